@@ -1,0 +1,1 @@
+"""Pandera schemas, settings and errors."""

@@ -1,0 +1,122 @@
+"""What the settings may say of one column: its contract, and how its cells become items."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+from fuzzyrules.schemas import parsing
+from fuzzyrules.schemas.errors import SettingsError
+
+Trapezoid = tuple[float, float, float, float]
+MAX_LABELS = 9
+
+
+@dataclass(frozen=True)
+class ColumnSettings:
+    required: bool = True
+    nullable: bool = True
+    allowed: tuple[str, ...] | None = None
+    min: float | None = None
+    max: float | None = None
+    labels: dict[str, Trapezoid] | None = None
+    fuzzy: int | None = None
+    cuts: tuple[float, ...] | None = None
+    split: str | None = None
+
+    @property
+    def is_labelled(self) -> bool:
+        return any(way is not None for way in (self.labels, self.fuzzy, self.cuts))
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.is_labelled or self.min is not None or self.max is not None
+
+    def to_json(self) -> dict[str, Any]:
+        """What differs from the defaults, with infinities as text since JSON has none."""
+        defaults = asdict(ColumnSettings())
+        given = {key: value for key, value in asdict(self).items() if value != defaults[key]}
+        if self.labels:
+            given["labels"] = labels_to_json(self.labels)
+        return {key: list(v) if isinstance(v, tuple) else v for key, v in given.items()}
+
+
+def labels_to_json(labels: Mapping[str, Trapezoid]) -> dict[str, list[float | str]]:
+    return {
+        label: [point if math.isfinite(point) else str(point) for point in points]
+        for label, points in labels.items()
+    }
+
+
+def _finite(value: Any) -> float:
+    return float(parsing.decimal(value))
+
+
+def _trapezoid(points: Any) -> Trapezoid:
+    wanted = "a table of trapezoids, each four rising numbers such as young = [-inf, -inf, 25, 35]"
+    try:
+        a, b, c, d = (float(point) for point in parsing.listed(points))
+    except (TypeError, ValueError):
+        raise ValueError(wanted) from None
+    if not a <= b <= c <= d or b == math.inf or c == -math.inf:
+        raise ValueError(wanted)
+    if math.isinf(a) != math.isinf(b) or math.isinf(c) != math.isinf(d):
+        raise ValueError("trapezoids whose open end is two infinities, as in [-inf, -inf, 25, 35]")
+    return a, b, c, d
+
+
+def _labels(value: Any) -> dict[str, Trapezoid]:
+    if not isinstance(value, Mapping) or not value or not all(map(parsing.cell, value)):
+        raise ValueError("a table of named trapezoids such as { young = [-inf, -inf, 25, 35] }")
+    return {parsing.cell(label): _trapezoid(points) for label, points in value.items()}
+
+
+def _cuts(value: Any) -> tuple[float, ...]:
+    cuts = tuple(map(_finite, parsing.listed(value)))
+    if not cuts or any(low >= high for low, high in pairwise(cuts)):
+        raise ValueError("a list of rising numbers such as [0, 7298]")
+    return cuts
+
+
+_PARSERS: dict[str, parsing.Parser] = {
+    "required": parsing.switch,
+    "nullable": parsing.switch,
+    "allowed": parsing.cells,
+    "min": _finite,
+    "max": _finite,
+    "labels": _labels,
+    "fuzzy": parsing.whole(2, MAX_LABELS),
+    "cuts": _cuts,
+    "split": parsing.text,
+}
+
+
+def _column(name: str, given: Any) -> ColumnSettings:
+    if isinstance(given, ColumnSettings):
+        return given
+    if not isinstance(given, Mapping):
+        raise ValueError("a table of tables, such as [columns.age] with fuzzy = 3 under it")
+    parsed = {}
+    for key, value in given.items():
+        if key not in _PARSERS:
+            hint = parsing.near(str(key), _PARSERS)
+            raise SettingsError(
+                f"Column {name!r} has the unknown key {key!r}{hint}; use {', '.join(_PARSERS)}."
+            )
+        try:
+            parsed[key] = _PARSERS[key](value)
+        except ValueError as wanted:
+            raise SettingsError(f"{key} of column {name!r} must be {wanted}.") from None
+    column = ColumnSettings(**parsed)
+    if len(ways := [key for key in ("labels", "fuzzy", "cuts", "split") if key in parsed]) > 1:
+        raise SettingsError(f"Column {name!r} has both {ways[0]} and {ways[1]}; keep one of them.")
+    if column.min is not None and column.max is not None and column.min > column.max:
+        raise SettingsError(f"Column {name!r} has a min above its max; swap them.")
+    return column
+
+
+def parse_columns(value: Any) -> dict[str, ColumnSettings]:
+    if not isinstance(value, Mapping):
+        raise ValueError("a table with one entry a column, such as [columns.age]")
+    return {parsing.cell(name): _column(name, given) for name, given in value.items()}

@@ -1,0 +1,58 @@
+"""How items and columns are spelled, in the store, on the screen and in what users type."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.parsing import near
+
+MISSING_VALUE = "(missing)"
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+def item_name(dimension: str, value: str) -> str:
+    """An item's identity. No two items share one, and new data changes none.
+
+    >>> item_name("income", "<=50K"), item_name("a=b", "c")
+    ('income=<=50K', '"a=b"=c')
+    """
+    is_plain = "=" not in dimension and '"' not in dimension
+    return f"{dimension if is_plain else quoted(dimension)}={value}"
+
+
+def printable(text: str) -> str:
+    r"""Users' text with whatever could steer a terminal spelled out.
+
+    >>> print(printable("a\x1b[31m\nb"))
+    a\x1b[31m\nb
+    """
+    return _UNPRINTABLE.sub(lambda found: ascii(found.group())[1:-1], text)
+
+
+def find_column(name: str, columns: Sequence[str]) -> str | None:
+    """The column that a name means: as spelled, else in any letter case if just one fits."""
+    if name in columns:
+        return name
+    alike = [column for column in columns if column.casefold() == name.casefold()]
+    if len(alike) > 1:
+        raise SettingsError(f"{name!r} could mean {listing(alike)}; spell it exactly.")
+    return alike[0] if alike else None
+
+
+def require_column(name: str, columns: Sequence[str], setting: str) -> str:
+    if (column := find_column(name, columns)) is None:
+        raise SettingsError(
+            f"{setting} names the column {name!r}, which the table lacks{near(name, columns)}; "
+            f"use one of {listing(columns)}."
+        )
+    return column
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

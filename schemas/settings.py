@@ -1,0 +1,205 @@
+"""Every setting, declared once. Flags, TOML keys and Python keywords all come from this class."""
+
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields, replace
+from decimal import Decimal
+from typing import Any
+
+from fuzzyrules.schemas import parsing
+from fuzzyrules.schemas.beta import Beta, parse_beta, parse_betas, with_beta_at
+from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, whole
+
+DEFAULT_STORE = ".fuzzyrules"
+FIRST_LOOK_BETA = Beta(Decimal(1), percent=True)
+FIRST_LOOK_LEVELS = 3
+DEEPEST_LEVEL = 62  # a rule's sides are the bits of one integer
+MEASURES = (
+    "confidence", "row_confidence", "support", "count", "lift", "leverage", "conviction", "zhang",
+    "jaccard", "kulczynski", "certainty", "cosine", "odds_ratio",
+)  # fmt: skip
+
+
+def _about(group: str, parse: parsing.Parser, metavar: str, purpose: str) -> dict[str, Any]:
+    return {"group": group, "parse": parse, "metavar": metavar, "purpose": purpose}
+
+
+def _setting(default: Any, group: str, parse: parsing.Parser, metavar: str, purpose: str) -> Any:
+    return field(default=default, metadata=_about(group, parse, metavar, purpose))
+
+
+# fmt: off
+# ruff: noqa: RUF009
+@dataclass(frozen=True)
+class Settings:
+    lambda_: int = _setting(10, "mining", whole(1), "N",
+        "λ: mine the columns that have at most this many values")
+    beta: tuple[Beta, ...] | None = _setting(None, "mining", parse_betas, "B1,B2,...",
+        "β: least support of each level, as 2,2,1.5 or 1%,0.5%; the last serves all deeper levels")
+    max_level: int | None = _setting(None, "mining", whole(1), "K",
+        "the last level to mine, in place of λ")
+    weighting: str = _setting("cardinality", "mining", one_of("cardinality", "none"), "HOW",
+        "cardinality divides a count by the largest n(D); none is classic Apriori")
+    fuzzy: int | None = _setting(None, "mining", whole(2, MAX_LABELS), "N",
+        "give N fuzzy labels to each numeric column that λ would leave out")
+    tnorm: str = _setting("min", "mining", one_of("min", "product", "lukasiewicz"), "NAME",
+        "how degrees combine: min, product or lukasiewicz")
+    max_candidates: int = _setting(10_000_000, "mining", whole(1, 2**31 - 1), "N",
+        "stop before the levels together hold more candidates than this")
+
+    include: tuple[str, ...] = _setting((), "columns", cells, "COL", "mine only these columns")
+    exclude: tuple[str, ...] = _setting((), "columns", cells, "COL", "leave these columns out")
+    missing: tuple[str, ...] = _setting((), "columns", cells, "TOKEN",
+        "text that means a missing cell, such as ? or NA")
+    missing_as_item: bool = _setting(False, "columns", switch, "",
+        "make a missing cell the value (missing)")
+    fold_case: bool = _setting(False, "columns", switch, "",
+        "merge values that differ only in letter case")
+    decimal: str | None = _setting(None, "columns", one_of(".", ","), "MARK",
+        "the decimal mark of numeric columns, . or ,")
+    on_invalid: str = _setting("fail", "columns", one_of("fail", "quarantine"), "WHAT",
+        "when rows break a contract: fail, or quarantine them and mine the rest")
+    max_invalid: Decimal = _setting(Decimal("0.05"), "columns", share, "SHARE",
+        "the largest share of the rows that may be quarantined")
+    columns: Mapping[str, ColumnSettings] = field(default_factory=dict, metadata=_about(
+        "columns", parse_columns, "TOML",
+        "contracts, labels, cuts and splits by column, such as 'age = { fuzzy = 3 }'"))
+
+    rules: bool = _setting(True, "rules", switch, "", "mine itemsets only")
+    min_confidence: Decimal = _setting(Decimal("0.5"), "rules", share, "C",
+        "least confidence of a rule")
+    max_consequent: int | None = _setting(None, "rules", whole(1), "K",
+        "most items in a consequent")
+    consequent: tuple[str, ...] = _setting((), "rules", cells, "COL[=VALUE]",
+        "only these may stand in a consequent")
+    antecedent: tuple[str, ...] = _setting((), "rules", cells, "COL[=VALUE]",
+        "only these may stand in an antecedent")
+    min_lift: Decimal | None = _setting(None, "rules", parsing.non_negative, "L",
+        "least lift of a rule")
+    significance: Decimal | None = _setting(None, "rules", share, "ALPHA",
+        "keep the rules that pass a one-sided Fisher exact test at this level")
+    correction: str = _setting("holm", "rules", one_of("holm", "bh", "none"), "HOW",
+        "correction for testing many rules: holm, bh or none")
+    drop_redundant: bool = _setting(False, "rules", switch, "",
+        "drop a rule when a simpler one is at least as confident")
+    sort_by: str | None = _setting(None, "rules", one_of(*MEASURES), "MEASURE",
+        "order the rules by this measure, in place of confidence")
+    top: int | None = _setting(None, "rules", whole(1), "K", "keep only the first K rules")
+    itemsets: str = _setting("all", "rules", one_of("all", "closed", "maximal"), "WHICH",
+        "publish all, closed or maximal itemsets")
+    max_rules: int = _setting(10_000_000, "rules", whole(1, 2**31 - 1), "N",
+        "stop before making more rules than this")
+
+    encoding: str | None = _setting(None, "reading", text, "NAME",
+        "the text encoding, such as utf-8 or cp1252")
+    separator: str | None = _setting(None, "reading", text, "CHAR",
+        "the field separator, such as ';' or tab")
+    skip_rows: int | None = _setting(None, "reading", whole(0), "N",
+        "lines above the header to pass over")
+    header: bool = _setting(True, "reading", switch, "", "the first row is data, not names")
+    sheet: str | None = _setting(None, "reading", text, "NAME", "the sheet of a workbook")
+    query: str | None = _setting(None, "reading", text, "SQL",
+        "the query to run on a database, or the name of a table")
+    baskets: bool = _setting(False, "reading", switch, "",
+        "read one basket a line, as one multi-valued column")
+    shard_rows: int = _setting(1 << 20, "reading", whole(1, 1 << 24), "N",
+        "most rows in a shard; it bounds memory and never changes a result")
+
+    store: str = _setting(DEFAULT_STORE, "output", text, "DIR", "where stages are cached")
+    out: str | None = _setting(None, "output", text, "DIR", "where to publish the result")
+    report: bool = _setting(False, "output", switch, "", "publish report.html too")
+    keep_runs: int | None = _setting(None, "output", whole(1), "N",
+        "after a run, keep only the last N runs of its configuration")
+    dask: str | None = _setting(None, "output", text, "ADDRESS",
+        "work on shards on a Dask cluster: local or tcp://HOST:PORT")
+    # fmt: on
+
+    @property
+    def betas(self) -> tuple[Beta, ...]:
+        return self.beta or (FIRST_LOOK_BETA,)
+
+    def beta_of(self, level: int) -> Beta:
+        return self.betas[min(level, len(self.betas)) - 1]
+
+    @property
+    def last_level(self) -> int:
+        last = DEEPEST_LEVEL if self.baskets else self.lambda_
+        if self.beta is None:
+            last = min(last, FIRST_LOOK_LEVELS)
+        return min(self.max_level or last, DEEPEST_LEVEL)
+
+    def updated(self, given: Mapping[str, Any]) -> "Settings":
+        """These settings with some changed. None restores a default; `beta_at` changes one β_k."""
+        changes = {}
+        for key, value in given.items():
+            if key != "beta_at":
+                declared = _declared(key)
+                changes[declared.name] = _parsed(declared, value)
+        settings = replace(self, **changes)
+        for level, beta in _beta_changes(given.get("beta_at") or {}):
+            settings = replace(settings, beta=with_beta_at(settings.betas, level, beta))
+        return settings
+
+    def to_json(self, *names: str) -> dict[str, Any]:
+        """The named settings, or all, under their TOML keys. `updated` reads them back."""
+        chosen = names or [declared.name for declared in fields(self)]
+        return {key_of(name): _to_json(getattr(self, name)) for name in chosen}
+
+
+def key_of(name: str) -> str:
+    return name.rstrip("_")
+
+
+def flag_of(declared: "Field[Any]") -> str:
+    return ("--no-" if declared.default is True else "--") + key_of(declared.name).replace("_", "-")
+
+
+def names_in(group: str) -> list[str]:
+    return [one.name for one in fields(Settings) if one.metadata["group"] == group]
+
+
+def _declared(key: str) -> "Field[Any]":
+    known = {key_of(declared.name): declared for declared in fields(Settings)}
+    if key_of(key) not in known:
+        hint = parsing.near(key, [*known, "source"])
+        raise SettingsError(
+            f"There is no setting {key!r}{hint}; `fuzzyrules run --help` lists the settings."
+        )
+    return known[key_of(key)]
+
+
+def _parsed(declared: "Field[Any]", value: Any) -> Any:
+    if value is None:
+        return getattr(Settings(), declared.name)
+    try:
+        return declared.metadata["parse"](value)
+    except ValueError as wanted:
+        spelled = f"{key_of(declared.name)} ({flag_of(declared)})"
+        shown = ", ".join(map(str, parsing.listed(value)))
+        raise SettingsError(f"{spelled} must be {wanted}, not {shown!r}.") from None
+
+
+def _beta_changes(given: Any) -> list[tuple[int, Beta]]:
+    try:
+        if isinstance(given, Mapping):
+            pairs = [list(pair) for pair in given.items()]
+        else:
+            pairs = [str(one).split("=") for one in parsing.listed(given)]
+        return [(whole(1, DEEPEST_LEVEL)(level), parse_beta(beta)) for level, beta in pairs]
+    except ValueError:
+        raise SettingsError(
+            f"beta_at (--beta-at) must be a level and its β, such as 3=1.5, not {given!r}."
+        ) from None
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, Beta | ColumnSettings):
+        return value.to_json()
+    if isinstance(value, Decimal):
+        return parsing.jsonable(value)
+    if isinstance(value, tuple):
+        return [_to_json(one) for one in value]
+    if isinstance(value, Mapping):
+        return {key: _to_json(one) for key, one in value.items()}
+    return value

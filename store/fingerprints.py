@@ -1,0 +1,31 @@
+"""BLAKE3 fingerprints of files, buffers and JSON values."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from blake3 import blake3
+
+KEY_BYTES = 16
+_READ_BYTES = 1 << 19  # small enough to be hashed while still in the processor's cache
+
+
+def of_file(path: Path) -> str:
+    """The same digits as `b3sum` prints."""
+    hasher = blake3()
+    buffer = memoryview(bytearray(min(_READ_BYTES, path.stat().st_size + 1)))
+    with path.open("rb", buffering=0) as file:
+        while size := file.readinto(buffer):
+            hasher.update(buffer[:size])
+    return hasher.hexdigest()
+
+
+def of_content(description: Any, *buffers: Any) -> str:
+    """A key for a JSON value and any contiguous buffers."""
+    hasher = blake3(json.dumps(description, sort_keys=True).encode())
+    for buffer in buffers:
+        view = memoryview(buffer)
+        hasher.update(view.nbytes.to_bytes(8, "little"))
+        if view.nbytes:
+            hasher.update(view.cast("B"))
+    return hasher.hexdigest(KEY_BYTES)

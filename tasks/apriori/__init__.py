@@ -1,0 +1,1 @@
+"""The level-wise search: join, prune, count, filter."""

@@ -1,0 +1,67 @@
+"""Items and itemsets in memory: numbered for the kernels, while the store knows them by name."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+UNITS = 10_000
+"""Units in one row. Degrees have four decimals, so every count is a whole number of units."""
+
+Numbers = NDArray[np.int32]
+Units = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """A run's items, sorted by dimension and value. An item's number is its position here.
+
+    `frame` has item, dimension, value, cardinality, multi_valued and graded.
+    """
+
+    frame: pl.DataFrame
+    weighted: bool
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    @cached_property
+    def names(self) -> pl.Series:
+        return self.frame["item"]
+
+    @cached_property
+    def divisors(self) -> Units:
+        """Each item's n(D), or 1 with no weighting. An itemset's divisor is its items' largest."""
+        if not self.weighted:
+            return np.ones(len(self), np.int64)
+        return self.frame["cardinality"].to_numpy().astype(np.int64)
+
+    @cached_property
+    def groups(self) -> Numbers:
+        """Rising numbers, equal for items that exclude each other from an itemset."""
+        starts = (pl.col("dimension") != pl.col("dimension").shift()) | pl.col("multi_valued")
+        return self.frame.select(starts.fill_null(True).cum_sum())[:, 0].to_numpy().astype(np.int32)
+
+    def numbers_of(self, names: pl.Series) -> Numbers:
+        """Each name's number, or -1 where this run has no such item."""
+        numbers = names.replace_strict(
+            self.names, np.arange(len(self), dtype=np.int32), default=-1, return_dtype=pl.Int32
+        )
+        return numbers.to_numpy().astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Itemsets:
+    """Itemsets of one level: a C-ordered matrix whose rows rise and are in lexical order."""
+
+    items: Numbers
+    units: Units
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    @property
+    def level(self) -> int:
+        return int(self.items.shape[1])

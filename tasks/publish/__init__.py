@@ -1,0 +1,1 @@
+"""Publish: the files that a run hands to its user."""

@@ -1,0 +1,1 @@
+"""Rules: made from frequent itemsets, measured and chosen."""
