@@ -7,6 +7,7 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.parsing import near
 
 MISSING_VALUE = "(missing)"
+_QUOTED_DIMENSION = re.compile(r'"((?:[^"]|"")*)"=')
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -22,6 +23,12 @@ def item_name(dimension: str, value: str) -> str:
     """
     is_plain = "=" not in dimension and '"' not in dimension
     return f"{dimension if is_plain else quoted(dimension)}={value}"
+
+
+def dimension_of(item: str) -> str:
+    if found := _QUOTED_DIMENSION.match(item):
+        return found[1].replace('""', '"')
+    return item.partition("=")[0]
 
 
 def printable(text: str) -> str:

@@ -29,7 +29,7 @@ _this_thread = threading.local()
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """Let kernels call this function. Keep it in their file, whose date Numba's cache watches."""
+    """Let kernels call this function. Numba's cache misses an edit to it from another file."""
     _unregistered.append(function)
     return function
 

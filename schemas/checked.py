@@ -1,0 +1,72 @@
+"""A Pandera schema whose value checks run in one pass over a table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandera.polars as pandera
+import polars as pl
+from pandera.config import ValidationDepth, config_context
+from pandera.errors import SchemaError
+
+from fuzzyrules.schemas.errors import FuzzyRulesError
+
+Condition = pl.Expr | Callable[[pl.DataFrame], bool]
+
+
+class BrokenTableError(FuzzyRulesError):
+    """A table that a stage made, or that the store holds, does not fit its schema."""
+
+
+@dataclass(frozen=True)
+class TableSchema:
+    """`columns` maps names to types, or to None where a condition checks the type.
+
+    Pandera spends milliseconds on every Check, more than a small level takes to mine. So the
+    conditions, absence of nulls among them, share one Check.
+    """
+
+    name: str
+    columns: Mapping[str, Any]
+    conditions: Mapping[str, Condition] = field(default_factory=dict)
+    nullable: tuple[str, ...] = ()
+
+    def validate(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Takes no LazyFrame, on which Pandera would check types alone."""
+        broken: list[str] = []
+
+        def holds(_: object) -> bool:
+            broken.extend(self._broken(table))
+            return not broken
+
+        schema = pandera.DataFrameSchema(
+            {name: pandera.Column(kind, nullable=True) for name, kind in self.columns.items()},
+            checks=[pandera.Check(holds, name="values")],
+            name=self.name,
+        )
+        try:
+            with config_context(
+                validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA
+            ):
+                schema.validate(table.select(pl.selectors.by_name(self.columns, require_all=False)))
+        except SchemaError as error:
+            cause = "it must hold that " + " and ".join(broken) if broken else str(error)
+            raise BrokenTableError(f"The {self.name} table breaks its schema: {cause}.") from error
+        return table
+
+    def _broken(self, table: pl.DataFrame) -> list[str]:
+        broken = [
+            f"{name} is never null"
+            for name in self.columns
+            if name not in self.nullable and table[name].has_nulls()
+        ]
+        expressions = {}
+        for claim, condition in self.conditions.items():
+            if isinstance(condition, pl.Expr):
+                expressions[claim] = condition.all()
+            elif not condition(table):
+                broken.append(claim)
+        if expressions:
+            verdicts = table.select(**expressions).row(0, named=True)
+            broken += [claim for claim, verdict in verdicts.items() if not verdict]
+        return broken

@@ -1,0 +1,92 @@
+"""What to mine and how: a source with its settings, from a TOML file, flags or keywords."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.secrets import is_database_url, without_password
+from fuzzyrules.schemas.settings import Settings
+
+IN_MEMORY = "in-memory table"
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Any = field(repr=False)
+    """A path, a glob, a database URL or a table. None where only stored rows are left."""
+    settings: Settings
+    configuration: str
+    """What the runs of one nightly job share: its TOML file's path, or else its source's."""
+    schema: Any = None
+    """A user's Pandera schema."""
+    base_run: str | None = None
+    """The stored run whose rows stand in for the source."""
+    from_level: int | None = None
+
+    @property
+    def location(self) -> str | None:
+        """Where the source is, fit to be recorded."""
+        if not isinstance(self.source, str):
+            return None
+        return without_password(self.source) if is_database_url(self.source) else self.source
+
+
+def is_config(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and str(source).lower().endswith(".toml")
+
+
+def make_job(
+    source: Any, given: Mapping[str, Any], *, schema: Any = None, from_level: int | None = None
+) -> Job:
+    """`given` overrides the file's settings, where the source is a TOML file."""
+    settings, configuration = Settings(), None
+    if is_config(source):
+        path = Path(os.path.abspath(Path(source).expanduser()))
+        configuration = str(path)
+        source, settings = _read_config(path)
+    elif isinstance(source, str | os.PathLike):
+        source = _located(os.fspath(source), Path())
+    if configuration is None:
+        configuration = Job(source, settings, "").location or IN_MEMORY
+    return Job(source, settings.updated(given), configuration, schema, from_level=from_level)
+
+
+def _located(source: str, folder: Path) -> str:
+    if not source:
+        raise SettingsError("The source is empty; name a file, a folder or a database URL.")
+    if source.startswith("sqlite:///") and not source.startswith("sqlite:////"):
+        return "sqlite:///" + _located(source.removeprefix("sqlite:///"), folder)
+    if "://" in source:
+        return source
+    return os.path.abspath(folder / os.path.expanduser(source))
+
+
+def _read_config(path: Path) -> tuple[str, Settings]:
+    try:
+        raw = path.read_bytes()
+        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+        given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"), parse_float=Decimal)
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path} ({error.strerror}); check its path.") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"{path} is not UTF-8; save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}; mend that line.") from None
+    source = given.pop("source", None)
+    for key in ("store", "out"):
+        if isinstance(given.get(key), str) and given[key]:
+            given[key] = _located(given[key], path.parent)
+    try:
+        settings = Settings().updated(given)
+    except SettingsError as error:
+        raise SettingsError(f"{path.name}: {error}") from None
+    if not isinstance(source, str):
+        raise SettingsError(f'{path} names no source; add a line such as source = "table.csv".')
+    return _located(source, path.parent), settings

@@ -1,0 +1,168 @@
+"""The schema of every table that a stage writes, up to the levels."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.schemas.checked import Condition, TableSchema
+from fuzzyrules.schemas.names import dimension_of
+
+TEXT = (pl.String, pl.Enum)  # an Enum is how Polars holds dictionary-encoded text
+
+
+def rows(columns: Sequence[str]) -> TableSchema:
+    """A shard of the input. Its cells are checked once a distinct value, by `values`."""
+    return TableSchema(
+        "rows",
+        {},
+        {
+            "the columns are the source's": lambda table: table.columns == list(columns),
+            "every column is text": lambda table: all(kind in TEXT for kind in table.dtypes),
+        },
+    )
+
+
+def values(row_count: int) -> TableSchema:
+    """The distinct cells of a shard's columns. A null value stands for the missing cells."""
+    value = pl.col("value")
+    return TableSchema(
+        "values",
+        {"dimension": pl.String, "value": pl.String, "count": pl.Int64},
+        {
+            "a value is trimmed and not empty": (value != "") & (value == value.str.strip_chars()),
+            "0 ≤ count ≤ N": pl.col("count").is_between(0, row_count),
+            "a column's counts sum to N": pl.col("count").sum().over("dimension") == row_count,
+        },
+        nullable=("value",),
+    )
+
+
+FAILURE_COLUMNS = {"row": pl.Int64, "column": pl.String, "check": pl.String, "value": pl.String}
+
+
+def failures(row_count: int) -> TableSchema:
+    return TableSchema(
+        "failures",
+        FAILURE_COLUMNS,
+        {"1 ≤ row ≤ N": pl.col("row").is_between(1, row_count)},
+        nullable=("column", "value"),
+    )
+
+
+def profile(row_count: int) -> TableSchema:
+    counts = ("cardinality", "missing", "numbers", "whole_numbers")
+    return TableSchema(
+        "profile",
+        {"dimension": pl.String, **dict.fromkeys(counts, pl.Int64)},
+        {
+            "a dimension stands once": pl.col("dimension").is_unique(),
+            "0 ≤ missing ≤ N": pl.col("missing").is_between(0, row_count),
+            "numbers are among the values": pl.col("numbers").is_between(0, pl.col("cardinality")),
+        },
+    )
+
+
+def dimensions(lambda_: int | None) -> TableSchema:
+    within = pl.col("cardinality").is_between(1, lambda_ or 2**62)
+    return TableSchema(
+        "dimensions",
+        {
+            "dimension": pl.String,
+            "cardinality": pl.Int64,
+            "qualified": pl.Boolean,
+            "reason": pl.String,
+        },
+        {
+            "a dimension stands once": pl.col("dimension").is_unique(),
+            "a qualified dimension has 1 ≤ n(D) ≤ λ": ~pl.col("qualified") | within,
+        },
+    )
+
+
+ITEMS = TableSchema(
+    "items",
+    {
+        **dict.fromkeys(("item", "dimension", "value"), pl.String),
+        "cardinality": pl.Int64,
+        "multi_valued": pl.Boolean,
+        "graded": pl.Boolean,
+    },
+    {
+        "an item stands once": pl.col("item").is_unique(),
+        "a dimension has n(D) items": pl.len().over("dimension") == pl.col("cardinality"),
+    },
+)
+
+
+def bitmaps(row_count: int) -> TableSchema:
+    bits, degrees = pl.col("bits"), pl.col("degrees")
+    return TableSchema(
+        "bitmaps",
+        {"item": pl.String, "bits": pl.Binary, "degrees": pl.Binary},
+        {
+            "an item stands once": pl.col("item").is_unique(),
+            "an item has bits or degrees": bits.is_null() != degrees.is_null(),
+            "there is a bit a row": bits.bin.size() == -(-row_count // 8),
+            "there is a degree a row": degrees.bin.size() == 2 * row_count,
+        },
+        nullable=("bits", "degrees"),
+    )
+
+
+def item_columns(level: int) -> list[str]:
+    return [f"item_{position}" for position in range(1, level + 1)]
+
+
+def counted(row_count: int) -> dict[str, Condition]:
+    return {
+        "0 ≤ count ≤ N": pl.col("count").is_between(0, row_count),
+        "0 ≤ support ≤ count": pl.col("support").is_between(0, pl.col("count")),
+    }
+
+
+def candidates(level: int, row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
+    def one_item_per_dimension(table: pl.DataFrame) -> bool:
+        columns = [table[name] for name in item_columns(level)]
+        kind = columns[0].dtype
+        if not isinstance(kind, pl.Enum) or any(c.dtype != kind or c.has_nulls() for c in columns):
+            return False
+        last_of_dimension = _last_of_dimension(kind.categories, multi_valued)
+        numbers = [column.to_physical().to_numpy() for column in columns]
+        ends = last_of_dimension.astype(numbers[0].dtype)
+        return all((ends.take(numbers[at]) < numbers[at + 1]).all() for at in range(level - 1))
+
+    return TableSchema(
+        "candidates",
+        {"count": pl.Float64, "support": pl.Float64, "frequent": pl.Boolean},
+        {**counted(row_count), "an itemset has one item per dimension": one_item_per_dimension},
+    )
+
+
+def _last_of_dimension(items: pl.Series, multi_valued: Collection[str]) -> np.ndarray:
+    """For each of the sorted items, the position of the last one that it excludes."""
+    last, previous = np.arange(len(items)), None
+    for position, item in reversed(list(enumerate(items))):
+        dimension = dimension_of(item)
+        if dimension == previous and dimension not in multi_valued:
+            last[position] = last[position + 1]
+        previous = dimension
+    return last
+
+
+def shard_counts(shard_rows: dict[str, int]) -> TableSchema:
+    """One column a shard, one row a candidate."""
+
+    def within_rows(table: pl.DataFrame) -> bool:
+        counts = ((table[shard].to_numpy(), most) for shard, most in shard_rows.items())
+        return all(0 <= one.min(initial=0) and one.max(initial=0) <= most for one, most in counts)
+
+    expected = pl.Schema(dict.fromkeys(shard_rows, pl.Float64))
+    return TableSchema(
+        "shard counts",
+        {},
+        {
+            "each shard has a Float64 column": lambda table: table.schema == expected,
+            "0 ≤ count ≤ the shard's rows": within_rows,
+        },
+    )

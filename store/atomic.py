@@ -1,0 +1,58 @@
+"""Changes on disk that happen as a whole or not at all."""
+
+import ctypes
+import errno
+import json
+import os
+import secrets
+import sys
+from pathlib import Path
+from typing import Any
+
+_AT_FDCWD = -100
+_EXCHANGE = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
+
+
+def unique_name() -> str:
+    return secrets.token_hex(8)
+
+
+def to_json(value: Any) -> bytes:
+    return json.dumps(value, indent=1, allow_nan=False).encode() + b"\n"
+
+
+def write_file(path: Path, content: bytes, via: Path | None = None) -> None:
+    """Write through a temporary file in `via`, or else beside the target."""
+    temporary = (via or path.parent) / f".{unique_name()}.tmp"
+    try:
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def exchange(new: Path, target: Path) -> None:
+    """Swap two folders, in one step where the file system can."""
+    if _exchanged_by_kernel(os.fsencode(new), os.fsencode(target)):
+        return
+    aside = new.with_name(new.name + ".old")
+    target.rename(aside)
+    try:
+        new.rename(target)
+    except BaseException:
+        aside.rename(target)
+        raise
+    aside.rename(new)
+
+
+def _exchanged_by_kernel(one: bytes, other: bytes) -> bool:
+    libc = ctypes.CDLL(None, use_errno=True)
+    if sys.platform == "darwin":
+        status = libc.renamex_np(one, other, _EXCHANGE)
+    elif hasattr(libc, "renameat2"):
+        status = libc.renameat2(_AT_FDCWD, one, _AT_FDCWD, other, _EXCHANGE)
+    else:
+        return False
+    if status and (code := ctypes.get_errno()) not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+        raise OSError(code, os.strerror(code), os.fsdecode(other))
+    return not status

@@ -1,0 +1,117 @@
+"""Finding and adding entries, on behalf of one run."""
+
+import errno
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fuzzyrules.schemas.errors import StoreError
+from fuzzyrules.store import atomic, layout
+from fuzzyrules.store.entries import DamagedEntryError, Draft, Entry, Facts, address_of, read_entry
+from fuzzyrules.store.memo import Memo
+
+CLAIMS = "claims"
+
+
+@dataclass
+class Store:
+    """It pickles, so that Dask workers can act for the same run."""
+
+    root: Path
+    work: Path
+    """The run's own folder, for drafts and for the claims that keep gc off its entries."""
+    dry: bool = False
+    """New entries then stay in `work`, and the store itself is only read."""
+    memo: Memo = field(default_factory=Memo)
+    damage: dict[str, str] = field(default_factory=dict)
+    """What was found damaged, by address."""
+    _intact: dict[str, Entry] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[type["Store"], tuple[Path, Path, bool]]:
+        return Store, (self.root, self.work, self.dry)
+
+    def peek(self, stage: str, key: str) -> Entry | None:
+        """An entry's record alone: good for deciding whether to `find` it."""
+        try:
+            return read_entry(self.root, stage, key)
+        except DamagedEntryError:
+            return None
+
+    def find(self, stage: str, key: str) -> Entry | None:
+        """The entry, if every byte of it is as written. It then stays until the run ends."""
+        address = address_of(stage, key)
+        if address not in self._intact:
+            self._claim(address)
+            try:
+                if (entry := read_entry(self.root, stage, key)) is None:
+                    return None
+                entry.check_files()
+            except DamagedEntryError as error:
+                self.damage[address] = str(error)
+                return None
+            self._intact[address] = entry
+        return self._intact[address]
+
+    def get(self, stage: str, key: str) -> Entry:
+        """An entry that an earlier stage of this run has found or made."""
+        if (entry := self.find(stage, key)) is None:
+            raise StoreError(f"{address_of(stage, key)} was damaged during the run; run again.")
+        return entry
+
+    def keys(self, stage: str) -> list[str]:
+        """Newest first."""
+        dated = []
+        for folder in (self.root / layout.STAGES / stage).glob("*"):
+            try:
+                dated.append((folder.stat().st_mtime_ns, folder.name))
+            except FileNotFoundError:  # gc took it just now
+                continue
+        return [key for _, key in sorted(dated, reverse=True)]
+
+    def put(
+        self, stage: str, key: str, build: Callable[[Draft], Facts], *, replace: bool = False
+    ) -> Entry:
+        draft = Draft(stage, key, self.work / atomic.unique_name())
+        draft.folder.mkdir()
+        try:
+            facts = draft.seal(build(draft))
+            if self.dry:
+                folder = draft.folder.rename(self.work / atomic.unique_name())
+            elif winner := self._move_into_place(draft, replace):
+                return winner
+            else:
+                folder = self.root / address_of(stage, key)
+        finally:
+            shutil.rmtree(draft.folder, ignore_errors=True)
+        entry = self._intact[address_of(stage, key)] = Entry(stage, key, folder, draft.hashes, facts)
+        return entry
+
+    def find_or_put(
+        self, stage: str, key: str, build: Callable[[Draft], Facts]
+    ) -> tuple[Entry, bool]:
+        """The entry, and whether it was there already."""
+        if entry := self.find(stage, key):
+            return entry, True
+        return self.put(stage, key, build), False
+
+    def _move_into_place(self, draft: Draft, replace: bool) -> Entry | None:
+        """Returns the entry of another run, if that got there first."""
+        address = address_of(draft.stage, draft.key)
+        self._claim(address)
+        target = self.root / address
+        target.parent.mkdir(exist_ok=True)
+        try:
+            draft.folder.rename(target)
+        except OSError as error:
+            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
+                raise
+            if not replace and (winner := self.find(draft.stage, draft.key)):
+                return winner
+            atomic.exchange(draft.folder, target)
+        return None
+
+    def _claim(self, address: str) -> None:
+        if not self.dry:
+            with layout.locked(self.root), (self.work / CLAIMS).open("a") as claims:
+                claims.write(address + "\n")

@@ -1,0 +1,104 @@
+"""What the stages of one run share, and what each hands to the next."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Draft, Entry, Facts
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+log = logging.getLogger("fuzzyrules")
+"""INFO records tell of progress; DEBUG ones are finer, fit only for a line that is redrawn."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a stage's output depends on. `inputs` maps a few plain words to a fingerprint."""
+
+    version: int
+    settings: dict[str, Any]
+    inputs: dict[str, str]
+
+    def key(self, stage: str) -> str:
+        return fingerprints.of_content([stage, self.version, self.settings, self.inputs])
+
+
+@dataclass(frozen=True)
+class StageResult:
+    """A small reference to what a stage left in the store. It holds no table."""
+
+    name: str
+    recipe: Recipe
+    reused: bool
+    entries: list[Entry]
+    facts: Facts
+    work: dict[str, int] = field(default_factory=dict)
+    """What this run did, as opposed to what the entries hold: rows_read, counted."""
+
+    @property
+    def key(self) -> str:
+        return self.recipe.key(self.name)
+
+    @property
+    def entry(self) -> Entry:
+        """The stage's own entry, after those of its shards."""
+        return self.entries[-1]
+
+
+class Mapper(Protocol):
+    """Runs function(store, job) for each job, here or on a cluster, and yields results in order."""
+
+    def __call__(
+        self, function: Callable[[Store, T], R], store: Store, jobs: Sequence[T]
+    ) -> Iterable[R]: ...
+
+
+def map_here(function: Callable[[Store, T], R], store: Store, jobs: Sequence[T]) -> Iterable[R]:
+    return (function(store, job) for job in jobs)
+
+
+class WouldWorkError(Exception):
+    """A dry run has reached a stage that it cannot settle without real work."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+
+
+@dataclass
+class Session:
+    job: Job
+    store: Store
+    mapper: Mapper = map_here
+    notes: list[str] = field(default_factory=list)
+    decoded: dict[str, Any] = field(default_factory=dict)
+    """Vocabularies and frequent itemsets by entry key, which the later stages all need."""
+
+    @property
+    def settings(self) -> Settings:
+        return self.job.settings
+
+    def note(self, *notes: str) -> None:
+        self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
+
+    def map(self, doing: str, function: Callable[[Store, T], R], jobs: Sequence[T]) -> Iterator[R]:
+        for done, result in enumerate(self.mapper(function, self.store, jobs), 1):
+            if len(jobs) > 1:
+                level = logging.INFO if done % 10 == 0 else logging.DEBUG
+                log.log(level, "%s: %d of %d", doing, done, len(jobs))
+            yield result
+
+    def before_real_work(self, recipe: Recipe) -> None:
+        if self.store.dry:
+            raise WouldWorkError(recipe)
+
+    def settle(self, name: str, recipe: Recipe, build: Callable[[Draft], Facts]) -> StageResult:
+        """Find the stage's entry in the store, or build it."""
+        entry, reused = self.store.find_or_put(name, recipe.key(name), build)
+        return StageResult(name, recipe, reused, [entry], entry.facts)
