@@ -8,6 +8,12 @@ import polars as pl
 from fuzzyrules.schemas.checked import Condition, TableSchema
 from fuzzyrules.schemas.tables import TEXT, counted
 
+RULE_NUMBERS = (
+    "count", "antecedent_count", "consequent_count", "support", "confidence", "row_confidence",
+    "lift", "leverage", "conviction", "zhang", "jaccard", "kulczynski", "certainty", "cosine",
+    "odds_ratio",
+)  # fmt: skip
+
 
 def _is_itemset(column: pl.Series) -> bool:
     kind = column.dtype
@@ -54,22 +60,26 @@ def itemsets(row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
     )
 
 
-def rules(row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
-    numbers = (
-        "count", "antecedent_count", "consequent_count", "support", "confidence", "row_confidence",
-        "lift",
-    )  # fmt: skip
+def rule_numbers(tested: bool) -> tuple[str, ...]:
+    return (*RULE_NUMBERS, "p_value", "p_adjusted") if tested else RULE_NUMBERS
+
+
+def rules(row_count: int, multi_valued: Collection[str] = (), tested: bool = False) -> TableSchema:
+    p_values = pl.col("p_value").is_between(0, "p_adjusted") & (pl.col("p_adjusted") <= 1)
     sides = ("antecedent_count", "consequent_count")
     return TableSchema(
         "rules",
-        dict.fromkeys(numbers, pl.Float64),
+        dict.fromkeys(rule_numbers(tested), pl.Float64),
         {
             **_itemset_column("antecedent", multi_valued),
             **_itemset_column("consequent", multi_valued),
             **counted(row_count),
-            **{f"count ≤ {side} ≤ N": pl.col(side).is_between("count", row_count) for side in sides},
+            **{
+                f"count ≤ {side} ≤ N": pl.col(side).is_between("count", row_count) for side in sides
+            },
             "0 ≤ confidence ≤ 1": pl.col("confidence").is_between(0, 1),
             "0 ≤ row_confidence ≤ 1": pl.col("row_confidence").is_between(0, 1),
             "lift is above 0": pl.col("lift") > 0,
+            **({"0 ≤ p_value ≤ p_adjusted ≤ 1": p_values} if tested else {}),
         },
     )

@@ -1,0 +1,123 @@
+"""From all rules to those published: make, test, drop the redundant, order, cut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.rules import significance
+from fuzzyrules.tasks.rules.generation import Rules, demands_of, make_rules
+from fuzzyrules.tasks.rules.limit import census_within_limit
+from fuzzyrules.tasks.rules.redundancy import simpler_rules
+from fuzzyrules.tasks.rules.sides import sides_of
+from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
+
+
+@dataclass(frozen=True)
+class Chosen:
+    rules: Rules
+    tests: dict[str, significance.Floats] = field(default_factory=dict)
+    """p_value and p_adjusted, where significance is on."""
+    dropped: dict[str, int] = field(default_factory=dict)
+    """How many rules each step has removed, by the name of its setting."""
+
+    def take(self, positions: NDArray[np.integer[Any]]) -> "Chosen":
+        tests = {name: column.take(positions) for name, column in self.tests.items()}
+        return Chosen(self.rules.take(positions), tests, self.dropped)
+
+    def after(self, step: str, kept: NDArray[np.integer[Any]]) -> "Chosen":
+        return replace(self.take(kept), dropped={**self.dropped, step: len(self.rules) - len(kept)})
+
+    def table(self, mined: Mined) -> pl.DataFrame:
+        tests = [pl.Series(name, column) for name, column in self.tests.items()]
+        return table_of(mined, self.rules).hstack(tests)
+
+
+def choose(mined: Mined, settings: Settings, tested: int) -> Chosen:
+    """`tested` is the number of rules to correct for, where significance is on."""
+    passed = _significant(_made(mined, settings, tested), settings)
+    return _ranked(mined, _irredundant(mined, passed, settings), settings)
+
+
+def _made(mined: Mined, settings: Settings, tested: int) -> Chosen:
+    sides = sides_of(settings, mined.columns, mined.vocabulary)
+    census = census_within_limit(mined.lattice, mined.divisors, sides, settings)
+    rules = make_rules(mined.lattice, mined.divisors, demands_of(settings, sides), census)
+    if settings.significance is None:
+        return Chosen(rules)
+    both, a, b = (mined.counts.take(nodes) for nodes in rules.nodes.T)
+    p = significance.p_values(both, a, b, mined.rows)
+    adjusted = significance.adjusted(p, tested, settings.correction)
+    return Chosen(rules, {"p_value": p, "p_adjusted": adjusted})
+
+
+def _significant(chosen: Chosen, settings: Settings) -> Chosen:
+    if settings.significance is None:
+        return chosen
+    level = float(settings.significance) * (1 + significance.ROUNDING)
+    return chosen.after("significance", np.flatnonzero(chosen.tests["p_adjusted"] <= level))
+
+
+def _irredundant(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
+    if not settings.drop_redundant:
+        return chosen
+    simpler = simpler_rules(mined.lattice, chosen.rules)
+    return chosen.after("drop_redundant", np.flatnonzero(simpler < 0))
+
+
+def _ranked(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
+    key = numbers_of(mined, chosen.rules, settings.sort_by or "confidence").to_series()
+    order = key.arg_sort(descending=True).to_numpy()  # stable, so ties stay as they were made
+    return chosen.after("top", order[: settings.top]) if settings.top else chosen.take(order)
+
+
+@dataclass(frozen=True)
+class Fate:
+    """What became of a rule that was made. Rules are given as rows of rules.parquet."""
+
+    rule: dict[str, Any]
+    dropped_by: str | None
+    """One of significance, drop_redundant and top; None for a published rule."""
+    rank: int | None = None
+    """Its place from 1, before --top cuts the list."""
+    simpler: dict[str, Any] | None = None
+    """The rule that makes it redundant. That one is not redundant, but --top may have cut it."""
+    simpler_rank: int | None = None
+
+
+def fate_of(
+    mined: Mined,
+    settings: Settings,
+    antecedent: Sequence[int],
+    consequent: Sequence[int],
+    tested: int = 0,
+) -> Fate | None:
+    """Replay a run's choices for one rule, given by item numbers. None if it was never made."""
+    wanted = mined.lattice.find(antecedent), mined.lattice.find(consequent)
+    if None in wanted:
+        return None
+
+    def position(chosen: Chosen, sides: Any) -> int | None:
+        found = np.flatnonzero((chosen.rules.nodes[:, 1:] == sides).all(axis=1))
+        return int(found[0]) if len(found) else None
+
+    def row(chosen: Chosen, at: int) -> dict[str, Any]:
+        return chosen.take(np.array([at])).table(mined).row(0, named=True)
+
+    made = _made(mined, settings, tested)
+    if (at := position(made, wanted)) is None:
+        return None
+    rule, passed = row(made, at), _significant(made, settings)
+    if (at := position(passed, wanted)) is None:
+        return Fate(rule, "significance")
+    ranked = _ranked(mined, _irredundant(mined, passed, settings), replace(settings, top=None))
+    if (place := position(ranked, wanted)) is not None:
+        return Fate(rule, "top" if settings.top and place >= settings.top else None, place + 1)
+    simpler = int(simpler_rules(mined.lattice, passed.rules)[at])
+    place = position(ranked, passed.rules.nodes[simpler, 1:])
+    assert place is not None
+    return Fate(rule, "drop_redundant", None, row(passed, simpler), place + 1)

@@ -1,0 +1,24 @@
+"""Closed and maximal itemsets."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.tasks.itemsets import Itemsets
+from fuzzyrules.tasks.rules.lattice import lattice_of
+
+
+def kept(frequent: list[Itemsets], which: str) -> list[NDArray[np.bool_]]:
+    """For each level, which itemsets are "closed", "maximal" or (with "all") there at all.
+
+    Closed: no frequent superset has the same count. Maximal: no superset is frequent.
+    One more item is enough to look at, as whatever lies between two frequent itemsets is frequent.
+    """
+    if which == "all":
+        return [np.ones(len(level), np.bool_) for level in frequent]
+    lattice = lattice_of(frequent, rows=0)
+    keep = np.ones(len(lattice.units), np.bool_)
+    for level in frequent[1:]:
+        for subsets in lattice.without_of(level.level).T:
+            covered = slice(None) if which == "maximal" else lattice.units[subsets] == level.units
+            keep[subsets[covered]] = False
+    return np.split(keep, lattice.first_of_level[1:-1])[1:]

@@ -1,0 +1,87 @@
+"""The few rules for the summary screen: strong, well supported, short and unlike each other."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fuzzyrules.tasks.itemsets import Numbers
+from fuzzyrules.tasks.rules.generation import Rules
+from fuzzyrules.tasks.rules.lattice import Lattice, Nodes
+from fuzzyrules.tasks.rules.table import Mined
+
+SHOWN = 10
+_POOL = 5_000
+_LEAST_LIFT = 1.1  # out of reach for a side that holds in over 91% of the rows
+_LEAST_GAIN = 0.05  # the share of a rule's misses that each item of its antecedent must remove
+_PER_ANTECEDENT_ITEM, _PER_CONSEQUENT_ITEM = 0.75, 0.5
+_PER_SHOWN_ITEM, _PER_SHOWN_GROUP = 0.6, 0.8
+_SYNONYM = 0.2
+
+
+def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
+    """Positions of up to ten rules, the best first. `table` holds the same rules' numbers."""
+    merit = _merit(mined, rules, table)
+    pool = _best(merit, _POOL)
+    rules, merit = rules.take(pool), merit[pool]
+    items = _padded(mined.lattice, rules.whole, mined.lattice.items)
+    telling = (table["lift"].gather(pool) >= _LEAST_LIFT).to_numpy() & _is_lean(mined, rules, items)
+    available = telling if telling.any() else np.ones(len(pool), np.bool_)
+    groups = np.where(items < 0, -1, mined.vocabulary.groups[items])
+    counts = mined.counts[rules.nodes]
+    # Sides that hold in the same rows are mostly one fact twice, like a code and its label.
+    merit[(counts == counts[:, :1]).all(axis=1)] *= _SYNONYM
+    sizes, picked = (items >= 0).sum(axis=1), list[int]()
+    while available.any() and len(picked) < SHOWN:
+        best = int(np.where(available, merit, -np.inf).argmax())
+        picked.append(int(pool[best]))
+        shared = np.isin(items, items[best, : sizes[best]]).sum(axis=1)
+        alike = np.isin(groups, groups[best, : sizes[best]]).sum(axis=1)
+        # The same items turned round, or with some added or left out, tell the same story.
+        available &= shared < np.minimum(sizes, sizes[best])
+        merit[(counts == counts[best]).all(axis=1)] *= _SYNONYM
+        merit *= _PER_SHOWN_ITEM**shared * _PER_SHOWN_GROUP ** (alike * alike)
+    return picked
+
+
+def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float64]:
+    """Klösgen's measure, √coverage × the rise in confidence, marked down for doubt and length."""
+    confidence, share = pl.col("row_confidence"), pl.col("consequent_count") / mined.rows
+    strength = pl.col("count").sqrt() * (confidence - share).clip(0) * confidence
+    merit = table.select(strength).to_series().to_numpy(writable=True)
+    sizes, lengths = mined.lattice.sizes(), np.arange(mined.lattice.depth + 1)
+    merit *= (_PER_ANTECEDENT_ITEM**lengths).take(sizes.take(rules.antecedent))
+    merit *= (_PER_CONSEQUENT_ITEM**lengths).take(sizes.take(rules.consequent))
+    return merit
+
+
+def _best(merit: NDArray[np.float64], most: int) -> NDArray[np.intp]:
+    """Among equals the earliest, so that the choice is the same on every machine."""
+    if len(merit) <= most:
+        return np.arange(len(merit))
+    least = np.partition(merit, -most)[-most]
+    return np.concatenate([np.flatnonzero(merit > least), np.flatnonzero(merit == least)])[:most]
+
+
+def _padded(lattice: Lattice, nodes: Nodes, beside_items: Numbers) -> Numbers:
+    """A row for each node, filled up with -1."""
+    at = lattice.starts[nodes, None] + np.arange(lattice.depth)
+    return np.where(at < lattice.starts[nodes + 1, None], beside_items.take(at, mode="clip"), -1)
+
+
+def _is_lean(mined: Mined, rules: Rules, items: Numbers) -> NDArray[np.bool_]:
+    """Whether each antecedent item raises the confidence, and no consequent item is a given."""
+    lattice, counts = mined.lattice, mined.counts
+    left = _padded(lattice, rules.antecedent, lattice.items)
+    is_left = (items[:, :, None] == left[:, None, :]).any(axis=2) & (items >= 0)
+    # Both masks pick the antecedents' items, rule by rule and in the same order.
+    shorter_whole = _padded(lattice, rules.whole, lattice.without)[is_left]
+    shorter_left = _padded(lattice, rules.antecedent, lattice.without)[left >= 0]
+    rule = np.nonzero(is_left)[0]
+    misses = 1 - counts[rules.whole] / counts[rules.antecedent]
+    misses_without = 1 - counts[shorter_whole] / counts[shorter_left]
+    lean = np.ones(len(rules), np.bool_)
+    lean[rule[misses[rule] >= misses_without * (1 - _LEAST_GAIN)]] = False
+    shorter_right = _padded(lattice, rules.consequent, lattice.without)
+    adds_little = counts[shorter_right] < counts[rules.consequent, None] * _LEAST_LIFT
+    lean[(adds_little & (shorter_right >= 0)).any(axis=1)] = False
+    return lean

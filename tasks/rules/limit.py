@@ -1,0 +1,56 @@
+"""--max-rules: counting before making, and what to say when there are too many."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+from fuzzyrules.schemas.errors import LimitError
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.itemsets import Units
+from fuzzyrules.tasks.rules.generation import Census, count_rules, demands_of
+from fuzzyrules.tasks.rules.lattice import Lattice
+from fuzzyrules.tasks.rules.sides import Sides
+
+COUNT_UP_TO = 50_000_000  # counting this many takes under a second
+_CONFIDENCES = ("1", "0.99", "0.95", "0.9", "0.8", "0.7", "0.6", "0.5", "0.25", "0.1")
+
+
+def census_within_limit(
+    lattice: Lattice, divisors: Units, sides: Sides, settings: Settings
+) -> Census:
+    """Every mend that the error offers has been counted."""
+    limit, cap = settings.max_rules, max(settings.max_rules, COUNT_UP_TO)
+    census = count_rules(lattice, divisors, demands_of(settings, sides), cap)
+    if census.total is not None and census.total <= limit:
+        return census
+
+    def loosest(flag: str, ever_looser: dict[str, Settings]) -> list[str]:
+        mend = []
+        for value, changed in ever_looser.items():
+            total = count_rules(lattice, divisors, demands_of(changed, sides), limit).total
+            if total is None:
+                break
+            if total:
+                mend = [_mend(flag, value, total)]
+        return mend
+
+    levels = census.up_to_level.items()
+    mends = [_mend("--max-level", k, total) for k, total in levels if 0 < total <= limit][-1:]
+    mends += loosest(
+        "--max-consequent",
+        {str(k): replace(settings, max_consequent=k) for k in range(1, lattice.depth - 1)},
+    )
+    mends += loosest(
+        "--min-confidence", {c: replace(settings, min_confidence=Decimal(c)) for c in _CONFIDENCES}
+    )
+    if census.total is not None:
+        mends.append(f"--max-rules {census.total}")
+    found = f"more than {cap:,}" if census.total is None else f"{census.total:,}"
+    counted = f"use {' or '.join(mends)}, or " if mends else ""
+    raise LimitError(
+        f"There would be {found} rules and the limit is {limit:,}; "
+        f"{counted}narrow the search with --consequent or a higher --beta."
+    )
+
+
+def _mend(flag: str, value: object, total: int) -> str:
+    return f"{flag} {value} ({total:,} rule{'' if total == 1 else 's'})"

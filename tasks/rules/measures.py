@@ -1,0 +1,36 @@
+"""Every measure of a rule, as an expression over its three counts."""
+
+import polars as pl
+
+
+def measures(rows: int) -> dict[str, pl.Expr]:
+    """Over the Float64 columns count, antecedent_count and consequent_count of `rows` rows.
+
+    Most divide only once, so that equal fractions give equal floats. A measure that a side's count
+    of 0 leaves undefined is NaN; that needs other rows than those mined.
+    """
+    n = float(rows)
+    both, a, b = pl.col("count"), pl.col("antecedent_count"), pl.col("consequent_count")
+    excess = both * n - a * b
+    neither = (n - a - b + both).clip(0)  # sums of degrees round
+    a_side_is_constant = ((a == n) | (b == n)) & (both > 0)
+    b_is_constant = (b == n) & (both > 0)
+    return {
+        "row_confidence": both / a,
+        "lift": both * n / (a * b),
+        "leverage": excess / (n * n),
+        "conviction": _unless(b_is_constant, float("inf"), a * (n - b) / ((a - both) * n)),
+        "zhang": _unless(
+            a_side_is_constant, 0.0, excess / pl.max_horizontal(both * (n - a), a * (b - both))
+        ),
+        "jaccard": both / (a + b - both),
+        "kulczynski": both * (a + b) / (2 * a * b),
+        "certainty": _unless(b_is_constant, 0.0, excess / (a * (n - b))),
+        "cosine": (both * both / (a * b)).sqrt(),
+        "odds_ratio": _unless(a_side_is_constant, 1.0, both * neither / ((a - both) * (b - both))),
+    }
+
+
+def _unless(edge: pl.Expr, value: float, formula: pl.Expr) -> pl.Expr:
+    """The agreed value where the formula would be 0/0."""
+    return pl.when(edge).then(value).otherwise(formula)
