@@ -1,0 +1,55 @@
+"""Multidimensional fuzzy association rules: exact, cached and auditable.
+
+The names in `__all__`, and `fuzzyrules.flows.mine_rules`, are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fuzzyrules.schemas.errors import (
+    ContractError,
+    FuzzyRulesError,
+    InputError,
+    LimitError,
+    SettingsError,
+    StoreError,
+)
+
+if TYPE_CHECKING:
+    from fuzzyrules.api import dry_run, inspect, mine, open_run, rerun
+    from fuzzyrules.result import Result
+
+__all__ = [
+    "ContractError",
+    "FuzzyRulesError",
+    "InputError",
+    "LimitError",
+    "Result",
+    "SettingsError",
+    "StoreError",
+    "dry_run",
+    "inspect",
+    "mine",
+    "open_run",
+    "rerun",
+]
+
+# Imported on first use, so that `fuzzyrules --help` does not wait for Polars.
+_HOMES = {
+    "Result": "result",
+    "dry_run": "api",
+    "inspect": "api",
+    "mine": "api",
+    "open_run": "api",
+    "rerun": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fuzzyrules' has no attribute {name!r}")
+    return getattr(import_module(f"fuzzyrules.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

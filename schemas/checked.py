@@ -1,6 +1,7 @@
 """A Pandera schema whose value checks run in one pass over a table."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,11 @@ Condition = pl.Expr | Callable[[pl.DataFrame], bool]
 
 class BrokenTableError(FuzzyRulesError):
     """A table that a stage made, or that the store holds, does not fit its schema."""
+
+
+def checking_values() -> AbstractContextManager[None]:
+    """Pandera's environment variables must not be able to turn these checks off."""
+    return config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA)
 
 
 @dataclass(frozen=True)
@@ -45,9 +51,7 @@ class TableSchema:
             name=self.name,
         )
         try:
-            with config_context(
-                validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA
-            ):
+            with checking_values():
                 schema.validate(table.select(pl.selectors.by_name(self.columns, require_all=False)))
         except SchemaError as error:
             cause = "it must hold that " + " and ".join(broken) if broken else str(error)

@@ -1,5 +1,10 @@
 """The errors that users meet. Each message names the cause and the mend."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import polars as pl
+
 
 class FuzzyRulesError(Exception):
     """A run or a command failed."""
@@ -31,3 +36,11 @@ class LimitError(FuzzyRulesError):
 
 class StoreError(FuzzyRulesError):
     """The store or the output folder cannot be read or written."""
+
+
+class ContractError(InputError):
+    """Rows break a contract. `failures` is a Polars DataFrame of row, column, check and value."""
+
+    def __init__(self, message: str, failures: "pl.DataFrame | None" = None) -> None:
+        super().__init__(message)
+        self.failures = failures

@@ -29,6 +29,12 @@ class Job:
     """The stored run whose rows stand in for the source."""
     from_level: int | None = None
 
+    def __post_init__(self) -> None:
+        if self.from_level is not None and not (
+            type(self.from_level) is int and self.from_level > 0
+        ):
+            raise SettingsError("from_level (--from-level) must be a whole number from 1 up.")
+
     @property
     def location(self) -> str | None:
         """Where the source is, fit to be recorded."""

@@ -155,7 +155,7 @@ def shard_counts(shard_rows: dict[str, int]) -> TableSchema:
 
     def within_rows(table: pl.DataFrame) -> bool:
         counts = ((table[shard].to_numpy(), most) for shard, most in shard_rows.items())
-        return all(0 <= one.min(initial=0) and one.max(initial=0) <= most for one, most in counts)
+        return all(one.min(initial=0) >= 0 and one.max(initial=0) <= most for one, most in counts)
 
     expected = pl.Schema(dict.fromkeys(shard_rows, pl.Float64))
     return TableSchema(

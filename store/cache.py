@@ -84,7 +84,9 @@ class Store:
                 folder = self.root / address_of(stage, key)
         finally:
             shutil.rmtree(draft.folder, ignore_errors=True)
-        entry = self._intact[address_of(stage, key)] = Entry(stage, key, folder, draft.hashes, facts)
+        entry = self._intact[address_of(stage, key)] = Entry(
+            stage, key, folder, draft.hashes, facts
+        )
         return entry
 
     def find_or_put(

@@ -40,7 +40,9 @@ class Entry:
     def read(self, name: str, columns: list[int] | None = None) -> pl.DataFrame:
         """Columns go by position, as Polars takes some names for patterns."""
         table = pl.scan_parquet(self.folder / name, glob=False, hive_partitioning=False)
-        return (table if columns is None else table.select(pl.selectors.by_index(columns))).collect()
+        return (
+            table if columns is None else table.select(pl.selectors.by_index(columns))
+        ).collect()
 
     def check_files(self) -> None:
         for name, expected in self.hashes.items():
@@ -93,7 +95,9 @@ class Draft:
         }
         if as_text:
             plain = pl.DataFrame(schema={n: _as_text(kind) for n, kind in table.schema.items()})
-            metadata["ARROW:schema"] = base64.b64encode(plain.to_arrow().schema.serialize()).decode()
+            metadata["ARROW:schema"] = base64.b64encode(
+                plain.to_arrow().schema.serialize()
+            ).decode()
         try:
             table.write_parquet(
                 self.folder / name, compression="lz4", statistics=False, metadata=metadata

@@ -32,3 +32,7 @@ class Memo:
             value, size = self._kept.pop(name, (None, 0))
             self._free += size
         return value
+
+    def clear(self) -> None:
+        for name in list(self._kept):
+            self.take(name)

@@ -34,6 +34,11 @@ def inlined(function: Callable[P, R]) -> Callable[P, R]:
     return function
 
 
+def popcount(word: np.uint64) -> int:
+    """In a kernel this is the processor's own instruction."""
+    return int(word).bit_count()
+
+
 class Kernel(Generic[P, R]):
     """A decorator. `kernel.sized(steps)(...)` runs a job of about that many inner steps."""
 
@@ -50,10 +55,21 @@ class Kernel(Generic[P, R]):
         return self._compiled
 
 
-def _compile(function: Callable[P, R]) -> Callable[P, R]:
+@cache
+def _numba() -> Any:
     import numba
     import numba.extending
 
+    def signature_and_code(context: Any, word: Any) -> Any:
+        return numba.int64(numba.uint64), lambda _, builder, __, words: builder.ctpop(words[0])
+
+    instruction = numba.extending.intrinsic(signature_and_code)
+    numba.extending.overload(popcount, strict=False)(lambda word: lambda word: instruction(word))
+    return numba
+
+
+def _compile(function: Callable[P, R]) -> Callable[P, R]:
+    numba = _numba()
     while _unregistered:
         numba.extending.register_jitable(forceinline=True, error_model="numpy")(_unregistered.pop())
 

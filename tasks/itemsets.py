@@ -7,11 +7,26 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.store import fingerprints
+from fuzzyrules.tasks.compiled import Kernel
+
 UNITS = 10_000
 """Units in one row. Degrees have four decimals, so every count is a whole number of units."""
 
 Numbers = NDArray[np.int32]
 Units = NDArray[np.int64]
+
+
+@Kernel
+def _mark(numbers: Numbers, used: NDArray[np.bool_]) -> None:
+    for number in numbers:
+        used[np.uint32(number)] = True
+
+
+@Kernel
+def _translate(numbers: Numbers, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
+    for at in range(len(numbers)):
+        result[at] = table[np.uint32(numbers[at])]
 
 
 @dataclass(frozen=True)
@@ -50,6 +65,17 @@ class Vocabulary:
             self.names, np.arange(len(self), dtype=np.int32), default=-1, return_dtype=pl.Int32
         )
         return numbers.to_numpy().astype(np.int32)
+
+    def fingerprint(self, items: Numbers, *, with_divisors: bool = False) -> str:
+        """Equal for the same itemsets in any vocabulary, however it numbers them."""
+        used = np.zeros(len(self), bool)
+        _mark.sized(items.size)(items.reshape(-1), used)
+        ranks = np.empty(items.size, np.uint8 if used.sum() <= 256 else np.int32)
+        rank_of = (np.cumsum(used) - 1).astype(ranks.dtype)
+        _translate.sized(items.size)(items.reshape(-1), rank_of, ranks)
+        divisors = self.divisors[used].tolist() if with_divisors else None
+        names = self.names.gather(np.flatnonzero(used)).to_list()
+        return fingerprints.of_content([names, divisors, items.shape], ranks)
 
 
 @dataclass(frozen=True)

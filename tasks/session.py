@@ -76,9 +76,9 @@ class Session:
     job: Job
     store: Store
     mapper: Mapper = map_here
+    lasting: bool = True
+    """Whether the store outlives the run."""
     notes: list[str] = field(default_factory=list)
-    decoded: dict[str, Any] = field(default_factory=dict)
-    """Vocabularies and frequent itemsets by entry key, which the later stages all need."""
 
     @property
     def settings(self) -> Settings:

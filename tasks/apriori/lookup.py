@@ -11,7 +11,8 @@ def _first_slot(itemset: Numbers, slots: Numbers) -> int:
     mixed = np.uint64(0)
     for at in range(len(itemset)):
         mixed = (mixed + np.uint64(itemset[at] + 1)) * np.uint64(0x9E3779B97F4A7C15)
-    return int(((mixed >> np.uint64(32)) * np.uint64(len(slots))) >> np.uint64(32))
+    scaled = ((mixed >> np.uint64(32)) * np.uint64(len(slots))) >> np.uint64(32)
+    return int(np.int64(scaled))  # to Numba, int() of an unsigned number stays unsigned
 
 
 @inlined

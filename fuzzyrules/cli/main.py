@@ -1,0 +1,63 @@
+"""The `fuzzyrules` command. Its commands import their heavy libraries only when they run."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from fuzzyrules.cli import mining, terminal
+from fuzzyrules.cli.arguments import Parser
+from fuzzyrules.schemas.errors import FuzzyRulesError
+
+INTERRUPTED = 130
+EXAMPLES = """\
+examples:
+  fuzzyrules inspect table.csv
+  fuzzyrules run table.csv --lambda 16 --beta 1%,0.5% --min-confidence 0.8 --out out
+  fuzzyrules rerun --beta-at 3=0.25%
+  fuzzyrules why "sex=Female => income=<=50K"
+
+exit codes: 0 done, 1 failed, 2 bad input or settings, 3 a limit was reached"""
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"fuzzyrules {version('fuzzyrules')}")
+        parser.exit()
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="fuzzyrules",
+        description="Mine multidimensional fuzzy association rules from a table.",
+        epilog=EXAMPLES,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    mining.add_commands(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    terminal.tolerate_any_encoding()
+    try:
+        parsed = build_parser().parse_args(arguments)
+        with terminal.showing_progress():
+            code: int | None = parsed.handle(parsed)
+        sys.stdout.flush()
+    except FuzzyRulesError as error:
+        terminal.tell(f"error: {error}")
+        return error.exit_code
+    except KeyboardInterrupt:
+        terminal.tell("Interrupted; finished stages stay cached.")
+        return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`; the flush at exit must not raise again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except MemoryError:
+        terminal.tell("error: Out of memory; lower --shard-rows, --max-candidates or --max-rules.")
+        return 3
+    return code or 0

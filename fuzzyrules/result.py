@@ -1,0 +1,74 @@
+"""What a run gives back in Python."""
+
+import html
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.tasks import words
+from fuzzyrules.tasks.stored import StoredRun
+
+
+class Result:
+    """A run's tables as Polars DataFrames, and its manifest. It does not need its store."""
+
+    def __init__(self, run: StoredRun) -> None:
+        self.manifest: dict[str, Any] = run.manifest
+        # Compressed, since the tables can be many times larger and a caller may want only one.
+        self._parquet = {name: path.read_bytes() for name, path in run.result_files().items()}
+
+    @property
+    def run_id(self) -> str:
+        return str(self.manifest["run_id"])
+
+    @cached_property
+    def rules(self) -> pl.DataFrame:
+        return pl.read_parquet(self._parquet["rules.parquet"])
+
+    @cached_property
+    def itemsets(self) -> pl.DataFrame:
+        return pl.read_parquet(self._parquet["itemsets.parquet"])
+
+    @cached_property
+    def dimensions(self) -> pl.DataFrame:
+        return pl.read_parquet(self._parquet["dimensions.parquet"])
+
+    @cached_property
+    def failures(self) -> pl.DataFrame | None:
+        """Why rows were quarantined, if any were."""
+        parquet = self._parquet.get("failures.parquet")
+        return None if parquet is None else pl.read_parquet(parquet)
+
+    def _headline(self) -> str:
+        rules, itemsets, rows = (
+            words.plural(self.manifest[f"{noun}s"], noun) for noun in ("rule", "itemset", "row")
+        )
+        return f"{rules} and {itemsets} from {rows}; {self.manifest['stopped_because']}"
+
+    def _highlights(self) -> list[tuple[str, str, str]]:
+        return [
+            (
+                printable(words.rule_in_words(rule, self.manifest["labels"])),
+                f"{rule['confidence']:.2f}",
+                f"{rule['lift']:.2f}",
+            )
+            for rule in self.manifest["highlights"]
+        ]
+
+    def __repr__(self) -> str:
+        rules = [f"  {rule} (confidence {c}, lift {lift})" for rule, c, lift in self._highlights()]
+        notes = [f"Note: {printable(note)}" for note in self.manifest["notes"]]
+        return "\n".join([f"Result: {self._headline()}", *rules, *notes])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><td style='text-align:left'>{html.escape(rule)}</td>"
+            f"<td>{c}</td><td>{lift}</td></tr>"
+            for rule, c, lift in self._highlights()
+        )
+        head = "<tr><th style='text-align:left'>rule</th><th>confidence</th><th>lift</th></tr>"
+        notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.manifest["notes"])
+        table = f"<table>{head}{rows}</table>" if rows else ""
+        return f"<div><p><b>{html.escape(self._headline())}</b></p>{table}{notes}</div>"

@@ -1,0 +1,64 @@
+"""Which β would do better, when a level comes out empty or too large."""
+
+from bisect import bisect_left
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.schemas.errors import LimitError
+from fuzzyrules.schemas.parsing import plain
+from fuzzyrules.tasks.apriori.files import least_units, supports
+from fuzzyrules.tasks.apriori.join import Join
+from fuzzyrules.tasks.apriori.search import Search
+
+SIZED_UP_TO = 10  # times the limit; counting further would take more than seconds
+
+
+def _rounded(support: float, rounding: str, digits: int = 2) -> Decimal:
+    return Context(digits, rounding=rounding).create_decimal(repr(float(support)))
+
+
+def lower_beta(level: int, all_supports: NDArray[np.float64]) -> str | None:
+    found = np.sort(all_supports[all_supports > 0])
+    if not len(found):
+        return None
+    beta = _rounded(found[len(found) // 2], ROUND_FLOOR)
+    flag = f"--beta {plain(beta)}" if level == 1 else f"--beta-at {level}={plain(beta)}"
+    return (
+        f"The best support at level {level} is {plain(_rounded(found[-1], ROUND_FLOOR, 6))}; "
+        f"{flag} would keep {int((found >= float(beta)).sum()):,} of its candidates."
+    )
+
+
+def too_many_candidates(search: Search, room: int) -> LimitError:
+    """For the level after those that the search has."""
+    limit, done = search.settings.max_candidates, len(search.levels)
+    most = SIZED_UP_TO * limit
+    size = search.last_join().size(most) if done else len(search.vocabulary)
+    ways = [f"--max-level {done}"] if done else ["a lower --lambda"]
+    if done and (beta := _beta_that_fits(search, room)):
+        ways.insert(0, f"--beta-at {done}={plain(beta)}")
+    if size <= most or not done:
+        ways.append(f"--max-candidates {limit - room + size}")
+    amount = f"{size:,}" if size <= most or not done else f"over {most:,}"
+    return LimitError(
+        f"Level {done + 1} would add {amount} candidates to the {limit - room:,} so far, past the "
+        f"limit of {limit:,}; the finished levels are cached, and {' or '.join(ways)} would fit it."
+    )
+
+
+def _beta_that_fits(search: Search, room: int) -> Decimal | None:
+    """The lowest of some round β for the last level that leaves the next one room."""
+    vocabulary, frequent = search.vocabulary, search.frequent_of(search.levels[-1])
+    found = np.sort(supports(frequent, vocabulary))
+    from_top = np.unique(np.geomspace(1, len(found), 128).astype(int))
+    betas = sorted({_rounded(support, ROUND_CEILING, 3) for support in found[-from_top]})
+
+    def fits(beta: Decimal) -> bool:
+        kept = frequent.units >= least_units(frequent.items, vocabulary, Fraction(beta))
+        return Join(frequent.items[kept], vocabulary.groups).size(room) <= room
+
+    first = bisect_left(betas, True, key=fits)
+    return betas[first] if first < len(betas) else None

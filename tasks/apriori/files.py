@@ -1,0 +1,84 @@
+"""A level's candidates as Parquet, where items stand by name."""
+
+from fractions import Fraction
+from math import ceil
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fuzzyrules.schemas.tables import item_columns
+from fuzzyrules.store.entries import Entry
+from fuzzyrules.tasks.coded import code_type, to_enum
+from fuzzyrules.tasks.compiled import Kernel, in_threads, over_ranges
+from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Numbers, Units, Vocabulary
+
+CANDIDATES = "candidates.parquet"
+_UNREACHABLE_UNITS = 2**62
+
+
+@Kernel
+def _largest(items: Numbers, of_item: Units, largest: Units) -> None:
+    for row in range(len(items)):
+        most = 0
+        for at in range(items.shape[1]):
+            most = max(most, of_item[items[row, at]])
+        largest[row] = most
+
+
+def largest(items: Numbers, of_item: Units) -> Units:
+    """For each itemset the largest of its items' figures."""
+    if len(of_item) and of_item.min() == of_item.max():
+        return np.full(len(items), of_item[0])
+    result, kernel = np.empty(len(items), np.int64), _largest.sized(items.size)
+    over_ranges(lambda a, b: kernel(items[a:b], of_item, result[a:b]), len(items), items.size)
+    return result
+
+
+def supports(itemsets: Itemsets, vocabulary: Vocabulary) -> NDArray[np.float64]:
+    return itemsets.units / (largest(itemsets.items, vocabulary.divisors) * UNITS)
+
+
+def least_units(items: Numbers, vocabulary: Vocabulary, beta: Fraction) -> Units:
+    """support ≥ β as a comparison of integers: units ≥ ⌈β · n(D) · UNITS⌉."""
+    divisors, position = np.unique(vocabulary.divisors, return_inverse=True)
+    least = [min(ceil(beta * int(divisor) * UNITS), _UNREACHABLE_UNITS) for divisor in divisors]
+    return largest(items, np.array(least, np.int64)[position])
+
+
+def level_plan(candidates: Itemsets, vocabulary: Vocabulary, beta: Fraction) -> pl.LazyFrame:
+    """The paper's steps 5 and 6: every candidate's support, and whether it reaches β."""
+    items, kind = candidates.items, pl.Enum(vocabulary.names)
+    narrow, names = items.astype(code_type(len(vocabulary))), item_columns(candidates.level)
+    columns = in_threads(
+        lambda at: to_enum(names[at], narrow[:, at].copy(), kind), range(len(names)), items.size
+    )
+    figures = {
+        "units": candidates.units,
+        "count": candidates.units / UNITS,  # Polars would multiply by an inexact 1/UNITS
+        "divisor": largest(items, vocabulary.divisors),
+        "least_units": least_units(items, vocabulary, beta),
+    }
+    return pl.LazyFrame({column.name: column for column in columns} | figures).select(
+        *names,
+        "count",
+        support=pl.col("units") / (pl.col("divisor") * UNITS),
+        frequent=pl.col("units") >= pl.col("least_units"),
+    )
+
+
+def to_units(counts: pl.Series) -> Units:
+    return np.rint(counts.to_numpy() * UNITS).astype(np.int64)
+
+
+def read_itemsets(entry: Entry, vocabulary: Vocabulary, *, only_frequent: bool) -> Itemsets:
+    """Renumbered for this vocabulary. An item that it lacks gets -1."""
+    table = entry.read(CANDIDATES)
+    table = table.filter("frequent") if only_frequent else table
+    items = np.empty((table.height, entry.facts["level"]), np.int32)
+    kind = table["item_1"].dtype
+    assert isinstance(kind, pl.Enum)
+    numbers = vocabulary.numbers_of(kind.categories)
+    for at, name in enumerate(item_columns(items.shape[1])):
+        items[:, at] = numbers.take(table[name].to_physical().to_numpy())
+    return Itemsets(items, to_units(table["count"]))

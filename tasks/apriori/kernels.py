@@ -1,0 +1,83 @@
+"""The counting kernels.
+
+Rows come in blocks that fit the processor's cache: `blocks[b, slot]` is one item's part of block b.
+Candidates are sorted, so each reuses the prefix that it shares with the one before.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.tasks.compiled import Kernel, inlined, popcount
+from fuzzyrules.tasks.itemsets import UNITS, Numbers, Units
+
+Words = NDArray[np.uint64]
+Degrees = NDArray[np.uint16]
+TNORMS = ("min", "product", "lukasiewicz")
+
+
+@inlined
+def _shared_prefix(items: Numbers, row: int) -> int:
+    shared = 0
+    while row and shared < items.shape[1] - 1 and items[row, shared] == items[row - 1, shared]:
+        shared += 1
+    return shared
+
+
+@Kernel
+def count_crisp(items: Numbers, slots: Numbers, blocks: Words, units: Units) -> None:
+    """Add the rows that hold each itemset: AND and popcount."""
+    last, width = items.shape[1] - 1, blocks.shape[2]
+    prefixes = np.empty((last + 1, width), np.uint64)
+    prefixes[0] = ~np.uint64(0)
+    for block in range(len(blocks)):
+        for row in range(len(items)):
+            for depth in range(_shared_prefix(items, row), last):
+                slot = slots[items[row, depth]]
+                for word in range(width):
+                    prefixes[depth + 1, word] = prefixes[depth, word] & blocks[block, slot, word]
+            slot, rows = slots[items[row, last]], 0
+            for word in range(width):
+                rows += popcount(prefixes[last, word] & blocks[block, slot, word])
+            units[row] += rows * UNITS
+
+
+@inlined
+def _combine(tnorm: int, one: Degrees, other: Degrees, result: Degrees) -> None:
+    if tnorm == 0:
+        for at in range(len(result)):
+            result[at] = min(one[at], other[at])
+    elif tnorm == 1:
+        for at in range(len(result)):
+            product = np.uint32(np.uint32(one[at]) * np.uint32(other[at]) + np.uint32(UNITS // 2))
+            result[at] = product // np.uint32(UNITS)
+    else:
+        for at in range(len(result)):
+            result[at] = max(np.uint16(one[at] + other[at]), np.uint16(UNITS)) - np.uint16(UNITS)
+
+
+@Kernel
+def count_graded(
+    items: Numbers, slots: Numbers, blocks: Words, graded: Degrees, tnorm: int, units: Units
+) -> None:
+    """Add each itemset's degrees. Slots past those of `blocks` are the items of `graded`."""
+    level, crisp, width = items.shape[1], blocks.shape[1], graded.shape[2]
+    words = width // 64
+    degrees = np.empty((crisp + graded.shape[1], width), np.uint16)
+    spread_for = np.full(crisp, -1, np.int64)
+    prefixes = np.full((level + 1, width), UNITS, np.uint16)
+    for block in range(len(graded)):
+        degrees[crisp:] = graded[block]
+        wide_block, first = divmod(block * words, blocks.shape[2])
+        for row in range(len(items)):
+            for depth in range(_shared_prefix(items, row), level):
+                slot = slots[items[row, depth]]
+                if slot < crisp and spread_for[slot] != block:
+                    spread_for[slot] = block
+                    for at in range(width):
+                        word = blocks[wide_block, slot, first + (at >> 6)]
+                        degrees[slot, at] = UNITS * ((word >> np.uint64(at & 63)) & np.uint64(1))
+                _combine(tnorm, prefixes[depth], degrees[slot], prefixes[depth + 1])
+            total = np.uint32(0)
+            for at in range(width):
+                total = np.uint32(total + prefixes[level, at])
+            units[row] += total

@@ -1,0 +1,79 @@
+"""One level of the search: join, prune, count, filter."""
+
+import numpy as np
+
+from fuzzyrules.schemas import tables
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.entries import Draft, Facts
+from fuzzyrules.tasks.apriori import advice
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_plan
+from fuzzyrules.tasks.apriori.ledger import Ledger
+from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.itemsets import Itemsets, Numbers
+from fuzzyrules.tasks.session import Recipe, Session, StageResult
+
+VERSION = 1
+
+
+def mine_level(session: Session, search: Search, encoded: StageResult) -> StageResult:
+    """The level after those that the search has."""
+    settings, store = session.settings, session.store
+    level = len(search.levels) + 1
+    stage, beta = f"level-{level}", settings.beta_of(level)
+    shards = _counted_shards(encoded, settings.tnorm if search.has_graded_items else None)
+    inputs = {"rows": fingerprints.of_content(sorted(shard["identity"] for shard in shards))}
+    if search.levels:
+        inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
+    else:
+        inputs["items"] = search.qualified.facts["items"]
+    own = {"beta": beta.to_json(), "weighting": settings.weighting}
+    own |= settings.to_json("tnorm") if search.has_graded_items else {}
+    recipe = Recipe(VERSION, own, inputs)
+    recount = level >= (session.job.from_level or level + 1)
+    room = settings.max_candidates - sum(one.facts["candidates"] for one in search.levels)
+
+    if not recount and (entry := store.find(stage, recipe.key(stage))):
+        if entry.facts["candidates"] > room:
+            raise advice.too_many_candidates(search, room)
+        return StageResult(stage, recipe, True, [entry], entry.facts)
+
+    vocabulary, items = search.vocabulary, _candidates(search, room)
+    fingerprint = vocabulary.fingerprint(items)
+    ledger = Ledger(session, recipe, stage, items, fingerprint, vocabulary, shards, recount)
+
+    def build(draft: Draft) -> Facts:
+        units, shard_groups = ledger.total(draft)
+        table = level_plan(Itemsets(items, units), vocabulary, beta.support(search.rows)).collect()
+        draft.write(CANDIDATES, table, tables.candidates(level, search.rows, search.multi_valued))
+        kept = np.flatnonzero(table["frequent"].to_numpy())
+        frequent = Itemsets(items.take(kept, axis=0), units.take(kept))
+        join = search.remember(draft.key, frequent)
+        return {
+            "level": level,
+            "candidates": len(items),
+            "frequent": len(frequent),
+            "has_next": join.size(most=0) > 0,
+            "fingerprint": vocabulary.fingerprint(frequent.items, with_divisors=True),
+            "candidates_fingerprint": fingerprint,
+            "shards": shard_groups,
+            "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),
+        }
+
+    entry = store.put(stage, recipe.key(stage), build, replace=recount)
+    work = {"counted": ledger.counted, "shards_counted": ledger.shards_counted}
+    return StageResult(stage, recipe, False, [entry], entry.facts, work)
+
+
+def _counted_shards(encoded: StageResult, tnorm: str | None) -> list[Facts]:
+    """Graded counts made with one t-norm say nothing of another's."""
+    suffix = f"-{tnorm}" if tnorm else ""
+    return [shard | {"identity": shard["identity"] + suffix} for shard in encoded.facts["shards"]]
+
+
+def _candidates(search: Search, room: int) -> Numbers:
+    items: Numbers | None = np.arange(len(search.vocabulary), dtype=np.int32).reshape(-1, 1)
+    if search.levels:
+        items = search.last_join().candidates(room)
+    if items is None or len(items) > room:
+        raise advice.too_many_candidates(search, room)
+    return items

@@ -1,0 +1,100 @@
+"""The levels mined so far, read from the store only when something needs them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Entry
+from fuzzyrules.tasks.apriori.files import read_itemsets
+from fuzzyrules.tasks.apriori.join import Join
+from fuzzyrules.tasks.itemsets import Itemsets, Vocabulary
+from fuzzyrules.tasks.qualify import read_vocabulary
+from fuzzyrules.tasks.validate.cells import Table
+
+
+@dataclass
+class Search:
+    store: Store
+    settings: Settings
+    table: Table
+    qualified: Entry
+    levels: list[Entry] = field(default_factory=list)
+    _frequent: dict[str, Itemsets] = field(default_factory=dict)
+    _joins: dict[str, Join] = field(default_factory=dict)
+
+    @cached_property
+    def rows(self) -> int:
+        return self.table.rows
+
+    @property
+    def columns(self) -> list[str]:
+        return self.table.columns
+
+    @property
+    def multi_valued(self) -> list[str]:
+        return self.table.multi_valued
+
+    @property
+    def has_graded_items(self) -> bool:
+        return any("labels" in one for one in self.qualified.facts["labellings"].values())
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return read_vocabulary(self.store, self.qualified, self.settings)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the rows and of every frequent itemset, whatever β led to them."""
+        shards = sorted(one for group in self.levels[0].facts["shards"] for one in group)
+        copies = sorted(shard.key for shard in self.table.shards)
+        found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
+        return fingerprints.of_content([shards, copies, found])
+
+    @property
+    def candidates_fingerprint(self) -> str:
+        return fingerprints.of_content([one.facts["candidates_fingerprint"] for one in self.levels])
+
+    @property
+    def frequent(self) -> list[Itemsets]:
+        """Level 1 first, without an empty last level."""
+        return [self.frequent_of(level) for level in self.levels if level.facts["frequent"]]
+
+    def frequent_of(self, level: Entry) -> Itemsets:
+        if level.key not in self._frequent:
+            self._frequent[level.key] = read_itemsets(level, self.vocabulary, only_frequent=True)
+        return self._frequent[level.key]
+
+    def candidates(self) -> Iterator[Itemsets]:
+        for level in self.levels:
+            yield read_itemsets(level, self.vocabulary, only_frequent=False)
+
+    def remember(self, key: str, frequent: Itemsets) -> Join:
+        self._frequent[key] = frequent
+        self._joins = {key: Join(frequent.items, self.vocabulary.groups)}
+        return self._joins[key]
+
+    def last_join(self) -> Join:
+        last = self.levels[-1]
+        return self._joins.get(last.key) or self.remember(last.key, self.frequent_of(last))
+
+    def stopped_because(self) -> str | None:
+        """The paper's steps 7 and 8. None while there is another level to mine."""
+        if not self.levels:
+            return None
+        settings, level, last = self.settings, len(self.levels), self.levels[-1].facts
+        if not last["candidates"]:
+            return "no column qualifies"
+        if not last["frequent"]:
+            return f"no candidate of level {level} is frequent"
+        if not last["has_next"]:
+            return f"level {level + 1} has no candidates"
+        if level < settings.last_level:
+            return None
+        if settings.max_level:
+            return f"max_level is {level}"
+        if settings.beta is None and level < settings.lambda_:
+            return f"a first look ends at level {level}"
+        return f"λ = {settings.lambda_} makes level {level} the last"

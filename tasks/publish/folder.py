@@ -1,0 +1,121 @@
+"""The --out folder: replaced as a whole or not at all, and never at the cost of a user's file."""
+
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.store import atomic
+
+MANIFEST = "manifest.json"
+REPORT = "report.html"
+ALWAYS = ("itemsets.parquet", "rules.parquet", "dimensions.parquet", MANIFEST)
+
+
+def check_out(out: Path, store: Path, names: tuple[str, ...] = ALWAYS) -> None:
+    out = out.resolve()
+    inner = f"give --out a folder of its own, such as {out / 'rules'}"
+    existing = next(folder for folder in (out, *out.parents) if folder.exists())
+    if not existing.is_dir():
+        raise SettingsError(f"{existing} is a file; give --out a folder.")
+    if Path.cwd().is_relative_to(out) or store.resolve().is_relative_to(out) or out.is_mount():
+        raise SettingsError(
+            f"{out} is replaced as a whole, so it cannot be a mount point or hold the working "
+            f"folder or the store; {inner}."
+        )
+    if out.is_relative_to(store.resolve()):
+        raise SettingsError(f"{out} is inside the store; give --out a folder outside it.")
+    if not os.access(out.parent if existing == out else existing, os.W_OK):
+        raise SettingsError(f"The folder above {out} is not writable; give another --out.")
+    ours = _ours(out)
+    if foreign := [name for name in names if name not in ours and os.path.lexists(out / name)]:
+        raise SettingsError(
+            f"{out / foreign[0]} was not written by fuzzyrules; move it away, or {inner}."
+        )
+
+
+def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> None:
+    out = out.resolve()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with _alone_in(out.parent):
+        check_out(out, store, tuple(files))
+        staging = out.with_name(f".{out.name}.fuzzyrules-staging")
+        _clear(staging, out)
+        try:
+            staging.mkdir()
+            # The manifest goes first, so that what a kill leaves here is known to be ours.
+            for name in sorted(files, key=lambda name: name != MANIFEST):
+                _write(staging / name, files[name])
+            if out.exists():
+                _link_foreign_files(out, staging)
+                atomic.exchange(staging, out)
+            else:
+                staging.rename(out)
+        finally:
+            _clear(staging, out)
+
+
+def _ours(folder: Path) -> set[str]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        return set(manifest["published"]) if "run_id" in manifest else set()
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _write(path: Path, content: Path | bytes) -> None:
+    if isinstance(content, Path):
+        shutil.copyfile(content, path)
+    else:
+        path.write_bytes(content)
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
+def _link_foreign_files(out: Path, staging: Path) -> None:
+    """Hard links, so that the user's files are in the folder before, during and after the swap."""
+    ours = _ours(out)
+    shutil.copytree(
+        out,
+        staging,
+        symlinks=True,
+        ignore=lambda folder, _: ours if Path(folder) == out else (),
+        copy_function=_link,
+        dirs_exist_ok=True,
+    )
+
+
+def _link(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # another user's file, or a file system with no hard links
+        shutil.copy2(source, target)
+
+
+def _clear(staging: Path, out: Path) -> None:
+    """Remove a half-made or superseded folder. A user's file that only it holds goes back."""
+    if not staging.exists():
+        return
+    ours = _ours(staging) | {MANIFEST}
+    for path in sorted(staging.rglob("*"), reverse=True):
+        home = out / path.relative_to(staging)
+        if not (path.parent == staging and path.name in ours) and not os.path.lexists(home):
+            home.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(home)
+    for name in ours - {MANIFEST}:  # before the manifest that tells whose they are
+        (staging / Path(name).name).unlink(missing_ok=True)
+    shutil.rmtree(staging)

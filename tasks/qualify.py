@@ -1,0 +1,174 @@
+"""Qualify, the paper's step 1: keep the dimensions with 1 ≤ n(D) ≤ λ, and list their items."""
+
+import polars as pl
+
+from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.errors import InputError, SettingsError
+from fuzzyrules.schemas.names import MISSING_VALUE, item_name, require_column
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Draft, Entry, Facts
+from fuzzyrules.tasks import column_notes
+from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.labels import Labelling, from_quantiles
+from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.validate.numbers import decimal_marks, number
+from fuzzyrules.tasks.validate.stage import PROFILE, column_settings
+
+STAGE = "qualify"
+VERSION = 1
+DIMENSIONS, ITEMS = "dimensions.parquet", "items.parquet"
+
+
+def qualify(session: Session, validated: StageResult) -> StageResult:
+    store, settings, table = session.store, session.settings, Table.of(validated.facts)
+    declared = {n: c for n, c in column_settings(settings, table.columns).items() if c.is_labelled}
+    own = settings.to_json("lambda_", "include", "exclude", "fuzzy", "decimal", "baskets")
+    own["labels"] = {name: one.to_json() for name, one in declared.items()}
+
+    def build(draft: Draft) -> Facts:
+        unwanted = unwanted_columns(settings, table.columns)
+        profiles = validated.entry.read(PROFILE).to_dicts()
+        wanted = [profile for profile in profiles if profile["dimension"] not in unwanted]
+        labellings = _labellings(store, table, settings, declared, validated.facts, wanted)
+        dimensions = [_dimension(one, table, settings, unwanted, labellings) for one in profiles]
+        kept = {one["dimension"]: one["cardinality"] for one in dimensions if one["qualified"]}
+        labellings = {name: one for name, one in labellings.items() if name in kept}
+        items = _items(store, table, kept, labellings, profiles)
+        lambda_ = None if settings.baskets else settings.lambda_
+        draft.write(DIMENSIONS, pl.DataFrame(dimensions), tables.dimensions(lambda_))
+        draft.write(ITEMS, items, tables.ITEMS)
+        store.memo.keep(draft.key, items, items.estimated_size())
+        pinned = {name for name, one in declared.items() if not one.fuzzy}
+        return {
+            "dimensions": dimensions,
+            "labellings": {name: one.to_json() for name, one in labellings.items()},
+            "labels_from_data": [name for name in labellings if name not in pinned],
+            "items": fingerprints.of_content(items.write_json()),
+            "notes": column_notes.notes(wanted, kept, labellings, table, settings),
+        }
+
+    result = session.settle(STAGE, Recipe(VERSION, own, {"rows": validated.key}), build)
+    session.note(*result.facts["notes"])
+    return result
+
+
+def read_vocabulary(store: Store, qualified: Entry, settings: Settings) -> Vocabulary:
+    items = store.memo.get(qualified.key)
+    return Vocabulary(
+        qualified.read(ITEMS) if items is None else items, settings.weighting != "none"
+    )
+
+
+def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
+    """The columns that the settings leave out, and why."""
+    include = {require_column(name, columns, "--include") for name in settings.include}
+    exclude = {require_column(name, columns, "--exclude") for name in settings.exclude}
+    unwanted = {name: "not included" for name in columns if include and name not in include}
+    return unwanted | dict.fromkeys(exclude, "excluded")
+
+
+def _dimension(
+    profile: Facts,
+    table: Table,
+    settings: Settings,
+    unwanted: dict[str, str],
+    labellings: dict[str, Labelling],
+) -> Facts:
+    name, cardinality, noun = profile["dimension"], profile["cardinality"], "value"
+    if name in labellings:
+        cardinality += len(labellings[name].names) - profile["values"]
+        noun = "label"
+    has = f"{cardinality:,} {noun}{'' if cardinality == 1 else 's'}"
+    if name in unwanted:
+        qualified, reason = False, unwanted[name]
+    elif cardinality == 0:
+        qualified, reason = False, "every cell is missing"
+    elif settings.baskets:
+        qualified, reason = True, f"{has} in baskets, which λ does not limit"
+    else:
+        qualified = cardinality <= settings.lambda_
+        reason = f"{has}, {'within' if qualified else 'over'} λ = {settings.lambda_}"
+    return {
+        "dimension": name,
+        "cardinality": cardinality,
+        "qualified": qualified,
+        "reason": reason,
+        "missing": profile["missing"],
+        "multi_valued": name in table.multi_valued,
+    }
+
+
+def _labellings(
+    store: Store,
+    table: Table,
+    settings: Settings,
+    declared: dict[str, ColumnSettings],
+    validated: Facts,
+    profiles: list[Facts],
+) -> dict[str, Labelling]:
+    labellings = {}
+    for profile in profiles:
+        name = profile["dimension"]
+        if name in declared:
+            column = declared[name]
+        elif settings.fuzzy and column_notes.would_gain_from_labels(profile, table, settings):
+            column = ColumnSettings(fuzzy=settings.fuzzy)
+        else:
+            continue
+        if name in table.multi_valued:
+            raise SettingsError(f"Column {name!r} holds lists, which take no labels; remove them.")
+        if not profile["values"]:
+            continue
+        mark = validated["decimal"].get(name) or settings.decimal
+        mark = mark or decimal_marks(table.values(store, [name]), [name])[name]
+        labels = _found_labels(store, table, name, mark, column.fuzzy) if column.fuzzy else None
+        labellings[name] = Labelling(mark, labels or column.labels, column.cuts)
+    return labellings
+
+
+def _found_labels(store: Store, table: Table, name: str, mark: str, wanted: int) -> Facts:
+    numbers = []
+    for shard in table.values(store, [name]):
+        shard = shard.drop_nulls("value").with_columns(number=number(pl.col("value"), mark))
+        if (odd := shard.filter(pl.col("number").is_null())).height:
+            raise InputError(
+                f"Column {name!r} looks numeric, but {odd['value'][0]!r} is no number with the "
+                f"decimal mark {mark!r}; mend it, or leave the column out with --exclude."
+            )
+        numbers.append(shard.select("number", "count"))
+    totals = pl.concat(numbers).group_by("number").agg(pl.sum("count")).sort("number")
+    return from_quantiles(totals["number"].to_numpy(), totals["count"].to_numpy(), wanted)
+
+
+def _items(
+    store: Store,
+    table: Table,
+    kept: dict[str, int],
+    labellings: dict[str, Labelling],
+    profiles: list[Facts],
+) -> pl.DataFrame:
+    plain = [name for name in kept if name not in labellings]
+    found = pl.concat(shard.select("dimension", "value") for shard in table.values(store, plain))
+    pairs = set(found.drop_nulls().unique().iter_rows())
+    pairs |= {(name, label) for name, one in labellings.items() for label in one.names}
+    graded = {pair for pair in pairs if pair[0] in labellings and labellings[pair[0]].labels}
+    if table.cleaning.missing_as_item:
+        absent = (profile["dimension"] for profile in profiles if profile["missing"])
+        pairs |= {(name, MISSING_VALUE) for name in absent if name in kept}
+    rows = [
+        (
+            item_name(name, value),
+            name,
+            value,
+            kept[name],
+            name in table.multi_valued,
+            pair in graded,
+        )
+        for pair in sorted(pairs)
+        for name, value in [pair]
+    ]
+    return pl.DataFrame(rows, schema=dict(tables.ITEMS.columns), orient="row")

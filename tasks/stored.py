@@ -1,0 +1,99 @@
+"""A run as the store holds it. Reading one changes nothing."""
+
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.parsing import near
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store import layout, runs
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Entry
+from fuzzyrules.store.runs import Manifest
+from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.labels import Labelling
+from fuzzyrules.tasks.validate.cells import FAILURES, Table
+
+RESULT_STAGES = {
+    "itemsets.parquet": "publish",
+    "rules.parquet": "rules",
+    "dimensions.parquet": "qualify",
+}
+
+
+class StoredRun:
+    """Every entry is checked against its hashes before it is read."""
+
+    def __init__(self, root: Path, manifest: Manifest, store: Store | None = None) -> None:
+        self.root, self.manifest = root, manifest
+        self.store = store or Store(root, root / layout.WORK, dry=True)
+
+    @staticmethod
+    def open(store: str | Path, run: str = runs.LATEST) -> "StoredRun":
+        """`run` is an id, a unique prefix, or `latest`."""
+        root = Path(store).expanduser().absolute()
+        return StoredRun(root, runs.resolve(root, run))
+
+    @property
+    def run_id(self) -> str:
+        return str(self.manifest["run_id"])
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings().updated(self.manifest["settings"])
+
+    def entries(self, stage: str) -> list[Entry]:
+        """A stage's entries: those of its shards, and then its own if it has one."""
+        stages = {record["name"]: record for record in self.manifest["stages"]}
+        if stage not in stages:
+            state = "" if self.manifest["status"] == runs.COMPLETE else ", as it did not finish"
+            raise SettingsError(
+                f"Run {self.run_id} has no stage {stage!r}{state or near(stage, stages)}; "
+                f"it has {', '.join(stages) or 'none'}."
+            )
+        return [self._entry_at(address) for address in stages[stage]["entries"]]
+
+    def entry(self, stage: str) -> Entry:
+        return self.entries(stage)[-1]
+
+    def _entry_at(self, address: str) -> Entry:
+        _, stage, key = address.split("/")
+        if (entry := self.store.find(stage, key)) is None:
+            fault = self.store.damage.get(address, f"{address}: it is gone")
+            raise StoreError(
+                f"Run {self.run_id} is damaged ({fault}); `fuzzyrules rerun {self.run_id}` "
+                "rebuilds what it lacks."
+            )
+        return entry
+
+    @cached_property
+    def table(self) -> Table:
+        return Table.of(self.entry("validate").facts)
+
+    @cached_property
+    def labellings(self) -> dict[str, Labelling]:
+        stored = self.entry("qualify").facts["labellings"]
+        return {name: Labelling.of(one) for name, one in stored.items()}
+
+    @cached_property
+    def search(self) -> Search:
+        levels = [self.entry(f"level-{level['level']}") for level in self.manifest["levels"]]
+        return Search(self.store, self.settings, self.table, self.entry("qualify"), levels)
+
+    def result_files(self) -> dict[str, Path]:
+        files = {name: self.entry(stage).folder / name for name, stage in RESULT_STAGES.items()}
+        if self.manifest["rows_quarantined"]:
+            files[FAILURES] = self.entry("validate").folder / FAILURES
+        return files
+
+    def result(self, name: str) -> pl.DataFrame:
+        """The published `rules`, `itemsets` or `dimensions`."""
+        return self.entry(RESULT_STAGES[f"{name}.parquet"]).read(f"{name}.parquet")
+
+    def previous(self) -> "StoredRun | None":
+        """The run of the same configuration before this one, while the store has it."""
+        earlier = self.manifest["previous_run"]
+        manifest = earlier and runs.read_manifest(self.root, earlier)
+        return StoredRun(self.root, manifest, self.store) if manifest else None

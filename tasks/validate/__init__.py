@@ -1,0 +1,1 @@
+"""Validate: clean the cells, hold them to their contracts, and profile each column."""

@@ -1,0 +1,87 @@
+"""What each column holds over the whole input: n(D) first of all."""
+
+import polars as pl
+
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.names import MISSING_VALUE
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.validate.cells import Table
+
+VALUES_PER_PASS = 8_000_000
+COMMONEST = 3
+LIKELY_MARKERS = ["?", "na", "n/a", "#n/a", "null", "nan", "\\n"]
+_LOOKS_NUMERIC = r"^[-+−]?[.,]?[0-9][0-9.,\s'’]*([eE][-+]?[0-9]+)?$"
+
+
+def profile(store: Store, table: Table) -> pl.DataFrame:
+    """A row a column. Many distinct values take several passes, so that memory stays bounded."""
+    stored = sum(store.get(shards.STAGE, shard.key).facts["values"] for shard in table.shards)
+    passes = 1 + stored // VALUES_PER_PASS
+    slices = pl.concat(_profile_slice(store, table, at, passes) for at in range(passes))
+    if table.cleaning.missing_as_item and (clash := slices.filter("holds_missing_value")).height:
+        raise InputError(
+            f"Column {clash['dimension'][0]!r} holds the value {MISSING_VALUE}, which "
+            f"--missing-as-item uses; add --missing '{MISSING_VALUE}'."
+        )
+    merged = slices if passes == 1 else _merged(slices)
+    absence = (pl.col("missing") > 0) & pl.lit(table.cleaning.missing_as_item)
+    return (
+        pl.DataFrame({"dimension": table.columns})
+        .join(merged, on="dimension", how="left", maintain_order="left")
+        .with_columns(pl.col("values", "numbers", "whole_numbers", "missing").cast(pl.Int64))
+        .with_columns(cardinality=pl.col("values") + absence)
+        .drop("holds_missing_value")
+    )
+
+
+def _profile_slice(store: Store, table: Table, at: int, passes: int) -> pl.DataFrame:
+    value, count, folded = pl.col("value"), pl.col("count"), pl.col("folded")
+    is_here = value.str.to_lowercase().hash() % passes == at if passes > 1 else pl.lit(True)
+    values = pl.concat(
+        shard.values(store, table.cleaning).filter(is_here) for shard in table.shards
+    ).lazy()
+    if (
+        len(table.shards) > 1
+        or table.multi_valued
+        or table.cleaning.missing
+        or table.cleaning.fold_case
+    ):
+        values = values.group_by("dimension", "value").agg(count.sum())
+    values = values.with_columns(
+        folded=value.str.to_lowercase(),
+        is_number=value.str.contains(_LOOKS_NUMERIC),
+        is_whole=value.str.contains("^[0-9]+$"),
+    )
+    present = pl.struct("value", "count").filter(value.is_not_null())
+    return (
+        values.group_by("dimension")
+        .agg(
+            values=value.count(),
+            missing=count.filter(value.is_null()).sum(),
+            numbers=pl.col("is_number").sum(),
+            whole_numbers=pl.col("is_whole").sum(),
+            text=value.filter(~pl.col("is_number")).min(),
+            markers=value.filter(folded.is_in(LIKELY_MARKERS)).sort(),
+            case_variant=value.filter(folded.is_duplicated()).min(),
+            holds_missing_value=(value == MISSING_VALUE).any(),
+            commonest=_commonest(present),
+        )
+        .collect()
+    )
+
+
+def _commonest(pairs: pl.Expr) -> pl.Expr:
+    order = [-pairs.struct.field("count"), pairs.struct.field("value")]
+    return pairs.sort_by(order).head(COMMONEST)
+
+
+def _merged(slices: pl.DataFrame) -> pl.DataFrame:
+    return slices.group_by("dimension").agg(
+        pl.sum("values", "missing", "numbers", "whole_numbers"),
+        pl.min("text"),
+        pl.col("markers").list.explode(empty_as_null=False).sort(),
+        pl.min("case_variant"),
+        pl.any("holds_missing_value"),
+        commonest=_commonest(pl.col("commonest").list.explode(empty_as_null=False)),
+    )

@@ -1,0 +1,171 @@
+"""Validate: settle which rows are mined, and what their columns hold."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.schemas import parsing, tables
+from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.errors import ContractError, InputError, SettingsError
+from fuzzyrules.schemas.names import find_column, listing, require_column
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Draft, Facts
+from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.validate.cells import CHECK_STAGE, FAILURES, Cleaning, Shard, Table
+from fuzzyrules.tasks.validate.contracts import Check, check_shard
+from fuzzyrules.tasks.validate.numbers import decimal_marks
+from fuzzyrules.tasks.validate.profile import profile
+
+STAGE = "validate"
+VERSION = 1
+PROFILE = "profile.parquet"
+
+
+def validate(session: Session, loaded: StageResult) -> StageResult:
+    store, settings, inputs = session.store, session.settings, loaded.facts["inputs"]
+    table = loaded_table(store, inputs, settings)
+    contracts = _contracts(store, table, settings)
+    checks = []
+    if contracts or session.job.schema is not None:
+        jobs = [Check(s.key, table.cleaning, contracts, session.job.schema) for s in table.shards]
+        checks = list(session.map(STAGE, check_shard, jobs))
+        checked = [
+            replace(shard, rows=shard.rows - invalid, check=check.key if invalid else None)
+            for shard, check in zip(table.shards, checks, strict=True)
+            for invalid in [check.facts["invalid"]]
+        ]
+        table = replace(table, shards=checked)
+    total = sum(one["rows"] for one in inputs)
+    names = [one["name"] for one in inputs]
+    failing_files = [names[shard.part] for shard in table.shards if shard.check]
+    recipe = Recipe(
+        VERSION,
+        {**settings.to_json("missing", "fold_case", "missing_as_item"), "contracts": contracts},
+        {"rows": fingerprints.of_content([table.to_json(), failing_files])},
+    )
+
+    def build(draft: Draft) -> Facts:
+        facts: Facts = {"table": table.to_json(), "invalid": total - table.rows}
+        facts["decimal"] = {name: one["decimal"] for name, one in contracts.items()}
+        if facts["invalid"]:
+            failures = _failures(store, table, names)
+            draft.write(FAILURES, failures, tables.failures(total))
+            facts["failures"] = _summary(failures)
+        if table.rows:
+            draft.write(PROFILE, profile(store, table), tables.profile(table.rows))
+        return facts
+
+    result = session.settle(STAGE, recipe, build)
+    _judge(session, result, total)
+    return replace(result, entries=[*checks, result.entry])
+
+
+def loaded_table(store: Store, inputs: list[Facts], settings: Settings) -> Table:
+    """The loaded rows with the settings' cleaning, before any contract."""
+    filled = [one for one in inputs if one["rows"]]
+    if not filled:
+        raise InputError(f"{inputs[0]['name']} has no rows; give a table with at least one.")
+    columns = list(dict.fromkeys(column for one in filled for column in one["columns"]))
+    for one in filled:
+        if lacking := [column for column in columns if column not in one["columns"]]:
+            other = next(other for other in filled if lacking[0] in other["columns"])
+            raise InputError(
+                f"{one['name']} lacks the column {listing(lacking)} that {other['name']} has; "
+                "add it, or take the odd file out of the source."
+            )
+    splits = {n: one.split for n, one in column_settings(settings, columns).items() if one.split}
+    found, lists = [], set(splits)
+    for part, one in enumerate(inputs):
+        first_row = 0
+        for key in one["shards"]:
+            facts = store.get(shards.STAGE, key).facts
+            found.append(Shard(key, facts["rows"], part, first_row))
+            first_row += facts["rows"]
+            lists.update(facts["list_columns"])
+    cleaning = Cleaning(
+        sorted(settings.missing), settings.fold_case, settings.missing_as_item, splits
+    )
+    return Table(columns, sorted(lists), cleaning, found)
+
+
+def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnSettings]:
+    """The settings of the columns that the table has, under the table's spelling."""
+    resolved = {}
+    for name, one in settings.columns.items():
+        if one.required or find_column(name, columns) is not None:
+            column = require_column(name, columns, "columns")
+            if column in resolved:
+                raise SettingsError(f"columns names {column!r} twice; merge the two entries.")
+            resolved[column] = one
+    return resolved
+
+
+def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, dict[str, Any]]:
+    declared = column_settings(settings, table.columns)
+    numeric = [name for name, one in declared.items() if one.is_numeric]
+    if settings.decimal:
+        marks = dict.fromkeys(numeric, settings.decimal)
+    else:
+        marks = decimal_marks(table.values(store, numeric), numeric)
+    contracts = {}
+    for name, one in declared.items():
+        if one.is_numeric or not one.nullable or one.allowed is not None:
+            allowed = pl.lit(pl.Series(one.allowed or (), dtype=pl.String))
+            spelled = sorted(pl.select(table.cleaning.spelled(allowed)).to_series())
+            contracts[name] = {
+                "nullable": one.nullable,
+                "allowed": None if one.allowed is None else spelled,
+                "min": one.min,
+                "max": one.max,
+                "decimal": marks.get(name),
+            }
+    return contracts
+
+
+def _failures(store: Store, table: Table, names: list[str]) -> pl.DataFrame:
+    return pl.concat(
+        store.get(CHECK_STAGE, shard.check)
+        .read(FAILURES)
+        .with_columns(pl.col("row") + shard.first_row, file=pl.lit(names[shard.part]))
+        for shard in table.shards
+        if shard.check
+    )
+
+
+def _summary(failures: pl.DataFrame, most: int = 3) -> str:
+    kinds = (
+        failures.group_by("column", "check", maintain_order=True)
+        .agg(pl.col("row", "value", "file").first(), times=pl.len())
+        .sort("times", descending=True, maintain_order=True)
+    )
+    told = [
+        f"{'a row' if column is None else repr(column)} fails {check} {times:,}×, first in row "
+        f"{row:,} of {file}" + ("" if value is None else f" ({value[:60]!r})")
+        for column, check, row, value, file, times in kinds.head(most).iter_rows()
+    ]
+    return "; ".join(told) + (
+        f"; and {kinds.height - most} more kinds" if kinds.height > most else ""
+    )
+
+
+def _judge(session: Session, result: StageResult, total: int) -> None:
+    settings, invalid = session.settings, result.facts["invalid"]
+    if not invalid:
+        return
+    found = f"{invalid:,} of {total:,} rows are invalid: {result.facts['failures']}"
+    if settings.on_invalid == "fail":
+        mend = "mend them, name a marker with --missing, or use --on-invalid quarantine"
+    elif invalid == total:
+        mend = "no row is left to mine, so mend them or the contract"
+    elif invalid > Fraction(settings.max_invalid) * total:
+        mend = f"mend them, or raise --max-invalid from {parsing.plain(settings.max_invalid)}"
+    else:
+        session.note(f"{found}. They are quarantined, and listed in {FAILURES}.")
+        return
+    listed = f" (all are listed in {result.entry.folder / FAILURES})" if session.lasting else ""
+    raise ContractError(f"{found}{listed}; {mend}.", result.entry.read(FAILURES))

@@ -1,0 +1,71 @@
+"""A manifest's contents in words, for the terminal, Prefect's artifacts and the report."""
+
+import json
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from fuzzyrules.tasks.labels import spell_number
+
+
+def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
+    """
+    >>> item_in_words("age", "young", ["age"]), item_in_words("sex", "Male", ["age"])
+    ('age is young', 'sex=Male')
+    """
+    if dimension not in labelled:
+        return f"{dimension}={value}"
+    is_interval = value.startswith("(") and ", " in value
+    return f"{dimension} {'in' if is_interval else 'is'} {value}"
+
+
+def side_in_words(items: Iterable[Mapping[str, str]], labelled: Collection[str]) -> str:
+    return " and ".join(item_in_words(one["dimension"], one["value"], labelled) for one in items)
+
+
+def rule_in_words(rule: Mapping[str, Any], labelled: Collection[str]) -> str:
+    """The text is the user's own: whoever shows it must escape it."""
+    return " ⇒ ".join(side_in_words(rule[side], labelled) for side in ("antecedent", "consequent"))
+
+
+def figure(number: float) -> str:
+    """
+    >>> figure(1234.0), figure(5 / 3), figure(0.0001234)
+    ('1,234', '1.6667', '0.000123')
+    """
+    if 0 < abs(number) < 0.01:
+        return f"{number:.3g}"
+    return f"{number:,.4f}".rstrip("0").rstrip(".")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def labels_as_toml(labels: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Lines that pin the labels that a run found from its data."""
+    lines = []
+    for name, labelling in labels.items():
+        if labelling["from_data"]:
+            trapezoids = ", ".join(
+                f"{_toml_key(label)} = [{', '.join(spell_number(float(at)) for at in points)}]"
+                for label, points in labelling["labels"].items()
+            )
+            lines += [f"[columns.{_toml_key(name)}]", f"labels = {{ {trapezoids} }}"]
+    return lines
+
+
+def _toml_key(name: str) -> str:
+    is_bare = name.isascii() and name.replace("-", "").replace("_", "").isalnum()
+    return name if is_bare else json.dumps(name, ensure_ascii=False)
+
+
+def reading_in_words(part: Mapping[str, Any]) -> str:
+    """How a part was read: what was detected, and which lines were passed over."""
+    told = []
+    for key, value in part["detected"].items():
+        if key in ("format", "compression", "encoding"):
+            told += [str(value)] if value else []
+        elif value:
+            told.append(f"{key.replace('_', ' ')} {value!r}")
+    told += [f"{plural(n, kind + ' line')} skipped" for kind, n in part["skipped"].items() if n]
+    return ", ".join(told)
