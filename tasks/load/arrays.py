@@ -1,0 +1,58 @@
+"""Arrow arrays to and from plain buffers: `pa.array` and `to_numpy` would import pandas."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+TEXT_CODES = pa.dictionary(pa.int32(), pa.string())
+
+
+def text_array(texts: Sequence[str | None]) -> pa.Array:
+    """None becomes empty text, which is missing too."""
+    return utf8_array([text.encode(errors="backslashreplace") if text else b"" for text in texts])
+
+
+def utf8_array(texts: Sequence[bytes]) -> pa.Array:
+    offsets = np.zeros(len(texts) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, texts), np.int64, len(texts)), out=offsets[1:])
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(texts))]
+    return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
+
+
+def mask_array(mask: NDArray[np.bool_]) -> pa.Array:
+    bits = pa.py_buffer(np.packbits(mask, bitorder="little"))
+    return pa.Array.from_buffers(pa.bool_(), len(mask), [None, bits])
+
+
+def numbers_of(array: pa.Array, dtype: Any, extra: int = 0) -> NDArray[Any]:
+    """A view of fixed-width values, or with `extra=1` of offsets. Nulls hold anything."""
+    if not len(array):
+        return np.zeros(extra, dtype)
+    size = np.dtype(dtype).itemsize
+    return np.frombuffer(array.buffers()[1], dtype, len(array) + extra, array.offset * size)
+
+
+def blank_cells(column: pa.ChunkedArray) -> NDArray[np.bool_] | None:
+    """Which cells of a TEXT_CODES column without nulls hold only white space; None if none."""
+    entries = [_blank_entries(chunk.dictionary) for chunk in column.chunks]
+    if not any(blank.any() for blank in entries):
+        return None
+    codes = [numbers_of(chunk.indices, np.int32) for chunk in column.chunks]
+    return np.concatenate([blank[of] for blank, of in zip(entries, codes, strict=True)])
+
+
+def _blank_entries(texts: pa.Array) -> NDArray[np.bool_]:
+    offsets = numbers_of(texts, np.int32, extra=1)
+    blank: NDArray[np.bool_] = offsets[1:] == offsets[:-1]
+    if blank.all():
+        return blank
+    data = np.frombuffer(texts.buffers()[2], np.uint8)
+    first, last = data.take(offsets[:-1], mode="clip"), data.take(offsets[1:] - 1, mode="clip")
+    # White space outside ASCII starts with C2, or with E1 to E3.
+    starts_so = (first <= 32) | (first == 0xC2) | ((first >= 0xE1) & (first <= 0xE3))
+    for at in np.flatnonzero(starts_so & ((last <= 32) | (last >= 0x80)) & ~blank).tolist():
+        blank[at] = texts[at].as_py().isspace()
+    return blank

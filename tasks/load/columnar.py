@@ -1,0 +1,108 @@
+"""Parquet and Arrow IPC files."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.compiled import thread_count
+from fuzzyrules.tasks.load.headers import check_width
+from fuzzyrules.tasks.load.parts import Reading
+from fuzzyrules.tasks.load.streams import damaged
+from fuzzyrules.tasks.load.typed import arrow_reading, batch_rows
+
+_ROW_LABELS = re.compile(r"__index_level_\d+__")
+
+
+def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
+    # pyarrow.parquet wraps this reader, and spends 30 ms on importing remote file systems.
+    from pyarrow._parquet import ParquetReader
+
+    with _sound(name, "Parquet"):
+        file, reader = pa.OSFile(os.fsencode(path)), ParquetReader()
+        reader.open(file)
+        metadata, paths = reader.metadata, reader.column_paths
+        check_width(name, len(reader.schema_arrow))
+        texts = [at for at, nest in enumerate(paths) if len(nest) == 1 and _codable(metadata, at)]
+        reader = ParquetReader()
+        reader.open(
+            file,
+            metadata=metadata,
+            read_dictionary=texts,
+            buffer_size=1 << 18,
+            pre_buffer=False,
+            arrow_extensions_enabled=True,
+            page_checksum_verification=True,
+        )
+        schema = reader.schema_arrow
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        with file:
+            # A group at a time, as a longer read keeps the buffers of the groups behind it.
+            for group in range(metadata.num_row_groups):
+                rows = batch_rows(len(paths))
+                yield from reader.iter_batches(rows, [group], use_threads=thread_count() > 1)
+
+    return _reading(name, "Parquet", schema, batches(), settings)
+
+
+def _codable(metadata: Any, column: int) -> bool:
+    """Whether Arrow can read it straight into a dictionary: text that is not delta-encoded."""
+    return metadata.schema.column(column).physical_type == "BYTE_ARRAY" and not any(
+        encoding.startswith("DELTA")
+        for group in range(metadata.num_row_groups)
+        for encoding in metadata.row_group(group).column(column).encodings
+    )
+
+
+def read_arrow(name: str, path: Path, head: bytes, settings: Settings) -> Reading:
+    with _sound(name, "Arrow"):
+        file = pa.OSFile(os.fsencode(path))
+        is_stream = head.startswith(b"\xff")
+        reader = pa.ipc.open_stream(file) if is_stream else pa.ipc.open_file(file)
+        schema = reader.schema
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        with file:
+            found = reader if is_stream else map(reader.get_batch, range(reader.num_record_batches))
+            for batch in found:
+                batch.validate(full=True)  # the reader trusts the offsets in the file
+                yield batch
+
+    return _reading(name, "Arrow", schema, batches(), settings)
+
+
+def _reading(
+    name: str, kind: str, schema: pa.Schema, batches: Iterator[pa.RecordBatch], settings: Settings
+) -> Reading:
+    with _sound(name, kind):
+        kept = [at for at, one in enumerate(schema.names) if not _ROW_LABELS.fullmatch(one)]
+        fields = pa.schema([schema.field(at) for at in kept])
+        chosen = (batch.select(kept) for batch in batches)
+        reading = arrow_reading(name, kind.lower(), fields, chosen, settings)
+    if len(kept) < len(schema):
+        reading.notes.append("Passed over the unnamed index that pandas wrote with the table.")
+    reading.batches = _checked(name, kind, reading.batches)
+    return reading
+
+
+def _checked(name: str, kind: str, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    with _sound(name, kind):
+        for table in tables:
+            for column in table.columns:
+                for chunk in column.chunks:  # Parquet's reader takes any bytes for UTF-8
+                    getattr(chunk, "dictionary", chunk).validate(full=True)
+            yield table
+
+
+@contextmanager
+def _sound(name: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        raise damaged(name, kind, error) from None

@@ -1,0 +1,126 @@
+"""Which character separates the fields."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from fuzzyrules.schemas.errors import SettingsError
+
+NO_SEPARATOR = b"\x1f"
+"""Stands for none: no text holds it."""
+
+_NAMES = {
+    "tab": b"\t", "\\t": b"\t", "comma": b",", "semicolon": b";", "pipe": b"|", "space": b" ",
+    "none": NO_SEPARATOR,
+}  # fmt: skip
+_CANDIDATES = (b",", b"\t", b";", b"|")
+_SAMPLE_LINES = 100
+_QUOTED = re.compile(rb'"(?<![^,;\t| \r\n]")(?:[^"]++|"")*+(?:"(?![^,;\t| \r\n])|\Z)')
+_DECLARED = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[,;\t ]*(?:\r|\n|\Z)', re.IGNORECASE)
+_PLAIN_COMMA = re.compile(rb",(?! )(?:(?<!\d,)|(?!\d))")
+_DECIMAL_COMMA = re.compile(rb"\s*[-+]?[\d.]+(,\d+)?\s*")
+
+
+class _Fit(NamedTuple):
+    """How well a separator cuts the sample. The best sorts first."""
+
+    misfits: int
+    is_unlikely: bool
+    first_row: int
+    fewer_fields: int
+
+
+def given_separator(text: str) -> bytes:
+    separator = _NAMES.get(text.lower()) or (text.strip(" ") or text).encode(errors="ignore")
+    if len(separator) != 1 or separator in b'"\r\n':
+        raise SettingsError(
+            "separator (--separator) must be one ASCII character, or tab, space or none, "
+            f"not {text!r}."
+        )
+    return separator
+
+
+def declared_separator(head: bytes) -> bytes | None:
+    """That of a first line such as `sep=;`, which Excel obeys."""
+    declared = _DECLARED.match(head)
+    return declared[1] if declared else None
+
+
+def spelled(separator: bytes) -> str:
+    return "none" if separator == NO_SEPARATOR else separator.decode()
+
+
+def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: list[str]) -> bytes:
+    """The one that gives most lines the same number of fields.
+
+    >>> table_separator(b"a;b\\n1,5;2,5\\n", False, True, [])
+    b';'
+    """
+    lines = _sample(head)
+    if has_header and _is_one_decimal_column(lines):
+        return NO_SEPARATOR
+    fits = {one: fit for one in _CANDIDATES if (fit := _fit(lines, one))}
+    if not fits or (prefer_tabs and b"\t" in fits):
+        return b"\t" if prefer_tabs else b","
+    best, *others = sorted(fits, key=fits.__getitem__)
+    if others and fits[others[0]][:3] == fits[best][:3]:
+        notes.append(
+            f"Both {spelled(best)!r} and {spelled(others[0])!r} could separate the fields and "
+            f"{spelled(best)!r} was taken; --separator chooses."
+        )
+    return best
+
+
+def basket_separator(head: bytes, notes: list[str]) -> bytes:
+    """The one that most lines hold. Lines of whole numbers may have spaces, as FIMI's do."""
+    lines = _sample(head)
+    holding = {one: sum(one in line for line in lines) for one in _CANDIDATES}
+    best, second, *_ = sorted(holding, key=holding.__getitem__, reverse=True)
+    if not holding[best]:
+        if not b"".join(lines).translate(None, b"0123456789 "):
+            return b" "
+        if any(b" " in line.strip() for line in lines):
+            notes.append("No separator was found, so each line is one item; see --separator.")
+    elif 2 * holding[second] > holding[best]:
+        notes.append(
+            f"Both {spelled(best)!r} and {spelled(second)!r} could separate the items and "
+            f"{spelled(best)!r} was taken; --separator chooses."
+        )
+    return best
+
+
+def _sample(head: bytes) -> list[bytes]:
+    """The first records that hold anything, with `q` for each quoted field."""
+    size = 1 << 13
+    while True:
+        lines = _QUOTED.sub(b"q", head[:size]).splitlines()
+        is_whole = size >= len(head)
+        if len(lines) > 1 and not is_whole:
+            lines.pop()
+        lines = [line for line in lines[: 10 * _SAMPLE_LINES] if line.strip(b" \t,;|")] or lines
+        if is_whole or len(lines) >= _SAMPLE_LINES:
+            return lines[:_SAMPLE_LINES]
+        size *= 4
+
+
+def _fit(lines: list[bytes], separator: bytes) -> _Fit | None:
+    counts = [line.count(separator) for line in lines]
+    if not any(counts):
+        return None
+    usual, rows = Counter(filter(None, counts)).most_common(1)[0]
+    first, end = counts.index(usual), len(counts) - counts[::-1].index(usual)
+    # Titles and footers may lack the separator, but the lines between them may not.
+    if not counts[0] and (rows < 2 or 10 * counts[first:end].count(0) > end - first):
+        return None
+    # Commas that all precede a space or stand between digits may be those of prose and numbers.
+    is_unlikely = separator == b"," and not any(map(_PLAIN_COMMA.search, lines))
+    return _Fit(len(counts) - rows + counts.count(0), is_unlikely, first, -usual)
+
+
+def _is_one_decimal_column(lines: list[bytes]) -> bool:
+    return (
+        len(lines) > 1
+        and not any(one in lines[0] for one in _CANDIDATES)
+        and all(map(_DECIMAL_COMMA.fullmatch, lines[1:]))
+        and any(b"," in line for line in lines)
+    )
