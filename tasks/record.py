@@ -8,7 +8,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.names import listing, printable
 from fuzzyrules.store import runs
 from fuzzyrules.store.layout import FORMAT_VERSION
 from fuzzyrules.store.runs import Manifest
@@ -99,6 +99,19 @@ class Record:
         self._damage_told |= new
         return bool(new)
 
+    def _note_moved_labels(self, labels: dict[str, Any]) -> None:
+        before = self._earlier["labels"] if self._earlier else {}
+        moved = [
+            name
+            for name, now in labels.items()
+            if now["from_data"] and before.get(name, now).get("labels") != now["labels"]
+        ]
+        if moved:
+            self._session.note(
+                f"The labels of {listing(moved)} have moved since the run before, so they mean "
+                "something else now; `fuzzyrules diff` shows how, and `labels` pins them."
+            )
+
     def _learned(self, result: StageResult) -> dict[str, Any]:
         facts = result.facts
         match result.name:
@@ -111,6 +124,7 @@ class Record:
                 labels = {
                     n: one | {"from_data": n in found} for n, one in facts["labellings"].items()
                 }
+                self._note_moved_labels(labels)
                 return {"dimensions": facts["dimensions"], "labels": labels}
             case "encode":
                 return {}

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, MAX_COLUMNS
 
+BASKET_COLUMN = "item"
+
 
 def check_width(name: str, width: int) -> None:
     if width > MAX_COLUMNS:

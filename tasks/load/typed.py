@@ -13,11 +13,9 @@ from pyarrow._compute import CastOptions, ReplaceSubstringOptions, call_function
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.load.arrays import mask_array, numbers_of, text_array
-from fuzzyrules.tasks.load.headers import column_names
+from fuzzyrules.tasks.load.headers import BASKET_COLUMN, column_names
 from fuzzyrules.tasks.load.parts import Reading
 from fuzzyrules.tasks.load.spelling import duration_text, text_of
-
-BASKET_COLUMN = "item"
 
 _BATCH_CELLS = 1 << 23
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, Offsets, child
 from fuzzyrules.tasks.rules.sides import ANTECEDENT, CONSEQUENT, Sides
 from fuzzyrules.tasks.rules.thresholds import Digits, digits_of, reaches
 
-_BLOCK = 1 << 17  # itemsets counted between two looks at the cap
+_BLOCK = 1 << 15  # itemsets counted between two looks at the cap
 _STACK = DEEPEST_LEVEL + 1
 
 
@@ -46,15 +47,15 @@ class Rules:
     def __len__(self) -> int:
         return len(self.nodes)
 
-    @property
+    @cached_property
     def whole(self) -> Nodes:
         return np.ascontiguousarray(self.nodes[:, 0])
 
-    @property
+    @cached_property
     def antecedent(self) -> Nodes:
         return np.ascontiguousarray(self.nodes[:, 1])
 
-    @property
+    @cached_property
     def consequent(self) -> Nodes:
         return np.ascontiguousarray(self.nodes[:, 2])
 
@@ -83,6 +84,7 @@ def _split(
     writing, everything = len(out) > 0, units[0]
     antecedents, consequents = np.zeros(_STACK, np.int64), np.zeros(_STACK, np.int64)
     next_move, last_move = np.zeros(_STACK, np.int64), np.zeros(_STACK, np.int64)
+    widest = np.zeros(_STACK, np.int64)  # the consequent, were every later item to move too
     total = 0
     for whole in range(start, stop):
         if writing and tally[whole] < 0:
@@ -97,7 +99,7 @@ def _split(
             last_move[at] = at if side == CONSEQUENT else last_move[at + 1]
         longest = min(max_consequent, size - 1)
         moved = 0 if possible and max(must_move, 1) <= longest else -1
-        antecedents[0], next_move[0], found = whole, 0, 0
+        antecedents[0], widest[0], next_move[0], found = whole, whole, 0, 0
         while moved >= 0:
             at = next_move[moved]
             if at == size:
@@ -105,6 +107,9 @@ def _split(
                 continue
             item = items[here + at]
             next_move[moved] = size if last_move[at] == at else at + 1
+            if min_lift > 0:
+                widest[moved + 1] = widest[moved]
+                widest[moved] = without[starts[widest[moved]] + moved]
             if sides[item] == ANTECEDENT:
                 continue
             antecedent = without[starts[antecedents[moved]] + at - moved]
@@ -122,8 +127,9 @@ def _split(
             if writing or min_lift > 0:
                 consequent = child(first_child, last_item, consequents[moved], item)
             if min_lift > 0:
-                # Lift is at most N / count(antecedent), which only falls along the branch.
-                if not reaches(everything, 1, given, 1, min_lift, lift_digits):
+                # Further on, no antecedent is rarer than this one, and no consequent than that.
+                rarest = units[widest[moved + 1]]
+                if not reaches(both, everything, given, rarest, min_lift, lift_digits):
                     continue
                 is_rule &= reaches(
                     both, everything, given, units[consequent], min_lift, lift_digits

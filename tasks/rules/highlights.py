@@ -49,8 +49,8 @@ def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float6
     strength = pl.col("count").sqrt() * (confidence - share).clip(0) * confidence
     merit = table.select(strength).to_series().to_numpy(writable=True)
     sizes, lengths = mined.lattice.sizes(), np.arange(mined.lattice.depth + 1)
-    merit *= (_PER_ANTECEDENT_ITEM**lengths).take(sizes.take(rules.antecedent))
-    merit *= (_PER_CONSEQUENT_ITEM**lengths).take(sizes.take(rules.consequent))
+    merit *= (_PER_ANTECEDENT_ITEM**lengths).take(sizes).take(rules.antecedent)
+    merit *= (_PER_CONSEQUENT_ITEM**lengths).take(sizes).take(rules.consequent)
     return merit
 
 

@@ -8,6 +8,7 @@ from fuzzyrules.tasks.compiled import Kernel, inlined, over_ranges
 from fuzzyrules.tasks.itemsets import Numbers, Units
 from fuzzyrules.tasks.rules.generation import Rules
 from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, Offsets
+from fuzzyrules.tasks.rules.thresholds import near_difference
 
 _STACK = DEEPEST_LEVEL + 1
 
@@ -20,8 +21,7 @@ def _beats(rule: int, other: int, both: Units, given: Units) -> bool:
     mine, theirs = both[rule] / given[rule], both[other] / given[other]
     if mine != theirs:
         return bool(mine > theirs)
-    # The products may overflow, but they are so close that their difference comes out right.
-    return bool(both[rule] * given[other] - both[other] * given[rule] > 0)
+    return near_difference(both[rule], given[other], 1, both[other], given[rule], 1) > 0
 
 
 @Kernel

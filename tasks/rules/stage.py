@@ -43,7 +43,7 @@ def rules(session: Session, search: Search) -> StageResult:
         table, facts = _build(settings, search) if settings.rules else (empty_table(tested), {})
         schema = results.rules(search.rows, search.multi_valued, tested)
         draft.write(FILE, table, schema, as_text=True)
-        return {"rules": table.height, "highlights": [], "dropped": {}, "notes": [], **facts}
+        return {"rules": table.height, "highlights": [], "dropped": {}, "side_notes": [], **facts}
 
     result = session.settle("rules", recipe, build)
     if result.facts["rules"] + sum(result.facts["dropped"].values()) > settings.max_rules:
@@ -51,7 +51,7 @@ def rules(session: Session, search: Search) -> StageResult:
         mined = _mined(search)
         sides = sides_of(settings, mined.columns, mined.vocabulary)
         census_within_limit(mined.lattice, mined.divisors, sides, settings)
-    session.note(*result.facts["notes"])
+    session.note(*result.facts["side_notes"])
     return result
 
 
@@ -76,7 +76,7 @@ def _mined(search: Search) -> Mined:
 def _build(settings: Settings, search: Search) -> tuple[pl.DataFrame, Facts]:
     mined = _mined(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
-    facts: Facts = {"notes": idle_patterns(settings, mined.columns, mined.vocabulary, items)}
+    facts: Facts = {"side_notes": idle_patterns(settings, mined.columns, mined.vocabulary, items)}
     if settings.significance is not None:
         _refuse_graded(mined, items)
         sides = sides_of(settings, mined.columns, mined.vocabulary)

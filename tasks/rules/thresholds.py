@@ -23,6 +23,13 @@ def digits_of(threshold: Decimal) -> Digits:
 
 
 @inlined
+def near_difference(a: int, b: int, c: int, d: int, e: int, f: int) -> int:
+    """a·b·c − d·e·f where that fits 64 bits, as unsigned products may overflow to no harm."""
+    left = np.uint64(a) * np.uint64(b) * np.uint64(c)
+    return int(np.int64(left - np.uint64(d) * np.uint64(e) * np.uint64(f)))
+
+
+@inlined
 def _reaches_exactly(a: int, b: int, c: int, d: int, digits: Digits) -> bool:
     """The sign of a·b·denominator − c·d·numerator, by long multiplication."""
     carry = 0
@@ -47,4 +54,6 @@ def reaches(a: int, b: int, c: int, d: int, threshold: float, digits: Digits) ->
     above, below = float(a) * float(b), float(c) * float(d) * threshold
     if abs(above - below) > _FLOAT_DOUBT * above:
         return above > below
+    if digits.shape[1] == 1 and above < 2.0**90:  # the difference is below 2^(90 − 47 + 15)
+        return near_difference(a, b, digits[1, 0], c, d, digits[0, 0]) >= 0
     return _reaches_exactly(a, b, c, d, digits)

@@ -1,0 +1,172 @@
+import json
+import os
+import pty
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import polars as pl
+import pyarrow.parquet as pq
+import pytest
+
+from fuzzyrules.cli.main import main
+from tests.paths import COMMAND, DATA, PAPER
+
+ITEMSET = pl.List(pl.Struct({"dimension": pl.String, "value": pl.String}))
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return code, *capsys.readouterr()
+
+    return command
+
+
+def test_the_screen_tells_the_whole_run(command):
+    code, out, err = command("run", DATA / "paper.toml", "--direct", "--out", "out")
+    assert code == 0
+    for told in (
+        "Kept, with n(D): A (2), B (3), C (2), D (2), E (2)",
+        "over λ = 3: TID (10), F (4)",
+        "3  1.5           2        2         2",
+        "level 4 has no candidates",
+        "A=A1 ⇒ E=E1",
+        "Files in out",
+    ):
+        assert told in out
+    assert "level-2: " in err
+    assert "\x1b" not in err
+
+
+def test_the_published_files_are_plain_parquet(command, tmp_path):
+    _, out, _ = command("run", DATA / "paper.toml", "--direct", "--out", "out", "--json")
+    manifest = json.loads(out)
+    assert manifest == json.loads((tmp_path / "out" / "manifest.json").read_text())
+    assert manifest.keys() >= {
+        "format_version", "run_id", "settings", "rows", "rows_read", "rules", "stopped_because",
+        "levels", "stages", "versions", "prefect_flow_run_id",
+    }  # fmt: skip
+    assert (manifest["rows"], manifest["rows_read"], manifest["rules"]) == (10, 10, 21)
+    assert [level["beta"] for level in manifest["levels"]] == [2, 2, 1.5]
+    for stage in manifest["stages"]:
+        for file in stage["files"]:
+            metadata = pq.read_metadata(tmp_path / ".fuzzyrules" / file).metadata
+            assert metadata[b"fuzzyrules.key"].decode() in file
+    assert pl.read_parquet_schema("out/itemsets.parquet")["items"] == ITEMSET
+    query = "select consequent[1].value from 'out/rules.parquet' where confidence = 1"
+    assert duckdb.sql(query).fetchall() == [("E1",)]
+
+
+def test_an_empty_result_is_typed_and_names_a_beta_that_works(command):
+    command("run", PAPER, "--direct", "--lambda", 3, "--beta", 2, "--out", "full")
+    code, _, err = command("run", PAPER, "--direct", "--lambda", 3, "--beta", 99, "--out", "empty")
+    assert code == 0
+    for name in ("itemsets", "rules"):
+        empty = pl.read_parquet(f"empty/{name}.parquet")
+        assert (empty.height, empty.schema) == (0, pl.read_parquet_schema(f"full/{name}.parquet"))
+    assert "best support at level 1 is 3.5; --beta 2 would keep 6" in err
+
+
+def test_a_run_in_which_no_column_qualifies(command):
+    code, out, _ = command("run", PAPER, "--direct", "--lambda", 1, "--beta", 1)
+    assert code == 0
+    assert "no column qualifies" in out
+
+
+def test_without_beta_a_run_is_a_first_look(command):
+    _, out, err = command("run", PAPER, "--direct", "--json")
+    assert [level["beta"] for level in json.loads(out)["levels"]] == [0.1] * 3
+    assert "first look" in err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_flags_override_the_file_and_its_paths_are_its_own(command, tmp_path, encoding):
+    folder = tmp_path / "my job [1]"
+    folder.mkdir()
+    shutil.copyfile(PAPER, folder / "table.csv")
+    text = 'source = "table.csv"\r\nlambda = 3\r\nbeta = 99\r\nrules = false\r\nout = "o"\r\n'
+    (folder / "job.toml").write_bytes(text.encode(encoding))
+    assert command("run", folder / "job.toml", "--direct", "--beta", "2,2,1.5", "--rules")[0] == 0
+    assert pl.read_parquet(folder / "o" / "rules.parquet", glob=False).height == 21
+
+
+def test_rerun_and_dry_run(command):
+    command("run", DATA / "paper.toml", "--direct")
+    _, out, _ = command("run", DATA / "paper.toml", "--dry-run", "--beta", "2,1.5")
+    assert "level-1: reused\nlevel-2: beta 2 → 1.5\n" in out
+    manifest = json.loads(command("rerun", "--direct", "--beta-at", "3=2", "--json")[1])
+    assert [level["frequent"] for level in manifest["levels"]] == [6, 6, 0]
+
+
+def test_inspect(command):
+    _, out, err = command("inspect", DATA / "titanic.csv", "--lambda", 2, "--missing", "Child")
+    lines = [" ".join(line.split()) for line in out.splitlines()]
+    assert "Class 4 0.0% no Crew (40.2%), 3rd (32.1%), 1st (14.8%)" in lines
+    assert "Age 1 5.0% yes Adult (95.0%)" in lines
+    assert "3 of 4 columns would be kept. --lambda 4 would keep 1 more." in lines
+
+
+@pytest.mark.parametrize(
+    ("arguments", "toml", "told"),
+    [
+        (["nowhere.csv"], "", "nowhere.csv"),
+        ([PAPER, "--beta", "0"], "", "beta (--beta) must be a support above 0"),
+        ([PAPER, "--beta", "1,,2"], "", "--beta"),
+        ([PAPER, "--lambda", "2.5"], "", "whole number"),
+        ([PAPER, "--min-confidence", "80"], "", "between 0 and 1"),
+        ([PAPER, "--beta-at", "three"], "", "such as 3=1.5"),
+        ([PAPER, "--lamda", "3"], "", "did you mean '--lambda'"),
+        ([PAPER, "--exclude", "TDI"], "", "which the table lacks"),
+        ([PAPER, "--columns", "A = { cuts = [2, 1] }"], "", "rising numbers"),
+        ([PAPER, "--out", "."], "", "a folder of its own"),
+        ([PAPER, "--store", "job.toml"], "", "is a file"),
+        (["job.toml"], "min_confidense = 1", "did you mean 'min_confidence'"),
+        (["job.toml"], "lambda = ", "not valid TOML"),
+        (["job.toml"], "lambda = 3", "names no source"),
+        (["job.toml"], "[columns.a]\nlabel = 1", "did you mean 'labels'"),
+    ],
+)
+def test_bad_input_is_one_line_before_any_server(command, tmp_path, arguments, toml, told):
+    (tmp_path / "job.toml").write_text(toml)
+    code, out, err = command("run", *arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert told in err
+    assert not (tmp_path / ".fuzzyrules").exists()
+
+
+def test_users_text_cannot_steer_the_terminal(command, tmp_path):
+    evil = "\x1b[2J[red]\u202e"
+    pl.DataFrame({evil: [evil, "x"] * 5, "b": ["y", "z"] * 5}).write_parquet(tmp_path / "t.parquet")
+    for arguments in (["run", "t.parquet", "--direct"], ["inspect", "t.parquet"]):
+        assert "\\x1b[2J[red]\\u202e" in (out := command(*arguments)[1])
+        assert "\x1b" not in out
+
+
+def imported_by(tmp_path, *arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "fuzzyrules", *arguments]
+    err = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    return {line.rpartition("|")[2].strip() for line in err.splitlines()}
+
+
+def test_help_imports_nothing_heavy_and_direct_no_prefect(tmp_path):
+    heavy = {"polars", "pandera", "numpy", "numba", "pyarrow", "prefect"}
+    assert not imported_by(tmp_path, "run", "--help") & heavy
+    direct = imported_by(tmp_path, "run", DATA / "paper.toml", "--direct")
+    assert "polars" in direct
+    assert "prefect" not in direct
+
+
+def test_a_terminal_gets_one_redrawn_line_of_progress(tmp_path):
+    ours, theirs = pty.openpty()
+    arguments = [COMMAND, "run", DATA / "paper.toml", "--direct"]
+    environment = os.environ | {"TERM": "xterm"}
+    subprocess.run(arguments, cwd=tmp_path, env=environment, stderr=theirs, check=True)
+    shown = os.read(ours, 1 << 16).decode()
+    os.close(ours), os.close(theirs)
+    assert "\r\x1b[K… level-2" in shown
+    assert "\n" not in shown
