@@ -1,0 +1,24 @@
+import pytest
+
+from fuzzyrules.tasks.load import records, streams
+from tests.load.postgres import cluster, database  # noqa: F401
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text or bytes exactly as given."""
+
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """So that a small file crosses many of the seams that a huge one does."""
+    monkeypatch.setattr(streams, "CHUNK_BYTES", 4099)
+    monkeypatch.setattr(records, "TAIL_BYTES", 512)

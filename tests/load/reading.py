@@ -1,0 +1,43 @@
+"""A source as plain Python, straight from its readers."""
+
+import unicodedata
+from dataclasses import dataclass
+
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.load.sources import find_parts
+
+
+@dataclass
+class Read:
+    columns: list
+    rows: list
+    list_columns: list
+    detected: dict
+    skipped: dict
+    notes: str
+
+    @property
+    def table(self):
+        return [self.columns, *self.rows]
+
+
+def tidy(cell):
+    """As the load stage holds it, with empty text for a missing cell."""
+    return unicodedata.normalize("NFC", cell or "").strip()
+
+
+def opened(source, **settings):
+    (part,) = find_parts(source, Settings().updated(settings))
+    return part.open()
+
+
+def read(source, **settings):
+    reading, rows = opened(source, **settings), []
+    for batch in reading.batches:
+        assert batch.column_names == reading.columns
+        columns = [map(tidy, column.to_pylist()) for column in batch.columns]
+        rows += map(list, zip(*columns, strict=True))
+    notes = "\n".join(reading.notes)
+    return Read(
+        reading.columns, rows, reading.list_columns, reading.detected, reading.skipped, notes
+    )
