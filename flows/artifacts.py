@@ -1,0 +1,118 @@
+"""What a run leaves in Prefect's UI: a summary, its levels, its top rules, and what changed."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import httpx
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+
+from fuzzyrules.schemas.errors import FuzzyRulesError
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.store import fingerprints, runs
+from fuzzyrules.store.runs import Manifest
+from fuzzyrules.tasks import words
+from fuzzyrules.tasks.session import log
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.words import figure, plural
+
+MOST_LINES = 100
+LONGEST_TEXT = 1_000
+_MARKUP = re.compile(r"[\\`*_\[\]<>&|~$#!]|^[-+=]|(?<=\d)[.)](?= |$)")
+_LINK = re.compile(r"(?<=:)(?=//)|(?<=www)(?=\.)|(?=@)", re.IGNORECASE)
+
+
+def as_text(text: str) -> str:
+    r"""Markdown that shows this text and does nothing else.
+
+    >>> print(as_text("<b>a|b</b> [red]"))
+    \<b\>a\|b\</b\> \[red\]
+    """
+    if len(text) > LONGEST_TEXT:
+        text = text[: LONGEST_TEXT - 1] + "…"
+    # No escape keeps a bare address from becoming a link; an invisible word joiner does.
+    return _LINK.sub("\u2060", _MARKUP.sub(r"\\\g<0>", printable(text).strip()))
+
+
+def name_of(configuration: str) -> str:
+    """A name for a deployment and its artifacts. Files of one name in two folders differ."""
+    stem = "-".join(re.findall("[a-z0-9]+", Path(configuration).stem.lower()))[:40].strip("-")
+    return f"{stem or 'rules'}-{fingerprints.of_content(configuration)[:6]}"
+
+
+def changes(root: Path, flow_run_id: str) -> list[str]:
+    """How this flow run's result differs from that of the previous run of its configuration."""
+    from fuzzyrules.tasks.compare import changes_in_words, compare
+
+    own = [one for one in runs.history(root) if one["prefect_flow_run_id"] == flow_run_id]
+    if not own or (previous := (run := StoredRun(root, own[-1])).previous()) is None:
+        return ["The store has no earlier run of this configuration."]
+    try:
+        return changes_in_words(compare(previous, run))
+    except (FuzzyRulesError, OSError) as error:  # tonight's result is sound all the same
+        return [f"No comparison with run {previous.run_id} is possible. {error}"]
+
+
+def attach(manifest: Manifest, changes: list[str]) -> None:
+    name, earlier = name_of(manifest["configuration"]), manifest["previous_run"]
+    since = f"Since run {earlier}:\n\n" if earlier else ""
+    levels = [
+        {"level": one["level"], "β": one["beta_as_given"]}
+        | {key: one[key] for key in ("candidates", "counted", "frequent")}
+        for one in manifest["levels"]
+    ]
+    try:
+        create_markdown_artifact("\n\n".join(_summary(manifest)), f"{name}-summary", "Summary")
+        create_table_artifact(levels, f"{name}-levels", "Levels")
+        create_markdown_artifact("\n".join(_rules(manifest)), f"{name}-rules", "Top rules")
+        create_markdown_artifact(since + _bullets(changes), f"{name}-changes", "What changed")
+    except httpx.HTTPError as error:
+        log.warning(
+            "The run is complete, but Prefect took no artifacts (%s).", type(error).__name__
+        )
+
+
+def _bullets(lines: Iterable[str]) -> str:
+    lines = list(lines)
+    if len(lines) > MOST_LINES:
+        lines[MOST_LINES:] = [f"and {len(lines) - MOST_LINES:,} more"]
+    return "\n".join(f"- {as_text(line)}" for line in lines)
+
+
+def _summary(manifest: Manifest) -> Iterator[str]:
+    rules, itemsets, rows = (plural(manifest[f"{n}s"], n) for n in ("rule", "itemset", "row"))
+    stages, out = manifest["stages"], manifest["settings"]["out"]
+    yield f"# {rules} and {itemsets} from {rows}"
+    yield _bullets(
+        [
+            f"Source: {manifest['source'] or 'a table in memory'}",
+            f"Mining stopped because {manifest['stopped_because']}.",
+            f"Run {manifest['run_id']} reused {sum(one['reused'] for one in stages)} of "
+            f"{len(stages)} stages and parsed {plural(manifest['rows_read'], 'row')}.",
+            f"Store: {manifest['settings']['store']}",
+            *([f"Files in {out}: {', '.join(manifest['published'])}"] if out else []),
+            *(f"Note: {note}" for note in manifest["notes"]),
+        ]
+    )
+    for title, qualified in (("Dimensions kept", True), ("Left out", False)):
+        lines = [
+            f"{one['dimension']}: "
+            + (f"n(D) = {one['cardinality']:,}" if qualified else one["reason"])
+            for one in manifest["dimensions"]
+            if one["qualified"] == qualified
+        ]
+        if lines:
+            yield f"## {title}"
+            yield _bullets(lines)
+
+
+def _rules(manifest: Manifest) -> Iterator[str]:
+    if not manifest["highlights"]:
+        yield "No rule was found." if manifest["settings"]["rules"] else "Rules were not asked for."
+        return
+    yield "| rule | confidence | lift | count |"
+    yield "|:--|--:|--:|--:|"
+    for rule in manifest["highlights"]:
+        text = as_text(words.rule_in_words(rule, manifest["labels"]))
+        count = figure(round(rule["count"], 2))
+        yield f"| {text} | {rule['confidence']:.2f} | {rule['lift']:.2f} | {count} |"

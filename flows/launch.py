@@ -1,0 +1,61 @@
+"""A flow run from the command line, where the terminal is ours and not Prefect's."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fuzzyrules.flows.cluster import check_dask
+from fuzzyrules.schemas.job import Job
+from fuzzyrules.store.runs import Manifest
+
+
+def run_as_flow(job: Job) -> Manifest:
+    check_dask(job.settings.dask)
+    stop_telemetry()
+    from fuzzyrules.flows.server import prefect_server
+
+    with exiting_on_sigterm(128 + signal.SIGTERM), prefect_server():
+        from fuzzyrules.flows.mining import run_job
+
+        with _quiet_console():
+            return run_job(job).manifest
+
+
+def stop_telemetry() -> None:
+    """Call this before Prefect is imported."""
+    os.environ["DO_NOT_TRACK"] = "1"
+
+
+@contextmanager
+def exiting_on_sigterm(code: int) -> Iterator[None]:
+    """By default SIGTERM ends the process on the spot, with nothing tidied up."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(code))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _quiet_console() -> Iterator[None]:
+    """Prefect's log still goes to its server. Setting PREFECT_LOGGING_LEVEL shows it here too."""
+    from prefect.logging.handlers import PrefectConsoleHandler
+
+    def is_wanted(_: logging.LogRecord) -> bool:
+        return "PREFECT_LOGGING_LEVEL" in os.environ
+
+    consoles = [one for one in logging.root.handlers if isinstance(one, PrefectConsoleHandler)]
+    for console in consoles:
+        console.addFilter(is_wanted)
+    try:
+        yield
+    finally:
+        for console in consoles:
+            console.removeFilter(is_wanted)

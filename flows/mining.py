@@ -1,0 +1,125 @@
+"""The mining flow."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Flow, get_run_logger
+from prefect.context import FlowRunContext, TaskRunContext
+from prefect.runtime import deployment, flow_run
+from prefect.settings import get_current_settings
+
+from fuzzyrules.flows import artifacts
+from fuzzyrules.flows.cluster import dask_mapper
+from fuzzyrules.flows.logs import logging_to_prefect
+from fuzzyrules.flows.server import prefect_server
+from fuzzyrules.flows.stages import StageTasks
+from fuzzyrules.result import Result
+from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.secrets import without_password
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.pipeline import run_pipeline, store_root
+from fuzzyrules.tasks.session import Mapper, StageResult, map_here
+from fuzzyrules.tasks.stored import StoredRun
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+FLOW_NAME = "mine-rules"
+RETRY_SECONDS = (30, 120, 600)
+
+
+class _MiningFlow(Flow[P, R]):
+    """A flow that tells Prefect no password and no rows, and finds itself a server."""
+
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        shown = dict(parameters)
+        for name in ("source", "schema"):
+            if isinstance(value := shown.get(name), str | os.PathLike):
+                shown[name] = without_password(os.fspath(value))
+            elif value is not None:
+                shown[name] = f"<{type(value).__name__}>"
+        return super().serialize_parameters(shown)
+
+    def with_options(self, **options: Any) -> Flow[P, R]:
+        changed = super().with_options(**options)
+        changed.__class__ = type(self)  # Prefect makes a plain Flow
+        return changed
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        has_server = FlowRunContext.get() or TaskRunContext.get() or get_current_settings().api.url
+        with nullcontext() if has_server else prefect_server():
+            return super().__call__(*args, **kwargs)
+
+
+def _flow(function: Callable[P, R]) -> Flow[P, R]:
+    # Settings check themselves, with better words than Prefect's, which also logs what it refuses.
+    flow = _MiningFlow(function, name=FLOW_NAME, validate_parameters=False, persist_result=False)
+    flow.parameters.required = ["source"]  # Prefect takes **settings for a required parameter
+    return flow
+
+
+@_flow
+def mine_rules(
+    source: Any,
+    *,
+    beta: str | float | Sequence[str | float] | None = None,
+    from_level: int | None = None,
+    retry_seconds: Sequence[float] | None = None,
+    schema: Any = None,
+    **settings: Any,
+) -> Result:
+    """Mine fuzzy association rules, with one task for each stage.
+
+    Args:
+        source: A TOML file, or a file, folder, glob, database URL or table.
+        beta: The least support of each level, as 2,2,1.5 or 1%,0.5%. It overrides the TOML file.
+        from_level: Recount from this level on.
+        retry_seconds: The waits before each new try of a source that cannot be reached. By default
+            30, 120 and 600 in a deployment, and none elsewhere.
+        schema: A Pandera schema that the rows must meet. From Python only.
+        settings: Any other settings, such as {"min_confidence": 0.8}.
+    """
+    if beta not in (None, "", []):  # as a form sends a field left empty
+        settings["beta"] = beta
+    if retry_seconds is None:
+        retry_seconds = RETRY_SECONDS if deployment.id else ()
+    with logging_to_prefect():
+        job = make_job(source, settings, schema=schema, from_level=from_level)
+        return Result(_mine(job, retry_seconds))
+
+
+def run_job(job: Job) -> StoredRun:
+    """Run a job that is made already, such as a rerun, under the same flow name."""
+
+    @_flow
+    def mine_job(source: str | None, settings: dict[str, Any]) -> StoredRun:
+        with logging_to_prefect():
+            return _mine(job, retry_seconds=())
+
+    defaults = Settings().to_json()
+    given = {key: one for key, one in job.settings.to_json().items() if one != defaults[key]}
+    return mine_job(job.location, given)
+
+
+def _mine(job: Job, retry_seconds: Sequence[float]) -> StoredRun:
+    tasks, changes = StageTasks(retry_seconds), []
+
+    def runner(name: str, work: Callable[[], StageResult], *after: StageResult) -> StageResult:
+        result = tasks(name, work, *after)
+        if name == "publish":  # keep_runs may delete the previous run next
+            changes.extend(artifacts.changes(store_root(job), flow_run.id))
+        return result
+
+    with _mapper(job.settings.dask) as mapper:
+        run = run_pipeline(job, runner=runner, mapper=mapper, flow_run_id=flow_run.id)
+    for note in run.manifest["notes"]:
+        get_run_logger().info("Note: %s", printable(note))
+    artifacts.attach(run.manifest, changes)
+    return run
+
+
+def _mapper(address: str | None) -> AbstractContextManager[Mapper]:
+    return nullcontext(map_here) if address is None else dask_mapper(address, in_flow=True)

@@ -1,0 +1,36 @@
+"""What a Dask worker runs. The scheduler imports this module too, so it stays light."""
+
+import pickle
+import socket
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from fuzzyrules.schemas.errors import FuzzyRulesError, StoreError
+
+
+@cache
+def release() -> str:
+    return metadata.version("fuzzyrules")
+
+
+def hold(value: Any) -> Any:
+    """Unlike scattered data, a task's result comes back by itself when its worker dies."""
+    return value
+
+
+def work(their_release: str, call: bytes, **shared: Any) -> tuple[Any, dict[str, str]]:
+    """The job's result, and the damage that it found. `shared` are fields sent apart from it."""
+    if their_release != release():
+        raise FuzzyRulesError(
+            f"The Dask worker on {socket.gethostname()} has fuzzyrules {release()}; "
+            f"install {their_release} there."
+        )
+    function, store, job = pickle.loads(call)
+    if not store.work.is_dir():
+        raise StoreError(
+            f"The Dask worker on {socket.gethostname()} cannot see the store {store.root}; "
+            "give --store a folder that every worker has at that path."
+        )
+    return function(store, replace(job, **shared) if shared else job), store.damage

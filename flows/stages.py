@@ -1,0 +1,61 @@
+"""Each stage as a Prefect task. The store decides what is reused, and Prefect shows it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
+from prefect.states import Completed, State
+
+from fuzzyrules.flows.server import task_runs
+from fuzzyrules.schemas.errors import SourceUnavailableError
+from fuzzyrules.tasks.session import StageResult
+
+
+@dataclass(frozen=True)
+class Reference:
+    """All that Prefect sees pass from one task to the next."""
+
+    stage: str
+    key: str
+
+
+class StageTasks:
+    """A `Runner`. Only load reads the source, so only load is tried again."""
+
+    def __init__(self, retry_seconds: Sequence[float]) -> None:
+        self._retry_seconds = list(retry_seconds)
+        self._references: dict[str, Reference] = {}
+
+    def __call__(
+        self, name: str, work: Callable[[], StageResult], *after: StageResult
+    ) -> StageResult:
+        results: list[StageResult] = []
+
+        def stage(after: list[Reference]) -> State[Reference]:
+            if context := TaskRunContext.get():
+                task_runs.get(set()).add(context.task_run.id)
+            results.append(result := work())
+            reference = self._references[name] = Reference(name, result.key)
+            state = "Cached" if result.reused else "Completed"
+            return Completed(name=state, message=f"key {result.key}", data=reference)
+
+        delays = self._retry_seconds if name == "load" else []
+        task = Task(
+            stage,
+            name=name,
+            task_run_name=name,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            retries=len(delays),
+            retry_delay_seconds=delays or 0,
+            retry_condition_fn=_may_pass,
+        )
+        task([self._references[earlier.name] for earlier in after])
+        return results[-1]
+
+
+def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
+    return isinstance(state.data, SourceUnavailableError)
