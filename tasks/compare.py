@@ -147,9 +147,12 @@ def _label_changes(old: Mapping[str, Change], new: Mapping[str, Change]) -> Iter
 
 
 def _rule_changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    def keyed(rules: pl.DataFrame, age: str) -> pl.LazyFrame:
+    """Rules meet by a 128-bit hash of their sides, which are far too wide to join and sort."""
+    hashes = {f"hash_{seed}": pl.struct(SIDES).hash(seed) for seed in (1, 2)}
+
+    def keyed(rules: pl.DataFrame, age: str) -> pl.DataFrame:
         figures = (pl.col(name).alias(f"{age}_{name}") for name in FIGURES)
-        return rules.lazy().select(*SIDES, *figures).with_row_index(f"{age}_place")
+        return rules.select(*figures, **hashes).with_row_index(f"{age}_place")
 
     differs = pl.any_horizontal(pl.col(f"old_{name}") != pl.col(f"new_{name}") for name in FIGURES)
     change = (
@@ -161,16 +164,17 @@ def _rule_changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit(MOVED))
     )
     nearness = -(pl.col("new_confidence") - pl.col("old_confidence")).abs()
-    figures = [f"{age}_{name}" for name in FIGURES for age in ("old", "new")]
-    return (
+    changed = (
         keyed(old, "old")
-        .join(keyed(new, "new"), on=SIDES, how="full", coalesce=True)
+        .join(keyed(new, "new"), on=list(hashes), how="full", coalesce=True)
         .with_columns(change=change)
         .drop_nulls("change")
         .sort("change", nearness, "new_place", "old_place")
-        .select("change", *SIDES, *figures)
-        .collect()
     )
+    places = changed["old_place"].fill_null(changed["new_place"] + old.height)
+    sides = pl.concat([old.select(SIDES), new.select(SIDES)])[places]
+    figures = [f"{age}_{name}" for name in FIGURES for age in ("old", "new")]
+    return changed.hstack(sides).select("change", *SIDES, *figures)
 
 
 def changes_in_words(difference: Difference) -> list[str]:
