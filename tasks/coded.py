@@ -18,7 +18,7 @@ def code_type(size: int) -> type[np.integer]:
 def to_enum(name: str, codes: Codes, kind: pl.Enum) -> pl.Series:
     """A code past the last category gives null."""
     narrow = codes.astype(code_type(len(kind.categories)), copy=False)
-    return pl.Series(name, narrow).cat.to(kind, strict=False)
+    return pl.Series(narrow).cat.to(kind, strict=False).alias(name)
 
 
 def to_arrow(numbers: NDArray[np.generic]) -> pa.Array:

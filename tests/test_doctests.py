@@ -10,7 +10,7 @@ MODULES = [
     ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removeprefix("fuzzyrules.")
     for folder in FOLDERS
     for path in sorted((CHECKOUT / folder).rglob("*.py"))
-    if ">>>" in path.read_text(encoding="utf-8")
+    if "  >>> " in path.read_text(encoding="utf-8")
 ]
 
 

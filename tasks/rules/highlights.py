@@ -12,6 +12,7 @@ from fuzzyrules.tasks.rules.table import Mined
 SHOWN = 10
 _POOL = 5_000
 _LEAST_LIFT = 1.1  # out of reach for a side that holds in over 91% of the rows
+_LEAST_DEVIATIONS = 4  # among thousands of rules, chance alone gives some 3
 _LEAST_GAIN = 0.05  # the share of a rule's misses that each item of its antecedent must remove
 _PER_ANTECEDENT_ITEM, _PER_CONSEQUENT_ITEM = 0.75, 0.5
 _PER_SHOWN_ITEM, _PER_SHOWN_GROUP = 0.6, 0.8
@@ -25,7 +26,8 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
     rules, merit = rules.take(pool), merit[pool]
     items = _padded(mined.lattice, rules.whole, mined.lattice.items)
     telling = (table["lift"].gather(pool) >= _LEAST_LIFT).to_numpy() & _is_lean(mined, rules, items)
-    available = telling if telling.any() else np.ones(len(pool), np.bool_)
+    solid = telling & _is_beyond_chance(mined, rules)
+    available = next(tier for tier in (solid, telling, np.ones_like(telling)) if tier.any())
     groups = np.where(items < 0, -1, mined.vocabulary.groups[items])
     counts = mined.counts[rules.nodes]
     # Sides that hold in the same rows are mostly one fact twice, like a code and its label.
@@ -52,6 +54,14 @@ def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float6
     merit *= (_PER_ANTECEDENT_ITEM**lengths).take(sizes).take(rules.antecedent)
     merit *= (_PER_CONSEQUENT_ITEM**lengths).take(sizes).take(rules.consequent)
     return merit
+
+
+def _is_beyond_chance(mined: Mined, rules: Rules) -> NDArray[np.bool_]:
+    both, antecedent, consequent = mined.counts[rules.nodes].T
+    share = consequent / mined.rows
+    deviation = np.sqrt(antecedent * share * (1 - share))
+    beyond: NDArray[np.bool_] = both > antecedent * share + _LEAST_DEVIATIONS * deviation
+    return beyond
 
 
 def _best(merit: NDArray[np.float64], most: int) -> NDArray[np.intp]:

@@ -19,6 +19,12 @@ def schema_failures(rows: pl.DataFrame, schema: Any, missing: list[str]) -> pl.D
     schema = copy.deepcopy(schema.to_schema() if hasattr(schema, "to_schema") else schema)
     if not hasattr(schema, "validate") or not hasattr(schema, "columns"):
         raise SettingsError("schema must be a Pandera DataFrameSchema or DataFrameModel.")
+    for name, column in schema.columns.items():
+        if column.required and not column.regex and name not in rows.columns:
+            raise InputError(
+                f"The schema wants a column {name!r} that the table lacks; "
+                "mend the table or the schema."
+            )
     schema.coerce, schema.drop_invalid_rows = True, False
     texts = {cells.name: _text(cells, missing) for cells in rows}
     typed = {name: _typed(cells, schema.columns.get(name)) for name, cells in texts.items()}

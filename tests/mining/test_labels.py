@@ -63,7 +63,7 @@ def test_a_constant_column_and_an_empty_one():
 
 
 def test_cuts_are_closed_on_the_right_and_absence_can_be_a_label():
-    table, cuts = {"x": [-1, 0, 0.5, 7298, 7299, None]}, {"x": {"cuts": [0, 7298]}}
+    table, cuts = {"x": [-1.0, 0, 0.5, 7298, 7299, None]}, {"x": {"cuts": [0, 7298]}}
     expected = {"(-inf, 0]": 2, "(0, 7298]": 2, "(7298, inf)": 1}
     assert counts(table, columns=cuts) == expected
     assert counts(table, columns=cuts, missing_as_item=True) == expected | {"(missing)": 1}
