@@ -1,0 +1,35 @@
+"""python -m benchmarks --data FOLDER [NAME...]"""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from benchmarks import itemsets
+from benchmarks.tables import MissingTableError, Tables
+
+BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
+    **{name: partial(itemsets.benchmark, case) for name, case in itemsets.CASES.items()},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("--data", type=Path, default=Path("data"), help="where the tables are")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each contestant")
+    parsed = parser.parse_args()
+    if unknown := set(parsed.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}")
+    with tempfile.TemporaryDirectory(prefix="fuzzyrules-bench-") as scratch:
+        for name in parsed.names or BENCHMARKS:
+            print(name, flush=True)
+            try:
+                BENCHMARKS[name](Tables(parsed.data, Path(scratch)), parsed.repeats)
+            except MissingTableError as error:
+                print(f"  skipped: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+"""Frequent itemsets from file to file, beside the peers."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks import peers
+from benchmarks.ours import mine
+from benchmarks.peers import Problem
+from benchmarks.tables import CENSUS, Tables
+from benchmarks.timing import Contestant, race, verdict
+
+PEERS: dict[str, Callable[[Problem, Path], None]] = {
+    "PyFIM fpgrowth": partial(peers.pyfim, "fpgrowth"),
+    "PyFIM eclat": partial(peers.pyfim, "eclat"),
+    "rusket fpgrowth": partial(peers.rusket, "fpgrowth"),
+    "rusket eclat": partial(peers.rusket, "eclat"),
+    "mlxtend fpgrowth": peers.mlxtend,
+}
+US = "fuzzyrules"
+WARM_UP_LEVELS = 3
+
+
+@dataclass(frozen=True)
+class Case:
+    table: str
+    lambda_: int
+    percent: str
+    levels: int
+    times_faster: float
+    resampled_rows: int = 0
+
+    def path(self, tables: Tables) -> Path:
+        rows = self.resampled_rows
+        return tables.resampled(rows) if rows else tables.parquet(self.table)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {
+            "lambda_": self.lambda_,
+            "beta": f"{self.percent}%",
+            "max_level": self.levels,
+            "weighting": "none",
+            "rules": False,
+        }
+
+    def problem(self, table: Path) -> Problem:
+        sizes = pl.scan_parquet(table).select(pl.all().n_unique()).collect(engine="streaming")
+        columns = [column.name for column in sizes if column.item() <= self.lambda_]
+        return Problem(table, columns, self.percent, self.levels)
+
+
+CASES = {
+    "adult": Case("adult", 16, "0.1", 16, 1),
+    "mushroom": Case("mushroom", 12, "5", 12, 2),
+    "connect4": Case("connect4", 5, "30", 5, 4),
+    "census": Case(CENSUS, 10, "5", 5, 4),
+    "tall": Case(CENSUS, 10, "5", 5, 8, resampled_rows=10_000_000),
+}
+
+
+def benchmark(case: Case, tables: Tables, repeats: int) -> None:
+    table, folder = case.path(tables), tables.scratch / US
+    problem, head = case.problem(table), tables.head(table)
+    small = replace(problem, table=head, levels=WARM_UP_LEVELS)
+    contestants = {
+        US: Contestant(
+            partial(mine, table, folder / "timed", case.settings),
+            partial(mine, head, folder / "warm", case.settings | {"max_level": WARM_UP_LEVELS}),
+            partial(shutil.rmtree, folder, ignore_errors=True),
+        )
+    }
+    for name, peer in PEERS.items():
+        out, unused = tables.scratch / name, tables.scratch / "warm"
+        contestants[name] = Contestant(
+            partial(peer, problem, out), partial(peer, small, unused), is_peer=True
+        )
+    timings = race(contestants, repeats)
+    ours = timings.pop(US)
+    finished = {name: timing for name, timing in timings.items() if not timing.failure}
+    _check_agreement(folder / "timed/out/itemsets.parquet", table, list(finished), tables.scratch)
+    name, fastest = min(finished.items(), key=lambda pair: pair[1].seconds)
+    verdict(f"times faster than {name}", fastest.seconds / ours.seconds, least=case.times_faster)
+    if case.resampled_rows:
+        verdict("share of its memory", ours.peak_bytes / fastest.peak_bytes, most=0.5)
+
+
+def _check_agreement(published: Path, table: Path, names: list[str], folder: Path) -> None:
+    item = pl.format("{}={}", *map(pl.element().struct.field, ("dimension", "value")))
+    ours = _comparable(pl.scan_parquet(published), item)
+    rows = pl.scan_parquet(table).select(pl.len()).collect().item()
+    for name in names:
+        theirs = _comparable(pl.scan_parquet(folder / name), pl.element().cast(pl.String))
+        # PyFIM omits an itemset that is in every row.
+        expected = ours.filter(pl.col("count") < rows) if name.startswith("PyFIM") else ours
+        if not theirs.equals(expected):
+            raise SystemExit(f"{name} disagrees: {theirs.height} itemsets to our {ours.height}.")
+    print(f"  all that finished agree on {ours.height:,} itemsets and their counts")
+
+
+def _comparable(itemsets: pl.LazyFrame, item: pl.Expr) -> pl.DataFrame:
+    """An itemset as the sum of its items' hashes, which no order of items changes."""
+    digest = pl.col("items").list.eval(item.hash() // 64).list.sum()
+    return itemsets.select(digest, pl.col("count").cast(pl.Int64)).sort(pl.all()).collect()

@@ -1,0 +1,123 @@
+"""The other miners, from Parquet to Parquet, each fed in the fastest way that we found."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Problem:
+    table: Path
+    columns: list[str]
+    """Those that qualify: a peer is spared the others."""
+    percent: str
+    levels: int
+    min_confidence: float = 0.0
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Item number `firsts[c] + codes[c][row]` stands in column c of a row."""
+
+    names: list[str]
+    firsts: list[int]
+    codes: list[NDArray[np.uint8]]
+    least_count: int
+
+    @staticmethod
+    def read(problem: Problem) -> "Coded":
+        file = pq.ParquetFile(problem.table, read_dictionary=problem.columns)
+        names: list[str] = []
+        firsts, codes = [], []
+        for name, column in zip(problem.columns, file.read(problem.columns).columns, strict=True):
+            chunks = column.unify_dictionaries().chunks
+            firsts.append(len(names))
+            names += [f"{name}={value}" for value in chunks[0].dictionary.to_pylist()]
+            indices = [chunk.indices.to_numpy() for chunk in chunks]
+            codes.append(np.concatenate(indices, dtype=np.uint8, casting="unsafe"))
+        return Coded(names, firsts, codes, ceil(Fraction(problem.percent) / 100 * len(codes[0])))
+
+    @property
+    def rows(self) -> int:
+        return len(self.codes[0])
+
+    @property
+    def min_support(self) -> float:
+        """Half a row under the threshold, so that no rounding loses an itemset."""
+        return (self.least_count - 0.5) / self.rows
+
+    def merged_rows(self) -> dict[tuple[int, ...], int]:
+        """Each distinct row once, with its count."""
+        columns = {str(at): codes for at, codes in enumerate(self.codes)}
+        merged = pl.DataFrame(columns).group_by(list(columns)).len()
+        items = merged.select(
+            pl.col(name).cast(pl.Int32) + first
+            for name, first in zip(columns, self.firsts, strict=True)
+        )
+        return dict(zip(items.rows(), merged["len"].to_list(), strict=True))
+
+    def one_hot(self) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
+        """A column for each frequent item, and those items' numbers."""
+        frequent = [
+            (first + code, codes == code)
+            for first, codes in zip(self.firsts, self.codes, strict=True)
+            for code in np.flatnonzero(np.bincount(codes) >= self.least_count).tolist()
+        ]
+        numbers, columns = zip(*frequent, strict=True)
+        return np.array(columns).T, np.array(numbers, np.int32)
+
+    def named(self, itemsets: Any, numbers: NDArray[np.int32] | None = None) -> pa.Array:
+        lists = pa.array(itemsets, pa.list_(pa.int32()))
+        lists = lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
+        items = lists.values if numbers is None else numbers[lists.values.to_numpy()]
+        names = pa.DictionaryArray.from_arrays(items, self.names)
+        return pa.ListArray.from_arrays(lists.offsets, names)
+
+
+def _write(out: Path, **columns: Any) -> None:
+    pq.write_table(pa.table(columns), out, compression="lz4", write_statistics=False)
+
+
+def pyfim(algorithm: str, problem: Problem, out: Path) -> None:
+    import fim
+
+    coded = Coded.read(problem)
+    found = getattr(fim, algorithm)(
+        coded.merged_rows(), supp=-coded.least_count, zmax=problem.levels, report="a"
+    )
+    _write(out, items=coded.named([one[0] for one in found]), count=[one[1] for one in found])
+
+
+def rusket(algorithm: str, problem: Problem, out: Path) -> None:
+    import rusket
+
+    coded = Coded.read(problem)
+    matrix, numbers = coded.one_hot()
+    found = getattr(rusket, algorithm)(
+        matrix, coded.min_support, use_colnames=False, max_len=problem.levels
+    )
+    counts = np.rint(found["support"].to_numpy() * coded.rows)
+    _write(out, items=coded.named(found["itemsets"], numbers), count=counts)
+
+
+def _mlxtend_itemsets(coded: Coded, levels: int) -> tuple[Any, NDArray[np.int32]]:
+    import pandas as pd
+    from mlxtend.frequent_patterns import fpgrowth
+
+    matrix, numbers = coded.one_hot()
+    return fpgrowth(pd.DataFrame(matrix), coded.min_support, max_len=levels), numbers
+
+
+def mlxtend(problem: Problem, out: Path) -> None:
+    coded = Coded.read(problem)
+    found, numbers = _mlxtend_itemsets(coded, problem.levels)
+    counts = np.rint(found["support"].to_numpy() * coded.rows)
+    _write(out, items=coded.named(list(map(list, found["itemsets"])), numbers), count=counts)

@@ -1,0 +1,63 @@
+"""The benchmarks' tables, as Parquet files in a scratch folder."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow.parquet as pq
+
+CENSUS = "census_income_kdd"
+REDRAWN_SHARE = 0.02
+ROWS_AT_A_TIME = 1_000_000
+WARM_UP_ROWS = 20_000
+
+
+class MissingTableError(Exception):
+    """A public table is not in the data folder."""
+
+
+@dataclass(frozen=True)
+class Tables:
+    data: Path
+    scratch: Path
+
+    def read(self, name: str) -> pl.DataFrame:
+        if not (path := self.data / f"{name}.csv.gz").exists():
+            raise MissingTableError(f"{path} does not exist")
+        return pl.read_csv(path, infer_schema=False)
+
+    def parquet(self, name: str) -> Path:
+        if not (path := self.scratch / f"{name}.parquet").exists():
+            self.read(name).write_parquet(path)
+        return path
+
+    def head(self, table: Path) -> Path:
+        """A small table of the same columns, to warm up on."""
+        path = self.scratch / f"head-of-{table.name}"
+        pl.read_parquet(table, n_rows=WARM_UP_ROWS).write_parquet(path)
+        return path
+
+    def resampled(self, rows: int) -> Path:
+        if not (path := self.scratch / f"{CENSUS}-{rows}.parquet").exists():
+            sizes = [min(ROWS_AT_A_TIME, rows - at) for at in range(0, rows, ROWS_AT_A_TIME)]
+            groups = (piece.to_arrow() for piece in self.draws(sizes))
+            first = next(groups)
+            with pq.ParquetWriter(path, first.schema, compression="zstd") as writer:
+                writer.write_table(first)
+                for group in groups:
+                    writer.write_table(group)
+        return path
+
+    def draws(self, sizes: list[int]) -> Iterator[pl.DataFrame]:
+        """Census rows drawn anew, in its columns of at most 10 values, with some cells redrawn."""
+        census, random = self.read(CENSUS), np.random.default_rng(0)
+        narrow = [column for column in census if column.n_unique() <= 10]
+        for size in sizes:
+            rows, columns = random.integers(census.height, size=size), []
+            for column in narrow:
+                redrawn, picks = random.random(size) < REDRAWN_SHARE, rows.copy()
+                picks[redrawn] = random.integers(census.height, size=redrawn.sum())
+                columns.append(column.gather(picks))
+            yield pl.DataFrame(columns)
