@@ -17,6 +17,11 @@ from fuzzyrules.schemas.errors import (
 
 if TYPE_CHECKING:
     from fuzzyrules.api import dry_run, inspect, mine, open_run, rerun
+    from fuzzyrules.audit.difference import diff
+    from fuzzyrules.audit.explain import why
+    from fuzzyrules.audit.history import gc, runs
+    from fuzzyrules.audit.stages import show
+    from fuzzyrules.audit.verification import verify
     from fuzzyrules.result import Result
 
 __all__ = [
@@ -27,21 +32,33 @@ __all__ = [
     "Result",
     "SettingsError",
     "StoreError",
+    "diff",
     "dry_run",
+    "gc",
     "inspect",
     "mine",
     "open_run",
     "rerun",
+    "runs",
+    "show",
+    "verify",
+    "why",
 ]
 
 # Imported on first use, so that `fuzzyrules --help` does not wait for Polars.
 _HOMES = {
     "Result": "result",
+    "diff": "audit.difference",
     "dry_run": "api",
+    "gc": "audit.history",
     "inspect": "api",
     "mine": "api",
     "open_run": "api",
     "rerun": "api",
+    "runs": "audit.history",
+    "show": "audit.stages",
+    "verify": "audit.verification",
+    "why": "audit.explain",
 }
 
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from fuzzyrules.cli import mining, serving, terminal
+from fuzzyrules.cli import auditing, mining, serving, terminal
 from fuzzyrules.cli.arguments import Parser
 from fuzzyrules.schemas.errors import FuzzyRulesError
 
@@ -38,6 +38,7 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     mining.add_commands(commands)
+    auditing.add_commands(commands)
     serving.add_commands(commands)
     return parser
 

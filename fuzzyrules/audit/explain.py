@@ -1,0 +1,95 @@
+"""Why an itemset or a rule is, or is not, in a result."""
+
+from pathlib import Path
+
+import polars as pl
+
+from fuzzyrules.audit.explanation import Explanation, Trail, shown
+from fuzzyrules.audit.items import Item, Items, require_complete
+from fuzzyrules.audit.question import Question, read_question
+from fuzzyrules.audit.rows import rows_holding
+from fuzzyrules.audit.stages import checked_limit
+from fuzzyrules.audit.why_itemset import Itemset, follow_items, follow_levels
+from fuzzyrules.audit.why_rule import follow_rule
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.tasks.stored import StoredRun
+
+
+def why(
+    question: str,
+    run: str = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
+    rows: bool = False,
+    limit: int | None = None,
+) -> Explanation:
+    """Explain an itemset, "A=A1, C=C1", or a rule, "A=A2 => C=C2", with its arithmetic.
+
+    With `rows`, also list the source rows that hold all its items: the first `limit` of them.
+    """
+    if not isinstance(question, str):
+        raise SettingsError('The question must be text, such as "A=a, B=b" or "A=a => B=b".')
+    limit, stored = checked_limit(limit), require_complete(StoredRun.open(store, run))
+    trail = Trail(Items(stored))
+    asked = read_question(question, stored.table.columns, trail.items.all)
+    _follow(trail, asked)
+    spelled = " ⇒ ".join(map(trail.in_words, filter(None, (asked.antecedent, asked.consequent))))
+    subject = f"The {'rule' if asked.consequent else 'itemset'} {spelled}"
+    verdict = f"is not in the result: {trail.because}" if trail.cause else "is in the result"
+    holding, row_count = _rows(stored, asked, limit) if rows else (None, None)
+    return Explanation(
+        run_id=stored.run_id,
+        question=spelled,
+        in_result=trail.cause is None,
+        cause=trail.cause,
+        answer=f"{subject} {verdict}.",
+        steps=trail.steps,
+        figures=trail.figures,
+        rows=holding,
+        row_count=row_count,
+    )
+
+
+def _follow(trail: Trail, asked: Question) -> None:
+    if not follow_items(trail, asked.items):
+        return
+    if asked.consequent:
+        counts = follow_levels(trail, asked.items, [asked.antecedent, asked.consequent])
+        follow_rule(trail, asked, counts)
+        return
+    follow_levels(trail, asked.items)
+    if trail.cause is None and trail.items.run.settings.itemsets != "all":
+        _check_condensed(trail, asked.items)
+
+
+def _check_condensed(trail: Trail, itemset: Itemset) -> None:
+    """One more item is enough to look at: whatever lies between two frequent itemsets is too."""
+    items, which = trail.items, trail.items.run.settings.itemsets
+    same_count = " with the same count" if which == "closed" else ""
+    if len(itemset) < len(items.run.manifest["levels"]):
+        holds = (pl.col("items").list.contains(items.numbers[item]) for item in itemset)
+        supersets = items.candidates(len(itemset) + 1).filter("frequent", *holds)
+        if which == "closed":
+            supersets = supersets.filter(count=trail.figures["count"])
+        if supersets.height:
+            numbers, count, *_ = supersets.sort("count", descending=True, maintain_order=True).row(
+                0
+            )
+            superset = trail.braced(items.all[number] for number in numbers)
+            detail = f"its superset {superset} is frequent{same_count or ', with count'}"
+            detail += f"{',' if same_count else ''} {shown(count)}"
+            trail.failed("itemsets", f"it is frequent, but not {which}", detail, "--itemsets all")
+            return
+    trail.passed("itemsets", f"it is {which}: it has no frequent superset{same_count}")
+
+
+def _rows(run: StoredRun, asked: Question, limit: int | None) -> tuple[pl.DataFrame, int]:
+    """A value of a column that is not mined is as typed, so its case is not yet folded."""
+    mined = {one["dimension"] for one in run.manifest["dimensions"] if one["qualified"]}
+    folds = run.settings.fold_case
+    items = [
+        Item(name, value.lower() if folds and name not in mined else value)
+        for name, value in asked.items
+    ]
+    return rows_holding(run, items, limit)

@@ -1,0 +1,104 @@
+"""What `why` answers, and how its arithmetic is spelled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.audit.items import Item, Items
+from fuzzyrules.schemas.beta import Beta
+from fuzzyrules.schemas.parsing import plain
+from fuzzyrules.tasks import words
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """Why an itemset or a rule is, or is not, in a run's result."""
+
+    run_id: str
+    question: str
+    in_result: bool
+    cause: str | None
+    """The first check that it failed."""
+    answer: str
+    steps: list[dict[str, Any]]
+    """check, level, passed (None for a remark), detail, and mend: flags that would pass it."""
+    figures: dict[str, float]
+    """count and support; for a rule also its sides' counts and its measures."""
+    rows: pl.DataFrame | None = field(default=None, repr=False)
+    """file, row, degree and cells, if asked for."""
+    row_count: int | None = None
+
+    def __str__(self) -> str:
+        return "\n".join([self.answer, *(f"  {step['detail']}" for step in self.steps)])
+
+
+@dataclass
+class Trail:
+    """The checks made so far."""
+
+    items: Items
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    figures: dict[str, float] = field(default_factory=dict)
+    cause: str | None = None
+    because: str = ""
+
+    def passed(self, check: str, detail: str, level: int | None = None) -> None:
+        self._add(check, level, True, detail, None)
+
+    def remark(self, check: str, detail: str, level: int | None = None) -> None:
+        self._add(check, level, None, detail, None)
+
+    def failed(
+        self, check: str, because: str, detail: str, mend: str | None, level: int | None = None
+    ) -> None:
+        self._add(check, level, False, detail, mend)
+        if self.cause is None:
+            self.cause, self.because = check, because
+
+    def _add(
+        self, check: str, level: int | None, passed: bool | None, detail: str, mend: str | None
+    ) -> None:
+        step = {"check": check, "level": level, "passed": passed, "detail": detail, "mend": mend}
+        self.steps.append(step)
+
+    def in_words(self, items: Iterable[Item]) -> str:
+        return words.side_in_words(map(Item._asdict, items), self.items.run.manifest["labels"])
+
+    def braced(self, items: Iterable[Item]) -> str:
+        return "{" + ", ".join(self.in_words([item]) for item in items) + "}"
+
+
+def shown(number: Fraction | float) -> str:
+    return words.figure(float(number))
+
+
+def beside(value: Fraction, threshold: Fraction) -> str:
+    """A value and how it compares, with as many digits as tell it from the threshold.
+
+    >>> beside(Fraction(5, 3), Fraction(1)), beside(Fraction("1.999999"), Fraction(2))
+    ('1.6667 ≥', '1.999999 <')
+    """
+    spelled = shown(value)
+    if value != threshold and spelled == shown(threshold):
+        spelled = f"{float(value):,}"
+    return f"{spelled} {'≥' if value >= threshold else '<'}"
+
+
+def rounded_down(value: Fraction, digits: int = 4) -> Decimal:
+    """A threshold that the value reaches."""
+    context = Context(max(digits, len(str(int(value)))), rounding=ROUND_FLOOR)
+    return context.divide(Decimal(value.numerator), Decimal(value.denominator))
+
+
+def beta_reached_by(support: Fraction, like: Beta, rows: int) -> Beta:
+    return Beta(rounded_down(support * 100 / rows if like.percent else support), like.percent)
+
+
+def beta_in_words(level: int, beta: Beta, rows: int) -> str:
+    if beta.percent:
+        return f"β_{level} = {shown(beta.support(rows))} ({beta} of {rows:,} rows)"
+    return f"β_{level} = {plain(beta.amount)}"

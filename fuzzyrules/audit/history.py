@@ -1,0 +1,125 @@
+"""The runs of a store: listing them, and forgetting old ones."""
+
+import re
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.schemas import parsing
+from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.settings import DEFAULT_STORE, key_of, names_in
+from fuzzyrules.store.collect import collect
+from fuzzyrules.store.runs import COMPLETE, Manifest, history, require_store
+from fuzzyrules.tasks.reasons import setting_changes
+
+_COLUMNS = {
+    "run_id": pl.String,
+    "status": pl.String,
+    "latest": pl.Boolean,
+    "started": pl.Datetime("us", "UTC"),
+    "seconds": pl.Float64,
+    "configuration": pl.String,
+    "rows": pl.Int64,
+    "rows_read": pl.Int64,
+    "itemsets": pl.Int64,
+    "rules": pl.Int64,
+    "changes": pl.List(pl.String),
+    "error": pl.String,
+}
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_AGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) *([smhdw])")
+_LONGEST_AGE = timedelta(days=365_000)  # the calendar goes back little further
+
+
+def _root(store: str | Path) -> Path:
+    root = Path(store).expanduser().absolute()
+    require_store(root)
+    return root
+
+
+def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
+    """One row a run, the oldest first."""
+    manifests = {manifest["run_id"]: manifest for manifest in history(_root(store))}
+    complete = [run_id for run_id, one in manifests.items() if one["status"] == COMPLETE]
+    rows = [
+        {
+            **{name: manifest.get(name) for name in _COLUMNS},
+            "latest": [run_id] == complete[-1:],
+            "started": datetime.fromisoformat(manifest["started"]),
+            "seconds": seconds_taken(manifest),
+            "changes": _changes(manifests.get(run_before(manifest)), manifest),
+        }
+        for run_id, manifest in manifests.items()
+    ]
+    return pl.DataFrame(rows, schema=pl.Schema(_COLUMNS))
+
+
+def run_before(manifest: Manifest) -> str | None:
+    """The run that a rerun started from, or else the last one of the same configuration."""
+    earlier: str | None = manifest["base_run"] or manifest["previous_run"]
+    return earlier
+
+
+def seconds_taken(manifest: Manifest) -> float | None:
+    if not manifest["finished"]:
+        return None
+    started, finished = (datetime.fromisoformat(manifest[key]) for key in ("started", "finished"))
+    return (finished - started).total_seconds()
+
+
+def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
+    if earlier is None:
+        return []
+    output = dict.fromkeys(map(key_of, names_in("output")))
+    changes = setting_changes(earlier["settings"] | output, manifest["settings"] | output)
+    before, now = ([part["shards"] for part in one["inputs"]] for one in (earlier, manifest))
+    return changes + (["the rows changed"] if now and before != now else [])
+
+
+def gc(
+    *,
+    keep_last: int | None = None,
+    older_than: str | timedelta | None = None,
+    dry_run: bool = False,
+    store: str | Path = DEFAULT_STORE,
+) -> dict[str, Any]:
+    """Forget old runs, and delete what no kept or running run needs.
+
+    Returns `removed_runs`, `kept_runs`, `removed_entries`, `freed_bytes` and `dry_run`.
+    """
+    if keep_last is None and older_than is None:
+        raise SettingsError("Say which runs to keep, as in --keep-last 5 or --older-than 30d.")
+    count, age, root = _count(keep_last), _age(older_than), _root(store)
+    try:
+        collected = collect(root, keep_last=count, older_than=age, dry_run=dry_run)
+    except OSError as error:
+        raise StoreError(
+            f"Cannot change {error.filename or root} ({error.strerror}); mend that and run again."
+        ) from error
+    return {**asdict(collected), "dry_run": dry_run}
+
+
+def _count(keep_last: Any) -> int | None:
+    try:
+        return None if keep_last is None else int(parsing.whole(1)(keep_last))
+    except ValueError as wanted:
+        raise SettingsError(
+            f"keep_last (--keep-last) must be {wanted}, not {keep_last!r}."
+        ) from None
+
+
+def _age(older_than: Any) -> timedelta | None:
+    if older_than is None:
+        return None
+    if isinstance(older_than, timedelta) and older_than >= timedelta():
+        return min(older_than, _LONGEST_AGE)
+    if found := _AGE.fullmatch(str(older_than).strip()):
+        seconds = float(found[1]) * _SECONDS[found[2]]
+        return timedelta(seconds=min(seconds, _LONGEST_AGE.total_seconds()))
+    raise SettingsError(
+        "older_than (--older-than) must be an age in seconds, minutes, hours, days or weeks, "
+        f"such as 90s, 45m, 12h, 30d or 2w, not {older_than!r}."
+    )

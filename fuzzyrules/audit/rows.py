@@ -1,0 +1,191 @@
+"""Counting from the stored rows in plain Polars. It shares no bitmap or kernel with the miner."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
+
+import polars as pl
+
+from fuzzyrules.audit.items import Item
+from fuzzyrules.schemas.columns import Trapezoid
+from fuzzyrules.schemas.names import MISSING_VALUE
+from fuzzyrules.store.entries import Entry
+from fuzzyrules.tasks.itemsets import UNITS
+from fuzzyrules.tasks.labels import Labelling
+from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.session import log
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.validate.cells import FAILURES, Shard
+from fuzzyrules.tasks.validate.numbers import number
+
+ITEMSETS_AT_ONCE = 256
+_VALUE = pl.col("value")
+_TNORMS: dict[str, Callable[[pl.Expr, pl.Expr], pl.Expr]] = {
+    "min": pl.min_horizontal,
+    "product": lambda one, other: (one * other + UNITS // 2) // UNITS,
+    "lukasiewicz": lambda one, other: (one + other - UNITS).clip(0),
+}
+
+
+class MinedRows:
+    """The rows of one shard that are not quarantined."""
+
+    def __init__(self, run: StoredRun, shard: Shard, entries: Mapping[str, Entry]) -> None:
+        self.run, self.shard = run, shard
+        self._entry = entries[shard.key]
+        self.places = pl.int_range(self._entry.facts["rows"], eager=True)
+        if shard.check:
+            invalid = entries[shard.check].read(FAILURES)["row"] - 1
+            self.places = self.places.filter(~self.places.is_in(invalid.implode()))
+
+    def cells(self, column: str) -> pl.Series:
+        position = self._entry.facts["columns"].index(column)
+        cells = self._entry.read(shards.ROWS, [position]).to_series().alias("cell")
+        return cells.gather(self.places) if self.shard.check else cells
+
+    def values(self, column: str, cells: pl.Series) -> pl.DataFrame:
+        """One column, `value`: each cell's value, or its list of them."""
+        cleaning = self.run.table.cleaning
+        markers = pl.lit(pl.Series(cleaning.missing, dtype=pl.String))
+        markers = pl.select(cleaning.spelled(markers)).to_series().implode()
+
+        def cleaned(text: pl.Expr) -> pl.Expr:
+            return pl.when(~cleaning.spelled(text).is_in(markers)).then(cleaning.spelled(text))
+
+        cell = pl.col("cell").cast(pl.String)
+        if column in self._entry.facts["list_columns"]:
+            pieces = cell.str.json_decode(pl.List(pl.String))
+        elif column in cleaning.splits:
+            pieces = cell.str.split(cleaning.splits[column])
+        else:
+            absent = pl.lit(MISSING_VALUE if cleaning.missing_as_item else None, pl.String)
+            return cells.to_frame().select(value=cleaned(cell).fill_null(absent))
+        pieces = pl.when(cleaned(cell).is_not_null()).then(pieces)
+        listed = cells.to_frame().select(
+            value=pieces.list.eval(cleaned(shards.tidy(pl.element())).drop_nulls())
+        )
+        nothing = pl.lit([MISSING_VALUE] if cleaning.missing_as_item else [], pl.List(pl.String))
+        return listed.select(value=pl.when(_VALUE.list.len() > 0).then(_VALUE).otherwise(nothing))
+
+    def memberships(self, items: Mapping[int, Item]) -> pl.DataFrame:
+        """A column an item, named by its number: Boolean, or its degree in units if graded."""
+        by_dimension: dict[str, dict[str, str]] = {}
+        for key, item in items.items():
+            by_dimension.setdefault(item.dimension, {})[str(key)] = item.value
+        columns = []
+        for dimension, wanted in by_dimension.items():
+            values = self.values(dimension, self.cells(dimension))
+            if labelling := self.run.labellings.get(dimension):
+                values = values.with_columns(number=number(_VALUE, labelling.decimal))
+            is_list = values["value"].dtype == pl.List
+            held = {key: _held(value, labelling, is_list) for key, value in wanted.items()}
+            columns += values.select(**held).get_columns()
+        return pl.DataFrame(columns)
+
+
+def _held(value: str, labelling: Labelling | None, is_list: bool) -> pl.Expr:
+    if labelling is None or value not in labelling.names:
+        text = pl.lit(value)
+        return (_VALUE.list.contains(text) if is_list else _VALUE.eq(text)).fill_null(False)
+    if labelling.labels:
+        return _degree(pl.col("number"), labelling.labels[value])
+    edges, at = [float("-inf"), *(labelling.cuts or ()), float("inf")], labelling.names.index(value)
+    return pl.col("number").is_between(edges[at], edges[at + 1], "right").fill_null(False)
+
+
+def _degree(x: pl.Expr, trapezoid: Trapezoid) -> pl.Expr:
+    def rise(low: float, high: float) -> pl.Expr:
+        return (((x - low) / (high - low) * UNITS).round(6) + 0.5).floor()
+
+    a, b, c, d = trapezoid
+    return (
+        pl.when(x.is_between(b, c))
+        .then(UNITS)
+        .when(x.is_between(a, b, "none"))
+        .then(rise(a, b))
+        .when(x.is_between(c, d, "none"))
+        .then(UNITS - rise(c, d))
+        .otherwise(0)
+        .cast(pl.Int32)
+    )
+
+
+class _Degrees:
+    """Expressions over one shard's memberships."""
+
+    def __init__(self, memberships: pl.DataFrame, tnorm: str) -> None:
+        self._columns = {int(name): pl.col(name) for name in memberships.columns}
+        self._graded = {int(one.name) for one in memberships if one.dtype != pl.Boolean}
+        self._tnorm = _TNORMS[tnorm]
+
+    def of_rows(self, itemset: Sequence[int]) -> pl.Expr:
+        """Items go in rising order, since a product rounds at each step."""
+        graded = [self._columns[one] for one in itemset if one in self._graded]
+        degree = reduce(self._tnorm, graded) if graded else pl.lit(UNITS)
+        return (self._holds(itemset) * degree).cast(pl.Int64)
+
+    def total(self, itemset: Sequence[int]) -> pl.Expr:
+        if self._graded.isdisjoint(itemset):
+            return self._holds(itemset).sum().cast(pl.Int64) * UNITS
+        return self.of_rows(itemset).sum()
+
+    def _holds(self, itemset: Sequence[int]) -> pl.Expr:
+        crisp = [self._columns[one] for one in itemset if one not in self._graded]
+        return pl.all_horizontal(crisp) if crisp else pl.lit(1)
+
+
+def mined_rows(run: StoredRun, doing: str) -> Iterator[MinedRows]:
+    entries = {one.key: one for stage in ("load", "validate") for one in run.entries(stage)}
+    for done, shard in enumerate(run.table.shards, 1):
+        log.debug("%s: shard %d of %d", doing, done, len(run.table.shards))
+        if shard.rows:
+            yield MinedRows(run, shard, entries)
+
+
+def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Series:
+    """Each itemset's count in units. An itemset is a rising list of places in `items`."""
+    totals = pl.zeros(len(itemsets), pl.Int64, eager=True)
+    if itemsets.is_empty():
+        return totals
+    used = {place: items[place] for place in itemsets.explode(empty_as_null=False).unique()}
+    for rows in mined_rows(run, "counting"):
+        memberships = rows.memberships(used)
+        degrees, counts = _Degrees(memberships, run.settings.tnorm), []
+        for start in range(0, len(itemsets), ITEMSETS_AT_ONCE):
+            batch = itemsets.slice(start, ITEMSETS_AT_ONCE).to_list()
+            sums = (degrees.total(one).alias(f"sum {at}") for at, one in enumerate(batch))
+            counts += memberships.select(sums).row(0)
+            if len(run.table.shards) == 1:
+                log.debug("counting: %d of %d itemsets", len(counts), len(itemsets))
+        totals += pl.Series(counts, dtype=pl.Int64)
+    return totals
+
+
+def rows_holding(
+    run: StoredRun, items: Sequence[Item], limit: int | None
+) -> tuple[pl.DataFrame, int]:
+    """The first rows that hold all the items to some degree, and how many there are in all."""
+    numbered, parts, found = dict(enumerate(sorted(set(items)))), [], 0
+    for rows in mined_rows(run, "finding rows"):
+        memberships = rows.memberships(numbered)
+        degree = _Degrees(memberships, run.settings.tnorm).of_rows(list(numbered))
+        units = memberships.select(degree).to_series()
+        holding = (units > 0).arg_true()
+        shown = holding if limit is None else holding.head(max(0, limit - found))
+        found += len(holding)
+        if len(shown) or not parts:
+            parts.append(_listed(rows, shown, units))
+    return pl.concat(parts), found
+
+
+def _listed(rows: MinedRows, shown: pl.Series, units: pl.Series) -> pl.DataFrame:
+    """The cells go in a struct, as the source may have a column named row."""
+    run, shard = rows.run, rows.shard
+    cells = {name: rows.cells(name).gather(shown).cast(pl.String) for name in run.table.columns}
+    return pl.DataFrame(
+        {
+            "file": pl.repeat(run.manifest["inputs"][shard.part]["name"], len(shown), eager=True),
+            "row": rows.places.gather(shown) + shard.first_row + 1,
+            "degree": units.gather(shown).to_numpy() / UNITS,
+            "cells": pl.DataFrame(cells).to_struct(),
+        }
+    )

@@ -1,0 +1,126 @@
+"""A run's lineage, and the table that one of its stages made."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, overload
+
+import polars as pl
+
+from fuzzyrules.audit.explanation import beta_reached_by
+from fuzzyrules.audit.items import Items, exact, units_of
+from fuzzyrules.schemas import parsing
+from fuzzyrules.schemas.beta import Beta
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.publish.stage import ITEMSETS
+from fuzzyrules.tasks.qualify import DIMENSIONS, ITEMS
+from fuzzyrules.tasks.rules.stage import FILE as RULES
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.validate.stage import PROFILE
+
+FACTORS = ("0.1", "0.25", "0.5", "0.75", "1.5", "2", "4", "10")
+MOST_BETAS = 10
+# For encode it shows which items there are, since bitmaps say nothing to a reader.
+_TABLES = {
+    "validate": ("validate", PROFILE),
+    "qualify": ("qualify", DIMENSIONS),
+    "encode": ("qualify", ITEMS),
+    "rules": ("rules", RULES),
+    "publish": ("publish", ITEMSETS),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class StageTable:
+    run_id: str
+    stage: str
+    row_count: int
+    """How many rows the stage has, whatever the limit."""
+    rows: pl.DataFrame
+    betas: pl.DataFrame | None = None
+    """For a level: beta, support, frequent (how many candidates it keeps) and current."""
+
+
+def checked_limit(limit: Any) -> int | None:
+    try:
+        return None if limit is None else int(parsing.whole(0, 2**31 - 1)(limit))
+    except ValueError as wanted:
+        raise SettingsError(f"limit (--limit) must be {wanted}, not {limit!r}.") from None
+
+
+@overload
+def show(run: str = ..., *, store: str | Path = ...) -> dict[str, Any]: ...
+@overload
+def show(
+    run: str = ..., *, stage: str, store: str | Path = ..., limit: int | None = ...
+) -> StageTable: ...
+def show(
+    run: str = "latest",
+    *,
+    stage: str | None = None,
+    store: str | Path = DEFAULT_STORE,
+    limit: int | None = None,
+) -> dict[str, Any] | StageTable:
+    """A run's manifest, which holds its lineage. With `stage`, that stage's first `limit` rows."""
+    limit, stored = checked_limit(limit), StoredRun.open(store, run)
+    if stage is None:
+        return stored.manifest
+    stored.entries(stage)  # refuses a stage that the run lacks
+    if stage == "load":
+        return _loaded(stored, limit)
+    if stage not in _TABLES:
+        return _level(stored, int(stage.removeprefix("level-")), limit)
+    owner, name = _TABLES[stage]
+    table = pl.scan_parquet(stored.entry(owner).folder / name, glob=False, hive_partitioning=False)
+    size = table.select(pl.len()).collect().item()
+    return StageTable(stored.run_id, stage, size, table.slice(0, limit).collect())
+
+
+def _loaded(run: StoredRun, limit: int | None) -> StageTable:
+    inputs, parts, taken = run.manifest["inputs"], [], 0
+    columns = list(dict.fromkeys(name for one in inputs if one["rows"] for name in one["columns"]))
+    entries = {entry.key: entry for entry in run.entries("load")}
+    for key in (key for one in inputs for key in one["shards"]):
+        shard = entries[key].read(shards.ROWS)
+        shard = shard.slice(0, None if limit is None else limit - taken)
+        cells = {column.name: column.cast(pl.String) for column in shard}
+        absent = pl.repeat(None, shard.height, dtype=pl.String, eager=True)
+        parts.append(pl.DataFrame({name: cells.get(name, absent) for name in columns}))
+        if (taken := taken + shard.height) == limit:
+            break
+    rows = pl.concat(parts) if parts else pl.DataFrame()
+    return StageTable(run.run_id, "load", sum(one["rows"] for one in inputs), rows)
+
+
+def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
+    items = Items(run)
+    candidates = items.candidates(level).sort("support", descending=True, maintain_order=True)
+    named = candidates.slice(0, limit).with_columns(items.named(pl.col("items")))
+    betas = _other_betas(items, candidates, run.settings.beta_of(level))
+    return StageTable(run.run_id, f"level-{level}", candidates.height, named, betas)
+
+
+def _other_betas(items: Items, candidates: pl.DataFrame, current: Beta) -> pl.DataFrame:
+    """Every β that makes a difference where those are few, and else some round multiples."""
+    rows = items.run.manifest["rows"]
+    counted = candidates.select("count", divisor=items.divisor_of(pl.col("items")))
+    distinct = counted.filter(pl.col("count") > 0).unique()
+    supports = {exact(count) / divisor for count, divisor in distinct.head(1000).iter_rows()}
+    if len(supports) <= MOST_BETAS:
+        betas = {beta_reached_by(support, current, rows) for support in supports}
+    else:
+        centre = current
+        if not candidates["frequent"].any():  # multiples of too high a β would all keep nothing
+            best = max(exact(count) / divisor for count, divisor in counted.head(1).iter_rows())
+            centre = beta_reached_by(best, current, rows)
+        amounts = (centre.amount * Decimal(factor) for factor in ("1", *FACTORS))
+        betas = {Beta(amount, current.percent) for amount in amounts}
+    table = []
+    for beta in sorted({*betas, current}, key=lambda beta: beta.amount):
+        reaches = items.reaches(units_of(pl.col("count")), pl.col("divisor"), beta.support(rows))
+        kept = counted.select(reaches.sum()).item()
+        if kept or beta == current:
+            table.append((str(beta), float(beta.support(rows)), kept, beta == current))
+    return pl.DataFrame(table, schema=["beta", "support", "frequent", "current"], orient="row")

@@ -1,0 +1,177 @@
+"""A rule's way through the choosing options, in the order in which they act."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.audit.explanation import Trail, beside, rounded_down, shown
+from fuzzyrules.audit.items import exact
+from fuzzyrules.audit.question import Question
+from fuzzyrules.audit.why_itemset import Counts
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.parsing import plain
+from fuzzyrules.tasks import words
+from fuzzyrules.tasks.rules.choosing import Fate, fate_of
+from fuzzyrules.tasks.rules.sides import may_stand
+from fuzzyrules.tasks.rules.stage import FILE
+from fuzzyrules.tasks.rules.table import Mined
+
+
+def follow_rule(trail: Trail, rule: Question, counts: Counts) -> None:
+    settings = trail.items.run.settings
+    if not settings.rules:
+        trail.failed("rules", "the run made no rules", "rules were not asked for", "--rules")
+    _check_sides(trail, rule)
+    _check_measures(trail, rule, counts)
+    if trail.cause is None and (fate := _published(trail, rule) or _replayed(trail, rule)):
+        _check_significance(trail, fate)
+        if fate.dropped_by != "significance":
+            _check_redundancy(trail, fate)
+        if fate.rank is not None:
+            _check_rank(trail, fate, fate.rank)
+
+
+def _check_sides(trail: Trail, rule: Question) -> None:
+    run, settings = trail.items.run, trail.items.run.settings
+    for side in ("antecedent", "consequent"):
+        if settings.rules and (patterns := getattr(settings, side)):
+            allowed = may_stand(side, settings, run.table.columns, run.search.vocabulary)
+            barred = [one for one in getattr(rule, side) if not allowed[trail.items.numbers[one]]]
+            given = f"--{side} allows only {listing(patterns)}"
+            if barred:
+                because = f"{trail.in_words(barred[:1])} may not stand in the {side}"
+                trail.failed(side, because, f"{given}, and not {trail.braced(barred)}", None)
+            else:
+                trail.passed(side, given)
+    size, most = len(rule.consequent), settings.max_consequent
+    if most and size > most:
+        detail = f"the consequent has {size} items, and max_consequent is {most}"
+        mend = f"--max-consequent {size}"
+        trail.failed("max_consequent", "its consequent is too long", detail, mend)
+
+
+def _check_measures(trail: Trail, rule: Question, counts: Counts) -> None:
+    items, settings = trail.items, trail.items.run.settings
+    rows = items.run.manifest["rows"]
+    both, given, then = (counts[one] for one in (rule.items, rule.antecedent, rule.consequent))
+    trail.figures |= {"antecedent_count": float(given), "consequent_count": float(then)}
+    if not given or not then:
+        return
+    divisors = items.divisor(rule.items), items.divisor(rule.antecedent)
+    confidence, lift = both / divisors[0] / (given / divisors[1]), both * rows / (given * then)
+    measures = {"confidence": confidence, "row_confidence": both / given, "lift": lift}
+    trail.figures |= {name: float(value) for name, value in measures.items()}
+    above, below = shown(both), shown(given)
+    if settings.weighting != "none":
+        above, below = f"({above} / {divisors[0]:,})", f"({below} / {divisors[1]:,})"
+    formula = f"support of both sides / support of the antecedent = {above} / {below}"
+    _check_threshold(trail, "confidence", formula, confidence, settings.min_confidence)
+    if divisors[0] != divisors[1]:
+        trail.remark(
+            "min_confidence",
+            f"by rows alone it would be {shown(both)} / {shown(given)} = {shown(both / given)}, "
+            "but the consequent has the larger n(D)",
+        )
+    formula = f"{shown(both)} × {rows:,} rows / ({shown(given)} × {shown(then)})"
+    if settings.min_lift is None:
+        trail.remark("min_lift", f"{formula} = {shown(lift)}")
+    else:
+        _check_threshold(trail, "lift", formula, lift, settings.min_lift)
+
+
+def _check_threshold(
+    trail: Trail, measure: str, formula: str, value: Fraction, least: Decimal
+) -> None:
+    detail = f"{formula} = {beside(value, Fraction(least))} min_{measure} = {plain(least)}"
+    if value >= least:
+        trail.passed(f"min_{measure}", detail)
+    else:
+        mend = f"--min-{measure} {plain(rounded_down(value))}"
+        trail.failed(f"min_{measure}", f"its {measure} is too low", detail, mend)
+
+
+def _published(trail: Trail, rule: Question) -> Fate | None:
+    """Counts narrow the search, so that few rows' sides are compared."""
+    path = trail.items.run.entry("rules").folder / FILE
+    rules = pl.scan_parquet(path, glob=False, hive_partitioning=False).with_row_index("rank", 1)
+    same = {name: trail.figures[name] for name in ("count", "antecedent_count", "consequent_count")}
+    rules = rules.filter(**same)
+    for side in ("antecedent", "consequent"):
+        rules = rules.filter(pl.col(side) == [item._asdict() for item in getattr(rule, side)])
+    found = rules.collect(engine="streaming").to_dicts()
+    return Fate(found[0], None, found[0]["rank"]) if found else None
+
+
+def _replayed(trail: Trail, rule: Question) -> Fate | None:
+    run, numbers = trail.items.run, trail.items.numbers
+    search = run.search
+    fate = fate_of(
+        Mined(search.frequent, search.vocabulary, search.rows, search.columns),
+        run.settings,
+        [numbers[item] for item in rule.antecedent],
+        [numbers[item] for item in rule.consequent],
+        run.manifest.get("rules_tested", 0),
+    )
+    if fate is None or fate.dropped_by is None:
+        detail = f"it passes every check, yet {FILE} lacks it; run `fuzzyrules verify`"
+        trail.failed("rules", "the stored rules are wrong", detail, None)
+        return None
+    return fate
+
+
+def _check_significance(trail: Trail, fate: Fate) -> None:
+    run, settings = trail.items.run, trail.items.run.settings
+    if settings.significance is None:
+        return
+    trail.figures |= {name: fate.rule[name] for name in ("p_value", "p_adjusted")}
+    detail = f"Fisher's exact test gives p = {fate.rule['p_value']:.4g}"
+    if settings.correction != "none":
+        tested = words.plural(run.manifest["rules_tested"], "rule")
+        detail += (
+            f"; corrected by {settings.correction} for {tested}, {fate.rule['p_adjusted']:.4g}"
+        )
+    level = f"significance = {plain(settings.significance)}"
+    if fate.dropped_by == "significance":
+        trail.failed("significance", "it is not significant", f"{detail} > {level}", None)
+    else:
+        trail.passed("significance", f"{detail} ≤ {level}")
+
+
+def _check_redundancy(trail: Trail, fate: Fate) -> None:
+    run = trail.items.run
+    if fate.simpler is None:
+        if run.settings.drop_redundant:
+            trail.passed("drop_redundant", "no rule with part of its antecedent is as confident")
+        return
+    simpler = words.rule_in_words(fate.simpler, run.manifest["labels"])
+    is_cut = (fate.simpler_rank or 0) > run.manifest["rules"]
+    place = f"rule {fate.simpler_rank:,}{', which --top cut' * is_cut}"
+    detail = (
+        f"{simpler} ({place}) has row_confidence {_row_confidence(fate.simpler)}, "
+        f"and this rule only {_row_confidence(fate.rule)}"
+    )
+    if fate.simpler["row_confidence"] == fate.rule["row_confidence"]:
+        detail = detail.replace(", and this rule only ", ", as high as this rule's ")
+    because = f"the simpler rule {simpler} makes it redundant"
+    trail.failed("drop_redundant", because, detail, "--no-drop-redundant")
+
+
+def _row_confidence(rule: Mapping[str, Any]) -> str:
+    both, given = exact(rule["count"]), exact(rule["antecedent_count"])
+    return f"{shown(both)} / {shown(given)} = {shown(both / given)}"
+
+
+def _check_rank(trail: Trail, fate: Fate, rank: int) -> None:
+    run, settings = trail.items.run, trail.items.run.settings
+    measure, total = settings.sort_by or "confidence", run.manifest["rules"]
+    total += run.manifest["dropped"].get("top", 0)
+    trail.figures["rank"] = rank
+    detail = f"rule {rank:,} of {total:,} by {measure} ({shown(fate.rule[measure])})"
+    detail += f", and top is {settings.top:,}" if settings.top else ""
+    if fate.dropped_by == "top":
+        trail.failed("top", f"it is not among the first {settings.top:,}", detail, f"--top {rank}")
+    else:
+        trail.passed("top", detail)

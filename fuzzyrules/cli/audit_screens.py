@@ -1,0 +1,190 @@
+"""The screens of runs, why, diff, verify and gc."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.audit.explanation import Explanation
+from fuzzyrules.audit.verification import Verification
+from fuzzyrules.cli.audit_values import command, duration, fitted, left_out, moment, size
+from fuzzyrules.cli.terminal import table, wrapped
+from fuzzyrules.store.runs import COMPLETE, Manifest
+from fuzzyrules.tasks.compare import GAINED, LOST, MOVED, Difference, changes_in_words
+from fuzzyrules.tasks.words import figure, plural, rule_in_words
+
+MOST_LISTED = 20
+_MARKS = {True: "✓", False: "✗", None: "·"}
+_TITLES = {
+    "dimension": "dimensions",
+    "same_dimension": "items",
+    "value": "items",
+    "label": "labels",
+    "max_consequent": "consequent",
+    "min_confidence": "confidence",
+    "min_lift": "lift",
+    "drop_redundant": "redundancy",
+    "top": "rank",
+}
+
+
+def _checklist(rows: list[tuple[bool | None, str, str]]) -> Iterator[str]:
+    wide, previous = max(len(title) for _, title, _ in rows), None
+    for passed, title, detail in rows:
+        head = f"  {_MARKS[passed]} {'' if title == previous else title:{wide}}  "
+        first, *more = wrapped("_" * len(head) + detail, " " * len(head))
+        yield from [head + first[len(head) :], *more]
+        previous = title
+
+
+def history(runs: pl.DataFrame) -> Iterator[str]:
+    if runs.is_empty():
+        yield "The store has no runs."
+        return
+    rows, configuration = [], None
+    for run in runs.iter_rows(named=True):
+        notes = run["changes"] + ([run["error"]] if run["error"] else [])
+        if run["configuration"] != configuration:
+            configuration = run["configuration"]
+            notes.insert(0, Path(configuration).name)
+        is_complete = run["status"] == COMPLETE
+        rows.append(
+            [
+                run["run_id"],
+                moment(run["started"]),
+                "latest" if run["latest"] else run["status"],
+                duration(run["seconds"]),
+                f"{run['rows']:,}" if run["rows"] else "",
+                f"{run['rules']:,}" if is_complete else "",
+                "; ".join(notes),
+            ]
+        )
+    header = ["run", "started", "status", "took", "rows", "rules", "what changed"]
+    yield from table(header, rows, "<<<>>><")
+
+
+def explanation(found: Explanation, store: str) -> Iterator[str]:
+    yield from wrapped(found.answer, "")
+    yield ""
+    yield from _checklist([(step["passed"], _title(step), step["detail"]) for step in found.steps])
+    failed = [step for step in found.steps if step["passed"] is False]
+    if failed and all(step["mend"] for step in failed):
+        yield ""
+        yield f"To get past {'that' if len(failed) == 1 else 'those'}:"
+        yield f"  {command(f'rerun {found.run_id} {_mends(failed)}', store)}"
+    if found.rows is not None:
+        yield ""
+        yield from _source_rows(found.rows, found.row_count or 0)
+
+
+def _title(step: dict[str, Any]) -> str:
+    check = str(step["check"])
+    return f"level {step['level']}" if step["level"] else _TITLES.get(check, check)
+
+
+def _mends(failed: list[dict[str, Any]]) -> str:
+    """A level's weakest subset comes first, and its β serves the others. So does the largest λ."""
+    mends: dict[tuple[Any, str], str] = {}
+    for step in failed:
+        mend, key = step["mend"], (step["level"], step["mend"].split()[0])
+        if key not in mends:
+            mends[key] = mend
+        elif key[1] == "--lambda":
+            mends[key] = max(mend, mends[key], key=lambda one: int(one.split()[1]))
+        elif key[1] == "--include":
+            mends[key] += " " + re.findall(r"--include (?:'.*?'|\S+)", mend)[-1]
+    return " ".join(mends.values())
+
+
+def _source_rows(rows: pl.DataFrame, total: int) -> Iterator[str]:
+    holding = f"{plural(total, 'row')} hold{'s' * (total == 1)} it"
+    if rows.is_empty():
+        yield f"{holding}." if total else "No row holds it."
+        return
+    files = [Path(name).name for name in rows["file"]]
+    columns: list[tuple[str, list[Any]]] = [("row", rows["row"].to_list())]
+    if len(set(files)) > 1:
+        columns.insert(0, ("file", files))
+    if (rows["degree"] != 1).any():
+        columns.append(("degree", rows["degree"].to_list()))
+    columns += [(one.name, one.to_list()) for one in rows["cells"].struct.unnest()]
+    where = f"; these are in {files[0]}" if len(set(files)) == 1 else ""
+    yield f"{holding}{where if rows.height < total else where.replace('; these are', ',')}:"
+    yield from fitted([name for name, _ in columns], zip(*(one for _, one in columns), strict=True))
+    yield from left_out(rows.height, total)
+
+
+def difference(
+    found: Difference, shown: pl.DataFrame, old: Manifest, new: Manifest, out: str | None
+) -> Iterator[str]:
+    yield (
+        f"From run {found.old_run} ({moment(old['started'])}) "
+        f"to run {found.new_run} ({moment(new['started'])}):"
+    )
+    for change in changes_in_words(found):
+        yield from wrapped(f"  {change}", "    ")
+    labelled = {*old["labels"], *new["labels"]}
+    for kind, ages in ((GAINED, ["new"]), (LOST, ["old"]), (MOVED, ["old", "new"])):
+        rows = [
+            [
+                " → ".join(f"{rule[f'{age}_confidence']:.3f}" for age in ages),
+                " → ".join(f"{rule[f'{age}_lift']:.2f}" for age in ages),
+                " → ".join(figure(round(rule[f"{age}_support"], 2)) for age in ages),
+                rule_in_words(rule, labelled),
+            ]
+            for rule in shown.filter(change=kind).iter_rows(named=True)
+        ]
+        if rows:
+            yield ""
+            yield f"{kind.capitalize()}{', the furthest first' * (kind == MOVED)}:"
+            yield from table(["conf", "lift", "support", "rule"], rows, ">>><")
+            yield from left_out(len(rows), getattr(found, kind))
+    if out:
+        yield ""
+        yield f"The whole difference is in {out}."
+
+
+def verification(found: Verification, run: Manifest, is_all: bool, store: str) -> Iterator[str]:
+    which = "all" if is_all else "a sample of"
+    told = {
+        "hashes": f"{plural(found.files, 'file')} against the hashes taken when they were written",
+        "schemas": "every table against its Pandera schema, and its metadata",
+        "manifest": "its settings, keys and totals against the stages",
+        "dimensions": f"N and each n(D) against {plural(run['rows'], 'stored row')}",
+        "counts": f"{which} {plural(found.recounted, 'itemset')} recounted from those rows",
+    }
+    yield from _checklist(
+        [
+            (ok, name, "not checked" if ok is None else told[name])
+            for name, ok in found.checks.items()
+        ]
+    )
+    yield ""
+    if found:
+        unfinished = f" as far as it went; its status is {run['status']}"
+        yield f"Run {found.run_id} is sound{unfinished * (run['status'] != COMPLETE)}."
+        return
+    yield f"Run {found.run_id} has {plural(len(found.problems), 'problem')}:"
+    yield from (f"  {problem}." for problem in found.problems[:MOST_LISTED])
+    if len(found.problems) > MOST_LISTED:
+        yield f"  … and {len(found.problems) - MOST_LISTED:,} more; --json has all."
+    if found.checks["hashes"] is False:
+        yield f"To rebuild the damaged files: {command(f'rerun {found.run_id}', store)}"
+    else:
+        yield "Its files have their hashes, so a run would reuse them; mine into a new --store."
+
+
+def collected(found: dict[str, Any]) -> Iterator[str]:
+    removed, kept, is_dry = found["removed_runs"], found["kept_runs"], found["dry_run"]
+    entries = len(found["removed_entries"])
+    yield from wrapped(
+        f"{'Would remove' if is_dry else 'Removed'} {plural(len(removed), 'run')} and "
+        f"{entries:,} cached {'entry' if entries == 1 else 'entries'}, freeing "
+        f"{size(found['freed_bytes'])}; {plural(len(kept), 'run')} "
+        f"{'would stay' if is_dry else 'stays' if len(kept) == 1 else 'stay'}."
+    )
+    if removed:
+        more = f" and {len(removed) - MOST_LISTED:,} more" if len(removed) > MOST_LISTED else ""
+        yield from wrapped(f"  {', '.join(removed[:MOST_LISTED])}{more}")
