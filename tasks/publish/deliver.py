@@ -9,6 +9,10 @@ from fuzzyrules.tasks.stored import StoredRun
 
 def deliver(run: StoredRun, out: Path) -> None:
     files: dict[str, Path | bytes] = dict(run.result_files())
-    run.manifest["published"] = [*files, *([REPORT] if run.settings.report else []), MANIFEST]
+    if run.settings.report:
+        from fuzzyrules.tasks.publish.page.document import render  # most runs have no report
+
+        files[REPORT] = render(run)
+    run.manifest["published"] = [*files, MANIFEST]
     files[MANIFEST] = atomic.to_json(run.manifest)
     replace_out(out, run.root, files)

@@ -1,0 +1,234 @@
+// The four kinds of chart.
+
+const MOST_POINTS = 4000;
+const MOST_MATRIX_ITEMS = 24;
+const CURVE_COLOURS = ["#3b6fe0", "#e08a1e", "#1f9d7a", "#c2449c", "#7d62d9", "#d9503f", "#7f8b2a"];
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+const cut = (text, most) => {
+  const letters = [...text];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+};
+/** Plotly reads a little HTML in every label and hover. */
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function draw(target, traces, { xaxis, yaxis, ...layout }) {
+  const axis = { gridcolor: colour("line"), zeroline: false, automargin: true, fixedrange: true };
+  const font = { family: getComputedStyle(document.body).fontFamily, size: 12 };
+  const common = {
+    width: target.clientWidth,
+    margin: { l: 8, r: 8, t: 10, b: 8 },
+    font: { ...font, color: colour("quiet") },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    showlegend: false,
+    dragmode: false,
+    hovermode: "closest",
+    hoverlabel: {
+      align: "left",
+      bgcolor: colour("card"),
+      bordercolor: colour("faint"),
+      font: { ...font, color: colour("ink") },
+    },
+    xaxis: { ...axis, ...xaxis },
+    yaxis: { ...axis, ...yaxis },
+  };
+  Plotly.react(target, traces, { ...common, ...layout }, { displayModeBar: false });
+}
+
+const titled = (text) => ({ title: { text, standoff: 6 } });
+
+/** At most about six round ticks, for an axis that holds logarithms. */
+function logTicks(low, high, unit = "") {
+  const within = (steps) => {
+    const found = [];
+    for (let power = Math.floor(low); power <= high; power++) {
+      found.push(...steps.map((step) => step * 10 ** power));
+    }
+    return found.filter((tick) => Math.log10(tick) >= low - 1e-9 && Math.log10(tick) <= high + 1e-9);
+  };
+  const choices = [[1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3]];
+  let ticks = choices.map(within).find((found) => found.length <= 7) ?? within([1]);
+  if (ticks.length < 2) ticks = [10 ** low, 10 ** high];
+  return { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => figure(tick) + unit) };
+}
+
+function logRange(numbers) {
+  const low = numbers.reduce((least, one) => Math.min(least, one), Infinity);
+  const high = numbers.reduce((most, one) => Math.max(most, one), 0);
+  return numbers.length ? [Math.log10(low), Math.log10(high)] : [0, 1];
+}
+
+function byLift(rules, [low, high]) {
+  const colours = colour("lift").split(",");
+  return {
+    color: rules.map((rule) => Math.log10(rule.lift)),
+    cmin: low,
+    cmax: Math.max(high, low + 0.01),
+    colorscale: colours.map((one, at) => [at / (colours.length - 1), one.trim()]),
+  };
+}
+
+function hoverOf(rule) {
+  const side = (word, items) =>
+    items.map((item, at) => `<b>${at ? "and" : word}</b> ${plain(cut(item.text, 44))}`);
+  return [
+    `Rule ${rule.number}`,
+    ...side("if", rule.antecedent),
+    ...side("then", rule.consequent),
+    `confidence ${figure(rule.confidence)}, lift ${figure(rule.lift)}`,
+    `support ${figure(rule.support)}, count ${figure(rule.count)}`,
+  ].join("<br>");
+}
+
+/** Returns how many rules it drew: those of highest lift, and an even spread of the others. */
+function drawScatter(target, rules, lifts, height) {
+  const rising = [...rules].sort((one, other) => one.lift - other.lift);
+  const best = rising.splice(-MOST_POINTS / 8);
+  const size = Math.min(rising.length, MOST_POINTS - best.length);
+  const spread = Array.from({ length: size }, (_, at) => Math.floor((at * rising.length) / size));
+  const drawn = [...spread.map((at) => rising[at]), ...best];
+  const colorbar = { ...titled("lift"), ...logTicks(...lifts), thickness: 10, outlinewidth: 0, xpad: 4 };
+  const few = drawn.length < 300;
+  const trace = {
+    mode: "markers",
+    x: drawn.map((rule) => Math.log10(rule.support)),
+    y: drawn.map((rule) => rule.confidence),
+    hovertext: drawn.map(hoverOf),
+    hoverinfo: "text",
+    marker: { ...byLift(drawn, lifts), size: few ? 9 : 5, opacity: few ? 0.9 : 0.75, colorbar },
+  };
+  const supports = logRange(drawn.map((rule) => rule.support));
+  draw(target, [trace], {
+    height,
+    xaxis: { ...titled("support"), ...logTicks(...supports) },
+    yaxis: titled("confidence"),
+  });
+  return drawn.length;
+}
+
+/** As many of the first rules as fit, each a column that joins its items. */
+function drawMatrix(target, first, lifts, height) {
+  const itemsOf = (rules) => new Set(rules.flatMap((one) => [...one.antecedent, ...one.consequent]));
+  const isNarrow = target.clientWidth < 480;
+  const rules = first.slice(0, isNarrow ? 10 : first.length);
+  while (rules.length > 1 && itemsOf(rules).size > MOST_MATRIX_ITEMS) rules.pop();
+  const items = [...itemsOf(rules)].sort((one, other) => one.position - other.position);
+  const marks = (side, style) => {
+    const points = rules.flatMap((rule, x) => rule[side].map((item) => ({ rule, x, item })));
+    return {
+      mode: "markers",
+      x: points.map(({ x }) => x),
+      y: points.map(({ item }) => items.indexOf(item)),
+      hovertext: points.map(({ rule }) => hoverOf(rule)),
+      hoverinfo: "text",
+      marker: style(points.map(({ rule }) => rule)),
+    };
+  };
+  const rowsOf = (rule) => [...itemsOf([rule])].map((item) => items.indexOf(item));
+  const stems = {
+    mode: "lines",
+    x: rules.flatMap((_, x) => [x, x, null]),
+    y: rules.flatMap((rule) => [Math.min(...rowsOf(rule)), Math.max(...rowsOf(rule)), null]),
+    line: { color: colour("faint"), width: 1.5 },
+    hoverinfo: "skip",
+  };
+  const ring = { size: 8, color: colour("card"), line: { color: colour("ink"), width: 1.5 } };
+  const traces = [
+    stems,
+    marks("antecedent", () => ring),
+    marks("consequent", (own) => ({ ...byLift(own, lifts), symbol: "diamond", size: 11 })),
+  ];
+  draw(target, traces, {
+    height,
+    xaxis: {
+      tickvals: rules.map((_, x) => x),
+      ticktext: rules.map((rule) => `#${rule.number}`),
+      tickangle: -90,
+      tickfont: { size: 10 },
+      range: [-0.7, Math.max(rules.length, 4) - 0.3],
+      showgrid: false,
+    },
+    yaxis: {
+      tickvals: items.map((_, y) => y),
+      ticktext: items.map((item) => plain(cut(item.text, isNarrow ? 24 : 38))),
+      tickfont: { size: 11, color: colour("ink") },
+      range: [items.length - 0.4, -0.6],
+    },
+  });
+}
+
+function drawLevel(target, level) {
+  const edges = level.edges.map(Math.log10);
+  const beta = Math.log10(level.beta);
+  const hovertext = level.above.map((_, bin) => {
+    const kept = [...level.above.slice(bin), ...level.below.slice(bin)].reduce((a, b) => a + b);
+    const edge = exactly(level.edges[bin]) + level.unit;
+    return `<b>β = ${edge}</b> would keep ${whole(kept)} of ${whole(level.candidates)}`;
+  });
+  const bars = (counts, name) => ({
+    type: "bar",
+    x: counts.map((_, bin) => (edges[bin] + edges[bin + 1]) / 2),
+    width: counts.map((_, bin) => (edges[bin + 1] - edges[bin]) * 0.88),
+    y: counts,
+    marker: { color: colour(name) },
+    hovertext,
+    hoverinfo: "text",
+  });
+  const range = [Math.min(beta - 0.05, ...edges), Math.max(beta + 0.05, ...edges)];
+  const line = { color: colour("ink"), width: 1.5, dash: "dot" };
+  const text = `β = ${exactly(level.beta)}${level.unit}`;
+  const tallest = Math.max(0, ...level.above.map((count, bin) => count + level.below[bin]));
+  // Clear bars fill each column to the top, so that a low bar is easy to point at.
+  const rest = level.above.map((count, bin) => tallest - count - level.below[bin]);
+  const clear = { ...bars(rest, "card"), opacity: 0 };
+  draw(target, [bars(level.below, "faint"), bars(level.above, "accent"), clear], {
+    height: 200,
+    margin: { l: 8, r: 16, t: 24, b: 8 },
+    barmode: "stack",
+    xaxis: {
+      ...titled(level.unit ? "support, as a share of the rows" : "support"),
+      ...logTicks(...range, level.unit),
+      range,
+    },
+    yaxis: { rangemode: "tozero", ...(tallest < 6 ? { dtick: 1 } : { nticks: 5 }) },
+    shapes: [{ type: "line", x0: beta, x1: beta, yref: "paper", y0: 0, y1: 1, line }],
+    annotations: [
+      { x: beta, yref: "paper", y: 1, yanchor: "bottom", text, showarrow: false, font: { color: line.color } },
+    ],
+  });
+}
+
+function drawLabels(target, curves) {
+  const breaks = [...new Set(curves.flatMap(({ points }) => points))].filter((at) => at !== null);
+  const [low, high] = breaks.length ? [Math.min(...breaks), Math.max(...breaks)] : [0, 1];
+  const margin = (high - low || Math.abs(low) || 1) * 0.3;
+  const range = [low - margin, high + margin];
+  const traces = curves.map(({ label, points }, at) => {
+    const corners = points
+      .map((x, corner) => [x ?? range[corner >> 1], corner % 3 ? 1 : 0])
+      .filter(([, degree], corner) => degree || points[corner] !== null);
+    const color = CURVE_COLOURS[at % CURVE_COLOURS.length];
+    const name = plain(cut(label, 30));
+    return {
+      mode: "lines",
+      name,
+      x: corners.map(([x]) => x),
+      y: corners.map(([, degree]) => degree),
+      hovertext: corners.map(([x, degree]) => `${name}: ${degree}${breaks.includes(x) ? ` at ${x}` : ""}`),
+      hoverinfo: "text",
+      line: { color, width: 2 },
+      fill: "tozeroy",
+      fillcolor: `${color}1f`,
+    };
+  });
+  const ticks = { tickvals: breaks, ticktext: breaks.map(exactly) };
+  const gaps = breaks.flatMap((one) => breaks.map((other) => Math.abs(one - other) || Infinity));
+  draw(target, traces, {
+    height: 190,
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    xaxis: { range, ...(Math.min(...gaps) >= (high - low) / 9 ? ticks : {}) },
+    yaxis: { ...titled("degree"), range: [0, 1.06], tickvals: [0, 0.5, 1] },
+  });
+}

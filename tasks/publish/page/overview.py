@@ -1,0 +1,133 @@
+"""What the page tells of a run apart from its rules and levels. Every list is bounded."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fuzzyrules.schemas.errors import StoreError
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store.runs import Manifest
+from fuzzyrules.tasks import words
+from fuzzyrules.tasks.compare import changes_in_words, compare
+from fuzzyrules.tasks.labels import Labelling
+from fuzzyrules.tasks.stored import StoredRun
+
+LONGEST_NAME, LONGEST_SENTENCE = 120, 600
+MOST_DIMENSIONS, MOST_CURVES, MOST_LABELS, MOST_INPUTS, MOST_SENTENCES = 400, 24, 20, 40, 60
+MOST_CHANGED_RULES = 5
+
+
+def shown(text: str, longest: int = LONGEST_NAME) -> str:
+    """
+    >>> shown("a\\tb"), shown("abcdef", 4)
+    ('a\\\\tb', 'abc…')
+    """
+    text = printable(text[: longest + 1])
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def overview(run: StoredRun) -> dict[str, Any]:
+    manifest, inputs = run.manifest, run.manifest["inputs"]
+    source = Path(inputs[0]["name"]).name if len(inputs) == 1 else words.plural(len(inputs), "file")
+    dimensions = sorted(manifest["dimensions"], key=lambda one: not one["qualified"])
+    return {
+        "title": f"Rules in {shown(source)}",
+        "run": {
+            key: manifest[key]
+            for key in ("run_id", "started", "rows", "itemsets", "stopped_because", "versions")
+        },
+        "kept": sum(one["qualified"] for one in dimensions),
+        "notes": _sentences(manifest["notes"]),
+        "dimensions": _bounded([_dimension(one) for one in dimensions], MOST_DIMENSIONS),
+        "labels": _bounded([_labels(*one) for one in manifest["labels"].items()], MOST_CURVES),
+        "changes": _changes(run),
+        "settings": _settings(manifest),
+        "inputs": _bounded([_input(one) for one in inputs], MOST_INPUTS),
+        "stages": [_stage(one) for one in manifest["stages"]],
+    }
+
+
+def _bounded(entries: Sequence[Any], most: int) -> dict[str, Any]:
+    return {"shown": entries[:most], "total": len(entries)}
+
+
+def _sentences(sentences: Sequence[str]) -> dict[str, Any]:
+    return _bounded([shown(one, LONGEST_SENTENCE) for one in sentences], MOST_SENTENCES)
+
+
+def _dimension(dimension: dict[str, Any]) -> dict[str, Any]:
+    facts = {key: dimension[key] for key in ("cardinality", "qualified", "reason", "missing")}
+    return {"name": shown(dimension["dimension"]), **facts}
+
+
+def _labels(name: str, labelling: dict[str, Any]) -> dict[str, Any]:
+    """Crisp cuts are trapezoids with upright sides. None stands for an open end."""
+    trapezoids = labelling.get("labels")
+    if trapezoids is None:
+        edges = ["-inf", *labelling["cuts"], "inf"]
+        trapezoids = {
+            label: [edges[at], edges[at], edges[at + 1], edges[at + 1]]
+            for at, label in enumerate(Labelling.of(labelling).names)
+        }
+    curves = [
+        {"label": shown(label), "points": [None if isinstance(at, str) else at for at in points]}
+        for label, points in trapezoids.items()
+    ]
+    origin = "found from the data" if labelling["from_data"] else "labels from the settings"
+    return {
+        "name": shown(name),
+        "origin": "crisp cuts, closed on the right" if "cuts" in labelling else origin,
+        "curves": _bounded(curves, MOST_LABELS),
+    }
+
+
+def _changes(run: StoredRun) -> dict[str, Any]:
+    if (previous := run.previous()) is None:
+        return {"since": None}
+    try:
+        difference = compare(previous, run)
+    except StoreError as error:  # an older run's damage must not fail this one
+        return {"since": previous.run_id, "lines": _sentences([str(error)]), "rules": []}
+    examples = difference.rules.group_by("change", maintain_order=True).head(MOST_CHANGED_RULES)
+    return {
+        "since": previous.run_id,
+        "lines": _sentences(changes_in_words(difference)),
+        "rules": [
+            {
+                "change": rule["change"],
+                "total": getattr(difference, rule["change"]),
+                "text": shown(words.rule_in_words(rule, labelled), LONGEST_SENTENCE),
+                "confidence": [rule["old_confidence"], rule["new_confidence"]],
+                "support": [rule["old_support"], rule["new_support"]],
+            }
+            for labelled in [[*previous.manifest["labels"], *run.manifest["labels"]]]
+            for rule in examples.iter_rows(named=True)
+        ],
+    }
+
+
+def _settings(manifest: Manifest) -> list[dict[str, Any]]:
+    defaults = Settings().to_json()
+    return [
+        {"name": key, "value": shown(_spelled(value), 2000), "given": value != defaults.get(key)}
+        for key, value in manifest["settings"].items()
+    ]
+
+
+def _spelled(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _input(part: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "name": shown(part["name"], LONGEST_SENTENCE),
+        "rows": part["rows"],
+        "reading": shown(words.reading_in_words(part), LONGEST_SENTENCE),
+    }
+
+
+def _stage(stage: dict[str, Any]) -> dict[str, Any]:
+    reason = stage["reason"] and shown(stage["reason"], LONGEST_SENTENCE)
+    return {"reason": reason, **{key: stage[key] for key in ("name", "key", "seconds")}}

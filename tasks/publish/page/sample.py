@@ -1,0 +1,80 @@
+"""The rules that the page holds: all of them, or else the best and an even spread of the rest."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.tasks import words
+from fuzzyrules.tasks.publish.page.overview import shown
+from fuzzyrules.tasks.rules.stage import FILE
+from fuzzyrules.tasks.stored import StoredRun
+
+_SIDES = ("antecedent", "consequent")
+_FIGURES = ("count", "support", "confidence", "row_confidence", "lift", "p_adjusted")
+
+
+def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
+    """Column by column. A side is a list of positions in `items`."""
+    path = run.entry("rules").folder / FILE
+    rules = pl.scan_parquet(path, glob=False, hive_partitioning=False).with_row_index("number", 1)
+    figures = [name for name in _FIGURES if name in rules.collect_schema()]
+    picked = _numbers_of(run.manifest["highlights"], rules)
+    numbers = pl.Series([*picked, *_chosen(rules, run.manifest["rules"], most)], dtype=pl.UInt32)
+    held = rules.filter(pl.col("number").is_in(numbers.implode()))
+    table = held.select("number", *_SIDES, *figures).collect(engine="streaming").sort("number")
+    items = pl.concat(table[side].explode(empty_as_null=False) for side in _SIDES).unique().sort()
+    position = {(one["dimension"], one["value"]): at for at, one in enumerate(items)}
+    dimensions = {name: at for at, name in enumerate(dict.fromkeys(one[0] for one in position))}
+    labelled = run.manifest["labels"]
+    return {
+        "total": run.manifest["rules"],
+        "wanted": run.settings.rules,
+        "quota": most // 4,
+        "picked": picked,
+        "dimensions": [shown(name) for name in dimensions],
+        "items": [_item(*pair, dimensions[pair[0]], pair[0] in labelled) for pair in position],
+        "number": table["number"].to_list(),
+        "figures": {name: _rounded(table[name]) for name in figures},
+        **{
+            side: [[position[i["dimension"], i["value"]] for i in one] for one in lists.to_list()]
+            for side in _SIDES
+            for lists in [table[side]]
+        },
+    }
+
+
+def _numbers_of(highlights: list[dict[str, Any]], rules: pl.LazyFrame) -> list[int]:
+    keys = ["count", "lift", *_SIDES]
+    schema = rules.select(keys).collect_schema()
+    wanted = pl.DataFrame([{key: one[key] for key in keys} for one in highlights], schema=schema)
+    alike = rules.filter(pl.col(key).is_in(wanted[key].implode()) for key in ("count", "lift"))
+    found = alike.select("number", *keys).collect(engine="streaming")
+    return wanted.join(found, on=keys, maintain_order="left")["number"].to_list()
+
+
+def _chosen(rules: pl.LazyFrame, total: int, most: int) -> list[int]:
+    """A quarter each from the top of the run's order, of lift and of support."""
+    if total <= most:
+        return list(range(1, total + 1))
+    quota, taken = most // 4, np.zeros(total, bool)
+    taken[:quota] = True
+    for measure in ("lift", "support"):
+        best = rules.select("number", measure).top_k(
+            quota, by=[measure, "number"], reverse=[False, True]
+        )
+        taken[best.collect()["number"].to_numpy() - 1] = True
+    rest = np.flatnonzero(~taken)
+    taken[rest[np.linspace(0, len(rest) - 1, most - taken.sum()).astype(np.int64)]] = True
+    numbers: list[int] = (np.flatnonzero(taken) + 1).tolist()
+    return numbers
+
+
+def _item(dimension: str, value: str, position: int, is_labelled: bool) -> list[Any]:
+    """Its dimension's position, the word that joins it to its value, and the value."""
+    phrase = words.item_in_words(dimension, value, [dimension] if is_labelled else [])
+    return [position, phrase[len(dimension) : len(phrase) - len(value)], shown(value)]
+
+
+def _rounded(figures: pl.Series) -> list[float]:
+    return [float(f"{one:.10g}") for one in figures]

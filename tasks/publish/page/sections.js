@@ -1,0 +1,135 @@
+// Fills each section, in the order of the page.
+
+const painters = [];
+const fill = (id, ...children) => byId(id).append(...children.filter((child) => child !== null));
+const bullets = (list) => element("ul", {}, list.shown.map((line) => element("li", {}, line)));
+
+function chartCard(title, caption, paint) {
+  const target = element("div", {});
+  painters.push(() => paint(target));
+  const heading = element("figcaption", {}, element("h3", {}, title), element("span", {}, caption));
+  return element("figure", { class: "card" }, heading, target);
+}
+
+function showHeader({ run, kept, dimensions, rules }) {
+  const started = `${new Date(run.started).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+  byId("byline").textContent = `Run ${run.run_id}, ${started}`;
+  const totals = {
+    rows: whole(run.rows),
+    dimensions: `${whole(kept)} of ${whole(dimensions.total)}`,
+    itemsets: whole(run.itemsets),
+    rules: whole(rules.total),
+  };
+  for (const [name, total] of Object.entries(totals)) {
+    fill("totals", element("div", {}, element("dt", {}, name), element("dd", {}, total)));
+  }
+  byId("versions").textContent = Object.entries(run.versions).map((one) => one.join(" ")).join(", ");
+}
+
+function showRules({ rules }) {
+  const notice = byId("left-out");
+  const held = rules.number.length;
+  notice.hidden = held > 0 && held === rules.total;
+  if (!held) {
+    byId("explorer").hidden = true;
+    notice.textContent = rules.wanted
+      ? "This run found no rule. A lower β or min_confidence may give some; the levels below show which β."
+      : "This run mined itemsets only.";
+    return;
+  }
+  if (held < rules.total) {
+    const quota = whole(rules.quota);
+    notice.textContent =
+      `This page holds ${whole(held)} of the ${whole(rules.total)} rules and leaves out ` +
+      `${whole(rules.total - held)}. It has the first ${quota}, the ${quota} of highest lift, the ` +
+      `${quota} of highest support, those marked ★ and an even spread of the rest. Filters search ` +
+      "only these; rules.parquet and “fuzzyrules export” have them all.";
+  }
+  const explorer = new Explorer(rules);
+  painters.push(() => explorer.drawCharts(true));
+}
+
+function showLevels({ levels, run }) {
+  byId("stopped").textContent = `Mining stopped because ${run.stopped_because}.`;
+  const cards = levels.map((level) => {
+    const absent = level.absent ? `; ${whole(level.absent)} in no row` : "";
+    const caption = `${whole(level.frequent)} of ${whole(level.candidates)} frequent${absent}`;
+    return chartCard(`Level ${level.level}`, caption, (target) => drawLevel(target, level));
+  });
+  byId("levels").querySelector(".grid").append(...cards);
+}
+
+function showDimensions({ dimensions, kept, run }) {
+  const share = (one) => (one.missing ? `${threeDigits((100 * one.missing) / run.rows)}%` : "–");
+  const cells = (one) => [one.name, whole(one.cardinality), share(one), one.reason];
+  const columns = [["Column"], ["n(D)", "number"], ["Missing", "number"], ["Why"]];
+  const group = (title, count, qualified) => {
+    const rows = dimensions.shown.filter((one) => one.qualified === qualified).map(cells);
+    return card(`${title}: ${whole(count)}`, rows.length ? table(columns, rows) : null);
+  };
+  const groups = [group("Kept", kept, true), group("Left out", dimensions.total - kept, false)];
+  fill("dimensions", element("div", { class: "pair" }, groups), leftOut(dimensions, "column"));
+}
+
+function showLabels({ labels }) {
+  const cards = labels.shown.map(({ name, origin, curves }) => {
+    const made = chartCard(name, origin, (target) => drawLabels(target, curves.shown));
+    made.append(leftOut(curves, "label") ?? "");
+    return made;
+  });
+  const about = cards.length
+    ? "The degree to which each number belongs to each label."
+    : "No column has fuzzy labels or cuts.";
+  fill("labels", quiet(about), element("div", { class: "grid" }, cards), leftOut(labels, "column"));
+}
+
+function showChanges({ changes }) {
+  if (!changes.since) return fill("changes", quiet("The store has no earlier run of this configuration."));
+  fill("changes", card(`Since run ${changes.since}`, bullets(changes.lines), leftOut(changes.lines, "line")));
+  const move = (pair, format) => pair.filter((one) => one !== null).map(format).join(" → ");
+  const cells = (rule) => [rule.text, move(rule.confidence, fixed(3)), move(rule.support, figure)];
+  const columns = [["Rule"], ["Confidence", "number"], ["Support", "number"]];
+  for (const [change, title] of [["gained", "Gained"], ["lost", "Lost"], ["moved", "Moved furthest"]]) {
+    const shown = changes.rules.filter((rule) => rule.change === change);
+    if (!shown.length) continue;
+    const more = leftOut({ shown, total: shown[0].total }, "rule", "“fuzzyrules diff” has them all.");
+    fill("changes", card(title, table(columns, shown.map(cells)), more));
+  }
+}
+
+function showLineage({ settings, inputs, stages, notes }) {
+  const code = (text) => element("code", {}, text);
+  const listed = (given) =>
+    table(
+      [["Setting", "unbroken"], ["Value"]],
+      settings.filter((one) => one.given === given).map((one) => [one.name, code(one.value)]),
+    );
+  const defaults = element("details", {}, element("summary", {}, "Left at their defaults"), listed(false));
+  const sources = table(
+    [["Source"], ["Rows", "number"], ["Read as"]],
+    inputs.shown.map((one) => [one.name, whole(one.rows), one.reading]),
+  );
+  const steps = table(
+    [["Stage", "unbroken"], ["Key", "unbroken"], ["Seconds", "number"], ["Why it ran"]],
+    stages.map((one) => [one.name, code(one.key.slice(0, 8)), fixed(2)(one.seconds), one.reason ?? "reused"]),
+  );
+  const left = [card("Settings", listed(true), defaults), card("Input", sources, leftOut(inputs, "file"))];
+  const right = [card("Stages", steps), notes.total ? card("Notes", bullets(notes), leftOut(notes, "note")) : null];
+  const stacks = [left, right].map((cards) => element("div", { class: "stack" }, cards));
+  fill("lineage", element("div", { class: "pair" }, stacks));
+}
+
+const paint = () => painters.forEach((painter) => painter());
+const shows = [showHeader, showRules, showLevels, showDimensions, showLabels, showChanges, showLineage];
+shows.forEach((show) => show(contents));
+paint();
+
+let paintedWidth = document.body.clientWidth;
+let resizing;
+addEventListener("resize", () => {
+  if (document.body.clientWidth === paintedWidth) return; // a phone's address bar moved
+  paintedWidth = document.body.clientWidth;
+  clearTimeout(resizing);
+  resizing = setTimeout(paint, 150);
+});
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", paint);
