@@ -35,7 +35,7 @@ def exchange(new: Path, target: Path) -> None:
     """Swap two folders, in one step where the file system can."""
     if _exchanged_by_kernel(os.fsencode(new), os.fsencode(target)):
         return
-    aside = new.with_name(new.name + ".old")
+    aside = _aside(new)
     target.rename(aside)
     try:
         new.rename(target)
@@ -43,6 +43,16 @@ def exchange(new: Path, target: Path) -> None:
         aside.rename(target)
         raise
     aside.rename(new)
+
+
+def settle_exchange(new: Path, target: Path) -> None:
+    """Undo or finish a swap in several steps, if a kill cut one short."""
+    if _aside(new).exists():
+        _aside(new).rename(target if new.exists() and not target.exists() else new)
+
+
+def _aside(new: Path) -> Path:
+    return new.with_name(new.name + ".fuzzyrules-aside")
 
 
 def _exchanged_by_kernel(one: bytes, other: bytes) -> bool:

@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,21 +21,34 @@ LOCK = "lock"
 def check_format(root: Path) -> bool:
     """Whether a store is there. One that this release cannot read is refused."""
     try:
-        version = json.loads((root / MARKER).read_bytes())["format_version"]
-    except FileNotFoundError:
-        return False
+        version = _format_of(root / MARKER) or _format_of_contents(root)
     except NotADirectoryError:
         raise SettingsError(f"The store {root} is a file; give --store a folder.") from None
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except OSError as error:
         raise StoreError(
-            f"Cannot read {root / MARKER} ({error}); restore it, or give another --store."
+            f"Cannot read {error.filename} ({error.strerror}); mend that, or give another --store."
         ) from None
-    if version != FORMAT_VERSION:
+    if version not in (None, FORMAT_VERSION):
         raise SettingsError(
             f"The store {root} has format {version} and this release reads format "
             f"{FORMAT_VERSION}; upgrade fuzzyrules, or give another --store."
         )
-    return True
+    return version is not None
+
+
+def _format_of(path: Path) -> object:
+    try:
+        return json.loads(path.read_bytes())["format_version"]
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _format_of_contents(root: Path) -> object:
+    """A store outlives the loss of its marker, as each manifest gives the format too."""
+    if not all((root / name).exists() for name in (STAGES, RUNS, WORK, LOCK)):
+        return None
+    versions = map(_format_of, (root / RUNS).glob("*.json"))
+    return next((one for one in versions if one not in (None, FORMAT_VERSION)), FORMAT_VERSION)
 
 
 def check_usable(root: Path) -> bool:
@@ -50,7 +64,10 @@ def check_usable(root: Path) -> bool:
 
 
 def create(root: Path) -> None:
-    if not check_usable(root):
+    is_store = check_usable(root)
+    if not is_store or _format_of(root / MARKER) is None:
+        if is_store:
+            logging.getLogger("fuzzyrules").warning("%s was damaged, and is mended.", root / MARKER)
         root.mkdir(parents=True, exist_ok=True)
         atomic.write_file(root / MARKER, atomic.to_json({"format_version": FORMAT_VERSION}))
     for folder in (STAGES, RUNS, WORK):

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import logging
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -11,15 +12,21 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.names import listing
-from fuzzyrules.store import atomic, layout
+from fuzzyrules.store import atomic, fingerprints, layout
 from fuzzyrules.store.cache import Store
 
 Manifest = dict[str, Any]
 RUNNING, COMPLETE, FAILED = "running", "complete", "failed"
 LATEST = "latest"
 ALIVE = "alive"
+_RUN_ID = re.compile("[0-9a-f]{12}")
+NO_LAST_WORD = "It ended with no record of why: it was killed, or the disk was full."
+
+
+class DamagedManifestError(StoreError):
+    """A manifest is not as it was written."""
 
 
 def now() -> str:
@@ -62,32 +69,66 @@ def is_running(root: Path, run_id: str) -> bool:
     return False
 
 
+def _first_line(rest: bytes) -> bytes:
+    """A rerun finds its rows through a manifest, so an altered one must not pass for sound."""
+    return b'{"checksum": "%s",' % fingerprints.of_content(None, rest).encode()
+
+
 def save(store: Store, manifest: Manifest) -> None:
+    rest = atomic.to_json(manifest).removeprefix(b"{\n")
     path = manifest_path(store.root, manifest["run_id"])
-    atomic.write_file(path, atomic.to_json(manifest), via=store.work)
+    atomic.write_file(path, _first_line(rest) + b"\n" + rest, via=store.work)
 
 
-def read_manifest(root: Path, run_id: str) -> Manifest | None:
+def _read(root: Path, run_id: str) -> Manifest | None:
     """A run that was killed had no time to say so, and is given as failed."""
     path = manifest_path(root, run_id)
     was_running = is_running(root, run_id)  # asked first, as the run may finish meanwhile
     try:
-        manifest: Manifest = json.loads(path.read_bytes())
-        if not {"run_id", "started", "status", "stages", "configuration"} <= manifest.keys():
-            raise ValueError("keys are missing")
+        first, _, rest = path.read_bytes().partition(b"\n")
     except FileNotFoundError:
         return None
-    except (ValueError, AttributeError):
-        logging.getLogger("fuzzyrules").warning("%s is damaged, and is passed over.", path)
-        return None
+    except OSError as error:
+        raise StoreError(f"Cannot read {path} ({error.strerror}); mend that.") from error
+    manifest: Manifest = json.loads(b"{" + rest) if first == _first_line(rest) else {}
+    if manifest.get("run_id") != run_id:
+        raise DamagedManifestError(
+            f"{path} has changed since it was written; restore it, or let `fuzzyrules gc` "
+            "forget that run."
+        )
     if manifest["status"] == RUNNING and not was_running:
-        manifest |= {"status": FAILED, "error": "The process was killed."}
+        manifest |= {"status": FAILED, "error": NO_LAST_WORD}
     return manifest
+
+
+def read_manifest(root: Path, run_id: str) -> Manifest | None:
+    """None for a run that is gone, and with a warning for one that is damaged."""
+    try:
+        return _read(root, run_id)
+    except DamagedManifestError as error:
+        logging.getLogger("fuzzyrules").warning("A run is passed over: %s", error)
+        return None
+
+
+def run_ids(root: Path) -> list[str]:
+    names = sorted(path.stem for path in (root / layout.RUNS).glob("*.json"))
+    return [name for name in names if _RUN_ID.fullmatch(name)]
+
+
+def damaged(root: Path) -> list[str]:
+    """The runs whose manifests are not as they were written."""
+    found = []
+    for run_id in run_ids(root):
+        try:
+            _read(root, run_id)
+        except DamagedManifestError:
+            found.append(run_id)
+    return found
 
 
 def history(root: Path) -> list[Manifest]:
     """Every run, oldest first."""
-    found = (read_manifest(root, path.stem) for path in (root / layout.RUNS).glob("*.json"))
+    found = (read_manifest(root, run_id) for run_id in run_ids(root))
     return sorted(filter(None, found), key=lambda manifest: str(manifest["started"]))
 
 
@@ -111,9 +152,9 @@ def resolve(root: Path, run: str = LATEST) -> Manifest:
         if manifest := latest(root):
             return manifest
         raise SettingsError(f"The store {root} has no complete run; `fuzzyrules runs` lists all.")
-    ids = [path.stem for path in (root / layout.RUNS).glob("*.json") if path.stem.startswith(run)]
+    ids = [run_id for run_id in run_ids(root) if run and run_id.startswith(str(run))]
     if len(ids) > 1:
-        raise SettingsError(f"{run!r} could mean {listing(sorted(ids))}; give more of the id.")
-    if ids and (manifest := read_manifest(root, ids[0])):
+        raise SettingsError(f"{run!r} could mean {listing(ids)}; give more of the id.")
+    if ids and (manifest := _read(root, ids[0])):
         return manifest
     raise SettingsError(f"The store {root} has no run {run!r}; `fuzzyrules runs` lists them.")

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fuzzyrules.schemas.errors import SettingsError
@@ -31,6 +31,8 @@ def check_out(out: Path, store: Path, names: tuple[str, ...] = ALWAYS) -> None:
         raise SettingsError(f"{out} is inside the store; give --out a folder outside it.")
     if not os.access(out.parent if existing == out else existing, os.W_OK):
         raise SettingsError(f"The folder above {out} is not writable; give another --out.")
+    if mount := next((folder for folder, _, _ in os.walk(out) if os.path.ismount(folder)), None):
+        raise SettingsError(f"{out} is replaced as a whole, yet holds the mount {mount}; {inner}.")
     ours = _ours(out)
     if foreign := [name for name in names if name not in ours and os.path.lexists(out / name)]:
         raise SettingsError(
@@ -42,8 +44,9 @@ def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> No
     out = out.resolve()
     out.parent.mkdir(parents=True, exist_ok=True)
     with _alone_in(out.parent):
-        check_out(out, store, tuple(files))
         staging = out.with_name(f".{out.name}.fuzzyrules-staging")
+        atomic.settle_exchange(staging, out)
+        check_out(out, store, tuple(files))
         _clear(staging, out)
         try:
             staging.mkdir()
@@ -53,6 +56,7 @@ def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> No
             if out.exists():
                 _link_foreign_files(out, staging)
                 atomic.exchange(staging, out)
+                _take_back(staging, out)
             else:
                 staging.rename(out)
         finally:
@@ -62,7 +66,8 @@ def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> No
 def _ours(folder: Path) -> set[str]:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        return set(manifest["published"]) if "run_id" in manifest else set()
+        names = manifest["published"] if "run_id" in manifest else ()
+        return {name for name in names if not (folder / name).is_dir()}
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 
@@ -106,10 +111,28 @@ def _link(source: str, target: str) -> None:
         shutil.copy2(source, target)
 
 
+def _take_back(old: Path, out: Path) -> None:
+    """The user's own folders return in place of their copies, as a shell may stand in one.
+
+    So does a file that was saved anew between its linking and the swap.
+    """
+    ours = _ours(old)
+    for path in [path for path in old.iterdir() if not path.is_symlink()]:
+        home = out / path.name
+        with suppress(OSError):  # a read-only folder cannot move, and its copy serves
+            if path.is_dir():
+                atomic.exchange(path, home)
+            elif path.name not in ours and path.stat().st_mtime_ns > home.stat().st_mtime_ns:
+                path.replace(home)
+
+
 def _clear(staging: Path, out: Path) -> None:
     """Remove a half-made or superseded folder. A user's file that only it holds goes back."""
     if not staging.exists():
         return
+    for folder, _, _ in os.walk(staging):
+        if not os.access(folder, os.W_OK):
+            os.chmod(folder, 0o700)
     ours = _ours(staging) | {MANIFEST}
     for path in sorted(staging.rglob("*"), reverse=True):
         home = out / path.relative_to(staging)
