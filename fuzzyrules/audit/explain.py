@@ -4,12 +4,13 @@ from pathlib import Path
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Explanation, Trail, shown
+from fuzzyrules.audit.explanation import Explanation, Mend, Trail, shown
 from fuzzyrules.audit.items import Item, Items, require_complete
 from fuzzyrules.audit.question import Question, read_question
 from fuzzyrules.audit.rows import rows_holding
 from fuzzyrules.audit.stages import checked_limit
-from fuzzyrules.audit.why_itemset import Itemset, follow_items, follow_levels
+from fuzzyrules.audit.why_items import follow_items
+from fuzzyrules.audit.why_levels import Itemset, follow_levels
 from fuzzyrules.audit.why_rule import follow_rule
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
@@ -46,6 +47,7 @@ def why(
         answer=f"{subject} {verdict}.",
         steps=trail.steps,
         figures=trail.figures,
+        mend=trail.mend,
         rows=holding,
         row_count=row_count,
     )
@@ -77,9 +79,10 @@ def _check_condensed(trail: Trail, itemset: Itemset) -> None:
                 0
             )
             superset = trail.braced(items.all[number] for number in numbers)
-            detail = f"its superset {superset} is frequent{same_count or ', with count'}"
-            detail += f"{',' if same_count else ''} {shown(count)}"
-            trail.failed("itemsets", f"it is frequent, but not {which}", detail, "--itemsets all")
+            detail = f"its superset {superset} is frequent{same_count}"
+            because = f"it is frequent, but not {which}"
+            mend: Mend = [("--itemsets", "all")]
+            trail.failed("itemsets", because, mend, detail, f"count = {shown(count)}")
             return
     trail.passed("itemsets", f"it is {which}: it has no frequent superset{same_count}")
 

@@ -13,6 +13,9 @@ from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks import words
 
+Mend = list[tuple[str, ...]]
+"""Options of the command line, each a flag and any value."""
+
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
@@ -25,15 +28,18 @@ class Explanation:
     """The first check that it failed."""
     answer: str
     steps: list[dict[str, Any]]
-    """check, level, passed (None for a remark), detail, and mend: flags that would pass it."""
+    """check, level, passed (None for a remark), detail, and arithmetic (or None)."""
     figures: dict[str, float]
     """count and support; for a rule also its sides' counts and its measures."""
+    mend: list[str] | None
+    """Arguments of `fuzzyrules rerun` that get it past every failed check, if there are such."""
     rows: pl.DataFrame | None = field(default=None, repr=False)
     """file, row, degree and cells, if asked for."""
     row_count: int | None = None
 
     def __str__(self) -> str:
-        return "\n".join([self.answer, *(f"  {step['detail']}" for step in self.steps)])
+        told = (filter(None, (step["detail"], step["arithmetic"])) for step in self.steps)
+        return "\n".join([self.answer, *(f"  {': '.join(parts)}" for parts in told)])
 
 
 @dataclass
@@ -45,25 +51,40 @@ class Trail:
     figures: dict[str, float] = field(default_factory=dict)
     cause: str | None = None
     because: str = ""
+    mends: list[Mend | None] = field(default_factory=list)
 
-    def passed(self, check: str, detail: str, level: int | None = None) -> None:
-        self._add(check, level, True, detail, None)
+    def passed(self, check: str, detail: str, sums: str = "", level: int | None = None) -> None:
+        self._add(check, level, True, detail, sums)
 
-    def remark(self, check: str, detail: str, level: int | None = None) -> None:
-        self._add(check, level, None, detail, None)
+    def remark(self, check: str, detail: str, sums: str = "", level: int | None = None) -> None:
+        self._add(check, level, None, detail, sums)
 
     def failed(
-        self, check: str, because: str, detail: str, mend: str | None, level: int | None = None
+        self,
+        check: str,
+        because: str,
+        mend: Mend | None,
+        detail: str,
+        sums: str = "",
+        level: int | None = None,
     ) -> None:
-        self._add(check, level, False, detail, mend)
+        self._add(check, level, False, detail, sums)
+        self.mends.append(mend)
         if self.cause is None:
             self.cause, self.because = check, because
 
     def _add(
-        self, check: str, level: int | None, passed: bool | None, detail: str, mend: str | None
+        self, check: str, level: int | None, passed: bool | None, detail: str, sums: str
     ) -> None:
-        step = {"check": check, "level": level, "passed": passed, "detail": detail, "mend": mend}
-        self.steps.append(step)
+        step = {"check": check, "level": level, "passed": passed, "detail": detail}
+        self.steps.append(step | {"arithmetic": sums or None})
+
+    @property
+    def mend(self) -> list[str] | None:
+        if not self.mends or None in self.mends:
+            return None
+        options = dict.fromkeys(option for mend in self.mends for option in mend or ())
+        return [word for option in options for word in option]
 
     def in_words(self, items: Iterable[Item]) -> str:
         return words.side_in_words(map(Item._asdict, items), self.items.run.manifest["labels"])
@@ -100,5 +121,5 @@ def beta_reached_by(support: Fraction, like: Beta, rows: int) -> Beta:
 
 def beta_in_words(level: int, beta: Beta, rows: int) -> str:
     if beta.percent:
-        return f"β_{level} = {shown(beta.support(rows))} ({beta} of {rows:,} rows)"
+        return f"β_{level} = {shown(beta.support(rows))} ({beta})"
     return f"β_{level} = {plain(beta.amount)}"

@@ -7,22 +7,25 @@ import polars as pl
 
 from fuzzyrules.schemas import results, tables
 from fuzzyrules.schemas.checked import BrokenTableError, TableSchema
-from fuzzyrules.store import fingerprints
+from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.entries import DamagedEntryError, Entry, read_entry
-from fuzzyrules.tasks.session import Recipe, log
+from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 
 ROWS_AT_ONCE = 1 << 18
 _LONG_TABLES = ("rules", "itemsets")  # their checks look at one row at a time
 _SIZED_TABLES = ("rows", "candidates", *_LONG_TABLES)  # their entries' facts give their lengths
-_LEVEL_SIZES = ("candidates", "frequent")
-_TOTALS = {"qualify": ("dimensions",), "rules": ("rules", "highlights"), "publish": ("itemsets",)}
 
 
 def in_slices(path: Path) -> Iterator[pl.DataFrame]:
     table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     for start in range(0, max(1, table.select(pl.len()).collect().item()), ROWS_AT_ONCE):
         yield table.slice(start, ROWS_AT_ONCE).collect()
+
+
+def damaged_manifests(root: Path) -> list[str]:
+    paths = (runs.manifest_path(root, run_id).relative_to(root) for run_id in runs.damaged(root))
+    return [f"{path}: its bytes have changed" for path in paths]
 
 
 def damage(run: StoredRun) -> Iterator[str]:
@@ -96,31 +99,3 @@ def _schema(run: StoredRun, entry: Entry, kind: str, table: pl.DataFrame) -> Tab
         case "itemsets":
             return results.itemsets(rows, run.table.multi_valued)
     raise BrokenTableError("this release has no schema for it")
-
-
-def manifest_faults(run: StoredRun) -> Iterator[str]:
-    """A manifest has no hash of its own, but the entries repeat what it says."""
-    manifest, claims = run.manifest, []
-    for stage in manifest["stages"]:
-        name, recipe = stage["name"], Recipe(**stage["recipe"])
-        claims.append((f"the key of {name}", stage["key"], recipe.key(name)))
-        if name in ("load", "encode"):  # they have no entry of their own, only their shards'
-            continue
-        facts = run.entry(name).facts
-        claims.append((f"the key of {name}", stage["key"], run.entry(name).key))
-        stated = manifest["settings"]
-        if name.startswith("level-"):
-            level = manifest["levels"][facts["level"] - 1]
-            stated = stated | {"beta": run.settings.beta_of(facts["level"]).to_json()}
-            claims += [(f"{key} of {name}", level[key], facts[key]) for key in _LEVEL_SIZES]
-        claims += [(key, manifest[key], facts[key]) for key in _TOTALS.get(name, ())]
-        claims += [(key, stated[key], one) for key, one in recipe.settings.items() if key in stated]
-        if name == "validate":
-            claims.append(("rows", manifest["rows"], run.table.rows))
-        if name == "publish" and run.settings.itemsets == "all":
-            frequent = sum(level["frequent"] for level in manifest["levels"])
-            claims.append(("the levels' frequent itemsets", frequent, facts["itemsets"]))
-    for what, said, stored in dict.fromkeys((what, str(a), str(b)) for what, a, b in claims):
-        if said != stored:
-            both = f" ({said}, not {stored})" if len(said + stored) < 100 else ""
-            yield f"runs/{run.run_id}.json: it disagrees with the stages on {what}{both}"

@@ -1,6 +1,6 @@
 """A run's items, and the tables that name them, in plain Polars."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 from functools import cached_property
 from math import ceil
@@ -75,12 +75,14 @@ class Items:
         lists = numbers.select("number").hstack(owners.explode("owner", empty_as_null=False))
         return lists.group_by("owner", maintain_order=True).agg("number")["number"]
 
-    def candidates(self, level: int) -> pl.DataFrame:
-        """A level's items (as numbers), count, support and frequent."""
-        table = self.run.entry(f"level-{level}").read(CANDIDATES)
-        numbers = pl.col(item_columns(level)).cast(pl.Enum(self.frame["item"]), strict=False)
-        items = pl.concat_list(numbers.to_physical().cast(pl.UInt32)).alias("items")
-        return table.select(items, "count", "support", "frequent")
+    def candidates(self, level: int, among: Collection[int] | None = None) -> pl.DataFrame:
+        """A level's items (as numbers), count, support and frequent; with `among`, only subsets."""
+        table, columns = self.run.entry(f"level-{level}").read(CANDIDATES), item_columns(level)
+        numbers = pl.col(columns).cast(pl.Enum(self.frame["item"]), strict=False)
+        table = table.with_columns(numbers.to_physical().cast(pl.UInt32))
+        if among is not None:
+            table = table.filter(pl.all_horizontal(pl.col(columns).is_in(among)))
+        return table.select(pl.concat_list(columns).alias("items"), "count", "support", "frequent")
 
     def reaches(self, units: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
         """support ≥ β, as a comparison of integers."""

@@ -7,6 +7,7 @@ from fuzzyrules.audit import claims, files
 from fuzzyrules.audit.items import Items
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.store import runs
 from fuzzyrules.tasks.stored import StoredRun
 
 SAMPLE = 2000
@@ -21,10 +22,12 @@ class Verification:
     problems: list[str]
     """Each begins with a path inside the store."""
     checks: dict[str, bool | None]
-    """hashes, schemas, manifest, dimensions, counts. None for one that could not be made."""
+    """hashes, schemas, dimensions, counts. None for one that could not be made."""
     files: int
     recounted: int
     """How many distinct itemsets were counted afresh."""
+    sampled: bool
+    """Whether the run has others."""
 
     def __bool__(self) -> bool:
         return self.ok
@@ -36,12 +39,11 @@ def verify(
     """Check every file's hash and schema, and recount a seeded sample of itemsets, or all."""
     if type(seed) is not int or not 0 <= seed < 2**63:
         raise SettingsError(f"seed (--seed) must be a whole number from 0 up, not {seed!r}.")
-    stored, recounted = StoredRun.open(store, run), 0
+    stored, recounted, sampled = StoredRun.open(store, run), 0, False
     # A check reads only what the checks before it have found sound.
     found = {"hashes": list(files.damage(stored))}
     if not found["hashes"]:
         found["schemas"] = list(files.broken_tables(stored))
-        found["manifest"] = list(files.manifest_faults(stored))
     if not any(found.values()) and stored.manifest["levels"]:
         items = Items(stored)
         found["dimensions"] = list(claims.wrong_dimensions(items))
@@ -51,7 +53,10 @@ def verify(
             fault for one in claimed for fault in claims.false_claims(items, one, counts)
         ]
         recounted = counts.height
-    names = ("hashes", "schemas", "manifest", "dimensions", "counts")
+        sampled = recounted < sum(level["candidates"] for level in stored.manifest["levels"])
+    if run == runs.LATEST:  # a manifest that cannot be read may be that of a later run
+        found["hashes"] += files.damaged_manifests(stored.root)
+    names = ("hashes", "schemas", "dimensions", "counts")
     return Verification(
         run_id=stored.run_id,
         ok=not any(found.values()),
@@ -59,4 +64,5 @@ def verify(
         checks={name: not found[name] if name in found else None for name in names},
         files=len({file for stage in stored.manifest["stages"] for file in stage["files"]}),
         recounted=recounted,
+        sampled=sampled,
     )

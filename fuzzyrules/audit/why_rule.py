@@ -1,16 +1,15 @@
 """A rule's way through the choosing options, in the order in which they act."""
 
 from collections.abc import Mapping
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Trail, beside, rounded_down, shown
+from fuzzyrules.audit.explanation import Mend, Trail, beside, rounded_down, shown
 from fuzzyrules.audit.items import exact
 from fuzzyrules.audit.question import Question
-from fuzzyrules.audit.why_itemset import Counts
+from fuzzyrules.audit.why_levels import Counts
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks import words
@@ -23,7 +22,7 @@ from fuzzyrules.tasks.rules.table import Mined
 def follow_rule(trail: Trail, rule: Question, counts: Counts) -> None:
     settings = trail.items.run.settings
     if not settings.rules:
-        trail.failed("rules", "the run made no rules", "rules were not asked for", "--rules")
+        trail.failed("rules", "the run made no rules", [("--rules",)], "rules were not asked for")
     _check_sides(trail, rule)
     _check_measures(trail, rule, counts)
     if trail.cause is None and (fate := _published(trail, rule) or _replayed(trail, rule)):
@@ -43,14 +42,14 @@ def _check_sides(trail: Trail, rule: Question) -> None:
             given = f"--{side} allows only {listing(patterns)}"
             if barred:
                 because = f"{trail.in_words(barred[:1])} may not stand in the {side}"
-                trail.failed(side, because, f"{given}, and not {trail.braced(barred)}", None)
+                trail.failed(side, because, None, f"{given}, and not {trail.braced(barred)}")
             else:
                 trail.passed(side, given)
     size, most = len(rule.consequent), settings.max_consequent
     if most and size > most:
         detail = f"the consequent has {size} items, and max_consequent is {most}"
-        mend = f"--max-consequent {size}"
-        trail.failed("max_consequent", "its consequent is too long", detail, mend)
+        mend: Mend = [("--max-consequent", str(size))]
+        trail.failed("max_consequent", "its consequent is too long", mend, detail)
 
 
 def _check_measures(trail: Trail, rule: Question, counts: Counts) -> None:
@@ -67,30 +66,30 @@ def _check_measures(trail: Trail, rule: Question, counts: Counts) -> None:
     above, below = shown(both), shown(given)
     if settings.weighting != "none":
         above, below = f"({above} / {divisors[0]:,})", f"({below} / {divisors[1]:,})"
-    formula = f"support of both sides / support of the antecedent = {above} / {below}"
-    _check_threshold(trail, "confidence", formula, confidence, settings.min_confidence)
+    detail = "the support of both sides over that of the antecedent"
+    _check_threshold(trail, "confidence", detail, f"{above} / {below}", confidence)
     if divisors[0] != divisors[1]:
         trail.remark(
             "min_confidence",
-            f"by rows alone it would be {shown(both)} / {shown(given)} = {shown(both / given)}, "
-            "but the consequent has the larger n(D)",
+            "the consequent's larger n(D) lowers it",
+            f"row_confidence = {shown(both)} / {shown(given)} = {shown(both / given)}",
         )
-    formula = f"{shown(both)} × {rows:,} rows / ({shown(given)} × {shown(then)})"
-    if settings.min_lift is None:
-        trail.remark("min_lift", f"{formula} = {shown(lift)}")
-    else:
-        _check_threshold(trail, "lift", formula, lift, settings.min_lift)
+    detail = "count × N over the product of the sides' counts"
+    sums = f"{shown(both)} × {rows:,} / ({shown(given)} × {shown(then)})"
+    _check_threshold(trail, "lift", detail, sums, lift)
 
 
-def _check_threshold(
-    trail: Trail, measure: str, formula: str, value: Fraction, least: Decimal
-) -> None:
-    detail = f"{formula} = {beside(value, Fraction(least))} min_{measure} = {plain(least)}"
-    if value >= least:
-        trail.passed(f"min_{measure}", detail)
+def _check_threshold(trail: Trail, measure: str, detail: str, sums: str, value: Fraction) -> None:
+    check = f"min_{measure}"
+    if (least := getattr(trail.items.run.settings, check)) is None:
+        trail.remark(check, detail, f"{sums} = {shown(value)}")
+        return
+    sums += f" = {beside(value, Fraction(least))} {check} = {plain(least)}"
+    if value >= Fraction(least):
+        trail.passed(check, detail, sums)
     else:
-        mend = f"--min-{measure} {plain(rounded_down(value))}"
-        trail.failed(f"min_{measure}", f"its {measure} is too low", detail, mend)
+        mend: Mend = [(f"--min-{measure}", plain(rounded_down(value)))]
+        trail.failed(check, f"its {measure} is too low", mend, detail, sums)
 
 
 def _published(trail: Trail, rule: Question) -> Fate | None:
@@ -117,7 +116,7 @@ def _replayed(trail: Trail, rule: Question) -> Fate | None:
     )
     if fate is None or fate.dropped_by is None:
         detail = f"it passes every check, yet {FILE} lacks it; run `fuzzyrules verify`"
-        trail.failed("rules", "the stored rules are wrong", detail, None)
+        trail.failed("rules", "the stored rules are wrong", None, detail)
         return None
     return fate
 
@@ -127,17 +126,16 @@ def _check_significance(trail: Trail, fate: Fate) -> None:
     if settings.significance is None:
         return
     trail.figures |= {name: fate.rule[name] for name in ("p_value", "p_adjusted")}
-    detail = f"Fisher's exact test gives p = {fate.rule['p_value']:.4g}"
+    detail, sums = "Fisher's exact test", f"p = {fate.rule['p_value']:.4g}"
     if settings.correction != "none":
         tested = words.plural(run.manifest["rules_tested"], "rule")
-        detail += (
-            f"; corrected by {settings.correction} for {tested}, {fate.rule['p_adjusted']:.4g}"
-        )
+        detail += f", corrected by {settings.correction} for {tested}"
+        sums += f"; p_adjusted = {fate.rule['p_adjusted']:.4g}"
     level = f"significance = {plain(settings.significance)}"
     if fate.dropped_by == "significance":
-        trail.failed("significance", "it is not significant", f"{detail} > {level}", None)
+        trail.failed("significance", "it is not significant", None, detail, f"{sums} > {level}")
     else:
-        trail.passed("significance", f"{detail} ≤ {level}")
+        trail.passed("significance", detail, f"{sums} ≤ {level}")
 
 
 def _check_redundancy(trail: Trail, fate: Fate) -> None:
@@ -149,14 +147,13 @@ def _check_redundancy(trail: Trail, fate: Fate) -> None:
     simpler = words.rule_in_words(fate.simpler, run.manifest["labels"])
     is_cut = (fate.simpler_rank or 0) > run.manifest["rules"]
     place = f"rule {fate.simpler_rank:,}{', which --top cut' * is_cut}"
-    detail = (
-        f"{simpler} ({place}) has row_confidence {_row_confidence(fate.simpler)}, "
-        f"and this rule only {_row_confidence(fate.rule)}"
+    trail.failed(
+        "drop_redundant",
+        f"the simpler rule {simpler} makes it redundant",
+        [("--no-drop-redundant",)],
+        f"{simpler} ({place}) is at least as confident",
+        f"its row_confidence {_row_confidence(fate.simpler)} ≥ {_row_confidence(fate.rule)}",
     )
-    if fate.simpler["row_confidence"] == fate.rule["row_confidence"]:
-        detail = detail.replace(", and this rule only ", ", as high as this rule's ")
-    because = f"the simpler rule {simpler} makes it redundant"
-    trail.failed("drop_redundant", because, detail, "--no-drop-redundant")
 
 
 def _row_confidence(rule: Mapping[str, Any]) -> str:
@@ -172,6 +169,7 @@ def _check_rank(trail: Trail, fate: Fate, rank: int) -> None:
     detail = f"rule {rank:,} of {total:,} by {measure} ({shown(fate.rule[measure])})"
     detail += f", and top is {settings.top:,}" if settings.top else ""
     if fate.dropped_by == "top":
-        trail.failed("top", f"it is not among the first {settings.top:,}", detail, f"--top {rank}")
+        because = f"it is not among the first {settings.top:,}"
+        trail.failed("top", because, [("--top", str(rank))], detail)
     else:
         trail.passed("top", detail)

@@ -1,6 +1,5 @@
 """The screens of runs, why, diff, verify and gc."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,11 @@ import polars as pl
 from fuzzyrules.audit.explanation import Explanation
 from fuzzyrules.audit.verification import Verification
 from fuzzyrules.cli.audit_values import command, duration, fitted, left_out, moment, size
-from fuzzyrules.cli.terminal import table, wrapped
+from fuzzyrules.cli.terminal import table, width, wrapped
+from fuzzyrules.store.layout import RUNS
 from fuzzyrules.store.runs import COMPLETE, Manifest
 from fuzzyrules.tasks.compare import GAINED, LOST, MOVED, Difference, changes_in_words
-from fuzzyrules.tasks.words import figure, plural, rule_in_words
+from fuzzyrules.tasks.words import plural, rule_in_words
 
 MOST_LISTED = 20
 _MARKS = {True: "✓", False: "✗", None: "·"}
@@ -27,15 +27,22 @@ _TITLES = {
     "min_lift": "lift",
     "drop_redundant": "redundancy",
     "top": "rank",
+    "max_level": "depth",
 }
 
 
-def _checklist(rows: list[tuple[bool | None, str, str]]) -> Iterator[str]:
-    wide, previous = max(len(title) for _, title, _ in rows), None
-    for passed, title, detail in rows:
+def _checklist(rows: list[tuple[bool | None, str, str, str | None]]) -> Iterator[str]:
+    """A row's arithmetic goes on a line of its own where the two do not fit on one."""
+    wide, previous = max(len(row[1]) for row in rows), None
+    for passed, title, detail, sums in rows:
         head = f"  {_MARKS[passed]} {'' if title == previous else title:{wide}}  "
-        first, *more = wrapped("_" * len(head) + detail, " " * len(head))
-        yield from [head + first[len(head) :], *more]
+        parts = [f"{detail}:", sums] if sums else [detail]
+        if len(head + " ".join(parts)) <= width():
+            parts = [" ".join(parts)]
+        for part in parts:
+            first, *more = wrapped("_" * len(head) + part, " " * len(head))
+            yield from [head + first[len(head) :], *more]
+            head = " " * len(head)
         previous = title
 
 
@@ -68,12 +75,13 @@ def history(runs: pl.DataFrame) -> Iterator[str]:
 def explanation(found: Explanation, store: str) -> Iterator[str]:
     yield from wrapped(found.answer, "")
     yield ""
-    yield from _checklist([(step["passed"], _title(step), step["detail"]) for step in found.steps])
-    failed = [step for step in found.steps if step["passed"] is False]
-    if failed and all(step["mend"] for step in failed):
+    yield from _checklist(
+        [(step["passed"], _title(step), step["detail"], step["arithmetic"]) for step in found.steps]
+    )
+    if found.mend:
         yield ""
-        yield f"To get past {'that' if len(failed) == 1 else 'those'}:"
-        yield f"  {command(f'rerun {found.run_id} {_mends(failed)}', store)}"
+        yield "This gets it past every ✗:"
+        yield f"  {command(store, 'rerun', found.run_id, *found.mend)}"
     if found.rows is not None:
         yield ""
         yield from _source_rows(found.rows, found.row_count or 0)
@@ -82,20 +90,6 @@ def explanation(found: Explanation, store: str) -> Iterator[str]:
 def _title(step: dict[str, Any]) -> str:
     check = str(step["check"])
     return f"level {step['level']}" if step["level"] else _TITLES.get(check, check)
-
-
-def _mends(failed: list[dict[str, Any]]) -> str:
-    """A level's weakest subset comes first, and its β serves the others. So does the largest λ."""
-    mends: dict[tuple[Any, str], str] = {}
-    for step in failed:
-        mend, key = step["mend"], (step["level"], step["mend"].split()[0])
-        if key not in mends:
-            mends[key] = mend
-        elif key[1] == "--lambda":
-            mends[key] = max(mend, mends[key], key=lambda one: int(one.split()[1]))
-        elif key[1] == "--include":
-            mends[key] += " " + re.findall(r"--include (?:'.*?'|\S+)", mend)[-1]
-    return " ".join(mends.values())
 
 
 def _source_rows(rows: pl.DataFrame, total: int) -> Iterator[str]:
@@ -131,7 +125,7 @@ def difference(
             [
                 " → ".join(f"{rule[f'{age}_confidence']:.3f}" for age in ages),
                 " → ".join(f"{rule[f'{age}_lift']:.2f}" for age in ages),
-                " → ".join(figure(round(rule[f"{age}_support"], 2)) for age in ages),
+                " → ".join(f"{rule[f'{age}_support']:,.2f}" for age in ages),
                 rule_in_words(rule, labelled),
             ]
             for rule in shown.filter(change=kind).iter_rows(named=True)
@@ -146,18 +140,17 @@ def difference(
         yield f"The whole difference is in {out}."
 
 
-def verification(found: Verification, run: Manifest, is_all: bool, store: str) -> Iterator[str]:
-    which = "all" if is_all else "a sample of"
+def verification(found: Verification, run: Manifest, store: str) -> Iterator[str]:
+    which = "a sample of" if found.sampled else "all"
     told = {
         "hashes": f"{plural(found.files, 'file')} against the hashes taken when they were written",
         "schemas": "every table against its Pandera schema, and its metadata",
-        "manifest": "its settings, keys and totals against the stages",
         "dimensions": f"N and each n(D) against {plural(run['rows'], 'stored row')}",
         "counts": f"{which} {plural(found.recounted, 'itemset')} recounted from those rows",
     }
     yield from _checklist(
         [
-            (ok, name, "not checked" if ok is None else told[name])
+            (ok, name, "not checked" if ok is None else told[name], None)
             for name, ok in found.checks.items()
         ]
     )
@@ -170,8 +163,10 @@ def verification(found: Verification, run: Manifest, is_all: bool, store: str) -
     yield from (f"  {problem}." for problem in found.problems[:MOST_LISTED])
     if len(found.problems) > MOST_LISTED:
         yield f"  … and {len(found.problems) - MOST_LISTED:,} more; --json has all."
-    if found.checks["hashes"] is False:
-        yield f"To rebuild the damaged files: {command(f'rerun {found.run_id}', store)}"
+    if found.problems[0].startswith(RUNS):
+        yield "Restore that from a copy, or let `fuzzyrules gc` forget the run."
+    elif found.checks["hashes"] is False:
+        yield f"To rebuild the damaged files: {command(store, 'rerun', found.run_id)}"
     else:
         yield "Its files have their hashes, so a run would reuse them; mine into a new --store."
 

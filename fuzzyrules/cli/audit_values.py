@@ -54,8 +54,8 @@ def size(count: float) -> str:
     return plural(int(count), "byte")
 
 
-def command(words: str, store: str) -> str:
-    return f"fuzzyrules {words}" + f" --store {shlex.quote(store)}" * (store != DEFAULT_STORE)
+def command(store: str, *words: str) -> str:
+    return shlex.join(["fuzzyrules", *words, *["--store", store] * (store != DEFAULT_STORE)])
 
 
 def cell(value: Any, longest: int = LONGEST_CELL) -> str:

@@ -140,7 +140,7 @@ def _verify(parsed: argparse.Namespace) -> int:
         terminal.show_json(vars(found))
     else:
         manifest = fuzzyrules.show(found.run_id, store=parsed.store)
-        terminal.show(audit_screens.verification(found, manifest, parsed.all, parsed.store))
+        terminal.show(audit_screens.verification(found, manifest, parsed.store))
     return 0 if found else 1
 
 

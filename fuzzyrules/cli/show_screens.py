@@ -180,4 +180,4 @@ def _betas(betas: pl.DataFrame, level: int, run_id: str, store: str) -> Iterator
     ]
     yield f"What other values of β_{level} would keep of these candidates:"
     yield from table([f"β_{level}", "frequent", ""], rows, ">><")
-    yield f"To try one: {command(f'rerun {run_id} --beta-at {level}=B', store)}"
+    yield f"To try one: {command(store, 'rerun', run_id, '--beta-at', f'{level}=B')}"

@@ -1,0 +1,87 @@
+"""Whether the items of a question are items of the run: their dimensions, values and labels."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from fuzzyrules.audit.explanation import Mend, Trail
+from fuzzyrules.audit.items import Item
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.parsing import near
+from fuzzyrules.tasks.labels import spell_number
+from fuzzyrules.tasks.words import plural
+
+
+def follow_items(trail: Trail, itemset: Sequence[Item]) -> bool:
+    """Whether these are items of the run that may stand together."""
+    dimensions = {one["dimension"]: one for one in trail.items.run.manifest["dimensions"]}
+    widest = max(dimensions[name]["cardinality"] for name, _ in itemset)
+    for name, grouped in groupby(itemset, key=lambda item: item.dimension):
+        own = list(grouped)
+        if not dimensions[name]["qualified"]:
+            _left_out(trail, dimensions[name], widest)
+        elif unknown := [item for item in own if item not in trail.items.numbers]:
+            for item in unknown:
+                _unknown(trail, item)
+        elif len(own) > 1 and not dimensions[name]["multi_valued"]:
+            detail = f"{trail.braced(own)}: an itemset holds at most one item of a dimension"
+            trail.failed("same_dimension", f"it holds two items of {name}", None, detail)
+    if trail.cause:
+        return False
+    settings = trail.items.run.settings
+    names = dict.fromkeys(item.dimension for item in itemset)
+    sizes = ", ".join(f"n({name}) = {dimensions[name]['cardinality']:,}" for name in names)
+    limit = "λ does not limit baskets" if settings.baskets else f"λ = {settings.lambda_}"
+    trail.passed("dimension", f"{sizes}; {limit}")
+    _tell_labels(trail, itemset)
+    return True
+
+
+def _left_out(trail: Trail, dimension: dict[str, Any], widest: int) -> None:
+    name, size, reason = dimension["dimension"], dimension["cardinality"], dimension["reason"]
+    settings = trail.items.run.settings
+    mend: Mend = [("--lambda", str(widest))] if size > settings.lambda_ else []
+    if "over λ" in reason:
+        because = f"{name} has {plural(size, 'value')}, more than λ = {settings.lambda_}"
+        sums = f"n({name}) = {size:,} > λ = {settings.lambda_}"
+        trail.failed("dimension", because, mend, f"{name} is not mined", sums)
+        return
+    mend += [("--include", one) for one in (*settings.include, name)]
+    can_mend = reason == "not included"
+    detail = f"{name} is left out: {reason}"
+    trail.failed("dimension", f"{name} is not mined", mend if can_mend else None, detail)
+
+
+def _unknown(trail: Trail, item: Item) -> None:
+    run, (name, value) = trail.items.run, item
+    values = [one.value for one in trail.items.all if one.dimension == name]
+    noun = "label" if name in run.labellings else "value"
+    if value in run.settings.missing:
+        detail = f"{value!r} marks a missing cell, which gives no item"
+    else:
+        detail = f"the {noun}s of {name} are {listing(values, 12)}{near(value, values)}"
+    trail.failed("value", f"{name} has no {noun} {value!r}", None, detail)
+
+
+def _tell_labels(trail: Trail, itemset: Sequence[Item]) -> None:
+    run, graded = trail.items.run, 0
+    for item in itemset:
+        labelling = run.labellings.get(item.dimension)
+        if labelling and labelling.labels and item.value in labelling.labels:
+            a, b, c, d = map(spell_number, labelling.labels[item.value])
+            parts = [f"0 up to {a}"] if a != b else []
+            parts.append(f"1 {_span(b, c)}")
+            parts += [f"0 from {d}"] if c != d else []
+            trail.remark("label", f"{trail.in_words([item])} has degree {', '.join(parts)}")
+            graded += 1
+    if graded:
+        how = f"the {run.settings.tnorm} of a row's degrees" if graded > 1 else "that degree"
+        trail.remark("label", f"a count is the sum of {how} over the rows")
+
+
+def _span(low: str, high: str) -> str:
+    if low == "-inf":
+        return "everywhere" if high == "inf" else f"up to {high}"
+    if high == "inf":
+        return f"from {low}"
+    return f"at {low}" if low == high else f"from {low} to {high}"

@@ -1,0 +1,114 @@
+"""An itemset's way through the search, level by level."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import combinations
+from math import comb
+
+import polars as pl
+
+from fuzzyrules.audit.explanation import Mend, Trail, beside, beta_in_words, beta_reached_by, shown
+from fuzzyrules.audit.items import Item, Items, exact
+from fuzzyrules.audit.rows import recount
+from fuzzyrules.tasks.itemsets import UNITS
+
+Itemset = tuple[Item, ...]
+Counts = dict[Itemset, Fraction]
+MOST_FALLEN = 3
+LONGEST_UNFOLDED = 8  # the subsets of a longer itemset are too many to count on the spot
+
+
+def follow_levels(trail: Trail, itemset: Itemset, sides: Sequence[Itemset] = ()) -> Counts:
+    """The counts of the itemset and of its sides, from the levels or else from the rows."""
+    items, size = trail.items, len(itemset)
+    mined, wanted = _mined_subsets(items, itemset), [itemset, *sides]
+    if size <= LONGEST_UNFOLDED:
+        wanted += [one for level in range(1, size) for one in combinations(itemset, level)]
+    counts = mined | _recounted(items, [one for one in dict.fromkeys(wanted) if one not in mined])
+    for level in range(1, size + 1):
+        if level == items.run.settings.last_level + 1:
+            _past_last_level(trail, size)
+        _judge_level(trail, itemset, level, counts, mined)
+    count = counts[itemset]
+    trail.figures |= {"count": float(count), "support": float(count / items.divisor(itemset))}
+    return counts
+
+
+def _mined_subsets(items: Items, itemset: Itemset) -> Counts:
+    numbers, counts = [items.numbers[item] for item in itemset], {}
+    for level in range(1, min(len(itemset), len(items.run.manifest["levels"])) + 1):
+        for subset, count, *_ in items.candidates(level, among=numbers).iter_rows():
+            counts[tuple(items.all[number] for number in subset)] = exact(count)
+    return counts
+
+
+def _recounted(items: Items, itemsets: list[Itemset]) -> Counts:
+    lists = pl.Series([[items.numbers[item] for item in one] for one in itemsets])
+    units = recount(items.run, items.all, lists)
+    return {one: Fraction(own, UNITS) for one, own in zip(itemsets, units, strict=True)}
+
+
+def _past_last_level(trail: Trail, size: int) -> None:
+    settings = trail.items.run.settings
+    last = settings.last_level
+    if settings.max_level:
+        set_by = f"max_level is {last}"
+    else:
+        set_by = (
+            f"λ = {last}" if last == settings.lambda_ else "a first look, with no β, ends there"
+        )
+    because = f"it has {size} items, and level {last} is the last"
+    detail = f"level {last} is the last, as {set_by}"
+    trail.failed("max_level", because, [("--max-level", str(size))], detail)
+
+
+def _judge_level(trail: Trail, itemset: Itemset, level: int, counts: Counts, mined: Counts) -> None:
+    """Subsets that were never candidates are judged too, so that the mend clears every level."""
+    run, rows = trail.items.run, trail.items.run.manifest["rows"]
+    supports = {one: counts[one] / trail.items.divisor(one) for one in counts if len(one) == level}
+    subsets, beta = sorted(supports, key=supports.__getitem__), run.settings.beta_of(level)
+    fallen = [one for one in subsets if supports[one] < beta.support(rows)]
+    is_whole = len(subsets) == comb(len(itemset), level)
+    # No subset has less support than the itemset, which so bounds those that were not counted.
+    least = supports[subsets[0]] if is_whole else counts[itemset] / trail.items.divisor(itemset)
+    mend: Mend | None = [("--beta-at", f"{level}={beta_reached_by(least, beta, rows)}")]
+    mend = mend if counts[itemset] else None
+    check = "support" if level == len(itemset) else "subset"
+    told = fallen[: 1 if trail.cause else MOST_FALLEN]
+    for subset in told:
+        because = f"its subset {trail.braced(subset)} fell at level {level}"
+        if subset == itemset:
+            because = f"its support is below β_{level}" if counts[subset] else "no row holds it"
+        detail = (
+            f"{trail.braced(subset)} {'is not frequent' if subset in mined else 'would fall too'}"
+        )
+        if subset == told[-1] and len(fallen) > len(told):
+            detail += f", with {len(fallen) - len(told):,} more"
+        trail.failed(
+            check, because, mend, detail, _arithmetic(trail, subset, counts[subset]), level
+        )
+    if fallen:
+        return
+    if not is_whole:
+        trail.mends += [mend] if least < beta.support(rows) else []
+        return
+    weakest, sums = trail.braced(subsets[0]), _arithmetic(trail, subsets[0], counts[subsets[0]])
+    is_mined = all(one in mined for one in subsets)
+    if len(subsets) == 1:
+        detail = f"{weakest} {'is frequent' if is_mined else 'was no candidate, but would pass'}"
+    else:
+        every = "both" if len(subsets) == 2 else f"all {len(subsets):,}"
+        verb = "are frequent" if is_mined else "would pass"
+        detail = f"{every} {'items' if level == 1 else 'subsets'} {verb}; the weakest is {weakest}"
+    (trail.passed if is_mined else trail.remark)(check, detail, sums, level)
+
+
+def _arithmetic(trail: Trail, itemset: Itemset, count: Fraction) -> str:
+    run, level = trail.items.run, len(itemset)
+    beta, rows = run.settings.beta_of(level), run.manifest["rows"]
+    divisor = trail.items.divisor(itemset)
+    verdict = f"{beside(count / divisor, beta.support(rows))} {beta_in_words(level, beta, rows)}"
+    if run.settings.weighting == "none":
+        return f"support = count = {verdict}"
+    widest = next(item for item in itemset if trail.items.divisor([item]) == divisor)
+    return f"support = count / n({widest.dimension}) = {shown(count)} / {divisor:,} = {verdict}"
