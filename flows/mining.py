@@ -58,6 +58,7 @@ def _flow(function: Callable[P, R]) -> Flow[P, R]:
     # Settings check themselves, with better words than Prefect's, which also logs what it refuses.
     flow = _MiningFlow(function, name=FLOW_NAME, validate_parameters=False, persist_result=False)
     flow.parameters.required = ["source"]  # Prefect takes **settings for a required parameter
+    flow.parameters.properties.pop("schema", None)  # no form can give one
     return flow
 
 
@@ -75,11 +76,11 @@ def mine_rules(
 
     Args:
         source: A TOML file, or a file, folder, glob, database URL or table.
-        beta: The least support of each level, as 2,2,1.5 or 1%,0.5%. It overrides the TOML file.
+        beta: The least support of each level, as 2,2,1.5 or 1%,0.5%. Empty keeps the file's.
         from_level: Recount from this level on.
         retry_seconds: The waits before each new try of a source that cannot be reached. By default
             30, 120 and 600 in a deployment, and none elsewhere.
-        schema: A Pandera schema that the rows must meet. From Python only.
+        schema: A Pandera schema that the rows must meet.
         settings: Any other settings, such as {"min_confidence": 0.8}.
     """
     if beta not in (None, "", []):  # as a form sends a field left empty

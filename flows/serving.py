@@ -90,9 +90,8 @@ async def _serve(
     from fuzzyrules.flows.mining import mine_rules
 
     name = name_of(job.configuration)
-    parameters: dict[str, Any] = {"source": job.configuration, "settings": settings}
-    if "beta" in settings:
-        parameters["beta"] = ",".join(map(str, settings.pop("beta")))
+    beta = ",".join(map(str, settings.pop("beta", ())))  # text, even empty, gets a box in the UI
+    parameters = {"source": job.configuration, "beta": beta, "settings": settings}
     runner = Runner(name=name, limit=1, prefetch_seconds=0)
     deployment_id = await runner.aadd_flow(
         mine_rules,
@@ -109,7 +108,7 @@ async def _serve(
             deployment=f"{mine_rules.name}/{name}",
             deployment_id=str(deployment_id),
             api_url=str(current.api.url),
-            ui_url=f"{current.ui_url}/deployments/deployment/{deployment_id}",
+            ui_url=str(current.ui_url),
             next_run=(await _next_run(cron, timezone)).isoformat(),
         )
     )
