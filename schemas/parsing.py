@@ -5,10 +5,11 @@ Each raises ValueError with the words that finish "<setting> must be ...".
 
 import difflib
 import os
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
+
+from fuzzyrules.schemas.tidying import tidied
 
 Parser = Callable[[Any], Any]
 MAX_DECIMALS = 18  # so that a threshold's numerator and denominator fit 64-bit integers
@@ -102,7 +103,7 @@ def cell(value: Any) -> str:
         return str(value).lower()
     if not isinstance(value, str | int | float | Decimal):
         raise ValueError("text or a list of texts")
-    return unicodedata.normalize("NFC", str(value)).strip()
+    return tidied(str(value))
 
 
 def listed(value: Any) -> list[Any]:

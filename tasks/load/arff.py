@@ -12,7 +12,7 @@ import pyarrow.csv
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.load import layout
-from fuzzyrules.tasks.load.arrays import TEXT_CODES, text_array
+from fuzzyrules.tasks.load.arrays import TEXT_CODES, owned_buffer, text_array
 from fuzzyrules.tasks.load.decoding import Text
 from fuzzyrules.tasks.load.headers import check_width, numbered
 from fuzzyrules.tasks.load.parts import Reading
@@ -98,7 +98,7 @@ def _by_arrow(block: Block, width: int) -> list[list[pa.Array]] | None:
     names = numbered(width)
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(data),
+            owned_buffer(data),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(quote_char="'"),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT_CODES)),

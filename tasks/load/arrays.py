@@ -7,7 +7,23 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from fuzzyrules.schemas.tidying import PADDING, trimmed
+
 TEXT_CODES = pa.dictionary(pa.int32(), pa.string())
+
+_STARTS_PADDING = np.isin(np.arange(256), [one.encode()[0] for one in PADDING])
+_ENDS_PADDING = np.isin(np.arange(256), [one.encode()[-1] for one in PADDING])
+
+
+def owned_buffer(data: bytes) -> pa.Buffer:
+    """A copy for Arrow's parsers.
+
+    Their threads let go of a buffer after the call has returned. One of Python's own would then
+    abort a process that is exiting.
+    """
+    buffer = pa.allocate_buffer(len(data))
+    np.frombuffer(buffer, np.uint8)[:] = np.frombuffer(data, np.uint8)
+    return buffer
 
 
 def text_array(texts: Sequence[str | None]) -> pa.Array:
@@ -51,8 +67,6 @@ def _blank_entries(texts: pa.Array) -> NDArray[np.bool_]:
         return blank
     data = np.frombuffer(texts.buffers()[2], np.uint8)
     first, last = data.take(offsets[:-1], mode="clip"), data.take(offsets[1:] - 1, mode="clip")
-    # White space outside ASCII starts with C2, or with E1 to E3.
-    starts_so = (first <= 32) | (first == 0xC2) | ((first >= 0xE1) & (first <= 0xE3))
-    for at in np.flatnonzero(starts_so & ((last <= 32) | (last >= 0x80)) & ~blank).tolist():
-        blank[at] = texts[at].as_py().isspace()
+    for at in np.flatnonzero(_STARTS_PADDING[first] & _ENDS_PADDING[last] & ~blank).tolist():
+        blank[at] = not trimmed(texts[at].as_py())
     return blank

@@ -13,7 +13,13 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.compiled import thread_count
 from fuzzyrules.tasks.load import dialect, headers, layout
-from fuzzyrules.tasks.load.arrays import TEXT_CODES, blank_cells, mask_array, numbers_of
+from fuzzyrules.tasks.load.arrays import (
+    TEXT_CODES,
+    blank_cells,
+    mask_array,
+    numbers_of,
+    owned_buffer,
+)
 from fuzzyrules.tasks.load.decoding import Text
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, Reading
 from fuzzyrules.tasks.load.records import (
@@ -187,7 +193,7 @@ class _Parser:
         # Arrow would take a first cell that begins with U+FEFF for a byte-order mark.
         is_guarded = not data or data.startswith(b"\xef\xbb\xbf")
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(b"\n" + data if is_guarded else data),
+            owned_buffer(b"\n" + data if is_guarded else data),
             pyarrow.csv.ReadOptions(
                 column_names=names,
                 use_threads=threads > 1 and len(data) > piece,

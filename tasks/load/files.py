@@ -7,6 +7,7 @@ from pathlib import Path
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
+from fuzzyrules.tasks.load.partitions import with_partition
 from fuzzyrules.tasks.load.parts import Reading
 from fuzzyrules.tasks.load.streams import (
     chunks_of,
@@ -35,12 +36,17 @@ class FilePart:
     name: str
     path: Path
     settings: Settings = field(repr=False)
+    partition: dict[str, str] = field(default_factory=dict)
 
     def fingerprint(self) -> str:
         with file_errors(self.name):
-            return fingerprints.of_content([fingerprints.of_file(self.path), self._hint])
+            content = fingerprints.of_file(self.path)
+        return fingerprints.of_content([content, self._hint, *self.partition.items()])
 
     def open(self) -> Reading:
+        return with_partition(self._open(), self.partition)
+
+    def _open(self) -> Reading:
         head = first_bytes(self.path)
         compression = compression_of(head)
         if _PARQUET.match(head) or (self._hint == "parquet" and head.startswith(b"PAR1")):

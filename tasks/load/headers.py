@@ -1,9 +1,9 @@
 """Column names: trimmed, normalised, unique and not empty."""
 
-import unicodedata
 from collections.abc import Sequence
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.tidying import tidied
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, MAX_COLUMNS
 
 BASKET_COLUMN = "item"
@@ -30,12 +30,12 @@ def column_names(name: str, typed: Sequence[str], notes: list[str]) -> list[str]
     ['x', 'x_3', 'column_3', 'x_2']
     """
     check_width(name, len(typed))
-    if any(len(one.encode()) > MAX_CELL_BYTES for one in typed):
+    if any(len(one.encode(errors="replace")) > MAX_CELL_BYTES for one in typed):
         raise InputError(
             f"{name} has a column name longer than the limit of {MAX_CELL_BYTES >> 20} MiB; "
             "shorten it."
         )
-    names = [unicodedata.normalize("NFC", one).strip() for one in typed]
+    names = list(map(tidied, typed))
     taken, seen, made = set(names), {""}, []
     copies: dict[str, int] = {}
     for at, one in enumerate(names):

@@ -16,7 +16,7 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.compiled import thread_count
 from fuzzyrules.tasks.load import layout
-from fuzzyrules.tasks.load.arrays import numbers_of
+from fuzzyrules.tasks.load.arrays import numbers_of, owned_buffer
 from fuzzyrules.tasks.load.decoding import Text
 from fuzzyrules.tasks.load.headers import check_width
 from fuzzyrules.tasks.load.parts import Reading
@@ -117,7 +117,7 @@ def _by_arrow(name: str, block: Block) -> pa.Table | None:
         return None
     try:
         table = pyarrow.json.read_json(
-            pa.py_buffer(block.data),
+            owned_buffer(block.data),
             pyarrow.json.ReadOptions(use_threads=thread_count() > 1),
             pyarrow.json.ParseOptions(pa.schema(types), unexpected_field_behavior="error"),
         ).combine_chunks()

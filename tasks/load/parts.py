@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import pyarrow as pa
 
-MAX_COLUMNS = 10_000
+MAX_COLUMNS = 16_384  # as many as a spreadsheet has
 MAX_CELL_BYTES = 1 << 20
 MAX_LINE_BYTES = 16 << 20
 

@@ -11,6 +11,7 @@ from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailab
 from fuzzyrules.schemas.secrets import is_database_url, without_password
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.load.files import FilePart
+from fuzzyrules.tasks.load.partitions import partition_of
 from fuzzyrules.tasks.load.parts import Part
 from fuzzyrules.tasks.load.streams import first_bytes
 
@@ -40,7 +41,7 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
             f"{without_password(text)} is no sqlite:// or postgresql:// URL; "
             "save the table as a file and give its path."
         )
-    paths = _files(text, settings)
+    root, paths = _files(text, settings)
     heads = [first_bytes(path) for path in paths]
     if len(paths) == 1 and heads[0].startswith(_SQLITE):
         return [_query_part(paths[0], settings)]
@@ -50,7 +51,7 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
         if head.startswith(_SQLITE):
             raise InputError(f"{path} is a SQLite database; give it alone, with --query.")
     _refuse_query(settings, text)
-    return [FilePart(str(path), path.absolute(), settings) for path in paths]
+    return [FilePart(str(one), one.absolute(), settings, partition_of(one, root)) for one in paths]
 
 
 def _query_part(database: str | Path, settings: Settings) -> Part:
@@ -70,15 +71,19 @@ def _refuse_query(settings: Settings, name: str) -> None:
         )
 
 
-def _files(text: str, settings: Settings) -> list[Path]:
+def _files(text: str, settings: Settings) -> tuple[Path, list[Path]]:
+    """The folder that the text names or starts with, and the files in it that it means."""
     if not os.path.exists(text):
         text = os.path.expanduser(text)
     if os.path.isdir(text):
-        named, absent = [Path(text)], f"The folder {text} holds no data file"
+        root = Path(text)
+        named, absent = [root], f"The folder {text} holds no data file"
     elif os.path.exists(text):
-        return [Path(text)]
+        return Path(text).parent, [Path(text)]
     elif re.search(r"[*?]|\[.*\]", text):
-        named = [path for path in _matches(text) if not _is_passed_over(path.name)]
+        # Leading folders that exist are taken as typed, brackets and all.
+        root = next((one for one in Path(text).parents if os.path.isdir(one)), Path())
+        named = [path for path in _matches(text, root) if not _is_passed_over(path.name)]
         absent = f"No data file matches {text}"
     else:
         raise SourceUnavailableError(f"There is no file or folder {text}; check the path.")
@@ -88,12 +93,10 @@ def _files(text: str, settings: Settings) -> list[Path]:
         raise SourceUnavailableError(
             f"{absent}, hidden files and the --store and --out folders apart; check the path."
         )
-    return sorted(found.values())
+    return root, sorted(found.values())
 
 
-def _matches(pattern: str) -> list[Path]:
-    """Leading folders that exist are taken as typed, brackets and all."""
-    root = next((one for one in Path(pattern).parents if os.path.isdir(one)), Path())
+def _matches(pattern: str, root: Path) -> list[Path]:
     rest = str(Path(pattern).relative_to(root))
     found = glob.glob(rest, root_dir=root, recursive=True)
     if not found and re.search(r"[*?]", rest):
