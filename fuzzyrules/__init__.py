@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fuzzyrules.audit.history import gc, runs
     from fuzzyrules.audit.stages import show
     from fuzzyrules.audit.verification import verify
+    from fuzzyrules.report.api import apply, evaluate, export, write_report
     from fuzzyrules.result import Result
 
 __all__ = [
@@ -32,8 +33,11 @@ __all__ = [
     "Result",
     "SettingsError",
     "StoreError",
+    "apply",
     "diff",
     "dry_run",
+    "evaluate",
+    "export",
     "gc",
     "inspect",
     "mine",
@@ -43,13 +47,17 @@ __all__ = [
     "show",
     "verify",
     "why",
+    "write_report",
 ]
 
 # Imported on first use, so that `fuzzyrules --help` does not wait for Polars.
 _HOMES = {
     "Result": "result",
+    "apply": "report.api",
     "diff": "audit.difference",
     "dry_run": "api",
+    "evaluate": "report.api",
+    "export": "report.api",
     "gc": "audit.history",
     "inspect": "api",
     "mine": "api",
@@ -59,6 +67,7 @@ _HOMES = {
     "show": "audit.stages",
     "verify": "audit.verification",
     "why": "audit.explain",
+    "write_report": "report.api",
 }
 
 

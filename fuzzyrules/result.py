@@ -8,6 +8,7 @@ import polars as pl
 
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.tasks import words
+from fuzzyrules.tasks.qualify import ITEMS
 from fuzzyrules.tasks.stored import StoredRun
 
 
@@ -18,6 +19,7 @@ class Result:
         self.manifest: dict[str, Any] = run.manifest
         # Compressed, since the tables can be many times larger and a caller may want only one.
         self._parquet = {name: path.read_bytes() for name, path in run.result_files().items()}
+        self._parquet[ITEMS] = (run.entry("qualify").folder / ITEMS).read_bytes()
 
     @property
     def run_id(self) -> str:
@@ -40,6 +42,11 @@ class Result:
         """Why rows were quarantined, if any were."""
         parquet = self._parquet.get("failures.parquet")
         return None if parquet is None else pl.read_parquet(parquet)
+
+    @cached_property
+    def _items(self) -> pl.DataFrame:
+        """What `apply` and `evaluate` need beside the rules."""
+        return pl.read_parquet(self._parquet[ITEMS])
 
     def _headline(self) -> str:
         rules, itemsets, rows = (

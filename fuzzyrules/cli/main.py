@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from fuzzyrules.cli import auditing, mining, serving, terminal
+from fuzzyrules.cli import auditing, mining, serving, terminal, using
 from fuzzyrules.cli.arguments import Parser
 from fuzzyrules.schemas.errors import FuzzyRulesError
 
@@ -39,6 +39,7 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     mining.add_commands(commands)
     auditing.add_commands(commands)
+    using.add_commands(commands)
     serving.add_commands(commands)
     return parser
 
