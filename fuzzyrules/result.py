@@ -52,7 +52,8 @@ class Result:
         rules, itemsets, rows = (
             words.plural(self.manifest[f"{noun}s"], noun) for noun in ("rule", "itemset", "row")
         )
-        return f"{rules} and {itemsets} from {rows}; {self.manifest['stopped_because']}"
+        stopped = self.manifest["stopped_because"]
+        return f"{rules} and {itemsets} from {rows}; mining stopped because {stopped}."
 
     def _highlights(self) -> list[tuple[str, str, str]]:
         return [
@@ -64,10 +65,12 @@ class Result:
             for rule in self.manifest["highlights"]
         ]
 
+    def _notes(self) -> list[str]:
+        return [f"Note: {printable(note)}" for note in self.manifest["notes"]]
+
     def __repr__(self) -> str:
         rules = [f"  {rule} (confidence {c}, lift {lift})" for rule, c, lift in self._highlights()]
-        notes = [f"Note: {printable(note)}" for note in self.manifest["notes"]]
-        return "\n".join([f"Result: {self._headline()}", *rules, *notes])
+        return "\n".join([f"Result: {self._headline()}", *rules, *self._notes()])
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -76,6 +79,10 @@ class Result:
             for rule, c, lift in self._highlights()
         )
         head = "<tr><th style='text-align:left'>rule</th><th>confidence</th><th>lift</th></tr>"
-        notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.manifest["notes"])
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
         table = f"<table>{head}{rows}</table>" if rows else ""
-        return f"<div><p><b>{html.escape(self._headline())}</b></p>{table}{notes}</div>"
+        # Without these classes a notebook typesets whatever stands between two dollar signs.
+        return (
+            "<div class='tex2jax_ignore mathjax_ignore'>"
+            f"<p><b>{html.escape(self._headline())}</b></p>{table}{notes}</div>"
+        )
