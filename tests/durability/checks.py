@@ -8,6 +8,7 @@ from blake3 import blake3
 # The paper's example with λ = 3: its itemsets, and its rules of confidence 0.5, by β.
 ANSWERS = {"2,2,1.5": (6 + 6 + 2, 21), "1": (10 + 23 + 16, 93)}
 OLD, NEW = ANSWERS
+USERS_FILES = {"notes.txt": b"mine", "plots/lift.svg": b"mine"}
 
 
 def contents(folder):
@@ -34,3 +35,8 @@ def published(out):
     assert sizes == (manifest["itemsets"], manifest["rules"]) == ANSWERS[beta]
     assert pl.read_parquet(out / "dimensions.parquet").height == 7
     return beta
+
+
+def users_files(out):
+    ours = json.loads((out / "manifest.json").read_bytes())["published"]
+    return {name: file for name, file in contents(out).items() if name not in ours}
