@@ -10,9 +10,10 @@ import polars as pl
 from pandera.config import ValidationDepth, config_context
 from pandera.errors import SchemaError
 
+from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.schemas.errors import FuzzyRulesError
 
-Condition = pl.Expr | Callable[[pl.DataFrame], bool]
+Condition = pl.Expr | Callable[[CodedTable], bool]
 
 
 class BrokenTableError(FuzzyRulesError):
@@ -39,6 +40,10 @@ class TableSchema:
 
     def validate(self, table: pl.DataFrame) -> pl.DataFrame:
         """Takes no LazyFrame, on which Pandera would check types alone."""
+        self.validate_coded(CodedTable({}, table))
+        return table
+
+    def validate_coded(self, table: CodedTable) -> None:
         broken: list[str] = []
 
         def holds(_: object) -> bool:
@@ -50,19 +55,19 @@ class TableSchema:
             checks=[pandera.Check(holds, name="values")],
             name=self.name,
         )
+        typed = pl.DataFrame([column for column in table.plain if column.name in self.columns])
         try:
             with checking_values():
-                schema.validate(table.select(pl.selectors.by_name(self.columns, require_all=False)))
+                schema.validate(typed)
         except SchemaError as error:
             cause = "it must hold that " + " and ".join(broken) if broken else str(error)
             raise BrokenTableError(f"The {self.name} table breaks its schema: {cause}.") from error
-        return table
 
-    def _broken(self, table: pl.DataFrame) -> list[str]:
+    def _broken(self, table: CodedTable) -> list[str]:
         broken = [
             f"{name} is never null"
             for name in self.columns
-            if name not in self.nullable and table[name].has_nulls()
+            if name not in self.nullable and table.plain[name].has_nulls()
         ]
         expressions = {}
         for claim, condition in self.conditions.items():
@@ -71,6 +76,6 @@ class TableSchema:
             elif not condition(table):
                 broken.append(claim)
         if expressions:
-            verdicts = table.select(**expressions).row(0, named=True)
+            verdicts = table.plain.select(**expressions).row(0, named=True)
             broken += [claim for claim, verdict in verdicts.items() if not verdict]
         return broken

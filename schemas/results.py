@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.checked import Condition, TableSchema
-from fuzzyrules.schemas.tables import TEXT, counted
+from fuzzyrules.schemas.coded import CodedTable, ItemLists
+from fuzzyrules.schemas.tables import counted
 
 RULE_NUMBERS = (
     "count", "antecedent_count", "consequent_count", "support", "confidence", "row_confidence",
@@ -15,37 +16,31 @@ RULE_NUMBERS = (
 )  # fmt: skip
 
 
-def _is_itemset(column: pl.Series) -> bool:
-    kind = column.dtype
-    return (
-        isinstance(kind, pl.List)
-        and isinstance(kind.inner, pl.Struct)
-        and [field.name for field in kind.inner.fields] == ["dimension", "value"]
-        and all(field.dtype in TEXT for field in kind.inner.fields)
-        and bool((column.list.len() > 0).all())
-    )
-
-
-def _one_item_per_dimension(column: pl.Series, multi_valued: Collection[str]) -> bool:
+def _one_item_per_dimension(lists: ItemLists | None, multi_valued: Collection[str]) -> bool:
     """Items are sorted, so a dimension that stands twice has itself for a neighbour."""
-    for chunk in column.get_chunks():
-        if chunk.is_empty():
-            continue
-        dimensions = chunk.explode(empty_as_null=False).struct.field("dimension")
-        repeats = (dimensions[1:] == dimensions[:-1]).to_numpy(writable=True)
-        repeats[np.cumsum(chunk.list.len().to_numpy()[:-1], dtype=np.int64) - 1] = False
-        repeated = dimensions.gather(np.flatnonzero(repeats)).unique()
-        if not set(repeated) <= set(multi_valued):
-            return False
-    return True
+    if lists is None or lists.dimension.has_nulls() or lists.value.has_nulls():
+        return False
+    if (lists.offsets[1:] <= lists.offsets[:-1]).any():
+        return False
+    dimensions = lists.dimension.codes
+    repeats = np.zeros(len(dimensions), bool)
+    np.equal(dimensions[1:], dimensions[:-1], out=repeats[1:])
+    repeats[lists.offsets[:-1]] = False
+    repeated = lists.dimension.values.gather(np.unique(dimensions[repeats]))
+    return set(repeated) <= set(multi_valued)
 
 
 def _itemset_column(name: str, multi_valued: Collection[str]) -> dict[str, Condition]:
     return {
         f"{name} is a list of (dimension, value) with one item per dimension": lambda table: (
-            _is_itemset(table[name]) and _one_item_per_dimension(table[name], multi_valued)
+            _one_item_per_dimension(table.lists(name), multi_valued)
         )
     }
+
+
+def _level_is_size(table: CodedTable) -> bool:
+    lists = table.lists("items")
+    return lists is not None and np.array_equal(np.diff(lists.offsets), table.plain["level"])
 
 
 def itemsets(row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
@@ -55,7 +50,7 @@ def itemsets(row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
         {
             **_itemset_column("items", multi_valued),
             **counted(row_count),
-            "level is the number of items": pl.col("items").list.len() == pl.col("level"),
+            "level is the number of items": _level_is_size,
         },
     )
 

@@ -1,14 +1,14 @@
 """The schema of every table that a stage writes, up to the levels."""
 
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.checked import Condition, TableSchema
+from fuzzyrules.schemas.coded import TEXT, CodedTable, look_up
 from fuzzyrules.schemas.names import dimension_of
-
-TEXT = (pl.String, pl.Enum)  # an Enum is how Polars holds dictionary-encoded text
 
 
 def rows(columns: Sequence[str]) -> TableSchema:
@@ -18,7 +18,7 @@ def rows(columns: Sequence[str]) -> TableSchema:
         {},
         {
             "the columns are the source's": lambda table: table.columns == list(columns),
-            "every column is text": lambda table: all(kind in TEXT for kind in table.dtypes),
+            "every column is text": lambda table: all(kind in TEXT for kind in table.plain.dtypes),
         },
     )
 
@@ -122,15 +122,15 @@ def counted(row_count: int) -> dict[str, Condition]:
 
 
 def candidates(level: int, row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
-    def one_item_per_dimension(table: pl.DataFrame) -> bool:
-        columns = [table[name] for name in item_columns(level)]
-        kind = columns[0].dtype
-        if not isinstance(kind, pl.Enum) or any(c.dtype != kind or c.has_nulls() for c in columns):
+    def one_item_per_dimension(table: CodedTable) -> bool:
+        columns = [one for name in item_columns(level) if (one := table.text(name)) is not None]
+        if len(columns) < level or any(one.has_nulls() for one in columns):
             return False
-        last_of_dimension = _last_of_dimension(kind.categories, multi_valued)
-        numbers = [column.to_physical().to_numpy() for column in columns]
-        ends = last_of_dimension.astype(numbers[0].dtype)
-        return all((ends.take(numbers[at]) < numbers[at + 1]).all() for at in range(level - 1))
+        items = columns[0].values
+        if not all(one.values is items or one.values.equals(items) for one in columns):
+            return False
+        ends = _last_of_dimension(items, multi_valued).astype(columns[0].codes.dtype)
+        return all((look_up(ends, a.codes) < b.codes).all() for a, b in pairwise(columns))
 
     return TableSchema(
         "candidates",
@@ -153,8 +153,8 @@ def _last_of_dimension(items: pl.Series, multi_valued: Collection[str]) -> np.nd
 def shard_counts(shard_rows: dict[str, int]) -> TableSchema:
     """One column a shard, one row a candidate."""
 
-    def within_rows(table: pl.DataFrame) -> bool:
-        counts = ((table[shard].to_numpy(), most) for shard, most in shard_rows.items())
+    def within_rows(table: CodedTable) -> bool:
+        counts = ((table.plain[shard].to_numpy(), most) for shard, most in shard_rows.items())
         return all(one.min(initial=0) >= 0 and one.max(initial=0) <= most for one, most in counts)
 
     expected = pl.Schema(dict.fromkeys(shard_rows, pl.Float64))
@@ -162,7 +162,7 @@ def shard_counts(shard_rows: dict[str, int]) -> TableSchema:
         "shard counts",
         {},
         {
-            "each shard has a Float64 column": lambda table: table.schema == expected,
+            "each shard has a Float64 column": lambda table: table.plain.schema == expected,
             "0 ≤ count ≤ the shard's rows": within_rows,
         },
     )

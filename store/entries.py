@@ -1,6 +1,6 @@
 """An entry: one immutable folder of Parquet files, with the hashes and facts that describe it."""
 
-import base64
+import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +9,8 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas.checked import TableSchema
-from fuzzyrules.store import atomic, fingerprints
+from fuzzyrules.schemas.coded import CodedTable
+from fuzzyrules.store import atomic, coded_parquet, fingerprints
 from fuzzyrules.store.layout import FORMAT_VERSION, STAGES
 
 RECORD = "entry.json"
@@ -83,28 +84,26 @@ class Draft:
         self.stage, self.key, self.folder = stage, key, folder
         self.hashes: dict[str, str] = {}
 
-    def write(
-        self, name: str, table: pl.DataFrame, schema: TableSchema, *, as_text: bool = False
-    ) -> None:
-        """With `as_text`, readers see plain strings where the table has the cheaper Enums."""
-        schema.validate(table)
-        metadata = {
+    @property
+    def _metadata(self) -> dict[str, str]:
+        return {
             "fuzzyrules.stage": self.stage,
             "fuzzyrules.key": self.key,
             "fuzzyrules.format_version": str(FORMAT_VERSION),
         }
-        if as_text:
-            plain = pl.DataFrame(schema={n: _as_text(kind) for n, kind in table.schema.items()})
-            metadata["ARROW:schema"] = base64.b64encode(
-                plain.to_arrow().schema.serialize()
-            ).decode()
-        try:
-            table.write_parquet(
-                self.folder / name, compression="lz4", statistics=False, metadata=metadata
-            )
-        except pl.exceptions.ComputeError as error:  # how Polars reports a full disk
-            raise OSError(str(error)) from error
-        self.hashes[name] = fingerprints.of_file(self.folder / name)
+
+    def write(self, name: str, table: pl.DataFrame, schema: TableSchema) -> None:
+        schema.validate(table)
+        file = io.BytesIO()
+        table.write_parquet(file, compression="lz4", statistics=False, metadata=self._metadata)
+        self.hashes[name] = fingerprints.write(self.folder / name, [file.getbuffer()])
+
+    def write_coded(
+        self, name: str, table: CodedTable, schema: TableSchema, spread: coded_parquet.Spread
+    ) -> None:
+        schema.validate_coded(table)
+        pieces = coded_parquet.encode(table, self._metadata, spread)
+        self.hashes[name] = fingerprints.write(self.folder / name, pieces)
 
     def seal(self, facts: Facts) -> Facts:
         """Returns the facts as a later run will read them."""
@@ -119,11 +118,3 @@ class Draft:
         }
         (self.folder / RECORD).write_bytes(atomic.to_json(record))
         return facts
-
-
-def _as_text(kind: Any) -> Any:
-    if isinstance(kind, pl.List):
-        return pl.List(_as_text(kind.inner))
-    if isinstance(kind, pl.Struct):
-        return pl.Struct({field.name: _as_text(field.dtype) for field in kind.fields})
-    return pl.String if isinstance(kind, pl.Enum) else kind

@@ -1,6 +1,7 @@
 """BLAKE3 fingerprints of files, buffers and JSON values."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,16 @@ def of_file(path: Path) -> str:
     with path.open("rb", buffering=0) as file:
         while size := file.readinto(buffer):
             hasher.update(buffer[:size])
+    return hasher.hexdigest()
+
+
+def write(path: Path, pieces: Iterable[Any]) -> str:
+    """Write a file from buffers, and return what `of_file` would."""
+    hasher = blake3()
+    with path.open("wb") as file:
+        for piece in pieces:
+            hasher.update(memoryview(piece).cast("B"))
+            file.write(piece)
     return hasher.hexdigest()
 
 

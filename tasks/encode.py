@@ -9,12 +9,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.coded import Codes
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
-from fuzzyrules.tasks.coded import Codes
 from fuzzyrules.tasks.labels import Degrees, Labelling
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.session import Recipe, Session, StageResult

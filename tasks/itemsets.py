@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.store import fingerprints
-from fuzzyrules.tasks.compiled import Kernel
+from fuzzyrules.tasks.compiled import Kernel, over_ranges
 
 UNITS = 10_000
 """Units in one row. Degrees have four decimals, so every count is a whole number of units."""
@@ -27,6 +27,19 @@ def _mark(numbers: Numbers, used: NDArray[np.bool_]) -> None:
 def _translate(numbers: Numbers, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
     for at in range(len(numbers)):
         result[at] = table[np.uint32(numbers[at])]
+
+
+def used_items(items: Numbers, size: int) -> NDArray[np.bool_]:
+    """Which of the numbers below `size` the itemsets hold."""
+    used = np.zeros(size, bool)
+    _mark.sized(items.size)(items.reshape(-1), used)
+    return used
+
+
+def translate(numbers: Numbers, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
+    """result[:] = table[numbers]"""
+    kernel, size = _translate.sized(len(numbers)), len(numbers)
+    over_ranges(lambda a, b: kernel(numbers[a:b], table, result[a:b]), size, size // 4)
 
 
 @dataclass(frozen=True)
@@ -66,14 +79,13 @@ class Vocabulary:
         )
         return numbers.to_numpy().astype(np.int32)
 
-    def fingerprint(self, items: Numbers, *, with_divisors: bool = False) -> str:
-        """Equal for the same itemsets in any vocabulary, however it numbers them."""
-        used = np.zeros(len(self), bool)
-        _mark.sized(items.size)(items.reshape(-1), used)
+    def fingerprint(self, items: Numbers) -> str:
+        """Equal for the same itemsets and divisors in any vocabulary, however it numbers them."""
+        used = used_items(items, len(self))
         ranks = np.empty(items.size, np.uint8 if used.sum() <= 256 else np.int32)
         rank_of = (np.cumsum(used) - 1).astype(ranks.dtype)
-        _translate.sized(items.size)(items.reshape(-1), rank_of, ranks)
-        divisors = self.divisors[used].tolist() if with_divisors else None
+        translate(items.reshape(-1), rank_of, ranks)
+        divisors = self.divisors[used].tolist()
         names = self.names.gather(np.flatnonzero(used)).to_list()
         return fingerprints.of_content([names, divisors, items.shape], ranks)
 

@@ -58,7 +58,8 @@ def _beta_that_fits(search: Search, room: int) -> Decimal | None:
 
     def fits(beta: Decimal) -> bool:
         kept = frequent.units >= least_units(frequent.items, vocabulary, Fraction(beta))
-        return Join(frequent.items[kept], vocabulary.groups).size(room) <= room
+        linked = search.last_join().frequent.take(np.flatnonzero(kept))
+        return Join(linked, vocabulary.groups).size(room) <= room
 
     first = bisect_left(betas, True, key=fits)
     return betas[first] if first < len(betas) else None

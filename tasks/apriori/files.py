@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes, code_type
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.entries import Entry
-from fuzzyrules.tasks.coded import code_type, to_enum
-from fuzzyrules.tasks.compiled import Kernel, in_threads, over_ranges
+from fuzzyrules.tasks.compiled import Kernel, over_ranges
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Numbers, Units, Vocabulary
 
 CANDIDATES = "candidates.parquet"
@@ -36,7 +36,7 @@ def largest(items: Numbers, of_item: Units) -> Units:
 
 
 def supports(itemsets: Itemsets, vocabulary: Vocabulary) -> NDArray[np.float64]:
-    return itemsets.units / (largest(itemsets.items, vocabulary.divisors) * UNITS)
+    return itemsets.units / largest(itemsets.items, vocabulary.divisors * UNITS)
 
 
 def least_units(items: Numbers, vocabulary: Vocabulary, beta: Fraction) -> Units:
@@ -48,23 +48,33 @@ def least_units(items: Numbers, vocabulary: Vocabulary, beta: Fraction) -> Units
 
 def level_plan(candidates: Itemsets, vocabulary: Vocabulary, beta: Fraction) -> pl.LazyFrame:
     """The paper's steps 5 and 6: every candidate's support, and whether it reaches β."""
-    items, kind = candidates.items, pl.Enum(vocabulary.names)
-    narrow, names = items.astype(code_type(len(vocabulary))), item_columns(candidates.level)
-    columns = in_threads(
-        lambda at: to_enum(names[at], narrow[:, at].copy(), kind), range(len(names)), items.size
-    )
     figures = {
         "units": candidates.units,
         "count": candidates.units / UNITS,  # Polars would multiply by an inexact 1/UNITS
-        "divisor": largest(items, vocabulary.divisors),
-        "least_units": least_units(items, vocabulary, beta),
+        "divisor": largest(candidates.items, vocabulary.divisors * UNITS),
+        "least_units": least_units(candidates.items, vocabulary, beta),
     }
-    return pl.LazyFrame({column.name: column for column in columns} | figures).select(
-        *names,
+    return pl.LazyFrame(figures).select(
         "count",
-        support=pl.col("units") / (pl.col("divisor") * UNITS),
+        support=pl.col("units") / pl.col("divisor"),
         frequent=pl.col("units") >= pl.col("least_units"),
     )
+
+
+@Kernel
+def _transpose(items: Numbers, columns: Codes, first: int) -> None:
+    for row in range(len(items)):
+        for at in range(items.shape[1]):
+            columns[at, first + row] = items[row, at]
+
+
+def level_table(items: Numbers, figures: pl.DataFrame, vocabulary: Vocabulary) -> CodedTable:
+    columns = np.empty(items.shape[::-1], code_type(len(vocabulary)))
+    transpose = _transpose.sized(items.size)
+    over_ranges(lambda a, b: transpose(items[a:b], columns, a), len(items), items.size // 4)
+    named = zip(item_columns(len(columns)), columns, strict=True)
+    names = vocabulary.names
+    return CodedTable({n: CodedText(names, codes, as_enum=True) for n, codes in named}, figures)
 
 
 def to_units(counts: pl.Series) -> Units:

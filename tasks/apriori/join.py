@@ -1,138 +1,159 @@
-"""The paper's step 8: candidates are the itemsets all of whose subsets are frequent."""
+"""The paper's step 8: candidates are the itemsets all of whose subsets are frequent.
+
+Beside each itemset's items go its `subsets`: subsets[row, at] numbers what is left without the item
+at that position. The itemsets that share a prefix, the last of these, are a family. So finding a
+subset takes no search of the level, only a walk along one family.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fuzzyrules.tasks.apriori.lookup import row_of, slots_of
-from fuzzyrules.tasks.compiled import Kernel, inlined, over_ranges
+from fuzzyrules.tasks.apriori.lookup import rows_of
+from fuzzyrules.tasks.compiled import Kernel, in_threads, over_ranges
 from fuzzyrules.tasks.itemsets import Numbers
 
 
 @Kernel
-def _family_starts(frequent: Numbers, starts: Numbers) -> int:
-    """A family is a run of itemsets that differ only in their last item."""
-    families = 0
-    for row in range(len(frequent)):
-        differences = 0 if row else 1
-        for at in range(frequent.shape[1] - 1):
-            differences |= frequent[row, at] ^ frequent[row - 1, at]
-        if differences:
-            starts[families] = row
-            families += 1
-    starts[families] = len(frequent)
-    return families
-
-
-@inlined
-def _keep_shared(partners: Numbers, size: int, lasts: Numbers, start: int, stop: int) -> int:
-    """Keep the partners that are also in lasts[start:stop]. Both are sorted."""
-    kept = 0
-    for at in range(size):
-        while start < stop and lasts[start] < partners[at]:
-            start += 1
-        if start < stop and lasts[start] == partners[at]:
-            partners[kept] = partners[at]
-            kept += 1
-    return kept
-
-
-@Kernel
 def _join_and_prune(
-    prefixes: Numbers, slots: Numbers, starts: Numbers, lasts: Numbers, groups: Numbers,
+    subsets: Numbers, starts: Numbers, lasts: Numbers, groups: Numbers,
     first: int, stop: int, most: int, found: Numbers,
 ) -> int:  # fmt: skip
-    """Count the candidates of some families, up to just past `most`.
+    """Count the candidates that extend some rows, up to just past `most`.
 
-    As far as it has room, `found` gets each one's (family, row it extends, new item).
+    As far as it has room, `found` gets the rows of each one's subsets.
     """
-    width = prefixes.shape[1]
-    partners, subset = np.empty(len(groups), np.int32), np.empty(width, np.int32)
-    total = 0
-    for family in range(first, stop):
-        for row in range(starts[family], starts[family + 1] - 1):
-            size = 0
-            for sibling in range(row + 1, starts[family + 1]):  # join
-                if groups[lasts[sibling]] != groups[lasts[row]]:
-                    partners[size] = lasts[sibling]
-                    size += 1
-            for dropped in range(width):  # prune
-                if size == 0:
+    width = subsets.shape[1] - 1
+    cursors, ends = np.empty(width, np.int32), np.empty(width, np.int32)
+    total, partners = 0, first
+    for row in range(first, stop):
+        end = starts[subsets[row, width] + 1]
+        partners = max(partners, row + 1)
+        while partners < end and groups[lasts[partners]] == groups[lasts[row]]:
+            partners += 1
+        if partners == end:
+            continue
+        for at in range(width):
+            cursors[at], ends[at] = starts[subsets[row, at]], starts[subsets[row, at] + 1]
+        for partner in range(partners, end):  # join
+            item, has_subsets = lasts[partner], True
+            for at in range(width):  # prune
+                cursor = cursors[at]
+                while cursor < ends[at] and lasts[cursor] < item:
+                    cursor += 1
+                cursors[at] = cursor
+                if cursor == ends[at] or lasts[cursor] != item:
+                    has_subsets = False
                     break
-                for at in range(width - 1):
-                    subset[at] = prefixes[family, at + (at >= dropped)]
-                subset[width - 1] = lasts[row]
-                other = row_of(subset, prefixes, slots)
-                if other < 0:
-                    size = 0
-                else:
-                    size = _keep_shared(partners, size, lasts, starts[other], starts[other + 1])
-            for at in range(min(size, len(found) - total)):
-                found[total + at, 0] = family
-                found[total + at, 1] = row
-                found[total + at, 2] = partners[at]
-            total += size
-            if total > most:
-                return total
+                cursors[at] = cursor + 1
+            if has_subsets:
+                if total < len(found):
+                    for at in range(width):
+                        found[total, at] = cursors[at] - 1
+                    found[total, width], found[total, width + 1] = partner, row
+                total += 1
+        if total > most:
+            break
     return total
 
 
 @Kernel
-def _spell_out(prefixes: Numbers, lasts: Numbers, found: Numbers, candidates: Numbers) -> None:
-    width = prefixes.shape[1]
-    for row in range(len(found)):
-        for at in range(width):
-            candidates[row, at] = prefixes[found[row, 0], at]
-        candidates[row, width] = lasts[found[row, 1]]
-        candidates[row, width + 1] = found[row, 2]
+def _spell_out(frequent: Numbers, lasts: Numbers, subsets: Numbers, items: Numbers) -> None:
+    level = frequent.shape[1]
+    for row in range(len(subsets)):
+        prefix = subsets[row, level]
+        for at in range(level):
+            items[row, at] = frequent[prefix, at]
+        items[row, level] = lasts[subsets[row, level - 1]]
+
+
+@dataclass(frozen=True)
+class Linked:
+    """Itemsets of one level, in lexical order, with their subsets."""
+
+    items: Numbers
+    subsets: Numbers
+
+    @staticmethod
+    def of(items: Numbers) -> "Linked":
+        """For itemsets that no join of this run has made."""
+        is_first = np.ones(len(items), bool)
+        is_first[1:] = (items[1:, :-1] != items[:-1, :-1]).any(axis=1)
+        prefixes, subsets = items[is_first][:, :-1].copy(), np.empty_like(items)
+        subsets[:, -1] = np.cumsum(is_first) - 1
+        for at in range(items.shape[1] - 1):
+            rows = rows_of(np.ascontiguousarray(np.delete(items, at, axis=1)), prefixes)
+            subsets[:, at] = np.where(rows < 0, len(prefixes), rows)  # a family with no member
+        return Linked(items, subsets)
+
+    def take(self, rows: NDArray[np.intp]) -> "Linked":
+        """`rows` rise."""
+        if len(rows) == len(self.items):
+            return self
+        both = [self.items, self.subsets]
+        return Linked(*in_threads(lambda one: one.take(rows, axis=0), both, self.items.size // 4))
 
 
 class Join:
     """The self-join of a level's frequent itemsets on their shared prefix.
 
-    >>> pairs = np.array([[0, 1], [0, 2], [0, 3], [1, 2]], np.int32)
-    >>> Join(pairs, groups=np.arange(4, dtype=np.int32)).candidates(most=9).tolist()
+    >>> pairs = Linked.of(np.array([[0, 1], [0, 2], [0, 3], [1, 2]], np.int32))
+    >>> Join(pairs, groups=np.arange(4, dtype=np.int32)).candidates(most=9).items.tolist()
     [[0, 1, 2]]
     """
 
-    def __init__(self, frequent: Numbers, groups: Numbers) -> None:
-        self._steps = frequent.size * (len(frequent) if frequent.shape[1] == 1 else 8)
-        starts = np.empty(len(frequent) + 1, np.int32)
-        self._starts = starts[: _family_starts.sized(self._steps)(frequent, starts) + 1]
-        self._prefixes = np.ascontiguousarray(frequent.take(self._starts[:-1], axis=0)[:, :-1])
-        self._slots = slots_of(self._prefixes)
-        self._lasts = frequent[:, -1].copy()
-        self._groups = groups
+    def __init__(self, frequent: Linked, groups: Numbers) -> None:
+        items, subsets = frequent.items, frequent.subsets
+        self.frequent, self._groups, self._lasts = frequent, groups, items[:, -1].copy()
+        self._steps = items.size * (len(items) if items.shape[1] == 1 else 4)
+        self._families = subsets[:, -1].astype(np.int64)
+        sizes = np.bincount(self._families, minlength=subsets.max(initial=0) + 1)
+        self._starts = np.zeros(len(sizes) + 1, np.int32)
+        np.cumsum(sizes, out=self._starts[1:])
 
     def size(self, most: int) -> int:
         """How many candidates there are, or some number above `most`. It builds none."""
-        return self._run(0, len(self._prefixes), most, room=0)[0]
+        return self._run(0, len(self._lasts), most, self._room(0))
 
-    def candidates(self, most: int) -> Numbers | None:
+    def candidates(self, most: int) -> Linked | None:
         """The next level's candidates in lexical order, unless there are more than `most`."""
-        sizes = np.diff(self._starts).astype(np.int64)
-        pairs = np.concatenate([[0], np.cumsum(sizes * (sizes - 1) // 2)])
-        if pairs[-1] > most and self.size(most) > most:
-            return None
-        found = over_ranges(
-            lambda a, b: self._run(a, b, most, room=min(most, int(pairs[b] - pairs[a])))[1],
-            len(self._prefixes),
-            self._steps,
+        pieces = over_ranges(self._piece, len(self._lasts), self._steps)
+        if sum(pairs for _, _, pairs in pieces) > most:
+            sizes = [self._run(a, b, most, self._room(0)) for a, b, _ in pieces]
+            if sum(sizes) > most:
+                return None
+            pieces = [(a, b, size) for (a, b, _), size in zip(pieces, sizes, strict=True)]
+        edges = np.cumsum([0, *(size for _, _, size in pieces)])
+        subsets = self._room(edges[-1])
+
+        def run(at: int) -> int:
+            return self._run(*pieces[at][:2], most, subsets[edges[at] : edges[at + 1]])
+
+        total = 0
+        for at, size in enumerate(in_threads(run, range(len(pieces)), self._steps)):
+            if total < edges[at]:  # flat, as NumPy moves only that without a spare copy
+                moved = subsets[edges[at] : edges[at] + size].reshape(-1)
+                subsets[total : total + size].reshape(-1)[:] = moved
+            total += size
+        subsets = subsets[:total]
+        items, spell_out = np.empty_like(subsets), _spell_out.sized(self._steps)
+        over_ranges(
+            lambda a, b: spell_out(self.frequent.items, self._lasts, subsets[a:b], items[a:b]),
+            total,
+            items.size // 4,
         )
-        edges = np.cumsum([0, *map(len, found)])
-        candidates = np.empty((edges[-1], self._prefixes.shape[1] + 2), np.int32)
-        spell_out = _spell_out.sized(self._steps)
+        return Linked(items, subsets)
 
-        def spell_pieces(first: int, stop: int) -> None:
-            for at in range(first, stop):
-                rows = candidates[edges[at] : edges[at + 1]]
-                spell_out(self._prefixes, self._lasts, found[at], rows)
+    def _piece(self, first: int, stop: int) -> tuple[int, int, int]:
+        """With how many pairs its rows make before pruning."""
+        ends = self._starts[1:].take(self._families[first:stop]).sum(dtype=np.int64)
+        return first, stop, int(ends) - (first + 1 + stop) * (stop - first) // 2
 
-        over_ranges(spell_pieces, len(found), self._steps)
-        return candidates
+    def _room(self, rows: int) -> Numbers:
+        return np.empty((rows, self.frequent.items.shape[1] + 1), np.int32)
 
-    def _run(self, first: int, stop: int, most: int, room: int) -> tuple[int, Numbers]:
-        found = np.empty((room, 3), np.int32)
-        total = _join_and_prune.sized(self._steps)(
-            self._prefixes, self._slots, self._starts, self._lasts, self._groups,
-            first, stop, most, found,
-        )  # fmt: skip
-        return total, found[:total]
+    def _run(self, first: int, stop: int, most: int, found: Numbers) -> int:
+        return _join_and_prune.sized(self._steps)(
+            self.frequent.subsets, self._starts, self._lasts, self._groups, first, stop, most, found
+        )

@@ -6,10 +6,12 @@ from fuzzyrules.schemas import tables
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Facts
 from fuzzyrules.tasks.apriori import advice
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_plan
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_plan, level_table
+from fuzzyrules.tasks.apriori.join import Linked
 from fuzzyrules.tasks.apriori.ledger import Ledger
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.itemsets import Itemsets, Numbers
+from fuzzyrules.tasks.coded import write_coded
+from fuzzyrules.tasks.itemsets import Itemsets
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 VERSION = 1
@@ -37,23 +39,24 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
             raise advice.too_many_candidates(search, room)
         return StageResult(stage, recipe, True, [entry], entry.facts)
 
-    vocabulary, items = search.vocabulary, _candidates(search, room)
-    fingerprint = vocabulary.fingerprint(items)
+    vocabulary, candidates = search.vocabulary, _candidates(search, room)
+    items, fingerprint = candidates.items, _candidates_fingerprint(search)
     ledger = Ledger(session, recipe, stage, items, fingerprint, vocabulary, shards, recount)
 
     def build(draft: Draft) -> Facts:
         units, shard_groups = ledger.total(draft)
         table = level_plan(Itemsets(items, units), vocabulary, beta.support(search.rows)).collect()
-        draft.write(CANDIDATES, table, tables.candidates(level, search.rows, search.multi_valued))
+        schema = tables.candidates(level, search.rows, search.multi_valued)
+        write_coded(draft, CANDIDATES, level_table(items, table, vocabulary), schema)
         kept = np.flatnonzero(table["frequent"].to_numpy())
-        frequent = Itemsets(items.take(kept, axis=0), units.take(kept))
-        join = search.remember(draft.key, frequent)
+        frequent = candidates.take(kept)
+        join = search.remember(draft.key, frequent, units.take(kept))
         return {
             "level": level,
             "candidates": len(items),
-            "frequent": len(frequent),
+            "frequent": len(kept),
             "has_next": join.size(most=0) > 0,
-            "fingerprint": vocabulary.fingerprint(frequent.items, with_divisors=True),
+            "fingerprint": vocabulary.fingerprint(frequent.items),
             "candidates_fingerprint": fingerprint,
             "shards": shard_groups,
             "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),
@@ -70,10 +73,18 @@ def _counted_shards(encoded: StageResult, tnorm: str | None) -> list[Facts]:
     return [shard | {"identity": shard["identity"] + suffix} for shard in encoded.facts["shards"]]
 
 
-def _candidates(search: Search, room: int) -> Numbers:
-    items: Numbers | None = np.arange(len(search.vocabulary), dtype=np.int32).reshape(-1, 1)
+def _candidates_fingerprint(search: Search) -> str:
+    """Of what decides the next level's candidates."""
+    if not search.levels:
+        return fingerprints.of_content(search.qualified.facts["items"])
+    return fingerprints.of_content([search.levels[-1].facts["fingerprint"], search.multi_valued])
+
+
+def _candidates(search: Search, room: int) -> Linked:
     if search.levels:
-        items = search.last_join().candidates(room)
-    if items is None or len(items) > room:
+        candidates = search.last_join().candidates(room)
+    else:
+        candidates = Linked.of(np.arange(len(search.vocabulary), dtype=np.int32).reshape(-1, 1))
+    if candidates is None or len(candidates.items) > room:
         raise advice.too_many_candidates(search, room)
-    return items
+    return candidates

@@ -9,8 +9,8 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.apriori.files import read_itemsets
-from fuzzyrules.tasks.apriori.join import Join
-from fuzzyrules.tasks.itemsets import Itemsets, Vocabulary
+from fuzzyrules.tasks.apriori.join import Join, Linked
+from fuzzyrules.tasks.itemsets import Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.qualify import read_vocabulary
 from fuzzyrules.tasks.validate.cells import Table
 
@@ -71,14 +71,17 @@ class Search:
         for level in self.levels:
             yield read_itemsets(level, self.vocabulary, only_frequent=False)
 
-    def remember(self, key: str, frequent: Itemsets) -> Join:
-        self._frequent[key] = frequent
-        self._joins = {key: Join(frequent.items, self.vocabulary.groups)}
+    def remember(self, key: str, frequent: Linked, units: Units) -> Join:
+        self._frequent[key] = Itemsets(frequent.items, units)
+        self._joins = {key: Join(frequent, self.vocabulary.groups)}
         return self._joins[key]
 
     def last_join(self) -> Join:
         last = self.levels[-1]
-        return self._joins.get(last.key) or self.remember(last.key, self.frequent_of(last))
+        if last.key not in self._joins:
+            frequent = self.frequent_of(last)
+            self.remember(last.key, Linked.of(frequent.items), frequent.units)
+        return self._joins[last.key]
 
     def stopped_because(self) -> str | None:
         """The paper's steps 7 and 8. None while there is another level to mine."""

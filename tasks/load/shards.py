@@ -8,11 +8,13 @@ import polars as pl
 import pyarrow as pa
 
 from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes, code_type
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
-from fuzzyrules.tasks.coded import Codes, code_type, to_enum
+from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.compiled import Kernel, in_threads
 from fuzzyrules.tasks.itemsets import Numbers, Units
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, Reading
@@ -33,16 +35,15 @@ class Column:
     counts: Units
     codes: Codes
 
-    def cells(self, name: str) -> pl.Series:
-        if len(self.values) > MAX_ENUM_VALUES:
-            return self.values.gather(self.codes).alias(name)
-        return to_enum(name, self.codes, pl.Enum(self.values.drop_nulls()))
+    def cells(self) -> CodedText:
+        return CodedText(self.values.drop_nulls(), self.codes, len(self.values) <= MAX_ENUM_VALUES)
 
 
 def tidy(text: pl.Expr) -> pl.Expr:
     """Text as every cell is held: normalised, trimmed, and null where that leaves nothing."""
-    trimmed = text.str.normalize("NFC").str.strip_chars()
-    return pl.when(trimmed != "").then(trimmed)
+    trimmed = text.str.normalize("NFC").str.strip_chars(PADDING)
+    spaced = trimmed.str.replace_many(list(NO_BREAK_SPACES), [" "] * len(NO_BREAK_SPACES))
+    return spaced.replace("", None)
 
 
 def store_shards(store: Store, reading: Reading, part: str, shard_rows: int) -> Iterator[Entry]:
@@ -187,8 +188,8 @@ def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -
     )
 
     def build(draft: Draft) -> Facts:
-        cells = in_threads(lambda name: columns[name].cells(name), names, row_count * len(names))
-        draft.write(ROWS, pl.DataFrame(cells), tables.rows(names))
+        cells = CodedTable({name: column.cells() for name, column in columns.items()})
+        write_coded(draft, ROWS, cells, tables.rows(names))
         draft.write(VALUES, values, tables.values(row_count))
         return facts | {"values": values.height}
 

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas import results
+from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.store.entries import Draft, Facts
 from fuzzyrules.tasks.apriori.files import supports
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.coded import item_lists
-from fuzzyrules.tasks.compiled import in_threads
+from fuzzyrules.tasks.coded import item_lists, write_coded
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Vocabulary
 from fuzzyrules.tasks.rules.condensed import kept
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
@@ -30,24 +30,23 @@ def publish(session: Session, search: Search) -> StageResult:
         if settings.itemsets != "all":
             masks = zip(levels, kept(levels, settings.itemsets), strict=True)
             levels = [Itemsets(level.items[mask], level.units[mask]) for level, mask in masks]
-        levels = levels or [Itemsets(np.empty((0, 1), np.int32), np.empty(0, np.int64))]
-        steps = sum(level.items.size for level in levels)
-        table = pl.concat(in_threads(lambda level: _table(level, vocabulary), levels, steps))
-        draft.write(
-            ITEMSETS, table, results.itemsets(search.rows, search.multi_valued), as_text=True
-        )
+        table = _table(levels, vocabulary)
+        write_coded(draft, ITEMSETS, table, results.itemsets(search.rows, search.multi_valued))
         return {"itemsets": table.height}
 
     return session.settle(STAGE, recipe, build)
 
 
-def _table(itemsets: Itemsets, vocabulary: Vocabulary) -> pl.DataFrame:
-    offsets = np.arange(len(itemsets) + 1, dtype=np.int64) * itemsets.level
-    return pl.DataFrame(
-        {
-            "items": item_lists("items", itemsets.items.reshape(-1), offsets, vocabulary),
-            "level": np.full(len(itemsets), itemsets.level, np.int32),
-            "count": itemsets.units / UNITS,
-            "support": supports(itemsets, vocabulary),
-        }
-    )
+def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> CodedTable:
+    size = sum(map(len, levels))
+    sizes, offsets = np.empty(size, np.int32), np.zeros(size + 1, np.int64)
+    counts, supported, start = np.empty(size), np.empty(size), 0
+    for level in levels:
+        rows = slice(start, start + len(level))
+        sizes[rows], start = level.level, rows.stop
+        np.divide(level.units, UNITS, out=counts[rows])
+        supported[rows] = supports(level, vocabulary)
+    np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
+    items = item_lists([level.items.reshape(-1) for level in levels], offsets, vocabulary)
+    figures = pl.DataFrame({"level": sizes, "count": counts, "support": supported})
+    return CodedTable({"items": items}, figures)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules import significance
 from fuzzyrules.tasks.rules.generation import Rules, demands_of, make_rules
@@ -32,9 +33,13 @@ class Chosen:
     def after(self, step: str, kept: NDArray[np.integer[Any]]) -> "Chosen":
         return replace(self.take(kept), dropped={**self.dropped, step: len(self.rules) - len(kept)})
 
-    def table(self, mined: Mined) -> pl.DataFrame:
+    def coded(self, mined: Mined) -> CodedTable:
+        table = table_of(mined, self.rules)
         tests = [pl.Series(name, column) for name, column in self.tests.items()]
-        return table_of(mined, self.rules).hstack(tests)
+        return replace(table, plain=table.plain.hstack(tests))
+
+    def table(self, mined: Mined) -> pl.DataFrame:
+        return self.coded(mined).to_frame()
 
 
 def choose(mined: Mined, settings: Settings, tested: int) -> Chosen:

@@ -1,15 +1,16 @@
 """The rules stage: rules.parquet as it is published, and the facts that the summary shows."""
 
 import numpy as np
-import polars as pl
 
 from fuzzyrules.schemas import results
+from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.settings import DEEPEST_LEVEL, Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Facts
 from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.itemsets import Numbers
 from fuzzyrules.tasks.rules.choosing import choose
 from fuzzyrules.tasks.rules.highlights import SHOWN, highlights
@@ -42,7 +43,7 @@ def rules(session: Session, search: Search) -> StageResult:
         tested = settings.significance is not None and settings.rules
         table, facts = _build(settings, search) if settings.rules else (empty_table(tested), {})
         schema = results.rules(search.rows, search.multi_valued, tested)
-        draft.write(FILE, table, schema, as_text=True)
+        write_coded(draft, FILE, table, schema)
         return {"rules": table.height, "highlights": [], "dropped": {}, "side_notes": [], **facts}
 
     result = session.settle("rules", recipe, build)
@@ -73,7 +74,7 @@ def _mined(search: Search) -> Mined:
     return Mined(search.frequent, search.vocabulary, search.rows, search.columns)
 
 
-def _build(settings: Settings, search: Search) -> tuple[pl.DataFrame, Facts]:
+def _build(settings: Settings, search: Search) -> tuple[CodedTable, Facts]:
     mined = _mined(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
     facts: Facts = {"side_notes": idle_patterns(settings, mined.columns, mined.vocabulary, items)}
@@ -86,11 +87,11 @@ def _build(settings: Settings, search: Search) -> tuple[pl.DataFrame, Facts]:
         chosen = choose(mined, settings, facts.get("rules_tested", 0))
         facts["dropped"] = chosen.dropped
         if len(chosen.rules):
-            table = chosen.table(mined)
+            table = chosen.coded(mined)
             if settings.sort_by or settings.top:
                 shown = list(range(min(SHOWN, table.height)))
             else:
-                shown = highlights(mined, chosen.rules, table)
+                shown = highlights(mined, chosen.rules, table.plain)
             few = chosen.take(np.array(shown)).table(mined)
             return table, {**facts, "highlights": few.select(_HIGHLIGHTED).to_dicts()}
     return empty_table(settings.significance is not None), facts

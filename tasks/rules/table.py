@@ -8,10 +8,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas import results
+from fuzzyrules.schemas.coded import CodedTable, CodedText, ItemLists
 from fuzzyrules.tasks.coded import item_lists
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.rules.generation import Rules
-from fuzzyrules.tasks.rules.lattice import Lattice, divisors_of, items_of, lattice_of
+from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, divisors_of, items_of, lattice_of
 from fuzzyrules.tasks.rules.measures import measures
 
 
@@ -57,16 +58,19 @@ def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
     return pl.DataFrame(columns).select(derived.get(n, pl.col(n)).alias(n) for n in names)
 
 
-def table_of(mined: Mined, rules: Rules) -> pl.DataFrame:
-    sides = {"antecedent": rules.antecedent, "consequent": rules.consequent}
-    lists = [
-        item_lists(name, *items_of(mined.lattice, nodes), mined.vocabulary)
-        for name, nodes in sides.items()
-    ]
-    return pl.DataFrame([*lists, *numbers_of(mined, rules, *results.RULE_NUMBERS)])
+def table_of(mined: Mined, rules: Rules) -> CodedTable:
+    def lists(nodes: Nodes) -> ItemLists:
+        items, offsets = items_of(mined.lattice, nodes)
+        return item_lists([items], offsets, mined.vocabulary)
+
+    return CodedTable(
+        {"antecedent": lists(rules.antecedent), "consequent": lists(rules.consequent)},
+        numbers_of(mined, rules, *results.RULE_NUMBERS),
+    )
 
 
-def empty_table(tested: bool) -> pl.DataFrame:
-    side = pl.List(pl.Struct({"dimension": pl.String, "value": pl.String}))
-    numbers = dict.fromkeys(results.rule_numbers(tested), pl.Float64)
-    return pl.DataFrame(schema={"antecedent": side, "consequent": side, **numbers})
+def empty_table(tested: bool) -> CodedTable:
+    text = CodedText(pl.Series([], dtype=pl.String), np.empty(0, np.uint8))
+    side = ItemLists(text, text, np.zeros(1, np.int64))
+    numbers = pl.DataFrame(schema=dict.fromkeys(results.rule_numbers(tested), pl.Float64))
+    return CodedTable({"antecedent": side, "consequent": side}, numbers)

@@ -1,0 +1,136 @@
+"""A coded table as an ordinary Parquet file.
+
+Codes are already what Parquet stores for text. Polars and Arrow would take 5 ns a cell or more to
+get them there, longer than mining takes, so the long tables are laid out here.
+"""
+
+import base64
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.schemas.coded import ITEM_FIELDS, CodedTable, CodedText, ItemLists
+from fuzzyrules.store import pages, thrift
+from fuzzyrules.store.thrift import Long, Struct
+
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+"""A map, which may use threads."""
+
+GROUP_ROWS = 1 << 20
+LIST_GROUP_ROWS = 1 << 17
+_MAGIC = b"PAR1"
+_OPTIONAL, _REPEATED = 1, 2
+_BYTE_ARRAY, _LZ4_RAW = 6, 7
+_NUMBER_TYPES: dict[Any, int] = {pl.Boolean: 0, pl.Int32: 1, pl.Int64: 2, pl.Float64: 5}
+
+
+@dataclass(frozen=True)
+class _Leaf:
+    path: list[str]
+    kind: int
+    page_of: Callable[[int, int], pages.Page]
+    dictionary: pages.Page | None = None
+
+
+def encode(table: CodedTable, metadata: dict[str, str], spread: Spread) -> Iterator[Any]:
+    """The file's bytes, in pieces."""
+    if any(column.has_nulls() for column in table.plain):
+        raise ValueError("only text may be null")
+    leaves, groups, position = _leaves(table), [], len(_MAGIC)
+    has_lists = any(isinstance(column, ItemLists) for column in table.coded.values())
+    size = LIST_GROUP_ROWS if has_lists else GROUP_ROWS
+    yield _MAGIC
+    for start in range(0, table.height, size):
+        stop, chunks = min(start + size, table.height), []
+        made = spread(partial(_page_of, start, stop), leaves)
+        for leaf, page in zip(leaves, made, strict=True):
+            chunks.append(_chunk(leaf, page, position))
+            for one in filter(None, (leaf.dictionary, page)):
+                yield from (one.header, one.body)
+                position += one.size
+        groups.append({1: chunks, 2: Long(sum(one[3][6] for one in chunks)), 3: Long(stop - start)})
+    pairs = [{1: key, 2: value} for key, value in (metadata | _enum_hints(table)).items()]
+    footer = thrift.encode(
+        {1: 1, 2: _schema(table), 3: Long(table.height), 4: groups, 5: pairs, 6: "fuzzyrules"}
+    )
+    yield footer + len(footer).to_bytes(4, "little") + _MAGIC
+
+
+def _page_of(start: int, stop: int, leaf: _Leaf) -> pages.Page:
+    return leaf.page_of(start, stop)
+
+
+def _leaves(table: CodedTable) -> list[_Leaf]:
+    dictionaries: dict[int, pages.Page] = {}  # columns may share their values
+
+    def text(path: list[str], column: CodedText, page_of: Callable[[int, int], Any]) -> _Leaf:
+        if id(column.values) not in dictionaries:
+            dictionaries[id(column.values)] = pages.dictionary_page(column.values)
+        return _Leaf(path, _BYTE_ARRAY, page_of, dictionaries[id(column.values)])
+
+    def field(name: str, lists: ItemLists, part: str) -> _Leaf:
+        column, path = getattr(lists, part), [name, "list", "element", part]
+        return text(path, column, lambda a, b: pages.list_page(column, lists.offsets[a : b + 1]))
+
+    def number(column: pl.Series) -> _Leaf:
+        kind, numbers = _NUMBER_TYPES[column.dtype.base_type()], column.to_numpy()
+        return _Leaf([column.name], kind, lambda a, b: pages.number_page(numbers[a:b]))
+
+    leaves = []
+    for name, column in table.coded.items():
+        if isinstance(column, ItemLists):
+            leaves += [field(name, column, part) for part in ITEM_FIELDS]
+        else:
+            leaves.append(text([name], column, partial(pages.text_page, column)))
+    return [*leaves, *map(number, table.plain)]
+
+
+def _chunk(leaf: _Leaf, page: pages.Page, position: int) -> Struct:
+    held = list(filter(None, (leaf.dictionary, page)))
+    size = sum(one.size for one in held)
+    details = {
+        1: leaf.kind,
+        2: [pages.PLAIN, pages.RLE, *([pages.RLE_DICTIONARY] if leaf.dictionary else [])],
+        3: leaf.path,
+        4: _LZ4_RAW,
+        5: Long(page.cells),
+        6: Long(sum(one.plain_size for one in held)),
+        7: Long(size),
+        9: Long(position + size - page.size),
+        **({11: Long(position)} if leaf.dictionary else {}),
+    }
+    return {2: Long(0), 3: details}
+
+
+def _schema(table: CodedTable) -> list[Struct]:
+    def text(name: str) -> Struct:
+        return {1: _BYTE_ARRAY, 3: _OPTIONAL, 4: name, 6: 0, 10: {1: {}}}
+
+    elements: list[Struct] = [{4: "root", 5: len(table.columns)}]
+    for name, column in table.coded.items():
+        if isinstance(column, ItemLists):
+            elements += [
+                {3: _OPTIONAL, 4: name, 5: 1, 6: 3, 10: {3: {}}},
+                {3: _REPEATED, 4: "list", 5: 1},
+                {3: _OPTIONAL, 4: "element", 5: len(ITEM_FIELDS)},
+                *map(text, ITEM_FIELDS),
+            ]
+        else:
+            elements.append(text(name))
+    numbers = table.plain.schema.items()
+    return elements + [{1: _NUMBER_TYPES[t.base_type()], 3: _OPTIONAL, 4: n} for n, t in numbers]
+
+
+def _enum_hints(table: CodedTable) -> dict[str, str]:
+    """The Arrow schema by which Polars knows its Enums."""
+    texts = {name: one for name, one in table.coded.items() if isinstance(one, CodedText)}
+    values = {id(one.values): one.values for one in texts.values() if one.as_enum}
+    if not values or len(texts) < len(table.coded):
+        return {}
+    enums = {key: pl.Enum(one) for key, one in values.items()}
+    kinds = {name: enums.get(id(one.values), pl.String) for name, one in texts.items()}
+    schema = pl.Schema(kinds | table.plain.schema).to_arrow(compat_level=pl.CompatLevel.oldest())
+    return {"ARROW:schema": base64.b64encode(schema.serialize()).decode()}

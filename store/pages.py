@@ -1,0 +1,99 @@
+"""Parquet pages from coded columns. Structs are numbered as in the format's parquet.thrift."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from fuzzyrules.schemas.coded import CodedText, Codes
+from fuzzyrules.store import thrift
+
+PLAIN, RLE, RLE_DICTIONARY = 0, 3, 8
+_DATA_PAGE, _DICTIONARY_PAGE = 0, 2
+_ITEM_IS_PRESENT = 4  # the list, an element, its struct and the field are all defined
+
+
+@dataclass(frozen=True)
+class Page:
+    header: bytes
+    body: pa.Buffer
+    plain_size: int
+    """Of the header and the body before it was compressed."""
+    cells: int
+
+    @property
+    def size(self) -> int:
+        return len(self.header) + len(self.body)
+
+
+def dictionary_page(values: pl.Series) -> Page:
+    """Each value after its length."""
+    lengths = values.str.len_bytes().to_numpy().astype("<u4")
+    spans = np.column_stack([np.full_like(lengths, 4), lengths]).reshape(-1)
+    is_text = np.tile([False, True], len(values)).repeat(spans)
+    body = np.empty(len(is_text), np.uint8)
+    body[~is_text] = lengths.view(np.uint8)
+    body[is_text] = np.frombuffer(values.str.join("").item().encode(), np.uint8)
+    return _page(_DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [body])
+
+
+def text_page(text: CodedText, start: int, stop: int) -> Page:
+    codes, null = text.codes[start:stop], len(text.values)
+    levels = _all_at(1, len(codes))
+    if codes.max() >= null:
+        levels, codes = _flags(present := codes < null), codes[present]
+    return _data_page(stop - start, RLE_DICTIONARY, [levels, *_indices(codes, null)])
+
+
+def list_page(field: CodedText, offsets: NDArray[np.int64]) -> Page:
+    """One field of some lists' items. No list is empty, and nothing is null."""
+    codes = field.codes[offsets[0] : offsets[-1]]
+    continues = np.ones(len(codes), bool)
+    continues[offsets[:-1] - offsets[0]] = False
+    levels = [_flags(continues), _all_at(_ITEM_IS_PRESENT, len(codes))]
+    return _data_page(len(codes), RLE_DICTIONARY, [*levels, *_indices(codes, len(field.values))])
+
+
+def number_page(numbers: NDArray[Any]) -> Page:
+    body = np.packbits(numbers, bitorder="little") if numbers.dtype == bool else numbers
+    return _data_page(len(numbers), PLAIN, [_all_at(1, len(numbers)), np.ascontiguousarray(body)])
+
+
+def _indices(codes: Codes, size: int) -> list[Any]:
+    """One bit-packed run, in a width that is a power of two, so that NumPy can pack it."""
+    width = next(width for width in (1, 2, 4, 8, 16, 32) if size <= 1 << width)
+    packed = np.zeros(-(-len(codes) // 8) * 8, f"<u{max(1, width // 8)}")
+    packed[: len(codes)] = codes
+    head, bits_in_a_byte = bytes([width]) + thrift.varint(len(packed) >> 2 | 1), width
+    while bits_in_a_byte < 8:
+        pairs = packed.view("<u2")
+        packed = (pairs | pairs >> (8 - bits_in_a_byte)).astype(np.uint8)
+        bits_in_a_byte *= 2
+    return [head, packed]
+
+
+def _all_at(level: int, cells: int) -> bytes:
+    return _with_length(thrift.varint(cells << 1) + bytes([level]))
+
+
+def _flags(flags: NDArray[np.bool_]) -> bytes:
+    packed = np.packbits(flags, bitorder="little").tobytes()
+    return _with_length(thrift.varint(len(packed) << 1 | 1) + packed)
+
+
+def _with_length(levels: bytes) -> bytes:
+    return len(levels).to_bytes(4, "little") + levels
+
+
+def _data_page(cells: int, encoding: int, parts: list[Any]) -> Page:
+    return _page(_DATA_PAGE, {5: {1: cells, 2: encoding, 3: RLE, 4: RLE}}, cells, parts)
+
+
+def _page(kind: int, details: thrift.Struct, cells: int, parts: list[Any]) -> Page:
+    plain = np.concatenate([np.frombuffer(part, np.uint8) for part in parts])
+    body = pa.compress(plain, "lz4_raw")
+    header = thrift.encode({1: kind, 2: len(plain), 3: len(body), **details})
+    return Page(header, body, len(header) + len(plain), cells)
