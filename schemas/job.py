@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.secrets import is_database_url, without_password
+from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
 
 IN_MEMORY = "in-memory table"
@@ -40,7 +41,7 @@ class Job:
         """Where the source is, fit to be recorded."""
         if not isinstance(self.source, str):
             return None
-        return without_password(self.source) if is_database_url(self.source) else self.source
+        return without_password(self.source)
 
 
 def is_config(source: Any) -> bool:
@@ -70,7 +71,18 @@ def _located(source: str, folder: Path) -> str:
         return "sqlite:///" + _located(source.removeprefix("sqlite:///"), folder)
     if "://" in source:
         return source
+    if without_password(source) != source:
+        raise SettingsError(
+            "The source holds a password but is no URL; write postgresql://USER@HOST/DATABASE."
+        )
     return os.path.abspath(folder / os.path.expanduser(source))
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError:  # text pasted from a web page has no-break spaces
+        return tomllib.loads(text.replace("\u00a0", " "), parse_float=Decimal)
 
 
 def _read_config(path: Path) -> tuple[str, Settings]:
@@ -78,13 +90,18 @@ def _read_config(path: Path) -> tuple[str, Settings]:
         raw = path.read_bytes()
         is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
-        given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"), parse_float=Decimal)
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        given = _parsed(text)
     except OSError as error:
         raise SettingsError(f"Cannot read {path} ({error.strerror}); check its path.") from None
-    except UnicodeDecodeError:
-        raise SettingsError(f"{path} is not UTF-8; save it as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{path}, line {line}: this is not UTF-8; save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{path} is not valid TOML: {error}; mend that line.") from None
+        mend = "mend that line"
+        if re.search(r'= *"[A-Za-z]:\\[^\\]', text):
+            mend = "put a Windows path in 'single quotes'"
+        raise SettingsError(f"{path} is not valid TOML: {error}; {mend}.") from None
     source = given.pop("source", None)
     for key in ("store", "out"):
         if isinstance(given.get(key), str) and given[key]:

@@ -7,7 +7,13 @@ _SCHEME = re.compile(r"(?:sqlite|postgres|postgresql)(?:\+\w+)?://", re.IGNORECA
 _PARAMETER = re.compile(r"(?<=[?&])(ssl)?password=([^&]*)&?", re.IGNORECASE)
 # People paste passwords that hold @, / or ? unescaped, so a password runs to the last @ that is
 # not the value of a parameter.
-_USER = re.compile(r"([\w+.:-]+://[^:/?]*):((?:(?!\?(?:\w+=[^&]*&)*user=).)*)@", re.DOTALL)
+# One slash is what pathlib leaves of a URL.
+_USER = re.compile(
+    r"(\s*(?:[\w+.:-]+://|postgres[\w+]*:/?)[^:/?]*):((?:(?!\?(?:\w+=[^&]*&)*user=).)*)@",
+    re.DOTALL,
+)
+# The connection strings of libpq and ODBC.
+_KEYWORD = re.compile(r"(?:^|[\s;])(?:password|pwd)\s*=.*", re.IGNORECASE | re.DOTALL)
 
 
 def is_database_url(text: str) -> bool:
@@ -20,13 +26,11 @@ def without_password(text: str) -> str:
     >>> without_password("postgresql://ann:p@ss@db/shop?password=x&sslmode=require")
     'postgresql://ann@db/shop?sslmode=require'
     """
-    if "://" not in text:
-        return text
     text, removed = _PARAMETER.subn("", text)
     if removed:
         text = text.rstrip("?&")
     user = _USER.match(text)
-    return f"{user[1]}@{text[user.end() :]}" if user else text
+    return _KEYWORD.sub("", f"{user[1]}@{text[user.end() :]}" if user else text)
 
 
 def password_of(text: str) -> str | None:

@@ -1,6 +1,7 @@
 """The arguments that several commands share."""
 
 import argparse
+import re
 import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import MISSING, Field, fields
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.parsing import near
+from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, flag_of
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(**options)
 
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"[\w+]+://.*", lambda url: without_password(url[0]), message)
         raise SettingsError(f"{message}; see `{self.prog} --help`.")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:

@@ -60,6 +60,15 @@ def blank_cells(column: pa.ChunkedArray) -> NDArray[np.bool_] | None:
     return np.concatenate([blank[of] for blank, of in zip(entries, codes, strict=True)])
 
 
+def cells_equal_to(column: pa.ChunkedArray, text: str) -> NDArray[np.bool_]:
+    """Which cells of a TEXT_CODES column without nulls are this text, once trimmed."""
+    found = [np.zeros(0, bool)]
+    for chunk in column.chunks:
+        equal = np.array([trimmed(one) == text for one in chunk.dictionary.to_pylist()], bool)
+        found.append(equal[numbers_of(chunk.indices, np.int32)])
+    return np.concatenate(found)
+
+
 def _blank_entries(texts: pa.Array) -> NDArray[np.bool_]:
     offsets = numbers_of(texts, np.int32, extra=1)
     blank: NDArray[np.bool_] = offsets[1:] == offsets[:-1]

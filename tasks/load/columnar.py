@@ -12,10 +12,11 @@ import pyarrow as pa
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.compiled import thread_count
 from fuzzyrules.tasks.load.headers import check_width
-from fuzzyrules.tasks.load.parts import Reading
+from fuzzyrules.tasks.load.parts import MAX_LINE_BYTES, Reading, oversized_cell
 from fuzzyrules.tasks.load.streams import damaged
 from fuzzyrules.tasks.load.typed import arrow_reading, batch_rows
 
+_BATCH_BYTES = 64 << 20
 _ROW_LABELS = re.compile(r"__index_level_\d+__")
 
 
@@ -45,10 +46,20 @@ def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
         with file:
             # A group at a time, as a longer read keeps the buffers of the groups behind it.
             for group in range(metadata.num_row_groups):
-                rows = batch_rows(len(paths))
+                rows = _fitting_rows(name, metadata.row_group(group))
                 yield from reader.iter_batches(rows, [group], use_threads=thread_count() > 1)
 
     return _reading(name, "Parquet", schema, batches(), settings)
+
+
+def _fitting_rows(name: str, group: Any) -> int:
+    """How many rows to read at a time, judged by their mean size once unpacked."""
+    chunks, rows = [group.column(at) for at in range(group.num_columns)], max(1, group.num_rows)
+    sizes = [max(chunk.total_uncompressed_size, chunk.num_values) // rows for chunk in chunks]
+    for chunk, size in zip(chunks, sizes, strict=True):
+        if size > MAX_LINE_BYTES:  # the exact limit of a cell is held to once it is read
+            raise oversized_cell(name, chunk.path_in_schema)
+    return max(1, min(batch_rows(len(chunks)), _BATCH_BYTES // max(1, sum(sizes))))
 
 
 def _codable(metadata: Any, column: int) -> bool:

@@ -70,6 +70,8 @@ class Text:
                 while chunk.startswith(codecs.BOM_UTF8):
                     chunk = chunk[3:]
                 self._refuse_binary(chunk)
+            if encoding is not None and b"\xbf" in chunk:  # joined files keep their marks
+                chunk = chunk.replace(b"\n" + codecs.BOM_UTF8, b"\n")
             yield chunk.removesuffix(b"\x1a") if last else chunk, last  # DOS ends a file so
 
     def _declared(self, head: bytes) -> str | None:

@@ -71,6 +71,18 @@ def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: lis
     return best
 
 
+def tell_other_separator(cells: list[str], notes: list[str]) -> None:
+    """For a table of one column, whose cells might all be cut alike."""
+    for mark in ",;\t|:~^ ":
+        counts = {len(re.split(" +" if mark == " " else re.escape(mark), c)) for c in cells if c}
+        if len(cells) > 2 and len(counts) == 1 and counts != {1}:
+            notes.append(
+                f"The table was read as one column; if {mark!r} separates its fields, "
+                "give it as --separator."
+            )
+            return
+
+
 def basket_separator(head: bytes, notes: list[str]) -> bytes:
     """The one that most lines hold. Lines of whole numbers may have spaces, as FIMI's do."""
     lines = _sample(head)

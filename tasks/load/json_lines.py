@@ -6,7 +6,8 @@ Any line may bring a new key, so a file of several blocks is read twice: first f
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from contextlib import contextmanager
+from itertools import count, islice
 from typing import Any
 
 import pyarrow as pa
@@ -30,6 +31,9 @@ MAX_DEPTH = 32
 Objects = list[dict[str, Any]]
 
 _SAMPLE_LINES = 200
+_ARRAY_BATCH = 50_000
+_MARK = re.compile(r"\s*([\[,])\s*")
+_END = re.compile(r"\s*\]\s*")
 _TYPES = {
     frozenset(): pa.null(),
     frozenset({str}): pa.string(),
@@ -42,12 +46,14 @@ _TYPES = {
 
 def read_json(text: Text, settings: Settings) -> Reading:
     above = settings.skip_rows or 0
-    is_array = not above and re.match(rb"\s*\[", text.head) is not None
+    is_array = not above and re.match(rb"\s*\[\s*[{\]]", text.head) is not None
 
     def pieces() -> Iterator[tuple[pa.Table | Objects, int]]:
         """Rows, and the blank lines among them."""
         if is_array:
-            yield _array(text), 0
+            elements = _array(text)
+            while some := list(islice(elements, _ARRAY_BATCH)):
+                yield some, 0
             return
         for block in blocks_of(text.name, without_lines(text.chunks(), above), None, above + 1):
             rows = _by_arrow(text.name, block) or list(_objects(text.name, block))
@@ -64,6 +70,11 @@ def read_json(text: Text, settings: Settings) -> Reading:
     reading = typed_reading(text.name, kind, list(are_lists), list(are_lists.values()), settings)
     reading.detected |= text.detected
     reading.notes += text.notes
+    if only and len(only[0][0]) == 1 and re.search(rb":\s*(\[\s*)?\{", text.head):
+        reading.notes.append(
+            "The file is one JSON object and was read as one row; if the rows lie inside it, "
+            "save them one a line."
+        )
     layout.tell_given_titles(above, reading.skipped, reading.notes)
 
     def batches() -> Iterator[pa.Table]:
@@ -146,36 +157,58 @@ def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
             yield _checked(name, f"line {line}", _parsed(name, record, line))
 
 
-def _array(text: Text) -> Objects:
-    data = b""
+def _array(text: Text) -> Iterator[dict[str, Any]]:
+    """One element at a time, as objects take many times the room of their text."""
+    data = bytearray()
     for chunk, _ in text.chunks():
-        if len(data := data + chunk) > MAX_ARRAY_BYTES:
+        data += chunk
+        if len(data) > MAX_ARRAY_BYTES:
             raise InputError(
                 f"{text.name} is one JSON array of over {MAX_ARRAY_BYTES >> 20} MiB; "
                 "save it as JSON Lines, one object a line."
             )
-    rows = enumerate(_parsed(text.name, data, 1), 1)
-    return [_checked(text.name, f"element {at}", row) for at, row in rows]
+    array = data.decode()
+    at, expected = 0, "["
+    with _sound(text.name, 1, "mend it, or write one whole object a line"):
+        for number in count(1):
+            if _END.fullmatch(array, at):
+                return
+            if not (mark := _MARK.match(array, at)) or mark[1] != expected:
+                raise json.JSONDecodeError("Expecting ',' or a final ']'", array, at)
+            if expected == "[" and _END.fullmatch(array, mark.end()):
+                return
+            row, at = _DECODER.raw_decode(array, mark.end())
+            expected = ","
+            yield _checked(text.name, f"element {number}", row)
 
 
 def _parsed(name: str, data: bytes, line: int) -> Any:
+    with _sound(name, line, "write one whole object a line"):
+        return _DECODER.decode(data.decode())
+
+
+@contextmanager
+def _sound(name: str, line: int, mend: str) -> Iterator[None]:
     try:
-        return json.loads(data.decode(), object_pairs_hook=_unique, strict=False)
+        yield
     except json.JSONDecodeError as error:
         line, cause = line + error.lineno - 1, error.msg.lower()
     except ValueError as error:
         cause = str(error).partition(":")[0].lower()
     except RecursionError:
         cause = "it is nested too deeply"
-    raise InputError(
-        f"{name}, line {line}: this is not sound JSON ({cause}); write one whole object a line."
-    )
+    else:
+        return
+    raise InputError(f"{name}, line {line}: this is not sound JSON ({cause}); {mend}.")
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found := dict(pairs)) < len(pairs):
         raise ValueError("an object repeats a key")
     return found
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_unique, strict=False)
 
 
 def _checked(name: str, where: str, row: Any) -> dict[str, Any]:

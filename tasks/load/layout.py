@@ -92,6 +92,10 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
     """The index of the header, or of the first row of data where there is no header."""
     filled = [at for at, row in enumerate(rows) if any(row)]
     first, width = filled[0], usual_width(rows)
+    plain = next((at for at in filled[:MOST_TITLES] if not rows[at][0].startswith("#")), first)
+    is_commented = has_header and plain > first and len(rows[plain]) == width > 1
+    if is_commented and _Body(rows[plain + 1 :], width).has_text_among_figures(rows[plain]):
+        return plain
     if width == 1 or (len(rows[first]) == width and all(rows[first])):
         return first
     used = _Body([rows[at] for at in filled[len(filled) // 2 :]], width).used
@@ -139,6 +143,12 @@ def looks_like_data(header: Row, rows: Sequence[Row]) -> bool:
     return 2 * body.resembling(header) >= max(1, _filled(header))
 
 
+def is_rule(row: Row) -> bool:
+    """The dashes that Markdown, psql and sqlcmd put below a header."""
+    line = "".join(row)
+    return any("---" in cell for cell in row) and not line.strip("-+: ")
+
+
 def may_end_in_footer(last: Row, width: int, used: int) -> bool:
     return len(last) != width or _is_sparse(last, used) or _is_remark(last[0])
 
@@ -148,6 +158,8 @@ def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: lis
     used = len(_Body(sample, width).used)
     filled = [at for at, row in enumerate(tail) if any(row)]
     odd: list[int] = []
+    if len(filled) > 1 and filled[-1] > filled[-2] + 1 and _TOTAL.fullmatch(tail[filled[-1]][0]):
+        odd.append(filled.pop())
     while filled and (len(tail[filled[-1]]) != width or _is_sparse(tail[filled[-1]], used)):
         odd.insert(0, filled.pop())
     suspects = {tuple(tail[at]) for at in odd}

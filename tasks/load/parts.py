@@ -6,9 +6,18 @@ from typing import Any, Protocol
 
 import pyarrow as pa
 
+from fuzzyrules.schemas.errors import InputError
+
 MAX_COLUMNS = 16_384  # as many as a spreadsheet has
 MAX_CELL_BYTES = 1 << 20
 MAX_LINE_BYTES = 16 << 20
+
+
+def oversized_cell(name: str, column: str) -> InputError:
+    return InputError(
+        f"A cell of column {column!r} in {name} is over {MAX_CELL_BYTES >> 20} MiB; "
+        "save the table without that column."
+    )
 
 
 @dataclass
@@ -26,7 +35,7 @@ class Reading:
     detected: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
-    """Lines that are no rows of the table, by kind: title, blank or footer."""
+    """Lines that are no rows of the table, by kind: title, header, blank or footer."""
 
 
 class Part(Protocol):

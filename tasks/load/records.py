@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, MAX_LINE_BYTES
 
 TAIL_BYTES = 1 << 16
@@ -20,12 +21,14 @@ class Block(NamedTuple):
     data: bytes
     line: int
     last: bool
+    next_line: int = 0
+    """The line at which the next block starts, if there is one."""
 
     def line_at(self, offset: int) -> int:
         return self.line + count_lines(self.data[:offset])
 
     def after(self, offset: int) -> "Block":
-        return Block(self.data[offset:], self.line_at(offset), self.last) if offset else self
+        return self._replace(data=self.data[offset:], line=self.line_at(offset))
 
 
 def count_lines(data: bytes) -> int:
@@ -41,6 +44,21 @@ def count_lines(data: bytes) -> int:
         returns[:-1] &= ~ends[1:]
         ends |= returns
     return int(np.count_nonzero(ends))
+
+
+def count_empty_records(data: bytes) -> int:
+    """The empty lines of a block, those inside quotes apart.
+
+    >>> count_empty_records(b'\\na\\r\\n\\r\\n"\\n\\n"\\n')
+    2
+    """
+    codes = np.frombuffer(data, np.uint8)
+    feeds, returns = codes == 10, codes == 13
+    empty = feeds | returns
+    empty[1:] &= feeds[:-1] | (returns[:-1] & returns[1:])
+    if b'"' in data and empty.any():
+        empty &= ~np.logical_xor.accumulate(codes == 34)
+    return int(np.count_nonzero(empty))
 
 
 def without_lines(chunks: Iterator[tuple[bytes, bool]], lines: int) -> Iterator[tuple[bytes, bool]]:
@@ -69,10 +87,10 @@ def blocks_of(
         if separator and b'"' in data:
             data, unfinished = _whole_records(name, Block(data, line, last), separator)
             rest = unfinished + rest
+        next_line = 0 if last else line + count_lines(data)
         if data or last:
-            yield Block(data, line, last)
-        if not last:
-            line += count_lines(data)
+            yield Block(data, line, last, next_line)
+        line = next_line
 
 
 def spans(data: bytes, start: int = 0) -> Iterator[tuple[int, int]]:
@@ -92,6 +110,10 @@ def fields(record: bytes, separator: bytes) -> list[str]:
         return text.split(mark)
     found = re.findall(f'(?:"((?:[^"]++|"")*+)"|([^{re.escape(mark)}]*+)).', text + mark, re.DOTALL)
     return [bare or quoted.replace('""', '"') for quoted, bare in found]
+
+
+def cells_of(record: bytes, separator: bytes) -> list[str]:
+    return list(map(trimmed, fields(record, separator)))
 
 
 def record_start(data: bytes, offset: int) -> int:
@@ -149,7 +171,9 @@ def _whole_records(name: str, block: Block, separator: bytes) -> tuple[bytes, by
         if opened == len(data):
             return data, b""
     start = record_start(data, opened)
-    if block.last or len(data) - opened > MAX_CELL_BYTES:
+    if len(data) - opened > MAX_CELL_BYTES:
+        raise too_long(name, block.line + count_lines(data[:opened]), "cell", MAX_CELL_BYTES)
+    if block.last:
         raise _unclosed(name, block.line + count_lines(data[:opened]))
     if len(data) - start > MAX_LINE_BYTES:
         raise too_long(name, block.line + count_lines(data[:start]), "row", MAX_LINE_BYTES)
@@ -185,6 +209,6 @@ def _requoted(name: str, block: Block, separator: bytes) -> tuple[bytes, int]:
 
 def _unclosed(name: str, line: int) -> InputError:
     return InputError(
-        f"{name}, line {line}: a quote opens a field and does not close it within "
-        f'{MAX_CELL_BYTES >> 20} MiB; close it, and write a quote inside a field as "".'
+        f"{name}, line {line}: a quote opens a field and none closes it; "
+        'close it, and write a quote inside a field as "".'
     )

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from pyarrow._compute import call_function
 
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes, code_type
-from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
@@ -17,7 +17,7 @@ from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.compiled import Kernel, in_threads
 from fuzzyrules.tasks.itemsets import Numbers, Units
-from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, Reading
+from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, Reading, oversized_cell
 
 STAGE = "rows"
 VERSION = 1
@@ -25,18 +25,24 @@ ROWS, VALUES = "rows.parquet", "values.parquet"
 MAX_SHARD_CELLS = 1 << 25
 MAX_SHARD_BYTES = 1 << 29
 MAX_ENUM_VALUES = 4096  # an Enum's values are repeated in the file's metadata
+_FEW_TEXTS = 1024  # Python sorts so many sooner than Polars starts
 
 
 @dataclass(frozen=True)
 class Column:
-    """`values` are distinct and sorted, with null last if a cell is missing. Codes index them."""
+    """`values` are distinct, and sorted if few. `counts` has one more if a cell is missing."""
 
     values: pl.Series
     counts: Units
     codes: Codes
 
+    def listed(self) -> pl.Series:
+        """A value for each count."""
+        is_whole = len(self.counts) == len(self.values)
+        return self.values if is_whole else self.values.extend_constant(None, 1)
+
     def cells(self) -> CodedText:
-        return CodedText(self.values.drop_nulls(), self.codes, len(self.values) <= MAX_ENUM_VALUES)
+        return CodedText(self.values, self.codes, len(self.values) <= MAX_ENUM_VALUES)
 
 
 def tidy(text: pl.Expr) -> pl.Expr:
@@ -104,11 +110,7 @@ def _coded(batches: list[pa.Table], names: list[str], part: str) -> list[Column]
     texts = pl.Series(pa.chunked_array([one for column in dictionaries for one in column]))
     ends = np.cumsum([sum(map(len, column)) for column in dictionaries])
     if len(oversized := (texts.str.len_bytes() > MAX_CELL_BYTES).arg_true()):
-        name = names[np.searchsorted(ends, oversized[0], side="right")]
-        raise InputError(
-            f"A cell of column {name!r} in {part} is over {MAX_CELL_BYTES >> 20} MiB; "
-            "save the table without that column."
-        )
+        raise oversized_cell(part, names[np.searchsorted(ends, oversized[0], side="right")])
     texts = pl.DataFrame({"text": texts}).select(tidy(pl.col("text"))).to_series()
     starts = [0, *ends[:-1]]
     return in_threads(
@@ -137,7 +139,7 @@ def _recode(indices: Numbers, code_of: Codes, codes: Codes, tallies: Units) -> N
 
 def _column(texts: pl.Series, chunks: list[pa.DictionaryArray], steps: int) -> Column:
     """`texts` are the chunks' dictionaries, end to end and tidied."""
-    values, code_of = _sorted_distinct(texts)
+    values, code_of = _distinct(texts)
     missing = len(values)
     codes = np.empty(sum(map(len, chunks)), code_type(missing))
     tallies = np.zeros((missing + 1, 4), np.int64)
@@ -153,27 +155,32 @@ def _column(texts: pl.Series, chunks: list[pa.DictionaryArray], steps: int) -> C
     used = counts > 0
     if not used[:missing].all():  # a dictionary may hold values of other shards' rows
         codes = (np.cumsum(used) - 1).astype(code_type(int(used[:missing].sum()))).take(codes)
-    values = values.extend_constant(None, 1).gather(np.flatnonzero(used))
+        values = values.filter(used[:missing])
     return Column(values, counts[used], codes)
 
 
-def _sorted_distinct(texts: pl.Series) -> tuple[pl.Series, Codes]:
+def _distinct(texts: pl.Series) -> tuple[pl.Series, Codes]:
     """Also each text's position among them, null's being the one past the last."""
-    ranks = texts.rank("dense")
-    size = int(ranks.max() or 0)  # type: ignore[arg-type]
-    positions = ranks.fill_null(size + 1).to_numpy() - 1
-    example = np.empty(size + 1, np.uint32)
-    example[positions] = np.arange(len(texts))
-    return texts.gather(example[:size]), positions
+    if len(texts) > _FEW_TEXTS:
+        coded = call_function("dictionary_encode", [texts.to_arrow()])
+        values, positions = pl.Series(coded.dictionary), pl.Series(coded.indices)
+        if len(values) <= MAX_ENUM_VALUES:
+            positions = (values.rank() - 1).cast(pl.Int32).gather(positions)
+            values = values.sort()
+        return values, positions.fill_null(len(values)).to_numpy()
+    listed = texts.to_list()
+    ordered = sorted(set(listed) - {None})
+    position = {text: at for at, text in enumerate([*ordered, None])}
+    return pl.Series(ordered, dtype=pl.String), np.array([position[t] for t in listed], np.int32)
 
 
 def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -> Entry:
     names, row_count = list(columns), len(next(iter(columns.values())).codes)
-    sizes = [len(column.values) for column in columns.values()]
+    sizes = [len(column.counts) for column in columns.values()]
     values = pl.DataFrame(
         {
             "dimension": pl.Series(names).gather(np.repeat(np.arange(len(names)), sizes)),
-            "value": pl.concat([column.values for column in columns.values()], rechunk=True),
+            "value": pl.concat([column.listed() for column in columns.values()], rechunk=True),
             "count": np.concatenate([column.counts for column in columns.values()]),
         }
     )

@@ -120,6 +120,18 @@ def _unnamed(note: str, part: Part) -> str:
     return note.replace(f"{part.name}: ", "").replace(part.name, "the file")
 
 
+def _notes(inputs: list[Facts]) -> list[str]:
+    """What holds for many files is said once."""
+    files: dict[str, list[str]] = {}
+    for one in inputs:
+        for note in one["notes"]:
+            files.setdefault(note, []).append(Path(one["name"]).name)
+    return [
+        f"{first}{f' and {len(others):,} more' if others else ''}: {note}"
+        for note, (first, *others) in files.items()
+    ]
+
+
 def _rows_fingerprint(inputs: list[Facts]) -> str:
     return fingerprints.of_content([key for one in inputs for key in one["shards"]])
 
@@ -131,6 +143,6 @@ def _result(session: Session, inputs: list[Facts], rows_read: int, reused: bool)
         if one["fingerprint"]:
             record = store.find(STAGE, _part_key(one["fingerprint"], session.settings))
             entries += [record] if record else []
-        session.note(*(f"{Path(one['name']).name}: {note}" for note in one["notes"]))
+    session.note(*_notes(inputs))
     recipe = Recipe(VERSION, _reading(session.settings), {"source": _rows_fingerprint(inputs)})
     return StageResult(STAGE, recipe, reused, entries, {"inputs": inputs}, {"rows_read": rows_read})

@@ -13,14 +13,15 @@ import pyarrow as pa
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.tasks.load import headers, layout
-from fuzzyrules.tasks.load.parts import Reading
+from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, MAX_LINE_BYTES, Reading
 from fuzzyrules.tasks.load.spelling import column_of, table_of, text_of
 from fuzzyrules.tasks.load.streams import CHUNK_BYTES, damaged
 from fuzzyrules.tasks.load.typed import batch_rows
 
 MAX_UNPACKED_BYTES = 2 << 30
-MAX_SHEET_CELLS = 50_000_000
+MAX_SHEET_CELLS = 30_000_000
 
 Rows = list[list[Any]]
 
@@ -38,6 +39,10 @@ def is_workbook(name: str, path: Path) -> bool:
             if sum(one.file_size for one in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise _too_large(name, f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB")
             for member in members:
+                if member.endswith(".xml") and archive.getinfo(member).file_size > MAX_LINE_BYTES:
+                    with archive.open(member) as content:
+                        if _holds_long_text(content):
+                            raise _too_large(name, f"has a cell of over {MAX_CELL_BYTES >> 20} MiB")
                 if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                     with archive.open(member) as sheet:
                         if _spanned_cells(sheet) > MAX_SHEET_CELLS:
@@ -148,6 +153,11 @@ def _sound(name: str) -> Iterator[None]:
         raise damaged(name, "Excel", error) from None
 
 
+def _holds_long_text(xml: IO[bytes]) -> bool:
+    pieces = iter(lambda: xml.read(CHUNK_BYTES), b"")
+    return any(len(piece) == CHUNK_BYTES and b"<" not in piece for piece in pieces)
+
+
 def _spanned_cells(sheet: IO[bytes]) -> int:
     """The cells from A1 to the last row and column. One stray value far out makes them many."""
     data = sheet.read(4096)
@@ -188,8 +198,8 @@ def _without_margins(table: Rows) -> Rows:
 
 
 def _is_blank(cells: list[Any]) -> bool:
-    return all(type(cell) is str and not cell.strip() for cell in cells)
+    return all(type(cell) is str and not trimmed(cell) for cell in cells)
 
 
 def _texts(rows: Rows) -> list[list[str]]:
-    return [[(text_of(cell) or "").strip() for cell in row] for row in rows]
+    return [[trimmed(text_of(cell) or "") for cell in row] for row in rows]
