@@ -92,7 +92,7 @@ def _schema(run: StoredRun, entry: Entry, kind: str, table: pl.DataFrame) -> Tab
         case "candidates":
             return tables.candidates(entry.facts["level"], rows, run.table.multi_valued)
         case "shard-counts":
-            return tables.shard_counts(dict.fromkeys(table.columns, rows))
+            return tables.shard_counts(dict.fromkeys(table.columns, int(rows)))
         case "rules":
             tested = settings.rules and settings.significance is not None
             return results.rules(rows, run.table.multi_valued, tested)

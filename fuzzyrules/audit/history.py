@@ -15,7 +15,7 @@ from fuzzyrules.store.collect import collect
 from fuzzyrules.store.runs import COMPLETE, Manifest, history, require_store
 from fuzzyrules.tasks.reasons import setting_changes
 
-_COLUMNS = {
+_COLUMNS: dict[str, Any] = {
     "run_id": pl.String,
     "status": pl.String,
     "latest": pl.Boolean,

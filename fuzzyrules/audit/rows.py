@@ -45,8 +45,8 @@ class MinedRows:
     def values(self, column: str, cells: pl.Series) -> pl.DataFrame:
         """One column, `value`: each cell's value, or its list of them."""
         cleaning = self.run.table.cleaning
-        markers = pl.lit(pl.Series(cleaning.missing, dtype=pl.String))
-        markers = pl.select(cleaning.spelled(markers)).to_series().implode()
+        typed = pl.lit(pl.Series(cleaning.missing, dtype=pl.String))
+        markers = pl.select(cleaning.spelled(typed)).to_series().implode()
 
         def cleaned(text: pl.Expr) -> pl.Expr:
             return pl.when(~cleaning.spelled(text).is_in(markers)).then(cleaning.spelled(text))
@@ -149,7 +149,8 @@ def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Se
     used = {place: items[place] for place in itemsets.explode(empty_as_null=False).unique()}
     for rows in mined_rows(run, "counting"):
         memberships = rows.memberships(used)
-        degrees, counts = _Degrees(memberships, run.settings.tnorm), []
+        degrees = _Degrees(memberships, run.settings.tnorm)
+        counts: list[int] = []
         for start in range(0, len(itemsets), ITEMSETS_AT_ONCE):
             batch = itemsets.slice(start, ITEMSETS_AT_ONCE).to_list()
             sums = (degrees.total(one).alias(f"sum {at}") for at, one in enumerate(batch))
@@ -164,7 +165,8 @@ def rows_holding(
     run: StoredRun, items: Sequence[Item], limit: int | None
 ) -> tuple[pl.DataFrame, int]:
     """The first rows that hold all the items to some degree, and how many there are in all."""
-    numbered, parts, found = dict(enumerate(sorted(set(items)))), [], 0
+    numbered, found = dict(enumerate(sorted(set(items)))), 0
+    parts: list[pl.DataFrame] = []
     for rows in mined_rows(run, "finding rows"):
         memberships = rows.memberships(numbered)
         degree = _Degrees(memberships, run.settings.tnorm).of_rows(list(numbered))
