@@ -38,8 +38,8 @@ function draw(target, traces, { xaxis, yaxis, ...layout }) {
 
 const titled = (text) => ({ title: { text, standoff: 6 } });
 
-/** At most about six round ticks, for an axis that holds logarithms. */
-function logTicks(low, high, unit = "") {
+/** Round ticks for an axis that holds logarithms. */
+function logTicks(low, high, unit = "", most = 7) {
   const within = (steps) => {
     const found = [];
     for (let power = Math.floor(low); power <= high; power++) {
@@ -48,7 +48,7 @@ function logTicks(low, high, unit = "") {
     return found.filter((tick) => Math.log10(tick) >= low - 1e-9 && Math.log10(tick) <= high + 1e-9);
   };
   const choices = [[1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3]];
-  let ticks = choices.map(within).find((found) => found.length <= 7) ?? within([1]);
+  let ticks = choices.map(within).find((found) => found.length <= most) ?? within([1]);
   if (ticks.length < 2) ticks = [10 ** low, 10 ** high];
   return { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => figure(tick) + unit) };
 }
@@ -101,7 +101,7 @@ function drawScatter(target, rules, lifts, height) {
   const supports = logRange(drawn.map((rule) => rule.support));
   draw(target, [trace], {
     height,
-    xaxis: { ...titled("support"), ...logTicks(...supports) },
+    xaxis: { ...titled("support"), ...logTicks(...supports, "", target.clientWidth < 480 ? 4 : 7) },
     yaxis: titled("confidence"),
   });
   return drawn.length;
@@ -188,7 +188,7 @@ function drawLevel(target, level) {
     barmode: "stack",
     xaxis: {
       ...titled(level.unit ? "support, as a share of the rows" : "support"),
-      ...logTicks(...range, level.unit),
+      ...logTicks(...range, level.unit, 5),
       range,
     },
     yaxis: { rangemode: "tozero", ...(tallest < 6 ? { dtick: 1 } : { nticks: 5 }) },

@@ -27,7 +27,7 @@ function card(title, ...children) {
 
 /** `columns` are [title, class] pairs. */
 function table(columns, rows) {
-  const kind = (at) => ({ class: columns[at][1] ?? "" });
+  const kind = (at) => ({ class: columns[at][1] ?? "", "data-title": columns[at][0].toLowerCase() });
   const row = (cells, tag) => element("tr", {}, cells.map((c, at) => element(tag, kind(at), c)));
   return element(
     "table",

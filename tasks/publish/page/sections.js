@@ -65,7 +65,9 @@ function showDimensions({ dimensions, kept, run }) {
   const columns = [["Column"], ["n(D)", "number"], ["Missing", "number"], ["Why"]];
   const group = (title, count, qualified) => {
     const rows = dimensions.shown.filter((one) => one.qualified === qualified).map(cells);
-    return card(`${title}: ${whole(count)}`, rows.length ? table(columns, rows) : null);
+    const width = qualified ? 3 : 4; // every kept column has the same reason
+    const listed = table(columns.slice(0, width), rows.map((row) => row.slice(0, width)));
+    return card(`${title}: ${whole(count)}`, rows.length ? listed : null);
   };
   const groups = [group("Kept", kept, true), group("Left out", dimensions.total - kept, false)];
   fill("dimensions", element("div", { class: "pair" }, groups), leftOut(dimensions, "column"));
@@ -88,12 +90,14 @@ function showChanges({ changes }) {
   fill("changes", card(`Since run ${changes.since}`, bullets(changes.lines), leftOut(changes.lines, "line")));
   const move = (pair, format) => pair.filter((one) => one !== null).map(format).join(" → ");
   const cells = (rule) => [rule.text, move(rule.confidence, fixed(3)), move(rule.support, figure)];
-  const columns = [["Rule"], ["Confidence", "number"], ["Support", "number"]];
+  const columns = [["Rule", "side"], ["Confidence", "number"], ["Support", "number"]];
   for (const [change, title] of [["gained", "Gained"], ["lost", "Lost"], ["moved", "Moved furthest"]]) {
     const shown = changes.rules.filter((rule) => rule.change === change);
     if (!shown.length) continue;
     const more = leftOut({ shown, total: shown[0].total }, "rule", "“fuzzyrules diff” has them all.");
-    fill("changes", card(title, table(columns, shown.map(cells)), more));
+    const listed = table(columns, shown.map(cells));
+    listed.className = "rules";
+    fill("changes", card(title, listed, more));
   }
 }
 
