@@ -16,7 +16,9 @@ _LEAST_DEVIATIONS = 4  # among thousands of rules, chance alone gives some 3
 _LEAST_GAIN = 0.05  # the share of a rule's misses that each item of its antecedent must remove
 _PER_ANTECEDENT_ITEM, _PER_CONSEQUENT_ITEM = 0.75, 0.5
 _PER_SHOWN_ITEM, _PER_SHOWN_GROUP = 0.6, 0.8
-_SYNONYM = 0.2
+_SYNONYM = 0.1
+_NEWS = 0.1  # the gap in confidence that sets a rule apart from a more or less general one
+_FEW_VALUES = -0.4  # outcomes tend to have few values, so merit goes with this power of their n(D)
 
 
 def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
@@ -32,6 +34,11 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
     counts = mined.counts[rules.nodes]
     # Sides that hold in the same rows are mostly one fact twice, like a code and its label.
     merit[(counts == counts[:, :1]).all(axis=1)] *= _SYNONYM
+    outcomes = _padded(mined.lattice, rules.consequent, mined.lattice.items)
+    merit *= (
+        np.append(mined.vocabulary.frame["cardinality"], 1)[outcomes].max(axis=1) ** _FEW_VALUES
+    )
+    confidence = counts[:, 0] / counts[:, 1]
     sizes, picked = (items >= 0).sum(axis=1), list[int]()
     while available.any() and len(picked) < SHOWN:
         best = int(np.where(available, merit, -np.inf).argmax())
@@ -39,7 +46,10 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
         shared = np.isin(items, items[best, : sizes[best]]).sum(axis=1)
         alike = np.isin(groups, groups[best, : sizes[best]]).sum(axis=1)
         # The same items turned round, or with some added or left out, tell the same story.
-        available &= shared < np.minimum(sizes, sizes[best])
+        is_news = (outcomes == outcomes[best]).all(axis=1) & (
+            abs(confidence - confidence[best]) >= _NEWS
+        )
+        available &= is_news | (shared < np.minimum(sizes, sizes[best]))
         merit[(counts == counts[best]).all(axis=1)] *= _SYNONYM
         merit *= _PER_SHOWN_ITEM**shared * _PER_SHOWN_GROUP ** (alike * alike)
     return picked
@@ -79,7 +89,7 @@ def _padded(lattice: Lattice, nodes: Nodes, beside_items: Numbers) -> Numbers:
 
 
 def _is_lean(mined: Mined, rules: Rules, items: Numbers) -> NDArray[np.bool_]:
-    """Whether each antecedent item raises the confidence, and no consequent item is a given."""
+    """Whether each antecedent item raises the confidence, and each consequent item is raised."""
     lattice, counts = mined.lattice, mined.counts
     left = _padded(lattice, rules.antecedent, lattice.items)
     is_left = (items[:, :, None] == left[:, None, :]).any(axis=2) & (items >= 0)
@@ -92,6 +102,9 @@ def _is_lean(mined: Mined, rules: Rules, items: Numbers) -> NDArray[np.bool_]:
     lean = np.ones(len(rules), np.bool_)
     lean[rule[misses[rule] >= misses_without * (1 - _LEAST_GAIN)]] = False
     shorter_right = _padded(lattice, rules.consequent, lattice.without)
-    adds_little = counts[shorter_right] < counts[rules.consequent, None] * _LEAST_LIFT
-    lean[(adds_little & (shorter_right >= 0)).any(axis=1)] = False
+    is_right = ~is_left & (items >= 0)
+    rule = np.nonzero(is_right)[0]
+    shorter_whole = _padded(lattice, rules.whole, lattice.without)[is_right]
+    usual = counts[rules.consequent][rule] / counts[shorter_right[shorter_right >= 0]]
+    lean[rule[counts[rules.whole][rule] / counts[shorter_whole] < usual * _LEAST_LIFT]] = False
     return lean
