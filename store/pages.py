@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
+from pyarrow._compute import call_function  # pyarrow.compute takes 60 ms to import
 
 from fuzzyrules.schemas.coded import CodedText, Codes
 from fuzzyrules.store import thrift
@@ -31,13 +32,18 @@ class Page:
 
 def dictionary_page(values: pl.Series) -> Page:
     """Each value after its length."""
+    texts = values.to_arrow().view(pa.large_binary())
     lengths = values.str.len_bytes().to_numpy().astype("<u4")
-    spans = np.column_stack([np.full_like(lengths, 4), lengths]).reshape(-1)
-    is_text = np.tile([False, True], len(values)).repeat(spans)
-    body = np.empty(len(is_text), np.uint8)
-    body[~is_text] = lengths.view(np.uint8)
-    body[is_text] = np.frombuffer(values.str.join("").item().encode(), np.uint8)
+    prefixes = _binaries(np.arange(len(values) + 1, dtype=np.int64) * 4, lengths)
+    nothing = _binaries(np.zeros(2, np.int64), b"")[0]
+    joined = call_function("binary_join_element_wise", [prefixes, texts, nothing])
+    body = joined.buffers()[2][: lengths.nbytes + int(lengths.sum())]
     return _page(_DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [body])
+
+
+def _binaries(offsets: NDArray[np.int64], content: Any) -> pa.Array:
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
 
 
 def text_page(text: CodedText, start: int, stop: int) -> Page:

@@ -7,13 +7,16 @@ import polars as pl
 
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks import encode
+from fuzzyrules.tasks.apriori.blocks import aligned, block_width, blocked
 from fuzzyrules.tasks.apriori.kernels import TNORMS, Degrees, Words, count_crisp, count_graded
+from fuzzyrules.tasks.apriori.merging import merged
 from fuzzyrules.tasks.compiled import over_ranges
 from fuzzyrules.tasks.itemsets import Numbers, Units
 
-BLOCK_WORDS = 512
 GRADED_BLOCK_WORDS = 32
-VECTOR_WORDS = 32
+MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
+MERGE_FROM_WORDS = 256
+MERGE_UP_TO_ITEMS = 256
 
 
 @dataclass(frozen=True)
@@ -22,21 +25,34 @@ class Bitmaps:
 
     slots: dict[str, int]
     blocks: Words
+    exponents: Words
+    """[block, word]: a bit of that word stands for 2 ** exponent rows."""
     graded: Degrees
 
     @staticmethod
     def of(table: pl.DataFrame, rows: int) -> "Bitmaps":
         words = -(-rows // 64)
-        width = min(BLOCK_WORDS, words if words == 1 else -(-words // VECTOR_WORDS) * VECTOR_WORDS)
+        width = block_width(words)
         crisp = [(item, bits) for item, bits, _ in table.iter_rows() if bits is not None]
         graded = [(item, held) for item, _, held in table.iter_rows() if held is not None]
-        blocks = _blocked([b"", *(bits for _, bits in crisp)], words, width, "<u8")
+        blocks = blocked([b"", *(bits for _, bits in crisp)], words, width, "<u8")
         graded_width = 64 * min(width, GRADED_BLOCK_WORDS)
         return Bitmaps(
             {item: slot for slot, (item, _) in enumerate(crisp + graded, 1)},
             blocks,
-            _blocked([held for _, held in graded], rows, graded_width, "<u2"),
+            np.zeros_like(blocks[:, 0]),
+            blocked([held for _, held in graded], rows, graded_width, "<u2"),
         )
+
+    @property
+    def size(self) -> int:
+        return self.blocks.nbytes + self.graded.nbytes
+
+    def with_rows_merged(self, names: list[str]) -> "Bitmaps":
+        """Good for itemsets of these crisp items alone."""
+        slots = np.array([self.slots.get(name, 0) for name in names], np.int32)
+        numbers = {name: slot for slot, name in enumerate(names)}
+        return Bitmaps(numbers, *merged(self.blocks, slots), self.graded)
 
     def count(self, items: Numbers, names: list[str], tnorm: str) -> Units:
         slots = np.array([self.slots.get(name, 0) for name in names], np.int32)
@@ -52,9 +68,13 @@ class Bitmaps:
         units = np.zeros(len(items), np.int64)
         steps = len(items) * self.blocks[:, 0].size
         kernel = count_crisp.sized(steps)
-        over_ranges(
-            lambda a, b: kernel(items[a:b], slots, self.blocks, units[a:b]), len(items), steps // 8
-        )
+
+        def count(start: int, stop: int) -> None:
+            prefixes = aligned((items.shape[1], self.blocks.shape[2]), np.uint64)
+            rows = slice(start, stop)
+            kernel(items[rows], slots, self.blocks, self.exponents, prefixes, units[rows])
+
+        over_ranges(count, len(items), steps // 8)
         return units
 
     def _count_graded(self, items: Numbers, slots: Numbers, tnorm: int) -> Units:
@@ -69,22 +89,13 @@ class Bitmaps:
         return units
 
 
-def _blocked(buffers: list[bytes], length: int, width: int, kind: str) -> np.ndarray:
-    """[block, buffer, element], padded with zeros."""
-    blocks = np.empty((-(-length // width), len(buffers), width), kind)
-    for at, buffer in enumerate(buffers):
-        padded = buffer.ljust(blocks[:, at].nbytes, b"\0")
-        blocks[:, at] = np.frombuffer(padded, kind).reshape(-1, width)
-    return blocks
-
-
 def read_bitmaps(store: Store, key: str) -> Bitmaps:
     bitmaps: Bitmaps | None = store.memo.get(f"{key}/blocked")
     if bitmaps is None:
         entry, table = store.get(encode.STAGE, key), store.memo.take(key)
         table = entry.read(encode.BITMAPS) if table is None else table
         bitmaps = Bitmaps.of(table, entry.facts["rows"])
-        store.memo.keep(f"{key}/blocked", bitmaps, bitmaps.blocks.nbytes + bitmaps.graded.nbytes)
+        store.memo.keep(f"{key}/blocked", bitmaps, bitmaps.size)
     return bitmaps
 
 
@@ -95,7 +106,29 @@ class Counting:
     bitmaps: str
     items: Numbers
     names: list[str]
+    used: list[int]
+    """The positions in `names` that the items can have."""
     tnorm: str
+
+
+def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
+    """With equal rows merged, where there are candidates enough for that to pay."""
+    place, names = f"{job.bitmaps}/merged", [job.names[at] for at in job.used]
+    known: Bitmaps | None = store.memo.get(place)
+    if known and all(name in known.slots for name in names):
+        return known
+    bitmaps = read_bitmaps(store, job.bitmaps)
+    if (
+        bitmaps.graded.size
+        or len(job.items) < MERGE_FROM_CANDIDATES
+        or bitmaps.exponents.size < MERGE_FROM_WORDS
+        or len(names) > MERGE_UP_TO_ITEMS
+    ):
+        return bitmaps
+    bitmaps = bitmaps.with_rows_merged(names)
+    store.memo.take(place)
+    store.memo.keep(place, bitmaps, bitmaps.size)
+    return bitmaps
 
 
 def count_expression(bitmaps: Bitmaps, names: list[str], tnorm: str) -> pl.Expr:
@@ -110,5 +143,5 @@ def count_expression(bitmaps: Bitmaps, names: list[str], tnorm: str) -> pl.Expr:
 
 
 def count_shard(store: Store, job: Counting) -> Units:
-    count = count_expression(read_bitmaps(store, job.bitmaps), job.names, job.tnorm)
+    count = count_expression(_shortest_bitmaps(store, job), job.names, job.tnorm)
     return pl.LazyFrame({"items": job.items}).select(count).collect().to_series().to_numpy()

@@ -24,20 +24,27 @@ def _shared_prefix(items: Numbers, row: int) -> int:
 
 
 @Kernel
-def count_crisp(items: Numbers, slots: Numbers, blocks: Words, units: Units) -> None:
-    """Add the rows that hold each itemset: AND and popcount."""
+def count_crisp(
+    items: Numbers, slots: Numbers, blocks: Words, exponents: Words, prefixes: Words, units: Units
+) -> None:
+    """Add the rows that hold each itemset: AND and popcount. `prefixes` is room to work in."""
     last, width = items.shape[1] - 1, blocks.shape[2]
-    prefixes = np.empty((last + 1, width), np.uint64)
     prefixes[0] = ~np.uint64(0)
     for block in range(len(blocks)):
+        has_weights = exponents[block].any()
         for row in range(len(items)):
             for depth in range(_shared_prefix(items, row), last):
                 slot = slots[items[row, depth]]
                 for word in range(width):
                     prefixes[depth + 1, word] = prefixes[depth, word] & blocks[block, slot, word]
             slot, rows = slots[items[row, last]], 0
-            for word in range(width):
-                rows += popcount(prefixes[last, word] & blocks[block, slot, word])
+            if has_weights:
+                for word in range(width):
+                    held = popcount(prefixes[last, word] & blocks[block, slot, word])
+                    rows += held << int(np.int64(exponents[block, word]))
+            else:
+                for word in range(width):
+                    rows += popcount(prefixes[last, word] & blocks[block, slot, word])
             units[row] += rows * UNITS
 
 

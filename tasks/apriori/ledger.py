@@ -28,6 +28,7 @@ class Ledger:
     recipe: Recipe
     stage: str
     items: Numbers
+    used: list[int]
     fingerprint: str
     vocabulary: Vocabulary
     shards: list[Facts]
@@ -64,7 +65,7 @@ class Ledger:
             gap = units[shard["identity"]] == UNKNOWN
             if gap.any():
                 items = self.items if gap.all() else self.items[gap]
-                jobs.append(Counting(shard["key"], items, names, tnorm))
+                jobs.append(Counting(shard["key"], items, names, self.used, tnorm))
                 gaps.append((shard["identity"], gap))
         if jobs:
             self.session.before_real_work(self.recipe)

@@ -11,7 +11,7 @@ from fuzzyrules.tasks.apriori.join import Linked
 from fuzzyrules.tasks.apriori.ledger import Ledger
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.coded import write_coded
-from fuzzyrules.tasks.itemsets import Itemsets
+from fuzzyrules.tasks.itemsets import Itemsets, used_items
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 VERSION = 1
@@ -41,7 +41,8 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
 
     vocabulary, candidates = search.vocabulary, _candidates(search, room)
     items, fingerprint = candidates.items, _candidates_fingerprint(search)
-    ledger = Ledger(session, recipe, stage, items, fingerprint, vocabulary, shards, recount)
+    used = np.flatnonzero(used_items(items, len(vocabulary))).tolist()
+    ledger = Ledger(session, recipe, stage, items, used, fingerprint, vocabulary, shards, recount)
 
     def build(draft: Draft) -> Facts:
         units, shard_groups = ledger.total(draft)

@@ -44,9 +44,12 @@ def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> CodedTable:
     for level in levels:
         rows = slice(start, start + len(level))
         sizes[rows], start = level.level, rows.stop
+        first = offsets[rows.start]
+        offsets[rows.start : start + 1] = np.arange(
+            first, first + level.items.size + 1, level.level
+        )
         np.divide(level.units, UNITS, out=counts[rows])
         supported[rows] = supports(level, vocabulary)
-    np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
     items = item_lists([level.items.reshape(-1) for level in levels], offsets, vocabulary)
     figures = pl.DataFrame({"level": sizes, "count": counts, "support": supported})
     return CodedTable({"items": items}, figures)

@@ -1,0 +1,35 @@
+"""Bitmaps cut into blocks that fit the processor's cache, as [block, item, element]."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCK_WORDS = 512
+VECTOR_WORDS = 32
+"""What the kernels' inner loops take in one turn."""
+_CACHE_LINE = 64
+
+
+def block_width(words: int) -> int:
+    """Blocks are even, so that little of the last is padding."""
+    blocks = -(-words // BLOCK_WORDS)
+    return 1 if words <= 1 else -(-words // (blocks * VECTOR_WORDS)) * VECTOR_WORDS
+
+
+def aligned(shape: tuple[int, ...], kind: Any) -> NDArray[Any]:
+    """An empty array whose vectors do not straddle cache lines."""
+    size = prod(shape) * np.dtype(kind).itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start + size].view(kind).reshape(shape)
+
+
+def blocked(buffers: list[bytes], length: int, width: int, kind: str) -> NDArray[Any]:
+    """Each buffer is padded with zeros."""
+    blocks = aligned((-(-length // width), len(buffers), width), kind)
+    for at, buffer in enumerate(buffers):
+        padded = buffer.ljust(blocks[:, at].nbytes, b"\0")
+        blocks[:, at] = np.frombuffer(padded, kind).reshape(-1, width)
+    return blocks

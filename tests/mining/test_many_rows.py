@@ -1,0 +1,56 @@
+"""Paths that only large tables take, against counts made in plain NumPy."""
+
+from itertools import combinations
+
+import numpy as np
+import polars as pl
+import pytest
+
+import fuzzyrules
+from fuzzyrules.tasks.apriori import count
+from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.stored import StoredRun
+
+
+@pytest.mark.parametrize(("columns", "values"), [(5, 3), (5, 15), (4, 33)])
+def test_merging_equal_rows_changes_no_count(columns, values, monkeypatch):
+    merges, merged = [], count.merged
+    monkeypatch.setattr(count, "MERGE_FROM_CANDIDATES", 20)
+    monkeypatch.setattr(count, "merged", lambda *given: merges.append(1) or merged(*given))
+    random = np.random.default_rng(values)
+    distinct = random.integers(values, size=(3_000, columns))
+    cells = distinct[random.zipf(1.3, size=70_001) % len(distinct)]
+    table = pl.DataFrame(cells, orient="row")
+
+    expected = {}
+    for level in (1, 2, 3):
+        for chosen in combinations(range(columns), level):
+            for found, rows in zip(
+                *np.unique(cells[:, chosen], axis=0, return_counts=True), strict=True
+            ):
+                if rows >= 40:
+                    items = zip(chosen, found, strict=True)
+                    expected[tuple((f"column_{at}", str(value)) for at, value in items)] = rows
+    result = fuzzyrules.mine(
+        table,
+        lambda_=values,
+        beta=40,
+        max_level=3,
+        weighting="none",
+        rules=False,
+        shard_rows=40_000,
+    )
+    found = result.itemsets.select("items", "count").iter_rows()
+    assert {tuple(tuple(item.values()) for item in items): n for items, n in found} == expected
+    assert merges
+
+
+@pytest.mark.parametrize("distinct", [700, 3_000, 9_000])
+def test_a_column_of_many_values_is_stored_cell_for_cell(distinct, store):
+    numbers = np.random.default_rng(distinct).integers(distinct, size=20_000)
+    cells = [None if number % 50 == 0 else f"v{number}" for number in numbers]
+    padded = [cell and " " * (at % 2) + cell for at, cell in enumerate(cells)]
+    result = fuzzyrules.mine(pl.DataFrame({"many": padded, "one": "x"}), store=store)
+    shard = StoredRun.open(store).entry("load")
+    assert shard.read(shards.ROWS)["many"].to_list() == cells
+    assert result.dimensions["cardinality"][0] == len(set(cells) - {None})
