@@ -6,11 +6,20 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import itemsets
+from benchmarks import itemsets, kernel, reuse, rules, scale, startup
 from benchmarks.tables import MissingTableError, Tables
 
 BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     **{name: partial(itemsets.benchmark, case) for name, case in itemsets.CASES.items()},
+    "rules": rules.beside_mlxtend,
+    "single-consequents": rules.beside_pyfim,
+    "rerun": reuse.rerun,
+    "nightly": reuse.nightly,
+    "graded": scale.graded,
+    "kernel": kernel.benchmark,
+    "direct": startup.direct,
+    "prefect": startup.through_prefect,
+    "hundred-million": scale.hundred_million,
 }
 
 
@@ -22,9 +31,9 @@ def main() -> None:
     parsed = parser.parse_args()
     if unknown := set(parsed.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}")
-    with tempfile.TemporaryDirectory(prefix="fuzzyrules-bench-") as scratch:
-        for name in parsed.names or BENCHMARKS:
-            print(name, flush=True)
+    for name in parsed.names or BENCHMARKS:
+        print(name, flush=True)
+        with tempfile.TemporaryDirectory(prefix="fuzzyrules-bench-") as scratch:
             try:
                 BENCHMARKS[name](Tables(parsed.data, Path(scratch)), parsed.repeats)
             except MissingTableError as error:

@@ -1,15 +1,14 @@
 """Frequent itemsets from file to file, beside the peers."""
 
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from benchmarks import peers
-from benchmarks.ours import mine
+from benchmarks import ours, peers
 from benchmarks.peers import Problem
 from benchmarks.tables import CENSUS, Tables
 from benchmarks.timing import Contestant, race, verdict
@@ -22,7 +21,6 @@ PEERS: dict[str, Callable[[Problem, Path], None]] = {
     "mlxtend fpgrowth": peers.mlxtend,
 }
 US = "fuzzyrules"
-WARM_UP_LEVELS = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Case:
         return tables.resampled(rows) if rows else tables.parquet(self.table)
 
     @property
-    def settings(self) -> dict[str, object]:
+    def settings(self) -> dict[str, Any]:
         return {
             "lambda_": self.lambda_,
             "beta": f"{self.percent}%",
@@ -51,7 +49,7 @@ class Case:
     def problem(self, table: Path) -> Problem:
         sizes = pl.scan_parquet(table).select(pl.all().n_unique()).collect(engine="streaming")
         columns = [column.name for column in sizes if column.item() <= self.lambda_]
-        return Problem(table, columns, self.percent, self.levels)
+        return Problem(table, tuple(columns), self.percent, self.levels)
 
 
 CASES = {
@@ -66,43 +64,44 @@ CASES = {
 def benchmark(case: Case, tables: Tables, repeats: int) -> None:
     table, folder = case.path(tables), tables.scratch / US
     problem, head = case.problem(table), tables.head(table)
-    small = replace(problem, table=head, levels=WARM_UP_LEVELS)
-    contestants = {
-        US: Contestant(
-            partial(mine, table, folder / "timed", case.settings),
-            partial(mine, head, folder / "warm", case.settings | {"max_level": WARM_UP_LEVELS}),
-            partial(shutil.rmtree, folder, ignore_errors=True),
-        )
-    }
+    small = replace(problem, table=head, levels=ours.WARM_UP_LEVELS)
+    contestants = {US: ours.cold(table, head, folder, case.settings)}
     for name, peer in PEERS.items():
         out, unused = tables.scratch / name, tables.scratch / "warm"
         contestants[name] = Contestant(
             partial(peer, problem, out), partial(peer, small, unused), is_peer=True
         )
     timings = race(contestants, repeats)
-    ours = timings.pop(US)
+    we = timings.pop(US)
     finished = {name: timing for name, timing in timings.items() if not timing.failure}
-    _check_agreement(folder / "timed/out/itemsets.parquet", table, list(finished), tables.scratch)
+    _check_agreement(folder / "out/itemsets.parquet", table, list(finished), tables.scratch)
     name, fastest = min(finished.items(), key=lambda pair: pair[1].seconds)
-    verdict(f"times faster than {name}", fastest.seconds / ours.seconds, least=case.times_faster)
+    verdict(f"times faster than {name}", fastest.seconds / we.seconds, least=case.times_faster)
     if case.resampled_rows:
-        verdict("share of its memory", ours.peak_bytes / fastest.peak_bytes, most=0.5)
+        verdict("share of its memory", we.peak_bytes / fastest.peak_bytes, most=0.5)
 
 
 def _check_agreement(published: Path, table: Path, names: list[str], folder: Path) -> None:
-    item = pl.format("{}={}", *map(pl.element().struct.field, ("dimension", "value")))
-    ours = _comparable(pl.scan_parquet(published), item)
+    found = _comparable(published)
     rows = pl.scan_parquet(table).select(pl.len()).collect().item()
     for name in names:
-        theirs = _comparable(pl.scan_parquet(folder / name), pl.element().cast(pl.String))
+        theirs = _comparable(folder / name)
         # PyFIM omits an itemset that is in every row.
-        expected = ours.filter(pl.col("count") < rows) if name.startswith("PyFIM") else ours
+        expected = found.filter(pl.col("count") < rows) if name.startswith("PyFIM") else found
         if not theirs.equals(expected):
-            raise SystemExit(f"{name} disagrees: {theirs.height} itemsets to our {ours.height}.")
-    print(f"  all that finished agree on {ours.height:,} itemsets and their counts")
+            raise SystemExit(f"{name} disagrees: {theirs.height} itemsets to our {found.height}.")
+    print(f"  all that finished agree on {found.height:,} itemsets and their counts")
 
 
-def _comparable(itemsets: pl.LazyFrame, item: pl.Expr) -> pl.DataFrame:
+def digest(table: pl.LazyFrame, column: str) -> pl.Expr:
     """An itemset as the sum of its items' hashes, which no order of items changes."""
-    digest = pl.col("items").list.eval(item.hash() // 64).list.sum()
-    return itemsets.select(digest, pl.col("count").cast(pl.Int64)).sort(pl.all()).collect()
+    item = pl.element().cast(pl.String)
+    if isinstance(getattr(table.collect_schema()[column], "inner", None), pl.Struct):
+        item = pl.format("{}={}", *map(pl.element().struct.field, ("dimension", "value")))
+    return pl.col(column).list.eval(item.hash() // 64).list.sum()
+
+
+def _comparable(path: Path) -> pl.DataFrame:
+    itemsets = pl.scan_parquet(path)
+    counted = itemsets.select(digest(itemsets, "items"), pl.col("count").cast(pl.Int64))
+    return counted.sort(pl.all()).collect()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 @dataclass(frozen=True)
 class Problem:
     table: Path
-    columns: list[str]
+    columns: tuple[str, ...]
     """Those that qualify: a peer is spared the others."""
     percent: str
     levels: int
@@ -34,10 +35,11 @@ class Coded:
 
     @staticmethod
     def read(problem: Problem) -> "Coded":
-        file = pq.ParquetFile(problem.table, read_dictionary=problem.columns)
+        file = pq.ParquetFile(problem.table, read_dictionary=list(problem.columns))
         names: list[str] = []
         firsts, codes = [], []
-        for name, column in zip(problem.columns, file.read(problem.columns).columns, strict=True):
+        table = file.read(list(problem.columns))
+        for name, column in zip(problem.columns, table.columns, strict=True):
             chunks = column.unify_dictionaries().chunks
             firsts.append(len(names))
             names += [f"{name}={value}" for value in chunks[0].dictionary.to_pylist()]
@@ -96,6 +98,24 @@ def pyfim(algorithm: str, problem: Problem, out: Path) -> None:
     _write(out, items=coded.named([one[0] for one in found]), count=[one[1] for one in found])
 
 
+def pyfim_rules(problem: Problem, out: Path) -> None:
+    import fim
+
+    coded = Coded.read(problem)
+    found = fim.fpgrowth(
+        coded.merged_rows(), target="r", supp=-coded.least_count, zmin=2, zmax=problem.levels,
+        conf=100 * problem.min_confidence, report="ac", mode="o",
+    )  # fmt: skip
+    heads = pa.array([rule[0] for rule in found], pa.int32())
+    _write(
+        out,
+        antecedent=coded.named([rule[1] for rule in found]),
+        consequent=coded.named(pa.ListArray.from_arrays(np.arange(len(found) + 1), heads)),
+        count=[rule[2] for rule in found],
+        confidence=[rule[3] for rule in found],
+    )
+
+
 def rusket(algorithm: str, problem: Problem, out: Path) -> None:
     import rusket
 
@@ -114,6 +134,20 @@ def _mlxtend_itemsets(coded: Coded, levels: int) -> tuple[Any, NDArray[np.int32]
 
     matrix, numbers = coded.one_hot()
     return fpgrowth(pd.DataFrame(matrix), coded.min_support, max_len=levels), numbers
+
+
+@cache
+def mlxtend_itemsets(problem: Problem) -> tuple[Any, int]:
+    coded = Coded.read(problem)
+    return _mlxtend_itemsets(coded, problem.levels)[0], coded.rows
+
+
+def mlxtend_rules(problem: Problem, out: Path) -> None:
+    """From the itemsets that the warm-up has cached. It writes only how many rules there are."""
+    from mlxtend.frequent_patterns import association_rules
+
+    rules = association_rules(*mlxtend_itemsets(problem), min_threshold=problem.min_confidence)
+    out.write_text(str(len(rules)))
 
 
 def mlxtend(problem: Problem, out: Path) -> None:

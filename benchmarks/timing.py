@@ -26,7 +26,7 @@ class Contestant:
     """
 
     work: Work
-    warm_up: Work
+    warm_up: Work = tuple
     before: Work = lambda: None
     is_peer: bool = False
 
@@ -98,7 +98,7 @@ def _timed(warm_up: Work, work: Work, parent: Connection) -> None:
 def _peak_bytes() -> int:
     """ru_maxrss would carry over the parent's peak."""
     (kibibytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return int(kibibytes) << 10
+    return max(int(kibibytes), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) << 10
 
 
 def verdict(what: str, measured: float, *, least: float = 0, most: float = float("inf")) -> None:
