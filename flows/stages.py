@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from prefect import Task
@@ -10,8 +11,10 @@ from prefect.context import TaskRunContext
 from prefect.states import Completed, State
 
 from fuzzyrules.flows.server import task_runs
-from fuzzyrules.schemas.errors import SourceUnavailableError
+from fuzzyrules.schemas.errors import SettingsError, SourceUnavailableError
 from fuzzyrules.tasks.session import StageResult
+
+MOST_RETRIES = 50  # Prefect takes no more
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class StageTasks:
     """A `Runner`. Only load reads the source, so only load is tried again."""
 
     def __init__(self, retry_seconds: Sequence[float]) -> None:
-        self._retry_seconds = list(retry_seconds)
+        self._retry_seconds = _checked_waits(retry_seconds)
         self._references: dict[str, Reference] = {}
 
     def __call__(
@@ -55,6 +58,16 @@ class StageTasks:
         )
         task([self._references[earlier.name] for earlier in after])
         return results[-1]
+
+
+def _checked_waits(waits: Any) -> list[float]:
+    is_list = isinstance(waits, list | tuple) and len(waits) <= MOST_RETRIES
+    if not is_list or not all(isinstance(one, int | float) and 0 <= one < inf for one in waits):
+        raise SettingsError(
+            f"retry_seconds must be a list of at most {MOST_RETRIES} waits, such as [30, 120], "
+            f"not {waits!r}."
+        )
+    return list(waits)
 
 
 def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
