@@ -54,7 +54,7 @@ def benchmark(tables: Tables, repeats: int) -> None:
     rounds = [[_seconds(work) for work in contestants.values()] for _ in range(1 + 2 * repeats)]
     bare, one, two = speeds = [words / median(runs[1:]) for runs in zip(*rounds, strict=True)]
     for name, speed in zip(contestants, speeds, strict=True):
-        print(f"  {name:<28}{speed / 1e9:.1f} billion words a second")
+        print(f"  {name:<30}{speed / 1e9:.1f} billion words a second")
     print(f"  => {one / bare:.2f} of the bare loop; a second thread gives {two / one:.2f}×")
 
 

@@ -13,7 +13,7 @@ import fuzzyrules
 from benchmarks.timing import Contestant, Work
 
 Settings = Mapping[str, Any]
-WARM_UP_LEVELS = 3
+WARM_UP_LEVELS = 4
 
 
 def mine(source: Path, folder: Path, settings: Settings) -> None:

@@ -61,7 +61,7 @@ def race(contestants: dict[str, Contestant], repeats: int) -> dict[str, Timing]:
             if timing.failure and not contestant.is_peer:
                 raise SystemExit(f"{name}: {timing.failure}")
     for name, timing in timings.items():
-        print(f"  {name:<28}{timing}", flush=True)
+        print(f"  {name:<30}{timing}", flush=True)
     return timings
 
 
