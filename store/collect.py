@@ -90,13 +90,10 @@ def _delete(root: Path, folder: Path) -> None:
 
 def _expired(history: list[Manifest], keep_last: int | None, age: timedelta | None) -> list[str]:
     """`keep_last` counts complete runs; a failed one stays while it is newer than one of them."""
-    starts = [one["started"] for one in history if one["status"] == runs.COMPLETE]
-    kept_starts = starts[-(keep_last or 1) :]
-    cutoffs = [datetime.fromisoformat(start) for start in kept_starts[:1]]
+    cutoffs = [runs.last_seen(one) for one in runs.complete(history)[-(keep_last or 1) :]]
     if age is not None:
         cutoffs.append(datetime.now(UTC) - age)
-    return [
-        manifest["run_id"]
-        for manifest in history
-        if cutoffs and datetime.fromisoformat(manifest["started"]) < min(cutoffs)
-    ]
+    if not cutoffs:
+        return []
+    cutoff = min(cutoffs)
+    return [one["run_id"] for one in history if runs.last_seen(one) < cutoff]

@@ -6,7 +6,7 @@ import logging
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -132,12 +132,19 @@ def history(root: Path) -> list[Manifest]:
     return sorted(filter(None, found), key=lambda manifest: str(manifest["started"]))
 
 
+def last_seen(manifest: Manifest) -> datetime:
+    return datetime.fromisoformat(manifest["finished"] or manifest["started"])
+
+
+def complete(manifests: Iterable[Manifest]) -> list[Manifest]:
+    """In the order in which they finished, which is the order in which they published."""
+    return sorted((one for one in manifests if one["status"] == COMPLETE), key=last_seen)
+
+
 def latest(root: Path, configuration: str | None = None) -> Manifest | None:
-    """The complete run that started last."""
-    for manifest in reversed(history(root)):
-        if manifest["status"] == COMPLETE and configuration in (None, manifest["configuration"]):
-            return manifest
-    return None
+    """The complete run that finished last."""
+    own = complete(one for one in history(root) if configuration in (None, one["configuration"]))
+    return own[-1] if own else None
 
 
 def require_store(root: Path) -> None:

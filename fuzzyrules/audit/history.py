@@ -12,7 +12,7 @@ from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.settings import DEFAULT_STORE, key_of, names_in
 from fuzzyrules.store.collect import collect
-from fuzzyrules.store.runs import COMPLETE, Manifest, history, require_store
+from fuzzyrules.store.runs import Manifest, complete, history, require_store
 from fuzzyrules.tasks.reasons import setting_changes
 
 _COLUMNS: dict[str, Any] = {
@@ -43,11 +43,11 @@ def _root(store: str | Path) -> Path:
 def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
     """One row a run, the oldest first."""
     manifests = {manifest["run_id"]: manifest for manifest in history(_root(store))}
-    complete = [run_id for run_id, one in manifests.items() if one["status"] == COMPLETE]
+    latest = [one["run_id"] for one in complete(manifests.values())[-1:]]
     rows = [
         {
             **{name: manifest.get(name) for name in _COLUMNS},
-            "latest": [run_id] == complete[-1:],
+            "latest": run_id in latest,
             "started": datetime.fromisoformat(manifest["started"]),
             "seconds": seconds_taken(manifest),
             "changes": _changes(manifests.get(run_before(manifest)), manifest),

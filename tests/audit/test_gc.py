@@ -11,15 +11,15 @@ from tests.paths import DATA
 
 @pytest.fixture
 def ids(store):
-    """Three runs, which began 40, 20 and 10 days ago."""
+    """Three runs, which ended 40, 20 and 10 days ago."""
     found = []
     for days, confidence in ((40, 0.5), (20, 0.6), (10, 0.8)):
         manifest = fuzzyrules.mine(
             DATA / "paper.toml", min_confidence=confidence, store=store
         ).manifest
-        started = (datetime.now(UTC) - timedelta(days)).isoformat()
+        then = (datetime.now(UTC) - timedelta(days)).isoformat()
         with runs.running(store, runs.new_run_id()) as cache:
-            runs.save(cache, manifest | {"started": started})
+            runs.save(cache, manifest | {"started": then, "finished": then})
         found.append(manifest["run_id"])
     return found
 

@@ -45,7 +45,7 @@ def test_gc_spares_a_run_that_is_older_than_the_one_it_keeps(fresh, step):
     folder = fresh()
     slow = Process(mining(folder, NEW), strike=(SIGSTOP, step)).wait_until_stopped()
     try:
-        other = fuzzyrules.mine(DATA / "titanic.csv", max_level=1, store=folder / "store")
+        fuzzyrules.mine(DATA / "titanic.csv", max_level=1, store=folder / "store")
         assert fuzzyrules.runs(store=folder / "store")["status"][1] == "running"
         fuzzyrules.gc(keep_last=1, store=folder / "store")
     finally:
@@ -55,7 +55,18 @@ def test_gc_spares_a_run_that_is_older_than_the_one_it_keeps(fresh, step):
     assert (published(folder / "out"), users_files(folder / "out")) == (NEW, USERS_FILES)
     for run_id in fuzzyrules.runs(store=folder / "store")["run_id"][-2:]:
         assert fuzzyrules.verify(run_id, store=folder / "store")
-    assert fuzzyrules.show(store=folder / "store")["run_id"] == other.run_id
+
+
+def test_the_run_that_finishes_last_is_the_latest_and_outlives_its_own_keep_runs(fresh):
+    folder = fresh()
+    arguments = mining(folder, NEW, "--keep-runs", 1)
+    slow = Process(arguments, strike=(SIGSTOP, "/rules.parquet")).wait_until_stopped()
+    try:
+        assert Process(mining(folder, OLD)).wait().code == 0
+    finally:
+        slow.resume()
+    assert published(folder / "out") == NEW
+    assert fuzzyrules.runs(store=folder / "store")["rules"].to_list() == [ANSWERS[NEW][1]]
 
 
 def test_gc_spares_the_run_that_a_running_rerun_starts_from(fresh):
