@@ -19,12 +19,14 @@ if TYPE_CHECKING:
     from fuzzyrules.report.rule_set import RuleSet
 
 _TABLES = ".csv, .xlsx, .jsonl or .parquet"
+_AS_IN_THE_RUN = (
+    "The rows are read, cleaned and labelled as in the run, unless a flag says otherwise."
+)
 
 
 def add_commands(commands: Commands) -> None:
     def add(name: str, purpose: str, example: str, handle: Handler) -> argparse.ArgumentParser:
         parser = add_command(commands, name, purpose, f"fuzzyrules {name} {example}", handle)
-        add_run(parser)
         add_store(parser)
         return parser
 
@@ -48,26 +50,39 @@ def add_commands(commands: Commands) -> None:
     evaluate.usage = "%(prog)s [RUN] NEW_DATA [options]"
     evaluate.add_argument("--out", metavar="FILE", help=f"every rule's figures, as {_TABLES}")
     export = add("export", "write the rules for another tool", "rules.xlsx --top 1000", _export)
-    export.add_argument("file", metavar="FILE", help=f"a name that ends in .pmml, {_TABLES}")
+    export.usage = "%(prog)s [RUN] FILE [options]"
+    _add_run_and(export, "FILE", f"a name that ends in .pmml, {_TABLES}")
     for parser in (apply, evaluate, export):
         parser.add_argument("--top", metavar="K", help="only the first K rules")
         parser.add_argument(
             "--rule", action="append", metavar="N", help="only the rule of that number (repeatable)"
         )
     for parser in (apply, evaluate):
-        parser.add_argument("data", metavar="NEW_DATA", help="a file, folder, glob or database URL")
+        _add_run_and(parser, "NEW_DATA", "a file, folder, glob or database URL")
+        parser.description = f"{parser.description}\n{_AS_IN_THE_RUN}"
         changeable = ["missing", "decimal", "on_invalid", "max_invalid", *names_in("reading")]
         add_settings(parser, changeable)
     report = add("report", "write one HTML page about a run", "--out report.html", _report)
+    add_run(report)
     report.add_argument(
         "--out", default="report.html", metavar="FILE", help="the page (default: %(default)s)"
     )
 
 
-def _rule_set(parsed: argparse.Namespace) -> "RuleSet":
+def _add_run_and(parser: argparse.ArgumentParser, name: str, purpose: str) -> None:
+    """With nargs="?", argparse would refuse a flag between RUN and what follows it."""
+    first = parser.add_argument("words", action="append", metavar="RUN")
+    first.help = "an id, a unique prefix, or latest (the default)"
+    first.required = False
+    parser.add_argument("words", action="append", metavar=name, help=purpose).required = False
+    parser.set_defaults(complain=lambda: parser.error(f"{name} is required"))
+
+
+def _rules_and_file(parsed: argparse.Namespace) -> tuple["RuleSet", str]:
     from fuzzyrules.report.rule_set import RuleSet
 
-    return RuleSet.of(parsed.run, parsed.store, parsed.top, parsed.rule)
+    *run, file = parsed.words or parsed.complain()
+    return RuleSet.of(run[0] if run else "latest", parsed.store, parsed.top, parsed.rule), file
 
 
 def _reading(parsed: argparse.Namespace) -> dict[str, Any]:
@@ -79,8 +94,8 @@ def _apply(parsed: argparse.Namespace) -> None:
     from fuzzyrules.cli import using_screens
     from fuzzyrules.report.applying import application
 
-    rules, out, reading = _rule_set(parsed), parsed.out, _reading(parsed)
-    done = application(rules, parsed.data, out, parsed.broken, parsed.max_matches, reading, None)
+    (rules, data), out, reading = _rules_and_file(parsed), parsed.out, _reading(parsed)
+    done = application(rules, data, out, parsed.broken, parsed.max_matches, reading, None)
     terminal.tell_notes(done.notes)
     if parsed.json:
         terminal.show_json(done.to_json() | {"file": out})
@@ -92,7 +107,7 @@ def _evaluate(parsed: argparse.Namespace) -> None:
     from fuzzyrules.cli import using_screens
     from fuzzyrules.report.evaluating import evaluation
 
-    done = evaluation(_rule_set(parsed), parsed.data, parsed.out, _reading(parsed), None)
+    done = evaluation(*_rules_and_file(parsed), parsed.out, _reading(parsed), None)
     terminal.tell_notes(done.notes)
     if parsed.json:
         terminal.show_json(done.to_json())
@@ -104,8 +119,8 @@ def _export(parsed: argparse.Namespace) -> None:
     from fuzzyrules.report.exporting import export_rules
     from fuzzyrules.tasks.words import plural
 
-    rules = _rule_set(parsed)
-    path, run_id = export_rules(rules, parsed.file), rules.manifest["run_id"]
+    rules, file = _rules_and_file(parsed)
+    path, run_id = export_rules(rules, file), rules.manifest["run_id"]
     if parsed.json:
         terminal.show_json({"run_id": run_id, "rules": len(rules), "file": str(path)})
     else:

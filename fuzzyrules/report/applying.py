@@ -40,8 +40,8 @@ class Application:
         breaking = found[found[:, 3] == 0]
         self.fired += np.bincount(found[:, 1], minlength=len(self.fired))
         self.broken += np.bincount(breaking[:, 1], minlength=len(self.broken))
-        self.rows_fired += np.count_nonzero(np.diff(found[:, 0], prepend=-1))
-        self.rows_broken += np.count_nonzero(np.diff(breaking[:, 0], prepend=-1))
+        self.rows_fired += int(np.count_nonzero(np.diff(found[:, 0], prepend=-1)))
+        self.rows_broken += int(np.count_nonzero(np.diff(breaking[:, 0], prepend=-1)))
 
     def surest_broken(self, most: int) -> pl.DataFrame:
         """One for each consequent, the shortest of those first. Few rows make no rule sure."""
@@ -61,8 +61,8 @@ class Application:
             "run_id": self.rule_set.manifest["run_id"],
             "rules": len(self.rule_set),
             "rows": self.rows,
-            "rows_matched": int(self.rows_fired),
-            "rows_broken": int(self.rows_broken),
+            "rows_matched": self.rows_fired,
+            "rows_broken": self.rows_broken,
             "matches": int(self.fired.sum()),
             "notes": self.notes,
         }
@@ -96,10 +96,11 @@ def _lacks(rows: NewRows) -> list[str]:
     if not rows.lacking:
         return []
     antecedents, consequents = rows.rule_set.needing(rows.lacking)
-    return [
-        f"The new rows lack {listing(rows.lacking)}: {plural(int(antecedents.sum()), 'rule')} "
-        f"cannot fire, and {int((consequents & ~antecedents).sum()):,} can only predict."
+    effects = {"cannot fire": antecedents, "can only predict": consequents & ~antecedents}
+    told = [
+        f"{plural(int(one.sum()), 'rule')} {what}" for what, one in effects.items() if one.any()
     ]
+    return [f"The new rows lack {listing(rows.lacking)}, so {' and '.join(told)}."]
 
 
 def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) -> None:

@@ -94,8 +94,8 @@ def _figures(rows: NewRows) -> pl.DataFrame:
     sums = [np.zeros(len(numbers), np.int64) for numbers, _ in itemsets]
     for shard in rows.shards:
         held = rows.held(shard)
-        for (numbers, _), units in zip(itemsets, sums, strict=True):
-            _add(numbers, held, units)
+        for (numbers, _), total in zip(itemsets, sums, strict=True):
+            _add(numbers, held, total)
     units = [total[positions] for total, (_, positions) in zip(sums, itemsets, strict=True)]
     whole, antecedent = (_divisors(rule_set, numbers)[at] for numbers, at in itemsets[:2])
     derived = measures(rows.table.rows)

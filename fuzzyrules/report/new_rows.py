@@ -66,7 +66,7 @@ class NewRows:
         items, words = self.rule_set.items.with_row_index("number"), -(-shard.rows // 64)
         bits = np.zeros((words, items.height), np.uint64)
         possible = np.tile(_packed(np.ones(shard.rows, bool))[:, None], items.height)
-        slots, degrees = np.full(items.height, -1, np.int32), []
+        slots, degrees = np.full(items.height, -1, np.int32), list[np.ndarray]()
         values, kept = shard.values(self.store, self.table.cleaning), shard.kept(self.store)
         entry = self.store.get(shards.STAGE, shard.key)
         coded = shards.read_codes(self.store, entry, list(self.columns.values()))

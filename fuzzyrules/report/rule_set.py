@@ -102,11 +102,11 @@ class RuleSet:
     def needing(self, dimensions: Collection[str]) -> list[np.ndarray]:
         """For each side, whether a rule has an item of these dimensions on it."""
         is_theirs = np.append(self.items["dimension"].is_in(list(dimensions)), False)
-        return [is_theirs[side].any(axis=1) for side in self.sides]
+        return [np.asarray(is_theirs[side].any(axis=1)) for side in self.sides]
 
     def sides_in_words(self) -> list[pl.Series]:
         labelled, pairs = self.manifest["labels"], self.items.select("dimension", "value")
-        phrases = [item_in_words(*pair, labelled) for pair in pairs.iter_rows()]
+        phrases = [item_in_words(name, value, labelled) for name, value in pairs.iter_rows()]
         spelled = pl.Series([*phrases, None], dtype=pl.String)
         return [
             pl.select(

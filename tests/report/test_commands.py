@@ -16,7 +16,7 @@ NEW = "A,C,D,E\nA1,C1,D1,E2\nA1,C2,D1,E1\n\x1b[31m,C2,D1,E1\n"
 
 def test_evaluate_shows_old_beside_new(paper):
     Path("new.csv").write_text(NEW)
-    code, out, err = paper("evaluate", "latest", "new.csv")
+    code, out, err = paper("evaluate", "latest", "--store", ".fuzzyrules", "new.csv")
     assert code == 0
     # A1 has E1 in five of the paper's ten rows and in one of these three; both n(D) are 2.
     assert re.search(r"2.5 → +0.5 +50.0% → +33.3% +1.00 → 0.50 +A=A1 ⇒ E=E1", out)
@@ -38,6 +38,7 @@ def test_apply_lists_the_rows_that_break_a_rule(paper):
 @pytest.mark.parametrize(
     ("arguments", "told"),
     [
+        (["export"], "FILE is required"),
         (["export", "rules.txt"], "end it in .csv or"),
         (["export", "rules.csv", "--top", "0"], "top (--top) must be"),
         (["export", "rules.csv", "--rule", "999"], "none is number 999"),

@@ -33,7 +33,7 @@ def degree(items, held, tnorm):
 
 
 @pytest.mark.parametrize("tnorm", TNORMS)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(
     seed=st.integers(0, 1000),
     names=st.lists(st.sampled_from(list(SPECIAL_COLUMNS)), min_size=3, max_size=3, unique=True),

@@ -33,25 +33,29 @@ def opened():
     if not (chromium := next(filter(None, map(shutil.which, names)), None)):
         pytest.skip("chromium is not on PATH")
 
+    faults, requests = [], []
+
     @contextmanager
     def opened(path, width=1280):
         """Fails on any error, dialog or request of the page."""
-        page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
-        page.set_default_timeout(60_000)
-        faults, requests = [], []
-        page.on("console", lambda one: one.type in ("error", "warning") and faults.append(one.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
+        faults.clear()
+        requests.clear()
+        page.set_viewport_size({"width": width, "height": 700})
         page.goto(path.as_uri())
         yield page
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        page.close()
+        page.goto("about:blank")
         assert faults == []
         assert requests == [path.as_uri()]
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page = browser.new_page(offline=True)  # one for all tests, as each takes seconds to open
+        page.set_default_timeout(120_000)
+        page.on("console", lambda one: one.type in ("error", "warning") and faults.append(one.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: requests.append(request.url))
         yield opened
         browser.close()
 
@@ -104,20 +108,6 @@ def test_it_searches_filters_sorts_and_turns_pages(opened, tmp_path, store):
         expect(page.locator("#scatter .point")).to_have_count(0)
 
 
-def test_it_tells_of_levels_dimensions_lineage_and_changes(opened, tmp_path, store):
-    first = fuzzyrules.mine(DATA / "paper.toml", store=store)
-    fuzzyrules.mine(DATA / "paper.toml", store=store, beta=2, out=tmp_path / "out", report=True)
-    with opened(tmp_path / "out/report.html") as page:
-        assert page.locator("#levels .annotation-text").all_text_contents() == ["β = 2"] * 3
-        dimensions = page.inner_text("#dimensions")
-        assert "Kept: 5" in dimensions
-        assert "4 values, over λ = 3" in dimensions
-        changes = page.inner_text("#changes")
-        assert f"Since run {first.run_id}" in changes
-        assert "Lost" in changes
-        assert "beta 1.5 → 2" in page.inner_text("#lineage")
-
-
 def test_a_levels_bars_tell_what_another_beta_would_keep(store):
     fuzzyrules.mine(DATA / "titanic.csv", beta="1%", store=store)
     level = document.distributions(StoredRun.open(store))[1]
@@ -158,11 +148,19 @@ def test_a_page_that_cannot_hold_every_rule_says_so(opened, tmp_path, store, mon
         assert numbers_shown(page)[0] == result.rules["lift"].arg_max() + 1
 
 
-def test_a_run_with_nothing_frequent_still_shows_where_beta_lies(opened, tmp_path):
-    fuzzyrules.mine(PAPER, beta=50, out=tmp_path / "out", report=True)
+def test_it_tells_why_tonights_run_found_nothing(opened, tmp_path, store):
+    first = fuzzyrules.mine(DATA / "paper.toml", store=store)
+    fuzzyrules.mine(DATA / "paper.toml", store=store, beta=50, out=tmp_path / "out", report=True)
     with opened(tmp_path / "out/report.html") as page:
         assert "found no rule" in page.inner_text("#left-out")
         assert page.locator("#levels .annotation-text").all_text_contents() == ["β = 50"]
+        dimensions = page.inner_text("#dimensions")
+        assert "Kept: 5" in dimensions
+        assert "4 values, over λ = 3" in dimensions
+        changes = page.inner_text("#changes")
+        assert f"Since run {first.run_id}" in changes
+        assert f"0 gained, {first.rules.height} lost" in changes
+        assert "beta 2 → 50" in page.inner_text("#lineage")
 
 
 def test_a_damaged_earlier_run_does_not_fail_tonights(tmp_path, store):

@@ -26,7 +26,7 @@ def _distribution(run: StoredRun, level: dict[str, Any]) -> dict[str, Any]:
     table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     met = table.select("support", "frequent").filter(pl.col("support") > 0).collect()
     supports, frequent = met["support"].to_numpy(), met["frequent"].to_numpy()
-    edges = _edges(supports * (100 / rows if beta.percent else 1))
+    edges = _edges(supports * (100 / rows if beta.percent else 1), beta.amount)
     least = [float(Beta(edge, beta.percent).support(rows)) for edge in edges]
     bins = np.searchsorted(least, supports, side="right") - 1
     size = max(len(edges) - 1, 0)
@@ -41,15 +41,22 @@ def _distribution(run: StoredRun, level: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _edges(amounts: NDArray[np.float64]) -> list[Decimal]:
+def _edges(amounts: NDArray[np.float64], beta: Decimal) -> list[Decimal]:
     """Two-digit numbers, evenly spread on a log scale, with a bin to spare at each end.
 
-    >>> [f"{edge:f}" for edge in _edges(np.array([1.0, 1.2]))]
-    ['0.94', '1', '1.1', '1.2', '1.3']
+    β takes the place of the nearest, so that no bar lies on both sides of it.
+
+    >>> [f"{edge:f}" for edge in _edges(np.array([1.0, 1.2]), Decimal("1.125"))]
+    ['0.94', '1', '1.125', '1.2', '1.3']
     """
     if not len(amounts):
         return []
     low, high = log10(amounts.min()), log10(amounts.max())
     steps = next((n for n in (40, 20, 10, 5) if (high - low) * n <= _MOST_BINS), 2)
     powers = range(floor(low * steps) - 1, ceil(high * steps) + 2)
-    return sorted({Context(2).create_decimal(10 ** (power / steps)) for power in powers})
+    edges = {Context(2).create_decimal(10 ** (power / steps)) for power in powers}
+    inner = sorted(edges)[1:-1]
+    if inner and min(edges) < beta < max(edges):
+        edges.remove(min(inner, key=lambda edge: abs(log10(edge / beta))))
+        edges.add(beta)
+    return sorted(edges)

@@ -10,7 +10,7 @@ from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store.runs import Manifest
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.compare import changes_in_words, compare
+from fuzzyrules.tasks.compare import GAINED, LOST, MOVED, changes_in_words, compare
 from fuzzyrules.tasks.labels import Labelling
 from fuzzyrules.tasks.stored import StoredRun
 
@@ -90,7 +90,9 @@ def _changes(run: StoredRun) -> dict[str, Any]:
         difference = compare(previous, run)
     except StoreError as error:  # an older run's damage must not fail this one
         return {"since": previous.run_id, "lines": _sentences([str(error)]), "rules": []}
-    examples = difference.rules.group_by("change", maintain_order=True).head(MOST_CHANGED_RULES)
+    kinds = difference.rules["change"]
+    places = [(kinds == kind).arg_true().head(MOST_CHANGED_RULES) for kind in (GAINED, LOST, MOVED)]
+    labelled = [*previous.manifest["labels"], *run.manifest["labels"]]
     return {
         "since": previous.run_id,
         "lines": _sentences(changes_in_words(difference)),
@@ -102,8 +104,9 @@ def _changes(run: StoredRun) -> dict[str, Any]:
                 "confidence": [rule["old_confidence"], rule["new_confidence"]],
                 "support": [rule["old_support"], rule["new_support"]],
             }
-            for labelled in [[*previous.manifest["labels"], *run.manifest["labels"]]]
-            for rule in examples.iter_rows(named=True)
+            for some in places
+            for at in some
+            for rule in [difference.rules.row(at, named=True)]
         ],
     }
 
