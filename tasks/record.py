@@ -129,7 +129,7 @@ class Record:
             case "encode":
                 return {}
             case "rules" | "publish":
-                return facts
+                return {name: fact for name, fact in facts.items() if name != "side_notes"}
         self._session.note(*filter(None, [facts["advice"]]))
         beta = self._session.settings.beta_of(facts["level"])
         level = {

@@ -1,0 +1,95 @@
+"""The manual's examples run, and it leaves out no command, function or setting."""
+
+import argparse
+import re
+import shlex
+import shutil
+from dataclasses import fields
+
+import pytest
+
+import fuzzyrules
+from fuzzyrules.cli.main import build_parser, main
+from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.job import make_job
+from fuzzyrules.schemas.settings import Settings, flag_of, key_of
+from tests.paths import CHECKOUT, DATA
+
+PAGES = {path.name: path for path in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]}
+TEXTS = {name: path.read_text() for name, path in PAGES.items()}
+RUN_HERE = ["README.md", "method.md", "columns.md", "contracts.md", "rerun.md", "output.md"]
+(COMMANDS,) = (
+    action.choices
+    for action in build_parser()._actions
+    if isinstance(action, argparse._SubParsersAction)
+)
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", TEXTS[page], re.DOTALL | re.MULTILINE)
+
+
+def commands(block):
+    lines = (shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines())
+    return [words[1:] for words in lines if words[:1] == ["fuzzyrules"]]
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(DATA, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", RUN_HERE)
+def test_the_examples_run_in_order(page, clone):
+    assert blocks(page)
+    for language, block in blocks(page):
+        if language == "python":
+            exec(block, {})
+        elif language == "toml":
+            (clone / "example.toml").write_text(block)
+            make_job("example.toml", {})
+        elif language == "sh":
+            for arguments in commands(block):
+                if arguments[0] == "serve":  # it never ends; tests/flows serves for real
+                    build_parser().parse_args(arguments)
+                else:
+                    assert main(arguments) == 0, arguments
+
+
+def test_the_readme_shows_what_the_demo_prints(clone, capsys):
+    assert main(["run", "data/adult.toml", "--direct"]) == 0
+    printed = [line.split() for line in capsys.readouterr().out.splitlines()]
+    shown = next(block for language, block in blocks("README.md") if language == "text")
+    for line in shown.splitlines():
+        assert line.strip() == "…" or line.split() in printed
+
+
+def test_the_reference_names_every_command_function_and_setting():
+    wanted = [f"`fuzzyrules {command}" for command in COMMANDS]
+    wanted += [f"`{name}`" for name in fuzzyrules.__all__]
+    wanted += [f"`{key_of(one.name)}`" for one in fields(Settings)]
+    assert [name for name in wanted if name not in TEXTS["reference.md"]] == []
+
+
+def test_every_other_flag_and_column_key_is_on_some_page():
+    flags = {flag for command in COMMANDS.values() for flag in command._option_string_actions}
+    flags -= {"-h", "--help", *map(flag_of, fields(Settings))}
+    flags -= {re.sub("^--no-no-", "--", "--no-" + flag_of(one)[2:]) for one in fields(Settings)}
+    manual = "".join(TEXTS.values())
+    assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", manual)] == []
+    assert [one.name for one in fields(ColumnSettings) if f"`{one.name}" not in manual] == []
+
+
+def test_the_manifest_has_no_undocumented_key():
+    manifest = fuzzyrules.mine(DATA / "paper.csv", significance=0.5).manifest
+    keys = [*manifest, *manifest["levels"][0], *manifest["stages"][0]]
+    assert [key for key in keys if f"`{key}`" not in TEXTS["output.md"]] == []
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for name, path in PAGES.items():
+        assert name == "README.md" or f"(docs/{name})" in TEXTS["README.md"]
+        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", TEXTS[name]):
+            assert (path.parent / target).exists(), (name, target)
