@@ -154,14 +154,16 @@ class Text:
     def _line_of(self, encoding: str, index: int, error: UnicodeError) -> int:
         """Counted by reading again, so that sound files do not pay for it."""
         decoder = codecs.getincrementaldecoder(encoding)("replace")
-        line = 1
+        line, end = 1, b""
         for at, (chunk, _) in enumerate(self._raw()):
             if at == index:
                 after = (
                     len(error.object) - error.start if isinstance(error, UnicodeDecodeError) else 0
                 )
                 chunk = chunk[: max(0, len(chunk) - after)]
-            line += count_lines(decoder.decode(chunk).encode(errors="replace"))
+            text = decoder.decode(chunk).encode(errors="replace")
+            line += count_lines(end + text) - count_lines(end)  # CR and LF may be chunks apart
+            end = text[-1:]
             if at == index:
                 break
         return line

@@ -20,8 +20,8 @@ from fuzzyrules.tasks.load import layout
 from fuzzyrules.tasks.load.arrays import numbers_of, owned_buffer
 from fuzzyrules.tasks.load.decoding import Text
 from fuzzyrules.tasks.load.headers import check_width
-from fuzzyrules.tasks.load.parts import Reading
-from fuzzyrules.tasks.load.records import Block, blocks_of, count_lines, without_lines
+from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, Reading
+from fuzzyrules.tasks.load.records import Block, blocks_of, count_lines, too_long, without_lines
 from fuzzyrules.tasks.load.spelling import column_of
 from fuzzyrules.tasks.load.typed import batch_rows, is_list, text_column, typed_reading
 
@@ -154,7 +154,17 @@ def _type_of(values: list[Any]) -> pa.DataType | None:
 def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
     for line, record in enumerate(block.data.splitlines(), block.line):
         if record.strip():
-            yield _checked(name, f"line {line}", _parsed(name, record, line))
+            row = _checked(name, f"line {line}", _parsed(name, record, line))
+            if (
+                len(record) > MAX_CELL_BYTES
+                and max(map(_size, row.values()), default=0) > MAX_CELL_BYTES
+            ):
+                raise too_long(name, line, "cell", MAX_CELL_BYTES)
+            yield row
+
+
+def _size(value: Any) -> int:
+    return len(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
 
 
 def _array(text: Text) -> Iterator[dict[str, Any]]:

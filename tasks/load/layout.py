@@ -179,7 +179,8 @@ def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: lis
             "delete it if it is a remark."
         )
     elif (
-        not odd
+        filled
+        and not odd
         and _TOTAL.fullmatch(last := tail[filled[-1]][0])
         and (len({tuple(row) for row in body.rows if row[0] == last}) == 1)
     ):

@@ -130,7 +130,7 @@ def record_start(data: bytes, offset: int) -> int:
 def too_long(name: str, line: int, what: str, limit: int) -> InputError:
     return InputError(
         f"{name}, line {line}: a {what} is longer than the limit of {limit >> 20} MiB; "
-        "shorten it, or close its quote."
+        "shorten it, or close its quote if it is open."
     )
 
 

@@ -3,6 +3,9 @@
 import unicodedata
 from dataclasses import dataclass
 
+import pytest
+
+from fuzzyrules import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.load.sources import find_parts
 
@@ -23,12 +26,18 @@ class Read:
 
 def tidy(cell):
     """As the load stage holds it, with empty text for a missing cell."""
-    return unicodedata.normalize("NFC", cell or "").strip()
+    return unicodedata.normalize("NFC", cell or "").replace("\u00a0", " ").strip()
 
 
 def opened(source, **settings):
     (part,) = find_parts(source, Settings().updated(settings))
     return part.open()
+
+
+def refusal(source, **settings):
+    with pytest.raises(InputError) as refused:
+        read(source, **settings)
+    return str(refused.value)
 
 
 def read(source, **settings):
