@@ -5,17 +5,22 @@ import httpx
 from tests.flows.processes import wait_for
 
 FINAL = {"COMPLETED", "FAILED", "CRASHED", "CANCELLED"}
+BUSY = 503  # its SQLite database is locked for a moment
 
 
 class Api:
     def __init__(self, url):
         self.url = url
+        self._client = httpx.Client(
+            base_url=url, timeout=120, trust_env=False, headers={"Connection": "close"}
+        )
 
     def call(self, method, path, **body):
-        answer = httpx.request(
-            method, self.url + path, json=body or None, timeout=120, trust_env=False
-        )
-        return answer.raise_for_status().json()
+        def answered():
+            answer = self._client.request(method, path, json=body or None)
+            return answer.status_code != BUSY and answer
+
+        return wait_for(answered).raise_for_status().json()
 
     def _of(self, kind, run_id):
         return self.call("POST", f"/{kind}/filter", flow_runs={"id": {"any_": [str(run_id)]}})
@@ -25,9 +30,6 @@ class Api:
 
     def finished(self, run_id):
         return wait_for(lambda: (run := self.run(run_id))["state_type"] in FINAL and run)
-
-    def runs_of(self, deployment_id):
-        return self.call("POST", "/flow_runs/filter", deployments={"id": {"any_": [deployment_id]}})
 
     def start(self, deployment_id, **parameters):
         path = f"/deployments/{deployment_id}/create_flow_run"

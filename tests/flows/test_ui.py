@@ -1,0 +1,78 @@
+"""Prefect's UI, in a real browser."""
+
+import json
+import shutil
+
+import polars as pl
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fuzzyrules import flows
+from tests.flows.processes import wait_for
+
+pytestmark = pytest.mark.xdist_group("prefect")
+expect.set_options(timeout=60_000)
+
+QUIET = [
+    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+    "--disable-component-update", "--disable-sync",
+]  # fmt: skip
+MARKUP = [
+    "<script>alert(1)</script>", "[red]a[/red] | b", "**a** `b` ~~c~~ &amp; \\", "![a](b.png)",
+    "\x1b[31mred\nline", "www.example.com",
+]  # fmt: skip
+
+
+@pytest.fixture
+def page(serving):
+    """At the address that `serve` gave."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on PATH")
+    ui = serving.told["ui_url"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page = browser.new_page()
+        page.set_default_timeout(120_000)
+        page.route(lambda url: not url.startswith(ui), lambda route: route.abort())
+        page.goto(ui)
+        yield page
+        browser.close()
+
+
+def test_a_user_starts_a_run_with_another_beta(api, serving, page):
+    project = serving.project
+    project.reset()
+    page.get_by_role("link", name="Deployments").first.click()
+    page.get_by_role("link", name=serving.told["deployment"].partition("/")[2]).first.click()
+    page.get_by_role("button", name="Run", exact=True).first.click()
+    page.get_by_text("Custom run").click()
+    page.get_by_role("tabpanel", name="str").get_by_role("textbox").fill("2,2.5")
+    page.get_by_role("button", name="Submit").click()
+    wait_for((project.out / "manifest.json").exists)
+    manifest = json.loads((project.out / "manifest.json").read_text())
+    assert [level["beta"] for level in manifest["levels"]][:2] == [2, 2.5]
+    assert float(manifest["settings"]["min_confidence"]) == 0.6  # a flag of `serve`
+    assert api.finished(manifest["prefect_flow_run_id"])["state_name"] == "Completed"
+
+
+@pytest.fixture
+def marked_up(api, store):
+    """Apart from the test, as a flow cannot run inside Playwright's event loop."""
+    table = pl.DataFrame({"<b>a|b</b>": MARKUP, "_c_": MARKUP})
+    result = flows.mine_rules(table, beta=0.1, store=store)
+    return api.artifacts(result.manifest["prefect_flow_run_id"])
+
+
+def test_users_values_stay_text_in_artifacts(marked_up, page):
+    base = page.url.rpartition("/")[0]
+    page.goto(f"{base}/artifacts/artifact/{marked_up['rules']['id']}")
+    table = page.get_by_role("table")
+    expect(table).to_contain_text("confidence")
+    shown = table.inner_text().replace("\u2060", "")
+    for value in MARKUP:
+        spelled = value.replace("\x1b", "\\x1b").replace("\n", "\\n")
+        assert f"<b>a|b</b>={spelled}" in shown
+        assert f"_c_={spelled}" in shown
+    assert table.locator("td *").count() == 0
+    page.goto(f"{base}/artifacts/artifact/{marked_up['summary']['id']}")
+    expect(page.get_by_text("<b>a|b</b>: n(D) = 6")).to_be_visible()
