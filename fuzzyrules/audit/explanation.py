@@ -34,7 +34,7 @@ class Explanation:
     mend: list[str] | None
     """Arguments of `fuzzyrules rerun` that get it past every failed check, if there are such."""
     rows: pl.DataFrame | None = field(default=None, repr=False)
-    """file, row, degree and cells, if asked for."""
+    """file, row, degree and cells (the question's columns first), if asked for."""
     row_count: int | None = None
 
     def __str__(self) -> str:

@@ -76,7 +76,9 @@ def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
     untold = dict.fromkeys(map(key_of, ["columns", *names_in("output")]))
     changes = setting_changes(earlier["settings"] | untold, manifest["settings"] | untold)
     old, new = (one["settings"]["columns"] for one in (earlier, manifest))
-    changes += [f"columns.{name}" for name in old | new if old.get(name) != new.get(name)]
+    changes += [
+        f"the settings of {name} changed" for name in old | new if old.get(name) != new.get(name)
+    ]
     before, now = ([part["shards"] for part in one["inputs"]] for one in (earlier, manifest))
     return changes + (["the rows changed"] if now and before != now else [])
 

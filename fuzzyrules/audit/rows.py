@@ -166,6 +166,7 @@ def rows_holding(
 ) -> tuple[pl.DataFrame, int]:
     """The first rows that hold all the items to some degree, and how many there are in all."""
     numbered, found = dict(enumerate(sorted(set(items)))), 0
+    columns = list(dict.fromkeys([*(item.dimension for item in items), *run.table.columns]))
     parts: list[pl.DataFrame] = []
     for rows in mined_rows(run, "finding rows"):
         memberships = rows.memberships(numbered)
@@ -175,14 +176,16 @@ def rows_holding(
         shown = holding if limit is None else holding.head(max(0, limit - found))
         found += len(holding)
         if len(shown) or not parts:
-            parts.append(_listed(rows, shown, units))
+            parts.append(_listed(rows, shown, units, columns))
     return pl.concat(parts), found
 
 
-def _listed(rows: MinedRows, shown: pl.Series, units: pl.Series) -> pl.DataFrame:
+def _listed(
+    rows: MinedRows, shown: pl.Series, units: pl.Series, columns: list[str]
+) -> pl.DataFrame:
     """The cells go in a struct, as the source may have a column named row."""
     run, shard = rows.run, rows.shard
-    cells = {name: rows.cells(name).gather(shown).cast(pl.String) for name in run.table.columns}
+    cells = {name: rows.cells(name).gather(shown).cast(pl.String) for name in columns}
     return pl.DataFrame(
         {
             "file": pl.repeat(run.manifest["inputs"][shard.part]["name"], len(shown), eager=True),

@@ -8,7 +8,7 @@ import polars as pl
 
 from fuzzyrules.audit.explanation import Explanation
 from fuzzyrules.audit.verification import Verification
-from fuzzyrules.cli.audit_values import command, duration, fitted, left_out, moment, size
+from fuzzyrules.cli.audit_values import cell, command, duration, fitted, left_out, moment, size
 from fuzzyrules.cli.terminal import table, width, wrapped
 from fuzzyrules.store.layout import RUNS
 from fuzzyrules.store.runs import COMPLETE, Manifest
@@ -16,6 +16,7 @@ from fuzzyrules.tasks.compare import GAINED, LOST, MOVED, Difference, changes_in
 from fuzzyrules.tasks.words import plural, rule_in_words
 
 MOST_LISTED = 20
+LONGEST_ERROR = 64
 _MARKS = {True: "✓", False: "✗", None: "·"}
 _TITLES = {
     "dimension": "dimensions",
@@ -52,7 +53,7 @@ def history(runs: pl.DataFrame) -> Iterator[str]:
         return
     rows, configuration = [], None
     for run in runs.iter_rows(named=True):
-        notes = run["changes"] + ([run["error"]] if run["error"] else [])
+        notes = run["changes"] + ([cell(run["error"], LONGEST_ERROR)] if run["error"] else [])
         if run["configuration"] != configuration:
             configuration = run["configuration"]
             notes.insert(0, Path(configuration).name)

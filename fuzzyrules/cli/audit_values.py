@@ -72,6 +72,7 @@ def fitted(
 ) -> list[str]:
     """A table of as many of the columns as the terminal has room for."""
     rows = list(rows)
+    longest = max(longest, width() // len(header) - 2)
     cells = [[cell(value, longest) for value in row] for row in [header, *rows]]
     used, kept = 0, 0
     for column in zip(*cells, strict=True):

@@ -155,6 +155,13 @@ def _rows(table_of_stage: pl.DataFrame, stage: str, run: Manifest) -> list[str]:
     elif stage == "publish" or stage.startswith("level-"):
         names = [name for name in table_of_stage.columns if name != "items"]
         texts = [words.side_in_words(row["items"], labelled) for row in rows]
+    elif stage == "validate":
+        names = ["dimension", "cardinality", "missing", "numbers"]
+        profiles = [
+            [*(row[name] for name in names), ", ".join(one["value"] for one in row["commonest"])]
+            for row in rows
+        ]
+        return fitted([*names, "commonest"], profiles, 40)
     else:
         longest = {} if stage == "load" else {"longest": 48}
         return fitted(table_of_stage.columns, table_of_stage.rows(), **longest)

@@ -1,0 +1,52 @@
+import re
+import shlex
+
+import duckdb
+import pytest
+
+from tests.paths import CHECKOUT, DATA
+
+
+def blocks(page, language):
+    text = (CHECKOUT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def follow(command, tmp_path, monkeypatch):
+    """Runs a page's commands and then its Python. Gives what they printed and defined."""
+    (tmp_path / "data").symlink_to(DATA)
+    monkeypatch.setenv("COLUMNS", "100")
+
+    def follow(page):
+        printed, names = "", {}
+        for line in "".join(blocks(page, "sh")).splitlines():
+            code, screen = command(*shlex.split(line)[1:])
+            assert code == 0, screen
+            printed += screen
+        exec("".join(blocks(page, "python")), names)
+        return printed, names
+
+    return follow
+
+
+def test_the_screens_of_the_audit_page(follow):
+    printed, _ = follow("audit.md")
+    assert blocks("audit.md", "text")
+    for screen in blocks("audit.md", "text"):
+        assert screen in printed
+
+
+def test_the_queries_of_the_store_page(follow, command):
+    assert command("run", DATA / "titanic.csv", "--direct")[0] == 0  # an earlier run, to pass over
+    _, names = follow("store.md")
+    fallen = {value: support for _, value, _, support in names["fallen"].iter_rows()}
+    assert fallen == {"B1": 2 / 3, "B2": 5 / 3, "B3": 1, "D2": 3 / 2, "E2": 3 / 2}
+    assert names["rows_of"]["A=A1"] == [1, 4, 7, 8, 9]
+    with duckdb.connect() as database:
+        _, nearest, pairs, support = (
+            database.execute(q).fetchall() for q in blocks("store.md", "sql")
+        )
+    assert nearest == [("A=A1", "C=C1", 1.5), ("A=A1", "D=D1", 1.5), ("C=C1", "E=E1", 1.5)]
+    assert pairs == [("A", 3), ("C", 2), ("D", 1)]
+    assert support == [(2,)]
