@@ -82,9 +82,9 @@ def test_it_searches_filters_sorts_and_turns_pages(opened, tmp_path, store):
         assert page.locator("tr.picked").count() == len(result.manifest["highlights"])
 
         page.click("th[data-name=lift] button")
-        assert numbers_shown(page) == by_lift(lambda _: True)[:15]
+        assert numbers_shown(page) == by_lift(lambda _: True)[:10]
         page.click("#later")
-        assert numbers_shown(page) == by_lift(lambda _: True)[15:30]
+        assert numbers_shown(page) == by_lift(lambda _: True)[10:20]
 
         page.select_option("#consequent", label="Survived")
         page.select_option("#antecedent", label="Class")
@@ -96,7 +96,7 @@ def test_it_searches_filters_sorts_and_turns_pages(opened, tmp_path, store):
                 and rule["confidence"] >= 0.85
             )
         )
-        assert numbers_shown(page) == wanted[:15]
+        assert numbers_shown(page) == wanted[:10]
         expect(page.locator("#scatter .point")).to_have_count(len(wanted))
 
         page.click("#clear")

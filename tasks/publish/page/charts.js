@@ -111,7 +111,7 @@ function drawScatter(target, rules, lifts, height) {
 function drawMatrix(target, first, lifts, height) {
   const itemsOf = (rules) => new Set(rules.flatMap((one) => [...one.antecedent, ...one.consequent]));
   const isNarrow = target.clientWidth < 480;
-  const rules = first.slice(0, isNarrow ? 10 : first.length);
+  const rules = [...first];
   while (rules.length > 1 && itemsOf(rules).size > MOST_MATRIX_ITEMS) rules.pop();
   const items = [...itemsOf(rules)].sort((one, other) => one.position - other.position);
   const marks = (side, style) => {

@@ -1,6 +1,6 @@
 // The rules: one set of filters drives the table, the plot and the matrix.
 
-const PAGE_SIZE = 15;
+const PAGE_SIZE = 10; // so that the picked rules have the first page to themselves
 const FIGURES = {
   confidence: ["Confidence", fixed(3)],
   row_confidence: ["Row confidence", fixed(3)],
