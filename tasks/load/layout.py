@@ -98,7 +98,8 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
         return plain
     if width == 1 or (len(rows[first]) == width and all(rows[first])):
         return first
-    used = _Body([rows[at] for at in filled[len(filled) // 2 :]], width).used
+    body = _Body([rows[at] for at in filled[len(filled) // 2 :]], width)
+    used = body.used
     # An index column, as pandas and R write it, has no name.
     named = used[1:] if len(used) > 2 else used
     if has_header and used:
@@ -112,7 +113,7 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
     for at, following in pairwise(filled[:MOST_TITLES]):
         row, is_set_apart = rows[at], following > at + 1
         if len(row) == width:
-            if _filled(row) > 1 or len(used) < 3:
+            if _filled(row) > 1 or len(used) < 3 or body.resembling(row):
                 break
             if not is_set_apart and not (has_header and _is_remark(max(row))):
                 continue
