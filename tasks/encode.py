@@ -101,8 +101,7 @@ def _covering(store: Store, stored: list[str], encoding: Encoding) -> Entry | No
 def memberships(store: Store, encoding: Encoding) -> Iterator[tuple[str, Membership]]:
     """Each item that the shard can hold, with whether or how far each mined row holds it."""
     shard = encoding.shard
-    values = shard.values(store, encoding.cleaning)
-    values = values.filter(pl.col("dimension").is_in(encoding.dimensions))
+    values = shard.values(store, encoding.cleaning, encoding.dimensions)
     _check_size(values.filter(~pl.col("dimension").is_in(list(encoding.labellings))), shard.rows)
     rows = store.get(shards.STAGE, shard.key)
     codes = shards.read_codes(store, rows, encoding.dimensions, last_use=True)

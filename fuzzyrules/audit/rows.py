@@ -12,6 +12,7 @@ from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.itemsets import UNITS
 from fuzzyrules.tasks.labels import Labelling
 from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.load.coding import tidy
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.validate.cells import FAILURES, Shard
@@ -61,7 +62,7 @@ class MinedRows:
             return cells.to_frame().select(value=cleaned(cell).fill_null(absent))
         pieces = pl.when(cleaned(cell).is_not_null()).then(pieces)
         listed = cells.to_frame().select(
-            value=pieces.list.eval(cleaned(shards.tidy(pl.element())).drop_nulls())
+            value=pieces.list.eval(cleaned(tidy(pl.element())).drop_nulls())
         )
         nothing = pl.lit([MISSING_VALUE] if cleaning.missing_as_item else [], pl.List(pl.String))
         return listed.select(value=pl.when(_VALUE.list.len() > 0).then(_VALUE).otherwise(nothing))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Facts
 from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.load.coding import tidy
 
 CHECK_STAGE = "check"
 FAILURES = "failures.parquet"
@@ -43,7 +44,7 @@ class Cleaning:
         cleaned = [single.with_columns(value=self._value(cell))]
         for name, split in pieces.items():
             whole = pl.when(self._value(cell).is_not_null()).then(split)
-            values = whole.list.eval(self._value(shards.tidy(pl.element())).drop_nulls().unique())
+            values = whole.list.eval(self._value(tidy(pl.element())).drop_nulls().unique())
             own = cells.filter(dimension=pl.lit(name)).with_columns(value=values)
             cleaned.append(own.explode("value", empty_as_null=True))
         return pl.concat(cleaned)
@@ -61,10 +62,15 @@ class Shard:
     """Where it starts among its part's rows, counted from 0."""
     check: str | None = None
 
-    def values(self, store: Store, cleaning: Cleaning) -> pl.DataFrame:
+    def values(
+        self, store: Store, cleaning: Cleaning, columns: Sequence[str] | None = None
+    ) -> pl.DataFrame:
         entry = store.get(shards.STAGE, self.key)
         counted = store.get(CHECK_STAGE, self.check) if self.check else entry
-        cleaned = cleaning.clean(shards.read_values(store, counted), entry.facts["list_columns"])
+        cells = shards.read_values(store, counted)
+        if columns is not None:
+            cells = cells.filter(pl.col("dimension").is_in(columns))
+        cleaned = cleaning.clean(cells, entry.facts["list_columns"])
         return cleaned.filter(pl.col("count") > 0) if self.check else cleaned
 
     def kept(self, store: Store) -> NDArray[np.bool_] | slice:
@@ -92,7 +98,7 @@ class Table:
     def values(self, store: Store, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         """Shard by shard, the cleaned values of some columns."""
         for shard in self.shards:
-            yield shard.values(store, self.cleaning).filter(pl.col("dimension").is_in(columns))
+            yield shard.values(store, self.cleaning, columns)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -52,6 +52,13 @@ def _profile_slice(store: Store, table: Table, at: int, passes: int) -> pl.DataF
         folded=value.str.to_lowercase(),
         is_number=value.str.contains(_LOOKS_NUMERIC),
         is_whole=value.str.contains("^[0-9]+$"),
+    ).cache()
+    has_capitals = folded.is_in(folded.filter(folded != value).implode())
+    variants = (
+        values.filter(has_capitals)
+        .filter(pl.len().over("dimension", "folded") > 1)
+        .group_by("dimension")
+        .agg(case_variant=value.min())
     )
     present = pl.struct("value", "count").filter(value.is_not_null())
     return (
@@ -63,10 +70,10 @@ def _profile_slice(store: Store, table: Table, at: int, passes: int) -> pl.DataF
             whole_numbers=pl.col("is_whole").sum(),
             text=value.filter(~pl.col("is_number")).min(),
             markers=value.filter(folded.is_in(LIKELY_MARKERS)).sort(),
-            case_variant=value.filter(folded.is_duplicated()).min(),
             holds_missing_value=(value == MISSING_VALUE).any(),
             commonest=_commonest(present),
         )
+        .join(variants, on="dimension", how="left")
         .collect()
     )
 
