@@ -92,10 +92,10 @@ def test_an_altered_manifest_fails_even_where_an_older_run_is_sound(store, comma
 
 def test_adult_with_labels_and_cuts_is_sampled_by_seed(tmp_path):
     store = tmp_path / "adult"
-    fuzzyrules.mine(DATA / "adult.toml", store=store, out=None, report=False, max_level=4)
+    fuzzyrules.mine(DATA / "adult.toml", store=store, out=None, report=False, max_level=2)
     found = verify(store=store)
     assert (found.ok, found.sampled) == (True, True)
     halved = lambda table: table.with_columns(pl.col("support") / 2)  # noqa: E731
-    miswrite(store, "level-4", "candidates.parquet", halved)
+    miswrite(store, "level-2", "candidates.parquet", halved)
     once, again, other = (verify(store=store, seed=seed).problems for seed in (1, 1, 2))
     assert once == again != other

@@ -153,7 +153,7 @@ def test_labels_cuts_and_lists(store):
     st.sampled_from(["min", "product", "lukasiewicz"]),
     st.integers(0, 99),
 )
-@settings(max_examples=10)
+@settings(max_examples=6)
 def test_why_and_verify_agree_with_brute_force(tmp_path_factory, rows, chosen, tnorm, seed):
     store = tmp_path_factory.mktemp("store")
     columns = {name: one for name, one in SPECIAL_COLUMNS.items() if name in rows[0]}

@@ -15,7 +15,8 @@ from tests.paths import PAPER
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
-    ["fuzzyrules.cli.main", "fuzzyrules.cli.screens", "fuzzyrules.api", "fuzzyrules.audit.history"]
+    [f"fuzzyrules.{name}" for name in ("cli.main", "cli.screens", "cli.audit_screens", "api")]
+    + ["pandera.strategies", "pandera.backends.polars.register"]
 )
 _EVENTS = {"open", "os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir", "ctypes.dlopen"}
 PATIENCE = 120

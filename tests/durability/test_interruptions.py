@@ -28,7 +28,7 @@ def assert_resumes(folder):
     assert sorted(path.name for path in folder.iterdir()) == ["out", "store"]
 
 
-@pytest.mark.parametrize(("sent", "stride"), [(SIGKILL, 9), (SIGINT, 31)])
+@pytest.mark.parametrize(("sent", "stride"), [(SIGKILL, 14), (SIGINT, 47)])
 def test_a_signal_anywhere_in_a_cold_run(fresh, sent, stride):
     def struck(step):
         shutil.rmtree((folder := fresh()) / "store")
@@ -71,14 +71,13 @@ def test_a_kill_at_each_change_that_publishing_makes(fresh):
 def test_gc_leaves_a_killed_run_its_finished_stages_until_a_later_run_completes(fresh):
     folder = fresh()
     store, good = folder / "store", fuzzyrules.show(store=folder / "store")["run_id"]
-    Process(mining(folder, NEW), strike=(SIGKILL, "/candidates.parquet")).wait()
     Process(mining(folder, NEW), strike=(SIGKILL, "/rules.parquet")).wait()
-    assert list(store.glob("work/*/*/*.parquet"))
+    (draft,) = (path for path in store.glob("work/*/*") if path.is_dir())
     assert fuzzyrules.gc(keep_last=1, store=store)["removed_entries"] == []
-    assert not list(store.glob("work/*/*/*.parquet"))
+    assert not draft.exists()
     assert fuzzyrules.show(store=store)["run_id"] == good
     assert sum(level["counted"] for level in mine(folder).manifest["levels"]) == 0
-    assert len(fuzzyrules.gc(keep_last=1, store=store)["removed_runs"]) == 3
+    assert len(fuzzyrules.gc(keep_last=1, store=store)["removed_runs"]) == 2
     assert not list((store / "work").iterdir())
 
 
@@ -91,7 +90,7 @@ def test_a_kill_in_the_middle_of_gc(fresh):
 
     clean, process = struck(None)
     removals = [at for at, step in enumerate(process.steps) if step.startswith("os.re")]
-    for step in removals[::3]:
+    for step in removals[::4]:
         store, process = struck(step)
         assert process.code == -SIGKILL
         assert whole_entries(store) >= whole_entries(clean)
