@@ -78,6 +78,8 @@ class PostgresPart:
         with closing(psycopg.connect(url, **options)) as connection:
             connection.read_only = True
             connection.execute("SET DateStyle = ISO; SET IntervalStyle = postgres")
+            for kind in ("date", "time", "timestamp", "timestamptz"):
+                _load_any(connection.adapters, kind)
             sql = queries.statement(self.name, self.settings.query, _tables(connection))
             with connection.cursor("fuzzyrules") as cursor:
                 cursor.execute(sql.encode())
@@ -125,6 +127,26 @@ def postgres_part(url: str, settings: Settings) -> PostgresPart:
     part = PostgresPart(without_password(url), passwords, settings)
     part.check()
     return part
+
+
+def _load_any(adapters: Any, kind: str) -> None:
+    """A time that Python cannot hold, such as infinity, comes as the server spells it."""
+    import psycopg
+
+    usual = adapters.get_loader(adapters.types[kind].oid, psycopg.pq.Format.TEXT)
+
+    class OrText(psycopg.adapt.Loader):
+        def __init__(self, oid: int, context: Any = None) -> None:
+            super().__init__(oid, context)
+            self._usual = usual(oid, context)
+
+        def load(self, data: Any) -> Any:
+            try:
+                return self._usual.load(data)
+            except psycopg.DataError:
+                return bytes(data).decode()
+
+    adapters.register_loader(kind, OrText)
 
 
 def _tables(connection: Any) -> dict[str, str]:

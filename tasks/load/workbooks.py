@@ -122,7 +122,18 @@ def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple
         if settings.sheet is None and len(names) > 1:
             others = headers.some_of([one for one in names if one != best.name])
             notes.append(f"Read the sheet {best.name!r} and not {others}; --sheet chooses.")
-        return best.name, best.to_python(skip_empty_area=False)
+        return best.name, _without_noise(best.to_python(skip_empty_area=False))
+
+
+def _without_noise(rows: Rows) -> Rows:
+    """A formula's 0.7999999999999999 is 0.8 to the spreadsheet, which keeps 15 digits."""
+    for row in rows:
+        for at, cell in enumerate(row):
+            if type(cell) is float and not cell.is_integer():
+                short = float(f"{cell:.12g}")
+                if short != cell and short == float(f"{cell:.15g}"):
+                    row[at] = short
+    return rows
 
 
 def _named(name: str, wanted: str, sheets: list[str]) -> str:
