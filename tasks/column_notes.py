@@ -54,9 +54,11 @@ def notes(
     if marked := _distinct([one for one in relevant + nearly_numeric if one["markers"]]):
         markers = sorted({marker for profile in marked for marker in profile["markers"]})
         flags = " ".join(f"--missing {shlex.quote(marker)}" for marker in markers)
+        counts, means = "counts as a value", "it means"
+        if len(markers) > 1:
+            counts, means = "count as values", "they mean"
         found.append(
-            f"{listing(markers)} counts as a value in {_names(marked)}; "
-            f"if it means missing, add {flags}."
+            f"{listing(markers)} {counts} in {_names(marked)}; if {means} missing, add {flags}."
         )
     if cased := [profile for profile in relevant if profile["case_variant"]]:
         found.append(

@@ -60,6 +60,10 @@ def test_a_form_gives_the_clean_table(form, saved):
     assert found.notes or not found.skipped
 
 
+def test_a_sparse_first_row_is_no_title(saved):
+    assert read(saved("k,,\n\nk,k,k\n"), header=False).rows == [["k", "", ""], ["k", "k", "k"]]
+
+
 def test_a_clean_file_has_no_notes(saved):
     found = read(saved(CLEAN))
     assert (found.notes, found.skipped) == ("", {})

@@ -59,9 +59,9 @@ def test_bombs_are_refused_under_a_memory_cap(saved, tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = "x"
     book.save(tmp_path / "stray.xlsx")
-    with zipfile.ZipFile(tmp_path / "cell.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zip:
-        zip.writestr("xl/workbook.xml", "<workbook/>")
-        zip.writestr("xl/sharedStrings.xml", "<t>" + "x" * 20 * MIB)
+    with zipfile.ZipFile(tmp_path / "cell.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "<workbook/>")
+        archive.writestr("xl/sharedStrings.xml", "<t>" + "x" * 20 * MIB)
     cell = pa.table({"a": ["x" * 20 * MIB]})
     pyarrow.parquet.write_table(cell, tmp_path / "cell.parquet", compression="zstd")
     expected = {

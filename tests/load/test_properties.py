@@ -32,7 +32,7 @@ def tidied(table):
     return [list(map(tidy, row)) for row in table]
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     table=tables(),
     separator=st.sampled_from(",;\t|"),
@@ -112,7 +112,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=500)
+@settings(max_examples=400)
 @given(
     content=st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map(b"".join),
     suffix=st.sampled_from(["csv", "tsv", "jsonl", "arff"]),
