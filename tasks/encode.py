@@ -73,7 +73,9 @@ def encode(session: Session, validated: StageResult, qualified: StageResult) -> 
     entries = {identity: _covering(store, stored, one) for identity, one in distinct.items()}
     if new := [identity for identity, entry in entries.items() if entry is None]:
         session.before_real_work(recipe)
-        made = session.map(STAGE, _encode_shard, [distinct[identity] for identity in new])
+        made = session.map(
+            STAGE, _encode_shard, [distinct[identity] for identity in new], brief=True
+        )
         entries.update(zip(new, made, strict=True))
     found = {identity: entry for identity, entry in entries.items() if entry}
     facts = {

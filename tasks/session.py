@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from fuzzyrules.schemas.job import Job
@@ -10,6 +12,9 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
+from fuzzyrules.tasks.compiled import thread_count
+
+SHARDS_AT_ONCE = 3
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -64,6 +69,17 @@ def map_here(function: Callable[[Store, T], R], store: Store, jobs: Sequence[T])
     return (function(store, job) for job in jobs)
 
 
+def _map_overlapping(
+    function: Callable[[Store, T], R], store: Store, jobs: Sequence[T]
+) -> Iterable[R]:
+    """While one shard is in a step that has one thread, another has the idle cores."""
+    pool = ThreadPoolExecutor(min(thread_count(), SHARDS_AT_ONCE))
+    try:
+        yield from pool.map(partial(function, store), jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 class WouldWorkError(Exception):
     """A dry run has reached a stage that it cannot settle without real work."""
 
@@ -87,8 +103,18 @@ class Session:
     def note(self, *notes: str) -> None:
         self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
 
-    def map(self, doing: str, function: Callable[[Store, T], R], jobs: Sequence[T]) -> Iterator[R]:
-        for done, result in enumerate(self.mapper(function, self.store, jobs), 1):
+    def map(
+        self,
+        doing: str,
+        function: Callable[[Store, T], R],
+        jobs: Sequence[T],
+        *,
+        brief: bool = False,
+    ) -> Iterator[R]:
+        """`brief` jobs may overlap here, as Ctrl-C can wait for those under way."""
+        overlap = brief and len(jobs) > 1 and self.mapper is map_here
+        mapper = _map_overlapping if overlap else self.mapper
+        for done, result in enumerate(mapper(function, self.store, jobs), 1):
             if len(jobs) > 1:
                 level = logging.INFO if done % 10 == 0 else logging.DEBUG
                 log.log(level, "%s: %d of %d", doing, done, len(jobs))

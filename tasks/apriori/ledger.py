@@ -69,7 +69,7 @@ class Ledger:
                 gaps.append((shard["identity"], gap))
         if jobs:
             self.session.before_real_work(self.recipe)
-        results = self.session.map(self.stage, count_shard, jobs)
+        results = self.session.map(self.stage, count_shard, jobs, brief=True)
         for (identity, gap), counted in zip(gaps, results, strict=True):
             units[identity][gap] = counted
             was_counted |= gap
