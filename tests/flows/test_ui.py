@@ -8,7 +8,6 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fuzzyrules import flows
-from tests.flows.processes import wait_for
 
 pytestmark = pytest.mark.xdist_group("prefect")
 expect.set_options(timeout=60_000)
@@ -47,12 +46,12 @@ def test_a_user_starts_a_run_with_another_beta(api, serving, page):
     page.get_by_role("button", name="Run", exact=True).first.click()
     page.get_by_text("Custom run").click()
     page.get_by_role("tabpanel", name="str").get_by_role("textbox").fill("2,2.5")
-    page.get_by_role("button", name="Submit").click()
-    wait_for((project.out / "manifest.json").exists)
+    with page.expect_response("**/create_flow_run") as created:
+        page.get_by_role("button", name="Submit").click()
+    assert api.finished(created.value.json()["id"])["state_name"] == "Completed"
     manifest = json.loads((project.out / "manifest.json").read_text())
     assert [level["beta"] for level in manifest["levels"]][:2] == [2, 2.5]
     assert float(manifest["settings"]["min_confidence"]) == 0.6  # a flag of `serve`
-    assert api.finished(manifest["prefect_flow_run_id"])["state_name"] == "Completed"
 
 
 @pytest.fixture
