@@ -23,6 +23,8 @@ def read_baskets(text: Text, settings: Settings) -> Reading:
     head, chunks, above, given = text_below_titles(text, settings, reading)
     separator = given or dialect.basket_separator(head, reading.notes)
     reading.detected.update(format="baskets", separator=dialect.spelled(separator), skip_rows=above)
+    first = head[:4096].splitlines()[0].decode(errors="ignore") if head else ""
+    layout.tell_basket_doubts(first.split(separator.decode()), reading.notes)
 
     def batches() -> Iterator[pa.Table]:
         for block in blocks_of(text.name, chunks, separator, above + 1):

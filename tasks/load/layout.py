@@ -19,6 +19,7 @@ MOST_TITLES = 40
 MOST_FOOTERS = 40
 
 _FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ -]*(?:[eE][-+]?\d+)?%?|true|false", re.IGNORECASE)
+_NUMBERED = re.compile(r"(item|product|article|col(?:umn)?|v)[ _.]?\d+", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:grand )?totals?(?:\s*:.*)?|total (?:rows|records).*", re.IGNORECASE)
 _REMARK = re.compile(
     r"```|©|(?:#|//|--|\*+)\s+\S|[#*]+\S+ \S+ \S|\(?\d[\d,]* (?:rows?|records?)\b"
@@ -248,10 +249,20 @@ def tell_header_doubts(header: Row, rows: Sequence[Row], notes: list[str]) -> No
             f"The first row ({some_of(header, 3)}) looks like data but was read as column names; "
             "give --no-header if it is data."
         )
-    elif len(rows) > 10 and _is_second_header(rows[0], _Body(rows[1:30], len(header))):
+    elif len(rows) > 3 and _is_second_header(rows[0], _Body(rows[1:30], len(header))):
         notes.append(
             f"The row below the header ({_shown(rows[0])}) looks like names or units but was read "
             "as data; delete it, or give --skip-rows if it is the header."
+        )
+
+
+def tell_basket_doubts(first: Row, notes: list[str]) -> None:
+    """Any line can be a basket, so none is dropped."""
+    numbered = Counter(found[1] for cell in first if (found := _NUMBERED.fullmatch(cell)))
+    if any(first) and (_is_remark(first[0]) or max(numbered.values(), default=0) > 2):
+        notes.append(
+            f"The first line ({_shown(first)}) looks like a title or a header but was read as a "
+            "basket; --skip-rows passes over it."
         )
 
 

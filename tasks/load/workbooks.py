@@ -78,6 +78,7 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
     layout.tally(reading.skipped, "blank", blank)
     layout.tell_blanks(reading.skipped, reading.notes)
     if settings.baskets:
+        layout.tell_basket_doubts(_texts(table[:1])[0], reading.notes)
         reading.columns, reading.list_columns = [headers.BASKET_COLUMN], [headers.BASKET_COLUMN]
         reading.batches = iter([pa.table({headers.BASKET_COLUMN: column_of(table, is_list=True)})])
     else:

@@ -130,6 +130,12 @@ def test_baskets_of_numbers_may_have_spaces(saved):
     assert read(saved("1 2 3 \n4\n"), baskets=True).rows == [['["1","2","3"]'], ['["4"]']]
 
 
+def test_a_header_above_baskets_is_noted(saved):
+    path = saved("Item 1,Item 2,Item 3\ntea,jam,\n")
+    assert "--skip-rows passes over it" in read(path, baskets=True).notes
+    assert read(path, baskets=True, skip_rows=1).rows == [['["tea","jam"]']]
+
+
 def test_an_empty_list_is_a_missing_cell():
     found = read(pl.DataFrame({"x": [[1.0, None, 2.5], [], None, [None]]}))
     assert found.rows == [['["1","2.5"]'], [""], [""], [""]]

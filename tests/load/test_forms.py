@@ -64,6 +64,10 @@ def test_a_sparse_first_row_is_no_title(saved):
     assert read(saved("k,,\n\nk,k,k\n"), header=False).rows == [["k", "", ""], ["k", "k", "k"]]
 
 
+def test_a_row_of_units_is_noted(saved):
+    assert "looks like names or units" in read(saved(HEADER + ",,years\n" + BODY)).notes
+
+
 def test_a_clean_file_has_no_notes(saved):
     found = read(saved(CLEAN))
     assert (found.notes, found.skipped) == ("", {})
