@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass
+from functools import cache
 
 import pytest
 
@@ -24,6 +25,7 @@ class Read:
         return [self.columns, *self.rows]
 
 
+@cache
 def tidy(cell):
     """As the load stage holds it, with empty text for a missing cell."""
     return unicodedata.normalize("NFC", cell or "").replace("\u00a0", " ").strip()

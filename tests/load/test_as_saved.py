@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 import fuzzyrules
-from tests.load.reading import read, tidy
+from tests.load.reading import opened, read, tidy
 from tests.paths import shared
 
 SPECTRUM = """comma_in_quotes empty empty_crlf escaped_quotes json newlines newlines_crlf
@@ -39,7 +39,7 @@ def test_cp1252():
 
 def test_a_junk_line_and_no_header():
     path = shared("as-saved/adult.test")
-    assert "--no-header" in read(path).notes
+    assert "--no-header" in "".join(opened(path).notes)
     found = read(path, header=False)
     assert found.rows == by_python(path)[1:]
     assert len(found.rows) == 16_281

@@ -19,7 +19,7 @@ from tests.paths import CHECKOUT
 
 MIB = 1 << 20
 MOST_COLUMNS = 16_384
-MEMORY_CAP = 800 * MIB
+MEMORY_CAP = 550 * MIB
 # One process for all the files, as starting one takes longer than refusing them.
 READER = """
 import json, sys
@@ -82,10 +82,10 @@ def test_bombs_are_refused_under_a_memory_cap(saved, tmp_path):
 
 def test_files_larger_than_memory_are_streamed(saved):
     row = b"x" * 510 + b"," + b"y" * 512 + b"\n"
-    long = saved(packed(b"a,b\n", row, 900), "long.csv.zst")
+    long = saved(packed(b"a,b\n", row, 600), "long.csv.zst")
     wide = b",".join(b"c%d" % at for at in range(500)) + b"\n" + b"1," * 499 + b"1\n"
     blank = saved(packed(wide, b"\n", 9), "blank.csv.zst")
-    assert under_a_memory_cap(long, blank) == [900 * 1024, 1]
+    assert under_a_memory_cap(long, blank) == [600 * 1024, 1]
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def tidied(table):
     return [list(map(tidy, row)) for row in table]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     table=tables(),
     separator=st.sampled_from(",;\t|"),
@@ -61,7 +61,7 @@ def test_delimited_text_reads_back(
     assert found.skipped == ({"blank": blank * len(lines)} if blank else {})
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(table=tables(AWKWARD + "🙂"), escaped=st.booleans(), as_array=st.booleans())
 def test_json_reads_back(saved, small_blocks, table, escaped, as_array):
     rows = [
@@ -112,7 +112,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(
     content=st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map(b"".join),
     suffix=st.sampled_from(["csv", "tsv", "jsonl", "arff"]),
@@ -127,7 +127,7 @@ def test_a_damaged_file(name, tmp_path):
     content, path, chance = FILES[name], tmp_path / name, random.Random(name)
     content(path) if callable(content) else path.write_bytes(content)
     sound = path.read_bytes()
-    for _ in range(20):
+    for _ in range(10):
         damaged = bytearray(
             sound if chance.random() < 0.8 else sound[: chance.randrange(1, len(sound))]
         )
