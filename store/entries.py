@@ -107,7 +107,7 @@ class Draft:
 
     def seal(self, facts: Facts) -> Facts:
         """Returns the facts as a later run will read them."""
-        facts = json.loads(json.dumps(facts))
+        facts = dict(json.loads(json.dumps(facts)))
         record = {
             "format_version": FORMAT_VERSION,
             "stage": self.stage,

@@ -29,8 +29,8 @@ def item_lists(
 def _field(of_items: pl.Series, pieces: list[Numbers]) -> CodedText:
     numbers: dict[str, int] = {}
     of_item = [numbers.setdefault(text, len(numbers)) for text in of_items.to_list()]
-    code_of = np.array(of_item, code_type(len(numbers)))
-    codes, start = np.empty(sum(map(len, pieces)), code_of.dtype), 0
+    kind = code_type(len(numbers))
+    code_of, codes, start = np.array(of_item, kind), np.empty(sum(map(len, pieces)), kind), 0
     for piece in pieces:
         translate(piece, code_of, codes[start : start + len(piece)])
         start += len(piece)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.schemas.coded import code_type
 from fuzzyrules.store import fingerprints
 from fuzzyrules.tasks.compiled import Kernel, over_ranges
 
@@ -82,8 +83,8 @@ class Vocabulary:
     def fingerprint(self, items: Numbers) -> str:
         """Equal for the same itemsets and divisors in any vocabulary, however it numbers them."""
         used = used_items(items, len(self))
-        ranks = np.empty(items.size, np.uint8 if used.sum() <= 256 else np.int32)
-        rank_of = (np.cumsum(used) - 1).astype(ranks.dtype)
+        kind = code_type(int(used.sum()))
+        ranks, rank_of = np.empty(items.size, kind), (np.cumsum(used) - 1).astype(kind)
         translate(items.reshape(-1), rank_of, ranks)
         divisors = self.divisors[used].tolist()
         names = self.names.gather(np.flatnonzero(used)).to_list()

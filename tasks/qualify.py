@@ -53,6 +53,12 @@ def qualify(session: Session, validated: StageResult) -> StageResult:
 
     result = session.settle(STAGE, Recipe(VERSION, own, {"rows": validated.key}), build)
     session.note(*result.facts["notes"])
+    if settings.baskets and settings.weighting != "none":
+        products = result.facts["dimensions"][0]["cardinality"]
+        session.note(
+            f"Every support is divided by the {products:,} distinct values; "
+            "--weighting none gives classic market-basket supports."
+        )
     return result
 
 

@@ -23,7 +23,7 @@ def aligned(shape: tuple[int, ...], kind: Any) -> NDArray[Any]:
     size = prod(shape) * np.dtype(kind).itemsize
     room = np.empty(size + _CACHE_LINE, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE
-    return room[start : start + size].view(kind).reshape(shape)
+    return np.ndarray(shape, kind, room.data, start)
 
 
 def blocked(buffers: list[bytes], length: int, width: int, kind: str) -> NDArray[Any]:

@@ -78,7 +78,8 @@ def level_table(items: Numbers, figures: pl.DataFrame, vocabulary: Vocabulary) -
 
 
 def to_units(counts: pl.Series) -> Units:
-    return np.rint(counts.to_numpy() * UNITS).astype(np.int64)
+    units: Units = np.rint(counts.to_numpy() * UNITS).astype(np.int64)
+    return units
 
 
 def read_itemsets(entry: Entry, vocabulary: Vocabulary, *, only_frequent: bool) -> Itemsets:

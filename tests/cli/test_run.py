@@ -104,7 +104,7 @@ def test_rerun_and_dry_run(command):
 
 
 def test_inspect(command):
-    _, out, err = command("inspect", DATA / "titanic.csv", "--lambda", 2, "--missing", "Child")
+    _, out, _err = command("inspect", DATA / "titanic.csv", "--lambda", 2, "--missing", "Child")
     lines = [" ".join(line.split()) for line in out.splitlines()]
     assert "Class 4 0.0% no Crew (40.2%), 3rd (32.1%), 1st (14.8%)" in lines
     assert "Age 1 5.0% yes Adult (95.0%)" in lines

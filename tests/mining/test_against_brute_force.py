@@ -82,7 +82,9 @@ def test_more_items_than_a_byte_can_number():
     rows = [{"a": f"a{at % 255}", "b": f"b{at % 256}", "c": f"c{at % 3}"} for at in range(300)]
     rows += [{"a": None, "b": None, "c": "c0"}, *rows[250:260] * 2]
     chosen = {"lambda_": 300, "beta": [3], "min_confidence": 1, "weighting": "none"}
-    assert_equals_answer(fuzzyrules.mine(frame_of(rows), **chosen), brute_force.mine(rows, **chosen))
+    assert_equals_answer(
+        fuzzyrules.mine(frame_of(rows), **chosen), brute_force.mine(rows, **chosen)
+    )
 
 
 def test_any_column_name_or_value():

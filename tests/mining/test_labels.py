@@ -117,6 +117,7 @@ def test_pinned_labels_give_the_same_result_and_stay_incremental(tmp_path, store
     assert pins["columns"]["my age"]["labels"]["low"][0] == -inf
     assert fuzzyrules.mine(tmp_path / "*.csv", **pins, **common).rules.equals(found.rules)
     add_day(1)
-    assert per_level(fuzzyrules.mine(tmp_path / "*.csv", **pins, **common), "shards_counted") == [1, 1]
+    pinned = fuzzyrules.mine(tmp_path / "*.csv", **pins, **common)
+    assert per_level(pinned, "shards_counted") == [1, 1]
     moved = fuzzyrules.mine(tmp_path / "*.csv", fuzzy=3, **common)
     assert any("labels of 'my age' have moved" in note for note in moved.manifest["notes"])

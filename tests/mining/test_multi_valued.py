@@ -43,6 +43,8 @@ def test_groceries_equal_mlxtends_apriori():
     table = pd.DataFrame({item: [item in one for one in baskets] for item in set().union(*baskets)})
     theirs = apriori(table, min_support=59 / len(baskets), use_colnames=True)
     ours = itemsets_of(fuzzyrules.mine(path, baskets=True, beta=59, weighting="none"))
-    expected = dict(zip(theirs["itemsets"], (theirs["support"] * len(baskets)).round(), strict=True))
+    expected = dict(
+        zip(theirs["itemsets"], (theirs["support"] * len(baskets)).round(), strict=True)
+    )
     assert 59 in expected.values()
     assert {frozenset(v for _, v in one): count for one, (count, _) in ours.items()} == expected

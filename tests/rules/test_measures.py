@@ -35,7 +35,9 @@ def test_measures_equal_those_of_mlxtend_whatever_the_weighting():
     for row in ours.iter_rows(named=True):
         other = theirs[tuple(frozenset(map("=".join, side)) for side in sides_of_row(row))]
         expected = {name: other[theirs_name] for name, theirs_name in IN_MLXTEND.items()}
-        assert {name: row[name] for name in expected} == pytest.approx(expected, rel=1e-12, abs=1e-12)
+        assert {name: row[name] for name in expected} == pytest.approx(
+            expected, rel=1e-12, abs=1e-12
+        )
 
 
 def test_cosine_and_odds_ratio():
