@@ -49,9 +49,9 @@ def _connect(address: str, in_flow: bool, stack: ExitStack) -> "Client":
 
         client_type = PrefectDaskClient
     # Whatever goes wrong reaches us as an error; Dask would also log it, with tracebacks.
-    dask_log = logging.getLogger("distributed")
-    stack.callback(dask_log.setLevel, dask_log.level)
-    dask_log.setLevel(logging.CRITICAL)
+    for dask_log in map(logging.getLogger, ("distributed", "distributed.client")):
+        stack.callback(dask_log.setLevel, dask_log.level)
+        dask_log.setLevel(logging.CRITICAL)
     cluster = stack.enter_context(_local_cluster()) if address == LOCAL else address
     try:
         client: Client = stack.enter_context(client_type(cluster, set_as_default=False))

@@ -39,8 +39,8 @@ class Cluster:
         self._stack, self._numbers = stack, count()
         (folder / "witness.py").write_text(PRELOAD)
         told = folder / "scheduler.json"
-        scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", told)
-        scheduler.until(lambda: told.exists() and told.read_text().endswith("}"))
+        self.scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", told)
+        self.scheduler.until(lambda: told.exists() and told.read_text().endswith("}"))
         self.address = json.loads(told.read_text())["address"]
 
     def _start(self, kind, *arguments):

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import pickle
 from contextlib import ExitStack
 
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 
 import fuzzyrules
 from fuzzyrules import flows
+from fuzzyrules.flows import on_worker
+from fuzzyrules.store.cache import Store
 from tests.flows.dask_cluster import Cluster, metered
 from tests.flows.processes import Process, dead_port, listening_hosts, wait_for
 from tests.flows.projects import STAGES
@@ -126,11 +129,36 @@ def test_a_scheduler_that_is_down_is_named_unless_all_is_cached(project):
         assert_same(fuzzyrules.mine(project.config), fuzzyrules.mine(project.config, dask=address))
 
 
+def test_a_cluster_with_no_worker_and_then_no_scheduler_gives_one_sentence(project, monkeypatch):
+    monkeypatch.setattr("fuzzyrules.flows.dispatch.WORKERLESS_SECONDS", 0)
+    with ExitStack() as stack:
+        empty = Cluster(project.folder, stack)
+        with pytest.raises(fuzzyrules.FuzzyRulesError, match=f"`dask worker {empty.address}`"):
+            fuzzyrules.mine(project.config, dask=empty.address)
+        command = [COMMAND, "run", project.config, "--direct", "--dask", empty.address]
+        run = stack.enter_context(Process(command, project.folder))
+        run.until(lambda: empty.scheduler.err.count("Starting established connection") == 2)
+        empty.scheduler.popen.kill()
+        assert run.wait() == 1
+    [line] = run.err.splitlines()
+    assert empty.address in line
+
+
+def test_a_worker_refuses_another_release_and_a_store_that_it_cannot_see(store):
+    call = pickle.dumps((print, Store(store, store / "work"), None))
+    with pytest.raises(fuzzyrules.FuzzyRulesError, match=r"install 0\.0\.1 there"):
+        on_worker.work("0.0.1", call)
+    with pytest.raises(fuzzyrules.StoreError, match="cannot see the store"):
+        on_worker.work(on_worker.release(), call)
+
+
 def test_a_local_cluster_is_quiet_stays_on_loopback_and_ends_with_the_run(project):
     command = [COMMAND, "run", project.config, "--direct", "--dask", "local", "--json"]
     hosts = set()
     with Process(command, project.folder, FUZZYRULES_THREADS="2") as run:
-        wait_for(lambda: hosts.update(listening_hosts([run.popen, *run.family])) or not run.is_running())
+        wait_for(
+            lambda: hosts.update(listening_hosts([run.popen, *run.family])) or not run.is_running()
+        )
         assert run.wait() == 0, run.err
         wait_for(lambda: not run.survivors())
     assert hosts == {"127.0.0.1"}
