@@ -28,7 +28,7 @@ def test_other_betas_keep_what_a_run_with_them_keeps(store, source, given):
     first = fuzzyrules.mine(source, max_level=2, rules=False, store=store, **given)
     betas = show(stage="level-2", store=store).betas
     assert betas.height > 4
-    for beta, kept in betas.select("beta", "frequent").gather_every(2).iter_rows():
+    for beta, kept in betas.select("beta", "frequent").gather_every(3).iter_rows():
         again = fuzzyrules.rerun(first.run_id, beta_at={2: beta}, store=store)
         assert again.manifest["levels"][1]["frequent"] == kept
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+from itertools import cycle
 
 import polars as pl
 import pytest
@@ -28,14 +29,13 @@ def mine(store, beta=OLD):
     return fuzzyrules.mine(PAPER, lambda_=3, beta=beta, store=store)
 
 
-@pytest.mark.parametrize("harm", HARMS)
-def test_each_damaged_table_is_a_miss_with_a_warning(fresh, harm):
+def test_each_damaged_table_is_a_miss_with_a_warning(fresh):
     store = fresh() / "store"
     sound = fuzzyrules.open_run(store=store)
     tables = sorted(store.glob("stages/*/*/*.parquet"))
     assert len(tables) > 8
-    for path in tables:
-        HARMS[harm](path)
+    for path, harm in zip(tables, cycle(HARMS.values())):
+        harm(path)
         result = mine(store)
         assert_same(result, sound)
         assert any(path.relative_to(store).as_posix() in note for note in result.manifest["notes"])

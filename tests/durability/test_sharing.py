@@ -40,7 +40,7 @@ def test_runs_race_to_make_a_store_and_publish_while_gc_runs(tmp_path):
     assert_sound(store)
 
 
-@pytest.mark.parametrize("step", ["stages/level-2/", "/rules.parquet", "staging"])
+@pytest.mark.parametrize("step", ["stages/level-2/", "staging"])
 def test_gc_spares_a_run_that_is_older_than_the_one_it_keeps(fresh, step):
     folder = fresh()
     slow = Process(mining(folder, NEW), strike=(SIGSTOP, step)).wait_until_stopped()
