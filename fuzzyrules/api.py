@@ -1,9 +1,11 @@
 """Mining from Python, with no Prefect."""
 
 import tempfile
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fuzzyrules.result import Result
 from fuzzyrules.schemas.job import Job, make_job
@@ -11,7 +13,10 @@ from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.tasks import pipeline
 from fuzzyrules.tasks.inspection import Inspection, inspect_job
 from fuzzyrules.tasks.rerun import rerun_job
+from fuzzyrules.tasks.session import Mapper, map_here
 from fuzzyrules.tasks.stored import StoredRun
+
+T = TypeVar("T")
 
 
 def mine(
@@ -24,17 +29,17 @@ def mine(
     """
     job = make_job(source, settings, schema=schema, from_level=from_level)
     if settings.get("store") is not None or job.settings.store != DEFAULT_STORE:
-        return Result(run_directly(job))
+        return run_directly(job, Result)
     with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as store:
         job = replace(job, settings=replace(job.settings, store=store))
-        return Result(run_directly(job, lasting=False))
+        return run_directly(job, Result, lasting=False)
 
 
 def rerun(
     run: str = "latest", *, schema: Any = None, from_level: int | None = None, **settings: Any
 ) -> Result:
     """Mine a stored run's rows again with some settings changed, such as `beta_at={3: 1.5}`."""
-    return Result(run_directly(rerun_job(run, settings, schema=schema, from_level=from_level)))
+    return run_directly(rerun_job(run, settings, schema=schema, from_level=from_level), Result)
 
 
 def dry_run(
@@ -54,11 +59,15 @@ def open_run(run: str = "latest", *, store: str | Path = DEFAULT_STORE) -> Resul
     return Result(StoredRun.open(store, run))
 
 
-def run_directly(job: Job, lasting: bool = True) -> StoredRun:
+def run_directly(job: Job, read: Callable[[StoredRun], T], lasting: bool = True) -> T:
+    with _mapper(job) as mapper, pipeline.finished_run(job, mapper=mapper, lasting=lasting) as run:
+        return read(run)
+
+
+def _mapper(job: Job) -> AbstractContextManager[Mapper]:
     """Only a run on a Dask cluster imports anything from `flows`."""
     if job.settings.dask is None:
-        return pipeline.run_pipeline(job, lasting=lasting)
+        return nullcontext(map_here)
     from fuzzyrules.flows.cluster import dask_mapper
 
-    with dask_mapper(job.settings.dask) as mapper:
-        return pipeline.run_pipeline(job, mapper=mapper, lasting=lasting)
+    return dask_mapper(job.settings.dask)

@@ -1,14 +1,14 @@
-"""A Pandera schema whose value checks run in one pass over a table."""
+"""A Pandera schema whose value checks run in one pass over a table.
+
+Pandera is imported on first use: it takes a second, which reading a stored run need not pay.
+"""
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandera.polars as pandera
 import polars as pl
-from pandera.config import ValidationDepth, config_context
-from pandera.errors import SchemaError
 
 from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.schemas.errors import FuzzyRulesError
@@ -22,6 +22,8 @@ class BrokenTableError(FuzzyRulesError):
 
 def checking_values() -> AbstractContextManager[None]:
     """Pandera's environment variables must not be able to turn these checks off."""
+    from pandera.config import ValidationDepth, config_context
+
     return config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA)
 
 
@@ -44,6 +46,9 @@ class TableSchema:
         return table
 
     def validate_coded(self, table: CodedTable) -> None:
+        import pandera.polars as pandera
+        from pandera.errors import SchemaError
+
         broken: list[str] = []
 
         def holds(_: object) -> bool:

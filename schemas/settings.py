@@ -136,6 +136,8 @@ class Settings:
             if key != "beta_at":
                 declared = _declared(key)
                 changes[declared.name] = _parsed(declared, value)
+        if given.get("columns") is not None:  # or a new label would drop every contract
+            changes["columns"] = {**self.columns, **changes["columns"]}
         settings = replace(self, **changes)
         for level, beta in _beta_changes(given.get("beta_at") or {}):
             settings = replace(settings, beta=with_beta_at(settings.betas, level, beta))

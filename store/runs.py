@@ -141,10 +141,9 @@ def complete(manifests: Iterable[Manifest]) -> list[Manifest]:
     return sorted((one for one in manifests if one["status"] == COMPLETE), key=last_seen)
 
 
-def latest(root: Path, configuration: str | None = None) -> Manifest | None:
+def latest(root: Path) -> Manifest | None:
     """The complete run that finished last."""
-    own = complete(one for one in history(root) if configuration in (None, one["configuration"]))
-    return own[-1] if own else None
+    return next(reversed(complete(history(root))), None)
 
 
 def require_store(root: Path) -> None:

@@ -2,7 +2,8 @@
 
 import errno
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -80,15 +81,19 @@ def check_destinations(job: Job) -> None:
         raise SettingsError("--report adds a page to the output folder; give --out too.")
 
 
-def run_pipeline(
+@contextmanager
+def finished_run(
     job: Job,
     *,
     runner: Runner = run_here,
     mapper: Mapper = map_here,
     flow_run_id: str | None = None,
     lasting: bool = True,
-) -> StoredRun:
-    """Mine, record the run in the store however it ends, and publish it."""
+) -> Iterator[StoredRun]:
+    """Mine, record the run in the store however it ends, and publish it.
+
+    Within the block no gc takes its files.
+    """
     check_destinations(job)
     root, run_id, settings = store_root(job), runs.new_run_id(), job.settings
     try:
@@ -96,14 +101,18 @@ def run_pipeline(
             session = Session(job, store, mapper, lasting)
             if settings.beta is None:
                 session.note(FIRST_LOOK.format(settings.last_level))
-            run = _recorded(session, Record(session, run_id, flow_run_id), runner)
+            yield _recorded(session, Record(session, run_id, flow_run_id), runner)
         if settings.keep_runs:
             collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
     except OSError as error:
         raise _store_error(error, root) from error
     store.memo.clear()
     store.dry = True  # the run is over, and what it has checked stays readable through it
-    return run
+
+
+def run_pipeline(job: Job, **how: Any) -> StoredRun:
+    with finished_run(job, **how) as run:
+        return run
 
 
 def _recorded(session: Session, record: Record, runner: Runner) -> StoredRun:
@@ -119,11 +128,16 @@ def _recorded(session: Session, record: Record, runner: Runner) -> StoredRun:
     try:
         _stages(session, record, runner, finish)
     except BaseException as error:
-        is_ours = isinstance(error, FuzzyRulesError)
-        record.finish(runs.FAILED, str(error) if is_ours else f"{type(error).__name__}: {error}")
+        record.finish(runs.FAILED, _in_words(error))
         runs.save(store, record.manifest)
         raise
     return StoredRun(store.root, record.manifest, store)
+
+
+def _in_words(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "It was interrupted."
+    return str(error) if isinstance(error, FuzzyRulesError) else f"{type(error).__name__}: {error}"
 
 
 def _store_error(error: OSError, root: Path) -> StoreError:

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
+from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.names import listing, printable
 from fuzzyrules.store import runs
 from fuzzyrules.store.layout import FORMAT_VERSION
@@ -25,10 +27,18 @@ def _versions() -> dict[str, str]:
     return versions | {"python": platform.python_version()}
 
 
+def _previous(root: Path, job: Job) -> Manifest | None:
+    """A re-run that published nothing was an experiment, and no night follows on from it."""
+    own = [one for one in runs.history(root) if one["configuration"] == job.configuration]
+    if job.base_run is None:
+        own = [one for one in own if one["published"] or not one["base_run"]]
+    return next(reversed(runs.complete(own)), None)
+
+
 class Record:
     def __init__(self, session: Session, run_id: str, flow_run_id: str | None) -> None:
         job, root = session.job, session.store.root
-        previous = runs.latest(root, job.configuration)
+        previous = _previous(root, job)
         self._session = session
         self._earlier = runs.resolve(root, job.base_run) if job.base_run else previous
         self._damage_told: set[str] = set()

@@ -79,7 +79,7 @@ def _mine(job: Job, parsed: argparse.Namespace) -> None:
             terminal.show(screens.plan(steps))
         return
     if parsed.direct:
-        manifest = run_directly(job).manifest
+        manifest = run_directly(job, lambda run: run.manifest)
     else:
         preflight(job)
         from fuzzyrules.flows.launch import run_as_flow

@@ -17,7 +17,6 @@ from fuzzyrules.store.entries import Draft, Facts
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import CHECK_STAGE, FAILURES, Cleaning, Shard, Table
-from fuzzyrules.tasks.validate.contracts import Check, check_shard
 from fuzzyrules.tasks.validate.numbers import decimal_marks
 from fuzzyrules.tasks.validate.profile import profile
 
@@ -32,6 +31,8 @@ def validate(session: Session, loaded: StageResult) -> StageResult:
     contracts = _contracts(store, table, settings)
     checks = []
     if contracts or session.job.schema is not None:
+        from fuzzyrules.tasks.validate.contracts import Check, check_shard  # it imports Pandera
+
         jobs = [Check(s.key, table.cleaning, contracts, session.job.schema) for s in table.shards]
         checks = list(session.map(STAGE, check_shard, jobs))
         checked = [

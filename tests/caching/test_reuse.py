@@ -150,3 +150,18 @@ def test_mine_keeps_nothing_without_a_store(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert fuzzyrules.mine(PAPER, **SETTINGS).rules.height == 21
     assert not list(tmp_path.iterdir())
+
+
+def test_a_night_follows_on_from_the_night_before_and_not_from_an_experiment(store, tmp_path):
+    first = fuzzyrules.mine(PAPER, store=store)
+    fuzzyrules.rerun(store=store, beta=2)
+    assert fuzzyrules.mine(PAPER, store=store).manifest["previous_run"] == first.run_id
+    published = fuzzyrules.rerun(store=store, beta=2, out=tmp_path / "out")
+    assert fuzzyrules.mine(PAPER, store=store).manifest["previous_run"] == published.run_id
+
+
+def test_a_rerun_keeps_the_settings_of_the_columns_that_it_does_not_name(store):
+    contracts = {"A": {"nullable": False}, "B": {"nullable": False}}
+    fuzzyrules.mine(PAPER, store=store, columns=contracts)
+    again = fuzzyrules.rerun(store=store, columns={"B": {}})
+    assert again.manifest["settings"]["columns"] == {"A": {"nullable": False}, "B": {}}
