@@ -45,7 +45,7 @@ def _connect(address: str, in_flow: bool, stack: ExitStack) -> "Client":
 
     client_type: type[Client] = Client
     if in_flow:
-        from prefect_dask import PrefectDaskClient
+        from prefect_dask.client import PrefectDaskClient
 
         client_type = PrefectDaskClient
     # Whatever goes wrong reaches us as an error; Dask would also log it, with tracebacks.
@@ -70,7 +70,7 @@ def _local_cluster() -> "LocalCluster":
     threads = str(thread_count() // workers)
     log.info("starting a local Dask cluster")
     try:
-        return LocalCluster(
+        return LocalCluster(  # type: ignore[no-untyped-call]
             n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",

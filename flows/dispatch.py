@@ -11,10 +11,10 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, TypeVar
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 from distributed import Client, Future, KilledWorker
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 
 from fuzzyrules.flows import on_worker
 from fuzzyrules.schemas.errors import FuzzyRulesError
@@ -96,7 +96,7 @@ class Dispatcher:
         if self._client.status != "running":
             raise self._lost()
         try:
-            return sum(self._client.nthreads().values())
+            return sum(self._client.nthreads().values())  # type: ignore[no-untyped-call]
         except OSError:
             raise self._lost() from None
 
@@ -105,7 +105,7 @@ class Dispatcher:
         last_seen = time.monotonic()
         while True:
             try:
-                future.exception(timeout=1)
+                future.exception(timeout=1)  # type: ignore[no-untyped-call]
             except TimeoutError:
                 if self._threads():
                     last_seen = time.monotonic()

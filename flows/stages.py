@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from prefect import Task
+from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
-from prefect.states import Completed, State
+from prefect.states import Completed
 
 from fuzzyrules.flows.server import task_runs
 from fuzzyrules.schemas.errors import SettingsError, SourceUnavailableError

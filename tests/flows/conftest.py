@@ -5,7 +5,7 @@ import tempfile
 
 import pytest
 
-from tests.flows.processes import Serving
+from tests.flows.processes import Serving, wait_for
 from tests.flows.projects import RARELY, Project
 from tests.flows.records import Api
 
@@ -24,10 +24,15 @@ def project(tmp_path):
 
 @pytest.fixture(scope="package")
 def serving(tmp_path_factory):
-    """One `fuzzyrules serve`, whose own server is the one that these tests share."""
+    """One `fuzzyrules serve`, whose own server these tests share. SIGTERM must end both."""
     project = Project(tmp_path_factory.mktemp("served"))
     with Serving(project, RARELY) as serving:
         yield serving
+        assert serving.is_running()
+        serving.popen.terminate()
+        assert serving.wait() == 0
+        wait_for(lambda: not serving.survivors())
+        assert "Traceback" not in serving.err
 
 
 @pytest.fixture

@@ -9,7 +9,6 @@ import pytest
 from fuzzyrules.cli.main import main
 from tests.flows.processes import Serving, listening_hosts, wait_for
 from tests.flows.projects import RARELY
-from tests.flows.records import Api
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
@@ -59,18 +58,17 @@ def test_a_late_source_is_awaited_and_no_other_run_starts_meanwhile(api, serving
     assert datetime.fromisoformat(ended) <= datetime.fromisoformat(started)
 
 
-def test_a_schedule_fires_and_sigterm_stops_the_server(project, tmp_path):
+def test_a_schedule_fires(api, project):
     every_five_seconds = ["--cron", "* * * * * */5"]
-    with Serving(project, every_five_seconds, PREFECT_HOME=str(tmp_path / "prefect")) as serving:
-        api = Api(serving.api_url)
+    with Serving(project, every_five_seconds, PREFECT_API_URL=api.url) as serving:
         serving.until((project.out / "manifest.json").exists)
         manifest = json.loads((project.out / "manifest.json").read_text())
         run = api.finished(manifest["prefect_flow_run_id"])
-        assert (run["state_name"], run["auto_scheduled"]) == ("Completed", True)
-        assert manifest["rules"] == 21
-        assert listening_hosts([serving.popen, *serving.family]) == {"127.0.0.1"}
-        serving.is_running()
-        serving.popen.terminate()
-        assert serving.wait() == 0
-        wait_for(lambda: not serving.survivors())
-        assert "Traceback" not in serving.err
+    assert (run["state_name"], run["auto_scheduled"]) == ("Completed", True)
+    assert manifest["rules"] == 21
+    assert api.call("GET", f"/deployments/{serving.deployment_id}")["paused"]
+
+
+def test_its_own_server_listens_on_loopback_only(serving):
+    assert listening_hosts([serving.popen, *serving.family]) == {"127.0.0.1"}
+    assert serving.told["ui_url"].startswith("http://127.0.0.1:")

@@ -1,7 +1,6 @@
 """With no server configured, a run starts one and leaves nothing behind."""
 
 import json
-import signal
 import sqlite3
 import sys
 from contextlib import closing
@@ -44,26 +43,19 @@ def test_a_first_run_is_recorded_whole_with_no_traceback_and_no_process_left(pro
     assert recorded(home, run_id) == (dict.fromkeys(STAGES, "Completed"), 4)
 
 
-def test_a_script_may_call_the_flow_twice(project, home):
+def test_a_script_gets_a_server_for_each_call_which_ends_even_if_it_is_killed(project, home):
     script = """
 from fuzzyrules.flows import mine_rules
-for _ in range(2):
-    print(mine_rules("nightly.toml").manifest["prefect_flow_run_id"])
+while True:
+    print(mine_rules("nightly.toml").manifest["prefect_flow_run_id"], flush=True)
 """
     with Process([sys.executable, "-c", script], project.folder, PREFECT_HOME=str(home)) as run:
-        assert run.wait() == 0, run.err
-        assert run.survivors() == []
-    assert "Traceback" not in run.err
-    assert [recorded(home, run_id) for run_id in run.out.split()] == [
-        (dict.fromkeys(STAGES, state), 4) for state in ("Completed", "Cached")
-    ]
-
-
-def test_the_server_ends_with_a_run_that_is_killed(project, home):
-    with Process([COMMAND, "run", project.config], project.folder, PREFECT_HOME=str(home)) as run:
-        run.until(lambda: "load: " in run.err and run.family)
-        run.popen.send_signal(signal.SIGKILL)
+        run.until(lambda: "load: reused" in run.err)
+        assert "Traceback" not in run.err
+        assert run.survivors()
+        run.popen.kill()
         wait_for(lambda: not run.survivors())
+    assert recorded(home, run.out.split()[0]) == (dict.fromkeys(STAGES, "Completed"), 4)
 
 
 @pytest.mark.parametrize(
