@@ -23,7 +23,8 @@ GROUP_ROWS = 1 << 20
 LIST_GROUP_ROWS = 1 << 17
 _MAGIC = b"PAR1"
 _OPTIONAL, _REPEATED = 1, 2
-_BYTE_ARRAY, _LZ4_RAW = 6, 7
+_BYTE_ARRAY = 6
+_UNCOMPRESSED, _LZ4_RAW = 0, 7
 _NUMBER_TYPES: dict[Any, int] = {pl.Boolean: 0, pl.Int32: 1, pl.Int64: 2, pl.Float64: 5}
 
 
@@ -32,24 +33,26 @@ class _Leaf:
     path: list[str]
     kind: int
     page_of: Callable[[int, int], pages.Page]
-    dictionary: pages.Page | None = None
+    dictionary: pages.Stored | None = None
 
 
-def encode(table: CodedTable, metadata: dict[str, str], spread: Spread) -> Iterator[Any]:
+def encode(
+    table: CodedTable, metadata: dict[str, str], spread: Spread, compress: bool
+) -> Iterator[Any]:
     """The file's bytes, in pieces."""
     if any(column.has_nulls() for column in table.plain):
         raise ValueError("only text may be null")
-    leaves, groups, position = _leaves(table), [], len(_MAGIC)
+    leaves, groups, position = _leaves(table, compress), [], len(_MAGIC)
     has_lists = any(isinstance(column, ItemLists) for column in table.coded.values())
     size = LIST_GROUP_ROWS if has_lists else GROUP_ROWS
     yield _MAGIC
     for start in range(0, table.height, size):
         stop, chunks = min(start + size, table.height), []
-        made = spread(partial(_page_of, start, stop), leaves)
+        made = spread(partial(_page_of, start, stop, compress), leaves)
         for leaf, page in zip(leaves, made, strict=True):
-            chunks.append(_chunk(leaf, page, position))
+            chunks.append(_chunk(leaf, page, position, compress))
             for one in filter(None, (leaf.dictionary, page)):
-                yield from (one.header, one.body)
+                yield from one.pieces
                 position += one.size
         groups.append({1: chunks, 2: Long(sum(one[3][6] for one in chunks)), 3: Long(stop - start)})
     pairs = [{1: key, 2: value} for key, value in (metadata | _enum_hints(table)).items()]
@@ -59,16 +62,18 @@ def encode(table: CodedTable, metadata: dict[str, str], spread: Spread) -> Itera
     yield footer + len(footer).to_bytes(4, "little") + _MAGIC
 
 
-def _page_of(start: int, stop: int, leaf: _Leaf) -> pages.Page:
-    return leaf.page_of(start, stop)
+def _page_of(start: int, stop: int, compress: bool, leaf: _Leaf) -> pages.Stored:
+    return pages.stored(leaf.page_of(start, stop), compress)
 
 
-def _leaves(table: CodedTable) -> list[_Leaf]:
-    dictionaries: dict[int, pages.Page] = {}  # columns may share their values
+def _leaves(table: CodedTable, compress: bool) -> list[_Leaf]:
+    dictionaries: dict[int, pages.Stored] = {}  # columns may share their values
 
     def text(path: list[str], column: CodedText, page_of: Callable[[int, int], Any]) -> _Leaf:
         if id(column.values) not in dictionaries:
-            dictionaries[id(column.values)] = pages.dictionary_page(column.values)
+            dictionaries[id(column.values)] = pages.stored(
+                pages.dictionary_page(column.values), compress
+            )
         return _Leaf(path, _BYTE_ARRAY, page_of, dictionaries[id(column.values)])
 
     def field(name: str, lists: ItemLists, part: str) -> _Leaf:
@@ -88,14 +93,14 @@ def _leaves(table: CodedTable) -> list[_Leaf]:
     return [*leaves, *map(number, table.plain)]
 
 
-def _chunk(leaf: _Leaf, page: pages.Page, position: int) -> Struct:
+def _chunk(leaf: _Leaf, page: pages.Stored, position: int, compress: bool) -> Struct:
     held = list(filter(None, (leaf.dictionary, page)))
     size = sum(one.size for one in held)
     details = {
         1: leaf.kind,
         2: [pages.PLAIN, pages.RLE, *([pages.RLE_DICTIONARY] if leaf.dictionary else [])],
         3: leaf.path,
-        4: _LZ4_RAW,
+        4: _LZ4_RAW if compress else _UNCOMPRESSED,
         5: Long(page.cells),
         6: Long(sum(one.plain_size for one in held)),
         7: Long(size),

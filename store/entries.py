@@ -11,6 +11,7 @@ import polars as pl
 from fuzzyrules.schemas.checked import TableSchema
 from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.store import atomic, coded_parquet, fingerprints
+from fuzzyrules.store.coded_parquet import Spread
 from fuzzyrules.store.layout import FORMAT_VERSION, STAGES
 
 RECORD = "entry.json"
@@ -99,10 +100,10 @@ class Draft:
         self.hashes[name] = fingerprints.write(self.folder / name, [file.getbuffer()])
 
     def write_coded(
-        self, name: str, table: CodedTable, schema: TableSchema, spread: coded_parquet.Spread
+        self, name: str, table: CodedTable, schema: TableSchema, spread: Spread, compress: bool
     ) -> None:
         schema.validate_coded(table)
-        pieces = coded_parquet.encode(table, self._metadata, spread)
+        pieces = coded_parquet.encode(table, self._metadata, spread, compress)
         self.hashes[name] = fingerprints.write(self.folder / name, pieces)
 
     def seal(self, facts: Facts) -> Facts:

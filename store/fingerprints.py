@@ -26,8 +26,9 @@ def write(path: Path, pieces: Iterable[Any]) -> str:
     hasher = blake3()
     with path.open("wb") as file:
         for piece in pieces:
-            hasher.update(memoryview(piece).cast("B"))
-            file.write(piece)
+            if len(piece):
+                hasher.update(memoryview(piece).cast("B"))
+                file.write(piece)
     return hasher.hexdigest()
 
 

@@ -15,30 +15,50 @@ from fuzzyrules.store import thrift
 PLAIN, RLE, RLE_DICTIONARY = 0, 3, 8
 _DATA_PAGE, _DICTIONARY_PAGE = 0, 2
 _ITEM_IS_PRESENT = 4  # the list, an element, its struct and the field are all defined
+_FEW_VALUES = 256  # Python joins so many sooner than Arrow starts
 
 
 @dataclass(frozen=True)
 class Page:
-    header: bytes
-    body: pa.Buffer
+    kind: int
+    details: thrift.Struct
+    cells: int
+    parts: list[Any]
+    """The buffers of its body."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A page as it stands in the file."""
+
+    pieces: list[Any]
+    size: int
     plain_size: int
-    """Of the header and the body before it was compressed."""
     cells: int
 
-    @property
-    def size(self) -> int:
-        return len(self.header) + len(self.body)
+
+def stored(page: Page, compress: bool) -> Stored:
+    body = [np.frombuffer(part, np.uint8) for part in page.parts]
+    plain_size = sum(map(len, body))
+    if compress:
+        body = [pa.compress(np.concatenate(body), "lz4_raw")]
+    size = sum(map(len, body))
+    header = thrift.encode({1: page.kind, 2: plain_size, 3: size, **page.details})
+    return Stored([header, *body], len(header) + size, len(header) + plain_size, page.cells)
 
 
 def dictionary_page(values: pl.Series) -> Page:
     """Each value after its length."""
-    texts = values.to_arrow().view(pa.large_binary())
-    lengths = values.str.len_bytes().to_numpy().astype("<u4")
-    prefixes = _binaries(np.arange(len(values) + 1, dtype=np.int64) * 4, lengths)
-    nothing = _binaries(np.zeros(2, np.int64), b"")[0]
-    joined = call_function("binary_join_element_wise", [prefixes, texts, nothing])
-    body = joined.buffers()[2][: lengths.nbytes + int(lengths.sum())]
-    return _page(_DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [body])
+    if len(values) <= _FEW_VALUES:
+        body = b"".join(_with_length(value.encode()) for value in values.to_list())
+    else:
+        texts = values.to_arrow().view(pa.large_binary())
+        lengths = values.str.len_bytes().to_numpy().astype("<u4")
+        prefixes = _binaries(np.arange(len(values) + 1, dtype=np.int64) * 4, lengths)
+        nothing = _binaries(np.zeros(2, np.int64), b"")[0]
+        joined = call_function("binary_join_element_wise", [prefixes, texts, nothing])
+        body = joined.buffers()[2][: lengths.nbytes + int(lengths.sum())]
+    return Page(_DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [body])
 
 
 def _binaries(offsets: NDArray[np.int64], content: Any) -> pa.Array:
@@ -90,16 +110,9 @@ def _flags(flags: NDArray[np.bool_]) -> bytes:
     return _with_length(thrift.varint(len(packed) << 1 | 1) + packed)
 
 
-def _with_length(levels: bytes) -> bytes:
-    return len(levels).to_bytes(4, "little") + levels
+def _with_length(content: bytes) -> bytes:
+    return len(content).to_bytes(4, "little") + content
 
 
 def _data_page(cells: int, encoding: int, parts: list[Any]) -> Page:
-    return _page(_DATA_PAGE, {5: {1: cells, 2: encoding, 3: RLE, 4: RLE}}, cells, parts)
-
-
-def _page(kind: int, details: thrift.Struct, cells: int, parts: list[Any]) -> Page:
-    plain = np.concatenate([np.frombuffer(part, np.uint8) for part in parts])
-    body = pa.compress(plain, "lz4_raw")
-    header = thrift.encode({1: kind, 2: len(plain), 3: len(body), **details})
-    return Page(header, body, len(header) + len(plain), cells)
+    return Page(_DATA_PAGE, {5: {1: cells, 2: encoding, 3: RLE, 4: RLE}}, cells, parts)

@@ -13,9 +13,11 @@ from fuzzyrules.tasks.compiled import in_threads
 from fuzzyrules.tasks.itemsets import Numbers, Vocabulary, translate
 
 
-def write_coded(draft: Draft, name: str, table: CodedTable, schema: TableSchema) -> None:
+def write_coded(
+    draft: Draft, name: str, table: CodedTable, schema: TableSchema, *, compress: bool = True
+) -> None:
     steps = table.height * len(table.columns)
-    draft.write_coded(name, table, schema, partial(in_threads, steps=steps))
+    draft.write_coded(name, table, schema, partial(in_threads, steps=steps), compress)
 
 
 def item_lists(

@@ -144,4 +144,5 @@ def count_expression(bitmaps: Bitmaps, names: list[str], tnorm: str) -> pl.Expr:
 
 def count_shard(store: Store, job: Counting) -> Units:
     count = count_expression(_shortest_bitmaps(store, job), job.names, job.tnorm)
-    return pl.LazyFrame({"items": job.items}).select(count).collect().to_series().to_numpy()
+    plan = pl.LazyFrame({"items": job.items}).select(count)
+    return plan.collect(engine="in-memory").to_series().to_numpy()

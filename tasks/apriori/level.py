@@ -46,7 +46,8 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
 
     def build(draft: Draft) -> Facts:
         units, shard_groups = ledger.total(draft)
-        table = level_plan(Itemsets(items, units), vocabulary, beta.support(search.rows)).collect()
+        plan = level_plan(Itemsets(items, units), vocabulary, beta.support(search.rows))
+        table = plan.collect(engine="in-memory")
         schema = tables.candidates(level, search.rows, search.multi_valued)
         write_coded(draft, CANDIDATES, level_table(items, table, vocabulary), schema)
         kept = np.flatnonzero(table["frequent"].to_numpy())

@@ -95,7 +95,8 @@ def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -
 
     def build(draft: Draft) -> Facts:
         cells = CodedTable({name: column.cells() for name, column in columns.items()})
-        write_coded(draft, ROWS, cells, tables.rows(names))
+        # Packed codes take a byte a cell or less, and compress little and slowly.
+        write_coded(draft, ROWS, cells, tables.rows(names), compress=False)
         draft.write(VALUES, values, tables.values(row_count))
         return facts | {"values": values.height}
 

@@ -18,8 +18,11 @@ READERS = {
 }
 
 
-def encoded(table):
-    return b"".join(coded_parquet.encode(table, {"kéy": "value"}, lambda f, xs: list(map(f, xs))))
+def encoded(table, compress=True):
+    def spread(function, jobs):
+        return list(map(function, jobs))
+
+    return b"".join(coded_parquet.encode(table, {"kéy": "value"}, spread, compress))
 
 
 def text(random, size, cells, nulls=False, as_enum=False):
@@ -30,9 +33,10 @@ def text(random, size, cells, nulls=False, as_enum=False):
 
 
 def check(reader, table, expected, tmp_path):
-    (path := tmp_path / "table.parquet").write_bytes(encoded(table))
     rows = [dict(zip(expected, row, strict=True)) for row in zip(*expected.values(), strict=True)]
-    assert READERS[reader](path) == rows
+    for compress in (False, True):
+        (path := tmp_path / f"{compress}.parquet").write_bytes(encoded(table, compress))
+        assert READERS[reader](path) == rows
     assert table.to_frame().rows(named=True) == rows
 
 
