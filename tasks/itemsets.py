@@ -75,10 +75,11 @@ class Vocabulary:
 
     def numbers_of(self, names: pl.Series) -> Numbers:
         """Each name's number, or -1 where this run has no such item."""
-        numbers = names.replace_strict(
-            self.names, np.arange(len(self), dtype=np.int32), default=-1, return_dtype=pl.Int32
-        )
-        return numbers.to_numpy().astype(np.int32)
+        return np.array([self._numbers.get(name, -1) for name in names.to_list()], np.int32)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names.to_list())}
 
     def fingerprint(self, items: Numbers) -> str:
         """Equal for the same itemsets and divisors in any vocabulary, however it numbers them."""

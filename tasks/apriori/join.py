@@ -59,6 +59,18 @@ def _join_and_prune(
 
 
 @Kernel
+def _index(items: Numbers, subsets: Numbers, lasts: Numbers, starts: Numbers) -> None:
+    """Note each row's last item, and the row at which each family starts."""
+    last, family = items.shape[1] - 1, 0
+    for row in range(len(items)):
+        lasts[row] = items[row, last]
+        while family <= subsets[row, last]:
+            starts[family] = row
+            family += 1
+    starts[family:] = len(items)
+
+
+@Kernel
 def _spell_out(frequent: Numbers, lasts: Numbers, subsets: Numbers, items: Numbers) -> None:
     level = frequent.shape[1]
     for row in range(len(subsets)):
@@ -74,6 +86,8 @@ class Linked:
 
     items: Numbers
     subsets: Numbers
+    families: int
+    """The subsets' numbers are below this."""
 
     @staticmethod
     def of(items: Numbers) -> "Linked":
@@ -85,14 +99,15 @@ class Linked:
         for at in range(items.shape[1] - 1):
             rows = rows_of(np.ascontiguousarray(np.delete(items, at, axis=1)), prefixes)
             subsets[:, at] = np.where(rows < 0, len(prefixes), rows)  # a family with no member
-        return Linked(items, subsets)
+        return Linked(items, subsets, len(prefixes) + 1)
 
     def take(self, rows: NDArray[np.intp]) -> "Linked":
         """`rows` rise."""
         if len(rows) == len(self.items):
             return self
         both = [self.items, self.subsets]
-        return Linked(*in_threads(lambda one: one.take(rows, axis=0), both, self.items.size // 4))
+        items, subsets = in_threads(lambda one: one.take(rows, axis=0), both, self.items.size // 4)
+        return Linked(items, subsets, self.families)
 
 
 class Join:
@@ -104,13 +119,12 @@ class Join:
     """
 
     def __init__(self, frequent: Linked, groups: Numbers) -> None:
-        items, subsets = frequent.items, frequent.subsets
-        self.frequent, self._groups, self._lasts = frequent, groups, items[:, -1].copy()
+        items = frequent.items
+        self.frequent, self._groups = frequent, groups
         self._steps = items.size * (len(items) if items.shape[1] == 1 else 4)
-        self._families = subsets[:, -1].astype(np.int64)
-        sizes = np.bincount(self._families, minlength=subsets.max(initial=0) + 1)
-        self._starts = np.zeros(len(sizes) + 1, np.int32)
-        np.cumsum(sizes, out=self._starts[1:])
+        self._lasts = np.empty(len(items), np.int32)
+        self._starts = np.empty(frequent.families + 1, np.int32)
+        _index.sized(self._steps)(items, frequent.subsets, self._lasts, self._starts)
 
     def size(self, most: int) -> int:
         """How many candidates there are, or some number above `most`. It builds none."""
@@ -143,11 +157,11 @@ class Join:
             total,
             items.size // 4,
         )
-        return Linked(items, subsets)
+        return Linked(items, subsets, len(self._lasts))
 
     def _piece(self, first: int, stop: int) -> tuple[int, int, int]:
         """With how many pairs its rows make before pruning."""
-        ends = self._starts[1:].take(self._families[first:stop]).sum(dtype=np.int64)
+        ends = self._starts[1:].take(self.frequent.subsets[first:stop, -1]).sum(dtype=np.int64)
         return first, stop, int(ends) - (first + 1 + stop) * (stop - first) // 2
 
     def _room(self, rows: int) -> Numbers:

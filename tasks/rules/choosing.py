@@ -76,8 +76,23 @@ def _irredundant(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
 
 def _ranked(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
     key = numbers_of(mined, chosen.rules, settings.sort_by or "confidence").to_series()
-    order = key.arg_sort(descending=True).to_numpy()  # stable, so ties stay as they were made
+    order = _falling_order(key.to_numpy())
     return chosen.after("top", order[: settings.top]) if settings.top else chosen.take(order)
+
+
+def _falling_order(key: significance.Floats) -> NDArray[np.int64]:
+    """Ties stay as they were made. Two vectorised sorts are quicker than one stable sort.
+
+    >>> _falling_order(np.array([1, 3, np.nan, 1, np.nan, np.inf])).tolist()
+    [2, 4, 5, 1, 0, 3]
+    """
+    rising = np.argsort(key)
+    ordered, places = key.take(rising), np.zeros(len(key), np.int64)
+    places[1:] = (ordered[1:] != ordered[:-1]) & ~np.isnan(ordered[:-1])
+    packed = (-places.cumsum() << 32) | rising
+    packed.sort()
+    order: NDArray[np.int64] = packed & 0xFFFFFFFF
+    return order
 
 
 @dataclass(frozen=True)

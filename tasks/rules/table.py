@@ -1,5 +1,6 @@
 """Rules as the columns that are published."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from fuzzyrules.schemas import results
 from fuzzyrules.schemas.coded import CodedTable, CodedText, ItemLists
 from fuzzyrules.tasks.coded import item_lists
+from fuzzyrules.tasks.compiled import in_threads
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.rules.generation import Rules
 from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, divisors_of, items_of, lattice_of
@@ -42,20 +44,27 @@ def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
     """The named counts and measures of each rule."""
     whole, antecedent = rules.whole, rules.antecedent
     units, divisors = mined.lattice.units, mined.divisors
-    columns = {
-        "count": mined.counts.take(whole),
-        "antecedent_count": mined.counts.take(antecedent),
-        "consequent_count": mined.counts.take(rules.consequent),
-    }
-    if "support" in names:
-        columns["support"] = (units / (divisors * UNITS)).take(whole)
-    if "confidence" in names:
+
+    def confidence() -> NDArray[np.float64]:
         # One division of two whole numbers: equal fractions tie, and a confidence of 1 is 1.0.
-        above = np.multiply(units.take(whole), divisors.take(antecedent), dtype=np.float64)
-        below = np.multiply(units.take(antecedent), divisors.take(whole), dtype=np.float64)
-        columns["confidence"] = np.divide(above, below, out=above)
+        above, below = (units.astype(np.float64).take(nodes) for nodes in (whole, antecedent))
+        if mined.vocabulary.weighted:
+            above *= divisors.take(antecedent)
+            below *= divisors.take(whole)
+        return np.divide(above, below, out=above)
+
+    makers: dict[str, Callable[[], NDArray[np.float64]]] = {
+        "confidence": confidence,
+        "count": lambda: mined.counts.take(whole),
+        "antecedent_count": lambda: mined.counts.take(antecedent),
+        "consequent_count": lambda: mined.counts.take(rules.consequent),
+        "support": lambda: (units / (divisors * UNITS)).take(whole),
+    }
     derived = measures(mined.rows)
-    return pl.DataFrame(columns).select(derived.get(n, pl.col(n)).alias(n) for n in names)
+    chosen = [derived.get(name, pl.col(name)).alias(name) for name in names]
+    needed = list({root for one in chosen for root in one.meta.root_names()})
+    columns = in_threads(lambda name: makers[name](), needed, len(rules))
+    return pl.DataFrame(dict(zip(needed, columns, strict=True))).select(chosen)
 
 
 def table_of(mined: Mined, rules: Rules) -> CodedTable:
