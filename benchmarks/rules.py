@@ -11,7 +11,7 @@ from benchmarks.itemsets import CASES, US, digest
 from benchmarks.tables import Tables
 from benchmarks.timing import Contestant, race, verdict
 
-MIN_CONFIDENCE = 0.9001  # no ratio of counts equals it, so no rounding can decide a rule
+MIN_CONFIDENCE = 0.6001  # no ratio of counts equals it, so no rounding can decide a rule
 
 
 def beside_mlxtend(tables: Tables, repeats: int) -> None:
@@ -39,7 +39,7 @@ def beside_mlxtend(tables: Tables, repeats: int) -> None:
 
 def beside_pyfim(tables: Tables, repeats: int) -> None:
     """From file to file, with one item in a consequent."""
-    case = replace(CASES["mushroom"], percent="10")
+    case = replace(CASES["mushroom"], percent="15")
     table, folder, theirs = case.path(tables), tables.scratch / US, tables.scratch / "PyFIM"
     problem, head = replace(case.problem(table), min_confidence=MIN_CONFIDENCE), tables.head(table)
     wanted = {"rules": True, "min_confidence": MIN_CONFIDENCE, "max_consequent": 1}

@@ -25,7 +25,9 @@ def schema_failures(rows: pl.DataFrame, schema: Any, missing: list[str]) -> pl.D
                 f"The schema wants a column {name!r} that the table lacks; "
                 "mend the table or the schema."
             )
-    schema.coerce, schema.drop_invalid_rows = True, False
+    schema.drop_invalid_rows, schema.coerce = False, False
+    for column in schema.columns.values():
+        column.coerce = column.dtype is not None
     texts = {cells.name: _text(cells, missing) for cells in rows}
     typed = {name: _typed(cells, schema.columns.get(name)) for name, cells in texts.items()}
     found = [pl.DataFrame(schema=tables.FAILURE_COLUMNS)]

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
+from tests.paths import PAPER
 from tests.results import assert_same
 
 TABLE = pl.DataFrame(
@@ -86,3 +87,12 @@ def test_a_users_pandera_schema(api, store):
 def test_a_users_schema_that_wants_another_column(api):
     with pytest.raises(fuzzyrules.InputError, match="height"):
         fuzzyrules.mine(TABLE, schema=api.DataFrameSchema({"height": api.Column(int)}))
+
+
+def test_a_schema_column_needs_no_type():
+    schema = pandera.polars.DataFrameSchema(
+        {"B": pandera.polars.Column(checks=pandera.polars.Check.ne("B1"))}
+    )
+    with pytest.raises(fuzzyrules.ContractError) as refusal:
+        fuzzyrules.mine(PAPER, schema=schema)
+    assert refusal.value.failures["row"].to_list() == [1, 6]
