@@ -13,7 +13,7 @@ from statistics import median
 Work = Callable[[], object]
 
 PATIENCE_SECONDS = 120
-MEMORY_CAP = 12 << 30
+MEMORY_CAP = 10 << 30
 OUT_OF_THE_RACE = 3
 """A peer that takes this many times as long as the fastest peer is run only once."""
 

@@ -6,15 +6,17 @@ from itertools import count
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from pyarrow._compute import CastOptions, call_function
 
 from fuzzyrules.schemas.coded import CodedText, Codes, code_type
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.tasks.compiled import Kernel, in_threads
-from fuzzyrules.tasks.itemsets import Numbers, Units
+from fuzzyrules.tasks.itemsets import Units
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, oversized_cell
 
 MAX_ENUM_VALUES = 4096  # an Enum's values are repeated in the file's metadata
 _FEW_TEXTS = 1024  # Python sorts so many sooner than Polars starts
+_NARROWED_FROM_ROWS = 10_000
 _IS_TIDY = r"^[!-~]([ -~]*[!-~])?$"
 
 
@@ -40,6 +42,25 @@ def tidy(text: pl.Expr) -> pl.Expr:
     trimmed = text.str.normalize("NFC").str.strip_chars(PADDING)
     spaced = trimmed.str.replace_many(list(NO_BREAK_SPACES), [" "] * len(NO_BREAK_SPACES))
     return spaced.replace("", None)
+
+
+def narrowed(batch: pa.Table) -> pa.Table:
+    """With a byte a cell where that is enough, as a shard's batches wait until it is full."""
+
+    def narrow(chunk: pa.Array) -> pa.Array:
+        indices = call_function("cast", [chunk.indices], CastOptions.unsafe(pa.uint8()))
+        return pa.DictionaryArray.from_arrays(indices, chunk.dictionary, safe=False)
+
+    def fits(chunk: pa.Array) -> bool:
+        return isinstance(chunk, pa.DictionaryArray) and len(chunk.dictionary) < 1 << 8
+
+    if batch.num_rows < _NARROWED_FROM_ROWS:
+        return batch
+    columns = [
+        pa.chunked_array(map(narrow, column.chunks)) if all(map(fits, column.chunks)) else column
+        for column in batch.columns
+    ]
+    return pa.Table.from_arrays(columns, names=batch.column_names)
 
 
 def coded_columns(batches: list[pa.Table], names: list[str], part: str) -> list[Column]:
@@ -69,7 +90,7 @@ def _dictionary_chunks(batches: list[pa.Table], at: int) -> list[pa.DictionaryAr
 
 
 @Kernel
-def _recode(indices: Numbers, code_of: Codes, codes: Codes, tallies: Units) -> None:
+def _recode(indices: Codes, code_of: Codes, codes: Codes, tallies: Units) -> None:
     """Four tallies take turns, or a common value's would wait on itself."""
     for row in range(len(indices)):
         code = code_of[np.uint32(indices[row])]
@@ -86,7 +107,8 @@ def _column(texts: pl.Series, chunks: list[pa.DictionaryArray], steps: int) -> C
     row = start = 0
     for chunk in chunks:
         size = len(chunk.dictionary)
-        indices = chunk.indices.cast(pa.int32())
+        indices = chunk.indices
+        indices = indices if indices.type == pa.uint8() else indices.cast(pa.int32())
         indices = indices.fill_null(size) if indices.null_count else indices
         table = np.append(code_of[start : start + size], missing).astype(codes.dtype)
         _recode.sized(steps)(indices.to_numpy(), table, codes[row : row + len(chunk)], tallies)

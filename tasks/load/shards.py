@@ -1,6 +1,7 @@
 """A reader's batches become shards: bounded runs of rows, each stored under its content's hash."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.coded import write_coded
-from fuzzyrules.tasks.load.coding import Column, coded_columns
+from fuzzyrules.tasks.load.coding import Column, coded_columns, narrowed
 from fuzzyrules.tasks.load.parts import Reading
 
 STAGE = "rows"
@@ -24,10 +25,22 @@ MAX_SHARD_BYTES = 1 << 29
 
 def store_shards(store: Store, reading: Reading, part: str, shard_rows: int) -> Iterator[Entry]:
     most = max(1, min(shard_rows, MAX_SHARD_CELLS // len(reading.columns)))
-    for batches in _regrouped(reading.batches, most):
+
+    def stored(batches: list[pa.Table]) -> Entry:
         columns = coded_columns(batches, reading.columns, part)
         batches.clear()
-        yield _stored(store, dict(zip(reading.columns, columns, strict=True)), reading.list_columns)
+        named = dict(zip(reading.columns, columns, strict=True))
+        return _stored(store, named, reading.list_columns)
+
+    # One shard is stored while the next is read.
+    with ThreadPoolExecutor(1) as background:
+        pending: Future[Entry] | None = None
+        for batches in _regrouped(map(narrowed, reading.batches), most):
+            if pending:
+                yield pending.result()
+            pending = background.submit(stored, batches)
+        if pending:
+            yield pending.result()
 
 
 def read_values(store: Store, entry: Entry) -> pl.DataFrame:
