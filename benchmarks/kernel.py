@@ -35,8 +35,8 @@ def benchmark(tables: Tables, repeats: int) -> None:
     store = tables.scratch / "store"
     fuzzyrules.mine(CENSUS.path(tables), store=store, **CENSUS.settings)
     run = StoredRun.open(store)
-    bitmaps = read_bitmaps(run.store, run.entry("encode").key)
     items, names = list(run.search.candidates())[-1].items, run.search.vocabulary.names.to_list()
+    bitmaps = read_bitmaps(run.store, run.entry("encode").key, names)
     words = len(items) * bitmaps.exponents.size
     cached = aligned((BARE_BITMAPS, BLOCK_WORDS), np.uint64)
     cached[:] = np.random.default_rng(0).integers(1 << 63, size=cached.shape)

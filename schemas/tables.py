@@ -151,18 +151,21 @@ def _last_of_dimension(items: pl.Series, multi_valued: Collection[str]) -> np.nd
 
 
 def shard_counts(shard_rows: dict[str, int]) -> TableSchema:
-    """One column a shard, one row a candidate."""
+    """One column a shard, one row a candidate. They are Int32, or with degrees Float64."""
 
     def within_rows(table: CodedTable) -> bool:
         counts = ((table.plain[shard].to_numpy(), most) for shard, most in shard_rows.items())
         return all(one.min(initial=0) >= 0 and one.max(initial=0) <= most for one, most in counts)
 
-    expected = pl.Schema(dict.fromkeys(shard_rows, pl.Float64))
+    def has_columns(table: CodedTable) -> bool:
+        kinds = set(table.plain.dtypes)
+        return table.columns == list(shard_rows) and kinds in ({pl.Int32}, {pl.Float64})
+
     return TableSchema(
         "shard counts",
         {},
         {
-            "each shard has a Float64 column": lambda table: table.plain.schema == expected,
+            "each shard has a column of numbers": has_columns,
             "0 ≤ count ≤ the shard's rows": within_rows,
         },
     )

@@ -4,7 +4,7 @@ import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import polars as pl
 
@@ -93,10 +93,13 @@ class Draft:
             "fuzzyrules.format_version": str(FORMAT_VERSION),
         }
 
-    def write(self, name: str, table: pl.DataFrame, schema: TableSchema) -> None:
+    def write(
+        self, name: str, table: pl.DataFrame, schema: TableSchema, compress: bool = True
+    ) -> None:
         schema.validate(table)
         file = io.BytesIO()
-        table.write_parquet(file, compression="lz4", statistics=False, metadata=self._metadata)
+        codec: Final = "lz4" if compress else "uncompressed"
+        table.write_parquet(file, compression=codec, statistics=False, metadata=self._metadata)
         self.hashes[name] = fingerprints.write(self.folder / name, [file.getbuffer()])
 
     def write_coded(

@@ -25,6 +25,7 @@ STAGE = "encode"
 VERSION = 1
 BITMAPS = "bitmaps.parquet"
 MAX_SHARD_BITMAP_BYTES = 1 << 30
+SPARSE_FROM_VALUES = 16  # denser bitmaps compress by half, in more time than encoding takes
 _IDENTITY_DIGITS = 24
 
 Membership = NDArray[np.bool_] | Degrees
@@ -159,7 +160,8 @@ def _encode_shard(store: Store, encoding: Encoding) -> Entry:
         ]
         schema = tables.bitmaps(encoding.shard.rows)
         bitmaps = pl.DataFrame(encoded, schema=dict(schema.columns), orient="row")
-        draft.write(BITMAPS, bitmaps, schema)
+        is_sparse = bitmaps.height > SPARSE_FROM_VALUES * len(encoding.dimensions)
+        draft.write(BITMAPS, bitmaps, schema, compress=is_sparse or bool(encoding.labellings))
         store.memo.keep(draft.key, bitmaps, bitmaps.estimated_size())
         return {
             "shard": encoding.shard.key,

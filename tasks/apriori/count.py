@@ -33,8 +33,9 @@ class Bitmaps:
     def of(table: pl.DataFrame, rows: int) -> "Bitmaps":
         words = -(-rows // 64)
         width = block_width(words)
-        crisp = [(item, bits) for item, bits, _ in table.iter_rows() if bits is not None]
-        graded = [(item, held) for item, _, held in table.iter_rows() if held is not None]
+        listed = table.rows()
+        crisp = [(item, bits) for item, bits, _ in listed if bits is not None]
+        graded = [(item, held) for item, _, held in listed if held is not None]
         blocks = blocked([b"", *(bits for _, bits in crisp)], words, width, "<u8")
         graded_width = 64 * min(width, GRADED_BLOCK_WORDS)
         return Bitmaps(
@@ -89,13 +90,15 @@ class Bitmaps:
         return units
 
 
-def read_bitmaps(store: Store, key: str) -> Bitmaps:
-    bitmaps: Bitmaps | None = store.memo.get(f"{key}/blocked")
-    if bitmaps is None:
-        entry, table = store.get(encode.STAGE, key), store.memo.take(key)
-        table = entry.read(encode.BITMAPS) if table is None else table
-        bitmaps = Bitmaps.of(table, entry.facts["rows"])
-        store.memo.keep(f"{key}/blocked", bitmaps, bitmaps.size)
+def read_bitmaps(store: Store, key: str, names: list[str]) -> Bitmaps:
+    """Those of these items at least. Within a run, no level needs more than the one before."""
+    kept: tuple[set[str], Bitmaps] | None = store.memo.get(f"{key}/blocked")
+    if kept and kept[0].issuperset(names):
+        return kept[1]
+    entry, table = store.get(encode.STAGE, key), store.memo.take(key)
+    table = entry.read(encode.BITMAPS) if table is None else table
+    bitmaps = Bitmaps.of(table.filter(pl.col("item").is_in(names)), entry.facts["rows"])
+    store.memo.keep(f"{key}/blocked", (set(names), bitmaps), bitmaps.size)
     return bitmaps
 
 
@@ -117,7 +120,7 @@ def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
     known: Bitmaps | None = store.memo.get(place)
     if known and all(name in known.slots for name in names):
         return known
-    bitmaps = read_bitmaps(store, job.bitmaps)
+    bitmaps = read_bitmaps(store, job.bitmaps, names)
     if (
         bitmaps.graded.size
         or len(job.items) < MERGE_FROM_CANDIDATES
@@ -127,6 +130,7 @@ def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
         return bitmaps
     bitmaps = bitmaps.with_rows_merged(names)
     store.memo.take(place)
+    store.memo.take(f"{job.bitmaps}/blocked")
     store.memo.keep(place, bitmaps, bitmaps.size)
     return bitmaps
 

@@ -78,7 +78,7 @@ def level_table(items: Numbers, figures: pl.DataFrame, vocabulary: Vocabulary) -
 
 
 def to_units(counts: pl.Series) -> Units:
-    units: Units = np.rint(counts.to_numpy() * UNITS).astype(np.int64)
+    units: Units = np.rint(counts.to_numpy() * float(UNITS)).astype(np.int64)
     return units
 
 

@@ -3,21 +3,29 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.apriori.count import Counting, count_shard
 from fuzzyrules.tasks.apriori.files import CANDIDATES, read_itemsets, to_units
 from fuzzyrules.tasks.apriori.lookup import rows_of
+from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.itemsets import UNITS, Numbers, Units, Vocabulary
 from fuzzyrules.tasks.session import Recipe, Session
 
 COUNTS_PER_FILE = 1 << 23
 FRUITLESS_LOOKUPS = 100  # past so many unhelpful entries in a row, counting is the cheaper way
 UNKNOWN = -1
+
+Tally = NDArray[np.integer]
+"""One shard's count of each candidate."""
+Tallies = dict[str, Tally]
 
 
 @dataclass
@@ -32,6 +40,7 @@ class Ledger:
     fingerprint: str
     vocabulary: Vocabulary
     shards: list[Facts]
+    graded: bool
     recount: bool
     counted: int = 0
     shards_counted: int = 0
@@ -45,54 +54,69 @@ class Ledger:
         groups = [distinct[at : at + group_size] for at in range(0, len(distinct), group_size)]
         total, was_counted = np.zeros(len(self.items), np.int64), np.zeros(len(self.items), bool)
         for number, group in enumerate(groups):
-            units = {shard["identity"]: np.full(len(self.items), UNKNOWN) for shard in group}
-            if not self.recount:
-                self._recall(units)
-            self._count(group, units, was_counted)
-            for identity, its_units in units.items():
-                total += its_units * copies[identity]
+            tallies = {} if self.recount else self._recall({shard["identity"] for shard in group})
+            self._count(group, tallies, was_counted)
+            for identity, tally in tallies.items():
+                for _ in range(copies[identity]):
+                    total += tally
             if len(self.shards) > 1:
-                counts = pl.DataFrame({identity: one / UNITS for identity, one in units.items()})
-                rows = {shard["identity"]: shard["rows"] for shard in group}
-                draft.write(counts_file(number), counts, tables.shard_counts(rows))
+                self._write(draft, counts_file(number), group, tallies)
         self.counted = int(was_counted.sum())
-        return total, [[shard["identity"] for shard in group] for group in groups]
+        return total * self._worth, [[shard["identity"] for shard in group] for group in groups]
 
-    def _count(self, group: list[Facts], units: dict[str, Units], was_counted: np.ndarray) -> None:
+    @property
+    def _worth(self) -> int:
+        """A tally's unit: whole rows take half the room of degrees."""
+        return 1 if self.graded else UNITS
+
+    def _tally(self, units: Units) -> Tally:
+        return units if self.graded else (units // UNITS).astype(np.int32)
+
+    def _write(self, draft: Draft, name: str, group: list[Facts], tallies: Tallies) -> None:
+        rows = {shard["identity"]: shard["rows"] for shard in group}
+        counts = {one: tallies[one] / UNITS if self.graded else tallies[one] for one in rows}
+        table = CodedTable({}, pl.DataFrame(counts))
+        write_coded(draft, name, table, tables.shard_counts(rows), compress=self.graded)
+
+    def _count(self, group: list[Facts], tallies: Tallies, was_counted: np.ndarray) -> None:
         names, tnorm = self.vocabulary.names.to_list(), self.session.settings.tnorm
         jobs, gaps = [], []
         for shard in group:
-            gap = units[shard["identity"]] == UNKNOWN
-            if gap.any():
-                items = self.items if gap.all() else self.items[gap]
+            if (known := tallies.get(shard["identity"])) is None:
+                known = np.full(len(self.items), UNKNOWN, np.int64 if self.graded else np.int32)
+                tallies[shard["identity"]] = known
+            if len(gap := np.flatnonzero(known == UNKNOWN)):
+                items = self.items if len(gap) == len(known) else self.items.take(gap, axis=0)
                 jobs.append(Counting(shard["key"], items, names, self.used, tnorm))
-                gaps.append((shard["identity"], gap))
+                gaps.append((known, slice(None) if items is self.items else gap))
         if jobs:
             self.session.before_real_work(self.recipe)
         results = self.session.map(self.stage, count_shard, jobs, brief=True)
-        for (identity, gap), counted in zip(gaps, results, strict=True):
-            units[identity][gap] = counted
-            was_counted |= gap
+        for (known, rows), counted in zip(gaps, results, strict=True):
+            known[rows], was_counted[rows] = self._tally(counted), True
             self.shards_counted += 1
 
-    def _recall(self, units: dict[str, Units]) -> None:
+    def _recall(self, shards: set[str]) -> Tallies:
         store, fruitless = self.session.store, 0
-        open_shards = set(units) if len(self.items) else set()
+        tallies: Tallies = {}
+        open_shards = shards.copy() if len(self.items) else set()
         for key in store.keys(self.stage):
             if not open_shards or fruitless == FRUITLESS_LOOKUPS:
-                return
+                break
             record = store.peek(self.stage, key)
-            if not record or open_shards.isdisjoint(sum(record.facts["shards"], [])):  # noqa: RUF017
+            if not record or open_shards.isdisjoint(chain(*record.facts["shards"])):
                 continue
             fruitless += 1
             if entry := store.find(self.stage, key):
                 for identity, known in self._known(entry, open_shards.copy()):
-                    gap = units[identity] == UNKNOWN
-                    fruitless = 0 if (known[gap] != UNKNOWN).any() else fruitless
-                    if np.maximum(units[identity], known, out=units[identity]).min() != UNKNOWN:
+                    before = tallies.get(identity, UNKNOWN)
+                    fruitless = 0 if (known > before).any() else fruitless
+                    tallies[identity] = np.maximum(known, before)
+                    if tallies[identity].min() != UNKNOWN:
                         open_shards.remove(identity)
+        return tallies
 
-    def _known(self, entry: Entry, wanted: set[str]) -> Iterator[tuple[str, Units]]:
+    def _known(self, entry: Entry, wanted: set[str]) -> Iterator[tuple[str, Tally]]:
         """The entry's counts on some shards, in the order of this level's candidates."""
         if entry.key not in self._rows_in:
             self._rows_in[entry.key] = None
@@ -108,8 +132,11 @@ class Ledger:
             else:  # one shard's counts are the totals
                 counts = entry.read(CANDIDATES, [entry.facts["level"]])
             for at, column in zip(positions, counts, strict=True):
-                known = to_units(column)
-                yield group[at], known if rows is None else np.append(known, UNKNOWN).take(rows)
+                is_ready = column.dtype == pl.Int32 and not self.graded
+                known = column.to_numpy() if is_ready else self._tally(to_units(column))
+                if rows is not None:
+                    known = np.append(known, known.dtype.type(UNKNOWN)).take(rows)
+                yield group[at], known
 
 
 def counts_file(number: int) -> str:

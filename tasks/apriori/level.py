@@ -22,14 +22,15 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
     settings, store = session.settings, session.store
     level = len(search.levels) + 1
     stage, beta = f"level-{level}", settings.beta_of(level)
-    shards = _counted_shards(encoded, settings.tnorm if search.has_graded_items else None)
+    graded = search.has_graded_items
+    shards = _counted_shards(encoded, settings.tnorm if graded else None)
     inputs = {"rows": fingerprints.of_content(sorted(shard["identity"] for shard in shards))}
     if search.levels:
         inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
     else:
         inputs["items"] = search.qualified.facts["items"]
     own = {"beta": beta.to_json(), "weighting": settings.weighting}
-    own |= settings.to_json("tnorm") if search.has_graded_items else {}
+    own |= settings.to_json("tnorm") if graded else {}
     recipe = Recipe(VERSION, own, inputs)
     recount = level >= (session.job.from_level or level + 1)
     room = settings.max_candidates - sum(one.facts["candidates"] for one in search.levels)
@@ -42,7 +43,9 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
     vocabulary, candidates = search.vocabulary, _candidates(search, room)
     items, fingerprint = candidates.items, _candidates_fingerprint(search)
     used = np.flatnonzero(used_items(items, len(vocabulary))).tolist()
-    ledger = Ledger(session, recipe, stage, items, used, fingerprint, vocabulary, shards, recount)
+    ledger = Ledger(
+        session, recipe, stage, items, used, fingerprint, vocabulary, shards, graded, recount
+    )
 
     def build(draft: Draft) -> Facts:
         units, shard_groups = ledger.total(draft)
