@@ -10,21 +10,9 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from fuzzyrules.cli.main import main
 from tests.paths import COMMAND, DATA, PAPER
 
 ITEMSET = pl.List(pl.Struct({"dimension": pl.String, "value": pl.String}))
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        code = main([str(argument) for argument in arguments])
-        return code, *capsys.readouterr()
-
-    return command
 
 
 def test_the_screen_tells_the_whole_run(command):

@@ -1,21 +1,17 @@
 """Prefect's UI, in a real browser."""
 
 import json
-import shutil
 
 import polars as pl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fuzzyrules import flows
+from tests.browser import QUIET, chromium_path
 
 pytestmark = pytest.mark.xdist_group("prefect")
 expect.set_options(timeout=60_000)
 
-QUIET = [
-    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
-    "--disable-component-update", "--disable-sync",
-]  # fmt: skip
 MARKUP = [
     "<script>alert(1)</script>", "[red]a[/red] | b", "**a** `b` ~~c~~ &amp; \\", "![a](b.png)",
     "\x1b[31mred\nline", "www.example.com",
@@ -25,8 +21,7 @@ MARKUP = [
 @pytest.fixture
 def page(serving):
     """At the address that `serve` gave."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on PATH")
+    chromium = chromium_path()
     ui = serving.told["ui_url"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)

@@ -1,7 +1,6 @@
 """The report, in a real browser."""
 
 import os
-import shutil
 from contextlib import contextmanager
 
 import polars as pl
@@ -11,16 +10,13 @@ from playwright.sync_api import expect, sync_playwright
 import fuzzyrules
 from fuzzyrules.tasks.publish.page import document
 from fuzzyrules.tasks.stored import StoredRun
+from tests.browser import QUIET, chromium_path
 from tests.paths import DATA, PAPER
 from tests.results import as_tuple
 
 pytestmark = pytest.mark.xdist_group("browser")
 expect.set_options(timeout=60_000)
 
-QUIET = [
-    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
-    "--disable-component-update", "--disable-sync",
-]  # fmt: skip
 MARKUP = [
     "</script><script>document.title='ran'</script>", "<img src=x onerror=alert(1)>",
     "<a href='x'>a</a> &amp;", "<!--<script>", "$script ${title} %{x}",
@@ -29,10 +25,7 @@ MARKUP = [
 
 @pytest.fixture(scope="module")
 def opened():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("chromium is not on PATH")
-
+    chromium = chromium_path()
     faults, requests = [], []
 
     @contextmanager
