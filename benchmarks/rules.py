@@ -39,7 +39,7 @@ def beside_mlxtend(tables: Tables, repeats: int) -> None:
 
 def beside_pyfim(tables: Tables, repeats: int) -> None:
     """From file to file, with one item in a consequent."""
-    case = replace(CASES["mushroom"], percent="15")
+    case = replace(CASES["mushroom"], percent="10")
     table, folder, theirs = case.path(tables), tables.scratch / US, tables.scratch / "PyFIM"
     problem, head = replace(case.problem(table), min_confidence=MIN_CONFIDENCE), tables.head(table)
     wanted = {"rules": True, "min_confidence": MIN_CONFIDENCE, "max_consequent": 1}

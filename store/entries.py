@@ -111,6 +111,7 @@ class Draft:
 
     def seal(self, facts: Facts) -> Facts:
         """Returns the facts as a later run will read them."""
+        self.hashes = dict(sorted(self.hashes.items()))  # threads write in any order
         facts = dict(json.loads(json.dumps(facts)))
         record = {
             "format_version": FORMAT_VERSION,

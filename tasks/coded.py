@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fuzzyrules.schemas.checked import TableSchema
 from fuzzyrules.schemas.coded import ITEM_FIELDS, CodedTable, CodedText, ItemLists, code_type
 from fuzzyrules.store.entries import Draft
-from fuzzyrules.tasks.compiled import in_threads
 from fuzzyrules.tasks.itemsets import Numbers, Vocabulary, translate
+from fuzzyrules.tasks.threads import in_threads
 
 
 def write_coded(

@@ -1,4 +1,4 @@
-"""Numba kernels: compiled on first need, cached on disk, and run on threads without the GIL.
+"""Numba kernels: compiled on first need, cached on disk, and free of the GIL.
 
 A kernel is a plain function over NumPy arrays. Importing Numba takes longer than a tiny job does,
 so such a job runs the same function uncompiled.
@@ -7,10 +7,8 @@ so such a job runs the same function uncompiled.
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -18,14 +16,11 @@ import numpy as np
 
 P = ParamSpec("P")
 R = TypeVar("R")
-T = TypeVar("T")
 
 COMPILE_FROM_STEPS = 2_000
-THREAD_FROM_STEPS = 200_000
 
 _unregistered: list[Callable[..., Any]] = []
 _compiling = threading.Lock()
-_this_thread = threading.local()
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
@@ -96,32 +91,3 @@ def _private_temporary_folder() -> Path | None:
     except OSError:
         return None
     return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
-
-
-def thread_count() -> int:
-    if (chosen := os.environ.get("FUZZYRULES_THREADS", "")).isdecimal() and int(chosen):
-        return int(chosen)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One pool a process: a forked child inherits none of its parent's threads."""
-    return ThreadPoolExecutor(
-        threads, "fuzzyrules", initializer=lambda: setattr(_this_thread, "in_pool", True)
-    )
-
-
-def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> list[R]:
-    """Map over jobs that take about `steps` in all, on threads where that pays."""
-    threads = thread_count()
-    if steps < THREAD_FROM_STEPS or threads == 1 or hasattr(_this_thread, "in_pool"):
-        return [function(job) for job in jobs]
-    return list(_pool(threads, os.getpid()).map(function, jobs))
-
-
-def over_ranges(function: Callable[[int, int], R], size: int, steps: int) -> list[R]:
-    """Call function(start, stop) on consecutive ranges that cover 0..size."""
-    pieces = 1 if steps < THREAD_FROM_STEPS else max(1, min(size, thread_count() * 4))
-    edges = [size * piece // pieces for piece in range(pieces + 1)]
-    return in_threads(lambda edge: function(*edge), pairwise(edges), steps)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.labels import Degrees, Labelling
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.threads import in_threads
 from fuzzyrules.tasks.validate.cells import Cleaning, Shard, Table
 from fuzzyrules.tasks.validate.numbers import number
 
@@ -71,7 +73,9 @@ def encode(session: Session, validated: StageResult, qualified: StageResult) -> 
         },
     )
     distinct, stored = dict(zip(identities, wanted, strict=True)), store.keys(STAGE)
-    entries = {identity: _covering(store, stored, one) for identity, one in distinct.items()}
+    rows = sum(one.shard.rows for one in wanted)
+    covering = in_threads(partial(_covering, store, stored), distinct.values(), steps=rows)
+    entries = dict(zip(distinct, covering, strict=True))
     if new := [identity for identity, entry in entries.items() if entry is None]:
         session.before_real_work(recipe)
         made = session.map(

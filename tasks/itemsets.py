@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from fuzzyrules.schemas.coded import code_type
 from fuzzyrules.store import fingerprints
-from fuzzyrules.tasks.compiled import Kernel, over_ranges
+from fuzzyrules.tasks.compiled import Kernel
+from fuzzyrules.tasks.threads import over_ranges
 
 UNITS = 10_000
 """Units in one row. Degrees have four decimals, so every count is a whole number of units."""

@@ -12,7 +12,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
-from fuzzyrules.tasks.compiled import thread_count
+from fuzzyrules.tasks.threads import thread_count
 
 SHARDS_AT_ONCE = 3
 

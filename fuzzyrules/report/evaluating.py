@@ -14,9 +14,9 @@ from fuzzyrules.report.new_rows import NewRows, new_rows
 from fuzzyrules.report.rule_set import SIDES, RuleSet, distinct, united
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import listing
-from fuzzyrules.tasks.compiled import over_ranges
 from fuzzyrules.tasks.itemsets import UNITS, Numbers, Units
 from fuzzyrules.tasks.rules.measures import measures
+from fuzzyrules.tasks.threads import over_ranges
 from fuzzyrules.tasks.words import plural
 
 COUNTS = ("count", "antecedent_count", "consequent_count")

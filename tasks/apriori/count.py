@@ -10,8 +10,8 @@ from fuzzyrules.tasks import encode
 from fuzzyrules.tasks.apriori.blocks import aligned, block_width, blocked
 from fuzzyrules.tasks.apriori.kernels import TNORMS, Degrees, Words, count_crisp, count_graded
 from fuzzyrules.tasks.apriori.merging import merged
-from fuzzyrules.tasks.compiled import over_ranges
 from fuzzyrules.tasks.itemsets import Numbers, Units
+from fuzzyrules.tasks.threads import over_ranges
 
 GRADED_BLOCK_WORDS = 32
 MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many

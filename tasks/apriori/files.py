@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes, code_type
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.entries import Entry
-from fuzzyrules.tasks.compiled import Kernel, over_ranges
+from fuzzyrules.tasks.compiled import Kernel
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Numbers, Units, Vocabulary
+from fuzzyrules.tasks.threads import over_ranges
 
 CANDIDATES = "candidates.parquet"
 _UNREACHABLE_UNITS = 2**62

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.tasks.apriori.lookup import rows_of
-from fuzzyrules.tasks.compiled import Kernel, in_threads, over_ranges
+from fuzzyrules.tasks.compiled import Kernel
 from fuzzyrules.tasks.itemsets import Numbers
+from fuzzyrules.tasks.threads import in_threads, over_ranges
 
 
 @Kernel

@@ -13,6 +13,7 @@ from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.itemsets import Itemsets, used_items
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.threads import meanwhile
 
 VERSION = 1
 
@@ -52,16 +53,21 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
         plan = level_plan(Itemsets(items, units), vocabulary, beta.support(search.rows))
         table = plan.collect(engine="in-memory")
         schema = tables.candidates(level, search.rows, search.multi_valued)
-        write_coded(draft, CANDIDATES, level_table(items, table, vocabulary), schema)
-        kept = np.flatnonzero(table["frequent"].to_numpy())
-        frequent = candidates.take(kept)
-        join = search.remember(draft.key, frequent, units.take(kept))
+
+        def write() -> None:
+            write_coded(draft, CANDIDATES, level_table(items, table, vocabulary), schema)
+
+        with meanwhile(write, items.size):
+            kept = np.flatnonzero(table["frequent"].to_numpy())
+            frequent = candidates.take(kept)
+            join = search.remember(draft.key, frequent, units.take(kept))
+            frequent_fingerprint = vocabulary.fingerprint(frequent.items)
         return {
             "level": level,
             "candidates": len(items),
             "frequent": len(kept),
             "has_next": join.size(most=0) > 0,
-            "fingerprint": vocabulary.fingerprint(frequent.items),
+            "fingerprint": frequent_fingerprint,
             "candidates_fingerprint": fingerprint,
             "shards": shard_groups,
             "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),

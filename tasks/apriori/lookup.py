@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fuzzyrules.tasks.compiled import Kernel, inlined, over_ranges
+from fuzzyrules.tasks.compiled import Kernel, inlined
 from fuzzyrules.tasks.itemsets import Numbers
+from fuzzyrules.tasks.threads import over_ranges
 
 
 @inlined

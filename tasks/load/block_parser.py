@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.tidying import trimmed
-from fuzzyrules.tasks.compiled import thread_count
 from fuzzyrules.tasks.load import headers, layout
 from fuzzyrules.tasks.load.arrays import (
     TEXT_CODES,
@@ -33,6 +32,7 @@ from fuzzyrules.tasks.load.records import (
     spans,
     too_long,
 )
+from fuzzyrules.tasks.threads import thread_count
 
 # Arrow refuses a row that spans more than two pieces, so no cell it takes passes the limit.
 _PIECE_BYTES = MAX_CELL_BYTES // 2

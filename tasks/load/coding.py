@@ -10,9 +10,10 @@ from pyarrow._compute import CastOptions, call_function
 
 from fuzzyrules.schemas.coded import CodedText, Codes, code_type
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
-from fuzzyrules.tasks.compiled import Kernel, in_threads
+from fuzzyrules.tasks.compiled import Kernel
 from fuzzyrules.tasks.itemsets import Units
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, oversized_cell
+from fuzzyrules.tasks.threads import in_threads
 
 MAX_ENUM_VALUES = 4096  # an Enum's values are repeated in the file's metadata
 _FEW_TEXTS = 1024  # Python sorts so many sooner than Polars starts

@@ -10,12 +10,12 @@ from typing import Any
 import pyarrow as pa
 
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.compiled import thread_count
 from fuzzyrules.tasks.load.arrays import numbers_of
 from fuzzyrules.tasks.load.headers import check_width
 from fuzzyrules.tasks.load.parts import MAX_LINE_BYTES, Reading, oversized_cell
 from fuzzyrules.tasks.load.streams import damaged
 from fuzzyrules.tasks.load.typed import arrow_reading, batch_rows
+from fuzzyrules.tasks.threads import thread_count
 
 _BATCH_BYTES = 64 << 20
 _ROW_LABELS = re.compile(r"__index_level_\d+__")

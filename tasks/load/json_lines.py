@@ -15,7 +15,6 @@ import pyarrow.json
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.compiled import thread_count
 from fuzzyrules.tasks.load import layout
 from fuzzyrules.tasks.load.arrays import numbers_of, owned_buffer
 from fuzzyrules.tasks.load.decoding import Text
@@ -24,6 +23,7 @@ from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, Reading
 from fuzzyrules.tasks.load.records import Block, blocks_of, count_lines, too_long, without_lines
 from fuzzyrules.tasks.load.spelling import column_of
 from fuzzyrules.tasks.load.typed import batch_rows, is_list, text_column, typed_reading
+from fuzzyrules.tasks.threads import thread_count
 
 MAX_ARRAY_BYTES = 64 << 20
 MAX_DEPTH = 32

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.load.coding import Column, coded_columns, narrowed
 from fuzzyrules.tasks.load.parts import Reading
+from fuzzyrules.tasks.threads import meanwhile
 
 STAGE = "rows"
 VERSION = 1
@@ -109,8 +111,9 @@ def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -
     def build(draft: Draft) -> Facts:
         cells = CodedTable({name: column.cells() for name, column in columns.items()})
         # Packed codes take a byte a cell or less, and compress little and slowly.
-        write_coded(draft, ROWS, cells, tables.rows(names), compress=False)
-        draft.write(VALUES, values, tables.values(row_count))
+        write = partial(write_coded, draft, ROWS, cells, tables.rows(names), compress=False)
+        with meanwhile(write, row_count * len(names)):
+            draft.write(VALUES, values, tables.values(row_count))
         return facts | {"values": values.height}
 
     entry, _ = store.find_or_put(STAGE, key, build)

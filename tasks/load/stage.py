@@ -9,11 +9,11 @@ from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Facts
-from fuzzyrules.tasks.compiled import in_threads
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.load.parts import Part
 from fuzzyrules.tasks.load.sources import find_parts
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.threads import in_threads
 
 STAGE = "load"
 VERSION = 1

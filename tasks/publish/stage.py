@@ -12,6 +12,7 @@ from fuzzyrules.tasks.coded import item_lists, write_coded
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Vocabulary
 from fuzzyrules.tasks.rules.condensed import kept
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.threads import meanwhile
 
 STAGE = "publish"
 VERSION = 1
@@ -40,16 +41,19 @@ def publish(session: Session, search: Search) -> StageResult:
 def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> CodedTable:
     size = sum(map(len, levels))
     sizes, offsets = np.empty(size, np.int32), np.zeros(size + 1, np.int64)
-    counts, supported, start = np.empty(size), np.empty(size), 0
-    for level in levels:
-        rows = slice(start, start + len(level))
-        sizes[rows], start = level.level, rows.stop
-        first = offsets[rows.start]
-        offsets[rows.start : start + 1] = np.arange(
-            first, first + level.items.size + 1, level.level
-        )
-        np.divide(level.units, UNITS, out=counts[rows])
-        supported[rows] = supports(level, vocabulary)
-    items = item_lists([level.items.reshape(-1) for level in levels], offsets, vocabulary)
+    counts, supported = np.empty(size), np.empty(size)
+
+    def fill() -> None:
+        start = 0
+        for level in levels:
+            rows, first = slice(start, start + len(level)), offsets[start]
+            sizes[rows], start = level.level, rows.stop
+            stop = first + level.items.size + 1
+            offsets[rows.start : rows.stop + 1] = np.arange(first, stop, level.level)
+            np.divide(level.units, UNITS, out=counts[rows])
+            supported[rows] = supports(level, vocabulary)
+
+    with meanwhile(fill, size):
+        items = item_lists([level.items.reshape(-1) for level in levels], offsets, vocabulary)
     figures = pl.DataFrame({"level": sizes, "count": counts, "support": supported})
     return CodedTable({"items": items}, figures)

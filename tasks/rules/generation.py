@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas.settings import DEEPEST_LEVEL, Settings
-from fuzzyrules.tasks.compiled import Kernel, over_ranges
+from fuzzyrules.tasks.compiled import Kernel
 from fuzzyrules.tasks.itemsets import Units
 from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, Offsets, child
 from fuzzyrules.tasks.rules.sides import ANTECEDENT, CONSEQUENT, Sides
 from fuzzyrules.tasks.rules.thresholds import Digits, digits_of, reaches
+from fuzzyrules.tasks.threads import over_ranges
 
 _BLOCK = 1 << 15  # itemsets counted between two looks at the cap
 _STACK = DEEPEST_LEVEL + 1

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.tasks.compiled import Kernel, inlined, over_ranges
+from fuzzyrules.tasks.compiled import Kernel, inlined
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Numbers, Units
+from fuzzyrules.tasks.threads import over_ranges
 
 Nodes = NDArray[np.int32]
 Offsets = NDArray[np.int64]

@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.settings import DEEPEST_LEVEL
-from fuzzyrules.tasks.compiled import Kernel, inlined, over_ranges
+from fuzzyrules.tasks.compiled import Kernel, inlined
 from fuzzyrules.tasks.itemsets import Numbers, Units
 from fuzzyrules.tasks.rules.generation import Rules
 from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, Offsets
 from fuzzyrules.tasks.rules.thresholds import near_difference
+from fuzzyrules.tasks.threads import over_ranges
 
 _STACK = DEEPEST_LEVEL + 1
 

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.tasks.compiled import Kernel, inlined, over_ranges
+from fuzzyrules.tasks.compiled import Kernel, inlined
 from fuzzyrules.tasks.itemsets import Itemsets
 from fuzzyrules.tasks.rules.sides import ANTECEDENT, CONSEQUENT, Sides
+from fuzzyrules.tasks.threads import over_ranges
 
 Floats = NDArray[np.float64]
 

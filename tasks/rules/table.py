@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from fuzzyrules.schemas import results
 from fuzzyrules.schemas.coded import CodedTable, CodedText, ItemLists
 from fuzzyrules.tasks.coded import item_lists
-from fuzzyrules.tasks.compiled import in_threads
 from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.rules.generation import Rules
 from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, divisors_of, items_of, lattice_of
 from fuzzyrules.tasks.rules.measures import measures
+from fuzzyrules.tasks.threads import in_threads
 
 
 @dataclass(frozen=True)
