@@ -158,8 +158,8 @@ def shard_counts(shard_rows: dict[str, int]) -> TableSchema:
         return all(one.min(initial=0) >= 0 and one.max(initial=0) <= most for one, most in counts)
 
     def has_columns(table: CodedTable) -> bool:
-        kinds = set(table.plain.dtypes)
-        return table.columns == list(shard_rows) and kinds in ({pl.Int32}, {pl.Float64})
+        are_numbers = all(kind in (pl.Int32, pl.Float64) for kind in table.plain.dtypes)
+        return table.columns == list(shard_rows) and are_numbers
 
     return TableSchema(
         "shard counts",
