@@ -9,6 +9,7 @@ from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.beta import Beta, parse_beta, parse_betas, with_beta_at
 from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import find_column
 from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, whole
 
 DEFAULT_STORE = ".fuzzyrules"
@@ -137,9 +138,11 @@ class Settings:
                 declared = _declared(key)
                 changes[declared.name] = _parsed(declared, value)
         if given.get("columns") is not None:  # or a new label would drop every contract
-            changes["columns"] = {**self.columns, **changes["columns"]}
+            changes["columns"] = _merged(self.columns, changes["columns"])
         settings = replace(self, **changes)
         for level, beta in _beta_changes(given.get("beta_at") or {}):
+            if settings.beta is None:  # a first look keeps its depth
+                settings = replace(settings, max_level=max(level, settings.last_level))
             settings = replace(settings, beta=with_beta_at(settings.betas, level, beta))
         return settings
 
@@ -180,6 +183,14 @@ def _parsed(declared: "Field[Any]", value: Any) -> Any:
         spelled = f"{key_of(declared.name)} ({flag_of(declared)})"
         shown = ", ".join(map(str, parsing.listed(value)))
         raise SettingsError(f"{spelled} must be {wanted}, not {shown!r}.") from None
+
+
+def _merged(
+    old: Mapping[str, ColumnSettings], new: Mapping[str, ColumnSettings]
+) -> dict[str, ColumnSettings]:
+    """A new name replaces the old one that it means, in any letter case."""
+    replaced = {find_column(name, list(old)) for name in new}
+    return {name: one for name, one in old.items() if name not in replaced} | dict(new)
 
 
 def _beta_changes(given: Any) -> list[tuple[int, Beta]]:

@@ -1,7 +1,7 @@
 """Encode: each shard becomes one bitmap an item, or one degree a row for a graded item."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -68,7 +68,10 @@ def encode(session: Session, validated: StageResult, qualified: StageResult) -> 
         VERSION,
         {},
         {
-            "rows": fingerprints.of_content(sorted(identities)),
+            "rows": fingerprints.of_content(
+                sorted(replace(one, labellings={}).identity for one in wanted)
+            ),
+            "labels": fingerprints.of_content(wanted[0].labellings),
             "qualified dimensions": fingerprints.of_content(wanted[0].dimensions),
         },
     )

@@ -28,6 +28,8 @@ from fuzzyrules.tasks.validate.cells import Table
 from fuzzyrules.tasks.validate.stage import validate
 
 FIRST_LOOK = "No β was given, so this is a first look: β = 1% and at most {} levels. Set --beta."
+NOT_A_SHARE = "β = {} is a support, and a very low one; for a share of the rows write {:g}%."
+SHARE_LIKE = 0.5
 
 
 class Runner(Protocol):
@@ -101,6 +103,8 @@ def finished_run(
             session = Session(job, store, mapper, lasting)
             if settings.beta is None:
                 session.note(FIRST_LOOK.format(settings.last_level))
+            if not (first := settings.betas[0]).percent and 0 < first.support(1) < SHARE_LIKE:
+                session.note(NOT_A_SHARE.format(first, float(first.support(1) * 100)))
             yield _recorded(session, Record(session, run_id, flow_run_id), runner)
         if settings.keep_runs:
             collect(root, keep_last=settings.keep_runs, configuration=job.configuration)

@@ -36,6 +36,7 @@ def qualify(session: Session, validated: StageResult) -> StageResult:
         labellings = _labellings(store, table, settings, declared, validated.facts, wanted)
         dimensions = [_dimension(one, table, settings, unwanted, labellings) for one in profiles]
         kept = {one["dimension"]: one["cardinality"] for one in dimensions if one["qualified"]}
+        notes = column_notes.notes(wanted, kept, labellings, table, settings)
         labellings = {name: one for name, one in labellings.items() if name in kept}
         items = _items(store, table, kept, labellings, profiles)
         lambda_ = None if settings.baskets else settings.lambda_
@@ -48,7 +49,7 @@ def qualify(session: Session, validated: StageResult) -> StageResult:
             "labellings": {name: one.to_json() for name, one in labellings.items()},
             "labels_from_data": [name for name in labellings if name not in pinned],
             "items": fingerprints.of_content(items.write_json()),
-            "notes": column_notes.notes(wanted, kept, labellings, table, settings),
+            "notes": notes,
         }
 
     result = session.settle(STAGE, Recipe(VERSION, own, {"rows": validated.key}), build)

@@ -6,6 +6,8 @@ from typing import Any
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.settings import DEFAULT_STORE, names_in
+from fuzzyrules.store import runs
+from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 
 
@@ -18,6 +20,13 @@ def rerun_job(
         raise SettingsError(
             f"Run {base.run_id} used a Pandera schema, which a store cannot keep; "
             "pass it again, as in fuzzyrules.rerun(schema=...)."
+        )
+    if run == runs.LATEST and (last := runs.history(base.root)[-1])["status"] == runs.FAILED:
+        log.warning(
+            "The last run failed, so this starts from run %s; `fuzzyrules rerun %s` starts from "
+            "the failed one.",
+            base.run_id,
+            last["run_id"],
         )
     settings = base.settings.updated(dict.fromkeys(names_in("output"))).updated(given)
     manifest = base.manifest

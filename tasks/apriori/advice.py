@@ -45,7 +45,8 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
     amount = f"{size:,}" if size <= most or not done else f"over {most:,}"
     return LimitError(
         f"Level {done + 1} would add {amount} candidates to the {limit - room:,} so far, past the "
-        f"limit of {limit:,}; the finished levels are cached, and {' or '.join(ways)} would fit it."
+        f"limit of {limit:,}; the finished levels are cached, and {' or '.join(ways)} would "
+        "fit that level."
     )
 
 

@@ -158,3 +158,30 @@ def test_a_terminal_gets_one_redrawn_line_of_progress(tmp_path):
     os.close(ours), os.close(theirs)
     assert "\r\x1b[K… level-2" in shown
     assert "\n" not in shown
+
+
+def test_a_beta_that_looks_like_a_share_gets_a_hint(command):
+    assert "write 5%" in command("run", PAPER, "--direct", "--beta", "0.05")[2]
+    assert "share of the rows" not in command("run", PAPER, "--direct", "--beta", "0.05%")[2]
+
+
+def test_a_rerun_says_when_it_passes_over_a_failed_run(command):
+    command("run", DATA / "paper.toml", "--direct")
+    assert command("run", DATA / "titanic.csv", "--direct", "--max-candidates", 20)[0] == 3
+    failed = command("rerun", "--direct")[2].split("fuzzyrules rerun ")[1].split("`")[0]
+    assert "2,201 rows" in command("rerun", failed, "--direct", "--max-candidates", 500)[1]
+
+
+def test_changing_one_beta_of_a_first_look_adds_no_level(command):
+    command("run", DATA / "titanic.csv", "--direct")
+    manifest = json.loads(command("rerun", "--direct", "--beta-at", "2=0.5%", "--json")[1])
+    assert len(manifest["levels"]) == 3
+
+
+def test_a_column_with_more_cuts_than_lambda_is_not_sent_to_fuzzy(command):
+    cuts = "AGE = { cuts = [20, 30, 40, 50, 60] }"
+    arguments = ["--lambda", 5, "--fuzzy", 3, "--columns", cuts, "--max-level", 1, "--direct"]
+    code, out, err = command("run", DATA / "adult.toml", *arguments, "--store", "s", "--out", "o")
+    assert code == 0
+    assert "age (6)" in out.split("Left out, n(D) over")[1]
+    assert "--fuzzy" not in err

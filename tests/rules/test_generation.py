@@ -1,6 +1,7 @@
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -142,4 +143,5 @@ def test_near_ties_are_decided_as_fractions_decide_them(numbers, decimals, data)
     ratio = Fraction(a * b, c * d)
     nearest = int(ratio * 10**decimals) + data.draw(st.integers(0, 1))
     threshold = Decimal(f"{nearest}e-{decimals}")
-    assert reaches(a, b, c, d, float(threshold), digits_of(threshold)) == (ratio >= threshold)
+    with np.errstate(over="ignore"):  # uncompiled, NumPy warns of the wrapping that it relies on
+        assert reaches(a, b, c, d, float(threshold), digits_of(threshold)) == (ratio >= threshold)
