@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks import compiled
+from fuzzyrules.tasks import compiled, threads
 from fuzzyrules.tasks.rules.choosing import choose, fate_of
 from fuzzyrules.tasks.rules.condensed import kept
 from fuzzyrules.tasks.rules.thresholds import digits_of, reaches
@@ -53,7 +53,7 @@ def test_rules_and_their_order_are_as_defined(world, chosen):
 @given(worlds(), st.booleans())
 def test_threads_change_nothing(world, drop):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(compiled, "THREAD_FROM_STEPS", 0)
+        patch.setattr(threads, "THREAD_FROM_STEPS", 0)
         patch.setenv("FUZZYRULES_THREADS", "3")
         assert_as_defined(world, Settings(min_confidence=Decimal(0), drop_redundant=drop))
 

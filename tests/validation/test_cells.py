@@ -6,7 +6,7 @@ from tests.results import itemsets_of
 
 
 def mined(cells, **settings):
-    return fuzzyrules.mine(pl.DataFrame({"Land": cells}), beta="0.001", **settings)
+    return fuzzyrules.mine(pl.DataFrame({"Land": cells}), beta="0.001%", **settings)
 
 
 def counts(cells, **settings):
