@@ -6,6 +6,8 @@ import json
 import os
 import secrets
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +23,20 @@ def to_json(value: Any) -> bytes:
     return json.dumps(value, indent=1, allow_nan=False).encode() + b"\n"
 
 
-def write_file(path: Path, content: bytes, via: Path | None = None) -> None:
-    """Write through a temporary file in `via`, or else beside the target."""
+@contextmanager
+def replacing(path: Path, via: Path | None = None) -> Iterator[Path]:
+    """Yields a temporary file in `via`, or else beside `path`, which then takes its place."""
     temporary = (via or path.parent) / f".{unique_name()}.tmp"
     try:
-        temporary.write_bytes(content)
+        yield temporary
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_file(path: Path, content: bytes, via: Path | None = None) -> None:
+    with replacing(path, via) as temporary:
+        temporary.write_bytes(content)
 
 
 def exchange(new: Path, target: Path) -> None:

@@ -62,14 +62,10 @@ def check_room(path: Path | None, rules: int) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a file to write, which then takes the place of `path`."""
-    draft = path.with_name(f".{atomic.unique_name()}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with atomic.replacing(path) as draft:
             yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise StoreError(
             f"Cannot write {path} ({error.strerror or error}); give another file."

@@ -3,14 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fuzzyrules.tasks.apriori.kernels import Degrees, Words
 from fuzzyrules.tasks.compiled import Kernel, inlined, popcount
 from fuzzyrules.tasks.itemsets import UNITS, Numbers, Units
 
-Words = NDArray[np.uint64]
-Degrees = NDArray[np.uint16]
-TNORMS = ("min", "product", "lukasiewicz")
 UNKNOWN = -1
 
 

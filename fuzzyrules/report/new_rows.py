@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.report.kernels import TNORMS, Held
+from fuzzyrules.report.kernels import Held
 from fuzzyrules.report.rule_set import RuleSet
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
@@ -22,6 +22,7 @@ from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.store import runs
 from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.apriori.kernels import TNORMS
 from fuzzyrules.tasks.labels import Labelling
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.load.stage import load
