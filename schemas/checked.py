@@ -15,6 +15,8 @@ from fuzzyrules.schemas.errors import FuzzyRulesError
 
 Condition = pl.Expr | Callable[[CodedTable], bool]
 
+_accepted_types: set[tuple[Any, ...]] = set()
+
 
 class BrokenTableError(FuzzyRulesError):
     """A table that a stage made, or that the store holds, does not fit its schema."""
@@ -31,8 +33,9 @@ def checking_values() -> AbstractContextManager[None]:
 class TableSchema:
     """`columns` maps names to types, or to None where a condition checks the type.
 
-    Pandera spends milliseconds on every Check, more than a small level takes to mine. So the
-    conditions, absence of nulls among them, share one Check.
+    Pandera spends longer on a few Checks and Columns than a small level takes to mine. So the
+    conditions, absence of nulls among them, share one Check, and it is not asked again about
+    column types that it has accepted.
     """
 
     name: str
@@ -55,18 +58,21 @@ class TableSchema:
             broken.extend(self._broken(table))
             return not broken
 
+        found = table.plain.schema
+        types = tuple((name, kind, found.get(name)) for name, kind in self.columns.items())
+        unproven = {} if types in _accepted_types else self.columns
         schema = pandera.DataFrameSchema(
-            {name: pandera.Column(kind, nullable=True) for name, kind in self.columns.items()},
+            {name: pandera.Column(kind, nullable=True) for name, kind in unproven.items()},
             checks=[pandera.Check(holds, name="values")],
             name=self.name,
         )
-        typed = pl.DataFrame([column for column in table.plain if column.name in self.columns])
         try:
             with checking_values():
-                schema.validate(typed)
+                schema.validate(pl.LazyFrame(schema={n: found[n] for n in unproven if n in found}))
         except SchemaError as error:
             cause = "it must hold that " + " and ".join(broken) if broken else str(error)
             raise BrokenTableError(f"The {self.name} table breaks its schema: {cause}.") from error
+        _accepted_types.add(types)
 
     def _broken(self, table: CodedTable) -> list[str]:
         broken = [

@@ -8,13 +8,13 @@ from typing import Any
 from blake3 import blake3
 
 KEY_BYTES = 16
-_READ_BYTES = 1 << 19  # small enough to be hashed while still in the processor's cache
+_BYTES_AT_ONCE = 1 << 18  # small enough to be hashed while still in the processor's cache
 
 
 def of_file(path: Path) -> str:
     """The same digits as `b3sum` prints."""
     hasher = blake3()
-    buffer = memoryview(bytearray(min(_READ_BYTES, path.stat().st_size + 1)))
+    buffer = memoryview(bytearray(min(_BYTES_AT_ONCE, path.stat().st_size + 1)))
     with path.open("rb", buffering=0) as file:
         while size := file.readinto(buffer):
             hasher.update(buffer[:size])
@@ -24,11 +24,12 @@ def of_file(path: Path) -> str:
 def write(path: Path, pieces: Iterable[Any]) -> str:
     """Write a file from buffers, and return what `of_file` would."""
     hasher = blake3()
-    with path.open("wb") as file:
-        for piece in pieces:
-            if len(piece):
-                hasher.update(memoryview(piece).cast("B"))
-                file.write(piece)
+    with path.open("wb", buffering=_BYTES_AT_ONCE) as file:
+        for piece in filter(len, pieces):
+            content = memoryview(piece).cast("B")
+            for start in range(0, len(content), _BYTES_AT_ONCE):
+                hasher.update(part := content[start : start + _BYTES_AT_ONCE])
+                file.write(part)
     return hasher.hexdigest()
 
 
