@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 Codes = NDArray[np.integer]
+Bytes = NDArray[np.uint8]
 TEXT = (pl.String, pl.Enum)  # an Enum is how Polars holds dictionary-encoded text
 ITEM_FIELDS = ("dimension", "value")
 
@@ -77,10 +78,24 @@ class ItemLists:
 
 
 @dataclass(frozen=True)
+class Blobs:
+    """Long binary cells, which Polars would copy twice on their way to a file."""
+
+    cells_as_bytes: list[Bytes | None]
+
+    def __len__(self) -> int:
+        return len(self.cells_as_bytes)
+
+    def cells(self) -> pl.Series:
+        cells = [None if one is None else one.tobytes() for one in self.cells_as_bytes]
+        return pl.Series(cells, dtype=pl.Binary)
+
+
+@dataclass(frozen=True)
 class CodedTable:
     """The coded columns, and then the plain ones."""
 
-    coded: dict[str, CodedText | ItemLists]
+    coded: dict[str, CodedText | ItemLists | Blobs]
     plain: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     @property
@@ -105,6 +120,14 @@ class CodedTable:
             item = pl.Struct(dict.fromkeys(ITEM_FIELDS, pl.String))
             return ItemLists.of(column) if column.dtype == pl.List(item) else None
         return column if isinstance(column, ItemLists) else None
+
+    def sizes(self, name: str) -> list[int | None] | None:
+        """Each cell's bytes, if the column is binary."""
+        column = self.coded.get(name, self.plain.get_column(name, default=None))
+        if isinstance(column, Blobs):
+            return [None if one is None else len(one) for one in column.cells_as_bytes]
+        is_binary = isinstance(column, pl.Series) and column.dtype == pl.Binary
+        return column.bin.size().to_list() if is_binary else None
 
     def to_frame(self) -> pl.DataFrame:
         return pl.DataFrame(

@@ -96,17 +96,28 @@ ITEMS = TableSchema(
 
 
 def bitmaps(row_count: int) -> TableSchema:
-    bits, degrees = pl.col("bits"), pl.col("degrees")
+    def items_stand_once(table: CodedTable) -> bool:
+        items = table.text("item")
+        return not (items is None or items.has_nulls()) and len(set(items.codes)) == len(items)
+
+    def bits_or_degrees(table: CodedTable) -> bool:
+        bits, degrees = table.sizes("bits"), table.sizes("degrees")
+        return not (bits is None or degrees is None) and all(
+            (one is None) != (other is None) for one, other in zip(bits, degrees, strict=True)
+        )
+
+    def sized(name: str, size: int) -> Condition:
+        return lambda table: set(table.sizes(name) or ()) <= {None, size}
+
     return TableSchema(
         "bitmaps",
-        {"item": pl.String, "bits": pl.Binary, "degrees": pl.Binary},
+        {},
         {
-            "an item stands once": pl.col("item").is_unique(),
-            "an item has bits or degrees": bits.is_null() != degrees.is_null(),
-            "there is a bit a row": bits.bin.size() == -(-row_count // 8),
-            "there is a degree a row": degrees.bin.size() == 2 * row_count,
+            "an item stands once": items_stand_once,
+            "an item has bits or degrees": bits_or_degrees,
+            "there is a bit a row": sized("bits", -(-row_count // 8)),
+            "there is a degree a row": sized("degrees", 2 * row_count),
         },
-        nullable=("bits", "degrees"),
     )
 
 

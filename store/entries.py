@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
@@ -9,9 +10,7 @@ from typing import Any, Final
 import polars as pl
 
 from fuzzyrules.schemas.checked import TableSchema
-from fuzzyrules.schemas.coded import CodedTable
-from fuzzyrules.store import atomic, coded_parquet, fingerprints
-from fuzzyrules.store.coded_parquet import Spread
+from fuzzyrules.store import atomic, fingerprints
 from fuzzyrules.store.layout import FORMAT_VERSION, STAGES
 
 RECORD = "entry.json"
@@ -86,7 +85,7 @@ class Draft:
         self.hashes: dict[str, str] = {}
 
     @property
-    def _metadata(self) -> dict[str, str]:
+    def metadata(self) -> dict[str, str]:
         return {
             "fuzzyrules.stage": self.stage,
             "fuzzyrules.key": self.key,
@@ -99,14 +98,11 @@ class Draft:
         schema.validate(table)
         file = io.BytesIO()
         codec: Final = "lz4" if compress else "uncompressed"
-        table.write_parquet(file, compression=codec, statistics=False, metadata=self._metadata)
-        self.hashes[name] = fingerprints.write(self.folder / name, [file.getbuffer()])
+        table.write_parquet(file, compression=codec, statistics=False, metadata=self.metadata)
+        self.write_pieces(name, [file.getbuffer()])
 
-    def write_coded(
-        self, name: str, table: CodedTable, schema: TableSchema, spread: Spread, compress: bool
-    ) -> None:
-        schema.validate_coded(table)
-        pieces = coded_parquet.encode(table, self._metadata, spread, compress)
+    def write_pieces(self, name: str, pieces: Iterable[Any]) -> None:
+        """For a caller that checks the table, and lays it out with `metadata`."""
         self.hashes[name] = fingerprints.write(self.folder / name, pieces)
 
     def seal(self, facts: Facts) -> Facts:

@@ -4,6 +4,7 @@ import threading
 from typing import Any
 
 BUDGET_BYTES = 768 << 20
+SMALL_BYTES = 16 << 20
 
 
 class Memo:
@@ -23,6 +24,11 @@ class Memo:
             if size <= self._free and name not in self._kept:
                 self._kept[name] = value, int(size)
                 self._free -= int(size)
+
+    def keep_if_small(self, name: str, value: Any, size: float) -> None:
+        """For what is read back faster than fresh memory is had, but for the cost of opening it."""
+        if size <= SMALL_BYTES:
+            self.keep(name, value, size)
 
     def get(self, name: str) -> Any:
         return self._kept.get(name, (None, 0))[0]

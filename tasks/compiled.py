@@ -42,9 +42,13 @@ class Kernel(Generic[P, R]):
         self._compiled: Callable[P, R] | None = None
 
     def sized(self, steps: int) -> Callable[P, R]:
+        if self._compiled is None and steps < COMPILE_FROM_STEPS:
+            return np.errstate(over="ignore")(self._function)
+        return self.compiled
+
+    @property
+    def compiled(self) -> Callable[P, R]:
         if self._compiled is None:
-            if steps < COMPILE_FROM_STEPS:
-                return np.errstate(over="ignore")(self._function)
             with _compiling:
                 self._compiled = self._compiled or _compile(self._function)
         return self._compiled

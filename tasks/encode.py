@@ -10,12 +10,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas import tables
-from fuzzyrules.schemas.coded import Codes
+from fuzzyrules.schemas.coded import Blobs, Bytes, CodedTable, CodedText, Codes
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
+from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.labels import Degrees, Labelling
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
@@ -31,6 +32,8 @@ SPARSE_FROM_VALUES = 16  # denser bitmaps compress by half, in more time than en
 _IDENTITY_DIGITS = 24
 
 Membership = NDArray[np.bool_] | Degrees
+Packed = tuple[Bytes | None, Bytes | None]
+"""An item's bits, or else its degrees."""
 
 
 @dataclass(frozen=True)
@@ -157,19 +160,34 @@ def _check_size(values: pl.DataFrame, rows: int) -> None:
             )
 
 
+def _packed(held: Membership) -> Packed:
+    if held.dtype == np.bool_:
+        return np.packbits(held, bitorder="little"), None
+    return None, held.astype("<u2", copy=False).view(np.uint8)
+
+
+def read_packed(store: Store, entry: Entry) -> dict[str, Packed]:
+    if (remembered := store.memo.get(entry.key)) is not None:
+        return dict(remembered)
+    items, *columns = entry.read(BITMAPS)
+    bits, degrees = (
+        [np.frombuffer(cell.as_buffer(), np.uint8) if cell.is_valid else None for cell in cells]
+        for cells in (one.to_arrow(compat_level=pl.CompatLevel.newest()) for one in columns)
+    )
+    return dict(zip(items, zip(bits, degrees, strict=True), strict=True))
+
+
 def _encode_shard(store: Store, encoding: Encoding) -> Entry:
     def build(draft: Draft) -> Facts:
-        encoded = [
-            (item, np.packbits(held, bitorder="little").tobytes(), None)
-            if held.dtype == np.bool_
-            else (item, None, held.astype("<u2", copy=False).tobytes())
-            for item, held in memberships(store, encoding)
-        ]
-        schema = tables.bitmaps(encoding.shard.rows)
-        bitmaps = pl.DataFrame(encoded, schema=dict(schema.columns), orient="row")
-        is_sparse = bitmaps.height > SPARSE_FROM_VALUES * len(encoding.dimensions)
-        draft.write(BITMAPS, bitmaps, schema, compress=is_sparse or bool(encoding.labellings))
-        store.memo.keep(draft.key, bitmaps, bitmaps.estimated_size())
+        encoded = {item: _packed(held) for item, held in memberships(store, encoding)}
+        bits, degrees = ([pair[at] for pair in encoded.values()] for at in (0, 1))
+        items = CodedText(pl.Series(list(encoded), dtype=pl.String), np.arange(len(encoded)))
+        table = CodedTable({"item": items, "bits": Blobs(bits), "degrees": Blobs(degrees)})
+        is_sparse = len(encoded) > SPARSE_FROM_VALUES * len(encoding.dimensions)
+        compress = is_sparse or bool(encoding.labellings)
+        write_coded(draft, BITMAPS, table, tables.bitmaps(encoding.shard.rows), compress=compress)
+        size = sum(len(one) for one in bits + degrees if one is not None)
+        store.memo.keep_if_small(draft.key, encoded, size)
         return {
             "shard": encoding.shard.key,
             "rows": encoding.shard.rows,

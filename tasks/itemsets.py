@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -17,28 +18,30 @@ UNITS = 10_000
 
 Numbers = NDArray[np.int32]
 Units = NDArray[np.int64]
+Items = NDArray[np.integer]
+"""Item numbers, in the narrowest type that their vocabulary allows."""
 
 
 @Kernel
-def _mark(numbers: Numbers, used: NDArray[np.bool_]) -> None:
+def _mark(numbers: Items, used: NDArray[np.bool_]) -> None:
     for number in numbers:
         used[np.uint32(number)] = True
 
 
 @Kernel
-def _translate(numbers: Numbers, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
+def _translate(numbers: Items, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
     for at in range(len(numbers)):
         result[at] = table[np.uint32(numbers[at])]
 
 
-def used_items(items: Numbers, size: int) -> NDArray[np.bool_]:
+def used_items(items: Items, size: int) -> NDArray[np.bool_]:
     """Which of the numbers below `size` the itemsets hold."""
     used = np.zeros(size, bool)
     _mark.sized(items.size)(items.reshape(-1), used)
     return used
 
 
-def translate(numbers: Numbers, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
+def translate(numbers: Items, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
     """result[:] = table[numbers]"""
     kernel, size = _translate.sized(len(numbers)), len(numbers)
     over_ranges(lambda a, b: kernel(numbers[a:b], table, result[a:b]), size, size // 4)
@@ -57,9 +60,17 @@ class Vocabulary:
     def __len__(self) -> int:
         return self.frame.height
 
+    @property
+    def item_type(self) -> type[np.integer]:
+        return code_type(len(self))
+
     @cached_property
     def names(self) -> pl.Series:
         return self.frame["item"]
+
+    @cached_property
+    def listed(self) -> list[str]:
+        return self.names.to_list()
 
     @cached_property
     def divisors(self) -> Units:
@@ -74,22 +85,22 @@ class Vocabulary:
         starts = (pl.col("dimension") != pl.col("dimension").shift()) | pl.col("multi_valued")
         return self.frame.select(starts.fill_null(True).cum_sum())[:, 0].to_numpy().astype(np.int32)
 
-    def numbers_of(self, names: pl.Series) -> Numbers:
-        """Each name's number, or -1 where this run has no such item."""
-        return np.array([self._numbers.get(name, -1) for name in names.to_list()], np.int32)
+    def numbers_of(self, names: pl.Series) -> Items:
+        """Each name's number, or the one past the last where this run has no such item."""
+        return np.array([self._numbers.get(one, len(self)) for one in names], self.item_type)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.names.to_list())}
+        return {name: number for number, name in enumerate(self.listed)}
 
-    def fingerprint(self, items: Numbers) -> str:
+    def fingerprint(self, items: Items) -> str:
         """Equal for the same itemsets and divisors in any vocabulary, however it numbers them."""
         used = used_items(items, len(self))
         kind = code_type(int(used.sum()))
         ranks, rank_of = np.empty(items.size, kind), (np.cumsum(used) - 1).astype(kind)
         translate(items.reshape(-1), rank_of, ranks)
         divisors = self.divisors[used].tolist()
-        names = self.names.gather(np.flatnonzero(used)).to_list()
+        names = list(compress(self.listed, used))
         return fingerprints.of_content([names, divisors, items.shape], ranks)
 
 
@@ -97,7 +108,7 @@ class Vocabulary:
 class Itemsets:
     """Itemsets of one level: a C-ordered matrix whose rows rise and are in lexical order."""
 
-    items: Numbers
+    items: Items
     units: Units
 
     def __len__(self) -> int:

@@ -1,9 +1,9 @@
 """Spreading work that releases the GIL over the cores, where there is enough of it."""
 
 import os
-import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
@@ -13,8 +13,6 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 THREAD_FROM_STEPS = 200_000
-
-_this_thread = threading.local()
 
 
 def thread_count() -> int:
@@ -26,17 +24,44 @@ def thread_count() -> int:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """One pool a process: a forked child inherits none of its parent's threads."""
-    return ThreadPoolExecutor(
-        threads, "fuzzyrules", initializer=lambda: setattr(_this_thread, "in_pool", True)
-    )
+    return ThreadPoolExecutor(threads, "fuzzyrules")
+
+
+def _offer(work: Callable[[], R]) -> Future[R]:
+    """Whoever offers work does it unless a thread has begun it, so offers may nest."""
+    return _pool(thread_count(), os.getpid()).submit(work)
 
 
 def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> list[R]:
     """Map over jobs that take about `steps` in all, on threads where that pays."""
-    threads = thread_count()
-    if steps < THREAD_FROM_STEPS or threads == 1 or hasattr(_this_thread, "in_pool"):
+    if steps < THREAD_FROM_STEPS:
         return [function(job) for job in jobs]
-    return list(_pool(threads, os.getpid()).map(function, jobs))
+    waiting = deque(enumerate(jobs))
+    results: dict[int, R] = {}
+    errors: dict[int, Exception] = {}
+
+    def work() -> None:
+        while not errors:
+            try:
+                at, job = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[at] = function(job)
+            except Exception as error:  # noqa: BLE001
+                errors[at] = error
+
+    helpers = [_offer(work) for _ in range(min(thread_count(), len(waiting)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    if errors:
+        raise errors[min(errors)]  # the one that a single thread would have met
+    return [results[at] for at in range(len(results))]
 
 
 def over_ranges(function: Callable[[int, int], R], size: int, steps: int) -> list[R]:
@@ -53,7 +78,14 @@ def meanwhile(work: Callable[[], object], steps: int) -> Iterator[None]:
         work()
         yield
         return
-    with ThreadPoolExecutor(1) as background:
-        pending = background.submit(work)
+    pending = _offer(work)
+    try:
         yield
+    except BaseException:
+        if not pending.cancel():
+            pending.exception()
+        raise
+    if pending.cancel():
+        work()
+    else:
         pending.result()

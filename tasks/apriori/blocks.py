@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fuzzyrules.schemas.coded import Bytes
+
 BLOCK_WORDS = 512
 VECTOR_WORDS = 32
 """What the kernels' inner loops take in one turn."""
@@ -26,10 +28,14 @@ def aligned(shape: tuple[int, ...], kind: Any) -> NDArray[Any]:
     return np.ndarray(shape, kind, room.data, start)
 
 
-def blocked(buffers: list[bytes], length: int, width: int, kind: str) -> NDArray[Any]:
+def blocked(buffers: list[Bytes], length: int, width: int, kind: str) -> NDArray[Any]:
     """Each buffer is padded with zeros."""
     blocks = aligned((-(-length // width), len(buffers), width), kind)
+    as_bytes = blocks.view(np.uint8)
+    size = as_bytes.shape[2]
     for at, buffer in enumerate(buffers):
-        padded = buffer.ljust(blocks[:, at].nbytes, b"\0")
-        blocks[:, at] = np.frombuffer(padded, kind).reshape(-1, width)
+        whole, rest = divmod(len(buffer), size)
+        as_bytes[:whole, at] = buffer[: whole * size].reshape(whole, size)
+        as_bytes[whole:, at] = 0
+        as_bytes[whole : whole + 1, at, :rest] = buffer[whole * size :]
     return blocks

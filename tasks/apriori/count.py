@@ -10,11 +10,12 @@ from fuzzyrules.tasks import encode
 from fuzzyrules.tasks.apriori.blocks import aligned, block_width, blocked
 from fuzzyrules.tasks.apriori.kernels import TNORMS, Degrees, Words, count_crisp, count_graded
 from fuzzyrules.tasks.apriori.merging import merged
-from fuzzyrules.tasks.itemsets import Numbers, Units
+from fuzzyrules.tasks.itemsets import Items, Numbers, Units
 from fuzzyrules.tasks.threads import over_ranges
 
 GRADED_BLOCK_WORDS = 32
 MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
+LEVELS_GROW_BY = 4  # a guess at the candidates still to come
 MERGE_FROM_WORDS = 256
 MERGE_UP_TO_ITEMS = 256
 
@@ -30,13 +31,12 @@ class Bitmaps:
     graded: Degrees
 
     @staticmethod
-    def of(table: pl.DataFrame, rows: int) -> "Bitmaps":
+    def of(packed: dict[str, encode.Packed], rows: int) -> "Bitmaps":
         words = -(-rows // 64)
         width = block_width(words)
-        listed = table.rows()
-        crisp = [(item, bits) for item, bits, _ in listed if bits is not None]
-        graded = [(item, held) for item, _, held in listed if held is not None]
-        blocks = blocked([b"", *(bits for _, bits in crisp)], words, width, "<u8")
+        crisp = [(item, bits) for item, (bits, _) in packed.items() if bits is not None]
+        graded = [(item, held) for item, (_, held) in packed.items() if held is not None]
+        blocks = blocked([np.empty(0, np.uint8), *(bits for _, bits in crisp)], words, width, "<u8")
         graded_width = 64 * min(width, GRADED_BLOCK_WORDS)
         return Bitmaps(
             {item: slot for slot, (item, _) in enumerate(crisp + graded, 1)},
@@ -55,7 +55,7 @@ class Bitmaps:
         numbers = {name: slot for slot, name in enumerate(names)}
         return Bitmaps(numbers, *merged(self.blocks, slots), self.graded)
 
-    def count(self, items: Numbers, names: list[str], tnorm: str) -> Units:
+    def count(self, items: Items, names: list[str], tnorm: str) -> Units:
         slots = np.array([self.slots.get(name, 0) for name in names], np.int32)
         if not self.graded.size:
             return self._count_crisp(items, slots)
@@ -65,7 +65,7 @@ class Bitmaps:
         units[is_graded] = self._count_graded(items[is_graded], slots, TNORMS.index(tnorm))
         return units
 
-    def _count_crisp(self, items: Numbers, slots: Numbers) -> Units:
+    def _count_crisp(self, items: Items, slots: Numbers) -> Units:
         units = np.zeros(len(items), np.int64)
         steps = len(items) * self.blocks[:, 0].size
         kernel = count_crisp.sized(steps)
@@ -78,7 +78,7 @@ class Bitmaps:
         over_ranges(count, len(items), steps // 8)
         return units
 
-    def _count_graded(self, items: Numbers, slots: Numbers, tnorm: int) -> Units:
+    def _count_graded(self, items: Items, slots: Numbers, tnorm: int) -> Units:
         units = np.zeros(len(items), np.int64)
         steps = len(items) * self.graded[:, 0].size
         kernel = count_graded.sized(steps)
@@ -90,15 +90,17 @@ class Bitmaps:
         return units
 
 
-def read_bitmaps(store: Store, key: str, names: list[str]) -> Bitmaps:
+def read_bitmaps(store: Store, key: str, names: list[str], keep: bool = True) -> Bitmaps:
     """Those of these items at least. Within a run, no level needs more than the one before."""
     kept: tuple[set[str], Bitmaps] | None = store.memo.get(f"{key}/blocked")
     if kept and kept[0].issuperset(names):
         return kept[1]
-    entry, table = store.get(encode.STAGE, key), store.memo.take(key)
-    table = entry.read(encode.BITMAPS) if table is None else table
-    bitmaps = Bitmaps.of(table.filter(pl.col("item").is_in(names)), entry.facts["rows"])
-    store.memo.keep(f"{key}/blocked", (set(names), bitmaps), bitmaps.size)
+    entry = store.get(encode.STAGE, key)
+    packed = encode.read_packed(store, entry)
+    bitmaps = Bitmaps.of({one: packed[one] for one in names if one in packed}, entry.facts["rows"])
+    if keep:
+        store.memo.take(key)
+        store.memo.keep(f"{key}/blocked", (set(names), bitmaps), bitmaps.size)
     return bitmaps
 
 
@@ -107,11 +109,12 @@ class Counting:
     """All that travels to whoever counts a shard."""
 
     bitmaps: str
-    items: Numbers
+    items: Items
     names: list[str]
     used: list[int]
     """The positions in `names` that the items can have."""
     tnorm: str
+    is_last: bool
 
 
 def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
@@ -120,10 +123,11 @@ def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
     known: Bitmaps | None = store.memo.get(place)
     if known and all(name in known.slots for name in names):
         return known
-    bitmaps = read_bitmaps(store, job.bitmaps, names)
+    is_first = job.items.shape[1] == 1  # the next level needs only the frequent items
+    bitmaps = read_bitmaps(store, job.bitmaps, names, keep=not is_first)
     if (
         bitmaps.graded.size
-        or len(job.items) < MERGE_FROM_CANDIDATES
+        or len(job.items) * (1 if job.is_last else LEVELS_GROW_BY) < MERGE_FROM_CANDIDATES
         or bitmaps.exponents.size < MERGE_FROM_WORDS
         or len(names) > MERGE_UP_TO_ITEMS
     ):

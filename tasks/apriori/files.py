@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes, code_type
+from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.compiled import Kernel
-from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Numbers, Units, Vocabulary
+from fuzzyrules.tasks.itemsets import UNITS, Items, Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.threads import over_ranges
 
 CANDIDATES = "candidates.parquet"
@@ -19,7 +19,7 @@ _UNREACHABLE_UNITS = 2**62
 
 
 @Kernel
-def _largest(items: Numbers, of_item: Units, largest: Units) -> None:
+def _largest(items: Items, of_item: Units, largest: Units) -> None:
     for row in range(len(items)):
         most = 0
         for at in range(items.shape[1]):
@@ -27,10 +27,10 @@ def _largest(items: Numbers, of_item: Units, largest: Units) -> None:
         largest[row] = most
 
 
-def largest(items: Numbers, of_item: Units) -> Units:
-    """For each itemset the largest of its items' figures."""
+def largest(items: Items, of_item: Units) -> Units:
+    """For each itemset the largest of its items' figures, or one figure if that serves all."""
     if len(of_item) and of_item.min() == of_item.max():
-        return np.full(len(items), of_item[0])
+        return of_item[:1]
     result, kernel = np.empty(len(items), np.int64), _largest.sized(items.size)
     over_ranges(lambda a, b: kernel(items[a:b], of_item, result[a:b]), len(items), items.size)
     return result
@@ -40,7 +40,7 @@ def supports(itemsets: Itemsets, vocabulary: Vocabulary) -> NDArray[np.float64]:
     return itemsets.units / largest(itemsets.items, vocabulary.divisors * UNITS)
 
 
-def least_units(items: Numbers, vocabulary: Vocabulary, beta: Fraction) -> Units:
+def least_units(items: Items, vocabulary: Vocabulary, beta: Fraction) -> Units:
     """support ≥ β as a comparison of integers: units ≥ ⌈β · n(D) · UNITS⌉."""
     divisors, position = np.unique(vocabulary.divisors, return_inverse=True)
     least = [min(ceil(beta * int(divisor) * UNITS), _UNREACHABLE_UNITS) for divisor in divisors]
@@ -49,28 +49,26 @@ def least_units(items: Numbers, vocabulary: Vocabulary, beta: Fraction) -> Units
 
 def level_plan(candidates: Itemsets, vocabulary: Vocabulary, beta: Fraction) -> pl.LazyFrame:
     """The paper's steps 5 and 6: every candidate's support, and whether it reaches β."""
+    least = least_units(candidates.items, vocabulary, beta)
+    counts = candidates.units / UNITS  # Polars would multiply by an inexact 1/UNITS
     figures = {
         "units": candidates.units,
-        "count": candidates.units / UNITS,  # Polars would multiply by an inexact 1/UNITS
-        "divisor": largest(candidates.items, vocabulary.divisors * UNITS),
-        "least_units": least_units(candidates.items, vocabulary, beta),
+        "count": counts,
+        "support": supports(candidates, vocabulary) if vocabulary.weighted else counts,
     }
-    return pl.LazyFrame(figures).select(
-        "count",
-        support=pl.col("units") / pl.col("divisor"),
-        frequent=pl.col("units") >= pl.col("least_units"),
-    )
+    reaches = pl.col("units") >= (least.item() if len(least) == 1 else pl.Series(least))
+    return pl.LazyFrame(figures).select("count", "support", frequent=reaches)
 
 
 @Kernel
-def _transpose(items: Numbers, columns: Codes, first: int) -> None:
+def _transpose(items: Items, columns: Codes, first: int) -> None:
     for row in range(len(items)):
         for at in range(items.shape[1]):
             columns[at, first + row] = items[row, at]
 
 
-def level_table(items: Numbers, figures: pl.DataFrame, vocabulary: Vocabulary) -> CodedTable:
-    columns = np.empty(items.shape[::-1], code_type(len(vocabulary)))
+def level_table(items: Items, figures: pl.DataFrame, vocabulary: Vocabulary) -> CodedTable:
+    columns = np.empty(items.shape[::-1], items.dtype)
     transpose = _transpose.sized(items.size)
     over_ranges(lambda a, b: transpose(items[a:b], columns, a), len(items), items.size // 4)
     named = zip(item_columns(len(columns)), columns, strict=True)
@@ -84,10 +82,10 @@ def to_units(counts: pl.Series) -> Units:
 
 
 def read_itemsets(entry: Entry, vocabulary: Vocabulary, *, only_frequent: bool) -> Itemsets:
-    """Renumbered for this vocabulary. An item that it lacks gets -1."""
+    """Renumbered for this vocabulary. An item that it lacks gets the spare number."""
     table = entry.read(CANDIDATES)
     table = table.filter("frequent") if only_frequent else table
-    items = np.empty((table.height, entry.facts["level"]), np.int32)
+    items = np.empty((table.height, entry.facts["level"]), vocabulary.item_type)
     kind = table["item_1"].dtype
     assert isinstance(kind, pl.Enum)
     numbers = vocabulary.numbers_of(kind.categories)

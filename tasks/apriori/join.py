@@ -12,18 +12,20 @@ from numpy.typing import NDArray
 
 from fuzzyrules.tasks.apriori.lookup import rows_of
 from fuzzyrules.tasks.compiled import Kernel
-from fuzzyrules.tasks.itemsets import Numbers
+from fuzzyrules.tasks.itemsets import Items, Numbers
 from fuzzyrules.tasks.threads import in_threads, over_ranges
+
+_FIRST_PROBE = 512
 
 
 @Kernel
 def _join_and_prune(
-    subsets: Numbers, starts: Numbers, lasts: Numbers, groups: Numbers,
-    first: int, stop: int, most: int, found: Numbers,
+    items: Items, subsets: Numbers, starts: Numbers, lasts: Items, groups: Numbers,
+    first: int, stop: int, most: int, found: Items, links: Numbers,
 ) -> int:  # fmt: skip
     """Count the candidates that extend some rows, up to just past `most`.
 
-    As far as it has room, `found` gets the rows of each one's subsets.
+    As far as they have room, `found` gets each one's items and `links` the rows of its subsets.
     """
     width = subsets.shape[1] - 1
     cursors, ends = np.empty(width, np.int32), np.empty(width, np.int32)
@@ -50,9 +52,13 @@ def _join_and_prune(
                 cursors[at] = cursor + 1
             if has_subsets:
                 if total < len(found):
+                    for at in range(width + 1):
+                        found[total, at] = items[row, at]
+                    found[total, width + 1] = item
+                if total < len(links):
                     for at in range(width):
-                        found[total, at] = cursors[at] - 1
-                    found[total, width], found[total, width + 1] = partner, row
+                        links[total, at] = cursors[at] - 1
+                    links[total, width], links[total, width + 1] = partner, row
                 total += 1
         if total > most:
             break
@@ -60,7 +66,7 @@ def _join_and_prune(
 
 
 @Kernel
-def _index(items: Numbers, subsets: Numbers, lasts: Numbers, starts: Numbers) -> None:
+def _index(items: Items, subsets: Numbers, lasts: Items, starts: Numbers) -> None:
     """Note each row's last item, and the row at which each family starts."""
     last, family = items.shape[1] - 1, 0
     for row in range(len(items)):
@@ -71,27 +77,18 @@ def _index(items: Numbers, subsets: Numbers, lasts: Numbers, starts: Numbers) ->
     starts[family:] = len(items)
 
 
-@Kernel
-def _spell_out(frequent: Numbers, lasts: Numbers, subsets: Numbers, items: Numbers) -> None:
-    level = frequent.shape[1]
-    for row in range(len(subsets)):
-        prefix = subsets[row, level]
-        for at in range(level):
-            items[row, at] = frequent[prefix, at]
-        items[row, level] = lasts[subsets[row, level - 1]]
-
-
 @dataclass(frozen=True)
 class Linked:
     """Itemsets of one level, in lexical order, with their subsets."""
 
-    items: Numbers
+    items: Items
     subsets: Numbers
+    """Empty where no join is to follow."""
     families: int
     """The subsets' numbers are below this."""
 
     @staticmethod
-    def of(items: Numbers) -> "Linked":
+    def of(items: Items) -> "Linked":
         """For itemsets that no join of this run has made."""
         is_first = np.ones(len(items), bool)
         is_first[1:] = (items[1:, :-1] != items[:-1, :-1]).any(axis=1)
@@ -106,9 +103,8 @@ class Linked:
         """`rows` rise."""
         if len(rows) == len(self.items):
             return self
-        both = [self.items, self.subsets]
-        items, subsets = in_threads(lambda one: one.take(rows, axis=0), both, self.items.size // 4)
-        return Linked(items, subsets, self.families)
+        subsets = self.subsets.take(rows, axis=0) if len(self.subsets) else self.subsets
+        return Linked(self.items.take(rows, axis=0), subsets, self.families)
 
 
 class Join:
@@ -123,52 +119,58 @@ class Join:
         items = frequent.items
         self.frequent, self._groups = frequent, groups
         self._steps = items.size * (len(items) if items.shape[1] == 1 else 4)
-        self._lasts = np.empty(len(items), np.int32)
+        self._lasts = np.empty(len(items), items.dtype)
         self._starts = np.empty(frequent.families + 1, np.int32)
         _index.sized(self._steps)(items, frequent.subsets, self._lasts, self._starts)
 
     def size(self, most: int) -> int:
         """How many candidates there are, or some number above `most`. It builds none."""
-        return self._run(0, len(self._lasts), most, self._room(0))
+        return self._run(0, len(self._lasts), most, *self._room(0, 0))
 
-    def candidates(self, most: int) -> Linked | None:
+    def candidates(self, most: int, linked: bool = True) -> Linked | None:
         """The next level's candidates in lexical order, unless there are more than `most`."""
         pieces = over_ranges(self._piece, len(self._lasts), self._steps)
         if sum(pairs for _, _, pairs in pieces) > most:
-            sizes = [self._run(a, b, most, self._room(0)) for a, b, _ in pieces]
+            sizes = [self._run(a, b, most, *self._room(0, 0)) for a, b, _ in pieces]
             if sum(sizes) > most:
                 return None
             pieces = [(a, b, size) for (a, b, _), size in zip(pieces, sizes, strict=True)]
         edges = np.cumsum([0, *(size for _, _, size in pieces)])
-        subsets = self._room(edges[-1])
+        items, subsets = self._room(edges[-1], edges[-1] if linked else 0)
 
         def run(at: int) -> int:
-            return self._run(*pieces[at][:2], most, subsets[edges[at] : edges[at + 1]])
+            rows = slice(edges[at], edges[at + 1])
+            return self._run(*pieces[at][:2], most, items[rows], subsets[rows])
 
         total = 0
         for at, size in enumerate(in_threads(run, range(len(pieces)), self._steps)):
-            if total < edges[at]:  # flat, as NumPy moves only that without a spare copy
-                moved = subsets[edges[at] : edges[at] + size].reshape(-1)
-                subsets[total : total + size].reshape(-1)[:] = moved
+            for matrix in (items, subsets) if total < edges[at] else ():
+                moved = matrix[edges[at] : edges[at] + size].reshape(-1)
+                matrix[total : total + size].reshape(-1)[:] = moved  # flat needs no spare copy
             total += size
-        subsets = subsets[:total]
-        items, spell_out = np.empty_like(subsets), _spell_out.sized(self._steps)
-        over_ranges(
-            lambda a, b: spell_out(self.frequent.items, self._lasts, subsets[a:b], items[a:b]),
-            total,
-            items.size // 4,
-        )
-        return Linked(items, subsets, len(self._lasts))
+        return Linked(items[:total], subsets[:total], len(self._lasts))
 
     def _piece(self, first: int, stop: int) -> tuple[int, int, int]:
         """With how many pairs its rows make before pruning."""
         ends = self._starts[1:].take(self.frequent.subsets[first:stop, -1]).sum(dtype=np.int64)
         return first, stop, int(ends) - (first + 1 + stop) * (stop - first) // 2
 
-    def _room(self, rows: int) -> Numbers:
-        return np.empty((rows, self.frequent.items.shape[1] + 1), np.int32)
+    def _room(self, rows: int, links: int) -> tuple[Items, Numbers]:
+        level = self.frequent.items.shape[1] + 1
+        return np.empty((rows, level), self._lasts.dtype), np.empty((links, level), np.int32)
 
-    def _run(self, first: int, stop: int, most: int, found: Numbers) -> int:
+    def _run(self, first: int, stop: int, most: int, found: Items, links: Numbers) -> int:
         return _join_and_prune.sized(self._steps)(
-            self.frequent.subsets, self._starts, self._lasts, self._groups, first, stop, most, found
-        )
+            self.frequent.items, self.frequent.subsets, self._starts, self._lasts, self._groups,
+            first, stop, most, found, links,
+        )  # fmt: skip
+
+
+def has_candidates(frequent: Items, groups: Numbers) -> bool:
+    """The last itemsets have all their subsets among themselves, so a few mostly settle it."""
+    rows = _FIRST_PROBE
+    while Join(Linked.of(frequent[-rows:]), groups).size(most=0) == 0:
+        if rows >= len(frequent):
+            return False
+        rows *= 16
+    return True

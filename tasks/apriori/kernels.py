@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.tasks.compiled import Kernel, inlined, popcount
-from fuzzyrules.tasks.itemsets import UNITS, Numbers, Units
+from fuzzyrules.tasks.itemsets import UNITS, Items, Numbers, Units
 
 Words = NDArray[np.uint64]
 Degrees = NDArray[np.uint16]
@@ -16,7 +16,7 @@ TNORMS = ("min", "product", "lukasiewicz")
 
 
 @inlined
-def _shared_prefix(items: Numbers, row: int) -> int:
+def _shared_prefix(items: Items, row: int) -> int:
     shared = 0
     while row and shared < items.shape[1] - 1 and items[row, shared] == items[row - 1, shared]:
         shared += 1
@@ -25,7 +25,7 @@ def _shared_prefix(items: Numbers, row: int) -> int:
 
 @Kernel
 def count_crisp(
-    items: Numbers, slots: Numbers, blocks: Words, exponents: Words, prefixes: Words, units: Units
+    items: Items, slots: Numbers, blocks: Words, exponents: Words, prefixes: Words, units: Units
 ) -> None:
     """Add the rows that hold each itemset: AND and popcount. `prefixes` is room to work in."""
     last, width = items.shape[1] - 1, blocks.shape[2]
@@ -64,7 +64,7 @@ def _combine(tnorm: int, one: Degrees, other: Degrees, result: Degrees) -> None:
 
 @Kernel
 def count_graded(
-    items: Numbers, slots: Numbers, blocks: Words, graded: Degrees, tnorm: int, units: Units
+    items: Items, slots: Numbers, blocks: Words, graded: Degrees, tnorm: int, units: Units
 ) -> None:
     """Add each itemset's degrees. Slots past those of `blocks` are the items of `graded`."""
     level, crisp, width = items.shape[1], blocks.shape[1], graded.shape[2]

@@ -16,7 +16,7 @@ from fuzzyrules.tasks.apriori.count import Counting, count_shard
 from fuzzyrules.tasks.apriori.files import CANDIDATES, read_itemsets, to_units
 from fuzzyrules.tasks.apriori.lookup import rows_of
 from fuzzyrules.tasks.coded import write_coded
-from fuzzyrules.tasks.itemsets import UNITS, Numbers, Units, Vocabulary
+from fuzzyrules.tasks.itemsets import UNITS, Items, Numbers, Units, Vocabulary
 from fuzzyrules.tasks.session import Recipe, Session
 
 COUNTS_PER_FILE = 1 << 23
@@ -35,7 +35,7 @@ class Ledger:
     session: Session
     recipe: Recipe
     stage: str
-    items: Numbers
+    items: Items
     used: list[int]
     fingerprint: str
     vocabulary: Vocabulary
@@ -79,7 +79,8 @@ class Ledger:
         write_coded(draft, name, table, tables.shard_counts(rows), compress=self.graded)
 
     def _count(self, group: list[Facts], tallies: Tallies, was_counted: np.ndarray) -> None:
-        names, tnorm = self.vocabulary.names.to_list(), self.session.settings.tnorm
+        names, settings = self.vocabulary.listed, self.session.settings
+        is_last = self.items.shape[1] >= settings.last_level
         jobs, gaps = [], []
         for shard in group:
             if (known := tallies.get(shard["identity"])) is None:
@@ -87,7 +88,9 @@ class Ledger:
                 tallies[shard["identity"]] = known
             if len(gap := np.flatnonzero(known == UNKNOWN)):
                 items = self.items if len(gap) == len(known) else self.items.take(gap, axis=0)
-                jobs.append(Counting(shard["key"], items, names, self.used, tnorm))
+                jobs.append(
+                    Counting(shard["key"], items, names, self.used, settings.tnorm, is_last)
+                )
                 gaps.append((known, slice(None) if items is self.items else gap))
         if jobs:
             self.session.before_real_work(self.recipe)

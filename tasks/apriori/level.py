@@ -60,13 +60,13 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
         with meanwhile(write, items.size):
             kept = np.flatnonzero(table["frequent"].to_numpy())
             frequent = candidates.take(kept)
-            join = search.remember(draft.key, frequent, units.take(kept))
+            has_next = search.remember(draft.key, frequent, units.take(kept))
             frequent_fingerprint = vocabulary.fingerprint(frequent.items)
         return {
             "level": level,
             "candidates": len(items),
             "frequent": len(kept),
-            "has_next": join.size(most=0) > 0,
+            "has_next": has_next,
             "fingerprint": frequent_fingerprint,
             "candidates_fingerprint": fingerprint,
             "shards": shard_groups,
@@ -92,10 +92,11 @@ def _candidates_fingerprint(search: Search) -> str:
 
 
 def _candidates(search: Search, room: int) -> Linked:
+    vocabulary, is_last = search.vocabulary, len(search.levels) + 1 >= search.settings.last_level
     if search.levels:
-        candidates = search.last_join().candidates(room)
+        candidates = search.last_join().candidates(room, linked=not is_last)
     else:
-        candidates = Linked.of(np.arange(len(search.vocabulary), dtype=np.int32).reshape(-1, 1))
+        candidates = Linked.of(np.arange(len(vocabulary), dtype=vocabulary.item_type)[:, None])
     if candidates is None or len(candidates.items) > room:
         raise advice.too_many_candidates(search, room)
     return candidates

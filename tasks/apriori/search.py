@@ -9,7 +9,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.apriori.files import read_itemsets
-from fuzzyrules.tasks.apriori.join import Join, Linked
+from fuzzyrules.tasks.apriori.join import Join, Linked, has_candidates
 from fuzzyrules.tasks.itemsets import Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.qualify import read_vocabulary
 from fuzzyrules.tasks.validate.cells import Table
@@ -71,16 +71,19 @@ class Search:
         for level in self.levels:
             yield read_itemsets(level, self.vocabulary, only_frequent=False)
 
-    def remember(self, key: str, frequent: Linked, units: Units) -> Join:
-        self._frequent[key] = Itemsets(frequent.items, units)
-        self._joins = {key: Join(frequent, self.vocabulary.groups)}
-        return self._joins[key]
+    def remember(self, key: str, frequent: Linked, units: Units) -> bool:
+        """Returns whether these itemsets give the next level any candidate."""
+        self._frequent[key], self._joins = Itemsets(frequent.items, units), {}
+        if not len(frequent.subsets):
+            return has_candidates(frequent.items, self.vocabulary.groups)
+        self._joins[key] = Join(frequent, self.vocabulary.groups)
+        return self._joins[key].size(most=0) > 0
 
     def last_join(self) -> Join:
         last = self.levels[-1]
         if last.key not in self._joins:
-            frequent = self.frequent_of(last)
-            self.remember(last.key, Linked.of(frequent.items), frequent.units)
+            linked = Linked.of(self.frequent_of(last).items)
+            self._joins = {last.key: Join(linked, self.vocabulary.groups)}
         return self._joins[last.key]
 
     def stopped_because(self) -> str | None:

@@ -51,6 +51,10 @@ def numbers_of(array: pa.Array, dtype: Any, extra: int = 0) -> NDArray[Any]:
     return np.frombuffer(array.buffers()[1], dtype, len(array) + extra, array.offset * size)
 
 
+def unsigned(indices: pa.Array) -> NDArray[Any]:
+    return numbers_of(indices, f"u{indices.type.byte_width}")
+
+
 def blank_cells(column: pa.ChunkedArray) -> NDArray[np.bool_] | None:
     """Which cells of a TEXT_CODES column without nulls hold only white space; None if none."""
     entries = [_blank_entries(chunk.dictionary) for chunk in column.chunks]

@@ -6,18 +6,23 @@ from itertools import count
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow._compute import CastOptions, call_function
 
 from fuzzyrules.schemas.coded import CodedText, Codes, code_type
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.tasks.compiled import Kernel
-from fuzzyrules.tasks.itemsets import Units
+from fuzzyrules.tasks.itemsets import Numbers, Units
+from fuzzyrules.tasks.load.arrays import unsigned
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, oversized_cell
 from fuzzyrules.tasks.threads import in_threads
 
 MAX_ENUM_VALUES = 4096  # an Enum's values are repeated in the file's metadata
 _FEW_TEXTS = 1024  # Python sorts so many sooner than Polars starts
 _NARROWED_FROM_ROWS = 10_000
+_FEW_VALUES = 16
+_CELLS_IN_CACHE = 1 << 13
+_INDEX_TYPES = (pa.uint8(), pa.int32(), pa.uint32())
 _IS_TIDY = r"^[!-~]([ -~]*[!-~])?$"
 
 
@@ -53,7 +58,8 @@ def narrowed(batch: pa.Table) -> pa.Table:
         return pa.DictionaryArray.from_arrays(indices, chunk.dictionary, safe=False)
 
     def fits(chunk: pa.Array) -> bool:
-        return isinstance(chunk, pa.DictionaryArray) and len(chunk.dictionary) < 1 << 8
+        is_wide = isinstance(chunk, pa.DictionaryArray) and chunk.type.index_type != pa.uint8()
+        return is_wide and len(chunk.dictionary) < 1 << 8
 
     if batch.num_rows < _NARROWED_FROM_ROWS:
         return batch
@@ -66,7 +72,11 @@ def narrowed(batch: pa.Table) -> pa.Table:
 
 def coded_columns(batches: list[pa.Table], names: list[str], part: str) -> list[Column]:
     steps = sum(batch.num_rows for batch in batches) * len(names)
-    chunks = in_threads(lambda at: _dictionary_chunks(batches, at), range(len(names)), steps)
+    chunks = in_threads(
+        lambda at: _dictionary_chunks(batches, at),
+        range(len(names)),
+        0 if all(map(pa.types.is_dictionary, batches[0].schema.types)) else steps,
+    )
     dictionaries = [[chunk.dictionary.cast(pa.large_string()) for chunk in one] for one in chunks]
     texts = pl.Series(pa.chunked_array([one for column in dictionaries for one in column]))
     ends = np.cumsum([sum(map(len, column)) for column in dictionaries])
@@ -78,7 +88,7 @@ def coded_columns(batches: list[pa.Table], names: list[str], part: str) -> list[
     return in_threads(
         lambda at: _column(texts[int(starts[at]) : int(ends[at])], chunks[at], steps),
         range(len(names)),
-        steps,
+        steps // 16,
     )
 
 
@@ -91,12 +101,23 @@ def _dictionary_chunks(batches: list[pa.Table], at: int) -> list[pa.DictionaryAr
 
 
 @Kernel
-def _recode(indices: Codes, code_of: Codes, codes: Codes, tallies: Units) -> None:
-    """Four tallies take turns, or a common value's would wait on itself."""
-    for row in range(len(indices)):
-        code = code_of[np.uint32(indices[row])]
-        codes[row] = code
-        tallies[code, row & 3] += 1
+def _recode(indices: Codes, code_of: Codes, codes: Codes, counts: Units) -> None:
+    if len(code_of) > _FEW_VALUES:
+        for row in range(len(indices)):
+            codes[row] = code = code_of[np.uint32(indices[row])]
+            counts[code] += 1
+        return
+    # A pass for each value takes a whole vector of cells at a time.
+    for start in range(0, len(indices), _CELLS_IN_CACHE):
+        found, made = indices[start:][:_CELLS_IN_CACHE], codes[start:][:_CELLS_IN_CACHE]
+        made[:] = 0
+        for at in range(len(code_of)):
+            index, code, times = np.uint8(at), code_of[at], np.uint16(0)
+            for row in range(len(found)):
+                is_it = np.uint8(found[row]) == index
+                made[row] |= code if is_it else np.uint8(0)
+                times = np.uint16(times + np.uint16(is_it))
+            counts[code] += times
 
 
 def _column(texts: pl.Series, chunks: list[pa.DictionaryArray], steps: int) -> Column:
@@ -104,17 +125,18 @@ def _column(texts: pl.Series, chunks: list[pa.DictionaryArray], steps: int) -> C
     values, code_of = _distinct(texts)
     missing = len(values)
     codes = np.empty(sum(map(len, chunks)), code_type(missing))
-    tallies = np.zeros((missing + 1, 4), np.int64)
+    counts = np.zeros(missing + 1, np.int64)
     row = start = 0
     for chunk in chunks:
-        size = len(chunk.dictionary)
-        indices = chunk.indices
-        indices = indices if indices.type == pa.uint8() else indices.cast(pa.int32())
-        indices = indices.fill_null(size) if indices.null_count else indices
-        table = np.append(code_of[start : start + size], missing).astype(codes.dtype)
-        _recode.sized(steps)(indices.to_numpy(), table, codes[row : row + len(chunk)], tallies)
+        size, indices = len(chunk.dictionary), chunk.indices
+        table = code_of[start : start + size].astype(codes.dtype)
+        indices = indices if indices.type in _INDEX_TYPES else indices.cast(pa.int32())
+        if indices.null_count:
+            indices, table = indices.fill_null(size), np.append(table, table.dtype.type(missing))
+        numbers = unsigned(indices)
+        numbers.flags.writeable = False  # one signature, so one compilation
+        _recode.sized(steps)(numbers, table, codes[row : row + len(chunk)], counts)
         row, start = row + len(chunk), start + size
-    counts = tallies.sum(axis=1)
     used = counts > 0
     if not used[:missing].all():  # a dictionary may hold values of other shards' rows
         codes = (np.cumsum(used) - 1).astype(code_type(int(used[:missing].sum()))).take(codes)
@@ -127,10 +149,12 @@ def _distinct(texts: pl.Series) -> tuple[pl.Series, Codes]:
     if len(texts) > _FEW_TEXTS:
         firsts, positions = _first_occurrences(texts)
         values = texts.gather(firsts)
+        if len(values) > MAX_ENUM_VALUES and not values.has_nulls():
+            return values, positions  # as they came, since sorting so many takes long
         if len(values) <= MAX_ENUM_VALUES:
             order = values.arg_sort(nulls_last=True).to_numpy()
-        else:  # as they came, since sorting so many takes long
-            order = np.argsort(firsts + len(texts) * values.is_null().to_numpy())
+        else:
+            order = np.argsort(values.is_null().to_numpy(), kind="stable")
         ranks = np.empty(len(firsts), np.int32)
         ranks[order] = np.arange(len(firsts))
         return values.gather(order).drop_nulls(), ranks.take(positions)
@@ -140,12 +164,27 @@ def _distinct(texts: pl.Series) -> tuple[pl.Series, Codes]:
     return pl.Series(ordered, dtype=pl.String), np.array([position[t] for t in listed], np.int32)
 
 
-def _first_occurrences(texts: pl.Series) -> tuple[Codes, Codes]:
+@Kernel
+def _number(hashes: NDArray[np.uint64], slots: Numbers, firsts: Numbers, which: Numbers) -> int:
+    """Number the hashes as they first come. `slots` holds those numbers from 1, or 0 if free."""
+    found, mask = 0, np.uint64(len(slots) - 1)
+    for at in range(len(hashes)):
+        slot = hashes[at] & mask
+        while slots[slot] and hashes[firsts[slots[slot] - 1]] != hashes[at]:
+            slot = (slot + np.uint64(1)) & mask
+        if not slots[slot]:
+            firsts[found], found = at, found + 1
+            slots[slot] = found
+        which[at] = slots[slot] - 1
+    return found
+
+
+def _first_occurrences(texts: pl.Series) -> tuple[Numbers, Numbers]:
     """Where each distinct text first stands, and for each text which of those it is."""
+    firsts, which = np.empty((2, len(texts)), np.int32)
     for seed in count():  # again only if two texts share a hash
-        hashes, which = np.unique(texts.hash(seed).to_numpy(), return_inverse=True)
-        firsts = np.full(len(hashes), len(texts))
-        np.minimum.at(firsts, which, np.arange(len(texts)))
-        if texts.gather(firsts.take(which)).equals(texts):
+        slots = np.zeros(1 << (3 * len(texts) // 2).bit_length(), np.int32)
+        found = _number.sized(len(texts))(texts.hash(seed).to_numpy(), slots, firsts, which)
+        if found == len(texts) or texts.gather(firsts.take(which)).equals(texts):
             break
-    return firsts, which
+    return firsts[:found], which

@@ -5,71 +5,23 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.load.arrays import numbers_of
-from fuzzyrules.tasks.load.headers import check_width
-from fuzzyrules.tasks.load.parts import MAX_LINE_BYTES, Reading, oversized_cell
+from fuzzyrules.tasks.load.arrays import unsigned
+from fuzzyrules.tasks.load.parts import Reading
+from fuzzyrules.tasks.load.row_groups import ParquetFile
 from fuzzyrules.tasks.load.streams import damaged
-from fuzzyrules.tasks.load.typed import arrow_reading, batch_rows
-from fuzzyrules.tasks.threads import thread_count
+from fuzzyrules.tasks.load.typed import arrow_reading
 
-_BATCH_BYTES = 64 << 20
 _ROW_LABELS = re.compile(r"__index_level_\d+__")
 
 
 def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
-    # pyarrow.parquet wraps this reader, and spends 30 ms on importing remote file systems.
-    from pyarrow._parquet import ParquetReader
-
     with _sound(name, "Parquet"):
-        file, reader = pa.OSFile(os.fsencode(path)), ParquetReader()
-        reader.open(file)
-        metadata, paths = reader.metadata, reader.column_paths
-        check_width(name, len(reader.schema_arrow))
-        texts = [at for at, nest in enumerate(paths) if len(nest) == 1 and _codable(metadata, at)]
-        reader = ParquetReader()
-        reader.open(
-            file,
-            metadata=metadata,
-            read_dictionary=texts,
-            buffer_size=1 << 18,
-            pre_buffer=False,
-            arrow_extensions_enabled=True,
-            page_checksum_verification=True,
-        )
-        schema = reader.schema_arrow
-
-    def batches() -> Iterator[pa.RecordBatch]:
-        with file:
-            # A group at a time, as a longer read keeps the buffers of the groups behind it.
-            for group in range(metadata.num_row_groups):
-                rows = _fitting_rows(name, metadata.row_group(group))
-                yield from reader.iter_batches(rows, [group], use_threads=thread_count() > 1)
-
-    return _reading(name, "Parquet", schema, batches(), settings)
-
-
-def _fitting_rows(name: str, group: Any) -> int:
-    """How many rows to read at a time, judged by their mean size once unpacked."""
-    chunks, rows = [group.column(at) for at in range(group.num_columns)], max(1, group.num_rows)
-    sizes = [max(chunk.total_uncompressed_size, chunk.num_values) // rows for chunk in chunks]
-    for chunk, size in zip(chunks, sizes, strict=True):
-        if size > MAX_LINE_BYTES:  # the exact limit of a cell is held to once it is read
-            raise oversized_cell(name, chunk.path_in_schema)
-    return max(1, min(batch_rows(len(chunks)), _BATCH_BYTES // max(1, sum(sizes))))
-
-
-def _codable(metadata: Any, column: int) -> bool:
-    """Whether Arrow can read it straight into a dictionary: text that is not delta-encoded."""
-    return metadata.schema.column(column).physical_type == "BYTE_ARRAY" and not any(
-        encoding.startswith("DELTA")
-        for group in range(metadata.num_row_groups)
-        for encoding in metadata.row_group(group).column(column).encodings
-    )
+        file = ParquetFile(name, path)
+    return _reading(name, "Parquet", file.schema, file.batches(), settings)
 
 
 def read_arrow(name: str, path: Path, head: bytes, settings: Settings) -> Reading:
@@ -115,7 +67,7 @@ def _checked(name: str, kind: str, tables: Iterator[pa.Table]) -> Iterator[pa.Ta
 def _check(cells: pa.Array) -> None:
     """Parquet's reader takes any bytes for UTF-8, and any number for a dictionary's index."""
     if isinstance(cells, pa.DictionaryArray):
-        indices = numbers_of(cells.indices, f"u{cells.indices.type.byte_width}")
+        indices = unsigned(cells.indices)
         if indices.max(initial=0) < len(cells.dictionary):  # 30 times faster than Arrow's check
             cells = cells.dictionary
     cells.validate(full=True)

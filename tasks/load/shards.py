@@ -1,5 +1,6 @@
 """A reader's batches become shards: bounded runs of rows, each stored under its content's hash."""
 
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -14,8 +15,10 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.coded import write_coded
+from fuzzyrules.tasks.load.arrays import unsigned
 from fuzzyrules.tasks.load.coding import Column, coded_columns, narrowed
 from fuzzyrules.tasks.load.parts import Reading
+from fuzzyrules.tasks.parquet import page_codes, writer
 from fuzzyrules.tasks.threads import meanwhile
 
 STAGE = "rows"
@@ -60,17 +63,34 @@ def read_codes(
     recall = store.memo.take if last_use else store.memo.get
     if (remembered := recall(shard.address)) is not None:
         return {name: remembered[name] for name in columns}
-    if not columns:
-        return {}
-    codes = {}
-    for cells in shard.read(ROWS, [shard.facts["columns"].index(name) for name in columns]):
+    places = {name: at for at, name in enumerate(shard.facts["columns"])}
+    codes = _codes_from_pages(shard, {name: places[name] for name in columns})
+    others = [places[name] for name in columns if name not in codes]
+    for cells in shard.read(ROWS, others) if others else ():
         kind = cells.dtype
         if not isinstance(kind, pl.Enum):
             values = read_values(store, shard).filter(dimension=pl.lit(cells.name))["value"]
             kind = pl.Enum(values.drop_nulls())
         numbers = cells.alias("cell").cast(kind).to_physical()
         codes[cells.name] = numbers.fill_null(len(kind.categories)).to_numpy()
-    return codes
+    return {name: codes[name] for name in columns}
+
+
+def _codes_from_pages(shard: Entry, places: dict[str, int]) -> dict[str, Codes]:
+    """A file of one row group has each column's values for its dictionary, in their order."""
+    rows = shard.facts["rows"]
+    if rows * len(places) < page_codes.FROM_CELLS or rows > writer.GROUP_ROWS:
+        return {}
+    from pyarrow._parquet import ParquetReader
+
+    with pa.OSFile(os.fsencode(shard.folder / ROWS)) as file:
+        (reader := ParquetReader()).open(file)
+        group, descriptor = reader.metadata.row_group(0), file.fileno()
+        read = {
+            name: page_codes.read_codes(descriptor, [group.column(at)], is_optional=True)
+            for name, at in places.items()
+        }
+    return {name: unsigned(one.indices) for name, one in read.items() if one is not None}
 
 
 def _regrouped(batches: Iterator[pa.Table], most: int) -> Iterator[list[pa.Table]]:
@@ -118,7 +138,7 @@ def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -
 
     entry, _ = store.find_or_put(STAGE, key, build)
     _remember_values(store, entry, values)
-    store.memo.keep(entry.address, codes, sum(one.nbytes for one in codes.values()))
+    store.memo.keep_if_small(entry.address, codes, sum(one.nbytes for one in codes.values()))
     return entry
 
 

@@ -53,8 +53,8 @@ def arrow_reading(
 
 
 def _as_text(batches: Iterable[pa.RecordBatch], columns: list[str]) -> Iterator[pa.Table]:
-    rows = batch_rows(len(columns))
     for batch in batches:
+        rows = batch_rows(sum(not is_coded_text(kind) for kind in batch.schema.types))
         for start in range(0, batch.num_rows, rows):
             arrays = batch.slice(start, rows).columns
             yield pa.Table.from_arrays([text_column(array) for array in arrays], names=columns)
@@ -71,10 +71,14 @@ def is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
+def is_coded_text(kind: pa.DataType) -> bool:
+    return _types.is_dictionary(kind) and is_text(kind.value_type)
+
+
 def text_column(array: pa.Array) -> pa.Array:
     """Text, or a dictionary of text."""
     kind = array.type
-    if is_text(kind) or (_types.is_dictionary(kind) and is_text(kind.value_type)):
+    if is_text(kind) or is_coded_text(kind):
         return array
     if _types.is_run_end_encoded(kind):
         return text_column(call_function("run_end_decode", [array]))

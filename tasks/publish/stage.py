@@ -41,7 +41,8 @@ def publish(session: Session, search: Search) -> StageResult:
 def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> CodedTable:
     size = sum(map(len, levels))
     sizes, offsets = np.empty(size, np.int32), np.zeros(size + 1, np.int64)
-    counts, supported = np.empty(size), np.empty(size)
+    counts = np.empty(size)
+    supported = np.empty(size) if vocabulary.weighted else counts
 
     def fill() -> None:
         start = 0
@@ -51,7 +52,8 @@ def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> CodedTable:
             stop = first + level.items.size + 1
             offsets[rows.start : rows.stop + 1] = np.arange(first, stop, level.level)
             np.divide(level.units, UNITS, out=counts[rows])
-            supported[rows] = supports(level, vocabulary)
+            if vocabulary.weighted:
+                supported[rows] = supports(level, vocabulary)
 
     with meanwhile(fill, size):
         items = item_lists([level.items.reshape(-1) for level in levels], offsets, vocabulary)

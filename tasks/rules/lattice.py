@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.tasks.compiled import Kernel, inlined
-from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Numbers, Units
+from fuzzyrules.tasks.itemsets import UNITS, Items, Itemsets, Numbers, Units
 from fuzzyrules.tasks.threads import over_ranges
 
 Nodes = NDArray[np.int32]
@@ -107,15 +107,19 @@ def lattice_of(frequent: Sequence[Itemsets], rows: int) -> Lattice:
     lattice = Lattice(
         first_of_level,
         starts,
-        np.concatenate([np.empty(0, np.int32), *(level.items.ravel() for level in frequent)]),
+        _joined([], (level.items.ravel() for level in frequent)),
         np.empty(starts[-1], np.int32),
-        np.concatenate([np.array([-1], np.int32), *(level.items[:, -1] for level in frequent)]),
+        _joined([-1], (level.items[:, -1] for level in frequent)),
         np.full(nodes + 1, nodes, np.int32),
         np.concatenate([np.array([rows * UNITS]), *(level.units for level in frequent)]),
     )
     for level in range(1, len(frequent) + 1):
         _link_level(lattice, level)
     return lattice
+
+
+def _joined(first: list[int], items: Iterable[Items]) -> Numbers:
+    return np.concatenate([np.array(first, np.int32), *items], dtype=np.int32)
 
 
 def _link_level(lattice: Lattice, level: int) -> None:

@@ -1,5 +1,6 @@
 """Each schema takes what its stage wrote, and rejects the same table with one thing wrong."""
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -71,7 +72,7 @@ def test_a_bad_table_is_rejected(written, name, fault, complaint):
 
 
 def test_a_stage_that_goes_wrong_stores_nothing(monkeypatch, store):
-    monkeypatch.setattr(ledger, "count_shard", lambda _, job: job.items[:, 0] * 0 + 10**6)
+    monkeypatch.setattr(ledger, "count_shard", lambda _, job: np.full(len(job.items), 10**6))
     with pytest.raises(BrokenTableError, match="count ≤ N"):
         fuzzyrules.mine(PAPER, store=store)
     assert not list(store.glob("stages/level-1/*"))

@@ -5,19 +5,17 @@ get them there, longer than mining takes, so the long tables are laid out here.
 """
 
 import base64
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import polars as pl
 
-from fuzzyrules.schemas.coded import ITEM_FIELDS, CodedTable, CodedText, ItemLists
-from fuzzyrules.store import pages, thrift
-from fuzzyrules.store.thrift import Long, Struct
-
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
-"""A map, which may use threads."""
+from fuzzyrules.schemas.coded import ITEM_FIELDS, Blobs, CodedTable, CodedText, ItemLists
+from fuzzyrules.tasks.parquet import pages, thrift
+from fuzzyrules.tasks.parquet.thrift import Long, Struct
+from fuzzyrules.tasks.threads import in_threads
 
 GROUP_ROWS = 1 << 20
 LIST_GROUP_ROWS = 1 << 17
@@ -27,29 +25,33 @@ _BYTE_ARRAY = 6
 _UNCOMPRESSED, _LZ4_RAW = 0, 7
 _NUMBER_TYPES: dict[Any, int] = {pl.Boolean: 0, pl.Int32: 1, pl.Int64: 2, pl.Float64: 5}
 
+_Maker = Callable[[int, int], pages.Page]
+
 
 @dataclass(frozen=True)
 class _Leaf:
     path: list[str]
     kind: int
-    page_of: Callable[[int, int], pages.Page]
+    page_of: _Maker
     dictionary: pages.Stored | None = None
 
 
-def encode(
-    table: CodedTable, metadata: dict[str, str], spread: Spread, compress: bool
-) -> Iterator[Any]:
+def encode(table: CodedTable, metadata: dict[str, str], compress: bool) -> Iterator[Any]:
     """The file's bytes, in pieces."""
     if any(column.has_nulls() for column in table.plain):
         raise ValueError("only text may be null")
     leaves, groups, position = _leaves(table, compress), [], len(_MAGIC)
     has_lists = any(isinstance(column, ItemLists) for column in table.coded.values())
     size = LIST_GROUP_ROWS if has_lists else GROUP_ROWS
+    makers = list(dict.fromkeys(leaf.page_of for leaf in leaves))
     yield _MAGIC
     for start in range(0, table.height, size):
         stop, chunks = min(start + size, table.height), []
-        made = spread(partial(_page_of, start, stop, compress), leaves)
-        for leaf, page in zip(leaves, made, strict=True):
+        steps = (stop - start) * len(leaves)
+        found = in_threads(partial(_page_of, start, stop, compress), makers, steps)
+        made = dict(zip(makers, found, strict=True))
+        for leaf in leaves:
+            page = made[leaf.page_of]
             chunks.append(_chunk(leaf, page, position, compress))
             for one in filter(None, (leaf.dictionary, page)):
                 yield from one.pieces
@@ -62,14 +64,15 @@ def encode(
     yield footer + len(footer).to_bytes(4, "little") + _MAGIC
 
 
-def _page_of(start: int, stop: int, compress: bool, leaf: _Leaf) -> pages.Stored:
-    return pages.stored(leaf.page_of(start, stop), compress)
+def _page_of(start: int, stop: int, compress: bool, page_of: _Maker) -> pages.Stored:
+    return pages.stored(page_of(start, stop), compress)
 
 
 def _leaves(table: CodedTable, compress: bool) -> list[_Leaf]:
     dictionaries: dict[int, pages.Stored] = {}  # columns may share their values
+    makers: dict[tuple[int, int], _Maker] = {}  # or their numbers, as unweighted supports do
 
-    def text(path: list[str], column: CodedText, page_of: Callable[[int, int], Any]) -> _Leaf:
+    def text(path: list[str], column: CodedText, page_of: _Maker) -> _Leaf:
         if id(column.values) not in dictionaries:
             dictionaries[id(column.values)] = pages.stored(
                 pages.dictionary_page(column.values), compress
@@ -82,14 +85,19 @@ def _leaves(table: CodedTable, compress: bool) -> list[_Leaf]:
 
     def number(column: pl.Series) -> _Leaf:
         kind, numbers = _NUMBER_TYPES[column.dtype.base_type()], column.to_numpy()
-        return _Leaf([column.name], kind, lambda a, b: pages.number_page(numbers[a:b]))
+        place = (kind, numbers.ctypes.data)
+        makers.setdefault(place, lambda a, b: pages.number_page(numbers[a:b]))
+        return _Leaf([column.name], kind, makers[place])
 
     leaves = []
     for name, column in table.coded.items():
         if isinstance(column, ItemLists):
             leaves += [field(name, column, part) for part in ITEM_FIELDS]
+        elif isinstance(column, Blobs):
+            leaves.append(_Leaf([name], _BYTE_ARRAY, partial(pages.blob_page, column)))
         else:
-            leaves.append(text([name], column, partial(pages.text_page, column)))
+            page_of = partial(pages.text_page, column, tight=not compress)
+            leaves.append(text([name], column, page_of))
     return [*leaves, *map(number, table.plain)]
 
 
@@ -123,6 +131,8 @@ def _schema(table: CodedTable) -> list[Struct]:
                 {3: _OPTIONAL, 4: "element", 5: len(ITEM_FIELDS)},
                 *map(text, ITEM_FIELDS),
             ]
+        elif isinstance(column, Blobs):
+            elements.append({1: _BYTE_ARRAY, 3: _OPTIONAL, 4: name})
         else:
             elements.append(text(name))
     numbers = table.plain.schema.items()

@@ -8,8 +8,8 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from fuzzyrules.schemas.coded import CodedTable, CodedText, ItemLists, code_type
-from fuzzyrules.store import coded_parquet
+from fuzzyrules.schemas.coded import Blobs, CodedTable, CodedText, ItemLists, code_type
+from fuzzyrules.tasks.parquet import writer
 
 READERS = {
     "polars": lambda path: pl.read_parquet(path).rows(named=True),
@@ -19,10 +19,7 @@ READERS = {
 
 
 def encoded(table, compress=True):
-    def spread(function, jobs):
-        return list(map(function, jobs))
-
-    return b"".join(coded_parquet.encode(table, {"kéy": "value"}, spread, compress))
+    return b"".join(writer.encode(table, {"kéy": "value"}, compress))
 
 
 def text(random, size, cells, nulls=False, as_enum=False):
@@ -42,15 +39,15 @@ def check(reader, table, expected, tmp_path):
 
 @pytest.fixture(autouse=True)
 def small_groups(monkeypatch):
-    monkeypatch.setattr(coded_parquet, "GROUP_ROWS", 100)
-    monkeypatch.setattr(coded_parquet, "LIST_GROUP_ROWS", 10)
+    monkeypatch.setattr(writer, "GROUP_ROWS", 100)
+    monkeypatch.setattr(writer, "LIST_GROUP_ROWS", 10)
 
 
 @pytest.mark.parametrize("reader", READERS)
 @pytest.mark.parametrize("rows", [0, 1, 8, 201])
 def test_text_of_every_width_and_numbers(reader, rows, tmp_path):
     random, coded, expected = np.random.default_rng(rows), {}, {}
-    for size in (0, 1, 2, 3, 4, 5, 16, 17, 255, 256, 257, 66_000):
+    for size in (0, 1, 2, 3, 4, 5, 16, 17, 33, 65, 255, 256, 257, 66_000):
         for nulls in {True, not size}:
             name = f"{size} λ {nulls}"
             coded[name], expected[name] = text(random, size, rows, nulls, as_enum=size < 300)
@@ -60,6 +57,11 @@ def test_text_of_every_width_and_numbers(reader, rows, tmp_path):
         "long": np.arange(rows) << 40,
         "flag": random.random(rows) < 0.5,
     }
+    numbers["the same"] = numbers["float"]
+    expected["blob"] = [random.bytes(row % 9) if row % 4 else None for row in range(rows)]
+    coded["blob"] = Blobs(
+        [one if one is None else np.frombuffer(one, "u1") for one in expected["blob"]]
+    )
     expected |= {name: column.tolist() for name, column in numbers.items()}
     check(reader, CodedTable(coded, pl.DataFrame(numbers)), expected, tmp_path)
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow._compute import call_function  # pyarrow.compute takes 60 ms to import
 
-from fuzzyrules.schemas.coded import CodedText, Codes
-from fuzzyrules.store import thrift
+from fuzzyrules.schemas.coded import Blobs, CodedText, Codes
+from fuzzyrules.tasks.parquet import runs, thrift
 
 PLAIN, RLE, RLE_DICTIONARY = 0, 3, 8
-_DATA_PAGE, _DICTIONARY_PAGE = 0, 2
+DATA_PAGE, DICTIONARY_PAGE = 0, 2
 _ITEM_IS_PRESENT = 4  # the list, an element, its struct and the field are all defined
 _FEW_VALUES = 256  # Python joins so many sooner than Arrow starts
 
@@ -58,7 +58,7 @@ def dictionary_page(values: pl.Series) -> Page:
         nothing = _binaries(np.zeros(2, np.int64), b"")[0]
         joined = call_function("binary_join_element_wise", [prefixes, texts, nothing])
         body = joined.buffers()[2][: lengths.nbytes + int(lengths.sum())]
-    return Page(_DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [body])
+    return Page(DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [body])
 
 
 def _binaries(offsets: NDArray[np.int64], content: Any) -> pa.Array:
@@ -66,12 +66,20 @@ def _binaries(offsets: NDArray[np.int64], content: Any) -> pa.Array:
     return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
 
 
-def text_page(text: CodedText, start: int, stop: int) -> Page:
+def text_page(text: CodedText, start: int, stop: int, *, tight: bool = False) -> Page:
     codes, null = text.codes[start:stop], len(text.values)
     levels = _all_at(1, len(codes))
     if codes.max() >= null:
         levels, codes = _flags(present := codes < null), codes[present]
-    return _data_page(stop - start, RLE_DICTIONARY, [levels, *_indices(codes, null)])
+    return _data_page(stop - start, RLE_DICTIONARY, [levels, *_indices(codes, null, tight)])
+
+
+def blob_page(blobs: Blobs, start: int, stop: int) -> Page:
+    cells = blobs.cells_as_bytes[start:stop]
+    parts: list[Any] = [_flags(np.array([cell is not None for cell in cells]))]
+    for cell in cells:
+        parts += [] if cell is None else [len(cell).to_bytes(4, "little"), cell]
+    return _data_page(len(cells), PLAIN, parts)
 
 
 def list_page(field: CodedText, offsets: NDArray[np.int64]) -> Page:
@@ -88,17 +96,15 @@ def number_page(numbers: NDArray[Any]) -> Page:
     return _data_page(len(numbers), PLAIN, [_all_at(1, len(numbers)), np.ascontiguousarray(body)])
 
 
-def _indices(codes: Codes, size: int) -> list[Any]:
-    """One bit-packed run, in a width that is a power of two, so that NumPy can pack it."""
-    width = next(width for width in (1, 2, 4, 8, 16, 32) if size <= 1 << width)
-    packed = np.zeros(-(-len(codes) // 8) * 8, f"<u{max(1, width // 8)}")
-    packed[: len(codes)] = codes
-    head, bits_in_a_byte = bytes([width]) + thrift.varint(len(packed) >> 2 | 1), width
-    while bits_in_a_byte < 8:
-        pairs = packed.view("<u2")
-        packed = (pairs | pairs >> (8 - bits_in_a_byte)).astype(np.uint8)
-        bits_in_a_byte *= 2
-    return [head, packed]
+def _indices(codes: Codes, size: int, tight: bool = False) -> list[Any]:
+    """One bit-packed run. Unless `tight`, no code straddles a byte, so that repeats compress."""
+    widths = (*range(1, 9), 16, 32) if tight else (1, 2, 4, 8, 16, 32)
+    width = next(width for width in widths if size <= 1 << width)
+    head = bytes([width]) + thrift.varint((len(codes) + 7) >> 3 << 1 | 1)
+    padding = bytes(-len(codes) % 8 * (width // 8))
+    if width >= 8:
+        return [head, np.ascontiguousarray(codes, f"<u{width // 8}"), padding]
+    return [head, runs.packed(codes, width)]
 
 
 def _all_at(level: int, cells: int) -> bytes:
@@ -115,4 +121,4 @@ def _with_length(content: bytes) -> bytes:
 
 
 def _data_page(cells: int, encoding: int, parts: list[Any]) -> Page:
-    return Page(_DATA_PAGE, {5: {1: cells, 2: encoding, 3: RLE, 4: RLE}}, cells, parts)
+    return Page(DATA_PAGE, {5: {1: cells, 2: encoding, 3: RLE, 4: RLE}}, cells, parts)
