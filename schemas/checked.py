@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.coded import CodedTable
@@ -16,10 +17,24 @@ from fuzzyrules.schemas.errors import FuzzyRulesError
 Condition = pl.Expr | Callable[[CodedTable], bool]
 
 _accepted_types: set[tuple[Any, ...]] = set()
+_NO_COLUMNS = pl.LazyFrame()
 
 
 class BrokenTableError(FuzzyRulesError):
     """A table that a stage made, or that the store holds, does not fit its schema."""
+
+
+def between(name: str, low: float | str, high: float | str) -> Condition:
+    """A bound is a number or a column's name. NumPy answers sooner than Polars starts a query."""
+
+    def holds(table: CodedTable) -> bool:
+        numbers, least, most = (
+            table.plain[one].to_numpy() if isinstance(one, str) else one
+            for one in (name, low, high)
+        )
+        return bool(np.less_equal(least, numbers).all() and np.less_equal(numbers, most).all())
+
+    return holds
 
 
 def checking_values() -> AbstractContextManager[None]:
@@ -68,7 +83,7 @@ class TableSchema:
         )
         try:
             with checking_values():
-                schema.validate(pl.LazyFrame(schema={n: found[n] for n in unproven if n in found}))
+                schema.validate(pl.LazyFrame(schema=found) if unproven else _NO_COLUMNS)
         except SchemaError as error:
             cause = "it must hold that " + " and ".join(broken) if broken else str(error)
             raise BrokenTableError(f"The {self.name} table breaks its schema: {cause}.") from error

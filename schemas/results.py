@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import polars as pl
 
-from fuzzyrules.schemas.checked import Condition, TableSchema
+from fuzzyrules.schemas.checked import Condition, TableSchema, between
 from fuzzyrules.schemas.coded import CodedTable, ItemLists
 from fuzzyrules.schemas.tables import counted
 
@@ -26,6 +26,8 @@ def _one_item_per_dimension(lists: ItemLists | None, multi_valued: Collection[st
     repeats = np.zeros(len(dimensions), bool)
     np.equal(dimensions[1:], dimensions[:-1], out=repeats[1:])
     repeats[lists.offsets[:-1]] = False
+    if not repeats.any():
+        return True
     repeated = lists.dimension.values.gather(np.unique(dimensions[repeats]))
     return set(repeated) <= set(multi_valued)
 
@@ -69,11 +71,9 @@ def rules(row_count: int, multi_valued: Collection[str] = (), tested: bool = Fal
             **_itemset_column("antecedent", multi_valued),
             **_itemset_column("consequent", multi_valued),
             **counted(row_count),
-            **{
-                f"count ≤ {side} ≤ N": pl.col(side).is_between("count", row_count) for side in sides
-            },
-            "0 ≤ confidence ≤ 1": pl.col("confidence").is_between(0, 1),
-            "0 ≤ row_confidence ≤ 1": pl.col("row_confidence").is_between(0, 1),
+            **{f"count ≤ {side} ≤ N": between(side, "count", row_count) for side in sides},
+            "0 ≤ confidence ≤ 1": between("confidence", 0, 1),
+            "0 ≤ row_confidence ≤ 1": between("row_confidence", 0, 1),
             "lift is above 0": pl.col("lift") > 0,
             **({"0 ≤ p_value ≤ p_adjusted ≤ 1": p_values} if tested else {}),
         },

@@ -1,12 +1,13 @@
 """The schema of every table that a stage writes, up to the levels."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from fuzzyrules.schemas.checked import Condition, TableSchema
+from fuzzyrules.schemas.checked import Condition, TableSchema, between
 from fuzzyrules.schemas.coded import TEXT, CodedTable, look_up
 from fuzzyrules.schemas.names import dimension_of
 
@@ -26,13 +27,20 @@ def rows(columns: Sequence[str]) -> TableSchema:
 def values(row_count: int) -> TableSchema:
     """The distinct cells of a shard's columns. A null value stands for the missing cells."""
     value = pl.col("value")
+
+    def counts_sum_to_n(table: CodedTable) -> bool:
+        dimension = table.text("dimension")
+        if dimension is None or dimension.has_nulls():
+            return False
+        return bool((np.bincount(dimension.codes, table.plain["count"]) == row_count).all())
+
     return TableSchema(
         "values",
-        {"dimension": pl.String, "value": pl.String, "count": pl.Int64},
+        {"value": pl.String, "count": pl.Int64},
         {
             "a value is trimmed and not empty": (value != "") & (value == value.str.strip_chars()),
-            "0 ≤ count ≤ N": pl.col("count").is_between(0, row_count),
-            "a column's counts sum to N": pl.col("count").sum().over("dimension") == row_count,
+            "0 ≤ count ≤ N": between("count", 0, row_count),
+            "a column's counts sum to N": counts_sum_to_n,
         },
         nullable=("value",),
     )
@@ -45,7 +53,7 @@ def failures(row_count: int) -> TableSchema:
     return TableSchema(
         "failures",
         FAILURE_COLUMNS,
-        {"1 ≤ row ≤ N": pl.col("row").is_between(1, row_count)},
+        {"1 ≤ row ≤ N": between("row", 1, row_count)},
         nullable=("column", "value"),
     )
 
@@ -57,8 +65,8 @@ def profile(row_count: int) -> TableSchema:
         {"dimension": pl.String, **dict.fromkeys(counts, pl.Int64)},
         {
             "a dimension stands once": pl.col("dimension").is_unique(),
-            "0 ≤ missing ≤ N": pl.col("missing").is_between(0, row_count),
-            "numbers are among the values": pl.col("numbers").is_between(0, pl.col("cardinality")),
+            "0 ≤ missing ≤ N": between("missing", 0, row_count),
+            "numbers are among the values": between("numbers", 0, "cardinality"),
         },
     )
 
@@ -127,8 +135,8 @@ def item_columns(level: int) -> list[str]:
 
 def counted(row_count: int) -> dict[str, Condition]:
     return {
-        "0 ≤ count ≤ N": pl.col("count").is_between(0, row_count),
-        "0 ≤ support ≤ count": pl.col("support").is_between(0, pl.col("count")),
+        "0 ≤ count ≤ N": between("count", 0, row_count),
+        "0 ≤ support ≤ count": between("support", 0, "count"),
     }
 
 
@@ -140,7 +148,8 @@ def candidates(level: int, row_count: int, multi_valued: Collection[str] = ()) -
         items = columns[0].values
         if not all(one.values is items or one.values.equals(items) for one in columns):
             return False
-        ends = _last_of_dimension(items, multi_valued).astype(columns[0].codes.dtype)
+        ends = _last_of_dimension(tuple(items.to_list()), tuple(multi_valued))
+        ends = ends.astype(columns[0].codes.dtype)
         return all((look_up(ends, a.codes) < b.codes).all() for a, b in pairwise(columns))
 
     return TableSchema(
@@ -150,7 +159,8 @@ def candidates(level: int, row_count: int, multi_valued: Collection[str] = ()) -
     )
 
 
-def _last_of_dimension(items: pl.Series, multi_valued: Collection[str]) -> np.ndarray:
+@lru_cache(maxsize=1)  # every level asks for the same
+def _last_of_dimension(items: tuple[str, ...], multi_valued: tuple[str, ...]) -> np.ndarray:
     """For each of the sorted items, the position of the last one that it excludes."""
     last, previous = np.arange(len(items)), None
     for position, item in reversed(list(enumerate(items))):

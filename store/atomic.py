@@ -6,21 +6,30 @@ import json
 import os
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 _AT_FDCWD = -100
 _EXCHANGE = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
+_encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def unique_name() -> str:
     return secrets.token_hex(8)
 
 
-def to_json(value: Any) -> bytes:
-    return json.dumps(value, indent=1, allow_nan=False).encode() + b"\n"
+def to_json(value: Mapping[str, Any]) -> bytes:
+    """A line for each key, and for each record of a list: `indent` would take ten times as long."""
+
+    def shown(one: Any) -> str:
+        if isinstance(one, list) and one and isinstance(one[0], dict):
+            return "[\n  " + ",\n  ".join(map(_encode, one)) + "\n ]"
+        return _encode(one)
+
+    lines = [f" {_encode(key)}: {shown(one)}" for key, one in value.items()]
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 @contextmanager

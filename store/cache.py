@@ -27,6 +27,7 @@ class Store:
     damage: dict[str, str] = field(default_factory=dict)
     """What was found damaged, by address."""
     _intact: dict[str, Entry] = field(default_factory=dict)
+    _claimed: set[str] = field(default_factory=set)
 
     def __reduce__(self) -> tuple[type["Store"], tuple[Path, Path, bool]]:
         return Store, (self.root, self.work, self.dry)
@@ -114,6 +115,7 @@ class Store:
         return None
 
     def _claim(self, address: str) -> None:
-        if not self.dry:
-            with layout.locked(self.root), (self.work / CLAIMS).open("a") as claims:
-                claims.write(address + "\n")
+        if not self.dry and address not in self._claimed:
+            with layout.locked(self.root), (self.work / CLAIMS).open("ab") as claims:
+                claims.write(f"{address}\n".encode())
+            self._claimed.add(address)

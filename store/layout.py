@@ -77,6 +77,6 @@ def create(root: Path) -> None:
 @contextmanager
 def locked(root: Path, *, alone: bool = False) -> Iterator[None]:
     """Runs share this lock for an instant to claim what they need; gc holds it alone."""
-    with (root / LOCK).open("ab") as file:
+    with (root / LOCK).open("ab", buffering=0) as file:
         fcntl.flock(file, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
         yield

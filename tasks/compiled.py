@@ -17,7 +17,7 @@ import numpy as np
 P = ParamSpec("P")
 R = TypeVar("R")
 
-COMPILE_FROM_STEPS = 2_000
+COMPILE_FROM_STEPS = 2_000  # far fewer, once Numba is there
 
 _unregistered: list[Callable[..., Any]] = []
 _compiling = threading.Lock()
@@ -42,7 +42,8 @@ class Kernel(Generic[P, R]):
         self._compiled: Callable[P, R] | None = None
 
     def sized(self, steps: int) -> Callable[P, R]:
-        if self._compiled is None and steps < COMPILE_FROM_STEPS:
+        least = COMPILE_FROM_STEPS // (20 if _numba.cache_info().currsize else 1)
+        if self._compiled is None and steps < least:
             return np.errstate(over="ignore")(self._function)
         return self.compiled
 

@@ -16,7 +16,7 @@ from fuzzyrules.tasks.labels import Labelling, from_quantiles
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import Table
 from fuzzyrules.tasks.validate.numbers import decimal_marks, number
-from fuzzyrules.tasks.validate.stage import PROFILE, column_settings
+from fuzzyrules.tasks.validate.stage import column_settings, read_profile
 
 STAGE = "qualify"
 VERSION = 1
@@ -31,7 +31,7 @@ def qualify(session: Session, validated: StageResult) -> StageResult:
 
     def build(draft: Draft) -> Facts:
         unwanted = unwanted_columns(settings, table.columns)
-        profiles = validated.entry.read(PROFILE).to_dicts()
+        profiles = read_profile(store, validated.entry).to_dicts()
         wanted = [profile for profile in profiles if profile["dimension"] not in unwanted]
         labellings = _labellings(store, table, settings, declared, validated.facts, wanted)
         dimensions = [_dimension(one, table, settings, unwanted, labellings) for one in profiles]
@@ -159,8 +159,10 @@ def _items(
     profiles: list[Facts],
 ) -> pl.DataFrame:
     plain = [name for name in kept if name not in labellings]
-    found = pl.concat(shard.select("dimension", "value") for shard in table.values(store, plain))
-    pairs = set(found.drop_nulls().unique().iter_rows())
+    pairs: set[tuple[str, str]] = set()
+    for shard in table.values(store, plain):
+        found = shard.drop_nulls("value") if shard["value"].has_nulls() else shard
+        pairs.update(zip(found["dimension"].to_list(), found["value"].to_list(), strict=True))
     pairs |= {(name, label) for name, one in labellings.items() for label in one.names}
     graded = {pair for pair in pairs if pair[0] in labellings and labellings[pair[0]].labels}
     if table.cleaning.missing_as_item:

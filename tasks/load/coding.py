@@ -9,21 +9,21 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow._compute import CastOptions, call_function
 
-from fuzzyrules.schemas.coded import CodedText, Codes, code_type
+from fuzzyrules.schemas.coded import Bytes, CodedText, Codes, code_type
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.tasks.compiled import Kernel
 from fuzzyrules.tasks.itemsets import Numbers, Units
-from fuzzyrules.tasks.load.arrays import unsigned
+from fuzzyrules.tasks.load.arrays import numbers_of, unsigned
 from fuzzyrules.tasks.load.parts import MAX_CELL_BYTES, oversized_cell
 from fuzzyrules.tasks.threads import in_threads
 
-MAX_ENUM_VALUES = 4096  # an Enum's values are repeated in the file's metadata
+MOST_SORTED_VALUES = 4096
 _FEW_TEXTS = 1024  # Python sorts so many sooner than Polars starts
 _NARROWED_FROM_ROWS = 10_000
-_FEW_VALUES = 16
+_FEW_VALUES = 24
 _CELLS_IN_CACHE = 1 << 13
 _INDEX_TYPES = (pa.uint8(), pa.int32(), pa.uint32())
-_IS_TIDY = r"^[!-~]([ -~]*[!-~])?$"
+_SPACE, _TILDE = 32, 126
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Column:
         return self.values if is_whole else self.values.extend_constant(None, 1)
 
     def cells(self) -> CodedText:
-        return CodedText(self.values, self.codes, len(self.values) <= MAX_ENUM_VALUES)
+        return CodedText(self.values, self.codes)
 
 
 def tidy(text: pl.Expr) -> pl.Expr:
@@ -77,12 +77,16 @@ def coded_columns(batches: list[pa.Table], names: list[str], part: str) -> list[
         range(len(names)),
         0 if all(map(pa.types.is_dictionary, batches[0].schema.types)) else steps,
     )
-    dictionaries = [[chunk.dictionary.cast(pa.large_string()) for chunk in one] for one in chunks]
-    texts = pl.Series(pa.chunked_array([one for column in dictionaries for one in column]))
+    dictionaries = [[chunk.dictionary for chunk in one] for one in chunks]
+    joined = pa.concat_arrays([_large(one) for column in dictionaries for one in column])
     ends = np.cumsum([sum(map(len, column)) for column in dictionaries])
-    if len(oversized := (texts.str.len_bytes() > MAX_CELL_BYTES).arg_true()):
+    offsets = numbers_of(joined, np.int64, extra=1)
+    if len(oversized := np.flatnonzero(np.diff(offsets) > MAX_CELL_BYTES)):
         raise oversized_cell(part, names[np.searchsorted(ends, oversized[0], side="right")])
-    if len(untidy := (~texts.str.contains(_IS_TIDY)).arg_true()):
+    texts, is_tidy = pl.Series(joined), np.empty(len(joined), bool)
+    content = np.frombuffer(joined.buffers()[2] or b"", np.uint8)
+    _plainly_tidy.sized(len(content))(offsets, content, is_tidy)
+    if len(untidy := np.flatnonzero(~is_tidy)):
         texts = texts.scatter(untidy, pl.select(tidy(pl.lit(texts.gather(untidy)))).to_series())
     starts = [0, *ends[:-1]]
     return in_threads(
@@ -90,6 +94,21 @@ def coded_columns(batches: list[pa.Table], names: list[str], part: str) -> list[
         range(len(names)),
         steps // 16,
     )
+
+
+def _large(texts: pa.Array) -> pa.Array:
+    return texts if texts.type == pa.large_string() else texts.cast(pa.large_string())
+
+
+@Kernel
+def _plainly_tidy(offsets: NDArray[np.int64], content: Bytes, is_tidy: NDArray[np.bool_]) -> None:
+    """Printable ASCII, with no space at either end."""
+    for text in range(len(is_tidy)):
+        start, end = offsets[text], offsets[text + 1]
+        holds = start < end and content[start] != _SPACE and content[end - 1] != _SPACE
+        for at in range(start, end):
+            holds &= _SPACE <= content[np.uint64(at)] <= _TILDE
+        is_tidy[text] = holds
 
 
 def _dictionary_chunks(batches: list[pa.Table], at: int) -> list[pa.DictionaryArray]:
@@ -102,19 +121,21 @@ def _dictionary_chunks(batches: list[pa.Table], at: int) -> list[pa.DictionaryAr
 
 @Kernel
 def _recode(indices: Codes, code_of: Codes, codes: Codes, counts: Units) -> None:
-    if len(code_of) > _FEW_VALUES:
-        for row in range(len(indices)):
-            codes[row] = code = code_of[np.uint32(indices[row])]
-            counts[code] += 1
-        return
-    # A pass for each value takes a whole vector of cells at a time.
     for start in range(0, len(indices), _CELLS_IN_CACHE):
         found, made = indices[start:][:_CELLS_IN_CACHE], codes[start:][:_CELLS_IN_CACHE]
-        made[:] = 0
-        for at in range(len(code_of)):
-            index, code, times = np.uint8(at), code_of[at], np.uint16(0)
+        low = high = found[0]
+        for row in range(len(found)):
+            low, high = min(low, found[row]), max(high, found[row])
+        if high - low > _FEW_VALUES:
             for row in range(len(found)):
-                is_it = np.uint8(found[row]) == index
+                made[row] = code = code_of[found[row]]
+                counts[code] += 1
+            continue
+        made[:] = 0
+        for at in range(int(low), int(high) + 1):  # a pass for each takes a vector at a time
+            index, code, times = np.uint8(at & 0xFF), code_of[at], np.uint16(0)
+            for row in range(len(found)):
+                is_it = np.uint8(found[row] & 0xFF) == index
                 made[row] |= code if is_it else np.uint8(0)
                 times = np.uint16(times + np.uint16(is_it))
             counts[code] += times
@@ -149,9 +170,9 @@ def _distinct(texts: pl.Series) -> tuple[pl.Series, Codes]:
     if len(texts) > _FEW_TEXTS:
         firsts, positions = _first_occurrences(texts)
         values = texts.gather(firsts)
-        if len(values) > MAX_ENUM_VALUES and not values.has_nulls():
+        if len(values) > MOST_SORTED_VALUES and not values.has_nulls():
             return values, positions  # as they came, since sorting so many takes long
-        if len(values) <= MAX_ENUM_VALUES:
+        if len(values) <= MOST_SORTED_VALUES:
             order = values.arg_sort(nulls_last=True).to_numpy()
         else:
             order = np.argsort(values.is_null().to_numpy(), kind="stable")

@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 
 from fuzzyrules.schemas import tables
-from fuzzyrules.schemas.coded import CodedTable, Codes
+from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes, code_type
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts
@@ -49,9 +49,11 @@ def store_shards(store: Store, reading: Reading, part: str, shard_rows: int) -> 
 
 
 def read_values(store: Store, entry: Entry) -> pl.DataFrame:
+    """With each one's `code`, which is its position among those of its dimension."""
     values: pl.DataFrame | None = store.memo.get(f"{entry.address}/{VALUES}")
     if values is None:
-        values = entry.read(VALUES)
+        code = pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension")
+        values = entry.read(VALUES).with_columns(code=code)
         _remember_values(store, entry, values)
     return values
 
@@ -66,13 +68,12 @@ def read_codes(
     places = {name: at for at, name in enumerate(shard.facts["columns"])}
     codes = _codes_from_pages(shard, {name: places[name] for name in columns})
     others = [places[name] for name in columns if name not in codes]
-    for cells in shard.read(ROWS, others) if others else ():
-        kind = cells.dtype
-        if not isinstance(kind, pl.Enum):
-            values = read_values(store, shard).filter(dimension=pl.lit(cells.name))["value"]
-            kind = pl.Enum(values.drop_nulls())
-        numbers = cells.alias("cell").cast(kind).to_physical()
-        codes[cells.name] = numbers.fill_null(len(kind.categories)).to_numpy()
+    if others:
+        values = read_values(store, shard).partition_by("dimension", as_dict=True)
+        for cells in shard.read(ROWS, others):
+            kind = pl.Enum(values[cells.name,]["value"].drop_nulls())
+            numbers = cells.alias("cell").cast(pl.String).cast(kind).to_physical()
+            codes[cells.name] = numbers.fill_null(len(kind.categories)).to_numpy()
     return {name: codes[name] for name in columns}
 
 
@@ -111,11 +112,14 @@ def _regrouped(batches: Iterator[pa.Table], most: int) -> Iterator[list[pa.Table
 def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -> Entry:
     names, row_count = list(columns), len(next(iter(columns.values())).codes)
     sizes = [len(column.counts) for column in columns.values()]
+    positions = np.arange(len(names), dtype=code_type(len(names))).repeat(sizes)
+    dimension = CodedText(pl.Series(names), positions)
     values = pl.DataFrame(
         {
-            "dimension": pl.Series(names).gather(np.repeat(np.arange(len(names)), sizes)),
+            "dimension": dimension.cells(),
             "value": pl.concat([column.listed() for column in columns.values()], rechunk=True),
             "count": np.concatenate([column.counts for column in columns.values()]),
+            "code": np.concatenate([np.arange(size, dtype=np.uint32) for size in sizes]),
         }
     )
     codes = {name: column.codes for name, column in columns.items()}
@@ -133,7 +137,8 @@ def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -
         # Packed codes take a byte a cell or less, and compress little and slowly.
         write = partial(write_coded, draft, ROWS, cells, tables.rows(names), compress=False)
         with meanwhile(write, row_count * len(names)):
-            draft.write(VALUES, values, tables.values(row_count))
+            listed = CodedTable({"dimension": dimension}, pl.DataFrame(values.get_columns()[1:3]))
+            write_coded(draft, VALUES, listed, tables.values(row_count))
         return facts | {"values": values.height}
 
     entry, _ = store.find_or_put(STAGE, key, build)

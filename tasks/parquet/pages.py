@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
-from pyarrow._compute import call_function  # pyarrow.compute takes 60 ms to import
 
-from fuzzyrules.schemas.coded import Blobs, CodedText, Codes
+from fuzzyrules.schemas.coded import Blobs, Bytes, CodedText, Codes
+from fuzzyrules.tasks.compiled import Kernel
 from fuzzyrules.tasks.parquet import runs, thrift
 
 PLAIN, RLE, RLE_DICTIONARY = 0, 3, 8
 DATA_PAGE, DICTIONARY_PAGE = 0, 2
+_LZ4 = pa.Codec("lz4_raw")
 _ITEM_IS_PRESENT = 4  # the list, an element, its struct and the field are all defined
 _FEW_VALUES = 256  # Python joins so many sooner than Arrow starts
 
@@ -24,7 +25,7 @@ class Page:
     details: thrift.Struct
     cells: int
     parts: list[Any]
-    """The buffers of its body."""
+    """The bytes and arrays of its body."""
 
 
 @dataclass(frozen=True)
@@ -38,32 +39,46 @@ class Stored:
 
 
 def stored(page: Page, compress: bool) -> Stored:
-    body = [np.frombuffer(part, np.uint8) for part in page.parts]
+    body = [part if isinstance(part, bytes) else part.view(np.uint8).data for part in page.parts]
     plain_size = sum(map(len, body))
     if compress:
-        body = [pa.compress(np.concatenate(body), "lz4_raw")]
+        body = [_LZ4.compress(b"".join(body))]
     size = sum(map(len, body))
     header = thrift.encode({1: page.kind, 2: plain_size, 3: size, **page.details})
     return Stored([header, *body], len(header) + size, len(header) + plain_size, page.cells)
 
 
 def dictionary_page(values: pl.Series) -> Page:
-    """Each value after its length."""
-    if len(values) <= _FEW_VALUES:
-        body = b"".join(_with_length(value.encode()) for value in values.to_list())
-    else:
-        texts = values.to_arrow().view(pa.large_binary())
-        lengths = values.str.len_bytes().to_numpy().astype("<u4")
-        prefixes = _binaries(np.arange(len(values) + 1, dtype=np.int64) * 4, lengths)
-        nothing = _binaries(np.zeros(2, np.int64), b"")[0]
-        joined = call_function("binary_join_element_wise", [prefixes, texts, nothing])
-        body = joined.buffers()[2][: lengths.nbytes + int(lengths.sum())]
-    return Page(DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [body])
+    return Page(DICTIONARY_PAGE, {7: {1: len(values), 2: PLAIN}}, len(values), [_plain(values)])
 
 
-def _binaries(offsets: NDArray[np.int64], content: Any) -> pa.Array:
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
-    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+def plain_text_page(cells: pl.Series) -> Page:
+    levels = _flags(cells.is_not_null().to_numpy())
+    return _data_page(len(cells), PLAIN, [levels, _plain(cells.drop_nulls())])
+
+
+@Kernel
+def _after_lengths(offsets: NDArray[np.int64], content: Bytes, body: Bytes) -> None:
+    at = 0
+    for text in range(len(offsets) - 1):
+        start, length = offsets[text], offsets[text + 1] - offsets[text]
+        for byte in range(4):
+            body[np.uint64(at + byte)] = length >> 8 * byte & 0xFF
+        for byte in range(length):
+            body[np.uint64(at + 4 + byte)] = content[np.uint64(start + byte)]
+        at += 4 + length
+
+
+def _plain(texts: pl.Series) -> bytes | Bytes:
+    """Each text after its length."""
+    if len(texts) <= _FEW_VALUES:
+        return b"".join([_with_length(text.encode()) for text in texts.to_list()])
+    array = texts.to_arrow(compat_level=pl.CompatLevel.oldest())
+    _, ends, content = array.buffers()
+    offsets = np.frombuffer(ends, np.int64, len(array) + 1, 8 * array.offset)
+    body = np.empty(4 * len(array) + offsets[-1] - offsets[0], np.uint8)
+    _after_lengths.sized(len(body))(offsets, np.frombuffer(content, np.uint8), body)
+    return body
 
 
 def text_page(text: CodedText, start: int, stop: int, *, tight: bool = False) -> Page:

@@ -12,6 +12,7 @@ class Long(int):
 
 _TYPES = {int: 5, Long: 6, str: 8, list: 9, dict: 12}
 _LONG_LIST = 15
+_BYTES = [bytes([number]) for number in range(256)]
 
 
 def varint(number: int) -> bytes:
@@ -19,6 +20,8 @@ def varint(number: int) -> bytes:
     >>> varint(300).hex()
     'ac02'
     """
+    if number <= 0x7F:
+        return _BYTES[number]
     septets = bytearray()
     while number > 0x7F:
         septets.append(number & 0x7F | 0x80)
@@ -41,7 +44,8 @@ def encode(value: Any) -> bytes:
         return b"".join([head, size, *map(encode, value)])
     encoded, previous = bytearray(), 0
     for number, field in value.items():
-        encoded.append((number - previous) << 4 | _TYPES[type(field)])
-        encoded += encode(field)
+        kind = _TYPES[type(field)]
+        encoded.append((number - previous) << 4 | kind)
+        encoded += varint(field << 1) if kind < _TYPES[str] else encode(field)
         previous = number
     return bytes(encoded) + b"\0"

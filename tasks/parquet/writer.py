@@ -7,10 +7,11 @@ get them there, longer than mining takes, so the long tables are laid out here.
 import base64
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import polars as pl
+import pyarrow as pa
 
 from fuzzyrules.schemas.coded import ITEM_FIELDS, Blobs, CodedTable, CodedText, ItemLists
 from fuzzyrules.tasks.parquet import pages, thrift
@@ -38,8 +39,6 @@ class _Leaf:
 
 def encode(table: CodedTable, metadata: dict[str, str], compress: bool) -> Iterator[Any]:
     """The file's bytes, in pieces."""
-    if any(column.has_nulls() for column in table.plain):
-        raise ValueError("only text may be null")
     leaves, groups, position = _leaves(table, compress), [], len(_MAGIC)
     has_lists = any(isinstance(column, ItemLists) for column in table.coded.values())
     size = LIST_GROUP_ROWS if has_lists else GROUP_ROWS
@@ -83,7 +82,13 @@ def _leaves(table: CodedTable, compress: bool) -> list[_Leaf]:
         column, path = getattr(lists, part), [name, "list", "element", part]
         return text(path, column, lambda a, b: pages.list_page(column, lists.offsets[a : b + 1]))
 
-    def number(column: pl.Series) -> _Leaf:
+    def plain(column: pl.Series) -> _Leaf:
+        if column.dtype == pl.String:
+            return _Leaf(
+                [column.name], _BYTE_ARRAY, lambda a, b: pages.plain_text_page(column[a:b])
+            )
+        if column.has_nulls():
+            raise ValueError("only text may be null")
         kind, numbers = _NUMBER_TYPES[column.dtype.base_type()], column.to_numpy()
         place = (kind, numbers.ctypes.data)
         makers.setdefault(place, lambda a, b: pages.number_page(numbers[a:b]))
@@ -98,7 +103,7 @@ def _leaves(table: CodedTable, compress: bool) -> list[_Leaf]:
         else:
             page_of = partial(pages.text_page, column, tight=not compress)
             leaves.append(text([name], column, page_of))
-    return [*leaves, *map(number, table.plain)]
+    return [*leaves, *map(plain, table.plain)]
 
 
 def _chunk(leaf: _Leaf, page: pages.Stored, position: int, compress: bool) -> Struct:
@@ -135,8 +140,10 @@ def _schema(table: CodedTable) -> list[Struct]:
             elements.append({1: _BYTE_ARRAY, 3: _OPTIONAL, 4: name})
         else:
             elements.append(text(name))
-    numbers = table.plain.schema.items()
-    return elements + [{1: _NUMBER_TYPES[t.base_type()], 3: _OPTIONAL, 4: n} for n, t in numbers]
+    for name, kind in table.plain.schema.items():
+        number = _NUMBER_TYPES.get(kind.base_type())
+        elements.append(text(name) if number is None else {1: number, 3: _OPTIONAL, 4: name})
+    return elements
 
 
 def _enum_hints(table: CodedTable) -> dict[str, str]:
@@ -145,7 +152,15 @@ def _enum_hints(table: CodedTable) -> dict[str, str]:
     values = {id(one.values): one.values for one in texts.values() if one.as_enum}
     if not values or len(texts) < len(table.coded):
         return {}
-    enums = {key: pl.Enum(one) for key, one in values.items()}
-    kinds = {name: enums.get(id(one.values), pl.String) for name, one in texts.items()}
-    schema = pl.Schema(kinds | table.plain.schema).to_arrow(compat_level=pl.CompatLevel.oldest())
+    enums = {key: _field(tuple(one.to_list())) for key, one in values.items()}
+    fields = {name: enums.get(id(one.values)) or _field(pl.String) for name, one in texts.items()}
+    fields |= {name: _field(kind) for name, kind in table.plain.schema.items()}
+    schema = pa.schema([field.with_name(name) for name, field in fields.items()])
     return {"ARROW:schema": base64.b64encode(schema.serialize()).decode()}
+
+
+@lru_cache(maxsize=8)  # every level asks for the same
+def _field(kind: Any) -> pa.Field:
+    """For a Polars type, or a tuple of an Enum's values."""
+    kind = pl.Enum(pl.Series(kind, dtype=pl.String)) if isinstance(kind, tuple) else kind
+    return pl.Schema({"cells": kind}).to_arrow(compat_level=pl.CompatLevel.oldest()).field(0)

@@ -24,6 +24,10 @@ class Cleaning:
     missing_as_item: bool
     splits: dict[str, str]
 
+    @property
+    def changes_nothing(self) -> bool:
+        return not (self.missing or self.fold_case or self.splits)
+
     def spelled(self, text: pl.Expr) -> pl.Expr:
         return text.str.to_lowercase() if self.fold_case else text
 
@@ -36,8 +40,9 @@ class Cleaning:
 
     def clean(self, cells: pl.DataFrame, list_columns: Sequence[str]) -> pl.DataFrame:
         """dimension, code, count, value: a row for each value of each cell, null for none."""
+        if self.changes_nothing and not list_columns:
+            return cells
         cell = pl.col("value")
-        cells = cells.with_columns(code=pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension"))
         pieces = {name: cell.str.split(separator) for name, separator in self.splits.items()}
         pieces |= {name: cell.str.json_decode(pl.List(pl.String)) for name in list_columns}
         single = cells.filter(~pl.col("dimension").is_in(list(pieces))) if pieces else cells

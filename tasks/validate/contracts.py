@@ -94,4 +94,4 @@ def _values_without(store: Store, shard: Entry, rows: np.ndarray) -> pl.DataFram
     sizes = dict(values.group_by("dimension").len().iter_rows())
     codes = shards.read_codes(store, shard, shard.facts["columns"])
     lost = [np.bincount(one[rows], minlength=sizes[name]) for name, one in codes.items()]
-    return values.with_columns(pl.col("count") - pl.Series(np.concatenate(lost)))
+    return values.with_columns(pl.col("count") - pl.Series(np.concatenate(lost))).drop("code")

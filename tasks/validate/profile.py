@@ -74,7 +74,7 @@ def _profile_slice(store: Store, table: Table, at: int, passes: int) -> pl.DataF
             commonest=_commonest(present),
         )
         .join(variants, on="dimension", how="left")
-        .collect()
+        .collect(engine="in-memory")
     )
 
 

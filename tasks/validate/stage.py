@@ -13,7 +13,7 @@ from fuzzyrules.schemas.names import find_column, listing, require_column
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Draft, Facts
+from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import CHECK_STAGE, FAILURES, Cleaning, Shard, Table
@@ -58,12 +58,18 @@ def validate(session: Session, loaded: StageResult) -> StageResult:
             draft.write(FAILURES, failures, tables.failures(total))
             facts["failures"] = _summary(failures)
         if table.rows:
-            draft.write(PROFILE, profile(store, table), tables.profile(table.rows))
+            draft.write(PROFILE, profiled := profile(store, table), tables.profile(table.rows))
+            store.memo.keep(draft.key, profiled, profiled.estimated_size())
         return facts
 
     result = session.settle(STAGE, recipe, build)
     _judge(session, result, total)
     return replace(result, entries=[*checks, result.entry])
+
+
+def read_profile(store: Store, validated: Entry) -> pl.DataFrame:
+    remembered: pl.DataFrame | None = store.memo.take(validated.key)
+    return validated.read(PROFILE) if remembered is None else remembered
 
 
 def loaded_table(store: Store, inputs: list[Facts], settings: Settings) -> Table:
