@@ -10,9 +10,8 @@ import numpy as np
 import fuzzyrules
 from benchmarks.itemsets import CASES
 from benchmarks.tables import Tables
-from fuzzyrules.tasks.apriori.blocks import BLOCK_WORDS, aligned
+from fuzzyrules.tasks.apriori.blocks import BLOCK_WORDS, Words, aligned
 from fuzzyrules.tasks.apriori.count import read_bitmaps
-from fuzzyrules.tasks.apriori.kernels import Words
 from fuzzyrules.tasks.compiled import Kernel, popcount
 from fuzzyrules.tasks.stored import StoredRun
 
@@ -43,7 +42,7 @@ def benchmark(tables: Tables, repeats: int) -> None:
 
     def count_on(threads: int) -> None:
         os.environ["FUZZYRULES_THREADS"] = str(threads)
-        bitmaps.count(items, names, "min")
+        bitmaps.count(items, names, None)
         del os.environ["FUZZYRULES_THREADS"]
 
     contestants: dict[str, Callable[[], object]] = {

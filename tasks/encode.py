@@ -19,6 +19,7 @@ from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.labels import Degrees, Labelling
 from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.parquet.read_back import mapped_blobs
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.threads import in_threads
 from fuzzyrules.tasks.validate.cells import Cleaning, Shard, Table
@@ -169,6 +170,10 @@ def _packed(held: Membership) -> Packed:
 def read_packed(store: Store, entry: Entry) -> dict[str, Packed]:
     if (remembered := store.memo.get(entry.key)) is not None:
         return dict(remembered)
+    # Only a file with no degrees is left uncompressed.
+    if mapped := mapped_blobs(entry.folder / BITMAPS, 1, -(-entry.facts["rows"] // 8)):
+        items = entry.read(BITMAPS, [0]).to_series()
+        return {item: (bits, None) for item, bits in zip(items, mapped, strict=True)}
     items, *columns = entry.read(BITMAPS)
     bits, degrees = (
         [np.frombuffer(cell.as_buffer(), np.uint8) if cell.is_valid else None for cell in cells]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzyrules.tasks.apriori.kernels import Degrees, Words
+from fuzzyrules.tasks.apriori.blocks import Words
+from fuzzyrules.tasks.apriori.kernels import Degrees
 from fuzzyrules.tasks.compiled import Kernel, inlined, popcount
 from fuzzyrules.tasks.itemsets import UNITS, Numbers, Units
 

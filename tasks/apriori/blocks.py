@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from fuzzyrules.schemas.coded import Bytes
 
+Words = NDArray[np.uint64]
+
 BLOCK_WORDS = 512
 VECTOR_WORDS = 32
 """What the kernels' inner loops take in one turn."""

@@ -2,92 +2,17 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks import encode
-from fuzzyrules.tasks.apriori.blocks import aligned, block_width, blocked
-from fuzzyrules.tasks.apriori.kernels import TNORMS, Degrees, Words, count_crisp, count_graded
-from fuzzyrules.tasks.apriori.merging import merged
-from fuzzyrules.tasks.itemsets import Items, Numbers, Units
-from fuzzyrules.tasks.threads import over_ranges
+from fuzzyrules.tasks.apriori.bitmaps import Bitmaps, Tally
+from fuzzyrules.tasks.itemsets import Items
 
-GRADED_BLOCK_WORDS = 32
 MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
 LEVELS_GROW_BY = 4  # a guess at the candidates still to come
 MERGE_FROM_WORDS = 256
 MERGE_UP_TO_ITEMS = 256
-
-
-@dataclass(frozen=True)
-class Bitmaps:
-    """A shard laid out for the kernels. Slot 0 is empty, and serves the items that it lacks."""
-
-    slots: dict[str, int]
-    blocks: Words
-    exponents: Words
-    """[block, word]: a bit of that word stands for 2 ** exponent rows."""
-    graded: Degrees
-
-    @staticmethod
-    def of(packed: dict[str, encode.Packed], rows: int) -> "Bitmaps":
-        words = -(-rows // 64)
-        width = block_width(words)
-        crisp = [(item, bits) for item, (bits, _) in packed.items() if bits is not None]
-        graded = [(item, held) for item, (_, held) in packed.items() if held is not None]
-        blocks = blocked([np.empty(0, np.uint8), *(bits for _, bits in crisp)], words, width, "<u8")
-        graded_width = 64 * min(width, GRADED_BLOCK_WORDS)
-        return Bitmaps(
-            {item: slot for slot, (item, _) in enumerate(crisp + graded, 1)},
-            blocks,
-            np.zeros_like(blocks[:, 0]),
-            blocked([held for _, held in graded], rows, graded_width, "<u2"),
-        )
-
-    @property
-    def size(self) -> int:
-        return self.blocks.nbytes + self.graded.nbytes
-
-    def with_rows_merged(self, names: list[str]) -> "Bitmaps":
-        """Good for itemsets of these crisp items alone."""
-        slots = np.array([self.slots.get(name, 0) for name in names], np.int32)
-        numbers = {name: slot for slot, name in enumerate(names)}
-        return Bitmaps(numbers, *merged(self.blocks, slots), self.graded)
-
-    def count(self, items: Items, names: list[str], tnorm: str) -> Units:
-        slots = np.array([self.slots.get(name, 0) for name in names], np.int32)
-        if not self.graded.size:
-            return self._count_crisp(items, slots)
-        is_graded = (slots >= self.blocks.shape[1])[items].any(axis=1)
-        units = np.empty(len(items), np.int64)
-        units[~is_graded] = self._count_crisp(items[~is_graded], slots)
-        units[is_graded] = self._count_graded(items[is_graded], slots, TNORMS.index(tnorm))
-        return units
-
-    def _count_crisp(self, items: Items, slots: Numbers) -> Units:
-        units = np.zeros(len(items), np.int64)
-        steps = len(items) * self.blocks[:, 0].size
-        kernel = count_crisp.sized(steps)
-
-        def count(start: int, stop: int) -> None:
-            prefixes = aligned((items.shape[1], self.blocks.shape[2]), np.uint64)
-            rows = slice(start, stop)
-            kernel(items[rows], slots, self.blocks, self.exponents, prefixes, units[rows])
-
-        over_ranges(count, len(items), steps // 8)
-        return units
-
-    def _count_graded(self, items: Items, slots: Numbers, tnorm: int) -> Units:
-        units = np.zeros(len(items), np.int64)
-        steps = len(items) * self.graded[:, 0].size
-        kernel = count_graded.sized(steps)
-        over_ranges(
-            lambda a, b: kernel(items[a:b], slots, self.blocks, self.graded, tnorm, units[a:b]),
-            len(items),
-            steps // 32,
-        )
-        return units
 
 
 def read_bitmaps(store: Store, key: str, names: list[str], keep: bool = True) -> Bitmaps:
@@ -113,7 +38,8 @@ class Counting:
     names: list[str]
     used: list[int]
     """The positions in `names` that the items can have."""
-    tnorm: str
+    tnorm: str | None
+    """None where no item is graded."""
     is_last: bool
 
 
@@ -139,18 +65,18 @@ def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
     return bitmaps
 
 
-def count_expression(bitmaps: Bitmaps, names: list[str], tnorm: str) -> pl.Expr:
-    """The units of each row's `items`, an array of positions in `names`."""
+def count_expression(bitmaps: Bitmaps, names: list[str], tnorm: str | None) -> pl.Expr:
+    """The tally of each row's `items`, an array of positions in `names`."""
 
     def count(itemsets: pl.Series) -> pl.Series:
         items = itemsets.to_numpy()
         items.flags.writeable = False  # one signature, so one compilation
         return pl.Series(bitmaps.count(items, names, tnorm))
 
-    return pl.col("items").map_batches(count, return_dtype=pl.Int64)
+    return pl.col("items").map_batches(count, return_dtype=pl.Int64 if tnorm else pl.Int32)
 
 
-def count_shard(store: Store, job: Counting) -> Units:
+def count_shard(store: Store, job: Counting) -> Tally:
     count = count_expression(_shortest_bitmaps(store, job), job.names, job.tnorm)
     plan = pl.LazyFrame({"items": job.items}).select(count)
     return plan.collect(engine="in-memory").to_series().to_numpy()

@@ -92,7 +92,7 @@ class Linked:
         """For itemsets that no join of this run has made."""
         is_first = np.ones(len(items), bool)
         is_first[1:] = (items[1:, :-1] != items[:-1, :-1]).any(axis=1)
-        prefixes, subsets = items[is_first][:, :-1].copy(), np.empty_like(items)
+        prefixes, subsets = items[is_first][:, :-1].copy(), np.empty(items.shape, np.int32)
         subsets[:, -1] = np.cumsum(is_first) - 1
         for at in range(items.shape[1] - 1):
             rows = rows_of(np.ascontiguousarray(np.delete(items, at, axis=1)), prefixes)

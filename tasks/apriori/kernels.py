@@ -7,10 +7,10 @@ Candidates are sorted, so each reuses the prefix that it shares with the one bef
 import numpy as np
 from numpy.typing import NDArray
 
+from fuzzyrules.tasks.apriori.blocks import Words
 from fuzzyrules.tasks.compiled import Kernel, inlined, popcount
 from fuzzyrules.tasks.itemsets import UNITS, Items, Numbers, Units
 
-Words = NDArray[np.uint64]
 Degrees = NDArray[np.uint16]
 TNORMS = ("min", "product", "lukasiewicz")
 
@@ -25,27 +25,41 @@ def _shared_prefix(items: Items, row: int) -> int:
 
 @Kernel
 def count_crisp(
-    items: Items, slots: Numbers, blocks: Words, exponents: Words, prefixes: Words, units: Units
+    items: Items, slots: Numbers, blocks: Words, exponents: Words, prefixes: Words, rows: Numbers
 ) -> None:
     """Add the rows that hold each itemset: AND and popcount. `prefixes` is room to work in."""
     last, width = items.shape[1] - 1, blocks.shape[2]
     prefixes[0] = ~np.uint64(0)
     for block in range(len(blocks)):
-        has_weights = exponents[block].any()
-        for row in range(len(items)):
+        row = 0
+        while row < len(items):
             for depth in range(_shared_prefix(items, row), last):
                 slot = slots[items[row, depth]]
                 for word in range(width):
                     prefixes[depth + 1, word] = prefixes[depth, word] & blocks[block, slot, word]
-            slot, rows = slots[items[row, last]], 0
-            if has_weights:
+            end = row + 1
+            while end < len(items) and _shared_prefix(items, end) == last:
+                end += 1
+            while row + 4 <= end:  # four that share a prefix load it once
+                a, b = slots[items[row, last]], slots[items[row + 1, last]]
+                c, d = slots[items[row + 2, last]], slots[items[row + 3, last]]
+                of_a = of_b = of_c = of_d = 0
+                for word in range(width):
+                    prefix, exponent = prefixes[last, word], int(np.int64(exponents[block, word]))
+                    of_a += popcount(prefix & blocks[block, a, word]) << exponent
+                    of_b += popcount(prefix & blocks[block, b, word]) << exponent
+                    of_c += popcount(prefix & blocks[block, c, word]) << exponent
+                    of_d += popcount(prefix & blocks[block, d, word]) << exponent
+                for found in (of_a, of_b, of_c, of_d):
+                    rows[row] += found
+                    row += 1
+            while row < end:
+                slot, found = slots[items[row, last]], 0
                 for word in range(width):
                     held = popcount(prefixes[last, word] & blocks[block, slot, word])
-                    rows += held << int(np.int64(exponents[block, word]))
-            else:
-                for word in range(width):
-                    rows += popcount(prefixes[last, word] & blocks[block, slot, word])
-            units[row] += rows * UNITS
+                    found += held << int(np.int64(exponents[block, word]))
+                rows[row] += found
+                row += 1
 
 
 @inlined

@@ -7,11 +7,11 @@ from itertools import chain
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.store.entries import Draft, Entry, Facts
+from fuzzyrules.tasks.apriori.bitmaps import Tally
 from fuzzyrules.tasks.apriori.count import Counting, count_shard
 from fuzzyrules.tasks.apriori.files import CANDIDATES, read_itemsets, to_units
 from fuzzyrules.tasks.apriori.lookup import rows_of
@@ -23,8 +23,6 @@ COUNTS_PER_FILE = 1 << 23
 FRUITLESS_LOOKUPS = 100  # past so many unhelpful entries in a row, counting is the cheaper way
 UNKNOWN = -1
 
-Tally = NDArray[np.integer]
-"""One shard's count of each candidate."""
 Tallies = dict[str, Tally]
 
 
@@ -61,8 +59,9 @@ class Ledger:
                     total += tally
             if len(self.shards) > 1:
                 self._write(draft, counts_file(number), group, tallies)
-        self.counted = int(was_counted.sum())
-        return total * self._worth, [[shard["identity"] for shard in group] for group in groups]
+        self.counted = int(np.count_nonzero(was_counted))
+        total *= self._worth
+        return total, [[shard["identity"] for shard in group] for group in groups]
 
     @property
     def _worth(self) -> int:
@@ -79,24 +78,26 @@ class Ledger:
         write_coded(draft, name, table, tables.shard_counts(rows), compress=self.graded)
 
     def _count(self, group: list[Facts], tallies: Tallies, was_counted: np.ndarray) -> None:
-        names, settings = self.vocabulary.listed, self.session.settings
+        settings, names = self.session.settings, self.vocabulary.listed
+        tnorm = settings.tnorm if self.graded else None
         is_last = self.items.shape[1] >= settings.last_level
         jobs, gaps = [], []
         for shard in group:
-            if (known := tallies.get(shard["identity"])) is None:
-                known = np.full(len(self.items), UNKNOWN, np.int64 if self.graded else np.int32)
-                tallies[shard["identity"]] = known
-            if len(gap := np.flatnonzero(known == UNKNOWN)):
-                items = self.items if len(gap) == len(known) else self.items.take(gap, axis=0)
-                jobs.append(
-                    Counting(shard["key"], items, names, self.used, settings.tnorm, is_last)
-                )
-                gaps.append((known, slice(None) if items is self.items else gap))
+            known = tallies.get(identity := shard["identity"])
+            gap = None if known is None else np.flatnonzero(known == UNKNOWN)
+            if len(items := self.items if gap is None else self.items.take(gap, axis=0)):
+                jobs.append(Counting(shard["key"], items, names, self.used, tnorm, is_last))
+                gaps.append((identity, gap))
+            elif known is None:
+                tallies[identity] = self._tally(np.empty(0, np.int64))
         if jobs:
             self.session.before_real_work(self.recipe)
         results = self.session.map(self.stage, count_shard, jobs, brief=True)
-        for (known, rows), counted in zip(gaps, results, strict=True):
-            known[rows], was_counted[rows] = self._tally(counted), True
+        for (identity, gap), counted in zip(gaps, results, strict=True):
+            if gap is None:
+                tallies[identity], was_counted[:] = counted, True
+            else:
+                tallies[identity][gap], was_counted[gap] = counted, True
             self.shards_counted += 1
 
     def _recall(self, shards: set[str]) -> Tallies:

@@ -4,13 +4,13 @@ Weights are powers of two, one for a whole word of a bitmap. Eleven equal rows s
 a word that counts once, in one that counts twice, and in one that counts eight times.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.tasks.apriori.blocks import aligned, block_width
-from fuzzyrules.tasks.apriori.kernels import Words
-from fuzzyrules.tasks.compiled import Kernel
+from fuzzyrules.tasks.apriori.blocks import Words, aligned, block_width
+from fuzzyrules.tasks.compiled import Kernel, popcount
 from fuzzyrules.tasks.itemsets import Numbers
 
 BITS = 64
@@ -34,42 +34,117 @@ def _transpose(squares: Words) -> None:
             mask ^= mask << np.uint64(half)
 
 
-def merged(blocks: Words, slots: Numbers) -> tuple[Words, Words]:
-    """Shorter bitmaps for these slots, and for each word the exponent of its weight."""
-    firsts = range(0, len(slots), BITS)
-    distinct, copies = _distinct([_signatures(blocks, slots[at : at + BITS]) for at in firsts])
-    planes = [np.flatnonzero(copies >> at & 1) for at in range(int(copies.max()).bit_length())]
-    sizes = [-(-len(plane) // BITS) for plane in planes]
-    width = block_width(sum(sizes))
-    shape = (-(-sum(sizes) // width), width)
-    exponents = aligned(shape, np.uint64)
-    exponents.fill(0)
-    exponents.reshape(-1)[: sum(sizes)] = np.arange(len(sizes)).repeat(sizes)
-    result = aligned((shape[0], len(slots), width), np.uint64)
-    for first, found in zip(firsts, distinct, strict=True):
-        rows = np.zeros(exponents.size * BITS, np.uint64)
-        for plane, start in zip(planes, np.cumsum([0, *sizes]) * BITS, strict=False):
-            rows[start : start + len(plane)] = found.take(plane)
-        squares = rows.reshape(*shape, BITS).transpose(0, 2, 1).copy()
-        _transpose.sized(squares.size)(squares)
-        part = result[:, first : first + BITS]
-        part[:] = squares[:, : part.shape[1]]
-    return result, exponents
+@Kernel
+def _merge_sorted(
+    rows: Words, copies: Numbers, needed: int, dropped: int, found: Words, totals: Numbers
+) -> int:
+    """Of the rows with the `needed` bits, merge neighbours that differ only in the lowest bits.
+
+    No `copies` means one of each. It has no branch, since none could be foreseen.
+    """
+    size, total, mask, previous = 0, 0, np.uint64(needed), np.uint64(0)
+    for at in range(len(rows)):
+        row = rows[at] >> np.uint64(dropped)
+        is_kept = row & mask == mask
+        is_new = is_kept & ((row != previous) | (size == 0))
+        size += is_new
+        total = total * (not is_new) + (copies[at] if len(copies) else 1) * is_kept
+        previous = row if is_kept else previous
+        found[np.uint64(size)], totals[np.uint64(size)] = previous, total
+    return size
 
 
-def _distinct(signatures: list[Words]) -> tuple[list[Words], NDArray[np.integer]]:
-    if len(signatures) == 1:  # sorting is five times as fast as Polars' hashing
-        found, copies = np.unique(signatures[0], return_counts=True)
-        return [found], copies
-    groups = pl.DataFrame(signatures, orient="col").group_by(pl.all()).len()
-    *parts, copies = (column.to_numpy() for column in groups)
-    return parts, copies
+@Kernel
+def _count_planes(copies: Numbers, sizes: Numbers) -> None:
+    """How many rows stand in the words of each weight."""
+    for exponent in range(len(sizes)):
+        size = np.int32(0)
+        for at in range(len(copies)):
+            size = np.int32(size + (copies[at] >> exponent & 1))
+        sizes[exponent] = size
 
 
-def _signatures(blocks: Words, slots: Numbers) -> Words:
+@Kernel
+def _place(rows: Words, copies: Numbers, places: Numbers, squares: Words) -> None:
+    """`places` has the first free bit of each weight."""
+    words, width = np.zeros(squares.size, np.uint64), squares.shape[2]
+    for at in range(len(rows)):
+        left = np.uint64(copies[at])
+        while left:
+            lower = left - np.uint64(1)
+            exponent = popcount(lower & ~left)
+            words[np.uint64(places[exponent])] = rows[at]
+            places[exponent] += 1
+            left &= lower
+    for block in range(len(squares)):
+        for word in range(width):
+            for bit in range(BITS):
+                squares[block, bit, word] = words[(block * width + word) * BITS + bit]
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """Rows as a bit for each slot, in one or more words, and how often each stands.
+
+    Rows of one word are sorted, so those that share their later slots are neighbours.
+    """
+
+    words: list[Words]
+    copies: Numbers
+    slots: int
+
+    @staticmethod
+    def of(blocks: Words, slots: Numbers) -> "Distinct":
+        words = [_as_rows(blocks, slots[at : at + BITS]) for at in range(0, len(slots), BITS)]
+        if len(words) == 1:  # sorting is five times as fast as Polars' hashing
+            words[0].sort()
+            return Distinct(words, np.empty(0, np.int32), len(slots))._merged(0, 0)
+        groups = pl.DataFrame(words, orient="col").group_by(pl.all()).len()
+        *words, copies = (column.to_numpy(writable=True) for column in groups)
+        return Distinct(words, copies.astype(np.int32), len(slots))
+
+    def beginning_with(self, slot: int) -> "Distinct":
+        """All that matters to itemsets whose first item has this slot, which becomes slot 0."""
+        return self._merged(1, slot)
+
+    def _merged(self, needed: int, dropped: int) -> "Distinct":
+        (rows,) = self.words
+        found, totals = np.empty(len(rows) + 1, np.uint64), np.empty(len(rows) + 1, np.int32)
+        size = _merge_sorted.sized(len(rows))(rows, self.copies, needed, dropped, found, totals)
+        kept = slice(1, size + 1)
+        return Distinct([found[kept].copy()], totals[kept].copy(), self.slots - dropped)
+
+    @property
+    def size(self) -> int:
+        return sum(one.nbytes for one in (*self.words, self.copies))
+
+    def as_bitmaps(self) -> tuple[Words, Words]:
+        """The blocks, and for each of their words the exponent of its weight."""
+        steps = len(self.copies)
+        sizes = np.zeros(max(1, int(self.copies.max(initial=0)).bit_length()), np.int32)
+        _count_planes.sized(steps)(self.copies, sizes)
+        sizes = sizes // BITS + 1
+        ends = sizes.cumsum(dtype=np.int32)
+        width = block_width(words := int(ends[-1]))
+        exponents = aligned((-(-words // width), width), np.uint64)
+        exponents.fill(0)
+        exponents.reshape(-1)[:words] = np.arange(len(sizes)).repeat(sizes)
+        parts = [aligned((len(exponents), BITS, width), np.uint64) for _ in self.words]
+        for rows, squares in zip(self.words, parts, strict=True):
+            _place.sized(steps)(rows, self.copies, (ends - sizes) * BITS, squares)
+            _transpose.sized(squares.size)(squares)
+        if len(parts) == 1:
+            return parts[0], exponents
+        blocks = aligned((len(exponents), BITS * len(parts), width), np.uint64)
+        return np.concatenate(parts, axis=1, out=blocks), exponents
+
+
+def _as_rows(blocks: Words, slots: Numbers) -> Words:
     """For each row, in no useful order, a bit for each slot."""
-    squares = np.zeros((len(blocks), BITS, blocks.shape[2]), np.uint64)
-    for at, slot in enumerate(slots):
-        squares[:, at] = blocks[:, slot]
-    _transpose.sized(squares.size)(squares)
+    squares = np.empty((len(blocks), BITS, blocks.shape[2]), np.uint64)
+    transpose = _transpose.sized(squares.size)
+    for block, square in zip(blocks, squares, strict=True):  # each while it is in the cache
+        square[len(slots) :] = 0
+        block.take(slots, axis=0, out=square[: len(slots)], mode="clip")
+        transpose(square[None])
     return squares.reshape(-1)

@@ -1,6 +1,5 @@
 """A reader's batches become shards: bounded runs of rows, each stored under its content's hash."""
 
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -18,7 +17,7 @@ from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.load.arrays import unsigned
 from fuzzyrules.tasks.load.coding import Column, coded_columns, narrowed
 from fuzzyrules.tasks.load.parts import Reading
-from fuzzyrules.tasks.parquet import page_codes, writer
+from fuzzyrules.tasks.parquet import page_codes, read_back
 from fuzzyrules.tasks.threads import meanwhile
 
 STAGE = "rows"
@@ -78,20 +77,10 @@ def read_codes(
 
 
 def _codes_from_pages(shard: Entry, places: dict[str, int]) -> dict[str, Codes]:
-    """A file of one row group has each column's values for its dictionary, in their order."""
-    rows = shard.facts["rows"]
-    if rows * len(places) < page_codes.FROM_CELLS or rows > writer.GROUP_ROWS:
+    if shard.facts["rows"] * len(places) < page_codes.FROM_CELLS:
         return {}
-    from pyarrow._parquet import ParquetReader
-
-    with pa.OSFile(os.fsencode(shard.folder / ROWS)) as file:
-        (reader := ParquetReader()).open(file)
-        group, descriptor = reader.metadata.row_group(0), file.fileno()
-        read = {
-            name: page_codes.read_codes(descriptor, [group.column(at)], is_optional=True)
-            for name, at in places.items()
-        }
-    return {name: unsigned(one.indices) for name, one in read.items() if one is not None}
+    read = read_back.coded_columns(shard.folder / ROWS, list(places.values()))
+    return {name: unsigned(read[at].indices) for name, at in places.items() if at in read}
 
 
 def _regrouped(batches: Iterator[pa.Table], most: int) -> Iterator[list[pa.Table]]:

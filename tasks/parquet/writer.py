@@ -8,6 +8,7 @@ import base64
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import islice, pairwise, product
 from typing import Any
 
 import polars as pl
@@ -19,7 +20,7 @@ from fuzzyrules.tasks.parquet.thrift import Long, Struct
 from fuzzyrules.tasks.threads import in_threads
 
 GROUP_ROWS = 1 << 20
-LIST_GROUP_ROWS = 1 << 17
+PAGE_ROWS = 1 << 16  # where pages are compressed: few enough to stay in the cache
 _MAGIC = b"PAR1"
 _OPTIONAL, _REPEATED = 1, 2
 _BYTE_ARRAY = 6
@@ -40,19 +41,14 @@ class _Leaf:
 def encode(table: CodedTable, metadata: dict[str, str], compress: bool) -> Iterator[Any]:
     """The file's bytes, in pieces."""
     leaves, groups, position = _leaves(table, compress), [], len(_MAGIC)
-    has_lists = any(isinstance(column, ItemLists) for column in table.coded.values())
-    size = LIST_GROUP_ROWS if has_lists else GROUP_ROWS
     makers = list(dict.fromkeys(leaf.page_of for leaf in leaves))
     yield _MAGIC
-    for start in range(0, table.height, size):
-        stop, chunks = min(start + size, table.height), []
-        steps = (stop - start) * len(leaves)
-        found = in_threads(partial(_page_of, start, stop, compress), makers, steps)
-        made = dict(zip(makers, found, strict=True))
+    for start in range(0, table.height, GROUP_ROWS):
+        stop, chunks = min(start + GROUP_ROWS, table.height), []
+        made = _pages(makers, start, stop, compress)
         for leaf in leaves:
-            page = made[leaf.page_of]
-            chunks.append(_chunk(leaf, page, position, compress))
-            for one in filter(None, (leaf.dictionary, page)):
+            chunks.append(_chunk(leaf, made[leaf.page_of], position, compress))
+            for one in filter(None, (leaf.dictionary, *made[leaf.page_of])):
                 yield from one.pieces
                 position += one.size
         groups.append({1: chunks, 2: Long(sum(one[3][6] for one in chunks)), 3: Long(stop - start)})
@@ -63,8 +59,18 @@ def encode(table: CodedTable, metadata: dict[str, str], compress: bool) -> Itera
     yield footer + len(footer).to_bytes(4, "little") + _MAGIC
 
 
-def _page_of(start: int, stop: int, compress: bool, page_of: _Maker) -> pages.Stored:
-    return pages.stored(page_of(start, stop), compress)
+def _pages(
+    makers: list[_Maker], start: int, stop: int, compress: bool
+) -> dict[_Maker, list[pages.Stored]]:
+    edges = list(pairwise([*range(start, stop, PAGE_ROWS if compress else GROUP_ROWS), stop]))
+    made = iter(
+        in_threads(
+            lambda job: pages.stored(job[0](*job[1]), compress),
+            product(makers, edges),
+            steps=(stop - start) * len(makers) // (1 if compress else 16),
+        )
+    )
+    return {maker: list(islice(made, len(edges))) for maker in makers}
 
 
 def _leaves(table: CodedTable, compress: bool) -> list[_Leaf]:
@@ -106,18 +112,18 @@ def _leaves(table: CodedTable, compress: bool) -> list[_Leaf]:
     return [*leaves, *map(plain, table.plain)]
 
 
-def _chunk(leaf: _Leaf, page: pages.Stored, position: int, compress: bool) -> Struct:
-    held = list(filter(None, (leaf.dictionary, page)))
+def _chunk(leaf: _Leaf, made: list[pages.Stored], position: int, compress: bool) -> Struct:
+    held = list(filter(None, (leaf.dictionary, *made)))
     size = sum(one.size for one in held)
     details = {
         1: leaf.kind,
         2: [pages.PLAIN, pages.RLE, *([pages.RLE_DICTIONARY] if leaf.dictionary else [])],
         3: leaf.path,
         4: _LZ4_RAW if compress else _UNCOMPRESSED,
-        5: Long(page.cells),
+        5: Long(sum(page.cells for page in made)),
         6: Long(sum(one.plain_size for one in held)),
         7: Long(size),
-        9: Long(position + size - page.size),
+        9: Long(position + size - sum(page.size for page in made)),
         **({11: Long(position)} if leaf.dictionary else {}),
     }
     return {2: Long(0), 3: details}

@@ -7,16 +7,21 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from fuzzyrules.tasks.apriori import count
+from fuzzyrules.tasks.apriori import bitmaps, count
+from fuzzyrules.tasks.apriori.merging import Distinct
 from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.stored import StoredRun
 
 
-@pytest.mark.parametrize(("columns", "values"), [(5, 3), (5, 15), (4, 33)])
+@pytest.mark.parametrize(("columns", "values"), [(5, 3), (4, 16), (5, 15), (4, 33)])
 def test_merging_equal_rows_changes_no_count(columns, values, monkeypatch):
-    merges, merged = [], count.merged
+    merges, narrowed, merge, narrow = [], [], Distinct.of, Distinct.beginning_with
     monkeypatch.setattr(count, "MERGE_FROM_CANDIDATES", 20)
-    monkeypatch.setattr(count, "merged", lambda *given: merges.append(1) or merged(*given))
+    monkeypatch.setattr(bitmaps, "NARROW_FROM_CANDIDATES", 3)
+    monkeypatch.setattr(Distinct, "of", lambda *given: merges.append(1) or merge(*given))
+    monkeypatch.setattr(
+        Distinct, "beginning_with", lambda *given: narrowed.append(1) or narrow(*given)
+    )
     random = np.random.default_rng(values)
     distinct = random.integers(values, size=(3_000, columns))
     cells = distinct[random.zipf(1.3, size=70_001) % len(distinct)]
@@ -43,6 +48,7 @@ def test_merging_equal_rows_changes_no_count(columns, values, monkeypatch):
     found = result.itemsets.select("items", "count").iter_rows()
     assert {tuple(tuple(item.values()) for item in items): n for items, n in found} == expected
     assert merges
+    assert narrowed or columns * values > 64
 
 
 @pytest.mark.parametrize("distinct", [700, 3_000, 9_000])

@@ -40,7 +40,7 @@ def check(reader, table, expected, tmp_path):
 @pytest.fixture(autouse=True)
 def small_groups(monkeypatch):
     monkeypatch.setattr(writer, "GROUP_ROWS", 100)
-    monkeypatch.setattr(writer, "LIST_GROUP_ROWS", 10)
+    monkeypatch.setattr(writer, "PAGE_ROWS", 30)
 
 
 @pytest.mark.parametrize("reader", READERS)
