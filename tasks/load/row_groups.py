@@ -117,7 +117,7 @@ class ParquetFile:
         others = [at for at in range(len(self._paths)) if at not in ready]
         # A group at a time, as a longer read keeps the buffers of the groups behind it.
         for group in span:
-            rows = self._fitting_rows(group, others)
+            rows, end = self._fitting_rows(group, others), start + group.rows
             for batch in self._reader.iter_batches(
                 rows, [group.number], others if ready else None, use_threads=thread_count() > 1
             ):
@@ -127,6 +127,8 @@ class ParquetFile:
                 columns = [own[name] if name in own else batch[name] for name in names if own]
                 yield pa.RecordBatch.from_arrays(columns, names) if own else batch
                 start += len(batch)
+            if start != end:  # Arrow passes over a page of an unknown kind
+                raise pa.ArrowInvalid("a row group does not hold the rows that it lists")
 
     def _fitting_rows(self, group: _Group, columns: list[int]) -> int:
         """How many rows to read at a time, judged by their mean size once unpacked."""

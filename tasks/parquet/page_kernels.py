@@ -68,7 +68,7 @@ def _read_values(
         for byte in range(length):
             text[np.uint64(size + byte)] = data[np.uint64(at + byte)]
         offsets[value], at = size + length, at + length
-    return True
+    return at == end
 
 
 @inlined

@@ -67,13 +67,16 @@ def unpack(
     data: Bytes, words: Eights, at: int, end: int, width: int,
     numbers: Codes, eights: Eights, row: int, stop: int,
 ) -> bool:  # fmt: skip
-    """Fill numbers[row:stop] from Parquet's mix of repeated and bit-packed runs."""
+    """Fill numbers[row:stop] from repeated and bit-packed runs, which must end at `end`."""
     is_narrow, mask = numbers.itemsize == 1, np.uint64((1 << width) - 1)
     while row < stop:
         head, at = varint(data, at, end)
         is_packed, run = head & 1, head >> 1
         cells = min(8 * run if is_packed else run, stop - row)
-        if not run or at + (((cells if is_packed else 1) * width + 7) >> 3) > end:
+        size = run * width if is_packed else (width + 7) >> 3
+        if not run or at + size > end:
+            return False
+        if not is_packed and (run > cells or words[at] & np.uint64((1 << 8 * size) - 1) > mask):
             return False
         if is_packed and is_narrow:
             for group in range((cells + 7) >> 3):
@@ -90,5 +93,5 @@ def unpack(
                 eights[np.uint64(row + 8 * group)] = repeated
         else:
             numbers[row : row + cells] = words[at] & mask
-        at, row = at + (run * width if is_packed else (width + 7) >> 3), row + cells
-    return True
+        at, row = at + size, row + cells
+    return at == end

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
+from fuzzyrules.store import memo
 from fuzzyrules.tasks.apriori import bitmaps, count
 from fuzzyrules.tasks.apriori.merging import Distinct
 from fuzzyrules.tasks.load import shards
@@ -60,3 +61,17 @@ def test_a_column_of_many_values_is_stored_cell_for_cell(distinct, store):
     shard = StoredRun.open(store).entry("load")
     assert shard.read(shards.ROWS)["many"].to_list() == cells
     assert result.dimensions["cardinality"][0] == len(set(cells) - {None})
+
+
+@pytest.mark.parametrize("remembered", [True, False])
+def test_a_rerun_joins_a_cached_level_of_more_families_than_items(remembered, store, monkeypatch):
+    if not remembered:
+        monkeypatch.setattr(memo, "SMALL_BYTES", 0)
+    cells = np.random.default_rng(0).integers(3, size=(9_001, 10))
+    settings = {"max_level": 4, "weighting": "none", "rules": False, "store": store}
+    fuzzyrules.mine(pl.DataFrame(cells, orient="row"), beta=[1, 1, 1, 9_000], **settings)
+    found = fuzzyrules.rerun(store=store, beta_at={4: 1}, from_level=4).itemsets.filter(level=4)
+    expected = [
+        np.bincount(cells[:, chosen] @ [27, 9, 3, 1]) for chosen in combinations(range(10), 4)
+    ]
+    assert sorted(found["count"]) == sorted(np.concatenate(expected))
