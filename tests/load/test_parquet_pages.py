@@ -134,7 +134,8 @@ def test_a_damaged_file_is_read_as_arrow_reads_it_or_as_it_was_written(
         damaged = bytearray(sound)
         damaged[at] ^= 1 << random.integers(8)
         path.write_bytes(damaged)
-        assert (ours := outcome(0)) in (outcome(10**9), written), at
+        ours = outcome(0)
+        assert ours in (outcome(10**9), written), at
         refused += ours is None
     assert 0 < refused < 300
     assert not all(decoded)
