@@ -164,14 +164,16 @@ def names_in(group: str) -> list[str]:
     return [one.name for one in fields(Settings) if one.metadata["group"] == group]
 
 
+_DECLARED = {key_of(declared.name): declared for declared in fields(Settings)}
+
+
 def _declared(key: str) -> "Field[Any]":
-    known = {key_of(declared.name): declared for declared in fields(Settings)}
-    if key_of(key) not in known:
-        hint = parsing.near(key, [*known, "source"])
+    if key_of(key) not in _DECLARED:
+        hint = parsing.near(key, [*_DECLARED, "source"])
         raise SettingsError(
             f"There is no setting {key!r}{hint}; `fuzzyrules run --help` lists the settings."
         )
-    return known[key_of(key)]
+    return _DECLARED[key_of(key)]
 
 
 def _parsed(declared: "Field[Any]", value: Any) -> Any:

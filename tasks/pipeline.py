@@ -16,6 +16,7 @@ from fuzzyrules.tasks.apriori.level import mine_level
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.encode import encode
 from fuzzyrules.tasks.load.stage import load
+from fuzzyrules.tasks.memory import reuse_freed_memory
 from fuzzyrules.tasks.publish.deliver import deliver
 from fuzzyrules.tasks.publish.folder import ALWAYS, REPORT, check_out
 from fuzzyrules.tasks.publish.stage import publish
@@ -97,6 +98,7 @@ def finished_run(
     Within the block no gc takes its files.
     """
     check_destinations(job)
+    reuse_freed_memory()
     root, run_id, settings = store_root(job), runs.new_run_id(), job.settings
     try:
         with runs.running(root, run_id) as store:

@@ -1,0 +1,13 @@
+"""A hint to the C library's allocator."""
+
+import numpy as np
+
+_LARGEST_LEARNED_BYTES = 31 << 20
+
+
+def reuse_freed_memory() -> None:
+    """glibc maps every large array afresh, until it has seen a larger one freed (see mallopt).
+
+    Showing it one, untouched, halves a run's page faults.
+    """
+    np.empty(_LARGEST_LEARNED_BYTES, np.uint8)
