@@ -126,8 +126,9 @@ class CodedTable:
         column = self.coded.get(name, self.plain.get_column(name, default=None))
         if isinstance(column, Blobs):
             return [None if one is None else len(one) for one in column.cells_as_bytes]
-        is_binary = isinstance(column, pl.Series) and column.dtype == pl.Binary
-        return column.bin.size().to_list() if is_binary else None
+        if isinstance(column, pl.Series) and column.dtype == pl.Binary:
+            return column.bin.size().to_list()
+        return None
 
     def to_frame(self) -> pl.DataFrame:
         return pl.DataFrame(

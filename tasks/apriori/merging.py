@@ -116,7 +116,7 @@ class Distinct:
 
     @property
     def size(self) -> int:
-        return sum(one.nbytes for one in (*self.words, self.copies))
+        return self.copies.nbytes + sum(one.nbytes for one in self.words)
 
     def as_bitmaps(self) -> tuple[Words, Words]:
         """The blocks, and for each of their words the exponent of its weight."""

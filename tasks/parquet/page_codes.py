@@ -69,7 +69,7 @@ def read_codes(descriptor: int, chunks: Sequence[Any], is_optional: bool) -> pa.
 
 def _pages(descriptor: int, chunk: Any) -> tuple[memoryview, Pages] | None:
     stored = os.pread(descriptor, chunk.total_compressed_size, _start(chunk))
-    find, pages, size = kernels.find_pages.compiled, np.empty(0), _USUAL_PAGES
+    find, pages, size = kernels.find_pages.compiled, np.empty(0, np.int64), _USUAL_PAGES
     while size > len(pages):
         pages = np.empty((size, kernels.PAGE_FIELDS), np.int64)
         size = find(np.frombuffer(stored, np.uint8), pages)

@@ -11,7 +11,7 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, listing, require_column
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.itemsets import Numbers, Vocabulary
+from fuzzyrules.tasks.itemsets import Items, Vocabulary
 
 ANTECEDENT, CONSEQUENT = 1, 2
 BIT_OF_SIDE = {"antecedent": ANTECEDENT, "consequent": CONSEQUENT}
@@ -81,7 +81,7 @@ def sides_of(settings: Settings, columns: Sequence[str], vocabulary: Vocabulary)
 
 
 def idle_patterns(
-    settings: Settings, columns: Sequence[str], vocabulary: Vocabulary, frequent_items: Numbers
+    settings: Settings, columns: Sequence[str], vocabulary: Vocabulary, frequent_items: Items
 ) -> list[str]:
     """A note on each pattern that can give no rule. A side that matches no item is an error."""
     notes = []

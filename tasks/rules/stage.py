@@ -11,7 +11,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Facts
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.coded import write_coded
-from fuzzyrules.tasks.itemsets import Numbers
+from fuzzyrules.tasks.itemsets import Items
 from fuzzyrules.tasks.rules.choosing import choose
 from fuzzyrules.tasks.rules.highlights import SHOWN, highlights
 from fuzzyrules.tasks.rules.limit import census_within_limit
@@ -97,7 +97,7 @@ def _build(settings: Settings, search: Search) -> tuple[CodedTable, Facts]:
     return empty_table(settings.significance is not None), facts
 
 
-def _refuse_graded(mined: Mined, frequent_items: Numbers) -> None:
+def _refuse_graded(mined: Mined, frequent_items: Items) -> None:
     graded = mined.vocabulary.frame[frequent_items].filter("graded")["dimension"]
     if len(graded):
         raise SettingsError(
