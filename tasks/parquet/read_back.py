@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fuzzyrules.schemas.coded import Bytes
-from fuzzyrules.tasks.parquet import page_codes
+from fuzzyrules.tasks.parquet import page_codes, writer
 
 _LENGTH_BYTES = 4
 
@@ -17,7 +17,9 @@ def _only_group(file: pa.OSFile) -> Any:
     from pyarrow._parquet import ParquetReader
 
     (reader := ParquetReader()).open(file)
-    return reader.metadata.row_group(0) if reader.metadata.num_row_groups == 1 else None
+    metadata = reader.metadata
+    is_ours = metadata.created_by == writer.CREATED_BY  # another writer lays pages out otherwise
+    return metadata.row_group(0) if is_ours and metadata.num_row_groups == 1 else None
 
 
 def coded_columns(path: Path, places: list[int]) -> dict[int, pa.Array]:

@@ -19,6 +19,7 @@ from fuzzyrules.tasks.parquet import pages, thrift
 from fuzzyrules.tasks.parquet.thrift import Long, Struct
 from fuzzyrules.tasks.threads import in_threads
 
+CREATED_BY = "fuzzyrules"
 GROUP_ROWS = 1 << 20
 PAGE_ROWS = 1 << 16  # where pages are compressed: few enough to stay in the cache
 _MAGIC = b"PAR1"
@@ -54,7 +55,7 @@ def encode(table: CodedTable, metadata: dict[str, str], compress: bool) -> Itera
         groups.append({1: chunks, 2: Long(sum(one[3][6] for one in chunks)), 3: Long(stop - start)})
     pairs = [{1: key, 2: value} for key, value in (metadata | _enum_hints(table)).items()]
     footer = thrift.encode(
-        {1: 1, 2: _schema(table), 3: Long(table.height), 4: groups, 5: pairs, 6: "fuzzyrules"}
+        {1: 1, 2: _schema(table), 3: Long(table.height), 4: groups, 5: pairs, 6: CREATED_BY}
     )
     yield footer + len(footer).to_bytes(4, "little") + _MAGIC
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from fuzzyrules.schemas.coded import Blobs, CodedTable, CodedText, ItemLists, code_type
-from fuzzyrules.tasks.parquet import writer
+from fuzzyrules.tasks.parquet import read_back, writer
 
 READERS = {
     "polars": lambda path: pl.read_parquet(path).rows(named=True),
@@ -85,3 +85,21 @@ def test_polars_gets_the_codes_back_and_the_metadata():
     assert read.as_enum
     assert read.codes.tolist() == column.codes.tolist()
     assert pl.read_parquet_metadata(io.BytesIO(file))["kéy"] == "value"
+
+
+@pytest.mark.parametrize("size", [1, 2, 9, 255, 256, 300])
+def test_codes_come_back_as_they_were_written(size, tmp_path):
+    column, _ = text(np.random.default_rng(size), size, 99, nulls=True)
+    (path := tmp_path / "t.parquet").write_bytes(encoded(CodedTable({"a": column}), False))
+    assert read_back.coded_columns(path, [0])[0].indices.to_pylist() == column.codes.tolist()
+
+
+def test_only_our_own_uncompressed_blobs_are_mapped(tmp_path):
+    cells, path = np.arange(21, dtype=np.uint8).reshape(7, 3), tmp_path / "t.parquet"
+    table = CodedTable({"none": Blobs([None] * 7), "bits": Blobs(list(cells))})
+    path.write_bytes(encoded(table, compress=False))
+    assert np.array_equal(read_back.mapped_blobs(path, 1, 3), cells)
+    path.write_bytes(encoded(table, compress=True))
+    assert read_back.mapped_blobs(path, 1, 3) is None
+    table.to_frame().write_parquet(path, compression="uncompressed")
+    assert read_back.mapped_blobs(path, 1, 3) is None
