@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -9,16 +10,36 @@ from numpy.typing import NDArray
 
 from fuzzyrules.tasks.apriori.blocks import Words, aligned, block_width, blocked
 from fuzzyrules.tasks.apriori.kernels import TNORMS, Degrees, count_crisp, count_graded
+from fuzzyrules.tasks.apriori.lookup import rows_of, slots_of
 from fuzzyrules.tasks.apriori.merging import BITS, Distinct
 from fuzzyrules.tasks.encode import Packed
 from fuzzyrules.tasks.itemsets import UNITS, Items, Numbers, Units
 from fuzzyrules.tasks.threads import in_threads, over_ranges
 
 GRADED_BLOCK_WORDS = 32
-NARROW_FROM_CANDIDATES = 2_500  # narrowing the rows takes as long as it saves on about so many
+NARROW_FROM_CANDIDATES = 1_500  # narrowing the rows takes as long as it saves on about so many
+SUBTRACT_FROM_BITS = 0.55 * BITS  # in a word of the first item
+SUBTRACT_FROM_WORDS = 256  # fewer are counted sooner than a count is looked up
 
 Tally = NDArray[np.integer]
 """A shard's count of each candidate: whole rows in 32 bits, or with degrees units in 64."""
+
+
+@dataclass(frozen=True)
+class Counted:
+    """What a shard gave on the level before."""
+
+    items: Items
+    rows: Tally
+
+    @cached_property
+    def _index(self) -> Numbers:
+        return slots_of(self.items)
+
+    def rows_holding(self, wanted: Items) -> Tally | None:
+        """None unless all were counted."""
+        found = rows_of(wanted, self.items, self._index)
+        return self.rows.take(found) if found.min() >= 0 else None
 
 
 @dataclass(frozen=True)
@@ -62,11 +83,13 @@ class Bitmaps:
         numbers = {name: slot for slot, name in enumerate(names)}
         return Bitmaps(numbers, *distinct.as_bitmaps(), self.graded, distinct)
 
-    def count(self, items: Items, names: list[str], tnorm: str | None) -> Tally:
+    def count(
+        self, items: Items, names: list[str], tnorm: str | None, before: Counted | None = None
+    ) -> Tally:
         """`tnorm` is None where no item of the run is graded."""
         slots = self._slots_of(names)
         if tnorm is None:
-            return self._count_crisp(items, slots)
+            return self._count_crisp(items, slots, before)
         is_graded = (slots >= self.blocks.shape[1])[items].any(axis=1)
         units = np.empty(len(items), np.int64)
         units[~is_graded] = self._count_crisp(items[~is_graded], slots) * np.int64(UNITS)
@@ -77,23 +100,39 @@ class Bitmaps:
     def _slots_of(self, names: list[str]) -> Numbers:
         return np.array([self.slots.get(name, 0) for name in names], np.int32)
 
-    def _count_crisp(self, items: Items, slots: Numbers) -> Numbers:
+    def _count_crisp(self, items: Items, slots: Numbers, before: Counted | None = None) -> Numbers:
         rows, steps = np.zeros(len(items), np.int32), len(items) * self.exponents.size
-        kernel, distinct = count_crisp.sized(steps), self.distinct
 
         def count(start: int, stop: int, narrow: bool = False) -> None:
-            blocks, exponents, first = self.blocks, self.exponents, 0
-            if distinct and narrow and stop - start >= NARROW_FROM_CANDIDATES:
-                first = int(slots[items[start, 0]])
-                blocks, exponents = distinct.beginning_with(first).as_bitmaps()
-            room = aligned((items.shape[1], blocks.shape[2]), np.uint64)
-            kernel(items[start:stop], slots - first, blocks, exponents, room, rows[start:stop])
+            own = items[start:stop]
+            if narrow and len(own) >= NARROW_FROM_CANDIDATES:
+                rows[start:stop] = self._count_narrowed(own, slots, before)
+            else:
+                rows[start:stop] = _rows_holding(own, slots, self.blocks, self.exponents)
 
-        if distinct and distinct.slots <= BITS and len(items) >= 8 * NARROW_FROM_CANDIDATES:
+        if self.distinct and len(items) >= 8 * NARROW_FROM_CANDIDATES:
             in_threads(lambda edges: count(*edges, True), _by_first_item(items), steps // 8)
         else:
             over_ranges(count, len(items), steps // 8)
         return rows
+
+    def _count_narrowed(self, items: Items, slots: Numbers, before: Counted | None) -> Tally:
+        """Itemsets of one first item need only the rows that hold it.
+
+        Or those that lack it, if fewer: count(first and rest) = count(rest) − count(rest alone).
+        """
+        assert self.distinct
+        first, of_rests = int(slots[items[0, 0]]), None
+        is_common = np.bitwise_count(self.blocks[:, first]).mean() > SUBTRACT_FROM_BITS
+        if before and is_common and self.exponents.size >= SUBTRACT_FROM_WORDS:
+            rests = np.ascontiguousarray(items[:, 1:])
+            rests.flags.writeable = False  # one signature, so one compilation
+            of_rests = before.rows_holding(rests)
+        rows = self.distinct.where(first, is_held=of_rests is None)
+        slots, bitmaps = slots - rows.first_slot, rows.as_bitmaps()
+        if of_rests is None:
+            return _rows_holding(items, slots, *bitmaps)
+        return of_rests - _rows_holding(rests, slots, *bitmaps)
 
     def _count_graded(self, items: Items, slots: Numbers, tnorm: int) -> Units:
         units = np.zeros(len(items), np.int64)
@@ -105,6 +144,13 @@ class Bitmaps:
             steps // 32,
         )
         return units
+
+
+def _rows_holding(items: Items, slots: Numbers, blocks: Words, exponents: Words) -> Numbers:
+    rows = np.zeros(len(items), np.int32)
+    room = aligned((items.shape[1], blocks.shape[2]), np.uint64)
+    count_crisp.sized(len(items) * exponents.size)(items, slots, blocks, exponents, room, rows)
+    return rows
 
 
 def _by_first_item(items: Items) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ import polars as pl
 
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks import encode
-from fuzzyrules.tasks.apriori.bitmaps import Bitmaps, Tally
+from fuzzyrules.tasks.apriori.bitmaps import Bitmaps, Counted, Tally
 from fuzzyrules.tasks.itemsets import Items
 
 MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
@@ -40,7 +40,7 @@ class Counting:
     """The positions in `names` that the items can have."""
     tnorm: str | None
     """None where no item is graded."""
-    is_last: bool
+    levels_left: int
 
 
 def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
@@ -52,8 +52,9 @@ def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
     is_first = job.items.shape[1] == 1  # the next level needs only the frequent items
     bitmaps = read_bitmaps(store, job.bitmaps, names, keep=not is_first)
     if (
-        bitmaps.graded.size
-        or len(job.items) * (1 if job.is_last else LEVELS_GROW_BY) < MERGE_FROM_CANDIDATES
+        is_first
+        or bitmaps.graded.size
+        or len(job.items) * LEVELS_GROW_BY ** min(job.levels_left, 2) < MERGE_FROM_CANDIDATES
         or bitmaps.exponents.size < MERGE_FROM_WORDS
         or len(names) > MERGE_UP_TO_ITEMS
     ):
@@ -65,18 +66,24 @@ def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
     return bitmaps
 
 
-def count_expression(bitmaps: Bitmaps, names: list[str], tnorm: str | None) -> pl.Expr:
-    """The tally of each row's `items`, an array of positions in `names`."""
+def count_expression(bitmaps: Bitmaps, job: Counting, before: Counted | None) -> pl.Expr:
+    """The tally of each row's `items`, an array of positions in the job's names."""
 
     def count(itemsets: pl.Series) -> pl.Series:
         items = itemsets.to_numpy()
         items.flags.writeable = False  # one signature, so one compilation
-        return pl.Series(bitmaps.count(items, names, tnorm))
+        return pl.Series(bitmaps.count(items, job.names, job.tnorm, before))
 
-    return pl.col("items").map_batches(count, return_dtype=pl.Int64 if tnorm else pl.Int32)
+    return pl.col("items").map_batches(count, return_dtype=pl.Int64 if job.tnorm else pl.Int32)
 
 
 def count_shard(store: Store, job: Counting) -> Tally:
-    count = count_expression(_shortest_bitmaps(store, job), job.names, job.tnorm)
-    plan = pl.LazyFrame({"items": job.items}).select(count)
-    return plan.collect(engine="in-memory").to_series().to_numpy()
+    bitmaps, place = _shortest_bitmaps(store, job), f"{job.bitmaps}/counted"
+    before: Counted | None = store.memo.take(place)
+    if before and before.items.shape[1] != job.items.shape[1] - 1:  # the cache had a level between
+        before = None
+    plan = pl.LazyFrame({"items": job.items}).select(count_expression(bitmaps, job, before))
+    tally = plan.collect(engine="in-memory").to_series().to_numpy()
+    if bitmaps.distinct and job.levels_left and not job.tnorm:
+        store.memo.keep(place, Counted(job.items, tally), job.items.nbytes + tally.nbytes)
+    return tally

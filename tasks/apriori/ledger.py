@@ -80,13 +80,13 @@ class Ledger:
     def _count(self, group: list[Facts], tallies: Tallies, was_counted: np.ndarray) -> None:
         settings, names = self.session.settings, self.vocabulary.listed
         tnorm = settings.tnorm if self.graded else None
-        is_last = self.items.shape[1] >= settings.last_level
+        levels_left = settings.last_level - self.items.shape[1]
         jobs, gaps = [], []
         for shard in group:
             known = tallies.get(identity := shard["identity"])
             gap = None if known is None else np.flatnonzero(known == UNKNOWN)
             if len(items := self.items if gap is None else self.items.take(gap, axis=0)):
-                jobs.append(Counting(shard["key"], items, names, self.used, tnorm, is_last))
+                jobs.append(Counting(shard["key"], items, names, self.used, tnorm, levels_left))
                 gaps.append((identity, gap))
             elif known is None:
                 tallies[identity] = self._tally(np.empty(0, np.int64))

@@ -54,13 +54,13 @@ def slots_of(matrix: Items) -> Numbers:
     return slots
 
 
-def rows_of(wanted: Items, matrix: Items) -> Numbers:
+def rows_of(wanted: Items, matrix: Items, index: Numbers | None = None) -> Numbers:
     """For each wanted itemset its row in the matrix, or -1.
 
     >>> rows_of(np.array([[1, 3], [2, 3]], np.int32), np.array([[1, 2], [1, 3]], np.int32)).tolist()
     [1, -1]
     """
-    slots, rows = slots_of(matrix), np.empty(len(wanted), np.int32)
+    slots, rows = slots_of(matrix) if index is None else index, np.empty(len(wanted), np.int32)
     find = _find.sized(wanted.size)
     over_ranges(lambda a, b: find(wanted[a:b], matrix, slots, rows[a:b]), len(wanted), wanted.size)
     return rows

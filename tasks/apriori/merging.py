@@ -14,6 +14,7 @@ from fuzzyrules.tasks.compiled import Kernel, popcount
 from fuzzyrules.tasks.itemsets import Numbers
 
 BITS = 64
+_NO_BIT = 2
 
 
 @Kernel
@@ -36,16 +37,16 @@ def _transpose(squares: Words) -> None:
 
 @Kernel
 def _merge_sorted(
-    rows: Words, copies: Numbers, needed: int, dropped: int, found: Words, totals: Numbers
+    rows: Words, copies: Numbers, dropped: int, refused: int, found: Words, totals: Numbers
 ) -> int:
-    """Of the rows with the `needed` bits, merge neighbours that differ only in the lowest bits.
+    """Drop the lowest bits, and the rows whose next bit is `refused`. Merge equal neighbours.
 
     No `copies` means one of each. It has no branch, since none could be foreseen.
     """
-    size, total, mask, previous = 0, 0, np.uint64(needed), np.uint64(0)
+    size, total, previous = 0, 0, np.uint64(0)
     for at in range(len(rows)):
         row = rows[at] >> np.uint64(dropped)
-        is_kept = row & mask == mask
+        is_kept = row & np.uint64(1) != np.uint64(refused)
         is_new = is_kept & ((row != previous) | (size == 0))
         size += is_new
         total = total * (not is_new) + (copies[at] if len(copies) else 1) * is_kept
@@ -91,28 +92,32 @@ class Distinct:
 
     words: list[Words]
     copies: Numbers
-    slots: int
+    first_slot: int = 0
+    """That of the lowest bit."""
 
     @staticmethod
     def of(blocks: Words, slots: Numbers) -> "Distinct":
         words = [_as_rows(blocks, slots[at : at + BITS]) for at in range(0, len(slots), BITS)]
         if len(words) == 1:  # sorting is five times as fast as Polars' hashing
             words[0].sort()
-            return Distinct(words, np.empty(0, np.int32), len(slots))._merged(0, 0)
+            return Distinct(words, np.empty(0, np.int32))._merged(0, _NO_BIT)
         groups = pl.DataFrame(words, orient="col").group_by(pl.all()).len()
         *words, copies = (column.to_numpy(writable=True) for column in groups)
-        return Distinct(words, copies.astype(np.int32), len(slots))
+        return Distinct(words, copies.astype(np.int32))
 
-    def beginning_with(self, slot: int) -> "Distinct":
-        """All that matters to itemsets whose first item has this slot, which becomes slot 0."""
-        return self._merged(1, slot)
+    def where(self, slot: int, is_held: bool) -> "Distinct":
+        """The rows with or without an item, good for that item and the later ones."""
+        if len(self.words) == 1:
+            return self._merged(slot, int(not is_held))
+        rows = np.flatnonzero(self.words[slot // BITS] >> slot % BITS & 1 == is_held)
+        return Distinct([one.take(rows) for one in self.words], self.copies.take(rows))
 
-    def _merged(self, needed: int, dropped: int) -> "Distinct":
+    def _merged(self, dropped: int, refused: int) -> "Distinct":
         (rows,) = self.words
         found, totals = np.empty(len(rows) + 1, np.uint64), np.empty(len(rows) + 1, np.int32)
-        size = _merge_sorted.sized(len(rows))(rows, self.copies, needed, dropped, found, totals)
+        size = _merge_sorted.sized(len(rows))(rows, self.copies, dropped, refused, found, totals)
         kept = slice(1, size + 1)
-        return Distinct([found[kept].copy()], totals[kept].copy(), self.slots - dropped)
+        return Distinct([found[kept].copy()], totals[kept].copy(), dropped)
 
     @property
     def size(self) -> int:

@@ -15,14 +15,18 @@ from fuzzyrules.tasks.stored import StoredRun
 
 
 @pytest.mark.parametrize(("columns", "values"), [(5, 3), (4, 16), (5, 15), (4, 33)])
-def test_merging_equal_rows_changes_no_count(columns, values, monkeypatch):
-    merges, narrowed, merge, narrow = [], [], Distinct.of, Distinct.beginning_with
+def test_merging_and_narrowing_rows_changes_no_count(columns, values, monkeypatch):
+    sides, where = set(), Distinct.where
+
+    def watched(rows, slot, is_held):
+        sides.add(is_held)
+        return where(rows, slot, is_held)
+
     monkeypatch.setattr(count, "MERGE_FROM_CANDIDATES", 20)
     monkeypatch.setattr(bitmaps, "NARROW_FROM_CANDIDATES", 3)
-    monkeypatch.setattr(Distinct, "of", lambda *given: merges.append(1) or merge(*given))
-    monkeypatch.setattr(
-        Distinct, "beginning_with", lambda *given: narrowed.append(1) or narrow(*given)
-    )
+    monkeypatch.setattr(bitmaps, "SUBTRACT_FROM_BITS", 16 / values)
+    monkeypatch.setattr(bitmaps, "SUBTRACT_FROM_WORDS", 0)
+    monkeypatch.setattr(Distinct, "where", watched)
     random = np.random.default_rng(values)
     distinct = random.integers(values, size=(3_000, columns))
     cells = distinct[random.zipf(1.3, size=70_001) % len(distinct)]
@@ -48,8 +52,7 @@ def test_merging_equal_rows_changes_no_count(columns, values, monkeypatch):
     )
     found = result.itemsets.select("items", "count").iter_rows()
     assert {tuple(tuple(item.values()) for item in items): n for items, n in found} == expected
-    assert merges
-    assert narrowed or columns * values > 64
+    assert sides == {True, False}
 
 
 @pytest.mark.parametrize("distinct", [700, 3_000, 9_000])
