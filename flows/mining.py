@@ -20,7 +20,7 @@ from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.pipeline import run_pipeline, store_root
+from fuzzyrules.tasks.pipeline import finished_run, store_root
 from fuzzyrules.tasks.session import Mapper, StageResult, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
@@ -114,10 +114,12 @@ def _mine(job: Job, retry_seconds: Sequence[float]) -> StoredRun:
             changes.extend(artifacts.changes(store_root(job), flow_run.id))
         return result
 
-    with _mapper(job.settings.dask) as mapper:
-        run = run_pipeline(job, runner=runner, mapper=mapper, flow_run_id=flow_run.id)
-    for note in run.manifest["notes"]:
-        get_run_logger().info("Note: %s", printable(note))
+    with (
+        _mapper(job.settings.dask) as mapper,
+        finished_run(job, runner=runner, mapper=mapper, flow_run_id=flow_run.id) as run,
+    ):
+        for note in run.manifest["notes"]:
+            get_run_logger().info("Note: %s", printable(note))
     artifacts.attach(run.manifest, changes)
     return run
 

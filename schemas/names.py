@@ -52,6 +52,10 @@ def find_column(name: str, columns: Sequence[str]) -> str | None:
 
 def require_column(name: str, columns: Sequence[str], setting: str) -> str:
     if (column := find_column(name, columns)) is None:
+        if "," in name and all(find_column(part.strip(), columns) for part in name.split(",")):
+            raise SettingsError(
+                f"{setting} takes {name!r} for one column's name; repeat it for each column."
+            )
         raise SettingsError(
             f"{setting} names the column {name!r}, which the table lacks{near(name, columns)}; "
             f"use one of {listing(columns)}."

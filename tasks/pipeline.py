@@ -116,11 +116,6 @@ def finished_run(
     store.dry = True  # the run is over, and what it has checked stays readable through it
 
 
-def run_pipeline(job: Job, **how: Any) -> StoredRun:
-    with finished_run(job, **how) as run:
-        return run
-
-
 def _recorded(session: Session, record: Record, runner: Runner) -> StoredRun:
     store, out = session.store, session.settings.out
 

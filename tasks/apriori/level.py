@@ -25,7 +25,10 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
     stage, beta = f"level-{level}", settings.beta_of(level)
     graded = search.has_graded_items
     shards = _counted_shards(encoded, settings.tnorm if graded else None)
-    inputs = {"rows": fingerprints.of_content(sorted(shard["identity"] for shard in shards))}
+    inputs = {
+        "labels": encoded.recipe.inputs["labels"],  # they change a shard's identity too
+        "rows": fingerprints.of_content(sorted(shard["identity"] for shard in shards)),
+    }
     if search.levels:
         inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
     else:

@@ -165,3 +165,10 @@ def test_a_rerun_keeps_the_settings_of_the_columns_that_it_does_not_name(store):
     fuzzyrules.mine(PAPER, store=store, columns=contracts)
     again = fuzzyrules.rerun(store=store, columns={"B": {}})
     assert again.manifest["settings"]["columns"] == {"A": {"nullable": False}, "B": {}}
+
+
+def test_a_level_blames_new_labels_and_not_the_rows(store):
+    table = pl.DataFrame({"age": range(20), "kind": ["a", "b"] * 10})
+    fuzzyrules.mine(table, store=store, beta=1)
+    cut = fuzzyrules.rerun(store=store, columns={"age": {"cuts": [10]}})
+    assert recomputed(cut)["level-1"] == "the labels changed"

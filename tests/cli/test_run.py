@@ -110,6 +110,7 @@ def test_inspect(command):
         ([PAPER, "--beta-at", "three"], "", "such as 3=1.5"),
         ([PAPER, "--lamda", "3"], "", "did you mean '--lambda'"),
         ([PAPER, "--exclude", "TDI"], "", "which the table lacks"),
+        ([PAPER, "--exclude", "A,B"], "", "repeat it for each column"),
         ([PAPER, "--columns", "A = { cuts = [2, 1] }"], "", "rising numbers"),
         ([PAPER, "--out", "."], "", "a folder of its own"),
         ([PAPER, "--store", "job.toml"], "", "is a file"),
