@@ -1,14 +1,16 @@
 """The schemas of the published itemsets and rules."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fuzzyrules.schemas.checked import Condition, TableSchema, between
 from fuzzyrules.schemas.coded import CodedTable, ItemLists
 from fuzzyrules.schemas.tables import counted
 
+LISTS_IN_CACHE = 1 << 16
 RULE_NUMBERS = (
     "count", "antecedent_count", "consequent_count", "support", "confidence", "row_confidence",
     "lift", "leverage", "conviction", "zhang", "jaccard", "kulczynski", "certainty", "cosine",
@@ -20,16 +22,21 @@ def _one_item_per_dimension(lists: ItemLists | None, multi_valued: Collection[st
     """Items are sorted, so a dimension that stands twice has itself for a neighbour."""
     if lists is None or lists.dimension.has_nulls() or lists.value.has_nulls():
         return False
-    if (lists.offsets[1:] <= lists.offsets[:-1]).any():
-        return False
-    dimensions = lists.dimension.codes
-    repeats = np.zeros(len(dimensions), bool)
-    np.equal(dimensions[1:], dimensions[:-1], out=repeats[1:])
-    repeats[lists.offsets[:-1]] = False
-    if not repeats.any():
-        return True
-    repeated = lists.dimension.values.gather(np.unique(dimensions[repeats]))
-    return set(repeated) <= set(multi_valued)
+    repeated: set[str] = set()
+    for offsets in _in_pieces(lists.offsets):
+        if (offsets[1:] <= offsets[:-1]).any():
+            return False
+        dimensions = lists.dimension.codes[offsets[0] : offsets[-1]]
+        repeats = dimensions[1:] == dimensions[:-1]
+        repeats[offsets[1:-1] - (offsets[0] + 1)] = False
+        if repeats.any():
+            repeated.update(lists.dimension.values.gather(np.unique(dimensions[1:][repeats])))
+    return repeated <= set(multi_valued)
+
+
+def _in_pieces(offsets: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
+    for start in range(0, len(offsets) - 1, LISTS_IN_CACHE):
+        yield offsets[start : start + LISTS_IN_CACHE + 1]
 
 
 def _itemset_column(name: str, multi_valued: Collection[str]) -> dict[str, Condition]:

@@ -1,12 +1,14 @@
 """The paper's steps 4 and 5: counting candidates on one shard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks import encode
 from fuzzyrules.tasks.apriori.bitmaps import Bitmaps, Counted, Tally
+from fuzzyrules.tasks.apriori.inference import UNKNOWN
 from fuzzyrules.tasks.itemsets import Items
 
 MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
@@ -41,6 +43,7 @@ class Counting:
     tnorm: str | None
     """None where no item is graded."""
     levels_left: int
+    inferred: Tally | None
 
 
 def _shortest_bitmaps(store: Store, job: Counting) -> Bitmaps:
@@ -78,6 +81,15 @@ def count_expression(bitmaps: Bitmaps, job: Counting, before: Counted | None) ->
 
 
 def count_shard(store: Store, job: Counting) -> Tally:
+    if job.inferred is None:
+        return _from_bitmaps(store, job)
+    tally, gap = job.inferred.copy(), np.flatnonzero(job.inferred == UNKNOWN)
+    if len(gap):
+        tally[gap] = _from_bitmaps(store, replace(job, items=job.items.take(gap, axis=0)))
+    return tally
+
+
+def _from_bitmaps(store: Store, job: Counting) -> Tally:
     bitmaps, place = _shortest_bitmaps(store, job), f"{job.bitmaps}/counted"
     before: Counted | None = store.memo.take(place)
     if before and before.items.shape[1] != job.items.shape[1] - 1:  # the cache had a level between

@@ -14,6 +14,7 @@ from fuzzyrules.store.entries import Draft, Entry, Facts
 from fuzzyrules.tasks.apriori.bitmaps import Tally
 from fuzzyrules.tasks.apriori.count import Counting, count_shard
 from fuzzyrules.tasks.apriori.files import CANDIDATES, read_itemsets, to_units
+from fuzzyrules.tasks.apriori.inference import UNKNOWN
 from fuzzyrules.tasks.apriori.lookup import rows_of
 from fuzzyrules.tasks.coded import write_coded
 from fuzzyrules.tasks.itemsets import UNITS, Items, Numbers, Units, Vocabulary
@@ -21,7 +22,6 @@ from fuzzyrules.tasks.session import Recipe, Session
 
 COUNTS_PER_FILE = 1 << 23
 FRUITLESS_LOOKUPS = 100  # past so many unhelpful entries in a row, counting is the cheaper way
-UNKNOWN = -1
 
 Tallies = dict[str, Tally]
 
@@ -40,6 +40,8 @@ class Ledger:
     shards: list[Facts]
     graded: bool
     recount: bool
+    inferred: Tally | None
+    """Of the only shard."""
     counted: int = 0
     shards_counted: int = 0
     _rows_in: dict[str, Numbers | None] = field(default_factory=dict)
@@ -86,7 +88,10 @@ class Ledger:
             known = tallies.get(identity := shard["identity"])
             gap = None if known is None else np.flatnonzero(known == UNKNOWN)
             if len(items := self.items if gap is None else self.items.take(gap, axis=0)):
-                jobs.append(Counting(shard["key"], items, names, self.used, tnorm, levels_left))
+                inferred = self.inferred if gap is None else None
+                jobs.append(
+                    Counting(shard["key"], items, names, self.used, tnorm, levels_left, inferred)
+                )
                 gaps.append((identity, gap))
             elif known is None:
                 tallies[identity] = self._tally(np.empty(0, np.int64))

@@ -7,6 +7,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Facts
 from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_plan, level_table
+from fuzzyrules.tasks.apriori.inference import Inference
 from fuzzyrules.tasks.apriori.join import Linked
 from fuzzyrules.tasks.apriori.ledger import Ledger
 from fuzzyrules.tasks.apriori.search import Search
@@ -47,9 +48,12 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
     vocabulary, candidates = search.vocabulary, _candidates(search, room)
     items, fingerprint = candidates.items, _candidates_fingerprint(search)
     used = np.flatnonzero(used_items(items, len(vocabulary))).tolist()
+    # Several shards would each need their own counts of the level before.
+    inference = None if graded or recount or len(shards) > 1 else _inference(search, candidates)
     ledger = Ledger(
-        session, recipe, stage, items, used, fingerprint, vocabulary, shards, graded, recount
-    )
+        session, recipe, stage, items, used, fingerprint, vocabulary, shards, graded, recount,
+        inference.rows if inference else None,
+    )  # fmt: skip
 
     def build(draft: Draft) -> Facts:
         units, shard_groups = ledger.total(draft)
@@ -64,6 +68,8 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
             kept = np.flatnonzero(table["frequent"].to_numpy())
             frequent = candidates.take(kept)
             has_next = search.remember(draft.key, frequent, units.take(kept))
+            if inference:
+                search.spares[draft.key] = inference.spares(units).take(kept)
             frequent_fingerprint = vocabulary.fingerprint(frequent.items)
         return {
             "level": level,
@@ -79,6 +85,15 @@ def mine_level(session: Session, search: Search, encoded: StageResult) -> StageR
     entry = store.put(stage, recipe.key(stage), build, replace=recount)
     work = {"counted": ledger.counted, "shards_counted": ledger.shards_counted}
     return StageResult(stage, recipe, False, [entry], entry.facts, work)
+
+
+def _inference(search: Search, candidates: Linked) -> Inference | None:
+    if not search.levels or not len(candidates.subsets):
+        return None
+    last = search.levels[-1]
+    return Inference.of(
+        candidates.subsets, search.frequent_of(last).units, search.spares.get(last.key)
+    )
 
 
 def _counted_shards(encoded: StageResult, tnorm: str | None) -> list[Facts]:

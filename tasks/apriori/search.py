@@ -9,6 +9,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.apriori.files import read_itemsets
+from fuzzyrules.tasks.apriori.inference import Spares
 from fuzzyrules.tasks.apriori.join import Join, Linked, has_candidates
 from fuzzyrules.tasks.itemsets import Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.qualify import read_vocabulary
@@ -22,6 +23,8 @@ class Search:
     table: Table
     qualified: Entry
     levels: list[Entry] = field(default_factory=list)
+    spares: dict[str, Spares] = field(default_factory=dict)
+    """Of the frequent itemsets of the levels that this run has mined."""
     _frequent: dict[str, Itemsets] = field(default_factory=dict)
     _joins: dict[str, Join] = field(default_factory=dict)
 

@@ -1,5 +1,6 @@
 """Paths that only large tables take, against counts made in plain NumPy."""
 
+from collections import Counter
 from itertools import combinations
 
 import numpy as np
@@ -78,3 +79,26 @@ def test_a_rerun_joins_a_cached_level_of_more_families_than_items(remembered, st
         np.bincount(cells[:, chosen] @ [27, 9, 3, 1]) for chosen in combinations(range(10), 4)
     ]
     assert sorted(found["count"]) == sorted(np.concatenate(expected))
+
+
+def test_counts_inferred_from_spare_items_are_those_of_the_rows(monkeypatch):
+    counted, from_bitmaps = [], count._from_bitmaps
+
+    def watched(store, job):
+        counted.append(len(job.items))
+        return from_bitmaps(store, job)
+
+    monkeypatch.setattr(count, "_from_bitmaps", watched)
+    a, b, c = np.random.default_rng(0).integers(4, size=(3, 500))
+    cells = np.column_stack([a // 2, b, a, (a + b) % 2, c, b % 2, np.minimum(a, c)])
+    table = pl.DataFrame(cells, orient="row")
+    result = fuzzyrules.mine(table, lambda_=8, beta=1, weighting="none", rules=False)
+    expected = Counter(
+        tuple((f"column_{at}", str(row[at])) for at in chosen)
+        for row in cells.tolist()
+        for level in range(1, 8)
+        for chosen in combinations(range(7), level)
+    )
+    found = result.itemsets.select("items", "count").iter_rows()
+    assert {tuple(tuple(item.values()) for item in items): n for items, n in found} == expected
+    assert sum(counted) < len(expected) / 2

@@ -71,6 +71,17 @@ def test_a_bad_table_is_rejected(written, name, fault, complaint):
         schema.validate(table.with_columns(fault))
 
 
+def test_every_list_of_a_long_table_is_checked(written, monkeypatch):
+    monkeypatch.setattr(results, "LISTS_IN_CACHE", 3)
+    schema, table = written["itemsets"]
+    schema.validate(table := table.filter(level=2).head(7))
+    for row in range(7):
+        lists = table["items"].to_list()
+        lists[row][1] = lists[row][0]
+        with pytest.raises(BrokenTableError, match="per dimension"):
+            schema.validate(table.with_columns(items=pl.Series(lists)))
+
+
 def test_a_stage_that_goes_wrong_stores_nothing(monkeypatch, store):
     monkeypatch.setattr(ledger, "count_shard", lambda _, job: np.full(len(job.items), 10**6))
     with pytest.raises(BrokenTableError, match="count ≤ N"):
