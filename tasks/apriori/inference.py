@@ -1,7 +1,7 @@
 """Counts that follow from the level before, as in Bastide and others' Pascal.
 
-An item is spare in a crisp itemset that holds in the same rows without it. It is then spare in every
-larger itemset too, whose count is that of a subset. Columns that determine each other make many.
+An item is spare in a crisp itemset that holds in the same rows without it. It is then spare in all
+larger itemsets too, whose counts are those of subsets. Columns that determine others make many.
 """
 
 from dataclasses import dataclass
