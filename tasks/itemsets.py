@@ -1,7 +1,7 @@
 """Items and itemsets in memory: numbered for the kernels, while the store knows them by name."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import compress
 
 import numpy as np
@@ -36,9 +36,13 @@ def _translate(numbers: Items, table: NDArray[np.integer], result: NDArray[np.in
 
 def used_items(items: Items, size: int) -> NDArray[np.bool_]:
     """Which of the numbers below `size` the itemsets hold."""
-    used = np.zeros(size, bool)
-    _mark.sized(items.size)(items.reshape(-1), used)
-    return used
+    numbers, mark = items.reshape(-1), _mark.sized(items.size)
+
+    def among(start: int, stop: int) -> NDArray[np.bool_]:
+        mark(numbers[start:stop], used := np.zeros(size, bool))
+        return used
+
+    return reduce(np.logical_or, over_ranges(among, len(numbers), len(numbers) // 8))
 
 
 def translate(numbers: Items, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:

@@ -13,6 +13,7 @@ from fuzzyrules.tasks.apriori.inference import Spares
 from fuzzyrules.tasks.apriori.join import Join, Linked, has_candidates
 from fuzzyrules.tasks.itemsets import Itemsets, Units, Vocabulary
 from fuzzyrules.tasks.qualify import read_vocabulary
+from fuzzyrules.tasks.threads import in_threads
 from fuzzyrules.tasks.validate.cells import Table
 
 
@@ -63,7 +64,9 @@ class Search:
     @property
     def frequent(self) -> list[Itemsets]:
         """Level 1 first, without an empty last level."""
-        return [self.frequent_of(level) for level in self.levels if level.facts["frequent"]]
+        filled = [level for level in self.levels if level.facts["frequent"]]
+        unread = sum(level.key not in self._frequent for level in filled)
+        return in_threads(self.frequent_of, filled, steps=unread << 16)
 
     def frequent_of(self, level: Entry) -> Itemsets:
         if level.key not in self._frequent:

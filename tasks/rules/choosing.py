@@ -81,18 +81,23 @@ def _ranked(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
 
 
 def _falling_order(key: significance.Floats) -> NDArray[np.int64]:
-    """Ties stay as they were made. Two vectorised sorts are quicker than one stable sort.
+    """Ties stay as they were made, and NaN comes first.
 
-    >>> _falling_order(np.array([1, 3, np.nan, 1, np.nan, np.inf])).tolist()
-    [2, 4, 5, 1, 0, 3]
+    A stable sort is quick only on what is nearly sorted. So a vectorised sort goes first, of each
+    key's leading bits above its position.
+
+    >>> _falling_order(np.array([1, 3, np.nan, 1, -np.nan, np.inf, -2, -0.0, 0, -1])).tolist()
+    [2, 4, 5, 1, 0, 3, 7, 8, 9, 6]
+    >>> _falling_order(np.array([1, 1 + 2**-52, 1])).tolist()
+    [1, 0, 2]
     """
-    rising = np.argsort(key)
-    ordered, places = key.take(rising), np.zeros(len(key), np.int64)
-    places[1:] = (ordered[1:] != ordered[:-1]) & ~np.isnan(ordered[:-1])
-    packed = (-places.cumsum() << 32) | rising
-    packed.sort()
-    order: NDArray[np.int64] = packed & 0xFFFFFFFF
-    return order
+    bits = np.where(np.isnan(key), np.nan, key + 0.0).view(np.int64)  # one NaN and one zero
+    falling = ~(bits ^ (bits >> 63 & np.iinfo(np.int64).max))
+    position_bits = (1 << len(key).bit_length()) - 1
+    order: NDArray[np.int64] = falling & ~position_bits | np.arange(len(key))
+    order.sort()
+    order &= position_bits
+    return order.take(np.argsort(falling.take(order), kind="stable"))
 
 
 @dataclass(frozen=True)

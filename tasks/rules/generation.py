@@ -154,7 +154,7 @@ def _split(
 
 def _run(lattice: Lattice, divisors: Units, demands: Demands, nodes: range, *rest: Any) -> int:
     split, first = _split.sized(8 * len(lattice.items)), nodes.start
-    steps = 8 * int(lattice.starts[nodes.stop] - lattice.starts[first])
+    steps = 64 * int(lattice.starts[nodes.stop] - lattice.starts[first])
     return sum(
         over_ranges(
             lambda a, b: int(split(lattice, divisors, demands, first + a, first + b, *rest)),
