@@ -89,7 +89,7 @@ def mine_rules(
         retry_seconds = RETRY_SECONDS if deployment.id else ()
     with logging_to_prefect():
         job = make_job(source, settings, schema=schema, from_level=from_level)
-        return Result(_mine(job, retry_seconds))
+        return _mine(job, retry_seconds, Result)
 
 
 def run_job(job: Job) -> StoredRun:
@@ -98,14 +98,14 @@ def run_job(job: Job) -> StoredRun:
     @_flow
     def mine_job(source: str | None, settings: dict[str, Any]) -> StoredRun:
         with logging_to_prefect():
-            return _mine(job, retry_seconds=())
+            return _mine(job, retry_seconds=(), read=lambda run: run)
 
     defaults = Settings().to_json()
     given = {key: one for key, one in job.settings.to_json().items() if one != defaults[key]}
     return mine_job(job.location, given)
 
 
-def _mine(job: Job, retry_seconds: Sequence[float]) -> StoredRun:
+def _mine(job: Job, retry_seconds: Sequence[float], read: Callable[[StoredRun], R]) -> R:
     tasks, changes = StageTasks(retry_seconds), []
 
     def runner(name: str, work: Callable[[], StageResult], *after: StageResult) -> StageResult:
@@ -120,8 +120,9 @@ def _mine(job: Job, retry_seconds: Sequence[float]) -> StoredRun:
     ):
         for note in run.manifest["notes"]:
             get_run_logger().info("Note: %s", printable(note))
+        answer = read(run)  # after this block, another run's gc may take the files
     artifacts.attach(run.manifest, changes)
-    return run
+    return answer
 
 
 def _mapper(address: str | None) -> AbstractContextManager[Mapper]:

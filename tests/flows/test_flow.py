@@ -73,6 +73,22 @@ def test_changes_are_since_the_same_configurations_run_which_keep_runs_then_drop
     assert kept == {other.run_id, second.run_id}
 
 
+def test_the_result_survives_a_later_run_that_drops_this_one(api, project, monkeypatch):
+    from fuzzyrules.flows import artifacts
+
+    project.reset("keep_runs = 1")
+    attach = artifacts.attach
+
+    def attach_while_another_run_ends(*arguments):
+        fuzzyrules.mine(project.config, beta=100)
+        attach(*arguments)
+
+    monkeypatch.setattr(artifacts, "attach", attach_while_another_run_ends)
+    result = flows.mine_rules(project.config)
+    assert result.run_id not in fuzzyrules.runs(store=project.store)["run_id"]
+    assert (result.rules.height, result.itemsets.height) == (21, 14)
+
+
 def test_a_run_with_nothing_frequent_completes(api, project):
     artifacts = api.artifacts(mine(project.config, beta=100))
     assert "0 rules and 0 itemsets" in artifacts["summary"]["data"]
