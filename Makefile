@@ -18,24 +18,13 @@ test: $(VENV)/.installed-test
 lint: $(VENV)/.installed-lint types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	cd .layout && $(abspath $(BIN))/lint-imports --config ../pyproject.toml --no-cache
+	$(BIN)/lint-imports --no-cache
 
 types: $(VENV)/.installed-lint
-	@$(MAKE) --silent .layout
-	cd .layout && $(abspath $(BIN))/mypy --config-file ../pyproject.toml --strict --package fuzzyrules
+	$(BIN)/mypy
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks --data $(DATA) $(ONLY)
-
-# mypy, import-linter and editors do not follow setuptools' package-dir, so they get the
-# installed layout as symlinks.
-.PHONY: .layout
-.layout:
-	mkdir -p .layout/fuzzyrules
-	find .layout -type l ! -exec test -e {} \; -delete
-	for path in $(filter-out %/__pycache__,$(wildcard fuzzyrules/*)) flows tasks store schemas; do \
-		ln -sfn ../../$$path .layout/fuzzyrules/$$(basename $$path); \
-	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -55,4 +44,4 @@ constraints:
 		--exclude setuptools > constraints.txt
 
 clean:
-	rm -rf .layout .fuzzyrules out build dist *.egg-info
+	rm -rf .fuzzyrules out build dist *.egg-info

@@ -10,9 +10,10 @@ import numpy as np
 import fuzzyrules
 from benchmarks.itemsets import CASES
 from benchmarks.tables import Tables
-from fuzzyrules.tasks.apriori.blocks import BLOCK_WORDS, Words, aligned
-from fuzzyrules.tasks.apriori.count import read_bitmaps
-from fuzzyrules.tasks.compiled import Kernel, popcount
+from fuzzyrules.kernels.arrays import Words
+from fuzzyrules.kernels.blocks import BLOCK_WORDS, aligned
+from fuzzyrules.kernels.compiled import Kernel, popcount
+from fuzzyrules.tasks.apriori.shard_counting import read_bitmaps
 from fuzzyrules.tasks.stored import StoredRun
 
 CENSUS = CASES["census"]
@@ -34,7 +35,7 @@ def benchmark(tables: Tables, repeats: int) -> None:
     store = tables.scratch / "store"
     fuzzyrules.mine(CENSUS.path(tables), store=store, **CENSUS.settings)
     run = StoredRun.open(store)
-    items, names = list(run.search.candidates())[-1].items, run.search.vocabulary.names.to_list()
+    items, names = list(run.search.candidates())[-1].items, run.search.vocabulary.names
     bitmaps = read_bitmaps(run.store, run.entry("encode").key, names)
     words = len(items) * bitmaps.exponents.size
     cached = aligned((BARE_BITMAPS, BLOCK_WORDS), np.uint64)

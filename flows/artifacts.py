@@ -8,10 +8,12 @@ import httpx
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from fuzzyrules.schemas.errors import FuzzyRulesError
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.store import fingerprints, runs
-from fuzzyrules.store.runs import Manifest
 from fuzzyrules.tasks import words
+from fuzzyrules.tasks.publish.changes import changes_in_words
+from fuzzyrules.tasks.publish.compare import compare
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.words import figure, plural
@@ -42,8 +44,6 @@ def name_of(configuration: str) -> str:
 
 def changes(root: Path, flow_run_id: str) -> list[str]:
     """How this flow run's result differs from that of the previous run of its configuration."""
-    from fuzzyrules.tasks.compare import changes_in_words, compare
-
     own = [one for one in runs.history(root) if one["prefect_flow_run_id"] == flow_run_id]
     if not own or (previous := (run := StoredRun(root, own[-1])).previous()) is None:
         return ["The store has no earlier run of this configuration."]
@@ -80,9 +80,8 @@ def _bullets(lines: Iterable[str]) -> str:
 
 
 def _summary(manifest: Manifest) -> Iterator[str]:
-    rules, itemsets, rows = (plural(manifest[f"{n}s"], n) for n in ("rule", "itemset", "row"))
     stages, out = manifest["stages"], manifest["settings"]["out"]
-    yield f"# {rules} and {itemsets} from {rows}"
+    yield f"# {words.totals(manifest)}"
     yield _bullets(
         [
             f"Source: {manifest['source'] or 'a table in memory'}",

@@ -8,9 +8,9 @@ from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from fuzzyrules.kernels.threads import thread_count
 from fuzzyrules.schemas.errors import FuzzyRulesError, SettingsError
 from fuzzyrules.tasks.session import Mapper, log
-from fuzzyrules.tasks.threads import thread_count
 
 if TYPE_CHECKING:
     from distributed import Client, LocalCluster

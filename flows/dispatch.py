@@ -18,8 +18,8 @@ from distributed.comm.core import CommClosedError
 
 from fuzzyrules.flows import on_worker
 from fuzzyrules.schemas.errors import FuzzyRulesError
+from fuzzyrules.sources.files import FilePart
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load.files import FilePart
 from fuzzyrules.tasks.session import map_here
 
 T = TypeVar("T")

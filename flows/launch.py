@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from fuzzyrules.flows.cluster import check_dask
 from fuzzyrules.schemas.job import Job
-from fuzzyrules.store.runs import Manifest
+from fuzzyrules.schemas.manifest import Manifest
 
 
 def run_as_flow(job: Job) -> Manifest:

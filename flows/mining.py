@@ -3,29 +3,32 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, Unpack
 
 from prefect import Flow, get_run_logger
 from prefect.context import FlowRunContext, TaskRunContext
 from prefect.runtime import deployment, flow_run
 from prefect.settings import get_current_settings
 
-from fuzzyrules.flows import artifacts
+from fuzzyrules.flows import artifacts, prefect_internals
 from fuzzyrules.flows.cluster import dask_mapper
 from fuzzyrules.flows.logs import logging_to_prefect
+from fuzzyrules.flows.run import finished_run, store_root
 from fuzzyrules.flows.server import prefect_server
-from fuzzyrules.flows.stages import StageTasks
+from fuzzyrules.flows.stage_tasks import StageTasks
 from fuzzyrules.result import Result
 from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.keywords import KeywordsButBeta, showing_settings
+from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.pipeline import finished_run, store_root
 from fuzzyrules.tasks.session import Mapper, StageResult, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
 P = ParamSpec("P")
 R = TypeVar("R")
+T = TypeVar("T")
 
 FLOW_NAME = "mine-rules"
 RETRY_SECONDS = (30, 120, 600)
@@ -44,9 +47,7 @@ class _MiningFlow(Flow[P, R]):
         return super().serialize_parameters(shown)
 
     def with_options(self, **options: Any) -> Flow[P, R]:
-        changed = super().with_options(**options)
-        changed.__class__ = type(self)  # Prefect makes a plain Flow
-        return changed
+        return prefect_internals.with_class_of(self, super().with_options(**options))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         has_server = FlowRunContext.get() or TaskRunContext.get() or get_current_settings().api.url
@@ -57,11 +58,11 @@ class _MiningFlow(Flow[P, R]):
 def _flow(function: Callable[P, R]) -> Flow[P, R]:
     # Settings check themselves, with better words than Prefect's, which also logs what it refuses.
     flow = _MiningFlow(function, name=FLOW_NAME, validate_parameters=False, persist_result=False)
-    flow.parameters.required = ["source"]  # Prefect takes **settings for a required parameter
-    flow.parameters.properties.pop("schema", None)  # no form can give one
+    prefect_internals.require_only(flow, "source")
     return flow
 
 
+@showing_settings
 @_flow
 def mine_rules(
     source: Any,
@@ -70,7 +71,7 @@ def mine_rules(
     from_level: int | None = None,
     retry_seconds: Sequence[float] | None = None,
     schema: Any = None,
-    **settings: Any,
+    **settings: Unpack[KeywordsButBeta],
 ) -> Result:
     """Mine fuzzy association rules, with one task for each stage.
 
@@ -80,15 +81,24 @@ def mine_rules(
         from_level: Recount from this level on.
         retry_seconds: The waits before each new try of a source that cannot be reached. By default
             30, 120 and 600 in a deployment, and none elsewhere.
-        schema: A Pandera schema that the rows must meet.
+        schema: A Pandera schema that the rows must meet, or its YAML or JSON file.
         settings: Any other settings, such as {"min_confidence": 0.8}.
+
+    Returns:
+        What `fuzzyrules.mine` returns. Unlike that, the flow always keeps a store.
+
+    Example:
+        from fuzzyrules.flows import mine_rules
+
+        result = mine_rules("data/paper.toml", min_confidence=0.8)
     """
+    given: dict[str, object] = dict(settings)
     if beta not in (None, "", []):  # as a form sends a field left empty
-        settings["beta"] = beta
+        given["beta"] = beta
     if retry_seconds is None:
         retry_seconds = RETRY_SECONDS if deployment.id else ()
     with logging_to_prefect():
-        job = make_job(source, settings, schema=schema, from_level=from_level)
+        job = make_job(source, given, schema=schema, from_level=from_level)
         return _mine(job, retry_seconds, Result)
 
 
@@ -96,7 +106,7 @@ def run_job(job: Job) -> StoredRun:
     """Run a job that is made already, such as a rerun, under the same flow name."""
 
     @_flow
-    def mine_job(source: str | None, settings: dict[str, Any]) -> StoredRun:
+    def mine_job(source: str | None, settings: SettingsJson) -> StoredRun:
         with logging_to_prefect():
             return _mine(job, retry_seconds=(), read=lambda run: run)
 
@@ -108,8 +118,8 @@ def run_job(job: Job) -> StoredRun:
 def _mine(job: Job, retry_seconds: Sequence[float], read: Callable[[StoredRun], R]) -> R:
     tasks, changes = StageTasks(retry_seconds), []
 
-    def runner(name: str, work: Callable[[], StageResult], *after: StageResult) -> StageResult:
-        result = tasks(name, work, *after)
+    def runner(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
+        result = tasks(name, stage)
         if name == "publish":  # keep_runs may delete the previous run next
             changes.extend(artifacts.changes(store_root(job), flow_run.id))
         return result

@@ -20,6 +20,7 @@ from uuid import UUID
 import httpx
 from prefect.settings import get_current_settings, temporary_settings
 
+from fuzzyrules.flows import prefect_internals
 from fuzzyrules.flows.server_process import STOP_SECONDS
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.secrets import without_password
@@ -80,7 +81,7 @@ def _own_server(scheduling: bool) -> Iterator[None]:
                 start_new_session=True,  # after Ctrl-C it must still record how the run ended
             )
         try:
-            import prefect.main  # noqa: F401  (slow, so done while the server starts)
+            from prefect import flow  # noqa: F401  (slow, so done while the server starts)
 
             _await_start(process, errors)
             with temporary_settings({"api.url": f"{address}/api", "ui_url": address}):
@@ -129,7 +130,7 @@ def _environment(address: str, scheduling: bool) -> dict[str, str]:
     chosen = get_current_settings().to_environment_variables(exclude_unset=True)
     ours = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
     if not scheduling:
-        ours |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_UI_ENABLED": "false"}
+        ours |= prefect_internals.WITHOUT_SERVICES | {"PREFECT_SERVER_UI_ENABLED": "false"}
     return {**defaults, **os.environ, **chosen, **ours}
 
 
@@ -153,10 +154,9 @@ def _await_records(expected: set[UUID]) -> None:
     """Task states and logs reach the database after the flow has returned."""
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
-    from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogHandler
 
-    EventsWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
+    prefect_internals.send_pending_events(RECORDING_SECONDS)
     APILogHandler().flush()
     wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(expected)))
     deadline = time.monotonic() + RECORDING_SECONDS

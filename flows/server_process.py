@@ -12,13 +12,14 @@ import sys
 import threading
 import time
 
+from fuzzyrules.flows.prefect_internals import server_app
+
 STOP_SECONDS = 10
 
 
 def main(listener: socket.socket) -> None:
     gc.disable()  # starting makes a million lasting objects and hardly any garbage
     import uvicorn
-    from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
     class Server(uvicorn.Server):
@@ -40,7 +41,7 @@ def main(listener: socket.socket) -> None:
         os._exit(1)
 
     get_current_settings().home.mkdir(mode=0o700, parents=True, exist_ok=True)
-    app = create_app(final=True)
+    app = server_app()
     server = Server(
         uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
     )

@@ -9,10 +9,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from fuzzyrules.flows.cluster import check_dask
 from fuzzyrules.flows.launch import exiting_on_sigterm, stop_telemetry
+from fuzzyrules.flows.prefect_internals import first_scheduled_time
+from fuzzyrules.flows.preflight import preflight
 from fuzzyrules.schemas.errors import SettingsError, SourceUnavailableError
 from fuzzyrules.schemas.job import Job, is_config, make_job
 from fuzzyrules.schemas.parsing import near
-from fuzzyrules.tasks.preflight import preflight
 from fuzzyrules.tasks.session import log
 
 
@@ -45,8 +46,6 @@ def serve(
 
 
 async def _next_run(cron: str, timezone: str) -> datetime:
-    from prefect.server.schemas.schedules import CronSchedule
-
     try:
         zone = ZoneInfo(timezone)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -55,7 +54,7 @@ async def _next_run(cron: str, timezone: str) -> datetime:
             "give --timezone a name such as Europe/Berlin."
         ) from None
     try:
-        first: datetime = (await CronSchedule(cron=cron, timezone=timezone).get_dates(1))[0]
+        first = await first_scheduled_time(cron, timezone)
     except (ValueError, IndexError):
         raise SettingsError(
             f"--cron {cron!r} is no schedule that ever fires; give minute, hour, day, month and "

@@ -1,6 +1,7 @@
 """Multidimensional fuzzy association rules: exact, cached and auditable.
 
-The names in `__all__`, and `fuzzyrules.flows.mine_rules`, are the public interface.
+The public interface is the names in `__all__`, `fuzzyrules.flows.mine_rules`, and the Pandera
+models `fuzzyrules.schemas.Rules`, `Itemsets` and `Dimensions`.
 """
 
 from importlib import import_module
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
     from fuzzyrules.audit.history import gc, runs
     from fuzzyrules.audit.stages import show
     from fuzzyrules.audit.verification import verify
-    from fuzzyrules.report.api import apply, evaluate, export, write_report
     from fuzzyrules.result import Result
+    from fuzzyrules.use.api import apply, evaluate, export, write_report
 
 __all__ = [
     "ContractError",
@@ -53,11 +54,11 @@ __all__ = [
 # Imported on first use, so that `fuzzyrules --help` does not wait for Polars.
 _HOMES = {
     "Result": "result",
-    "apply": "report.api",
+    "apply": "use.api",
     "diff": "audit.difference",
     "dry_run": "api",
-    "evaluate": "report.api",
-    "export": "report.api",
+    "evaluate": "use.api",
+    "export": "use.api",
     "gc": "audit.history",
     "inspect": "api",
     "mine": "api",
@@ -67,7 +68,7 @@ _HOMES = {
     "show": "audit.stages",
     "verify": "audit.verification",
     "why": "audit.explain",
-    "write_report": "report.api",
+    "write_report": "use.api",
 }
 
 

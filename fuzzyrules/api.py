@@ -5,27 +5,48 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
+from fuzzyrules.flows.dry_run import PlannedStage, plan_run
+from fuzzyrules.flows.inspection import Inspection, inspect_job
+from fuzzyrules.flows.rerun import rerun_job
+from fuzzyrules.flows.run import finished_run
 from fuzzyrules.result import Result
 from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.keywords import Keywords, showing_settings
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.tasks import pipeline
-from fuzzyrules.tasks.inspection import Inspection, inspect_job
-from fuzzyrules.tasks.rerun import rerun_job
 from fuzzyrules.tasks.session import Mapper, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
 T = TypeVar("T")
 
 
+@showing_settings
 def mine(
-    source: Any, *, schema: Any = None, from_level: int | None = None, **settings: Any
+    source: Any, *, schema: Any = None, from_level: int | None = None, **settings: Unpack[Keywords]
 ) -> Result:
-    """Mine a table, file, folder, glob, database URL or TOML file.
+    """Mine frequent itemsets and rules. Nothing is kept unless `store` or `out` is given.
 
-    Every setting is a keyword. Nothing is kept unless `store` or `out` is set.
-    `schema` is a Pandera schema that the rows must meet.
+    Args:
+        source: A file, folder, glob or database URL; a Polars, pandas or Arrow table; or a TOML
+            file that names a source and settings.
+        schema: A Pandera schema or model that the rows must meet, or its YAML or JSON file.
+        from_level: Count again from this level on, whatever the store has.
+        settings: Any of the settings below. They override those of a TOML file.
+
+    Returns:
+        The `rules`, `itemsets` and `dimensions` as Polars DataFrames, and the `manifest`.
+
+    Raises:
+        SettingsError: A setting is wrong.
+        InputError: The source cannot be read, or (ContractError) its rows are invalid.
+        LimitError: There would be too many candidates or rules.
+
+    Example:
+        >>> import fuzzyrules
+        >>> result = fuzzyrules.mine("data/paper.csv", lambda_=3, beta=[2, 2, 1.5])
+        >>> result.itemsets.height, result.rules.height
+        (14, 21)
     """
     job = make_job(source, settings, schema=schema, from_level=from_level)
     if settings.get("store") is not None or job.settings.store != DEFAULT_STORE:
@@ -35,37 +56,104 @@ def mine(
         return run_directly(job, Result, lasting=False)
 
 
+@showing_settings
 def rerun(
-    run: str = "latest", *, schema: Any = None, from_level: int | None = None, **settings: Any
+    run: str = "latest",
+    *,
+    schema: Any = None,
+    from_level: int | None = None,
+    **settings: Unpack[Keywords],
 ) -> Result:
-    """Mine a stored run's rows again with some settings changed, such as `beta_at={3: 1.5}`."""
+    """Mine a stored run's rows again with other settings. The source is not needed.
+
+    Args:
+        run: A run's id, a unique prefix of one, or "latest".
+        schema: A Pandera schema, or its file. A run keeps its schema only if that was a file.
+        from_level: Count again from this level on, whatever the store has.
+        settings: The settings below that are to change. All others stay as in that run, apart
+            from `out`, `report`, `keep_runs` and `dask`.
+
+    Returns:
+        The result, which equals that of mining the same rows from the start.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.rerun(store="store", min_confidence=0.8).rules.height
+        4
+    """
     return run_directly(rerun_job(run, settings, schema=schema, from_level=from_level), Result)
 
 
+@showing_settings
 def dry_run(
-    source: Any, *, schema: Any = None, from_level: int | None = None, **settings: Any
-) -> list[dict[str, Any]]:
-    """Each stage's `name`, whether it would be `reused`, and if not the `reason`."""
-    return pipeline.plan(make_job(source, settings, schema=schema, from_level=from_level))
+    source: Any, *, schema: Any = None, from_level: int | None = None, **settings: Unpack[Keywords]
+) -> list[PlannedStage]:
+    """Tell which stages a run would take from the store. Nothing is written.
+
+    Args:
+        source: As for `mine`.
+        schema: As for `mine`.
+        from_level: As for `mine`.
+        settings: Any of the settings below.
+
+    Returns:
+        Each stage's `name`, whether it would be `reused`, and if not the `reason`. The list ends
+        at the first stage that needs real work.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.dry_run("data/paper.toml", store="store", min_confidence=0.9)[-2]
+        {'name': 'rules', 'reused': False, 'reason': 'min_confidence 0.5 → 0.9'}
+    """
+    return plan_run(make_job(source, settings, schema=schema, from_level=from_level))
 
 
-def inspect(source: Any, **settings: Any) -> Inspection:
-    """Each column's n(D), missing share and commonest values, and whether λ would keep it."""
-    return inspect_job(make_job(source, settings))
+@showing_settings
+def inspect(source: Any, *, schema: Any = None, **settings: Unpack[Keywords]) -> Inspection:
+    """Show how a source is read and which columns λ would keep, without mining it.
+
+    Args:
+        source: As for `mine`.
+        schema: As for `mine`.
+        settings: Any of the settings below. Those on reading and on columns take effect.
+
+    Returns:
+        The number of `rows`, the `inputs`, the `notes`, and `columns`: a DataFrame with each
+        column's n(D), missing share and commonest values.
+
+    Example:
+        >>> import fuzzyrules
+        >>> columns = fuzzyrules.inspect("data/paper.csv", lambda_=3).columns
+        >>> columns.filter("qualified")["dimension"].to_list()
+        ['A', 'B', 'C', 'D', 'E']
+    """
+    return inspect_job(make_job(source, settings, schema=schema))
 
 
 def open_run(run: str = "latest", *, store: str | Path = DEFAULT_STORE) -> Result:
-    """The result of a stored run."""
+    """Read the result of a stored run.
+
+    Args:
+        run: A run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run.
+
+    Example:
+        >>> import fuzzyrules
+        >>> run_id = fuzzyrules.mine("data/paper.toml", store="store").run_id
+        >>> fuzzyrules.open_run(run_id, store="store").rules.height
+        21
+    """
     return Result(StoredRun.open(store, run))
 
 
 def run_directly(job: Job, read: Callable[[StoredRun], T], lasting: bool = True) -> T:
-    with _mapper(job) as mapper, pipeline.finished_run(job, mapper=mapper, lasting=lasting) as run:
+    with _mapper(job) as mapper, finished_run(job, mapper=mapper, lasting=lasting) as run:
         return read(run)
 
 
 def _mapper(job: Job) -> AbstractContextManager[Mapper]:
-    """Only a run on a Dask cluster imports anything from `flows`."""
     if job.settings.dask is None:
         return nullcontext(map_here)
     from fuzzyrules.flows.cluster import dask_mapper

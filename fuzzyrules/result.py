@@ -2,13 +2,13 @@
 
 import html
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.qualify import ITEMS
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
 
 
@@ -16,10 +16,10 @@ class Result:
     """A run's tables as Polars DataFrames, and its manifest. It does not need its store."""
 
     def __init__(self, run: StoredRun) -> None:
-        self.manifest: dict[str, Any] = run.manifest
+        self.manifest: Manifest = run.manifest
         # Compressed, since the tables can be many times larger and a caller may want only one.
         self._parquet = {name: path.read_bytes() for name, path in run.result_files().items()}
-        self._parquet[ITEMS] = (run.entry("qualify").folder / ITEMS).read_bytes()
+        self._parquet[ITEMS] = (run.entry(QUALIFY).folder / ITEMS).read_bytes()
 
     @property
     def run_id(self) -> str:
@@ -49,11 +49,8 @@ class Result:
         return pl.read_parquet(self._parquet[ITEMS])
 
     def _headline(self) -> str:
-        rules, itemsets, rows = (
-            words.plural(self.manifest[f"{noun}s"], noun) for noun in ("rule", "itemset", "row")
-        )
         stopped = self.manifest["stopped_because"]
-        return f"{rules} and {itemsets} from {rows}; mining stopped because {stopped}."
+        return f"{words.totals(self.manifest)}; mining stopped because {stopped}."
 
     def _highlights(self) -> list[tuple[str, str, str]]:
         return [

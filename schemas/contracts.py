@@ -1,15 +1,33 @@
 """A column's contract, as a Pandera schema over its distinct values and their numbers."""
 
-from typing import Any
+from typing import TypedDict
 
 import pandera.polars as pandera
 import polars as pl
 
+from fuzzyrules.schemas.checking import Condition, Schema, with_checks
 
-def contract_schema(contract: dict[str, Any]) -> pandera.DataFrameSchema:
-    """For a table of `value` and `number`. Each check is named after its setting."""
+
+class Contract(TypedDict):
+    nullable: bool
+    allowed: list[str] | None
+    min: float | None
+    max: float | None
+    decimal: str | None
+    """The decimal mark of a column that must hold numbers, and None for any other."""
+
+
+class ColumnValues(pandera.DataFrameModel):
+    """The distinct values of one column, each with its number if it is one."""
+
+    value: str = pandera.Field(nullable=True)
+    number: float = pandera.Field(nullable=True)
+
+
+def contract_schema(contract: Contract) -> Schema:
+    """Return a schema with one check for each setting, named after it."""
     value, number = pl.col("value"), pl.col("number")
-    conditions = {}
+    conditions: dict[str, Condition] = {}
     if not contract["nullable"]:
         conditions["nullable"] = value.is_not_null()
     if contract["allowed"] is not None:
@@ -20,10 +38,4 @@ def contract_schema(contract: dict[str, Any]) -> pandera.DataFrameSchema:
         conditions["min"] = number >= contract["min"]
     if contract["max"] is not None:
         conditions["max"] = number <= contract["max"]
-    return pandera.DataFrameSchema(
-        checks=[_check(name, condition) for name, condition in conditions.items()]
-    )
-
-
-def _check(name: str, condition: pl.Expr) -> pandera.Check:
-    return pandera.Check(lambda table: table.lazyframe.select(condition), name=name)
+    return with_checks(ColumnValues, conditions)

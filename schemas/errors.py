@@ -1,4 +1,4 @@
-"""The errors that users meet. Each message names the cause and the mend."""
+"""The errors that users meet. Each message names the cause and the fix."""
 
 from typing import TYPE_CHECKING
 
@@ -36,6 +36,10 @@ class LimitError(FuzzyRulesError):
 
 class StoreError(FuzzyRulesError):
     """The store or the output folder cannot be read or written."""
+
+
+class BrokenTableError(FuzzyRulesError):
+    """A table that a stage made, or that the store holds, does not fit its schema."""
 
 
 class ContractError(InputError):

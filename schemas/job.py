@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,9 @@ class Job:
     configuration: str
     """What the runs of one nightly job share: its TOML file's path, or else its source's."""
     schema: Any = None
-    """A user's Pandera schema."""
+    """A user's Pandera schema or model."""
+    schema_text: str | None = None
+    """The content of a user's schema file, which unlike an object can be kept with the run."""
     base_run: str | None = None
     """The stored run whose rows stand in for the source."""
     from_level: int | None = None
@@ -35,6 +37,10 @@ class Job:
             type(self.from_level) is int and self.from_level > 0
         ):
             raise SettingsError("from_level (--from-level) must be a whole number from 1 up.")
+
+    @property
+    def has_schema(self) -> bool:
+        return self.schema is not None or self.schema_text is not None
 
     @property
     def location(self) -> str | None:
@@ -61,7 +67,21 @@ def make_job(
         source = _located(os.fspath(source), Path())
     if configuration is None:
         configuration = Job(source, settings, "").location or IN_MEMORY
-    return Job(source, settings.updated(given), configuration, schema, from_level=from_level)
+    return with_schema(
+        Job(source, settings.updated(given), configuration, from_level=from_level), schema
+    )
+
+
+def with_schema(job: Job, schema: Any) -> Job:
+    """Give a job its schema: an object, a file, or else the file that its settings name."""
+    if schema is not None and not isinstance(schema, str | os.PathLike):
+        settings = replace(job.settings, schema=None)
+        return replace(job, settings=settings, schema=schema, schema_text=None)
+    settings = job.settings if schema is None else job.settings.updated({"schema": schema})
+    if settings.schema is None:
+        return job
+    path = Path(os.path.abspath(os.path.expanduser(settings.schema)))
+    return replace(job, settings=replace(settings, schema=str(path)), schema_text=_read_text(path))
 
 
 def _located(source: str, folder: Path) -> str:
@@ -85,25 +105,30 @@ def _parsed(text: str) -> dict[str, Any]:
         return tomllib.loads(text.replace("\u00a0", " "), parse_float=Decimal)
 
 
-def _read_config(path: Path) -> tuple[str, Settings]:
+def _read_text(path: Path) -> str:
     try:
         raw = path.read_bytes()
         is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-        given = _parsed(text)
     except OSError as error:
         raise SettingsError(f"Cannot read {path} ({error.strerror}); check its path.") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise SettingsError(f"{path}, line {line}: this is not UTF-8; save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_config(path: Path) -> tuple[str, Settings]:
+    text = _read_text(path)
+    try:
+        given = _parsed(text)
     except tomllib.TOMLDecodeError as error:
-        mend = "mend that line"
+        fix = "fix that line"
         if re.search(r'= *"[A-Za-z]:\\[^\\]', text):
-            mend = "put a Windows path in 'single quotes'"
-        raise SettingsError(f"{path} is not valid TOML: {error}; {mend}.") from None
+            fix = "put a Windows path in 'single quotes'"
+        raise SettingsError(f"{path} is not valid TOML: {error}; {fix}.") from None
     source = given.pop("source", None)
-    for key in ("store", "out"):
+    for key in ("store", "out", "schema"):
         if isinstance(given.get(key), str) and given[key]:
             given[key] = _located(given[key], path.parent)
     try:

@@ -1,87 +1,190 @@
-"""The schemas of the published itemsets and rules."""
+"""The Pandera models of the published tables.
 
-from collections.abc import Collection, Iterator
+A model holds what is true of every run. The functions add what only one run can state, such as N.
+"""
 
-import numpy as np
+from collections.abc import Collection
+from functools import partial
+
+import pandera.polars as pandera
 import polars as pl
-from numpy.typing import NDArray
+from pandera.polars import Field, PolarsData
 
-from fuzzyrules.schemas.checked import Condition, TableSchema, between
-from fuzzyrules.schemas.coded import CodedTable, ItemLists
-from fuzzyrules.schemas.tables import counted
+from fuzzyrules.schemas.checking import Condition, LongTable, Schema, frame_of, with_checks
 
-LISTS_IN_CACHE = 1 << 16
-RULE_NUMBERS = (
-    "count", "antecedent_count", "consequent_count", "support", "confidence", "row_confidence",
-    "lift", "leverage", "conviction", "zhang", "jaccard", "kulczynski", "certainty", "cosine",
-    "odds_ratio",
-)  # fmt: skip
+ITEM = pl.Struct({"dimension": pl.String, "value": pl.String})
+ITEM_LIST = pl.List(ITEM)
+SIDES = ("antecedent", "consequent")
+P_VALUES = ("p_value", "p_adjusted")
 
 
-def _one_item_per_dimension(lists: ItemLists | None, multi_valued: Collection[str]) -> bool:
-    """Items are sorted, so a dimension that stands twice has itself for a neighbour."""
-    if lists is None or lists.dimension.has_nulls() or lists.value.has_nulls():
-        return False
-    repeated: set[str] = set()
-    for offsets in _in_pieces(lists.offsets):
-        if (offsets[1:] <= offsets[:-1]).any():
-            return False
-        dimensions = lists.dimension.codes[offsets[0] : offsets[-1]]
-        repeats = dimensions[1:] == dimensions[:-1]
-        repeats[offsets[1:-1] - (offsets[0] + 1)] = False
-        if repeats.any():
-            repeated.update(lists.dimension.values.gather(np.unique(dimensions[1:][repeats])))
-    return repeated <= set(multi_valued)
+class Dimensions(pandera.DataFrameModel):
+    """`dimensions.parquet`: a row for each column of the input.
+
+    >>> import fuzzyrules
+    >>> Dimensions.validate(fuzzyrules.mine("data/paper.toml").dimensions).height
+    7
+    """
+
+    dimension: str = Field(unique=True)
+    cardinality: int = Field(ge=0)
+    qualified: bool
+    reason: str
+    missing: int = Field(ge=0)
+    multi_valued: bool
+
+    @pandera.dataframe_check
+    @classmethod
+    def qualified_dimension_has_values(cls, data: PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(~pl.col("qualified") | (pl.col("cardinality") > 0))
 
 
-def _in_pieces(offsets: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
-    for start in range(0, len(offsets) - 1, LISTS_IN_CACHE):
-        yield offsets[start : start + LISTS_IN_CACHE + 1]
+class CountedTable(LongTable):
+    """The base of the tables that give a `count` and a `support`."""
+
+    @pandera.dataframe_check
+    @classmethod
+    def support_is_between_0_and_count(cls, data: PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("support").is_between(0, "count"))
 
 
-def _itemset_column(name: str, multi_valued: Collection[str]) -> dict[str, Condition]:
-    return {
-        f"{name} is a list of (dimension, value) with one item per dimension": lambda table: (
-            _one_item_per_dimension(table.lists(name), multi_valued)
+class Itemsets(CountedTable):
+    """`itemsets.parquet`: a row for each frequent itemset.
+
+    >>> import fuzzyrules
+    >>> Itemsets.validate(fuzzyrules.mine("data/paper.toml").itemsets).height
+    14
+    """
+
+    items: pl.List = Field(dtype_kwargs={"inner": ITEM})
+    level: pl.Int32
+    count: float
+    support: float
+
+    @pandera.dataframe_check
+    @classmethod
+    def items_are_sorted_and_distinct(cls, data: PolarsData) -> bool:
+        return _are_sorted(frame_of(data)["items"])
+
+    @pandera.dataframe_check
+    @classmethod
+    def level_is_the_number_of_items(cls, data: PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("items").list.len() == pl.col("level"))
+
+
+class Rules(CountedTable):
+    """`rules.parquet`: a row for each rule. The p-values are there only with `significance`.
+
+    >>> import fuzzyrules
+    >>> Rules.validate(fuzzyrules.mine("data/paper.toml").rules).height
+    21
+    """
+
+    antecedent: pl.List = Field(dtype_kwargs={"inner": ITEM})
+    consequent: pl.List = Field(dtype_kwargs={"inner": ITEM})
+    count: float
+    antecedent_count: float
+    consequent_count: float
+    support: float
+    confidence: float = Field(in_range={"min_value": 0, "max_value": 1})
+    row_confidence: float = Field(in_range={"min_value": 0, "max_value": 1})
+    lift: float = Field(gt=0)
+    leverage: float
+    conviction: float
+    zhang: float
+    jaccard: float
+    kulczynski: float
+    certainty: float
+    cosine: float
+    odds_ratio: float
+    p_value: float | None
+    p_adjusted: float | None
+
+    @pandera.dataframe_check
+    @classmethod
+    def sides_are_sorted_and_distinct(cls, data: PolarsData) -> bool:
+        return all(_are_sorted(frame_of(data)[side]) for side in SIDES)
+
+    @pandera.dataframe_check
+    @classmethod
+    def count_is_at_most_that_of_each_side(cls, data: PolarsData) -> pl.LazyFrame:
+        rarer_side = pl.min_horizontal("antecedent_count", "consequent_count")
+        return data.lazyframe.select(pl.col("count") <= rarer_side)
+
+    @pandera.dataframe_check
+    @classmethod
+    def p_values_rise_from_0_to_1(cls, data: PolarsData) -> pl.LazyFrame | bool:
+        if "p_value" not in data.lazyframe.collect_schema():
+            return True
+        return data.lazyframe.select(
+            pl.col("p_value").is_between(0, "p_adjusted") & (pl.col("p_adjusted") <= 1)
         )
+
+
+RULE_NUMBERS = tuple(name for name in Rules.to_schema().columns if name not in SIDES + P_VALUES)
+
+
+def dimensions(lambda_: int | None) -> Schema:
+    """`lambda_` is None for baskets, which λ does not limit."""
+    if lambda_ is None:
+        return Dimensions.to_schema()
+    within = ~pl.col("qualified") | (pl.col("cardinality") <= lambda_)
+    return with_checks(Dimensions, {"qualified_dimension_is_within_lambda": within})
+
+
+def itemsets(rows: int, multi_valued: Collection[str], lists: pl.DataType = ITEM_LIST) -> Schema:
+    """`lists` is the type of the itemsets, whose text is held as Enums until it is written."""
+    return with_checks(
+        Itemsets, _of_run(rows, ["count"], ["items"], multi_valued), {"items": lists}
+    )
+
+
+def rules(rows: int, multi_valued: Collection[str], lists: pl.DataType = ITEM_LIST) -> Schema:
+    """`lists` is the type of the sides, whose text is held as Enums until it is written."""
+    conditions = _of_run(rows, [f"{side}_count" for side in SIDES], SIDES, multi_valued)
+    return with_checks(Rules, conditions, dict.fromkeys(SIDES, lists))
+
+
+def _of_run(
+    rows: int, counts: list[str], lists: Collection[str], multi_valued: Collection[str]
+) -> dict[str, Condition]:
+    return {
+        "count_is_at_most_n": pl.max_horizontal(counts) <= rows,
+        "one_item_per_dimension": partial(_one_item_per_dimension, lists, multi_valued),
     }
 
 
-def _level_is_size(table: CodedTable) -> bool:
-    lists = table.lists("items")
-    return lists is not None and np.array_equal(np.diff(lists.offsets), table.plain["level"])
+def _items_of(lists: pl.Series) -> pl.DataFrame:
+    """Return the items of all lists, end to end. Polars is far quicker on these than per list."""
+    return lists.explode(empty_as_null=False, keep_nulls=False).struct.unnest()
 
 
-def itemsets(row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
-    return TableSchema(
-        "itemsets",
-        {"level": pl.Int32, "count": pl.Float64, "support": pl.Float64},
-        {
-            **_itemset_column("items", multi_valued),
-            **counted(row_count),
-            "level is the number of items": _level_is_size,
-        },
-    )
+def _holds_within_lists(lists: pl.Series, of_neighbours: pl.Series) -> bool:
+    """Whether a test of each item against the next fails only where one list ends."""
+    failures = ~of_neighbours
+    last_items = lists.list.len().cum_sum().head(-1) - 1
+    return failures.sum() == failures.gather(last_items).sum()
 
 
-def rule_numbers(tested: bool) -> tuple[str, ...]:
-    return (*RULE_NUMBERS, "p_value", "p_adjusted") if tested else RULE_NUMBERS
+def _are_sorted(lists: pl.Series) -> bool:
+    dimension, value = _items_of(lists)
+    if dimension.has_nulls() or value.has_nulls() or (lists.list.len() == 0).any():
+        return False
+    before, after = dimension.head(-1), dimension.slice(1)
+    rises = (before < after) | ((before == after) & (value.head(-1) < value.slice(1)))
+    return _holds_within_lists(lists, rises)
 
 
-def rules(row_count: int, multi_valued: Collection[str] = (), tested: bool = False) -> TableSchema:
-    p_values = pl.col("p_value").is_between(0, "p_adjusted") & (pl.col("p_adjusted") <= 1)
-    sides = ("antecedent_count", "consequent_count")
-    return TableSchema(
-        "rules",
-        dict.fromkeys(rule_numbers(tested), pl.Float64),
-        {
-            **_itemset_column("antecedent", multi_valued),
-            **_itemset_column("consequent", multi_valued),
-            **counted(row_count),
-            **{f"count ≤ {side} ≤ N": between(side, "count", row_count) for side in sides},
-            "0 ≤ confidence ≤ 1": between("confidence", 0, 1),
-            "0 ≤ row_confidence ≤ 1": between("row_confidence", 0, 1),
-            "lift is above 0": pl.col("lift") > 0,
-            **({"0 ≤ p_value ≤ p_adjusted ≤ 1": p_values} if tested else {}),
-        },
-    )
+def _one_item_per_dimension(
+    columns: Collection[str], multi_valued: Collection[str], table: pl.DataFrame
+) -> bool:
+    """Items are sorted, so two items of one dimension are neighbours."""
+    for name in columns:
+        dimension = _items_of(table[name])["dimension"]
+        differs = dimension.head(-1) != dimension.slice(1)
+        if multi_valued:
+            repeatable = pl.Series(list(multi_valued)).cast(dimension.dtype, strict=False)
+            differs |= dimension.slice(1).is_in(repeatable.implode())
+        if not _holds_within_lists(table[name], differs):
+            return False
+    return True

@@ -59,6 +59,8 @@ class Settings:
         "merge values that differ only in letter case")
     decimal: str | None = _setting(None, "columns", one_of(".", ","), "MARK",
         "the decimal mark of numeric columns, . or ,")
+    schema: str | None = _setting(None, "columns", text, "FILE",
+        "a Pandera schema in YAML or JSON that the rows must meet")
     on_invalid: str = _setting("fail", "columns", one_of("fail", "quarantine"), "WHAT",
         "when rows break a contract: fail, or quarantine them and mine the rest")
     max_invalid: Decimal = _setting(Decimal("0.05"), "columns", share, "SHARE",
@@ -97,7 +99,7 @@ class Settings:
     separator: str | None = _setting(None, "reading", text, "CHAR",
         "the field separator, such as ';' or tab")
     skip_rows: int | None = _setting(None, "reading", whole(0), "N",
-        "lines above the header to pass over")
+        "lines above the header to skip")
     header: bool = _setting(True, "reading", switch, "", "the first row is data, not names")
     sheet: str | None = _setting(None, "reading", text, "NAME", "the sheet of a workbook")
     query: str | None = _setting(None, "reading", text, "SQL",

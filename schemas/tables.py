@@ -1,192 +1,205 @@
-"""The schema of every table that a stage writes, up to the levels."""
+"""The Pandera models of the tables that stay in the store.
 
-from collections.abc import Collection, Sequence
+A model holds what is true of every run. The function below it adds what only one run can state.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-import numpy as np
+import pandera.polars as pandera
 import polars as pl
+from pandera.polars import DataFrameModel, Field, PolarsData
 
-from fuzzyrules.schemas.checked import Condition, TableSchema, between
-from fuzzyrules.schemas.coded import TEXT, CodedTable, look_up
+from fuzzyrules.schemas.checking import Schema, frame_of, with_checks
 from fuzzyrules.schemas.names import dimension_of
+from fuzzyrules.schemas.results import CountedTable
 
 
-def rows(columns: Sequence[str]) -> TableSchema:
-    """A shard of the input. Its cells are checked once a distinct value, by `values`."""
-    return TableSchema(
-        "rows",
-        {},
+class Rows(DataFrameModel):
+    """`rows.parquet`: a shard of the input, with the source's own columns and types."""
+
+
+def rows(columns: Sequence[str], row_count: int) -> Schema:
+    return with_checks(
+        Rows,
         {
-            "the columns are the source's": lambda table: table.columns == list(columns),
-            "every column is text": lambda table: all(kind in TEXT for kind in table.plain.dtypes),
+            "columns_are_those_of_the_source": lambda table: table.columns == list(columns),
+            "every_row_is_there": lambda table: table.height == row_count,
         },
     )
 
 
-def values(row_count: int) -> TableSchema:
-    """The distinct cells of a shard's columns. A null value stands for the missing cells."""
-    value = pl.col("value")
+class Values(DataFrameModel):
+    """`values.parquet`: each distinct cell of a shard. A null value counts the missing cells."""
 
-    def counts_sum_to_n(table: CodedTable) -> bool:
-        dimension = table.text("dimension")
-        if dimension is None or dimension.has_nulls():
-            return False
-        return bool((np.bincount(dimension.codes, table.plain["count"]) == row_count).all())
+    dimension: str
+    value: str = Field(nullable=True)
+    count: int = Field(ge=0)
+    number: float | None = Field(nullable=True)
 
-    return TableSchema(
-        "values",
-        {"value": pl.String, "count": pl.Int64},
-        {
-            "a value is trimmed and not empty": (value != "") & (value == value.str.strip_chars()),
-            "0 ≤ count ≤ N": between("count", 0, row_count),
-            "a column's counts sum to N": counts_sum_to_n,
-        },
-        nullable=("value",),
-    )
+    @pandera.dataframe_check
+    @classmethod
+    def value_is_trimmed_and_not_empty(cls, data: PolarsData) -> pl.LazyFrame:
+        value = pl.col("value")
+        return data.lazyframe.select((value != "") & (value == value.str.strip_chars()))
+
+
+def values(row_count: int) -> Schema:
+    def sum_to_n(table: pl.DataFrame) -> bool:
+        return (table.group_by("dimension").agg(pl.sum("count"))["count"] == row_count).all()
+
+    return with_checks(Values, {"counts_of_a_column_sum_to_n": sum_to_n})
+
+
+class Failures(DataFrameModel):
+    """`failures.parquet`: a row for each check that a row of the input fails."""
+
+    row: int = Field(ge=1)
+    column: str = Field(nullable=True)
+    check: str
+    value: str = Field(nullable=True)
+    file: str | None
 
 
 FAILURE_COLUMNS = {"row": pl.Int64, "column": pl.String, "check": pl.String, "value": pl.String}
 
 
-def failures(row_count: int) -> TableSchema:
-    return TableSchema(
-        "failures",
-        FAILURE_COLUMNS,
-        {"1 ≤ row ≤ N": between("row", 1, row_count)},
-        nullable=("column", "value"),
-    )
+def failures(row_count: int) -> Schema:
+    return with_checks(Failures, {"row_is_at_most_n": pl.col("row") <= row_count})
 
 
-def profile(row_count: int) -> TableSchema:
-    counts = ("cardinality", "missing", "numbers", "whole_numbers")
-    return TableSchema(
-        "profile",
-        {"dimension": pl.String, **dict.fromkeys(counts, pl.Int64)},
+class Profile(DataFrameModel):
+    """`profile.parquet`: what each column holds over the whole input."""
+
+    dimension: str = Field(unique=True)
+    cardinality: int
+    missing: int
+    numbers: int
+    whole_numbers: int
+
+    @pandera.dataframe_check
+    @classmethod
+    def numbers_are_among_the_values(cls, data: PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("numbers").is_between("whole_numbers", "cardinality"))
+
+
+def profile(row_count: int) -> Schema:
+    within = pl.col("missing").is_between(0, row_count)
+    return with_checks(Profile, {"missing_is_between_0_and_n": within})
+
+
+class Items(DataFrameModel):
+    """`items.parquet`: every item of the qualified dimensions."""
+
+    item: str = Field(unique=True)
+    dimension: str
+    value: str
+    cardinality: int
+    multi_valued: bool
+    graded: bool
+
+    @pandera.dataframe_check
+    @classmethod
+    def cardinality_is_the_number_of_items(cls, data: PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.len().over("dimension") == pl.col("cardinality"))
+
+
+ITEM_COLUMNS = {name: column.dtype.type for name, column in Items.to_schema().columns.items()}
+
+
+class Bitmaps(DataFrameModel):
+    """`bitmaps.parquet`: which rows of a shard hold each item, or to what degree."""
+
+    item: str = Field(unique=True)
+    bits: pl.Binary = Field(nullable=True)
+    degrees: pl.Binary = Field(nullable=True)
+
+    @pandera.dataframe_check
+    @classmethod
+    def item_has_bits_or_degrees(cls, data: PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.col("bits").is_null() != pl.col("degrees").is_null())
+
+
+def bitmaps(row_count: int) -> Schema:
+    return with_checks(
+        Bitmaps,
         {
-            "a dimension stands once": pl.col("dimension").is_unique(),
-            "0 ≤ missing ≤ N": between("missing", 0, row_count),
-            "numbers are among the values": between("numbers", 0, "cardinality"),
+            "a_bit_for_each_row": pl.col("bits").bin.size() == -(-row_count // 8),
+            "a_degree_for_each_row": pl.col("degrees").bin.size() == 2 * row_count,
         },
     )
 
 
-def dimensions(lambda_: int | None) -> TableSchema:
-    within = pl.col("cardinality").is_between(1, lambda_ or 2**62)
-    return TableSchema(
-        "dimensions",
-        {
-            "dimension": pl.String,
-            "cardinality": pl.Int64,
-            "qualified": pl.Boolean,
-            "reason": pl.String,
-        },
-        {
-            "a dimension stands once": pl.col("dimension").is_unique(),
-            "a qualified dimension has 1 ≤ n(D) ≤ λ": ~pl.col("qualified") | within,
-        },
-    )
+class Candidates(CountedTable):
+    """`candidates.parquet`: a level's candidates. `candidates` adds the level's item columns."""
 
-
-ITEMS = TableSchema(
-    "items",
-    {
-        **dict.fromkeys(("item", "dimension", "value"), pl.String),
-        "cardinality": pl.Int64,
-        "multi_valued": pl.Boolean,
-        "graded": pl.Boolean,
-    },
-    {
-        "an item stands once": pl.col("item").is_unique(),
-        "a dimension has n(D) items": pl.len().over("dimension") == pl.col("cardinality"),
-    },
-)
-
-
-def bitmaps(row_count: int) -> TableSchema:
-    def items_stand_once(table: CodedTable) -> bool:
-        items = table.text("item")
-        return not (items is None or items.has_nulls()) and len(set(items.codes)) == len(items)
-
-    def bits_or_degrees(table: CodedTable) -> bool:
-        bits, degrees = table.sizes("bits"), table.sizes("degrees")
-        return not (bits is None or degrees is None) and all(
-            (one is None) != (other is None) for one, other in zip(bits, degrees, strict=True)
-        )
-
-    def sized(name: str, size: int) -> Condition:
-        return lambda table: set(table.sizes(name) or ()) <= {None, size}
-
-    return TableSchema(
-        "bitmaps",
-        {},
-        {
-            "an item stands once": items_stand_once,
-            "an item has bits or degrees": bits_or_degrees,
-            "there is a bit a row": sized("bits", -(-row_count // 8)),
-            "there is a degree a row": sized("degrees", 2 * row_count),
-        },
-    )
+    count: float
+    support: float
+    frequent: bool
 
 
 def item_columns(level: int) -> list[str]:
     return [f"item_{position}" for position in range(1, level + 1)]
 
 
-def counted(row_count: int) -> dict[str, Condition]:
-    return {
-        "0 ≤ count ≤ N": between("count", 0, row_count),
-        "0 ≤ support ≤ count": between("support", 0, "count"),
-    }
+def candidates(level: int, row_count: int, multi_valued: Collection[str]) -> Schema:
+    def share_an_enum(table: pl.DataFrame) -> bool:
+        kinds = [table.schema.get(name) for name in item_columns(level)]
+        return isinstance(kinds[0], pl.Enum) and all(kind == kinds[0] for kind in kinds)
 
+    def one_item_per_dimension(table: pl.DataFrame) -> bool:
+        names = table["item_1"].dtype.categories  # type: ignore[attr-defined]
+        last_excluded = _last_excluded(tuple(names), tuple(multi_valued))
+        numbers = [table[name].to_physical() for name in item_columns(level)]
+        last_excluded = last_excluded.cast(numbers[0].dtype)
+        return all((last_excluded.gather(item) < after).all() for item, after in pairwise(numbers))
 
-def candidates(level: int, row_count: int, multi_valued: Collection[str] = ()) -> TableSchema:
-    def one_item_per_dimension(table: CodedTable) -> bool:
-        columns = [one for name in item_columns(level) if (one := table.text(name)) is not None]
-        if len(columns) < level or any(one.has_nulls() for one in columns):
-            return False
-        items = columns[0].values
-        if not all(one.values is items or one.values.equals(items) for one in columns):
-            return False
-        ends = _last_of_dimension(tuple(items.to_list()), tuple(multi_valued))
-        ends = ends.astype(columns[0].codes.dtype)
-        return all((look_up(ends, a.codes) < b.codes).all() for a, b in pairwise(columns))
-
-    return TableSchema(
-        "candidates",
-        {"count": pl.Float64, "support": pl.Float64, "frequent": pl.Boolean},
-        {**counted(row_count), "an itemset has one item per dimension": one_item_per_dimension},
+    return with_checks(
+        Candidates,
+        {
+            "count_is_at_most_n": pl.col("count") <= row_count,
+            "item_columns_share_an_enum": share_an_enum,
+            "one_item_per_dimension": one_item_per_dimension,
+        },
+        types=dict.fromkeys(item_columns(level)),
     )
 
 
-@lru_cache(maxsize=1)  # every level asks for the same
-def _last_of_dimension(items: tuple[str, ...], multi_valued: tuple[str, ...]) -> np.ndarray:
-    """For each of the sorted items, the position of the last one that it excludes."""
-    last, previous = np.arange(len(items)), None
-    for position, item in reversed(list(enumerate(items))):
-        dimension = dimension_of(item)
-        if dimension == previous and dimension not in multi_valued:
-            last[position] = last[position + 1]
-        previous = dimension
-    return last
+@lru_cache(maxsize=1)  # every level of a run has the same items
+def _last_excluded(items: tuple[str, ...], multi_valued: tuple[str, ...]) -> pl.Series:
+    """For each of the sorted items, the position of the last one that may not follow it."""
+    table = pl.DataFrame({"dimension": map(dimension_of, items)}, {"dimension": pl.String})
+    position = pl.col("index")
+    last = pl.when(pl.col("dimension").is_in(multi_valued)).then(position)
+    return table.with_row_index().select(last.otherwise(position.max().over("dimension")))[:, 0]
 
 
-def shard_counts(shard_rows: dict[str, int]) -> TableSchema:
-    """One column a shard, one row a candidate. They are Int32, or with degrees Float64."""
+class ShardCounts(DataFrameModel):
+    """`shard-counts-N.parquet`: a column for each shard, and a row for each candidate."""
 
-    def within_rows(table: CodedTable) -> bool:
-        counts = ((table.plain[shard].to_numpy(), most) for shard, most in shard_rows.items())
-        return all(one.min(initial=0) >= 0 and one.max(initial=0) <= most for one, most in counts)
+    @pandera.dataframe_check
+    @classmethod
+    def counts_are_int32_or_float64(cls, data: PolarsData) -> bool:
+        return set(data.lazyframe.collect_schema().dtypes()) <= {pl.Int32(), pl.Float64()}
 
-    def has_columns(table: CodedTable) -> bool:
-        are_numbers = all(kind in (pl.Int32, pl.Float64) for kind in table.plain.dtypes)
-        return table.columns == list(shard_rows) and are_numbers
+    @pandera.dataframe_check
+    @classmethod
+    def no_count_is_null_or_negative(cls, data: PolarsData) -> bool:
+        columns = frame_of(data)
+        return not any(counts.has_nulls() or counts.to_numpy().min(initial=0) for counts in columns)
 
-    return TableSchema(
-        "shard counts",
-        {},
+
+def shard_counts(rows_by_shard: Mapping[str, int]) -> Schema:
+    def within_rows(table: pl.DataFrame) -> bool:
+        return all(
+            counts.to_numpy().max(initial=0) <= rows_by_shard[counts.name] for counts in table
+        )
+
+    return with_checks(
+        ShardCounts,
         {
-            "each shard has a column of numbers": has_columns,
-            "0 ≤ count ≤ the shard's rows": within_rows,
+            "a_column_for_each_shard": lambda table: table.columns == list(rows_by_shard),
+            "count_is_at_most_the_rows_of_the_shard": within_rows,
         },
     )

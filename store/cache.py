@@ -5,10 +5,19 @@ import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from fuzzyrules.schemas.errors import StoreError
 from fuzzyrules.store import atomic, layout
-from fuzzyrules.store.entries import DamagedEntryError, Draft, Entry, Facts, address_of, read_entry
+from fuzzyrules.store.entries import (
+    DamagedEntryError,
+    Draft,
+    Entry,
+    Facts,
+    Stage,
+    address_of,
+    read_entry,
+)
 from fuzzyrules.store.memo import Memo
 
 CLAIMS = "claims"
@@ -26,20 +35,20 @@ class Store:
     memo: Memo = field(default_factory=Memo)
     damage: dict[str, str] = field(default_factory=dict)
     """What was found damaged, by address."""
-    _intact: dict[str, Entry] = field(default_factory=dict)
+    _intact: dict[str, Entry[Any]] = field(default_factory=dict)
     _claimed: set[str] = field(default_factory=set)
 
     def __reduce__(self) -> tuple[type["Store"], tuple[Path, Path, bool]]:
         return Store, (self.root, self.work, self.dry)
 
-    def peek(self, stage: str, key: str) -> Entry | None:
+    def peek(self, stage: Stage[Facts], key: str) -> Entry[Facts] | None:
         """An entry's record alone: good for deciding whether to `find` it."""
         try:
             return read_entry(self.root, stage, key)
         except DamagedEntryError:
             return None
 
-    def find(self, stage: str, key: str) -> Entry | None:
+    def find(self, stage: Stage[Facts], key: str) -> Entry[Facts] | None:
         """The entry, if every byte of it is as written. It then stays until the run ends."""
         address = address_of(stage, key)
         if address not in self._intact:
@@ -54,7 +63,7 @@ class Store:
             self._intact[address] = entry
         return self._intact[address]
 
-    def get(self, stage: str, key: str) -> Entry:
+    def get(self, stage: Stage[Facts], key: str) -> Entry[Facts]:
         """An entry that an earlier stage of this run has found or made."""
         if (entry := self.find(stage, key)) is None:
             raise StoreError(f"{address_of(stage, key)} was damaged during the run; run again.")
@@ -71,8 +80,14 @@ class Store:
         return [key for _, key in sorted(dated, reverse=True)]
 
     def put(
-        self, stage: str, key: str, build: Callable[[Draft], Facts], *, replace: bool = False
-    ) -> Entry:
+        self,
+        stage: Stage[Facts],
+        key: str,
+        build: Callable[[Draft], Facts],
+        *,
+        replace: bool = False,
+    ) -> Entry[Facts]:
+        """Build an entry. `build` writes its tables to the draft, and returns its facts."""
         draft = Draft(stage, key, self.work / atomic.unique_name())
         draft.folder.mkdir()
         try:
@@ -91,14 +106,14 @@ class Store:
         return entry
 
     def find_or_put(
-        self, stage: str, key: str, build: Callable[[Draft], Facts]
-    ) -> tuple[Entry, bool]:
+        self, stage: Stage[Facts], key: str, build: Callable[[Draft], Facts]
+    ) -> tuple[Entry[Facts], bool]:
         """The entry, and whether it was there already."""
         if entry := self.find(stage, key):
             return entry, True
         return self.put(stage, key, build), False
 
-    def _move_into_place(self, draft: Draft, replace: bool) -> Entry | None:
+    def _move_into_place(self, draft: Draft, replace: bool) -> Entry[Any] | None:
         """Returns the entry of another run, if that got there first."""
         address = address_of(draft.stage, draft.key)
         self._claim(address)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.store import atomic, layout, runs
 from fuzzyrules.store.cache import CLAIMS
-from fuzzyrules.store.runs import Manifest
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def collect(
     return Collected(removed, list(kept), unneeded, freed)
 
 
-def _in_use(history: list[Manifest]) -> set[str]:
+def _in_use(history: list[Manifest]) -> set[str | None]:
     """A running run takes its rows from its base run, and compares itself with the one before."""
     running = [one for one in history if one["status"] == runs.RUNNING]
     return {one[key] for one in running for key in ("run_id", "base_run", "previous_run")}

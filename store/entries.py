@@ -1,28 +1,38 @@
 """An entry: one immutable folder of Parquet files, with the hashes and facts that describe it."""
 
-import io
 import json
-from collections.abc import Iterable
+import shutil
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Generic, TypeGuard, TypeVar
 
 import polars as pl
 
-from fuzzyrules.schemas.checked import TableSchema
-from fuzzyrules.store import atomic, fingerprints
+from fuzzyrules.store import atomic, fingerprints, parquet
 from fuzzyrules.store.layout import FORMAT_VERSION, STAGES
 
+if TYPE_CHECKING:
+    from fuzzyrules.schemas.checking import Schema
+
 RECORD = "entry.json"
-Facts = dict[str, Any]
+Facts = TypeVar("Facts")
+"""One of the records of `schemas.facts`."""
 
 
 class DamagedEntryError(Exception):
     """An entry is not as it was written."""
 
 
+class Stage(str, Generic[Facts]):
+    """A folder of the store. Its type tells which facts its entries hold."""
+
+    def holds(self, value: object) -> TypeGuard["Entry[Facts]"]:
+        return isinstance(value, Entry) and value.stage == self
+
+
 @dataclass(frozen=True)
-class Entry:
+class Entry(Generic[Facts]):
     stage: str
     key: str
     folder: Path
@@ -35,15 +45,17 @@ class Entry:
 
     @property
     def files(self) -> list[str]:
-        """Relative to the store."""
+        """The paths of its tables, relative to the store."""
         return [f"{self.address}/{name}" for name in self.hashes]
 
+    def scan(self, name: str) -> pl.LazyFrame:
+        return pl.scan_parquet(self.folder / name, glob=False, hive_partitioning=False)
+
     def read(self, name: str, columns: list[int] | None = None) -> pl.DataFrame:
-        """Columns go by position, as Polars takes some names for patterns."""
-        table = pl.scan_parquet(self.folder / name, glob=False, hive_partitioning=False)
-        return (
-            table if columns is None else table.select(pl.selectors.by_index(columns))
-        ).collect()
+        """Read a table. Columns are given by position, as Polars takes some names for patterns."""
+        table = self.scan(name)
+        chosen = table if columns is None else table.select(pl.selectors.by_index(columns))
+        return chosen.collect()
 
     def check_files(self) -> None:
         for name, expected in self.hashes.items():
@@ -59,8 +71,8 @@ def address_of(stage: str, key: str) -> str:
     return f"{STAGES}/{stage}/{key}"
 
 
-def read_entry(root: Path, stage: str, key: str) -> Entry | None:
-    """The entry as its record describes it, with its files not yet checked."""
+def read_entry(root: Path, stage: str, key: str) -> Entry[Any] | None:
+    """Return the entry as its record describes it. Its files are not checked."""
     folder = root / address_of(stage, key)
     if not folder.is_dir():
         return None
@@ -73,49 +85,53 @@ def read_entry(root: Path, stage: str, key: str) -> Entry | None:
     raise DamagedEntryError(f"{address_of(stage, key)}/{RECORD}: it is missing or has changed")
 
 
-def _checksum(stage: str, key: str, hashes: dict[str, str], facts: Facts) -> str:
+def _checksum(stage: str, key: str, hashes: dict[str, str], facts: object) -> str:
     return fingerprints.of_content([stage, key, hashes, facts])
 
 
 class Draft:
     """An entry being written, out of sight until the store moves it into place."""
 
-    def __init__(self, stage: str, key: str, folder: Path) -> None:
+    def __init__(self, stage: Stage[Any], key: str, folder: Path) -> None:
         self.stage, self.key, self.folder = stage, key, folder
         self.hashes: dict[str, str] = {}
 
-    @property
-    def metadata(self) -> dict[str, str]:
-        return {
-            "fuzzyrules.stage": self.stage,
+    def write(
+        self,
+        name: str,
+        table: pl.DataFrame,
+        schema: "Schema",
+        *,
+        options: parquet.Options = parquet.INTERMEDIATE,
+        as_text: Collection[str] = (),
+    ) -> None:
+        """Check a table with Pandera and write it. Readers get the Enums of `as_text` as text."""
+        from fuzzyrules.schemas.checking import check_table  # Pandera takes long to import
+
+        check_table(schema, table)
+        metadata = {
+            "fuzzyrules.stage": str(self.stage),
             "fuzzyrules.key": self.key,
             "fuzzyrules.format_version": str(FORMAT_VERSION),
         }
+        parquet.write(self.folder / name, table, metadata, options, as_text)
+        self.hashes[name] = fingerprints.of_file(self.folder / name)
 
-    def write(
-        self, name: str, table: pl.DataFrame, schema: TableSchema, compress: bool = True
-    ) -> None:
-        schema.validate(table)
-        file = io.BytesIO()
-        codec: Final = "lz4" if compress else "uncompressed"
-        table.write_parquet(file, compression=codec, statistics=False, metadata=self.metadata)
-        self.write_pieces(name, [file.getbuffer()])
-
-    def write_pieces(self, name: str, pieces: Iterable[Any]) -> None:
-        """For a caller that checks the table, and lays it out with `metadata`."""
-        self.hashes[name] = fingerprints.write(self.folder / name, pieces)
+    def copy(self, name: str, source: Path) -> None:
+        shutil.copyfile(source, self.folder / name)
+        self.hashes[name] = fingerprints.of_file(self.folder / name)
 
     def seal(self, facts: Facts) -> Facts:
-        """Returns the facts as a later run will read them."""
+        """Write entry.json, and return the facts as a later run will read them."""
         self.hashes = dict(sorted(self.hashes.items()))  # threads write in any order
-        facts = dict(json.loads(json.dumps(facts)))
+        stored: Facts = json.loads(json.dumps(facts))
         record = {
             "format_version": FORMAT_VERSION,
             "stage": self.stage,
             "key": self.key,
             "files": self.hashes,
-            "facts": facts,
-            "checksum": _checksum(self.stage, self.key, self.hashes, facts),
+            "facts": stored,
+            "checksum": _checksum(self.stage, self.key, self.hashes, stored),
         }
         (self.folder / RECORD).write_bytes(atomic.to_json(record))
-        return facts
+        return stored

@@ -1,7 +1,6 @@
 """BLAKE3 fingerprints of files, buffers and JSON values."""
 
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +17,6 @@ def of_file(path: Path) -> str:
     with path.open("rb", buffering=0) as file:
         while size := file.readinto(buffer):
             hasher.update(buffer[:size])
-    return hasher.hexdigest()
-
-
-def write(path: Path, pieces: Iterable[Any]) -> str:
-    """Write a file from buffers, and return what `of_file` would."""
-    hasher = blake3()
-    with path.open("wb", buffering=_BYTES_AT_ONCE) as file:
-        for piece in filter(len, pieces):
-            content = memoryview(piece).cast("B")
-            for start in range(0, len(content), _BYTES_AT_ONCE):
-                hasher.update(part := content[start : start + _BYTES_AT_ONCE])
-                file.write(part)
     return hasher.hexdigest()
 
 

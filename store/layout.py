@@ -10,7 +10,8 @@ from pathlib import Path
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.store import atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READABLE_FORMATS = range(1, FORMAT_VERSION + 1)
 MARKER = "format.json"
 STAGES = "stages"
 RUNS = "runs"
@@ -28,9 +29,9 @@ def check_format(root: Path) -> bool:
         raise StoreError(
             f"Cannot read {error.filename} ({error.strerror}); mend that, or give another --store."
         ) from None
-    if version not in (None, FORMAT_VERSION):
+    if version not in (None, *READABLE_FORMATS):
         raise SettingsError(
-            f"The store {root} has format {version} and this release reads format "
+            f"The store {root} has format {version} and this release reads formats up to "
             f"{FORMAT_VERSION}; upgrade fuzzyrules, or give another --store."
         )
     return version is not None
@@ -48,7 +49,8 @@ def _format_of_contents(root: Path) -> object:
     if not all((root / name).exists() for name in (STAGES, RUNS, WORK, LOCK)):
         return None
     versions = map(_format_of, (root / RUNS).glob("*.json"))
-    return next((one for one in versions if one not in (None, FORMAT_VERSION)), FORMAT_VERSION)
+    unknown = (version for version in versions if version not in (None, *READABLE_FORMATS))
+    return next(unknown, FORMAT_VERSION)
 
 
 def check_usable(root: Path) -> bool:
@@ -64,10 +66,14 @@ def check_usable(root: Path) -> bool:
 
 
 def create(root: Path) -> None:
+    """Make a store ready for writing.
+
+    One of an older format keeps its entries, and is marked so that older releases refuse it.
+    """
     is_store = check_usable(root)
-    if not is_store or _format_of(root / MARKER) is None:
-        if is_store:
-            logging.getLogger("fuzzyrules").warning("%s was damaged, and is mended.", root / MARKER)
+    if (marked := _format_of(root / MARKER)) != FORMAT_VERSION:
+        if is_store and marked is None:
+            logging.getLogger("fuzzyrules").warning("%s was damaged, and is fixed.", root / MARKER)
         root.mkdir(parents=True, exist_ok=True)
         atomic.write_file(root / MARKER, atomic.to_json({"format_version": FORMAT_VERSION}))
     for folder in (STAGES, RUNS, WORK):

@@ -4,11 +4,13 @@ import threading
 from typing import Any
 
 BUDGET_BYTES = 768 << 20
-SMALL_BYTES = 16 << 20
 
 
 class Memo:
-    """When full it keeps what it has: levels pass over all shards in turn, which defeats an LRU."""
+    """A cache that takes nothing more once it is full.
+
+    Every level reads all shards in turn, so evicting the oldest would make every read a miss.
+    """
 
     def __init__(self) -> None:
         self._kept: dict[str, tuple[Any, int]] = {}
@@ -24,11 +26,6 @@ class Memo:
             if size <= self._free and name not in self._kept:
                 self._kept[name] = value, int(size)
                 self._free -= int(size)
-
-    def keep_if_small(self, name: str, value: Any, size: float) -> None:
-        """For what is read back faster than fresh memory is had, but for the cost of opening it."""
-        if size <= SMALL_BYTES:
-            self.keep(name, value, size)
 
     def get(self, name: str) -> Any:
         return self._kept.get(name, (None, 0))[0]

@@ -10,19 +10,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Final
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.store import atomic, fingerprints, layout
 from fuzzyrules.store.cache import Store
 
-Manifest = dict[str, Any]
-RUNNING, COMPLETE, FAILED = "running", "complete", "failed"
+RUNNING: Final = "running"
+COMPLETE: Final = "complete"
+FAILED: Final = "failed"
 LATEST = "latest"
 ALIVE = "alive"
 _RUN_ID = re.compile("[0-9a-f]{12}")
-NO_LAST_WORD = "It ended with no record of why: it was killed, or the disk was full."
+NO_RECORDED_CAUSE = "It ended with no record of why: it was killed, or the disk was full."
 
 
 class DamagedManifestError(StoreError):
@@ -90,14 +92,14 @@ def _read(root: Path, run_id: str) -> Manifest | None:
         return None
     except OSError as error:
         raise StoreError(f"Cannot read {path} ({error.strerror}); mend that.") from error
-    manifest: Manifest = json.loads(b"{" + rest) if first == _first_line(rest) else {}
-    if manifest.get("run_id") != run_id:
+    manifest: Manifest | None = json.loads(b"{" + rest) if first == _first_line(rest) else None
+    if manifest is None or manifest["run_id"] != run_id:
         raise DamagedManifestError(
             f"{path} has changed since it was written; restore it, or let `fuzzyrules gc` "
             "forget that run."
         )
     if manifest["status"] == RUNNING and not was_running:
-        manifest |= {"status": FAILED, "error": NO_LAST_WORD}
+        manifest |= {"status": FAILED, "error": NO_RECORDED_CAUSE}
     return manifest
 
 

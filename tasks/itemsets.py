@@ -1,61 +1,41 @@
-"""Items and itemsets in memory: numbered for the kernels, while the store knows them by name."""
+"""A run's items: numbered for the kernels, and named in the tables."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from itertools import compress
+from fractions import Fraction
+from functools import cached_property
+from itertools import compress, pairwise
+from math import ceil
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from fuzzyrules.schemas.coded import code_type
+from fuzzyrules.kernels.arrays import UNITS, Floats, Items, Itemsets, Numbers, Units, code_type
+from fuzzyrules.kernels.items import largest, translate, used_items
+from fuzzyrules.kernels.threads import in_threads
+from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store import fingerprints
-from fuzzyrules.tasks.compiled import Kernel
-from fuzzyrules.tasks.threads import over_ranges
+from fuzzyrules.store.parquet import GROUP_ROWS
 
-UNITS = 10_000
-"""Units in one row. Degrees have four decimals, so every count is a whole number of units."""
-
-Numbers = NDArray[np.int32]
-Units = NDArray[np.int64]
-Items = NDArray[np.integer]
-"""Item numbers, in the narrowest type that their vocabulary allows."""
+_UNREACHABLE_UNITS = 2**62
+_FIELDS = ("dimension", "value")
 
 
-@Kernel
-def _mark(numbers: Items, used: NDArray[np.bool_]) -> None:
-    for number in numbers:
-        used[np.uint32(number)] = True
+def least_units(beta: Fraction, divisor: int) -> int:
+    """Return the smallest count, in units, whose support reaches β.
 
-
-@Kernel
-def _translate(numbers: Items, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
-    for at in range(len(numbers)):
-        result[at] = table[np.uint32(numbers[at])]
-
-
-def used_items(items: Items, size: int) -> NDArray[np.bool_]:
-    """Which of the numbers below `size` the itemsets hold."""
-    numbers, mark = items.reshape(-1), _mark.sized(items.size)
-
-    def among(start: int, stop: int) -> NDArray[np.bool_]:
-        mark(numbers[start:stop], used := np.zeros(size, bool))
-        return used
-
-    return reduce(np.logical_or, over_ranges(among, len(numbers), len(numbers) // 8))
-
-
-def translate(numbers: Items, table: NDArray[np.integer], result: NDArray[np.integer]) -> None:
-    """result[:] = table[numbers]"""
-    kernel, size = _translate.sized(len(numbers)), len(numbers)
-    over_ranges(lambda a, b: kernel(numbers[a:b], table, result[a:b]), size, size // 4)
+    >>> least_units(Fraction("1.5"), divisor=2) / UNITS
+    3.0
+    """
+    return min(ceil(beta * divisor * UNITS), _UNREACHABLE_UNITS)
 
 
 @dataclass(frozen=True)
 class Vocabulary:
     """A run's items, sorted by dimension and value. An item's number is its position here.
 
-    `frame` has item, dimension, value, cardinality, multi_valued and graded.
+    `frame` is items.parquet.
     """
 
     frame: pl.DataFrame
@@ -69,12 +49,13 @@ class Vocabulary:
         return code_type(len(self))
 
     @cached_property
-    def names(self) -> pl.Series:
-        return self.frame["item"]
+    def names(self) -> list[str]:
+        return self.frame["item"].to_list()
 
     @cached_property
-    def listed(self) -> list[str]:
-        return self.names.to_list()
+    def enum(self) -> pl.Enum:
+        """The type of an item column. Its physical values are the items' numbers."""
+        return pl.Enum(self.frame["item"])
 
     @cached_property
     def divisors(self) -> Units:
@@ -89,35 +70,57 @@ class Vocabulary:
         starts = (pl.col("dimension") != pl.col("dimension").shift()) | pl.col("multi_valued")
         return self.frame.select(starts.fill_null(True).cum_sum())[:, 0].to_numpy().astype(np.int32)
 
+    def supports(self, itemsets: Itemsets) -> Floats:
+        return itemsets.units / largest(itemsets.items, self.divisors * UNITS)
+
     def numbers_of(self, names: pl.Series) -> Items:
-        """Each name's number, or the one past the last where this run has no such item."""
-        return np.array([self._numbers.get(one, len(self)) for one in names], self.item_type)
+        """Return each name's number, or the one after the last if this run has no such item."""
+        return np.array([self._numbers.get(name, len(self)) for name in names], self.item_type)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.listed)}
+        return {name: number for number, name in enumerate(self.names)}
 
     def fingerprint(self, items: Items) -> str:
-        """Equal for the same itemsets and divisors in any vocabulary, however it numbers them."""
+        """Hash itemsets and their divisors, in a way that the items' numbering does not affect."""
         used = used_items(items, len(self))
-        kind = code_type(int(used.sum()))
-        ranks, rank_of = np.empty(items.size, kind), (np.cumsum(used) - 1).astype(kind)
-        translate(items.reshape(-1), rank_of, ranks)
-        divisors = self.divisors[used].tolist()
-        names = list(compress(self.listed, used))
-        return fingerprints.of_content([names, divisors, items.shape], ranks)
+        rank_of = (np.cumsum(used) - 1).astype(code_type(int(used.sum())))
+        description = [list(compress(self.names, used)), self.divisors[used].tolist(), items.shape]
+        return fingerprints.of_content(description, translate(items.reshape(-1), rank_of))
 
+    def as_columns(self, items: Items) -> pl.DataFrame:
+        """Turn a matrix of item numbers into the Enum columns item_1, item_2 and so on."""
+        numbers = pl.from_numpy(items, item_columns(items.shape[1]), orient="row")
+        return numbers.select(pl.all().cat.to(self.enum))
 
-@dataclass(frozen=True)
-class Itemsets:
-    """Itemsets of one level: a C-ordered matrix whose rows rise and are in lexical order."""
+    def as_matrix(self, columns: pl.DataFrame) -> Items:
+        """Undo `as_columns`."""
+        matrix = columns.select(pl.all().to_physical()).to_numpy(order="c", writable=True)
+        return matrix.astype(self.item_type, copy=False)
 
-    items: Items
-    units: Units
+    def as_lists(self, items: Items, offsets: NDArray[np.int64]) -> pl.Series:
+        """Return itemsets as lists of (dimension, value), with the text as Enums.
 
-    def __len__(self) -> int:
-        return len(self.items)
+        Itemset i is items[offsets[i]:offsets[i + 1]].
+        """
+        named = [pl.element().struct[f.name].cat.to(f.dtype) for f in self._fields]
+        codes_of_items = [field.to_physical().to_numpy() for field in self._fields]
 
-    @property
-    def level(self) -> int:
-        return int(self.items.shape[1])
+        def chunk(edges: tuple[int, int]) -> pl.Series:
+            own = offsets[edges[0] : edges[1] + 1]
+            codes = [translate(items[own[0] : own[-1]], table) for table in codes_of_items]
+            pairs = pa.StructArray.from_arrays(codes, _FIELDS)
+            return pl.Series(pa.LargeListArray.from_arrays(own - own[0], pairs)).list.eval(
+                pl.struct(named)
+            )
+
+        size = len(offsets) - 1
+        edges = pairwise([*range(0, max(1, size), GROUP_ROWS), size])
+        return pl.concat(in_threads(chunk, edges, len(items) // 16), rechunk=False)
+
+    @cached_property
+    def _fields(self) -> list[pl.Series]:
+        """Each item's dimension and value, as Enums that sort as their text does."""
+        return [
+            self.frame[name].cast(pl.Enum(self.frame[name].unique().sort())) for name in _FIELDS
+        ]

@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
+from fuzzyrules.kernels.threads import thread_count
 from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Draft, Entry, Facts
-from fuzzyrules.tasks.threads import thread_count
+from fuzzyrules.store.entries import Draft, Entry, Facts, Stage
 
 SHARDS_AT_ONCE = 3
 
@@ -28,7 +29,7 @@ class Recipe:
     """All that a stage's output depends on. `inputs` maps a few plain words to a fingerprint."""
 
     version: int
-    settings: dict[str, Any]
+    settings: SettingsJson
     inputs: dict[str, str]
 
     def key(self, stage: str) -> str:
@@ -36,25 +37,19 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class StageResult:
-    """A small reference to what a stage left in the store. It holds no table."""
+class StageResult(Generic[T]):
+    """What a stage left in the store, and the `output` that later stages need. It has no table."""
 
     name: str
     recipe: Recipe
     reused: bool
-    entries: list[Entry]
-    facts: Facts
-    work: dict[str, int] = field(default_factory=dict)
-    """What this run did, as opposed to what the entries hold: rows_read, counted."""
+    entries: list[Entry[Any]]
+    """Those of its shards, and then its own if it has one."""
+    output: T
 
     @property
     def key(self) -> str:
         return self.recipe.key(self.name)
-
-    @property
-    def entry(self) -> Entry:
-        """The stage's own entry, after those of its shards."""
-        return self.entries[-1]
 
 
 class Mapper(Protocol):
@@ -72,7 +67,7 @@ def map_here(function: Callable[[Store, T], R], store: Store, jobs: Sequence[T])
 def _map_overlapping(
     function: Callable[[Store, T], R], store: Store, jobs: Sequence[T]
 ) -> Iterable[R]:
-    """While one shard is in a step that has one thread, another has the idle cores."""
+    """Work on a few shards at once, as some steps of each use only one core."""
     pool = ThreadPoolExecutor(min(thread_count(), SHARDS_AT_ONCE))
     try:
         yield from pool.map(partial(function, store), jobs)
@@ -111,7 +106,10 @@ class Session:
         *,
         brief: bool = False,
     ) -> Iterator[R]:
-        """`brief` jobs may overlap here, as Ctrl-C can wait for those under way."""
+        """Run a function on each job, and log the progress.
+
+        `brief` jobs may run at the same time, since Ctrl-C has to wait for those under way.
+        """
         overlap = brief and len(jobs) > 1 and self.mapper is map_here
         mapper = _map_overlapping if overlap else self.mapper
         for done, result in enumerate(mapper(function, self.store, jobs), 1):
@@ -121,10 +119,13 @@ class Session:
             yield result
 
     def before_real_work(self, recipe: Recipe) -> None:
+        """Stop a dry run here."""
         if self.store.dry:
             raise WouldWorkError(recipe)
 
-    def settle(self, name: str, recipe: Recipe, build: Callable[[Draft], Facts]) -> StageResult:
+    def settle(
+        self, stage: Stage[Facts], recipe: Recipe, build: Callable[[Draft], Facts]
+    ) -> StageResult[Entry[Facts]]:
         """Find the stage's entry in the store, or build it."""
-        entry, reused = self.store.find_or_put(name, recipe.key(name), build)
-        return StageResult(name, recipe, reused, [entry], entry.facts)
+        entry, reused = self.store.find_or_put(stage, recipe.key(stage), build)
+        return StageResult(stage, recipe, reused, [entry], entry)

@@ -2,25 +2,27 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import layout, runs
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Entry
-from fuzzyrules.store.runs import Manifest
+from fuzzyrules.store.entries import Entry, Facts, Stage
+from fuzzyrules.tasks.apriori.files import level_stage
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.labels import Labelling
+from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
+from fuzzyrules.tasks.qualify.labels import Labelling
+from fuzzyrules.tasks.qualify.stage import DIMENSIONS, QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.validate.cells import FAILURES, Table
+from fuzzyrules.tasks.validate.stage import VALIDATE
 
-RESULT_STAGES = {
-    "itemsets.parquet": "publish",
-    "rules.parquet": "rules",
-    "dimensions.parquet": "qualify",
-}
+RESULT_STAGES: dict[str, Stage[Any]] = {ITEMSETS: PUBLISH, RULES_FILE: RULES, DIMENSIONS: QUALIFY}
 
 
 class StoredRun:
@@ -44,7 +46,7 @@ class StoredRun:
     def settings(self) -> Settings:
         return Settings().updated(self.manifest["settings"])
 
-    def entries(self, stage: str) -> list[Entry]:
+    def entries(self, stage: str) -> list[Entry[Any]]:
         """A stage's entries: those of its shards, and then its own if it has one."""
         stages = {record["name"]: record for record in self.manifest["stages"]}
         if stage not in stages:
@@ -55,12 +57,12 @@ class StoredRun:
             )
         return [self._entry_at(address) for address in stages[stage]["entries"]]
 
-    def entry(self, stage: str) -> Entry:
+    def entry(self, stage: Stage[Facts]) -> Entry[Facts]:
         return self.entries(stage)[-1]
 
-    def _entry_at(self, address: str) -> Entry:
+    def _entry_at(self, address: str) -> Entry[Any]:
         _, stage, key = address.split("/")
-        if (entry := self.store.find(stage, key)) is None:
+        if (entry := self.store.find(Stage[Any](stage), key)) is None:
             fault = self.store.damage.get(address, f"{address}: it is gone")
             raise StoreError(
                 f"Run {self.run_id} is damaged ({fault}); `fuzzyrules rerun {self.run_id}` "
@@ -70,22 +72,22 @@ class StoredRun:
 
     @cached_property
     def table(self) -> Table:
-        return Table.of(self.entry("validate").facts)
+        return Table.of(self.entry(VALIDATE).facts["table"])
 
     @cached_property
     def labellings(self) -> dict[str, Labelling]:
-        stored = self.entry("qualify").facts["labellings"]
+        stored = self.entry(QUALIFY).facts["labellings"]
         return {name: Labelling.of(one) for name, one in stored.items()}
 
     @cached_property
     def search(self) -> Search:
-        levels = [self.entry(f"level-{level['level']}") for level in self.manifest["levels"]]
-        return Search(self.store, self.settings, self.table, self.entry("qualify"), levels)
+        levels = [self.entry(level_stage(level["level"])) for level in self.manifest["levels"]]
+        return Search(self.store, self.settings, self.table, self.entry(QUALIFY), levels)
 
     def result_files(self) -> dict[str, Path]:
         files = {name: self.entry(stage).folder / name for name, stage in RESULT_STAGES.items()}
         if self.manifest["rows_quarantined"]:
-            files[FAILURES] = self.entry("validate").folder / FAILURES
+            files[FAILURES] = self.entry(VALIDATE).folder / FAILURES
         return files
 
     def result(self, name: str) -> pl.DataFrame:

@@ -4,7 +4,8 @@ import json
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from fuzzyrules.tasks.labels import spell_number
+from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest
+from fuzzyrules.tasks.qualify.labels import spell_number
 
 
 def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
@@ -18,7 +19,7 @@ def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
     return f"{dimension} {'in' if is_interval else 'is'} {value}"
 
 
-def side_in_words(items: Iterable[Mapping[str, str]], labelled: Collection[str]) -> str:
+def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Collection[str]) -> str:
     return " and ".join(item_in_words(one["dimension"], one["value"], labelled) for one in items)
 
 
@@ -41,7 +42,12 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def labels_as_toml(labels: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def totals(run: Manifest) -> str:
+    rules, itemsets = plural(run["rules"], "rule"), plural(run["itemsets"], "itemset")
+    return f"{rules} and {itemsets} from {plural(run['rows'], 'row')}"
+
+
+def labels_as_toml(labels: Mapping[str, LabellingRecord]) -> list[str]:
     """Lines that pin the labels that a run found from its data."""
     lines = []
     for name, labelling in labels.items():
@@ -59,7 +65,7 @@ def _toml_key(name: str) -> str:
     return name if is_bare else json.dumps(name, ensure_ascii=False)
 
 
-def reading_in_words(part: Mapping[str, Any]) -> str:
+def reading_in_words(part: InputRecord) -> str:
     """How a part was read: what was detected, and which lines were passed over."""
     told = []
     for key, value in part["detected"].items():
@@ -69,3 +75,25 @@ def reading_in_words(part: Mapping[str, Any]) -> str:
             told.append(f"{key.replace('_', ' ')} {value!r}")
     told += [f"{plural(n, kind + ' line')} skipped" for kind, n in part["skipped"].items() if n]
     return ", ".join(told)
+
+
+def setting_changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Describe each setting that differs.
+
+    >>> setting_changes({"beta": 2, "missing": []}, {"beta": 1.5, "missing": ["?"]})
+    ['beta 2 → 1.5', 'missing [] → ["?"]']
+    """
+    changes = []
+    for name in {**before, **now}:
+        old, new = before.get(name), now.get(name)
+        if isinstance(old, dict) and isinstance(new, dict):
+            changes += [f"{name}.{change}" for change in setting_changes(old, new)]
+        elif old != new:
+            changes.append(f"{name} {_spelled(old)} → {_spelled(new)}")
+    return changes
+
+
+def _spelled(value: Any) -> str:
+    if value is None:
+        return "unset"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

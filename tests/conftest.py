@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from fuzzyrules.cli.main import main
-from fuzzyrules.tasks import compiled
+from fuzzyrules.kernels import compiled
 
 os.environ["DO_NOT_TRACK"] = "1"
 os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"

@@ -1,11 +1,12 @@
 import doctest
+import shutil
 from importlib import import_module
 
 import pytest
 
-from tests.paths import CHECKOUT
+from tests.paths import CHECKOUT, DATA
 
-FOLDERS = ("fuzzyrules", "flows", "tasks", "store", "schemas")
+FOLDERS = ("fuzzyrules", "flows", "tasks", "sources", "kernels", "store", "schemas")
 MODULES = [
     ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removeprefix("fuzzyrules.")
     for folder in FOLDERS
@@ -15,7 +16,9 @@ MODULES = [
 
 
 @pytest.mark.parametrize("name", MODULES)
-def test_the_examples_in_docstrings(name):
+def test_the_examples_in_docstrings(name, tmp_path, monkeypatch):
+    shutil.copytree(DATA, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
     outcome = doctest.testmod(import_module(f"fuzzyrules.{name}"))
     assert outcome.attempted
     assert not outcome.failed

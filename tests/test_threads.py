@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from fuzzyrules.tasks.threads import THREAD_FROM_STEPS, in_threads, meanwhile, over_ranges
+from fuzzyrules.kernels.threads import THREAD_FROM_STEPS, in_threads, meanwhile, over_ranges
 
 
 @pytest.fixture(autouse=True, params=["1", "3"])

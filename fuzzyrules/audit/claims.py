@@ -10,10 +10,13 @@ import polars as pl
 from fuzzyrules.audit.files import in_slices
 from fuzzyrules.audit.items import Items
 from fuzzyrules.audit.rows import mined_rows, recount
+from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.names import MISSING_VALUE, listing
-from fuzzyrules.tasks import words
-from fuzzyrules.tasks.itemsets import UNITS
-from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
+from fuzzyrules.tasks.publish.stage import ITEMSETS
+from fuzzyrules.tasks.qualify.stage import QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES_FILE
+from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
 
 MOST_TOLD = 5
 _ROUNDING = 1e-12
@@ -45,18 +48,17 @@ def gather_claims(items: Items, sample: int | None, seed: int) -> list[Claims]:
         table = items.candidates(level)
         table = table.filter(_drawn(table.height, share, seed))
         beta = run.settings.beta_of(level).support(run.manifest["rows"])
-        claims.append(
-            Claims(f"{run.entry(f'level-{level}').address}/candidates.parquet", table, beta)
-        )
-    for stage, name in (("publish", "itemsets"), ("rules", "rules")):
-        if run.manifest[name]:
-            entry, file, parts = run.entry(stage), f"{name}.parquet", []
-            drawn = _drawn(run.manifest[name], share, seed)
-            for table in in_slices(entry.folder / file):
-                chosen, drawn = drawn.head(table.height), drawn.slice(table.height)
-                if chosen.any():
-                    parts.append(_numbered(items, table.filter(chosen)))
-            claims += [Claims(f"{entry.address}/{file}", pl.concat(parts))] if parts else []
+        file = f"{run.entry(level_stage(level)).address}/{CANDIDATES}"
+        claims.append(Claims(file, table, beta))
+    finished = {stage["name"] for stage in run.manifest["stages"]}
+    for file in (name for name in (ITEMSETS, RULES_FILE) if RESULT_STAGES[name] in finished):
+        entry, parts = run.entry(RESULT_STAGES[file]), []
+        drawn = _drawn(entry.scan(file).select(pl.len()).collect().item(), share, seed)
+        for table in in_slices(entry.scan(file)):
+            chosen, drawn = drawn.head(table.height), drawn.slice(table.height)
+            if chosen.any():
+                parts.append(_numbered(items, table.filter(chosen)))
+        claims += [Claims(f"{entry.address}/{file}", pl.concat(parts))] if parts else []
     return claims
 
 
@@ -98,7 +100,7 @@ def false_claims(items: Items, claims: Claims, counts: pl.DataFrame) -> Iterator
         for row in wrong.head(max(0, MOST_TOLD - told)).iter_rows(named=True):
             sides = [row[name] for name in claims.itemsets[1:] or claims.itemsets]
             yield (
-                f"{claims.file}: {' ⇒ '.join(_in_words(items, side) for side in sides)} has "
+                f"{claims.file}: {' ⇒ '.join(map(items.in_words, sides))} has "
                 f"{column} {_spelled(row[column])}, but the rows give {_spelled(row['expected'])}"
             )
         told += wrong.height
@@ -129,14 +131,6 @@ def _expected(items: Items, claims: Claims) -> dict[str, pl.Expr]:
     return expected
 
 
-def _in_words(items: Items, numbers: list[int | None]) -> str:
-    labelled = items.run.manifest["labels"]
-    return " and ".join(
-        "an unknown item" if one is None else words.item_in_words(*items.all[one], labelled)
-        for one in numbers
-    )
-
-
 def _spelled(value: float | bool | None) -> str:
     if value is None:
         return "none"
@@ -146,7 +140,7 @@ def _spelled(value: float | bool | None) -> str:
 def wrong_dimensions(items: Items) -> Iterator[str]:
     """N and each n(D), on which every support rests. Over λ, it is enough to see it is over."""
     run, lambda_ = items.run, items.run.settings.lambda_
-    entry = run.entry("qualify")
+    entry = run.entry(QUALIFY)
     dimensions = {one["dimension"]: one for one in entry.facts["dimensions"]}
     mined: dict[str, set[str]] = {name: set() for name in dimensions}
     for item in items.all:

@@ -12,7 +12,7 @@ from fuzzyrules.audit.items import require_complete
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import atomic, runs
-from fuzzyrules.tasks.compare import Difference, compare
+from fuzzyrules.tasks.publish.compare import Difference, compare
 from fuzzyrules.tasks.stored import StoredRun
 
 METADATA_KEY = "fuzzyrules.difference"
@@ -25,9 +25,23 @@ def diff(
     store: str | Path = DEFAULT_STORE,
     out: str | Path | None = None,
 ) -> Difference:
-    """What changed from one run to another. Without `old`, from the run before `new`.
+    """Compare two runs: their settings, inputs, dimensions, labels and rules.
 
-    `out` names a Parquet file for the rules that changed; all else goes in its metadata.
+    Args:
+        old: The id of a run, or a unique prefix. By default it is the run before `new`.
+        new: A run's id, a unique prefix of one, or "latest".
+        store: The store that holds both runs.
+        out: A Parquet file to write the changed rules to. All else goes in its metadata.
+
+    Returns:
+        What changed, with the numbers of rules `gained`, `lost` and `moved`, and those `rules`.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> _ = fuzzyrules.rerun(store="store", min_confidence=0.8)
+        >>> fuzzyrules.diff(store="store").lost
+        17
     """
     later = require_complete(StoredRun.open(store, new))
     earlier = require_complete(_before(later) if old is None else StoredRun.open(store, old))

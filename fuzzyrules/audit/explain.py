@@ -25,9 +25,24 @@ def why(
     rows: bool = False,
     limit: int | None = None,
 ) -> Explanation:
-    """Explain an itemset, "A=A1, C=C1", or a rule, "A=A2 => C=C2", with its arithmetic.
+    """Explain why an itemset or a rule is, or is not, in a run's result.
 
-    With `rows`, also list the source rows that hold all its items: the first `limit` of them.
+    Args:
+        question: An itemset such as "A=A1, C=C1", or a rule such as "A=A2 => C=C2".
+        run: A run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run.
+        rows: Also list the source rows that hold all its items.
+        limit: The most of those rows to list.
+
+    Returns:
+        The `answer` in a sentence, the `steps` with their arithmetic, and the `cause`: the first
+        check that it failed.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.why("A=A1, C=C1, E=E1", store="store").cause
+        'subset'
     """
     if not isinstance(question, str):
         raise SettingsError('The question must be text, such as "A=a, B=b" or "A=a => B=b".')

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from typing import Any
+from typing import TypedDict
 
 import polars as pl
 
@@ -17,6 +17,17 @@ Mend = list[tuple[str, ...]]
 """Options of the command line, each a flag and any value."""
 
 
+class Step(TypedDict):
+    """One check on the way from the rows to the result."""
+
+    check: str
+    level: int | None
+    passed: bool | None
+    """None for a remark."""
+    detail: str
+    arithmetic: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class Explanation:
     """Why an itemset or a rule is, or is not, in a run's result."""
@@ -27,8 +38,7 @@ class Explanation:
     cause: str | None
     """The first check that it failed."""
     answer: str
-    steps: list[dict[str, Any]]
-    """check, level, passed (None for a remark), detail, and arithmetic (or None)."""
+    steps: list[Step]
     figures: dict[str, float]
     """count and support; for a rule also its sides' counts and its measures."""
     mend: list[str] | None
@@ -47,7 +57,7 @@ class Trail:
     """The checks made so far."""
 
     items: Items
-    steps: list[dict[str, Any]] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
     cause: str | None = None
     because: str = ""
@@ -76,8 +86,9 @@ class Trail:
     def _add(
         self, check: str, level: int | None, passed: bool | None, detail: str, sums: str
     ) -> None:
-        step = {"check": check, "level": level, "passed": passed, "detail": detail}
-        self.steps.append(step | {"arithmetic": sums or None})
+        self.steps.append(
+            Step(check=check, level=level, passed=passed, detail=detail, arithmetic=sums or None)
+        )
 
     @property
     def mend(self) -> list[str] | None:

@@ -2,25 +2,26 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from fuzzyrules.schemas import results, tables
-from fuzzyrules.schemas.checked import BrokenTableError, TableSchema
+from fuzzyrules.schemas.checking import Schema, check_table, is_checked_in_batches
+from fuzzyrules.schemas.errors import BrokenTableError
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.entries import DamagedEntryError, Entry, read_entry
+from fuzzyrules.store.layout import READABLE_FORMATS
+from fuzzyrules.store.parquet import GROUP_ROWS
+from fuzzyrules.tasks.load.stored_rows import COPIES
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 
-ROWS_AT_ONCE = 1 << 18
-_LONG_TABLES = ("rules", "itemsets")  # their checks look at one row at a time
-_SIZED_TABLES = ("rows", "candidates", *_LONG_TABLES)  # their entries' facts give their lengths
 
-
-def in_slices(path: Path) -> Iterator[pl.DataFrame]:
-    table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-    for start in range(0, max(1, table.select(pl.len()).collect().item()), ROWS_AT_ONCE):
-        yield table.slice(start, ROWS_AT_ONCE).collect()
+def in_slices(table: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    """Read a stored table in pieces of bounded size. An empty one gives one piece."""
+    for start in range(0, max(1, table.select(pl.len()).collect().item()), GROUP_ROWS):
+        yield table.slice(start, GROUP_ROWS).collect()
 
 
 def damaged_manifests(root: Path) -> list[str]:
@@ -49,53 +50,73 @@ def damage(run: StoredRun) -> Iterator[str]:
 
 
 def broken_tables(run: StoredRun) -> Iterator[str]:
-    for entry in (one for stage in run.manifest["stages"] for one in run.entries(stage["name"])):
-        log.debug("checking %s", entry.address)
-        for name in entry.hashes:
-            try:
-                _check_table(run, entry, name)
-            except (BrokenTableError, pl.exceptions.PolarsError) as error:
-                yield f"{entry.address}/{name}: {str(error).splitlines()[0].rstrip('.')}"
+    for stage in run.manifest["stages"]:
+        for entry in run.entries(stage["name"]):
+            log.debug("checking %s", entry.address)
+            # The copy of a source is the user's own file, with no schema or metadata of ours.
+            for name in () if entry.stage == COPIES else entry.hashes:
+                try:
+                    _check_file(run, entry, name)
+                except (BrokenTableError, pl.exceptions.PolarsError) as error:
+                    yield f"{entry.address}/{name}: {str(error).splitlines()[0].rstrip('.')}"
 
 
-def _check_table(run: StoredRun, entry: Entry, name: str) -> None:
+def _check_file(run: StoredRun, entry: Entry[Any], name: str) -> None:
     with (entry.folder / name).open("rb") as file:
         metadata = pl.read_parquet_metadata(file)
-    stamp = [metadata.get(f"fuzzyrules.{key}") for key in ("stage", "key", "format_version")]
-    if stamp != [entry.stage, entry.key, str(run.manifest["format_version"])]:
+    stamp = [metadata.get(f"fuzzyrules.{key}", "") for key in ("stage", "key", "format_version")]
+    if stamp[:2] != [entry.stage, entry.key] or stamp[2] not in map(str, READABLE_FORMATS):
         raise BrokenTableError(f"its metadata gives another stage, key or format, {stamp}")
     size, kind = 0, name.removesuffix(".parquet").rstrip("-0123456789")
-    for table in in_slices(entry.folder / name) if kind in _LONG_TABLES else [entry.read(name)]:
-        size += _schema(run, entry, kind, table).validate(table).height
-    if kind in _SIZED_TABLES and size != entry.facts[kind]:
-        raise BrokenTableError(f"it has {size:,} rows, not {entry.facts[kind]:,}")
+    schema = _schema(run, entry, kind, name)
+    for table in (
+        in_slices(entry.scan(name)) if is_checked_in_batches(schema) else [entry.read(name)]
+    ):
+        check_table(schema, table)
+        size += table.height
+    for stated in _stated_sizes(run, entry, kind):
+        if size != stated:
+            raise BrokenTableError(f"it has {size:,} rows, not {stated:,}")
 
 
-def _schema(run: StoredRun, entry: Entry, kind: str, table: pl.DataFrame) -> TableSchema:
-    manifest, settings = run.manifest, run.settings
-    rows, loaded = manifest["rows"], sum(one["rows"] for one in manifest["inputs"])
+def _stated_sizes(run: StoredRun, entry: Entry[Any], kind: str) -> list[int]:
+    """Return the number of rows that the entry, and the manifest, give for a table."""
+    match kind:
+        case "candidates":
+            return [
+                entry.facts[kind],
+                run.manifest["levels"][entry.facts["level"] - 1]["candidates"],
+            ]
+        case "rules":
+            return [entry.facts[kind], run.manifest["rules"]]
+        case "itemsets":
+            return [entry.facts[kind], run.manifest["itemsets"]]
+    return []
+
+
+def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
+    rows, settings = run.manifest["rows"], run.settings
     match kind:
         case "rows":
-            return tables.rows(entry.facts["columns"])
+            return tables.rows(entry.facts["columns"], entry.facts["rows"])
         case "values":
             return tables.values(entry.facts["rows"] - entry.facts.get("invalid", 0))
         case "failures":
-            return tables.failures(loaded)
+            return tables.failures(sum(part["rows"] for part in run.manifest["inputs"]))
         case "profile":
             return tables.profile(run.table.rows)
         case "dimensions":
-            return tables.dimensions(None if settings.baskets else settings.lambda_)
+            return results.dimensions(None if settings.baskets else settings.lambda_)
         case "items":
-            return tables.ITEMS
+            return tables.Items.to_schema()
         case "bitmaps":
             return tables.bitmaps(entry.facts["rows"])
         case "candidates":
             return tables.candidates(entry.facts["level"], rows, run.table.multi_valued)
         case "shard-counts":
-            return tables.shard_counts(dict.fromkeys(table.columns, int(rows)))
+            return tables.shard_counts(dict.fromkeys(entry.scan(name).collect_schema(), rows))
         case "rules":
-            tested = settings.rules and settings.significance is not None
-            return results.rules(rows, run.table.multi_valued, tested)
+            return results.rules(rows, run.table.multi_valued)
         case "itemsets":
             return results.itemsets(rows, run.table.multi_valued)
     raise BrokenTableError("this release has no schema for it")

@@ -1,19 +1,19 @@
 """The runs of a store: listing them, and forgetting old ones."""
 
 import re
-from dataclasses import asdict
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import polars as pl
 
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.settings import DEFAULT_STORE, key_of, names_in
 from fuzzyrules.store.collect import collect
-from fuzzyrules.store.runs import Manifest, complete, history, require_store
-from fuzzyrules.tasks.reasons import setting_changes
+from fuzzyrules.store.runs import complete, history, require_store
+from fuzzyrules.tasks.words import setting_changes
 
 _COLUMNS: dict[str, Any] = {
     "run_id": pl.String,
@@ -34,6 +34,16 @@ _AGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) *([smhdw])")
 _LONGEST_AGE = timedelta(days=365_000)  # the calendar goes back little further
 
 
+class GcReport(TypedDict):
+    """What `gc` did, or would do."""
+
+    removed_runs: list[str]
+    kept_runs: list[str]
+    removed_entries: list[str]
+    freed_bytes: int
+    dry_run: bool
+
+
 def _root(store: str | Path) -> Path:
     root = Path(store).expanduser().absolute()
     require_store(root)
@@ -41,7 +51,20 @@ def _root(store: str | Path) -> Path:
 
 
 def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
-    """One row a run, the oldest first."""
+    """List the runs of a store, the oldest first.
+
+    Args:
+        store: The store's folder.
+
+    Returns:
+        A row for each run, with its `run_id`, `status`, sizes, and `changes` from the run before.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.runs(store="store").select("status", "rules").row(-1)
+        ('complete', 21)
+    """
     manifests = {manifest["run_id"]: manifest for manifest in history(_root(store))}
     latest = [one["run_id"] for one in complete(manifests.values())[-1:]]
     rows = [
@@ -50,7 +73,7 @@ def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
             "latest": run_id in latest,
             "started": datetime.fromisoformat(manifest["started"]),
             "seconds": seconds_taken(manifest),
-            "changes": _changes(manifests.get(run_before(manifest)), manifest),
+            "changes": _changes(manifests.get(run_before(manifest) or ""), manifest),
         }
         for run_id, manifest in manifests.items()
     ]
@@ -66,8 +89,10 @@ def run_before(manifest: Manifest) -> str | None:
 def seconds_taken(manifest: Manifest) -> float | None:
     if not manifest["finished"]:
         return None
-    started, finished = (datetime.fromisoformat(manifest[key]) for key in ("started", "finished"))
-    return (finished - started).total_seconds()
+    taken = datetime.fromisoformat(manifest["finished"]) - datetime.fromisoformat(
+        manifest["started"]
+    )
+    return taken.total_seconds()
 
 
 def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
@@ -89,10 +114,24 @@ def gc(
     older_than: str | timedelta | None = None,
     dry_run: bool = False,
     store: str | Path = DEFAULT_STORE,
-) -> dict[str, Any]:
+) -> GcReport:
     """Forget old runs, and delete what no kept or running run needs.
 
-    Returns `removed_runs`, `kept_runs`, `removed_entries`, `freed_bytes` and `dry_run`.
+    Args:
+        keep_last: Keep so many complete runs.
+        older_than: Forget the runs older than this, such as "12h", "30d" or a timedelta. With
+            `keep_last` too, a run stays if either keeps it.
+        dry_run: Only tell what would be removed.
+        store: The store's folder.
+
+    Returns:
+        A dict of `removed_runs`, `kept_runs`, `removed_entries`, `freed_bytes` and `dry_run`.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> len(fuzzyrules.gc(keep_last=1, store="store")["kept_runs"])
+        1
     """
     if keep_last is None and older_than is None:
         raise SettingsError("Say which runs to keep, as in --keep-last 5 or --older-than 30d.")
@@ -103,7 +142,13 @@ def gc(
         raise StoreError(
             f"Cannot change {error.filename or root} ({error.strerror}); mend that and run again."
         ) from error
-    return {**asdict(collected), "dry_run": dry_run}
+    return {
+        "removed_runs": collected.removed_runs,
+        "kept_runs": collected.kept_runs,
+        "removed_entries": collected.removed_entries,
+        "freed_bytes": collected.freed_bytes,
+        "dry_run": dry_run,
+    }
 
 
 def _count(keep_last: Any) -> int | None:

@@ -3,20 +3,19 @@
 from collections.abc import Collection, Iterable
 from fractions import Fraction
 from functools import cached_property
-from math import ceil
 from typing import NamedTuple
 
 import polars as pl
 
+from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.runs import COMPLETE
-from fuzzyrules.tasks.apriori.files import CANDIDATES
-from fuzzyrules.tasks.itemsets import UNITS
-from fuzzyrules.tasks.qualify import ITEMS
+from fuzzyrules.tasks import words
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
+from fuzzyrules.tasks.itemsets import least_units
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
-
-_UNREACHABLE_UNITS = 2**62
 
 
 class Item(NamedTuple):
@@ -39,7 +38,7 @@ class Items:
 
     def __init__(self, run: StoredRun) -> None:
         self.run = run
-        self.frame = run.entry("qualify").read(ITEMS)
+        self.frame = run.entry(QUALIFY).read(ITEMS)
         self.all = [Item(*pair) for pair in self.frame.select("dimension", "value").iter_rows()]
         self.numbers = {item: number for number, item in enumerate(self.all)}
 
@@ -75,20 +74,31 @@ class Items:
         lists = numbers.select("number").hstack(owners.explode("owner", empty_as_null=False))
         return lists.group_by("owner", maintain_order=True).agg("number")["number"]
 
+    def in_words(self, numbers: Iterable[int | None]) -> str:
+        labelled = self.run.manifest["labels"]
+        return " and ".join(
+            "an unknown item"
+            if number is None or number >= len(self.all)
+            else words.item_in_words(*self.all[number], labelled)
+            for number in numbers
+        )
+
+    def level(self, level: int) -> pl.DataFrame:
+        """Read a level's candidates, with item numbers in its item columns."""
+        numbers = pl.col(item_columns(level)).cast(pl.Enum(self.frame["item"]), strict=False)
+        table = self.run.entry(level_stage(level)).read(CANDIDATES)
+        return table.with_columns(numbers.to_physical().cast(pl.UInt32))
+
     def candidates(self, level: int, among: Collection[int] | None = None) -> pl.DataFrame:
-        """A level's items (as numbers), count, support and frequent; with `among`, only subsets."""
-        table, columns = self.run.entry(f"level-{level}").read(CANDIDATES), item_columns(level)
-        numbers = pl.col(columns).cast(pl.Enum(self.frame["item"]), strict=False)
-        table = table.with_columns(numbers.to_physical().cast(pl.UInt32))
+        """Read a level with its items as one list. With `among`, only subsets of those items."""
+        table, columns = self.level(level), item_columns(level)
         if among is not None:
             table = table.filter(pl.all_horizontal(pl.col(columns).is_in(among)))
         return table.select(pl.concat_list(columns).alias("items"), "count", "support", "frequent")
 
     def reaches(self, units: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
         """support ≥ β, as a comparison of integers."""
-        least = {
-            one: min(ceil(beta * one * UNITS), _UNREACHABLE_UNITS) for one in self.divisors.unique()
-        }
+        least = {size: least_units(beta, size) for size in self.divisors.unique()}
         return units >= divisor.replace_strict(least, default=None, return_dtype=pl.Int64)
 
 

@@ -6,16 +6,15 @@ from functools import reduce
 import polars as pl
 
 from fuzzyrules.audit.items import Item
+from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.columns import Trapezoid
 from fuzzyrules.schemas.names import MISSING_VALUE
-from fuzzyrules.store.entries import Entry
-from fuzzyrules.tasks.itemsets import UNITS
-from fuzzyrules.tasks.labels import Labelling
-from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.load.coding import tidy
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.cells import FAILURES, Shard
+from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Shard
 from fuzzyrules.tasks.validate.numbers import number
 
 ITEMSETS_AT_ONCE = 256
@@ -30,30 +29,25 @@ _TNORMS: dict[str, Callable[[pl.Expr, pl.Expr], pl.Expr]] = {
 class MinedRows:
     """The rows of one shard that are not quarantined."""
 
-    def __init__(self, run: StoredRun, shard: Shard, entries: Mapping[str, Entry]) -> None:
+    def __init__(self, run: StoredRun, shard: Shard) -> None:
         self.run, self.shard = run, shard
-        self._entry = entries[shard.key]
-        self.places = pl.int_range(self._entry.facts["rows"], eager=True)
+        self._stored = StoredRows.of(run.store, shard.key)
+        self.places = pl.int_range(self._stored.facts["rows"], eager=True)
         if shard.check:
-            invalid = entries[shard.check].read(FAILURES)["row"] - 1
+            invalid = run.store.get(CHECKS, shard.check).read(FAILURES)["row"] - 1
             self.places = self.places.filter(~self.places.is_in(invalid.implode()))
 
     def cells(self, column: str) -> pl.Series:
-        position = self._entry.facts["columns"].index(column)
-        cells = self._entry.read(shards.ROWS, [position]).to_series().alias("cell")
+        """Return a column as text."""
+        cells = self._stored.texts([column])[column].alias("cell")
         return cells.gather(self.places) if self.shard.check else cells
 
     def values(self, column: str, cells: pl.Series) -> pl.DataFrame:
         """One column, `value`: each cell's value, or its list of them."""
         cleaning = self.run.table.cleaning
-        typed = pl.lit(pl.Series(cleaning.missing, dtype=pl.String))
-        markers = pl.select(cleaning.spelled(typed)).to_series().implode()
-
-        def cleaned(text: pl.Expr) -> pl.Expr:
-            return pl.when(~cleaning.spelled(text).is_in(markers)).then(cleaning.spelled(text))
-
-        cell = pl.col("cell").cast(pl.String)
-        if column in self._entry.facts["list_columns"]:
+        cleaned = cleaning.value_of
+        cell = pl.col("cell")
+        if column in self._stored.facts["list_columns"]:
             pieces = cell.str.json_decode(pl.List(pl.String))
         elif column in cleaning.splits:
             pieces = cell.str.split(cleaning.splits[column])
@@ -76,7 +70,8 @@ class MinedRows:
         for dimension, wanted in by_dimension.items():
             values = self.values(dimension, self.cells(dimension))
             if labelling := self.run.labellings.get(dimension):
-                values = values.with_columns(number=number(_VALUE, labelling.decimal))
+                mark = "." if self._stored.holds_numbers(dimension) else labelling.decimal
+                values = values.with_columns(number=number(_VALUE, mark))
             is_list = values["value"].dtype == pl.List
             held = {key: _held(value, labelling, is_list) for key, value in wanted.items()}
             columns += values.select(**held).get_columns()
@@ -135,11 +130,12 @@ class _Degrees:
 
 
 def mined_rows(run: StoredRun, doing: str) -> Iterator[MinedRows]:
-    entries = {one.key: one for stage in ("load", "validate") for one in run.entries(stage)}
+    for stage in ("load", "validate"):
+        run.entries(stage)  # refuses a run whose rows are damaged
     for done, shard in enumerate(run.table.shards, 1):
         log.debug("%s: shard %d of %d", doing, done, len(run.table.shards))
         if shard.rows:
-            yield MinedRows(run, shard, entries)
+            yield MinedRows(run, shard)
 
 
 def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Series:
@@ -186,7 +182,7 @@ def _listed(
 ) -> pl.DataFrame:
     """The cells go in a struct, as the source may have a column named row."""
     run, shard = rows.run, rows.shard
-    cells = {name: rows.cells(name).gather(shown).cast(pl.String) for name in columns}
+    cells = {name: rows.cells(name).gather(shown) for name in columns}
     return pl.DataFrame(
         {
             "file": pl.repeat(run.manifest["inputs"][shard.part]["name"], len(shown), eager=True),

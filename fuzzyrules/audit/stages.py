@@ -12,23 +12,25 @@ from fuzzyrules.audit.items import Items, exact, units_of
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.tasks.load import shards
-from fuzzyrules.tasks.publish.stage import ITEMSETS
-from fuzzyrules.tasks.qualify import DIMENSIONS, ITEMS
-from fuzzyrules.tasks.rules.stage import FILE as RULES
+from fuzzyrules.store.entries import Stage
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
+from fuzzyrules.tasks.qualify.stage import DIMENSIONS, ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.stage import PROFILE
+from fuzzyrules.tasks.validate.stage import PROFILE, VALIDATE
 
 FACTORS = ("0.1", "0.25", "0.5", "0.75", "1.5", "2", "4", "10")
 MOST_BETAS = 10
 # For encode it shows which items there are, since bitmaps say nothing to a reader.
-_TABLES = {
-    "validate": ("validate", PROFILE),
-    "qualify": ("qualify", DIMENSIONS),
-    "encode": ("qualify", ITEMS),
-    "rules": ("rules", RULES),
-    "publish": ("publish", ITEMSETS),
+_TABLES: dict[str, tuple[Stage[Any], str]] = {
+    "validate": (VALIDATE, PROFILE),
+    "qualify": (QUALIFY, DIMENSIONS),
+    "encode": (QUALIFY, ITEMS),
+    "rules": (RULES, RULES_FILE),
+    "publish": (PUBLISH, ITEMSETS),
 }
 
 
@@ -51,7 +53,7 @@ def checked_limit(limit: Any) -> int | None:
 
 
 @overload
-def show(run: str = ..., *, store: str | Path = ...) -> dict[str, Any]: ...
+def show(run: str = ..., *, store: str | Path = ...) -> Manifest: ...
 @overload
 def show(
     run: str = ..., *, stage: str, store: str | Path = ..., limit: int | None = ...
@@ -62,8 +64,27 @@ def show(
     stage: str | None = None,
     store: str | Path = DEFAULT_STORE,
     limit: int | None = None,
-) -> dict[str, Any] | StageTable:
-    """A run's manifest, which holds its lineage. With `stage`, that stage's first `limit` rows."""
+) -> Manifest | StageTable:
+    """Show how a run was made, or the table that one of its stages holds.
+
+    Args:
+        run: A run's id, a unique prefix of one, or "latest".
+        stage: load, validate, qualify, encode, level-1 and so on, rules or publish.
+        store: The store that holds the run.
+        limit: The most rows of the stage to read.
+
+    Returns:
+        The run's manifest. With `stage`, that stage's `rows` and their `row_count`, and for a
+        level `betas`: how many candidates other values of β would keep.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.show(store="store")["stopped_because"]
+        'level 4 has no candidates'
+        >>> fuzzyrules.show(stage="level-2", store="store").row_count
+        13
+    """
     limit, stored = checked_limit(limit), StoredRun.open(store, run)
     if stage is None:
         return stored.manifest
@@ -73,7 +94,7 @@ def show(
     if stage not in _TABLES:
         return _level(stored, int(stage.removeprefix("level-")), limit)
     owner, name = _TABLES[stage]
-    table = pl.scan_parquet(stored.entry(owner).folder / name, glob=False, hive_partitioning=False)
+    table = stored.entry(owner).scan(name)
     size = table.select(pl.len()).collect().item()
     return StageTable(stored.run_id, stage, size, table.slice(0, limit).collect())
 
@@ -81,14 +102,11 @@ def show(
 def _loaded(run: StoredRun, limit: int | None) -> StageTable:
     inputs, parts, taken = run.manifest["inputs"], [], 0
     columns = list(dict.fromkeys(name for one in inputs if one["rows"] for name in one["columns"]))
-    entries = {entry.key: entry for entry in run.entries("load")}
-    for key in (key for one in inputs for key in one["shards"]):
-        shard = entries[key].read(shards.ROWS)
-        shard = shard.slice(0, None if limit is None else limit - taken)
-        cells = {column.name: column.cast(pl.String) for column in shard}
-        absent = pl.repeat(None, shard.height, dtype=pl.String, eager=True)
-        parts.append(pl.DataFrame({name: cells.get(name, absent) for name in columns}))
-        if (taken := taken + shard.height) == limit:
+    for key in (key for part in inputs for key in part["shards"]):
+        shard = StoredRows.of(run.store, key)
+        texts = pl.DataFrame(shard.texts(columns))
+        parts.append(texts.slice(0, None if limit is None else limit - taken))
+        if (taken := taken + parts[-1].height) == limit:
             break
     rows = pl.concat(parts) if parts else pl.DataFrame()
     return StageTable(run.run_id, "load", sum(one["rows"] for one in inputs), rows)

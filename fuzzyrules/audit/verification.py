@@ -4,59 +4,100 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fuzzyrules.audit import claims, files
+from fuzzyrules.audit.derived_itemsets import wrong_candidates, wrong_itemsets
+from fuzzyrules.audit.derived_rules import wrong_rules
+from fuzzyrules.audit.frequent import Frequent, Sample
 from fuzzyrules.audit.items import Items
+from fuzzyrules.audit.published import folder_to_check, wrong_output
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.stored import StoredRun
 
-SAMPLE = 2000
+RECOUNTED = 2000
+_CHECKS = ("hashes", "schemas", "dimensions", "counts", "candidates", "itemsets", "rules")
 
 
 @dataclass(frozen=True)
 class Verification:
-    """It is true when nothing is wrong."""
+    """What `verify` found. It is true when nothing is wrong."""
 
     run_id: str
     ok: bool
     problems: list[str]
-    """Each begins with a path inside the store."""
+    """Each begins with a path: inside the store, or else of a published file."""
     checks: dict[str, bool | None]
-    """hashes, schemas, dimensions, counts. None for one that could not be made."""
+    """Whether each check passed, or None if it could not be made.
+
+    `published` is among them only if there is an output folder to check.
+    """
     files: int
     recounted: int
-    """How many distinct itemsets were counted afresh."""
+    """How many distinct itemsets were counted again from the rows."""
     sampled: bool
-    """Whether the run has others."""
+    """Whether only some of the counts, candidates or rules were checked."""
+    published: str
+    """The output folder that was checked, or why none was."""
 
     def __bool__(self) -> bool:
         return self.ok
 
 
 def verify(
-    run: str = "latest", *, store: str | Path = DEFAULT_STORE, all: bool = False, seed: int = 0
+    run: str = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
+    all: bool = False,
+    seed: int = 0,
+    out: str | Path | None = None,
 ) -> Verification:
-    """Check every file's hash and schema, and recount a seeded sample of itemsets, or all."""
+    """Check that a run's files are whole, its figures are right, and nothing is missing.
+
+    The counts, candidates and rules are worked out again without the mining kernels.
+
+    Args:
+        run: A run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run.
+        all: Check every itemset and rule, not a sample.
+        seed: Chooses the sample.
+        out: The run's output folder, if it has moved since it was published.
+
+    Returns:
+        The findings, which are true when nothing is wrong. `problems` lists what is.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.verify(store="store", all=True).problems
+        []
+    """
     if type(seed) is not int or not 0 <= seed < 2**63:
         raise SettingsError(f"seed (--seed) must be a whole number from 0 up, not {seed!r}.")
-    stored, recounted, sampled = StoredRun.open(store, run), 0, False
+    stored, recounted = StoredRun.open(store, run), 0
+    levels = stored.manifest["levels"]
+    sample = Sample(None if all else seed, len(levels))
+    folder, why_not = folder_to_check(stored) if out is None else (Path(out).expanduser(), "")
     # A check reads only what the checks before it have found sound.
     found = {"hashes": list(files.damage(stored))}
     if not found["hashes"]:
         found["schemas"] = list(files.broken_tables(stored))
-    if not any(found.values()) and stored.manifest["levels"]:
+    if not any(found.values()) and levels:
         items = Items(stored)
         found["dimensions"] = list(claims.wrong_dimensions(items))
-        claimed = claims.gather_claims(items, None if all else SAMPLE, seed)
+        claimed = claims.gather_claims(items, None if all else RECOUNTED, seed)
         counts = claims.recounted(items, claimed)
         found["counts"] = [
-            fault for one in claimed for fault in claims.false_claims(items, one, counts)
+            problem for table in claimed for problem in claims.false_claims(items, table, counts)
         ]
         recounted = counts.height
-        sampled = recounted < sum(level["candidates"] for level in stored.manifest["levels"])
+        sample.is_partial = recounted < sum(level["candidates"] for level in levels)
+        if not any(found.values()):
+            found |= _missing_or_surplus(Frequent(items), sample)
+    if folder and not found["hashes"]:
+        found["published"] = wrong_output(stored, folder)
     if run == runs.LATEST:  # a manifest that cannot be read may be that of a later run
         found["hashes"] += files.damaged_manifests(stored.root)
-    names = ("hashes", "schemas", "dimensions", "counts")
+    names = (*_CHECKS, "published") if folder else _CHECKS
     return Verification(
         run_id=stored.run_id,
         ok=not any(found.values()),
@@ -64,5 +105,16 @@ def verify(
         checks={name: not found[name] if name in found else None for name in names},
         files=len({file for stage in stored.manifest["stages"] for file in stage["files"]}),
         recounted=recounted,
-        sampled=sampled,
+        sampled=sample.is_partial,
+        published=str(folder or why_not),
     )
+
+
+def _missing_or_surplus(frequent: Frequent, sample: Sample) -> dict[str, list[str]]:
+    found = {"candidates": list(wrong_candidates(frequent, sample))}
+    stages = {stage["name"] for stage in frequent.items.run.manifest["stages"]}
+    if not found["candidates"] and "publish" in stages:
+        found["itemsets"] = list(wrong_itemsets(frequent))
+    if not found["candidates"] and "rules" in stages:
+        found["rules"] = list(wrong_rules(frequent, sample))
+    return found

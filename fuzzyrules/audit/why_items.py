@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
 
 from fuzzyrules.audit.explanation import Mend, Trail
 from fuzzyrules.audit.items import Item
+from fuzzyrules.schemas.manifest import DimensionRecord
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import near
-from fuzzyrules.tasks.labels import spell_number
+from fuzzyrules.tasks.qualify.labels import spell_number
 from fuzzyrules.tasks.words import plural
 
 
@@ -37,7 +37,7 @@ def follow_items(trail: Trail, itemset: Sequence[Item]) -> bool:
     return True
 
 
-def _left_out(trail: Trail, dimension: dict[str, Any], widest: int) -> None:
+def _left_out(trail: Trail, dimension: DimensionRecord, widest: int) -> None:
     name, size, reason = dimension["dimension"], dimension["cardinality"], dimension["reason"]
     settings = trail.items.run.settings
     mend: Mend = [("--lambda", str(widest))] if size > settings.lambda_ else []

@@ -10,7 +10,7 @@ import polars as pl
 from fuzzyrules.audit.explanation import Mend, Trail, beside, beta_in_words, beta_reached_by, shown
 from fuzzyrules.audit.items import Item, Items, exact
 from fuzzyrules.audit.rows import recount
-from fuzzyrules.tasks.itemsets import UNITS
+from fuzzyrules.kernels.arrays import UNITS
 
 Itemset = tuple[Item, ...]
 Counts = dict[Itemset, Fraction]

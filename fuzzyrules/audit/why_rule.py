@@ -15,7 +15,7 @@ from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
 from fuzzyrules.tasks.rules.sides import may_stand
-from fuzzyrules.tasks.rules.stage import FILE
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.rules.table import Mined
 
 
@@ -94,8 +94,7 @@ def _check_threshold(trail: Trail, measure: str, detail: str, sums: str, value: 
 
 def _published(trail: Trail, rule: Question) -> Fate | None:
     """Counts narrow the search, so that few rows' sides are compared."""
-    path = trail.items.run.entry("rules").folder / FILE
-    rules = pl.scan_parquet(path, glob=False, hive_partitioning=False).with_row_index("rank", 1)
+    rules = trail.items.run.entry(RULES).scan(RULES_FILE).with_row_index("rank", 1)
     same = {name: trail.figures[name] for name in ("count", "antecedent_count", "consequent_count")}
     rules = rules.filter(**same)
     for side in ("antecedent", "consequent"):
@@ -115,7 +114,7 @@ def _replayed(trail: Trail, rule: Question) -> Fate | None:
         run.manifest.get("rules_tested", 0),
     )
     if fate is None or fate.dropped_by is None:
-        detail = f"it passes every check, yet {FILE} lacks it; run `fuzzyrules verify`"
+        detail = f"it passes every check, yet {RULES_FILE} lacks it; run `fuzzyrules verify`"
         trail.failed("rules", "the stored rules are wrong", None, detail)
         return None
     return fate

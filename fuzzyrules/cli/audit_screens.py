@@ -6,13 +6,16 @@ from typing import Any
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Explanation
+from fuzzyrules.audit.explanation import Explanation, Step
+from fuzzyrules.audit.history import GcReport
 from fuzzyrules.audit.verification import Verification
 from fuzzyrules.cli.audit_values import cell, command, duration, fitted, left_out, moment, size
 from fuzzyrules.cli.terminal import table, width, wrapped
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.store.layout import RUNS
-from fuzzyrules.store.runs import COMPLETE, Manifest
-from fuzzyrules.tasks.compare import GAINED, LOST, MOVED, Difference, changes_in_words
+from fuzzyrules.store.runs import COMPLETE
+from fuzzyrules.tasks.publish.changes import changes_in_words
+from fuzzyrules.tasks.publish.compare import GAINED, LOST, MOVED, Difference
 from fuzzyrules.tasks.words import plural, rule_in_words
 
 MOST_LISTED = 20
@@ -88,7 +91,7 @@ def explanation(found: Explanation, store: str) -> Iterator[str]:
         yield from _source_rows(found.rows, found.row_count or 0)
 
 
-def _title(step: dict[str, Any]) -> str:
+def _title(step: Step) -> str:
     check = str(step["check"])
     return f"level {step['level']}" if step["level"] else _TITLES.get(check, check)
 
@@ -148,13 +151,18 @@ def verification(found: Verification, run: Manifest, store: str) -> Iterator[str
         "schemas": "every table against its Pandera schema, and its metadata",
         "dimensions": f"N and each n(D) against {plural(run['rows'], 'stored row')}",
         "counts": f"{which} {plural(found.recounted, 'itemset')} recounted from those rows",
+        "candidates": "each level against the candidates that the level before gives",
+        "itemsets": "the published itemsets against the frequent ones",
+        "rules": "the published rules against those that the frequent itemsets give",
+        "published": f"the files in {found.published} against the store",
     }
-    yield from _checklist(
-        [
-            (ok, name, "not checked" if ok is None else told[name], None)
-            for name, ok in found.checks.items()
-        ]
-    )
+    checks: list[tuple[bool | None, str, str, str | None]] = [
+        (ok, name, "not checked" if ok is None else told[name], None)
+        for name, ok in found.checks.items()
+    ]
+    if "published" not in found.checks:
+        checks.append((None, "published", f"not checked: {found.published}", None))
+    yield from _checklist(checks)
     yield ""
     if found:
         unfinished = f" as far as it went; its status is {run['status']}"
@@ -168,11 +176,15 @@ def verification(found: Verification, run: Manifest, store: str) -> Iterator[str
         yield "Restore that from a copy, or let `fuzzyrules gc` forget the run."
     elif found.checks["hashes"] is False:
         yield f"To rebuild the damaged files: {command(store, 'rerun', found.run_id)}"
+    elif [name for name, ok in found.checks.items() if ok is False] == ["published"]:
+        report = ["--report"] if run["settings"]["report"] else []
+        again = command(store, "rerun", found.run_id, "--out", found.published, *report)
+        yield f"Move that folder away, and publish again with: {again}"
     else:
         yield "Its files have their hashes, so a run would reuse them; mine into a new --store."
 
 
-def collected(found: dict[str, Any]) -> Iterator[str]:
+def collected(found: GcReport) -> Iterator[str]:
     removed, kept, is_dry = found["removed_runs"], found["kept_runs"], found["dry_run"]
     entries = len(found["removed_entries"])
     yield from wrapped(

@@ -46,9 +46,12 @@ def add_commands(commands: Commands) -> None:
     diff.add_argument("--out", metavar="FILE", help="write the whole difference as Parquet")
     _add_limit(diff, "rules of each kind", ON_SCREEN // 2)
 
-    verify = add("verify", "check a run's files, and recount it from its rows", "--all", _verify)
+    verify = add(
+        "verify", "check that a run's files are whole, right and complete", "--all", _verify
+    )
     add_run(verify)
-    verify.add_argument("--all", action="store_true", help="recount every itemset, not a sample")
+    verify.add_argument("--all", action="store_true", help="check everything, not a sample")
+    verify.add_argument("--out", metavar="DIR", help="the published folder, if it has moved")
     verify.add_argument("--seed", type=int, default=0, metavar="N", help="draw another sample")
 
     gc = add("gc", "forget old runs, and delete what only they need", "--keep-last 5", _gc)
@@ -135,7 +138,9 @@ def _diff(parsed: argparse.Namespace) -> None:
 def _verify(parsed: argparse.Namespace) -> int:
     from fuzzyrules.cli import audit_screens
 
-    found = fuzzyrules.verify(parsed.run, store=parsed.store, all=parsed.all, seed=parsed.seed)
+    found = fuzzyrules.verify(
+        parsed.run, store=parsed.store, all=parsed.all, seed=parsed.seed, out=parsed.out
+    )
     if parsed.json:
         terminal.show_json(vars(found))
     else:

@@ -60,7 +60,7 @@ def _run(parsed: argparse.Namespace) -> None:
 
 
 def _rerun(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.tasks.rerun import rerun_job
+    from fuzzyrules.flows.rerun import rerun_job
 
     _mine(rerun_job(parsed.run, given_settings(parsed), from_level=parsed.from_level), parsed)
 
@@ -68,11 +68,11 @@ def _rerun(parsed: argparse.Namespace) -> None:
 def _mine(job: Job, parsed: argparse.Namespace) -> None:
     from fuzzyrules.api import run_directly
     from fuzzyrules.cli import screens
-    from fuzzyrules.tasks import pipeline
-    from fuzzyrules.tasks.preflight import preflight
+    from fuzzyrules.flows.dry_run import plan_run
+    from fuzzyrules.flows.preflight import preflight
 
     if parsed.dry_run:
-        steps = pipeline.plan(job)
+        steps = plan_run(job)
         if parsed.json:
             terminal.show_json(steps)
         else:

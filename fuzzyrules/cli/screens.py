@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from fuzzyrules.cli.terminal import short_path, table, wrapped
-from fuzzyrules.store.runs import Manifest, manifest_path
+from fuzzyrules.flows.dry_run import PlannedStage
+from fuzzyrules.flows.inspection import Inspection
+from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LevelRecord, Manifest
+from fuzzyrules.store.runs import manifest_path
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.inspection import Inspection
 from fuzzyrules.tasks.stored import RESULT_STAGES
 from fuzzyrules.tasks.words import figure, plural
 
@@ -30,14 +31,14 @@ def summary(manifest: Manifest) -> Iterator[str]:
     yield from _files(manifest)
 
 
-def _source(inputs: list[dict[str, Any]], rows: int) -> list[str]:
+def _source(inputs: list[InputRecord], rows: int) -> list[str]:
     name = Path(inputs[0]["name"]).name if len(inputs) == 1 else plural(len(inputs), "file")
     ways = list(dict.fromkeys(filter(None, map(words.reading_in_words, inputs))))
     how = f" ({'; '.join(ways[:3])}{'; …' if len(ways) > 3 else ''})" if ways else ""
     return wrapped(f"{plural(rows, 'row')} from {name}{how}")
 
 
-def _dimensions(dimensions: list[dict[str, Any]], lambda_: int) -> Iterator[str]:
+def _dimensions(dimensions: list[DimensionRecord], lambda_: int) -> Iterator[str]:
     groups: dict[str, list[str]] = {}
     for one in dimensions:
         if one["qualified"]:
@@ -54,7 +55,7 @@ def _dimensions(dimensions: list[dict[str, Any]], lambda_: int) -> Iterator[str]
         yield from wrapped(f"{title}: {', '.join(names[:MOST_DIMENSIONS])}{more}")
 
 
-def _levels(levels: list[dict[str, Any]]) -> list[str]:
+def _levels(levels: list[LevelRecord]) -> list[str]:
     rows = [
         [str(one["level"]), one["beta_as_given"]]
         + [f"{one[key]:,}" for key in ("candidates", "counted", "frequent")]
@@ -106,7 +107,7 @@ def _files(manifest: Manifest) -> Iterator[str]:
     yield f"  {short_path(manifest_path(root, manifest['run_id']))}"
 
 
-def plan(steps: list[dict[str, Any]]) -> Iterator[str]:
+def plan(steps: list[PlannedStage]) -> Iterator[str]:
     for step in steps:
         yield f"{step['name']}: {'reused' if step['reused'] else step['reason']}"
 

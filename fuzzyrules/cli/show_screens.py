@@ -11,8 +11,8 @@ from fuzzyrules.audit.history import seconds_taken
 from fuzzyrules.audit.stages import StageTable
 from fuzzyrules.cli.audit_values import cell, command, duration, fitted, left_out, moment
 from fuzzyrules.cli.terminal import short_path, table, wrapped
+from fuzzyrules.schemas.manifest import InputRecord, LevelRecord, Manifest, SettingsJson
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.store.runs import Manifest
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.words import figure, plural
 
@@ -70,7 +70,7 @@ def lineage(run: Manifest) -> Iterator[str]:
         yield from wrapped(f"Note: {note}")
 
 
-def _settings(settings: dict[str, Any]) -> str:
+def _settings(settings: SettingsJson) -> str:
     """Those that are not at their defaults."""
     defaults = Settings().to_json() | {"store": settings["store"]}
     return ", ".join(
@@ -80,7 +80,7 @@ def _settings(settings: dict[str, Any]) -> str:
     )
 
 
-def _inputs(inputs: list[dict[str, Any]]) -> Iterator[str]:
+def _inputs(inputs: list[InputRecord]) -> Iterator[str]:
     rows = [
         [
             cell(Path(one["name"]).name, 40),
@@ -116,9 +116,8 @@ def _holds(run: Manifest, stage: str) -> str:
     return f"{level['frequent']:,} of {level['candidates']:,} reach β = {level['beta_as_given']}"
 
 
-def _level_of(run: Manifest, stage: str) -> dict[str, Any]:
-    level: dict[str, Any] = run["levels"][int(stage.removeprefix("level-")) - 1]
-    return level
+def _level_of(run: Manifest, stage: str) -> LevelRecord:
+    return run["levels"][int(stage.removeprefix("level-")) - 1]
 
 
 def stage(found: StageTable, run: Manifest, store: str) -> Iterator[str]:

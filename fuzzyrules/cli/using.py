@@ -16,7 +16,7 @@ from fuzzyrules.cli.arguments import (
 from fuzzyrules.schemas.settings import names_in
 
 if TYPE_CHECKING:
-    from fuzzyrules.report.rule_set import RuleSet
+    from fuzzyrules.use.rule_set import RuleSet
 
 _TABLES = ".csv, .xlsx, .jsonl or .parquet"
 _AS_IN_THE_RUN = (
@@ -60,7 +60,14 @@ def add_commands(commands: Commands) -> None:
     for parser in (apply, evaluate):
         _add_run_and(parser, "NEW_DATA", "a file, folder, glob or database URL")
         parser.description = f"{parser.description}\n{_AS_IN_THE_RUN}"
-        changeable = ["missing", "decimal", "on_invalid", "max_invalid", *names_in("reading")]
+        changeable = [
+            "missing",
+            "decimal",
+            "schema",
+            "on_invalid",
+            "max_invalid",
+            *names_in("reading"),
+        ]
         add_settings(parser, changeable)
     report = add("report", "write one HTML page about a run", "--out report.html", _report)
     add_run(report)
@@ -79,23 +86,29 @@ def _add_run_and(parser: argparse.ArgumentParser, name: str, purpose: str) -> No
 
 
 def _rules_and_file(parsed: argparse.Namespace) -> tuple["RuleSet", str]:
-    from fuzzyrules.report.rule_set import RuleSet
+    from fuzzyrules.use.rule_set import RuleSet
 
     *run, file = parsed.words or parsed.complain()
     return RuleSet.of(run[0] if run else "latest", parsed.store, parsed.top, parsed.rule), file
 
 
 def _reading(parsed: argparse.Namespace) -> dict[str, Any]:
-    own = ("store", "out", "top")
+    own = ("store", "out", "top", "schema")
     return {name: value for name, value in given_settings(parsed).items() if name not in own}
+
+
+def _schema(parsed: argparse.Namespace) -> str | None:
+    return getattr(parsed, "schema", None)
 
 
 def _apply(parsed: argparse.Namespace) -> None:
     from fuzzyrules.cli import using_screens
-    from fuzzyrules.report.applying import application
+    from fuzzyrules.use.applying import application
 
     (rules, data), out, reading = _rules_and_file(parsed), parsed.out, _reading(parsed)
-    done = application(rules, data, out, parsed.broken, parsed.max_matches, reading, None)
+    done = application(
+        rules, data, out, parsed.broken, parsed.max_matches, reading, _schema(parsed)
+    )
     terminal.tell_notes(done.notes)
     if parsed.json:
         terminal.show_json(done.to_json() | {"file": out})
@@ -105,9 +118,9 @@ def _apply(parsed: argparse.Namespace) -> None:
 
 def _evaluate(parsed: argparse.Namespace) -> None:
     from fuzzyrules.cli import using_screens
-    from fuzzyrules.report.evaluating import evaluation
+    from fuzzyrules.use.evaluating import evaluation
 
-    done = evaluation(*_rules_and_file(parsed), parsed.out, _reading(parsed), None)
+    done = evaluation(*_rules_and_file(parsed), parsed.out, _reading(parsed), _schema(parsed))
     terminal.tell_notes(done.notes)
     if parsed.json:
         terminal.show_json(done.to_json())
@@ -116,8 +129,8 @@ def _evaluate(parsed: argparse.Namespace) -> None:
 
 
 def _export(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.report.exporting import export_rules
     from fuzzyrules.tasks.words import plural
+    from fuzzyrules.use.exporting import export_rules
 
     rules, file = _rules_and_file(parsed)
     path, run_id = export_rules(rules, file), rules.manifest["run_id"]
@@ -128,8 +141,8 @@ def _export(parsed: argparse.Namespace) -> None:
 
 
 def _report(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.report.exporting import export_page
-    from fuzzyrules.report.rule_set import complete_run
+    from fuzzyrules.use.exporting import export_page
+    from fuzzyrules.use.rule_set import complete_run
 
     run = complete_run(parsed.store, parsed.run)
     path = export_page(run, parsed.out)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from fuzzyrules.cli.terminal import table, wrapped
-from fuzzyrules.report.applying import Application
-from fuzzyrules.report.evaluating import Evaluation
 from fuzzyrules.tasks.words import figure, plural, rule_in_words
+from fuzzyrules.use.applying import Application
+from fuzzyrules.use.evaluating import Evaluation
 
 ON_SCREEN = 10
 

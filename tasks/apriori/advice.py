@@ -2,15 +2,13 @@
 
 from bisect import bisect_left
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fuzzyrules.kernels.join import Join
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.parsing import plain
-from fuzzyrules.tasks.apriori.files import least_units, supports
-from fuzzyrules.tasks.apriori.join import Join
 from fuzzyrules.tasks.apriori.search import Search
 
 SIZED_UP_TO = 10  # times the limit; counting further would take more than seconds
@@ -36,7 +34,7 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
     """For the level after those that the search has."""
     limit, done = search.settings.max_candidates, len(search.levels)
     most = SIZED_UP_TO * limit
-    size = search.last_join().size(most) if done else len(search.vocabulary)
+    size = search.compiled_join().size(most) if done else len(search.vocabulary)
     ways = [f"--max-level {done}"] if done else ["a lower --lambda"]
     if done and (beta := _beta_that_fits(search, room)):
         ways.insert(0, f"--beta-at {done}={plain(beta)}")
@@ -53,13 +51,14 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
 def _beta_that_fits(search: Search, room: int) -> Decimal | None:
     """The lowest of some round β for the last level that leaves the next one room."""
     vocabulary, frequent = search.vocabulary, search.frequent_of(search.levels[-1])
-    found = np.sort(supports(frequent, vocabulary))
+    supports = vocabulary.supports(frequent)
+    found = np.sort(supports)
     from_top = np.unique(np.geomspace(1, len(found), 128).astype(int))
     betas = sorted({_rounded(support, ROUND_CEILING, 3) for support in found[-from_top]})
 
     def fits(beta: Decimal) -> bool:
-        kept = frequent.units >= least_units(frequent.items, vocabulary, Fraction(beta))
-        linked = search.last_join().frequent.take(np.flatnonzero(kept))
+        kept = supports >= float(beta)
+        linked = search.compiled_join().frequent.take(np.flatnonzero(kept))
         return Join(linked, vocabulary.groups).size(room) <= room
 
     first = bisect_left(betas, True, key=fits)

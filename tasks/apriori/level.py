@@ -1,120 +1,145 @@
-"""One level of the search: join, prune, count, filter."""
+"""The stage of one level: find it in the store, or run its plan and store the result."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from fuzzyrules.kernels.arrays import Itemsets
+from fuzzyrules.kernels.inference import Inference
+from fuzzyrules.kernels.threads import meanwhile
 from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.facts import LevelFacts
 from fuzzyrules.store import fingerprints
-from fuzzyrules.store.entries import Draft, Facts
+from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.apriori import advice
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_plan, level_table
-from fuzzyrules.tasks.apriori.inference import Inference
-from fuzzyrules.tasks.apriori.join import Linked
-from fuzzyrules.tasks.apriori.ledger import Ledger
+from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
+from fuzzyrules.tasks.apriori.count_cache import CountCache
+from fuzzyrules.tasks.apriori.counting import Counter
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
+from fuzzyrules.tasks.apriori.plan import level_plan
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.coded import write_coded
-from fuzzyrules.tasks.itemsets import Itemsets, used_items
+from fuzzyrules.tasks.encode import Encoded
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.threads import meanwhile
 
 VERSION = 1
 
 
-def mine_level(session: Session, search: Search, encoded: StageResult) -> StageResult:
-    """The level after those that the search has."""
-    settings, store = session.settings, session.store
-    level = len(search.levels) + 1
-    stage, beta = f"level-{level}", settings.beta_of(level)
-    graded = search.has_graded_items
-    shards = _counted_shards(encoded, settings.tnorm if graded else None)
-    inputs = {
-        "labels": encoded.recipe.inputs["labels"],  # they change a shard's identity too
-        "rows": fingerprints.of_content(sorted(shard["identity"] for shard in shards)),
-    }
-    if search.levels:
-        inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
-    else:
-        inputs["items"] = search.qualified.facts["items"]
-    own = {"beta": beta.to_json(), "weighting": settings.weighting}
-    own |= settings.to_json("tnorm") if graded else {}
-    recipe = Recipe(VERSION, own, inputs)
-    recount = level >= (session.job.from_level or level + 1)
-    room = settings.max_candidates - sum(one.facts["candidates"] for one in search.levels)
+@dataclass(frozen=True)
+class MinedLevel:
+    facts: LevelFacts
+    stopped_because: str | None
+    """None if another level follows."""
+    counted: int = 0
+    """The candidates that this run counted, as opposed to those whose counts the store had."""
+    shards_counted: int = 0
+
+
+def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResult[MinedLevel]:
+    """Mine the search's next level, and add it to the search."""
+    settings, store, level = session.settings, session.store, search.next_level
+    tnorm = settings.tnorm if search.has_graded_items else None
+    stage, shards = level_stage(level), encoded.shards_counted_with(tnorm)
+    recipe = _recipe(search, encoded, [shard.identity for shard in shards])
+    recount = session.job.from_level is not None and level >= session.job.from_level
+    room = settings.max_candidates - sum(done.facts["candidates"] for done in search.levels)
+
+    def result(entry: Entry[LevelFacts], reused: bool, *counted: int) -> StageResult[MinedLevel]:
+        search.levels.append(entry)
+        mined = MinedLevel(entry.facts, search.stopped_because(), *counted)
+        return StageResult(stage, recipe, reused, [entry], mined)
 
     if not recount and (entry := store.find(stage, recipe.key(stage))):
         if entry.facts["candidates"] > room:
             raise advice.too_many_candidates(search, room)
-        return StageResult(stage, recipe, True, [entry], entry.facts)
+        return result(entry, True)
 
-    vocabulary, candidates = search.vocabulary, _candidates(search, room)
-    items, fingerprint = candidates.items, _candidates_fingerprint(search)
-    used = np.flatnonzero(used_items(items, len(vocabulary))).tolist()
+    candidates = next_candidates(search, room)
     # Several shards would each need their own counts of the level before.
-    inference = None if graded or recount or len(shards) > 1 else _inference(search, candidates)
-    ledger = Ledger(
-        session, recipe, stage, items, used, fingerprint, vocabulary, shards, graded, recount,
-        inference.rows if inference else None,
-    )  # fmt: skip
-
-    def build(draft: Draft) -> Facts:
-        units, shard_groups = ledger.total(draft)
-        plan = level_plan(Itemsets(items, units), vocabulary, beta.support(search.rows))
-        table = plan.collect(engine="in-memory")
-        schema = tables.candidates(level, search.rows, search.multi_valued)
-
-        def write() -> None:
-            write_coded(draft, CANDIDATES, level_table(items, table, vocabulary), schema)
-
-        with meanwhile(write, items.size):
-            kept = np.flatnonzero(table["frequent"].to_numpy())
-            frequent = candidates.take(kept)
-            has_next = search.remember(draft.key, frequent, units.take(kept))
-            if inference:
-                search.spares[draft.key] = inference.spares(units).take(kept)
-            frequent_fingerprint = vocabulary.fingerprint(frequent.items)
-        return {
-            "level": level,
-            "candidates": len(items),
-            "frequent": len(kept),
-            "has_next": has_next,
-            "fingerprint": frequent_fingerprint,
-            "candidates_fingerprint": fingerprint,
-            "shards": shard_groups,
-            "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),
-        }
-
-    entry = store.put(stage, recipe.key(stage), build, replace=recount)
-    work = {"counted": ledger.counted, "shards_counted": ledger.shards_counted}
-    return StageResult(stage, recipe, False, [entry], entry.facts, work)
-
-
-def _inference(search: Search, candidates: Linked) -> Inference | None:
-    if not search.levels or not len(candidates.subsets):
-        return None
-    last = search.levels[-1]
-    return Inference.of(
-        candidates.subsets, search.frequent_of(last).units, search.spares.get(last.key)
+    inference = None if tnorm or recount or len(shards) > 1 else _inference(search, candidates)
+    cache = CountCache(
+        store, stage, search.vocabulary, _candidates_fingerprint(search), bool(tnorm)
     )
+    counter = Counter(
+        session=session,
+        recipe=recipe,
+        cache=cache,
+        shards=shards,
+        tnorm=tnorm,
+        recount=recount,
+        inferred=inference.rows if inference else None,
+    )
+    entry = store.put(
+        stage,
+        recipe.key(stage),
+        lambda draft: _build(draft, search, candidates, counter, inference),
+        replace=recount,
+    )
+    return result(entry, False, counter.counted, counter.shards_counted)
 
 
-def _counted_shards(encoded: StageResult, tnorm: str | None) -> list[Facts]:
-    """Graded counts made with one t-norm say nothing of another's."""
-    suffix = f"-{tnorm}" if tnorm else ""
-    return [shard | {"identity": shard["identity"] + suffix} for shard in encoded.facts["shards"]]
+def _build(
+    draft: Draft,
+    search: Search,
+    candidates: Candidates,
+    counter: Counter,
+    inference: Inference | None,
+) -> LevelFacts:
+    level, vocabulary = search.next_level, search.vocabulary
+    beta = search.settings.beta_of(level).support(search.rows)
+    with counter.writing_to(draft) as count:
+        plan = level_plan(candidates.plan, level, vocabulary, count, beta)
+        # This engine counts in one call on this thread, which Ctrl-C and Prefect's log can reach.
+        table = plan.collect(engine="in-memory")
+    schema = tables.candidates(level, search.rows, search.multi_valued)
+
+    with meanwhile(lambda: draft.write(CANDIDATES, table.drop("units"), schema), table.height * 64):
+        units, kept = table["units"].to_numpy(), np.flatnonzero(table["frequent"].to_numpy())
+        linked = candidates.linked and candidates.linked.take(kept)
+        if linked:
+            items = linked.items
+        else:
+            items = vocabulary.as_matrix(
+                table.filter("frequent").select(tables.item_columns(level))
+            )
+        has_next = search.remember(draft.key, Itemsets(items, units.take(kept)), linked)
+        if inference:
+            search.spares[draft.key] = inference.spares(units).take(kept)
+        fingerprint = vocabulary.fingerprint(items)
+    return {
+        "level": level,
+        "candidates": table.height,
+        "frequent": len(kept),
+        "has_next": has_next,
+        "fingerprint": fingerprint,
+        "candidates_fingerprint": counter.cache.candidates_fingerprint,
+        "shards": counter.shards_by_file,
+        "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),
+    }
+
+
+def _recipe(search: Search, encoded: Encoded, shards: list[str]) -> Recipe:
+    settings, level = search.settings, search.next_level
+    # Labels change the shards' identities too. They come first, to be given as the reason.
+    inputs = {"labels": encoded.labels_fingerprint, "rows": fingerprints.of_content(sorted(shards))}
+    if search.levels:
+        inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
+    else:
+        inputs["items"] = search.qualified.facts["items"]
+    own = {"beta": settings.beta_of(level).to_json(), "weighting": settings.weighting}
+    own |= settings.to_json("tnorm") if search.has_graded_items else {}
+    return Recipe(VERSION, own, inputs)
 
 
 def _candidates_fingerprint(search: Search) -> str:
-    """Of what decides the next level's candidates."""
+    """Hash what decides the next level's candidates."""
     if not search.levels:
         return fingerprints.of_content(search.qualified.facts["items"])
     return fingerprints.of_content([search.levels[-1].facts["fingerprint"], search.multi_valued])
 
 
-def _candidates(search: Search, room: int) -> Linked:
-    vocabulary, is_last = search.vocabulary, len(search.levels) + 1 >= search.settings.last_level
-    if search.levels:
-        candidates = search.last_join().candidates(room, linked=not is_last)
-    else:
-        candidates = Linked.of(np.arange(len(vocabulary), dtype=vocabulary.item_type)[:, None])
-    if candidates is None or len(candidates.items) > room:
-        raise advice.too_many_candidates(search, room)
-    return candidates
+def _inference(search: Search, candidates: Candidates) -> Inference | None:
+    if not candidates.linked or not len(candidates.linked.subsets):
+        return None
+    last = search.levels[-1]
+    units, spares = search.frequent_of(last).units, search.spares.get(last.key)
+    return Inference.of(candidates.linked.subsets, units, spares)

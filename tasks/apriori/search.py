@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from fuzzyrules.kernels.arrays import Itemsets
+from fuzzyrules.kernels.inference import Spares
+from fuzzyrules.kernels.join import Join, Linked, has_candidates
+from fuzzyrules.kernels.threads import in_threads
+from fuzzyrules.schemas.facts import LevelFacts, QualifyFacts
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.apriori.files import read_itemsets
-from fuzzyrules.tasks.apriori.inference import Spares
-from fuzzyrules.tasks.apriori.join import Join, Linked, has_candidates
-from fuzzyrules.tasks.itemsets import Itemsets, Units, Vocabulary
-from fuzzyrules.tasks.qualify import read_vocabulary
-from fuzzyrules.tasks.threads import in_threads
+from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.qualify.stage import read_vocabulary
 from fuzzyrules.tasks.validate.cells import Table
 
 
@@ -22,16 +24,20 @@ class Search:
     store: Store
     settings: Settings
     table: Table
-    qualified: Entry
-    levels: list[Entry] = field(default_factory=list)
+    qualified: Entry[QualifyFacts]
+    levels: list[Entry[LevelFacts]] = field(default_factory=list)
     spares: dict[str, Spares] = field(default_factory=dict)
-    """Of the frequent itemsets of the levels that this run has mined."""
+    """For inferring counts: the spare items of the levels that this run has mined."""
     _frequent: dict[str, Itemsets] = field(default_factory=dict)
     _joins: dict[str, Join] = field(default_factory=dict)
 
     @cached_property
     def rows(self) -> int:
         return self.table.rows
+
+    @property
+    def next_level(self) -> int:
+        return len(self.levels) + 1
 
     @property
     def columns(self) -> list[str]:
@@ -51,8 +57,8 @@ class Search:
 
     @property
     def fingerprint(self) -> str:
-        """Of the rows and of every frequent itemset, whatever β led to them."""
-        shards = sorted(one for group in self.levels[0].facts["shards"] for one in group)
+        """A hash of the rows and of every frequent itemset, whatever β led to them."""
+        shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
         copies = sorted(shard.key for shard in self.table.shards)
         found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
         return fingerprints.of_content([shards, copies, found])
@@ -68,7 +74,7 @@ class Search:
         unread = sum(level.key not in self._frequent for level in filled)
         return in_threads(self.frequent_of, filled, steps=unread << 16)
 
-    def frequent_of(self, level: Entry) -> Itemsets:
+    def frequent_of(self, level: Entry[LevelFacts]) -> Itemsets:
         if level.key not in self._frequent:
             self._frequent[level.key] = read_itemsets(level, self.vocabulary, only_frequent=True)
         return self._frequent[level.key]
@@ -77,15 +83,16 @@ class Search:
         for level in self.levels:
             yield read_itemsets(level, self.vocabulary, only_frequent=False)
 
-    def remember(self, key: str, frequent: Linked, units: Units) -> bool:
-        """Returns whether these itemsets give the next level any candidate."""
-        self._frequent[key], self._joins = Itemsets(frequent.items, units), {}
-        if not len(frequent.subsets):
+    def remember(self, key: str, frequent: Itemsets, linked: Linked | None) -> bool:
+        """Keep a new level in memory, and return whether it gives the next level any candidate."""
+        self._frequent[key], self._joins = frequent, {}
+        if linked is None or not len(linked.subsets):
             return has_candidates(frequent.items, self.vocabulary.groups)
-        self._joins[key] = Join(frequent, self.vocabulary.groups)
+        self._joins[key] = Join(linked, self.vocabulary.groups)
         return self._joins[key].size(most=0) > 0
 
-    def last_join(self) -> Join:
+    def compiled_join(self) -> Join:
+        """Return the compiled self-join of the last level."""
         last = self.levels[-1]
         if last.key not in self._joins:
             linked = Linked.of(self.frequent_of(last).items)

@@ -1,143 +1,194 @@
 """A reader's batches become shards: bounded runs of rows, each stored under its content's hash."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from itertools import repeat
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from fuzzyrules.kernels.threads import meanwhile
 from fuzzyrules.schemas import tables
-from fuzzyrules.schemas.coded import CodedTable, CodedText, Codes, code_type
-from fuzzyrules.store import fingerprints
+from fuzzyrules.schemas.facts import CopiedRows, ShardFacts
+from fuzzyrules.sources.column_text import is_plain_text
+from fuzzyrules.sources.parts import CATEGORY, Reading
+from fuzzyrules.sources.typed import one_type
+from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Draft, Entry, Facts
-from fuzzyrules.tasks.coded import write_coded
-from fuzzyrules.tasks.load.arrays import unsigned
-from fuzzyrules.tasks.load.coding import Column, coded_columns, narrowed
-from fuzzyrules.tasks.load.parts import Reading
-from fuzzyrules.tasks.parquet import page_codes, read_back
-from fuzzyrules.tasks.threads import meanwhile
+from fuzzyrules.store.entries import Draft, Entry
+from fuzzyrules.tasks.load.coding import MOST_SORTED_VALUES, Chunks, Column, coded_columns
+from fuzzyrules.tasks.load.stored_rows import ROWS, SHARDS, VALUES, as_series, remember_values
 
-STAGE = "rows"
-VERSION = 1
-ROWS, VALUES = "rows.parquet", "values.parquet"
+VERSION = 2
 MAX_SHARD_CELLS = 1 << 25
 MAX_SHARD_BYTES = 1 << 29
+_ROW_GROUP_EXCESS = 4
+"""A row group may have this many times MAX_SHARD_CELLS, as writers size groups by rows alone."""
 
 
-def store_shards(store: Store, reading: Reading, part: str, shard_rows: int) -> Iterator[Entry]:
-    most = max(1, min(shard_rows, MAX_SHARD_CELLS // len(reading.columns)))
+def row_groups_of_shards(reading: Reading, shard_rows: int) -> list[list[int]]:
+    """Group a Parquet file's row groups into shards. Return none if one is too large for that."""
+    most, width = _most_rows(reading, shard_rows), len(reading.columns)
+    shards: list[list[int]] = []
+    rows = size = 0
+    for number, group in enumerate(reading.row_groups):
+        is_long = group.rows > min(shard_rows, _ROW_GROUP_EXCESS * MAX_SHARD_CELLS // width)
+        if is_long or group.size > MAX_SHARD_BYTES:
+            return []
+        if group.rows:
+            rows, size = rows + group.rows, size + group.size
+            if not shards or rows > most or size > MAX_SHARD_BYTES:
+                shards.append([])
+                rows, size = group
+            shards[-1].append(number)
+    return shards
 
-    def stored(batches: list[pa.Table]) -> Entry:
-        columns = coded_columns(batches, reading.columns, part)
-        batches.clear()
-        named = dict(zip(reading.columns, columns, strict=True))
-        return _stored(store, named, reading.list_columns)
 
+def store_shards(
+    store: Store, reading: Reading, part: str, shard_rows: int, copies: list[CopiedRows]
+) -> Iterator[Entry[ShardFacts]]:
+    """Store a part's rows. With `copies`, the store has them already, in a copy of the file."""
+    if copies:
+        sizes = [sum(reading.row_groups[n].rows for n in copy["row_groups"]) for copy in copies]
+        shards = _cut(reading.batches, sizes)
+    else:
+        shards = _cut(reading.batches, repeat(_most_rows(reading, shard_rows)), MAX_SHARD_BYTES)
     # One shard is stored while the next is read.
     with ThreadPoolExecutor(1) as background:
-        pending: Future[Entry] | None = None
-        for batches in _regrouped(map(narrowed, reading.batches), most):
+        pending: Future[Entry[ShardFacts]] | None = None
+        for number, batches in enumerate(shards):
             if pending:
                 yield pending.result()
-            pending = background.submit(stored, batches)
+            copy = copies[number] if copies else None
+            pending = background.submit(_store_shard, store, reading, part, batches, copy)
         if pending:
             yield pending.result()
 
 
-def read_values(store: Store, entry: Entry) -> pl.DataFrame:
-    """With each one's `code`, which is its position among those of its dimension."""
-    values: pl.DataFrame | None = store.memo.get(f"{entry.address}/{VALUES}")
-    if values is None:
-        code = pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension")
-        values = entry.read(VALUES).with_columns(code=code)
-        _remember_values(store, entry, values)
-    return values
+def _most_rows(reading: Reading, shard_rows: int) -> int:
+    return max(1, min(shard_rows, MAX_SHARD_CELLS // len(reading.columns)))
 
 
-def read_codes(
-    store: Store, shard: Entry, columns: Sequence[str], *, last_use: bool = False
-) -> dict[str, Codes]:
-    """Each cell's position among its column's rows of values.parquet."""
-    recall = store.memo.take if last_use else store.memo.get
-    if (remembered := recall(shard.address)) is not None:
-        return {name: remembered[name] for name in columns}
-    places = {name: at for at, name in enumerate(shard.facts["columns"])}
-    codes = _codes_from_pages(shard, {name: places[name] for name in columns})
-    others = [places[name] for name in columns if name not in codes]
-    if others:
-        values = read_values(store, shard).partition_by("dimension", as_dict=True)
-        for cells in shard.read(ROWS, others):
-            kind = pl.Enum(values[cells.name,]["value"].drop_nulls())
-            numbers = cells.alias("cell").cast(pl.String).cast(kind).to_physical()
-            codes[cells.name] = numbers.fill_null(len(kind.categories)).to_numpy()
-    return {name: codes[name] for name in columns}
-
-
-def _codes_from_pages(shard: Entry, places: dict[str, int]) -> dict[str, Codes]:
-    if shard.facts["rows"] * len(places) < page_codes.FROM_CELLS:
-        return {}
-    read = read_back.coded_columns(shard.folder / ROWS, list(places.values()))
-    return {name: unsigned(read[at].indices) for name, at in places.items() if at in read}
-
-
-def _regrouped(batches: Iterator[pa.Table], most: int) -> Iterator[list[pa.Table]]:
-    group: list[pa.Table] = []
-    rows = size = 0
+def _cut(
+    batches: Iterator[pa.Table], sizes: Iterable[int], most_bytes: float = np.inf
+) -> Iterator[list[pa.Table]]:
+    """Regroup batches into shards of these numbers of rows, or fewer where they are too large."""
+    sizes, shard = iter(sizes), list[pa.Table]()
+    room = held_bytes = 0
     for batch in batches:
         while batch.num_rows:
-            head, batch = batch.slice(0, most - rows), batch.slice(min(most - rows, batch.num_rows))
-            group.append(head)
-            rows, size = rows + head.num_rows, size + head.nbytes
-            if rows == most or size > MAX_SHARD_BYTES:
-                yield group
-                group, rows, size = [], 0, 0
-    if group:
-        yield group
+            room = room if shard else next(sizes)
+            head, batch = batch.slice(0, room), batch.slice(min(room, batch.num_rows))
+            shard.append(head)
+            room, held_bytes = room - head.num_rows, held_bytes + head.nbytes
+            if not room or held_bytes > most_bytes:
+                yield shard
+                shard, held_bytes = [], 0
+    if shard:
+        yield shard
 
 
-def _stored(store: Store, columns: dict[str, Column], list_columns: list[str]) -> Entry:
-    names, row_count = list(columns), len(next(iter(columns.values())).codes)
-    sizes = [len(column.counts) for column in columns.values()]
-    positions = np.arange(len(names), dtype=code_type(len(names))).repeat(sizes)
-    dimension = CodedText(pl.Series(names), positions)
-    values = pl.DataFrame(
-        {
-            "dimension": dimension.cells(),
-            "value": pl.concat([column.listed() for column in columns.values()], rechunk=True),
-            "count": np.concatenate([column.counts for column in columns.values()]),
-            "code": np.concatenate([np.arange(size, dtype=np.uint32) for size in sizes]),
+def _store_shard(
+    store: Store, reading: Reading, part: str, batches: list[pa.Table], copy: CopiedRows | None
+) -> Entry[ShardFacts]:
+    schema, row_count = batches[0].schema, sum(batch.num_rows for batch in batches)
+    cells: dict[str, Chunks] = {}
+    spelled = set()
+    for position, name in enumerate(reading.columns):
+        chunks = [chunk for batch in batches for chunk in batch.column(position).chunks]
+        cells[name], is_spelled = one_type([chunk for chunk in chunks if len(chunk)])
+        spelled |= {name} if is_spelled else set()
+    batches.clear()
+    columns = coded_columns(cells, part)
+    values = _values_table(columns)
+    facts: ShardFacts = {
+        "rows": row_count,
+        "columns": reading.columns,
+        "list_columns": sorted(reading.list_columns),
+        "values": values.height,
+        "content": _content_hash(columns, values, reading.list_columns),
+        "typed": [name for name in reading.typed if name not in spelled],
+        "dtypes": reading.dtypes,
+    }
+    uncoded: dict[str, pl.Series] = {}
+    if copy:
+        facts["copy"] = copy
+    else:
+        typed = set(facts["typed"])
+        uncoded = {
+            name: as_series(chunks, schema.field(name), reading.dtypes)
+            for name, chunks in cells.items()
+            if not is_plain_text(chunks[0].type)
+            or (
+                name in typed and (columns[name].was_tidied or reading.dtypes.get(name) == CATEGORY)
+            )
         }
-    )
-    codes = {name: column.codes for name, column in columns.items()}
-    spelled = values["value"].fill_null("")
-    facts = {"rows": row_count, "columns": names, "list_columns": sorted(list_columns)}
     key = fingerprints.of_content(
-        [STAGE, VERSION, facts, sizes],
-        spelled.str.len_bytes().to_numpy(),
-        spelled.str.join("").item().encode(),
-        *codes.values(),
+        [SHARDS, VERSION, facts, {name: str(cells.dtype) for name, cells in uncoded.items()}],
+        *(cells.alias("cells").hash().to_numpy() for cells in uncoded.values()),
     )
 
-    def build(draft: Draft) -> Facts:
-        cells = CodedTable({name: column.cells() for name, column in columns.items()})
-        # Packed codes take a byte a cell or less, and compress little and slowly.
-        write = partial(write_coded, draft, ROWS, cells, tables.rows(names), compress=False)
-        with meanwhile(write, row_count * len(names)):
-            listed = CodedTable({"dimension": dimension}, pl.DataFrame(values.get_columns()[1:3]))
-            write_coded(draft, VALUES, listed, tables.values(row_count))
-        return facts | {"values": values.height}
+    def write_rows(draft: Draft) -> None:
+        if not copy:
+            text = {name: _text_of(columns[name]) for name in columns if name not in uncoded}
+            rows = pl.DataFrame(
+                {name: (text if name in text else uncoded)[name] for name in columns}
+            )
+            checks = tables.rows(reading.columns, row_count)
+            draft.write(ROWS, rows, checks, options=parquet.INTERMEDIATE, as_text=text)
 
-    entry, _ = store.find_or_put(STAGE, key, build)
-    _remember_values(store, entry, values)
-    store.memo.keep_if_small(entry.address, codes, sum(one.nbytes for one in codes.values()))
+    def build(draft: Draft) -> ShardFacts:
+        with meanwhile(lambda: write_rows(draft), row_count * len(columns)):
+            draft.write(VALUES, values.drop("code"), tables.values(row_count))
+        return facts
+
+    entry, _ = store.find_or_put(SHARDS, key, build)
+    remember_values(store, entry, values)
+    codes = {name: column.codes for name, column in columns.items()}
+    store.memo.keep(entry.address, codes, sum(column.nbytes for column in codes.values()))
     return entry
 
 
-def _remember_values(store: Store, entry: Entry, values: pl.DataFrame) -> None:
-    string_view_bytes = 32 * values.height  # which estimated_size leaves out
-    store.memo.keep(
-        f"{entry.address}/{VALUES}", values, values.estimated_size() + string_view_bytes
+def _values_table(columns: dict[str, Column]) -> pl.DataFrame:
+    """Return dimension, value, count, number and code. A null value counts the missing cells."""
+    sizes = [len(column.counts) for column in columns.values()]
+    values, numbers = [], []
+    for column, size in zip(columns.values(), sizes, strict=True):
+        values.append(_padded(column.values, size))
+        numbers.append(np.full(size, np.nan))
+        if column.numbers is not None:
+            numbers[-1][: len(column.numbers)] = column.numbers.to_numpy()
+    return pl.DataFrame(
+        {
+            "dimension": pl.Series(list(columns)).gather(np.arange(len(sizes)).repeat(sizes)),
+            "value": pl.concat(values, rechunk=True),
+            "count": np.concatenate([column.counts for column in columns.values()]),
+            "number": pl.Series(np.concatenate(numbers), nan_to_null=True),
+            "code": np.concatenate([np.arange(size, dtype=np.uint32) for size in sizes]),
+        }
     )
+
+
+def _padded(values: pl.Series, size: int) -> pl.Series:
+    return values if len(values) == size else values.extend_constant(None, size - len(values))
+
+
+def _content_hash(columns: dict[str, Column], values: pl.DataFrame, lists: list[str]) -> str:
+    """Hash all that decides a shard's items, and nothing about where or how it is stored."""
+    shapes = [(name, len(c.counts), c.numbers is not None) for name, c in columns.items()]
+    texts = values["value"].fill_null("")
+    return fingerprints.of_content(
+        [shapes, sorted(lists)],
+        texts.str.len_bytes().to_numpy(),
+        texts.str.join("").item().encode(),
+        *(column.codes for column in columns.values()),
+    )
+
+
+def _text_of(column: Column) -> pl.Series:
+    """Return a column's cells. Few values make an Enum, which takes a byte a cell."""
+    values = column.values
+    if len(values) <= MOST_SORTED_VALUES:
+        values = values.cast(pl.Enum(values))
+    return _padded(values, len(column.counts)).gather(column.codes)

@@ -4,46 +4,56 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.facts import CopiedRows, CopyFacts
+from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, SettingsJson
 from fuzzyrules.schemas.settings import Settings, names_in
+from fuzzyrules.sources.finding import find_parts
+from fuzzyrules.sources.parts import Part, Reading
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Entry, Facts
+from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.load import shards
-from fuzzyrules.tasks.load.parts import Part
-from fuzzyrules.tasks.load.sources import find_parts
+from fuzzyrules.tasks.load.stored_rows import COPIES, ROWS, SHARDS
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.threads import in_threads
 
-STAGE = "load"
-VERSION = 1
+LOAD = Stage[ParsedPart]("load")
+VERSION = 2
 
 
 @dataclass(frozen=True)
-class _Parse:
+class Loaded:
+    inputs: list[InputRecord]
+    rows_read: int
+    """The rows that this run parsed, as opposed to those it found in the store."""
+
+
+@dataclass(frozen=True)
+class _ParseJob:
     part: Part
     fingerprint: str | None
     settings: Settings
 
 
-def load(session: Session) -> StageResult:
+def load(session: Session) -> StageResult[Loaded]:
+    """Load the source, or for a rerun the rows that its base run stored."""
     job = session.job
     if job.base_run is None:
         return _from_source(session)
     base = runs.resolve(session.store.root, job.base_run)
-    if not base["inputs"] or _reading(Settings().updated(base["settings"])) != _reading(
-        job.settings
-    ):
-        _require_source(session, "its source must be read anew")
+    is_read_alike = _reading(Settings().updated(base["settings"])) == _reading(job.settings)
+    if not base["inputs"] or not is_read_alike:
+        _require_source(session, "its source must be read again")
         return _from_source(session)
-    if all(_shards(session.store, one) is not None for one in base["inputs"]):
-        return _result(session, base["inputs"], rows_read=0, reused=True)
+    if all(_row_entries(session.store, part) is not None for part in base["inputs"]):
+        return _result(session, Loaded(base["inputs"], rows_read=0), reused=True)
     _require_source(session, "its stored rows are damaged")
     loaded = _from_source(session)
-    if _rows_fingerprint(loaded.facts["inputs"]) != _rows_fingerprint(base["inputs"]):
+    if _rows_fingerprint(loaded.output.inputs) != _rows_fingerprint(base["inputs"]):
         raise InputError(
-            f"The stored rows of run {job.base_run} are damaged and its source has changed; "
-            "mine the source anew with `fuzzyrules run`."
+            f"The stored rows of run {job.base_run} are damaged, and its source has changed or an "
+            "older release read it; mine the source again with `fuzzyrules run`."
         )
     return loaded
 
@@ -55,94 +65,119 @@ def _require_source(session: Session, because: str) -> None:
         )
 
 
-def _from_source(session: Session) -> StageResult:
+def _from_source(session: Session) -> StageResult[Loaded]:
     store, settings = session.store, session.settings
     parts = find_parts(session.job.source, settings)
-    prints = in_threads(lambda part: part.fingerprint(), parts, steps=len(parts) << 17)
-    parses = [_Parse(part, one, settings) for part, one in zip(parts, prints, strict=True)]
-    known = [_known(store, parse) for parse in parses]
-    new = [parse for parse, facts in zip(parses, known, strict=True) if facts is None]
+    hashes = in_threads(lambda part: part.fingerprint(), parts, steps=len(parts) << 17)
+    jobs = [_ParseJob(*pair, settings) for pair in zip(parts, hashes, strict=True)]
+    cached = [_cached(store, job) for job in jobs]
+    new = [job for job, facts in zip(jobs, cached, strict=True) if facts is None]
     if new:
         session.before_real_work(Recipe(VERSION, _reading(settings), {"source": "unread"}))
-    parsed = list(session.map("load", _parse, new))
-    rows_read = sum(facts["rows"] for facts in parsed)
-    in_turn = iter(parsed)
-    inputs = [
-        {"name": parse.part.name, "fingerprint": parse.fingerprint, **(facts or next(in_turn))}
-        for parse, facts in zip(parses, known, strict=True)
+    parsed = list(session.map(LOAD, _parse, new))
+    newly_parsed = iter(parsed)
+    inputs: list[InputRecord] = [
+        {"name": job.part.name, "fingerprint": job.fingerprint, **(facts or next(newly_parsed))}
+        for job, facts in zip(jobs, cached, strict=True)
     ]
-    return _result(session, inputs, rows_read, reused=not new)
+    return _result(session, Loaded(inputs, sum(part["rows"] for part in parsed)), reused=not new)
 
 
-def _reading(settings: Settings) -> dict[str, Any]:
+def _reading(settings: Settings) -> SettingsJson:
     return settings.to_json(*names_in("reading"))
 
 
 def _part_key(fingerprint: str, settings: Settings) -> str:
-    return fingerprints.of_content(
-        [STAGE, VERSION, shards.VERSION, _reading(settings), fingerprint]
-    )
+    return fingerprints.of_content([LOAD, VERSION, shards.VERSION, _reading(settings), fingerprint])
 
 
-def _known(store: Store, parse: _Parse) -> Facts | None:
-    entry = parse.fingerprint and store.find(STAGE, _part_key(parse.fingerprint, parse.settings))
-    return entry.facts if entry and _shards(store, entry.facts) is not None else None
+def _cached(store: Store, job: _ParseJob) -> ParsedPart | None:
+    entry = job.fingerprint and store.find(LOAD, _part_key(job.fingerprint, job.settings))
+    return entry.facts if entry and _row_entries(store, entry.facts) is not None else None
 
 
-def _shards(store: Store, facts: Facts) -> list[Entry] | None:
-    keys = facts["shards"]
-    found = in_threads(lambda key: store.find(shards.STAGE, key), keys, steps=facts["rows"])
-    return None if None in found else list(filter(None, found))
+def _row_entries(store: Store, part: ParsedPart) -> list[Entry[Any]] | None:
+    """Return the entries that hold a part's rows, or None if one is damaged or gone."""
+    found = in_threads(lambda key: store.find(SHARDS, key), part["shards"], steps=part["rows"])
+    copies = {shard.facts["copy"]["key"] for shard in found if shard and "copy" in shard.facts}
+    entries: list[Entry[Any] | None] = [*found, *(store.find(COPIES, key) for key in copies)]
+    return None if None in entries else list(filter(None, entries))
 
 
-def _parse(store: Store, parse: _Parse) -> Facts:
-    part = parse.part
-    reading = part.open()
-    entries = list(shards.store_shards(store, reading, part.name, parse.settings.shard_rows))
-    facts = {
-        "rows": sum(entry.facts["rows"] for entry in entries),
+def _parse(store: Store, job: _ParseJob) -> ParsedPart:
+    part, reading = job.part, job.part.open()
+    copies = _copy_file(store, job, reading)
+    stored = list(shards.store_shards(store, reading, part.name, job.settings.shard_rows, copies))
+    facts: ParsedPart = {
+        "rows": sum(shard.facts["rows"] for shard in stored),
         "columns": reading.columns,
         "detected": reading.detected,
         "skipped": reading.skipped,
-        "notes": [_unnamed(note, part) for note in reading.notes],
-        "shards": [entry.key for entry in entries],
+        "notes": [_without_name(note, part) for note in reading.notes],
+        "shards": [shard.key for shard in stored],
     }
-    if parse.fingerprint is None:
+    if job.fingerprint is None:
         return facts
-    if part.fingerprint() != parse.fingerprint:
-        raise InputError(f"{part.name} changed while it was read; run again once it is whole.")
-    key = _part_key(parse.fingerprint, parse.settings)
-    return store.put(STAGE, key, lambda _: facts, replace=True).facts
+    _require_unchanged(job)
+    key = _part_key(job.fingerprint, job.settings)
+    return store.put(LOAD, key, lambda _: facts, replace=True).facts
 
 
-def _unnamed(note: str, part: Part) -> str:
-    """The entry outlives the file's name."""
+def _copy_file(store: Store, job: _ParseJob, reading: Reading) -> list[CopiedRows]:
+    """Store a Parquet file's own bytes, which is far quicker than writing its rows again.
+
+    Returns where each shard's rows are in the copy, or nothing if the part cannot be copied.
+    """
+    path, groups = (
+        reading.parquet_file,
+        shards.row_groups_of_shards(reading, job.settings.shard_rows),
+    )
+    if path is None or not groups:
+        return []
+
+    def build(draft: Draft) -> CopyFacts:
+        draft.copy(ROWS, path)
+        _require_unchanged(job)
+        return {"rows": sum(group.rows for group in reading.row_groups)}
+
+    copy, _ = store.find_or_put(COPIES, fingerprints.of_content([COPIES, job.fingerprint]), build)
+    return [{"key": copy.key, "row_groups": numbers} for numbers in groups]
+
+
+def _require_unchanged(job: _ParseJob) -> None:
+    if job.part.fingerprint() != job.fingerprint:
+        raise InputError(f"{job.part.name} changed while it was read; run again once it is whole.")
+
+
+def _without_name(note: str, part: Part) -> str:
+    """Take the file's name out of a note, as its entry still serves when the file is renamed."""
     return note.replace(f"{part.name}: ", "").replace(part.name, "the file")
 
 
-def _notes(inputs: list[Facts]) -> list[str]:
-    """What holds for many files is said once."""
+def _notes(inputs: list[InputRecord]) -> list[str]:
+    """Return the parts' notes. One that holds for many files is given once."""
     files: dict[str, list[str]] = {}
-    for one in inputs:
-        for note in one["notes"]:
-            files.setdefault(note, []).append(Path(one["name"]).name)
+    for part in inputs:
+        for note in part["notes"]:
+            files.setdefault(note, []).append(Path(part["name"]).name)
     return [
         f"{first}{f' and {len(others):,} more' if others else ''}: {note}"
         for note, (first, *others) in files.items()
     ]
 
 
-def _rows_fingerprint(inputs: list[Facts]) -> str:
-    return fingerprints.of_content([key for one in inputs for key in one["shards"]])
+def _rows_fingerprint(inputs: list[InputRecord]) -> str:
+    return fingerprints.of_content([key for part in inputs for key in part["shards"]])
 
 
-def _result(session: Session, inputs: list[Facts], rows_read: int, reused: bool) -> StageResult:
+def _result(session: Session, loaded: Loaded, reused: bool) -> StageResult[Loaded]:
     store, entries = session.store, []
-    for one in inputs:
-        entries += [store.get(shards.STAGE, key) for key in one["shards"]]
-        if one["fingerprint"]:
-            record = store.find(STAGE, _part_key(one["fingerprint"], session.settings))
-            entries += [record] if record else []
-    session.note(*_notes(inputs))
-    recipe = Recipe(VERSION, _reading(session.settings), {"source": _rows_fingerprint(inputs)})
-    return StageResult(STAGE, recipe, reused, entries, {"inputs": inputs}, {"rows_read": rows_read})
+    for part in loaded.inputs:
+        entries += _row_entries(store, part) or []
+        if part["fingerprint"]:
+            parsed = store.find(LOAD, _part_key(part["fingerprint"], session.settings))
+            entries += [parsed] if parsed else []
+    session.note(*_notes(loaded.inputs))
+    inputs = {"source": _rows_fingerprint(loaded.inputs)}
+    recipe = Recipe(VERSION, _reading(session.settings), inputs)
+    return StageResult(LOAD, recipe, reused, entries, loaded)

@@ -14,5 +14,6 @@ def deliver(run: StoredRun, out: Path) -> None:
 
         files[REPORT] = render(run)
     run.manifest["published"] = [*files, MANIFEST]
+    run.manifest["published_to"] = str(out.absolute())
     files[MANIFEST] = atomic.to_json(run.manifest)
     replace_out(out, run.root, files)

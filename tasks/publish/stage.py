@@ -3,59 +3,49 @@
 import numpy as np
 import polars as pl
 
+from fuzzyrules.kernels.arrays import UNITS, Itemsets
 from fuzzyrules.schemas import results
-from fuzzyrules.schemas.coded import CodedTable
-from fuzzyrules.store.entries import Draft, Facts
-from fuzzyrules.tasks.apriori.files import supports
+from fuzzyrules.schemas.facts import PublishFacts
+from fuzzyrules.store import parquet
+from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.coded import item_lists, write_coded
-from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Vocabulary
+from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.rules.condensed import kept
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.threads import meanwhile
 
-STAGE = "publish"
-VERSION = 1
+PUBLISH = Stage[PublishFacts]("publish")
+VERSION = 2
 ITEMSETS = "itemsets.parquet"
 
 
-def publish(session: Session, search: Search) -> StageResult:
+def publish(session: Session, search: Search) -> StageResult[Entry[PublishFacts]]:
     settings = session.settings
     recipe = Recipe(
         VERSION, settings.to_json("itemsets"), {"frequent itemsets": search.fingerprint}
     )
 
-    def build(draft: Draft) -> Facts:
+    def build(draft: Draft) -> PublishFacts:
         session.before_real_work(recipe)
-        levels, vocabulary = search.frequent, search.vocabulary
+        levels = search.frequent
         if settings.itemsets != "all":
             masks = zip(levels, kept(levels, settings.itemsets), strict=True)
             levels = [Itemsets(level.items[mask], level.units[mask]) for level, mask in masks]
-        table = _table(levels, vocabulary)
-        write_coded(draft, ITEMSETS, table, results.itemsets(search.rows, search.multi_valued))
+        table = _table(levels, search.vocabulary)
+        schema = results.itemsets(search.rows, search.multi_valued, table["items"].dtype)
+        draft.write(ITEMSETS, table, schema, options=parquet.PUBLISHED, as_text=["items"])
         return {"itemsets": table.height}
 
-    return session.settle(STAGE, recipe, build)
+    return session.settle(PUBLISH, recipe, build)
 
 
-def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> CodedTable:
-    size = sum(map(len, levels))
-    sizes, offsets = np.empty(size, np.int32), np.zeros(size + 1, np.int64)
-    counts = np.empty(size)
-    supported = np.empty(size) if vocabulary.weighted else counts
-
-    def fill() -> None:
-        start = 0
-        for level in levels:
-            rows, first = slice(start, start + len(level)), offsets[start]
-            sizes[rows], start = level.level, rows.stop
-            stop = first + level.items.size + 1
-            offsets[rows.start : rows.stop + 1] = np.arange(first, stop, level.level)
-            np.divide(level.units, UNITS, out=counts[rows])
-            if vocabulary.weighted:
-                supported[rows] = supports(level, vocabulary)
-
-    with meanwhile(fill, size):
-        items = item_lists([level.items.reshape(-1) for level in levels], offsets, vocabulary)
-    figures = pl.DataFrame({"level": sizes, "count": counts, "support": supported})
-    return CodedTable({"items": items}, figures)
+def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> pl.DataFrame:
+    levels = levels or [Itemsets(np.empty((0, 1), vocabulary.item_type), np.empty(0, np.int64))]
+    sizes = np.array([level.level for level in levels], np.int32).repeat(list(map(len, levels)))
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
+    items = np.concatenate([level.items.reshape(-1) for level in levels])
+    counts = supports = np.concatenate([level.units for level in levels]) / UNITS
+    if vocabulary.weighted:
+        supports = np.concatenate([vocabulary.supports(level) for level in levels])
+    lists = vocabulary.as_lists(items, offsets)
+    return pl.DataFrame({"items": lists, "level": sizes, "count": counts, "support": supports})

@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.schemas.coded import CodedTable
+from fuzzyrules.kernels.arrays import Floats
+from fuzzyrules.kernels.fisher import p_values
+from fuzzyrules.kernels.redundancy import simpler_rules
+from fuzzyrules.kernels.splits import Rules, demands_of, make_rules
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules import significance
-from fuzzyrules.tasks.rules.generation import Rules, demands_of, make_rules
 from fuzzyrules.tasks.rules.limit import census_within_limit
-from fuzzyrules.tasks.rules.redundancy import simpler_rules
 from fuzzyrules.tasks.rules.sides import sides_of
 from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
 
@@ -21,7 +22,7 @@ from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
 @dataclass(frozen=True)
 class Chosen:
     rules: Rules
-    tests: dict[str, significance.Floats] = field(default_factory=dict)
+    tests: dict[str, Floats] = field(default_factory=dict)
     """p_value and p_adjusted, where significance is on."""
     dropped: dict[str, int] = field(default_factory=dict)
     """How many rules each step has removed, by the name of its setting."""
@@ -33,13 +34,8 @@ class Chosen:
     def after(self, step: str, kept: NDArray[np.integer[Any]]) -> "Chosen":
         return replace(self.take(kept), dropped={**self.dropped, step: len(self.rules) - len(kept)})
 
-    def coded(self, mined: Mined) -> CodedTable:
-        table = table_of(mined, self.rules)
-        tests = [pl.Series(name, column) for name, column in self.tests.items()]
-        return replace(table, plain=table.plain.hstack(tests))
-
     def table(self, mined: Mined) -> pl.DataFrame:
-        return self.coded(mined).to_frame()
+        return table_of(mined, self.rules).with_columns(**self.tests)
 
 
 def choose(mined: Mined, settings: Settings, tested: int) -> Chosen:
@@ -55,7 +51,7 @@ def _made(mined: Mined, settings: Settings, tested: int) -> Chosen:
     if settings.significance is None:
         return Chosen(rules)
     both, a, b = (mined.counts.take(nodes) for nodes in rules.nodes.T)
-    p = significance.p_values(both, a, b, mined.rows)
+    p = p_values(both, a, b, mined.rows)
     adjusted = significance.adjusted(p, tested, settings.correction)
     return Chosen(rules, {"p_value": p, "p_adjusted": adjusted})
 
@@ -80,7 +76,7 @@ def _ranked(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
     return chosen.after("top", order[: settings.top]) if settings.top else chosen.take(order)
 
 
-def _falling_order(key: significance.Floats) -> NDArray[np.int64]:
+def _falling_order(key: Floats) -> NDArray[np.int64]:
     """Ties stay as they were made, and NaN comes first.
 
     A stable sort is quick only on what is nearly sorted. So a vectorised sort goes first, of each

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.tasks.itemsets import Itemsets
-from fuzzyrules.tasks.rules.lattice import lattice_of
+from fuzzyrules.kernels.arrays import Itemsets
+from fuzzyrules.kernels.lattice import lattice_of
 
 
 def kept(frequent: list[Itemsets], which: str) -> list[NDArray[np.bool_]]:

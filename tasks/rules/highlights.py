@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.tasks.itemsets import Numbers
-from fuzzyrules.tasks.rules.generation import Rules
-from fuzzyrules.tasks.rules.lattice import Lattice, Nodes
+from fuzzyrules.kernels.arrays import Numbers
+from fuzzyrules.kernels.lattice import Lattice, Nodes
+from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.tasks.rules.table import Mined
 
 SHOWN = 10

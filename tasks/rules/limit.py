@@ -3,12 +3,11 @@
 from dataclasses import replace
 from decimal import Decimal
 
+from fuzzyrules.kernels.arrays import Units
+from fuzzyrules.kernels.lattice import Lattice
+from fuzzyrules.kernels.splits import Census, Sides, count_rules, demands_of
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.itemsets import Units
-from fuzzyrules.tasks.rules.generation import Census, count_rules, demands_of
-from fuzzyrules.tasks.rules.lattice import Lattice
-from fuzzyrules.tasks.rules.sides import Sides
 
 COUNT_UP_TO = 50_000_000  # counting this many takes about a second
 _CONFIDENCES = ("1", "0.99", "0.95", "0.9", "0.8", "0.7", "0.6", "0.5", "0.25", "0.1")

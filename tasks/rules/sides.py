@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fuzzyrules.kernels.arrays import Items
+from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, listing, require_column
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.itemsets import Items, Vocabulary
+from fuzzyrules.tasks.itemsets import Vocabulary
 
-ANTECEDENT, CONSEQUENT = 1, 2
 BIT_OF_SIDE = {"antecedent": ANTECEDENT, "consequent": CONSEQUENT}
-Sides = NDArray[np.uint8]
-"""For each item, the bits of the sides on which it may stand."""
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"(?:\s*=(.*))?', re.DOTALL)
 

@@ -1,88 +1,15 @@
-"""Fisher's one-sided exact test, and its correction for the number of rules tested."""
+"""Correcting p-values for the number of rules tested."""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fuzzyrules.tasks.compiled import Kernel, inlined
-from fuzzyrules.tasks.itemsets import Itemsets
-from fuzzyrules.tasks.rules.sides import ANTECEDENT, CONSEQUENT, Sides
-from fuzzyrules.tasks.threads import over_ranges
-
-Floats = NDArray[np.float64]
+from fuzzyrules.kernels.arrays import Floats, Itemsets
+from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
 
 ROUNDING = 1e-12
 """A p-value is a rounded sum. One this near to the level, relatively, is taken to equal it."""
-
-
-@inlined
-def _stirling_rest(n: float) -> float:
-    """log n! − (n log n − n)."""
-    if n == 0:
-        return 0.0
-    if n < 20:
-        return math.lgamma(n + 1) - n * math.log(n) + n
-    x = 1 / (n * n)
-    return math.log(2 * math.pi * n) / 2 + (1 / 12 - (1 / 360 - (1 / 1260 - x / 1680) * x) * x) / n
-
-
-@inlined
-def _cell(seen: float, expected: float) -> float:
-    if seen == 0:
-        return expected
-    return (
-        seen * math.log1p((seen - expected) / expected) - (seen - expected) + _stirling_rest(seen)
-    )
-
-
-@inlined
-def _tail(both: float, a: float, b: float, n: float) -> float:
-    """P(X ≥ both) for a hypergeometric X whose mean is below `both`.
-
-    The large parts of the nine log-factorials cancel on paper, not in floats, where they would
-    cost five digits at a billion rows.
-    """
-    only_a, only_b, neither = a - both, b - both, n - a - b + both
-    if only_a < 0 or only_b < 0:
-        return 0.0
-    margins = _stirling_rest(a) + _stirling_rest(n - a) + _stirling_rest(b) + _stirling_rest(n - b)
-    cells = (
-        _cell(both, a * b / n)
-        + _cell(only_a, a * (n - b) / n)
-        + _cell(only_b, (n - a) * b / n)
-        + _cell(neither, (n - a) * (n - b) / n)
-    )
-    total, term, step = 0.0, 1.0, 0
-    while total + term > total:
-        total += term
-        term *= (only_a - step) * (only_b - step) / ((both + step + 1) * (neither + step + 1))
-        step += 1
-    return math.exp(margins - _stirling_rest(n) - cells + math.log(total))
-
-
-@Kernel
-def _fisher(both: Floats, a: Floats, b: Floats, n: float, out: Floats) -> None:
-    for at in range(len(out)):
-        # A ⇒ B and B ⇒ A share a table, and so get the very same float.
-        less, more = min(a[at], b[at]), max(a[at], b[at])
-        if both[at] * n > less * more:
-            out[at] = _tail(both[at], less, more, n)
-        else:
-            out[at] = 1 - _tail(less - both[at] + 1, less, n - more, n)
-
-
-def p_values(both: Floats, antecedent: Floats, consequent: Floats, rows: int) -> Floats:
-    """The chance of `both` or more common rows, were the sides independent."""
-    out, steps = np.empty(len(both)), 50 * len(both)
-    fisher = _fisher.sized(steps)
-    over_ranges(
-        lambda i, j: fisher(both[i:j], antecedent[i:j], consequent[i:j], float(rows), out[i:j]),
-        len(out),
-        steps,
-    )
-    return out
 
 
 def adjusted(p: Floats, tested: int, correction: str) -> Floats:

@@ -1,58 +1,58 @@
 """The rules stage: rules.parquet as it is published, and the facts that the summary shows."""
 
-import numpy as np
+from typing import cast
 
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import Items
 from fuzzyrules.schemas import results
-from fuzzyrules.schemas.coded import CodedTable
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.facts import RulesFacts
+from fuzzyrules.schemas.manifest import Highlight
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.settings import DEEPEST_LEVEL, Settings
-from fuzzyrules.store import fingerprints
-from fuzzyrules.store.entries import Draft, Facts
+from fuzzyrules.store import fingerprints, parquet
+from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.coded import write_coded
-from fuzzyrules.tasks.itemsets import Items
 from fuzzyrules.tasks.rules.choosing import choose
 from fuzzyrules.tasks.rules.highlights import SHOWN, highlights
 from fuzzyrules.tasks.rules.limit import census_within_limit
-from fuzzyrules.tasks.rules.sides import check_sides, idle_patterns, sides_of
+from fuzzyrules.tasks.rules.sides import idle_patterns, sides_of
 from fuzzyrules.tasks.rules.significance import count_splits
 from fuzzyrules.tasks.rules.table import Mined, empty_table
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
-__all__ = ["FILE", "check_sides", "rules"]
-
-VERSION = 1
-FILE = "rules.parquet"
+RULES = Stage[RulesFacts]("rules")
+VERSION = 2
+RULES_FILE = "rules.parquet"
 _SETTINGS = (
     "rules", "min_confidence", "max_consequent", "consequent", "antecedent", "min_lift",
     "significance", "drop_redundant", "sort_by", "top",
 )  # fmt: skip
-_HIGHLIGHTED = (
-    "antecedent", "consequent", "count", "support", "confidence", "row_confidence", "lift",
-)  # fmt: skip
 
 
-def rules(session: Session, search: Search) -> StageResult:
+def make_rules(session: Session, search: Search) -> StageResult[Entry[RulesFacts]]:
     settings = session.settings
-    check_sides(settings, search.columns)
     recipe = _recipe(settings, search)
 
-    def build(draft: Draft) -> Facts:
+    def build(draft: Draft) -> RulesFacts:
         session.before_real_work(recipe)
-        tested = settings.significance is not None and settings.rules
-        table, facts = _build(settings, search) if settings.rules else (empty_table(tested), {})
-        schema = results.rules(search.rows, search.multi_valued, tested)
-        write_coded(draft, FILE, table, schema)
-        return {"rules": table.height, "highlights": [], "dropped": {}, "side_notes": [], **facts}
+        facts: RulesFacts = {"rules": 0, "highlights": [], "dropped": {}, "side_notes": []}
+        table = _table(settings, search, facts) if settings.rules else empty_table(tested=False)
+        schema = results.rules(search.rows, search.multi_valued, table["antecedent"].dtype)
+        draft.write(RULES_FILE, table, schema, options=parquet.PUBLISHED, as_text=results.SIDES)
+        facts["rules"] = table.height
+        return facts
 
-    result = session.settle("rules", recipe, build)
-    if result.facts["rules"] + sum(result.facts["dropped"].values()) > settings.max_rules:
+    result = session.settle(RULES, recipe, build)
+    facts = result.output.facts
+    if facts["rules"] + sum(facts["dropped"].values()) > settings.max_rules:
         # Cached under a higher limit: refuse it in the words that a fresh run would use.
         mined = _mined(search)
         sides = sides_of(settings, mined.columns, mined.vocabulary)
         census_within_limit(mined.lattice, mined.divisors, sides, settings)
-    session.note(*result.facts["side_notes"])
+    session.note(*facts["side_notes"])
     return result
 
 
@@ -74,10 +74,11 @@ def _mined(search: Search) -> Mined:
     return Mined(search.frequent, search.vocabulary, search.rows, search.columns)
 
 
-def _build(settings: Settings, search: Search) -> tuple[CodedTable, Facts]:
+def _table(settings: Settings, search: Search, facts: RulesFacts) -> pl.DataFrame:
+    """Return the rules to publish, and fill in the facts about them."""
     mined = _mined(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
-    facts: Facts = {"side_notes": idle_patterns(settings, mined.columns, mined.vocabulary, items)}
+    facts["side_notes"] = idle_patterns(settings, mined.columns, mined.vocabulary, items)
     if settings.significance is not None:
         _refuse_graded(mined, items)
         sides = sides_of(settings, mined.columns, mined.vocabulary)
@@ -87,14 +88,15 @@ def _build(settings: Settings, search: Search) -> tuple[CodedTable, Facts]:
         chosen = choose(mined, settings, facts.get("rules_tested", 0))
         facts["dropped"] = chosen.dropped
         if len(chosen.rules):
-            table = chosen.coded(mined)
+            table = chosen.table(mined)
             if settings.sort_by or settings.top:
                 shown = list(range(min(SHOWN, table.height)))
             else:
-                shown = highlights(mined, chosen.rules, table.plain)
-            few = chosen.take(np.array(shown)).table(mined)
-            return table, {**facts, "highlights": few.select(_HIGHLIGHTED).to_dicts()}
-    return empty_table(settings.significance is not None), facts
+                shown = highlights(mined, chosen.rules, table)
+            few = chosen.take(np.array(shown)).table(mined).select(*Highlight.__annotations__)
+            facts["highlights"] = cast(list[Highlight], few.to_dicts())
+            return table
+    return empty_table(settings.significance is not None)
 
 
 def _refuse_graded(mined: Mined, frequent_items: Items) -> None:

@@ -8,14 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.kernels.arrays import UNITS, Itemsets, Units
+from fuzzyrules.kernels.lattice import Lattice, divisors_of, items_of, lattice_of
+from fuzzyrules.kernels.splits import Rules
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results
-from fuzzyrules.schemas.coded import CodedTable, CodedText, ItemLists
-from fuzzyrules.tasks.coded import item_lists
-from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Units, Vocabulary
-from fuzzyrules.tasks.rules.generation import Rules
-from fuzzyrules.tasks.rules.lattice import Lattice, Nodes, divisors_of, items_of, lattice_of
+from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.rules.measures import measures
-from fuzzyrules.tasks.threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -67,19 +66,16 @@ def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
     return pl.DataFrame(dict(zip(needed, columns, strict=True))).select(chosen)
 
 
-def table_of(mined: Mined, rules: Rules) -> CodedTable:
-    def lists(nodes: Nodes) -> ItemLists:
-        items, offsets = items_of(mined.lattice, nodes)
-        return item_lists([items], offsets, mined.vocabulary)
-
-    return CodedTable(
-        {"antecedent": lists(rules.antecedent), "consequent": lists(rules.consequent)},
-        numbers_of(mined, rules, *results.RULE_NUMBERS),
-    )
+def table_of(mined: Mined, rules: Rules) -> pl.DataFrame:
+    """Return the rules' sides, with their text as Enums, and all their numbers."""
+    sides = {
+        "antecedent": mined.vocabulary.as_lists(*items_of(mined.lattice, rules.antecedent)),
+        "consequent": mined.vocabulary.as_lists(*items_of(mined.lattice, rules.consequent)),
+    }
+    return pl.DataFrame({**sides, **numbers_of(mined, rules, *results.RULE_NUMBERS).to_dict()})
 
 
-def empty_table(tested: bool) -> CodedTable:
-    text = CodedText(pl.Series([], dtype=pl.String), np.empty(0, np.uint8))
-    side = ItemLists(text, text, np.zeros(1, np.int64))
-    numbers = pl.DataFrame(schema=dict.fromkeys(results.rule_numbers(tested), pl.Float64))
-    return CodedTable({"antecedent": side, "consequent": side}, numbers)
+def empty_table(tested: bool) -> pl.DataFrame:
+    numbers = (*results.RULE_NUMBERS, *(results.P_VALUES if tested else ()))
+    sides = dict.fromkeys(results.SIDES, results.ITEM_LIST)
+    return pl.DataFrame(schema={**sides, **dict.fromkeys(numbers, pl.Float64)})

@@ -1,19 +1,20 @@
-"""From cells to values. The work is done once a distinct cell, never once a row."""
+"""From cells to values. The work is done for each distinct cell, never for each row."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.schemas.facts import CheckFacts, TableRecord
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Facts
-from fuzzyrules.tasks.load import shards
+from fuzzyrules.store.entries import Stage
 from fuzzyrules.tasks.load.coding import tidy
+from fuzzyrules.tasks.load.stored_rows import SHARDS, read_values
 
-CHECK_STAGE = "check"
+CHECKS = Stage[CheckFacts]("check")
 FAILURES = "failures.parquet"
 
 
@@ -31,26 +32,30 @@ class Cleaning:
     def spelled(self, text: pl.Expr) -> pl.Expr:
         return text.str.to_lowercase() if self.fold_case else text
 
-    def _value(self, text: pl.Expr) -> pl.Expr:
-        text = self.spelled(text)
-        if not self.missing:
-            return text
-        markers = pl.select(self.spelled(pl.lit(pl.Series(self.missing)))).to_series()
-        return pl.when(~text.is_in(markers.implode())).then(text)
+    def is_marker(self, text: pl.Expr) -> pl.Expr:
+        """Whether text is one of the markers of a missing cell."""
+        markers = pl.select(self.spelled(pl.lit(pl.Series(self.missing, dtype=pl.String))))
+        return self.spelled(text).is_in(markers.to_series().implode()).fill_null(False)
+
+    def value_of(self, text: pl.Expr) -> pl.Expr:
+        value = self.spelled(text)
+        return pl.when(~self.is_marker(text)).then(value) if self.missing else value
 
     def clean(self, cells: pl.DataFrame, list_columns: Sequence[str]) -> pl.DataFrame:
-        """dimension, code, count, value: a row for each value of each cell, null for none."""
+        """Give each distinct cell a row for each of its values, or one null if it has none."""
         if self.changes_nothing and not list_columns:
             return cells
         cell = pl.col("value")
         pieces = {name: cell.str.split(separator) for name, separator in self.splits.items()}
         pieces |= {name: cell.str.json_decode(pl.List(pl.String)) for name in list_columns}
         single = cells.filter(~pl.col("dimension").is_in(list(pieces))) if pieces else cells
-        cleaned = [single.with_columns(value=self._value(cell))]
+        single = single.with_columns(value=self.value_of(cell))
+        cleaned = [single.with_columns(number=pl.when(cell.is_not_null()).then("number"))]
         for name, split in pieces.items():
-            whole = pl.when(self._value(cell).is_not_null()).then(split)
-            values = whole.list.eval(self._value(tidy(pl.element())).drop_nulls().unique())
-            own = cells.filter(dimension=pl.lit(name)).with_columns(value=values)
+            whole = pl.when(self.value_of(cell).is_not_null()).then(split)
+            values = whole.list.eval(self.value_of(tidy(pl.element())).drop_nulls().unique())
+            own = cells.filter(dimension=pl.lit(name))
+            own = own.with_columns(value=values, number=pl.lit(None, pl.Float64))
             cleaned.append(own.explode("value", empty_as_null=True))
         return pl.concat(cleaned)
 
@@ -70,20 +75,20 @@ class Shard:
     def values(
         self, store: Store, cleaning: Cleaning, columns: Sequence[str] | None = None
     ) -> pl.DataFrame:
-        entry = store.get(shards.STAGE, self.key)
-        counted = store.get(CHECK_STAGE, self.check) if self.check else entry
-        cells = shards.read_values(store, counted)
+        entry = store.get(SHARDS, self.key)
+        counted = store.get(CHECKS, self.check) if self.check else entry
+        cells = read_values(store, counted)
         if columns is not None:
             cells = cells.filter(pl.col("dimension").is_in(columns))
         cleaned = cleaning.clean(cells, entry.facts["list_columns"])
         return cleaned.filter(pl.col("count") > 0) if self.check else cleaned
 
     def kept(self, store: Store) -> NDArray[np.bool_] | slice:
-        """What to index the stored rows with, to leave out the quarantined ones."""
+        """Return an index of the stored rows that leaves out the quarantined ones."""
         if self.check is None:
             return slice(None)
-        kept = np.ones(store.get(shards.STAGE, self.key).facts["rows"], bool)
-        kept[store.get(CHECK_STAGE, self.check).read(FAILURES)["row"].to_numpy() - 1] = False
+        kept = np.ones(store.get(SHARDS, self.key).facts["rows"], bool)
+        kept[store.get(CHECKS, self.check).read(FAILURES)["row"].to_numpy() - 1] = False
         return kept
 
 
@@ -101,16 +106,15 @@ class Table:
         return sum(shard.rows for shard in self.shards)
 
     def values(self, store: Store, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        """Shard by shard, the cleaned values of some columns."""
+        """Yield the cleaned values of some columns, shard by shard."""
         for shard in self.shards:
             yield shard.values(store, self.cleaning, columns)
 
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+    def to_json(self) -> TableRecord:
+        return cast(TableRecord, asdict(self))
 
     @staticmethod
-    def of(validated: Facts) -> "Table":
-        table = validated["table"]
+    def of(table: TableRecord) -> "Table":
         return Table(
             table["columns"],
             table["multi_valued"],

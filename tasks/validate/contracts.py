@@ -1,82 +1,80 @@
-"""Holding one shard to the columns' contracts, and to a user's Pandera schema."""
+"""Checking one shard against the columns' contracts, and against a user's Pandera schema."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 from pandera.errors import SchemaErrors
 
 from fuzzyrules.schemas import tables
-from fuzzyrules.schemas.checked import checking_values
-from fuzzyrules.schemas.contracts import contract_schema
+from fuzzyrules.schemas.checking import checking_values
+from fuzzyrules.schemas.contracts import Contract, contract_schema
+from fuzzyrules.schemas.facts import CheckFacts
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Draft, Entry, Facts
-from fuzzyrules.tasks.load import shards
-from fuzzyrules.tasks.validate.cells import CHECK_STAGE, FAILURES, Cleaning
-from fuzzyrules.tasks.validate.numbers import number
-from fuzzyrules.tasks.validate.user_schema import schema_failures
+from fuzzyrules.store.entries import Draft, Entry
+from fuzzyrules.tasks.load.stored_rows import VALUES, StoredRows, read_values
+from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning
+from fuzzyrules.tasks.validate.numbers import with_numbers
+from fuzzyrules.tasks.validate.user_schema import UserSchema
 
 VERSION = 1
 
 
 @dataclass(frozen=True)
-class Check:
+class CheckJob:
     shard: str
     cleaning: Cleaning
-    contracts: dict[str, dict[str, Any]]
-    schema: Any
+    contracts: dict[str, Contract]
+    schema: UserSchema | None
 
 
-def check_shard(store: Store, check: Check) -> Entry:
-    """An entry with the shard's failures and, if there are any, the other rows' value counts."""
-    shard = store.get(shards.STAGE, check.shard)
-    row_count = shard.facts["rows"]
-    found = [pl.DataFrame(schema=tables.FAILURE_COLUMNS)]
-    if check.schema is not None:  # code has no fingerprint, so what it finds stands in for one
-        found.append(schema_failures(shard.read(shards.ROWS), check.schema, check.cleaning.missing))
+def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
+    """Store the shard's failures and, if there are any, the value counts of the other rows."""
+    rows = StoredRows.of(store, job.shard)
+    row_count = rows.facts["rows"]
+    # A schema may hold code, which has no hash, so what it finds goes into the key.
+    of_schema = [job.schema.failures(rows, job.cleaning)] if job.schema else []
     key = fingerprints.of_content(
-        [CHECK_STAGE, VERSION, check.shard, asdict(check.cleaning), check.contracts],
-        *(one.write_json().encode() for one in found[1:]),
+        [CHECKS, VERSION, job.shard, asdict(job.cleaning), job.contracts],
+        *(failures.write_json().encode() for failures in of_schema),
     )
 
-    def build(draft: Draft) -> Facts:
-        failures = pl.concat([*found, *_contract_failures(store, shard, check)])
+    def build(draft: Draft) -> CheckFacts:
+        none = pl.DataFrame(schema=tables.FAILURE_COLUMNS)
+        failures = pl.concat([none, *of_schema, *_contract_failures(rows, job)])
         draft.write(FAILURES, failures.sort(pl.all()), tables.failures(row_count))
         invalid = failures["row"].unique().to_numpy() - 1
         if len(invalid):
-            remaining = _values_without(store, shard, invalid)
-            draft.write(shards.VALUES, remaining, tables.values(row_count - len(invalid)))
+            remaining = _values_without(rows, invalid)
+            draft.write(VALUES, remaining, tables.values(row_count - len(invalid)))
         return {"rows": row_count, "invalid": len(invalid)}
 
-    return store.find_or_put(CHECK_STAGE, key, build)[0]
+    return store.find_or_put(CHECKS, key, build)[0]
 
 
-def _contract_failures(store: Store, shard: Entry, check: Check) -> Iterator[pl.DataFrame]:
-    cleaned = check.cleaning.clean(shards.read_values(store, shard), shard.facts["list_columns"])
-    for column, contract in check.contracts.items():
-        values = cleaned.filter(dimension=pl.lit(column)).with_columns(
-            number=number(pl.col("value"), contract["decimal"] or ".")
-        )
-        for name, failing in _failing_values(values, contract):
-            rows = pl.DataFrame(
-                shards.read_codes(store, shard, [column])[column], {"code": pl.UInt32}
-            )
+def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame]:
+    cells = read_values(rows.store, rows.entry)
+    cleaned = job.cleaning.clean(cells, rows.facts["list_columns"])
+    for column, contract in job.contracts.items():
+        values = with_numbers(cleaned.filter(dimension=pl.lit(column)), contract["decimal"] or ".")
+        for check, failing in _failing_values(values, contract):
+            codes = pl.DataFrame(rows.codes([column])[column], {"code": pl.UInt32})
             yield (
-                rows.with_row_index("row", offset=1)
+                codes.with_row_index("row", offset=1)
                 .join(failing, on="code")
                 .select(
                     row=pl.col("row").cast(pl.Int64),
                     column=pl.lit(column),
-                    check=pl.lit(name),
+                    check=pl.lit(check),
                     value="value",
                 )
             )
 
 
-def _failing_values(values: pl.DataFrame, contract: Facts) -> list[tuple[str, pl.DataFrame]]:
+def _failing_values(values: pl.DataFrame, contract: Contract) -> list[tuple[str, pl.DataFrame]]:
     try:
         with checking_values():
             contract_schema(contract).validate(values, lazy=True)
@@ -88,10 +86,10 @@ def _failing_values(values: pl.DataFrame, contract: Facts) -> list[tuple[str, pl
     return []
 
 
-def _values_without(store: Store, shard: Entry, rows: np.ndarray) -> pl.DataFrame:
-    """The shard's values in their stored order, so that codes still index them."""
-    values = shards.read_values(store, shard)
+def _values_without(rows: StoredRows, invalid: NDArray[np.int64]) -> pl.DataFrame:
+    """Return the shard's values in their stored order, so that codes still index them."""
+    values = read_values(rows.store, rows.entry)
     sizes = dict(values.group_by("dimension").len().iter_rows())
-    codes = shards.read_codes(store, shard, shard.facts["columns"])
-    lost = [np.bincount(one[rows], minlength=sizes[name]) for name, one in codes.items()]
+    codes = rows.codes(rows.facts["columns"])
+    lost = [np.bincount(cells[invalid], minlength=sizes[name]) for name, cells in codes.items()]
     return values.with_columns(pl.col("count") - pl.Series(np.concatenate(lost))).drop("code")

@@ -1,6 +1,7 @@
-"""Reading text as numbers, with a decimal point or a decimal comma."""
+"""Reading values as numbers. Text may have a decimal point or a decimal comma."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -9,42 +10,86 @@ from fuzzyrules.schemas.errors import InputError
 _GROUPING = {".": r"[,\s'’]", ",": r"[.\s'’]"}
 
 
-def number(text: pl.Expr, mark: str) -> pl.Expr:
-    """The finite number that text spells, or null.
-
-    >>> pl.select(number(pl.lit(pl.Series(["1.234,5", "1.5", "n/a"])), ","))[:, 0].to_list()
-    [1234.5, None, None]
-    """
+def plain_number(text: pl.Expr, mark: str) -> pl.Expr:
+    """Respell a number with a decimal point and no thousands separators. Other text gives null."""
     grouping = _GROUPING[mark]
     whole = rf"([1-9][0-9]{{0,2}}({grouping}[0-9]{{3}})+|[0-9]*)"
     is_number = text.str.contains(rf"^[-+−]?{whole}([{mark}][0-9]*)?([eE][-+]?[0-9]+)?$")
     bare = text.str.replace_all(grouping, "").str.replace_many([",", "−"], [".", "-"])
-    parsed = bare.cast(pl.Float64, strict=False)
-    return pl.when(is_number & parsed.is_finite()).then(parsed)
+    return pl.when(is_number).then(bare)
 
 
-def decimal_marks(values: Iterable[pl.DataFrame], columns: list[str]) -> dict[str, str]:
-    """Each column's mark: the one under which more of its rows are numbers."""
-    if not columns:
-        return {}
+def number(text: pl.Expr, mark: str) -> pl.Expr:
+    """Return the finite number that text spells, or null.
+
+    >>> pl.select(number(pl.lit(pl.Series(["1.234,5", "1.5", "n/a"])), ","))[:, 0].to_list()
+    [1234.5, None, None]
+    """
+    parsed = plain_number(text, mark).cast(pl.Float64, strict=False)
+    return pl.when(parsed.is_finite()).then(parsed)
+
+
+def with_numbers(values: pl.DataFrame, mark: str) -> pl.DataFrame:
+    """Fill in the `number` of the values that came as text. A typed number has it already."""
+    if not values["number"].has_nulls():
+        return values
+    text = pl.when(pl.col("number").is_null()).then("value")
+    return values.with_columns(pl.col("number").fill_null(number(text, mark)))
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """How a column's text spells numbers, if it does."""
+
+    mark: str
+    """The decimal mark under which more of its cells are numbers."""
+    ambiguous: str | None
+    """A value that the other mark reads differently, if that mark fits as many cells."""
+    are_all_numbers: bool
+    are_all_whole: bool
+
+
+def number_styles(values: Iterable[pl.DataFrame], decimal: str | None) -> dict[str, NumberStyle]:
+    """Find each column's style from its values in all shards. `decimal` fixes the mark."""
     text, count = pl.col("value"), pl.col("count")
     point, comma = number(text, "."), number(text, ",")
     evidence = pl.concat(
-        shard.group_by("dimension").agg(
+        shard.filter(text.is_not_null() & pl.col("number").is_null())
+        .group_by("dimension")
+        .agg(
+            cells=count.sum(),
+            whole=count.filter(text.str.contains("^[-+]?[0-9]{1,18}$")).sum(),
             point=count.filter(point.is_not_null()).sum(),
             comma=count.filter(comma.is_not_null()).sum(),
-            unclear=text.filter((point != comma) & text.str.contains(",")).min(),
+            ambiguous=text.filter((point != comma) & text.str.contains(",")).min(),
         )
         for shard in values
     )
-    totals = evidence.group_by("dimension").agg(pl.sum("point", "comma"), pl.min("unclear"))
-    marks = dict.fromkeys(columns, ".")
-    for name, with_point, with_comma, unclear in totals.sort("dimension").iter_rows():
-        if with_comma > with_point:
-            marks[name] = ","
-        elif with_comma == with_point and unclear is not None:
-            raise InputError(
-                f"The comma of {unclear!r} in column {name!r} may mark decimals or thousands; "
-                "settle it with --decimal , or --decimal ."
-            )
-    return marks
+    totals = evidence.group_by("dimension").agg(
+        pl.sum("cells", "whole", "point", "comma"), pl.min("ambiguous")
+    )
+    styles = {}
+    for name, cells, whole, with_point, with_comma, ambiguous in totals.sort("dimension").rows():
+        mark = decimal or ("," if with_comma > with_point else ".")
+        ambiguous = ambiguous if with_comma == with_point and not decimal else None
+        numbers = with_comma if mark == "," else with_point
+        styles[name] = NumberStyle(mark, ambiguous, numbers == cells, whole == cells)
+    return styles
+
+
+def require_clear_mark(column: str, style: NumberStyle) -> str:
+    if style.ambiguous is not None:
+        raise InputError(
+            f"The comma of {style.ambiguous!r} in column {column!r} may mark decimals or "
+            "thousands; settle it with --decimal , or --decimal ."
+        )
+    return style.mark
+
+
+def decimal_marks(
+    values: Iterable[pl.DataFrame], columns: list[str], decimal: str | None
+) -> dict[str, str]:
+    """Return each column's decimal mark: the setting `decimal`, or else the one that fits."""
+    styles = number_styles(values, None) if columns and not decimal else {}
+    found = {name: require_clear_mark(name, style) for name, style in styles.items()}
+    return dict.fromkeys(columns, decimal or ".") | found

@@ -1,11 +1,13 @@
 """What each column holds over the whole input: n(D) first of all."""
 
+from typing import TypedDict
+
 import polars as pl
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.load.stored_rows import SHARDS
 from fuzzyrules.tasks.validate.cells import Table
 
 VALUES_PER_PASS = 8_000_000
@@ -14,11 +16,31 @@ LIKELY_MARKERS = ["?", "na", "n/a", "#n/a", "null", "nan", "\\n"]
 _LOOKS_NUMERIC = r"^[-+−]?[.,]?[0-9][0-9.,\s'’]*([eE][-+]?[0-9]+)?$"
 
 
+class ColumnProfile(TypedDict):
+    """A row of profile.parquet."""
+
+    dimension: str
+    values: int
+    """Its distinct values."""
+    cardinality: int
+    """The same, with (missing) if that is an item."""
+    missing: int
+    numbers: int
+    """Its distinct values that look like numbers."""
+    whole_numbers: int
+    text: str | None
+    """A value that is no number."""
+    markers: list[str]
+    """Its values that may mean a missing cell."""
+    case_variant: str | None
+    """A value that differs from another only in letter case."""
+
+
 def profile(store: Store, table: Table) -> pl.DataFrame:
-    """A row a column. Many distinct values take several passes, so that memory stays bounded."""
-    stored = sum(store.get(shards.STAGE, shard.key).facts["values"] for shard in table.shards)
+    """Profile each column. Many distinct values take several passes, to bound the memory."""
+    stored = sum(store.get(SHARDS, shard.key).facts["values"] for shard in table.shards)
     passes = 1 + stored // VALUES_PER_PASS
-    slices = pl.concat(_profile_slice(store, table, at, passes) for at in range(passes))
+    slices = pl.concat(_profile_slice(store, table, part, passes) for part in range(passes))
     if table.cleaning.missing_as_item and (clash := slices.filter("holds_missing_value")).height:
         raise InputError(
             f"Column {clash['dimension'][0]!r} holds the value {MISSING_VALUE}, which "
@@ -35,9 +57,9 @@ def profile(store: Store, table: Table) -> pl.DataFrame:
     )
 
 
-def _profile_slice(store: Store, table: Table, at: int, passes: int) -> pl.DataFrame:
+def _profile_slice(store: Store, table: Table, part: int, passes: int) -> pl.DataFrame:
     value, count, folded = pl.col("value"), pl.col("count"), pl.col("folded")
-    is_here = value.str.to_lowercase().hash() % passes == at if passes > 1 else pl.lit(True)
+    is_here = value.str.to_lowercase().hash() % passes == part if passes > 1 else pl.lit(True)
     values = pl.concat(
         shard.values(store, table.cleaning).filter(is_here) for shard in table.shards
     ).lazy()

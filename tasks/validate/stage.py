@@ -1,78 +1,98 @@
 """Validate: settle which rows are mined, and what their columns hold."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import polars as pl
 
 from fuzzyrules.schemas import parsing, tables
 from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.contracts import Contract
 from fuzzyrules.schemas.errors import ContractError, InputError, SettingsError
+from fuzzyrules.schemas.facts import CheckFacts, ValidateFacts
+from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.schemas.names import find_column, listing, require_column
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.store import fingerprints
+from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Draft, Entry, Facts
-from fuzzyrules.tasks.load import shards
+from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.tasks.load.stage import Loaded
+from fuzzyrules.tasks.load.stored_rows import SHARDS
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.validate.cells import CHECK_STAGE, FAILURES, Cleaning, Shard, Table
+from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning, Shard, Table
+from fuzzyrules.tasks.validate.contracts import CheckJob, check_shard
 from fuzzyrules.tasks.validate.numbers import decimal_marks
 from fuzzyrules.tasks.validate.profile import profile
+from fuzzyrules.tasks.validate.schema_file import schema_of
+from fuzzyrules.tasks.validate.user_schema import UserSchema
 
-STAGE = "validate"
-VERSION = 1
+VALIDATE = Stage[ValidateFacts]("validate")
+VERSION = 2
 PROFILE = "profile.parquet"
 
 
-def validate(session: Session, loaded: StageResult) -> StageResult:
-    store, settings, inputs = session.store, session.settings, loaded.facts["inputs"]
-    table = loaded_table(store, inputs, settings)
-    contracts = _contracts(store, table, settings)
-    checks = []
-    if contracts or session.job.schema is not None:
-        from fuzzyrules.tasks.validate.contracts import Check, check_shard  # it imports Pandera
+@dataclass(frozen=True)
+class Validated:
+    table: Table
+    entry: Entry[ValidateFacts]
 
-        jobs = [Check(s.key, table.cleaning, contracts, session.job.schema) for s in table.shards]
-        checks = list(session.map(STAGE, check_shard, jobs))
-        checked = [
-            replace(shard, rows=shard.rows - invalid, check=check.key if invalid else None)
-            for shard, check in zip(table.shards, checks, strict=True)
-            for invalid in [check.facts["invalid"]]
-        ]
-        table = replace(table, shards=checked)
-    total = sum(one["rows"] for one in inputs)
-    names = [one["name"] for one in inputs]
-    failing_files = [names[shard.part] for shard in table.shards if shard.check]
+
+def validate(session: Session, loaded: Loaded) -> StageResult[Validated]:
+    store, settings = session.store, session.settings
+    table = loaded_table(store, loaded.inputs, settings)
+    loaded_rows, files = table.rows, [part["name"] for part in loaded.inputs]
+    contracts = _contracts(store, table, settings)
+    checks = _check_shards(session, table, contracts)
+    if checks:
+        table = replace(table, shards=list(map(_without_invalid_rows, table.shards, checks)))
+    failing_files = [files[shard.part] for shard in table.shards if shard.check]
     recipe = Recipe(
         VERSION,
         {**settings.to_json("missing", "fold_case", "missing_as_item"), "contracts": contracts},
         {"rows": fingerprints.of_content([table.to_json(), failing_files])},
     )
 
-    def build(draft: Draft) -> Facts:
-        facts: Facts = {"table": table.to_json(), "invalid": total - table.rows}
-        facts["decimal"] = {name: one["decimal"] for name, one in contracts.items()}
+    def build(draft: Draft) -> ValidateFacts:
+        facts: ValidateFacts = {
+            "table": table.to_json(),
+            "invalid": loaded_rows - table.rows,
+            "decimal": {name: contract["decimal"] for name, contract in contracts.items()},
+        }
         if facts["invalid"]:
-            failures = _failures(store, table, names)
-            draft.write(FAILURES, failures, tables.failures(total))
+            failures = _failures(store, table, files)
+            draft.write(FAILURES, failures, tables.failures(loaded_rows), options=parquet.PUBLISHED)
             facts["failures"] = _summary(failures)
         if table.rows:
             draft.write(PROFILE, profiled := profile(store, table), tables.profile(table.rows))
             store.memo.keep(draft.key, profiled, profiled.estimated_size())
         return facts
 
-    result = session.settle(STAGE, recipe, build)
-    _judge(session, result, total)
-    return replace(result, entries=[*checks, result.entry])
+    entry, reused = store.find_or_put(VALIDATE, recipe.key(VALIDATE), build)
+    _apply_on_invalid(session, entry, loaded_rows)
+    return StageResult(VALIDATE, recipe, reused, [*checks, entry], Validated(table, entry))
 
 
-def read_profile(store: Store, validated: Entry) -> pl.DataFrame:
+def _check_shards(
+    session: Session, table: Table, contracts: dict[str, Contract]
+) -> list[Entry[CheckFacts]]:
+    """Return an entry for each shard, or none if there is nothing to check."""
+    given = schema_of(session.job)
+    schema = given and UserSchema.of(given, session.store, table, session.settings.decimal)
+    jobs = [CheckJob(shard.key, table.cleaning, contracts, schema) for shard in table.shards]
+    return list(session.map(VALIDATE, check_shard, jobs)) if contracts or schema else []
+
+
+def _without_invalid_rows(shard: Shard, check: Entry[CheckFacts]) -> Shard:
+    invalid = check.facts["invalid"]
+    return replace(shard, rows=shard.rows - invalid, check=check.key if invalid else None)
+
+
+def read_profile(store: Store, validated: Entry[ValidateFacts]) -> pl.DataFrame:
     remembered: pl.DataFrame | None = store.memo.take(validated.key)
     return validated.read(PROFILE) if remembered is None else remembered
 
 
-def loaded_table(store: Store, inputs: list[Facts], settings: Settings) -> Table:
+def loaded_table(store: Store, inputs: list[InputRecord], settings: Settings) -> Table:
     """The loaded rows with the settings' cleaning, before any contract."""
     filled = [one for one in inputs if one["rows"]]
     if not filled:
@@ -90,7 +110,7 @@ def loaded_table(store: Store, inputs: list[Facts], settings: Settings) -> Table
     for part, one in enumerate(inputs):
         first_row = 0
         for key in one["shards"]:
-            facts = store.get(shards.STAGE, key).facts
+            facts = store.get(SHARDS, key).facts
             found.append(Shard(key, facts["rows"], part, first_row))
             first_row += facts["rows"]
             lists.update(facts["list_columns"])
@@ -112,14 +132,11 @@ def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnS
     return resolved
 
 
-def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, dict[str, Any]]:
+def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, Contract]:
     declared = column_settings(settings, table.columns)
     numeric = [name for name, one in declared.items() if one.is_numeric]
-    if settings.decimal:
-        marks = dict.fromkeys(numeric, settings.decimal)
-    else:
-        marks = decimal_marks(table.values(store, numeric), numeric)
-    contracts = {}
+    marks = decimal_marks(table.values(store, numeric), numeric, settings.decimal)
+    contracts: dict[str, Contract] = {}
     for name, one in declared.items():
         if one.is_numeric or not one.nullable or one.allowed is not None:
             allowed = pl.lit(pl.Series(one.allowed or (), dtype=pl.String))
@@ -136,7 +153,7 @@ def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, dict
 
 def _failures(store: Store, table: Table, names: list[str]) -> pl.DataFrame:
     return pl.concat(
-        store.get(CHECK_STAGE, shard.check)
+        store.get(CHECKS, shard.check)
         .read(FAILURES)
         .with_columns(pl.col("row") + shard.first_row, file=pl.lit(names[shard.part]))
         for shard in table.shards
@@ -160,11 +177,12 @@ def _summary(failures: pl.DataFrame, most: int = 3) -> str:
     )
 
 
-def _judge(session: Session, result: StageResult, total: int) -> None:
-    settings, invalid = session.settings, result.facts["invalid"]
+def _apply_on_invalid(session: Session, entry: Entry[ValidateFacts], total: int) -> None:
+    """Fail the run or note the quarantine, if any of the `total` rows is invalid."""
+    settings, invalid = session.settings, entry.facts["invalid"]
     if not invalid:
         return
-    found = f"{invalid:,} of {total:,} rows are invalid: {result.facts['failures']}"
+    found = f"{invalid:,} of {total:,} rows are invalid: {entry.facts['failures']}"
     if settings.on_invalid == "fail":
         mend = "mend them, name a marker with --missing, or use --on-invalid quarantine"
     elif invalid == total:
@@ -174,5 +192,5 @@ def _judge(session: Session, result: StageResult, total: int) -> None:
     else:
         session.note(f"{found}. They are quarantined, and listed in {FAILURES}.")
         return
-    listed = f" (all are listed in {result.entry.folder / FAILURES})" if session.lasting else ""
-    raise ContractError(f"{found}{listed}; {mend}.", result.entry.read(FAILURES))
+    listed = f" (all are listed in {entry.folder / FAILURES})" if session.lasting else ""
+    raise ContractError(f"{found}{listed}; {mend}.", entry.read(FAILURES))

@@ -5,7 +5,7 @@ import pytest
 
 import fuzzyrules
 from fuzzyrules import verify
-from fuzzyrules.schemas.checked import TableSchema
+from fuzzyrules.schemas.checking import Schema
 from fuzzyrules.store.entries import Draft, read_entry
 from tests.paths import DATA
 
@@ -21,7 +21,7 @@ def miswrite(store, stage, name, change):
     entry = read_entry(store, stage, path.parent.name)
     draft = Draft(stage, entry.key, entry.folder)
     draft.hashes = entry.hashes
-    draft.write(name, change(pl.read_parquet(path)), TableSchema("anything", {}))
+    draft.write(name, change(pl.read_parquet(path)), Schema())
     draft.seal(entry.facts)
     return path.relative_to(store).as_posix()
 
@@ -56,10 +56,10 @@ def test_every_damaged_file_is_named_and_the_suggested_rerun_mends_it(store, com
         ("level-1", "candidates", first("count", 4), "A=A1 has count 4, but the rows give 5"),
         ("level-1", "candidates", first("frequent", False), "frequent false, but the rows give"),
         ("level-3", "candidates", first("support", 1), "has support 1, but the rows give 1.5"),
-        ("level-2", "candidates", first("count", 11), "0 ≤ count ≤ N"),
+        ("level-2", "candidates", first("count", 11), "count_is_at_most_n"),
         ("level-2", "candidates", lambda table: table[1:], "it has 12 rows, not 13"),
         ("rules", "rules", first("confidence", 0.9), "A=A1 ⇒ E=E1 has confidence 0.9"),
-        ("rules", "rules", first("confidence", 1.1), "0 ≤ confidence ≤ 1"),
+        ("rules", "rules", first("confidence", 1.1), "confidence fails in_range(0, 1)"),
         ("publish", "itemsets", first("count", 6), "A=A1 has count 6, but the rows give 5"),
     ],
 )

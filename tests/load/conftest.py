@@ -1,6 +1,7 @@
 import pytest
 
-from fuzzyrules.tasks.load import records, streams
+from fuzzyrules.sources import streams
+from fuzzyrules.sources.text import records
 from tests.load.postgres import cluster, database  # noqa: F401
 
 

@@ -8,7 +8,8 @@ import pytest
 
 from fuzzyrules import InputError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.load.sources import find_parts
+from fuzzyrules.sources.column_text import text_column
+from fuzzyrules.sources.finding import find_parts
 
 
 @dataclass
@@ -31,6 +32,10 @@ def tidy(cell):
     return unicodedata.normalize("NFC", cell or "").replace("\u00a0", " ").strip()
 
 
+def texts(column):
+    return [cell for chunk in column.chunks for cell in text_column(chunk).to_pylist()]
+
+
 def opened(source, **settings):
     (part,) = find_parts(source, Settings().updated(settings))
     return part.open()
@@ -46,7 +51,7 @@ def read(source, **settings):
     reading, rows = opened(source, **settings), []
     for batch in reading.batches:
         assert batch.column_names == reading.columns
-        columns = [map(tidy, column.to_pylist()) for column in batch.columns]
+        columns = [map(tidy, texts(column)) for column in batch.columns]
         rows += map(list, zip(*columns, strict=True))
     notes = "\n".join(reading.notes)
     return Read(

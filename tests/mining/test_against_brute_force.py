@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fuzzyrules
-from fuzzyrules.tasks.apriori import ledger
+from fuzzyrules.tasks.apriori import counting
 from fuzzyrules.tasks.validate import profile
 from tests import brute_force
 from tests.results import assert_equals_answer, assert_same, frame_of, per_level
@@ -71,7 +71,7 @@ def test_working_in_slices_changes_nothing(monkeypatch, store):
     table = frame_of(random_rows(4, 200, [2, 3, 40, 2], 0.1))
     whole, looked = fuzzyrules.mine(table, **DEEP), fuzzyrules.inspect(table)
     monkeypatch.setattr(profile, "VALUES_PER_PASS", 30)
-    monkeypatch.setattr(ledger, "COUNTS_PER_FILE", 20)
+    monkeypatch.setattr(counting, "COUNTS_PER_FILE", 20)
     monkeypatch.setattr("fuzzyrules.store.memo.BUDGET_BYTES", 0)
     assert_same(fuzzyrules.mine(table, shard_rows=40, store=store, **DEEP), whole)
     assert fuzzyrules.inspect(table, shard_rows=40).columns.equals(looked.columns)

@@ -9,7 +9,7 @@ from tests.paths import CHECKOUT
 
 PROGRAM = """
 import numpy as np
-from fuzzyrules.tasks.apriori import lookup
+from fuzzyrules.kernels import lookup
 
 assert lookup.__file__.startswith({site!r})
 pairs = np.arange(10_000, dtype=np.int32).reshape(-1, 2)
@@ -22,8 +22,6 @@ def test_a_read_only_install_with_no_home_folder(tmp_path):
     site, nowhere, scratch = tmp_path / "site", tmp_path / "no-home", tmp_path / "tmp"
     skipped = shutil.ignore_patterns("__pycache__")
     shutil.copytree(CHECKOUT / "fuzzyrules", site / "fuzzyrules", ignore=skipped)
-    for folder in ("tasks", "store", "schemas"):
-        shutil.copytree(CHECKOUT / folder, site / "fuzzyrules" / folder, ignore=skipped)
     # Permissions do not stop root, but a file in the folder's place stops anyone.
     for package in list(site.rglob("__init__.py")):
         package.with_name("__pycache__").touch()

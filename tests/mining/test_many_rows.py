@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 import fuzzyrules
+from fuzzyrules.kernels import bitmaps
+from fuzzyrules.kernels.merging import Distinct
 from fuzzyrules.store import memo
-from fuzzyrules.tasks.apriori import bitmaps, count
-from fuzzyrules.tasks.apriori.merging import Distinct
-from fuzzyrules.tasks.load import shards
-from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.apriori import candidates
+from fuzzyrules.tasks.apriori import shard_counting as count
 
 
 @pytest.mark.parametrize(("columns", "values"), [(5, 3), (4, 16), (5, 15), (4, 33)])
@@ -62,15 +62,17 @@ def test_a_column_of_many_values_is_stored_cell_for_cell(distinct, store):
     cells = [None if number % 50 == 0 else f"v{number}" for number in numbers]
     padded = [cell and " " * (at % 2) + cell for at, cell in enumerate(cells)]
     result = fuzzyrules.mine(pl.DataFrame({"many": padded, "one": "x"}), store=store)
-    shard = StoredRun.open(store).entry("load")
-    assert shard.read(shards.ROWS)["many"].to_list() == cells
+    (stored,) = store.glob("stages/rows/*/rows.parquet")
+    assert pl.read_parquet(stored)["many"].to_list() == padded
+    assert fuzzyrules.show(stage="load", store=store).rows["many"].to_list() == cells
     assert result.dimensions["cardinality"][0] == len(set(cells) - {None})
 
 
 @pytest.mark.parametrize("remembered", [True, False])
 def test_a_rerun_joins_a_cached_level_of_more_families_than_items(remembered, store, monkeypatch):
     if not remembered:
-        monkeypatch.setattr(memo, "SMALL_BYTES", 0)
+        monkeypatch.setattr(memo, "BUDGET_BYTES", 0)
+    monkeypatch.setattr(candidates, "COMPILED_FROM_PAIRS", 0)
     cells = np.random.default_rng(0).integers(3, size=(9_001, 10))
     settings = {"max_level": 4, "weighting": "none", "rules": False, "store": store}
     fuzzyrules.mine(pl.DataFrame(cells, orient="row"), beta=[1, 1, 1, 9_000], **settings)
@@ -89,6 +91,7 @@ def test_counts_inferred_from_spare_items_are_those_of_the_rows(monkeypatch):
         return from_bitmaps(store, job)
 
     monkeypatch.setattr(count, "_from_bitmaps", watched)
+    monkeypatch.setattr(candidates, "COMPILED_FROM_PAIRS", 0)
     a, b, c = np.random.default_rng(0).integers(4, size=(3, 500))
     cells = np.column_stack([a // 2, b, a, (a + b) % 2, c, b % 2, np.minimum(a, c)])
     table = pl.DataFrame(cells, orient="row")

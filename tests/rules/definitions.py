@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 from hypothesis import strategies as st
 
-from fuzzyrules.tasks.itemsets import UNITS, Itemsets, Vocabulary
+from fuzzyrules.kernels.arrays import UNITS, Itemsets
+from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.rules.table import Mined
 
 COLUMNS = "abcde"

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fuzzyrules.kernels import compiled, threads
+from fuzzyrules.kernels.thresholds import digits_of, reaches
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks import compiled, threads
 from fuzzyrules.tasks.rules.choosing import choose, fate_of
 from fuzzyrules.tasks.rules.condensed import kept
-from fuzzyrules.tasks.rules.thresholds import digits_of, reaches
 from tests.rules.definitions import World, rules_of, sides_in, sides_of_row, simpler_than, worlds
 
 patterns = st.just([]) | st.lists(st.sampled_from([*"abcde", "b=0", "c=1", "d=1"]), max_size=5)

@@ -7,7 +7,7 @@ import pytest
 import fuzzyrules
 from fuzzyrules.schemas import results, tables
 from fuzzyrules.schemas.checked import BrokenTableError
-from fuzzyrules.tasks.apriori import ledger
+from fuzzyrules.tasks.apriori import count_cache as ledger
 from fuzzyrules.tasks.stored import StoredRun
 from tests.paths import PAPER
 

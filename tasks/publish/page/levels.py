@@ -9,7 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas.beta import Beta
-from fuzzyrules.tasks.apriori.files import CANDIDATES
+from fuzzyrules.schemas.manifest import LevelRecord
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
 from fuzzyrules.tasks.stored import StoredRun
 
 _MOST_BINS = 44
@@ -19,11 +20,10 @@ def distributions(run: StoredRun) -> list[dict[str, Any]]:
     return [_distribution(run, level) for level in run.manifest["levels"]]
 
 
-def _distribution(run: StoredRun, level: dict[str, Any]) -> dict[str, Any]:
+def _distribution(run: StoredRun, level: LevelRecord) -> dict[str, Any]:
     """In the unit in which the level's β was given: a support, or a percentage of the rows."""
     beta, rows = run.settings.beta_of(level["level"]), run.manifest["rows"]
-    path = run.entry(f"level-{level['level']}").folder / CANDIDATES
-    table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    table = run.entry(level_stage(level["level"])).scan(CANDIDATES)
     met = table.select("support", "frequent").filter(pl.col("support") > 0).collect()
     supports, frequent = met["support"].to_numpy(), met["frequent"].to_numpy()
     edges = _edges(supports * (100 / rows if beta.percent else 1), beta.amount)

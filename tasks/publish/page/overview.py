@@ -6,12 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import StoreError
+from fuzzyrules.schemas.manifest import (
+    DimensionRecord,
+    InputRecord,
+    LabellingRecord,
+    Manifest,
+    StageRecord,
+)
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.store.runs import Manifest
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.compare import GAINED, LOST, MOVED, changes_in_words, compare
-from fuzzyrules.tasks.labels import Labelling
+from fuzzyrules.tasks.publish.changes import changes_in_words
+from fuzzyrules.tasks.publish.compare import GAINED, LOST, MOVED, compare
+from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.stored import StoredRun
 
 LONGEST_NAME, LONGEST_SENTENCE = 120, 600
@@ -57,16 +64,16 @@ def _sentences(sentences: Sequence[str]) -> dict[str, Any]:
     return _bounded([shown(one, LONGEST_SENTENCE) for one in sentences], MOST_SENTENCES)
 
 
-def _dimension(dimension: dict[str, Any]) -> dict[str, Any]:
+def _dimension(dimension: DimensionRecord) -> dict[str, Any]:
     facts = {key: dimension[key] for key in ("cardinality", "qualified", "reason", "missing")}
     return {"name": shown(dimension["dimension"]), **facts}
 
 
-def _labels(name: str, labelling: dict[str, Any]) -> dict[str, Any]:
+def _labels(name: str, labelling: LabellingRecord) -> dict[str, Any]:
     """Crisp cuts are trapezoids with upright sides. None stands for an open end."""
     trapezoids = labelling.get("labels")
     if trapezoids is None:
-        edges = ["-inf", *labelling["cuts"], "inf"]
+        edges: list[float | str] = ["-inf", *labelling["cuts"], "inf"]
         trapezoids = {
             label: [edges[at], edges[at], edges[at + 1], edges[at + 1]]
             for at, label in enumerate(Labelling.of(labelling).names)
@@ -123,7 +130,7 @@ def _spelled(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _input(part: dict[str, Any]) -> dict[str, Any]:
+def _input(part: InputRecord) -> dict[str, Any]:
     return {
         "name": shown(part["name"], LONGEST_SENTENCE),
         "rows": part["rows"],
@@ -131,6 +138,6 @@ def _input(part: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _stage(stage: dict[str, Any]) -> dict[str, Any]:
+def _stage(stage: StageRecord) -> dict[str, Any]:
     reason = stage["reason"] and shown(stage["reason"], LONGEST_SENTENCE)
     return {"reason": reason, **{key: stage[key] for key in ("name", "key", "seconds")}}

@@ -5,25 +5,25 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fuzzyrules.schemas.manifest import Highlight
+from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.publish.page.overview import shown
-from fuzzyrules.tasks.rules.stage import FILE
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.stored import StoredRun
 
-_SIDES = ("antecedent", "consequent")
 _FIGURES = ("count", "support", "confidence", "row_confidence", "lift", "p_adjusted")
 
 
 def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
     """Column by column. A side is a list of positions in `items`."""
-    path = run.entry("rules").folder / FILE
-    rules = pl.scan_parquet(path, glob=False, hive_partitioning=False).with_row_index("number", 1)
+    rules = run.entry(RULES).scan(RULES_FILE).with_row_index("number", 1)
     figures = [name for name in _FIGURES if name in rules.collect_schema()]
     picked = _numbers_of(run.manifest["highlights"], rules)
     numbers = pl.Series([*picked, *_chosen(rules, run.manifest["rules"], most)], dtype=pl.UInt32)
     held = rules.filter(pl.col("number").is_in(numbers.implode()))
-    table = held.select("number", *_SIDES, *figures).collect(engine="streaming").sort("number")
-    items = pl.concat(table[side].explode(empty_as_null=False) for side in _SIDES).unique().sort()
+    table = held.select("number", *SIDES, *figures).collect(engine="streaming").sort("number")
+    items = pl.concat(table[side].explode(empty_as_null=False) for side in SIDES).unique().sort()
     position = {(one["dimension"], one["value"]): at for at, one in enumerate(items)}
     dimensions = {name: at for at, name in enumerate(dict.fromkeys(one[0] for one in position))}
     labelled = run.manifest["labels"]
@@ -38,16 +38,16 @@ def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
         "figures": {name: _rounded(table[name]) for name in figures},
         **{
             side: [[position[i["dimension"], i["value"]] for i in one] for one in lists.to_list()]
-            for side in _SIDES
+            for side in SIDES
             for lists in [table[side]]
         },
     }
 
 
-def _numbers_of(highlights: list[dict[str, Any]], rules: pl.LazyFrame) -> list[int]:
-    keys = ["count", "lift", *_SIDES]
+def _numbers_of(highlights: list[Highlight], rules: pl.LazyFrame) -> list[int]:
+    keys = ["count", "lift", *SIDES]
     schema = rules.select(keys).collect_schema()
-    wanted = pl.DataFrame([{key: one[key] for key in keys} for one in highlights], schema=schema)
+    wanted = pl.DataFrame(highlights, schema=schema)
     alike = rules.filter(pl.col(key).is_in(wanted[key].implode()) for key in ("count", "lift"))
     found = alike.select("number", *keys).collect(engine="streaming")
     return wanted.join(found, on=keys, maintain_order="left")["number"].to_list()

@@ -1,0 +1,37 @@
+"""A look at a source's columns, before any mining."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.manifest import InputRecord
+from fuzzyrules.store import runs
+from fuzzyrules.tasks.load.stage import load
+from fuzzyrules.tasks.qualify.stage import DIMENSIONS, qualify
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.validate.stage import PROFILE, validate
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`columns` has dimension, cardinality, qualified, reason, missing_share and commonest."""
+
+    rows: int
+    columns: pl.DataFrame
+    inputs: list[InputRecord]
+    notes: list[str]
+
+
+def inspect_job(job: Job) -> Inspection:
+    with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "inspect") as store:
+        session = Session(job, store, lasting=False)
+        loaded = load(session).output
+        validated = validate(session, loaded).output
+        dimensions = qualify(session, validated).output.read(DIMENSIONS)
+        commonest = validated.entry.read(PROFILE)["commonest"]
+    rows = validated.table.rows
+    columns = dimensions.with_columns(commonest, missing_share=pl.col("missing") / rows)
+    return Inspection(rows, columns, loaded.inputs, session.notes)

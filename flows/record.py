@@ -1,0 +1,188 @@
+"""The manifest of a run, filled in as its stages finish."""
+
+import platform
+import time
+from collections.abc import Callable
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TypeVar
+
+from fuzzyrules.flows import reasons
+from fuzzyrules.schemas.facts import QualifyFacts
+from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.manifest import Manifest, Status
+from fuzzyrules.schemas.names import listing, printable
+from fuzzyrules.store import runs
+from fuzzyrules.store.layout import FORMAT_VERSION
+from fuzzyrules.tasks.apriori.level import MinedLevel
+from fuzzyrules.tasks.load.stage import Loaded
+from fuzzyrules.tasks.publish.stage import PUBLISH
+from fuzzyrules.tasks.qualify.stage import QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES
+from fuzzyrules.tasks.session import Recipe, Session, StageResult, log
+from fuzzyrules.tasks.validate.stage import Validated
+
+T = TypeVar("T")
+
+LIBRARIES = ("fuzzyrules", "polars", "pandera", "numba", "numpy", "pyarrow", "prefect")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {name: metadata.version(name) for name in LIBRARIES}
+    return versions | {"python": platform.python_version()}
+
+
+def _previous(root: Path, job: Job) -> Manifest | None:
+    """Find the last complete run of the job's configuration.
+
+    A re-run that published nothing was an experiment, so a night is not compared with it.
+    """
+    own = [one for one in runs.history(root) if one["configuration"] == job.configuration]
+    if job.base_run is None:
+        own = [one for one in own if one["published"] or not one["base_run"]]
+    return next(reversed(runs.complete(own)), None)
+
+
+class Record:
+    def __init__(self, session: Session, run_id: str, flow_run_id: str | None) -> None:
+        job, root = session.job, session.store.root
+        previous = _previous(root, job)
+        self._session = session
+        self._earlier = runs.resolve(root, job.base_run) if job.base_run else previous
+        self._damage_told: set[str] = set()
+        self.manifest: Manifest = {
+            "format_version": FORMAT_VERSION,
+            "run_id": run_id,
+            "status": runs.RUNNING,
+            "error": None,
+            "started": runs.now(),
+            "finished": None,
+            "configuration": job.configuration,
+            "source": job.location,
+            "previous_run": previous["run_id"] if previous else None,
+            "base_run": job.base_run,
+            "prefect_flow_run_id": flow_run_id,
+            "settings": job.settings.to_json(),
+            "user_schema": job.has_schema,
+            "schema_text": job.schema_text,
+            "rows": 0,
+            "rows_read": 0,
+            "rows_quarantined": 0,
+            "itemsets": 0,
+            "rules": 0,
+            "stopped_because": None,
+            "notes": session.notes,
+            "inputs": [],
+            "dimensions": [],
+            "levels": [],
+            "highlights": [],
+            "stages": [],
+            "labels": {},
+            "published": [],
+            "published_to": None,
+            "versions": _versions(),
+        }
+
+    def run(self, name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
+        """Run a stage, and record it."""
+        log.debug("%s", name)
+        started = time.perf_counter()
+        result = stage()
+        seconds = time.perf_counter() - started
+        recipe, damaged = result.recipe, self._tell_damage()
+        why = None if result.reused else self.reason(name, recipe, damaged)
+        self.manifest["stages"].append(
+            {
+                "name": name,
+                "key": result.key,
+                "reused": why is None,
+                "reason": why,
+                "seconds": round(seconds, 4),
+                "files": list(dict.fromkeys(file for one in result.entries for file in one.files)),
+                "entries": list(dict.fromkeys(entry.address for entry in result.entries)),
+                "recipe": {
+                    "version": recipe.version,
+                    "settings": recipe.settings,
+                    "inputs": recipe.inputs,
+                },
+            }
+        )
+        self._add(result.output)
+        if not self._session.store.dry:
+            log.info("%s: %s", name, printable(f"{seconds:.2f} s, {why}") if why else "reused")
+        return result
+
+    def reason(self, name: str, recipe: Recipe, damaged: bool = False) -> str:
+        from_level = self._session.job.from_level
+        if from_level and name.startswith("level-") and int(name.split("-")[1]) >= from_level:
+            return f"from_level {from_level} forces a recount"
+        if damaged:
+            return "its cached files were damaged"
+        return reasons.reason(name, recipe, self._earlier)
+
+    def finish(self, status: Status, error: str | None = None) -> None:
+        self._tell_damage()
+        self.manifest |= {"status": status, "error": error, "finished": runs.now()}
+
+    def _tell_damage(self) -> bool:
+        new = set(self._session.store.damage.values()) - self._damage_told
+        for fault in sorted(new):
+            log.warning("A cached file is damaged and is not used: %s.", fault)
+            self._session.note(f"A cached file was damaged and was not used: {fault}.")
+        self._damage_told |= new
+        return bool(new)
+
+    def _add(self, output: object) -> None:
+        """Put what a stage found into the manifest."""
+        manifest = self.manifest
+        if isinstance(output, Loaded):
+            manifest["inputs"], manifest["rows_read"] = output.inputs, output.rows_read
+        elif isinstance(output, Validated):
+            manifest["rows"] = output.table.rows
+            manifest["rows_quarantined"] = output.entry.facts["invalid"]
+        elif QUALIFY.holds(output):
+            manifest["dimensions"] = output.facts["dimensions"]
+            self._add_labels(output.facts)
+        elif isinstance(output, MinedLevel):
+            self._add_level(output)
+        elif RULES.holds(output):
+            facts = output.facts
+            manifest["rules"], manifest["highlights"] = facts["rules"], facts["highlights"]
+            manifest["dropped"] = facts["dropped"]
+            if "rules_tested" in facts:
+                manifest["rules_tested"] = facts["rules_tested"]
+        elif PUBLISH.holds(output):
+            manifest["itemsets"] = output.facts["itemsets"]
+
+    def _add_labels(self, qualified: QualifyFacts) -> None:
+        before, moved = self._earlier["labels"] if self._earlier else {}, []
+        for name, labelling in qualified["labellings"].items():
+            from_data = name in qualified["labels_from_data"]
+            self.manifest["labels"][name] = {**labelling, "from_data": from_data}
+            if from_data and before.get(name, labelling).get("labels") != labelling["labels"]:
+                moved.append(name)
+        if moved:
+            self._session.note(
+                f"The labels of {listing(moved)} have moved since the run before, so they mean "
+                "something else now; `fuzzyrules diff` shows how, and `labels` pins them."
+            )
+
+    def _add_level(self, mined: MinedLevel) -> None:
+        facts = mined.facts
+        beta = self._session.settings.beta_of(facts["level"])
+        self.manifest["levels"].append(
+            {
+                "level": facts["level"],
+                "beta": float(beta.support(self.manifest["rows"])),
+                "beta_as_given": str(beta),
+                "candidates": facts["candidates"],
+                "frequent": facts["frequent"],
+                "counted": mined.counted,
+                "shards_counted": mined.shards_counted,
+            }
+        )
+        self.manifest["stopped_because"] = mined.stopped_because
+        if facts["advice"]:
+            self._session.note(facts["advice"])

@@ -1,0 +1,113 @@
+"""A run from start to end: claim the store, run the stages, record them, and publish."""
+
+import errno
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from fuzzyrules.flows.pipeline import Runner, run_stages
+from fuzzyrules.flows.record import Record
+from fuzzyrules.kernels.memory import reuse_freed_memory
+from fuzzyrules.schemas.errors import FuzzyRulesError, SettingsError, StoreError
+from fuzzyrules.schemas.job import Job
+from fuzzyrules.store import layout, runs
+from fuzzyrules.store.collect import collect
+from fuzzyrules.tasks.publish.deliver import deliver
+from fuzzyrules.tasks.publish.folder import ALWAYS, REPORT, check_out
+from fuzzyrules.tasks.session import Mapper, Session, StageResult, map_here
+from fuzzyrules.tasks.stored import StoredRun
+
+T = TypeVar("T")
+
+FIRST_LOOK = "No β was given, so this is a first look: β = 1% and at most {} levels. Set --beta."
+NOT_A_SHARE = "β = {} is a support, and a very low one; for a share of the rows write {:g}%."
+SHARE_LIKE = 0.5
+
+
+def run_here(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
+    return stage()
+
+
+def store_root(job: Job) -> Path:
+    return Path(job.settings.store).expanduser().absolute()
+
+
+def check_destinations(job: Job) -> None:
+    settings = job.settings
+    layout.check_usable(store_root(job))
+    if settings.out:
+        names = (*ALWAYS, REPORT) if settings.report else ALWAYS
+        check_out(Path(settings.out).expanduser(), store_root(job), names)
+    elif settings.report:
+        raise SettingsError("--report adds a page to the output folder; give --out too.")
+
+
+@contextmanager
+def finished_run(
+    job: Job,
+    *,
+    runner: Runner = run_here,
+    mapper: Mapper = map_here,
+    flow_run_id: str | None = None,
+    lasting: bool = True,
+) -> Iterator[StoredRun]:
+    """Mine and publish, and record the run in the store however it ends.
+
+    Until the block ends, gc leaves the run's files alone.
+    """
+    check_destinations(job)
+    reuse_freed_memory()
+    root, run_id, settings = store_root(job), runs.new_run_id(), job.settings
+    try:
+        with runs.running(root, run_id) as store:
+            session = Session(job, store, mapper, lasting)
+            if settings.beta is None:
+                session.note(FIRST_LOOK.format(settings.last_level))
+            if not (first := settings.betas[0]).percent and 0 < first.support(1) < SHARE_LIKE:
+                session.note(NOT_A_SHARE.format(first, float(first.support(1) * 100)))
+            yield _run_and_record(session, Record(session, run_id, flow_run_id), runner)
+        if settings.keep_runs:
+            collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
+    except OSError as error:
+        raise _store_error(error, root) from error
+    store.memo.clear()
+    store.dry = True  # the run is over, but the entries that it has checked stay readable
+
+
+def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredRun:
+    store, out = session.store, session.settings.out
+    run = StoredRun(store.root, record.manifest, store)
+
+    def recorded(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
+        result = record.run(name, stage)
+        if name == "publish":  # inside that stage, so that Prefect shows a failure there
+            record.finish(runs.COMPLETE)
+            if out:
+                deliver(run, Path(out).expanduser())
+            runs.save(store, record.manifest)
+        return result
+
+    runs.save(store, record.manifest)
+    try:
+        run_stages(session, lambda name, stage: runner(name, lambda: recorded(name, stage)))
+    except BaseException as error:
+        record.finish(runs.FAILED, _in_words(error))
+        runs.save(store, record.manifest)
+        raise
+    return run
+
+
+def _in_words(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "It was interrupted."
+    return str(error) if isinstance(error, FuzzyRulesError) else f"{type(error).__name__}: {error}"
+
+
+def _store_error(error: OSError, root: Path) -> StoreError:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT) or "No space left" in str(error)
+    fix = "free some space, as `fuzzyrules gc` does," if is_full else "fix that"
+    return StoreError(
+        f"Cannot write {error.filename or root} ({error.strerror or error}); {fix} and run again: "
+        "finished stages are kept."
+    )

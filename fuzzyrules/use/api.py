@@ -1,0 +1,152 @@
+"""Using rules from Python. A `run` is an id, a unique prefix, `latest`, or a Result."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.result import Result
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.tasks.session import log
+from fuzzyrules.use.applying import application
+from fuzzyrules.use.evaluating import evaluation
+from fuzzyrules.use.exporting import export_page, export_rules
+from fuzzyrules.use.rule_set import Chosen, RuleSet, complete_run
+
+
+def apply(
+    data: Any,
+    run: str | Result = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
+    out: str | Path | None = None,
+    top: int | None = None,
+    rule: Chosen = None,
+    broken: bool = False,
+    max_matches: int | None = None,
+    schema: Any = None,
+    **reading: Any,
+) -> pl.DataFrame | None:
+    """Find which rules fire on which new rows, and which rows break them.
+
+    Args:
+        data: The new rows, as any source that `mine` takes.
+        run: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run, unless that is a Result.
+        out: A .csv, .xlsx, .jsonl or .parquet file to stream the matches to.
+        top: Use only the first so many rules.
+        rule: Use only the rules of these numbers, counted from 1.
+        broken: Keep only the matches in which the row breaks the rule.
+        max_matches: Refuse to give more matches. By default 10 million, or 100 million as Parquet.
+        schema: A Pandera schema that the rows must meet, or its file.
+        reading: Settings for reading `data`, such as `separator` or `missing`, where they differ
+            from the run's.
+
+    Returns:
+        A row for each match of a row and a rule, or None if they went to `out`.
+
+    Example:
+        >>> import fuzzyrules
+        >>> result = fuzzyrules.mine("data/paper.toml")
+        >>> fuzzyrules.apply("data/paper.csv", result, rule=1).select("antecedent", "broken").row(0)
+        ('A=A1', False)
+    """
+    rule_set = RuleSet.of(run, store, top, rule)
+    done = application(rule_set, data, out, broken, max_matches, reading, schema)
+    _warn(done.notes)
+    return done.matches if out is None else None
+
+
+def evaluate(
+    data: Any,
+    run: str | Result = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
+    out: str | Path | None = None,
+    top: int | None = None,
+    rule: Chosen = None,
+    schema: Any = None,
+    **reading: Any,
+) -> pl.DataFrame:
+    """Measure a run's rules on new rows.
+
+    Args:
+        data: The new rows, as any source that `mine` takes.
+        run: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run, unless that is a Result.
+        out: A .csv, .xlsx, .jsonl or .parquet file to write the figures to as well.
+        top: Use only the first so many rules.
+        rule: Use only the rules of these numbers, counted from 1.
+        schema: A Pandera schema that the rows must meet, or its file.
+        reading: Settings for reading `data`, such as `separator` or `missing`, where they differ
+            from the run's.
+
+    Returns:
+        Each rule with its figures in the run (`old_support`, …) and on `data` (`new_support`, …).
+
+    Example:
+        >>> import fuzzyrules
+        >>> result = fuzzyrules.mine("data/paper.toml")
+        >>> figures = fuzzyrules.evaluate("data/paper.csv", result)
+        >>> figures.select("old_confidence", "new_confidence").row(0)
+        (1.0, 1.0)
+    """
+    done = evaluation(RuleSet.of(run, store, top, rule), data, out, reading, schema)
+    _warn(done.notes)
+    return done.table
+
+
+def export(
+    file: str | Path,
+    run: str | Result = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
+    top: int | None = None,
+    rule: Chosen = None,
+) -> Path:
+    """Write a run's rules for another tool, and return the file's path.
+
+    Args:
+        file: Its extension chooses the format: .csv, .xlsx, .jsonl, .parquet or .pmml.
+        run: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run, unless that is a Result.
+        top: Use only the first so many rules.
+        rule: Use only the rules of these numbers, counted from 1.
+
+    Example:
+        >>> import fuzzyrules
+        >>> result = fuzzyrules.mine("data/paper.toml")
+        >>> len(fuzzyrules.export("rules.csv", result, top=5).read_text().splitlines())
+        6
+    """
+    return export_rules(RuleSet.of(run, store, top, rule), file)
+
+
+def write_report(
+    file: str | Path = "report.html", run: str = "latest", *, store: str | Path = DEFAULT_STORE
+) -> Path:
+    """Write one self-contained HTML page about a stored run, and return its path.
+
+    Args:
+        file: The page to write.
+        run: A run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.write_report("paper.html", store="store").name
+        'paper.html'
+    """
+    if not isinstance(run, str):
+        raise SettingsError(
+            "A report needs a store: give a run's id and store=, or mine with report=True and out=."
+        )
+    return export_page(complete_run(store, run), file)
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        log.warning("%s", printable(note))

@@ -1,0 +1,158 @@
+"""Which rules fire on which new rows, to what degree, and which rows break them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import UNITS, Numbers, Units
+from fuzzyrules.kernels.matching import UNKNOWN, add_matches, find_matches
+from fuzzyrules.schemas.errors import LimitError
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.tasks.session import log
+from fuzzyrules.tasks.words import plural
+from fuzzyrules.use import files
+from fuzzyrules.use.new_rows import NewRows, new_rows
+from fuzzyrules.use.rule_set import RuleSet, distinct, whole_number
+
+MAX_MATCHES, MAX_PARQUET_MATCHES = 10_000_000, 100_000_000
+_PAIRS_AT_ONCE = 1 << 22  # of a row and a rule
+
+
+@dataclass
+class Application:
+    """Tallied as the matches pass. `fired` and `broken` count each rule's rows."""
+
+    rule_set: RuleSet
+    rows: int
+    notes: list[str]
+    fired: Units
+    broken: Units
+    rows_fired: int = 0
+    rows_broken: int = 0
+    matches: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """Empty when they went to a file."""
+
+    def tally(self, found: Numbers) -> None:
+        breaking = found[found[:, 3] == 0]
+        self.fired += np.bincount(found[:, 1], minlength=len(self.fired))
+        self.broken += np.bincount(breaking[:, 1], minlength=len(self.broken))
+        self.rows_fired += int(np.count_nonzero(np.diff(found[:, 0], prepend=-1)))
+        self.rows_broken += int(np.count_nonzero(np.diff(breaking[:, 0], prepend=-1)))
+
+    def surest_broken(self, most: int) -> pl.DataFrame:
+        """One for each consequent, the shortest of those first. Few rows make no rule sure."""
+        sureness = (pl.col("count") + 1) / (pl.col("antecedent_count") + 2)
+        rules = self.rule_set.rules.with_columns(
+            fired=self.fired, broken=self.broken, kind=distinct(self.rule_set.sides[1])[1]
+        )
+        order = rules.select("kind", "broken", sureness, size=pl.col("consequent").list.len())
+        order = order.with_row_index().filter(pl.col("broken") > 0)
+        order = order.sort("size", -pl.col("count"), "index").unique(
+            "kind", keep="first", maintain_order=True
+        )
+        return rules[order["index"].head(most)]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "run_id": self.rule_set.manifest["run_id"],
+            "rules": len(self.rule_set),
+            "rows": self.rows,
+            "rows_matched": self.rows_fired,
+            "rows_broken": self.rows_broken,
+            "matches": int(self.fired.sum()),
+            "notes": self.notes,
+        }
+
+
+def application(
+    rule_set: RuleSet,
+    data: Any,
+    out: str | Path | None,
+    only_broken: bool,
+    max_matches: int | None,
+    given: Mapping[str, Any],
+    schema: Any,
+) -> Application:
+    path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
+    most = MAX_PARQUET_MATCHES if path and files.format_of(path) == ".parquet" else MAX_MATCHES
+    most = most if max_matches is None else whole_number("max_matches", max_matches)
+    with new_rows(rule_set, data, given, schema) as rows:
+        _check_size(rows, bool(only_broken), most, path)
+        tallies = np.zeros((2, len(rule_set)), np.int64)
+        done = Application(rule_set, rows.table.rows, rows.notes + _lacks(rows), *tallies)
+        batches = _matches(rows, bool(only_broken), done)
+        if path:
+            files.write_table(path, batches)
+        else:
+            done.matches = pl.concat(batches)
+    return done
+
+
+def _lacks(rows: NewRows) -> list[str]:
+    if not rows.lacking:
+        return []
+    antecedents, consequents = rows.rule_set.needing(rows.lacking)
+    effects = {"cannot fire": antecedents, "can only predict": consequents & ~antecedents}
+    told = [
+        f"{plural(int(one.sum()), 'rule')} {what}" for what, one in effects.items() if one.any()
+    ]
+    return [f"The new rows lack {listing(rows.lacking)}, so {' and '.join(told)}."]
+
+
+def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) -> None:
+    rule_set, room = rows.rule_set, files.room_in(path)
+    if rows.table.rows * len(rule_set) <= min(most, room):
+        return
+    matches = np.zeros(len(rule_set), np.int64)
+    kernel = add_matches.sized(rows.table.rows * len(rule_set))
+    for shard in rows.shards:
+        kernel(*rule_set.sides, rows.held(shard), only_broken, matches)
+    if (total := int(matches.sum())) <= min(most, room):
+        return
+    fitting = int(np.searchsorted(matches.cumsum(), min(most, room), side="right"))
+    mends = [f"--top {fitting}"] * (fitting > 0) + ["--broken"] * (not only_broken) + ["--rule"]
+    limit, beyond = "an Excel sheet holds", "a .csv or .parquet file"
+    if most < room:
+        limit, beyond = "max_matches allows", f"--max-matches {total}"
+    raise LimitError(
+        f"The rules {'are broken' if only_broken else 'fire'} {total:,} times on these rows, and "
+        f"{limit} {min(most, room):,}; take fewer with {' or '.join(mends)}, or use {beyond}."
+    )
+
+
+def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl.DataFrame]:
+    """In the order of the rows, and for each row in that of the rules."""
+    rule_set = rows.rule_set
+    rules = pl.DataFrame([rule_set.rules["rule"], *rule_set.sides_in_words()])
+    step = min(max(1, _PAIRS_AT_ONCE // (64 * len(rule_set) or 1)), 1 << 10)
+    room = np.empty((64 * step * len(rule_set), 4), np.int32)  # only what is filled takes memory
+    kernel = find_matches.sized(rows.table.rows * len(rule_set))
+    for shard in rows.shards:
+        held, numbers = rows.held(shard), rows.row_numbers(shard)
+        for word in range(0, len(held.bits), step):
+            log.debug("row %s", f"{numbers[64 * word]:,}")
+            words = word, min(word + step, len(held.bits))
+            found = room[: kernel(*rule_set.sides, held, words, only_broken, room)]
+            order = (found[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")
+            found = found.take(order, axis=0)
+            done.tally(found)
+            yield _table(found, rules, numbers, rows.files[shard.part])
+
+
+def _table(found: Numbers, rules: pl.DataFrame, numbers: np.ndarray, file: str) -> pl.DataFrame:
+    row, rule, degree, then = found.T
+    following = pl.Series(np.where(then == UNKNOWN, np.nan, then / UNITS), nan_to_null=True)
+    return rules[pl.Series(rule)].select(
+        pl.Series("row", numbers[row]),
+        "rule",
+        pl.Series("degree", degree / UNITS),
+        following.alias("consequent_degree"),
+        (following == 0).alias("broken"),
+        "antecedent",
+        "consequent",
+        file=pl.lit(file),
+    )

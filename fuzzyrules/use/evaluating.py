@@ -1,0 +1,128 @@
+"""Each rule's figures on new rows, beside those of its run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import UNITS, Numbers, Units
+from fuzzyrules.kernels.matching import Held, add_degrees
+from fuzzyrules.kernels.threads import over_ranges
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.tasks.rules.measures import measures
+from fuzzyrules.tasks.words import plural
+from fuzzyrules.use import files
+from fuzzyrules.use.new_rows import NewRows, new_rows
+from fuzzyrules.use.rule_set import RuleSet, distinct, united
+
+COUNTS = ("count", "antecedent_count", "consequent_count")
+FIGURES = ("support", "confidence", "row_confidence", "lift", "share", *COUNTS)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    rule_set: RuleSet
+    rows: int
+    notes: list[str]
+    table: pl.DataFrame
+    """rule, antecedent, consequent, and each of FIGURES as old_ and new_."""
+
+    @property
+    def verdicts(self) -> pl.Series:
+        """Whether each rule still reaches min_confidence. Null where it cannot be told."""
+        return self.table["new_confidence"] >= float(self.rule_set.settings.min_confidence)
+
+    def best(self, most: int) -> pl.DataFrame:
+        """The rules of the run's summary screen, or else the first."""
+        picked = self.rule_set.manifest["highlights"]
+        sides = pl.DataFrame(picked, schema=self.table.select(SIDES).schema)
+        alike = self.table.filter(pl.col("old_lift").is_in([rule["lift"] for rule in picked]))
+        found = sides.join(alike, on=SIDES, maintain_order="left")
+        return (found if found.height == len(picked) else self.table).head(most)
+
+    def falls(self, most: int) -> pl.DataFrame:
+        """Weighed by the root of their new rows, so that a fall in two rows does not lead."""
+        fall = pl.col("old_confidence") - pl.col("new_confidence")
+        weighed = fall * pl.col("new_antecedent_count").sqrt()
+        return self.table.filter(fall > 0).sort(-weighed, "rule").head(most)
+
+    def to_json(self) -> dict[str, Any]:
+        manifest = self.rule_set.manifest
+        facts = {"run_id": manifest["run_id"], "old_rows": manifest["rows"], "new_rows": self.rows}
+        return facts | {"notes": self.notes, "rules": self.table.to_dicts()}
+
+
+def evaluation(
+    rule_set: RuleSet, data: Any, out: str | Path | None, given: Mapping[str, Any], schema: Any
+) -> Evaluation:
+    path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
+    files.check_room(path, len(rule_set))
+    with new_rows(rule_set, data, given, schema) as rows:
+        unknown = np.logical_or(*rule_set.needing(rows.lacking))
+        if len(unknown) and unknown.all():
+            raise InputError(
+                f"The new rows lack {listing(rows.lacking)}, so no rule can be evaluated; "
+                "`fuzzyrules apply` needs only the antecedents' columns."
+            )
+        new = _figures(rows).select(pl.when(~pl.Series(unknown)).then(pl.all()).name.keep())
+    if rows.lacking:
+        rows.notes.append(
+            f"The new rows lack {listing(rows.lacking)}, which leaves "
+            f"{plural(int(unknown.sum()), 'rule')} without new figures."
+        )
+    old = rule_set.rules.with_columns(share=_share(rule_set.rules, rule_set.manifest["rows"]))
+    ages = {"old": old, "new": new}
+    figures = [one[name].alias(f"{age}_{name}") for name in FIGURES for age, one in ages.items()]
+    table = rule_set.rules.select("rule", *SIDES).hstack(figures)
+    if path:
+        files.write_rules(path, table, rule_set)
+    return Evaluation(rule_set, rows.table.rows, rows.notes, table)
+
+
+def _share(figures: pl.DataFrame, rows: int) -> pl.Series:
+    return pl.Series(figures["count"].to_numpy() / rows)
+
+
+def _figures(rows: NewRows) -> pl.DataFrame:
+    """By the operations of the rules stage, so that equal counts give equal floats."""
+    rule_set = rows.rule_set
+    itemsets = [distinct(one) for one in (united(*rule_set.sides), *rule_set.sides)]
+    sums = [np.zeros(len(numbers), np.int64) for numbers, _ in itemsets]
+    for shard in rows.shards:
+        held = rows.held(shard)
+        for (numbers, _), total in zip(itemsets, sums, strict=True):
+            _add(numbers, held, total)
+    units = [total[positions] for total, (_, positions) in zip(sums, itemsets, strict=True)]
+    whole, antecedent = (_divisors(rule_set, numbers)[at] for numbers, at in itemsets[:2])
+    derived = measures(rows.table.rows)
+    table = pl.DataFrame({name: one / UNITS for name, one in zip(COUNTS, units, strict=True)})
+    above = np.multiply(units[0], antecedent, dtype=np.float64)
+    below = np.multiply(units[1], whole, dtype=np.float64)
+    with np.errstate(invalid="ignore"):
+        confidence = above / below
+    return table.with_columns(
+        support=units[0] / (whole * UNITS),
+        confidence=confidence,
+        row_confidence=derived["row_confidence"],
+        lift=derived["lift"],
+        share=_share(table, rows.table.rows),
+    ).fill_nan(None)
+
+
+def _add(itemsets: Numbers, held: Held, units: Units) -> None:
+    steps = len(itemsets) * len(held.bits) * 8
+    kernel = add_degrees.sized(steps)
+    over_ranges(lambda a, b: kernel(itemsets[a:b], held, units[a:b]), len(itemsets), steps)
+
+
+def _divisors(rule_set: RuleSet, itemsets: Numbers) -> Units:
+    """The run's own n(D), so that an unseen value rescales nothing."""
+    if rule_set.settings.weighting == "none":
+        return np.ones(len(itemsets), np.int64)
+    largest: Units = np.append(rule_set.items["cardinality"], 1)[itemsets].max(axis=1)
+    return largest

@@ -1,0 +1,109 @@
+"""Writing a table in the format that its file's extension names, whole or not at all."""
+
+import os
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.schemas.errors import LimitError, SettingsError, StoreError
+from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.store import atomic
+from fuzzyrules.use.rule_set import RuleSet
+
+TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
+SHEET_ROWS = (1 << 20) - 1
+_SYNONYMS = {".ndjson": ".jsonl", ".xml": ".pmml", ".htm": ".html"}
+_FORMULA = r"^([=+\-@\t\r])"
+
+
+def format_of(path: Path) -> str:
+    return _SYNONYMS.get(path.suffix.lower(), path.suffix.lower())
+
+
+def destination(
+    file: str | Path, formats: Collection[str], manifest: Manifest, data: Any = None
+) -> Path:
+    path = Path(file).expanduser()
+    if format_of(path) not in formats:
+        raise SettingsError(
+            f"The name {str(file)!r} tells no format that can be written; "
+            f"end it in {' or '.join(formats)}."
+        )
+    if path.is_dir():
+        raise SettingsError(f"{path} is a folder; give the name of a file.")
+    _spare(path, [one["name"] for one in manifest["inputs"]])
+    if isinstance(data, str | os.PathLike):
+        _spare(path, [os.path.expanduser(data)])
+    return path
+
+
+def _spare(path: Path, sources: Iterable[str]) -> None:
+    if path.exists() and any(os.path.exists(one) and path.samefile(one) for one in sources):
+        raise SettingsError(f"{path} holds the rows themselves; write to another file.")
+
+
+def room_in(path: Path | None) -> int:
+    return SHEET_ROWS if path and format_of(path) == ".xlsx" else sys.maxsize
+
+
+def check_room(path: Path | None, rules: int) -> None:
+    if rules > room_in(path):
+        raise LimitError(
+            f"An Excel sheet holds {SHEET_ROWS:,} rules, not {rules:,}; "
+            "use --top, or a .csv or .parquet file."
+        )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a file to write, which then takes the place of `path`."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic.replacing(path) as draft:
+            yield draft
+    except OSError as error:
+        raise StoreError(
+            f"Cannot write {path} ({error.strerror or error}); give another file."
+        ) from error
+
+
+def write_rules(path: Path, table: pl.DataFrame, rule_set: RuleSet) -> None:
+    """A format with no lists gets the sides in words."""
+    is_flat = format_of(path) in (".csv", ".xlsx")
+    write_table(path, [table.with_columns(rule_set.sides_in_words()) if is_flat else table])
+
+
+def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
+    """There must be a batch, if only an empty one."""
+    with replacing(path) as draft:
+        match format_of(path):
+            case ".xlsx":
+                from fuzzyrules.use.workbook import write_workbook
+
+                write_workbook(draft, pl.concat(batches))
+            case ".parquet":
+                _write_parquet(draft, iter(batches))
+            case ".jsonl":
+                with draft.open("wb") as file:
+                    for batch in batches:
+                        batch.write_ndjson(file)
+            case _:
+                # CSV has no types, so only an apostrophe keeps a spreadsheet from running a cell.
+                as_text = pl.col(pl.String).str.replace(_FORMULA, "'$1")
+                with draft.open("wb") as file:
+                    for at, batch in enumerate(batches):
+                        batch.with_columns(as_text).write_csv(file, include_header=not at)
+
+
+def _write_parquet(path: Path, batches: Iterator[pl.DataFrame]) -> None:
+    import pyarrow.parquet as pq
+
+    first = next(batches)
+    with pq.ParquetWriter(path, first.head(0).to_arrow().schema, compression="zstd") as writer:
+        for batch in chain([first], batches):
+            writer.write_table(batch.to_arrow())

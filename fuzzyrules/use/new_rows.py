@@ -1,0 +1,224 @@
+"""Other rows than a run's own, read, cleaned and labelled as the run did it."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.counting import TNORMS
+from fuzzyrules.kernels.matching import Held
+from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
+from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.names import MISSING_VALUE, find_column, listing
+from fuzzyrules.schemas.parsing import near
+from fuzzyrules.schemas.secrets import is_database_url
+from fuzzyrules.schemas.settings import Settings, names_in
+from fuzzyrules.store import runs
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.encode import numbers_by_code
+from fuzzyrules.tasks.load.stage import load
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.qualify.labels import Labelling
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.validate.cells import FAILURES, Shard, Table
+from fuzzyrules.tasks.validate.schema_file import schema_of
+from fuzzyrules.tasks.validate.stage import validate
+from fuzzyrules.tasks.words import plural
+from fuzzyrules.use.rule_set import RuleSet
+
+CHANGEABLE = (*names_in("reading"), "missing", "decimal", "on_invalid", "max_invalid")
+_OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "decimal")
+_SHARD_ROWS = 1 << 18
+_UNSEEN_TOLD = 3
+
+
+@dataclass(frozen=True)
+class NewRows:
+    rule_set: RuleSet
+    store: Store
+    table: Table
+    files: list[str]
+    columns: dict[str, str]
+    """For each of the rules' dimensions that the rows have, its column's name."""
+    marks: dict[str, str | None]
+    """The decimal mark of each numeric column."""
+    notes: list[str]
+
+    @property
+    def lacking(self) -> list[str]:
+        return [name for name in self.rule_set.dimensions if name not in self.columns]
+
+    @property
+    def shards(self) -> list[Shard]:
+        return [shard for shard in self.table.shards if shard.rows]
+
+    def row_numbers(self, shard: Shard) -> np.ndarray:
+        """Each valid row's place in its file, counted from 1."""
+        size = StoredRows.of(self.store, shard.key).facts["rows"]
+        return (np.arange(size) + shard.first_row + 1)[shard.kept(self.store)]
+
+    def held(self, shard: Shard) -> Held:
+        items, words = self.rule_set.items.with_row_index("number"), -(-shard.rows // 64)
+        bits = np.zeros((words, items.height), np.uint64)
+        possible = np.tile(_packed(np.ones(shard.rows, bool))[:, None], items.height)
+        slots, degrees = np.full(items.height, -1, np.int32), list[np.ndarray]()
+        values, kept = shard.values(self.store, self.table.cleaning), shard.kept(self.store)
+        coded = StoredRows.of(self.store, shard.key).codes(list(self.columns.values()))
+        for dimension, column in self.columns.items():
+            codes, own = coded[column][kept], items.filter(dimension=pl.lit(dimension))
+            cells = values.filter(dimension=pl.lit(column))
+            by_code = self._memberships(dimension, cells, own["value"])
+            missing = _packed(by_code[None].take(codes))
+            for item, value in own.select("number", "value").iter_rows():
+                if value in by_code:
+                    membership = by_code[value].take(codes)
+                    bits[:, item] = _packed(membership > 0)
+                    if membership.dtype != np.bool_:
+                        slots[item] = len(degrees)
+                        degrees.append(membership)
+                possible[:, item] = bits[:, item] | missing
+        graded = np.array(degrees, np.uint16).reshape(-1, shard.rows)
+        return Held(bits, possible, slots, graded, TNORMS.index(self.rule_set.settings.tnorm))
+
+    def _memberships(
+        self, dimension: str, cells: pl.DataFrame, wanted: pl.Series
+    ) -> dict[str | None, np.ndarray]:
+        """For each value, how far each distinct cell holds it. None stands for a missing cell."""
+        value, size = pl.col("value"), int(cells["code"].to_numpy().max()) + 1
+        found: dict[str | None, np.ndarray] = {None: np.zeros(size, bool)}
+        if labelling := self.rule_set.manifest["labels"].get(dimension):
+            numbers = numbers_by_code(cells, self.marks[self.columns[dimension]] or ".")
+            found |= Labelling.of(labelling).memberships(numbers).items()
+            cells = cells.filter(value.is_null())
+        cells = cells.filter(value.is_null() | value.is_in(wanted.implode()))
+        if self.table.cleaning.missing_as_item:
+            cells = cells.with_columns(value.fill_null(MISSING_VALUE))
+        for text, codes in cells.group_by("value").agg("code").iter_rows():
+            found[text] = np.zeros(size, bool)
+            found[text][codes] = True
+        return found
+
+
+def _packed(held: np.ndarray) -> np.ndarray:
+    packed = np.packbits(held, bitorder="little")
+    return np.pad(packed, (0, -len(packed) % 8)).view("<u8")
+
+
+@contextmanager
+def new_rows(
+    rule_set: RuleSet, data: Any, given: Mapping[str, Any], schema: Any
+) -> Iterator[NewRows]:
+    """The rows pass through a store of their own, so the run's store is only read."""
+    job = _job(rule_set, data, given, schema)
+    with (
+        tempfile.TemporaryDirectory(prefix="fuzzyrules-") as root,
+        runs.running(Path(root), "new-rows") as store,
+    ):
+        try:
+            rows = _read(rule_set, Session(job, store, lasting=False))
+        except OSError as error:
+            raise StoreError(
+                f"Cannot write {root} ({error.strerror or error}); set TMPDIR to a roomier folder."
+            ) from error
+        yield rows
+
+
+def _job(rule_set: RuleSet, data: Any, given: Mapping[str, Any], schema: Any) -> Job:
+    for key in given:
+        if key not in CHANGEABLE:
+            raise SettingsError(
+                f"{key!r} cannot be set for new rows{near(key, CHANGEABLE)}; "
+                f"use {', '.join(CHANGEABLE)}."
+            )
+    job, settings = make_job(data, {}, schema=schema), rule_set.settings
+    if not job.has_schema and (kept := rule_set.manifest.get("schema_text")):
+        job = replace(job, schema=_for_new_rows(replace(job, settings=settings, schema_text=kept)))
+    settings = replace(settings, schema=job.settings.schema)
+    marks = {one["decimal"] for one in rule_set.manifest["labels"].values()}
+    if not settings.decimal and len(marks) == 1:
+        settings = replace(settings, decimal=marks.pop())
+    if _format(job.source) != _format(rule_set.manifest["source"]):
+        settings = settings.updated(dict.fromkeys(_OF_ONE_FORMAT))
+    settings = replace(settings, shard_rows=min(settings.shard_rows, _SHARD_ROWS))
+    changed = settings.updated(given)
+    return replace(job, settings=replace(changed, missing=(*settings.missing, *changed.missing)))
+
+
+def _for_new_rows(job: Job) -> Any:
+    """Return the run's schema with every column optional, as new rows may lack the outcome."""
+    schema = schema_of(job)
+    for column in schema.columns.values():
+        column.required = False
+    return schema
+
+
+def _format(source: Any) -> str | None:
+    """What a source's name tells of its format. The run's sheet or query fits no other."""
+    if not isinstance(source, str):
+        return None
+    if is_database_url(source):
+        return ".db"
+    if os.path.isdir(source):
+        source = str(max(Path(source).glob("[!._]*.*"), default=source))
+    suffix = Path(source.lower().removesuffix(".gz").removesuffix(".zst")).suffix
+    return ".db" if suffix.startswith(".sqlite") else suffix
+
+
+def _read(rule_set: RuleSet, session: Session) -> NewRows:
+    loaded = load(session).output
+    inputs = loaded.inputs
+    present = list(dict.fromkeys(column for one in inputs for column in one["columns"]))
+    found = {name: find_column(name, present) for name in rule_set.dimensions}
+    columns = {name: column for name, column in found.items() if column is not None}
+    if found and not columns:
+        raise InputError(
+            f"The new rows have none of the rules' columns ({listing(found)}), only "
+            f"{listing(present)}; check the source and its header."
+        )
+    session.job = replace(session.job, settings=_with_contracts(rule_set, session.settings))
+    validated = validate(session, loaded).output
+    notes = [note.replace(f", and listed in {FAILURES}", "") for note in session.notes]
+    table, files = validated.table, [one["name"] for one in inputs]
+    rows = NewRows(
+        rule_set, session.store, table, files, columns, validated.entry.facts["decimal"], notes
+    )
+    notes += _unseen(rows)
+    return rows
+
+
+def _with_contracts(rule_set: RuleSet, settings: Settings) -> Settings:
+    """The run's, for the columns that are there. One that --fuzzy labelled must be numeric too."""
+    columns = {name: replace(one, required=False) for name, one in settings.columns.items()}
+    own = [one["dimension"] for one in rule_set.manifest["dimensions"]]
+    columns = {find_column(name, own) or name: one for name, one in columns.items()}
+    for name in rule_set.manifest["labels"]:
+        if not (column := columns.get(name, ColumnSettings(required=False))).is_labelled:
+            columns[name] = replace(column, fuzzy=settings.fuzzy)
+    return replace(settings, columns=columns)
+
+
+def _unseen(rows: NewRows) -> Iterator[str]:
+    labelled, items = rows.rule_set.manifest["labels"], rows.rule_set.items
+    plain = {column: name for name, column in rows.columns.items() if name not in labelled}
+    unseen = pl.concat(
+        values.drop_nulls("value")
+        .with_columns(pl.col("dimension").replace(plain))
+        .join(items, on=["dimension", "value"], how="anti")
+        for values in rows.table.values(rows.store, list(plain))
+    )
+    totals = unseen.group_by("dimension", "value").agg(pl.sum("count"))
+    totals = totals.sort("dimension", -pl.col("count"), "value")
+    for (name,), own in totals.group_by("dimension", maintain_order=True):
+        examples = ", ".join(repr(value[:60]) for value in own["value"].head(_UNSEEN_TOLD))
+        yield (
+            f"Column {name!r} has {plural(own.height, 'value')} that the run never saw, in "
+            f"{plural(int(own['count'].sum()), 'cell')} ({examples}"
+            f"{', …' if own.height > _UNSEEN_TOLD else ''}); such a cell holds no item."
+        )

@@ -1,0 +1,141 @@
+"""The rules of a run that a command works on, numbered by their place in rules.parquet."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import Numbers
+from fuzzyrules.result import Result
+from fuzzyrules.schemas import parsing
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store.runs import COMPLETE
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.words import item_in_words, plural
+
+NO_ITEM = -1
+_RULES_AT_ONCE = 200_000
+
+Chosen = int | Iterable[int] | None
+
+
+def complete_run(store: str | Path, run: str) -> StoredRun:
+    found = StoredRun.open(store, run)
+    if found.manifest["status"] != COMPLETE:
+        raise SettingsError(
+            f"Run {found.run_id} did not finish, so it has no rules; give a complete run, "
+            "which `fuzzyrules runs` lists."
+        )
+    return found
+
+
+def whole_number(name: str, value: object) -> int:
+    try:
+        number: int = parsing.whole(1)(value)
+    except ValueError as wanted:
+        flag = name.replace("_", "-")
+        raise SettingsError(f"{name} (--{flag}) must be {wanted}, not {value!r}.") from None
+    return number
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    manifest: Manifest
+    rules: pl.DataFrame
+    """The columns of rules.parquet, after `rule`, which counts from 1."""
+    items: pl.DataFrame
+    """Every item of the run, sorted by dimension and value. An item's number is its position."""
+
+    @staticmethod
+    def of(run: str | Result, store: str | Path, top: int | None, rule: Chosen) -> "RuleSet":
+        result = run if isinstance(run, Result) else Result(complete_run(store, run))
+        rules = result.rules.select(pl.int_range(1, pl.len() + 1).alias("rule"), pl.all())
+        if rule is not None:
+            given = rule if isinstance(rule, Iterable) else [rule]
+            numbers = sorted({whole_number("rule", number) for number in given})
+            if numbers and numbers[-1] > rules.height:
+                raise SettingsError(
+                    f"Run {result.run_id} has {plural(rules.height, 'rule')}, so none is number "
+                    f"{numbers[-1]}; the report and `fuzzyrules export` show the numbers."
+                )
+            rules = rules[np.array(numbers, np.int64) - 1]
+        if top is not None:
+            rules = rules.head(min(whole_number("top", top), rules.height))
+        return RuleSet(result.manifest, rules, result._items)
+
+    def __len__(self) -> int:
+        return self.rules.height
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings().updated(self.manifest["settings"])
+
+    @cached_property
+    def sides(self) -> tuple[Numbers, Numbers]:
+        """Antecedents and consequents: a row of rising item numbers a rule, then NO_ITEM."""
+        return self._numbered("antecedent"), self._numbered("consequent")
+
+    def _numbered(self, side: str) -> Numbers:
+        lists, items = self.rules[side], self.items.select("dimension", "value").with_row_index()
+        sizes = lists.list.len().to_numpy()
+        numbers = np.full((len(lists), sizes.max(initial=1)), NO_ITEM, np.int32)
+        for start in range(0, len(lists), _RULES_AT_ONCE):
+            some = slice(start, start + _RULES_AT_ONCE)
+            pairs = lists[some].explode(empty_as_null=False).struct.unnest()
+            found = pairs.join(items, on=["dimension", "value"], maintain_order="left")
+            numbers[some][np.arange(numbers.shape[1]) < sizes[some, None]] = found["index"]
+        return numbers
+
+    @cached_property
+    def dimensions(self) -> list[str]:
+        """Those that stand in a rule."""
+        used = np.zeros(self.items.height + 1, bool)
+        for side in self.sides:
+            used[side] = True
+        return self.items["dimension"].filter(used[:-1]).unique(maintain_order=True).to_list()
+
+    def needing(self, dimensions: Collection[str]) -> list[np.ndarray]:
+        """For each side, whether a rule has an item of these dimensions on it."""
+        is_theirs = np.append(self.items["dimension"].is_in(list(dimensions)), False)
+        return [np.asarray(is_theirs[side].any(axis=1)) for side in self.sides]
+
+    def sides_in_words(self) -> list[pl.Series]:
+        labelled, pairs = self.manifest["labels"], self.items.select("dimension", "value")
+        phrases = [item_in_words(name, value, labelled) for name, value in pairs.iter_rows()]
+        spelled = pl.Series([*phrases, None], dtype=pl.String)
+        return [
+            pl.select(
+                pl.concat_str(
+                    [pl.lit(spelled.gather(column)) for column in side.T],
+                    separator=" and ",
+                    ignore_nulls=True,
+                ).alias(name)
+            ).to_series()
+            for name, side in zip(SIDES, self.sides, strict=True)
+        ]
+
+
+def united(one: Numbers, other: Numbers) -> Numbers:
+    """Row by row, the items of both.
+
+    >>> united(np.array([[4, -1]], np.int32), np.array([[2, 7]], np.int32)).tolist()
+    [[2, 4, 7]]
+    """
+    both = np.hstack([one, other])
+    both.view(np.uint32).sort(axis=1)  # unsigned, NO_ITEM goes last
+    return np.ascontiguousarray(both[:, : (both != NO_ITEM).sum(axis=1).max(initial=1)])
+
+
+def distinct(itemsets: Numbers) -> tuple[Numbers, np.ndarray]:
+    """The distinct rows, and each row's position among them."""
+    table = pl.DataFrame(itemsets, orient="row")
+    positions = table.select(pl.struct(pl.all()).rank("dense") - 1).to_series().to_numpy()
+    example = np.empty(int(positions.max()) + 1 if len(positions) else 0, np.int64)
+    example[positions] = np.arange(len(positions))
+    return itemsets[example], positions

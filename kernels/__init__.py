@@ -1,0 +1,1 @@
+"""All Numba code and its threads. Kernels take arrays and return arrays."""

@@ -1,0 +1,43 @@
+"""The arrays that kernels take and return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+UNITS = 10_000
+"""Units in one row. Degrees have four decimals, so every count is a whole number of units."""
+
+Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]
+Numbers = NDArray[np.int32]
+Floats = NDArray[np.float64]
+Units = NDArray[np.int64]
+Degrees = NDArray[np.uint16]
+"""Each row's degree in an item, in units."""
+Codes = NDArray[np.integer]
+"""Each cell's position among its column's distinct values."""
+Items = NDArray[np.integer]
+"""Item numbers, in the narrowest type that their vocabulary allows."""
+Packed = tuple[Bytes | None, Bytes | None]
+"""An item's bits, or else its degrees."""
+
+
+def code_type(size: int) -> type[np.integer]:
+    """Return the narrowest type that numbers so many values, with one number to spare."""
+    return np.uint8 if size < 1 << 8 else np.uint16 if size < 1 << 16 else np.uint32
+
+
+@dataclass(frozen=True)
+class Itemsets:
+    """Itemsets of one level: a C-ordered matrix whose rows rise and are in lexical order."""
+
+    items: Items
+    units: Units
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    @property
+    def level(self) -> int:
+        return int(self.items.shape[1])

@@ -1,0 +1,159 @@
+"""A shard laid out for the kernels, and counting on it."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.arrays import UNITS, Degrees, Items, Numbers, Packed, Units, Words
+from fuzzyrules.kernels.blocks import aligned, block_width, blocked
+from fuzzyrules.kernels.counting import TNORMS, count_crisp, count_graded
+from fuzzyrules.kernels.lookup import rows_of, slots_of
+from fuzzyrules.kernels.merging import BITS, Distinct
+from fuzzyrules.kernels.threads import in_threads, over_ranges
+
+GRADED_BLOCK_WORDS = 32
+NARROW_FROM_CANDIDATES = 1_500  # narrowing the rows takes as long as it saves on about so many
+SUBTRACT_FROM_BITS = 0.55 * BITS  # in a word of the first item
+SUBTRACT_FROM_WORDS = 256  # fewer are counted sooner than a count is looked up
+
+Tally = NDArray[np.integer]
+"""A shard's count of each candidate: whole rows in 32 bits, or with degrees units in 64."""
+
+
+@dataclass(frozen=True)
+class Counted:
+    """What a shard gave on the level before."""
+
+    items: Items
+    rows: Tally
+
+    @cached_property
+    def _index(self) -> Numbers:
+        return slots_of(self.items)
+
+    def rows_holding(self, wanted: Items) -> Tally | None:
+        """None unless all were counted."""
+        found = rows_of(wanted, self.items, self._index)
+        return self.rows.take(found) if found.min() >= 0 else None
+
+
+@dataclass(frozen=True)
+class Bitmaps:
+    """Slot 0 is empty, and serves the items that the shard lacks."""
+
+    slots: dict[str, int]
+    blocks: Words
+    exponents: Words
+    """[block, word]: a bit of that word stands for 2 ** exponent rows."""
+    graded: Degrees
+    distinct: Distinct | None = None
+    """The rows, where they are merged. Every item then has a slot, in the items' order."""
+
+    @staticmethod
+    def of(packed: dict[str, Packed], rows: int) -> "Bitmaps":
+        words = -(-rows // 64)
+        width = block_width(words)
+        crisp = [(item, bits) for item, (bits, _) in packed.items() if bits is not None]
+        graded = [(item, held) for item, (_, held) in packed.items() if held is not None]
+        blocks = blocked([np.empty(0, np.uint8), *(bits for _, bits in crisp)], words, width, "<u8")
+        graded_width = 64 * min(width, GRADED_BLOCK_WORDS)
+        exponents = aligned((len(blocks), width), np.uint64)
+        exponents.fill(0)
+        return Bitmaps(
+            {item: slot for slot, (item, _) in enumerate(crisp + graded, 1)},
+            blocks,
+            exponents,
+            blocked([held for _, held in graded], rows, graded_width, "<u2"),
+        )
+
+    @property
+    def size(self) -> int:
+        return (
+            self.blocks.nbytes + self.graded.nbytes + (self.distinct.size if self.distinct else 0)
+        )
+
+    def with_rows_merged(self, names: list[str]) -> "Bitmaps":
+        """Good for itemsets of these crisp items alone."""
+        distinct = Distinct.of(self.blocks, self._slots_of(names))
+        numbers = {name: slot for slot, name in enumerate(names)}
+        return Bitmaps(numbers, *distinct.as_bitmaps(), self.graded, distinct)
+
+    def count(
+        self, items: Items, names: list[str], tnorm: str | None, before: Counted | None = None
+    ) -> Tally:
+        """`tnorm` is None where no item of the run is graded."""
+        slots = self._slots_of(names)
+        if tnorm is None:
+            return self._count_crisp(items, slots, before)
+        is_graded = (slots >= self.blocks.shape[1])[items].any(axis=1)
+        units = np.empty(len(items), np.int64)
+        units[~is_graded] = self._count_crisp(items[~is_graded], slots) * np.int64(UNITS)
+        if is_graded.any():
+            units[is_graded] = self._count_graded(items[is_graded], slots, TNORMS.index(tnorm))
+        return units
+
+    def _slots_of(self, names: list[str]) -> Numbers:
+        return np.array([self.slots.get(name, 0) for name in names], np.int32)
+
+    def _count_crisp(self, items: Items, slots: Numbers, before: Counted | None = None) -> Numbers:
+        rows, steps = np.zeros(len(items), np.int32), len(items) * self.exponents.size
+
+        def count(start: int, stop: int, narrow: bool = False) -> None:
+            own = items[start:stop]
+            if narrow and len(own) >= NARROW_FROM_CANDIDATES:
+                rows[start:stop] = self._count_narrowed(own, slots, before)
+            else:
+                rows[start:stop] = _rows_holding(own, slots, self.blocks, self.exponents)
+
+        if self.distinct and len(items) >= 8 * NARROW_FROM_CANDIDATES:
+            in_threads(lambda edges: count(*edges, True), _by_first_item(items), steps // 8)
+        else:
+            over_ranges(count, len(items), steps // 8)
+        return rows
+
+    def _count_narrowed(self, items: Items, slots: Numbers, before: Counted | None) -> Tally:
+        """Itemsets of one first item need only the rows that hold it.
+
+        Or those that lack it, if fewer: count(first and rest) = count(rest) − count(rest alone).
+        """
+        assert self.distinct
+        first, of_rests = int(slots[items[0, 0]]), None
+        is_common = np.bitwise_count(self.blocks[:, first]).mean() > SUBTRACT_FROM_BITS
+        if before and is_common and self.exponents.size >= SUBTRACT_FROM_WORDS:
+            rests = np.ascontiguousarray(items[:, 1:])
+            rests.flags.writeable = False  # one signature, so one compilation
+            of_rests = before.rows_holding(rests)
+        rows = self.distinct.where(first, is_held=of_rests is None)
+        slots, bitmaps = slots - rows.first_slot, rows.as_bitmaps()
+        if of_rests is None:
+            return _rows_holding(items, slots, *bitmaps)
+        return of_rests - _rows_holding(rests, slots, *bitmaps)
+
+    def _count_graded(self, items: Items, slots: Numbers, tnorm: int) -> Units:
+        units = np.zeros(len(items), np.int64)
+        steps = len(items) * self.graded[:, 0].size
+        kernel = count_graded.sized(steps)
+        over_ranges(
+            lambda a, b: kernel(items[a:b], slots, self.blocks, self.graded, tnorm, units[a:b]),
+            len(items),
+            steps // 32,
+        )
+        return units
+
+
+def _rows_holding(items: Items, slots: Numbers, blocks: Words, exponents: Words) -> Numbers:
+    rows = np.zeros(len(items), np.int32)
+    room = aligned((items.shape[1], blocks.shape[2]), np.uint64)
+    count_crisp.sized(len(items) * exponents.size)(items, slots, blocks, exponents, room, rows)
+    return rows
+
+
+def _by_first_item(items: Items) -> list[tuple[int, int]]:
+    firsts, edges = items[:, 0], [0]
+    while edges[-1] < len(items):
+        edges.append(bisect_right(firsts, firsts[edges[-1]], edges[-1]))
+    return list(pairwise(edges))

@@ -1,0 +1,41 @@
+"""Bitmaps cut into blocks that fit the processor's cache, as [block, item, element]."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.arrays import Bytes
+
+BLOCK_WORDS = 512
+VECTOR_WORDS = 32
+"""What the kernels' inner loops take in one turn."""
+_CACHE_LINE = 64
+
+
+def block_width(words: int) -> int:
+    """Blocks are even, so that little of the last is padding."""
+    blocks = -(-words // BLOCK_WORDS)
+    return 1 if words <= 1 else -(-words // (blocks * VECTOR_WORDS)) * VECTOR_WORDS
+
+
+def aligned(shape: tuple[int, ...], kind: Any) -> NDArray[Any]:
+    """An empty array whose vectors do not straddle cache lines."""
+    size = prod(shape) * np.dtype(kind).itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return np.ndarray(shape, kind, room.data, start)
+
+
+def blocked(buffers: list[Bytes], length: int, width: int, kind: str) -> NDArray[Any]:
+    """Each buffer is padded with zeros."""
+    blocks = aligned((-(-length // width), len(buffers), width), kind)
+    as_bytes = blocks.view(np.uint8)
+    size = as_bytes.shape[2]
+    for at, buffer in enumerate(buffers):
+        whole, rest = divmod(len(buffer), size)
+        as_bytes[:whole, at] = buffer[: whole * size].reshape(whole, size)
+        as_bytes[whole:, at] = 0
+        as_bytes[whole : whole + 1, at, :rest] = buffer[whole * size :]
+    return blocks

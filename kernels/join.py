@@ -1,0 +1,176 @@
+"""The paper's step 8: candidates are the itemsets all of whose subsets are frequent.
+
+Beside each itemset's items go its `subsets`: subsets[row, at] numbers what is left without the item
+at that position. The itemsets that share a prefix, the last of these, are a family. So finding a
+subset takes no search of the level, only a walk along one family.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.arrays import Items, Numbers
+from fuzzyrules.kernels.compiled import Kernel
+from fuzzyrules.kernels.lookup import rows_of
+from fuzzyrules.kernels.threads import in_threads, over_ranges
+
+_FIRST_PROBE = 512
+
+
+@Kernel
+def _join_and_prune(
+    items: Items, subsets: Numbers, starts: Numbers, lasts: Items, groups: Numbers,
+    first: int, stop: int, most: int, found: Items, links: Numbers,
+) -> int:  # fmt: skip
+    """Count the candidates that extend some rows, up to just past `most`.
+
+    As far as they have room, `found` gets each one's items and `links` the rows of its subsets.
+    """
+    width = subsets.shape[1] - 1
+    cursors, ends = np.empty(width, np.int32), np.empty(width, np.int32)
+    total, partners = 0, first
+    for row in range(first, stop):
+        end = starts[subsets[row, width] + 1]
+        partners = max(partners, row + 1)
+        while partners < end and groups[lasts[partners]] == groups[lasts[row]]:
+            partners += 1
+        if partners == end:
+            continue
+        for at in range(width):
+            cursors[at], ends[at] = starts[subsets[row, at]], starts[subsets[row, at] + 1]
+        for partner in range(partners, end):  # join
+            item, has_subsets = lasts[partner], True
+            for at in range(width):  # prune
+                cursor = cursors[at]
+                while cursor < ends[at] and lasts[cursor] < item:
+                    cursor += 1
+                cursors[at] = cursor
+                if cursor == ends[at] or lasts[cursor] != item:
+                    has_subsets = False
+                    break
+                cursors[at] = cursor + 1
+            if has_subsets:
+                if total < len(found):
+                    for at in range(width + 1):
+                        found[total, at] = items[row, at]
+                    found[total, width + 1] = item
+                if total < len(links):
+                    for at in range(width):
+                        links[total, at] = cursors[at] - 1
+                    links[total, width], links[total, width + 1] = partner, row
+                total += 1
+        if total > most:
+            break
+    return total
+
+
+@Kernel
+def _index(items: Items, subsets: Numbers, lasts: Items, starts: Numbers) -> None:
+    """Note each row's last item, and the row at which each family starts."""
+    last, family = items.shape[1] - 1, 0
+    for row in range(len(items)):
+        lasts[row] = items[row, last]
+        while family <= subsets[row, last]:
+            starts[family] = row
+            family += 1
+    starts[family:] = len(items)
+
+
+@dataclass(frozen=True)
+class Linked:
+    """Itemsets of one level, in lexical order, with their subsets."""
+
+    items: Items
+    subsets: Numbers
+    """Empty where no join is to follow."""
+    families: int
+    """The subsets' numbers are below this."""
+
+    @staticmethod
+    def of(items: Items) -> "Linked":
+        """For itemsets that no join of this run has made."""
+        is_first = np.ones(len(items), bool)
+        is_first[1:] = (items[1:, :-1] != items[:-1, :-1]).any(axis=1)
+        prefixes, subsets = items[is_first][:, :-1].copy(), np.empty(items.shape, np.int32)
+        subsets[:, -1] = np.cumsum(is_first) - 1
+        for at in range(items.shape[1] - 1):
+            rows = rows_of(np.ascontiguousarray(np.delete(items, at, axis=1)), prefixes)
+            subsets[:, at] = np.where(rows < 0, len(prefixes), rows)  # a family with no member
+        return Linked(items, subsets, len(prefixes) + 1)
+
+    def take(self, rows: NDArray[np.intp]) -> "Linked":
+        """`rows` rise."""
+        if len(rows) == len(self.items):
+            return self
+        subsets = self.subsets.take(rows, axis=0) if len(self.subsets) else self.subsets
+        return Linked(self.items.take(rows, axis=0), subsets, self.families)
+
+
+class Join:
+    """The self-join of a level's frequent itemsets on their shared prefix.
+
+    >>> pairs = Linked.of(np.array([[0, 1], [0, 2], [0, 3], [1, 2]], np.int32))
+    >>> Join(pairs, groups=np.arange(4, dtype=np.int32)).candidates(most=9).items.tolist()
+    [[0, 1, 2]]
+    """
+
+    def __init__(self, frequent: Linked, groups: Numbers) -> None:
+        items = frequent.items
+        self.frequent, self._groups = frequent, groups
+        self._steps = items.size * (len(items) if items.shape[1] == 1 else 4)
+        self._lasts = np.empty(len(items), items.dtype)
+        self._starts = np.empty(frequent.families + 1, np.int32)
+        _index.sized(self._steps)(items, frequent.subsets, self._lasts, self._starts)
+
+    def size(self, most: int) -> int:
+        """How many candidates there are, or some number above `most`. It builds none."""
+        return self._run(0, len(self._lasts), most, *self._room(0, 0))
+
+    def candidates(self, most: int, linked: bool = True) -> Linked | None:
+        """The next level's candidates in lexical order, unless there are more than `most`."""
+        pieces = over_ranges(self._piece, len(self._lasts), self._steps)
+        if sum(pairs for _, _, pairs in pieces) > most:
+            sizes = [self._run(a, b, most, *self._room(0, 0)) for a, b, _ in pieces]
+            if sum(sizes) > most:
+                return None
+            pieces = [(a, b, size) for (a, b, _), size in zip(pieces, sizes, strict=True)]
+        edges = np.cumsum([0, *(size for _, _, size in pieces)])
+        items, subsets = self._room(edges[-1], edges[-1] if linked else 0)
+
+        def run(at: int) -> int:
+            rows = slice(edges[at], edges[at + 1])
+            return self._run(*pieces[at][:2], most, items[rows], subsets[rows])
+
+        total = 0
+        for at, size in enumerate(in_threads(run, range(len(pieces)), self._steps)):
+            for matrix in (items, subsets) if total < edges[at] else ():
+                moved = matrix[edges[at] : edges[at] + size].reshape(-1)
+                matrix[total : total + size].reshape(-1)[:] = moved  # flat needs no spare copy
+            total += size
+        return Linked(items[:total], subsets[:total], len(self._lasts))
+
+    def _piece(self, first: int, stop: int) -> tuple[int, int, int]:
+        """With how many pairs its rows make before pruning."""
+        ends = self._starts[1:].take(self.frequent.subsets[first:stop, -1]).sum(dtype=np.int64)
+        return first, stop, int(ends) - (first + 1 + stop) * (stop - first) // 2
+
+    def _room(self, rows: int, links: int) -> tuple[Items, Numbers]:
+        level = self.frequent.items.shape[1] + 1
+        return np.empty((rows, level), self._lasts.dtype), np.empty((links, level), np.int32)
+
+    def _run(self, first: int, stop: int, most: int, found: Items, links: Numbers) -> int:
+        return _join_and_prune.sized(self._steps)(
+            self.frequent.items, self.frequent.subsets, self._starts, self._lasts, self._groups,
+            first, stop, most, found, links,
+        )  # fmt: skip
+
+
+def has_candidates(frequent: Items, groups: Numbers) -> bool:
+    """The last itemsets have all their subsets among themselves, so a few mostly settle it."""
+    rows = _FIRST_PROBE
+    while Join(Linked.of(frequent[-rows:]), groups).size(most=0) == 0:
+        if rows >= len(frequent):
+            return False
+        rows *= 16
+    return True

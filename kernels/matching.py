@@ -1,0 +1,126 @@
+"""Holding itemsets against rows. Only the rows that hold all of an itemset's items are visited."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fuzzyrules.kernels.arrays import UNITS, Degrees, Numbers, Units, Words
+from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
+
+UNKNOWN = -1
+
+
+class Held(NamedTuple):
+    """What some rows hold of each item, 64 rows to a word."""
+
+    bits: Words
+    """[word, item]: the degree is above 0."""
+    possible: Words
+    """[word, item]: the same, or else the cell is missing."""
+    slots: Numbers
+    """An item's row of `degrees`, or -1 for a crisp one."""
+    degrees: Degrees
+    tnorm: int
+
+
+@inlined
+def _holding(itemsets: Numbers, at: int, bits: Words, word: int) -> np.uint64:
+    rows = ~np.uint64(0)
+    for depth in range(itemsets.shape[1]):
+        if itemsets[at, depth] < 0:
+            break
+        rows &= bits[word, itemsets[at, depth]]
+    return rows
+
+
+@inlined
+def _lowest(rows: np.uint64) -> int:
+    return popcount(~rows & (rows - np.uint64(1)))
+
+
+@inlined
+def _is_graded(itemsets: Numbers, at: int, slots: Numbers) -> bool:
+    graded = False
+    for depth in range(itemsets.shape[1]):
+        graded |= itemsets[at, depth] >= 0 and slots[itemsets[at, depth]] >= 0
+    return graded
+
+
+@inlined
+def _degree(
+    itemsets: Numbers, at: int, slots: Numbers, degrees: Degrees, tnorm: int, row: int
+) -> int:
+    """Items combine in rising order and round at each step, exactly as they do in mining."""
+    degree = UNITS
+    for depth in range(itemsets.shape[1]):
+        item = itemsets[at, depth]
+        if item >= 0 and slots[item] >= 0:
+            own = int(np.int64(degrees[slots[item], row]))
+            if tnorm == 0:
+                degree = min(degree, own)
+            elif tnorm == 1:
+                degree = (degree * own + UNITS // 2) // UNITS
+            else:
+                degree = max(degree + own - UNITS, 0)
+    return degree
+
+
+@Kernel
+def add_degrees(itemsets: Numbers, held: Held, units: Units) -> None:
+    bits, _, slots, degrees, tnorm = held
+    for at in range(len(itemsets)):
+        graded, total = _is_graded(itemsets, at, slots), 0
+        for word in range(len(bits)):
+            rows = _holding(itemsets, at, bits, word)
+            if not graded:
+                total += popcount(rows) * UNITS
+            while graded and rows:
+                total += _degree(itemsets, at, slots, degrees, tnorm, 64 * word + _lowest(rows))
+                rows &= rows - np.uint64(1)
+        units[at] += total
+
+
+@Kernel
+def add_matches(
+    antecedents: Numbers, consequents: Numbers, held: Held, only_broken: bool, matches: Units
+) -> None:
+    """An estimate: it takes no degree to be 0 that combines others above 0."""
+    bits, possible = held[:2]
+    for word in range(len(bits)):
+        for rule in range(len(antecedents)):
+            rows = _holding(antecedents, rule, bits, word)
+            if only_broken:
+                rows &= ~_holding(consequents, rule, possible, word)
+            matches[rule] += popcount(rows)
+
+
+@Kernel
+def find_matches(
+    antecedents: Numbers,
+    consequents: Numbers,
+    held: Held,
+    words: tuple[int, int],
+    only_broken: bool,
+    found: Numbers,
+) -> int:
+    """Returns how many it found. Each is a row, a rule, and the degrees of its two sides."""
+    bits, possible, slots, degrees, tnorm = held
+    size = 0
+    for word in range(words[0], words[1]):
+        for rule in range(len(antecedents)):
+            rows = _holding(antecedents, rule, bits, word)
+            following = _holding(consequents, rule, bits, word)
+            unknown = _holding(consequents, rule, possible, word) & ~following
+            for _ in range(popcount(rows)):
+                row, bit, then = 64 * word + _lowest(rows), rows & ~(rows - np.uint64(1)), 0
+                rows ^= bit
+                if following & bit:
+                    then = _degree(consequents, rule, slots, degrees, tnorm, row)
+                elif unknown & bit:
+                    then = UNKNOWN
+                degree = _degree(antecedents, rule, slots, degrees, tnorm, row)
+                if degree and not (only_broken and then):
+                    found[size, 0], found[size, 1] = row, rule
+                    found[size, 2], found[size, 3] = degree, then
+                    size += 1
+    return size

@@ -1,0 +1,155 @@
+"""Rows that hold the same frequent items are counted once, with a weight.
+
+Weights are powers of two, one for a whole word of a bitmap. Eleven equal rows stand three times: in
+a word that counts once, in one that counts twice, and in one that counts eight times.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import Numbers, Words
+from fuzzyrules.kernels.blocks import aligned, block_width
+from fuzzyrules.kernels.compiled import Kernel, popcount
+
+BITS = 64
+_NO_BIT = 2
+
+
+@Kernel
+def _transpose(squares: Words) -> None:
+    """squares[block, :, word] is a square of bits. Swap its halves' corners, then its quarters'."""
+    for block in range(len(squares)):
+        half, mask = 32, np.uint64(0xFFFFFFFF)
+        while half:
+            shift = np.uint64(half)
+            for upper in range(BITS):
+                if not upper & half:
+                    one, other = squares[block, upper], squares[block, upper + half]
+                    for word in range(len(one)):
+                        moved = ((one[word] >> shift) ^ other[word]) & mask
+                        one[word] ^= moved << shift
+                        other[word] ^= moved
+            half >>= 1
+            mask ^= mask << np.uint64(half)
+
+
+@Kernel
+def _merge_sorted(
+    rows: Words, copies: Numbers, dropped: int, refused: int, found: Words, totals: Numbers
+) -> int:
+    """Drop the lowest bits, and the rows whose next bit is `refused`. Merge equal neighbours.
+
+    No `copies` means one of each. It has no branch, since none could be foreseen.
+    """
+    size, total, previous = 0, 0, np.uint64(0)
+    for at in range(len(rows)):
+        row = rows[at] >> np.uint64(dropped)
+        is_kept = row & np.uint64(1) != np.uint64(refused)
+        is_new = is_kept & ((row != previous) | (size == 0))
+        size += is_new
+        total = total * (not is_new) + (copies[at] if len(copies) else 1) * is_kept
+        previous = row if is_kept else previous
+        found[np.uint64(size)], totals[np.uint64(size)] = previous, total
+    return size
+
+
+@Kernel
+def _count_planes(copies: Numbers, sizes: Numbers) -> None:
+    """How many rows stand in the words of each weight."""
+    for exponent in range(len(sizes)):
+        size = np.int32(0)
+        for at in range(len(copies)):
+            size = np.int32(size + (copies[at] >> exponent & 1))
+        sizes[exponent] = size
+
+
+@Kernel
+def _place(rows: Words, copies: Numbers, places: Numbers, squares: Words) -> None:
+    """`places` has the first free bit of each weight."""
+    words, width = np.zeros(squares.size, np.uint64), squares.shape[2]
+    for at in range(len(rows)):
+        left = np.uint64(copies[at])
+        while left:
+            lower = left - np.uint64(1)
+            exponent = popcount(lower & ~left)
+            words[np.uint64(places[exponent])] = rows[at]
+            places[exponent] += 1
+            left &= lower
+    for block in range(len(squares)):
+        for word in range(width):
+            for bit in range(BITS):
+                squares[block, bit, word] = words[(block * width + word) * BITS + bit]
+
+
+@dataclass(frozen=True)
+class Distinct:
+    """Rows as a bit for each slot, in one or more words, and how often each stands.
+
+    Rows of one word are sorted, so those that share their later slots are neighbours.
+    """
+
+    words: list[Words]
+    copies: Numbers
+    first_slot: int = 0
+    """That of the lowest bit."""
+
+    @staticmethod
+    def of(blocks: Words, slots: Numbers) -> "Distinct":
+        words = [_as_rows(blocks, slots[at : at + BITS]) for at in range(0, len(slots), BITS)]
+        if len(words) == 1:  # sorting is five times as fast as Polars' hashing
+            words[0].sort()
+            return Distinct(words, np.empty(0, np.int32))._merged(0, _NO_BIT)
+        groups = pl.DataFrame(words, orient="col").group_by(pl.all()).len()
+        *words, copies = (column.to_numpy(writable=True) for column in groups)
+        return Distinct(words, copies.astype(np.int32))
+
+    def where(self, slot: int, is_held: bool) -> "Distinct":
+        """The rows with or without an item, good for that item and the later ones."""
+        if len(self.words) == 1:
+            return self._merged(slot, int(not is_held))
+        rows = np.flatnonzero(self.words[slot // BITS] >> slot % BITS & 1 == is_held)
+        return Distinct([one.take(rows) for one in self.words], self.copies.take(rows))
+
+    def _merged(self, dropped: int, refused: int) -> "Distinct":
+        (rows,) = self.words
+        found, totals = np.empty(len(rows) + 1, np.uint64), np.empty(len(rows) + 1, np.int32)
+        size = _merge_sorted.sized(len(rows))(rows, self.copies, dropped, refused, found, totals)
+        kept = slice(1, size + 1)
+        return Distinct([found[kept].copy()], totals[kept].copy(), dropped)
+
+    @property
+    def size(self) -> int:
+        return self.copies.nbytes + sum(one.nbytes for one in self.words)
+
+    def as_bitmaps(self) -> tuple[Words, Words]:
+        """The blocks, and for each of their words the exponent of its weight."""
+        steps = len(self.copies)
+        sizes = np.zeros(max(1, int(self.copies.max(initial=0)).bit_length()), np.int32)
+        _count_planes.sized(steps)(self.copies, sizes)
+        sizes = sizes // BITS + 1
+        ends = sizes.cumsum(dtype=np.int32)
+        width = block_width(words := int(ends[-1]))
+        exponents = aligned((-(-words // width), width), np.uint64)
+        exponents.fill(0)
+        exponents.reshape(-1)[:words] = np.arange(len(sizes)).repeat(sizes)
+        parts = [aligned((len(exponents), BITS, width), np.uint64) for _ in self.words]
+        for rows, squares in zip(self.words, parts, strict=True):
+            _place.sized(steps)(rows, self.copies, (ends - sizes) * BITS, squares)
+            _transpose.sized(squares.size)(squares)
+        if len(parts) == 1:
+            return parts[0], exponents
+        blocks = aligned((len(exponents), BITS * len(parts), width), np.uint64)
+        return np.concatenate(parts, axis=1, out=blocks), exponents
+
+
+def _as_rows(blocks: Words, slots: Numbers) -> Words:
+    """For each row, in no useful order, a bit for each slot."""
+    squares = np.empty((len(blocks), BITS, blocks.shape[2]), np.uint64)
+    transpose = _transpose.sized(squares.size)
+    for block, square in zip(blocks, squares, strict=True):  # each while it is in the cache
+        square[len(slots) :] = 0
+        block.take(slots, axis=0, out=square[: len(slots)], mode="clip")
+        transpose(square[None])
+    return squares.reshape(-1)

@@ -1,0 +1,82 @@
+"""Running a Pandera model on a table, with the checks that only one run can state."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from typing import ClassVar
+
+import pandera.polars as pandera
+import polars as pl
+from pandera.config import ValidationDepth, config_context
+from pandera.errors import SchemaError, SchemaErrors
+
+from fuzzyrules.schemas.errors import BrokenTableError
+
+BATCH_ROWS = 1 << 20
+
+Schema = pandera.DataFrameSchema
+Condition = pl.Expr | Callable[[pl.DataFrame], bool]
+
+
+class LongTable(pandera.DataFrameModel):
+    """A table whose checks each look at one row, so that it can be checked in batches."""
+
+    class Config:
+        metadata: ClassVar = {"in_batches": True}
+
+
+def with_checks(
+    model: type[pandera.DataFrameModel],
+    conditions: Mapping[str, Condition] | None = None,
+    types: Mapping[str, pl.DataType | None] | None = None,
+) -> Schema:
+    """Return a model's schema with more checks, by name.
+
+    `types` adds columns or changes their types. With None, a check must test the type.
+    """
+    base = model.to_schema()
+    columns = base.columns | {name: pandera.Column(kind) for name, kind in (types or {}).items()}
+    added = [_named_check(name, condition) for name, condition in (conditions or {}).items()]
+    return Schema(columns, checks=[*base.checks, *added], name=base.name, metadata=base.metadata)
+
+
+def _named_check(name: str, condition: Condition) -> pandera.Check:
+    if isinstance(condition, pl.Expr):
+        return pandera.Check(lambda data: data.lazyframe.select(condition), name=name)
+    return pandera.Check(lambda data: condition(frame_of(data)), name=name)
+
+
+def frame_of(data: pandera.PolarsData) -> pl.DataFrame:
+    """Return the table that Pandera hands to a check, without copying it."""
+    return data.lazyframe.collect(engine="in-memory")
+
+
+def checking_values() -> AbstractContextManager[None]:
+    """Make Pandera check the rows, whatever its environment variables say."""
+    return config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA)
+
+
+def is_checked_in_batches(schema: Schema) -> bool:
+    return bool(schema.metadata and schema.metadata.get("in_batches"))
+
+
+def check_table(schema: Schema, table: pl.DataFrame) -> None:
+    """Raise BrokenTableError, naming the first check that the table fails."""
+    is_split = is_checked_in_batches(schema) and table.height > BATCH_ROWS
+    try:
+        with checking_values():
+            for batch in table.iter_slices(BATCH_ROWS) if is_split else [table]:
+                schema.validate(batch)
+    except SchemaError as error:
+        raise _broken(schema, error) from error
+    except SchemaErrors as errors:
+        raise _broken(schema, errors.schema_errors[0]) from errors
+
+
+def _broken(schema: Schema, error: SchemaError) -> BrokenTableError:
+    check = error.check
+    name = check if isinstance(check, str) else check.error or check.name
+    subject = "it" if error.schema.name == schema.name else error.schema.name
+    lacking = f" ({error.failure_cases})" if name == "column_in_dataframe" else ""
+    return BrokenTableError(
+        f"The {schema.name} table breaks its schema: {subject} fails {name}{lacking}."
+    )

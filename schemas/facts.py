@@ -1,0 +1,114 @@
+"""What each stage records in its entry.json, beside its tables.
+
+Keys that a store of format 1 lacks are not required.
+"""
+
+from typing import NotRequired, TypedDict
+
+from fuzzyrules.schemas.manifest import DimensionRecord, Highlight, LabellingRecord
+
+
+class CopyFacts(TypedDict):
+    """A byte-for-byte copy of a Parquet source."""
+
+    rows: int
+
+
+class CopiedRows(TypedDict):
+    """Where in such a copy a shard's rows are."""
+
+    key: str
+    row_groups: list[int]
+
+
+class ShardFacts(TypedDict):
+    rows: int
+    columns: list[str]
+    list_columns: list[str]
+    values: int
+    """The rows of values.parquet."""
+    content: NotRequired[str]
+    """A hash of the values in the rows, equal for shards that give the same items."""
+    typed: NotRequired[list[str]]
+    """The columns whose types the source declares."""
+    dtypes: NotRequired[dict[str, str]]
+    """The source's own name for a column's type, where Parquet does not keep it."""
+    copy: NotRequired[CopiedRows]
+    """There in place of the shard's own rows.parquet."""
+
+
+class CheckFacts(TypedDict):
+    rows: int
+    invalid: int
+
+
+class CleaningRecord(TypedDict):
+    missing: list[str]
+    fold_case: bool
+    missing_as_item: bool
+    splits: dict[str, str]
+
+
+class ShardRecord(TypedDict):
+    key: str
+    rows: int
+    part: int
+    first_row: int
+    check: str | None
+
+
+class TableRecord(TypedDict):
+    columns: list[str]
+    multi_valued: list[str]
+    cleaning: CleaningRecord
+    shards: list[ShardRecord]
+
+
+class ValidateFacts(TypedDict):
+    table: TableRecord
+    invalid: int
+    decimal: dict[str, str | None]
+    """For each column with a contract, its decimal mark if it must hold numbers."""
+    failures: NotRequired[str]
+    """A summary in words, if any row is invalid."""
+
+
+class QualifyFacts(TypedDict):
+    dimensions: list[DimensionRecord]
+    labellings: dict[str, LabellingRecord]
+    labels_from_data: list[str]
+    items: str
+    """A hash of items.parquet's content."""
+    notes: list[str]
+
+
+class EncodeFacts(TypedDict):
+    shard: str
+    rows: int
+    dimensions: list[str]
+
+
+class LevelFacts(TypedDict):
+    level: int
+    candidates: int
+    frequent: int
+    has_next: bool
+    """Whether the frequent itemsets give the next level any candidate."""
+    fingerprint: str
+    """A hash of the frequent itemsets."""
+    candidates_fingerprint: str
+    shards: list[list[str]]
+    """For each shard-counts file, the shards whose counts it holds."""
+    advice: str | None
+
+
+class RulesFacts(TypedDict):
+    rules: int
+    highlights: list[Highlight]
+    dropped: dict[str, int]
+    side_notes: list[str]
+    rules_tested: NotRequired[int]
+
+
+class PublishFacts(TypedDict):
+    itemsets: int

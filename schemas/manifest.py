@@ -1,0 +1,127 @@
+"""A run's manifest and its parts. docs/output.md explains each key."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+Status = Literal["running", "complete", "failed"]
+SettingsJson = dict[str, Any]
+"""Settings under their TOML keys, as `Settings.to_json` gives them."""
+
+
+class ParsedPart(TypedDict):
+    """What reading one file, query or table found."""
+
+    rows: int
+    columns: list[str]
+    detected: dict[str, str | int]
+    skipped: dict[str, int]
+    notes: list[str]
+    shards: list[str]
+    """The keys of its entries in the stage `rows`."""
+
+
+class InputRecord(ParsedPart):
+    name: str
+    fingerprint: str | None
+    """None for a query or a table in memory."""
+
+
+class DimensionRecord(TypedDict):
+    dimension: str
+    cardinality: int
+    qualified: bool
+    reason: str
+    missing: int
+    multi_valued: bool
+
+
+class LabellingRecord(TypedDict):
+    """It has `labels` or `cuts`. An infinite point of a trapezoid is the text "inf" or "-inf"."""
+
+    decimal: str
+    labels: NotRequired[dict[str, list[float | str]]]
+    cuts: NotRequired[list[float]]
+    from_data: NotRequired[bool]
+    """Only in a manifest."""
+
+
+class LevelRecord(TypedDict):
+    level: int
+    beta: float
+    beta_as_given: str
+    candidates: int
+    frequent: int
+    counted: int
+    shards_counted: int
+
+
+class ItemRecord(TypedDict):
+    dimension: str
+    value: str
+
+
+class Highlight(TypedDict):
+    """A rule of the summary screen."""
+
+    antecedent: list[ItemRecord]
+    consequent: list[ItemRecord]
+    count: float
+    support: float
+    confidence: float
+    row_confidence: float
+    lift: float
+
+
+class RecipeRecord(TypedDict):
+    version: int
+    settings: SettingsJson
+    inputs: dict[str, str]
+
+
+class StageRecord(TypedDict):
+    name: str
+    key: str
+    reused: bool
+    reason: str | None
+    seconds: float
+    files: list[str]
+    entries: list[str]
+    recipe: RecipeRecord
+
+
+class Manifest(TypedDict):
+    format_version: int
+    run_id: str
+    status: Status
+    error: str | None
+    started: str
+    finished: str | None
+    configuration: str
+    source: str | None
+    previous_run: str | None
+    base_run: str | None
+    prefect_flow_run_id: str | None
+    settings: SettingsJson
+    user_schema: bool
+    schema_text: NotRequired[str | None]
+    """Format 1 lacks it."""
+    rows: int
+    rows_read: int
+    rows_quarantined: int
+    itemsets: int
+    rules: int
+    stopped_because: str | None
+    notes: list[str]
+    inputs: list[InputRecord]
+    dimensions: list[DimensionRecord]
+    levels: list[LevelRecord]
+    highlights: list[Highlight]
+    stages: list[StageRecord]
+    labels: dict[str, LabellingRecord]
+    published: list[str]
+    published_to: NotRequired[str | None]
+    """Format 1 lacks it."""
+    versions: dict[str, str]
+    dropped: NotRequired[dict[str, int]]
+    """There once the rules are made."""
+    rules_tested: NotRequired[int]
+    """Only with `significance`."""

@@ -1,0 +1,125 @@
+"""From what the user named to its parts: files, a query or an in-memory table."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailableError
+from fuzzyrules.schemas.secrets import is_database_url, without_password
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.files import FilePart
+from fuzzyrules.sources.partitions import partition_of
+from fuzzyrules.sources.parts import Part
+from fuzzyrules.sources.streams import first_bytes
+
+_SQLITE = b"SQLite format 3\0"
+_HIDDEN = (".", "~$")
+# What lies beside data without being data: Spark's markers, notes, settings, unfinished copies.
+_NO_DATA = re.compile(
+    r"_[^.]*|readme(\.txt)?|thumbs\.db|desktop\.ini|.*\.(toml|md|crc|tmp|part|crdownload)",
+    re.IGNORECASE,
+)
+
+
+def find_parts(source: Any, settings: Settings) -> list[Part]:
+    """The parts of a source, in a fixed order. No rows are read yet."""
+    if not isinstance(source, str | os.PathLike):
+        from fuzzyrules.sources.frames import frame_part
+
+        _refuse_query(settings, "a table in memory")
+        return [frame_part(source, settings)]
+    text = os.fsdecode(source)
+    if not text or "\0" in text:
+        raise InputError("The source has no usable name; give a file, a folder or a glob.")
+    if is_database_url(text):
+        return [_query_part(text, settings)]
+    if re.match(r"[\w+.:-]{2,}://", text) and not os.path.exists(text):
+        raise InputError(
+            f"{without_password(text)} is no sqlite:// or postgresql:// URL; "
+            "save the table as a file and give its path."
+        )
+    root, paths = _files(text, settings)
+    heads = [first_bytes(path) for path in paths]
+    if len(paths) == 1 and heads[0].startswith(_SQLITE):
+        return [_query_part(paths[0], settings)]
+    for path, head in zip(paths, heads, strict=True):
+        if not head:
+            raise InputError(f"{path} is empty; export it again or leave it out.")
+        if head.startswith(_SQLITE):
+            raise InputError(f"{path} is a SQLite database; give it alone, with --query.")
+    _refuse_query(settings, text)
+    return [FilePart(str(one), one.absolute(), settings, partition_of(one, root)) for one in paths]
+
+
+def _query_part(database: str | Path, settings: Settings) -> Part:
+    if isinstance(database, str) and database.lower().startswith("postgres"):
+        from fuzzyrules.sources.postgres import postgres_part
+
+        return postgres_part(database, settings)
+    from fuzzyrules.sources.sqlite import sqlite_part
+
+    return sqlite_part(database, settings)
+
+
+def _refuse_query(settings: Settings, name: str) -> None:
+    if settings.query is not None:
+        raise SettingsError(
+            f"--query needs a SQLite file or a database URL, which {name} is not; leave it out."
+        )
+
+
+def _files(text: str, settings: Settings) -> tuple[Path, list[Path]]:
+    """The folder that the text names or starts with, and the files in it that it means."""
+    if not os.path.exists(text):
+        text = os.path.expanduser(text)
+    if os.path.isdir(text):
+        root = Path(text)
+        named, absent = [root], f"The folder {text} holds no data file"
+    elif os.path.exists(text):
+        return Path(text).parent, [Path(text)]
+    elif re.search(r"[*?]|\[.*\]", text):
+        # Leading folders that exist are taken as typed, brackets and all.
+        root = next((one for one in Path(text).parents if os.path.isdir(one)), Path())
+        named = [path for path in _matches(text, root) if not _is_passed_over(path.name)]
+        absent = f"No data file matches {text}"
+    else:
+        raise SourceUnavailableError(f"There is no file or folder {text}; check the path.")
+    ours = [Path(folder).resolve() for folder in (settings.store, settings.out) if folder]
+    found = {file.resolve(): file for path in named for file in _files_under(path, ours, set())}
+    if not found:
+        raise SourceUnavailableError(
+            f"{absent}, hidden files and the --store and --out folders apart; check the path."
+        )
+    return root, sorted(found.values())
+
+
+def _matches(pattern: str, root: Path) -> list[Path]:
+    rest = str(Path(pattern).relative_to(root))
+    found = glob.glob(rest, root_dir=root, recursive=True)
+    if not found and re.search(r"[*?]", rest):
+        found = glob.glob(rest.replace("[", "[[]"), root_dir=root, recursive=True)
+    return [root / one for one in sorted(found)]
+
+
+def _files_under(path: Path, ours: list[Path], seen: set[Path]) -> Iterator[Path]:
+    real = Path(os.path.realpath(path))
+    if real in seen or any(real.is_relative_to(folder) for folder in ours):
+        return
+    seen.add(real)
+    if not os.path.isdir(path):
+        yield path
+        return
+    try:
+        names = sorted(os.listdir(path))
+    except OSError as error:
+        raise InputError(f"{path} cannot be listed ({error.strerror}); check its rights.") from None
+    for name in names:
+        if not _is_passed_over(name):
+            yield from _files_under(path / name, ours, seen)
+
+
+def _is_passed_over(name: str) -> bool:
+    return name.startswith(_HIDDEN) or _NO_DATA.fullmatch(name) is not None

@@ -1,0 +1,295 @@
+"""Where the table lies among titles and footers, in a text file or a sheet.
+
+A row is dropped only on evidence. In doubt it stays, to be read or to be refused as ragged.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+from fuzzyrules.sources.headers import some_of
+
+Row = Sequence[str]
+"""Trimmed cells."""
+
+SAMPLE_ROWS = 100
+MOST_TITLES = 40
+MOST_FOOTERS = 40
+
+_FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ -]*(?:[eE][-+]?\d+)?%?|true|false", re.IGNORECASE)
+_NUMBERED = re.compile(r"(item|product|article|col(?:umn)?|v)[ _.]?\d+", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:grand )?totals?(?:\s*:.*)?|total (?:rows|records).*", re.IGNORECASE)
+_REMARK = re.compile(
+    r"```|©|(?:#|//|--|\*+)\s+\S|[#*]+\S+ \S+ \S|\(?\d[\d,]* (?:rows?|records?)\b"
+    r"|(?:data )?(?:sources?|notes?|quelle|fuente|fonte|legend|nb)\s*:"
+    r"|(?:generated|exported|printed|downloaded|last updated|copyright|end of)[ :]",
+    re.IGNORECASE,
+)
+
+
+class _Body:
+    """What the columns of some rows of data hold."""
+
+    def __init__(self, rows: Sequence[Row], width: int) -> None:
+        self.width = width
+        self.rows = [row for row in rows if len(row) == width and any(row)]
+        self.columns = [list(filter(None, one)) for one in zip(*self.rows, strict=True)]
+        self.columns = self.columns or [[] for _ in range(width)]
+        self.used = [at for at, column in enumerate(self.columns) if column]
+
+    @cached_property
+    def holds_figures(self) -> list[bool]:
+        distinct = [set(column) for column in self.columns]
+        return [10 * sum(map(_is_figure, one)) > 8 * len(one) for one in distinct]
+
+    def cells(self, row: Row) -> list[tuple[int, str]]:
+        return [(at, cell) for at, cell in enumerate(row[: self.width]) if cell]
+
+    def resembling(self, row: Row) -> int:
+        """How many cells are values of their columns, or figures above or below figures."""
+        return sum(
+            cell in self.columns[at] or (_is_figure(cell) and self.holds_figures[at])
+            for at, cell in self.cells(row)
+        )
+
+    def has_text_among_figures(self, row: Row) -> bool:
+        return any(self.holds_figures[at] and not _is_figure(cell) for at, cell in self.cells(row))
+
+    def is_named_by(self, row: Row) -> bool:
+        """The row is unlike the data, in columns regular enough for that to mean something."""
+        if self.resembling(row):
+            return False
+        repeating = sum(2 * len(set(self.columns[at])) <= len(self.columns[at]) for at in self.used)
+        return self.has_text_among_figures(row) or 2 * repeating >= max(1, len(self.used))
+
+    def extra_words(self, row: Row) -> int:
+        """By how many words its wordiest cell passes every value of that cell's column."""
+        return max(
+            (
+                len(cell.split()) - max((len(one.split()) for one in self.columns[at]), default=1)
+                for at, cell in self.cells(row)
+            ),
+            default=0,
+        )
+
+    def is_marked(self, row: Row) -> bool:
+        """It begins as remarks and totals do, and no value of that column does."""
+        return any(
+            _is_remark(cell) and not any(map(_is_remark, self.columns[at]))
+            for at, cell in self.cells(row)[:1]
+        )
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The commonest number of fields. Titles and footers of one field do not vote."""
+    widths = Counter(len(row) for row in rows if len(row) > 1 and any(row))
+    most = max(widths.values(), default=0)
+    return max((width for width, count in widths.items() if count == most), default=1)
+
+
+def table_start(rows: Sequence[Row], has_header: bool) -> int:
+    """The index of the header, or of the first row of data where there is no header."""
+    filled = [at for at, row in enumerate(rows) if any(row)]
+    first, width = filled[0], usual_width(rows)
+    plain = next((at for at in filled[:MOST_TITLES] if not rows[at][0].startswith("#")), first)
+    is_commented = has_header and plain > first and len(rows[plain]) == width > 1
+    if is_commented and _Body(rows[plain + 1 :], width).has_text_among_figures(rows[plain]):
+        return plain
+    if width == 1 or (len(rows[first]) == width and all(rows[first])):
+        return first
+    body = _Body([rows[at] for at in filled[len(filled) // 2 :]], width)
+    used = body.used
+    # An index column, as pandas and R write it, has no name.
+    named = used[1:] if len(used) > 2 else used
+    if has_header and used:
+        for at in filled[:MOST_TITLES]:
+            row = rows[at]
+            if len(row) >= width and all(row[column] for column in named) and _filled(row) > 1:
+                if at == first or _is_header_below_titles(rows, at, width):
+                    return at
+                break
+    start = first
+    for at, following in pairwise(filled[:MOST_TITLES]):
+        row, is_set_apart = rows[at], following > at + 1
+        if len(row) == width:
+            if _filled(row) > 1 or len(used) < 3 or body.resembling(row):
+                break
+            if not is_set_apart and not (has_header and _is_remark(max(row))):
+                continue
+        elif not (_is_remark(row[0]) or (len(row) == 1 and (width > 2 or is_set_apart))):
+            break
+        start = following
+    return start if len(rows[start]) >= width else first
+
+
+def _is_header_below_titles(rows: Sequence[Row], at: int, width: int) -> bool:
+    above = [row for row in rows[:at] if any(row)]
+    below = [row for row in rows[at + 1 :] if 2 * _filled(row) > _filled(rows[at])]
+    body = _Body(below, width)
+    if 2 * body.resembling(rows[at]) >= _filled(rows[at]):
+        return False
+    are_lone = all(_filled(row) == 1 for row in above)
+    if (are_lone and _filled(rows[at]) > 2) or all(_is_remark(row[0]) for row in above):
+        return not any(body.resembling(row) for row in above[1:] if len(row) == width)
+    if not any(rows[at - 1]) and all(len(row) < width or _is_sparse(row, width) for row in above):
+        return bool(body.rows)
+    return body.is_named_by(rows[at]) and not any(map(body.resembling, above[1:]))
+
+
+def looks_like_data(header: Row, rows: Sequence[Row]) -> bool:
+    body = _Body([row for row in rows[:30] if row != header], len(header))
+    if not body.rows:
+        return False
+    return 2 * body.resembling(header) >= max(1, _filled(header))
+
+
+def is_rule(row: Row) -> bool:
+    """The dashes that Markdown, psql and sqlcmd put below a header."""
+    line = "".join(row)
+    return any("---" in cell for cell in row) and not line.strip("-+: ")
+
+
+def may_end_in_footer(last: Row, width: int, used: int) -> bool:
+    return len(last) != width or _is_sparse(last, used) or _is_remark(last[0])
+
+
+def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: list[str]) -> int:
+    """The index in `tail`, the last rows, at which the footer starts; its length if none does."""
+    used = len(_Body(sample, width).used)
+    filled = [at for at, row in enumerate(tail) if any(row)]
+    odd: list[int] = []
+    if len(filled) > 1 and filled[-1] > filled[-2] + 1 and _TOTAL.fullmatch(tail[filled[-1]][0]):
+        odd.append(filled.pop())
+    while filled and (len(tail[filled[-1]]) != width or _is_sparse(tail[filled[-1]], used)):
+        odd.insert(0, filled.pop())
+    suspects = {tuple(tail[at]) for at in odd}
+    body = _Body([row for row in (*sample, *tail) if tuple(row) not in suspects], width)
+    if width == 1 or not body.rows:
+        return len(tail)
+    is_dense = not any(_is_sparse(row, used) for row in body.rows)
+    odd = odd[-MOST_FOOTERS:]
+    for position, start in enumerate(odd):
+        rows = [tail[at] for at in odd[position:]]
+        is_set_apart = start > 0 and not any(tail[start - 1])
+        if _is_footer(rows, body, is_set_apart, is_dense):
+            return start
+    if odd and is_dense and not body.resembling(tail[odd[-1]]):
+        notes.append(
+            f"The last row holds only {_shown(tail[odd[-1]])} and was read as data; "
+            "delete it if it is a remark."
+        )
+    elif (
+        filled
+        and not odd
+        and _TOTAL.fullmatch(last := tail[filled[-1]][0])
+        and (len({tuple(row) for row in body.rows if row[0] == last}) == 1)
+    ):
+        notes.append(
+            f"The last row begins {last!r} and was read as data; delete it if it is a sum."
+        )
+    return len(tail)
+
+
+def _is_footer(rows: Sequence[Row], body: _Body, is_set_apart: bool, is_dense: bool) -> bool:
+    if any(body.resembling(row) and not body.is_marked(row) for row in rows):
+        # Lines such as "Rows,120" follow a remark, but a row that holds known values is data.
+        known = any(cell in body.columns[at] for row in rows for at, cell in body.cells(row))
+        return is_set_apart and body.is_marked(rows[0]) and not known
+    first = rows[0]
+    if body.is_marked(first):
+        return True
+    if len(first) == body.width and not is_dense:
+        return is_set_apart and body.extra_words(first) >= 2
+    if is_set_apart:
+        return any(body.extra_words(row) >= 1 or body.has_text_among_figures(row) for row in rows)
+    if body.extra_words(first) >= 3 and (_filled(first) == 1 or len(first) == body.width):
+        return True
+    return (
+        len(rows) > 1
+        and _filled(first) == 1
+        and any(map(body.has_text_among_figures, rows))
+        and any(body.extra_words(row) >= 1 for row in rows)
+    )
+
+
+def drop(kind: str, rows: Sequence[Row], skipped: dict[str, int], notes: list[str]) -> None:
+    """Count and tell the rows above (`title`) or below (`footer`) the table."""
+    texts = [" ".join(filter(None, row)) for row in rows if any(row)]
+    tally(skipped, "blank", len(rows) - len(texts))
+    tally(skipped, kind, len(texts))
+    if texts:
+        where = "above the table" if kind == "title" else "below the table"
+        mend = "--skip-rows sets how many" if kind == "title" else "fill every field to keep a row"
+        notes.append(
+            f"Passed over {counted(len(texts), 'line')} {where}: {some_of(texts, 3)}; {mend}."
+        )
+
+
+def tally(skipped: dict[str, int], kind: str, lines: int) -> None:
+    if lines:
+        skipped[kind] = skipped.get(kind, 0) + lines
+
+
+def tell_given_titles(lines: int | None, skipped: dict[str, int], notes: list[str]) -> None:
+    if lines:
+        tally(skipped, "title", lines)
+        notes.append(f"Passed over the first {counted(lines, 'line')}, as --skip-rows asks.")
+
+
+def tell_blanks(skipped: dict[str, int], notes: list[str]) -> None:
+    if blank := skipped.get("blank"):
+        notes.append(f"Passed over {counted(blank, 'blank row')}.")
+
+
+def tell_header_doubts(header: Row, rows: Sequence[Row], notes: list[str]) -> None:
+    if looks_like_data(header, rows):
+        notes.append(
+            f"The first row ({some_of(header, 3)}) looks like data but was read as column names; "
+            "give --no-header if it is data."
+        )
+    elif len(rows) > 3 and _is_second_header(rows[0], _Body(rows[1:30], len(header))):
+        notes.append(
+            f"The row below the header ({_shown(rows[0])}) looks like names or units but was read "
+            "as data; delete it, or give --skip-rows if it is the header."
+        )
+
+
+def tell_basket_doubts(first: Row, notes: list[str]) -> None:
+    """Any line can be a basket, so none is dropped."""
+    numbered = Counter(found[1] for cell in first if (found := _NUMBERED.fullmatch(cell)))
+    if any(first) and (_is_remark(first[0]) or max(numbered.values(), default=0) > 2):
+        notes.append(
+            f"The first line ({_shown(first)}) looks like a title or a header but was read as a "
+            "basket; --skip-rows passes over it."
+        )
+
+
+def _is_second_header(row: Row, body: _Body) -> bool:
+    return not body.resembling(row) and body.has_text_among_figures(row)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _shown(row: Row) -> str:
+    return some_of([cell for cell in row if cell], 3)
+
+
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _is_sparse(row: Row, used: int) -> bool:
+    return 2 * _filled(row) <= used
+
+
+def _is_figure(cell: str) -> bool:
+    """A number, date, time or truth value."""
+    return _FIGURE.fullmatch(cell) is not None
+
+
+def _is_remark(cell: str) -> bool:
+    return bool(_REMARK.match(cell) or _TOTAL.fullmatch(cell))

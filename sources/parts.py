@@ -1,0 +1,70 @@
+"""What every reader gives the load stage."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import pyarrow as pa
+
+from fuzzyrules.schemas.errors import InputError
+
+MAX_COLUMNS = 16_384  # as many as a spreadsheet has
+MAX_CELL_BYTES = 1 << 20
+MAX_LINE_BYTES = 16 << 20
+CATEGORY = "category"
+
+
+class RowGroup(NamedTuple):
+    rows: int
+    size: int
+    """Its bytes, uncompressed."""
+
+
+def oversized_cell(name: str, column: str) -> InputError:
+    return InputError(
+        f"A cell of column {column!r} in {name} is over {MAX_CELL_BYTES >> 20} MiB; "
+        "save the table without that column."
+    )
+
+
+@dataclass
+class Reading:
+    """An opened part. `detected`, `notes` and `skipped` are complete after the last batch.
+
+    Each batch has `columns` in order, of any Arrow type, which may differ from batch to batch. A
+    cell of one of `list_columns` is a list, or a JSON array of texts.
+    """
+
+    columns: list[str]
+    batches: Iterator[pa.Table]
+    list_columns: list[str] = field(default_factory=list)
+    detected: dict[str, str | int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    skipped: dict[str, int] = field(default_factory=dict)
+    """Lines that are no rows of the table, by kind: title, header, blank or footer."""
+    typed: list[str] = field(default_factory=list)
+    """The columns whose types the source declares. A user's schema decides those of the others."""
+    dtypes: dict[str, str] = field(default_factory=dict)
+    """The source's own name for a column's type where Arrow has none: pandas' dtypes, CATEGORY
+    for any dictionary, and Polars' 128-bit integers."""
+    parquet_file: Path | None = None
+    """A Parquet file that holds just these columns and rows, if there is one."""
+    row_groups: list[RowGroup] = field(default_factory=list)
+    """Those of `parquet_file`."""
+
+
+class Part(Protocol):
+    """One file, query or in-memory table of a source. It pickles, to reach a Dask worker."""
+
+    @property
+    def name(self) -> str:
+        """What messages and manifests call it. It holds no password."""
+
+    def fingerprint(self) -> str | None:
+        """A hash of its bytes and of whatever else decides how they are read, settings apart.
+
+        None where the content is known only by reading it: a query or an in-memory table.
+        """
+
+    def open(self) -> Reading: ...

@@ -1,0 +1,67 @@
+"""What reading from SQLite and from PostgreSQL have in common."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.parsing import near
+from fuzzyrules.sources.headers import some_of
+from fuzzyrules.sources.parts import Reading
+from fuzzyrules.sources.spelling import table_of
+
+_FETCH_CELLS = 1 << 19
+_FIRST_FETCH_ROWS = 64
+_FETCH_BYTES = 32 << 20
+
+
+def statement(name: str, query: str | None, tables: dict[str, str]) -> str:
+    """The SQL to run. `tables` maps each name that a user may give to its quoted form."""
+    if query is None:
+        if len(set(tables.values())) != 1:
+            raise InputError(f"{name} needs --query, with SQL or a table's name{_listed(tables)}.")
+        return f"SELECT * FROM {next(iter(tables.values()))}"
+    query = query.strip().rstrip("; \t\r\n")
+    bare = query.replace('"', "")
+    alike = {quoted for one, quoted in tables.items() if one.casefold() == bare.casefold()}
+    if exact := tables.get(query) or tables.get(bare):
+        alike = {exact}
+    if len(alike) == 1:
+        return f"SELECT * FROM {alike.pop()}"
+    if not re.search(r"[\s(*]", query):
+        raise InputError(
+            f"{name} has no table {query!r}{near(query, tables)}; "
+            f"give --query SQL or a table's name{_listed(tables)}."
+        )
+    return query
+
+
+def quoted(identifier: str) -> str:
+    return '"' + identifier.replace('"', '""') + '"'
+
+
+def refused(name: str, cause: str) -> InputError:
+    return InputError(
+        f"{name} refused the query ({cause}); give --query one SELECT or a table's name."
+    )
+
+
+def fetched(
+    fetch: Callable[[int], Sequence[Sequence[Any]]], reading: Reading
+) -> Iterator[pa.Table]:
+    """Batches that grow as far as the size of the rows so far allows."""
+    size = _FIRST_FETCH_ROWS
+    while rows := fetch(size):
+        table = table_of(rows, reading.columns, reading.list_columns)
+        fitting = _FETCH_BYTES * len(rows) // max(1, table.nbytes)
+        size = max(1, min(8 * size, fitting, _FETCH_CELLS // len(reading.columns)))
+        yield table
+
+
+def _listed(tables: dict[str, str]) -> str:
+    shortest: dict[str, str] = {}
+    for one in sorted(tables, key=len):
+        shortest.setdefault(tables[one], one)
+    return f": {some_of(sorted(shortest.values()), 10)}" if tables else ", but it has no table"

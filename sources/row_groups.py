@@ -1,0 +1,79 @@
+"""A Parquet file's rows in batches of bounded size, read by Arrow."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fuzzyrules.kernels.threads import thread_count
+from fuzzyrules.sources.headers import check_width
+from fuzzyrules.sources.parts import MAX_LINE_BYTES, RowGroup, oversized_cell
+
+_BATCH_CELLS = 1 << 25
+_BATCH_BYTES = 64 << 20
+
+
+class ParquetFile:
+    """`schema` has the file's own types. In the batches, text is dictionary-encoded."""
+
+    def __init__(self, name: str, path: Path) -> None:
+        self._name, self._path = name, os.fsencode(path)
+        with pa.OSFile(self._path) as source:
+            file = pq.ParquetFile(source, arrow_extensions_enabled=True)
+        self._metadata, self.schema = file.metadata, file.schema_arrow
+        check_width(name, len(self.schema))
+
+    @property
+    def row_groups(self) -> list[RowGroup]:
+        groups = map(self._metadata.row_group, range(self._metadata.num_row_groups))
+        return [RowGroup(group.num_rows, group.total_byte_size) for group in groups]
+
+    def batches(
+        self, groups: Sequence[int] | None = None, columns: list[str] | None = None
+    ) -> Iterator[pa.RecordBatch]:
+        """Read some row groups and columns, or all."""
+        groups = range(self._metadata.num_row_groups) if groups is None else groups
+        with pa.OSFile(self._path) as source:
+            file = pq.ParquetFile(
+                source,
+                metadata=self._metadata,
+                read_dictionary=self._text_columns(groups),
+                buffer_size=1 << 18,
+                pre_buffer=False,
+                page_checksum_verification=True,
+                arrow_extensions_enabled=True,
+            )
+            # One group at a time, as a longer read keeps the buffers of the groups behind it.
+            for number in groups:
+                group, rows_read = self._metadata.row_group(number), 0
+                for batch in file.iter_batches(
+                    self._batch_rows(group), [number], columns, use_threads=thread_count() > 1
+                ):
+                    rows_read += len(batch)
+                    yield batch
+                if rows_read != group.num_rows:  # Arrow skips a page of an unknown kind
+                    raise pa.ArrowInvalid("a row group does not hold the rows that it lists")
+
+    def _text_columns(self, groups: Sequence[int]) -> list[int]:
+        """Return the columns that Arrow can read as dictionaries: text, not delta-encoded."""
+        leaves = map(self._metadata.schema.column, range(self._metadata.num_columns))
+        texts = [
+            position
+            for position, leaf in enumerate(leaves)
+            if leaf.path == leaf.name and leaf.physical_type == "BYTE_ARRAY"
+        ]
+        for group in map(self._metadata.row_group, groups):
+            texts = [text for text in texts if "DELTA" not in "".join(group.column(text).encodings)]
+        return texts
+
+    def _batch_rows(self, group: pq.RowGroupMetaData) -> int:
+        """Choose how many rows to read at a time, from their mean size once unpacked."""
+        row_bytes = 0
+        for chunk in map(group.column, range(group.num_columns)):
+            size = max(chunk.total_uncompressed_size, chunk.num_values) // max(1, group.num_rows)
+            if size > MAX_LINE_BYTES:  # the exact limit of a cell is checked once it is read
+                raise oversized_cell(self._name, chunk.path_in_schema)
+            row_bytes += size
+        return max(1, min(_BATCH_CELLS // group.num_columns, _BATCH_BYTES // max(1, row_bytes)))

@@ -1,0 +1,151 @@
+"""The one text of a typed value, whichever format or library it came from."""
+
+import datetime
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fuzzyrules.schemas.parsing import plain
+from fuzzyrules.sources.arrays import text_array
+
+MANY = (list, tuple, set, frozenset, np.ndarray)
+_ARROW_KEEPS = {
+    str, bool, bytes, Decimal, datetime.date, datetime.datetime, datetime.time, datetime.timedelta,
+}  # fmt: skip
+
+
+def text_of(value: Any) -> str | None:
+    """None where the value is missing.
+
+    >>> [text_of(one) for one in (1.0, float("nan"), True, Decimal("2.50"), [1, None, "a"])]
+    ['1', None, 'true', '2.5', '["1","a"]']
+    """
+    if value is None or type(value) is str:
+        return value
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating):
+        return _float_text(value)
+    if isinstance(value, Decimal):
+        return (plain(value) if value else "0") if value.is_finite() else _decimal_limit(value)
+    if isinstance(value, bytes | bytearray | memoryview):
+        return _binary_text(bytes(value))
+    if isinstance(value, datetime.datetime | datetime.time | datetime.timedelta):
+        return _time_text(value)
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return text_of(value.astype(f"{value.dtype.char}8[us]").item())
+    if isinstance(value, Mapping):
+        texts = {str(text_of(key)): text_of(one) for key, one in value.items()}
+        return _json({key: texts[key] for key in sorted(texts) if texts[key]})
+    if isinstance(value, MANY):
+        return list_text(value)
+    return str(value)
+
+
+def list_text(value: Any) -> str | None:
+    """A cell of a list column. A lone value is a list of one."""
+    if isinstance(value, np.ndarray):
+        value = value.ravel()
+    texts = [text for text in map(text_of, value if isinstance(value, MANY) else [value]) if text]
+    return _json(sorted(texts) if isinstance(value, set | frozenset) else texts)
+
+
+def column_of(values: Sequence[Any], is_list: bool = False) -> pa.Array:
+    """Return Python values as an Arrow column: of their type if they share one, or else as text.
+
+    >>> [str(column_of(values).type) for values in ([1, None], [1, 2.5, ""], [1, True])]
+    ['int64', 'double', 'large_string']
+    """
+    kinds = set(map(type, values)) - {type(None)}
+    if str in kinds and len(kinds) > 1 and not any(v for v in values if type(v) is str):
+        values = [None if type(value) is str else value for value in values]  # a sheet's blanks
+        kinds.remove(str)
+    if is_list and kinds <= {list}:
+        cells = [cell for value in values for cell in value or ()]
+        typed = _typed(values, cells, set(map(type, cells)) - {type(None)})
+    else:
+        typed = None if is_list else _typed(values, values, kinds)
+    if typed is not None:
+        return typed
+    if is_list:
+        return text_array([list_text(value) for value in values])
+    # Equal values of these types have one text. True == 1 has not, and a list has no hash.
+    if kinds <= {str, int, float} or kinds <= {str, bool, datetime.date}:
+        texts = {value: text_of(value) for value in set(values)}
+        return text_array([texts[value] for value in values])
+    return text_array([text_of(value) for value in values])
+
+
+def _typed(values: Sequence[Any], cells: Sequence[Any], kinds: set[type]) -> pa.Array | None:
+    """Let Arrow choose a type, where that changes no value. `cells` are the values, flattened."""
+    if not (kinds <= {int, float} or (len(kinds) == 1 and kinds <= _ARROW_KEEPS)):
+        return None
+    if kinds & {datetime.datetime, datetime.time}:
+        zoned = {cell.tzinfo is not None for cell in cells if cell is not None}
+        if True in zoned and (False in zoned or datetime.time in kinds):
+            return None
+    try:
+        return pa.array(values)
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeEncodeError):
+        return None  # such as an integer that is too long, or a decimal NaN
+
+
+def table_of(rows: Iterable[Sequence[Any]], columns: list[str], lists: list[str]) -> pa.Table:
+    named = zip(columns, zip(*rows, strict=True), strict=True)
+    arrays = [column_of(cells, name in lists) for name, cells in named]
+    return pa.Table.from_arrays(arrays, names=columns)
+
+
+def duration_text(nanoseconds: int) -> str:
+    """
+    >>> duration_text(90_061_500_000_000)
+    '25:01:01.5'
+    """
+    seconds, fraction = divmod(abs(nanoseconds), 10**9)
+    clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return "-" * (nanoseconds < 0) + clock + f".{fraction:09}".rstrip("0").rstrip(".")
+
+
+def _json(texts: list[str] | dict[str, Any]) -> str | None:
+    return json.dumps(texts, ensure_ascii=False, separators=(",", ":")) if texts else None
+
+
+def _float_text(value: Any) -> str | None:
+    number = float(value) if isinstance(value, float) else float(str(value))  # 0.1f is 0.1
+    if math.isnan(number):
+        return None
+    return str(int(number)) if number.is_integer() and abs(number) < 1e19 else repr(number)
+
+
+def _decimal_limit(value: Decimal) -> str | None:
+    return None if value.is_nan() else repr(float(value))
+
+
+def _binary_text(value: bytes) -> str:
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return "0x" + value.hex()
+
+
+def _time_text(value: datetime.datetime | datetime.time | datetime.timedelta) -> str | None:
+    if value != value:  # pandas' NaT
+        return None
+    if isinstance(value, datetime.timedelta):
+        whole = (value.days * 86_400 + value.seconds) * 10**9 + value.microseconds * 1000
+        return duration_text(whole + getattr(value, "nanoseconds", 0))
+    is_zoned = value.utcoffset() is not None
+    if isinstance(value, datetime.datetime) and is_zoned:
+        value = value.astimezone(datetime.UTC)
+    seconds = (value.hour * 60 + value.minute) * 60 + value.second
+    nanoseconds = seconds * 10**9 + value.microsecond * 1000 + getattr(value, "nanosecond", 0)
+    if isinstance(value, datetime.time):
+        return duration_text(nanoseconds) + value.strftime("%z")
+    if not nanoseconds and not is_zoned:  # spreadsheets and pandas hold dates as midnights
+        return value.date().isoformat()
+    return f"{value.date().isoformat()} {duration_text(nanoseconds)}{'Z' * is_zoned}"

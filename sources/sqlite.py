@@ -1,0 +1,106 @@
+"""A query on a SQLite file, which is opened read-only."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from fuzzyrules.schemas.errors import InputError, SourceUnavailableError
+from fuzzyrules.schemas.secrets import without_password
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources import queries
+from fuzzyrules.sources.parts import MAX_LINE_BYTES, Reading
+from fuzzyrules.sources.streams import damaged, first_bytes
+from fuzzyrules.sources.typed import declared_reading
+
+_TABLES = (
+    "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'"
+)
+_PASSING = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_IOERR)
+_BROKEN = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+@dataclass(frozen=True)
+class SqlitePart:
+    name: str
+    path: Path
+    sql: str
+    settings: Settings = field(repr=False)
+
+    def fingerprint(self) -> None:
+        return None
+
+    def open(self) -> Reading:
+        steps = self._read()
+        reading: Reading = next(steps)
+        reading.batches = steps
+        return reading
+
+    def _read(self) -> Iterator[Reading | pa.Table]:
+        """First the reading, then its batches: one generator, so that it closes the database."""
+        with _connected(self.name, self.path) as connection:
+            cursor = connection.execute(self.sql)
+            if cursor.description is None:
+                raise queries.refused(self.name, "it returns no rows")
+            names = [column[0] for column in cursor.description]
+            reading = declared_reading(
+                self.name, "sqlite", names, [False] * len(names), self.settings
+            )
+            yield reading
+            yield from queries.fetched(cursor.fetchmany, reading)
+
+
+def sqlite_part(database: str | Path, settings: Settings) -> SqlitePart:
+    path = database if isinstance(database, Path) else _path_of(database)
+    first_bytes(path)
+    with _connected(str(path), path) as connection:
+        tables = {name: queries.quoted(name) for (name,) in connection.execute(_TABLES)}
+        sql = queries.statement(str(path), settings.query, tables)
+        connection.execute(f"EXPLAIN {sql}")
+    return SqlitePart(str(path), path.absolute(), sql, settings)
+
+
+def _path_of(url: str) -> Path:
+    """As SQLAlchemy has it: three slashes start a relative path, and four an absolute one."""
+    typed = without_password(url).partition("://")[2]
+    spellings = [typed, unquote(typed.partition("?")[0])]
+    paths = [one.removeprefix("/") for one in spellings]
+    if not paths[1]:
+        raise InputError("A sqlite:// URL needs a file, as in sqlite:///shop.db.")
+    return Path(next(filter(os.path.exists, paths + spellings), paths[1]))
+
+
+@contextmanager
+def _connected(name: str, path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        uri = f"{path.absolute().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as connection:
+            connection.execute("PRAGMA query_only = ON")
+            connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, MAX_LINE_BYTES)
+            connection.set_authorizer(_authorize)
+            yield connection
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in _PASSING or code == sqlite3.SQLITE_CANTOPEN:
+            raise SourceUnavailableError(
+                f"{name} cannot be read now ({error}); try again when its writer is done."
+            ) from None
+        if code in _BROKEN:
+            raise damaged(name, "SQLite", error) from None
+        if code == sqlite3.SQLITE_TOOBIG:
+            raise InputError(
+                f"{name} holds a value of over {MAX_LINE_BYTES >> 20} MiB; "
+                "leave its column out of --query."
+            ) from None
+        raise queries.refused(name, str(error).rstrip(".")[:200]) from None
+
+
+def _authorize(action: int, *_: Any) -> int:
+    """A read-only connection could still attach, and so create, another file."""
+    return sqlite3.SQLITE_DENY if action == sqlite3.SQLITE_ATTACH else sqlite3.SQLITE_OK

@@ -1,0 +1,1 @@
+"""Readers of text files: delimited text, JSON, ARFF and baskets."""

@@ -1,0 +1,185 @@
+"""Weka's ARFF, dense or sparse. A bare `?` is its null, and its numbers are typed."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import chain
+
+import pyarrow as pa
+import pyarrow.csv
+
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources import layout
+from fuzzyrules.sources.arrays import TEXT_CODES, owned_buffer, text_array
+from fuzzyrules.sources.headers import check_width, numbered
+from fuzzyrules.sources.parts import Reading
+from fuzzyrules.sources.spelling import text_of
+from fuzzyrules.sources.text.decoding import Text
+from fuzzyrules.sources.text.records import Block, blocks_of, without_lines
+from fuzzyrules.sources.typed import batch_rows, declared_reading
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
+_VALUE = re.compile(rf"""\s*+({_QUOTED}|(?!['"])[^,]*+)\s*(,|\Z)""")
+_ENTRY = re.compile(rf"""\s*+(\d{{1,9}})\s+({_QUOTED}|(?!['"])[^,]*+)\s*(,|\Z)""")
+# A % that ends a word, as in 50%, is part of a value.
+_BEFORE_COMMENT = re.compile(rf"(?:(?<![^\s,{{])(?:{_QUOTED})|[^%]|(?<=[^\s,}}'\"])%)*+")
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?")
+_ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
+# Arrow reads these rows as Weka does: whole fields in single quotes, and no other syntax.
+_PLAIN_ROWS = re.compile(rb"(?:[^'\"%{\\\t]++|(?<![^,\r\n])'(?! *\?)[^'\\\r\n]*+'(?![^,\r\n]))*+")
+
+
+@dataclass(frozen=True)
+class _Attribute:
+    name: str
+    is_numeric: bool
+    default: str | None
+    """What a sparse row means by leaving it out."""
+
+
+def read_arff(text: Text, settings: Settings) -> Reading:
+    above = settings.skip_rows or 0
+    blocks = blocks_of(text.name, without_lines(text.chunks(), above), None, above + 1)
+    attributes, first = _header(text.name, blocks)
+    names = [attribute.name for attribute in attributes]
+    reading = declared_reading(text.name, "arff", names, [False] * len(names), settings)
+    text.detected.update(reading.detected)
+    text.notes.extend(reading.notes)
+    reading.detected, reading.notes = text.detected, text.notes
+    layout.tell_given_titles(above, reading.skipped, reading.notes)
+
+    def batches() -> Iterator[pa.Table]:
+        for block in chain([first], blocks):
+            for columns in _by_arrow(block, len(names)) or _by_line(text.name, block, attributes):
+                typed = zip(columns, attributes, strict=True)
+                arrays = [_numbers(cells) if one.is_numeric else cells for cells, one in typed]
+                yield pa.Table.from_arrays(arrays, names=reading.columns)
+
+    reading.batches = batches()
+    return reading
+
+
+def _header(name: str, blocks: Iterator[Block]) -> tuple[list[_Attribute], Block]:
+    attributes: list[_Attribute] = []
+    for block in blocks:
+        offset = 0
+        for line, raw in enumerate(block.data.splitlines(keepends=True), block.line):
+            offset += len(raw)
+            statement = _statement(raw)
+            if statement.lower() == "@data":
+                return attributes, block.after(offset)
+            if found := _ATTRIBUTE.fullmatch(statement):
+                attributes.append(_attribute(name, line, _unquoted(found[1]) or "", found[2]))
+                check_width(name, len(attributes))
+            elif statement and not statement.lower().startswith("@relation"):
+                raise _fault(name, line, "@attribute NAME TYPE or @data should stand here")
+    raise InputError(f"{name} has no @data line; export the ARFF file again.")
+
+
+def _attribute(name: str, line: int, label: str, kind: str) -> _Attribute:
+    if kind.startswith("{"):
+        first = _VALUE.match(kind[1:].removesuffix("}"))
+        return _Attribute(label, False, _unquoted(first[1]) if first else None)
+    word = kind.split()[0].lower()
+    if word in ("numeric", "real", "integer"):
+        return _Attribute(label, True, "0")
+    if word in ("string", "date"):
+        return _Attribute(label, False, None)
+    raise _fault(name, line, f"an attribute of type {word!r} cannot be a column")
+
+
+def _by_arrow(block: Block, width: int) -> list[list[pa.Array]] | None:
+    data = block.data
+    if not _PLAIN_ROWS.fullmatch(data) or (width == 1 and b" " in data):
+        return None
+    names = numbered(width)
+    try:
+        table = pyarrow.csv.read_csv(
+            owned_buffer(data),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(quote_char="'"),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT_CODES)),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [[_without_nulls(one) for one in batch.columns] for batch in table.to_batches()]
+
+
+def _without_nulls(cells: pa.DictionaryArray) -> pa.DictionaryArray:
+    values = [None if one.strip() == "?" else one for one in cells.dictionary.to_pylist()]
+    return pa.DictionaryArray.from_arrays(cells.indices, text_array(values), safe=False)
+
+
+def _by_line(name: str, block: Block, attributes: list[_Attribute]) -> Iterator[list[pa.Array]]:
+    lines = enumerate(map(_statement, block.data.splitlines()), block.line)
+    statements = [(line, statement) for line, statement in lines if statement]
+    most = batch_rows(len(attributes)) // 8
+    for start in range(0, len(statements), most):
+        rows = [_row(name, *one, attributes) for one in statements[start : start + most]]
+        yield [text_array(cells) for cells in zip(*rows, strict=True)]
+
+
+def _row(name: str, line: int, statement: str, attributes: list[_Attribute]) -> list[str | None]:
+    if re.search(r",\s*\{[\d.\s]+\}$", statement):
+        raise _fault(name, line, "the row has a weight, and rows cannot be weighted")
+    if statement.startswith("{") and statement.endswith("}"):
+        row = [attribute.default for attribute in attributes]
+        entries = statement[1:-1].strip()
+        for entry in _split(name, line, entries, _ENTRY) if entries else ():
+            if int(entry[1]) >= len(row):
+                raise _fault(name, line, f"there is no attribute number {entry[1]}")
+            row[int(entry[1])] = _unquoted(entry[2])
+        return row
+    if "," not in statement and len(attributes) > 1:
+        row = [_unquoted(value) for value in re.findall(rf"{_QUOTED}|\S+", statement)]
+    else:
+        row = [_unquoted(value[1]) for value in _split(name, line, statement, _VALUE)]
+    if len(row) != len(attributes):
+        found = layout.counted(len(row), "field")
+        raise _fault(name, line, f"the row has {found} where the header has {len(attributes):,}")
+    return row
+
+
+def _split(name: str, line: int, text: str, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+    start = 0
+    while found := pattern.match(text, start):
+        yield found
+        if not found.groups()[-1]:
+            return
+        start = found.end()
+    raise _fault(name, line, "a quote is not closed, or a value is out of place")
+
+
+def _numbers(cells: pa.Array) -> pa.Array:
+    """Each number as a typed one is spelled, so that 1.0 is `1`."""
+    is_coded = isinstance(cells, pa.DictionaryArray)
+    texts = (cells.dictionary if is_coded else cells).to_pylist()
+    spelled = {text: _number(text.strip()) for text in set(texts)}
+    values = text_array([spelled[text] for text in texts])
+    return pa.DictionaryArray.from_arrays(cells.indices, values, safe=False) if is_coded else values
+
+
+def _number(text: str) -> str | None:
+    if not _NUMBER.fullmatch(text):
+        return None if text.lower() == "nan" else text
+    return text_of(Decimal(text) if text.lstrip("+-").isdigit() else float(text))
+
+
+def _statement(raw: bytes) -> str:
+    text = raw.decode()
+    found = _BEFORE_COMMENT.match(text) if "%" in text else None
+    return (found[0] if found else text).strip()
+
+
+def _unquoted(value: str) -> str | None:
+    value = value.strip()
+    if value[:1] not in ("'", '"'):
+        return None if value == "?" else value
+    return re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[1]), value[1:-1])
+
+
+def _fault(name: str, line: int, cause: str) -> InputError:
+    return InputError(f"{name}, line {line}: {cause}; mend that line.")

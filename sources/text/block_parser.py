@@ -1,0 +1,189 @@
+"""Blocks of delimited text as tables, through Arrow's parser."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.threads import thread_count
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.tidying import trimmed
+from fuzzyrules.sources import headers, layout
+from fuzzyrules.sources.arrays import (
+    TEXT_CODES,
+    blank_cells,
+    cells_equal_to,
+    numbers_of,
+    owned_buffer,
+)
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
+from fuzzyrules.sources.text.records import (
+    TAIL_BYTES,
+    Block,
+    cells_of,
+    count_empty_records,
+    fields,
+    record_start,
+    spans,
+    too_long,
+)
+
+# Arrow refuses a row that spans more than two pieces, so no cell it takes passes the limit.
+_PIECE_BYTES = MAX_CELL_BYTES // 2
+
+
+def is_empty(column: pa.ChunkedArray) -> bool:
+    blank = blank_cells(column)
+    return not len(column) or (blank is not None and bool(blank.all()))
+
+
+@dataclass
+class BlockParser:
+    name: str
+    separator: bytes
+    width: int
+    sample: list[list[str]]
+    reading: Reading
+    has_header: bool
+    header: bytes = b""
+    """The header's record, where no row of data could be the same."""
+
+    def batches(self, first: pa.Table, blocks: Iterator[Block]) -> Iterator[pa.Table]:
+        columns = self.reading.columns
+        for table in chain([first], map(self._parse_later, blocks)):
+            if table.num_rows:
+                yield pa.Table.from_arrays(table.columns[: len(columns)], names=columns)
+        if repeats := self.reading.skipped.get("header"):
+            self.reading.notes.append(
+                f"Passed over {layout.counted(repeats, 'repeat')} of the header."
+            )
+        layout.tell_blanks(self.reading.skipped, self.reading.notes)
+
+    def parse(self, block: Block) -> pa.Table:
+        if block.last:
+            block = self._without_footer(block)
+        try:
+            table = self._arrow(block.data)
+        except pa.ArrowInvalid:
+            table = self._parse_with_care(block)
+        if block.last or table.num_rows != block.next_line - block.line:
+            layout.tally(self.reading.skipped, "blank", count_empty_records(block.data))
+        if self.header and self.header in block.data:  # as in files joined end to end
+            names = zip(table.columns, cells_of(self.header, self.separator), strict=False)
+            table = self._without("header", table, (cells_equal_to(*one) for one in names))
+        return self._without("blank", table, map(blank_cells, table.columns))
+
+    def _parse_later(self, block: Block) -> pa.Table:
+        table, kept = self.parse(block), len(self.reading.columns)
+        if not all(map(is_empty, table.columns[kept:])):
+            line, _ = self._first(block, lambda cells: any(map(trimmed, cells[kept:])))
+            raise InputError(
+                f"{self.name}, line {line}: there is a value beyond the last named column; "
+                "name its column in the header, or delete it."
+            )
+        return table
+
+    def _arrow(self, data: bytes, on_ragged: Any = None) -> pa.Table:
+        names = headers.numbered(self.width)
+        threads = 1 if on_ragged else thread_count()
+        piece = min(_PIECE_BYTES, max(1 << 17, len(data) // (2 * threads)))
+        # Arrow would take a first cell that begins with U+FEFF for a byte-order mark.
+        is_guarded = not data or data.startswith(b"\xef\xbb\xbf")
+        return pyarrow.csv.read_csv(
+            owned_buffer(b"\n" + data if is_guarded else data),
+            pyarrow.csv.ReadOptions(
+                column_names=names,
+                use_threads=threads > 1 and len(data) > piece,
+                block_size=len(data) + 2 if on_ragged else piece,
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.separator.decode(),
+                newlines_in_values=b'"' in data,
+                invalid_row_handler=on_ragged,
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, TEXT_CODES), check_utf8=False, null_values=[]
+            ),
+        )
+
+    def _parse_with_care(self, block: Block) -> pa.Table:
+        """For a block with a ragged row, a very long one, or a line of spaces."""
+
+        def on_ragged(row: Any) -> str:
+            if any(cells_of(row.text.encode(), self.separator)):
+                return "error"
+            layout.tally(self.reading.skipped, "blank", 1)
+            return "skip"
+
+        try:
+            table = self._arrow(block.data, on_ragged)
+        except pa.ArrowInvalid:
+            raise self._ragged(block) from None
+        for column in table.columns:
+            for chunk in column.chunks:
+                lengths = np.diff(numbers_of(chunk.dictionary, np.int32, extra=1))
+                if lengths.max(initial=0) > MAX_CELL_BYTES:
+                    line, _ = self._first(
+                        block, lambda cells: any(len(c.encode()) > MAX_CELL_BYTES for c in cells)
+                    )
+                    raise too_long(self.name, line, "cell", MAX_CELL_BYTES)
+        return table
+
+    def _first(self, block: Block, is_faulty: Callable[[list[str]], bool]) -> tuple[int, int]:
+        """The line of the first faulty row, and how many fields it has."""
+        for start, end in spans(block.data):
+            if is_faulty(cells := fields(block.data[start:end], self.separator)):
+                return block.line_at(start), len(cells)
+        raise InputError(f"{self.name} cannot be parsed from line {block.line} on; save it again.")
+
+    def _ragged(self, block: Block) -> InputError:
+        line, found = self._first(
+            block, lambda cells: len(cells) != self.width and any(map(trimmed, cells))
+        )
+        mend = "mend that line"
+        if line <= int(self.reading.detected["skip_rows"]) + layout.MOST_TITLES:
+            mend += ", or give --separator, --skip-rows, or --baskets for one basket a line"
+        return InputError(
+            f"{self.name}, line {line}: the row has {layout.counted(found, 'field')} where the "
+            f"{'header' if self.has_header else 'first row'} has {self.width:,}; {mend}."
+        )
+
+    def _without_footer(self, block: Block) -> Block:
+        data = block.data
+        end = len(data[-TAIL_BYTES:].rstrip()) + max(0, len(data) - TAIL_BYTES)
+        last_line = data[max(data.rfind(b"\n", 0, end), data.rfind(b"\r", 0, end)) + 1 : end]
+        if last_line.count(b'"') % 2 == 0 and not layout.may_end_in_footer(
+            cells_of(last_line, self.separator), self.width, self.width
+        ):
+            return block
+        found = list(spans(data, record_start(data, len(data) - TAIL_BYTES)))
+        while len(found) > layout.SAMPLE_ROWS and not data[slice(*found[-1])].strip(b" \t,;|"):
+            found.pop()
+        found = found[-layout.SAMPLE_ROWS :]
+        tail = [cells_of(data[start:end], self.separator) for start, end in found]
+        at = layout.table_end(tail, self.sample, self.width, self.reading.notes)
+        if at == len(tail):
+            return block
+        cut = found[at][0]
+        below = [cells_of(data[start:end], self.separator) for start, end in spans(data, cut)]
+        layout.drop("footer", below, self.reading.skipped, self.reading.notes)
+        return block._replace(data=data[:cut])
+
+    def _without(
+        self, kind: str, table: pa.Table, columns: Iterator[NDArray[np.bool_] | None]
+    ) -> pa.Table:
+        """The table less the rows that are marked in every one of `columns`."""
+        marked = np.ones(1, bool)
+        for cells in columns:
+            if cells is None or not (marked := marked & cells).any():
+                return table
+        rows = int(np.count_nonzero(marked))
+        layout.tally(self.reading.skipped, kind, rows)
+        if marked[-rows:].all():
+            return table.slice(0, len(marked) - rows)
+        return table.filter(~marked)

@@ -1,0 +1,233 @@
+"""JSON Lines, or one JSON array of objects.
+
+Any line may bring a new key, so a file of several blocks is read twice: first for its columns.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import count, islice
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.json
+
+from fuzzyrules.kernels.threads import thread_count
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources import layout
+from fuzzyrules.sources.arrays import numbers_of, owned_buffer
+from fuzzyrules.sources.column_text import is_list
+from fuzzyrules.sources.headers import check_width
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
+from fuzzyrules.sources.spelling import column_of
+from fuzzyrules.sources.text.decoding import Text
+from fuzzyrules.sources.text.records import Block, blocks_of, count_lines, too_long, without_lines
+from fuzzyrules.sources.typed import batch_rows, declared_reading
+
+MAX_ARRAY_BYTES = 64 << 20
+MAX_DEPTH = 32
+
+Objects = list[dict[str, Any]]
+
+_SAMPLE_LINES = 200
+_ARRAY_BATCH = 50_000
+_MARK = re.compile(r"\s*([\[,])\s*")
+_END = re.compile(r"\s*\]\s*")
+_TYPES = {
+    frozenset(): pa.null(),
+    frozenset({str}): pa.string(),
+    frozenset({bool}): pa.bool_(),
+    frozenset({int}): pa.int64(),
+    frozenset({float}): pa.float64(),
+    frozenset({int, float}): pa.float64(),
+}
+
+
+def read_json(text: Text, settings: Settings) -> Reading:
+    above = settings.skip_rows or 0
+    is_array = not above and re.match(rb"\s*\[\s*[{\]]", text.head) is not None
+
+    def pieces() -> Iterator[tuple[pa.Table | Objects, int]]:
+        """Rows, and the blank lines among them."""
+        if is_array:
+            elements = _array(text)
+            while some := list(islice(elements, _ARRAY_BATCH)):
+                yield some, 0
+            return
+        for block in blocks_of(text.name, without_lines(text.chunks(), above), None, above + 1):
+            rows = _by_arrow(text.name, block) or list(_objects(text.name, block))
+            lines = count_lines(block.data) + (block.data[-1:] not in b"\r\n")
+            yield rows, lines - len(rows)
+
+    are_lists: dict[str, bool] = {}
+    only = []
+    for index, piece in enumerate(pieces()):
+        only = [] if index else [piece]
+        _add_columns(are_lists, piece[0])
+        check_width(text.name, len(are_lists) or 1)
+    kind = "json" if is_array else "jsonl"
+    reading = declared_reading(text.name, kind, list(are_lists), list(are_lists.values()), settings)
+    reading.detected |= text.detected
+    reading.notes += text.notes
+    if only and len(only[0][0]) == 1 and re.search(rb":\s*(\[\s*)?\{", text.head):
+        reading.notes.append(
+            "The file is one JSON object and was read as one row; if the rows lie inside it, "
+            "save them one a line."
+        )
+    layout.tell_given_titles(above, reading.skipped, reading.notes)
+
+    def batches() -> Iterator[pa.Table]:
+        most = batch_rows(len(are_lists))
+        for rows, blank in only or pieces():
+            layout.tally(reading.skipped, "blank", blank)
+            for start in range(0, len(rows), most):
+                some = rows[start : start + most]
+                columns = [_column(some, key, so) for key, so in are_lists.items()]
+                yield pa.Table.from_arrays(columns, names=reading.columns)
+        layout.tell_blanks(reading.skipped, reading.notes)
+
+    reading.batches = batches()
+    return reading
+
+
+def _add_columns(are_lists: dict[str, bool], rows: pa.Table | Objects) -> None:
+    if isinstance(rows, pa.Table):
+        found: Iterable[tuple[str, bool]] = [(one.name, is_list(one.type)) for one in rows.schema]
+    else:
+        found = ((key, type(value) is list) for row in rows for key, value in row.items())
+    for key, holds_list in found:
+        are_lists[key] = holds_list or are_lists.get(key, False)
+
+
+def _column(rows: pa.Table | Objects, key: str, holds_lists: bool) -> pa.Array:
+    if not isinstance(rows, pa.Table):
+        return column_of([row.get(key) for row in rows], holds_lists)
+    if key not in rows.column_names:
+        return pa.nulls(len(rows))
+    array = rows.column(key).combine_chunks()
+    if holds_lists and not is_list(array.type):
+        return column_of(array.to_pylist(), is_list=True)
+    return array
+
+
+def _by_arrow(name: str, block: Block) -> pa.Table | None:
+    """The block, if all of it has the plain types of its first lines.
+
+    Left to infer, Arrow would respell text that looks like a date and round long integers.
+    """
+    head = block._replace(data=block.data[: block.data.find(b"\n", 1 << 16) + 1 or None])
+    sample = list(islice(_objects(name, head), _SAMPLE_LINES))
+    keys = dict.fromkeys(key for row in sample for key in row)
+    check_width(name, len(keys) or 1)
+    types = {key: _type_of([row.get(key) for row in sample]) for key in keys}
+    if not types or any(kind is None for kind in types.values()):
+        return None
+    # Arrow reads a bare null as a row, and a lone surrogate as bytes that are no text.
+    if re.search(rb"[\r\n}][ \t]*+null|\\u[dD][c-fC-F](?<!\\u[dD][89abAB]..\\u..)", block.data):
+        return None
+    try:
+        table = pyarrow.json.read_json(
+            owned_buffer(block.data),
+            pyarrow.json.ReadOptions(use_threads=thread_count() > 1),
+            pyarrow.json.ParseOptions(pa.schema(types), unexpected_field_behavior="error"),
+        ).combine_chunks()
+        table.validate(full=True)
+    except (pa.ArrowException, UnicodeEncodeError):
+        return None
+    for column in table.columns:
+        values = column.chunk(0).values if is_list(column.type) else column.chunk(0)
+        if values.type == pa.float64() and (abs(numbers_of(values, float)) >= 2**53).any():
+            return None
+    lines = count_lines(block.data) + (block.data[-1:] not in b"\r\n")
+    return table if len(table) <= lines else None
+
+
+def _type_of(values: list[Any]) -> pa.DataType | None:
+    kinds = frozenset(map(type, values)) - {type(None)}
+    if kinds != {list}:
+        return _TYPES.get(kinds)
+    items = frozenset(type(item) for value in values for item in value or ()) - {type(None)}
+    return pa.list_(_TYPES[items or frozenset({str})]) if items in _TYPES else None
+
+
+def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
+    for line, record in enumerate(block.data.splitlines(), block.line):
+        if record.strip():
+            row = _checked(name, f"line {line}", _parsed(name, record, line))
+            if (
+                len(record) > MAX_CELL_BYTES
+                and max(map(_size, row.values()), default=0) > MAX_CELL_BYTES
+            ):
+                raise too_long(name, line, "cell", MAX_CELL_BYTES)
+            yield row
+
+
+def _size(value: Any) -> int:
+    return len(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+
+
+def _array(text: Text) -> Iterator[dict[str, Any]]:
+    """One element at a time, as objects take many times the room of their text."""
+    data = bytearray()
+    for chunk, _ in text.chunks():
+        data += chunk
+        if len(data) > MAX_ARRAY_BYTES:
+            raise InputError(
+                f"{text.name} is one JSON array of over {MAX_ARRAY_BYTES >> 20} MiB; "
+                "save it as JSON Lines, one object a line."
+            )
+    array = data.decode()
+    at, expected = 0, "["
+    with _sound(text.name, 1, "mend it, or write one whole object a line"):
+        for number in count(1):
+            if _END.fullmatch(array, at):
+                return
+            if not (mark := _MARK.match(array, at)) or mark[1] != expected:
+                raise json.JSONDecodeError("Expecting ',' or a final ']'", array, at)
+            if expected == "[" and _END.fullmatch(array, mark.end()):
+                return
+            row, at = _DECODER.raw_decode(array, mark.end())
+            expected = ","
+            yield _checked(text.name, f"element {number}", row)
+
+
+def _parsed(name: str, data: bytes, line: int) -> Any:
+    with _sound(name, line, "write one whole object a line"):
+        return _DECODER.decode(data.decode())
+
+
+@contextmanager
+def _sound(name: str, line: int, mend: str) -> Iterator[None]:
+    try:
+        yield
+    except json.JSONDecodeError as error:
+        line, cause = line + error.lineno - 1, error.msg.lower()
+    except ValueError as error:
+        cause = str(error).partition(":")[0].lower()
+    except RecursionError:
+        cause = "it is nested too deeply"
+    else:
+        return
+    raise InputError(f"{name}, line {line}: this is not sound JSON ({cause}); {mend}.")
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        raise ValueError("an object repeats a key")
+    return found
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_unique, strict=False)
+
+
+def _checked(name: str, where: str, row: Any) -> dict[str, Any]:
+    if not isinstance(row, dict):
+        raise InputError(f"{name}, {where}: this is no JSON object; write each row as {{...}}.")
+    level: list[Any] = [row]
+    for _ in range(MAX_DEPTH):
+        inside = (one.values() if isinstance(one, dict) else one for one in level)
+        if not (level := [one for many in inside for one in many if type(one) in (dict, list)]):
+            return row
+    raise InputError(f"{name}, {where}: values nest deeper than {MAX_DEPTH} levels; flatten them.")

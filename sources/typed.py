@@ -1,0 +1,111 @@
+"""Sources that declare their columns, and which of their types a stored shard can keep."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from zoneinfo import available_timezones
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.column_text import is_list, is_text, text_column
+from fuzzyrules.sources.headers import BASKET_COLUMN, column_names
+from fuzzyrules.sources.parts import CATEGORY, Reading
+
+_BATCH_CELLS = 1 << 23
+_types = pa.types
+_KEPT = (
+    is_text, _types.is_null, _types.is_boolean, _types.is_integer, _types.is_float32,
+    _types.is_float64, _types.is_date32, _types.is_time, _types.is_duration, _types.is_binary,
+    _types.is_large_binary, _types.is_binary_view, _types.is_fixed_size_binary,
+)  # fmt: skip
+
+
+def batch_rows(width: int) -> int:
+    return min(1 << 20, _BATCH_CELLS // max(1, width))
+
+
+def declared_reading(
+    name: str, kind: str, names: list[str], are_lists: list[bool], settings: Settings
+) -> Reading:
+    """Start the reading of a source that names its columns. The caller adds its batches."""
+    reading = Reading([], iter(()), detected={"format": kind})
+    reading.columns = column_names(name, names, reading.notes)
+    if settings.baskets:
+        if are_lists != [True]:
+            raise InputError(
+                f"--baskets needs a text file, a sheet or a table of one list column, which {name} "
+                "is not; leave it out, as list columns give several items without it."
+            )
+        reading.columns = [BASKET_COLUMN]
+    columns = zip(reading.columns, are_lists, strict=True)
+    reading.list_columns = [column for column, holds_lists in columns if holds_lists]
+    return reading
+
+
+def arrow_reading(
+    name: str, kind: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch], settings: Settings
+) -> Reading:
+    reading = declared_reading(name, kind, schema.names, list(map(is_list, schema.types)), settings)
+    reading.typed = list(reading.columns)
+    types = zip(reading.columns, schema.types, strict=True)
+    reading.dtypes = {column: CATEGORY for column, kind in types if _types.is_dictionary(kind)}
+    reading.batches = (renamed(pa.table(batch), reading.columns) for batch in batches)
+    return reading
+
+
+def renamed(table: pa.Table, names: list[str]) -> pa.Table:
+    """Rename the columns and keep their metadata, by which Polars knows its Enums."""
+    fields = [field.with_name(name) for field, name in zip(table.schema, names, strict=True)]
+    return pa.Table.from_arrays(table.columns, schema=pa.schema(fields))
+
+
+def is_storable(kind: pa.DataType) -> bool:
+    """Whether values of this type come back from Polars and Parquet as they went in."""
+    if _types.is_dictionary(kind):
+        return is_text(kind.value_type)
+    if _types.is_timestamp(kind):
+        return kind.tz in (None, "UTC") or kind.tz in _time_zones()
+    if _types.is_decimal128(kind):
+        return bool(0 <= kind.scale <= kind.precision)
+    if _types.is_list(kind) or _types.is_large_list(kind) or _types.is_fixed_size_list(kind):
+        return is_storable(kind.value_type) and getattr(kind, "list_size", 1) > 0
+    if _types.is_struct(kind):
+        are_distinct = 0 < len(set(kind.names)) == kind.num_fields
+        return are_distinct and all(is_storable(field.type) for field in kind)
+    return any(is_kept(kind) for is_kept in _KEPT)
+
+
+_time_zones = cache(available_timezones)
+
+
+def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:
+    """Give a column's chunks one storable type. Also tell whether that had to be text.
+
+    Batches of JSON, a sheet or SQLite may differ in type. Text may stay in several encodings.
+
+    >>> chunks, is_spelled = one_type([pa.array([1]), pa.array([None]), pa.array([2.5])])
+    >>> pa.chunked_array(chunks).to_pylist(), is_spelled
+    ([1.0, None, 2.5], False)
+    """
+    chunks = list(_decoded(chunks))
+    kinds = {chunk.type for chunk in chunks if chunk.type != pa.null()} or {pa.null()}
+    kind = pa.float64() if kinds == {pa.int64(), pa.float64()} else next(iter(kinds))
+    if is_storable(kind) and (len(kinds) == 1 or kinds == {pa.int64(), pa.float64()}):
+        try:
+            return [chunk if chunk.type == kind else chunk.cast(kind) for chunk in chunks], False
+        except pa.ArrowException:  # such as an integer that no float holds
+            pass
+    return [text_column(chunk) for chunk in chunks], True
+
+
+def _decoded(chunks: list[pa.Array]) -> Iterator[pa.Array]:
+    for chunk in chunks:
+        if _types.is_run_end_encoded(chunk.type):
+            chunk = pc.run_end_decode(chunk)
+        if _types.is_dictionary(chunk.type) and not is_text(chunk.type.value_type):
+            chunk = chunk.dictionary_decode()
+        if _types.is_timestamp(chunk.type) and not is_storable(chunk.type):
+            chunk = chunk.view(pa.timestamp(chunk.type.unit, "UTC"))  # the same instants
+        yield chunk

@@ -1,0 +1,86 @@
+"""One level of the search, as a Polars lazy plan: the paper's steps 8, 4, 5 and 6.
+
+An itemset of level k is a row of the Enum columns item_1 … item_k, with its items in rising order.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import UNITS, Items, Numbers, Units
+from fuzzyrules.schemas.tables import item_columns
+from fuzzyrules.tasks.itemsets import Vocabulary, least_units
+
+
+def self_join(frequent: pl.LazyFrame, level: int, groups: Numbers) -> pl.LazyFrame:
+    """Step 8: pair the frequent itemsets of the level before that differ only in their last item.
+
+    Items with equal `groups` belong to one dimension, and are never paired.
+
+    >>> pairs = pl.LazyFrame({"item_1": [0, 0, 0, 1], "item_2": [1, 2, 3, 2]})
+    >>> sorted(self_join(pairs, 3, groups=np.arange(4)).collect().rows())
+    [(0, 1, 2), (0, 1, 3), (0, 2, 3)]
+    """
+    *prefix, last, added = item_columns(level)
+    partners = frequent.rename({last: added})
+    joined = frequent.join(partners, on=prefix) if prefix else frequent.join(partners, how="cross")
+    return joined.filter(_of_item(last, groups) < _of_item(added, groups))
+
+
+def prune(joined: pl.LazyFrame, frequent: pl.LazyFrame, level: int) -> pl.LazyFrame:
+    """Step 8: keep the itemsets whose subsets of one item fewer are all frequent.
+
+    >>> pairs = pl.LazyFrame({"item_1": [0, 0, 0, 1], "item_2": [1, 2, 3, 2]})
+    >>> prune(self_join(pairs, 3, groups=np.arange(4)), pairs, 3).collect().rows()
+    [(0, 1, 2)]
+    """
+    items = item_columns(level)
+    for left_out in items[:-2]:  # leaving out one of the last two gives a side of the join
+        subset = [item for item in items if item != left_out]
+        joined = joined.join(frequent, left_on=subset, right_on=items[:-1], how="semi")
+    return joined.sort(items)
+
+
+def level_plan(
+    candidates: pl.LazyFrame,
+    level: int,
+    vocabulary: Vocabulary,
+    count: Callable[[Items], Units],
+    beta: Fraction,
+) -> pl.LazyFrame:
+    """Steps 4 to 6: count each candidate, find its support, and mark it if that reaches β_k.
+
+    Counts are in whole `units`, so that the comparison with β_k is exact. The candidates that fall
+    stay in the table, because another β_k can reuse their counts.
+    """
+    items, units, divisor = item_columns(level), pl.col("units"), pl.col("divisor")
+    plan = candidates.with_columns(units=_counted(items, vocabulary, count))
+    # Polars divides by a constant inexactly, and rounding to the count's four decimals undoes that.
+    plan = plan.with_columns(count=(units / UNITS).round(4))
+    if not vocabulary.weighted:
+        return plan.with_columns(support="count", frequent=units >= least_units(beta, 1))
+    least = {size: least_units(beta, size) for size in np.unique(vocabulary.divisors).tolist()}
+    return (
+        plan.with_columns(
+            divisor=pl.max_horizontal(_of_item(i, vocabulary.divisors) for i in items)
+        )
+        .with_columns(support=units / (divisor * UNITS))
+        .with_columns(frequent=units >= divisor.replace_strict(least, return_dtype=pl.Int64))
+        .drop("divisor")
+    )
+
+
+def _counted(items: list[str], vocabulary: Vocabulary, count: Callable[[Items], Units]) -> pl.Expr:
+    """Return the expression that hands all candidates to the compiled counting kernels."""
+    return pl.map_batches(
+        items,
+        lambda columns: pl.Series(count(vocabulary.as_matrix(pl.DataFrame(columns)))),
+        return_dtype=pl.Int64,
+    )
+
+
+def _of_item(column: str, figures: Numbers | Units) -> pl.Expr:
+    """Look up each item of a column in an array that has a figure for every item."""
+    return pl.lit(pl.Series(figures)).gather(pl.col(column).to_physical())

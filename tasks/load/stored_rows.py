@@ -1,0 +1,127 @@
+"""Reading a shard back: as typed rows, as text, or as codes of its distinct values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from fuzzyrules.kernels.arrays import Codes, code_type
+from fuzzyrules.kernels.items import translate
+from fuzzyrules.schemas.facts import CopyFacts, ShardFacts
+from fuzzyrules.sources.column_text import is_number, is_plain_text, text_column
+from fuzzyrules.sources.parts import CATEGORY
+from fuzzyrules.sources.row_groups import ParquetFile
+from fuzzyrules.sources.typed import one_type
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Entry, Stage
+from fuzzyrules.tasks.load.coding import Chunks, coded_columns, tidy
+
+SHARDS = Stage[ShardFacts]("rows")
+COPIES = Stage[CopyFacts]("source")
+ROWS, VALUES = "rows.parquet", "values.parquet"
+
+
+@dataclass(frozen=True)
+class StoredRows:
+    store: Store
+    entry: Entry[ShardFacts]
+
+    @staticmethod
+    def of(store: Store, key: str) -> "StoredRows":
+        return StoredRows(store, store.get(SHARDS, key))
+
+    @property
+    def facts(self) -> ShardFacts:
+        return self.entry.facts
+
+    @property
+    def content(self) -> str:
+        """A hash that is equal for shards with the same items in the same rows."""
+        return self.facts.get("content", self.entry.key)
+
+    def frame(self) -> pl.DataFrame:
+        """Return the rows with their stored types."""
+        schema, columns = self._read(self.facts["columns"])
+        dtypes = self.facts.get("dtypes", {})
+        return pl.DataFrame(
+            {
+                name: as_series(chunks, schema.field(name), dtypes)
+                for name, chunks in columns.items()
+            }
+        )
+
+    def texts(self, columns: Sequence[str]) -> dict[str, pl.Series]:
+        """Return the cells as they are spelled in items. No kernel takes part."""
+        read = self._read(columns)[1]
+        return {name: pl.concat(map(_tidy_text, read[name])) for name in columns}
+
+    def holds_numbers(self, column: str) -> bool:
+        """Whether the column has a numeric type, so that no decimal mark applies to it."""
+        kind = self._file()[0].schema.field(column).type
+        return is_number(one_type([pa.nulls(0, kind)])[0][0].type)
+
+    def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
+        """Return each cell's position among its column's rows of values.parquet."""
+        recall = self.store.memo.take if last_use else self.store.memo.get
+        if (remembered := recall(self.entry.address)) is not None:
+            return {name: remembered[name] for name in columns}
+        stored = read_values(self.store, self.entry).partition_by("dimension", as_dict=True)
+        codes = {}
+        for name, column in coded_columns(self._read(columns)[1], self.entry.address).items():
+            codes[name], values = column.codes, stored[name,]["value"].drop_nulls()
+            if not values.equals(column.values):  # the same values in another order
+                positions = column.values.cast(pl.Enum(values)).to_physical().to_numpy()
+                table = np.append(positions, len(values)).astype(code_type(len(values)))
+                codes[name] = translate(column.codes, table)
+        return codes
+
+    def _file(self) -> tuple[ParquetFile, list[int] | None]:
+        """Return the file that holds the rows, and their row groups if it holds others too."""
+        if copy := self.facts.get("copy"):
+            folder, groups = self.store.get(COPIES, copy["key"]).folder, copy["row_groups"]
+        else:
+            folder, groups = self.entry.folder, None
+        return ParquetFile(self.entry.address, folder / ROWS), groups
+
+    def _read(self, columns: Sequence[str]) -> tuple[pa.Schema, dict[str, Chunks]]:
+        file, groups = self._file()
+        batches = list(file.batches(groups, list(columns))) if columns else []
+        chunks = {name: [batch[name] for batch in batches] for name in columns}
+        return file.schema, {name: one_type(cells)[0] for name, cells in chunks.items()}
+
+
+def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.Series:
+    """Turn a column into Polars. Text is a String, unless its source calls it a category."""
+    if is_plain_text(chunks[0].type) and dtypes.get(field.name) != CATEGORY:
+        return pl.concat(pl.Series(chunk.cast(pa.large_string())) for chunk in chunks)
+    field = pa.field("cells", chunks[0].type, metadata=field.metadata)
+    return pl.DataFrame(pa.table([pa.chunked_array(chunks)], schema=pa.schema([field])))["cells"]
+
+
+def _tidy_text(chunk: pa.Array) -> pl.Series:
+    text = text_column(chunk)
+    encoded = text if pa.types.is_dictionary(text.type) else text.dictionary_encode()
+    values = pl.select(tidy(pl.lit(pl.Series(encoded.dictionary)))).to_series()
+    return values.gather(pl.Series(encoded.indices))
+
+
+def read_values(store: Store, entry: Entry[Any]) -> pl.DataFrame:
+    """Read values.parquet, with each value's `code`: its position among those of its column."""
+    values: pl.DataFrame | None = store.memo.get(f"{entry.address}/{VALUES}")
+    if values is None:
+        values = entry.read(VALUES)
+        if "number" not in values:  # format 1 held only text
+            values = values.with_columns(number=pl.lit(None, pl.Float64))
+        values = values.with_columns(code=pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension"))
+        remember_values(store, entry, values)
+    return values
+
+
+def remember_values(store: Store, entry: Entry[Any], values: pl.DataFrame) -> None:
+    string_view_bytes = 32 * values.height  # which estimated_size leaves out
+    store.memo.keep(
+        f"{entry.address}/{VALUES}", values, values.estimated_size() + string_view_bytes
+    )

@@ -1,0 +1,78 @@
+"""The difference between two runs, in words."""
+
+from collections import Counter
+from pathlib import Path
+
+from fuzzyrules.tasks.publish.compare import (
+    GAINED,
+    LOST,
+    MOVED,
+    Difference,
+    DimensionChange,
+    InputChange,
+    LabelChange,
+)
+from fuzzyrules.tasks.qualify.labels import spell_number
+from fuzzyrules.tasks.words import figure, plural, setting_changes
+
+MOST_TOLD = 8
+
+
+def changes_in_words(difference: Difference) -> list[str]:
+    """A sentence a change, the rules last. The text is the user's own: escape it to show it."""
+    told = [
+        f"Setting {words}."
+        for change in difference.settings
+        for words in setting_changes(
+            {change["setting"]: change["old"]}, {change["setting"]: change["new"]}
+        )
+    ]
+    if len(difference.inputs) > MOST_TOLD:
+        kinds = Counter(change["change"] for change in difference.inputs)
+        told.append(f"Inputs: {', '.join(f'{n:,} {kind}' for kind, n in kinds.items())}.")
+    else:
+        told += map(_input_in_words, difference.inputs)
+    if difference.old_rows != difference.new_rows:
+        told.append(f"Rows {difference.old_rows:,} → {difference.new_rows:,}.")
+    told += map(_dimension_in_words, difference.dimensions)
+    told += map(_label_in_words, difference.labels)
+    if difference.rules.is_empty():
+        return [*told, f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}."]
+    kinds_of_rule = (GAINED, LOST, MOVED, "unchanged")
+    counts = ", ".join(f"{getattr(difference, kind):,} {kind}" for kind in kinds_of_rule)
+    return [*told, f"Rules: {counts}."]
+
+
+def _input_in_words(change: InputChange) -> str:
+    name = Path(change["name"]).name
+    if change["change"] == "renamed":
+        before = Path(change["old_name"] or "").name
+        move = (
+            f"{change['old_name']} → {change['name']}" if before == name else f"{before} → {name}"
+        )
+        return f"Input renamed, with the same content: {move}."
+    sizes = [rows for rows in (change["old_rows"], change["new_rows"]) if rows is not None]
+    rows = " → ".join([*(f"{size:,}" for size in sizes[:-1]), plural(sizes[-1], "row")])
+    return f"Input {change['change']}: {name} ({rows})."
+
+
+def _dimension_in_words(change: DimensionChange) -> str:
+    name, old, new = change["dimension"], change["old"], change["new"]
+    if old and new and change["old_qualified"] and change["new_qualified"]:
+        scaled = f", which scales its items' supports by {figure(old / new)}" * change["rescales"]
+        return f"n({name}) {old:,} → {new:,}{scaled}."
+    state = "now mined" if change["new_qualified"] else "no longer mined"
+    if new is None:
+        return f"{name} is {state}: the table has no such column."
+    sizes = f"= {new:,}" if old in (None, new) else f"{old:,} → {new:,}"
+    return f"{name} is {state}, with n(D) {sizes}."
+
+
+def _label_in_words(change: LabelChange) -> str:
+    what = "Cuts" if change["label"] is None else f"Label {change['label']}"
+    old, new = (
+        points and f"[{', '.join(spell_number(float(point)) for point in points)}]"
+        for points in (change["old"], change["new"])
+    )
+    how = f"moved: {old} → {new}" if old and new else f"added: {new}" if new else f"removed: {old}"
+    return f"{what} of {change['dimension']} {how}."

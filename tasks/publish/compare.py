@@ -1,0 +1,220 @@
+"""What differs between two runs: in what went in, and in the rules that came out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypedDict
+
+import polars as pl
+
+from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LabellingRecord, SettingsJson
+from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.schemas.settings import key_of, names_in
+from fuzzyrules.tasks.stored import StoredRun
+
+FIGURES = ("count", "support", "confidence", "lift")
+GAINED, LOST, MOVED = "gained", "lost", "moved"
+
+
+class SettingChange(TypedDict):
+    setting: str
+    old: object
+    new: object
+
+
+class InputChange(TypedDict):
+    change: Literal["added", "removed", "changed", "renamed"]
+    name: str
+    old_name: str | None
+    old_rows: int | None
+    new_rows: int | None
+
+
+class DimensionChange(TypedDict):
+    dimension: str
+    old: int | None
+    """Its n(D)."""
+    new: int | None
+    old_qualified: bool
+    new_qualified: bool
+    rescales: bool
+
+
+class LabelChange(TypedDict):
+    dimension: str
+    label: str | None
+    """None for cuts."""
+    old: Sequence[float | str] | None
+    """The break points."""
+    new: Sequence[float | str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """Each list holds only what changed. An `old` or `new` of None means that it was not there."""
+
+    old_run: str
+    new_run: str
+    old_rows: int
+    new_rows: int
+    settings: list[SettingChange]
+    inputs: list[InputChange]
+    dimensions: list[DimensionChange]
+    labels: list[LabelChange]
+    gained: int
+    lost: int
+    moved: int
+    unchanged: int
+    rules: pl.DataFrame
+    """change, antecedent, consequent, and old_ and new_ count, support, confidence and lift.
+
+    The gained and then the lost in their runs' order, then the moved, the furthest first.
+    """
+
+    def to_json(self) -> dict[str, Any]:
+        """All but the table of rules."""
+        return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "rules"}
+
+
+def compare(old: StoredRun, new: StoredRun) -> Difference:
+    rules = _rule_changes(old.result("rules"), new.result("rules"))
+    gained, lost, moved = (int((rules["change"] == kind).sum()) for kind in (GAINED, LOST, MOVED))
+    before, now = old.manifest, new.manifest
+    weighted = "none" not in (old.settings.weighting, new.settings.weighting)
+    return Difference(
+        old_run=old.run_id,
+        new_run=new.run_id,
+        old_rows=before["rows"],
+        new_rows=now["rows"],
+        settings=list(_setting_changes(_settings(old), _settings(new))),
+        inputs=list(_input_changes(before["inputs"], now["inputs"])),
+        dimensions=list(_dimension_changes(before["dimensions"], now["dimensions"], weighted)),
+        labels=list(_label_changes(before["labels"], now["labels"])),
+        gained=gained,
+        lost=lost,
+        moved=moved,
+        unchanged=now["rules"] - gained - moved,
+        rules=rules,
+    )
+
+
+def _settings(run: StoredRun) -> SettingsJson:
+    """Return the settings that can affect a result."""
+    output = {key_of(name) for name in names_in("output")}
+    return {key: value for key, value in run.settings.to_json().items() if key not in output}
+
+
+def _setting_changes(
+    old: SettingsJson, new: SettingsJson, prefix: str = ""
+) -> Iterator[SettingChange]:
+    for key in {**old, **new}:
+        before, now = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            yield from _setting_changes(before, now, f"{prefix}{key}.")
+        elif before != now:
+            yield {"setting": prefix + key, "old": before, "new": now}
+
+
+def _content(part: InputRecord) -> str:
+    """Identify a part's content. A query has no fingerprint, so its shards' keys stand in."""
+    return part["fingerprint"] or " ".join(part["shards"])
+
+
+def _input_changes(old: list[InputRecord], new: list[InputRecord]) -> Iterator[InputChange]:
+    unmatched, names = {part["name"]: part for part in old}, {part["name"] for part in new}
+    vanished = {_content(part): part["name"] for part in old if part["name"] not in names}
+    for part in new:
+        added = InputChange(
+            change="added", name=part["name"], old_name=None, old_rows=None, new_rows=part["rows"]
+        )
+        if before := unmatched.pop(part["name"], None):
+            if _content(before) != _content(part):
+                yield {
+                    **added,
+                    "change": "changed",
+                    "old_name": before["name"],
+                    "old_rows": before["rows"],
+                }
+        elif _content(part) in vanished:
+            before = unmatched.pop(vanished.pop(_content(part)))
+            yield {
+                **added,
+                "change": "renamed",
+                "old_name": before["name"],
+                "old_rows": before["rows"],
+            }
+        else:
+            yield added
+    for name, part in unmatched.items():
+        yield InputChange(
+            change="removed", name=name, old_name=name, old_rows=part["rows"], new_rows=None
+        )
+
+
+def _dimension_changes(
+    old: list[DimensionRecord], new: list[DimensionRecord], weighted: bool
+) -> Iterator[DimensionChange]:
+    """A column that neither run mines is skipped, since the n(D) of an id grows every night."""
+    earlier, later = ({column["dimension"]: column for column in run} for run in (old, new))
+    for name in {**earlier, **later}:
+        pair = earlier.get(name), later.get(name)
+        before, now = (column["cardinality"] if column else None for column in pair)
+        was_mined, is_mined = (bool(column and column["qualified"]) for column in pair)
+        if was_mined != is_mined or (is_mined and before != now):
+            yield {
+                "dimension": name,
+                "old": before,
+                "new": now,
+                "old_qualified": was_mined,
+                "new_qualified": is_mined,
+                "rescales": weighted and was_mined and is_mined,
+            }
+
+
+def _label_changes(
+    old: Mapping[str, LabellingRecord], new: Mapping[str, LabellingRecord]
+) -> Iterator[LabelChange]:
+    def points_by_label(labelling: LabellingRecord) -> dict[str | None, Sequence[float | str]]:
+        return (
+            dict(labelling["labels"].items())
+            if "labels" in labelling
+            else {None: labelling["cuts"]}
+        )
+
+    for name in (name for name in new if name in old):
+        before, now = points_by_label(old[name]), points_by_label(new[name])
+        for label in {**before, **now}:
+            if before.get(label) != now.get(label):
+                yield LabelChange(
+                    dimension=name, label=label, old=before.get(label), new=now.get(label)
+                )
+
+
+def _rule_changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """Rules meet by a 128-bit hash of their sides, which are far too wide to join and sort."""
+    hashes = {f"hash_{seed}": pl.struct(SIDES).hash(seed) for seed in (1, 2)}
+
+    def keyed(rules: pl.DataFrame, age: str) -> pl.DataFrame:
+        figures = (pl.col(name).alias(f"{age}_{name}") for name in FIGURES)
+        return rules.select(*figures, **hashes).with_row_index(f"{age}_place")
+
+    differs = pl.any_horizontal(pl.col(f"old_{name}") != pl.col(f"new_{name}") for name in FIGURES)
+    change = (
+        pl.when(pl.col("old_place").is_null())
+        .then(pl.lit(GAINED))
+        .when(pl.col("new_place").is_null())
+        .then(pl.lit(LOST))
+        .when(differs)
+        .then(pl.lit(MOVED))
+    )
+    nearness = -(pl.col("new_confidence") - pl.col("old_confidence")).abs()
+    changed = (
+        keyed(old, "old")
+        .join(keyed(new, "new"), on=list(hashes), how="full", coalesce=True)
+        .with_columns(change=change)
+        .drop_nulls("change")
+        .sort("change", nearness, "new_place", "old_place")
+    )
+    places = changed["old_place"].fill_null(changed["new_place"] + old.height)
+    sides = pl.concat([old.select(SIDES), new.select(SIDES)])[places]
+    figures = [f"{age}_{name}" for name in FIGURES for age in ("old", "new")]
+    return changed.hstack(sides).select("change", *SIDES, *figures)

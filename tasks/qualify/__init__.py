@@ -1,0 +1,1 @@
+"""Qualify: choose the dimensions to mine, and list their items."""

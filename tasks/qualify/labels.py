@@ -1,0 +1,114 @@
+"""Labels for numeric columns: fuzzy trapezoids and crisp cuts."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Units
+from fuzzyrules.schemas.columns import Trapezoid, labels_to_json
+from fuzzyrules.schemas.manifest import LabellingRecord
+
+_NAMES = {
+    1: ["constant"],
+    2: ["low", "high"],
+    3: ["low", "medium", "high"],
+    4: ["very low", "low", "high", "very high"],
+    5: ["very low", "low", "medium", "high", "very high"],
+}
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """Either `labels` or `cuts`, and the decimal mark with which cells are read."""
+
+    decimal: str
+    labels: dict[str, Trapezoid] | None = None
+    cuts: tuple[float, ...] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        if self.labels is not None:
+            return list(self.labels)
+        edges = ["-inf", *map(spell_number, self.cuts or ()), "inf"]
+        return [f"({low}, {high}{')' if high == 'inf' else ']'}" for low, high in pairwise(edges)]
+
+    def memberships(self, numbers: Floats) -> dict[str, Degrees | NDArray[np.bool_]]:
+        """Each number's degree in units, or for cuts whether it is inside. NaN is in no label."""
+        if self.labels is not None:
+            return {name: degrees(numbers, points) for name, points in self.labels.items()}
+        interval = np.where(np.isnan(numbers), -1, np.searchsorted(self.cuts or (), numbers))
+        return {name: interval == at for at, name in enumerate(self.names)}
+
+    def to_json(self) -> LabellingRecord:
+        if self.labels is not None:
+            return {"decimal": self.decimal, "labels": labels_to_json(self.labels)}
+        return {"decimal": self.decimal, "cuts": list(self.cuts or ())}
+
+    @staticmethod
+    def of(stored: LabellingRecord) -> "Labelling":
+        if "cuts" in stored:
+            return Labelling(stored["decimal"], cuts=tuple(stored["cuts"]))
+        labels = {
+            name: (float(a), float(b), float(c), float(d))
+            for name, (a, b, c, d) in stored["labels"].items()
+        }
+        return Labelling(stored["decimal"], labels=labels)
+
+
+def spell_number(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
+
+
+def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:
+    """A fall is one minus the rise over the same span, so neighbours' degrees sum to exactly 1.
+
+    >>> degrees(np.array([20.0, 27.5, 40.0, 53.0, 60.0]), (25, 35, 50, 60)).tolist()
+    [0, 2500, 10000, 7000, 0]
+    """
+    a, b, c, d = trapezoid
+    result = np.where((b <= numbers) & (numbers <= c), UNITS, 0).astype(np.uint16)
+    rising, falling = (a < numbers) & (numbers < b), (c < numbers) & (numbers < d)
+    result[rising] = _rise(numbers[rising], a, b)
+    result[falling] = UNITS - _rise(numbers[falling], c, d)
+    return result
+
+
+def _rise(numbers: Floats, low: float, high: float) -> Floats:
+    """Rounded half up. The first rounding restores halves that binary floats just miss."""
+    rounded: Floats = np.floor(np.round((numbers - low) / (high - low) * UNITS, 6) + 0.5)
+    return rounded
+
+
+def from_quantiles(numbers: Floats, counts: Units, wanted: int) -> dict[str, Trapezoid]:
+    """Labels that peak at evenly spaced quantiles of sorted distinct numbers.
+
+    >>> from_quantiles(np.arange(1.0, 9.0), np.ones(8, np.int64), 3)["medium"]
+    (2.0, 4.0, 4.0, 6.0)
+    """
+    peaks = numbers if len(numbers) <= wanted else numbers[_peak_positions(counts, wanted + 1)]
+    names = _NAMES.get(len(peaks)) or [f"{at + 1} of {len(peaks)}" for at in range(len(peaks))]
+    points = [-math.inf, *map(float, peaks), math.inf]
+    labels = {}
+    for at, name in enumerate(names):
+        before, peak, after = points[at : at + 3]
+        labels[name] = (
+            before,
+            peak if at > 0 else before,
+            peak if at < len(names) - 1 else after,
+            after,
+        )
+    return labels
+
+
+def _peak_positions(counts: Units, shares: int) -> NDArray[np.intp]:
+    """A value that would fill more than one share is cut down to one, so no two peaks coincide."""
+    rest = int(counts.sum())
+    for heavy, largest in enumerate(np.sort(counts)[::-1][:shares]):
+        if largest * (shares - heavy) <= rest:
+            break
+        rest -= int(largest)
+    weights = np.minimum(counts * (shares - heavy), rest)
+    return np.searchsorted(np.cumsum(weights), rest * np.arange(1, shares))

@@ -1,0 +1,190 @@
+"""Qualify, the paper's step 1: keep the dimensions with 1 ≤ n(D) ≤ λ, and list their items."""
+
+from typing import cast
+
+import polars as pl
+
+from fuzzyrules.schemas import results, tables
+from fuzzyrules.schemas.columns import ColumnSettings, Trapezoid
+from fuzzyrules.schemas.errors import InputError, SettingsError
+from fuzzyrules.schemas.facts import QualifyFacts, ValidateFacts
+from fuzzyrules.schemas.manifest import DimensionRecord
+from fuzzyrules.schemas.names import MISSING_VALUE, item_name, require_column
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store import fingerprints, parquet
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.qualify import notes
+from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
+from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.validate.numbers import decimal_marks, with_numbers
+from fuzzyrules.tasks.validate.profile import ColumnProfile
+from fuzzyrules.tasks.validate.stage import Validated, column_settings, read_profile
+
+QUALIFY = Stage[QualifyFacts]("qualify")
+VERSION = 2
+DIMENSIONS, ITEMS = "dimensions.parquet", "items.parquet"
+
+
+def qualify(session: Session, validated: Validated) -> StageResult[Entry[QualifyFacts]]:
+    store, settings, table = session.store, session.settings, validated.table
+    declared = {n: c for n, c in column_settings(settings, table.columns).items() if c.is_labelled}
+    own = settings.to_json("lambda_", "include", "exclude", "fuzzy", "decimal", "baskets")
+    own["labels"] = {name: one.to_json() for name, one in declared.items()}
+
+    def build(draft: Draft) -> QualifyFacts:
+        unwanted = unwanted_columns(settings, table.columns)
+        profiles = cast(list[ColumnProfile], read_profile(store, validated.entry).to_dicts())
+        wanted = [profile for profile in profiles if profile["dimension"] not in unwanted]
+        labellings = _labellings(store, table, settings, declared, validated.entry.facts, wanted)
+        dimensions = [_dimension(one, table, settings, unwanted, labellings) for one in profiles]
+        kept = {one["dimension"]: one["cardinality"] for one in dimensions if one["qualified"]}
+        remarks = notes.notes(wanted, kept, labellings, table, settings)
+        labellings = {name: one for name, one in labellings.items() if name in kept}
+        items = _items(store, table, kept, labellings, profiles)
+        lambda_ = None if settings.baskets else settings.lambda_
+        schema = results.dimensions(lambda_)
+        draft.write(DIMENSIONS, pl.DataFrame(dimensions), schema, options=parquet.PUBLISHED)
+        draft.write(ITEMS, items, tables.Items.to_schema())
+        store.memo.keep(draft.key, items, items.estimated_size())
+        pinned = {name for name, one in declared.items() if not one.fuzzy}
+        return {
+            "dimensions": dimensions,
+            "labellings": {name: one.to_json() for name, one in labellings.items()},
+            "labels_from_data": [name for name in labellings if name not in pinned],
+            "items": fingerprints.of_content(items.write_json()),
+            "notes": remarks,
+        }
+
+    result = session.settle(QUALIFY, Recipe(VERSION, own, {"rows": validated.entry.key}), build)
+    session.note(*result.output.facts["notes"])
+    if settings.baskets and settings.weighting != "none":
+        products = result.output.facts["dimensions"][0]["cardinality"]
+        session.note(
+            f"Every support is divided by the {products:,} distinct values; "
+            "--weighting none gives classic market-basket supports."
+        )
+    return result
+
+
+def read_vocabulary(store: Store, qualified: Entry[QualifyFacts], settings: Settings) -> Vocabulary:
+    items = store.memo.get(qualified.key)
+    return Vocabulary(
+        qualified.read(ITEMS) if items is None else items, settings.weighting != "none"
+    )
+
+
+def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
+    """The columns that the settings leave out, and why."""
+    include = {require_column(name, columns, "--include") for name in settings.include}
+    exclude = {require_column(name, columns, "--exclude") for name in settings.exclude}
+    unwanted = {name: "not included" for name in columns if include and name not in include}
+    return unwanted | dict.fromkeys(exclude, "excluded")
+
+
+def _dimension(
+    profile: ColumnProfile,
+    table: Table,
+    settings: Settings,
+    unwanted: dict[str, str],
+    labellings: dict[str, Labelling],
+) -> DimensionRecord:
+    name, cardinality, noun = profile["dimension"], profile["cardinality"], "value"
+    if name in labellings:
+        cardinality += len(labellings[name].names) - profile["values"]
+        noun = "label"
+    has = f"{cardinality:,} {noun}{'' if cardinality == 1 else 's'}"
+    if name in unwanted:
+        qualified, reason = False, unwanted[name]
+    elif cardinality == 0:
+        qualified, reason = False, "every cell is missing"
+    elif settings.baskets:
+        qualified, reason = True, f"{has} in baskets, which λ does not limit"
+    else:
+        qualified = cardinality <= settings.lambda_
+        reason = f"{has}, {'within' if qualified else 'over'} λ = {settings.lambda_}"
+    return {
+        "dimension": name,
+        "cardinality": cardinality,
+        "qualified": qualified,
+        "reason": reason,
+        "missing": profile["missing"],
+        "multi_valued": name in table.multi_valued,
+    }
+
+
+def _labellings(
+    store: Store,
+    table: Table,
+    settings: Settings,
+    declared: dict[str, ColumnSettings],
+    validated: ValidateFacts,
+    profiles: list[ColumnProfile],
+) -> dict[str, Labelling]:
+    labellings = {}
+    for profile in profiles:
+        name = profile["dimension"]
+        if name in declared:
+            column = declared[name]
+        elif settings.fuzzy and notes.would_gain_from_labels(profile, table, settings):
+            column = ColumnSettings(fuzzy=settings.fuzzy)
+        else:
+            continue
+        if name in table.multi_valued:
+            raise SettingsError(f"Column {name!r} holds lists, which take no labels; remove them.")
+        if not profile["values"]:
+            continue
+        mark = validated["decimal"].get(name)
+        mark = mark or decimal_marks(table.values(store, [name]), [name], settings.decimal)[name]
+        labels = _found_labels(store, table, name, mark, column.fuzzy) if column.fuzzy else None
+        labellings[name] = Labelling(mark, labels or column.labels, column.cuts)
+    return labellings
+
+
+def _found_labels(
+    store: Store, table: Table, name: str, mark: str, wanted: int
+) -> dict[str, Trapezoid]:
+    numbers = []
+    for shard in table.values(store, [name]):
+        shard = with_numbers(shard.drop_nulls("value"), mark)
+        if (odd := shard.filter(pl.col("number").is_null())).height:
+            raise InputError(
+                f"Column {name!r} looks numeric, but {odd['value'][0]!r} is no number with the "
+                f"decimal mark {mark!r}; mend it, or leave the column out with --exclude."
+            )
+        numbers.append(shard.select("number", "count"))
+    totals = pl.concat(numbers).group_by("number").agg(pl.sum("count")).sort("number")
+    return from_quantiles(totals["number"].to_numpy(), totals["count"].to_numpy(), wanted)
+
+
+def _items(
+    store: Store,
+    table: Table,
+    kept: dict[str, int],
+    labellings: dict[str, Labelling],
+    profiles: list[ColumnProfile],
+) -> pl.DataFrame:
+    plain = [name for name in kept if name not in labellings]
+    pairs: set[tuple[str, str]] = set()
+    for shard in table.values(store, plain):
+        found = shard.drop_nulls("value") if shard["value"].has_nulls() else shard
+        pairs.update(zip(found["dimension"].to_list(), found["value"].to_list(), strict=True))
+    pairs |= {(name, label) for name, one in labellings.items() for label in one.names}
+    graded = {pair for pair in pairs if pair[0] in labellings and labellings[pair[0]].labels}
+    if table.cleaning.missing_as_item:
+        absent = (profile["dimension"] for profile in profiles if profile["missing"])
+        pairs |= {(name, MISSING_VALUE) for name in absent if name in kept}
+    rows = [
+        (
+            item_name(name, value),
+            name,
+            value,
+            kept[name],
+            name in table.multi_valued,
+            (name, value) in graded,
+        )
+        for name, value in sorted(pairs)
+    ]
+    return pl.DataFrame(rows, schema=tables.ITEM_COLUMNS, orient="row")
