@@ -58,7 +58,7 @@ def _connect(address: str, in_flow: bool, stack: ExitStack) -> "Client":
     except OSError:
         raise FuzzyRulesError(
             f"No Dask scheduler answers at {address}; start it with `dask scheduler`, "
-            "or mend --dask."
+            "or fix --dask."
         ) from None
     return client
 

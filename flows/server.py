@@ -50,9 +50,9 @@ def prefect_server(*, scheduling: bool = False) -> Iterator[None]:
         if isinstance(error, httpx.HTTPStatusError):
             cause = f"{error.response.status_code} {error.response.reason_phrase}"
         which = f"at {without_password(url)}" if url else "that fuzzyrules started"
-        mend = "start it, or mend or unset PREFECT_API_URL" if url else "try again"
+        fix = "start it, or fix or unset PREFECT_API_URL" if url else "try again"
         raise FuzzyRulesError(
-            f"The Prefect server {which} does not answer as it should ({cause}); {mend}"
+            f"The Prefect server {which} does not answer as it should ({cause}); {fix}"
             f"{'' if scheduling else ', or run with --direct'}."
         ) from None
 

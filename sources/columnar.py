@@ -54,7 +54,7 @@ def _reading(
         reading = arrow_reading(name, kind.lower(), fields, chosen, settings)
     reading.dtypes |= _pandas_dtypes(schema, reading.columns)
     if len(kept) < len(schema):
-        reading.notes.append("Passed over the unnamed index that pandas wrote with the table.")
+        reading.notes.append("Skipped the unnamed index that pandas wrote with the table.")
     reading.batches = _checked(name, kind, reading.batches)
     return reading
 

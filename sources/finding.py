@@ -83,7 +83,7 @@ def _files(text: str, settings: Settings) -> tuple[Path, list[Path]]:
     elif re.search(r"[*?]|\[.*\]", text):
         # Leading folders that exist are taken as typed, brackets and all.
         root = next((one for one in Path(text).parents if os.path.isdir(one)), Path())
-        named = [path for path in _matches(text, root) if not _is_passed_over(path.name)]
+        named = [path for path in _matches(text, root) if not _is_skipped(path.name)]
         absent = f"No data file matches {text}"
     else:
         raise SourceUnavailableError(f"There is no file or folder {text}; check the path.")
@@ -117,9 +117,9 @@ def _files_under(path: Path, ours: list[Path], seen: set[Path]) -> Iterator[Path
     except OSError as error:
         raise InputError(f"{path} cannot be listed ({error.strerror}); check its rights.") from None
     for name in names:
-        if not _is_passed_over(name):
+        if not _is_skipped(name):
             yield from _files_under(path / name, ours, seen)
 
 
-def _is_passed_over(name: str) -> bool:
+def _is_skipped(name: str) -> bool:
     return name.startswith(_HIDDEN) or _NO_DATA.fullmatch(name) is not None

@@ -73,7 +73,7 @@ def _arrow_table(source: Any) -> pa.Table:
 def _read_polars(name: str, frame: Any, settings: Settings) -> Reading:
     def failed(error: Exception) -> InputError:
         said = str(error).partition("\n")[0].rstrip(".")
-        return InputError(f"The query of {name} failed ({said}); mend it so that collect() works.")
+        return InputError(f"The query of {name} failed ({said}); fix it so that collect() works.")
 
     def batches() -> Iterator[pa.Table]:
         rows = batch_rows(len(schema))

@@ -221,10 +221,8 @@ def drop(kind: str, rows: Sequence[Row], skipped: dict[str, int], notes: list[st
     tally(skipped, kind, len(texts))
     if texts:
         where = "above the table" if kind == "title" else "below the table"
-        mend = "--skip-rows sets how many" if kind == "title" else "fill every field to keep a row"
-        notes.append(
-            f"Passed over {counted(len(texts), 'line')} {where}: {some_of(texts, 3)}; {mend}."
-        )
+        fix = "--skip-rows sets how many" if kind == "title" else "fill every field to keep a row"
+        notes.append(f"Skipped {counted(len(texts), 'line')} {where}: {some_of(texts, 3)}; {fix}.")
 
 
 def tally(skipped: dict[str, int], kind: str, lines: int) -> None:
@@ -235,12 +233,12 @@ def tally(skipped: dict[str, int], kind: str, lines: int) -> None:
 def tell_given_titles(lines: int | None, skipped: dict[str, int], notes: list[str]) -> None:
     if lines:
         tally(skipped, "title", lines)
-        notes.append(f"Passed over the first {counted(lines, 'line')}, as --skip-rows asks.")
+        notes.append(f"Skipped the first {counted(lines, 'line')}, as --skip-rows asks.")
 
 
 def tell_blanks(skipped: dict[str, int], notes: list[str]) -> None:
     if blank := skipped.get("blank"):
-        notes.append(f"Passed over {counted(blank, 'blank row')}.")
+        notes.append(f"Skipped {counted(blank, 'blank row')}.")
 
 
 def tell_header_doubts(header: Row, rows: Sequence[Row], notes: list[str]) -> None:
@@ -262,7 +260,7 @@ def tell_basket_doubts(first: Row, notes: list[str]) -> None:
     if any(first) and (_is_remark(first[0]) or max(numbered.values(), default=0) > 2):
         notes.append(
             f"The first line ({_shown(first)}) looks like a title or a header but was read as a "
-            "basket; --skip-rows passes over it."
+            "basket; --skip-rows skips it."
         )
 
 

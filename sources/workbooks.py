@@ -59,8 +59,8 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
     layout.tell_given_titles(above, reading.skipped, reading.notes)
     filled = [at for at in range(above, len(rows)) if not _is_blank(rows[at])]
     if not filled:
-        mend = "lower --skip-rows" if above else "choose another with --sheet"
-        raise InputError(f"Sheet {sheet!r} of {name} holds no table; {mend}.")
+        fix = "lower --skip-rows" if above else "choose another with --sheet"
+        raise InputError(f"Sheet {sheet!r} of {name} holds no table; {fix}.")
     start, end = filled[0], filled[-1] + 1
     if not settings.baskets:
         head = _texts(rows[start : start + layout.SAMPLE_ROWS])

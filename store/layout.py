@@ -27,7 +27,7 @@ def check_format(root: Path) -> bool:
         raise SettingsError(f"The store {root} is a file; give --store a folder.") from None
     except OSError as error:
         raise StoreError(
-            f"Cannot read {error.filename} ({error.strerror}); mend that, or give another --store."
+            f"Cannot read {error.filename} ({error.strerror}); fix that, or give another --store."
         ) from None
     if version not in (None, *READABLE_FORMATS):
         raise SettingsError(

@@ -91,7 +91,7 @@ def _read(root: Path, run_id: str) -> Manifest | None:
     except FileNotFoundError:
         return None
     except OSError as error:
-        raise StoreError(f"Cannot read {path} ({error.strerror}); mend that.") from error
+        raise StoreError(f"Cannot read {path} ({error.strerror}); fix that.") from error
     manifest: Manifest | None = json.loads(b"{" + rest) if first == _first_line(rest) else None
     if manifest is None or manifest["run_id"] != run_id:
         raise DamagedManifestError(
@@ -108,7 +108,7 @@ def read_manifest(root: Path, run_id: str) -> Manifest | None:
     try:
         return _read(root, run_id)
     except DamagedManifestError as error:
-        logging.getLogger("fuzzyrules").warning("A run is passed over: %s", error)
+        logging.getLogger("fuzzyrules").warning("A run is skipped: %s", error)
         return None
 
 

@@ -66,7 +66,7 @@ def _toml_key(name: str) -> str:
 
 
 def reading_in_words(part: InputRecord) -> str:
-    """How a part was read: what was detected, and which lines were passed over."""
+    """How a part was read: what was detected, and which lines were skipped."""
     told = []
     for key, value in part["detected"].items():
         if key in ("format", "compression", "encoding"):

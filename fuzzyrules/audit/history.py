@@ -140,7 +140,7 @@ def gc(
         collected = collect(root, keep_last=count, older_than=age, dry_run=dry_run)
     except OSError as error:
         raise StoreError(
-            f"Cannot change {error.filename or root} ({error.strerror}); mend that and run again."
+            f"Cannot change {error.filename or root} ({error.strerror}); fix that and run again."
         ) from error
     return {
         "removed_runs": collected.removed_runs,

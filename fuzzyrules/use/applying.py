@@ -114,13 +114,13 @@ def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) 
     if (total := int(matches.sum())) <= min(most, room):
         return
     fitting = int(np.searchsorted(matches.cumsum(), min(most, room), side="right"))
-    mends = [f"--top {fitting}"] * (fitting > 0) + ["--broken"] * (not only_broken) + ["--rule"]
+    fixes = [f"--top {fitting}"] * (fitting > 0) + ["--broken"] * (not only_broken) + ["--rule"]
     limit, beyond = "an Excel sheet holds", "a .csv or .parquet file"
     if most < room:
         limit, beyond = "max_matches allows", f"--max-matches {total}"
     raise LimitError(
         f"The rules {'are broken' if only_broken else 'fire'} {total:,} times on these rows, and "
-        f"{limit} {min(most, room):,}; take fewer with {' or '.join(mends)}, or use {beyond}."
+        f"{limit} {min(most, room):,}; take fewer with {' or '.join(fixes)}, or use {beyond}."
     )
 
 

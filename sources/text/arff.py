@@ -182,4 +182,4 @@ def _unquoted(value: str) -> str | None:
 
 
 def _fault(name: str, line: int, cause: str) -> InputError:
-    return InputError(f"{name}, line {line}: {cause}; mend that line.")
+    return InputError(f"{name}, line {line}: {cause}; fix that line.")

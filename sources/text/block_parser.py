@@ -59,9 +59,7 @@ class BlockParser:
             if table.num_rows:
                 yield pa.Table.from_arrays(table.columns[: len(columns)], names=columns)
         if repeats := self.reading.skipped.get("header"):
-            self.reading.notes.append(
-                f"Passed over {layout.counted(repeats, 'repeat')} of the header."
-            )
+            self.reading.notes.append(f"Skipped {layout.counted(repeats, 'repeat')} of the header.")
         layout.tell_blanks(self.reading.skipped, self.reading.notes)
 
     def parse(self, block: Block) -> pa.Table:
@@ -145,12 +143,12 @@ class BlockParser:
         line, found = self._first(
             block, lambda cells: len(cells) != self.width and any(map(trimmed, cells))
         )
-        mend = "mend that line"
+        fix = "fix that line"
         if line <= int(self.reading.detected["skip_rows"]) + layout.MOST_TITLES:
-            mend += ", or give --separator, --skip-rows, or --baskets for one basket a line"
+            fix += ", or give --separator, --skip-rows, or --baskets for one basket a line"
         return InputError(
             f"{self.name}, line {line}: the row has {layout.counted(found, 'field')} where the "
-            f"{'header' if self.has_header else 'first row'} has {self.width:,}; {mend}."
+            f"{'header' if self.has_header else 'first row'} has {self.width:,}; {fix}."
         )
 
     def _without_footer(self, block: Block) -> Block:

@@ -147,7 +147,7 @@ class Text:
         except UnicodeError as error:
             line = self._line_of(encoding, index, error)
             raise InputError(
-                f"{self.name}, line {line}: this is not {encoding} text; mend that line, or give "
+                f"{self.name}, line {line}: this is not {encoding} text; fix that line, or give "
                 "the file's --encoding, such as cp1252."
             ) from None
 

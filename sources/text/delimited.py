@@ -38,7 +38,7 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
     first, below = rows[start], start + settings.header
     if settings.header and below < len(rows) and layout.is_rule(rows[below]):
         layout.tally(reading.skipped, "title", 1)
-        reading.notes.append("Passed over the line of dashes below the header.")
+        reading.notes.append("Skipped the line of dashes below the header.")
         below += 1
     sample = rows[below:]
     width = _width(first, sample)
@@ -56,7 +56,7 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
         reading.columns = headers.column_names(text.name, typed[:kept], reading.notes)
         if kept < parser.width:
             dropped = layout.counted(parser.width - kept, "empty column")
-            reading.notes.append(f"Passed over {dropped} with no name at the end of each row.")
+            reading.notes.append(f"Skipped {dropped} with no name at the end of each row.")
     else:
         reading.columns = headers.numbered(parser.width)
     reading.batches = parser.batches(table, iter(()) if block.last else ahead(blocks))
@@ -73,7 +73,7 @@ def text_below_titles(
     if (declared := dialect.declared_separator(text.head)) and not above:
         above = 1
         layout.tally(reading.skipped, "title", 1)
-        reading.notes.append("Passed over the first line, which names the separator.")
+        reading.notes.append("Skipped the first line, which names the separator.")
     chunks = without_lines(text.chunks(), above)
     first = next(chunks)
     return first[0], chain([first], chunks), above, separator or declared
@@ -94,8 +94,8 @@ def _first_filled(
                 return block, starts, rows
             layout.tally(reading.skipped, "blank", len(rows))
             block = block.after(starts[-1])
-    mend = "lower --skip-rows" if settings.skip_rows else "export it again or leave it out"
-    raise InputError(f"{name} holds no table; {mend}.")
+    fix = "lower --skip-rows" if settings.skip_rows else "export it again or leave it out"
+    raise InputError(f"{name} holds no table; {fix}.")
 
 
 def _sample(name: str, data: bytes, separator: bytes) -> tuple[list[int], list[list[str]]]:

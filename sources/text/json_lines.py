@@ -180,7 +180,7 @@ def _array(text: Text) -> Iterator[dict[str, Any]]:
             )
     array = data.decode()
     at, expected = 0, "["
-    with _sound(text.name, 1, "mend it, or write one whole object a line"):
+    with _sound(text.name, 1, "fix it, or write one whole object a line"):
         for number in count(1):
             if _END.fullmatch(array, at):
                 return
@@ -199,7 +199,7 @@ def _parsed(name: str, data: bytes, line: int) -> Any:
 
 
 @contextmanager
-def _sound(name: str, line: int, mend: str) -> Iterator[None]:
+def _sound(name: str, line: int, fix: str) -> Iterator[None]:
     try:
         yield
     except json.JSONDecodeError as error:
@@ -210,7 +210,7 @@ def _sound(name: str, line: int, mend: str) -> Iterator[None]:
         cause = "it is nested too deeply"
     else:
         return
-    raise InputError(f"{name}, line {line}: this is not sound JSON ({cause}); {mend}.")
+    raise InputError(f"{name}, line {line}: this is not sound JSON ({cause}); {fix}.")
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

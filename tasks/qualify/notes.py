@@ -72,7 +72,7 @@ def notes(
     if settings.fuzzy:
         found += [
             f"{profile['dimension']!r} is numeric but for text such as {profile['text']!r}, so "
-            "--fuzzy passed it over; mend that text or name it with --missing."
+            "--fuzzy skipped it; fix that text or name it with --missing."
             for profile in nearly_numeric
         ]
     return found

@@ -152,7 +152,7 @@ def _found_labels(
         if (odd := shard.filter(pl.col("number").is_null())).height:
             raise InputError(
                 f"Column {name!r} looks numeric, but {odd['value'][0]!r} is no number with the "
-                f"decimal mark {mark!r}; mend it, or leave the column out with --exclude."
+                f"decimal mark {mark!r}; fix it, or leave the column out with --exclude."
             )
         numbers.append(shard.select("number", "count"))
     totals = pl.concat(numbers).group_by("number").agg(pl.sum("count")).sort("number")

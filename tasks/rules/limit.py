@@ -16,40 +16,40 @@ _CONFIDENCES = ("1", "0.99", "0.95", "0.9", "0.8", "0.7", "0.6", "0.5", "0.25", 
 def census_within_limit(
     lattice: Lattice, divisors: Units, sides: Sides, settings: Settings
 ) -> Census:
-    """Every mend that the error offers has been counted."""
+    """Every fix that the error offers has been counted."""
     limit, cap = settings.max_rules, max(settings.max_rules, COUNT_UP_TO)
     census = count_rules(lattice, divisors, demands_of(settings, sides), cap)
     if census.total is not None and census.total <= limit:
         return census
 
     def loosest(flag: str, ever_looser: dict[str, Settings]) -> list[str]:
-        mend = []
+        fix = []
         for value, changed in ever_looser.items():
             total = count_rules(lattice, divisors, demands_of(changed, sides), limit).total
             if total is None:
                 break
             if total:
-                mend = [_mend(flag, value, total)]
-        return mend
+                fix = [_fix(flag, value, total)]
+        return fix
 
     levels = census.up_to_level.items()
-    mends = [_mend("--max-level", k, total) for k, total in levels if 0 < total <= limit][-1:]
-    mends += loosest(
+    fixes = [_fix("--max-level", k, total) for k, total in levels if 0 < total <= limit][-1:]
+    fixes += loosest(
         "--max-consequent",
         {str(k): replace(settings, max_consequent=k) for k in range(1, lattice.depth - 1)},
     )
-    mends += loosest(
+    fixes += loosest(
         "--min-confidence", {c: replace(settings, min_confidence=Decimal(c)) for c in _CONFIDENCES}
     )
     if census.total is not None:
-        mends.append(f"--max-rules {census.total}")
+        fixes.append(f"--max-rules {census.total}")
     found = f"more than {cap:,}" if census.total is None else f"{census.total:,}"
-    counted = f"use {' or '.join(mends)}, or " if mends else ""
+    counted = f"use {' or '.join(fixes)}, or " if fixes else ""
     raise LimitError(
         f"There would be {found} rules and the limit is {limit:,}; "
         f"{counted}narrow the search with --consequent or a higher --beta."
     )
 
 
-def _mend(flag: str, value: object, total: int) -> str:
+def _fix(flag: str, value: object, total: int) -> str:
     return f"{flag} {value} ({total:,} rule{'' if total == 1 else 's'})"

@@ -184,13 +184,13 @@ def _apply_on_invalid(session: Session, entry: Entry[ValidateFacts], total: int)
         return
     found = f"{invalid:,} of {total:,} rows are invalid: {entry.facts['failures']}"
     if settings.on_invalid == "fail":
-        mend = "mend them, name a marker with --missing, or use --on-invalid quarantine"
+        fix = "fix them, name a marker with --missing, or use --on-invalid quarantine"
     elif invalid == total:
-        mend = "no row is left to mine, so mend them or the contract"
+        fix = "no row is left to mine, so fix them or the contract"
     elif invalid > Fraction(settings.max_invalid) * total:
-        mend = f"mend them, or raise --max-invalid from {parsing.plain(settings.max_invalid)}"
+        fix = f"fix them, or raise --max-invalid from {parsing.plain(settings.max_invalid)}"
     else:
         session.note(f"{found}. They are quarantined, and listed in {FAILURES}.")
         return
     listed = f" (all are listed in {entry.folder / FAILURES})" if session.lasting else ""
-    raise ContractError(f"{found}{listed}; {mend}.", entry.read(FAILURES))
+    raise ContractError(f"{found}{listed}; {fix}.", entry.read(FAILURES))

@@ -37,7 +37,7 @@ def test_a_sound_run(paper, command):
     assert all(found["checks"].values())
 
 
-def test_every_damaged_file_is_named_and_the_suggested_rerun_mends_it(store, command):
+def test_every_damaged_file_is_named_and_the_suggested_rerun_fixes_it(store, command):
     files = [file for stage in fuzzyrules.show(store=store)["stages"] for file in stage["files"]]
     for file in files[::2]:
         (store / file).unlink()

@@ -132,7 +132,7 @@ def test_baskets_of_numbers_may_have_spaces(saved):
 
 def test_a_header_above_baskets_is_noted(saved):
     path = saved("Item 1,Item 2,Item 3\ntea,jam,\n")
-    assert "--skip-rows passes over it" in read(path, baskets=True).notes
+    assert "--skip-rows skips it" in read(path, baskets=True).notes
     assert read(path, baskets=True, skip_rows=1).rows == [['["tea","jam"]']]
 
 

@@ -1,4 +1,4 @@
-"""Delimited text as people save it: the same table, or a message that names the mend."""
+"""Delimited text as people save it: the same table, or a message that names the fix."""
 
 import codecs
 

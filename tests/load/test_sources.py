@@ -47,7 +47,7 @@ def test_a_folder_leaves_out_the_store_and_says_a_note_once(saved, tmp_path):
     for _ in range(2):
         result = fuzzyrules.mine(tmp_path, beta=1, store=tmp_path / "s", out=tmp_path / "out")
         assert result.manifest["rows"] == 3
-        assert result.manifest["notes"] == ["1.csv and 2 more: Passed over 1 blank row."]
+        assert result.manifest["notes"] == ["1.csv and 2 more: Skipped 1 blank row."]
 
 
 def test_the_odd_file_of_a_folder_is_named(saved, tmp_path):

@@ -130,9 +130,9 @@ def test_the_limit_is_inclusive_and_holds_for_a_cached_result(store):
 
 def test_every_mend_that_a_refusal_offers_fits():
     settings = {"beta": 1, "weighting": "none", "min_confidence": 0.1, "max_rules": 270}
-    mends = re.findall(r"--([a-z-]+) ([\d.]+) \((\d+) rules\)", refusal(TITANIC, **settings))
-    assert [flag for flag, _, _ in mends] == ["max-level", "max-consequent", "min-confidence"]
-    for flag, value, promised in mends:
+    fixes = re.findall(r"--([a-z-]+) ([\d.]+) \((\d+) rules\)", refusal(TITANIC, **settings))
+    assert [flag for flag, _, _ in fixes] == ["max-level", "max-consequent", "min-confidence"]
+    for flag, value, promised in fixes:
         rules = fuzzyrules.mine(TITANIC, **settings | {flag.replace("-", "_"): value}).rules
         assert rules.height == int(promised)
 
