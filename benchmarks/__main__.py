@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import itemsets, kernel, reuse, rules, scale, startup
+from benchmarks import itemsets, join, kernel, reuse, rules, scale, startup
 from benchmarks.tables import MissingTableError, Tables
 
 BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
@@ -16,6 +16,7 @@ BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     "rerun": reuse.rerun,
     "nightly": reuse.nightly,
     "graded": scale.graded,
+    "join": join.benchmark,
     "kernel": kernel.benchmark,
     "direct": startup.direct,
     "prefect": startup.through_prefect,

@@ -54,10 +54,10 @@ class Case:
 
 CASES = {
     "adult": Case("adult", 16, "0.1", 16, 1),
-    "mushroom": Case("mushroom", 12, "5", 12, 2),
-    "connect4": Case("connect4", 5, "30", 5, 4),
-    "census": Case(CENSUS, 10, "5", 5, 4),
-    "tall": Case(CENSUS, 10, "5", 5, 8, resampled_rows=10_000_000),
+    "mushroom": Case("mushroom", 12, "5", 12, 0.8),
+    "connect4": Case("connect4", 5, "30", 5, 0.8),
+    "census": Case(CENSUS, 10, "5", 5, 0.8),
+    "tall": Case(CENSUS, 10, "5", 5, 3, resampled_rows=10_000_000),
 }
 
 

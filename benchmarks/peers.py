@@ -58,7 +58,7 @@ class Coded:
 
     def merged_rows(self) -> dict[tuple[int, ...], int]:
         """Each distinct row once, with its count."""
-        columns = {str(at): codes for at, codes in enumerate(self.codes)}
+        columns = {str(position): codes for position, codes in enumerate(self.codes)}
         merged = pl.DataFrame(columns).group_by(list(columns)).len()
         items = merged.select(
             pl.col(name).cast(pl.Int32) + first

@@ -41,7 +41,9 @@ class Tables:
 
     def resampled(self, rows: int) -> Path:
         if not (path := self.scratch / f"{CENSUS}-{rows}.parquet").exists():
-            sizes = [min(ROWS_AT_A_TIME, rows - at) for at in range(0, rows, ROWS_AT_A_TIME)]
+            sizes = [
+                min(ROWS_AT_A_TIME, rows - position) for position in range(0, rows, ROWS_AT_A_TIME)
+            ]
             groups = (piece.to_arrow() for piece in self.draws(sizes))
             first = next(groups)
             with pq.ParquetWriter(path, first.schema, compression="zstd") as writer:

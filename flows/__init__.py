@@ -9,7 +9,7 @@ __all__ = ["mine_rules"]
 
 
 def __getattr__(name: str) -> Any:
-    """Imported on first use: Dask workers and direct runs use this package without Prefect."""
+    """Import the flow on first use, as Dask workers and direct runs must not load Prefect."""
     if name != "mine_rules":
         raise AttributeError(f"module 'fuzzyrules.flows' has no attribute {name!r}")
     from fuzzyrules.flows.mining import mine_rules

@@ -25,7 +25,7 @@ _LINK = re.compile(r"(?<=:)(?=//)|(?<=www)(?=\.)|(?=@)", re.IGNORECASE)
 
 
 def as_text(text: str) -> str:
-    r"""Markdown that shows this text and does nothing else.
+    r"""Escape text, so that Markdown shows it and does nothing else.
 
     >>> print(as_text("<b>a|b</b> [red]"))
     \<b\>a\|b\</b\> \[red\]
@@ -37,14 +37,18 @@ def as_text(text: str) -> str:
 
 
 def name_of(configuration: str) -> str:
-    """A name for a deployment and its artifacts. Files of one name in two folders differ."""
+    """Name a deployment and its artifacts. Files of one name in two folders get different names."""
     stem = "-".join(re.findall("[a-z0-9]+", Path(configuration).stem.lower()))[:40].strip("-")
     return f"{stem or 'rules'}-{fingerprints.of_content(configuration)[:6]}"
 
 
 def changes(root: Path, flow_run_id: str) -> list[str]:
-    """How this flow run's result differs from that of the previous run of its configuration."""
-    own = [one for one in runs.history(root) if one["prefect_flow_run_id"] == flow_run_id]
+    """Describe how this flow run's result differs from the previous run of its configuration."""
+    own = [
+        manifest
+        for manifest in runs.history(root)
+        if manifest["prefect_flow_run_id"] == flow_run_id
+    ]
     if not own or (previous := (run := StoredRun(root, own[-1])).previous()) is None:
         return ["The store has no earlier run of this configuration."]
     try:
@@ -57,9 +61,9 @@ def attach(manifest: Manifest, changes: list[str]) -> None:
     name, earlier = name_of(manifest["configuration"]), manifest["previous_run"]
     since = f"Since run {earlier}:\n\n" if earlier else ""
     levels = [
-        {"level": one["level"], "β": one["beta_as_given"]}
-        | {key: one[key] for key in ("candidates", "counted", "frequent")}
-        for one in manifest["levels"]
+        {"level": level["level"], "β": level["beta_as_given"]}
+        | {key: level[key] for key in ("candidates", "counted", "frequent")}
+        for level in manifest["levels"]
     ]
     try:
         create_markdown_artifact("\n\n".join(_summary(manifest)), f"{name}-summary", "Summary")
@@ -86,7 +90,7 @@ def _summary(manifest: Manifest) -> Iterator[str]:
         [
             f"Source: {manifest['source'] or 'a table in memory'}",
             f"Mining stopped because {manifest['stopped_because']}.",
-            f"Run {manifest['run_id']} reused {sum(one['reused'] for one in stages)} of "
+            f"Run {manifest['run_id']} reused {sum(stage['reused'] for stage in stages)} of "
             f"{len(stages)} stages and parsed {plural(manifest['rows_read'], 'row')}.",
             f"Store: {manifest['settings']['store']}",
             *([f"Files in {out}: {', '.join(manifest['published'])}"] if out else []),
@@ -95,10 +99,10 @@ def _summary(manifest: Manifest) -> Iterator[str]:
     )
     for title, qualified in (("Dimensions kept", True), ("Left out", False)):
         lines = [
-            f"{one['dimension']}: "
-            + (f"n(D) = {one['cardinality']:,}" if qualified else one["reason"])
-            for one in manifest["dimensions"]
-            if one["qualified"] == qualified
+            f"{column['dimension']}: "
+            + (f"n(D) = {column['cardinality']:,}" if qualified else column["reason"])
+            for column in manifest["dimensions"]
+            if column["qualified"] == qualified
         ]
         if lines:
             yield f"## {title}"

@@ -32,7 +32,7 @@ def check_dask(address: str | None) -> None:
 
 @contextmanager
 def dask_mapper(address: str, *, in_flow: bool = False) -> Iterator[Mapper]:
-    """The cluster is reached only when there is work for it, so a cached run starts none."""
+    """Yield a mapper that runs jobs on Dask. It connects only when there is work to do."""
     check_dask(address)
     from fuzzyrules.flows.dispatch import Dispatcher
 

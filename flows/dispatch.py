@@ -31,7 +31,7 @@ WORKERLESS_SECONDS = 120
 
 
 class Dispatcher:
-    """A `Mapper`."""
+    """A `Mapper` that runs jobs on a Dask cluster."""
 
     def __init__(self, address: str, connect: Callable[[], Client]) -> None:
         self._address, self._connect = address, connect
@@ -71,7 +71,9 @@ class Dispatcher:
         }
 
         def submit(job: Any) -> Future[Any]:
-            shared = {name: at for name, (array, at) in held.items() if getattr(job, name) is array}
+            shared = {
+                name: sent for name, (array, sent) in held.items() if getattr(job, name) is array
+            }
             rest = replace(job, **dict.fromkeys(shared)) if shared else job
             call = cloudpickle.dumps((function, store, rest))
             name = function.__name__.strip("_")
@@ -101,7 +103,7 @@ class Dispatcher:
             raise self._lost() from None
 
     def _result(self, future: Future[Any]) -> Any:
-        """Dask itself would wait for ever for a worker."""
+        """Wait for a job's result. Unlike Dask, give up if the cluster has no worker for long."""
         last_seen = time.monotonic()
         while True:
             try:
@@ -125,13 +127,15 @@ class Dispatcher:
 
 
 def _stays_here(job: Any) -> bool:
-    """A table in memory would travel as rows, and a query with its password."""
+    """Whether a job must run locally: it would send rows in memory, or a query's password."""
     return hasattr(job, "part") and not isinstance(job.part, FilePart)
 
 
 def _large_arrays(job: Any) -> dict[str, Any]:
-    """A level's jobs mostly hold the same candidates, which then reach each worker once."""
-    values = {one.name: getattr(job, one.name) for one in fields(job)} if is_dataclass(job) else {}
+    """Return a job's large arrays. Most jobs of a level share them, so they are sent once."""
+    values = (
+        {field.name: getattr(job, field.name) for field in fields(job)} if is_dataclass(job) else {}
+    )
     return {
         name: value
         for name, value in values.items()

@@ -26,13 +26,13 @@ def run_as_flow(job: Job) -> Manifest:
 
 
 def stop_telemetry() -> None:
-    """Call this before Prefect is imported."""
+    """Turn off Prefect's usage reports. Call this before Prefect is imported."""
     os.environ["DO_NOT_TRACK"] = "1"
 
 
 @contextmanager
 def exiting_on_sigterm(code: int) -> Iterator[None]:
-    """By default SIGTERM ends the process on the spot, with nothing tidied up."""
+    """Turn SIGTERM into an exit with this code, so that clean-up still runs."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -45,13 +45,15 @@ def exiting_on_sigterm(code: int) -> Iterator[None]:
 
 @contextmanager
 def _quiet_console() -> Iterator[None]:
-    """Prefect's log still goes to its server. Setting PREFECT_LOGGING_LEVEL shows it here too."""
+    """Keep Prefect's log off the console, unless PREFECT_LOGGING_LEVEL is set."""
     from prefect.logging.handlers import PrefectConsoleHandler
 
     def is_wanted(_: logging.LogRecord) -> bool:
         return "PREFECT_LOGGING_LEVEL" in os.environ
 
-    consoles = [one for one in logging.root.handlers if isinstance(one, PrefectConsoleHandler)]
+    consoles = [
+        handler for handler in logging.root.handlers if isinstance(handler, PrefectConsoleHandler)
+    ]
     for console in consoles:
         console.addFilter(is_wanted)
     try:

@@ -13,7 +13,7 @@ from fuzzyrules.tasks.session import log
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
-    """An error of ours says in one sentence all that a user needs."""
+    """Log our own errors without a traceback, as their message gives the cause and the fix."""
     error = record.exc_info and record.exc_info[1]
     if isinstance(error, FuzzyRulesError):
         record.msg, record.args, record.exc_info = printable(str(error)), (), None

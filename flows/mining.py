@@ -18,7 +18,7 @@ from fuzzyrules.flows.server import prefect_server
 from fuzzyrules.flows.stage_tasks import StageTasks
 from fuzzyrules.result import Result
 from fuzzyrules.schemas.job import Job, make_job
-from fuzzyrules.schemas.keywords import KeywordsButBeta, showing_settings
+from fuzzyrules.schemas.keywords import KeywordsButBeta
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
@@ -56,13 +56,13 @@ class _MiningFlow(Flow[P, R]):
 
 
 def _flow(function: Callable[P, R]) -> Flow[P, R]:
+    function.__annotations__["settings"] = Any  # Prefect warns of Unpack, which is for editors
     # Settings check themselves, with better words than Prefect's, which also logs what it refuses.
     flow = _MiningFlow(function, name=FLOW_NAME, validate_parameters=False, persist_result=False)
     prefect_internals.require_only(flow, "source")
     return flow
 
 
-@showing_settings
 @_flow
 def mine_rules(
     source: Any,
@@ -111,7 +111,7 @@ def run_job(job: Job) -> StoredRun:
             return _mine(job, retry_seconds=(), read=lambda run: run)
 
     defaults = Settings().to_json()
-    given = {key: one for key, one in job.settings.to_json().items() if one != defaults[key]}
+    given = {key: value for key, value in job.settings.to_json().items() if value != defaults[key]}
     return mine_job(job.location, given)
 
 

@@ -16,12 +16,12 @@ def release() -> str:
 
 
 def hold(value: Any) -> Any:
-    """Unlike scattered data, a task's result comes back by itself when its worker dies."""
+    """Keep a value on the cluster. Dask restores a task's result if its worker dies."""
     return value
 
 
 def work(their_release: str, call: bytes, **shared: Any) -> tuple[Any, dict[str, str]]:
-    """The job's result, and the damage that it found. `shared` are fields sent apart from it."""
+    """Run a job. Return its result and the damage found. `shared` are its fields sent apart."""
     if their_release != release():
         raise FuzzyRulesError(
             f"The Dask worker on {socket.gethostname()} has fuzzyrules {release()}; "

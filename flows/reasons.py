@@ -8,7 +8,7 @@ from fuzzyrules.tasks.words import setting_changes
 def reason(stage: str, recipe: Recipe, earlier: Manifest | None) -> str:
     if earlier is None:
         return "first run"
-    before = next((one["recipe"] for one in earlier["stages"] if one["name"] == stage), None)
+    before = {done["name"]: done["recipe"] for done in earlier["stages"]}.get(stage)
     if before is None:
         return "the run before did not reach it"
     if before["version"] != recipe.version:

@@ -39,9 +39,9 @@ def _previous(root: Path, job: Job) -> Manifest | None:
 
     A re-run that published nothing was an experiment, so a night is not compared with it.
     """
-    own = [one for one in runs.history(root) if one["configuration"] == job.configuration]
+    own = [run for run in runs.history(root) if run["configuration"] == job.configuration]
     if job.base_run is None:
-        own = [one for one in own if one["published"] or not one["base_run"]]
+        own = [run for run in own if run["published"] or not run["base_run"]]
     return next(reversed(runs.complete(own)), None)
 
 
@@ -100,7 +100,9 @@ class Record:
                 "reused": why is None,
                 "reason": why,
                 "seconds": round(seconds, 4),
-                "files": list(dict.fromkeys(file for one in result.entries for file in one.files)),
+                "files": list(
+                    dict.fromkeys(file for entry in result.entries for file in entry.files)
+                ),
                 "entries": list(dict.fromkeys(entry.address for entry in result.entries)),
                 "recipe": {
                     "version": recipe.version,

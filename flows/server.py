@@ -36,7 +36,7 @@ task_runs: ContextVar[set[UUID]] = ContextVar("task_runs")
 
 @contextmanager
 def prefect_server(*, scheduling: bool = False) -> Iterator[None]:
-    """Inside, Prefect has a server that answers. `scheduling` adds the scheduler and the UI."""
+    """Provide a Prefect server for the block. `scheduling` adds the scheduler and the UI."""
     url = get_current_settings().api.url
     try:
         if url:
@@ -151,7 +151,7 @@ def _await_start(process: "subprocess.Popen[bytes]", errors: IO[bytes]) -> None:
 
 
 def _await_records(expected: set[UUID]) -> None:
-    """Task states and logs reach the database after the flow has returned."""
+    """Wait for task states and logs, which reach the database after the flow has returned."""
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
     from prefect.logging.handlers import APILogHandler
@@ -163,6 +163,6 @@ def _await_records(expected: set[UUID]) -> None:
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         while expected and time.monotonic() < deadline:
             found = client.read_task_runs(task_run_filter=wanted)
-            if sum(bool(one.state and one.state.is_final()) for one in found) == len(expected):
+            if sum(bool(task.state and task.state.is_final()) for task in found) == len(expected):
                 return
             time.sleep(0.1)

@@ -33,7 +33,7 @@ def serve(
     timezone: str,
     announce: Callable[[Served], None],
 ) -> None:
-    """Each run reads the file anew, so Prefect holds only its path and what `given` overrides."""
+    """Serve a TOML file. Each run reads it anew, so Prefect holds only its path and `given`."""
     job = _checked_job(config, given)
     stop_telemetry()
     asyncio.run(_next_run(cron, timezone))

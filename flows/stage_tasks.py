@@ -28,7 +28,7 @@ class Reference:
 
 
 class StageTasks:
-    """A `Runner`. Only load reads the source, so only load is tried again."""
+    """A `Runner` that makes each stage a task. Only load reads the source, so only it retries."""
 
     def __init__(self, retry_seconds: Sequence[float]) -> None:
         self._retry_seconds = _checked_waits(retry_seconds)
@@ -62,7 +62,7 @@ class StageTasks:
 
 def _checked_waits(waits: Any) -> list[float]:
     is_list = isinstance(waits, list | tuple) and len(waits) <= MOST_RETRIES
-    if not is_list or not all(isinstance(one, int | float) and 0 <= one < inf for one in waits):
+    if not is_list or not all(isinstance(wait, int | float) and 0 <= wait < inf for wait in waits):
         raise SettingsError(
             f"retry_seconds must be a list of at most {MOST_RETRIES} waits, such as [30, 120], "
             f"not {waits!r}."

@@ -26,7 +26,7 @@ Tally = NDArray[np.integer]
 
 @dataclass(frozen=True)
 class Counted:
-    """What a shard gave on the level before."""
+    """A shard's counts on the level before."""
 
     items: Items
     rows: Tally
@@ -36,14 +36,14 @@ class Counted:
         return slots_of(self.items)
 
     def rows_holding(self, wanted: Items) -> Tally | None:
-        """None unless all were counted."""
+        """Look up the counts of itemsets. Return None unless all were counted."""
         found = rows_of(wanted, self.items, self._index)
         return self.rows.take(found) if found.min() >= 0 else None
 
 
 @dataclass(frozen=True)
 class Bitmaps:
-    """Slot 0 is empty, and serves the items that the shard lacks."""
+    """A shard's items, each in a slot. Slot 0 is empty, for the items that the shard lacks."""
 
     slots: dict[str, int]
     blocks: Words
@@ -77,7 +77,7 @@ class Bitmaps:
         )
 
     def with_rows_merged(self, names: list[str]) -> "Bitmaps":
-        """Good for itemsets of these crisp items alone."""
+        """Merge equal rows. The result serves only itemsets of these crisp items."""
         distinct = Distinct.of(self.blocks, self._slots_of(names))
         numbers = {name: slot for slot, name in enumerate(names)}
         return Bitmaps(numbers, *distinct.as_bitmaps(), self.graded, distinct)
@@ -85,7 +85,7 @@ class Bitmaps:
     def count(
         self, items: Items, names: list[str], tnorm: str | None, before: Counted | None = None
     ) -> Tally:
-        """`tnorm` is None where no item of the run is graded."""
+        """Count each itemset. `tnorm` is None where no item of the run is graded."""
         slots = self._slots_of(names)
         if tnorm is None:
             return self._count_crisp(items, slots, before)
@@ -116,7 +116,7 @@ class Bitmaps:
         return rows
 
     def _count_narrowed(self, items: Items, slots: Numbers, before: Counted | None) -> Tally:
-        """Itemsets of one first item need only the rows that hold it.
+        """Count itemsets that share their first item, on just the rows that hold it.
 
         Or those that lack it, if fewer: count(first and rest) = count(rest) − count(rest alone).
         """

@@ -15,13 +15,13 @@ _CACHE_LINE = 64
 
 
 def block_width(words: int) -> int:
-    """Blocks are even, so that little of the last is padding."""
+    """Return the words in a block. Blocks are even, so that little of the last is padding."""
     blocks = -(-words // BLOCK_WORDS)
     return 1 if words <= 1 else -(-words // (blocks * VECTOR_WORDS)) * VECTOR_WORDS
 
 
 def aligned(shape: tuple[int, ...], kind: Any) -> NDArray[Any]:
-    """An empty array whose vectors do not straddle cache lines."""
+    """Return an empty array whose vectors do not straddle cache lines."""
     size = prod(shape) * np.dtype(kind).itemsize
     room = np.empty(size + _CACHE_LINE, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE
@@ -29,13 +29,13 @@ def aligned(shape: tuple[int, ...], kind: Any) -> NDArray[Any]:
 
 
 def blocked(buffers: list[Bytes], length: int, width: int, kind: str) -> NDArray[Any]:
-    """Each buffer is padded with zeros."""
+    """Cut each buffer into blocks, padded with zeros."""
     blocks = aligned((-(-length // width), len(buffers), width), kind)
     as_bytes = blocks.view(np.uint8)
     size = as_bytes.shape[2]
-    for at, buffer in enumerate(buffers):
+    for slot, buffer in enumerate(buffers):
         whole, rest = divmod(len(buffer), size)
-        as_bytes[:whole, at] = buffer[: whole * size].reshape(whole, size)
-        as_bytes[whole:, at] = 0
-        as_bytes[whole : whole + 1, at, :rest] = buffer[whole * size :]
+        as_bytes[:whole, slot] = buffer[: whole * size].reshape(whole, size)
+        as_bytes[whole:, slot] = 0
+        as_bytes[whole : whole + 1, slot, :rest] = buffer[whole * size :]
     return blocks

@@ -30,7 +30,7 @@ def inlined(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def popcount(word: np.uint64) -> int:
-    """In a kernel this is the processor's own instruction."""
+    """Count the set bits. In a kernel this is the processor's own instruction."""
     return int(word).bit_count()
 
 
@@ -88,7 +88,7 @@ def _compile(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _private_temporary_folder() -> Path | None:
-    """Numba runs what it finds in its cache, so nobody else may be able to write there."""
+    """Return a cache folder that nobody else can write to, as Numba runs what it finds there."""
     try:
         folder = Path(tempfile.gettempdir(), f"fuzzyrules-kernels-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)

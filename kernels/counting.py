@@ -60,17 +60,21 @@ def count_crisp(
 
 
 @inlined
-def _combine(tnorm: int, one: Degrees, other: Degrees, result: Degrees) -> None:
+def _combine(tnorm: int, left: Degrees, right: Degrees, result: Degrees) -> None:
     if tnorm == 0:
-        for at in range(len(result)):
-            result[at] = min(one[at], other[at])
+        for row in range(len(result)):
+            result[row] = min(left[row], right[row])
     elif tnorm == 1:
-        for at in range(len(result)):
-            product = np.uint32(np.uint32(one[at]) * np.uint32(other[at]) + np.uint32(UNITS // 2))
-            result[at] = product // np.uint32(UNITS)
+        for row in range(len(result)):
+            product = np.uint32(
+                np.uint32(left[row]) * np.uint32(right[row]) + np.uint32(UNITS // 2)
+            )
+            result[row] = product // np.uint32(UNITS)
     else:
-        for at in range(len(result)):
-            result[at] = max(np.uint16(one[at] + other[at]), np.uint16(UNITS)) - np.uint16(UNITS)
+        for row in range(len(result)):
+            result[row] = max(np.uint16(left[row] + right[row]), np.uint16(UNITS)) - np.uint16(
+                UNITS
+            )
 
 
 @Kernel
@@ -91,11 +95,11 @@ def count_graded(
                 slot = slots[items[row, depth]]
                 if slot < crisp and spread_for[slot] != block:
                     spread_for[slot] = block
-                    for at in range(width):
-                        word = blocks[wide_block, slot, first + (at >> 6)]
-                        degrees[slot, at] = UNITS * ((word >> np.uint64(at & 63)) & np.uint64(1))
+                    for bit in range(width):
+                        word = blocks[wide_block, slot, first + (bit >> 6)]
+                        degrees[slot, bit] = UNITS * ((word >> np.uint64(bit & 63)) & np.uint64(1))
                 _combine(tnorm, prefixes[depth], degrees[slot], prefixes[depth + 1])
             total = np.uint32(0)
-            for at in range(width):
-                total = np.uint32(total + prefixes[level, at])
+            for bit in range(width):
+                total = np.uint32(total + prefixes[level, bit])
             units[row] += total

@@ -56,17 +56,17 @@ def _tail(both: float, a: float, b: float, n: float) -> float:
 
 @Kernel
 def _fisher(both: Floats, a: Floats, b: Floats, n: float, out: Floats) -> None:
-    for at in range(len(out)):
+    for rule in range(len(out)):
         # A ⇒ B and B ⇒ A share a table, and so get the very same float.
-        less, more = min(a[at], b[at]), max(a[at], b[at])
-        if both[at] * n > less * more:
-            out[at] = _tail(both[at], less, more, n)
+        less, more = min(a[rule], b[rule]), max(a[rule], b[rule])
+        if both[rule] * n > less * more:
+            out[rule] = _tail(both[rule], less, more, n)
         else:
-            out[at] = 1 - _tail(less - both[at] + 1, less, n - more, n)
+            out[rule] = 1 - _tail(less - both[rule] + 1, less, n - more, n)
 
 
 def p_values(both: Floats, antecedent: Floats, consequent: Floats, rows: int) -> Floats:
-    """The chance of `both` or more common rows, were the sides independent."""
+    """Return the chance of `both` or more common rows, were the sides independent."""
     out, steps = np.empty(len(both)), 50 * len(both)
     fisher = _fisher.sized(steps)
     over_ranges(

@@ -50,7 +50,7 @@ class Inference:
 
     @staticmethod
     def of(subsets: Numbers, units: Units, spares: Spares | None) -> "Inference":
-        """`units` and `spares` are those of the itemsets that `subsets` numbers."""
+        """Infer what can be. `units` and `spares` belong to the itemsets that `subsets` numbers."""
         theirs = np.full(len(units), UNKNOWN, np.int8) if spares is None else spares
         own, rows = np.empty(len(subsets), np.int8), np.empty(len(subsets), np.int32)
         inherit = _inherit.sized(subsets.size)
@@ -62,7 +62,7 @@ class Inference:
         return Inference(subsets, units, own, rows)
 
     def spares(self, units: Units) -> Spares:
-        """Once every candidate has its count."""
+        """Find each candidate's spare item, once all have their counts."""
         spares = self.inherited.copy()
         _find_spares.sized(self.subsets.size)(self.subsets, self.units_of_subsets, units, spares)
         return spares

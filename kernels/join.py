@@ -1,7 +1,7 @@
 """The paper's step 8: candidates are the itemsets all of whose subsets are frequent.
 
-Beside each itemset's items go its `subsets`: subsets[row, at] numbers what is left without the item
-at that position. The itemsets that share a prefix, the last of these, are a family. So finding a
+Beside each itemset's items go its `subsets`: subsets[row, i] numbers what is left without the item
+at position i. The itemsets that share a prefix, the last of these, are a family. So finding a
 subset takes no search of the level, only a walk along one family.
 """
 
@@ -37,27 +37,30 @@ def _join_and_prune(
             partners += 1
         if partners == end:
             continue
-        for at in range(width):
-            cursors[at], ends[at] = starts[subsets[row, at]], starts[subsets[row, at] + 1]
+        for position in range(width):
+            cursors[position], ends[position] = (
+                starts[subsets[row, position]],
+                starts[subsets[row, position] + 1],
+            )
         for partner in range(partners, end):  # join
             item, has_subsets = lasts[partner], True
-            for at in range(width):  # prune
-                cursor = cursors[at]
-                while cursor < ends[at] and lasts[cursor] < item:
+            for position in range(width):  # prune
+                cursor = cursors[position]
+                while cursor < ends[position] and lasts[cursor] < item:
                     cursor += 1
-                cursors[at] = cursor
-                if cursor == ends[at] or lasts[cursor] != item:
+                cursors[position] = cursor
+                if cursor == ends[position] or lasts[cursor] != item:
                     has_subsets = False
                     break
-                cursors[at] = cursor + 1
+                cursors[position] = cursor + 1
             if has_subsets:
                 if total < len(found):
-                    for at in range(width + 1):
-                        found[total, at] = items[row, at]
+                    for position in range(width + 1):
+                        found[total, position] = items[row, position]
                     found[total, width + 1] = item
                 if total < len(links):
-                    for at in range(width):
-                        links[total, at] = cursors[at] - 1
+                    for position in range(width):
+                        links[total, position] = cursors[position] - 1
                     links[total, width], links[total, width + 1] = partner, row
                 total += 1
         if total > most:
@@ -89,18 +92,20 @@ class Linked:
 
     @staticmethod
     def of(items: Items) -> "Linked":
-        """For itemsets that no join of this run has made."""
+        """Find the subsets of itemsets that did not come from a compiled join."""
         is_first = np.ones(len(items), bool)
         is_first[1:] = (items[1:, :-1] != items[:-1, :-1]).any(axis=1)
         prefixes, subsets = items[is_first][:, :-1].copy(), np.empty(items.shape, np.int32)
         subsets[:, -1] = np.cumsum(is_first) - 1
-        for at in range(items.shape[1] - 1):
-            rows = rows_of(np.ascontiguousarray(np.delete(items, at, axis=1)), prefixes)
-            subsets[:, at] = np.where(rows < 0, len(prefixes), rows)  # a family with no member
+        for position in range(items.shape[1] - 1):
+            rows = rows_of(np.ascontiguousarray(np.delete(items, position, axis=1)), prefixes)
+            subsets[:, position] = np.where(
+                rows < 0, len(prefixes), rows
+            )  # a family with no member
         return Linked(items, subsets, len(prefixes) + 1)
 
     def take(self, rows: NDArray[np.intp]) -> "Linked":
-        """`rows` rise."""
+        """Keep some rows, given in rising order."""
         if len(rows) == len(self.items):
             return self
         subsets = self.subsets.take(rows, axis=0) if len(self.subsets) else self.subsets
@@ -124,38 +129,38 @@ class Join:
         _index.sized(self._steps)(items, frequent.subsets, self._lasts, self._starts)
 
     def size(self, most: int) -> int:
-        """How many candidates there are, or some number above `most`. It builds none."""
-        return self._run(0, len(self._lasts), most, *self._room(0, 0))
+        """Count the candidates without building them, stopping soon after `most`."""
+        return self._run(0, len(self._lasts), most, *self._empty_output(0, 0))
 
     def candidates(self, most: int, linked: bool = True) -> Linked | None:
-        """The next level's candidates in lexical order, unless there are more than `most`."""
-        pieces = over_ranges(self._piece, len(self._lasts), self._steps)
+        """Return the next level's candidates in lexical order, or None if there are over `most`."""
+        pieces = over_ranges(self._range_with_pair_count, len(self._lasts), self._steps)
         if sum(pairs for _, _, pairs in pieces) > most:
-            sizes = [self._run(a, b, most, *self._room(0, 0)) for a, b, _ in pieces]
+            sizes = [self._run(a, b, most, *self._empty_output(0, 0)) for a, b, _ in pieces]
             if sum(sizes) > most:
                 return None
             pieces = [(a, b, size) for (a, b, _), size in zip(pieces, sizes, strict=True)]
         edges = np.cumsum([0, *(size for _, _, size in pieces)])
-        items, subsets = self._room(edges[-1], edges[-1] if linked else 0)
+        items, subsets = self._empty_output(edges[-1], edges[-1] if linked else 0)
 
-        def run(at: int) -> int:
-            rows = slice(edges[at], edges[at + 1])
-            return self._run(*pieces[at][:2], most, items[rows], subsets[rows])
+        def run(piece: int) -> int:
+            rows = slice(edges[piece], edges[piece + 1])
+            return self._run(*pieces[piece][:2], most, items[rows], subsets[rows])
 
         total = 0
-        for at, size in enumerate(in_threads(run, range(len(pieces)), self._steps)):
-            for matrix in (items, subsets) if total < edges[at] else ():
-                moved = matrix[edges[at] : edges[at] + size].reshape(-1)
+        for piece, size in enumerate(in_threads(run, range(len(pieces)), self._steps)):
+            for matrix in (items, subsets) if total < edges[piece] else ():
+                moved = matrix[edges[piece] : edges[piece] + size].reshape(-1)
                 matrix[total : total + size].reshape(-1)[:] = moved  # flat needs no spare copy
             total += size
         return Linked(items[:total], subsets[:total], len(self._lasts))
 
-    def _piece(self, first: int, stop: int) -> tuple[int, int, int]:
-        """With how many pairs its rows make before pruning."""
+    def _range_with_pair_count(self, first: int, stop: int) -> tuple[int, int, int]:
+        """Return (first, stop, the pairs that those rows make before pruning)."""
         ends = self._starts[1:].take(self.frequent.subsets[first:stop, -1]).sum(dtype=np.int64)
         return first, stop, int(ends) - (first + 1 + stop) * (stop - first) // 2
 
-    def _room(self, rows: int, links: int) -> tuple[Items, Numbers]:
+    def _empty_output(self, rows: int, links: int) -> tuple[Items, Numbers]:
         level = self.frequent.items.shape[1] + 1
         return np.empty((rows, level), self._lasts.dtype), np.empty((links, level), np.int32)
 
@@ -167,7 +172,7 @@ class Join:
 
 
 def has_candidates(frequent: Items, groups: Numbers) -> bool:
-    """The last itemsets have all their subsets among themselves, so a few mostly settle it."""
+    """Whether the next level has a candidate. Trying the last few itemsets mostly settles it."""
     rows = _FIRST_PROBE
     while Join(Linked.of(frequent[-rows:]), groups).size(most=0) == 0:
         if rows >= len(frequent):

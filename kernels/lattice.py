@@ -38,7 +38,7 @@ class Lattice(NamedTuple):
         return range(self.first_of_level[level], self.first_of_level[level + 1])
 
     def without_of(self, level: int) -> Nodes:
-        """A matrix with a row for each itemset of the level."""
+        """Return `without` as a matrix, with a row for each itemset of the level."""
         nodes = self.nodes_of(level)
         return self.without[self.starts[nodes.start] : self.starts[nodes.stop]].reshape(-1, level)
 
@@ -58,7 +58,7 @@ class Lattice(NamedTuple):
 
 @inlined
 def child(first_child: Nodes, last_item: Numbers, node: int, item: int) -> int:
-    """The node with the item added at its end, which must be frequent."""
+    """Return the node with the item added at its end, which must be frequent."""
     low, high = int(first_child[node]), int(first_child[node + 1]) - 1
     while low < high:
         middle = (low + high) >> 1
@@ -76,12 +76,12 @@ def _link(lattice: Lattice, start: int, stop: int) -> None:
     last = starts[start + 1] - starts[start] - 1
     for node in range(start, stop):
         here, prefix = starts[node], 0
-        for at in range(last):
-            prefix = child(first_child, last_item, prefix, items[here + at])
+        for position in range(last):
+            prefix = child(first_child, last_item, prefix, items[here + position])
         without[here + last] = prefix
-        for at in range(last):
-            shorter = without[starts[prefix] + at]
-            without[here + at] = child(first_child, last_item, shorter, last_item[node])
+        for position in range(last):
+            shorter = without[starts[prefix] + position]
+            without[here + position] = child(first_child, last_item, shorter, last_item[node])
 
 
 @Kernel
@@ -93,9 +93,9 @@ def _divisors(lattice: Lattice, of_items: Units, of_nodes: Units) -> None:
 
 @Kernel
 def _gather(starts: Offsets, items: Numbers, nodes: Nodes, offsets: Offsets, out: Numbers) -> None:
-    for at in range(len(nodes)):
-        source, target = starts[nodes[at]], offsets[at]
-        for step in range(offsets[at + 1] - target):
+    for row in range(len(nodes)):
+        source, target = starts[nodes[row]], offsets[row]
+        for step in range(offsets[row + 1] - target):
             out[target + step] = items[source + step]
 
 
@@ -132,7 +132,7 @@ def _link_level(lattice: Lattice, level: int) -> None:
 
 
 def divisors_of(lattice: Lattice, of_items: Units) -> Units:
-    """Each node's largest n(D)."""
+    """Return each node's largest n(D)."""
     of_nodes = np.ones(len(lattice.units), np.int64)
     if (of_items > 1).any():
         _divisors.sized(len(of_nodes))(lattice, of_items, of_nodes)
@@ -140,7 +140,7 @@ def divisors_of(lattice: Lattice, of_items: Units) -> Units:
 
 
 def items_of(lattice: Lattice, nodes: Nodes) -> tuple[Numbers, Offsets]:
-    """The nodes' items end to end, and where each node's begin."""
+    """Return the nodes' items end to end, and where each node's begin."""
     offsets = np.zeros(len(nodes) + 1, np.int64)
     np.cumsum(lattice.sizes().take(nodes), dtype=np.int64, out=offsets[1:])
     out = np.empty(offsets[-1], np.int32)

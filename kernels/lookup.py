@@ -10,23 +10,25 @@ from fuzzyrules.kernels.threads import over_ranges
 @inlined
 def _first_slot(itemset: Items, slots: Numbers) -> int:
     mixed = np.uint64(0)
-    for at in range(len(itemset)):
-        mixed = (mixed + np.uint64(itemset[at]) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for position in range(len(itemset)):
+        mixed = (mixed + np.uint64(itemset[position]) + np.uint64(1)) * np.uint64(
+            0x9E3779B97F4A7C15
+        )
     scaled = ((mixed >> np.uint64(32)) * np.uint64(len(slots))) >> np.uint64(32)
     return int(np.int64(scaled))  # to Numba, int() of an unsigned number stays unsigned
 
 
 @inlined
 def row_of(itemset: Items, matrix: Items, slots: Numbers) -> int:
-    """The row of the matrix that equals the itemset, or -1."""
+    """Return the row of the matrix that equals the itemset, or -1."""
     slot = _first_slot(itemset, slots)
     while True:
         row = slots[slot]
         if row < 0:
             return -1
         differs = False
-        for at in range(len(itemset)):
-            differs |= matrix[row, at] != itemset[at]
+        for position in range(len(itemset)):
+            differs |= matrix[row, position] != itemset[position]
         if not differs:
             return int(row)
         slot = slot + 1 if slot + 1 < len(slots) else 0
@@ -43,19 +45,19 @@ def _fill(matrix: Items, slots: Numbers) -> None:
 
 @Kernel
 def _find(wanted: Items, matrix: Items, slots: Numbers, rows: Numbers) -> None:
-    for at in range(len(wanted)):
-        rows[at] = row_of(wanted[at], matrix, slots)
+    for row in range(len(wanted)):
+        rows[row] = row_of(wanted[row], matrix, slots)
 
 
 def slots_of(matrix: Items) -> Numbers:
-    """The index that `row_of` takes."""
+    """Build the index that `row_of` takes."""
     slots = np.full(3 * len(matrix) + 1, -1, np.int32)
     _fill.sized(matrix.size)(matrix, slots)
     return slots
 
 
 def rows_of(wanted: Items, matrix: Items, index: Numbers | None = None) -> Numbers:
-    """For each wanted itemset its row in the matrix, or -1.
+    """Return each wanted itemset's row in the matrix, or -1.
 
     >>> rows_of(np.array([[1, 3], [2, 3]], np.int32), np.array([[1, 2], [1, 3]], np.int32)).tolist()
     [1, -1]

@@ -1,4 +1,4 @@
-"""Holding itemsets against rows. Only the rows that hold all of an itemset's items are visited."""
+"""Matching itemsets against rows. Only the rows that hold all of an itemset's items are visited."""
 
 from typing import NamedTuple
 
@@ -24,12 +24,12 @@ class Held(NamedTuple):
 
 
 @inlined
-def _holding(itemsets: Numbers, at: int, bits: Words, word: int) -> np.uint64:
+def _holding(itemsets: Numbers, itemset: int, bits: Words, word: int) -> np.uint64:
     rows = ~np.uint64(0)
     for depth in range(itemsets.shape[1]):
-        if itemsets[at, depth] < 0:
+        if itemsets[itemset, depth] < 0:
             break
-        rows &= bits[word, itemsets[at, depth]]
+        rows &= bits[word, itemsets[itemset, depth]]
     return rows
 
 
@@ -39,21 +39,21 @@ def _lowest(rows: np.uint64) -> int:
 
 
 @inlined
-def _is_graded(itemsets: Numbers, at: int, slots: Numbers) -> bool:
+def _is_graded(itemsets: Numbers, itemset: int, slots: Numbers) -> bool:
     graded = False
     for depth in range(itemsets.shape[1]):
-        graded |= itemsets[at, depth] >= 0 and slots[itemsets[at, depth]] >= 0
+        graded |= itemsets[itemset, depth] >= 0 and slots[itemsets[itemset, depth]] >= 0
     return graded
 
 
 @inlined
 def _degree(
-    itemsets: Numbers, at: int, slots: Numbers, degrees: Degrees, tnorm: int, row: int
+    itemsets: Numbers, itemset: int, slots: Numbers, degrees: Degrees, tnorm: int, row: int
 ) -> int:
-    """Items combine in rising order and round at each step, exactly as they do in mining."""
+    """Return a row's degree. Items combine in rising order and round at each step, as in mining."""
     degree = UNITS
     for depth in range(itemsets.shape[1]):
-        item = itemsets[at, depth]
+        item = itemsets[itemset, depth]
         if item >= 0 and slots[item] >= 0:
             own = int(np.int64(degrees[slots[item], row]))
             if tnorm == 0:
@@ -68,23 +68,25 @@ def _degree(
 @Kernel
 def add_degrees(itemsets: Numbers, held: Held, units: Units) -> None:
     bits, _, slots, degrees, tnorm = held
-    for at in range(len(itemsets)):
-        graded, total = _is_graded(itemsets, at, slots), 0
+    for itemset in range(len(itemsets)):
+        graded, total = _is_graded(itemsets, itemset, slots), 0
         for word in range(len(bits)):
-            rows = _holding(itemsets, at, bits, word)
+            rows = _holding(itemsets, itemset, bits, word)
             if not graded:
                 total += popcount(rows) * UNITS
             while graded and rows:
-                total += _degree(itemsets, at, slots, degrees, tnorm, 64 * word + _lowest(rows))
+                total += _degree(
+                    itemsets, itemset, slots, degrees, tnorm, 64 * word + _lowest(rows)
+                )
                 rows &= rows - np.uint64(1)
-        units[at] += total
+        units[itemset] += total
 
 
 @Kernel
 def add_matches(
     antecedents: Numbers, consequents: Numbers, held: Held, only_broken: bool, matches: Units
 ) -> None:
-    """An estimate: it takes no degree to be 0 that combines others above 0."""
+    """Add each rule's matches. It is an estimate, as degrees above 0 may combine to 0."""
     bits, possible = held[:2]
     for word in range(len(bits)):
         for rule in range(len(antecedents)):
@@ -103,7 +105,7 @@ def find_matches(
     only_broken: bool,
     found: Numbers,
 ) -> int:
-    """Returns how many it found. Each is a row, a rule, and the degrees of its two sides."""
+    """Fill `found` with a row, a rule and the two sides' degrees for each match. Count them."""
     bits, possible, slots, degrees, tnorm = held
     size = 0
     for word in range(words[0], words[1]):

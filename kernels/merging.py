@@ -19,18 +19,18 @@ _NO_BIT = 2
 
 @Kernel
 def _transpose(squares: Words) -> None:
-    """squares[block, :, word] is a square of bits. Swap its halves' corners, then its quarters'."""
+    """Transpose each square of bits, squares[block, :, word], by swapping ever smaller corners."""
     for block in range(len(squares)):
         half, mask = 32, np.uint64(0xFFFFFFFF)
         while half:
             shift = np.uint64(half)
             for upper in range(BITS):
                 if not upper & half:
-                    one, other = squares[block, upper], squares[block, upper + half]
-                    for word in range(len(one)):
-                        moved = ((one[word] >> shift) ^ other[word]) & mask
-                        one[word] ^= moved << shift
-                        other[word] ^= moved
+                    top, bottom = squares[block, upper], squares[block, upper + half]
+                    for word in range(len(top)):
+                        moved = ((top[word] >> shift) ^ bottom[word]) & mask
+                        top[word] ^= moved << shift
+                        bottom[word] ^= moved
             half >>= 1
             mask ^= mask << np.uint64(half)
 
@@ -44,12 +44,12 @@ def _merge_sorted(
     No `copies` means one of each. It has no branch, since none could be foreseen.
     """
     size, total, previous = 0, 0, np.uint64(0)
-    for at in range(len(rows)):
-        row = rows[at] >> np.uint64(dropped)
+    for position in range(len(rows)):
+        row = rows[position] >> np.uint64(dropped)
         is_kept = row & np.uint64(1) != np.uint64(refused)
         is_new = is_kept & ((row != previous) | (size == 0))
         size += is_new
-        total = total * (not is_new) + (copies[at] if len(copies) else 1) * is_kept
+        total = total * (not is_new) + (copies[position] if len(copies) else 1) * is_kept
         previous = row if is_kept else previous
         found[np.uint64(size)], totals[np.uint64(size)] = previous, total
     return size
@@ -57,24 +57,24 @@ def _merge_sorted(
 
 @Kernel
 def _count_planes(copies: Numbers, sizes: Numbers) -> None:
-    """How many rows stand in the words of each weight."""
+    """Count the rows that stand in the words of each weight."""
     for exponent in range(len(sizes)):
         size = np.int32(0)
-        for at in range(len(copies)):
-            size = np.int32(size + (copies[at] >> exponent & 1))
+        for position in range(len(copies)):
+            size = np.int32(size + (copies[position] >> exponent & 1))
         sizes[exponent] = size
 
 
 @Kernel
 def _place(rows: Words, copies: Numbers, places: Numbers, squares: Words) -> None:
-    """`places` has the first free bit of each weight."""
+    """Put each row into the words of its weights. `places` has each weight's first free bit."""
     words, width = np.zeros(squares.size, np.uint64), squares.shape[2]
-    for at in range(len(rows)):
-        left = np.uint64(copies[at])
+    for position in range(len(rows)):
+        left = np.uint64(copies[position])
         while left:
             lower = left - np.uint64(1)
             exponent = popcount(lower & ~left)
-            words[np.uint64(places[exponent])] = rows[at]
+            words[np.uint64(places[exponent])] = rows[position]
             places[exponent] += 1
             left &= lower
     for block in range(len(squares)):
@@ -93,11 +93,13 @@ class Distinct:
     words: list[Words]
     copies: Numbers
     first_slot: int = 0
-    """That of the lowest bit."""
+    """The slot of the lowest bit."""
 
     @staticmethod
     def of(blocks: Words, slots: Numbers) -> "Distinct":
-        words = [_as_rows(blocks, slots[at : at + BITS]) for at in range(0, len(slots), BITS)]
+        words = [
+            _as_rows(blocks, slots[start : start + BITS]) for start in range(0, len(slots), BITS)
+        ]
         if len(words) == 1:  # sorting is five times as fast as Polars' hashing
             words[0].sort()
             return Distinct(words, np.empty(0, np.int32))._merged(0, _NO_BIT)
@@ -106,11 +108,11 @@ class Distinct:
         return Distinct(words, copies.astype(np.int32))
 
     def where(self, slot: int, is_held: bool) -> "Distinct":
-        """The rows with or without an item, good for that item and the later ones."""
+        """Keep the rows with or without an item. They serve that item and the later ones."""
         if len(self.words) == 1:
             return self._merged(slot, int(not is_held))
         rows = np.flatnonzero(self.words[slot // BITS] >> slot % BITS & 1 == is_held)
-        return Distinct([one.take(rows) for one in self.words], self.copies.take(rows))
+        return Distinct([word.take(rows) for word in self.words], self.copies.take(rows))
 
     def _merged(self, dropped: int, refused: int) -> "Distinct":
         (rows,) = self.words
@@ -121,10 +123,10 @@ class Distinct:
 
     @property
     def size(self) -> int:
-        return self.copies.nbytes + sum(one.nbytes for one in self.words)
+        return self.copies.nbytes + sum(word.nbytes for word in self.words)
 
     def as_bitmaps(self) -> tuple[Words, Words]:
-        """The blocks, and for each of their words the exponent of its weight."""
+        """Return the blocks, and for each of their words the exponent of its weight."""
         steps = len(self.copies)
         sizes = np.zeros(max(1, int(self.copies.max(initial=0)).bit_length()), np.int32)
         _count_planes.sized(steps)(self.copies, sizes)
@@ -145,7 +147,7 @@ class Distinct:
 
 
 def _as_rows(blocks: Words, slots: Numbers) -> Words:
-    """For each row, in no useful order, a bit for each slot."""
+    """Return a word for each row, in no useful order, with a bit for each slot."""
     squares = np.empty((len(blocks), BITS, blocks.shape[2]), np.uint64)
     transpose = _transpose.sized(squares.size)
     for block, square in zip(blocks, squares, strict=True):  # each while it is in the cache

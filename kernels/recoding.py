@@ -17,8 +17,8 @@ def mark_tidy(offsets: NDArray[np.int64], content: Bytes, is_tidy: NDArray[np.bo
     for text in range(len(is_tidy)):
         start, end = offsets[text], offsets[text + 1]
         holds = start < end and content[start] != _SPACE and content[end - 1] != _SPACE
-        for at in range(start, end):
-            holds &= _SPACE <= content[np.uint64(at)] <= _TILDE
+        for byte in range(start, end):
+            holds &= _SPACE <= content[np.uint64(byte)] <= _TILDE
         is_tidy[text] = holds
 
 
@@ -36,8 +36,8 @@ def recode(indices: Codes, code_of: Codes, codes: Codes, counts: Units) -> None:
                 counts[code] += 1
             continue
         made[:] = 0
-        for at in range(int(low), int(high) + 1):  # a pass for each takes a vector at a time
-            index, code, times = np.uint8(at & 0xFF), code_of[at], np.uint16(0)
+        for value in range(int(low), int(high) + 1):  # a pass for each takes a vector at a time
+            index, code, times = np.uint8(value & 0xFF), code_of[value], np.uint16(0)
             for row in range(len(found)):
                 is_it = np.uint8(found[row] & 0xFF) == index
                 made[row] |= code if is_it else np.uint8(0)
@@ -51,12 +51,12 @@ def number_hashes(
 ) -> int:
     """Number the hashes as they first come. `slots` holds those numbers from 1, or 0 if free."""
     found, mask = 0, np.uint64(len(slots) - 1)
-    for at in range(len(hashes)):
-        slot = hashes[at] & mask
-        while slots[slot] and hashes[firsts[slots[slot] - 1]] != hashes[at]:
+    for row in range(len(hashes)):
+        slot = hashes[row] & mask
+        while slots[slot] and hashes[firsts[slots[slot] - 1]] != hashes[row]:
             slot = (slot + np.uint64(1)) & mask
         if not slots[slot]:
-            firsts[found], found = at, found + 1
+            firsts[found], found = row, found + 1
             slots[slot] = found
-        which[at] = slots[slot] - 1
+        which[row] = slots[slot] - 1
     return found

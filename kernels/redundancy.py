@@ -29,7 +29,7 @@ def _beats(rule: int, other: int, both: Units, given: Units) -> bool:
 def _find_simpler(
     lattice: Lattice, groups: Offsets, antecedents: Nodes, both: Units, given: Units, out: Numbers
 ) -> None:
-    """Each group of rules shares a consequent, and is in the order of its antecedents' nodes.
+    """Find simpler rules. Each group shares a consequent, and is sorted by antecedent.
 
     best[node] is the group's most confident rule with an antecedent inside that node. The walk
     goes through subsets that have no rule too, since a still smaller one may.
@@ -64,7 +64,7 @@ def _find_simpler(
 
 
 def simpler_rules(lattice: Lattice, rules: Rules) -> Numbers:
-    """For each rule the position of one that makes it redundant and is not itself, or -1."""
+    """For each rule, find a rule that makes it redundant and is not redundant itself, or -1."""
     keys = rules.consequent.astype(np.int64) << 32 | rules.antecedent
     order = pl.Series(keys).arg_sort().to_numpy()
     grouped = rules.take(order)

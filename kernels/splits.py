@@ -23,7 +23,7 @@ _BLOCK = 1 << 15  # itemsets counted between two looks at the cap
 _STACK = DEEPEST_LEVEL + 1
 
 
-class Demands(NamedTuple):
+class Thresholds(NamedTuple):
     """What a split must meet, in the types that a kernel takes."""
 
     sides: Sides
@@ -34,10 +34,10 @@ class Demands(NamedTuple):
     lift_digits: Digits
 
 
-def demands_of(settings: Settings, sides: Sides) -> Demands:
+def thresholds_of(settings: Settings, sides: Sides) -> Thresholds:
     confidence, lift = settings.min_confidence, settings.min_lift or Decimal(0)
     longest = settings.max_consequent or DEEPEST_LEVEL
-    return Demands(
+    return Thresholds(
         sides, longest, float(confidence), digits_of(confidence), float(lift), digits_of(lift)
     )
 
@@ -71,7 +71,7 @@ class Rules:
 def _split(
     lattice: Lattice,
     divisors: Units,
-    demands: Demands,
+    thresholds: Thresholds,
     start: int,
     stop: int,
     cap: int,
@@ -84,7 +84,7 @@ def _split(
     the antecedent's support, so a split that lacks confidence ends its branch.
     """
     _, starts, items, without, last_item, first_child, units = lattice
-    sides, max_consequent, min_confidence, confidence_digits, min_lift, lift_digits = demands
+    sides, max_consequent, min_confidence, confidence_digits, min_lift, lift_digits = thresholds
     writing, everything = len(out) > 0, units[0]
     antecedents, consequents = np.zeros(_STACK, np.int64), np.zeros(_STACK, np.int64)
     next_move, last_move = np.zeros(_STACK, np.int64), np.zeros(_STACK, np.int64)
@@ -94,29 +94,29 @@ def _split(
         if writing and tally[whole] < 0:
             continue
         here, size = starts[whole], starts[whole + 1] - starts[whole]
-        # last_move[at] is the first item from `at` on that may not stay behind in the antecedent.
+        # last_move[i] is the first item from i on that may not stay behind in the antecedent.
         last_move[size], must_move, possible = size, 0, True
-        for at in range(size - 1, -1, -1):
-            side = sides[items[here + at]]
+        for position in range(size - 1, -1, -1):
+            side = sides[items[here + position]]
             possible &= side != 0
             must_move += side == CONSEQUENT
-            last_move[at] = at if side == CONSEQUENT else last_move[at + 1]
+            last_move[position] = position if side == CONSEQUENT else last_move[position + 1]
         longest = min(max_consequent, size - 1)
         moved = 0 if possible and max(must_move, 1) <= longest else -1
         antecedents[0], widest[0], next_move[0], found = whole, whole, 0, 0
         while moved >= 0:
-            at = next_move[moved]
-            if at == size:
+            position = next_move[moved]
+            if position == size:
                 moved -= 1
                 continue
-            item = items[here + at]
-            next_move[moved] = size if last_move[at] == at else at + 1
+            item = items[here + position]
+            next_move[moved] = size if last_move[position] == position else position + 1
             if min_lift > 0:
                 widest[moved + 1] = widest[moved]
                 widest[moved] = without[starts[widest[moved]] + moved]
             if sides[item] == ANTECEDENT:
                 continue
-            antecedent = without[starts[antecedents[moved]] + at - moved]
+            antecedent = without[starts[antecedents[moved]] + position - moved]
             both, given = units[whole], units[antecedent]
             if not reaches(
                 both,
@@ -127,7 +127,7 @@ def _split(
                 confidence_digits,
             ):
                 continue
-            is_rule, consequent = last_move[at + 1] == size, 0
+            is_rule, consequent = last_move[position + 1] == size, 0
             if writing or min_lift > 0:
                 consequent = child(first_child, last_item, consequents[moved], item)
             if min_lift > 0:
@@ -146,7 +146,7 @@ def _split(
             if moved + 1 < longest:
                 moved += 1
                 antecedents[moved], consequents[moved] = antecedent, consequent
-                next_move[moved] = at + 1
+                next_move[moved] = position + 1
         total += found
         if not writing:
             tally[whole] = found
@@ -155,12 +155,14 @@ def _split(
     return total
 
 
-def _run(lattice: Lattice, divisors: Units, demands: Demands, nodes: range, *rest: Any) -> int:
+def _run(
+    lattice: Lattice, divisors: Units, thresholds: Thresholds, nodes: range, *rest: Any
+) -> int:
     split, first = _split.sized(8 * len(lattice.items)), nodes.start
     steps = 64 * int(lattice.starts[nodes.stop] - lattice.starts[first])
     return sum(
         over_ranges(
-            lambda a, b: int(split(lattice, divisors, demands, first + a, first + b, *rest)),
+            lambda a, b: int(split(lattice, divisors, thresholds, first + a, first + b, *rest)),
             len(nodes),
             steps,
         )
@@ -168,7 +170,7 @@ def _run(lattice: Lattice, divisors: Units, demands: Demands, nodes: range, *res
 
 
 @dataclass(frozen=True)
-class Census:
+class RuleCount:
     """How many rules there are, as far as they were counted before passing a cap."""
 
     by_node: Offsets
@@ -178,28 +180,30 @@ class Census:
     """None where it passes the cap."""
 
 
-def count_rules(lattice: Lattice, divisors: Units, demands: Demands, cap: int) -> Census:
+def count_rules(lattice: Lattice, divisors: Units, thresholds: Thresholds, cap: int) -> RuleCount:
     by_node, nowhere = np.zeros(len(divisors), np.int64), np.empty((0, 3), np.int32)
     total, up_to_level = 0, dict[int, int]()
     for level in range(2, lattice.depth + 1):
         nodes = lattice.nodes_of(level)
-        for at in range(0, len(nodes), _BLOCK):
-            block = nodes[at : at + _BLOCK]
-            total += _run(lattice, divisors, demands, block, cap - total, by_node, nowhere)
+        for start in range(0, len(nodes), _BLOCK):
+            block = nodes[start : start + _BLOCK]
+            total += _run(lattice, divisors, thresholds, block, cap - total, by_node, nowhere)
             if total > cap:
-                return Census(by_node, up_to_level, None)
+                return RuleCount(by_node, up_to_level, None)
         up_to_level[level] = total
-    return Census(by_node, up_to_level, total)
+    return RuleCount(by_node, up_to_level, total)
 
 
-def make_rules(lattice: Lattice, divisors: Units, demands: Demands, census: Census) -> Rules:
-    """In the order that settles ties: by falling count, then node, then consequent."""
-    fertile = np.flatnonzero(census.by_node)
-    fertile = fertile[np.argsort(-lattice.units[fertile], kind="stable")]
-    counts = census.by_node[fertile]
+def make_rules(
+    lattice: Lattice, divisors: Units, thresholds: Thresholds, counted: RuleCount
+) -> Rules:
+    """Make the counted rules, in the order that settles ties: falling count, node, consequent."""
+    with_rules = np.flatnonzero(counted.by_node)
+    with_rules = with_rules[np.argsort(-lattice.units[with_rules], kind="stable")]
+    counts = counted.by_node[with_rules]
     first_row = np.full(len(divisors), -1, np.int64)
-    first_row[fertile] = counts.cumsum() - counts
+    first_row[with_rules] = counts.cumsum() - counts
     out = np.empty((counts.sum(), 3), np.int32)
     if len(out):
-        _run(lattice, divisors, demands, range(len(divisors)), 0, first_row, out)
+        _run(lattice, divisors, thresholds, range(len(divisors)), 0, first_row, out)
     return Rules(out)

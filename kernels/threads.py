@@ -23,12 +23,12 @@ def thread_count() -> int:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One pool a process: a forked child inherits none of its parent's threads."""
+    """Return this process's pool. A forked child inherits none of its parent's threads."""
     return ThreadPoolExecutor(threads, "fuzzyrules")
 
 
 def _offer(work: Callable[[], R]) -> Future[R]:
-    """Whoever offers work does it unless a thread has begun it, so offers may nest."""
+    """Offer work to the pool. The caller does it if no thread has begun, so offers may nest."""
     return _pool(thread_count(), os.getpid()).submit(work)
 
 
@@ -43,13 +43,13 @@ def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> lis
     def work() -> None:
         while not errors:
             try:
-                at, job = waiting.popleft()
+                number, job = waiting.popleft()
             except IndexError:
                 return
             try:
-                results[at] = function(job)
+                results[number] = function(job)
             except Exception as error:  # noqa: BLE001
-                errors[at] = error
+                errors[number] = error
 
     helpers = [_offer(work) for _ in range(min(thread_count(), len(waiting)) - 1)]
     try:
@@ -61,7 +61,7 @@ def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> lis
                 helper.result()
     if errors:
         raise errors[min(errors)]  # the one that a single thread would have met
-    return [results[at] for at in range(len(results))]
+    return [results[number] for number in range(len(results))]
 
 
 def over_ranges(function: Callable[[int, int], R], size: int, steps: int) -> list[R]:

@@ -16,7 +16,7 @@ _FLOAT_DOUBT = 2.0**-48  # four times what the eight roundings in `reaches` can 
 
 
 def digits_of(threshold: Decimal) -> Digits:
-    """Its numerator and its denominator as two rows of digits, the lowest first."""
+    """Return the numerator and the denominator as two rows of digits, the lowest first."""
     parts = threshold.as_integer_ratio()
     shifts = range(0, max(parts).bit_length(), _BITS)
     return np.array([[part >> shift & _MASK for shift in shifts] for part in parts], np.int64)
@@ -24,14 +24,14 @@ def digits_of(threshold: Decimal) -> Digits:
 
 @inlined
 def near_difference(a: int, b: int, c: int, d: int, e: int, f: int) -> int:
-    """a·b·c − d·e·f where that fits 64 bits, as unsigned products may overflow to no harm."""
+    """Return a·b·c − d·e·f if that fits 64 bits. The unsigned products may overflow to no harm."""
     left = np.uint64(a) * np.uint64(b) * np.uint64(c)
     return int(np.int64(left - np.uint64(d) * np.uint64(e) * np.uint64(f)))
 
 
 @inlined
 def _reaches_exactly(a: int, b: int, c: int, d: int, digits: Digits) -> bool:
-    """The sign of a·b·denominator − c·d·numerator, by long multiplication."""
+    """Whether a·b·denominator ≥ c·d·numerator, by long multiplication."""
     carry = 0
     for place in range(digits.shape[1] + 2 * _DIGITS_OF_INT64 - 2):
         for i in range(_DIGITS_OF_INT64):

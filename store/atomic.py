@@ -21,20 +21,20 @@ def unique_name() -> str:
 
 
 def to_json(value: Mapping[str, Any]) -> bytes:
-    """A line for each key, and for each record of a list: `indent` would take ten times as long."""
+    """Write JSON with a line for each key and record. `indent` would take ten times as long."""
 
-    def shown(one: Any) -> str:
-        if isinstance(one, list) and one and isinstance(one[0], dict):
-            return "[\n  " + ",\n  ".join(map(_encode, one)) + "\n ]"
-        return _encode(one)
+    def shown(member: Any) -> str:
+        if isinstance(member, list) and member and isinstance(member[0], dict):
+            return "[\n  " + ",\n  ".join(map(_encode, member)) + "\n ]"
+        return _encode(member)
 
-    lines = [f" {_encode(key)}: {shown(one)}" for key, one in value.items()]
+    lines = [f" {_encode(key)}: {shown(member)}" for key, member in value.items()]
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 @contextmanager
 def replacing(path: Path, via: Path | None = None) -> Iterator[Path]:
-    """Yields a temporary file in `via`, or else beside `path`, which then takes its place."""
+    """Yield a temporary file in `via`, or else beside `path`. It then replaces `path`."""
     temporary = (via or path.parent) / f".{unique_name()}.tmp"
     try:
         yield temporary
@@ -72,14 +72,14 @@ def _aside(new: Path) -> Path:
     return new.with_name(new.name + ".fuzzyrules-aside")
 
 
-def _exchanged_by_kernel(one: bytes, other: bytes) -> bool:
+def _exchanged_by_kernel(first: bytes, second: bytes) -> bool:
     libc = ctypes.CDLL(None, use_errno=True)
     if sys.platform == "darwin":
-        status = libc.renamex_np(one, other, _EXCHANGE)
+        status = libc.renamex_np(first, second, _EXCHANGE)
     elif hasattr(libc, "renameat2"):
-        status = libc.renameat2(_AT_FDCWD, one, _AT_FDCWD, other, _EXCHANGE)
+        status = libc.renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _EXCHANGE)
     else:
         return False
     if status and (code := ctypes.get_errno()) not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
-        raise OSError(code, os.strerror(code), os.fsdecode(other))
+        raise OSError(code, os.strerror(code), os.fsdecode(second))
     return not status

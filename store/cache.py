@@ -25,7 +25,7 @@ CLAIMS = "claims"
 
 @dataclass
 class Store:
-    """It pickles, so that Dask workers can act for the same run."""
+    """One run's access to the store. It pickles, so that Dask workers can act for the run."""
 
     root: Path
     work: Path
@@ -42,14 +42,14 @@ class Store:
         return Store, (self.root, self.work, self.dry)
 
     def peek(self, stage: Stage[Facts], key: str) -> Entry[Facts] | None:
-        """An entry's record alone: good for deciding whether to `find` it."""
+        """Read an entry's record without checking its files, to decide whether to `find` it."""
         try:
             return read_entry(self.root, stage, key)
         except DamagedEntryError:
             return None
 
     def find(self, stage: Stage[Facts], key: str) -> Entry[Facts] | None:
-        """The entry, if every byte of it is as written. It then stays until the run ends."""
+        """Return the entry if it is there and undamaged, and keep gc off it until the run ends."""
         address = address_of(stage, key)
         if address not in self._intact:
             self._claim(address)
@@ -64,13 +64,13 @@ class Store:
         return self._intact[address]
 
     def get(self, stage: Stage[Facts], key: str) -> Entry[Facts]:
-        """An entry that an earlier stage of this run has found or made."""
+        """Return an entry that an earlier stage of this run has found or made."""
         if (entry := self.find(stage, key)) is None:
             raise StoreError(f"{address_of(stage, key)} was damaged during the run; run again.")
         return entry
 
     def keys(self, stage: str) -> list[str]:
-        """Newest first."""
+        """List a stage's keys, the newest first."""
         dated = []
         for folder in (self.root / layout.STAGES / stage).glob("*"):
             try:
@@ -108,13 +108,13 @@ class Store:
     def find_or_put(
         self, stage: Stage[Facts], key: str, build: Callable[[Draft], Facts]
     ) -> tuple[Entry[Facts], bool]:
-        """The entry, and whether it was there already."""
+        """Return the entry, built if need be, and whether it was there already."""
         if entry := self.find(stage, key):
             return entry, True
         return self.put(stage, key, build), False
 
     def _move_into_place(self, draft: Draft, replace: bool) -> Entry[Any] | None:
-        """Returns the entry of another run, if that got there first."""
+        """Move a draft into the store. If another run got there first, return its entry."""
         address = address_of(draft.stage, draft.key)
         self._claim(address)
         target = self.root / address

@@ -26,7 +26,7 @@ def collect(
     configuration: str | None = None,
     dry_run: bool = False,
 ) -> Collected:
-    """A run stays if either rule keeps it. So do running runs and the latest complete one.
+    """Delete the runs that neither rule keeps, but never a running or the latest complete one.
 
     With a `configuration`, the runs of all others stay.
     """
@@ -35,12 +35,19 @@ def collect(
         layout.create(root)
     with layout.locked(root, alone=True):
         history = runs.history(root)
-        own = [one for one in history if configuration in (None, one["configuration"])]
+        own = [run for run in history if configuration in (None, run["configuration"])]
         in_use = _in_use(history)
-        removed = [one for one in _expired(own, keep_last, older_than) if one not in in_use]
+        removed = [
+            run_id for run_id in _expired(own, keep_last, older_than) if run_id not in in_use
+        ]
         removed += runs.damaged(root) if configuration is None else []
-        kept = {one["run_id"]: one for one in history if one["run_id"] not in removed}
-        needed = {at for one in kept.values() for stage in one["stages"] for at in stage["entries"]}
+        kept = {run["run_id"]: run for run in history if run["run_id"] not in removed}
+        needed = {
+            address
+            for run in kept.values()
+            for stage in run["stages"]
+            for address in stage["entries"]
+        }
         garbage = []
         for work in _folders(root, f"{layout.WORK}/*"):
             is_running = runs.is_running(root, work.name)
@@ -49,7 +56,7 @@ def collect(
             if not is_running:
                 garbage += _folders(work, "*") if work.name in kept else [work]
         entries = {
-            one.relative_to(root).as_posix() for one in _folders(root, f"{layout.STAGES}/*/*")
+            folder.relative_to(root).as_posix() for folder in _folders(root, f"{layout.STAGES}/*/*")
         }
         unneeded = sorted(entries - needed)
         garbage += [root / address for address in unneeded]
@@ -63,9 +70,9 @@ def collect(
 
 
 def _in_use(history: list[Manifest]) -> set[str | None]:
-    """A running run takes its rows from its base run, and compares itself with the one before."""
-    running = [one for one in history if one["status"] == runs.RUNNING]
-    return {one[key] for one in running for key in ("run_id", "base_run", "previous_run")}
+    """Return the running runs, and those that they take rows from or will be compared with."""
+    running = [run for run in history if run["status"] == runs.RUNNING]
+    return {run[key] for run in running for key in ("run_id", "base_run", "previous_run")}
 
 
 def _claims(work: Path) -> list[str]:
@@ -82,18 +89,18 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _delete(root: Path, folder: Path) -> None:
-    """An entry is moved away first, so that a kill leaves no half of it."""
+    """Delete a folder. An entry is moved away first, so that a kill leaves no half of it."""
     if not folder.is_relative_to(root / layout.WORK):
         folder = folder.rename(root / layout.WORK / atomic.unique_name())
     shutil.rmtree(folder, ignore_errors=True)
 
 
 def _expired(history: list[Manifest], keep_last: int | None, age: timedelta | None) -> list[str]:
-    """`keep_last` counts complete runs; a failed one stays while it is newer than one of them."""
-    cutoffs = [runs.last_seen(one) for one in runs.complete(history)[-(keep_last or 1) :]]
+    """List the runs to forget. A failed run stays while it is newer than a kept complete one."""
+    cutoffs = [runs.last_seen(run) for run in runs.complete(history)[-(keep_last or 1) :]]
     if age is not None:
         cutoffs.append(datetime.now(UTC) - age)
     if not cutoffs:
         return []
     cutoff = min(cutoffs)
-    return [one["run_id"] for one in history if runs.last_seen(one) < cutoff]
+    return [run["run_id"] for run in history if runs.last_seen(run) < cutoff]

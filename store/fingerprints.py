@@ -11,7 +11,7 @@ _BYTES_AT_ONCE = 1 << 18  # small enough to be hashed while still in the process
 
 
 def of_file(path: Path) -> str:
-    """The same digits as `b3sum` prints."""
+    """Hash a file, to the same digits as `b3sum` prints."""
     hasher = blake3()
     buffer = memoryview(bytearray(min(_BYTES_AT_ONCE, path.stat().st_size + 1)))
     with path.open("rb", buffering=0) as file:
@@ -21,7 +21,7 @@ def of_file(path: Path) -> str:
 
 
 def of_content(description: Any, *buffers: Any) -> str:
-    """A key for a JSON value and any contiguous buffers."""
+    """Hash a JSON value and any contiguous buffers into a key."""
     hasher = blake3(json.dumps(description, sort_keys=True).encode())
     for buffer in buffers:
         view = memoryview(buffer)

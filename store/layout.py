@@ -20,7 +20,7 @@ LOCK = "lock"
 
 
 def check_format(root: Path) -> bool:
-    """Whether a store is there. One that this release cannot read is refused."""
+    """Return whether a store is there, and refuse one that this release cannot read."""
     try:
         version = _format_of(root / MARKER) or _format_of_contents(root)
     except NotADirectoryError:
@@ -45,7 +45,7 @@ def _format_of(path: Path) -> object:
 
 
 def _format_of_contents(root: Path) -> object:
-    """A store outlives the loss of its marker, as each manifest gives the format too."""
+    """Find the format of a store that has lost its marker, from its manifests."""
     if not all((root / name).exists() for name in (STAGES, RUNS, WORK, LOCK)):
         return None
     versions = map(_format_of, (root / RUNS).glob("*.json"))
@@ -54,7 +54,7 @@ def _format_of_contents(root: Path) -> object:
 
 
 def check_usable(root: Path) -> bool:
-    """Whether a store is there. A folder of other files is refused, since gc deletes in a store."""
+    """Return whether a store is there. Refuse a folder of other files, as gc would delete them."""
     if check_format(root):
         return True
     found = [path.name for path in root.iterdir()] if root.is_dir() else []
@@ -82,7 +82,7 @@ def create(root: Path) -> None:
 
 @contextmanager
 def locked(root: Path, *, alone: bool = False) -> Iterator[None]:
-    """Runs share this lock for an instant to claim what they need; gc holds it alone."""
+    """Lock the store: shared while a run claims an entry, and `alone` during gc."""
     with (root / LOCK).open("ab", buffering=0) as file:
         fcntl.flock(file, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
         yield

@@ -2,9 +2,8 @@
 
 import base64
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 import polars as pl
 
@@ -16,16 +15,14 @@ only part of a chunk, Polars goes through the items of the whole chunk.
 """
 
 
-@dataclass(frozen=True)
-class Options:
-    compression: Literal["snappy", "zstd", "uncompressed"]
-    statistics: bool = False
-    group_rows: int = GROUP_ROWS
+class Options(TypedDict):
+    compression: Literal["snappy", "uncompressed"]
+    statistics: bool
 
 
-PUBLISHED = Options("snappy", statistics=True)
-INTERMEDIATE = Options("snappy")
-UNCOMPRESSED = Options("uncompressed")
+PUBLISHED = Options(compression="snappy", statistics=True)
+INTERMEDIATE = Options(compression="snappy", statistics=False)
+UNCOMPRESSED = Options(compression="uncompressed", statistics=False)
 
 
 def write(
@@ -47,13 +44,11 @@ def write(
         arrow_schema = pl.Schema(types).to_arrow(compat_level=pl.CompatLevel.oldest())
         metadata = metadata | {"ARROW:schema": base64.b64encode(arrow_schema.serialize()).decode()}
     with path.open("wb") as file:
-        table.write_parquet(
-            file,
-            compression=options.compression,
-            statistics=options.statistics,
-            row_group_size=options.group_rows,
-            metadata=metadata,
-        )
+        try:
+            table.write_parquet(file, row_group_size=GROUP_ROWS, metadata=metadata, **options)
+        except (OSError, pl.exceptions.ComputeError):
+            file.write(bytes(1 << 20))  # Polars hides a full disk; a write of our own raises it
+            raise
 
 
 def _without_enums(kind: Any) -> Any:

@@ -36,7 +36,7 @@ def now() -> str:
 
 
 def new_run_id() -> str:
-    """Random, so that a few characters make a unique prefix."""
+    """Return a random id, so that a few characters make a unique prefix."""
     return secrets.token_hex(6)
 
 
@@ -46,7 +46,7 @@ def manifest_path(root: Path, run_id: str) -> Path:
 
 @contextmanager
 def running(root: Path, run_id: str) -> Iterator[Store]:
-    """Hold a lock that the system releases however the process ends."""
+    """Mark a run as running, with a lock that the system releases however the process ends."""
     layout.create(root)
     work = root / layout.WORK / run_id
     with ExitStack() as stack:
@@ -72,7 +72,7 @@ def is_running(root: Path, run_id: str) -> bool:
 
 
 def _first_line(rest: bytes) -> bytes:
-    """A rerun finds its rows through a manifest, so an altered one must not pass for sound."""
+    """Return a manifest's line with the checksum of the rest, which shows if it was altered."""
     return b'{"checksum": "%s",' % fingerprints.of_content(None, rest).encode()
 
 
@@ -83,7 +83,7 @@ def save(store: Store, manifest: Manifest) -> None:
 
 
 def _read(root: Path, run_id: str) -> Manifest | None:
-    """A run that was killed had no time to say so, and is given as failed."""
+    """Read a manifest. A run that was killed before it could say so is given as failed."""
     path = manifest_path(root, run_id)
     was_running = is_running(root, run_id)  # asked first, as the run may finish meanwhile
     try:
@@ -104,7 +104,7 @@ def _read(root: Path, run_id: str) -> Manifest | None:
 
 
 def read_manifest(root: Path, run_id: str) -> Manifest | None:
-    """None for a run that is gone, and with a warning for one that is damaged."""
+    """Read a manifest. Return None if it is gone, or with a warning if it is damaged."""
     try:
         return _read(root, run_id)
     except DamagedManifestError as error:
@@ -118,7 +118,7 @@ def run_ids(root: Path) -> list[str]:
 
 
 def damaged(root: Path) -> list[str]:
-    """The runs whose manifests are not as they were written."""
+    """List the runs whose manifests are not as they were written."""
     found = []
     for run_id in run_ids(root):
         try:
@@ -129,7 +129,7 @@ def damaged(root: Path) -> list[str]:
 
 
 def history(root: Path) -> list[Manifest]:
-    """Every run, oldest first."""
+    """Return every run, the oldest first."""
     found = (read_manifest(root, run_id) for run_id in run_ids(root))
     return sorted(filter(None, found), key=lambda manifest: str(manifest["started"]))
 
@@ -139,12 +139,12 @@ def last_seen(manifest: Manifest) -> datetime:
 
 
 def complete(manifests: Iterable[Manifest]) -> list[Manifest]:
-    """In the order in which they finished, which is the order in which they published."""
-    return sorted((one for one in manifests if one["status"] == COMPLETE), key=last_seen)
+    """Return the complete runs, in the order in which they finished."""
+    return sorted((run for run in manifests if run["status"] == COMPLETE), key=last_seen)
 
 
 def latest(root: Path) -> Manifest | None:
-    """The complete run that finished last."""
+    """Return the complete run that finished last."""
     return next(reversed(complete(history(root))), None)
 
 
@@ -154,7 +154,7 @@ def require_store(root: Path) -> None:
 
 
 def resolve(root: Path, run: str = LATEST) -> Manifest:
-    """The run that an id, a unique prefix or `latest` means."""
+    """Return the run that an id, a unique prefix or `latest` means."""
     require_store(root)
     if run == LATEST:
         if manifest := latest(root):

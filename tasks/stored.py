@@ -26,7 +26,7 @@ RESULT_STAGES: dict[str, Stage[Any]] = {ITEMSETS: PUBLISH, RULES_FILE: RULES, DI
 
 
 class StoredRun:
-    """Every entry is checked against its hashes before it is read."""
+    """A run's manifest and entries. Each entry is checked against its hashes before it is read."""
 
     def __init__(self, root: Path, manifest: Manifest, store: Store | None = None) -> None:
         self.root, self.manifest = root, manifest
@@ -34,7 +34,7 @@ class StoredRun:
 
     @staticmethod
     def open(store: str | Path, run: str = runs.LATEST) -> "StoredRun":
-        """`run` is an id, a unique prefix, or `latest`."""
+        """Open a run by its id, a unique prefix, or `latest`."""
         root = Path(store).expanduser().absolute()
         return StoredRun(root, runs.resolve(root, run))
 
@@ -47,7 +47,7 @@ class StoredRun:
         return Settings().updated(self.manifest["settings"])
 
     def entries(self, stage: str) -> list[Entry[Any]]:
-        """A stage's entries: those of its shards, and then its own if it has one."""
+        """Return a stage's entries: those of its shards, and then its own if it has one."""
         stages = {record["name"]: record for record in self.manifest["stages"]}
         if stage not in stages:
             state = "" if self.manifest["status"] == runs.COMPLETE else ", as it did not finish"
@@ -77,7 +77,7 @@ class StoredRun:
     @cached_property
     def labellings(self) -> dict[str, Labelling]:
         stored = self.entry(QUALIFY).facts["labellings"]
-        return {name: Labelling.of(one) for name, one in stored.items()}
+        return {name: Labelling.of(record) for name, record in stored.items()}
 
     @cached_property
     def search(self) -> Search:
@@ -91,11 +91,11 @@ class StoredRun:
         return files
 
     def result(self, name: str) -> pl.DataFrame:
-        """The published `rules`, `itemsets` or `dimensions`."""
+        """Read the published `rules`, `itemsets` or `dimensions`."""
         return self.entry(RESULT_STAGES[f"{name}.parquet"]).read(f"{name}.parquet")
 
     def previous(self) -> "StoredRun | None":
-        """The run of the same configuration before this one, while the store has it."""
+        """Return the run of the same configuration before this one, if the store still has it."""
         earlier = self.manifest["previous_run"]
         manifest = earlier and runs.read_manifest(self.root, earlier)
         return StoredRun(self.root, manifest, self.store) if manifest else None

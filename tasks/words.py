@@ -1,10 +1,10 @@
 """A manifest's contents in words, for the terminal, Prefect's artifacts and the report."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, TypedDict
 
-from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest
+from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
 from fuzzyrules.tasks.qualify.labels import spell_number
 
 
@@ -20,11 +20,11 @@ def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
 
 
 def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Collection[str]) -> str:
-    return " and ".join(item_in_words(one["dimension"], one["value"], labelled) for one in items)
+    return " and ".join(item_in_words(item["dimension"], item["value"], labelled) for item in items)
 
 
 def rule_in_words(rule: Mapping[str, Any], labelled: Collection[str]) -> str:
-    """The text is the user's own: whoever shows it must escape it."""
+    """Spell out a rule. The text is the user's own, so whoever shows it must escape it."""
     return " ⇒ ".join(side_in_words(rule[side], labelled) for side in ("antecedent", "consequent"))
 
 
@@ -48,12 +48,12 @@ def totals(run: Manifest) -> str:
 
 
 def labels_as_toml(labels: Mapping[str, LabellingRecord]) -> list[str]:
-    """Lines that pin the labels that a run found from its data."""
+    """Return the TOML lines that pin the labels that a run found from its data."""
     lines = []
     for name, labelling in labels.items():
         if labelling["from_data"]:
             trapezoids = ", ".join(
-                f"{_toml_key(label)} = [{', '.join(spell_number(float(at)) for at in points)}]"
+                f"{_toml_key(label)} = [{', '.join(map(spell_number, points))}]"
                 for label, points in labelling["labels"].items()
             )
             lines += [f"[columns.{_toml_key(name)}]", f"labels = {{ {trapezoids} }}"]
@@ -66,7 +66,7 @@ def _toml_key(name: str) -> str:
 
 
 def reading_in_words(part: InputRecord) -> str:
-    """How a part was read: what was detected, and which lines were skipped."""
+    """Describe how a part was read: what was detected, and which lines were skipped."""
     told = []
     for key, value in part["detected"].items():
         if key in ("format", "compression", "encoding"):
@@ -77,23 +77,37 @@ def reading_in_words(part: InputRecord) -> str:
     return ", ".join(told)
 
 
-def setting_changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+class SettingChange(TypedDict):
+    setting: str
+    old: object
+    new: object
+
+
+def differing_settings(
+    old: SettingsJson, new: SettingsJson, prefix: str = ""
+) -> Iterator[SettingChange]:
+    for key in old | new:
+        before, now = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            yield from differing_settings(before, now, f"{prefix}{key}.")
+        elif before != now:
+            yield {"setting": prefix + key, "old": before, "new": now}
+
+
+def setting_changes(old: SettingsJson, new: SettingsJson) -> list[str]:
     """Describe each setting that differs.
 
     >>> setting_changes({"beta": 2, "missing": []}, {"beta": 1.5, "missing": ["?"]})
     ['beta 2 → 1.5', 'missing [] → ["?"]']
     """
-    changes = []
-    for name in {**before, **now}:
-        old, new = before.get(name), now.get(name)
-        if isinstance(old, dict) and isinstance(new, dict):
-            changes += [f"{name}.{change}" for change in setting_changes(old, new)]
-        elif old != new:
-            changes.append(f"{name} {_spelled(old)} → {_spelled(new)}")
-    return changes
+    return list(map(change_in_words, differing_settings(old, new)))
 
 
-def _spelled(value: Any) -> str:
+def change_in_words(change: SettingChange) -> str:
+    return f"{change['setting']} {_spelled(change['old'])} → {_spelled(change['new'])}"
+
+
+def _spelled(value: object) -> str:
     if value is None:
         return "unset"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -19,6 +19,7 @@ def _rounded(support: float, rounding: str, digits: int = 2) -> Decimal:
 
 
 def lower_beta(level: int, all_supports: NDArray[np.float64]) -> str | None:
+    """Suggest a β for a level that kept nothing."""
     found = np.sort(all_supports[all_supports > 0])
     if not len(found):
         return None
@@ -31,7 +32,7 @@ def lower_beta(level: int, all_supports: NDArray[np.float64]) -> str | None:
 
 
 def too_many_candidates(search: Search, room: int) -> LimitError:
-    """For the level after those that the search has."""
+    """Return the error for a next level that is too large, with the settings that would fit."""
     limit, done = search.settings.max_candidates, len(search.levels)
     most = SIZED_UP_TO * limit
     size = search.compiled_join().size(most) if done else len(search.vocabulary)
@@ -49,7 +50,7 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
 
 
 def _beta_that_fits(search: Search, room: int) -> Decimal | None:
-    """The lowest of some round β for the last level that leaves the next one room."""
+    """Find the lowest round β for the last level that leaves the next one room."""
     vocabulary, frequent = search.vocabulary, search.frequent_of(search.levels[-1])
     supports = vocabulary.supports(frequent)
     found = np.sort(supports)

@@ -31,7 +31,8 @@ def next_candidates(search: Search, room: int) -> Candidates:
             raise too_many_candidates(search, room)
         return Candidates(pl.LazyFrame({"item_1": vocabulary.names}, {"item_1": vocabulary.enum}))
     items = search.frequent_of(search.levels[-1]).items
-    if _has_fewer_pairs(items, min(COMPILED_FROM_PAIRS, room)):
+    most_pairs = min(COMPILED_FROM_PAIRS, room)
+    if len(items) < most_pairs and joined_pairs(items) < most_pairs:
         frequent = vocabulary.as_columns(items).lazy()
         return Candidates(prune(self_join(frequent, level, vocabulary.groups), frequent, level))
     linked = search.compiled_join().candidates(room, linked=level < search.settings.last_level)
@@ -40,10 +41,8 @@ def next_candidates(search: Search, room: int) -> Candidates:
     return Candidates(vocabulary.as_columns(linked.items).lazy(), linked)
 
 
-def _has_fewer_pairs(items: Items, limit: int) -> bool:
-    """Whether the self-join of these sorted itemsets on their prefix has under `limit` rows."""
-    if len(items) >= limit:
-        return False
+def joined_pairs(items: Items) -> int:
+    """Return the rows of the self-join of these sorted itemsets on their prefix."""
     new_prefixes = np.flatnonzero((items[1:, :-1] != items[:-1, :-1]).any(axis=1)) + 1
     sharing_a_prefix = np.diff(new_prefixes, prepend=0, append=len(items))
-    return bool((sharing_a_prefix**2).sum() < limit)
+    return int((sharing_a_prefix**2).sum())

@@ -13,7 +13,6 @@ from fuzzyrules.kernels.inference import UNKNOWN
 from fuzzyrules.kernels.lookup import rows_of
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import LevelFacts
-from fuzzyrules.store import parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.apriori.files import CANDIDATES, counts_file, read_itemsets, to_units
@@ -51,7 +50,7 @@ class CountCache:
         rows = {shard.identity: shard.rows for shard in shards}
         counts = {name: tallies[name] / UNITS if self.graded else tallies[name] for name in rows}
         table, schema = pl.DataFrame(counts), tables.shard_counts(rows)
-        draft.write(counts_file(number), table, schema, options=parquet.INTERMEDIATE)
+        draft.write(counts_file(number), table, schema)
 
     def find(self, items: Items, shards: set[str]) -> Tallies:
         """Return what is known of these shards, with UNKNOWN for a candidate never counted."""

@@ -15,6 +15,7 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.apriori.files import read_itemsets
 from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.stage import read_vocabulary
 from fuzzyrules.tasks.validate.cells import Table
 
@@ -49,7 +50,9 @@ class Search:
 
     @property
     def has_graded_items(self) -> bool:
-        return any("labels" in one for one in self.qualified.facts["labellings"].values())
+        return any(
+            "labels" in labelling for labelling in self.qualified.facts["labellings"].values()
+        )
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -59,17 +62,19 @@ class Search:
     def fingerprint(self) -> str:
         """A hash of the rows and of every frequent itemset, whatever β led to them."""
         shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
-        copies = sorted(shard.key for shard in self.table.shards)
+        copies = sorted(StoredRows.of(self.store, shard.key).content for shard in self.table.shards)
         found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
         return fingerprints.of_content([shards, copies, found])
 
     @property
     def candidates_fingerprint(self) -> str:
-        return fingerprints.of_content([one.facts["candidates_fingerprint"] for one in self.levels])
+        return fingerprints.of_content(
+            [level.facts["candidates_fingerprint"] for level in self.levels]
+        )
 
     @property
     def frequent(self) -> list[Itemsets]:
-        """Level 1 first, without an empty last level."""
+        """The frequent itemsets of each level that has any, from level 1 on."""
         filled = [level for level in self.levels if level.facts["frequent"]]
         unread = sum(level.key not in self._frequent for level in filled)
         return in_threads(self.frequent_of, filled, steps=unread << 16)
@@ -100,7 +105,7 @@ class Search:
         return self._joins[last.key]
 
     def stopped_because(self) -> str | None:
-        """The paper's steps 7 and 8. None while there is another level to mine."""
+        """Tell why the search is over (the paper's steps 7 and 8), or return None if it is not."""
         if not self.levels:
             return None
         settings, level, last = self.settings, len(self.levels), self.levels[-1].facts

@@ -14,7 +14,7 @@ from fuzzyrules.schemas.facts import CopiedRows, ShardFacts
 from fuzzyrules.sources.column_text import is_plain_text
 from fuzzyrules.sources.parts import CATEGORY, Reading
 from fuzzyrules.sources.typed import one_type
-from fuzzyrules.store import fingerprints, parquet
+from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.load.coding import MOST_SORTED_VALUES, Chunks, Column, coded_columns
@@ -136,7 +136,7 @@ def _store_shard(
                 {name: (text if name in text else uncoded)[name] for name in columns}
             )
             checks = tables.rows(reading.columns, row_count)
-            draft.write(ROWS, rows, checks, options=parquet.INTERMEDIATE, as_text=text)
+            draft.write(ROWS, rows, checks, as_text=text)
 
     def build(draft: Draft) -> ShardFacts:
         with meanwhile(lambda: write_rows(draft), row_count * len(columns)):

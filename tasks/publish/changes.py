@@ -13,20 +13,14 @@ from fuzzyrules.tasks.publish.compare import (
     LabelChange,
 )
 from fuzzyrules.tasks.qualify.labels import spell_number
-from fuzzyrules.tasks.words import figure, plural, setting_changes
+from fuzzyrules.tasks.words import change_in_words, figure, plural
 
 MOST_TOLD = 8
 
 
 def changes_in_words(difference: Difference) -> list[str]:
-    """A sentence a change, the rules last. The text is the user's own: escape it to show it."""
-    told = [
-        f"Setting {words}."
-        for change in difference.settings
-        for words in setting_changes(
-            {change["setting"]: change["old"]}, {change["setting"]: change["new"]}
-        )
-    ]
+    """Return a sentence for each change, the rules last. Escape the text to show it."""
+    told = [f"Setting {change_in_words(change)}." for change in difference.settings]
     if len(difference.inputs) > MOST_TOLD:
         kinds = Counter(change["change"] for change in difference.inputs)
         told.append(f"Inputs: {', '.join(f'{n:,} {kind}' for kind, n in kinds.items())}.")
@@ -71,7 +65,7 @@ def _dimension_in_words(change: DimensionChange) -> str:
 def _label_in_words(change: LabelChange) -> str:
     what = "Cuts" if change["label"] is None else f"Label {change['label']}"
     old, new = (
-        points and f"[{', '.join(spell_number(float(point)) for point in points)}]"
+        points and f"[{', '.join(map(spell_number, points))}]"
         for points in (change["old"], change["new"])
     )
     how = f"moved: {old} → {new}" if old and new else f"added: {new}" if new else f"removed: {old}"

@@ -10,19 +10,15 @@ from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LabellingR
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import key_of, names_in
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.words import SettingChange, differing_settings
 
 FIGURES = ("count", "support", "confidence", "lift")
 GAINED, LOST, MOVED = "gained", "lost", "moved"
-
-
-class SettingChange(TypedDict):
-    setting: str
-    old: object
-    new: object
+Change = Literal["added", "removed", "changed", "renamed"]
 
 
 class InputChange(TypedDict):
-    change: Literal["added", "removed", "changed", "renamed"]
+    change: Change
     name: str
     old_name: str | None
     old_rows: int | None
@@ -71,8 +67,10 @@ class Difference:
     """
 
     def to_json(self) -> dict[str, Any]:
-        """All but the table of rules."""
-        return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "rules"}
+        """Return all but the table of rules."""
+        return {
+            field.name: getattr(self, field.name) for field in fields(self) if field.name != "rules"
+        }
 
 
 def compare(old: StoredRun, new: StoredRun) -> Difference:
@@ -85,7 +83,7 @@ def compare(old: StoredRun, new: StoredRun) -> Difference:
         new_run=new.run_id,
         old_rows=before["rows"],
         new_rows=now["rows"],
-        settings=list(_setting_changes(_settings(old), _settings(new))),
+        settings=list(differing_settings(_settings(old), _settings(new))),
         inputs=list(_input_changes(before["inputs"], now["inputs"])),
         dimensions=list(_dimension_changes(before["dimensions"], now["dimensions"], weighted)),
         labels=list(_label_changes(before["labels"], now["labels"])),
@@ -103,17 +101,6 @@ def _settings(run: StoredRun) -> SettingsJson:
     return {key: value for key, value in run.settings.to_json().items() if key not in output}
 
 
-def _setting_changes(
-    old: SettingsJson, new: SettingsJson, prefix: str = ""
-) -> Iterator[SettingChange]:
-    for key in {**old, **new}:
-        before, now = old.get(key), new.get(key)
-        if isinstance(before, dict) and isinstance(now, dict):
-            yield from _setting_changes(before, now, f"{prefix}{key}.")
-        elif before != now:
-            yield {"setting": prefix + key, "old": before, "new": now}
-
-
 def _content(part: InputRecord) -> str:
     """Identify a part's content. A query has no fingerprint, so its shards' keys stand in."""
     return part["fingerprint"] or " ".join(part["shards"])
@@ -123,37 +110,34 @@ def _input_changes(old: list[InputRecord], new: list[InputRecord]) -> Iterator[I
     unmatched, names = {part["name"]: part for part in old}, {part["name"] for part in new}
     vanished = {_content(part): part["name"] for part in old if part["name"] not in names}
     for part in new:
-        added = InputChange(
-            change="added", name=part["name"], old_name=None, old_rows=None, new_rows=part["rows"]
-        )
         if before := unmatched.pop(part["name"], None):
             if _content(before) != _content(part):
-                yield {
-                    **added,
-                    "change": "changed",
-                    "old_name": before["name"],
-                    "old_rows": before["rows"],
-                }
+                yield _input_change("changed", part["name"], before, part)
         elif _content(part) in vanished:
             before = unmatched.pop(vanished.pop(_content(part)))
-            yield {
-                **added,
-                "change": "renamed",
-                "old_name": before["name"],
-                "old_rows": before["rows"],
-            }
+            yield _input_change("renamed", part["name"], before, part)
         else:
-            yield added
+            yield _input_change("added", part["name"], None, part)
     for name, part in unmatched.items():
-        yield InputChange(
-            change="removed", name=name, old_name=name, old_rows=part["rows"], new_rows=None
-        )
+        yield _input_change("removed", name, part, None)
+
+
+def _input_change(
+    change: Change, name: str, old: InputRecord | None, new: InputRecord | None
+) -> InputChange:
+    return {
+        "change": change,
+        "name": name,
+        "old_name": old["name"] if old else None,
+        "old_rows": old["rows"] if old else None,
+        "new_rows": new["rows"] if new else None,
+    }
 
 
 def _dimension_changes(
     old: list[DimensionRecord], new: list[DimensionRecord], weighted: bool
 ) -> Iterator[DimensionChange]:
-    """A column that neither run mines is skipped, since the n(D) of an id grows every night."""
+    """Yield the changes of mined columns. Others are skipped, as an id's n(D) grows every night."""
     earlier, later = ({column["dimension"]: column for column in run} for run in (old, new))
     for name in {**earlier, **later}:
         pair = earlier.get(name), later.get(name)
@@ -190,7 +174,7 @@ def _label_changes(
 
 
 def _rule_changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    """Rules meet by a 128-bit hash of their sides, which are far too wide to join and sort."""
+    """Join rules on a 128-bit hash of their sides, which are far too wide to join and sort."""
     hashes = {f"hash_{seed}": pl.struct(SIDES).hash(seed) for seed in (1, 2)}
 
     def keyed(rules: pl.DataFrame, age: str) -> pl.DataFrame:

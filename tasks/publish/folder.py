@@ -92,7 +92,7 @@ def _write(path: Path, content: Path | bytes) -> None:
 
 
 def _link_foreign_files(out: Path, staging: Path) -> None:
-    """Hard links, so that the user's files are in the folder before, during and after the swap."""
+    """Hard-link the user's files, so that they are in the folder all through the swap."""
     ours = _ours(out)
     shutil.copytree(
         out,
@@ -112,9 +112,9 @@ def _link(source: str, target: str) -> None:
 
 
 def _take_back(old: Path, out: Path) -> None:
-    """The user's own folders return in place of their copies, as a shell may stand in one.
+    """Put the user's own folders back in place of their copies, as a shell may stand in one.
 
-    So does a file that was saved anew between its linking and the swap.
+    Put back, too, a file that was saved anew between its linking and the swap.
     """
     ours = _ours(old)
     for path in [path for path in old.iterdir() if not path.is_symlink()]:

@@ -36,11 +36,11 @@ class Labelling:
         return [f"({low}, {high}{')' if high == 'inf' else ']'}" for low, high in pairwise(edges)]
 
     def memberships(self, numbers: Floats) -> dict[str, Degrees | NDArray[np.bool_]]:
-        """Each number's degree in units, or for cuts whether it is inside. NaN is in no label."""
+        """Return each number's degree in units, or if it is in a cut's interval. NaN is in none."""
         if self.labels is not None:
             return {name: degrees(numbers, points) for name, points in self.labels.items()}
         interval = np.where(np.isnan(numbers), -1, np.searchsorted(self.cuts or (), numbers))
-        return {name: interval == at for at, name in enumerate(self.names)}
+        return {name: interval == number for number, name in enumerate(self.names)}
 
     def to_json(self) -> LabellingRecord:
         if self.labels is not None:
@@ -58,12 +58,14 @@ class Labelling:
         return Labelling(stored["decimal"], labels=labels)
 
 
-def spell_number(number: float) -> str:
+def spell_number(number: float | str) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
 def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:
-    """A fall is one minus the rise over the same span, so neighbours' degrees sum to exactly 1.
+    """Return each number's degree in a trapezoid, in units.
+
+    A fall is one minus the rise over the same span, so neighbours' degrees sum to exactly 1.
 
     >>> degrees(np.array([20.0, 27.5, 40.0, 53.0, 60.0]), (25, 35, 50, 60)).tolist()
     [0, 2500, 10000, 7000, 0]
@@ -77,34 +79,36 @@ def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:
 
 
 def _rise(numbers: Floats, low: float, high: float) -> Floats:
-    """Rounded half up. The first rounding restores halves that binary floats just miss."""
+    """Return the rise in units, rounded half up. Rounding twice finds halves that floats miss."""
     rounded: Floats = np.floor(np.round((numbers - low) / (high - low) * UNITS, 6) + 0.5)
     return rounded
 
 
 def from_quantiles(numbers: Floats, counts: Units, wanted: int) -> dict[str, Trapezoid]:
-    """Labels that peak at evenly spaced quantiles of sorted distinct numbers.
+    """Make labels that peak at evenly spaced quantiles of sorted distinct numbers.
 
     >>> from_quantiles(np.arange(1.0, 9.0), np.ones(8, np.int64), 3)["medium"]
     (2.0, 4.0, 4.0, 6.0)
     """
     peaks = numbers if len(numbers) <= wanted else numbers[_peak_positions(counts, wanted + 1)]
-    names = _NAMES.get(len(peaks)) or [f"{at + 1} of {len(peaks)}" for at in range(len(peaks))]
+    names = _NAMES.get(len(peaks)) or [
+        f"{number + 1} of {len(peaks)}" for number in range(len(peaks))
+    ]
     points = [-math.inf, *map(float, peaks), math.inf]
     labels = {}
-    for at, name in enumerate(names):
-        before, peak, after = points[at : at + 3]
+    for number, name in enumerate(names):
+        before, peak, after = points[number : number + 3]
         labels[name] = (
             before,
-            peak if at > 0 else before,
-            peak if at < len(names) - 1 else after,
+            peak if number > 0 else before,
+            peak if number < len(names) - 1 else after,
             after,
         )
     return labels
 
 
 def _peak_positions(counts: Units, shares: int) -> NDArray[np.intp]:
-    """A value that would fill more than one share is cut down to one, so no two peaks coincide."""
+    """Find the quantiles. No value may fill more than one share, so no two peaks coincide."""
     rest = int(counts.sum())
     for heavy, largest in enumerate(np.sort(counts)[::-1][:shares]):
         if largest * (shares - heavy) <= rest:

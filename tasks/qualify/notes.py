@@ -15,7 +15,7 @@ NEAR_LAMBDA = 2
 
 
 def is_id_like(profile: ColumnProfile, rows: int) -> bool:
-    """Whole numbers that are named like an id, or nearly all distinct over many rows."""
+    """Whether a column has whole numbers that are named like an id, or nearly all distinct."""
     present = rows - profile["missing"]
     nearly_distinct = present >= ROWS_TO_TELL_AN_ID and profile["values"] >= 0.99 * present
     named = bool(_ID_NAME.search(profile["dimension"]))
@@ -51,7 +51,7 @@ def notes(
         if profile["dimension"] in kept or profile["cardinality"] <= NEAR_LAMBDA * settings.lambda_
     ]
     found = []
-    if marked := _distinct([one for one in relevant + nearly_numeric if one["markers"]]):
+    if marked := _distinct([column for column in relevant + nearly_numeric if column["markers"]]):
         markers = sorted({marker for profile in marked for marker in profile["markers"]})
         flags = " ".join(f"--missing {shlex.quote(marker)}" for marker in markers)
         counts, means = "counts as a value", "it means"
@@ -65,7 +65,9 @@ def notes(
             f"Values such as {cased[0]['case_variant']!r} differ from others only in letter case "
             f"in {_names(cased)}; --fold-case merges them."
         )
-    if numeric := [one for one in profiles if would_gain_from_labels(one, table, settings)]:
+    if numeric := [
+        column for column in profiles if would_gain_from_labels(column, table, settings)
+    ]:
         found.append(
             f"λ leaves out the numeric {_names(numeric)}; --fuzzy 3 would label and mine them."
         )

@@ -32,27 +32,33 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
     store, settings, table = session.store, session.settings, validated.table
     declared = {n: c for n, c in column_settings(settings, table.columns).items() if c.is_labelled}
     own = settings.to_json("lambda_", "include", "exclude", "fuzzy", "decimal", "baskets")
-    own["labels"] = {name: one.to_json() for name, one in declared.items()}
+    own["labels"] = {name: column.to_json() for name, column in declared.items()}
 
     def build(draft: Draft) -> QualifyFacts:
         unwanted = unwanted_columns(settings, table.columns)
         profiles = cast(list[ColumnProfile], read_profile(store, validated.entry).to_dicts())
         wanted = [profile for profile in profiles if profile["dimension"] not in unwanted]
         labellings = _labellings(store, table, settings, declared, validated.entry.facts, wanted)
-        dimensions = [_dimension(one, table, settings, unwanted, labellings) for one in profiles]
-        kept = {one["dimension"]: one["cardinality"] for one in dimensions if one["qualified"]}
+        dimensions = [
+            _dimension(column, table, settings, unwanted, labellings) for column in profiles
+        ]
+        kept = {
+            column["dimension"]: column["cardinality"]
+            for column in dimensions
+            if column["qualified"]
+        }
         remarks = notes.notes(wanted, kept, labellings, table, settings)
-        labellings = {name: one for name, one in labellings.items() if name in kept}
+        labellings = {name: labelling for name, labelling in labellings.items() if name in kept}
         items = _items(store, table, kept, labellings, profiles)
         lambda_ = None if settings.baskets else settings.lambda_
         schema = results.dimensions(lambda_)
         draft.write(DIMENSIONS, pl.DataFrame(dimensions), schema, options=parquet.PUBLISHED)
         draft.write(ITEMS, items, tables.Items.to_schema())
         store.memo.keep(draft.key, items, items.estimated_size())
-        pinned = {name for name, one in declared.items() if not one.fuzzy}
+        pinned = {name for name, column in declared.items() if not column.fuzzy}
         return {
             "dimensions": dimensions,
-            "labellings": {name: one.to_json() for name, one in labellings.items()},
+            "labellings": {name: labelling.to_json() for name, labelling in labellings.items()},
             "labels_from_data": [name for name in labellings if name not in pinned],
             "items": fingerprints.of_content(items.write_json()),
             "notes": remarks,
@@ -77,7 +83,7 @@ def read_vocabulary(store: Store, qualified: Entry[QualifyFacts], settings: Sett
 
 
 def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
-    """The columns that the settings leave out, and why."""
+    """Return the columns that the settings leave out, and why."""
     include = {require_column(name, columns, "--include") for name in settings.include}
     exclude = {require_column(name, columns, "--exclude") for name in settings.exclude}
     unwanted = {name: "not included" for name in columns if include and name not in include}
@@ -171,7 +177,7 @@ def _items(
     for shard in table.values(store, plain):
         found = shard.drop_nulls("value") if shard["value"].has_nulls() else shard
         pairs.update(zip(found["dimension"].to_list(), found["value"].to_list(), strict=True))
-    pairs |= {(name, label) for name, one in labellings.items() for label in one.names}
+    pairs |= {(name, label) for name, labelling in labellings.items() for label in labelling.names}
     graded = {pair for pair in pairs if pair[0] in labellings and labellings[pair[0]].labels}
     if table.cleaning.missing_as_item:
         absent = (profile["dimension"] for profile in profiles if profile["missing"])

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.kernels.redundancy import simpler_rules
-from fuzzyrules.kernels.splits import Rules, demands_of, make_rules
+from fuzzyrules.kernels.splits import Rules, make_rules, thresholds_of
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules import significance
-from fuzzyrules.tasks.rules.limit import census_within_limit
+from fuzzyrules.tasks.rules.limit import count_within_limit
 from fuzzyrules.tasks.rules.sides import sides_of
 from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
 
@@ -39,15 +39,15 @@ class Chosen:
 
 
 def choose(mined: Mined, settings: Settings, tested: int) -> Chosen:
-    """`tested` is the number of rules to correct for, where significance is on."""
+    """Return the rules to publish. `tested` is the number of tests to correct for."""
     passed = _significant(_made(mined, settings, tested), settings)
     return _ranked(mined, _irredundant(mined, passed, settings), settings)
 
 
 def _made(mined: Mined, settings: Settings, tested: int) -> Chosen:
     sides = sides_of(settings, mined.columns, mined.vocabulary)
-    census = census_within_limit(mined.lattice, mined.divisors, sides, settings)
-    rules = make_rules(mined.lattice, mined.divisors, demands_of(settings, sides), census)
+    counted = count_within_limit(mined.lattice, mined.divisors, sides, settings)
+    rules = make_rules(mined.lattice, mined.divisors, thresholds_of(settings, sides), counted)
     if settings.significance is None:
         return Chosen(rules)
     both, a, b = (mined.counts.take(nodes) for nodes in rules.nodes.T)
@@ -77,7 +77,7 @@ def _ranked(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
 
 
 def _falling_order(key: Floats) -> NDArray[np.int64]:
-    """Ties stay as they were made, and NaN comes first.
+    """Return the positions by falling key. Ties keep their order, and NaN comes first.
 
     A stable sort is quick only on what is nearly sorted. So a vectorised sort goes first, of each
     key's leading bits above its position.
@@ -126,19 +126,19 @@ def fate_of(
         found = np.flatnonzero((chosen.rules.nodes[:, 1:] == sides).all(axis=1))
         return int(found[0]) if len(found) else None
 
-    def row(chosen: Chosen, at: int) -> dict[str, Any]:
-        return chosen.take(np.array([at])).table(mined).row(0, named=True)
+    def row(chosen: Chosen, index: int) -> dict[str, Any]:
+        return chosen.take(np.array([index])).table(mined).row(0, named=True)
 
     made = _made(mined, settings, tested)
-    if (at := position(made, wanted)) is None:
+    if (index := position(made, wanted)) is None:
         return None
-    rule, passed = row(made, at), _significant(made, settings)
-    if (at := position(passed, wanted)) is None:
+    rule, passed = row(made, index), _significant(made, settings)
+    if (index := position(passed, wanted)) is None:
         return Fate(rule, "significance")
     ranked = _ranked(mined, _irredundant(mined, passed, settings), replace(settings, top=None))
     if (place := position(ranked, wanted)) is not None:
         return Fate(rule, "top" if settings.top and place >= settings.top else None, place + 1)
-    simpler = int(simpler_rules(mined.lattice, passed.rules)[at])
+    simpler = int(simpler_rules(mined.lattice, passed.rules)[index])
     place = position(ranked, passed.rules.nodes[simpler, 1:])
     assert place is not None
     return Fate(rule, "drop_redundant", None, row(passed, simpler), place + 1)

@@ -8,7 +8,7 @@ from fuzzyrules.kernels.lattice import lattice_of
 
 
 def kept(frequent: list[Itemsets], which: str) -> list[NDArray[np.bool_]]:
-    """For each level, which itemsets are "closed", "maximal" or (with "all") there at all.
+    """Mark the itemsets of each level that are "closed" or "maximal", or "all" of them.
 
     Closed: no frequent superset has the same count. Maximal: no superset is frequent.
     One more item is enough to look at, as whatever lies between two frequent itemsets is frequent.

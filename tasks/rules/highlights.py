@@ -22,7 +22,7 @@ _FEW_VALUES = -0.4  # outcomes tend to have few values, so merit goes with this 
 
 
 def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
-    """Positions of up to ten rules, the best first. `table` holds the same rules' numbers."""
+    """Pick up to ten rules by position, the best first. `table` has the rules' numbers."""
     merit = _merit(mined, rules, table)
     pool = _best(merit, _POOL)
     rules, merit = rules.take(pool), merit[pool]
@@ -75,7 +75,7 @@ def _is_beyond_chance(mined: Mined, rules: Rules) -> NDArray[np.bool_]:
 
 
 def _best(merit: NDArray[np.float64], most: int) -> NDArray[np.intp]:
-    """Among equals the earliest, so that the choice is the same on every machine."""
+    """Return the positions of the highest merits. Of equals take the first, on every machine."""
     if len(merit) <= most:
         return np.arange(len(merit))
     least = np.partition(merit, -most)[-most]
@@ -83,9 +83,11 @@ def _best(merit: NDArray[np.float64], most: int) -> NDArray[np.intp]:
 
 
 def _padded(lattice: Lattice, nodes: Nodes, beside_items: Numbers) -> Numbers:
-    """A row for each node, filled up with -1."""
-    at = lattice.starts[nodes, None] + np.arange(lattice.depth)
-    return np.where(at < lattice.starts[nodes + 1, None], beside_items.take(at, mode="clip"), -1)
+    """Return a row of figures for each node, padded with -1."""
+    places = lattice.starts[nodes, None] + np.arange(lattice.depth)
+    return np.where(
+        places < lattice.starts[nodes + 1, None], beside_items.take(places, mode="clip"), -1
+    )
 
 
 def _is_lean(mined: Mined, rules: Rules, items: Numbers) -> NDArray[np.bool_]:

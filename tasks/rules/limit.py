@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from fuzzyrules.kernels.arrays import Units
 from fuzzyrules.kernels.lattice import Lattice
-from fuzzyrules.kernels.splits import Census, Sides, count_rules, demands_of
+from fuzzyrules.kernels.splits import RuleCount, Sides, count_rules, thresholds_of
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.settings import Settings
 
@@ -13,26 +13,26 @@ COUNT_UP_TO = 50_000_000  # counting this many takes about a second
 _CONFIDENCES = ("1", "0.99", "0.95", "0.9", "0.8", "0.7", "0.6", "0.5", "0.25", "0.1")
 
 
-def census_within_limit(
+def count_within_limit(
     lattice: Lattice, divisors: Units, sides: Sides, settings: Settings
-) -> Census:
-    """Every fix that the error offers has been counted."""
+) -> RuleCount:
+    """Count the rules, or refuse if there are too many. Each fix offered is counted too."""
     limit, cap = settings.max_rules, max(settings.max_rules, COUNT_UP_TO)
-    census = count_rules(lattice, divisors, demands_of(settings, sides), cap)
-    if census.total is not None and census.total <= limit:
-        return census
+    counted = count_rules(lattice, divisors, thresholds_of(settings, sides), cap)
+    if counted.total is not None and counted.total <= limit:
+        return counted
 
     def loosest(flag: str, ever_looser: dict[str, Settings]) -> list[str]:
         fix = []
         for value, changed in ever_looser.items():
-            total = count_rules(lattice, divisors, demands_of(changed, sides), limit).total
+            total = count_rules(lattice, divisors, thresholds_of(changed, sides), limit).total
             if total is None:
                 break
             if total:
                 fix = [_fix(flag, value, total)]
         return fix
 
-    levels = census.up_to_level.items()
+    levels = counted.up_to_level.items()
     fixes = [_fix("--max-level", k, total) for k, total in levels if 0 < total <= limit][-1:]
     fixes += loosest(
         "--max-consequent",
@@ -41,13 +41,13 @@ def census_within_limit(
     fixes += loosest(
         "--min-confidence", {c: replace(settings, min_confidence=Decimal(c)) for c in _CONFIDENCES}
     )
-    if census.total is not None:
-        fixes.append(f"--max-rules {census.total}")
-    found = f"more than {cap:,}" if census.total is None else f"{census.total:,}"
-    counted = f"use {' or '.join(fixes)}, or " if fixes else ""
+    if counted.total is not None:
+        fixes.append(f"--max-rules {counted.total}")
+    found = f"more than {cap:,}" if counted.total is None else f"{counted.total:,}"
+    offered = f"use {' or '.join(fixes)}, or " if fixes else ""
     raise LimitError(
         f"There would be {found} rules and the limit is {limit:,}; "
-        f"{counted}narrow the search with --consequent or a higher --beta."
+        f"{offered}narrow the search with --consequent or a higher --beta."
     )
 
 

@@ -4,7 +4,7 @@ import polars as pl
 
 
 def measures(rows: int) -> dict[str, pl.Expr]:
-    """Over the Float64 columns count, antecedent_count and consequent_count of `rows` rows.
+    """Define each measure on the Float64 columns count, antecedent_count and consequent_count.
 
     Most divide only once, so that equal fractions give equal floats. A measure that a side's count
     of 0 leaves undefined is NaN; that needs other rows than those mined.
@@ -32,5 +32,5 @@ def measures(rows: int) -> dict[str, pl.Expr]:
 
 
 def _unless(edge: pl.Expr, value: float, formula: pl.Expr) -> pl.Expr:
-    """The agreed value where the formula would be 0/0."""
+    """Use the agreed value where the formula would be 0/0."""
     return pl.when(edge).then(value).otherwise(formula)

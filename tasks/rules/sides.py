@@ -27,7 +27,7 @@ class Pattern:
     value: str | None
 
     def matches(self, vocabulary: Vocabulary) -> NDArray[np.bool_]:
-        """A value matches as spelled, else in any letter case."""
+        """Mark the items that match. A value matches as spelled, or else in any letter case."""
         found = (vocabulary.frame["dimension"] == self.column).to_numpy(writable=True)
         if self.value is not None:
             values = vocabulary.frame["value"].filter(found).to_list()
@@ -39,10 +39,10 @@ class Pattern:
 
 
 def _parse(typed: str, columns: Sequence[str], side: str) -> Pattern:
-    """Names and values may hold `=`, so the longest name that is a column wins."""
+    """Read COL or COL=VALUE. Both may hold `=`, so the longest name that is a column wins."""
     readings: list[tuple[str, str | None]] = [(typed, None)]
-    cuts = [at for at, character in enumerate(typed) if character == "="]
-    readings += [(typed[:at].strip(), typed[at + 1 :]) for at in reversed(cuts)]
+    cuts = [cut for cut, character in enumerate(typed) if character == "="]
+    readings += [(typed[:cut].strip(), typed[cut + 1 :]) for cut in reversed(cuts)]
     if quoted := _QUOTED.fullmatch(typed):
         readings.append((quoted[1].replace('""', '"'), quoted[2]))
     name, value = next((r for r in readings if find_column(r[0], columns)), readings[-1])
@@ -64,7 +64,7 @@ def check_sides(settings: Settings, columns: Sequence[str]) -> None:
 def may_stand(
     side: str, settings: Settings, columns: Sequence[str], vocabulary: Vocabulary
 ) -> NDArray[np.bool_]:
-    """By item number, whether an item may be in the "antecedent" or in the "consequent"."""
+    """Mark the items that may be in the "antecedent", or in the "consequent"."""
     patterns = patterns_of(settings, side, columns)
     allowed = np.full(len(vocabulary), not patterns)
     for pattern in patterns:
@@ -82,7 +82,7 @@ def sides_of(settings: Settings, columns: Sequence[str], vocabulary: Vocabulary)
 def idle_patterns(
     settings: Settings, columns: Sequence[str], vocabulary: Vocabulary, frequent_items: Items
 ) -> list[str]:
-    """A note on each pattern that can give no rule. A side that matches no item is an error."""
+    """Return a note on each pattern that can give no rule. Refuse a side that matches no item."""
     notes = []
     for side in BIT_OF_SIDE:
         patterns, unmatched = patterns_of(settings, side, columns), []

@@ -13,7 +13,7 @@ ROUNDING = 1e-12
 
 
 def adjusted(p: Floats, tested: int, correction: str) -> Floats:
-    """The tests that are not in `p` count as p = 1, so they rank last.
+    """Correct p-values for `tested` tests. Those not in `p` count as p = 1.
 
     >>> adjusted(np.array([0.02, 0.01]), 4, "holm").tolist()
     [0.06, 0.04]
@@ -31,7 +31,7 @@ def adjusted(p: Floats, tested: int, correction: str) -> Floats:
 
 
 def count_splits(candidates: Iterable[Itemsets], sides: Sides, max_consequent: int) -> int:
-    """How many rules the candidates could have given, whatever their counts."""
+    """Count the rules that the candidates could have given, whatever their counts."""
     total = 0
     for level in candidates:
         size, of_items = level.level, sides[level.items]

@@ -17,7 +17,7 @@ from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.rules.choosing import choose
 from fuzzyrules.tasks.rules.highlights import SHOWN, highlights
-from fuzzyrules.tasks.rules.limit import census_within_limit
+from fuzzyrules.tasks.rules.limit import count_within_limit
 from fuzzyrules.tasks.rules.sides import idle_patterns, sides_of
 from fuzzyrules.tasks.rules.significance import count_splits
 from fuzzyrules.tasks.rules.table import Mined, empty_table
@@ -51,7 +51,7 @@ def make_rules(session: Session, search: Search) -> StageResult[Entry[RulesFacts
         # Cached under a higher limit: refuse it in the words that a fresh run would use.
         mined = _mined(search)
         sides = sides_of(settings, mined.columns, mined.vocabulary)
-        census_within_limit(mined.lattice, mined.divisors, sides, settings)
+        count_within_limit(mined.lattice, mined.divisors, sides, settings)
     session.note(*facts["side_notes"])
     return result
 

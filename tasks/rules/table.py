@@ -40,7 +40,7 @@ class Mined:
 
 
 def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
-    """The named counts and measures of each rule."""
+    """Return the named counts and measures of each rule."""
     whole, antecedent = rules.whole, rules.antecedent
     units, divisors = mined.lattice.units, mined.divisors
 
@@ -61,7 +61,7 @@ def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
     }
     derived = measures(mined.rows)
     chosen = [derived.get(name, pl.col(name)).alias(name) for name in names]
-    needed = list({root for one in chosen for root in one.meta.root_names()})
+    needed = list({root for measure in chosen for root in measure.meta.root_names()})
     columns = in_threads(lambda name: makers[name](), needed, len(rules))
     return pl.DataFrame(dict(zip(needed, columns, strict=True))).select(chosen)
 

@@ -98,8 +98,9 @@ def test_other_bytes_under_the_same_name_size_and_time_are_noticed(mine, source)
     assert changed.itemsets["count"][0] == 4
 
 
-def test_the_same_table_in_memory_reuses_all_but_the_reading(mine):
-    assert list(recomputed(mine(pl.read_csv(PAPER)))) == ["load"]
+def test_the_same_table_in_memory_is_not_encoded_or_counted_again(mine):
+    """Unlike the file it declares its types, so its rows are stored and described anew."""
+    assert list(recomputed(mine(pl.read_csv(PAPER)))) == ["load", "validate", "qualify"]
 
 
 def test_rerun_needs_no_source(mine, source, store):

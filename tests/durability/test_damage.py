@@ -85,7 +85,7 @@ def test_an_altered_manifest_is_not_rerun(fresh):
 def test_a_newer_format_is_refused_by_name_and_left_alone(fresh, marked):
     store = fresh() / "store"
     (store / "format.json").unlink()
-    (store / marked).write_text('{"format_version": 2}')
+    (store / marked).write_text('{"format_version": 3}')
     before = contents(store)
     for use in (
         lambda store: mine(store),
@@ -94,7 +94,7 @@ def test_a_newer_format_is_refused_by_name_and_left_alone(fresh, marked):
         fuzzyrules.rerun,
         fuzzyrules.verify,
     ):
-        with pytest.raises(SettingsError, match="has format 2 and this release reads format 1"):
+        with pytest.raises(SettingsError, match=r"has format 3 and .* reads formats up to 2"):
             use(store=store)
     assert contents(store) == before
 
@@ -117,8 +117,8 @@ def test_a_store_holds_only_json_and_parquet_that_names_its_origin(store):
     assert files.pop("lock") == b""
     for name, content in files.items():
         if name.endswith(".json"):
-            assert json.loads(content)["format_version"] == 1
+            assert json.loads(content)["format_version"] == 2
             continue
         metadata = pl.read_parquet_metadata(store / name)
         stamp = [metadata[f"fuzzyrules.{key}"] for key in ("stage", "key", "format_version")]
-        assert stamp == [*name.split("/")[1:3], "1"]
+        assert stamp == [*name.split("/")[1:3], "2"]

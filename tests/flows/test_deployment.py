@@ -26,6 +26,12 @@ def test_the_deployment_has_the_schedule(api, serving):
     assert serving.told["next_run"].endswith("-02-29T02:00:00+09:00")
 
 
+def test_its_form_offers_no_default_that_would_override_the_toml_file(api, serving):
+    form = api.call("GET", f"/deployments/{serving.deployment_id}")["parameter_openapi_schema"]
+    assert {"source", "beta", "settings"} <= set(form["properties"])
+    assert not any(field.get("default") for field in form["properties"].values())
+
+
 def test_bad_data_fails_the_night_at_once_and_leaves_the_output_whole(api, serving, served):
     assert main(["run", str(served.config), "--direct"]) == 0
     before = served.published()

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fuzzyrules
+from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.rules.significance import p_values
 from tests.paths import DATA
 from tests.rules.definitions import fisher, sides_in, splits
 

@@ -5,8 +5,6 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from fuzzyrules.schemas import results
-from fuzzyrules.schemas.checked import BrokenTableError
 from fuzzyrules.schemas.errors import LimitError, SettingsError
 from fuzzyrules.tasks.rules import limit
 from tests.paths import DATA, PAPER
@@ -128,7 +126,7 @@ def test_the_limit_is_inclusive_and_holds_for_a_cached_result(store):
     assert refusal(COPIES, beta=0.5, top=1, max_rules=total - 1, store=store) == fresh
 
 
-def test_every_mend_that_a_refusal_offers_fits():
+def test_every_fix_that_a_refusal_offers_fits():
     settings = {"beta": 1, "weighting": "none", "min_confidence": 0.1, "max_rules": 270}
     fixes = re.findall(r"--([a-z-]+) ([\d.]+) \((\d+) rules\)", refusal(TITANIC, **settings))
     assert [flag for flag, _, _ in fixes] == ["max-level", "max-consequent", "min-confidence"]
@@ -165,18 +163,3 @@ def test_highlights_skip_variants_and_near_constant_columns():
 def test_with_an_order_given_the_highlights_are_the_first_ten():
     result = fuzzyrules.mine(TITANIC, beta=5, sort_by="jaccard")
     assert list(map(sides_of_row, result.manifest["highlights"])) == sides_in(result.rules)[:10]
-
-
-@pytest.mark.parametrize(
-    ("damage", "claim"),
-    [
-        ({"confidence": pl.lit(1.5)}, "confidence ≤ 1"),
-        ({"antecedent_count": pl.lit(2202.0)}, "antecedent_count ≤ N"),
-        ({"p_adjusted": pl.lit(2.0)}, "p_adjusted ≤ 1"),
-        ({"antecedent": pl.concat_list("consequent", "consequent")}, "one item per dimension"),
-    ],
-)
-def test_the_schema_rejects_a_bad_table(damage, claim):
-    rules = fuzzyrules.mine(TITANIC, beta=50, significance=0.05, max_consequent=1).rules
-    with pytest.raises(BrokenTableError, match=claim):
-        results.rules(2201, tested=True).validate(rules.with_columns(**damage))

@@ -50,7 +50,7 @@ def _asset(name: str) -> str:
 
 
 def _plotly() -> str:
-    """Found without importing plotly, whose Python side the page does not need."""
+    """Read plotly.js without importing plotly, whose Python side the page does not need."""
     spec = util.find_spec("plotly")
     bundle = Path(spec.origin).with_name("package_data") if spec and spec.origin else None
     if bundle is None or not (bundle / "plotly.min.js").is_file():
@@ -59,5 +59,5 @@ def _plotly() -> str:
 
 
 def _hash(script: str) -> str:
-    """How a content security policy names a script that may run."""
+    """Name a script as a content security policy does."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

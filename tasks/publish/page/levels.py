@@ -21,7 +21,7 @@ def distributions(run: StoredRun) -> list[dict[str, Any]]:
 
 
 def _distribution(run: StoredRun, level: LevelRecord) -> dict[str, Any]:
-    """In the unit in which the level's β was given: a support, or a percentage of the rows."""
+    """Bin a level's supports, in the unit of its β: a support, or a percentage of the rows."""
     beta, rows = run.settings.beta_of(level["level"]), run.manifest["rows"]
     table = run.entry(level_stage(level["level"])).scan(CANDIDATES)
     met = table.select("support", "frequent").filter(pl.col("support") > 0).collect()
@@ -42,7 +42,7 @@ def _distribution(run: StoredRun, level: LevelRecord) -> dict[str, Any]:
 
 
 def _edges(amounts: NDArray[np.float64], beta: Decimal) -> list[Decimal]:
-    """Two-digit numbers, evenly spread on a log scale, with a bin to spare at each end.
+    """Return two-digit edges, evenly spread on a log scale, with a bin to spare at each end.
 
     β takes the place of the nearest, so that no bar lies on both sides of it.
 

@@ -38,21 +38,21 @@ def shown(text: str, longest: int = LONGEST_NAME) -> str:
 def overview(run: StoredRun) -> dict[str, Any]:
     manifest, inputs = run.manifest, run.manifest["inputs"]
     source = Path(inputs[0]["name"]).name if len(inputs) == 1 else words.plural(len(inputs), "file")
-    dimensions = sorted(manifest["dimensions"], key=lambda one: not one["qualified"])
+    dimensions = sorted(manifest["dimensions"], key=lambda column: not column["qualified"])
     return {
         "title": f"Rules in {shown(source)}",
         "run": {
             key: manifest[key]
             for key in ("run_id", "started", "rows", "itemsets", "stopped_because", "versions")
         },
-        "kept": sum(one["qualified"] for one in dimensions),
+        "kept": sum(column["qualified"] for column in dimensions),
         "notes": _sentences(manifest["notes"]),
-        "dimensions": _bounded([_dimension(one) for one in dimensions], MOST_DIMENSIONS),
-        "labels": _bounded([_labels(*one) for one in manifest["labels"].items()], MOST_CURVES),
+        "dimensions": _bounded([_dimension(column) for column in dimensions], MOST_DIMENSIONS),
+        "labels": _bounded([_labels(*pair) for pair in manifest["labels"].items()], MOST_CURVES),
         "changes": _changes(run),
         "settings": _settings(manifest),
-        "inputs": _bounded([_input(one) for one in inputs], MOST_INPUTS),
-        "stages": [_stage(one) for one in manifest["stages"]],
+        "inputs": _bounded([_input(part) for part in inputs], MOST_INPUTS),
+        "stages": [_stage(stage) for stage in manifest["stages"]],
     }
 
 
@@ -61,7 +61,7 @@ def _bounded(entries: Sequence[Any], most: int) -> dict[str, Any]:
 
 
 def _sentences(sentences: Sequence[str]) -> dict[str, Any]:
-    return _bounded([shown(one, LONGEST_SENTENCE) for one in sentences], MOST_SENTENCES)
+    return _bounded([shown(text, LONGEST_SENTENCE) for text in sentences], MOST_SENTENCES)
 
 
 def _dimension(dimension: DimensionRecord) -> dict[str, Any]:
@@ -70,16 +70,19 @@ def _dimension(dimension: DimensionRecord) -> dict[str, Any]:
 
 
 def _labels(name: str, labelling: LabellingRecord) -> dict[str, Any]:
-    """Crisp cuts are trapezoids with upright sides. None stands for an open end."""
+    """Describe a column's labels. Cuts are trapezoids with upright sides; None is an open end."""
     trapezoids = labelling.get("labels")
     if trapezoids is None:
         edges: list[float | str] = ["-inf", *labelling["cuts"], "inf"]
         trapezoids = {
-            label: [edges[at], edges[at], edges[at + 1], edges[at + 1]]
-            for at, label in enumerate(Labelling.of(labelling).names)
+            label: [edges[number], edges[number], edges[number + 1], edges[number + 1]]
+            for number, label in enumerate(Labelling.of(labelling).names)
         }
     curves = [
-        {"label": shown(label), "points": [None if isinstance(at, str) else at for at in points]}
+        {
+            "label": shown(label),
+            "points": [None if isinstance(edge, str) else edge for edge in points],
+        }
         for label, points in trapezoids.items()
     ]
     origin = "found from the data" if labelling["from_data"] else "labels from the settings"
@@ -112,8 +115,8 @@ def _changes(run: StoredRun) -> dict[str, Any]:
                 "support": [rule["old_support"], rule["new_support"]],
             }
             for some in places
-            for at in some
-            for rule in [difference.rules.row(at, named=True)]
+            for place in some
+            for rule in [difference.rules.row(place, named=True)]
         ],
     }
 

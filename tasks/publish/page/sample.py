@@ -1,5 +1,6 @@
 """The rules that the page holds: all of them, or else the best and an even spread of the rest."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ _FIGURES = ("count", "support", "confidence", "row_confidence", "lift", "p_adjus
 
 
 def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
-    """Column by column. A side is a list of positions in `items`."""
+    """Return up to `most` rules, column by column. A side is a list of positions in `items`."""
     rules = run.entry(RULES).scan(RULES_FILE).with_row_index("number", 1)
     figures = [name for name in _FIGURES if name in rules.collect_schema()]
     picked = _numbers_of(run.manifest["highlights"], rules)
@@ -24,8 +25,8 @@ def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
     held = rules.filter(pl.col("number").is_in(numbers.implode()))
     table = held.select("number", *SIDES, *figures).collect(engine="streaming").sort("number")
     items = pl.concat(table[side].explode(empty_as_null=False) for side in SIDES).unique().sort()
-    position = {(one["dimension"], one["value"]): at for at, one in enumerate(items)}
-    dimensions = {name: at for at, name in enumerate(dict.fromkeys(one[0] for one in position))}
+    position = {pair: number for number, pair in enumerate(items.struct.unnest().rows())}
+    dimensions = dict(zip(items.struct["dimension"].unique(maintain_order=True), count()))
     labelled = run.manifest["labels"]
     return {
         "total": run.manifest["rules"],
@@ -33,13 +34,14 @@ def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
         "quota": most // 4,
         "picked": picked,
         "dimensions": [shown(name) for name in dimensions],
-        "items": [_item(*pair, dimensions[pair[0]], pair[0] in labelled) for pair in position],
+        "items": [
+            _item(name, value, dimensions[name], name in labelled) for name, value in position
+        ],
         "number": table["number"].to_list(),
         "figures": {name: _rounded(table[name]) for name in figures},
         **{
-            side: [[position[i["dimension"], i["value"]] for i in one] for one in lists.to_list()]
-            for side in SIDES
-            for lists in [table[side]]
+            name: [[position[*item.values()] for item in side] for side in table[name].to_list()]
+            for name in SIDES
         },
     }
 
@@ -54,7 +56,7 @@ def _numbers_of(highlights: list[Highlight], rules: pl.LazyFrame) -> list[int]:
 
 
 def _chosen(rules: pl.LazyFrame, total: int, most: int) -> list[int]:
-    """A quarter each from the top of the run's order, of lift and of support."""
+    """Pick a quarter each by the run's order, lift and support, and spread the rest evenly."""
     if total <= most:
         return list(range(1, total + 1))
     quota, taken = most // 4, np.zeros(total, bool)
@@ -71,10 +73,10 @@ def _chosen(rules: pl.LazyFrame, total: int, most: int) -> list[int]:
 
 
 def _item(dimension: str, value: str, position: int, is_labelled: bool) -> list[Any]:
-    """Its dimension's position, the word that joins it to its value, and the value."""
+    """Return an item's dimension by position, the word that joins it to its value, the value."""
     phrase = words.item_in_words(dimension, value, [dimension] if is_labelled else [])
     return [position, phrase[len(dimension) : len(phrase) - len(value)], shown(value)]
 
 
 def _rounded(figures: pl.Series) -> list[float]:
-    return [float(f"{one:.10g}") for one in figures]
+    return [float(f"{figure:.10g}") for figure in figures]
