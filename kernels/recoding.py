@@ -1,25 +1,12 @@
-"""Numbering a column's distinct cells, and counting how often each occurs."""
+"""Giving a column's cells their codes, and counting each code, in one pass."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Bytes, Codes, Numbers, Units
+from fuzzyrules.kernels.arrays import Codes, Units
 from fuzzyrules.kernels.compiled import Kernel
 
 _FEW_VALUES = 24
 _CELLS_IN_CACHE = 1 << 13
-_SPACE, _TILDE = 32, 126
-
-
-@Kernel
-def mark_tidy(offsets: NDArray[np.int64], content: Bytes, is_tidy: NDArray[np.bool_]) -> None:
-    """Mark the texts that are printable ASCII with no space at either end."""
-    for text in range(len(is_tidy)):
-        start, end = offsets[text], offsets[text + 1]
-        holds = start < end and content[start] != _SPACE and content[end - 1] != _SPACE
-        for byte in range(start, end):
-            holds &= _SPACE <= content[np.uint64(byte)] <= _TILDE
-        is_tidy[text] = holds
 
 
 @Kernel
@@ -43,20 +30,3 @@ def recode(indices: Codes, code_of: Codes, codes: Codes, counts: Units) -> None:
                 made[row] |= code if is_it else np.uint8(0)
                 times = np.uint16(times + np.uint16(is_it))
             counts[code] += times
-
-
-@Kernel
-def number_hashes(
-    hashes: NDArray[np.uint64], slots: Numbers, firsts: Numbers, which: Numbers
-) -> int:
-    """Number the hashes as they first come. `slots` holds those numbers from 1, or 0 if free."""
-    found, mask = 0, np.uint64(len(slots) - 1)
-    for row in range(len(hashes)):
-        slot = hashes[row] & mask
-        while slots[slot] and hashes[firsts[slots[slot] - 1]] != hashes[row]:
-            slot = (slot + np.uint64(1)) & mask
-        if not slots[slot]:
-            firsts[found], found = row, found + 1
-            slots[slot] = found
-        which[row] = slots[slot] - 1
-    return found

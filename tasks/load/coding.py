@@ -4,22 +4,21 @@ Only the distinct values are spelled as text, so the cost follows them and not t
 """
 
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from fuzzyrules.kernels.arrays import Codes, Numbers, Units, code_type
-from fuzzyrules.kernels.recoding import mark_tidy, number_hashes, recode
+from fuzzyrules.kernels.arrays import Codes, Units, code_type
+from fuzzyrules.kernels.recoding import recode
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
-from fuzzyrules.sources.arrays import numbers_of, unsigned
+from fuzzyrules.sources.arrays import unsigned
 from fuzzyrules.sources.column_text import is_number, spelled, text_column
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, oversized_cell
 
 MOST_SORTED_VALUES = 4096
-_FEW_TEXTS = 1024  # Python sorts so many sooner than Polars starts
 
 Chunks = list[pa.Array]
 
@@ -43,6 +42,10 @@ def tidy(text: pl.Expr) -> pl.Expr:
     trimmed = text.str.normalize("NFC").str.strip_chars(PADDING)
     spaced = trimmed.str.replace_many(list(NO_BREAK_SPACES), [" "] * len(NO_BREAK_SPACES))
     return spaced.replace("", None)
+
+
+def tidy_series(texts: pl.Series) -> pl.Series:
+    return pl.select(tidy(pl.lit(texts))).to_series()
 
 
 def coded_columns(columns: dict[str, Chunks], part: str) -> dict[str, Column]:
@@ -77,25 +80,26 @@ def _text_column(chunks: Chunks, steps: int, part: str, name: str) -> Column:
         text if pa.types.is_dictionary(text.type) else text.dictionary_encode()
         for text in map(text_column, chunks)
     ]
-    joined = pa.concat_arrays([chunk.dictionary.cast(pa.large_string()) for chunk in encoded])
-    offsets = numbers_of(joined, np.int64, extra=1)
-    if np.diff(offsets).max(initial=0) > MAX_CELL_BYTES:
+    texts = pa.concat_arrays([chunk.dictionary.cast(pa.large_string()) for chunk in encoded])
+    if (pc.max(pc.binary_length(texts)).as_py() or 0) > MAX_CELL_BYTES:
         raise oversized_cell(part, name)
-    texts, is_tidy = pl.Series(joined), np.empty(len(joined), bool)
-    content = np.frombuffer(joined.buffers()[2] or b"", np.uint8)
-    mark_tidy.sized(len(content))(offsets, content, is_tidy)
-    was_tidied = False
-    if len(doubtful := np.flatnonzero(~is_tidy)):
-        before = texts.gather(doubtful)
-        after = pl.select(tidy(pl.lit(before))).to_series()
-        texts, was_tidied = texts.scatter(doubtful, after), not after.equals(before)
-    values, code_of = _distinct(texts)
+    tidied = texts if _is_surely_tidy(texts) else tidy_series(pl.Series(texts)).to_arrow()
+    values, code_of = _distinct(tidied)
     codes, counts = _recoded(encoded, code_of, len(values), steps)
     used = counts > 0
     if not used[:-1].all():  # a dictionary may hold values of other shards' rows
         values = values.filter(used[:-1])
         codes = (np.cumsum(used) - 1).astype(code_type(len(values))).take(codes)
-    return Column(values, counts[used], codes, was_tidied=was_tidied)
+    return Column(values, counts[used], codes, was_tidied=not tidied.equals(texts))
+
+
+def _is_surely_tidy(texts: pa.Array) -> bool:
+    """Whether all is printable ASCII with no space at either end, which is quick to tell."""
+    return bool(
+        pc.all(pc.ascii_is_printable(texts)).as_py()
+        and pc.min(pc.binary_length(texts)).as_py()
+        and pc.ascii_trim_whitespace(texts).equals(texts)
+    )
 
 
 def _recoded(chunks: Chunks, code_of: Codes, missing: int, steps: int) -> tuple[Codes, Units]:
@@ -113,36 +117,15 @@ def _recoded(chunks: Chunks, code_of: Codes, missing: int, steps: int) -> tuple[
     return codes, counts
 
 
-def _distinct(texts: pl.Series) -> tuple[pl.Series, Codes]:
+def _distinct(texts: pa.Array) -> tuple[pl.Series, Codes]:
     """Return the distinct texts, sorted if few, and each text's position among them.
 
     The position of null is the one after the last.
     """
-    if len(texts) <= _FEW_TEXTS:
-        listed = texts.to_list()
-        ordered = sorted(set(listed) - {None})
-        position_of = {text: position for position, text in enumerate([*ordered, None])}
-        positions = np.array([position_of[text] for text in listed], np.int32)
-        return pl.Series(ordered, dtype=pl.String), positions
-    firsts, positions = _first_occurrences(texts)
-    values = texts.gather(firsts)
-    if len(values) <= MOST_SORTED_VALUES:
-        order = values.arg_sort(nulls_last=True).to_numpy()
-    elif values.has_nulls():
-        order = np.argsort(values.is_null().to_numpy(), kind="stable")
-    else:
-        return values, positions
-    ranks = np.empty(len(firsts), np.int32)
-    ranks[order] = np.arange(len(firsts))
-    return values.gather(order).drop_nulls(), ranks.take(positions)
-
-
-def _first_occurrences(texts: pl.Series) -> tuple[Numbers, Numbers]:
-    """Return where each distinct text first occurs, and for each text which of those it is."""
-    firsts, which = np.empty((2, len(texts)), np.int32)
-    for seed in count():  # again only if two texts share a hash
-        slots = np.zeros(1 << (3 * len(texts) // 2).bit_length(), np.int32)
-        found = number_hashes.sized(len(texts))(texts.hash(seed).to_numpy(), slots, firsts, which)
-        if found == len(texts) or texts.gather(firsts.take(which)).equals(texts):
-            break
-    return firsts[:found], which
+    encoded = texts.dictionary_encode()
+    values, size = encoded.dictionary, len(encoded.dictionary)
+    positions = encoded.indices.fill_null(size).to_numpy()
+    if size <= MOST_SORTED_VALUES:
+        order = pc.sort_indices(values).to_numpy()
+        values, positions = values.take(order), np.append(order.argsort(), size).take(positions)
+    return pl.Series(values), positions

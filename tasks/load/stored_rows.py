@@ -17,7 +17,7 @@ from fuzzyrules.sources.row_groups import ParquetFile
 from fuzzyrules.sources.typed import one_type
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
-from fuzzyrules.tasks.load.coding import Chunks, coded_columns, tidy
+from fuzzyrules.tasks.load.coding import Chunks, coded_columns, tidy_series
 
 SHARDS = Stage[ShardFacts]("rows")
 COPIES = Stage[CopyFacts]("source")
@@ -104,8 +104,7 @@ def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.
 def _tidy_text(chunk: pa.Array) -> pl.Series:
     text = text_column(chunk)
     encoded = text if pa.types.is_dictionary(text.type) else text.dictionary_encode()
-    values = pl.select(tidy(pl.lit(pl.Series(encoded.dictionary)))).to_series()
-    return values.gather(pl.Series(encoded.indices))
+    return tidy_series(pl.Series(encoded.dictionary)).gather(pl.Series(encoded.indices))
 
 
 def read_values(store: Store, entry: Entry[Any]) -> pl.DataFrame:
