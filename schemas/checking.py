@@ -7,7 +7,8 @@ from typing import ClassVar
 import pandera.polars as pandera
 import polars as pl
 from pandera.config import ValidationDepth, config_context
-from pandera.errors import SchemaError, SchemaErrors
+from pandera.constants import CHECK_OUTPUT_KEY
+from pandera.errors import SchemaError
 
 from fuzzyrules.schemas.errors import BrokenTableError
 
@@ -67,16 +68,21 @@ def check_table(schema: Schema, table: pl.DataFrame) -> None:
             for batch in table.iter_slices(BATCH_ROWS) if is_split else [table]:
                 schema.validate(batch)
     except SchemaError as error:
-        raise _broken(schema, error) from error
-    except SchemaErrors as errors:
-        raise _broken(schema, errors.schema_errors[0]) from errors
+        name = check_name(error)
+        subject = "it" if error.schema.name == schema.name else error.schema.name
+        lacking = f" ({error.failure_cases})" if name == "column_in_dataframe" else ""
+        raise BrokenTableError(
+            f"The {schema.name} table breaks its schema: {subject} fails {name}{lacking}."
+        ) from error
 
 
-def _broken(schema: Schema, error: SchemaError) -> BrokenTableError:
+def check_name(error: SchemaError) -> str:
+    """Return the name under which Pandera lists the check that failed."""
     check = error.check
-    name = check if isinstance(check, str) else check.error or check.name
-    subject = "it" if error.schema.name == schema.name else error.schema.name
-    lacking = f" ({error.failure_cases})" if name == "column_in_dataframe" else ""
-    return BrokenTableError(
-        f"The {schema.name} table breaks its schema: {subject} fails {name}{lacking}."
-    )
+    return check if isinstance(check, str) else check.error or check.name or str(check)
+
+
+def passing_rows(error: SchemaError) -> pl.Series:
+    """Return whether each row of a Polars frame passes the check that failed."""
+    passing: pl.Series = error.check_output[CHECK_OUTPUT_KEY]
+    return passing

@@ -28,15 +28,19 @@ class CheckJob:
     shard: str
     cleaning: Cleaning
     contracts: dict[str, Contract]
-    schema: UserSchema | None
+    schema: UserSchema | pl.DataFrame | None
+    """The schema, or this shard's failures if the whole table was checked at once."""
 
 
 def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
     """Store the shard's failures and, if there are any, the value counts of the other rows."""
     rows = StoredRows.of(store, job.shard)
     row_count = rows.facts["rows"]
+    if isinstance(job.schema, UserSchema):
+        of_schema = job.schema.failures(store, [job.shard])
+    else:
+        of_schema = [] if job.schema is None else [job.schema]
     # A schema may hold code, which has no hash, so what it finds goes into the key.
-    of_schema = [job.schema.failures(rows, job.cleaning)] if job.schema else []
     key = fingerprints.of_content(
         [CHECKS, VERSION, job.shard, asdict(job.cleaning), job.contracts],
         *(failures.write_json().encode() for failures in of_schema),

@@ -1,13 +1,37 @@
 """Giving text the type that a user's schema declares for it."""
 
+from typing import Any
+
 import polars as pl
 
+from fuzzyrules.schemas.errors import ContractError
 from fuzzyrules.tasks.validate.numbers import plain_number
+from fuzzyrules.tasks.validate.verdicts import columns_for, is_polars
 
 _BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
 _TIME_STAMPS = ("%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M", "%Y-%m-%d")
 _DURATION = r"^(-?)([0-9]+):([0-5][0-9]):([0-5][0-9])(?:\.([0-9]{1,9}))?$"
-_TEXT = pl.col("text")
+_PANDAS_TYPES: dict[str, pl.DataType] = {
+    "int": pl.Int64(), "uint": pl.UInt64(), "float": pl.Float64(), "double": pl.Float64(),
+    "decimal": pl.Float64(), "bool": pl.Boolean(), "date": pl.Datetime("us"),
+    "timedelta": pl.Duration("ns"), "": pl.String(),
+}  # fmt: skip
+
+
+def declared_type(schema: Any, name: str) -> pl.DataType | None:
+    """Return the Polars type that is, or for pandas comes nearest to, the column's declared one."""
+    declared = next(
+        (part.dtype for part in (schema, *columns_for(schema, name)) if part.dtype), None
+    )
+    if declared is None:
+        return None
+    if is_polars(schema):
+        return pl.Series(dtype=declared.type).dtype  # which fills in a bare class's parameters
+    if zone := getattr(declared.type, "tz", None):
+        return pl.Datetime("us", str(zone))
+    return next(
+        kind for key, kind in _PANDAS_TYPES.items() if str(declared).lower().startswith(key)
+    )
 
 
 def converted(text: pl.Series, kind: pl.DataType, mark: str = ".") -> pl.Series:
@@ -16,14 +40,19 @@ def converted(text: pl.Series, kind: pl.DataType, mark: str = ".") -> pl.Series:
     >>> converted(pl.Series(["1.200", "3,0", "3,5", "x"]), pl.Int64(), mark=",").to_list()
     [1200, 3, None, None]
     """
-    return text.to_frame("text").select(_as(_TEXT, kind, mark)).to_series()
+    try:
+        return text.to_frame().select(_as(pl.first(), kind, mark)).to_series()
+    except pl.exceptions.PolarsError:
+        raise ContractError(
+            f"Column {text.name!r} cannot be read as the schema's {kind}; declare another type."
+        ) from None
 
 
-def _as(text: pl.Expr, kind: pl.DataType, mark: str) -> pl.Expr:
+def _as(text: pl.Expr, kind: Any, mark: str) -> pl.Expr:
     if isinstance(kind, pl.List):
-        values = text.str.json_decode(pl.List(pl.String))
-        inner = kind.inner if isinstance(kind.inner, pl.DataType) else kind.inner()
-        typed = values.list.eval(_as(pl.element(), inner, mark))
+        typed = text.str.json_decode(pl.List(pl.String)).list.eval(
+            _as(pl.element(), kind.inner, mark)
+        )
         return pl.when(typed.list.eval(pl.element().is_not_null()).list.all()).then(typed)
     if kind.is_integer():
         return plain_number(text, mark).str.replace(r"\.0*$", "").cast(kind, strict=False)
@@ -33,9 +62,9 @@ def _as(text: pl.Expr, kind: pl.DataType, mark: str) -> pl.Expr:
     if kind == pl.Boolean:
         return text.str.to_lowercase().replace_strict(_BOOLEANS, default=None)
     if kind == pl.Date:
-        return _time_stamp(text, None).dt.date()
+        return _time_stamp(text, pl.Datetime()).dt.date()
     if isinstance(kind, pl.Datetime):
-        return _time_stamp(text, kind.time_zone, kind.time_unit)
+        return _time_stamp(text, kind)
     if kind == pl.Time:
         return pl.coalesce(text.str.to_time(form, strict=False) for form in ("%T%.f", "%R"))
     if isinstance(kind, pl.Duration):
@@ -43,22 +72,15 @@ def _as(text: pl.Expr, kind: pl.DataType, mark: str) -> pl.Expr:
     return text.cast(kind, strict=False)
 
 
-def _time_stamp(text: pl.Expr, zone: str | None, unit: str = "us") -> pl.Expr:
+def _time_stamp(text: pl.Expr, kind: pl.Datetime) -> pl.Expr:
     """Read ISO 8601. A time with no offset is in the declared zone, and one with is converted."""
-    text = text.str.replace("T", " ", literal=True)
-
-    def parsed(forms: list[str], kind: pl.Datetime) -> pl.Expr:
-        return pl.coalesce(text.str.strptime(kind, form, strict=False) for form in forms)
-
-    naive = pl.Datetime(unit)  # type: ignore[arg-type]
-    local = parsed(list(_TIME_STAMPS), naive)
-    instant = parsed(
-        [f"{form}%#z" for form in _TIME_STAMPS[:2]], pl.Datetime(naive.time_unit, "UTC")
+    parse, unit = text.str.replace("T", " ", literal=True).str.to_datetime, kind.time_unit
+    local = pl.coalesce(parse(form, time_unit=unit, strict=False) for form in _TIME_STAMPS)
+    instant = pl.coalesce(
+        parse(f"{form}%#z", time_unit=unit, strict=False) for form in _TIME_STAMPS[:2]
     )
-    if zone is None:
-        return pl.coalesce(local, instant.dt.replace_time_zone(None))
-    local = local.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
-    return pl.coalesce(local, instant.dt.convert_time_zone(zone))
+    local = local.dt.replace_time_zone(kind.time_zone, ambiguous="earliest", non_existent="null")
+    return pl.coalesce(local, instant.cast(kind))
 
 
 def _duration(text: pl.Expr) -> pl.Expr:

@@ -1,5 +1,6 @@
 """Validate: settle which rows are mined, and what their columns hold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -76,10 +77,19 @@ def _check_shards(
     session: Session, table: Table, contracts: dict[str, Contract]
 ) -> list[Entry[CheckFacts]]:
     """Return an entry for each shard, or none if there is nothing to check."""
-    given = schema_of(session.job)
-    schema = given and UserSchema.of(given, session.store, table, session.settings.decimal)
-    jobs = [CheckJob(shard.key, table.cleaning, contracts, schema) for shard in table.shards]
-    return list(session.map(VALIDATE, check_shard, jobs)) if contracts or schema else []
+    keys = [shard.key for shard in table.shards]
+    schemas: Sequence[UserSchema | pl.DataFrame | None] = [None] * len(keys)
+    if (given := schema_of(session.job)) is not None:
+        schema = UserSchema(given, session.store, table, session.settings.decimal)
+        at_once = schema.needs_whole_table
+        schemas = schema.failures(session.store, keys) if at_once else [schema] * len(keys)
+    elif not contracts:
+        return []
+    jobs = [
+        CheckJob(key, table.cleaning, contracts, own)
+        for key, own in zip(keys, schemas, strict=True)
+    ]
+    return list(session.map(VALIDATE, check_shard, jobs))
 
 
 def _without_invalid_rows(shard: Shard, check: Entry[CheckFacts]) -> Shard:

@@ -69,11 +69,13 @@ def test_a_column_is_required_unless_it_says_otherwise():
 
 
 @pytest.mark.parametrize("api", [pandera.polars, pandera.pandas])
-def test_a_users_pandera_schema(api, store):
+def test_a_users_pandera_schema(api, store, tmp_path):
+    TABLE.write_csv(source := tmp_path / "people.csv")
+
     def mine(oldest):
         age = api.Column(float, api.Check.in_range(0, oldest), nullable=True)
         schema = api.DataFrameSchema({"age": age, "sex": api.Column(str)})
-        return fuzzyrules.mine(TABLE, schema=schema, store=store, shard_rows=5, **QUARANTINE)
+        return fuzzyrules.mine(source, schema=schema, store=store, shard_rows=5, **QUARANTINE)
 
     found = mine(120).failures.select("row", "column", "value").rows()
     assert found == [(2, "age", "-1"), (3, "age", "old"), (6, "age", "130"), (6, "sex", None)]
