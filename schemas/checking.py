@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from typing import ClassVar
 
 import pandera.polars as pandera
 import polars as pl
@@ -18,13 +17,6 @@ Schema = pandera.DataFrameSchema
 Condition = pl.Expr | Callable[[pl.DataFrame], bool]
 
 
-class LongTable(pandera.DataFrameModel):
-    """A table whose checks each look at one row, so that it can be checked in batches."""
-
-    class Config:
-        metadata: ClassVar = {"in_batches": True}
-
-
 def with_checks(
     model: type[pandera.DataFrameModel],
     conditions: Mapping[str, Condition] | None = None,
@@ -37,7 +29,8 @@ def with_checks(
     base = model.to_schema()
     columns = base.columns | {name: pandera.Column(kind) for name, kind in (types or {}).items()}
     added = [_named_check(name, condition) for name, condition in (conditions or {}).items()]
-    return Schema(columns, checks=[*base.checks, *added], name=base.name, metadata=base.metadata)
+    metadata = model.Config.metadata  # which to_schema() leaves out
+    return Schema(columns, checks=[*base.checks, *added], name=base.name, metadata=metadata)
 
 
 def _named_check(name: str, condition: Condition) -> pandera.Check:
@@ -57,6 +50,7 @@ def checking_values() -> AbstractContextManager[None]:
 
 
 def is_checked_in_batches(schema: Schema) -> bool:
+    """Whether a schema says that each of its checks looks at one row."""
     return bool(schema.metadata and schema.metadata.get("in_batches"))
 
 

@@ -5,12 +5,13 @@ A model holds what is true of every run. The functions add what only one run can
 
 from collections.abc import Collection
 from functools import partial
+from typing import ClassVar
 
 import pandera.polars as pandera
 import polars as pl
 from pandera.polars import Field, PolarsData
 
-from fuzzyrules.schemas.checking import Condition, LongTable, Schema, frame_of, with_checks
+from fuzzyrules.schemas.checking import Condition, Schema, frame_of, with_checks
 
 ITEM = pl.Struct({"dimension": pl.String, "value": pl.String})
 ITEM_LIST = pl.List(ITEM)
@@ -39,8 +40,11 @@ class Dimensions(pandera.DataFrameModel):
         return data.lazyframe.select(~pl.col("qualified") | (pl.col("cardinality") > 0))
 
 
-class CountedTable(LongTable):
-    """The base of the tables that give a `count` and a `support`."""
+class CountedTable(pandera.DataFrameModel):
+    """The base of the tables that give a `count` and a `support`. They may be long."""
+
+    class Config:
+        metadata: ClassVar = {"in_batches": True}
 
     @pandera.dataframe_check
     @classmethod
