@@ -8,7 +8,7 @@ from decimal import Decimal
 from os import PathLike
 from typing import Any, Literal, TypedDict, TypeVar, get_type_hints
 
-from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.settings import Measure, Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Number = float | Decimal | str
@@ -48,7 +48,7 @@ class KeywordsButBeta(TypedDict, total=False):
     significance: Number | None
     correction: Literal["holm", "bh", "none"] | None
     drop_redundant: bool | None
-    sort_by: str | None
+    sort_by: Measure | None
     top: int | None
     itemsets: Literal["all", "closed", "maximal"] | None
     max_rules: int | None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal, get_args
 
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.beta import Beta, parse_beta, parse_betas, with_beta_at
@@ -16,10 +16,11 @@ DEFAULT_STORE = ".fuzzyrules"
 FIRST_LOOK_BETA = Beta(Decimal(1), percent=True)
 FIRST_LOOK_LEVELS = 3
 DEEPEST_LEVEL = 62  # a rule's sides are the bits of one integer
-MEASURES = (
+Measure = Literal[
     "confidence", "row_confidence", "support", "count", "lift", "leverage", "conviction", "zhang",
     "jaccard", "kulczynski", "certainty", "cosine", "odds_ratio",
-)  # fmt: skip
+]  # fmt: skip
+MEASURES = get_args(Measure)
 
 
 def _about(group: str, parse: parsing.Parser, metavar: str, purpose: str) -> dict[str, Any]:
