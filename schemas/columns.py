@@ -1,4 +1,4 @@
-"""What the settings may say of one column: its contract, and how its cells become items."""
+"""The settings of one column: its contract, and how its cells become items."""
 
 import math
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ class ColumnSettings:
         return self.is_labelled or self.min is not None or self.max is not None
 
     def to_json(self) -> dict[str, Any]:
-        """What differs from the defaults, with infinities as text since JSON has none."""
+        """Return what differs from the defaults. Infinities are text, since JSON has none."""
         defaults = asdict(ColumnSettings())
         given = {key: value for key, value in asdict(self).items() if value != defaults[key]}
         if self.labels:

@@ -33,9 +33,8 @@ class Job:
     from_level: int | None = None
 
     def __post_init__(self) -> None:
-        if self.from_level is not None and not (
-            type(self.from_level) is int and self.from_level > 0
-        ):
+        level = self.from_level
+        if level is not None and not (type(level) is int and level > 0):
             raise SettingsError("from_level (--from-level) must be a whole number from 1 up.")
 
     @property
@@ -44,10 +43,8 @@ class Job:
 
     @property
     def location(self) -> str | None:
-        """Where the source is, fit to be recorded."""
-        if not isinstance(self.source, str):
-            return None
-        return without_password(self.source)
+        """The source's path or URL without its password, or None for a table in memory."""
+        return without_password(self.source) if isinstance(self.source, str) else None
 
 
 def is_config(source: Any) -> bool:
@@ -57,19 +54,17 @@ def is_config(source: Any) -> bool:
 def make_job(
     source: Any, given: Mapping[str, Any], *, schema: Any = None, from_level: int | None = None
 ) -> Job:
-    """`given` overrides the file's settings, where the source is a TOML file."""
+    """Make a job of a source or a TOML file. `given` overrides the file's settings."""
     settings, configuration = Settings(), None
     if is_config(source):
         path = Path(os.path.abspath(Path(source).expanduser()))
         configuration = str(path)
         source, settings = _read_config(path)
     elif isinstance(source, str | os.PathLike):
-        source = _located(os.fspath(source), Path())
-    if configuration is None:
-        configuration = Job(source, settings, "").location or IN_MEMORY
-    return with_schema(
-        Job(source, settings.updated(given), configuration, from_level=from_level), schema
-    )
+        source = _absolute(os.fspath(source), Path())
+    configuration = configuration or Job(source, settings, "").location or IN_MEMORY
+    job = Job(source, settings.updated(given), configuration, from_level=from_level)
+    return with_schema(job, schema)
 
 
 def with_schema(job: Job, schema: Any) -> Job:
@@ -84,11 +79,11 @@ def with_schema(job: Job, schema: Any) -> Job:
     return replace(job, settings=replace(settings, schema=str(path)), schema_text=_read_text(path))
 
 
-def _located(source: str, folder: Path) -> str:
+def _absolute(source: str, folder: Path) -> str:
     if not source:
         raise SettingsError("The source is empty; name a file, a folder or a database URL.")
     if source.startswith("sqlite:///") and not source.startswith("sqlite:////"):
-        return "sqlite:///" + _located(source.removeprefix("sqlite:///"), folder)
+        return "sqlite:///" + _absolute(source.removeprefix("sqlite:///"), folder)
     if "://" in source:
         return source
     if without_password(source) != source:
@@ -98,7 +93,7 @@ def _located(source: str, folder: Path) -> str:
     return os.path.abspath(folder / os.path.expanduser(source))
 
 
-def _parsed(text: str) -> dict[str, Any]:
+def _parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError:  # text pasted from a web page has no-break spaces
@@ -121,7 +116,7 @@ def _read_text(path: Path) -> str:
 def _read_config(path: Path) -> tuple[str, Settings]:
     text = _read_text(path)
     try:
-        given = _parsed(text)
+        given = _parse_toml(text)
     except tomllib.TOMLDecodeError as error:
         fix = "fix that line"
         if re.search(r'= *"[A-Za-z]:\\[^\\]', text):
@@ -130,11 +125,11 @@ def _read_config(path: Path) -> tuple[str, Settings]:
     source = given.pop("source", None)
     for key in ("store", "out", "schema"):
         if isinstance(given.get(key), str) and given[key]:
-            given[key] = _located(given[key], path.parent)
+            given[key] = _absolute(given[key], path.parent)
     try:
         settings = Settings().updated(given)
     except SettingsError as error:
         raise SettingsError(f"{path.name}: {error}") from None
     if not isinstance(source, str):
         raise SettingsError(f'{path} names no source; add a line such as source = "table.csv".')
-    return _located(source, path.parent), settings
+    return _absolute(source, path.parent), settings

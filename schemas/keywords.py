@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from decimal import Decimal
+from inspect import Parameter
 from os import PathLike
 from typing import Any, Literal, TypedDict, TypeVar, get_type_hints
 
@@ -75,27 +76,21 @@ class Keywords(KeywordsButBeta, total=False):
 
 def showing_settings(function: Function) -> Function:
     """Make `help(function)` show each setting in place of `**settings`, with its purpose."""
-    signature = inspect.signature(function)
+    signature, types = inspect.signature(function), get_type_hints(Keywords)
     own = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
-    types = get_type_hints(Keywords)
-    described = {
-        setting.name: (() if setting.default is MISSING else setting.default, setting.metadata)
-        for setting in fields(Settings)
-    }
+    described = [
+        (field.name, field.default, field.metadata["purpose"]) for field in fields(Settings)
+    ]
     keywords, lines = [], []
-    for name, (default, about) in (described | {"beta_at": (None, {"purpose": _BETA_AT})}).items():
+    for name, default, purpose in [*described, ("beta_at", None, _BETA_AT)]:
         if name not in signature.parameters:
             default = float(default) if isinstance(default, Decimal) else default
+            shown = None if default in ((), MISSING) else default
             keywords.append(
-                inspect.Parameter(
-                    name,
-                    inspect.Parameter.KEYWORD_ONLY,
-                    default=None if default == () else default,
-                    annotation=types[name],
-                )
+                Parameter(name, Parameter.KEYWORD_ONLY, default=shown, annotation=types[name])
             )
-            purpose = f"{'if False, ' if default is True else ''}{about['purpose']}"
-            lines += textwrap.wrap(f"{name}: {purpose}", 92, subsequent_indent="    ")
+            line = f"{name}: {'if False, ' if default is True else ''}{purpose}"
+            lines += textwrap.wrap(line, 92, subsequent_indent="    ")
     function.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]
     settings = textwrap.indent("\n".join(lines), "    ")
     function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\nSettings:\n{settings}"

@@ -16,7 +16,7 @@ def quoted(text: str) -> str:
 
 
 def item_name(dimension: str, value: str) -> str:
-    """An item's identity. No two items share one, and new data changes none.
+    """Return an item's name. It is unique, and does not depend on the other items.
 
     >>> item_name("income", "<=50K"), item_name("a=b", "c")
     ('income=<=50K', '"a=b"=c')
@@ -32,7 +32,7 @@ def dimension_of(item: str) -> str:
 
 
 def printable(text: str) -> str:
-    r"""Users' text with whatever could steer a terminal spelled out.
+    r"""Escape the control characters in a user's text, so that it is safe to print.
 
     >>> print(printable("a\x1b[31m\nb"))
     a\x1b[31m\nb
@@ -41,7 +41,7 @@ def printable(text: str) -> str:
 
 
 def find_column(name: str, columns: Sequence[str]) -> str | None:
-    """The column that a name means: as spelled, else in any letter case if just one fits."""
+    """Find a column by its exact name, or else in any letter case if only one matches."""
     if name in columns:
         return name
     alike = [column for column in columns if column.casefold() == name.casefold()]

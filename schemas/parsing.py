@@ -16,7 +16,7 @@ MAX_DECIMALS = 18  # so that a threshold's numerator and denominator fit 64-bit 
 
 
 def near(word: str, known: Iterable[str]) -> str:
-    """A suggestion to append to a message, or nothing.
+    """Return a suggestion to append to a message, or nothing.
 
     >>> near("lamda", ["lambda", "beta"])
     " (did you mean 'lambda'?)"
@@ -26,7 +26,7 @@ def near(word: str, known: Iterable[str]) -> str:
 
 
 def decimal(value: Any) -> Decimal:
-    """The decimal that the user typed: 0.28 is 28/100, not the nearest float."""
+    """Return the decimal that the user typed: 0.28 is 28/100, not the nearest float."""
     try:
         number = Decimal(str(value).strip())
     except InvalidOperation:
@@ -37,7 +37,7 @@ def decimal(value: Any) -> Decimal:
 
 
 def plain(number: Decimal) -> str:
-    """The shortest spelling with no exponent.
+    """Return the shortest spelling with no exponent.
 
     >>> plain(Decimal("1.50")), plain(Decimal("1E+2"))
     ('1.5', '100')
@@ -47,7 +47,7 @@ def plain(number: Decimal) -> str:
 
 
 def jsonable(number: Decimal) -> int | float | str:
-    """A JSON number where that loses nothing, and text otherwise."""
+    """Return a JSON number where that loses nothing, and text otherwise."""
     if number == number.to_integral_value():
         return int(number)
     return float(number) if Decimal(repr(float(number))) == number else plain(number)
@@ -98,7 +98,7 @@ def text(value: Any) -> str:
 
 
 def cell(value: Any) -> str:
-    """Text spelled as a loaded cell is: trimmed and Unicode-normalised."""
+    """Spell a value as a loaded cell is: trimmed and Unicode-normalised."""
     if isinstance(value, bool):
         return str(value).lower()
     if not isinstance(value, str | int | float | Decimal):
@@ -112,7 +112,7 @@ def listed(value: Any) -> list[Any]:
 
 
 def cells(value: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(cell(one) for one in listed(value)))
+    return tuple(dict.fromkeys(map(cell, listed(value))))
 
 
 def one_of(*choices: str) -> Parser:

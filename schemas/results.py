@@ -129,7 +129,7 @@ RULE_NUMBERS = tuple(name for name in Rules.to_schema().columns if name not in S
 
 
 def dimensions(lambda_: int | None) -> Schema:
-    """`lambda_` is None for baskets, which λ does not limit."""
+    """Return a run's schema of Dimensions. `lambda_` is None for baskets, as λ does not apply."""
     if lambda_ is None:
         return Dimensions.to_schema()
     within = ~pl.col("qualified") | (pl.col("cardinality") <= lambda_)
@@ -137,14 +137,14 @@ def dimensions(lambda_: int | None) -> Schema:
 
 
 def itemsets(rows: int, multi_valued: Collection[str], lists: pl.DataType = ITEM_LIST) -> Schema:
-    """`lists` is the type of the itemsets, whose text is held as Enums until it is written."""
+    """Return a run's schema of Itemsets. `lists` types `items`, which may still hold Enums."""
     return with_checks(
         Itemsets, _of_run(rows, ["count"], ["items"], multi_valued), {"items": lists}
     )
 
 
 def rules(rows: int, multi_valued: Collection[str], lists: pl.DataType = ITEM_LIST) -> Schema:
-    """`lists` is the type of the sides, whose text is held as Enums until it is written."""
+    """Return a run's schema of Rules. `lists` types the sides, which may still hold Enums."""
     conditions = _of_run(rows, [f"{side}_count" for side in SIDES], SIDES, multi_valued)
     return with_checks(Rules, conditions, dict.fromkeys(SIDES, lists))
 
@@ -182,7 +182,7 @@ def _are_sorted(lists: pl.Series) -> bool:
 def _one_item_per_dimension(
     columns: Collection[str], multi_valued: Collection[str], table: pl.DataFrame
 ) -> bool:
-    """Items are sorted, so two items of one dimension are neighbours."""
+    """Whether no list repeats a dimension. Items are sorted, so neighbours are compared."""
     for name in columns:
         dimension = _items_of(table[name])["dimension"]
         differs = dimension.head(-1) != dimension.slice(1)

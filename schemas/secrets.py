@@ -21,7 +21,7 @@ def is_database_url(text: str) -> bool:
 
 
 def without_password(text: str) -> str:
-    """The URL with no password in it. Other text comes back as it is.
+    """Remove the password from a URL or connection string. Other text is unchanged.
 
     >>> without_password("postgresql://ann:p@ss@db/shop?password=x&sslmode=require")
     'postgresql://ann@db/shop?sslmode=require'
@@ -34,7 +34,7 @@ def without_password(text: str) -> str:
 
 
 def password_of(text: str) -> str | None:
-    """The password in a URL, with its percent escapes undone.
+    """Return the password in a URL, with its percent escapes undone.
 
     >>> password_of("postgresql://ann:p%40ss@db/shop")
     'p@ss'
@@ -48,6 +48,6 @@ def password_of(text: str) -> str | None:
 
 
 def key_password_of(text: str) -> str | None:
-    """The `sslpassword` of a URL, which unlocks a client certificate's key."""
+    """Return the `sslpassword` of a URL, which unlocks a client certificate's key."""
     given = [value for of_key_file, value in _PARAMETER.findall(text) if of_key_file]
     return unquote(given[-1]) if given else None

@@ -23,12 +23,11 @@ Measure = Literal[
 MEASURES = get_args(Measure)
 
 
-def _about(group: str, parse: parsing.Parser, metavar: str, purpose: str) -> dict[str, Any]:
-    return {"group": group, "parse": parse, "metavar": metavar, "purpose": purpose}
-
-
 def _setting(default: Any, group: str, parse: parsing.Parser, metavar: str, purpose: str) -> Any:
-    return field(default=default, metadata=_about(group, parse, metavar, purpose))
+    about = {"group": group, "parse": parse, "metavar": metavar, "purpose": purpose}
+    if default == {}:  # a dataclass takes no mutable default
+        return field(default_factory=dict, metadata=about)
+    return field(default=default, metadata=about)
 
 
 # fmt: off
@@ -66,9 +65,8 @@ class Settings:
         "when rows break a contract: fail, or quarantine them and mine the rest")
     max_invalid: Decimal = _setting(Decimal("0.05"), "columns", share, "SHARE",
         "the largest share of the rows that may be quarantined")
-    columns: Mapping[str, ColumnSettings] = field(default_factory=dict, metadata=_about(
-        "columns", parse_columns, "TOML",
-        "contracts, labels, cuts and splits by column, such as 'age = { fuzzy = 3 }'"))
+    columns: Mapping[str, ColumnSettings] = _setting({}, "columns", parse_columns, "TOML",
+        "contracts, labels, cuts and splits by column, such as 'age = { fuzzy = 3 }'")
 
     rules: bool = _setting(True, "rules", switch, "", "mine itemsets only")
     min_confidence: Decimal = _setting(Decimal("0.5"), "rules", share, "C",
@@ -134,7 +132,7 @@ class Settings:
         return min(self.max_level or last, DEEPEST_LEVEL)
 
     def updated(self, given: Mapping[str, Any]) -> "Settings":
-        """These settings with some changed. None restores a default; `beta_at` changes one β_k."""
+        """Return a copy with changes. None restores a default, and `beta_at` changes one β_k."""
         changes = {}
         for key, value in given.items():
             if key != "beta_at":
@@ -150,7 +148,7 @@ class Settings:
         return settings
 
     def to_json(self, *names: str) -> dict[str, Any]:
-        """The named settings, or all, under their TOML keys. `updated` reads them back."""
+        """Return the named settings, or all, under their TOML keys. `updated` reads them back."""
         chosen = names or [declared.name for declared in fields(self)]
         return {key_of(name): _to_json(getattr(self, name)) for name in chosen}
 
@@ -164,7 +162,7 @@ def flag_of(declared: "Field[Any]") -> str:
 
 
 def names_in(group: str) -> list[str]:
-    return [one.name for one in fields(Settings) if one.metadata["group"] == group]
+    return [setting.name for setting in fields(Settings) if setting.metadata["group"] == group]
 
 
 _DECLARED = {key_of(declared.name): declared for declared in fields(Settings)}
@@ -193,17 +191,15 @@ def _parsed(declared: "Field[Any]", value: Any) -> Any:
 def _merged(
     old: Mapping[str, ColumnSettings], new: Mapping[str, ColumnSettings]
 ) -> dict[str, ColumnSettings]:
-    """A new name replaces the old one that it means, in any letter case."""
+    """Merge columns' settings. A new name replaces the same old one in any letter case."""
     replaced = {find_column(name, list(old)) for name in new}
-    return {name: one for name, one in old.items() if name not in replaced} | dict(new)
+    return {name: column for name, column in old.items() if name not in replaced} | dict(new)
 
 
 def _beta_changes(given: Any) -> list[tuple[int, Beta]]:
     try:
-        if isinstance(given, Mapping):
-            pairs = [list(pair) for pair in given.items()]
-        else:
-            pairs = [str(one).split("=") for one in parsing.listed(given)]
+        texts = (str(pair).split("=") for pair in parsing.listed(given))
+        pairs = given.items() if isinstance(given, Mapping) else texts
         return [(whole(1, DEEPEST_LEVEL)(level), parse_beta(beta)) for level, beta in pairs]
     except ValueError:
         raise SettingsError(
@@ -217,7 +213,7 @@ def _to_json(value: Any) -> Any:
     if isinstance(value, Decimal):
         return parsing.jsonable(value)
     if isinstance(value, tuple):
-        return [_to_json(one) for one in value]
+        return list(map(_to_json, value))
     if isinstance(value, Mapping):
-        return {key: _to_json(one) for key, one in value.items()}
+        return {key: _to_json(entry) for key, entry in value.items()}
     return value

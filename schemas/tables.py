@@ -168,7 +168,7 @@ def candidates(level: int, row_count: int, multi_valued: Collection[str]) -> Sch
 
 @lru_cache(maxsize=1)  # every level of a run has the same items
 def _last_excluded(items: tuple[str, ...], multi_valued: tuple[str, ...]) -> pl.Series:
-    """For each of the sorted items, the position of the last one that may not follow it."""
+    """Return, for each sorted item, the position of the last item that may not follow it."""
     table = pl.DataFrame({"dimension": map(dimension_of, items)}, {"dimension": pl.String})
     position = pl.col("index")
     last = pl.when(pl.col("dimension").is_in(multi_valued)).then(position)

@@ -1,4 +1,4 @@
-"""What is no part of a cell or a name: white space and invisible marks around it."""
+"""Trimming white space and invisible marks from cells and names."""
 
 import unicodedata
 
@@ -16,7 +16,7 @@ def trimmed(text: str) -> str:
 
 
 def tidied(text: str) -> str:
-    r"""Text as every cell and column name is held.
+    r"""Normalise and trim text, as is done to every cell and column name.
 
     >>> tidied("\ufeff New\u00a0York\0")
     'New York'

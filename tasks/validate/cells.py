@@ -1,4 +1,4 @@
-"""From cells to values. The work is done for each distinct cell, never for each row."""
+"""Cleaning cells into values, once for each distinct cell and not for each row."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -20,35 +20,34 @@ FAILURES = "failures.parquet"
 
 @dataclass(frozen=True)
 class Cleaning:
+    """The settings that turn a cell into values."""
+
     missing: list[str]
     fold_case: bool
     missing_as_item: bool
     splits: dict[str, str]
 
-    @property
-    def changes_nothing(self) -> bool:
-        return not (self.missing or self.fold_case or self.splits)
-
     def spelled(self, text: pl.Expr) -> pl.Expr:
         return text.str.to_lowercase() if self.fold_case else text
 
+    def spelled_list(self, texts: Sequence[str]) -> list[str]:
+        return sorted(pl.select(self.spelled(pl.lit(pl.Series(texts, dtype=pl.String))))[:, 0])
+
     def is_marker(self, text: pl.Expr) -> pl.Expr:
         """Whether text is one of the markers of a missing cell."""
-        markers = pl.select(self.spelled(pl.lit(pl.Series(self.missing, dtype=pl.String))))
-        return self.spelled(text).is_in(markers.to_series().implode()).fill_null(False)
+        return self.spelled(text).is_in(self.spelled_list(self.missing)).fill_null(False)
 
     def value_of(self, text: pl.Expr) -> pl.Expr:
-        value = self.spelled(text)
-        return pl.when(~self.is_marker(text)).then(value) if self.missing else value
+        return pl.when(~self.is_marker(text)).then(self.spelled(text))
 
     def clean(self, cells: pl.DataFrame, list_columns: Sequence[str]) -> pl.DataFrame:
         """Give each distinct cell a row for each of its values, or one null if it has none."""
-        if self.changes_nothing and not list_columns:
+        if not (self.missing or self.fold_case or self.splits or list_columns):
             return cells
         cell = pl.col("value")
         pieces = {name: cell.str.split(separator) for name, separator in self.splits.items()}
         pieces |= {name: cell.str.json_decode(pl.List(pl.String)) for name in list_columns}
-        single = cells.filter(~pl.col("dimension").is_in(list(pieces))) if pieces else cells
+        single = cells.filter(~pl.col("dimension").is_in(list(pieces)))
         single = single.with_columns(value=self.value_of(cell))
         cleaned = [single.with_columns(number=pl.when(cell.is_not_null()).then("number"))]
         for name, split in pieces.items():

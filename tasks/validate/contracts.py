@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pandera.errors import SchemaErrors
 
 from fuzzyrules.schemas import tables
-from fuzzyrules.schemas.checking import checking_values
+from fuzzyrules.schemas.checking import checking_values, passing_rows
 from fuzzyrules.schemas.contracts import Contract, contract_schema
 from fuzzyrules.schemas.facts import CheckFacts
 from fuzzyrules.store import fingerprints
@@ -64,30 +64,15 @@ def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame
     cleaned = job.cleaning.clean(cells, rows.facts["list_columns"])
     for column, contract in job.contracts.items():
         values = with_numbers(cleaned.filter(dimension=pl.lit(column)), contract["decimal"] or ".")
-        for check, failing in _failing_values(values, contract):
+        try:
+            with checking_values():
+                contract_schema(contract).validate(values, lazy=True)
+        except SchemaErrors as errors:
             codes = pl.DataFrame(rows.codes([column])[column], {"code": pl.UInt32})
-            yield (
-                codes.with_row_index("row", offset=1)
-                .join(failing, on="code")
-                .select(
-                    row=pl.col("row").cast(pl.Int64),
-                    column=pl.lit(column),
-                    check=pl.lit(check),
-                    value="value",
-                )
-            )
-
-
-def _failing_values(values: pl.DataFrame, contract: Contract) -> list[tuple[str, pl.DataFrame]]:
-    try:
-        with checking_values():
-            contract_schema(contract).validate(values, lazy=True)
-    except SchemaErrors as errors:
-        return [
-            (error.check.name, values.filter(~error.check_output.to_series()))
-            for error in errors.schema_errors
-        ]
-    return []
+            codes = codes.with_columns(row=pl.int_range(pl.len()) + 1, column=pl.lit(column))
+            for error in errors.schema_errors:
+                failing = codes.join(values.filter(~passing_rows(error)), on="code")
+                yield failing.select("row", "column", check=pl.lit(error.check.name), value="value")
 
 
 def _values_without(rows: StoredRows, invalid: NDArray[np.int64]) -> pl.DataFrame:

@@ -78,10 +78,11 @@ def number_styles(values: Iterable[pl.DataFrame], decimal: str | None) -> dict[s
 
 
 def require_clear_mark(column: str, style: NumberStyle) -> str:
+    """Return the column's decimal mark, or refuse a column that both marks fit."""
     if style.ambiguous is not None:
         raise InputError(
             f"The comma of {style.ambiguous!r} in column {column!r} may mark decimals or "
-            "thousands; settle it with --decimal , or --decimal ."
+            "thousands; choose with --decimal , or --decimal ."
         )
     return style.mark
 

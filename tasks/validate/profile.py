@@ -1,4 +1,4 @@
-"""What each column holds over the whole input: n(D) first of all."""
+"""Profiling each column over the whole input: its n(D), missing cells and kinds of value."""
 
 from typing import TypedDict
 
@@ -46,14 +46,18 @@ def profile(store: Store, table: Table) -> pl.DataFrame:
             f"Column {clash['dimension'][0]!r} holds the value {MISSING_VALUE}, which "
             f"--missing-as-item uses; add --missing '{MISSING_VALUE}'."
         )
-    merged = slices if passes == 1 else _merged(slices)
     absence = (pl.col("missing") > 0) & pl.lit(table.cleaning.missing_as_item)
     return (
         pl.DataFrame({"dimension": table.columns})
-        .join(merged, on="dimension", how="left", maintain_order="left")
+        .join(
+            slices if passes == 1 else _merged(slices),
+            on="dimension",
+            how="left",
+            maintain_order="left",
+        )
         .with_columns(pl.col("values", "numbers", "whole_numbers", "missing").cast(pl.Int64))
         .with_columns(cardinality=pl.col("values") + absence)
-        .drop("holds_missing_value")
+        .drop("holds_missing_value", strict=False)
     )
 
 
@@ -63,12 +67,8 @@ def _profile_slice(store: Store, table: Table, part: int, passes: int) -> pl.Dat
     values = pl.concat(
         shard.values(store, table.cleaning).filter(is_here) for shard in table.shards
     ).lazy()
-    if (
-        len(table.shards) > 1
-        or table.multi_valued
-        or table.cleaning.missing
-        or table.cleaning.fold_case
-    ):
+    merges_cells = table.multi_valued or table.cleaning.missing or table.cleaning.fold_case
+    if merges_cells or len(table.shards) > 1:
         values = values.group_by("dimension", "value").agg(count.sum())
     values = values.with_columns(
         folded=value.str.to_lowercase(),
@@ -111,6 +111,5 @@ def _merged(slices: pl.DataFrame) -> pl.DataFrame:
         pl.min("text"),
         pl.col("markers").list.explode(empty_as_null=False).sort(),
         pl.min("case_variant"),
-        pl.any("holds_missing_value"),
         commonest=_commonest(pl.col("commonest").list.explode(empty_as_null=False)),
     )

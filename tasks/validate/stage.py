@@ -1,4 +1,4 @@
-"""Validate: settle which rows are mined, and what their columns hold."""
+"""Validate: decide which rows are mined, and what their columns hold."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -39,6 +39,7 @@ class Validated:
 
 
 def validate(session: Session, loaded: Loaded) -> StageResult[Validated]:
+    """Check the rows against their contracts and schema, and profile the valid ones."""
     store, settings = session.store, session.settings
     table = loaded_table(store, loaded.inputs, settings)
     loaded_rows, files = table.rows, [part["name"] for part in loaded.inputs]
@@ -98,67 +99,67 @@ def _without_invalid_rows(shard: Shard, check: Entry[CheckFacts]) -> Shard:
 
 
 def read_profile(store: Store, validated: Entry[ValidateFacts]) -> pl.DataFrame:
-    remembered: pl.DataFrame | None = store.memo.take(validated.key)
-    return validated.read(PROFILE) if remembered is None else remembered
+    cached: pl.DataFrame | None = store.memo.take(validated.key)
+    return validated.read(PROFILE) if cached is None else cached
 
 
 def loaded_table(store: Store, inputs: list[InputRecord], settings: Settings) -> Table:
-    """The loaded rows with the settings' cleaning, before any contract."""
-    filled = [one for one in inputs if one["rows"]]
+    """Return the loaded rows with the settings' cleaning, before any contract."""
+    filled = [part for part in inputs if part["rows"]]
     if not filled:
         raise InputError(f"{inputs[0]['name']} has no rows; give a table with at least one.")
-    columns = list(dict.fromkeys(column for one in filled for column in one["columns"]))
-    for one in filled:
-        if lacking := [column for column in columns if column not in one["columns"]]:
+    columns = list(dict.fromkeys(column for part in filled for column in part["columns"]))
+    for part in filled:
+        if lacking := [column for column in columns if column not in part["columns"]]:
             other = next(other for other in filled if lacking[0] in other["columns"])
             raise InputError(
-                f"{one['name']} lacks the column {listing(lacking)} that {other['name']} has; "
-                "add it, or take the odd file out of the source."
+                f"{part['name']} lacks the column {listing(lacking)} that {other['name']} has; "
+                "add it, or take that file out of the source."
             )
-    splits = {n: one.split for n, one in column_settings(settings, columns).items() if one.split}
-    found, lists = [], set(splits)
-    for part, one in enumerate(inputs):
+    declared = column_settings(settings, columns)
+    splits = {name: column.split for name, column in declared.items() if column.split}
+    shards, lists = [], set(splits)
+    for number, part in enumerate(inputs):
         first_row = 0
-        for key in one["shards"]:
+        for key in part["shards"]:
             facts = store.get(SHARDS, key).facts
-            found.append(Shard(key, facts["rows"], part, first_row))
+            shards.append(Shard(key, facts["rows"], number, first_row))
             first_row += facts["rows"]
             lists.update(facts["list_columns"])
     cleaning = Cleaning(
         sorted(settings.missing), settings.fold_case, settings.missing_as_item, splits
     )
-    return Table(columns, sorted(lists), cleaning, found)
+    return Table(columns, sorted(lists), cleaning, shards)
 
 
 def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnSettings]:
-    """The settings of the columns that the table has, under the table's spelling."""
+    """Return the settings of the columns that the table has, under the table's spelling."""
     resolved = {}
-    for name, one in settings.columns.items():
-        if one.required or find_column(name, columns) is not None:
+    for name, given in settings.columns.items():
+        if given.required or find_column(name, columns) is not None:
             column = require_column(name, columns, "columns")
             if column in resolved:
                 raise SettingsError(f"columns names {column!r} twice; merge the two entries.")
-            resolved[column] = one
+            resolved[column] = given
     return resolved
 
 
 def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, Contract]:
     declared = column_settings(settings, table.columns)
-    numeric = [name for name, one in declared.items() if one.is_numeric]
+    numeric = [name for name, column in declared.items() if column.is_numeric]
     marks = decimal_marks(table.values(store, numeric), numeric, settings.decimal)
-    contracts: dict[str, Contract] = {}
-    for name, one in declared.items():
-        if one.is_numeric or not one.nullable or one.allowed is not None:
-            allowed = pl.lit(pl.Series(one.allowed or (), dtype=pl.String))
-            spelled = sorted(pl.select(table.cleaning.spelled(allowed)).to_series())
-            contracts[name] = {
-                "nullable": one.nullable,
-                "allowed": None if one.allowed is None else spelled,
-                "min": one.min,
-                "max": one.max,
-                "decimal": marks.get(name),
-            }
-    return contracts
+    spelled = table.cleaning.spelled_list
+    return {
+        name: {
+            "nullable": column.nullable,
+            "allowed": None if column.allowed is None else spelled(column.allowed),
+            "min": column.min,
+            "max": column.max,
+            "decimal": marks.get(name),
+        }
+        for name, column in declared.items()
+        if column.is_numeric or not column.nullable or column.allowed is not None
+    }
 
 
 def _failures(store: Store, table: Table, names: list[str]) -> pl.DataFrame:
@@ -177,14 +178,13 @@ def _summary(failures: pl.DataFrame, most: int = 3) -> str:
         .agg(pl.col("row", "value", "file").first(), times=pl.len())
         .sort("times", descending=True, maintain_order=True)
     )
-    told = [
+    parts = [
         f"{'a row' if column is None else repr(column)} fails {check} {times:,}×, first in row "
         f"{row:,} of {file}" + ("" if value is None else f" ({value[:60]!r})")
         for column, check, row, value, file, times in kinds.head(most).iter_rows()
     ]
-    return "; ".join(told) + (
-        f"; and {kinds.height - most} more kinds" if kinds.height > most else ""
-    )
+    more = [f"and {kinds.height - most} more kinds"] if kinds.height > most else []
+    return "; ".join(parts + more)
 
 
 def _apply_on_invalid(session: Session, entry: Entry[ValidateFacts], total: int) -> None:
