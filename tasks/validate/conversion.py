@@ -69,7 +69,7 @@ def _as(text: pl.Expr, kind: Any, mark: str) -> pl.Expr:
         return pl.coalesce(text.str.to_time(form, strict=False) for form in ("%T%.f", "%R"))
     if isinstance(kind, pl.Duration):
         return _duration(text).cast(kind)
-    return text.cast(kind, strict=False)
+    return text.cast(kind, strict=kind.is_nested())  # or any text would be a struct of nulls
 
 
 def _time_stamp(text: pl.Expr, kind: pl.Datetime) -> pl.Expr:

@@ -83,13 +83,19 @@ def _types_only(schema: Any) -> Any:
 
 def _single_checks(schema: Any, names: list[str]) -> Iterator[Any]:
     """Yield a schema for each check of values that this one makes."""
-    yield pandera.DataFrameSchema(unique=schema.unique)
+    yield from (pandera.DataFrameSchema(unique=group) for group in _unique_groups(schema))
     yield from (pandera.DataFrameSchema(checks=check) for check in schema.checks)
     for name in names:
         for column in columns_for(schema, name):
             options: list[Any] = [{"nullable": column.nullable}, {"unique": column.unique}]
             for option in options + [{"checks": check} for check in column.checks]:
                 yield pandera.DataFrameSchema({name: pandera.Column(**{"nullable": True} | option)})
+
+
+def _unique_groups(schema: Any) -> list[list[str]]:
+    """Return each set of columns that must be unique. Pandera stops at the first that is not."""
+    unique = schema.unique or []
+    return unique if all(isinstance(group, list) for group in unique) else [unique]
 
 
 def pandas_failures(schema: Any, table: Any) -> Iterator[Failure]:
@@ -101,6 +107,9 @@ def pandas_failures(schema: Any, table: Any) -> Iterator[Failure]:
         cases = errors.failure_cases
         if cases.empty:  # Pandera lists no cell that is missing
             raise _table_error(None, check_name(errors.schema_errors[0]), None) from None
+    if len(groups := _unique_groups(schema)) > 1:
+        for group in groups:
+            yield from pandas_failures(type(schema)(unique=group), table)
     of_rows = cases[cases["index"].notna()]
     is_uncoerced = of_rows["check"].str.startswith(_COERCION)
     if len(uncoerced := of_rows[is_uncoerced]):
@@ -117,7 +126,8 @@ def pandas_failures(schema: Any, table: Any) -> Iterator[Failure]:
 
 
 def _table_error(column: Any, check: str, case: Any) -> ContractError:
-    found = ": ".join(part[:200] for part in (column, case) if isinstance(part, str))
+    parts = (part.partition("\n")[0][:200] for part in (column, case) if isinstance(part, str))
+    found = ": ".join(parts)
     return ContractError(
         f"The table as a whole fails the schema's check {check}{found and f' ({found})'}; "
         "fix the table or the schema."

@@ -234,6 +234,12 @@ def test_unique_holds_across_files_and_after_a_new_one(api, tmp_path, store):
     assert found.select("row", pl.col("file").str.tail(5)).rows() == [(2, "1.csv"), (1, "2.csv")]
 
 
+@APIS
+def test_every_set_of_unique_columns_is_checked(api):
+    frame = pl.DataFrame({"a": [1, 1, 2, 3, 4], "b": [1, 2, 3, 3, 4]})
+    assert verdict(frame, api.DataFrameSchema(unique=[["a"], ["b"]])) == [1, 2, 3, 4]
+
+
 def test_a_schema_may_ask_to_see_one_shard_at_a_time():
     heights = []
     check = Check(lambda data: heights.append(data.lazyframe.collect().height) is None)
@@ -344,6 +350,7 @@ def test_json_lines_are_given_the_declared_types(api, tmp_path):
     ]
 
 
-def test_a_type_that_text_cannot_have_is_named(csv):
-    with pytest.raises(fuzzyrules.ContractError, match="'a' cannot be read as the schema's List"):
-        fuzzyrules.mine(csv("a,b", "x,y"), schema=Schema({"a": Column(pl.List(pl.String))}))
+@pytest.mark.parametrize("dtype", [pl.List(pl.String), pl.Struct({"x": pl.Int64})], ids=str)
+def test_a_type_that_text_cannot_have_is_named(csv, dtype):
+    with pytest.raises(fuzzyrules.ContractError, match="'a' cannot be read as the schema's"):
+        fuzzyrules.mine(csv("a,b", "x,y"), schema=Schema({"a": Column(dtype)}))
