@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from typing import ClassVar
 
 import pandera.polars as pandera
 import polars as pl
 from pandera.config import ValidationDepth, config_context
-from pandera.errors import SchemaError, SchemaErrors
+from pandera.constants import CHECK_OUTPUT_KEY
+from pandera.errors import SchemaError
 
 from fuzzyrules.schemas.errors import BrokenTableError
 
@@ -15,13 +15,6 @@ BATCH_ROWS = 1 << 20
 
 Schema = pandera.DataFrameSchema
 Condition = pl.Expr | Callable[[pl.DataFrame], bool]
-
-
-class LongTable(pandera.DataFrameModel):
-    """A table whose checks each look at one row, so that it can be checked in batches."""
-
-    class Config:
-        metadata: ClassVar = {"in_batches": True}
 
 
 def with_checks(
@@ -36,7 +29,8 @@ def with_checks(
     base = model.to_schema()
     columns = base.columns | {name: pandera.Column(kind) for name, kind in (types or {}).items()}
     added = [_named_check(name, condition) for name, condition in (conditions or {}).items()]
-    return Schema(columns, checks=[*base.checks, *added], name=base.name, metadata=base.metadata)
+    metadata = model.Config.metadata  # which to_schema() leaves out
+    return Schema(columns, checks=[*base.checks, *added], name=base.name, metadata=metadata)
 
 
 def _named_check(name: str, condition: Condition) -> pandera.Check:
@@ -56,6 +50,7 @@ def checking_values() -> AbstractContextManager[None]:
 
 
 def is_checked_in_batches(schema: Schema) -> bool:
+    """Whether a schema says that each of its checks looks at one row."""
     return bool(schema.metadata and schema.metadata.get("in_batches"))
 
 
@@ -67,16 +62,21 @@ def check_table(schema: Schema, table: pl.DataFrame) -> None:
             for batch in table.iter_slices(BATCH_ROWS) if is_split else [table]:
                 schema.validate(batch)
     except SchemaError as error:
-        raise _broken(schema, error) from error
-    except SchemaErrors as errors:
-        raise _broken(schema, errors.schema_errors[0]) from errors
+        name = check_name(error)
+        subject = "it" if error.schema.name == schema.name else error.schema.name
+        lacking = f" ({error.failure_cases})" if name == "column_in_dataframe" else ""
+        raise BrokenTableError(
+            f"The {schema.name} table breaks its schema: {subject} fails {name}{lacking}."
+        ) from error
 
 
-def _broken(schema: Schema, error: SchemaError) -> BrokenTableError:
+def check_name(error: SchemaError) -> str:
+    """Return the name under which Pandera lists the check that failed."""
     check = error.check
-    name = check if isinstance(check, str) else check.error or check.name
-    subject = "it" if error.schema.name == schema.name else error.schema.name
-    lacking = f" ({error.failure_cases})" if name == "column_in_dataframe" else ""
-    return BrokenTableError(
-        f"The {schema.name} table breaks its schema: {subject} fails {name}{lacking}."
-    )
+    return check if isinstance(check, str) else check.error or check.name or str(check)
+
+
+def passing_rows(error: SchemaError) -> pl.Series:
+    """Return whether each row of a Polars frame passes the check that failed."""
+    passing: pl.Series = error.check_output[CHECK_OUTPUT_KEY]
+    return passing

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pandera.errors import SchemaErrors
 
 from fuzzyrules.schemas import tables
-from fuzzyrules.schemas.checking import checking_values
+from fuzzyrules.schemas.checking import checking_values, passing_rows
 from fuzzyrules.schemas.contracts import Contract, contract_schema
 from fuzzyrules.schemas.facts import CheckFacts
 from fuzzyrules.store import fingerprints
@@ -28,15 +28,19 @@ class CheckJob:
     shard: str
     cleaning: Cleaning
     contracts: dict[str, Contract]
-    schema: UserSchema | None
+    schema: UserSchema | pl.DataFrame | None
+    """The schema, or this shard's failures if the whole table was checked at once."""
 
 
 def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
     """Store the shard's failures and, if there are any, the value counts of the other rows."""
     rows = StoredRows.of(store, job.shard)
     row_count = rows.facts["rows"]
+    if isinstance(job.schema, UserSchema):
+        of_schema = job.schema.failures(store, [job.shard])
+    else:
+        of_schema = [] if job.schema is None else [job.schema]
     # A schema may hold code, which has no hash, so what it finds goes into the key.
-    of_schema = [job.schema.failures(rows, job.cleaning)] if job.schema else []
     key = fingerprints.of_content(
         [CHECKS, VERSION, job.shard, asdict(job.cleaning), job.contracts],
         *(failures.write_json().encode() for failures in of_schema),
@@ -60,30 +64,15 @@ def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame
     cleaned = job.cleaning.clean(cells, rows.facts["list_columns"])
     for column, contract in job.contracts.items():
         values = with_numbers(cleaned.filter(dimension=pl.lit(column)), contract["decimal"] or ".")
-        for check, failing in _failing_values(values, contract):
+        try:
+            with checking_values():
+                contract_schema(contract).validate(values, lazy=True)
+        except SchemaErrors as errors:
             codes = pl.DataFrame(rows.codes([column])[column], {"code": pl.UInt32})
-            yield (
-                codes.with_row_index("row", offset=1)
-                .join(failing, on="code")
-                .select(
-                    row=pl.col("row").cast(pl.Int64),
-                    column=pl.lit(column),
-                    check=pl.lit(check),
-                    value="value",
-                )
-            )
-
-
-def _failing_values(values: pl.DataFrame, contract: Contract) -> list[tuple[str, pl.DataFrame]]:
-    try:
-        with checking_values():
-            contract_schema(contract).validate(values, lazy=True)
-    except SchemaErrors as errors:
-        return [
-            (error.check.name, values.filter(~error.check_output.to_series()))
-            for error in errors.schema_errors
-        ]
-    return []
+            codes = codes.with_columns(row=pl.int_range(pl.len()) + 1, column=pl.lit(column))
+            for error in errors.schema_errors:
+                failing = codes.join(values.filter(~passing_rows(error)), on="code")
+                yield failing.select("row", "column", check=pl.lit(error.check.name), value="value")
 
 
 def _values_without(rows: StoredRows, invalid: NDArray[np.int64]) -> pl.DataFrame:
