@@ -18,7 +18,7 @@ from fuzzyrules.flows.server import prefect_server
 from fuzzyrules.flows.stage_tasks import StageTasks
 from fuzzyrules.result import Result
 from fuzzyrules.schemas.job import Job, make_job
-from fuzzyrules.schemas.keywords import KeywordsButBeta
+from fuzzyrules.schemas.keywords import KeywordsButBeta, listing_settings
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
@@ -63,6 +63,7 @@ def _flow(function: Callable[P, R]) -> Flow[P, R]:
     return flow
 
 
+@listing_settings
 @_flow
 def mine_rules(
     source: Any,

@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from decimal import Decimal
 from inspect import Parameter
@@ -76,22 +76,41 @@ class Keywords(KeywordsButBeta, total=False):
 
 def showing_settings(function: Function) -> Function:
     """Make `help(function)` show each setting in place of `**settings`, with its purpose."""
-    signature, types = inspect.signature(function), get_type_hints(Keywords)
+    signature = inspect.signature(function)
     own = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
-    described = [
+    keywords = dict(_keywords(function))
+    function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    return _with_settings(function, (f"{key.name}: {purpose}" for key, purpose in keywords.items()))
+
+
+def listing_settings(flow: Function) -> Function:
+    """Make `help(flow)` list each setting with its type and purpose, under the docstring.
+
+    The signature stays. Prefect makes a form of it, whose defaults would override a TOML file.
+    """
+    return _with_settings(flow, (f"{keyword}. {purpose}" for keyword, purpose in _keywords(flow)))
+
+
+def _keywords(function: Callable[..., Any]) -> Iterator[tuple[Parameter, str]]:
+    """Yield the keyword and the purpose of each setting that a function does not name itself."""
+    named, types = inspect.signature(function).parameters, get_type_hints(Keywords)
+    settings = [
         (field.name, field.default, field.metadata["purpose"]) for field in fields(Settings)
     ]
-    keywords, lines = [], []
-    for name, default, purpose in [*described, ("beta_at", None, _BETA_AT)]:
-        if name not in signature.parameters:
+    for name, default, purpose in [*settings, ("beta_at", None, _BETA_AT)]:
+        if name not in named:
             default = float(default) if isinstance(default, Decimal) else default
             shown = None if default in ((), MISSING) else default
-            keywords.append(
-                Parameter(name, Parameter.KEYWORD_ONLY, default=shown, annotation=types[name])
-            )
-            line = f"{name}: {'if False, ' if default is True else ''}{purpose}"
-            lines += textwrap.wrap(line, 92, subsequent_indent="    ")
-    function.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]
-    settings = textwrap.indent("\n".join(lines), "    ")
-    function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\nSettings:\n{settings}"
+            keyword = Parameter(name, Parameter.KEYWORD_ONLY, default=shown, annotation=types[name])
+            yield keyword, f"{'if False, ' if default is True else ''}{purpose}"
+
+
+def _with_settings(function: Function, settings: Iterable[str]) -> Function:
+    lines = (
+        textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        for text in settings
+    )
+    function.__doc__ = "\n".join(
+        [inspect.cleandoc(function.__doc__ or ""), "", "Settings:", *lines]
+    )
     return function

@@ -67,8 +67,8 @@ class Itemsets(CountedTable):
 
     @pandera.dataframe_check
     @classmethod
-    def items_are_sorted_and_distinct(cls, data: PolarsData) -> bool:
-        return _are_sorted(frame_of(data)["items"])
+    def items_are_sorted_and_distinct(cls, data: PolarsData) -> pl.LazyFrame | bool:
+        return _sorted_rows(data, ["items"])
 
     @pandera.dataframe_check
     @classmethod
@@ -106,8 +106,8 @@ class Rules(CountedTable):
 
     @pandera.dataframe_check
     @classmethod
-    def sides_are_sorted_and_distinct(cls, data: PolarsData) -> bool:
-        return all(_are_sorted(frame_of(data)[side]) for side in SIDES)
+    def sides_are_sorted_and_distinct(cls, data: PolarsData) -> pl.LazyFrame | bool:
+        return _sorted_rows(data, SIDES)
 
     @pandera.dataframe_check
     @classmethod
@@ -168,6 +168,21 @@ def _holds_within_lists(lists: pl.Series, of_neighbours: pl.Series) -> bool:
     failures = ~of_neighbours
     last_items = lists.list.len().cum_sum().head(-1) - 1
     return failures.sum() == failures.gather(last_items).sum()
+
+
+def _sorted_rows(data: PolarsData, columns: Collection[str]) -> pl.LazyFrame | bool:
+    """Return True if all lists are sorted, which is quick to tell, or else which rows' are."""
+    if all(_are_sorted(frame_of(data)[name]) for name in columns):
+        return True
+    whole = pl.element().filter(
+        pl.all_horizontal(pl.element().struct.field(f).is_not_null() for f in ITEM.to_schema())
+    )
+    return data.lazyframe.select(
+        pl.all_horizontal(
+            (lists.list.len() > 0) & (lists == lists.list.eval(whole.unique().sort()))
+            for lists in map(pl.col, columns)
+        )
+    )
 
 
 def _are_sorted(lists: pl.Series) -> bool:

@@ -21,7 +21,6 @@ TAKING_SETTINGS = {
     "rerun": fuzzyrules.rerun,
     "inspect": fuzzyrules.inspect,
     "dry_run": fuzzyrules.dry_run,
-    "mine_rules": mine_rules,
 }
 PUBLIC = [name for name in fuzzyrules.__all__ if inspect.isfunction(getattr(fuzzyrules, name))]
 
@@ -59,6 +58,12 @@ def test_each_setting_shows_as_a_typed_keyword(name):
     assert parameters["tnorm"].annotation == Literal["min", "product", "lukasiewicz"] | None
 
 
+def test_the_flow_lists_each_setting_with_its_type():
+    shown = " ".join(pydoc.render_doc(mine_rules, renderer=pydoc.plaintext).split())
+    for setting, keyword in inspect.signature(fuzzyrules.mine).parameters.items():
+        assert setting in inspect.signature(mine_rules).parameters or str(keyword) in shown
+
+
 def test_the_defaults_shown_are_the_real_ones():
     parameters = inspect.signature(fuzzyrules.mine).parameters
     assert Settings().updated({name: parameters[name].default for name in TYPES}) == Settings()
@@ -67,7 +72,7 @@ def test_the_defaults_shown_are_the_real_ones():
 
 @pytest.mark.parametrize("name", [*PUBLIC, "mine_rules"])
 def test_a_public_function_documents_each_parameter_and_has_an_example(name):
-    function = TAKING_SETTINGS.get(name) or getattr(fuzzyrules, name)
+    function = getattr(fuzzyrules, name, mine_rules)
     text = inspect.getdoc(function)
     for parameter in inspect.signature(function).parameters:
         assert re.search(rf"^ +{parameter}: \S", text, re.MULTILINE), parameter

@@ -8,7 +8,7 @@ import pandera.polars as pandera
 import polars as pl
 import pytest
 from pandera.config import config_context
-from pandera.errors import SchemaError, SchemaErrorReason
+from pandera.errors import SchemaError, SchemaErrorReason, SchemaErrors
 
 import fuzzyrules
 from fuzzyrules.schemas import Dimensions, Itemsets, Rules, checking, contracts, results, tables
@@ -390,3 +390,14 @@ def test_the_public_models_accept_published_files(source, settings, tmp_path):
 def test_the_public_models_accept_the_files_of_the_last_release(model):
     published = CHECKOUT / "tests" / "formats" / "1" / "published"
     assert model.validate(pl.read_parquet(published / f"{model.__name__.lower()}.parquet")).height
+
+
+def test_a_lazy_validation_lists_every_fault_by_row():
+    itemsets = fuzzyrules.mine(PAPER, lambda_=3, beta=[2, 2, 1.5]).itemsets
+    bad = itemsets.with_columns(pl.col("items").list.reverse(), support=-1.0)
+    with pytest.raises(SchemaErrors) as raised:
+        results.Itemsets.validate(bad, lazy=True)
+    assert dict(raised.value.failure_cases["check"].value_counts().rows()) == {
+        "items_are_sorted_and_distinct": 6 + 2,  # those of levels 2 and 3
+        "support_is_between_0_and_count": 14,
+    }
