@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -41,14 +42,11 @@ def text_column(array: pa.Array) -> pa.Array:
         return array
     if _types.is_run_end_encoded(kind):
         return text_column(pc.run_end_decode(array))
-    if _types.is_dictionary(kind):
-        values = spelled(array.dictionary).fill_null("")
-        return pa.DictionaryArray.from_arrays(array.indices, values, safe=False)
     if _types.is_nested(kind) or _types.is_null(kind) or isinstance(kind, pa.BaseExtensionType):
         return spelled(array)
     if _types.is_float16(kind) or (_types.is_decimal(kind) and kind.bit_width < 128):
         return spelled(array)  # Arrow cannot hash these
-    coded = array.dictionary_encode()
+    coded = array if _types.is_dictionary(kind) else array.dictionary_encode()
     values = spelled(coded.dictionary).fill_null("")
     return pa.DictionaryArray.from_arrays(coded.indices, values, safe=False)
 
@@ -107,13 +105,11 @@ def _time_texts(array: pa.Array) -> pa.Array:
 
 def _list_texts(array: pa.Array) -> pa.Array:
     """Spell each list as a JSON array of its values that are not missing."""
-    items = spelled(array.flatten()).fill_null("").dictionary_encode()
+    items = spelled(array.flatten()).dictionary_encode()
     distinct = items.dictionary.to_pylist()
-    ends = np.cumsum(pc.list_value_length(array).fill_null(0).to_numpy())
-    is_kept = np.array([bool(text) for text in distinct], bool)[items.indices.to_numpy()]
-    offsets = np.concatenate([[0], np.cumsum(is_kept)])[np.concatenate([[0], ends])]
-    quoted = text_array([json.dumps(text, ensure_ascii=False) for text in distinct])
-    kept = quoted.take(items.indices.filter(is_kept))
-    lists = pa.LargeListArray.from_arrays(offsets, kept, mask=pa.array(np.diff(offsets) == 0))
-    comma, opening, closing, nothing = text_array([",", "[", "]", ""])
-    return pc.binary_join_element_wise(opening, pc.binary_join(lists, comma), closing, nothing)
+    quoted = pa.array(
+        [json.dumps(text, ensure_ascii=False) if text else None for text in distinct], _TEXT
+    )
+    offsets = np.append(0, np.cumsum(pc.list_value_length(array).fill_null(0).to_numpy()))
+    lists = pl.Series(pa.LargeListArray.from_arrays(offsets, quoted.take(items.indices)))
+    return ("[" + lists.list.join(",").replace("", None) + "]").to_arrow()

@@ -1,24 +1,36 @@
-"""One file as a part: tell its format, and only then import that format's reader."""
+"""One file as a part: detect its format and hand it to that format's reader."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.partitions import with_partition
+from fuzzyrules.schemas.tidying import tidied
+from fuzzyrules.sources.arrays import text_array
+from fuzzyrules.sources.columnar import read_arrow, read_parquet
+from fuzzyrules.sources.headers import some_of
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.streams import (
-    chunks_of,
     compression_of,
     damaged,
     file_errors,
     first_bytes,
 )
+from fuzzyrules.sources.text.arff import read_arff
+from fuzzyrules.sources.text.baskets import read_baskets
+from fuzzyrules.sources.text.decoding import Text
+from fuzzyrules.sources.text.delimited import read_delimited
+from fuzzyrules.sources.text.json_lines import read_json
+from fuzzyrules.sources.workbooks import is_workbook, read_workbook
 from fuzzyrules.store import fingerprints
 
 _PACKED = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".zip")
-# Only what the first bytes leave open. Renaming a file within one of these keeps its fingerprint.
+# The extension decides only what the first bytes leave open. The hint is part of the fingerprint.
 _HINTS = {
     ".tsv": "tsv", ".tab": "tsv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl",
     ".arff": "arff", ".parquet": "parquet", ".pq": "parquet",
@@ -29,6 +41,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _JSON = re.compile(rb'\s*(\[\s*)?\{\s*"(?:[^"\\\n]|\\.)*+"\s*:')
 _ARFF = re.compile(rb"(?:\s++|%[^\r\n]*+)*+@relation\s", re.IGNORECASE)
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html[\s>]|table[\s>])|%PDF-|\{\\rtf", re.IGNORECASE)
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
@@ -44,56 +57,68 @@ class FilePart:
         return fingerprints.of_content([content, self._hint, *self.partition.items()])
 
     def open(self) -> Reading:
-        return with_partition(self._open(), self.partition)
+        return _with_partition(self._open(), self.partition)
 
     def _open(self) -> Reading:
-        head = first_bytes(self.path)
+        name, path, settings = self.name, self.path, self.settings
+        head = first_bytes(path)
         compression = compression_of(head)
         if _PARQUET.match(head) or (self._hint == "parquet" and head.startswith(b"PAR1")):
-            from fuzzyrules.sources.columnar import read_parquet
-
-            return read_parquet(self.name, self.path, self.settings)
+            return read_parquet(name, path, settings)
         if _ARROW.match(head):
-            from fuzzyrules.sources.columnar import read_arrow
-
-            return read_arrow(self.name, self.path, head, self.settings)
-        if compression == "zip" or head.startswith(_OLD_EXCEL):
-            from fuzzyrules.sources.workbooks import is_workbook, read_workbook
-
-            if compression is None or is_workbook(self.name, self.path):
-                return read_workbook(self.name, self.path, self.settings)
+            return read_arrow(name, path, head, settings)
+        if head.startswith(_OLD_EXCEL) or (compression == "zip" and is_workbook(name, path)):
+            return read_workbook(name, path, settings)
         if self._hint == "parquet" and compression is None:
-            raise damaged(self.name, "Parquet", "it does not begin as one")
-        reading = self._open_text(compression)
-        if compression:
-            reading.detected["compression"] = compression
-        return reading
+            raise damaged(name, "Parquet", "it does not begin as one")
+        return self._open_text(Text(name, path, compression, settings))
 
     @property
     def _hint(self) -> str | None:
         name = Path(self.path.name.lower())
         return _HINTS.get(Path(name.stem).suffix if name.suffix in _PACKED else name.suffix)
 
-    def _open_text(self, compression: str | None) -> Reading:
-        from fuzzyrules.sources.text.decoding import Text
-
-        text = Text(self.name, lambda: chunks_of(self.name, self.path, compression), self.settings)
+    def _open_text(self, text: Text) -> Reading:
         if not text.head or text.head.isspace():
             raise InputError(f"{self.name} is empty; export it again or leave it out.")
         if _MARKUP.match(text.head):
             raise InputError(f"{self.name} is a web page or a document; save its table as CSV.")
         if self._hint == "jsonl" or (self.settings.separator is None and _JSON.match(text.head)):
-            from fuzzyrules.sources.text.json_lines import read_json
-
             return read_json(text, self.settings)
         if self._hint == "arff" or _ARFF.match(text.head):
-            from fuzzyrules.sources.text.arff import read_arff
-
             return read_arff(text, self.settings)
         if self.settings.baskets:
-            from fuzzyrules.sources.text.baskets import read_baskets
-
             return read_baskets(text, self.settings)
-        from fuzzyrules.sources.text.delimited import read_delimited
-
         return read_delimited(text, self.settings, prefer_tabs=self._hint == "tsv")
+
+
+def partition_of(file: Path, root: Path) -> dict[str, str]:
+    """Return the COLUMN=VALUE folders between root and file, as Spark and DuckDB write them.
+
+    >>> partition_of(Path("k=v/sales/city=New%20York/x/0.parquet"), Path("k=v/sales"))
+    {'city': 'New York'}
+    """
+    pairs = [folder.partition("=") for folder in file.relative_to(root).parts[:-1]]
+    return {
+        name: "" if value == _NULL_PARTITION else unquote(value)
+        for key, is_pair, value in pairs
+        if is_pair and (name := tidied(unquote(key)))
+    }
+
+
+def _with_partition(reading: Reading, partition: dict[str, str]) -> Reading:
+    """Add the partition's columns, apart from those that the file holds itself."""
+    added = {name: value for name, value in partition.items() if name not in reading.columns}
+    if not added:
+        return reading
+
+    def extended(batch: pa.Table) -> pa.Table:
+        codes = np.zeros(batch.num_rows, np.int32)
+        for name, value in added.items():
+            cells = pa.DictionaryArray.from_arrays(codes, text_array([value]))
+            batch = batch.append_column(name, cells)
+        return batch
+
+    reading.notes.append(f"Took {some_of(list(added))} from the names of the folders.")
+    columns, batches = [*reading.columns, *added], map(extended, reading.batches)
+    return replace(reading, columns=columns, batches=batches, parquet_file=None, row_groups=[])

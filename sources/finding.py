@@ -1,41 +1,41 @@
-"""From what the user named to its parts: files, a query or an in-memory table."""
+"""Find the parts of a source: files, a query or an in-memory table."""
 
 import glob
 import os
 import re
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailableError
 from fuzzyrules.schemas.secrets import is_database_url, without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.files import FilePart
-from fuzzyrules.sources.partitions import partition_of
+from fuzzyrules.sources.files import FilePart, partition_of
+from fuzzyrules.sources.frames import frame_part
 from fuzzyrules.sources.parts import Part
+from fuzzyrules.sources.sqlite import sqlite_part
 from fuzzyrules.sources.streams import first_bytes
 
 _SQLITE = b"SQLite format 3\0"
-_HIDDEN = (".", "~$")
-# What lies beside data without being data: Spark's markers, notes, settings, unfinished copies.
-_NO_DATA = re.compile(
-    r"_[^.]*|readme(\.txt)?|thumbs\.db|desktop\.ini|.*\.(toml|md|crc|tmp|part|crdownload)",
-    re.IGNORECASE,
+# Files that are not data: hidden ones, Spark's markers, notes, settings and unfinished copies.
+_NOT_DATA = re.compile(
+    r"(\.|~\$).*|_[^.]*|readme(\.txt)?|thumbs\.db|desktop\.ini"
+    r"|.*\.(toml|md|crc|tmp|part|crdownload)",
+    re.IGNORECASE | re.DOTALL,
 )
 
 
 def find_parts(source: Any, settings: Settings) -> list[Part]:
-    """The parts of a source, in a fixed order. No rows are read yet."""
+    """Return the parts of a source, in a fixed order. No rows are read yet."""
     if not isinstance(source, str | os.PathLike):
-        from fuzzyrules.sources.frames import frame_part
-
         _refuse_query(settings, "a table in memory")
         return [frame_part(source, settings)]
     text = os.fsdecode(source)
     if not text or "\0" in text:
         raise InputError("The source has no usable name; give a file, a folder or a glob.")
     if is_database_url(text):
-        return [_query_part(text, settings)]
+        return [_database_part(text, settings)]
     if re.match(r"[\w+.:-]{2,}://", text) and not os.path.exists(text):
         raise InputError(
             f"{without_password(text)} is no sqlite:// or postgresql:// URL; "
@@ -44,24 +44,26 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     root, paths = _files(text, settings)
     heads = [first_bytes(path) for path in paths]
     if len(paths) == 1 and heads[0].startswith(_SQLITE):
-        return [_query_part(paths[0], settings)]
+        return [sqlite_part(paths[0], settings)]
     for path, head in zip(paths, heads, strict=True):
         if not head:
             raise InputError(f"{path} is empty; export it again or leave it out.")
         if head.startswith(_SQLITE):
             raise InputError(f"{path} is a SQLite database; give it alone, with --query.")
     _refuse_query(settings, text)
-    return [FilePart(str(one), one.absolute(), settings, partition_of(one, root)) for one in paths]
+    return [
+        FilePart(str(path), path.absolute(), settings, partition_of(path, root)) for path in paths
+    ]
 
 
-def _query_part(database: str | Path, settings: Settings) -> Part:
-    if isinstance(database, str) and database.lower().startswith("postgres"):
-        from fuzzyrules.sources.postgres import postgres_part
+def _database_part(url: str, settings: Settings) -> Part:
+    if not url.lower().startswith("postgres"):
+        return sqlite_part(url, settings)
+    if find_spec("psycopg") is None:
+        raise SettingsError("PostgreSQL needs a driver; run pip install 'fuzzyrules[postgres]'.")
+    from fuzzyrules.sources.postgres import postgres_part
 
-        return postgres_part(database, settings)
-    from fuzzyrules.sources.sqlite import sqlite_part
-
-    return sqlite_part(database, settings)
+    return postgres_part(url, settings)
 
 
 def _refuse_query(settings: Settings, name: str) -> None:
@@ -72,7 +74,7 @@ def _refuse_query(settings: Settings, name: str) -> None:
 
 
 def _files(text: str, settings: Settings) -> tuple[Path, list[Path]]:
-    """The folder that the text names or starts with, and the files in it that it means."""
+    """Return the folder that a path or glob starts with, and the data files that it means."""
     if not os.path.exists(text):
         text = os.path.expanduser(text)
     if os.path.isdir(text):
@@ -82,13 +84,13 @@ def _files(text: str, settings: Settings) -> tuple[Path, list[Path]]:
         return Path(text).parent, [Path(text)]
     elif re.search(r"[*?]|\[.*\]", text):
         # Leading folders that exist are taken as typed, brackets and all.
-        root = next((one for one in Path(text).parents if os.path.isdir(one)), Path())
-        named = [path for path in _matches(text, root) if not _is_skipped(path.name)]
+        root = next(filter(os.path.isdir, Path(text).parents), Path())
+        named = [path for path in _matches(text, root) if not _NOT_DATA.fullmatch(path.name)]
         absent = f"No data file matches {text}"
     else:
         raise SourceUnavailableError(f"There is no file or folder {text}; check the path.")
-    ours = [Path(folder).resolve() for folder in (settings.store, settings.out) if folder]
-    found = {file.resolve(): file for path in named for file in _files_under(path, ours, set())}
+    excluded = [Path(folder).resolve() for folder in (settings.store, settings.out) if folder]
+    found = {file.resolve(): file for path in named for file in _files_under(path, excluded, set())}
     if not found:
         raise SourceUnavailableError(
             f"{absent}, hidden files and the --store and --out folders apart; check the path."
@@ -101,12 +103,12 @@ def _matches(pattern: str, root: Path) -> list[Path]:
     found = glob.glob(rest, root_dir=root, recursive=True)
     if not found and re.search(r"[*?]", rest):
         found = glob.glob(rest.replace("[", "[[]"), root_dir=root, recursive=True)
-    return [root / one for one in sorted(found)]
+    return [root / name for name in sorted(found)]
 
 
-def _files_under(path: Path, ours: list[Path], seen: set[Path]) -> Iterator[Path]:
+def _files_under(path: Path, excluded: list[Path], seen: set[Path]) -> Iterator[Path]:
     real = Path(os.path.realpath(path))
-    if real in seen or any(real.is_relative_to(folder) for folder in ours):
+    if real in seen or any(real.is_relative_to(folder) for folder in excluded):
         return
     seen.add(real)
     if not os.path.isdir(path):
@@ -117,9 +119,5 @@ def _files_under(path: Path, ours: list[Path], seen: set[Path]) -> Iterator[Path
     except OSError as error:
         raise InputError(f"{path} cannot be listed ({error.strerror}); check its rights.") from None
     for name in names:
-        if not _is_skipped(name):
-            yield from _files_under(path / name, ours, seen)
-
-
-def _is_skipped(name: str) -> bool:
-    return name.startswith(_HIDDEN) or _NO_DATA.fullmatch(name) is not None
+        if not _NOT_DATA.fullmatch(name):
+            yield from _files_under(path / name, excluded, seen)

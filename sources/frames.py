@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
@@ -12,48 +12,22 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.column_text import is_list
 from fuzzyrules.sources.headers import check_width
-from fuzzyrules.sources.parts import CATEGORY, Reading
-from fuzzyrules.sources.spelling import MANY, column_of, text_of
-from fuzzyrules.sources.typed import (
-    arrow_reading,
-    batch_rows,
-    declared_reading,
-    renamed,
-)
+from fuzzyrules.sources.parts import CATEGORY, LivePart, Part, Reading
+from fuzzyrules.sources.spelling import COLLECTIONS, column_of, text_of
+from fuzzyrules.sources.typed import arrow_reading, batch_rows, declared_reading, renamed
 
 
-@dataclass(frozen=True, eq=False)
-class FramePart:
-    name: str
-    library: str
-    frame: Any = field(repr=False)
-    settings: Settings = field(repr=False)
-
-    def fingerprint(self) -> None:
-        return None
-
-    def open(self) -> Reading:
-        if self.library == "polars":
-            return _read_polars(self.name, self.frame, self.settings)
-        if self.library == "pandas":
-            return _read_pandas(self.name, self.frame, self.settings)
-        return arrow_reading(
-            self.name, "arrow", self.frame.schema, self.frame.to_batches(), self.settings
-        )
-
-
-def frame_part(source: Any, settings: Settings) -> FramePart:
+def frame_part(source: Any, settings: Settings) -> Part:
     pandas = sys.modules.get("pandas")
-    if isinstance(source, pl.LazyFrame):
-        return FramePart("the Polars table", "polars", source, settings)
-    if isinstance(source, pl.DataFrame):
-        part = FramePart("the Polars table", "polars", source, settings)
+    if isinstance(source, pl.DataFrame | pl.LazyFrame):
+        name, read = "the Polars table", _read_polars
     elif pandas and isinstance(source, pandas.DataFrame):
-        part = FramePart("the pandas table", "pandas", source, settings)
+        name, read = "the pandas table", _read_pandas
     else:
-        part = FramePart("the Arrow table", "arrow", _arrow_table(source), settings)
-    check_width(part.name, part.frame.shape[1])
-    return part
+        name, read, source = "the Arrow table", _read_arrow, _arrow_table(source)
+    if not isinstance(source, pl.LazyFrame):
+        check_width(name, source.shape[1])
+    return LivePart(name, lambda: read(name, source, settings))
 
 
 def _arrow_table(source: Any) -> pa.Table:
@@ -70,41 +44,46 @@ def _arrow_table(source: Any) -> pa.Table:
     )
 
 
-def _read_polars(name: str, frame: Any, settings: Settings) -> Reading:
-    def failed(error: Exception) -> InputError:
-        said = str(error).partition("\n")[0].rstrip(".")
-        return InputError(f"The query of {name} failed ({said}); fix it so that collect() works.")
+def _read_arrow(name: str, frame: Any, settings: Settings) -> Reading:
+    return arrow_reading(name, "arrow", frame.schema, frame.to_batches(), settings)
 
-    def batches() -> Iterator[pa.Table]:
-        rows = batch_rows(len(schema))
+
+@contextmanager
+def _query_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, OSError) as error:
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise InputError(
+            f"The query of {name} failed ({cause}); fix it so that collect() works."
+        ) from None
+
+
+def _read_polars(name: str, frame: Any, settings: Settings) -> Reading:
+    def batches(rows: int) -> Iterator[pa.Table]:
         is_lazy = isinstance(frame, pl.LazyFrame)
-        try:
-            for piece in (
-                frame.collect_batches(chunk_size=rows) if is_lazy else frame.iter_slices(rows)
-            ):
+        with _query_errors(name):
+            pieces = frame.collect_batches(chunk_size=rows) if is_lazy else frame.iter_slices(rows)
+            for piece in pieces:
                 columns = {str(n): _fit_for_arrow(cells) for n, cells in enumerate(piece)}
                 yield renamed(pl.DataFrame(columns).to_arrow(), reading.columns)
-        except (pl.exceptions.PolarsError, OSError) as error:
-            raise failed(error) from None
 
-    try:
+    with _query_errors(name):
         schema = frame.collect_schema()
-    except (pl.exceptions.PolarsError, OSError) as error:
-        raise failed(error) from None
-    are_lists = [isinstance(kind, pl.List | pl.Array) for kind in schema.dtypes()]
-    reading = declared_reading(name, "polars", schema.names(), are_lists, settings)
+    columns = [(column, isinstance(kind, pl.List | pl.Array)) for column, kind in schema.items()]
+    reading = declared_reading(name, "polars", columns, settings)
     reading.typed = list(reading.columns)
     for column, kind in zip(reading.columns, schema.dtypes(), strict=True):
         if kind in (pl.Enum, pl.Categorical):
             reading.dtypes[column] = CATEGORY
         elif kind in (pl.Int128, pl.UInt128):
             reading.dtypes[column] = str(kind)
-    reading.batches = batches()
+    reading.batches = batches(batch_rows(len(schema)))
     return reading
 
 
 def _fit_for_arrow(cells: pl.Series) -> pl.Series:
-    """Arrow has no 128-bit integers and no Python objects."""
+    """Convert what Arrow has no type for: 128-bit integers and Python objects."""
     if cells.dtype == pl.Object:
         return pl.Series(column_of(cells.to_list()))
     if cells.dtype in (pl.Int128, pl.UInt128):
@@ -115,29 +94,23 @@ def _fit_for_arrow(cells: pl.Series) -> pl.Series:
 
 def _read_pandas(name: str, frame: Any, settings: Settings) -> Reading:
     # A named index is a column that set_index moved; an unnamed one only numbers the rows.
-    labelled = [(label, frame.iloc[:, at]) for at, label in enumerate(frame.columns)]
-    labelled += [
-        (label, frame.index.get_level_values(at).to_series())
-        for at, label in enumerate(frame.index.names)
+    labelled = list(frame.items()) + [
+        (label, frame.index.get_level_values(level).to_series())
+        for level, label in enumerate(frame.index.names)
         if label is not None and label not in frame.columns
     ]
-    typed = [_label_text(label) for label, _ in labelled]
-    are_lists = [_holds_lists(series) for _, series in labelled]
-    reading = declared_reading(name, "pandas", typed, are_lists, settings)
-    reading.typed = list(reading.columns)
-    dtypes = (str(series.dtype) for _, series in labelled)
-    reading.dtypes = dict(zip(reading.columns, dtypes, strict=True))
+    declared = [(_label_text(label), _holds_lists(series)) for label, series in labelled]
+    reading = declared_reading(name, "pandas", declared, settings)
+    columns = dict(zip(reading.columns, (series for _, series in labelled), strict=True))
+    reading.typed, lists = list(columns), set(reading.list_columns)
+    reading.dtypes = {column: str(series.dtype) for column, series in columns.items()}
 
-    def batches() -> Iterator[pa.Table]:
-        rows = batch_rows(len(typed))
-        for start in range(0, len(frame), rows):
-            arrays = [
-                _pandas_column(series.iloc[start : start + rows], so)
-                for (_, series), so in zip(labelled, are_lists, strict=True)
-            ]
-            yield pa.Table.from_arrays(arrays, names=reading.columns)
+    def batch(rows: slice) -> pa.Table:
+        arrays = [_pandas_column(columns[key].iloc[rows], key in lists) for key in columns]
+        return pa.Table.from_arrays(arrays, names=reading.columns)
 
-    reading.batches = batches()
+    size = batch_rows(len(columns))
+    reading.batches = (batch(slice(start, start + size)) for start in range(0, len(frame), size))
     return reading
 
 
@@ -149,9 +122,8 @@ def _label_text(label: Any) -> str:
 def _holds_lists(series: Any) -> bool:
     if hasattr(series.dtype, "pyarrow_dtype"):
         return is_list(series.dtype.pyarrow_dtype)
-    return series.dtype == object and any(
-        issubclass(one, MANY) for one in set(map(type, series.array))
-    )
+    kinds = set(map(type, series.array)) if series.dtype == object else ()
+    return any(issubclass(kind, COLLECTIONS) for kind in kinds)
 
 
 def _pandas_column(series: Any, holds_lists: bool) -> pa.Array:
@@ -170,8 +142,7 @@ def _pandas_column(series: Any, holds_lists: bool) -> pa.Array:
         except (pa.ArrowException, UnicodeEncodeError):
             pass  # complex numbers and the like are spelled one by one
         else:
-            is_chunked = isinstance(array, pa.ChunkedArray)
-            return array.combine_chunks() if is_chunked else array
+            return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     values = series.to_numpy(object, copy=True)
     values[series.isna().to_numpy()] = None
     return column_of(values.tolist(), holds_lists)

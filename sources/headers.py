@@ -23,36 +23,37 @@ def numbered(width: int) -> list[str]:
     return [f"column_{number}" for number in range(1, width + 1)]
 
 
-def column_names(name: str, typed: Sequence[str], notes: list[str]) -> list[str]:
-    """A name that is typed once always stays with its column.
+def column_names(name: str, given: Sequence[str], notes: list[str]) -> list[str]:
+    """Tidy the names, and rename the empty and the repeated ones. A unique name never changes.
 
     >>> column_names("t", ["x", " x", "", "x_2"], [])
     ['x', 'x_3', 'column_3', 'x_2']
     """
-    check_width(name, len(typed))
-    if any(len(one.encode(errors="replace")) > MAX_CELL_BYTES for one in typed):
+    check_width(name, len(given))
+    if any(len(column.encode(errors="replace")) > MAX_CELL_BYTES for column in given):
         raise InputError(
             f"{name} has a column name longer than the limit of {MAX_CELL_BYTES >> 20} MiB; "
             "shorten it."
         )
-    names = list(map(tidied, typed))
+    names = list(map(tidied, given))
     taken, seen, made = set(names), {""}, []
     copies: dict[str, int] = {}
-    for at, one in enumerate(names):
-        if one in seen:
-            stem = names[at] = one or f"column_{at + 1}"
-            while names[at] in taken:
+    for position, column in enumerate(names):
+        if column in seen:
+            stem = unique = column or f"column_{position + 1}"
+            while unique in taken:
                 copies[stem] = copies.get(stem, 1) + 1
-                names[at] = f"{stem}_{copies[stem]}"
-            taken.add(names[at])
-            made.append(names[at])
-        seen.add(one)
+                unique = f"{stem}_{copies[stem]}"
+            names[position] = unique
+            taken.add(unique)
+            made.append(unique)
+        seen.add(column)
     if made:
         notes.append(f"Columns with an empty or repeated name were named {some_of(made)}.")
     return names
 
 
 def some_of(texts: Sequence[str], most: int = 5) -> str:
-    """For a message: the first few, quoted and cut short."""
-    shown = ", ".join(repr(one if len(one) <= 60 else one[:59] + "…") for one in texts[:most])
+    """List the first few texts for a message, quoted and cut short."""
+    shown = ", ".join(repr(text if len(text) <= 60 else text[:59] + "…") for text in texts[:most])
     return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")

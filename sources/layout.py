@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from fuzzyrules.sources.headers import some_of
+from fuzzyrules.sources.parts import Reading
 
 Row = Sequence[str]
 """Trimmed cells."""
@@ -30,89 +31,88 @@ _REMARK = re.compile(
 
 
 class _Body:
-    """What the columns of some rows of data hold."""
+    """A sample of data rows, against which a doubtful row is compared."""
 
     def __init__(self, rows: Sequence[Row], width: int) -> None:
         self.width = width
         self.rows = [row for row in rows if len(row) == width and any(row)]
-        self.columns = [list(filter(None, one)) for one in zip(*self.rows, strict=True)]
+        self.columns = [list(filter(None, cells)) for cells in zip(*self.rows, strict=True)]
         self.columns = self.columns or [[] for _ in range(width)]
-        self.used = [at for at, column in enumerate(self.columns) if column]
+        self.used = [column for column, cells in enumerate(self.columns) if cells]
 
     @cached_property
     def holds_figures(self) -> list[bool]:
         distinct = [set(column) for column in self.columns]
-        return [10 * sum(map(_is_figure, one)) > 8 * len(one) for one in distinct]
+        return [10 * sum(map(_is_figure, values)) > 8 * len(values) for values in distinct]
 
     def cells(self, row: Row) -> list[tuple[int, str]]:
-        return [(at, cell) for at, cell in enumerate(row[: self.width]) if cell]
+        return [(column, cell) for column, cell in enumerate(row[: self.width]) if cell]
 
     def resembling(self, row: Row) -> int:
-        """How many cells are values of their columns, or figures above or below figures."""
+        """Count the row's cells that occur in their column, or are figures among figures."""
         return sum(
-            cell in self.columns[at] or (_is_figure(cell) and self.holds_figures[at])
-            for at, cell in self.cells(row)
+            cell in self.columns[column] or (_is_figure(cell) and self.holds_figures[column])
+            for column, cell in self.cells(row)
         )
 
     def has_text_among_figures(self, row: Row) -> bool:
-        return any(self.holds_figures[at] and not _is_figure(cell) for at, cell in self.cells(row))
+        return any(
+            self.holds_figures[column] and not _is_figure(cell) for column, cell in self.cells(row)
+        )
 
     def is_named_by(self, row: Row) -> bool:
-        """The row is unlike the data, in columns regular enough for that to mean something."""
+        """Whether the row is unlike the data, in columns regular enough to tell."""
         if self.resembling(row):
             return False
-        repeating = sum(2 * len(set(self.columns[at])) <= len(self.columns[at]) for at in self.used)
+        repeating = sum(0 < 2 * len(set(cells)) <= len(cells) for cells in self.columns)
         return self.has_text_among_figures(row) or 2 * repeating >= max(1, len(self.used))
 
     def extra_words(self, row: Row) -> int:
-        """By how many words its wordiest cell passes every value of that cell's column."""
-        return max(
-            (
-                len(cell.split()) - max((len(one.split()) for one in self.columns[at]), default=1)
-                for at, cell in self.cells(row)
-            ),
-            default=0,
-        )
+        """Return the most words by which a cell is longer than all values of its column."""
+        most = [max(map(_words, cells), default=1) for cells in self.columns]
+        return max((_words(cell) - most[column] for column, cell in self.cells(row)), default=0)
 
     def is_marked(self, row: Row) -> bool:
-        """It begins as remarks and totals do, and no value of that column does."""
+        """Whether the row begins like a remark or a total, and no value of that column does."""
         return any(
-            _is_remark(cell) and not any(map(_is_remark, self.columns[at]))
-            for at, cell in self.cells(row)[:1]
+            _is_remark(cell) and not any(map(_is_remark, self.columns[column]))
+            for column, cell in self.cells(row)[:1]
         )
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """The commonest number of fields. Titles and footers of one field do not vote."""
+    """Return the commonest number of fields. Titles and footers of one field do not vote."""
     widths = Counter(len(row) for row in rows if len(row) > 1 and any(row))
     most = max(widths.values(), default=0)
     return max((width for width, count in widths.items() if count == most), default=1)
 
 
 def table_start(rows: Sequence[Row], has_header: bool) -> int:
-    """The index of the header, or of the first row of data where there is no header."""
-    filled = [at for at, row in enumerate(rows) if any(row)]
+    """Return the index of the header, or of the first row of data where there is no header."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
     first, width = filled[0], usual_width(rows)
-    plain = next((at for at in filled[:MOST_TITLES] if not rows[at][0].startswith("#")), first)
+    plain = next(
+        (index for index in filled[:MOST_TITLES] if not rows[index][0].startswith("#")), first
+    )
     is_commented = has_header and plain > first and len(rows[plain]) == width > 1
     if is_commented and _Body(rows[plain + 1 :], width).has_text_among_figures(rows[plain]):
         return plain
     if width == 1 or (len(rows[first]) == width and all(rows[first])):
         return first
-    body = _Body([rows[at] for at in filled[len(filled) // 2 :]], width)
+    body = _Body([rows[index] for index in filled[len(filled) // 2 :]], width)
     used = body.used
     # An index column, as pandas and R write it, has no name.
     named = used[1:] if len(used) > 2 else used
     if has_header and used:
-        for at in filled[:MOST_TITLES]:
-            row = rows[at]
+        for index in filled[:MOST_TITLES]:
+            row = rows[index]
             if len(row) >= width and all(row[column] for column in named) and _filled(row) > 1:
-                if at == first or _is_header_below_titles(rows, at, width):
-                    return at
+                if index == first or _is_header_below_titles(rows, index, width):
+                    return index
                 break
     start = first
-    for at, following in pairwise(filled[:MOST_TITLES]):
-        row, is_set_apart = rows[at], following > at + 1
+    for index, following in pairwise(filled[:MOST_TITLES]):
+        row, is_set_apart = rows[index], following > index + 1
         if len(row) == width:
             if _filled(row) > 1 or len(used) < 3 or body.resembling(row):
                 break
@@ -124,54 +124,53 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
     return start if len(rows[start]) >= width else first
 
 
-def _is_header_below_titles(rows: Sequence[Row], at: int, width: int) -> bool:
-    above = [row for row in rows[:at] if any(row)]
-    below = [row for row in rows[at + 1 :] if 2 * _filled(row) > _filled(rows[at])]
+def _is_header_below_titles(rows: Sequence[Row], index: int, width: int) -> bool:
+    above = [row for row in rows[:index] if any(row)]
+    below = [row for row in rows[index + 1 :] if 2 * _filled(row) > _filled(rows[index])]
     body = _Body(below, width)
-    if 2 * body.resembling(rows[at]) >= _filled(rows[at]):
+    if 2 * body.resembling(rows[index]) >= _filled(rows[index]):
         return False
     are_lone = all(_filled(row) == 1 for row in above)
-    if (are_lone and _filled(rows[at]) > 2) or all(_is_remark(row[0]) for row in above):
+    if (are_lone and _filled(rows[index]) > 2) or all(_is_remark(row[0]) for row in above):
         return not any(body.resembling(row) for row in above[1:] if len(row) == width)
-    if not any(rows[at - 1]) and all(len(row) < width or _is_sparse(row, width) for row in above):
+    if not any(rows[index - 1]) and all(
+        len(row) < width or _is_sparse(row, width) for row in above
+    ):
         return bool(body.rows)
-    return body.is_named_by(rows[at]) and not any(map(body.resembling, above[1:]))
+    return body.is_named_by(rows[index]) and not any(map(body.resembling, above[1:]))
 
 
 def looks_like_data(header: Row, rows: Sequence[Row]) -> bool:
     body = _Body([row for row in rows[:30] if row != header], len(header))
-    if not body.rows:
-        return False
-    return 2 * body.resembling(header) >= max(1, _filled(header))
+    return bool(body.rows) and 2 * body.resembling(header) >= max(1, _filled(header))
 
 
-def is_rule(row: Row) -> bool:
-    """The dashes that Markdown, psql and sqlcmd put below a header."""
-    line = "".join(row)
-    return any("---" in cell for cell in row) and not line.strip("-+: ")
+def is_underline(row: Row) -> bool:
+    """Whether the row is the dashes that Markdown, psql and sqlcmd put below a header."""
+    return any("---" in cell for cell in row) and not "".join(row).strip("-+: ")
 
 
-def may_end_in_footer(last: Row, width: int, used: int) -> bool:
-    return len(last) != width or _is_sparse(last, used) or _is_remark(last[0])
+def may_end_in_footer(last: Row, width: int) -> bool:
+    return len(last) != width or _is_sparse(last, width) or _is_remark(last[0])
 
 
 def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: list[str]) -> int:
-    """The index in `tail`, the last rows, at which the footer starts; its length if none does."""
+    """Return where the footer starts in `tail`, the last rows, or its length if there is none."""
     used = len(_Body(sample, width).used)
-    filled = [at for at, row in enumerate(tail) if any(row)]
+    filled = [index for index, row in enumerate(tail) if any(row)]
     odd: list[int] = []
     if len(filled) > 1 and filled[-1] > filled[-2] + 1 and _TOTAL.fullmatch(tail[filled[-1]][0]):
         odd.append(filled.pop())
     while filled and (len(tail[filled[-1]]) != width or _is_sparse(tail[filled[-1]], used)):
         odd.insert(0, filled.pop())
-    suspects = {tuple(tail[at]) for at in odd}
+    suspects = {tuple(tail[index]) for index in odd}
     body = _Body([row for row in (*sample, *tail) if tuple(row) not in suspects], width)
     if width == 1 or not body.rows:
         return len(tail)
     is_dense = not any(_is_sparse(row, used) for row in body.rows)
     odd = odd[-MOST_FOOTERS:]
     for position, start in enumerate(odd):
-        rows = [tail[at] for at in odd[position:]]
+        rows = [tail[index] for index in odd[position:]]
         is_set_apart = start > 0 and not any(tail[start - 1])
         if _is_footer(rows, body, is_set_apart, is_dense):
             return start
@@ -180,12 +179,8 @@ def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: lis
             f"The last row holds only {_shown(tail[odd[-1]])} and was read as data; "
             "delete it if it is a remark."
         )
-    elif (
-        filled
-        and not odd
-        and _TOTAL.fullmatch(last := tail[filled[-1]][0])
-        and (len({tuple(row) for row in body.rows if row[0] == last}) == 1)
-    ):
+    last = tail[filled[-1]][0] if filled and not odd else ""
+    if _TOTAL.fullmatch(last) and len({tuple(row) for row in body.rows if row[0] == last}) == 1:
         notes.append(
             f"The last row begins {last!r} and was read as data; delete it if it is a sum."
         )
@@ -195,7 +190,9 @@ def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: lis
 def _is_footer(rows: Sequence[Row], body: _Body, is_set_apart: bool, is_dense: bool) -> bool:
     if any(body.resembling(row) and not body.is_marked(row) for row in rows):
         # Lines such as "Rows,120" follow a remark, but a row that holds known values is data.
-        known = any(cell in body.columns[at] for row in rows for at, cell in body.cells(row))
+        known = any(
+            cell in body.columns[column] for row in rows for column, cell in body.cells(row)
+        )
         return is_set_apart and body.is_marked(rows[0]) and not known
     first = rows[0]
     if body.is_marked(first):
@@ -214,58 +211,49 @@ def _is_footer(rows: Sequence[Row], body: _Body, is_set_apart: bool, is_dense: b
     )
 
 
-def drop(kind: str, rows: Sequence[Row], skipped: dict[str, int], notes: list[str]) -> None:
-    """Count and tell the rows above (`title`) or below (`footer`) the table."""
+def skip_lines(kind: str, rows: Sequence[Row], reading: Reading) -> None:
+    """Count and note the rows above (`title`) or below (`footer`) the table."""
     texts = [" ".join(filter(None, row)) for row in rows if any(row)]
-    tally(skipped, "blank", len(rows) - len(texts))
-    tally(skipped, kind, len(texts))
-    if texts:
-        where = "above the table" if kind == "title" else "below the table"
-        fix = "--skip-rows sets how many" if kind == "title" else "fill every field to keep a row"
-        notes.append(f"Skipped {counted(len(texts), 'line')} {where}: {some_of(texts, 3)}; {fix}.")
+    where = "above the table" if kind == "title" else "below the table"
+    fix = "--skip-rows sets how many" if kind == "title" else "fill every field to keep a row"
+    note = f"Skipped {counted(len(texts), 'line')} {where}: {some_of(texts, 3)}; {fix}."
+    reading.skip("blank", len(rows) - len(texts))
+    reading.skip(kind, len(texts), note)
 
 
-def tally(skipped: dict[str, int], kind: str, lines: int) -> None:
+def skip_given_rows(lines: int | None, reading: Reading) -> None:
     if lines:
-        skipped[kind] = skipped.get(kind, 0) + lines
+        note = f"Skipped the first {counted(lines, 'line')}, as --skip-rows asks."
+        reading.skip("title", lines, note)
 
 
-def tell_given_titles(lines: int | None, skipped: dict[str, int], notes: list[str]) -> None:
-    if lines:
-        tally(skipped, "title", lines)
-        notes.append(f"Skipped the first {counted(lines, 'line')}, as --skip-rows asks.")
+def note_blanks(reading: Reading) -> None:
+    if blank := reading.skipped.get("blank"):
+        reading.notes.append(f"Skipped {counted(blank, 'blank row')}.")
 
 
-def tell_blanks(skipped: dict[str, int], notes: list[str]) -> None:
-    if blank := skipped.get("blank"):
-        notes.append(f"Skipped {counted(blank, 'blank row')}.")
-
-
-def tell_header_doubts(header: Row, rows: Sequence[Row], notes: list[str]) -> None:
+def note_header_doubts(header: Row, rows: Sequence[Row], notes: list[str]) -> None:
+    body = _Body(rows[1:30], len(header))
     if looks_like_data(header, rows):
         notes.append(
             f"The first row ({some_of(header, 3)}) looks like data but was read as column names; "
             "give --no-header if it is data."
         )
-    elif len(rows) > 3 and _is_second_header(rows[0], _Body(rows[1:30], len(header))):
+    elif len(rows) > 3 and not body.resembling(rows[0]) and body.has_text_among_figures(rows[0]):
         notes.append(
             f"The row below the header ({_shown(rows[0])}) looks like names or units but was read "
             "as data; delete it, or give --skip-rows if it is the header."
         )
 
 
-def tell_basket_doubts(first: Row, notes: list[str]) -> None:
-    """Any line can be a basket, so none is dropped."""
+def note_basket_doubts(first: Row, notes: list[str]) -> None:
+    """Note a first line that looks like a header. It is kept, as any line can be a basket."""
     numbered = Counter(found[1] for cell in first if (found := _NUMBERED.fullmatch(cell)))
     if any(first) and (_is_remark(first[0]) or max(numbered.values(), default=0) > 2):
         notes.append(
             f"The first line ({_shown(first)}) looks like a title or a header but was read as a "
             "basket; --skip-rows skips it."
         )
-
-
-def _is_second_header(row: Row, body: _Body) -> bool:
-    return not body.resembling(row) and body.has_text_among_figures(row)
 
 
 def counted(number: int, noun: str) -> str:
@@ -280,12 +268,16 @@ def _filled(row: Row) -> int:
     return len(row) - row.count("")
 
 
+def _words(cell: str) -> int:
+    return len(cell.split())
+
+
 def _is_sparse(row: Row, used: int) -> bool:
     return 2 * _filled(row) <= used
 
 
 def _is_figure(cell: str) -> bool:
-    """A number, date, time or truth value."""
+    """Whether it is a number, date, time or truth value."""
     return _FIGURE.fullmatch(cell) is not None
 
 

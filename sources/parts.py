@@ -1,6 +1,6 @@
 """What every reader gives the load stage."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -36,8 +36,8 @@ class Reading:
     cell of one of `list_columns` is a list, or a JSON array of texts.
     """
 
-    columns: list[str]
-    batches: Iterator[pa.Table]
+    columns: list[str] = field(default_factory=list)
+    batches: Iterator[pa.Table] = field(default_factory=lambda: iter(()))
     list_columns: list[str] = field(default_factory=list)
     detected: dict[str, str | int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -51,20 +51,37 @@ class Reading:
     parquet_file: Path | None = None
     """A Parquet file that holds just these columns and rows, if there is one."""
     row_groups: list[RowGroup] = field(default_factory=list)
-    """Those of `parquet_file`."""
+    """The row groups of `parquet_file`."""
+
+    def skip(self, kind: str, lines: int, note: str | None = None) -> None:
+        """Count some skipped lines, and add the note if there are any."""
+        if lines:
+            self.skipped[kind] = self.skipped.get(kind, 0) + lines
+            self.notes += [note] if note else []
 
 
 class Part(Protocol):
-    """One file, query or in-memory table of a source. It pickles, to reach a Dask worker."""
+    """One file, query or in-memory table of a source. A file can go to a Dask worker."""
 
     @property
     def name(self) -> str:
         """What messages and manifests call it. It holds no password."""
 
     def fingerprint(self) -> str | None:
-        """A hash of its bytes and of whatever else decides how they are read, settings apart.
-
-        None where the content is known only by reading it: a query or an in-memory table.
-        """
+        """Hash its bytes and whatever else decides how they are read, apart from settings."""
 
     def open(self) -> Reading: ...
+
+
+@dataclass(frozen=True)
+class LivePart:
+    """A query or an in-memory table. It has no fingerprint, so every run reads it."""
+
+    name: str
+    read: Callable[[], Reading] = field(repr=False)
+
+    def fingerprint(self) -> None:
+        return None
+
+    def open(self) -> Reading:
+        return self.read()

@@ -9,7 +9,7 @@ import pyarrow as pa
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.sources.headers import some_of
-from fuzzyrules.sources.parts import Reading
+from fuzzyrules.sources.parts import LivePart, Reading
 from fuzzyrules.sources.spelling import table_of
 
 _FETCH_CELLS = 1 << 19
@@ -17,15 +17,30 @@ _FIRST_FETCH_ROWS = 64
 _FETCH_BYTES = 32 << 20
 
 
+def query_part(name: str, run: Callable[[], Iterator[Reading | pa.Table]]) -> LivePart:
+    """Make a part of a generator that yields its reading and then its batches.
+
+    One generator gives both, so that it can close its connection however the reading ends.
+    """
+
+    def read() -> Reading:
+        steps = run()
+        reading: Reading = next(steps)
+        reading.batches = steps
+        return reading
+
+    return LivePart(name, read)
+
+
 def statement(name: str, query: str | None, tables: dict[str, str]) -> str:
-    """The SQL to run. `tables` maps each name that a user may give to its quoted form."""
+    """Return the SQL to run. `tables` maps each name that a user may give to its quoted form."""
     if query is None:
         if len(set(tables.values())) != 1:
             raise InputError(f"{name} needs --query, with SQL or a table's name{_listed(tables)}.")
         return f"SELECT * FROM {next(iter(tables.values()))}"
     query = query.strip().rstrip("; \t\r\n")
     bare = query.replace('"', "")
-    alike = {quoted for one, quoted in tables.items() if one.casefold() == bare.casefold()}
+    alike = {quoted for table, quoted in tables.items() if table.casefold() == bare.casefold()}
     if exact := tables.get(query) or tables.get(bare):
         alike = {exact}
     if len(alike) == 1:
@@ -51,7 +66,7 @@ def refused(name: str, cause: str) -> InputError:
 def fetched(
     fetch: Callable[[int], Sequence[Sequence[Any]]], reading: Reading
 ) -> Iterator[pa.Table]:
-    """Batches that grow as far as the size of the rows so far allows."""
+    """Fetch the rows in batches, which grow as far as the rows' size allows."""
     size = _FIRST_FETCH_ROWS
     while rows := fetch(size):
         table = table_of(rows, reading.columns, reading.list_columns)
@@ -61,7 +76,6 @@ def fetched(
 
 
 def _listed(tables: dict[str, str]) -> str:
-    shortest: dict[str, str] = {}
-    for one in sorted(tables, key=len):
-        shortest.setdefault(tables[one], one)
+    longest_first = sorted(tables, key=len, reverse=True)
+    shortest = {tables[table]: table for table in longest_first}
     return f": {some_of(sorted(shortest.values()), 10)}" if tables else ", but it has no table"

@@ -1,4 +1,4 @@
-"""The one text of a typed value, whichever format or library it came from."""
+"""Python values as the text of an item, and as Arrow columns."""
 
 import datetime
 import json
@@ -13,16 +13,16 @@ import pyarrow as pa
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.sources.arrays import text_array
 
-MANY = (list, tuple, set, frozenset, np.ndarray)
+COLLECTIONS = (list, tuple, set, frozenset, np.ndarray)
 _ARROW_KEEPS = {
     str, bool, bytes, Decimal, datetime.date, datetime.datetime, datetime.time, datetime.timedelta,
 }  # fmt: skip
 
 
 def text_of(value: Any) -> str | None:
-    """None where the value is missing.
+    """Spell a value as it stands in an item. Return None if it is missing.
 
-    >>> [text_of(one) for one in (1.0, float("nan"), True, Decimal("2.50"), [1, None, "a"])]
+    >>> [text_of(cell) for cell in (1.0, float("nan"), True, Decimal("2.50"), [1, None, "a"])]
     ['1', None, 'true', '2.5', '["1","a"]']
     """
     if value is None or type(value) is str:
@@ -32,7 +32,9 @@ def text_of(value: Any) -> str | None:
     if isinstance(value, float | np.floating):
         return _float_text(value)
     if isinstance(value, Decimal):
-        return (plain(value) if value else "0") if value.is_finite() else _decimal_limit(value)
+        if value.is_finite():
+            return plain(value) if value else "0"
+        return None if value.is_nan() else repr(float(value))
     if isinstance(value, bytes | bytearray | memoryview):
         return _binary_text(bytes(value))
     if isinstance(value, datetime.datetime | datetime.time | datetime.timedelta):
@@ -40,18 +42,20 @@ def text_of(value: Any) -> str | None:
     if isinstance(value, np.datetime64 | np.timedelta64):
         return text_of(value.astype(f"{value.dtype.char}8[us]").item())
     if isinstance(value, Mapping):
-        texts = {str(text_of(key)): text_of(one) for key, one in value.items()}
+        texts = {str(text_of(key)): text_of(member) for key, member in value.items()}
         return _json({key: texts[key] for key in sorted(texts) if texts[key]})
-    if isinstance(value, MANY):
-        return list_text(value)
+    if isinstance(value, COLLECTIONS):
+        return _list_text(value)
     return str(value)
 
 
-def list_text(value: Any) -> str | None:
-    """A cell of a list column. A lone value is a list of one."""
+def _list_text(value: Any) -> str | None:
+    """Spell a cell of a list column. A lone value is a list of one."""
     if isinstance(value, np.ndarray):
         value = value.ravel()
-    texts = [text for text in map(text_of, value if isinstance(value, MANY) else [value]) if text]
+    texts = [
+        text for text in map(text_of, value if isinstance(value, COLLECTIONS) else [value]) if text
+    ]
     return _json(sorted(texts) if isinstance(value, set | frozenset) else texts)
 
 
@@ -65,15 +69,12 @@ def column_of(values: Sequence[Any], is_list: bool = False) -> pa.Array:
     if str in kinds and len(kinds) > 1 and not any(v for v in values if type(v) is str):
         values = [None if type(value) is str else value for value in values]  # a sheet's blanks
         kinds.remove(str)
-    if is_list and kinds <= {list}:
-        cells = [cell for value in values for cell in value or ()]
-        typed = _typed(values, cells, set(map(type, cells)) - {type(None)})
-    else:
-        typed = None if is_list else _typed(values, values, kinds)
-    if typed is not None:
-        return typed
     if is_list:
-        return text_array([list_text(value) for value in values])
+        cells = (cell for value in values for cell in value or ())
+        typed = _typed(values, list(cells)) if kinds <= {list} else None
+        return text_array(list(map(_list_text, values))) if typed is None else typed
+    if (typed := _typed(values, values)) is not None:
+        return typed
     # Equal values of these types have one text. True == 1 has not, and a list has no hash.
     if kinds <= {str, int, float} or kinds <= {str, bool, datetime.date}:
         texts = {value: text_of(value) for value in set(values)}
@@ -81,8 +82,9 @@ def column_of(values: Sequence[Any], is_list: bool = False) -> pa.Array:
     return text_array([text_of(value) for value in values])
 
 
-def _typed(values: Sequence[Any], cells: Sequence[Any], kinds: set[type]) -> pa.Array | None:
+def _typed(values: Sequence[Any], cells: Sequence[Any]) -> pa.Array | None:
     """Let Arrow choose a type, where that changes no value. `cells` are the values, flattened."""
+    kinds = set(map(type, cells)) - {type(None)}
     if not (kinds <= {int, float} or (len(kinds) == 1 and kinds <= _ARROW_KEEPS)):
         return None
     if kinds & {datetime.datetime, datetime.time}:
@@ -102,7 +104,8 @@ def table_of(rows: Iterable[Sequence[Any]], columns: list[str], lists: list[str]
 
 
 def duration_text(nanoseconds: int) -> str:
-    """
+    """Spell a duration as hours, minutes and seconds.
+
     >>> duration_text(90_061_500_000_000)
     '25:01:01.5'
     """
@@ -120,10 +123,6 @@ def _float_text(value: Any) -> str | None:
     if math.isnan(number):
         return None
     return str(int(number)) if number.is_integer() and abs(number) < 1e19 else repr(number)
-
-
-def _decimal_limit(value: Decimal) -> str | None:
-    return None if value.is_nan() else repr(float(value))
 
 
 def _binary_text(value: bytes) -> str:

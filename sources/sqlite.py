@@ -4,7 +4,6 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -15,62 +14,44 @@ from fuzzyrules.schemas.errors import InputError, SourceUnavailableError
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import queries
-from fuzzyrules.sources.parts import MAX_LINE_BYTES, Reading
+from fuzzyrules.sources.parts import MAX_LINE_BYTES, Part, Reading
 from fuzzyrules.sources.streams import damaged, first_bytes
 from fuzzyrules.sources.typed import declared_reading
 
 _TABLES = (
     "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'"
 )
-_PASSING = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_IOERR)
+_TEMPORARY = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_IOERR)
 _BROKEN = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-@dataclass(frozen=True)
-class SqlitePart:
-    name: str
-    path: Path
-    sql: str
-    settings: Settings = field(repr=False)
+def sqlite_part(database: str | Path, settings: Settings) -> Part:
+    """Check the query on a file or a sqlite:// URL, without running it."""
+    path = database if isinstance(database, Path) else _path_of(database)
+    first_bytes(path)  # refuses a file that is absent or unreadable
+    name, path = str(path), path.absolute()
+    with _connected(name, path) as connection:
+        tables = {table: queries.quoted(table) for (table,) in connection.execute(_TABLES)}
+        sql = queries.statement(name, settings.query, tables)
+        connection.execute(f"EXPLAIN {sql}")
 
-    def fingerprint(self) -> None:
-        return None
-
-    def open(self) -> Reading:
-        steps = self._read()
-        reading: Reading = next(steps)
-        reading.batches = steps
-        return reading
-
-    def _read(self) -> Iterator[Reading | pa.Table]:
-        """First the reading, then its batches: one generator, so that it closes the database."""
-        with _connected(self.name, self.path) as connection:
-            cursor = connection.execute(self.sql)
+    def run() -> Iterator[Reading | pa.Table]:
+        with _connected(name, path) as connection:
+            cursor = connection.execute(sql)
             if cursor.description is None:
-                raise queries.refused(self.name, "it returns no rows")
-            names = [column[0] for column in cursor.description]
-            reading = declared_reading(
-                self.name, "sqlite", names, [False] * len(names), self.settings
-            )
-            yield reading
+                raise queries.refused(name, "it returns no rows")
+            columns = [(column[0], False) for column in cursor.description]
+            yield (reading := declared_reading(name, "sqlite", columns, settings))
             yield from queries.fetched(cursor.fetchmany, reading)
 
-
-def sqlite_part(database: str | Path, settings: Settings) -> SqlitePart:
-    path = database if isinstance(database, Path) else _path_of(database)
-    first_bytes(path)
-    with _connected(str(path), path) as connection:
-        tables = {name: queries.quoted(name) for (name,) in connection.execute(_TABLES)}
-        sql = queries.statement(str(path), settings.query, tables)
-        connection.execute(f"EXPLAIN {sql}")
-    return SqlitePart(str(path), path.absolute(), sql, settings)
+    return queries.query_part(name, run)
 
 
 def _path_of(url: str) -> Path:
-    """As SQLAlchemy has it: three slashes start a relative path, and four an absolute one."""
+    """Return a URL's path. As in SQLAlchemy, /// starts a relative one and //// an absolute."""
     typed = without_password(url).partition("://")[2]
     spellings = [typed, unquote(typed.partition("?")[0])]
-    paths = [one.removeprefix("/") for one in spellings]
+    paths = [spelling.removeprefix("/") for spelling in spellings]
     if not paths[1]:
         raise InputError("A sqlite:// URL needs a file, as in sqlite:///shop.db.")
     return Path(next(filter(os.path.exists, paths + spellings), paths[1]))
@@ -87,7 +68,7 @@ def _connected(name: str, path: Path) -> Iterator[sqlite3.Connection]:
             yield connection
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in _PASSING or code == sqlite3.SQLITE_CANTOPEN:
+        if code in _TEMPORARY or code == sqlite3.SQLITE_CANTOPEN:
             raise SourceUnavailableError(
                 f"{name} cannot be read now ({error}); try again when its writer is done."
             ) from None
@@ -102,5 +83,5 @@ def _connected(name: str, path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _authorize(action: int, *_: Any) -> int:
-    """A read-only connection could still attach, and so create, another file."""
+    """Deny ATTACH, with which even a read-only connection could create a file."""
     return sqlite3.SQLITE_DENY if action == sqlite3.SQLITE_ATTACH else sqlite3.SQLITE_OK

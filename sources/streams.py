@@ -1,8 +1,11 @@
 """The bytes of a file, unpacked as they are read."""
 
+import lzma
 import os
 import re
 import stat
+import zipfile
+import zlib
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,10 +13,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import pyarrow as pa
+from isal import igzip, isal_zlib
 
 from fuzzyrules.schemas.errors import InputError, SourceUnavailableError
 
 T = TypeVar("T")
+Chunks = Iterator[tuple[bytes, bool]]
+"""Pieces of a file, each with whether it is the last."""
 
 CHUNK_BYTES = 8 << 20
 
@@ -24,6 +30,10 @@ _COMPRESSIONS = {
     "xz": rb"\xfd7zXZ\x00",
     "zip": rb"PK\x03\x04",
 }
+UNPACKING_ERRORS: tuple[type[Exception], ...] = (
+    OSError, EOFError, ValueError, RuntimeError, isal_zlib.error, zlib.error, lzma.LZMAError,
+    zipfile.BadZipFile,
+)  # fmt: skip
 
 
 @contextmanager
@@ -53,61 +63,47 @@ def compression_of(head: bytes) -> str | None:
 
 
 def damaged(name: str, kind: str, cause: object) -> InputError:
-    said = " ".join(str(cause).split()).rstrip(".")[:160]
+    detail = " ".join(str(cause).split()).rstrip(".")[:160]
     return InputError(
-        f"{name} is cut short, damaged or no {kind} file ({said}); copy or export it again."
+        f"{name} is cut short, damaged or no {kind} file ({detail}); copy or export it again."
     )
 
 
-def chunks_of(name: str, path: Path, compression: str | None) -> Iterator[tuple[bytes, bool]]:
-    """The content in pieces of bounded size, each with whether it is the last."""
-    with file_errors(name), open(path, "rb") as file, _unpacked(name, file, compression) as stream:
-        while len(chunk := stream.read(CHUNK_BYTES)) == CHUNK_BYTES:
-            yield chunk, False
+def chunks_of(name: str, path: Path, compression: str | None) -> Chunks:
+    """Yield a file's unpacked content in pieces of bounded size."""
+    with file_errors(name), open(path, "rb") as file:
+        try:
+            with _unpacked(name, file, compression) as stream:
+                while len(chunk := stream.read(CHUNK_BYTES)) == CHUNK_BYTES:
+                    yield chunk, False
+        except UNPACKING_ERRORS as error:
+            raise damaged(name, compression, error) if compression else error from None
     yield chunk, True
 
 
-@contextmanager
-def _unpacked(name: str, file: Any, compression: str | None) -> Iterator[Any]:
+def _unpacked(name: str, file: Any, compression: str | None) -> Any:
     if compression is None:
-        yield file
-        return
-    faults: tuple[Any, ...] = (OSError, EOFError, pa.ArrowInvalid)
-    try:
-        if compression == "gzip":
-            from isal import igzip, isal_zlib
-
-            faults += (isal_zlib.error,)
-            yield igzip.GzipFile(fileobj=file)  # type: ignore[no-untyped-call]
-        elif compression == "xz":
-            import lzma
-
-            faults += (lzma.LZMAError,)
-            with lzma.LZMAFile(file) as stream:
-                yield stream
-        elif compression == "zip":
-            import zipfile
-            import zlib
-
-            faults += (zipfile.BadZipFile, zlib.error, RuntimeError, ValueError)
-            with zipfile.ZipFile(file) as archive:
-                yield archive.open(_only_member(name, archive.namelist()))
-        else:
-            codec = "bz2" if compression == "bzip2" else compression
-            yield pa.CompressedInputStream(pa.OSFile(os.fsencode(file.name)), codec)
-    except faults as error:
-        raise damaged(name, compression, error) from None
+        return file
+    if compression == "gzip":
+        return igzip.GzipFile(fileobj=file)  # type: ignore[no-untyped-call]
+    if compression == "xz":
+        return lzma.LZMAFile(file)
+    if compression == "zip":
+        archive = zipfile.ZipFile(file)
+        return archive.open(_only_member(name, archive.namelist()))
+    codec = "bz2" if compression == "bzip2" else compression
+    return pa.CompressedInputStream(pa.OSFile(os.fsencode(file.name)), codec)
 
 
 def _only_member(name: str, members: list[str]) -> str:
-    files = [one for one in members if not re.search(r"/$|^__MACOSX/|(^|/)\.", one)]
+    files = [member for member in members if not re.search(r"/$|^__MACOSX/|(^|/)\.", member)]
     if len(files) != 1:
         raise InputError(f"{name} is an archive of {len(files)} files; unpack it first.")
     return files[0]
 
 
-def ahead(items: Iterator[T]) -> Generator[T, None, None]:
-    """The same items, each made on another thread while the one before is in use."""
+def prefetched(items: Iterator[T]) -> Generator[T, None, None]:
+    """Yield the items, making the next one on another thread meanwhile."""
     with ThreadPoolExecutor(1, "fuzzyrules-read") as thread:
         coming = thread.submit(next, items, None)
         while (item := coming.result()) is not None:

@@ -1,7 +1,8 @@
 """Sources that declare their columns, and which of their types a stored shard can keep."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
+from itertools import compress
 from zoneinfo import available_timezones
 
 import pyarrow as pa
@@ -27,11 +28,17 @@ def batch_rows(width: int) -> int:
 
 
 def declared_reading(
-    name: str, kind: str, names: list[str], are_lists: list[bool], settings: Settings
+    name: str,
+    kind: str,
+    columns: list[tuple[str, bool]],
+    settings: Settings,
+    reading: Reading | None = None,
 ) -> Reading:
-    """Start the reading of a source that names its columns. The caller adds its batches."""
-    reading = Reading([], iter(()), detected={"format": kind})
-    reading.columns = column_names(name, names, reading.notes)
+    """Start a reading from each column's name and whether it holds lists. It has no batches yet."""
+    reading = reading or Reading()
+    reading.detected["format"] = kind
+    reading.columns = column_names(name, [column for column, _ in columns], reading.notes)
+    are_lists = [holds_lists for _, holds_lists in columns]
     if settings.baskets:
         if are_lists != [True]:
             raise InputError(
@@ -39,18 +46,19 @@ def declared_reading(
                 "is not; leave it out, as list columns give several items without it."
             )
         reading.columns = [BASKET_COLUMN]
-    columns = zip(reading.columns, are_lists, strict=True)
-    reading.list_columns = [column for column, holds_lists in columns if holds_lists]
+    reading.list_columns = list(compress(reading.columns, are_lists))
     return reading
 
 
 def arrow_reading(
     name: str, kind: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch], settings: Settings
 ) -> Reading:
-    reading = declared_reading(name, kind, schema.names, list(map(is_list, schema.types)), settings)
+    """Return the reading of Arrow batches, whose schema declares every column's type."""
+    columns = [(field.name, is_list(field.type)) for field in schema]
+    reading = declared_reading(name, kind, columns, settings)
     reading.typed = list(reading.columns)
-    types = zip(reading.columns, schema.types, strict=True)
-    reading.dtypes = {column: CATEGORY for column, kind in types if _types.is_dictionary(kind)}
+    categories = compress(reading.columns, map(_types.is_dictionary, schema.types))
+    reading.dtypes = dict.fromkeys(categories, CATEGORY)
     reading.batches = (renamed(pa.table(batch), reading.columns) for batch in batches)
     return reading
 
@@ -61,7 +69,7 @@ def renamed(table: pa.Table, names: list[str]) -> pa.Table:
     return pa.Table.from_arrays(table.columns, schema=pa.schema(fields))
 
 
-def is_storable(kind: pa.DataType) -> bool:
+def _is_storable(kind: pa.DataType) -> bool:
     """Whether values of this type come back from Polars and Parquet as they went in."""
     if _types.is_dictionary(kind):
         return is_text(kind.value_type)
@@ -70,10 +78,10 @@ def is_storable(kind: pa.DataType) -> bool:
     if _types.is_decimal128(kind):
         return bool(0 <= kind.scale <= kind.precision)
     if _types.is_list(kind) or _types.is_large_list(kind) or _types.is_fixed_size_list(kind):
-        return is_storable(kind.value_type) and getattr(kind, "list_size", 1) > 0
+        return _is_storable(kind.value_type) and getattr(kind, "list_size", 1) > 0
     if _types.is_struct(kind):
         are_distinct = 0 < len(set(kind.names)) == kind.num_fields
-        return are_distinct and all(is_storable(field.type) for field in kind)
+        return are_distinct and all(_is_storable(field.type) for field in kind)
     return any(is_kept(kind) for is_kept in _KEPT)
 
 
@@ -89,10 +97,11 @@ def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:
     >>> pa.chunked_array(chunks).to_pylist(), is_spelled
     ([1.0, None, 2.5], False)
     """
-    chunks = list(_decoded(chunks))
+    chunks = list(map(_decoded, chunks))
     kinds = {chunk.type for chunk in chunks if chunk.type != pa.null()} or {pa.null()}
-    kind = pa.float64() if kinds == {pa.int64(), pa.float64()} else next(iter(kinds))
-    if is_storable(kind) and (len(kinds) == 1 or kinds == {pa.int64(), pa.float64()}):
+    if kinds == {pa.int64(), pa.float64()}:
+        kinds = {pa.float64()}
+    if len(kinds) == 1 and _is_storable(kind := kinds.pop()):
         try:
             return [chunk if chunk.type == kind else chunk.cast(kind) for chunk in chunks], False
         except pa.ArrowException:  # such as an integer that no float holds
@@ -100,12 +109,11 @@ def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:
     return [text_column(chunk) for chunk in chunks], True
 
 
-def _decoded(chunks: list[pa.Array]) -> Iterator[pa.Array]:
-    for chunk in chunks:
-        if _types.is_run_end_encoded(chunk.type):
-            chunk = pc.run_end_decode(chunk)
-        if _types.is_dictionary(chunk.type) and not is_text(chunk.type.value_type):
-            chunk = chunk.dictionary_decode()
-        if _types.is_timestamp(chunk.type) and not is_storable(chunk.type):
-            chunk = chunk.view(pa.timestamp(chunk.type.unit, "UTC"))  # the same instants
-        yield chunk
+def _decoded(chunk: pa.Array) -> pa.Array:
+    if _types.is_run_end_encoded(chunk.type):
+        chunk = pc.run_end_decode(chunk)
+    if _types.is_dictionary(chunk.type) and not is_text(chunk.type.value_type):
+        chunk = chunk.dictionary_decode()
+    if _types.is_timestamp(chunk.type) and not _is_storable(chunk.type):
+        chunk = chunk.view(pa.timestamp(chunk.type.unit, "UTC"))  # the same instants
+    return chunk

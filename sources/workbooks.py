@@ -2,13 +2,13 @@
 
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
+import python_calamine as calamine
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.parsing import near
@@ -17,7 +17,7 @@ from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources import headers, layout
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_LINE_BYTES, Reading
 from fuzzyrules.sources.spelling import column_of, table_of, text_of
-from fuzzyrules.sources.streams import CHUNK_BYTES, damaged
+from fuzzyrules.sources.streams import CHUNK_BYTES, UNPACKING_ERRORS, damaged
 from fuzzyrules.sources.typed import batch_rows
 
 MAX_UNPACKED_BYTES = 2 << 30
@@ -30,13 +30,15 @@ _DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
 def is_workbook(name: str, path: Path) -> bool:
-    """Whether a zip file is one. One too large to hold is refused."""
+    """Whether a zip file is a workbook. Refuse one that is too large to hold."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.namelist()
-            if not any(re.fullmatch(r"xl/workbook\.\w+|content\.xml", one) for one in members):
+            if not any(
+                re.fullmatch(r"xl/workbook\.\w+|content\.xml", member) for member in members
+            ):
                 return False
-            if sum(one.file_size for one in archive.infolist()) > MAX_UNPACKED_BYTES:
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise _too_large(name, f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB")
             for member in members:
                 if member.endswith(".xml") and archive.getinfo(member).file_size > MAX_LINE_BYTES:
@@ -47,17 +49,17 @@ def is_workbook(name: str, path: Path) -> bool:
                     with archive.open(member) as sheet:
                         if _spanned_cells(sheet) > MAX_SHEET_CELLS:
                             raise _too_large(name, f"has a sheet of over {MAX_SHEET_CELLS:,} cells")
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
+    except UNPACKING_ERRORS as error:
         raise damaged(name, "Excel or zip", error) from None
     return True
 
 
 def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
-    reading = Reading([], iter(()), detected={"format": "excel"})
+    reading = Reading(detected={"format": "excel"})
     sheet, rows = _sheet(name, path, settings, reading.notes)
     above = settings.skip_rows or 0
-    layout.tell_given_titles(above, reading.skipped, reading.notes)
-    filled = [at for at in range(above, len(rows)) if not _is_blank(rows[at])]
+    layout.skip_given_rows(above, reading)
+    filled = [index for index in range(above, len(rows)) if not _is_blank(rows[index])]
     if not filled:
         fix = "lower --skip-rows" if above else "choose another with --sheet"
         raise InputError(f"Sheet {sheet!r} of {name} holds no table; {fix}.")
@@ -65,20 +67,20 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
     if not settings.baskets:
         head = _texts(rows[start : start + layout.SAMPLE_ROWS])
         titles = layout.table_start(head, settings.header) if settings.skip_rows is None else 0
-        layout.drop("title", head[:titles], reading.skipped, reading.notes)
+        layout.skip_lines("title", head[:titles], reading)
         start += titles
         first = start + settings.header
         sample, tail = head[titles + settings.header :], _texts(rows[first:end][-len(head) :])
         footer = tail[layout.table_end(tail, sample, len(head[0]), reading.notes) :]
-        layout.drop("footer", footer, reading.skipped, reading.notes)
+        layout.skip_lines("footer", footer, reading)
         end -= len(footer)
     reading.detected.update(sheet=sheet, skip_rows=start)
-    table = [rows[at] for at in filled if start <= at < end]
+    table = [rows[index] for index in filled if start <= index < end]
     blank = filled[0] - above + (end - start - len(table)) + (len(rows) - filled[-1] - 1)
-    layout.tally(reading.skipped, "blank", blank)
-    layout.tell_blanks(reading.skipped, reading.notes)
+    reading.skip("blank", blank)
+    layout.note_blanks(reading)
     if settings.baskets:
-        layout.tell_basket_doubts(_texts(table[:1])[0], reading.notes)
+        layout.note_basket_doubts(_texts(table[:1])[0], reading.notes)
         reading.columns, reading.list_columns = [headers.BASKET_COLUMN], [headers.BASKET_COLUMN]
         reading.batches = iter([pa.table({headers.BASKET_COLUMN: column_of(table, is_list=True)})])
     else:
@@ -91,54 +93,50 @@ def _fill(name: str, reading: Reading, table: Rows, has_header: bool) -> None:
     reading.columns = headers.numbered(len(table[0]))
     if has_header:
         header, *sample = _texts(table[: layout.SAMPLE_ROWS])
-        layout.tell_header_doubts(header, sample, reading.notes)
+        layout.note_header_doubts(header, sample, reading.notes)
         reading.columns = headers.column_names(name, header, reading.notes)
-    most = batch_rows(len(reading.columns)) // 8
+    size = batch_rows(len(reading.columns)) // 8
     reading.batches = (
-        table_of(table[at : at + most], reading.columns, [])
-        for at in range(has_header, len(table), most)
+        table_of(table[start : start + size], reading.columns, [])
+        for start in range(has_header, len(table), size)
     )
 
 
 def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple[str, Rows]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    with _sound(name), open(path, "rb") as file, CalamineWorkbook.from_filelike(file) as book:
-        sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-        names = [one.name for one in sheets]
-        if settings.sheet is not None:
-            choices = [_named(name, settings.sheet, names)]
-        else:
-            choices = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-        best = None
-        for choice in choices:
-            sheet = book.get_sheet_by_name(choice)
-            if best is None or not best.height:
-                best = sheet
+    with _calamine_errors(name), open(path, "rb") as file, calamine.load_workbook(file) as book:
+        is_visible = {
+            sheet.name: sheet.visible == calamine.SheetVisibleEnum.Visible
+            for sheet in book.sheets_metadata
+            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+        }
+        names, wanted, best = list(is_visible), settings.sheet, None
+        choices = filter(is_visible.get, names) if wanted is None else [_named(name, wanted, names)]
+        for sheet in map(book.get_sheet_by_name, choices):
             if min(sheet.height, sheet.width) > 1:  # not a cover or a sheet of notes
                 best = sheet
                 break
+            best = best if best and best.height else sheet
         if best is None:
             raise InputError(f"{name} has no visible sheet; name one with --sheet.")
-        if settings.sheet is None and len(names) > 1:
-            others = headers.some_of([one for one in names if one != best.name])
+        if wanted is None and len(names) > 1:
+            others = headers.some_of([other for other in names if other != best.name])
             notes.append(f"Read the sheet {best.name!r} and not {others}; --sheet chooses.")
         return best.name, _without_noise(best.to_python(skip_empty_area=False))
 
 
 def _without_noise(rows: Rows) -> Rows:
-    """A formula's 0.7999999999999999 is 0.8 to the spreadsheet, which keeps 15 digits."""
+    """Round a formula's 0.7999999999999999 to 0.8, as a spreadsheet keeps only 15 digits."""
     for row in rows:
-        for at, cell in enumerate(row):
+        for column, cell in enumerate(row):
             if type(cell) is float and not cell.is_integer():
                 short = float(f"{cell:.12g}")
                 if short != cell and short == float(f"{cell:.15g}"):
-                    row[at] = short
+                    row[column] = short
     return rows
 
 
 def _named(name: str, wanted: str, sheets: list[str]) -> str:
-    alike = [one for one in sheets if one.strip().casefold() == wanted.strip().casefold()]
+    alike = [sheet for sheet in sheets if sheet.strip().casefold() == wanted.strip().casefold()]
     if wanted in sheets or len(alike) == 1:
         return wanted if wanted in sheets else alike[0]
     if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(sheets):
@@ -150,14 +148,12 @@ def _named(name: str, wanted: str, sheets: list[str]) -> str:
 
 
 @contextmanager
-def _sound(name: str) -> Iterator[None]:
-    from python_calamine import CalamineError, PasswordError
-
+def _calamine_errors(name: str) -> Iterator[None]:
     try:
         yield
-    except PasswordError:
+    except calamine.PasswordError:
         raise InputError(f"{name} is locked with a password; save a copy without one.") from None
-    except (CalamineError, OSError, ValueError, OverflowError) as error:
+    except (calamine.CalamineError, OSError, ValueError, OverflowError) as error:
         raise damaged(name, "Excel", error) from None
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's panics have no importable class
@@ -171,26 +167,23 @@ def _holds_long_text(xml: IO[bytes]) -> bool:
 
 
 def _spanned_cells(sheet: IO[bytes]) -> int:
-    """The cells from A1 to the last row and column. One stray value far out makes them many."""
+    """Count the cells from A1 to the last row and column, which one stray value can inflate."""
     data = sheet.read(4096)
-    if (declared := _DIMENSION.search(data)) and (cells := _area([declared.groups()])) < 1 << 24:
+    declared = _DIMENSION.search(data)
+    if declared and (cells := _column_number(declared[1]) * int(declared[2])) < 1 << 24:
         return cells
-    corners: list[tuple[bytes, ...]] = []
+    columns = rows = 0
     while data:
         if found := _FILLED_CELL.findall(data):
-            letters = max({letters for letters, _ in found}, key=lambda one: (len(one), one))
-            corners.append((letters, found[-1][1]))
+            columns = max(columns, *map(_column_number, {letters for letters, _ in found}))
+            rows = max(rows, int(found[-1][1]))
         more = sheet.read(CHUNK_BYTES)
         data = data[-256:] + more if more else b""
-    return _area(corners)
+    return columns * rows
 
 
-def _area(corners: list[tuple[bytes, ...]]) -> int:
-    def number(letters: bytes) -> int:
-        return sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
-
-    columns = max((number(letters) for letters, _ in corners), default=0)
-    return columns * max((int(row) for _, row in corners), default=0)
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def _too_large(name: str, cause: str) -> InputError:
@@ -200,7 +193,7 @@ def _too_large(name: str, cause: str) -> InputError:
 
 
 def _without_margins(table: Rows) -> Rows:
-    """Columns left and right of the table hold neither a name nor a value."""
+    """Drop the empty columns left and right of the table."""
     left, right = 0, len(table[0])
     while _is_blank([row[left] for row in table]):
         left += 1

@@ -15,7 +15,7 @@ from fuzzyrules.sources import layout
 from fuzzyrules.sources.arrays import TEXT_CODES, owned_buffer, text_array
 from fuzzyrules.sources.headers import check_width, numbered
 from fuzzyrules.sources.parts import Reading
-from fuzzyrules.sources.spelling import text_of
+from fuzzyrules.sources.spelling import column_of, text_of
 from fuzzyrules.sources.text.decoding import Text
 from fuzzyrules.sources.text.records import Block, blocks_of, without_lines
 from fuzzyrules.sources.typed import batch_rows, declared_reading
@@ -44,18 +44,17 @@ def read_arff(text: Text, settings: Settings) -> Reading:
     above = settings.skip_rows or 0
     blocks = blocks_of(text.name, without_lines(text.chunks(), above), None, above + 1)
     attributes, first = _header(text.name, blocks)
-    names = [attribute.name for attribute in attributes]
-    reading = declared_reading(text.name, "arff", names, [False] * len(names), settings)
-    text.detected.update(reading.detected)
-    text.notes.extend(reading.notes)
-    reading.detected, reading.notes = text.detected, text.notes
-    layout.tell_given_titles(above, reading.skipped, reading.notes)
+    declared = [(attribute.name, False) for attribute in attributes]
+    reading = declared_reading(text.name, "arff", declared, settings, text.reading)
 
     def batches() -> Iterator[pa.Table]:
         for block in chain([first], blocks):
-            for columns in _by_arrow(block, len(names)) or _by_line(text.name, block, attributes):
-                typed = zip(columns, attributes, strict=True)
-                arrays = [_numbers(cells) if one.is_numeric else cells for cells, one in typed]
+            parsed = _by_arrow(block, len(attributes)) or _by_line(text.name, block, attributes)
+            for columns in parsed:
+                arrays = [
+                    _numbers(cells) if attribute.is_numeric else cells
+                    for cells, attribute in zip(columns, attributes, strict=True)
+                ]
                 yield pa.Table.from_arrays(arrays, names=reading.columns)
 
     reading.batches = batches()
@@ -75,7 +74,7 @@ def _header(name: str, blocks: Iterator[Block]) -> tuple[list[_Attribute], Block
                 attributes.append(_attribute(name, line, _unquoted(found[1]) or "", found[2]))
                 check_width(name, len(attributes))
             elif statement and not statement.lower().startswith("@relation"):
-                raise _fault(name, line, "@attribute NAME TYPE or @data should stand here")
+                raise _line_error(name, line, "@attribute NAME TYPE or @data should stand here")
     raise InputError(f"{name} has no @data line; export the ARFF file again.")
 
 
@@ -88,10 +87,11 @@ def _attribute(name: str, line: int, label: str, kind: str) -> _Attribute:
         return _Attribute(label, True, "0")
     if word in ("string", "date"):
         return _Attribute(label, False, None)
-    raise _fault(name, line, f"an attribute of type {word!r} cannot be a column")
+    raise _line_error(name, line, f"an attribute of type {word!r} cannot be a column")
 
 
 def _by_arrow(block: Block, width: int) -> list[list[pa.Array]] | None:
+    """Parse a block of plain dense rows. Return None if it holds anything else."""
     data = block.data
     if not _PLAIN_ROWS.fullmatch(data) or (width == 1 and b" " in data):
         return None
@@ -105,11 +105,11 @@ def _by_arrow(block: Block, width: int) -> list[list[pa.Array]] | None:
         )
     except pa.ArrowInvalid:
         return None
-    return [[_without_nulls(one) for one in batch.columns] for batch in table.to_batches()]
+    return [list(map(_without_nulls, batch.columns)) for batch in table.to_batches()]
 
 
 def _without_nulls(cells: pa.DictionaryArray) -> pa.DictionaryArray:
-    values = [None if one.strip() == "?" else one for one in cells.dictionary.to_pylist()]
+    values = [None if text.strip() == "?" else text for text in cells.dictionary.to_pylist()]
     return pa.DictionaryArray.from_arrays(cells.indices, text_array(values), safe=False)
 
 
@@ -118,19 +118,19 @@ def _by_line(name: str, block: Block, attributes: list[_Attribute]) -> Iterator[
     statements = [(line, statement) for line, statement in lines if statement]
     most = batch_rows(len(attributes)) // 8
     for start in range(0, len(statements), most):
-        rows = [_row(name, *one, attributes) for one in statements[start : start + most]]
+        rows = [_row(name, *entry, attributes) for entry in statements[start : start + most]]
         yield [text_array(cells) for cells in zip(*rows, strict=True)]
 
 
 def _row(name: str, line: int, statement: str, attributes: list[_Attribute]) -> list[str | None]:
     if re.search(r",\s*\{[\d.\s]+\}$", statement):
-        raise _fault(name, line, "the row has a weight, and rows cannot be weighted")
+        raise _line_error(name, line, "the row has a weight, and rows cannot be weighted")
     if statement.startswith("{") and statement.endswith("}"):
         row = [attribute.default for attribute in attributes]
         entries = statement[1:-1].strip()
         for entry in _split(name, line, entries, _ENTRY) if entries else ():
             if int(entry[1]) >= len(row):
-                raise _fault(name, line, f"there is no attribute number {entry[1]}")
+                raise _line_error(name, line, f"there is no attribute number {entry[1]}")
             row[int(entry[1])] = _unquoted(entry[2])
         return row
     if "," not in statement and len(attributes) > 1:
@@ -139,7 +139,9 @@ def _row(name: str, line: int, statement: str, attributes: list[_Attribute]) -> 
         row = [_unquoted(value[1]) for value in _split(name, line, statement, _VALUE)]
     if len(row) != len(attributes):
         found = layout.counted(len(row), "field")
-        raise _fault(name, line, f"the row has {found} where the header has {len(attributes):,}")
+        raise _line_error(
+            name, line, f"the row has {found} where the header has {len(attributes):,}"
+        )
     return row
 
 
@@ -150,25 +152,26 @@ def _split(name: str, line: int, text: str, pattern: re.Pattern[str]) -> Iterato
         if not found.groups()[-1]:
             return
         start = found.end()
-    raise _fault(name, line, "a quote is not closed, or a value is out of place")
+    raise _line_error(name, line, "a quote is not closed, or a value is out of place")
 
 
 def _numbers(cells: pa.Array) -> pa.Array:
-    """Each number as a typed one is spelled, so that 1.0 is `1`."""
-    is_coded = isinstance(cells, pa.DictionaryArray)
-    texts = (cells.dictionary if is_coded else cells).to_pylist()
-    spelled = {text: _number(text.strip()) for text in set(texts)}
-    values = text_array([spelled[text] for text in texts])
-    return pa.DictionaryArray.from_arrays(cells.indices, values, safe=False) if is_coded else values
+    """Return a numeric attribute's cells as numbers, or as text if some are not numbers."""
+    coded = cells.dictionary_encode()
+    values = [_number(text.strip()) for text in coded.dictionary.to_pylist()]
+    return column_of(values).take(coded.indices)
 
 
-def _number(text: str) -> str | None:
+def _number(text: str) -> int | float | str | None:
     if not _NUMBER.fullmatch(text):
         return None if text.lower() == "nan" else text
-    return text_of(Decimal(text) if text.lstrip("+-").isdigit() else float(text))
+    if not text.lstrip("+-").isdigit():
+        return float(text)
+    return int(text) if len(text) <= 20 else text_of(Decimal(text))  # int() limits its digits
 
 
 def _statement(raw: bytes) -> str:
+    """Return a line without its comment."""
     text = raw.decode()
     found = _BEFORE_COMMENT.match(text) if "%" in text else None
     return (found[0] if found else text).strip()
@@ -181,5 +184,5 @@ def _unquoted(value: str) -> str | None:
     return re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[1]), value[1:-1])
 
 
-def _fault(name: str, line: int, cause: str) -> InputError:
+def _line_error(name: str, line: int, cause: str) -> InputError:
     return InputError(f"{name}, line {line}: {cause}; fix that line.")

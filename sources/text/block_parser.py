@@ -7,43 +7,40 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.threads import thread_count
 from fuzzyrules.schemas.errors import InputError
-from fuzzyrules.schemas.tidying import trimmed
+from fuzzyrules.schemas.tidying import PADDING, trimmed
 from fuzzyrules.sources import headers, layout
-from fuzzyrules.sources.arrays import (
-    TEXT_CODES,
-    blank_cells,
-    cells_equal_to,
-    numbers_of,
-    owned_buffer,
-)
+from fuzzyrules.sources.arrays import TEXT_CODES, owned_buffer
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
-from fuzzyrules.sources.text.records import (
-    TAIL_BYTES,
-    Block,
-    cells_of,
-    count_empty_records,
-    fields,
-    record_start,
-    spans,
-    too_long,
-)
+from fuzzyrules.sources.text import records
+from fuzzyrules.sources.text.records import Block, cells_of, spans
 
 # Arrow refuses a row that spans more than two pieces, so no cell it takes passes the limit.
 _PIECE_BYTES = MAX_CELL_BYTES // 2
 
 
 def is_empty(column: pa.ChunkedArray) -> bool:
-    blank = blank_cells(column)
-    return not len(column) or (blank is not None and bool(blank.all()))
+    return bool(_cells_equal_to(column, "").all())
+
+
+def _cells_equal_to(column: pa.ChunkedArray, text: str) -> NDArray[np.bool_]:
+    """Mark the cells that are this text once trimmed. Only distinct values are compared."""
+    marks = [
+        pc.equal(pc.utf8_trim(chunk.dictionary, PADDING), text).take(chunk.indices)
+        for chunk in column.chunks
+    ]
+    return np.asarray(pa.chunked_array(marks, pa.bool_()))
 
 
 @dataclass
 class BlockParser:
+    """Parses the blocks of one file, and counts in `reading` the rows that it skips."""
+
     name: str
     separator: bytes
     width: int
@@ -60,7 +57,7 @@ class BlockParser:
                 yield pa.Table.from_arrays(table.columns[: len(columns)], names=columns)
         if repeats := self.reading.skipped.get("header"):
             self.reading.notes.append(f"Skipped {layout.counted(repeats, 'repeat')} of the header.")
-        layout.tell_blanks(self.reading.skipped, self.reading.notes)
+        layout.note_blanks(self.reading)
 
     def parse(self, block: Block) -> pa.Table:
         if block.last:
@@ -68,13 +65,12 @@ class BlockParser:
         try:
             table = self._arrow(block.data)
         except pa.ArrowInvalid:
-            table = self._parse_with_care(block)
+            table = self._parse_slowly(block)
         if block.last or table.num_rows != block.next_line - block.line:
-            layout.tally(self.reading.skipped, "blank", count_empty_records(block.data))
+            self.reading.skip("blank", records.count_empty_records(block.data))
         if self.header and self.header in block.data:  # as in files joined end to end
-            names = zip(table.columns, cells_of(self.header, self.separator), strict=False)
-            table = self._without("header", table, (cells_equal_to(*one) for one in names))
-        return self._without("blank", table, map(blank_cells, table.columns))
+            table = self._without("header", table, cells_of(self.header, self.separator))
+        return self._without("blank", table, [""] * self.width)
 
     def _parse_later(self, block: Block) -> pa.Table:
         table, kept = self.parse(block), len(self.reading.columns)
@@ -109,33 +105,31 @@ class BlockParser:
             ),
         )
 
-    def _parse_with_care(self, block: Block) -> pa.Table:
-        """For a block with a ragged row, a very long one, or a line of spaces."""
+    def _parse_slowly(self, block: Block) -> pa.Table:
+        """Parse a block that Arrow refused, for a ragged row, a long one or a line of spaces."""
 
         def on_ragged(row: Any) -> str:
             if any(cells_of(row.text.encode(), self.separator)):
                 return "error"
-            layout.tally(self.reading.skipped, "blank", 1)
+            self.reading.skip("blank", 1)
             return "skip"
 
         try:
             table = self._arrow(block.data, on_ragged)
         except pa.ArrowInvalid:
             raise self._ragged(block) from None
-        for column in table.columns:
-            for chunk in column.chunks:
-                lengths = np.diff(numbers_of(chunk.dictionary, np.int32, extra=1))
-                if lengths.max(initial=0) > MAX_CELL_BYTES:
-                    line, _ = self._first(
-                        block, lambda cells: any(len(c.encode()) > MAX_CELL_BYTES for c in cells)
-                    )
-                    raise too_long(self.name, line, "cell", MAX_CELL_BYTES)
+        values = (chunk.dictionary for column in table.columns for chunk in column.chunks)
+        if any((pc.max(pc.binary_length(texts)).as_py() or 0) > MAX_CELL_BYTES for texts in values):
+            line, _ = self._first(
+                block, lambda cells: any(len(cell.encode()) > MAX_CELL_BYTES for cell in cells)
+            )
+            raise records.too_long(self.name, line, "cell", MAX_CELL_BYTES)
         return table
 
     def _first(self, block: Block, is_faulty: Callable[[list[str]], bool]) -> tuple[int, int]:
-        """The line of the first faulty row, and how many fields it has."""
+        """Return the line of the first faulty row, and how many fields it has."""
         for start, end in spans(block.data):
-            if is_faulty(cells := fields(block.data[start:end], self.separator)):
+            if is_faulty(cells := records.fields(block.data[start:end], self.separator)):
                 return block.line_at(start), len(cells)
         raise InputError(f"{self.name} cannot be parsed from line {block.line} on; save it again.")
 
@@ -153,35 +147,30 @@ class BlockParser:
 
     def _without_footer(self, block: Block) -> Block:
         data = block.data
-        end = len(data[-TAIL_BYTES:].rstrip()) + max(0, len(data) - TAIL_BYTES)
+        end = len(data[-records.TAIL_BYTES :].rstrip()) + max(0, len(data) - records.TAIL_BYTES)
         last_line = data[max(data.rfind(b"\n", 0, end), data.rfind(b"\r", 0, end)) + 1 : end]
-        if last_line.count(b'"') % 2 == 0 and not layout.may_end_in_footer(
-            cells_of(last_line, self.separator), self.width, self.width
-        ):
+        last_row = cells_of(last_line, self.separator)
+        if last_line.count(b'"') % 2 == 0 and not layout.may_end_in_footer(last_row, self.width):
             return block
-        found = list(spans(data, record_start(data, len(data) - TAIL_BYTES)))
+        found = list(spans(data, records.record_start(data, len(data) - records.TAIL_BYTES)))
         while len(found) > layout.SAMPLE_ROWS and not data[slice(*found[-1])].strip(b" \t,;|"):
             found.pop()
         found = found[-layout.SAMPLE_ROWS :]
         tail = [cells_of(data[start:end], self.separator) for start, end in found]
-        at = layout.table_end(tail, self.sample, self.width, self.reading.notes)
-        if at == len(tail):
+        footer = layout.table_end(tail, self.sample, self.width, self.reading.notes)
+        if footer == len(tail):
             return block
-        cut = found[at][0]
+        cut = found[footer][0]
         below = [cells_of(data[start:end], self.separator) for start, end in spans(data, cut)]
-        layout.drop("footer", below, self.reading.skipped, self.reading.notes)
+        layout.skip_lines("footer", below, self.reading)
         return block._replace(data=data[:cut])
 
-    def _without(
-        self, kind: str, table: pa.Table, columns: Iterator[NDArray[np.bool_] | None]
-    ) -> pa.Table:
-        """The table less the rows that are marked in every one of `columns`."""
-        marked = np.ones(1, bool)
-        for cells in columns:
-            if cells is None or not (marked := marked & cells).any():
+    def _without(self, kind: str, table: pa.Table, row: list[str]) -> pa.Table:
+        """Skip the rows that equal `row`, and count them as of this kind."""
+        matches = np.ones(len(table), bool)
+        for column, cell in zip(table.columns, row, strict=False):
+            matches &= _cells_equal_to(column, cell)
+            if not matches.any():
                 return table
-        rows = int(np.count_nonzero(marked))
-        layout.tally(self.reading.skipped, kind, rows)
-        if marked[-rows:].all():
-            return table.slice(0, len(marked) - rows)
-        return table.filter(~marked)
+        self.reading.skip(kind, int(matches.sum()))
+        return table.filter(~matches)

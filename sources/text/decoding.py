@@ -2,15 +2,18 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
-from itertools import chain
-from typing import Any
+from functools import partial
+from io import IncrementalNewlineDecoder
+from itertools import chain, islice
+from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.text.records import count_lines
-
-Chunks = Iterator[tuple[bytes, bool]]
+from fuzzyrules.sources.layout import skip_given_rows
+from fuzzyrules.sources.parts import Reading
+from fuzzyrules.sources.streams import Chunks, chunks_of
 
 _SAMPLE_BYTES = 1 << 16
 _MARKS = {
@@ -35,37 +38,43 @@ _CODE_PAGES = [
 
 
 class Text:
-    """A file's text as UTF-8 chunks. `detected` and `notes` are whole once they are spent."""
+    """A file's text as UTF-8 chunks. Its reader completes `reading`, which has the encoding."""
 
-    def __init__(self, name: str, raw: Callable[[], Chunks], settings: Settings) -> None:
+    def __init__(self, name: str, path: Path, compression: str | None, settings: Settings) -> None:
         self.name = name
-        self.detected: dict[str, Any] = {}
-        self.notes: list[str] = []
-        self._raw = raw
+        self.reading = Reading(detected={"compression": compression} if compression else {})
+        self._raw = partial(chunks_of, name, path, compression)
         self._given = _known_encoding(settings.encoding) if settings.encoding else None
         self._separator = (settings.separator or "").encode(errors="replace")
         chunks = self._decoded()
         first = next(chunks)
         self.head = first[0]
         self._unread: Chunks | None = chain([first], chunks)
+        skip_given_rows(settings.skip_rows, self.reading)
 
     def chunks(self) -> Chunks:
-        """From the start, each with whether it is the last."""
+        """Return the chunks from the start. A second call reads the file again."""
         chunks, self._unread = self._unread or self._decoded(), None
         return chunks
 
     def _decoded(self) -> Chunks:
-        decoder = None
+        decoder, detected = None, self.reading.detected
         for index, (chunk, last) in enumerate(self._raw()):
             if index == 0:
                 encoding = self._declared(chunk)
-                self.detected["encoding"] = encoding or "utf-8"
+                detected["encoding"] = encoding or "utf-8"
             if encoding is None and not chunk.isascii():
                 # All before was ASCII, which reads the same in whatever is chosen here.
-                encoding = self.detected["encoding"] = self._guessed(chunk, last)
+                encoding = detected["encoding"] = self._guessed(chunk, last)
             if encoding is not None:
                 decoder = decoder or codecs.getincrementaldecoder(encoding)()
-                chunk = self._as_utf8(decoder, encoding, chunk, last, index)
+                try:
+                    if encoding != "utf-8":
+                        chunk = decoder.decode(chunk, last).encode()
+                    elif decoder.getstate()[0] or not chunk.isascii():
+                        decoder.decode(chunk, last)  # only to check it
+                except UnicodeError as error:
+                    raise self._undecodable(encoding, index, error) from None
             if index == 0:
                 while chunk.startswith(codecs.BOM_UTF8):
                     chunk = chunk[3:]
@@ -75,6 +84,7 @@ class Text:
             yield chunk.removesuffix(b"\x1a") if last else chunk, last  # DOS ends a file so
 
     def _declared(self, head: bytes) -> str | None:
+        """Return the encoding that a byte-order mark, --encoding or UTF-16's zeros give."""
         marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
         if self._given and marked and not self._given.startswith(marked):
             raise InputError(
@@ -109,15 +119,15 @@ class Text:
             return "utf-8"
         high = len(chunk) - len(chunk.translate(None, _HIGH))
         kept = chunk.decode(errors="ignore").encode()
-        sound = high - (len(chunk) - len(kept))
+        valid = high - (len(chunk) - len(kept))
         lines = chunk[start : start + 16 * _SAMPLE_BYTES].splitlines()
         sample = b"\n".join(dict.fromkeys(line for line in lines if not line.isascii()))
         sample = sample[:_SAMPLE_BYTES]
         foreign = sum(len(found[0]) for found in re.finditer(_FOREIGN, sample))
         is_western = 2 * foreign <= len(sample) - len(sample.translate(None, _HIGH))
-        if 3 * sound > 2 * high or (sound and is_western):
+        if 3 * valid > 2 * high or (valid and is_western):
             return "utf-8"  # mixed with something else: decoding will name the line
-        if not is_western and (likely := _likeliest(sample)) != "cp1252":
+        if not is_western and (likely := _likeliest_code_page(sample)) != "cp1252":
             raise InputError(
                 f"{self.name} is not UTF-8 and does not say which code page it is in; give "
                 f"--encoding{f' (it may be {likely})' if likely else ''}."
@@ -126,47 +136,21 @@ class Text:
         word = re.search(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,20}", chunk[start:])
         shown = word[0].decode(encoding) if word else ""
         note = f"The text is not UTF-8 and was read as {encoding}; if {shown!r} looks wrong, give "
-        if not self.notes:
-            self.notes.append(note + "--encoding.")
+        if (note := note + "--encoding.") not in self.reading.notes:  # JSON is read twice
+            self.reading.notes.append(note)
         return encoding
 
-    def _as_utf8(
-        self,
-        decoder: codecs.IncrementalDecoder,
-        encoding: str,
-        chunk: bytes,
-        last: bool,
-        index: int,
-    ) -> bytes:
-        try:
-            if encoding != "utf-8":
-                return decoder.decode(chunk, last).encode()
-            if decoder.getstate()[0] or not chunk.isascii():
-                decoder.decode(chunk, last)
-            return chunk
-        except UnicodeError as error:
-            line = self._line_of(encoding, index, error)
-            raise InputError(
-                f"{self.name}, line {line}: this is not {encoding} text; fix that line, or give "
-                "the file's --encoding, such as cp1252."
-            ) from None
-
-    def _line_of(self, encoding: str, index: int, error: UnicodeError) -> int:
-        """Counted by reading again, so that sound files do not pay for it."""
-        decoder = codecs.getincrementaldecoder(encoding)("replace")
-        line, end = 1, b""
-        for at, (chunk, _) in enumerate(self._raw()):
-            if at == index:
-                after = (
-                    len(error.object) - error.start if isinstance(error, UnicodeDecodeError) else 0
-                )
-                chunk = chunk[: max(0, len(chunk) - after)]
-            text = decoder.decode(chunk).encode(errors="replace")
-            line += count_lines(end + text) - count_lines(end)  # CR and LF may be chunks apart
-            end = text[-1:]
-            if at == index:
-                break
-        return line
+    def _undecodable(self, encoding: str, index: int, error: UnicodeError) -> InputError:
+        """Name the line of an error in chunk `index`, by reading the file again up to there."""
+        decoder = IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
+        unread = len(error.object) - error.start if isinstance(error, UnicodeDecodeError) else 0
+        chunks = (chunk for chunk, _ in self._raw())
+        line = 1 + sum(decoder.decode(chunk).count("\n") for chunk in islice(chunks, index))
+        line += decoder.decode(next(chunks)[: -unread or None], final=True).count("\n")
+        return InputError(
+            f"{self.name}, line {line}: this is not {encoding} text; fix that line, or give "
+            "the file's --encoding, such as cp1252."
+        )
 
 
 def _known_encoding(name: str) -> str:
@@ -181,9 +165,7 @@ def _known_encoding(name: str) -> str:
     return "utf-8" if known == "utf-8-sig" else known
 
 
-def _likeliest(sample: bytes) -> str | None:
-    from charset_normalizer import from_bytes
-
+def _likeliest_code_page(sample: bytes) -> str | None:
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     if best is None:
         return None

@@ -1,16 +1,14 @@
-"""CSV and its kin. Python looks at the first and last rows; Arrow's parser reads all between."""
+"""CSV and TSV. The first rows tell where the table starts; then Arrow parses it in blocks."""
 
 import re
 from collections.abc import Iterator
 from itertools import chain
 
-import pyarrow as pa
-
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import headers, layout
 from fuzzyrules.sources.parts import Reading
-from fuzzyrules.sources.streams import ahead
+from fuzzyrules.sources.streams import Chunks, prefetched
 from fuzzyrules.sources.text import dialect
 from fuzzyrules.sources.text.block_parser import BlockParser, is_empty
 from fuzzyrules.sources.text.decoding import Text
@@ -20,60 +18,58 @@ _SAMPLE_BYTES = 1 << 20
 
 
 def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading:
-    reading = Reading([], iter(()), detected=text.detected, notes=text.notes)
-    head, chunks, above, separator = text_below_titles(text, settings, reading)
-    separator = separator or dialect.table_separator(head, prefer_tabs, settings.header, text.notes)
+    reading = text.reading
+    head, chunks, above, separator = text_below_titles(text, settings)
+    separator = separator or dialect.table_separator(
+        head, prefer_tabs, settings.header, reading.notes
+    )
     blocks = blocks_of(text.name, chunks, separator, above + 1)
     block, starts, rows = _first_filled(text.name, blocks, separator, settings, reading)
     if settings.skip_rows is None:
         start = layout.table_start(rows, settings.header)
     else:
-        start = next(at for at, row in enumerate(rows) if any(row))
-    layout.drop("title", rows[:start], reading.skipped, reading.notes)
-    reading.detected.update(
-        format="csv",
-        separator=dialect.spelled(separator),
-        skip_rows=block.line_at(starts[start]) - 1,
-    )
+        start = next(index for index, row in enumerate(rows) if any(row))
+    layout.skip_lines("title", rows[:start], reading)
+    titles = block.line_at(starts[start]) - 1
+    reading.detected.update(format="csv", separator=dialect.spelled(separator), skip_rows=titles)
     first, below = rows[start], start + settings.header
-    if settings.header and below < len(rows) and layout.is_rule(rows[below]):
-        layout.tally(reading.skipped, "title", 1)
-        reading.notes.append("Skipped the line of dashes below the header.")
+    if settings.header and below < len(rows) and layout.is_underline(rows[below]):
+        reading.skip("title", 1, "Skipped the line of dashes below the header.")
         below += 1
     sample = rows[below:]
     width = _width(first, sample)
     parser = BlockParser(text.name, separator, width, sample, reading, settings.header)
     if width == 1:
-        dialect.tell_other_separator([row[0] for row in (first, *sample)], reading.notes)
+        dialect.note_other_separator([row[0] for row in (first, *sample)], reading.notes)
     if settings.header:
-        layout.tell_header_doubts(first, sample, reading.notes)
+        layout.note_header_doubts(first, sample, reading.notes)
         if width > 1 and not layout.looks_like_data(first, sample):
             parser.header = block.data[starts[start] : starts[start + 1]].rstrip(b"\r\n")
     table = parser.parse(block.after(starts[below]))
     if settings.header:
-        typed = (first + [""] * parser.width)[: max(parser.width, _named_width(first))]
-        kept = _kept_width(typed, table)
-        reading.columns = headers.column_names(text.name, typed[:kept], reading.notes)
-        if kept < parser.width:
-            dropped = layout.counted(parser.width - kept, "empty column")
+        names = (first + [""] * width)[:width]
+        while not names[-1] and is_empty(table.column(len(names) - 1)):
+            names.pop()
+        reading.columns = headers.column_names(text.name, names, reading.notes)
+        if len(names) < width:
+            dropped = layout.counted(width - len(names), "empty column")
             reading.notes.append(f"Skipped {dropped} with no name at the end of each row.")
     else:
-        reading.columns = headers.numbered(parser.width)
-    reading.batches = parser.batches(table, iter(()) if block.last else ahead(blocks))
+        reading.columns = headers.numbered(width)
+    reading.batches = parser.batches(table, iter(()) if block.last else prefetched(blocks))
     return reading
 
 
-def text_below_titles(
-    text: Text, settings: Settings, reading: Reading
-) -> tuple[bytes, Iterator[tuple[bytes, bool]], int, bytes | None]:
-    """Past --skip-rows and a `sep=` line: the head, all chunks, the lines above, any separator."""
+def text_below_titles(text: Text, settings: Settings) -> tuple[bytes, Chunks, int, bytes | None]:
+    """Skip --skip-rows lines, or a `sep=` line.
+
+    Returns the first chunk, all chunks, how many lines were skipped, and any separator given.
+    """
     separator = dialect.given_separator(settings.separator) if settings.separator else None
     above = settings.skip_rows or 0
-    layout.tell_given_titles(above, reading.skipped, reading.notes)
     if (declared := dialect.declared_separator(text.head)) and not above:
         above = 1
-        layout.tally(reading.skipped, "title", 1)
-        reading.notes.append("Skipped the first line, which names the separator.")
+        text.reading.skip("title", 1, "Skipped the first line, which names the separator.")
     chunks = without_lines(text.chunks(), above)
     first = next(chunks)
     return first[0], chain([first], chunks), above, separator or declared
@@ -82,24 +78,24 @@ def text_below_titles(
 def _first_filled(
     name: str, blocks: Iterator[Block], separator: bytes, settings: Settings, reading: Reading
 ) -> tuple[Block, list[int], list[list[str]]]:
-    """The block in which something first stands, with its `_sample`."""
+    """Skip blank rows. Return the first block that holds a value, with its `_sample`."""
     empty_lines = re.compile(rb"[ \t\r\n%s]*[\r\n]" % re.escape(separator))
     for block in blocks:
         while block.data:
             if empty := empty_lines.match(block.data):
                 line, block = block.line, block.after(empty.end())
-                layout.tally(reading.skipped, "blank", block.line - line)
+                reading.skip("blank", block.line - line)
             starts, rows = _sample(name, block.data, separator)
             if any(map(any, rows)):
                 return block, starts, rows
-            layout.tally(reading.skipped, "blank", len(rows))
+            reading.skip("blank", len(rows))
             block = block.after(starts[-1])
     fix = "lower --skip-rows" if settings.skip_rows else "export it again or leave it out"
     raise InputError(f"{name} holds no table; {fix}.")
 
 
 def _sample(name: str, data: bytes, separator: bytes) -> tuple[list[int], list[list[str]]]:
-    """The first rows and where each starts, with one more start for what follows them."""
+    """Return where the first rows start, with one more start for what follows, and the rows."""
     starts: list[int] = []
     rows: list[list[str]] = []
     for start, end in spans(data):
@@ -111,12 +107,8 @@ def _sample(name: str, data: bytes, separator: bytes) -> tuple[list[int], list[l
     return [*starts, len(data)], rows
 
 
-def _named_width(row: layout.Row) -> int:
-    return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
-
-
 def _width(first: layout.Row, sample: list[list[str]]) -> int:
-    """That of the first row, unless it and all the others differ by a final separator."""
+    """Return the first row's width, unless all other rows differ from it by a final separator."""
     rows = [row for row in sample if any(row)]
     if not rows or len(rows[0]) == len(first):
         return len(first)
@@ -127,11 +119,4 @@ def _width(first: layout.Row, sample: list[list[str]]) -> int:
     if usual > len(first):
         is_padded = len(alike) > 1 and not any(any(row[len(first) :]) for row in alike)
         return usual if is_padded else len(first)
-    return usual if usual >= _named_width(first) else len(first)
-
-
-def _kept_width(typed: list[str], table: pa.Table) -> int:
-    kept = len(typed)
-    while not typed[kept - 1] and is_empty(table.column(kept - 1)):
-        kept -= 1
-    return kept
+    return len(first) if any(first[usual:]) else usual

@@ -41,7 +41,7 @@ def given_separator(text: str) -> bytes:
 
 
 def declared_separator(head: bytes) -> bytes | None:
-    """That of a first line such as `sep=;`, which Excel obeys."""
+    """Return the separator of a first line such as `sep=;`, which Excel obeys."""
     declared = _DECLARED.match(head)
     return declared[1] if declared else None
 
@@ -51,7 +51,7 @@ def spelled(separator: bytes) -> str:
 
 
 def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: list[str]) -> bytes:
-    """The one that gives most lines the same number of fields.
+    """Choose the separator that gives most lines the same number of fields.
 
     >>> table_separator(b"a;b\\n1,5;2,5\\n", False, True, [])
     b';'
@@ -59,20 +59,17 @@ def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: lis
     lines = _sample(head)
     if has_header and _is_one_decimal_column(lines):
         return NO_SEPARATOR
-    fits = {one: fit for one in _CANDIDATES if (fit := _fit(lines, one))}
+    fits = {mark: fit for mark in _CANDIDATES if (fit := _fit(lines, mark))}
     if not fits or (prefer_tabs and b"\t" in fits):
         return b"\t" if prefer_tabs else b","
     best, *others = sorted(fits, key=fits.__getitem__)
     if others and fits[others[0]][:3] == fits[best][:3]:
-        notes.append(
-            f"Both {spelled(best)!r} and {spelled(others[0])!r} could separate the fields and "
-            f"{spelled(best)!r} was taken; --separator chooses."
-        )
+        notes.append(_ambiguity(best, others[0], "fields"))
     return best
 
 
-def tell_other_separator(cells: list[str], notes: list[str]) -> None:
-    """For a table of one column, whose cells might all be cut alike."""
+def note_other_separator(cells: list[str], notes: list[str]) -> None:
+    """Note a character that would split all cells of a one-column table alike."""
     for mark in ",;\t|:~^ ":
         counts = {len(re.split(" +" if mark == " " else re.escape(mark), c)) for c in cells if c}
         if len(cells) > 2 and len(counts) == 1 and counts != {1}:
@@ -84,9 +81,9 @@ def tell_other_separator(cells: list[str], notes: list[str]) -> None:
 
 
 def basket_separator(head: bytes, notes: list[str]) -> bytes:
-    """The one that most lines hold. Lines of whole numbers may have spaces, as FIMI's do."""
+    """Choose the separator that most lines hold, or a space between whole numbers as in FIMI."""
     lines = _sample(head)
-    holding = {one: sum(one in line for line in lines) for one in _CANDIDATES}
+    holding = {mark: sum(mark in line for line in lines) for mark in _CANDIDATES}
     best, second, *_ = sorted(holding, key=holding.__getitem__, reverse=True)
     if not holding[best]:
         if not b"".join(lines).translate(None, b"0123456789 "):
@@ -94,15 +91,19 @@ def basket_separator(head: bytes, notes: list[str]) -> bytes:
         if any(b" " in line.strip() for line in lines):
             notes.append("No separator was found, so each line is one item; see --separator.")
     elif 2 * holding[second] > holding[best]:
-        notes.append(
-            f"Both {spelled(best)!r} and {spelled(second)!r} could separate the items and "
-            f"{spelled(best)!r} was taken; --separator chooses."
-        )
+        notes.append(_ambiguity(best, second, "items"))
     return best
 
 
+def _ambiguity(best: bytes, other: bytes, what: str) -> str:
+    return (
+        f"Both {spelled(best)!r} and {spelled(other)!r} could separate the {what} and "
+        f"{spelled(best)!r} was taken; --separator chooses."
+    )
+
+
 def _sample(head: bytes) -> list[bytes]:
-    """The first records that hold anything, with `q` for each quoted field."""
+    """Return the first records that hold anything, with `q` for each quoted field."""
     size = 1 << 13
     while True:
         lines = _QUOTED.sub(b"q", head[:size]).splitlines()
@@ -132,7 +133,7 @@ def _fit(lines: list[bytes], separator: bytes) -> _Fit | None:
 def _is_one_decimal_column(lines: list[bytes]) -> bool:
     return (
         len(lines) > 1
-        and not any(one in lines[0] for one in _CANDIDATES)
+        and not any(mark in lines[0] for mark in _CANDIDATES)
         and all(map(_DECIMAL_COMMA.fullmatch, lines[1:]))
         and any(b"," in line for line in lines)
     )

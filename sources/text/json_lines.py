@@ -5,9 +5,8 @@ Any line may bring a new key, so a file of several blocks is read twice: first f
 
 import json
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from itertools import count, islice
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -32,9 +31,6 @@ MAX_DEPTH = 32
 Objects = list[dict[str, Any]]
 
 _SAMPLE_LINES = 200
-_ARRAY_BATCH = 50_000
-_MARK = re.compile(r"\s*([\[,])\s*")
-_END = re.compile(r"\s*\]\s*")
 _TYPES = {
     frozenset(): pa.null(),
     frozenset({str}): pa.string(),
@@ -50,43 +46,40 @@ def read_json(text: Text, settings: Settings) -> Reading:
     is_array = not above and re.match(rb"\s*\[\s*[{\]]", text.head) is not None
 
     def pieces() -> Iterator[tuple[pa.Table | Objects, int]]:
-        """Rows, and the blank lines among them."""
+        """Yield rows, and how many blank lines are among them."""
         if is_array:
-            elements = _array(text)
-            while some := list(islice(elements, _ARRAY_BATCH)):
-                yield some, 0
+            yield _array(text), 0
             return
         for block in blocks_of(text.name, without_lines(text.chunks(), above), None, above + 1):
-            rows = _by_arrow(text.name, block) or list(_objects(text.name, block))
             lines = count_lines(block.data) + (block.data[-1:] not in b"\r\n")
+            rows = _by_arrow(text.name, block)
+            if not rows or len(rows) > lines:  # Arrow also takes two objects on one line
+                rows = list(_objects(text.name, block))
             yield rows, lines - len(rows)
 
     are_lists: dict[str, bool] = {}
-    only = []
+    only = []  # a file of one piece is parsed once
     for index, piece in enumerate(pieces()):
         only = [] if index else [piece]
         _add_columns(are_lists, piece[0])
         check_width(text.name, len(are_lists) or 1)
     kind = "json" if is_array else "jsonl"
-    reading = declared_reading(text.name, kind, list(are_lists), list(are_lists.values()), settings)
-    reading.detected |= text.detected
-    reading.notes += text.notes
+    reading = declared_reading(text.name, kind, list(are_lists.items()), settings, text.reading)
     if only and len(only[0][0]) == 1 and re.search(rb":\s*(\[\s*)?\{", text.head):
         reading.notes.append(
             "The file is one JSON object and was read as one row; if the rows lie inside it, "
             "save them one a line."
         )
-    layout.tell_given_titles(above, reading.skipped, reading.notes)
 
     def batches() -> Iterator[pa.Table]:
-        most = batch_rows(len(are_lists))
+        size = batch_rows(len(are_lists))
         for rows, blank in only or pieces():
-            layout.tally(reading.skipped, "blank", blank)
-            for start in range(0, len(rows), most):
-                some = rows[start : start + most]
-                columns = [_column(some, key, so) for key, so in are_lists.items()]
+            reading.skip("blank", blank)
+            for start in range(0, len(rows), size):
+                batch = rows[start : start + size]
+                columns = [_column(batch, key, are_lists[key]) for key in are_lists]
                 yield pa.Table.from_arrays(columns, names=reading.columns)
-        layout.tell_blanks(reading.skipped, reading.notes)
+        layout.note_blanks(reading)
 
     reading.batches = batches()
     return reading
@@ -94,7 +87,7 @@ def read_json(text: Text, settings: Settings) -> Reading:
 
 def _add_columns(are_lists: dict[str, bool], rows: pa.Table | Objects) -> None:
     if isinstance(rows, pa.Table):
-        found: Iterable[tuple[str, bool]] = [(one.name, is_list(one.type)) for one in rows.schema]
+        found = ((field.name, is_list(field.type)) for field in rows.schema)
     else:
         found = ((key, type(value) is list) for row in rows for key, value in row.items())
     for key, holds_list in found:
@@ -113,7 +106,7 @@ def _column(rows: pa.Table | Objects, key: str, holds_lists: bool) -> pa.Array:
 
 
 def _by_arrow(name: str, block: Block) -> pa.Table | None:
-    """The block, if all of it has the plain types of its first lines.
+    """Parse a block, if all of it has the plain types of its first lines.
 
     Left to infer, Arrow would respell text that looks like a date and round long integers.
     """
@@ -140,8 +133,7 @@ def _by_arrow(name: str, block: Block) -> pa.Table | None:
         values = column.chunk(0).values if is_list(column.type) else column.chunk(0)
         if values.type == pa.float64() and (abs(numbers_of(values, float)) >= 2**53).any():
             return None
-    lines = count_lines(block.data) + (block.data[-1:] not in b"\r\n")
-    return table if len(table) <= lines else None
+    return table
 
 
 def _type_of(values: list[Any]) -> pa.DataType | None:
@@ -155,62 +147,41 @@ def _type_of(values: list[Any]) -> pa.DataType | None:
 def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
     for line, record in enumerate(block.data.splitlines(), block.line):
         if record.strip():
-            row = _checked(name, f"line {line}", _parsed(name, record, line))
-            if (
-                len(record) > MAX_CELL_BYTES
-                and max(map(_size, row.values()), default=0) > MAX_CELL_BYTES
-            ):
+            parsed = _parsed(name, record, line, "write one whole object a line")
+            row = _checked(name, f"line {line}", parsed)
+            if len(record) > MAX_CELL_BYTES and any(map(_is_oversized, row.values())):
                 raise too_long(name, line, "cell", MAX_CELL_BYTES)
             yield row
 
 
-def _size(value: Any) -> int:
-    return len(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+def _is_oversized(value: Any) -> bool:
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return len(text) > MAX_CELL_BYTES
 
 
-def _array(text: Text) -> Iterator[dict[str, Any]]:
-    """One element at a time, as objects take many times the room of their text."""
-    data = bytearray()
+def _array(text: Text) -> Objects:
+    """Parse a file that is one array. It is held whole, so its size is limited."""
+    data = b""
     for chunk, _ in text.chunks():
-        data += chunk
-        if len(data) > MAX_ARRAY_BYTES:
+        if len(data := data + chunk) > MAX_ARRAY_BYTES:
             raise InputError(
                 f"{text.name} is one JSON array of over {MAX_ARRAY_BYTES >> 20} MiB; "
                 "save it as JSON Lines, one object a line."
             )
-    array = data.decode()
-    at, expected = 0, "["
-    with _sound(text.name, 1, "fix it, or write one whole object a line"):
-        for number in count(1):
-            if _END.fullmatch(array, at):
-                return
-            if not (mark := _MARK.match(array, at)) or mark[1] != expected:
-                raise json.JSONDecodeError("Expecting ',' or a final ']'", array, at)
-            if expected == "[" and _END.fullmatch(array, mark.end()):
-                return
-            row, at = _DECODER.raw_decode(array, mark.end())
-            expected = ","
-            yield _checked(text.name, f"element {number}", row)
+    rows = _parsed(text.name, data, 1, "fix it, or write one whole object a line")
+    return [_checked(text.name, f"element {number}", row) for number, row in enumerate(rows, 1)]
 
 
-def _parsed(name: str, data: bytes, line: int) -> Any:
-    with _sound(name, line, "write one whole object a line"):
-        return _DECODER.decode(data.decode())
-
-
-@contextmanager
-def _sound(name: str, line: int, fix: str) -> Iterator[None]:
+def _parsed(name: str, data: bytes, line: int, fix: str) -> Any:
     try:
-        yield
+        return _DECODER.decode(data.decode())
     except json.JSONDecodeError as error:
         line, cause = line + error.lineno - 1, error.msg.lower()
     except ValueError as error:
         cause = str(error).partition(":")[0].lower()
     except RecursionError:
         cause = "it is nested too deeply"
-    else:
-        return
-    raise InputError(f"{name}, line {line}: this is not sound JSON ({cause}); {fix}.")
+    raise InputError(f"{name}, line {line}: this is not valid JSON ({cause}); {fix}.")
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -227,7 +198,9 @@ def _checked(name: str, where: str, row: Any) -> dict[str, Any]:
         raise InputError(f"{name}, {where}: this is no JSON object; write each row as {{...}}.")
     level: list[Any] = [row]
     for _ in range(MAX_DEPTH):
-        inside = (one.values() if isinstance(one, dict) else one for one in level)
-        if not (level := [one for many in inside for one in many if type(one) in (dict, list)]):
+        inside = (value.values() if isinstance(value, dict) else value for value in level)
+        if not (
+            level := [item for items in inside for item in items if type(item) in (dict, list)]
+        ):
             return row
     raise InputError(f"{name}, {where}: values nest deeper than {MAX_DEPTH} levels; flatten them.")

@@ -1,4 +1,7 @@
-"""Cutting text into blocks of whole records, with every quote where RFC 4180 wants it."""
+"""Cut text into blocks of whole records, and check their quotes.
+
+Arrow's parser knows no line numbers, and takes an unclosed quote for one long cell.
+"""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +12,7 @@ import numpy as np
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_LINE_BYTES
+from fuzzyrules.sources.streams import Chunks
 
 TAIL_BYTES = 1 << 16
 """The last block holds at least this much of the end, so that it holds any footer whole."""
@@ -18,6 +22,8 @@ _LINE = re.compile(rb"[^\r\n]*+(?:\r\n|\r|\n|\Z)")
 
 
 class Block(NamedTuple):
+    """Whole records, the line where they start, and whether they end the file."""
+
     data: bytes
     line: int
     last: bool
@@ -32,7 +38,7 @@ class Block(NamedTuple):
 
 
 def count_lines(data: bytes) -> int:
-    """Line ends of all three kinds.
+    """Count line ends: LF, CRLF and CR.
 
     >>> count_lines(b"a\\nb\\r\\nc\\rd")
     3
@@ -47,7 +53,7 @@ def count_lines(data: bytes) -> int:
 
 
 def count_empty_records(data: bytes) -> int:
-    """The empty lines of a block, those inside quotes apart.
+    """Count a block's empty lines, apart from those inside quotes.
 
     >>> count_empty_records(b'\\na\\r\\n\\r\\n"\\n\\n"\\n')
     2
@@ -61,8 +67,8 @@ def count_empty_records(data: bytes) -> int:
     return int(np.count_nonzero(empty))
 
 
-def without_lines(chunks: Iterator[tuple[bytes, bool]], lines: int) -> Iterator[tuple[bytes, bool]]:
-    """The chunks less their first lines, whatever quotes those hold."""
+def without_lines(chunks: Chunks, lines: int) -> Chunks:
+    """Skip the first lines, whatever quotes those hold."""
     split_end = False
     for chunk, last in chunks:
         start = int(split_end and chunk.startswith(b"\n"))
@@ -74,10 +80,8 @@ def without_lines(chunks: Iterator[tuple[bytes, bool]], lines: int) -> Iterator[
             yield chunk[start:], last
 
 
-def blocks_of(
-    name: str, chunks: Iterator[tuple[bytes, bool]], separator: bytes | None, line: int = 1
-) -> Iterator[Block]:
-    """Blocks that end where a record does. With no separator, a record is a line."""
+def blocks_of(name: str, chunks: Chunks, separator: bytes | None, line: int = 1) -> Iterator[Block]:
+    """Yield blocks that end where a record does. With no separator, a record is a line."""
     rest = b""
     for chunk, last in chunks:
         data = rest + chunk
@@ -94,14 +98,15 @@ def blocks_of(
 
 
 def spans(data: bytes, start: int = 0) -> Iterator[tuple[int, int]]:
-    """Where each record of a block starts and ends, its line end apart."""
+    """Yield where each record of a block starts and ends, without its line end."""
     while start < len(data) and (record := _RECORD.match(data, start)):
         yield record.span(1)
         start = record.end()
 
 
 def fields(record: bytes, separator: bytes) -> list[str]:
-    """
+    """Split a record. The csv module would refuse a field of over 128 KiB.
+
     >>> fields(b'a,"b,""c""\",', b",")
     ['a', 'b,"c"', '']
     """
@@ -117,9 +122,9 @@ def cells_of(record: bytes, separator: bytes) -> list[str]:
 
 
 def record_start(data: bytes, offset: int) -> int:
-    """The start of the record that holds `offset`, in a block that starts with a record."""
+    """Return the start of the record that holds `offset`, in a block that starts with a record."""
     start = _line_start(data, offset)
-    quotes = np.count_nonzero(np.frombuffer(data, np.uint8, start) == 34) if b'"' in data else 0
+    quotes = data.count(b'"', 0, start)
     while quotes % 2:
         earlier = _line_start(data, data.rfind(b'"', 0, start))
         quotes -= data.count(b'"', earlier, start)
@@ -152,7 +157,7 @@ def _refuse_long_line(name: str, data: bytes, line: int) -> None:
 
 
 def _whole_records(name: str, block: Block, separator: bytes) -> tuple[bytes, bytes]:
-    """A block's finished records, and the one whose quoted field goes on in the next."""
+    """Split a block into its finished records, and one whose quoted field is still open."""
     data = block.data
     codes = np.frombuffer(data, np.uint8)
     quotes = np.flatnonzero(codes == 34)
@@ -163,27 +168,25 @@ def _whole_records(name: str, block: Block, separator: bytes) -> tuple[bytes, by
         borders.take(codes.take(quotes[0::2] - 1, mode="clip")).all()
         and borders.take(codes.take(quotes[1::2] + 1, mode="clip")).all()
     ):
-        if len(quotes) % 2 == 0:
-            return data, b""
-        opened = int(quotes[-1])
+        opened = int(quotes[-1]) if len(quotes) % 2 else len(data)
     else:
         data, opened = _requoted(name, block, separator)
-        if opened == len(data):
-            return data, b""
-    start = record_start(data, opened)
+    if opened == len(data):
+        return data, b""
+    block, start = block._replace(data=data), record_start(data, opened)
     if len(data) - opened > MAX_CELL_BYTES:
-        raise too_long(name, block.line + count_lines(data[:opened]), "cell", MAX_CELL_BYTES)
+        raise too_long(name, block.line_at(opened), "cell", MAX_CELL_BYTES)
     if block.last:
-        raise _unclosed(name, block.line + count_lines(data[:opened]))
+        raise _unclosed(name, block.line_at(opened))
     if len(data) - start > MAX_LINE_BYTES:
-        raise too_long(name, block.line + count_lines(data[:start]), "row", MAX_LINE_BYTES)
+        raise too_long(name, block.line_at(start), "row", MAX_LINE_BYTES)
     return data[:start], data[start:]
 
 
 def _requoted(name: str, block: Block, separator: bytes) -> tuple[bytes, int]:
     """Drop spaces around quoted fields, and quote fields such as `5" disk` as they are typed.
 
-    Also gives where a field opens that does not close, or else the length.
+    Also return where a field opens that does not close, or else the length.
     """
     ends = re.escape(separator) + rb"\r\n"
     spaces = b"[%s]*+" % b" \t".replace(separator, b"")

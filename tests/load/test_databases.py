@@ -128,7 +128,7 @@ def test_the_password_is_in_no_error(database, command):
     for source, told in {
         database.url(SECRET): "refused the login",
         database.url() + "_gone": "does not exist",
-        database.url() + "?colour=red": "is no sound URL",
+        database.url() + "?colour=red": "is not a valid URL",
         database.url(): "refused the query",
         f"mysql://{USER}:{SECRET}@{place}/postgres": "is no sqlite:// or postgresql:// URL",
         f"jdbc:postgresql://{place}/postgres?password={SECRET}": "is no sqlite://",

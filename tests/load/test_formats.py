@@ -78,12 +78,12 @@ def test_arff_sparse_rows_comments_and_nulls(saved):
 @pytest.mark.parametrize(
     ("name", "content", "told"),
     [
-        ("t.jsonl", '{"a": 1}\n\n{"a": 2,}\n', "line 3: this is not sound JSON"),
+        ("t.jsonl", '{"a": 1}\n\n{"a": 2,}\n', "line 3: this is not valid JSON"),
         ("t.jsonl", '{"a": 1}\nnull\n', "line 2: this is no JSON object"),
         ("t.jsonl", '{"a": 1, "a": 2}\n', "repeats a key"),
         ("t.jsonl", '{"a":' + "[" * 99_999, "nested too deeply"),
-        ("t.json", '[{"a": 1},\n{"a": 2}', "line 2: this is not sound JSON"),
-        ("t.json", '[{"a": 1}]\n[{"a": 2}]', "this is not sound JSON"),
+        ("t.json", '[{"a": 1},\n{"a": 2}', "line 2: this is not valid JSON"),
+        ("t.json", '[{"a": 1}]\n[{"a": 2}]', "this is not valid JSON"),
         ("t.arff", ARFF + "1,no\n2\n", "line 6: the row has 1 field where the header has 2"),
         ("t.arff", ARFF + "1,no,{2}\n", "line 5: the row has a weight"),
         ("t.csv.gz", gzip.compress(b"a,b\n" + b"x,y\n" * 99)[:-9], "is cut short"),
