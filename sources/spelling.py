@@ -69,6 +69,8 @@ def column_of(values: Sequence[Any], is_list: bool = False) -> pa.Array:
     if str in kinds and len(kinds) > 1 and not any(v for v in values if type(v) is str):
         values = [None if type(value) is str else value for value in values]  # a sheet's blanks
         kinds.remove(str)
+    if kinds == {datetime.datetime}:
+        values = [_in_utc(value) if value else None for value in values]
     if is_list:
         cells = (cell for value in values for cell in value or ())
         typed = _typed(values, list(cells)) if kinds <= {list} else None
@@ -88,8 +90,9 @@ def _typed(values: Sequence[Any], cells: Sequence[Any]) -> pa.Array | None:
     if not (kinds <= {int, float} or (len(kinds) == 1 and kinds <= _ARROW_KEEPS)):
         return None
     if kinds & {datetime.datetime, datetime.time}:
-        zoned = {cell.tzinfo is not None for cell in cells if cell is not None}
-        if True in zoned and (False in zoned or datetime.time in kinds):
+        # Arrow drops a time's zone, and a time stamp's once Pandera sets PYARROW_IGNORE_TIMEZONE.
+        zones = {cell.tzinfo for cell in cells if cell is not None}
+        if zones != {None} and (zones != {datetime.UTC} or datetime.time in kinds):
             return None
     try:
         return pa.array(values)
@@ -132,6 +135,10 @@ def _binary_text(value: bytes) -> str:
         return "0x" + value.hex()
 
 
+def _in_utc(value: datetime.datetime) -> datetime.datetime:
+    return value if value.utcoffset() is None else value.astimezone(datetime.UTC)
+
+
 def _time_text(value: datetime.datetime | datetime.time | datetime.timedelta) -> str | None:
     if value != value:  # pandas' NaT
         return None
@@ -139,8 +146,7 @@ def _time_text(value: datetime.datetime | datetime.time | datetime.timedelta) ->
         whole = (value.days * 86_400 + value.seconds) * 10**9 + value.microseconds * 1000
         return duration_text(whole + getattr(value, "nanoseconds", 0))
     is_zoned = value.utcoffset() is not None
-    if isinstance(value, datetime.datetime) and is_zoned:
-        value = value.astimezone(datetime.UTC)
+    value = _in_utc(value) if isinstance(value, datetime.datetime) else value
     seconds = (value.hour * 60 + value.minute) * 60 + value.second
     nanoseconds = seconds * 10**9 + value.microsecond * 1000 + getattr(value, "nanosecond", 0)
     if isinstance(value, datetime.time):

@@ -30,7 +30,7 @@ _COMPRESSIONS = {
     "xz": rb"\xfd7zXZ\x00",
     "zip": rb"PK\x03\x04",
 }
-UNPACKING_ERRORS: tuple[type[Exception], ...] = (
+UNPACKING_ERRORS: tuple[Any, ...] = (
     OSError, EOFError, ValueError, RuntimeError, isal_zlib.error, zlib.error, lzma.LZMAError,
     zipfile.BadZipFile,
 )  # fmt: skip

@@ -1,10 +1,9 @@
 """Sources that declare their columns, and which of their types a stored shard can keep."""
 
 from collections.abc import Iterable
-from functools import cache
 from itertools import compress
-from zoneinfo import available_timezones
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -74,7 +73,10 @@ def _is_storable(kind: pa.DataType) -> bool:
     if _types.is_dictionary(kind):
         return is_text(kind.value_type)
     if _types.is_timestamp(kind):
-        return kind.tz in (None, "UTC") or kind.tz in _time_zones()
+        try:
+            return bool(pl.Series(pa.nulls(0, kind)).to_arrow().type.tz == kind.tz)
+        except pl.exceptions.ComputeError:  # a time zone that Polars does not know
+            return False
     if _types.is_decimal128(kind):
         return bool(0 <= kind.scale <= kind.precision)
     if _types.is_list(kind) or _types.is_large_list(kind) or _types.is_fixed_size_list(kind):
@@ -83,9 +85,6 @@ def _is_storable(kind: pa.DataType) -> bool:
         are_distinct = 0 < len(set(kind.names)) == kind.num_fields
         return are_distinct and all(_is_storable(field.type) for field in kind)
     return any(is_kept(kind) for is_kept in _KEPT)
-
-
-_time_zones = cache(available_timezones)
 
 
 def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:
@@ -101,6 +100,8 @@ def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:
     kinds = {chunk.type for chunk in chunks if chunk.type != pa.null()} or {pa.null()}
     if kinds == {pa.int64(), pa.float64()}:
         kinds = {pa.float64()}
+    if kinds == {pa.duration("s")}:  # Polars would make this cast with no check for overflow
+        kinds = {pa.duration("ms")}
     if len(kinds) == 1 and _is_storable(kind := kinds.pop()):
         try:
             return [chunk if chunk.type == kind else chunk.cast(kind) for chunk in chunks], False
