@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import polars as pl
@@ -34,10 +34,8 @@ def _arrow_table(source: Any) -> pa.Table:
     if isinstance(source, pa.Table):
         return source
     if hasattr(source, "__arrow_c_stream__"):
-        try:
+        with suppress(pa.ArrowInvalid):  # a lone column
             return pa.RecordBatchReader.from_stream(source).read_all()
-        except pa.ArrowInvalid:
-            pass  # a lone column
     raise InputError(
         f"A source cannot be of type {type(source).__name__}; give a path, a database URL, or a "
         "Polars, pandas or Arrow table."
@@ -65,7 +63,7 @@ def _read_polars(name: str, frame: Any, settings: Settings) -> Reading:
         with _query_errors(name):
             pieces = frame.collect_batches(chunk_size=rows) if is_lazy else frame.iter_slices(rows)
             for piece in pieces:
-                columns = {str(n): _fit_for_arrow(cells) for n, cells in enumerate(piece)}
+                columns = {str(index): _fit_for_arrow(cells) for index, cells in enumerate(piece)}
                 yield renamed(pl.DataFrame(columns).to_arrow(), reading.columns)
 
     with _query_errors(name):
@@ -137,11 +135,8 @@ def _pandas_column(series: Any, holds_lists: bool) -> pa.Array:
     is_odd = isinstance(series.dtype, pd.PeriodDtype | pd.IntervalDtype | pd.SparseDtype)
     is_mixed = series.dtype == object and pd.api.types.infer_dtype(series) != "string"
     if not (is_odd or is_mixed):
-        try:
+        with suppress(pa.ArrowException, UnicodeEncodeError):  # such as complex numbers
             array = pa.array(series, from_pandas=True)
-        except (pa.ArrowException, UnicodeEncodeError):
-            pass  # complex numbers and the like are spelled one by one
-        else:
             return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     values = series.to_numpy(object, copy=True)
     values[series.isna().to_numpy()] = None

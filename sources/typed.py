@@ -1,6 +1,7 @@
 """Sources that declare their columns, and which of their types a stored shard can keep."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import compress
 
 import polars as pl
@@ -103,10 +104,8 @@ def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:
     if kinds == {pa.duration("s")}:  # Polars would make this cast with no check for overflow
         kinds = {pa.duration("ms")}
     if len(kinds) == 1 and _is_storable(kind := kinds.pop()):
-        try:
+        with suppress(pa.ArrowException):  # such as an integer that no float holds
             return [chunk if chunk.type == kind else chunk.cast(kind) for chunk in chunks], False
-        except pa.ArrowException:  # such as an integer that no float holds
-            pass
     return [text_column(chunk) for chunk in chunks], True
 
 

@@ -81,8 +81,8 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
     layout.note_blanks(reading)
     if settings.baskets:
         layout.note_basket_doubts(_texts(table[:1])[0], reading.notes)
-        reading.columns, reading.list_columns = [headers.BASKET_COLUMN], [headers.BASKET_COLUMN]
-        reading.batches = iter([pa.table({headers.BASKET_COLUMN: column_of(table, is_list=True)})])
+        reading.columns = reading.list_columns = [headers.BASKET_COLUMN]
+        reading.batches = iter([pa.table([column_of(table, is_list=True)], reading.columns)])
     else:
         _fill(name, reading, _without_margins(table), settings.header)
     return reading

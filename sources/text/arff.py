@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.csv
@@ -32,8 +32,7 @@ _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 _PLAIN_ROWS = re.compile(rb"(?:[^'\"%{\\\t]++|(?<![^,\r\n])'(?! *\?)[^'\\\r\n]*+'(?![^,\r\n]))*+")
 
 
-@dataclass(frozen=True)
-class _Attribute:
+class _Attribute(NamedTuple):
     name: str
     is_numeric: bool
     default: str | None
@@ -116,9 +115,9 @@ def _without_nulls(cells: pa.DictionaryArray) -> pa.DictionaryArray:
 def _by_line(name: str, block: Block, attributes: list[_Attribute]) -> Iterator[list[pa.Array]]:
     lines = enumerate(map(_statement, block.data.splitlines()), block.line)
     statements = [(line, statement) for line, statement in lines if statement]
-    most = batch_rows(len(attributes)) // 8
-    for start in range(0, len(statements), most):
-        rows = [_row(name, *entry, attributes) for entry in statements[start : start + most]]
+    size = batch_rows(len(attributes)) // 8
+    for start in range(0, len(statements), size):
+        rows = [_row(name, *entry, attributes) for entry in statements[start : start + size]]
         yield [text_array(cells) for cells in zip(*rows, strict=True)]
 
 

@@ -53,8 +53,7 @@ class BlockParser:
     def batches(self, first: pa.Table, blocks: Iterator[Block]) -> Iterator[pa.Table]:
         columns = self.reading.columns
         for table in chain([first], map(self._parse_later, blocks)):
-            if table.num_rows:
-                yield pa.Table.from_arrays(table.columns[: len(columns)], names=columns)
+            yield pa.Table.from_arrays(table.columns[: len(columns)], names=columns)
         if repeats := self.reading.skipped.get("header"):
             self.reading.notes.append(f"Skipped {layout.counted(repeats, 'repeat')} of the header.")
         layout.note_blanks(self.reading)
@@ -73,6 +72,7 @@ class BlockParser:
         return self._without("blank", table, [""] * self.width)
 
     def _parse_later(self, block: Block) -> pa.Table:
+        """Parse a later block, in which the unnamed columns that were dropped must be empty."""
         table, kept = self.parse(block), len(self.reading.columns)
         if not all(map(is_empty, table.columns[kept:])):
             line, _ = self._first(block, lambda cells: any(map(trimmed, cells[kept:])))
@@ -146,6 +146,7 @@ class BlockParser:
         )
 
     def _without_footer(self, block: Block) -> Block:
+        """Cut any footer off the last block."""
         data = block.data
         end = len(data[-records.TAIL_BYTES :].rstrip()) + max(0, len(data) - records.TAIL_BYTES)
         last_line = data[max(data.rfind(b"\n", 0, end), data.rfind(b"\r", 0, end)) + 1 : end]

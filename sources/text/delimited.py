@@ -19,12 +19,10 @@ _SAMPLE_BYTES = 1 << 20
 
 def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading:
     reading = text.reading
-    head, chunks, above, separator = text_below_titles(text, settings)
-    separator = separator or dialect.table_separator(
-        head, prefer_tabs, settings.header, reading.notes
-    )
+    head, chunks, above, given = text_below_titles(text, settings)
+    separator = given or dialect.table_separator(head, prefer_tabs, settings.header, reading.notes)
     blocks = blocks_of(text.name, chunks, separator, above + 1)
-    block, starts, rows = _first_filled(text.name, blocks, separator, settings, reading)
+    block, starts, rows = _first_filled(text, blocks, separator, settings)
     if settings.skip_rows is None:
         start = layout.table_start(rows, settings.header)
     else:
@@ -76,7 +74,7 @@ def text_below_titles(text: Text, settings: Settings) -> tuple[bytes, Chunks, in
 
 
 def _first_filled(
-    name: str, blocks: Iterator[Block], separator: bytes, settings: Settings, reading: Reading
+    text: Text, blocks: Iterator[Block], separator: bytes, settings: Settings
 ) -> tuple[Block, list[int], list[list[str]]]:
     """Skip blank rows. Return the first block that holds a value, with its `_sample`."""
     empty_lines = re.compile(rb"[ \t\r\n%s]*[\r\n]" % re.escape(separator))
@@ -84,14 +82,14 @@ def _first_filled(
         while block.data:
             if empty := empty_lines.match(block.data):
                 line, block = block.line, block.after(empty.end())
-                reading.skip("blank", block.line - line)
-            starts, rows = _sample(name, block.data, separator)
+                text.reading.skip("blank", block.line - line)
+            starts, rows = _sample(text.name, block.data, separator)
             if any(map(any, rows)):
                 return block, starts, rows
-            reading.skip("blank", len(rows))
+            text.reading.skip("blank", len(rows))
             block = block.after(starts[-1])
     fix = "lower --skip-rows" if settings.skip_rows else "export it again or leave it out"
-    raise InputError(f"{name} holds no table; {fix}.")
+    raise InputError(f"{text.name} holds no table; {fix}.")
 
 
 def _sample(name: str, data: bytes, separator: bytes) -> tuple[list[int], list[list[str]]]:
@@ -110,13 +108,11 @@ def _sample(name: str, data: bytes, separator: bytes) -> tuple[list[int], list[l
 def _width(first: layout.Row, sample: list[list[str]]) -> int:
     """Return the first row's width, unless all other rows differ from it by a final separator."""
     rows = [row for row in sample if any(row)]
-    if not rows or len(rows[0]) == len(first):
-        return len(first)
     usual = layout.usual_width(rows)
-    alike = [row for row in rows if len(row) == usual]
-    if len(rows[0]) != usual or any(len(row) == len(first) for row in rows):
+    if not rows or len(rows[0]) != usual or any(len(row) == len(first) for row in rows):
         return len(first)
     if usual > len(first):
+        alike = [row for row in rows if len(row) == usual]
         is_padded = len(alike) > 1 and not any(any(row[len(first) :]) for row in alike)
         return usual if is_padded else len(first)
     return len(first) if any(first[usual:]) else usual

@@ -71,7 +71,8 @@ def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: lis
 def note_other_separator(cells: list[str], notes: list[str]) -> None:
     """Note a character that would split all cells of a one-column table alike."""
     for mark in ",;\t|:~^ ":
-        counts = {len(re.split(" +" if mark == " " else re.escape(mark), c)) for c in cells if c}
+        pattern = " +" if mark == " " else re.escape(mark)
+        counts = {len(re.split(pattern, cell)) for cell in cells if cell}
         if len(cells) > 2 and len(counts) == 1 and counts != {1}:
             notes.append(
                 f"The table was read as one column; if {mark!r} separates its fields, "

@@ -31,14 +31,6 @@ MAX_DEPTH = 32
 Objects = list[dict[str, Any]]
 
 _SAMPLE_LINES = 200
-_TYPES = {
-    frozenset(): pa.null(),
-    frozenset({str}): pa.string(),
-    frozenset({bool}): pa.bool_(),
-    frozenset({int}): pa.int64(),
-    frozenset({float}): pa.float64(),
-    frozenset({int, float}): pa.float64(),
-}
 
 
 def read_json(text: Text, settings: Settings) -> Reading:
@@ -61,8 +53,7 @@ def read_json(text: Text, settings: Settings) -> Reading:
     only = []  # a file of one piece is parsed once
     for index, piece in enumerate(pieces()):
         only = [] if index else [piece]
-        _add_columns(are_lists, piece[0])
-        check_width(text.name, len(are_lists) or 1)
+        _add_columns(text.name, are_lists, piece[0])
     kind = "json" if is_array else "jsonl"
     reading = declared_reading(text.name, kind, list(are_lists.items()), settings, text.reading)
     if only and len(only[0][0]) == 1 and re.search(rb":\s*(\[\s*)?\{", text.head):
@@ -85,13 +76,15 @@ def read_json(text: Text, settings: Settings) -> Reading:
     return reading
 
 
-def _add_columns(are_lists: dict[str, bool], rows: pa.Table | Objects) -> None:
+def _add_columns(name: str, are_lists: dict[str, bool], rows: pa.Table | Objects) -> None:
+    """Add the rows' keys to `are_lists`, each with whether it ever holds a list."""
     if isinstance(rows, pa.Table):
         found = ((field.name, is_list(field.type)) for field in rows.schema)
     else:
         found = ((key, type(value) is list) for row in rows for key, value in row.items())
     for key, holds_list in found:
         are_lists[key] = holds_list or are_lists.get(key, False)
+    check_width(name, len(are_lists) or 1)
 
 
 def _column(rows: pa.Table | Objects, key: str, holds_lists: bool) -> pa.Array:
@@ -112,10 +105,12 @@ def _by_arrow(name: str, block: Block) -> pa.Table | None:
     """
     head = block._replace(data=block.data[: block.data.find(b"\n", 1 << 16) + 1 or None])
     sample = list(islice(_objects(name, head), _SAMPLE_LINES))
-    keys = dict.fromkeys(key for row in sample for key in row)
-    check_width(name, len(keys) or 1)
-    types = {key: _type_of([row.get(key) for row in sample]) for key in keys}
-    if not types or any(kind is None for kind in types.values()):
+    are_lists: dict[str, bool] = {}
+    _add_columns(name, are_lists, sample)
+    types = {key: _column(sample, key, are_lists[key]).type for key in are_lists}
+    if (
+        not types or pa.large_string() in types.values()
+    ):  # the type of a column that had to be spelled
         return None
     # Arrow reads a bare null as a row, and a lone surrogate as bytes that are no text.
     if re.search(rb"[\r\n}][ \t]*+null|\\u[dD][c-fC-F](?<!\\u[dD][89abAB]..\\u..)", block.data):
@@ -134,14 +129,6 @@ def _by_arrow(name: str, block: Block) -> pa.Table | None:
         if values.type == pa.float64() and (abs(numbers_of(values, float)) >= 2**53).any():
             return None
     return table
-
-
-def _type_of(values: list[Any]) -> pa.DataType | None:
-    kinds = frozenset(map(type, values)) - {type(None)}
-    if kinds != {list}:
-        return _TYPES.get(kinds)
-    items = frozenset(type(item) for value in values for item in value or ()) - {type(None)}
-    return pa.list_(_TYPES[items or frozenset({str})]) if items in _TYPES else None
 
 
 def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
