@@ -6,10 +6,11 @@ from functools import cache
 
 import pytest
 
-from fuzzyrules import InputError
+from fuzzyrules import InputError, Result, mine
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.column_text import text_column
 from fuzzyrules.sources.finding import find_parts
+from tests.results import itemsets_of
 
 
 @dataclass
@@ -57,3 +58,10 @@ def read(source, **settings):
     return Read(
         reading.columns, rows, reading.list_columns, reading.detected, reading.skipped, notes
     )
+
+
+def item_counts(source, **settings):
+    """The count of each item, in a result or in a source."""
+    if not isinstance(source, Result):
+        source = mine(source, beta=1, weighting="none", max_level=1, rules=False, **settings)
+    return {item: count for (item,), (count, _) in itemsets_of(source).items()}

@@ -44,7 +44,7 @@ def test_more_rows_than_one_fetch(shop):
     assert found.rows == [[str(number)] for number in range(1, 1000)]
 
 
-def test_a_wrong_query_names_the_mend(shop):
+def test_a_wrong_query_names_the_fix(shop):
     assert "needs --query, with SQL or a table's name: 'Order lines', 'staff'" in refusal(shop)
     assert "did you mean 'staff'" in refusal(shop, query="stuff")
     assert "colour" in refusal(shop, query="SELECT colour FROM staff")
@@ -79,10 +79,17 @@ def test_postgresqls_own_types(database):
         "ARRAY[1, NULL, 2]": '["1","2"]',
         "ARRAY['ok', 'sad']::mood[]": '["ok","sad"]',
     }
-    columns = ", ".join(f"{value} AS c{at}" for at, value in enumerate(spellings))
+    columns = ", ".join(f"{value} AS c{index}" for index, value in enumerate(spellings))
     found = read(database.url(), query=f"SELECT {columns}")
     assert found.rows == [list(spellings.values())]
     assert found.list_columns == found.columns[-2:]
+
+
+def test_a_time_stamp_is_in_utc_whatever_the_sessions_zone(database, monkeypatch):
+    monkeypatch.setenv("PGTZ", "Asia/Tokyo")
+    monkeypatch.setenv("PYARROW_IGNORE_TIMEZONE", "1")  # as importing Pandera does
+    found = read(database.url(), query="SELECT '2024-01-31 12:00+02'::timestamptz")
+    assert found.rows == [["2024-01-31 10:00:00Z"]]
 
 
 def test_a_lost_connection_may_be_tried_again(database):

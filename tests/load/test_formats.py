@@ -130,6 +130,12 @@ def test_baskets_of_numbers_may_have_spaces(saved):
     assert read(saved("1 2 3 \n4\n"), baskets=True).rows == [['["1","2","3"]'], ['["4"]']]
 
 
+def test_baskets_are_stored_as_lists(saved, store):
+    fuzzyrules.mine(saved("tea,jam\n , \ntea\n"), baskets=True, store=store)
+    (rows,) = store.rglob("rows.parquet")
+    assert pl.read_parquet(rows)["item"].to_list() == [["tea", "jam"], ["tea"]]
+
+
 def test_a_header_above_baskets_is_noted(saved):
     path = saved("Item 1,Item 2,Item 3\ntea,jam,\n")
     assert "--skip-rows skips it" in read(path, baskets=True).notes
