@@ -15,12 +15,7 @@ from fuzzyrules.sources.arrays import text_array
 from fuzzyrules.sources.columnar import read_arrow, read_parquet
 from fuzzyrules.sources.headers import some_of
 from fuzzyrules.sources.parts import Reading
-from fuzzyrules.sources.streams import (
-    compression_of,
-    damaged,
-    file_errors,
-    first_bytes,
-)
+from fuzzyrules.sources.streams import compression_of, damaged, file_errors, first_bytes
 from fuzzyrules.sources.text.arff import read_arff
 from fuzzyrules.sources.text.baskets import read_baskets
 from fuzzyrules.sources.text.decoding import Text

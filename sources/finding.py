@@ -14,7 +14,6 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.files import FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
 from fuzzyrules.sources.parts import Part
-from fuzzyrules.sources.sqlite import sqlite_part
 from fuzzyrules.sources.streams import first_bytes
 
 _SQLITE = b"SQLite format 3\0"
@@ -44,7 +43,7 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     root, paths = _files(text, settings)
     heads = [first_bytes(path) for path in paths]
     if len(paths) == 1 and heads[0].startswith(_SQLITE):
-        return [sqlite_part(paths[0], settings)]
+        return [_database_part(paths[0], settings)]
     for path, head in zip(paths, heads, strict=True):
         if not head:
             raise InputError(f"{path} is empty; export it again or leave it out.")
@@ -56,14 +55,17 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     ]
 
 
-def _database_part(url: str, settings: Settings) -> Part:
-    if not url.lower().startswith("postgres"):
-        return sqlite_part(url, settings)
+def _database_part(database: str | Path, settings: Settings) -> Part:
+    """Import a database's reader only now, as Python may lack either driver."""
+    if isinstance(database, Path) or not database.lower().startswith("postgres"):
+        from fuzzyrules.sources.sqlite import sqlite_part
+
+        return sqlite_part(database, settings)
     if find_spec("psycopg") is None:
         raise SettingsError("PostgreSQL needs a driver; run pip install 'fuzzyrules[postgres]'.")
     from fuzzyrules.sources.postgres import postgres_part
 
-    return postgres_part(url, settings)
+    return postgres_part(database, settings)
 
 
 def _refuse_query(settings: Settings, name: str) -> None:

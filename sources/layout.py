@@ -69,8 +69,9 @@ class _Body:
 
     def extra_words(self, row: Row) -> int:
         """Return the most words by which a cell is longer than all values of its column."""
-        most = [max(map(_words, cells), default=1) for cells in self.columns]
-        return max((_words(cell) - most[column] for column, cell in self.cells(row)), default=0)
+        most = [max((len(cell.split()) for cell in cells), default=1) for cells in self.columns]
+        extra = (len(cell.split()) - most[column] for column, cell in self.cells(row))
+        return max(extra, default=0)
 
     def is_marked(self, row: Row) -> bool:
         """Whether the row begins like a remark or a total, and no value of that column does."""
@@ -91,9 +92,8 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
     """Return the index of the header, or of the first row of data where there is no header."""
     filled = [index for index, row in enumerate(rows) if any(row)]
     first, width = filled[0], usual_width(rows)
-    plain = next(
-        (index for index in filled[:MOST_TITLES] if not rows[index][0].startswith("#")), first
-    )
+    top = filled[:MOST_TITLES]
+    plain = next((index for index in top if not rows[index][0].startswith("#")), first)
     is_commented = has_header and plain > first and len(rows[plain]) == width > 1
     if is_commented and _Body(rows[plain + 1 :], width).has_text_among_figures(rows[plain]):
         return plain
@@ -104,14 +104,14 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
     # An index column, as pandas and R write it, has no name.
     named = used[1:] if len(used) > 2 else used
     if has_header and used:
-        for index in filled[:MOST_TITLES]:
+        for index in top:
             row = rows[index]
             if len(row) >= width and all(row[column] for column in named) and _filled(row) > 1:
                 if index == first or _is_header_below_titles(rows, index, width):
                     return index
                 break
     start = first
-    for index, following in pairwise(filled[:MOST_TITLES]):
+    for index, following in pairwise(top):
         row, is_set_apart = rows[index], following > index + 1
         if len(row) == width:
             if _filled(row) > 1 or len(used) < 3 or body.resembling(row):
@@ -133,9 +133,8 @@ def _is_header_below_titles(rows: Sequence[Row], index: int, width: int) -> bool
     are_lone = all(_filled(row) == 1 for row in above)
     if (are_lone and _filled(rows[index]) > 2) or all(_is_remark(row[0]) for row in above):
         return not any(body.resembling(row) for row in above[1:] if len(row) == width)
-    if not any(rows[index - 1]) and all(
-        len(row) < width or _is_sparse(row, width) for row in above
-    ):
+    are_short = all(len(row) < width or _is_sparse(row, width) for row in above)
+    if are_short and not any(rows[index - 1]):
         return bool(body.rows)
     return body.is_named_by(rows[index]) and not any(map(body.resembling, above[1:]))
 
@@ -190,9 +189,8 @@ def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: lis
 def _is_footer(rows: Sequence[Row], body: _Body, is_set_apart: bool, is_dense: bool) -> bool:
     if any(body.resembling(row) and not body.is_marked(row) for row in rows):
         # Lines such as "Rows,120" follow a remark, but a row that holds known values is data.
-        known = any(
-            cell in body.columns[column] for row in rows for column, cell in body.cells(row)
-        )
+        cells = (pair for row in rows for pair in body.cells(row))
+        known = any(cell in body.columns[column] for column, cell in cells)
         return is_set_apart and body.is_marked(rows[0]) and not known
     first = rows[0]
     if body.is_marked(first):
@@ -221,10 +219,9 @@ def skip_lines(kind: str, rows: Sequence[Row], reading: Reading) -> None:
     reading.skip(kind, len(texts), note)
 
 
-def skip_given_rows(lines: int | None, reading: Reading) -> None:
-    if lines:
-        note = f"Skipped the first {counted(lines, 'line')}, as --skip-rows asks."
-        reading.skip("title", lines, note)
+def skip_given_rows(lines: int, reading: Reading) -> None:
+    note = f"Skipped the first {counted(lines, 'line')}, as --skip-rows asks."
+    reading.skip("title", lines, note)
 
 
 def note_blanks(reading: Reading) -> None:
@@ -266,10 +263,6 @@ def _shown(row: Row) -> str:
 
 def _filled(row: Row) -> int:
     return len(row) - row.count("")
-
-
-def _words(cell: str) -> int:
-    return len(cell.split())
 
 
 def _is_sparse(row: Row, used: int) -> bool:

@@ -3,6 +3,7 @@
 import datetime
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -145,12 +146,9 @@ def _time_text(value: datetime.datetime | datetime.time | datetime.timedelta) ->
     if isinstance(value, datetime.timedelta):
         whole = (value.days * 86_400 + value.seconds) * 10**9 + value.microseconds * 1000
         return duration_text(whole + getattr(value, "nanoseconds", 0))
-    is_zoned = value.utcoffset() is not None
     value = _in_utc(value) if isinstance(value, datetime.datetime) else value
-    seconds = (value.hour * 60 + value.minute) * 60 + value.second
-    nanoseconds = seconds * 10**9 + value.microsecond * 1000 + getattr(value, "nanosecond", 0)
+    text = re.sub(r"(\.\d+?)0+$", r"\1", str(value.replace(tzinfo=None)))
     if isinstance(value, datetime.time):
-        return duration_text(nanoseconds) + value.strftime("%z")
-    if not nanoseconds and not is_zoned:  # spreadsheets and pandas hold dates as midnights
-        return value.date().isoformat()
-    return f"{value.date().isoformat()} {duration_text(nanoseconds)}{'Z' * is_zoned}"
+        return text + value.strftime("%z")
+    # Spreadsheets and pandas hold dates as midnights.
+    return text.removesuffix(" 00:00:00") if value.utcoffset() is None else text + "Z"

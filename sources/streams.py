@@ -1,6 +1,5 @@
 """The bytes of a file, unpacked as they are read."""
 
-import lzma
 import os
 import re
 import stat
@@ -30,10 +29,7 @@ _COMPRESSIONS = {
     "xz": rb"\xfd7zXZ\x00",
     "zip": rb"PK\x03\x04",
 }
-UNPACKING_ERRORS: tuple[Any, ...] = (
-    OSError, EOFError, ValueError, RuntimeError, isal_zlib.error, zlib.error, lzma.LZMAError,
-    zipfile.BadZipFile,
-)  # fmt: skip
+UNPACKING_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
 
 
 @contextmanager
@@ -72,27 +68,27 @@ def damaged(name: str, kind: str, cause: object) -> InputError:
 def chunks_of(name: str, path: Path, compression: str | None) -> Chunks:
     """Yield a file's unpacked content in pieces of bounded size."""
     with file_errors(name), open(path, "rb") as file:
+        stream: Any = file
+        errors: tuple[Any, ...] = (*UNPACKING_ERRORS, isal_zlib.error) if compression else ()
         try:
-            with _unpacked(name, file, compression) as stream:
+            if compression == "gzip":
+                stream = igzip.GzipFile(fileobj=file)  # type: ignore[no-untyped-call]
+            elif compression == "xz":
+                import lzma  # some builds of Python lack it
+
+                stream, errors = lzma.LZMAFile(file), (*errors, lzma.LZMAError)
+            elif compression == "zip":
+                archive = zipfile.ZipFile(file)
+                stream = archive.open(_only_member(name, archive.namelist()))
+            elif compression:
+                codec = "bz2" if compression == "bzip2" else compression
+                stream = pa.CompressedInputStream(pa.OSFile(os.fsencode(path)), codec)
+            with stream:
                 while len(chunk := stream.read(CHUNK_BYTES)) == CHUNK_BYTES:
                     yield chunk, False
-        except UNPACKING_ERRORS as error:
-            raise damaged(name, compression, error) if compression else error from None
+        except errors as error:
+            raise damaged(name, str(compression), error) from None
     yield chunk, True
-
-
-def _unpacked(name: str, file: Any, compression: str | None) -> Any:
-    if compression is None:
-        return file
-    if compression == "gzip":
-        return igzip.GzipFile(fileobj=file)  # type: ignore[no-untyped-call]
-    if compression == "xz":
-        return lzma.LZMAFile(file)
-    if compression == "zip":
-        archive = zipfile.ZipFile(file)
-        return archive.open(_only_member(name, archive.namelist()))
-    codec = "bz2" if compression == "bzip2" else compression
-    return pa.CompressedInputStream(pa.OSFile(os.fsencode(file.name)), codec)
 
 
 def _only_member(name: str, members: list[str]) -> str:

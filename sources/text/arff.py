@@ -17,7 +17,7 @@ from fuzzyrules.sources.headers import check_width, numbered
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.spelling import column_of, text_of
 from fuzzyrules.sources.text.decoding import Text
-from fuzzyrules.sources.text.records import Block, blocks_of, without_lines
+from fuzzyrules.sources.text.records import Block
 from fuzzyrules.sources.typed import batch_rows, declared_reading
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
@@ -40,8 +40,7 @@ class _Attribute(NamedTuple):
 
 
 def read_arff(text: Text, settings: Settings) -> Reading:
-    above = settings.skip_rows or 0
-    blocks = blocks_of(text.name, without_lines(text.chunks(), above), None, above + 1)
+    blocks = text.blocks()
     attributes, first = _header(text.name, blocks)
     declared = [(attribute.name, False) for attribute in attributes]
     reading = declared_reading(text.name, "arff", declared, settings, text.reading)

@@ -11,21 +11,21 @@ from fuzzyrules.sources.headers import BASKET_COLUMN
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
 from fuzzyrules.sources.text import dialect
 from fuzzyrules.sources.text.decoding import Text
-from fuzzyrules.sources.text.delimited import text_below_titles
-from fuzzyrules.sources.text.records import blocks_of, fields, spans, too_long
+from fuzzyrules.sources.text.records import fields, spans, too_long
 
 
 def read_baskets(text: Text, settings: Settings) -> Reading:
     reading = text.reading
     reading.columns, reading.list_columns = [BASKET_COLUMN], [BASKET_COLUMN]
-    head, chunks, above, given = text_below_titles(text, settings)
+    given = dialect.named_separator(text, settings)
+    head, above = text.head_below_titles(), text.lines_above
     separator = given or dialect.basket_separator(head, reading.notes)
     reading.detected.update(format="baskets", separator=dialect.spelled(separator), skip_rows=above)
     first = head[:4096].splitlines()[0].decode(errors="ignore") if head else ""
     layout.note_basket_doubts(first.split(separator.decode()), reading.notes)
 
     def batches() -> Iterator[pa.Table]:
-        for block in blocks_of(text.name, chunks, separator, above + 1):
+        for block in text.blocks(separator):
             lines = _split(block.data, separator)
             lines = lines.list.filter(pl.element().str.contains(r"[^\s\x1c-\x1f]"))
             sizes = lines.list.join(",").str.len_bytes()

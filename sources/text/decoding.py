@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from functools import partial
 from io import IncrementalNewlineDecoder
 from itertools import chain, islice
@@ -14,6 +15,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.layout import skip_given_rows
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.streams import Chunks, chunks_of
+from fuzzyrules.sources.text.records import Block, blocks_of, without_lines
 
 _SAMPLE_BYTES = 1 << 16
 _MARKS = {
@@ -50,12 +52,22 @@ class Text:
         first = next(chunks)
         self.head = first[0]
         self._unread: Chunks | None = chain([first], chunks)
-        skip_given_rows(settings.skip_rows, self.reading)
+        self.lines_above = settings.skip_rows or 0
+        skip_given_rows(self.lines_above, self.reading)
 
     def chunks(self) -> Chunks:
         """Return the chunks from the start. A second call reads the file again."""
         chunks, self._unread = self._unread or self._decoded(), None
         return chunks
+
+    def blocks(self, separator: bytes | None = None) -> Iterator[Block]:
+        """Return the records after `lines_above`. With no separator, a record is a line."""
+        chunks = without_lines(self.chunks(), self.lines_above)
+        return blocks_of(self.name, chunks, separator, self.lines_above + 1)
+
+    def head_below_titles(self) -> bytes:
+        above = self.lines_above
+        return next(without_lines(self._decoded(), above))[0] if above else self.head
 
     def _decoded(self) -> Chunks:
         decoder, detected = None, self.reading.detected
@@ -111,6 +123,7 @@ class Text:
             )
 
     def _guessed(self, chunk: bytes, last: bool) -> str:
+        """Choose between UTF-8 and a Western code page. Refuse text in any other."""
         try:
             codecs.utf_8_decode(chunk, "strict", last)
         except UnicodeDecodeError as error:
@@ -136,7 +149,7 @@ class Text:
         word = re.search(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,20}", chunk[start:])
         shown = word[0].decode(encoding) if word else ""
         note = f"The text is not UTF-8 and was read as {encoding}; if {shown!r} looks wrong, give "
-        if (note := note + "--encoding.") not in self.reading.notes:  # JSON is read twice
+        if (note := note + "--encoding.") not in self.reading.notes:  # on a second reading
             self.reading.notes.append(note)
         return encoding
 

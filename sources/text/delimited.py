@@ -2,26 +2,26 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import headers, layout
 from fuzzyrules.sources.parts import Reading
-from fuzzyrules.sources.streams import Chunks, prefetched
+from fuzzyrules.sources.streams import prefetched
 from fuzzyrules.sources.text import dialect
 from fuzzyrules.sources.text.block_parser import BlockParser, is_empty
 from fuzzyrules.sources.text.decoding import Text
-from fuzzyrules.sources.text.records import Block, blocks_of, cells_of, spans, without_lines
+from fuzzyrules.sources.text.records import Block, cells_of, spans
 
 _SAMPLE_BYTES = 1 << 20
 
 
 def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading:
     reading = text.reading
-    head, chunks, above, given = text_below_titles(text, settings)
-    separator = given or dialect.table_separator(head, prefer_tabs, settings.header, reading.notes)
-    blocks = blocks_of(text.name, chunks, separator, above + 1)
+    separator = dialect.named_separator(text, settings) or dialect.table_separator(
+        text.head_below_titles(), prefer_tabs, settings.header, reading.notes
+    )
+    blocks = text.blocks(separator)
     block, starts, rows = _first_filled(text, blocks, separator, settings)
     if settings.skip_rows is None:
         start = layout.table_start(rows, settings.header)
@@ -56,21 +56,6 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
         reading.columns = headers.numbered(width)
     reading.batches = parser.batches(table, iter(()) if block.last else prefetched(blocks))
     return reading
-
-
-def text_below_titles(text: Text, settings: Settings) -> tuple[bytes, Chunks, int, bytes | None]:
-    """Skip --skip-rows lines, or a `sep=` line.
-
-    Returns the first chunk, all chunks, how many lines were skipped, and any separator given.
-    """
-    separator = dialect.given_separator(settings.separator) if settings.separator else None
-    above = settings.skip_rows or 0
-    if (declared := dialect.declared_separator(text.head)) and not above:
-        above = 1
-        text.reading.skip("title", 1, "Skipped the first line, which names the separator.")
-    chunks = without_lines(text.chunks(), above)
-    first = next(chunks)
-    return first[0], chain([first], chunks), above, separator or declared
 
 
 def _first_filled(

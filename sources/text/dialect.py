@@ -5,6 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.text.decoding import Text
 
 NO_SEPARATOR = b"\x1f"
 """Stands for none: no text holds it."""
@@ -30,20 +32,21 @@ class _Fit(NamedTuple):
     fewer_fields: int
 
 
-def given_separator(text: str) -> bytes:
-    separator = _NAMES.get(text.lower()) or (text.strip(" ") or text).encode(errors="ignore")
+def named_separator(text: Text, settings: Settings) -> bytes | None:
+    """Return the separator that --separator names, or a first line such as Excel's `sep=;`."""
+    declared = _DECLARED.match(text.head)
+    if declared and not text.lines_above:
+        text.lines_above = 1
+        text.reading.skip("title", 1, "Skipped the first line, which names the separator.")
+    if not (given := settings.separator):
+        return declared[1] if declared else None
+    separator = _NAMES.get(given.lower()) or (given.strip(" ") or given).encode(errors="ignore")
     if len(separator) != 1 or separator in b'"\r\n':
         raise SettingsError(
             "separator (--separator) must be one ASCII character, or tab, space or none, "
-            f"not {text!r}."
+            f"not {given!r}."
         )
     return separator
-
-
-def declared_separator(head: bytes) -> bytes | None:
-    """Return the separator of a first line such as `sep=;`, which Excel obeys."""
-    declared = _DECLARED.match(head)
-    return declared[1] if declared else None
 
 
 def spelled(separator: bytes) -> str:

@@ -22,7 +22,7 @@ from fuzzyrules.sources.headers import check_width
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
 from fuzzyrules.sources.spelling import column_of
 from fuzzyrules.sources.text.decoding import Text
-from fuzzyrules.sources.text.records import Block, blocks_of, count_lines, too_long, without_lines
+from fuzzyrules.sources.text.records import Block, count_lines, too_long
 from fuzzyrules.sources.typed import batch_rows, declared_reading
 
 MAX_ARRAY_BYTES = 64 << 20
@@ -34,15 +34,14 @@ _SAMPLE_LINES = 200
 
 
 def read_json(text: Text, settings: Settings) -> Reading:
-    above = settings.skip_rows or 0
-    is_array = not above and re.match(rb"\s*\[\s*[{\]]", text.head) is not None
+    is_array = not text.lines_above and re.match(rb"\s*\[\s*[{\]]", text.head) is not None
 
     def pieces() -> Iterator[tuple[pa.Table | Objects, int]]:
         """Yield rows, and how many blank lines are among them."""
         if is_array:
             yield _array(text), 0
             return
-        for block in blocks_of(text.name, without_lines(text.chunks(), above), None, above + 1):
+        for block in text.blocks():
             lines = count_lines(block.data) + (block.data[-1:] not in b"\r\n")
             rows = _by_arrow(text.name, block)
             if not rows or len(rows) > lines:  # Arrow also takes two objects on one line

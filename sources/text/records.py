@@ -43,13 +43,8 @@ def count_lines(data: bytes) -> int:
     >>> count_lines(b"a\\nb\\r\\nc\\rd")
     3
     """
-    codes = np.frombuffer(data, np.uint8)
-    ends = codes == 10
-    if b"\r" in data:
-        returns = codes == 13
-        returns[:-1] &= ~ends[1:]
-        ends |= returns
-    return int(np.count_nonzero(ends))
+    lone_returns = data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0
+    return data.count(b"\n") + lone_returns
 
 
 def count_empty_records(data: bytes) -> int:
@@ -80,8 +75,8 @@ def without_lines(chunks: Chunks, lines: int) -> Chunks:
             yield chunk[start:], last
 
 
-def blocks_of(name: str, chunks: Chunks, separator: bytes | None, line: int = 1) -> Iterator[Block]:
-    """Yield blocks that end where a record does. With no separator, a record is a line."""
+def blocks_of(name: str, chunks: Chunks, separator: bytes | None, line: int) -> Iterator[Block]:
+    """Yield blocks that end where a record does. The first starts at `line`."""
     rest = b""
     for chunk, last in chunks:
         data = rest + chunk
