@@ -66,7 +66,10 @@ class FilePart:
             return read_workbook(name, path, settings)
         if self._hint == "parquet" and compression is None:
             raise damaged(name, "Parquet", "it does not begin as one")
-        return self._open_text(Text(name, path, compression, settings))
+        reading = self._open_text(Text(name, path, compression, settings))
+        if compression:
+            reading.detected["compression"] = compression
+        return reading
 
     @property
     def _hint(self) -> str | None:

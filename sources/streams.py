@@ -76,7 +76,8 @@ def chunks_of(name: str, path: Path, compression: str | None) -> Chunks:
             elif compression == "xz":
                 import lzma  # some builds of Python lack it
 
-                stream, errors = lzma.LZMAFile(file), (*errors, lzma.LZMAError)
+                errors += (lzma.LZMAError,)
+                stream = lzma.LZMAFile(file)  # noqa: SIM115
             elif compression == "zip":
                 archive = zipfile.ZipFile(file)
                 stream = archive.open(_only_member(name, archive.namelist()))

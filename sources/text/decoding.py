@@ -44,7 +44,7 @@ class Text:
 
     def __init__(self, name: str, path: Path, compression: str | None, settings: Settings) -> None:
         self.name = name
-        self.reading = Reading(detected={"compression": compression} if compression else {})
+        self.reading = Reading()
         self._raw = partial(chunks_of, name, path, compression)
         self._given = _known_encoding(settings.encoding) if settings.encoding else None
         self._separator = (settings.separator or "").encode(errors="replace")

@@ -55,6 +55,7 @@ def read_json(text: Text, settings: Settings) -> Reading:
         _add_columns(text.name, are_lists, piece[0])
     kind = "json" if is_array else "jsonl"
     reading = declared_reading(text.name, kind, list(are_lists.items()), settings, text.reading)
+    reading.detected = {"format": kind} | reading.detected  # a run prints these in order
     if only and len(only[0][0]) == 1 and re.search(rb":\s*(\[\s*)?\{", text.head):
         reading.notes.append(
             "The file is one JSON object and was read as one row; if the rows lie inside it, "
