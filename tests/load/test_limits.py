@@ -83,7 +83,7 @@ def test_bombs_are_refused_under_a_memory_cap(saved, tmp_path):
 def test_files_larger_than_memory_are_streamed(saved):
     row = b"x" * 510 + b"," + b"y" * 512 + b"\n"
     long = saved(packed(b"a,b\n", row, 600), "long.csv.zst")
-    wide = b",".join(b"c%d" % at for at in range(500)) + b"\n" + b"1," * 499 + b"1\n"
+    wide = b",".join(b"c%d" % n for n in range(500)) + b"\n" + b"1," * 499 + b"1\n"
     blank = saved(packed(wide, b"\n", 9), "blank.csv.zst")
     assert under_a_memory_cap(long, blank) == [600 * 1024, 1]
 
@@ -105,7 +105,7 @@ def test_the_longest_cell(name, form, told, saved):
 
 def test_the_most_columns(saved):
     def table(width):
-        return ",".join(f"c{at}" for at in range(width)) + "\n" + ",".join("x" * width)
+        return ",".join(f"c{n}" for n in range(width)) + "\n" + ",".join("x" * width)
 
     assert len(read(saved(table(MOST_COLUMNS))).columns) == MOST_COLUMNS
     assert "has 16,385 columns and the limit is 16,384" in refusal(saved(table(MOST_COLUMNS + 1)))

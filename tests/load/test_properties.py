@@ -22,7 +22,7 @@ ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]
 def tables(draw, alphabet=AWKWARD):
     """The first column always holds a value, so that no row is blank or could be a remark."""
     cell, width = st.text(alphabet, max_size=5), draw(st.integers(1, 4))
-    names = [f"n{at}{draw(cell)}" for at in range(width + 1)]
+    names = [f"n{index}{draw(cell)}" for index in range(width + 1)]
     rows = draw(st.lists(st.lists(cell, min_size=width, max_size=width), min_size=1, max_size=6))
     repeats = draw(st.sampled_from([1, 1, 1, 150]))
     return [names, *(["k", *row] for row in rows * repeats), ["k"] * len(names)]
@@ -106,7 +106,7 @@ def assert_is_a_table_or_a_clear_error(path, **given):
 
 
 PIECES = [
-    *(bytes([one]) for one in b"a1 ,;\t\"'\r\n\n\0\x1a\xe9\xff{}[]:%#"),
+    *(bytes([byte]) for byte in b"a1 ,;\t\"'\r\n\n\0\x1a\xe9\xff{}[]:%#"),
     *(b"\xef\xbb\xbf", b"\xff\xfe", b"sep=", b"Total", b"---", b'{"a":', b"null", b"\\ud800"),
     *(b"@relation r\n", b"@attribute a real\n", b"@data\n", b"PAR1", b"\x1f\x8b", b"PK\3\4"),
 ]
@@ -126,10 +126,10 @@ def test_random_bytes(saved, content, suffix, given):
 def test_a_damaged_file(name, tmp_path):
     content, path, chance = FILES[name], tmp_path / name, random.Random(name)
     content(path) if callable(content) else path.write_bytes(content)
-    sound = path.read_bytes()
+    whole = path.read_bytes()
     for _ in range(10):
         damaged = bytearray(
-            sound if chance.random() < 0.8 else sound[: chance.randrange(1, len(sound))]
+            whole if chance.random() < 0.8 else whole[: chance.randrange(1, len(whole))]
         )
         for _ in range(chance.randint(1, 3)):
             damaged[chance.randrange(len(damaged))] = chance.randrange(256)

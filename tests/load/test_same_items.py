@@ -109,7 +109,7 @@ FILES = {
     "t.zip": zipped,
     "t.jsonl": json_lines(),
     "t.jsonl.gz": gzip.compress(json_lines()),
-    "sparse.jsonl": json_lines({k: v for k, v in one.items() if v is not None} for one in RECORDS),
+    "sparse.jsonl": json_lines({k: v for k, v in row.items() if v is not None} for row in RECORDS),
     "t.json": json.dumps(RECORDS, default=str, indent=2).encode(),
     "t.arff": arff(),
     "t.xlsx": excel,
