@@ -78,12 +78,12 @@ def test_arff_sparse_rows_comments_and_nulls(saved):
 @pytest.mark.parametrize(
     ("name", "content", "told"),
     [
-        ("t.jsonl", '{"a": 1}\n\n{"a": 2,}\n', "line 3: this is not sound JSON"),
+        ("t.jsonl", '{"a": 1}\n\n{"a": 2,}\n', "line 3: this is not valid JSON"),
         ("t.jsonl", '{"a": 1}\nnull\n', "line 2: this is no JSON object"),
         ("t.jsonl", '{"a": 1, "a": 2}\n', "repeats a key"),
         ("t.jsonl", '{"a":' + "[" * 99_999, "nested too deeply"),
-        ("t.json", '[{"a": 1},\n{"a": 2}', "line 2: this is not sound JSON"),
-        ("t.json", '[{"a": 1}]\n[{"a": 2}]', "this is not sound JSON"),
+        ("t.json", '[{"a": 1},\n{"a": 2}', "line 2: this is not valid JSON"),
+        ("t.json", '[{"a": 1}]\n[{"a": 2}]', "this is not valid JSON"),
         ("t.arff", ARFF + "1,no\n2\n", "line 6: the row has 1 field where the header has 2"),
         ("t.arff", ARFF + "1,no,{2}\n", "line 5: the row has a weight"),
         ("t.csv.gz", gzip.compress(b"a,b\n" + b"x,y\n" * 99)[:-9], "is cut short"),
@@ -128,6 +128,12 @@ def test_baskets_from_any_source(kind, saved, workbook):
 
 def test_baskets_of_numbers_may_have_spaces(saved):
     assert read(saved("1 2 3 \n4\n"), baskets=True).rows == [['["1","2","3"]'], ['["4"]']]
+
+
+def test_baskets_are_stored_as_lists(saved, store):
+    fuzzyrules.mine(saved("tea,jam\n , \ntea\n"), baskets=True, store=store)
+    (rows,) = store.rglob("rows.parquet")
+    assert pl.read_parquet(rows)["item"].to_list() == [["tea", "jam"], ["tea"]]
 
 
 def test_a_header_above_baskets_is_noted(saved):
