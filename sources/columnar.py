@@ -19,7 +19,7 @@ _ROW_LABELS = re.compile(r"__index_level_\d+__")
 
 
 def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
-    with _sound(name, "Parquet"):
+    with _refusing_damage(name, "Parquet"):
         file = ParquetFile(name, path)
     reading = _reading(name, "Parquet", file.schema, file.batches(), settings)
     if reading.columns == file.schema.names:
@@ -28,7 +28,7 @@ def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
 
 
 def read_arrow(name: str, path: Path, head: bytes, settings: Settings) -> Reading:
-    with _sound(name, "Arrow"):
+    with _refusing_damage(name, "Arrow"):
         file = pa.OSFile(os.fsencode(path))
         is_stream = head.startswith(b"\xff")
         reader = pa.ipc.open_stream(file) if is_stream else pa.ipc.open_file(file)
@@ -47,9 +47,9 @@ def read_arrow(name: str, path: Path, head: bytes, settings: Settings) -> Readin
 def _reading(
     name: str, kind: str, schema: pa.Schema, batches: Iterator[pa.RecordBatch], settings: Settings
 ) -> Reading:
-    with _sound(name, kind):
-        kept = [at for at, one in enumerate(schema.names) if not _ROW_LABELS.fullmatch(one)]
-        fields = pa.schema([schema.field(at) for at in kept])
+    with _refusing_damage(name, kind):
+        kept = [n for n, column in enumerate(schema.names) if not _ROW_LABELS.fullmatch(column)]
+        fields = pa.schema(map(schema.field, kept))
         chosen = (batch.select(kept) for batch in batches)
         reading = arrow_reading(name, kind.lower(), fields, chosen, settings)
     reading.dtypes |= _pandas_dtypes(schema, reading.columns)
@@ -73,7 +73,7 @@ def _pandas_dtypes(schema: pa.Schema, columns: list[str]) -> dict[str, str]:
 
 
 def _checked(name: str, kind: str, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-    with _sound(name, kind):
+    with _refusing_damage(name, kind):
         for table in tables:
             for column in table.columns:
                 for chunk in column.chunks:
@@ -82,7 +82,7 @@ def _checked(name: str, kind: str, tables: Iterator[pa.Table]) -> Iterator[pa.Ta
 
 
 def _check(cells: pa.Array) -> None:
-    """Parquet's reader takes any bytes for UTF-8, and any number for a dictionary's index."""
+    """Check what Parquet's reader does not: that text is UTF-8, and indices are in range."""
     if isinstance(cells, pa.DictionaryArray):
         indices = unsigned(cells.indices)
         if indices.max(initial=0) < len(cells.dictionary):  # 30 times faster than Arrow's check
@@ -91,8 +91,8 @@ def _check(cells: pa.Array) -> None:
 
 
 @contextmanager
-def _sound(name: str, kind: str) -> Iterator[None]:
+def _refusing_damage(name: str, kind: str) -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+    except (pa.ArrowException, OSError, UnicodeDecodeError, TypeError) as error:
         raise damaged(name, kind, error) from None

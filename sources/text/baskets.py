@@ -26,7 +26,7 @@ def read_baskets(text: Text, settings: Settings) -> Reading:
 
     def batches() -> Iterator[pa.Table]:
         for block in text.blocks(separator):
-            lines = _split(block.data, separator)
+            lines = _split(block.data, separator).list.eval(pl.element().str.strip_chars())
             lines = lines.list.filter(pl.element().str.contains(r"[^\s\x1c-\x1f]"))
             sizes = lines.list.join(",").str.len_bytes()
             if (sizes > MAX_CELL_BYTES).any():
