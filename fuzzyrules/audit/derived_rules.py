@@ -1,200 +1,227 @@
-"""Deriving a run's rules again from its frequent itemsets, as docs/rules.md defines them."""
+"""Deriving a run's rules again from its frequent itemsets, as docs/rules.md defines them.
+
+A rule is a row with its itemset's columns, the keys of its `antecedent` and `consequent`, and a
+`mask` that has a bit for each item in the consequent.
+"""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from decimal import Decimal
-from itertools import combinations
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.audit.frequent import Findings, Frequent, Integers, Keys, Mask, Sample, is_in
+from fuzzyrules.audit.frequent import Fault, Frequent, has_bit, item_columns_of, side_of
+from fuzzyrules.audit.items import look_up
+from fuzzyrules.figures import rule_figures
 from fuzzyrules.kernels.arrays import UNITS, Floats
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.rules.measures import measures
 from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 
 _ROUNDING = 1e-9
 _P_ROUNDING = 1e-3  # log-factorials of a billion rows keep only about five digits
-_ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_NOT_ALLOWED = "the settings do not allow these rules"
+_MASK, _ANTECEDENT, _CONSEQUENT = pl.col("mask"), pl.col("antecedent"), pl.col("consequent")
 
 
-@dataclass(frozen=True)
-class Splits:
-    """Splits of frequent itemsets of one level into two sides."""
-
-    items: NDArray[np.uint32]
-    in_consequent: Mask
-    """For each of those items, whether it is in the consequent."""
-    antecedent: Keys
-    consequent: Keys
-
-    def __getitem__(self, chosen: Mask) -> "Splits":
-        return Splits(*(column[chosen] for column in vars(self).values()))
-
-
-def _rule_keys(antecedent: Keys, consequent: Keys) -> Keys:
-    return antecedent * _ODD_MULTIPLIER + consequent
-
-
-def wrong_rules(frequent: Frequent, sample: Sample) -> Iterator[str]:
+def wrong_rules(frequent: Frequent) -> Iterator[str]:
     """Find rules that rules.parquet lacks, and rules in it that the settings do not allow."""
-    entry, settings = frequent.items.run.entry(RULES), frequent.items.run.settings
-    file, judge = f"{entry.address}/{RULES_FILE}", _Judge(frequent)
-    published = np.sort(_rule_keys(*frequent.published_keys(entry, RULES_FILE, *SIDES)))
-    if repeats := int((published[1:] == published[:-1]).sum()):
-        yield f"{file}: {repeats:,} of its rules are repeats"
-    lacking = Findings(file, "it lacks rules")
-    surplus = Findings(file, "the settings do not allow these rules")
-    for splits in _all_splits(frequent, sample) if settings.rules else ():
-        is_published = is_in(_rule_keys(splits.antecedent, splits.consequent), published)
-        is_made = judge.has_allowed_sides(splits) & judge.reaches_thresholds(splits)
-        _add(surplus, frequent, splits[is_published & ~is_made])
-        absent = splits[is_made & ~is_published]
-        for is_dropped in (judge.is_below_top, judge.is_insignificant, judge.is_redundant):
-            absent = absent[~is_dropped(absent)]
-        _add(lacking, frequent, absent)
-    yield from lacking.problems() + surplus.problems()
+    derivation = _Derivation(frequent)
+    entry = derivation.entry
+    if (stated := entry.facts.get("rules_tested")) not in (None, derivation.tested):
+        wrong = f"it corrects for {stated:,} tests, but the candidates give {derivation.tested:,}"
+        yield f"{entry.address}/{RULES_FILE}: {wrong}"
+    yield from frequent.problems(entry, RULES_FILE, derivation.faults())
 
 
-def _all_splits(frequent: Frequent, sample: Sample) -> Iterator[Splits]:
-    longest = frequent.items.run.settings.max_consequent
-    for size, level in enumerate(frequent.levels[1:], 2):
-        choices = _subsets(size, min(longest or size, size - 1))
-        for rows in sample.batches(level.is_frequent * len(choices)):
-            items = level.items[rows]
-            consequents = (frequent.item_keys[items] @ choices.T.astype(np.uint64)).reshape(-1)
-            antecedents = level.keys[rows].repeat(len(choices)) - consequents
-            in_consequent = np.tile(choices, (len(rows), 1))
-            yield Splits(
-                items.repeat(len(choices), axis=0), in_consequent, antecedents, consequents
-            )
+class _Derivation:
+    """The steps of the rules stage: make, test, prune and cut.
 
-
-def _subsets(size: int, longest: int) -> Mask:
-    """Return a mask for each way to choose 1 to `longest` of `size` positions, shortest first."""
-    chosen = (c for length in range(1, longest + 1) for c in combinations(range(size), length))
-    return np.array([[position in c for position in range(size)] for c in chosen], bool)
-
-
-class _Judge:
-    """Applies each option of the rules stage to splits."""
+    A p-value may be too near its bound to tell. Such a rule is kept by the steps with `lenient`,
+    and dropped without it, so that it is a fault neither way.
+    """
 
     def __init__(self, frequent: Frequent) -> None:
-        self._frequent, self._run = frequent, frequent.items.run
-        self._settings, self._rows = self._run.settings, self._run.manifest["rows"]
+        self.frequent, self.run = frequent, frequent.run
+        self.settings, self.rows = self.run.settings, self.run.manifest["rows"]
+        self.entry, self.measure = self.run.entry(RULES), self.settings.sort_by or "confidence"
+        self.tested = 0 if self.settings.significance is None else self._count_tests()
 
-    def _figures(self, splits: Splits) -> list[Integers]:
-        """Return the units of the whole, antecedent and consequent, and the first two's n(D)."""
-        sides = (splits.antecedent + splits.consequent, splits.antecedent, splits.consequent)
-        positions = [self._frequent.positions(keys) for keys in sides]
-        units = [self._frequent.units[found] for found in positions]
-        return [*units, *(self._frequent.divisors[found] for found in positions[:2])]
+    def faults(self) -> Iterator[Fault]:
+        frequent, settings = self.frequent, self.settings
+        published = frequent.published(self.entry, RULES_FILE, *SIDES)
+        yield "these are repeats", published.filter(~pl.struct(SIDES).is_first_distinct())
+        most = (settings.top or published.height) if settings.rules else 0
+        is_frequent = (_ANTECEDENT + _CONSEQUENT).is_in(frequent.all["key"].implode())
+        yield _NOT_ALLOWED, published.filter(~is_frequent | (pl.col("row") >= most))
+        if settings.max_consequent:
+            lengths = self.entry.scan(RULES_FILE).select(_CONSEQUENT.list.len()).collect()
+            yield _NOT_ALLOWED, published.filter(lengths.to_series() > settings.max_consequent)
+        published = published.head(most).with_columns(rule=_rule_key())
+        last = self._last_published() if published.height == settings.top else None
+        for splits in self._splits() if settings.rules else ():
+            present = splits.join(published, on="rule", how="semi")
+            surplus = present.join(self._kept(present, lenient=True), on="rule", how="anti")
+            absent = splits.join(present, on="rule", how="anti")
+            yield _NOT_ALLOWED, surplus
+            yield "it lacks rules", self._kept(absent, lenient=False, last=last)
 
-    def has_allowed_sides(self, splits: Splits) -> Mask:
-        run = self._run
-        as_antecedent, as_consequent = (
-            np.append(
-                may_stand(side, run.settings, run.table.columns, run.search.vocabulary), False
-            )
-            for side in SIDES
+    def _splits(self) -> Iterator[pl.DataFrame]:
+        """Yield the splits of the frequent itemsets whose consequent is not too long."""
+        for level, itemsets in self.frequent.levels.items():
+            masks = _masks(level, self.settings.max_consequent)
+            for batch in self.frequent.batches(itemsets, masks.height) if level > 1 else ():
+                splits = self._with_barred(batch).join(masks, how="cross")
+                splits = splits.with_columns(consequent=self._key_of_bits(splits, "mask"))
+                splits = splits.with_columns(antecedent=pl.col("key") - _CONSEQUENT)
+                yield splits.with_columns(rule=_rule_key())
+
+    def _key_of_bits(self, rules: pl.DataFrame, mask: str) -> pl.Expr:
+        return pl.sum_horizontal(
+            self.frequent.key_of(item) * has_bit(mask, position)
+            for position, item in enumerate(item_columns_of(rules))
         )
-        items = splits.items
-        allowed = np.where(splits.in_consequent, as_consequent[items], as_antecedent[items])
-        return np.asarray(allowed.all(axis=1))
 
-    def reaches_thresholds(self, splits: Splits) -> Mask:
-        both, given, then, of_whole, of_antecedent = self._figures(splits)
-        everything = np.full(len(both), self._rows * UNITS)
-        confident = _reaches(both, of_antecedent, given, of_whole, self._settings.min_confidence)
-        return confident & _reaches(both, everything, given, then, self._settings.min_lift or 0)
+    def _with_barred(self, itemsets: pl.DataFrame) -> pl.DataFrame:
+        """Add for each side a mask of the items that may not stand in it."""
+        run, items = self.run, list(enumerate(item_columns_of(itemsets)))
+        for side in SIDES:
+            allowed = may_stand(side, run.settings, run.table.columns, run.search.vocabulary)
+            barred = pl.Series(~allowed).cast(pl.Int64)
+            bits = (look_up(barred, item) * 2**position for position, item in items)
+            itemsets = itemsets.with_columns(pl.sum_horizontal(bits).alias(f"not_{side}"))
+        return itemsets
 
-    def is_below_top(self, splits: Splits) -> Mask:
-        top, measure = self._settings.top, self._settings.sort_by or "confidence"
-        entry = self._run.entry(RULES)
-        if top is None or entry.facts["rules"] < top:
-            return np.zeros(len(splits.items), bool)
-        lowest = entry.scan(RULES_FILE).select(pl.min(measure)).collect().item()
-        both, given, then, of_whole, of_antecedent = self._figures(splits)
-        figures = pl.DataFrame(
-            {
-                "count": both / UNITS,
-                "antecedent_count": given / UNITS,
-                "consequent_count": then / UNITS,
-                "support": both / UNITS / of_whole,
-                "confidence": both / given * of_antecedent / of_whole,
-            }
-        )
-        found = figures.with_columns(**measures(self._rows))[measure].to_numpy()
-        return np.asarray(found <= lowest + _ROUNDING * abs(lowest))
+    def _count_tests(self) -> int:
+        """Count the allowed splits of all candidates, frequent or not."""
+        total = 0
+        for level, candidates in self.frequent.candidates.items() if self.settings.rules else ():
+            kinds = self._with_barred(candidates).group_by("not_antecedent", "not_consequent").len()
+            splits = kinds.join(_masks(level, self.settings.max_consequent), how="cross")
+            total += sum(splits.filter(_has_allowed_sides())["len"])
+        return total
 
-    def is_insignificant(self, splits: Splits, doubt: float = _P_ROUNDING) -> Mask:
-        """Whether the p-value is above the bound, or within a share `doubt` below it.
+    def _kept(
+        self, splits: pl.DataFrame, lenient: bool, last: pl.DataFrame | None = None
+    ) -> pl.DataFrame:
+        """Return the splits that pass every step, and rank before the `last` rule if given."""
+        rules = self._made(splits.filter(_has_allowed_sides()))
+        rules = self._significant(rules if last is None else self._before(last, rules), lenient)
+        return self._irredundant(rules, lenient) if self.settings.drop_redundant else rules
 
-        Holm and BH keep the rules below one bound, which follows from how many they kept.
+    def _made(self, splits: pl.DataFrame) -> pl.DataFrame:
+        """Keep the rules A ⇒ B that reach min_confidence and min_lift, with units_a and units_b."""
+        known = self.frequent.all
+        splits = splits.join(known, left_on="antecedent", right_on="key", suffix="_a")
+        splits = splits.join(known, left_on="consequent", right_on="key", suffix="_b")
+        confidence = splits["units", "divisor_a", "units_a", "divisor"]
+        lift = splits.with_columns(n=self.rows * UNITS)["units", "n", "units_a", "units_b"]
+        is_confident = _reaches(confidence, self.settings.min_confidence)
+        return splits.filter(is_confident & _reaches(lift, self.settings.min_lift or 0))
+
+    def _significant(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
+        """Keep the rules that pass Fisher's test.
+
+        If Holm or BH keep k rules, those meet the bound for rank k, and no other meets the next.
         """
-        if self._settings.significance is None:
-            return np.zeros(len(splits.items), bool)
-        facts = self._run.entry(RULES).facts
-        dropped, tested = facts["dropped"], facts["rules_tested"]
+        if self.settings.significance is None:
+            return rules
+        facts, tested = self.entry.facts, max(1, self.tested)
+        dropped = facts["dropped"]
         kept = facts["rules"] + dropped.get("drop_redundant", 0) + dropped.get("top", 0)
-        share = {"holm": 1 / max(1, tested - kept), "bh": (kept + 1) / max(1, tested), "none": 1}
-        bound = float(self._settings.significance) * share[self._settings.correction]
-        both, given, then = (units / UNITS for units in self._figures(splits)[:3])
-        return _p_exceeds(both, given, then, self._rows, bound * (1 - doubt))
+        rank, margin = (kept, 1 + _P_ROUNDING) if lenient else (kept + 1, 1 - _P_ROUNDING)
+        share = {"holm": 1 / max(1, tested - rank + 1), "bh": rank / tested, "none": 1}
+        bound = float(self.settings.significance) * min(1, share[self.settings.correction]) * margin
+        both, a, b = rules["units", "units_a", "units_b"].to_numpy().T / UNITS
+        return rules.filter(~_p_exceeds(both, a, b, self.rows, bound))
 
-    def is_redundant(self, splits: Splits) -> Mask:
-        """Whether taking items out of the antecedent gives a rule that is at least as confident."""
-        redundant, size = np.zeros(len(splits.items), bool), splits.items.shape[1]
-        if not self._settings.drop_redundant:
-            return redundant
-        both, given = self._figures(splits)[:2]
-        rows = np.arange(len(redundant))
-        for removed in _subsets(size, size - 2):
-            rows = rows[~redundant[rows]]
-            sides = splits.in_consequent[rows]
-            fit = rows[~sides[:, removed].any(axis=1) & (sides.sum(axis=1) + removed.sum() < size)]
-            if len(fit):
-                simpler = self._without(splits, fit, removed)
-                its_both, its_given = self._figures(simpler)[:2]
-                is_kept = self.reaches_thresholds(simpler)
-                is_kept &= _reaches(its_both, given[fit], its_given, both[fit], 1)
-                is_kept[is_kept] = ~self.is_insignificant(simpler[is_kept], doubt=-_P_ROUNDING)
-                redundant[fit[is_kept]] = True
-        return redundant
+    def _irredundant(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
+        """Drop a rule if taking items out of its antecedent gives one at least as confident."""
+        items, removed = item_columns_of(rules), pl.col("removed")
+        choices = _masks(len(items)).select(removed=_MASK, size=_MASK.bitwise_count_ones())
+        # Most rules fall to the removal of one item, so those choices go first.
+        for choice in choices.partition_by("size"):
+            if rules.is_empty():
+                break
+            own = rules.select(*items, "rule", "mask", *SIDES, both="units", given="units_a")
+            simpler = own.join(choice, how="cross").filter((removed & _MASK) == 0)
+            simpler = simpler.with_columns(_ANTECEDENT - self._key_of_bits(simpler, "removed"))
+            simpler = simpler.with_columns(key=_ANTECEDENT + _CONSEQUENT)
+            simpler = self._made(simpler.join(self.frequent.all, on="key"))
+            simpler = simpler.filter(_reaches(simpler["units", "given", "units_a", "both"], 1))
+            rules = rules.join(self._significant(simpler, not lenient), on="rule", how="anti")
+        return rules
 
-    def _without(self, splits: Splits, rows: NDArray[np.intp], removed: Mask) -> Splits:
-        items = splits.items[rows]
-        antecedent = splits.antecedent[rows] - self._frequent.keys_of(items[:, removed])
-        sides = splits.in_consequent[rows][:, ~removed]
-        return Splits(items[:, ~removed], sides, antecedent, splits.consequent[rows])
+    def _last_published(self) -> pl.DataFrame:
+        """Return the published rule that ranks last, with what its rank depends on."""
+        numbered = self.frequent.items.numbered
+        whole, then = numbered(pl.concat_list(SIDES)).list.sort(), numbered(_CONSEQUENT)
+        rules = self.entry.scan(RULES_FILE).select(*{self.measure, "count"}, whole=whole, then=then)
+        return self._ranked(rules.collect()).tail(1)
+
+    def _before(self, last: pl.DataFrame, rules: pl.DataFrame) -> pl.DataFrame:
+        """Keep the rules that rank before the `last`."""
+        counts = rules["units", "units_a", "units_b", "divisor", "divisor_a"]
+        figures = rule_figures(*counts.to_numpy().T, rows=self.rows).select({self.measure, "count"})
+        rules = rules.hstack(figures).filter(pl.col(self.measure) >= last[self.measure][0])
+        whole = pl.concat_list(item_columns_of(rules))
+        rules = rules.with_columns(side_of(rules, consequent=True), whole=whole)
+        ranked = self._ranked(pl.concat([last, rules], how="diagonal"))
+        return ranked.filter(pl.col("rule").is_null().cum_sum() == 0)
+
+    def _ranked(self, rules: pl.DataFrame) -> pl.DataFrame:
+        falling = -pl.col(self.measure), -pl.col("count")
+        return rules.sort(*falling, pl.col("whole").list.len(), "whole", "then")
 
 
-def _reaches(a: Integers, b: Integers, c: Integers, d: Integers, least: Decimal | int) -> Mask:
-    """Whether a·b / (c·d) ≥ `least`. Python's integers settle what floats come too near to."""
-    above, below = a * b.astype(float), c * d.astype(float) * float(least)
-    reaches, near = above >= below, np.flatnonzero(np.abs(above - below) <= _ROUNDING * above)
+def _rule_key() -> pl.Expr:
+    return _ANTECEDENT * pl.lit(0x9E3779B97F4A7C15, pl.UInt64) + _CONSEQUENT
+
+
+def _has_allowed_sides() -> pl.Expr:
+    return ((pl.col("not_consequent") & _MASK) | (pl.col("not_antecedent") & ~_MASK)) == 0
+
+
+def _masks(size: int, longest: int | None = None) -> pl.DataFrame:
+    """Return each way to choose some but not all of `size` items, and at most `longest`."""
+    masks = pl.select(mask=pl.int_range(1, 2**size - 1))
+    return masks.filter(_MASK.bitwise_count_ones() <= (longest or size))
+
+
+def _reaches(factors: pl.DataFrame, least: Decimal | int) -> NDArray[np.bool_]:
+    """Test a·b / (c·d) ≥ `least` on four columns. Python's integers settle the close calls."""
+    a, b, c, d = factors.cast(pl.Float64).to_numpy().T
+    above, below = a * b, c * d * float(least)
+    reaches, near = above >= below, np.abs(above - below) <= _ROUNDING * above
     numerator, denominator = least.as_integer_ratio()
-    w, x, y, z = (factor[near].astype(object) for factor in (a, b, c, d))
-    reaches[near] = w * x * denominator >= y * z * numerator
+    a, b, c, d = factors.filter(near).cast(pl.Int64).to_numpy().astype(object).T
+    reaches[near] = a * b * denominator >= c * d * numerator
     return np.asarray(reaches)
 
 
-def _p_exceeds(both: Floats, a: Floats, b: Floats, n: int, bound: float) -> Mask:
-    """Whether Fisher's one-sided p-value is above the bound, by summing the hypergeometric tail."""
+def _p_exceeds(both: Floats, a: Floats, b: Floats, n: int, bound: float) -> NDArray[np.bool_]:
+    """Test whether Fisher's one-sided p-value is above a bound, by summing its tail.
+
+    For 3 of 4 and 4 of 8, the lady tasting tea, p is 17/70; for 2 it is 53/70.
+
+    >>> both, four = np.array([3.0, 2.0]), np.array([4.0, 4.0])
+    >>> [_p_exceeds(both, four, four, 8, bound).tolist() for bound in (0.24, 0.25, 0.75, 0.76)]
+    [[True, True], [False, True], [False, True], [False, False]]
+    """
+    if bound > 0.5:  # sum the other tail, which is that of the consequent's absence
+        return ~_p_exceeds(a - both + 1, a, n - b, n, 1 - bound)
 
     def log_factorials(*arrays: Floats) -> Floats:
         distinct, inverse = np.unique(np.stack(arrays), return_inverse=True)
-        logs = np.array([math.lgamma(max(0, number) + 1) for number in distinct])
+        logs = np.array([math.lgamma(cell + 1) if cell >= 0 else math.inf for cell in distinct])
         return np.asarray(logs[inverse].reshape(len(arrays), -1).sum(axis=0))
 
     only_a, only_b, neither = a - both, b - both, n - a - b + both
     margins = log_factorials(a, b, n - a, n - b) - math.lgamma(n + 1)
     term = np.exp(margins - log_factorials(both, only_a, only_b, neither))
-    # At or below the expected count, p is about a half or more, and its first terms underflow.
+    # At or below the expected count, p is a half or more, and its first terms underflow.
     total = np.where(both * n <= a * b, 1.0, term)
     rows, step = np.arange(len(both)), 0
     while len(rows := rows[(total[rows] <= bound) & (term[rows] > _ROUNDING * total[rows])]):
@@ -203,10 +230,3 @@ def _p_exceeds(both: Floats, a: Floats, b: Floats, n: int, bound: float) -> Mask
         total[rows] += term[rows]
         step += 1
     return np.asarray(total > bound)
-
-
-def _add(findings: Findings, frequent: Frequent, splits: Splits) -> None:
-    in_words = frequent.items.in_words
-    rules = zip(splits.items, splits.in_consequent, strict=True)
-    texts = (f"{in_words(items[~right])} ⇒ {in_words(items[right])}" for items, right in rules)
-    findings.add(len(splits.items), texts)

@@ -1,19 +1,18 @@
 """Comparing two stored runs, and saving the difference."""
 
-import io
 import json
 import os
 from pathlib import Path
 
-import polars as pl
-
+from fuzzyrules.audit.files import metadata_of
 from fuzzyrules.audit.history import run_before
 from fuzzyrules.audit.items import require_complete
-from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.store import atomic, runs
+from fuzzyrules.store import runs
 from fuzzyrules.tasks.publish.compare import Difference, compare
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.use.files import replacing
 
 METADATA_KEY = "fuzzyrules.difference"
 
@@ -45,11 +44,16 @@ def diff(
     """
     later = require_complete(StoredRun.open(store, new))
     earlier = require_complete(_before(later) if old is None else StoredRun.open(store, old))
-    if out is not None:
-        _check_replaceable(Path(out).expanduser())
+    path = None if out is None else Path(out).expanduser()
+    if path and os.path.lexists(path) and METADATA_KEY not in metadata_of(path):
+        raise SettingsError(
+            f"{path} exists and was not written by `fuzzyrules diff`; give --out a new file's name."
+        )
     difference = compare(earlier, later)
-    if out is not None:
-        _write(difference, Path(out).expanduser())
+    if path:
+        metadata = {METADATA_KEY: json.dumps(difference.to_json())}
+        with replacing(path) as draft, draft.open("wb") as file:
+            difference.rules.write_parquet(file, metadata=metadata)
     return difference
 
 
@@ -61,29 +65,3 @@ def _before(run: StoredRun) -> StoredRun:
         f"The store has no run of the same configuration before {run.run_id}; name two runs, "
         "which `fuzzyrules runs` lists."
     )
-
-
-def _check_replaceable(path: Path) -> None:
-    if not os.path.lexists(path):
-        return
-    try:
-        with path.open("rb") as file:
-            if METADATA_KEY in pl.read_parquet_metadata(file):
-                return
-    except (OSError, pl.exceptions.PolarsError):
-        pass
-    raise SettingsError(
-        f"{path} exists and was not written by `fuzzyrules diff`; give --out a new file's name."
-    )
-
-
-def _write(difference: Difference, path: Path) -> None:
-    parquet = io.BytesIO()
-    difference.rules.write_parquet(
-        parquet, metadata={METADATA_KEY: json.dumps(difference.to_json())}
-    )
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        atomic.write_file(path, parquet.getvalue())
-    except OSError as error:
-        raise StoreError(f"Cannot write {path} ({error.strerror}); give another --out.") from error

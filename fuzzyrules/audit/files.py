@@ -1,6 +1,7 @@
 """Checking that a run's files are as they were written, and are what their stages promise."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,13 @@ from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 
 
-def in_slices(table: pl.LazyFrame) -> Iterator[pl.DataFrame]:
-    """Read a stored table in pieces of bounded size. An empty one gives one piece."""
-    for start in range(0, max(1, table.select(pl.len()).collect().item()), GROUP_ROWS):
-        yield table.slice(start, GROUP_ROWS).collect()
+def metadata_of(path: Path) -> dict[str, str]:
+    """Return a Parquet file's metadata, or nothing if it is no such file."""
+    try:
+        with path.open("rb") as file:
+            return pl.read_parquet_metadata(file)
+    except (OSError, pl.exceptions.PolarsError):
+        return {}
 
 
 def damaged_manifests(root: Path) -> list[str]:
@@ -30,8 +34,8 @@ def damaged_manifests(root: Path) -> list[str]:
 
 
 def damage(run: StoredRun) -> Iterator[str]:
-    """Every file that is gone or has other bytes, not just the first."""
-    for address in (at for stage in run.manifest["stages"] for at in stage["entries"]):
+    """Name every file that is gone or has changed."""
+    for address in chain.from_iterable(stage["entries"] for stage in run.manifest["stages"]):
         log.debug("hashing %s", address)
         try:
             entry = read_entry(run.root, *address.split("/")[1:])
@@ -50,6 +54,7 @@ def damage(run: StoredRun) -> Iterator[str]:
 
 
 def broken_tables(run: StoredRun) -> Iterator[str]:
+    """Name every table whose metadata, size or rows are not what its stage promises."""
     for stage in run.manifest["stages"]:
         for entry in run.entries(stage["name"]):
             log.debug("checking %s", entry.address)
@@ -62,36 +67,21 @@ def broken_tables(run: StoredRun) -> Iterator[str]:
 
 
 def _check_file(run: StoredRun, entry: Entry[Any], name: str) -> None:
-    with (entry.folder / name).open("rb") as file:
-        metadata = pl.read_parquet_metadata(file)
+    metadata = metadata_of(entry.folder / name)
     stamp = [metadata.get(f"fuzzyrules.{key}", "") for key in ("stage", "key", "format_version")]
     if stamp[:2] != [entry.stage, entry.key] or stamp[2] not in map(str, READABLE_FORMATS):
         raise BrokenTableError(f"its metadata gives another stage, key or format, {stamp}")
-    size, kind = 0, name.removesuffix(".parquet").rstrip("-0123456789")
-    schema = _schema(run, entry, kind, name)
-    for table in (
-        in_slices(entry.scan(name)) if is_checked_in_batches(schema) else [entry.read(name)]
-    ):
-        check_table(schema, table)
-        size += table.height
-    for stated in _stated_sizes(run, entry, kind):
-        if size != stated:
-            raise BrokenTableError(f"it has {size:,} rows, not {stated:,}")
-
-
-def _stated_sizes(run: StoredRun, entry: Entry[Any], kind: str) -> list[int]:
-    """Return the number of rows that the entry, and the manifest, give for a table."""
-    match kind:
-        case "candidates":
-            return [
-                entry.facts[kind],
-                run.manifest["levels"][entry.facts["level"] - 1]["candidates"],
-            ]
-        case "rules":
-            return [entry.facts[kind], run.manifest["rules"]]
-        case "itemsets":
-            return [entry.facts[kind], run.manifest["itemsets"]]
-    return []
+    kind = name.removesuffix(".parquet").rstrip("-0123456789")
+    schema, table = _schema(run, entry, kind, name), entry.scan(name)
+    size = table.select(pl.len()).collect().item()
+    step = GROUP_ROWS if is_checked_in_batches(schema) else max(1, size)
+    for start in range(0, max(1, size), step):
+        check_table(schema, table.slice(start, step).collect())
+    if kind in ("candidates", "rules", "itemsets"):  # the entry and the manifest give their sizes
+        level = entry.facts.get("level")
+        totals = run.manifest["levels"][level - 1] if level else run.manifest
+        if wrong := {entry.facts[kind], totals.get(kind)} - {size}:
+            raise BrokenTableError(f"it has {size:,} rows, not {wrong.pop():,}")
 
 
 def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:

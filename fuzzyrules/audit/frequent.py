@@ -1,134 +1,111 @@
-"""A run's levels as plain NumPy arrays, from which `verify` derives what else the run must hold.
+"""A run's levels as Polars tables, from which `verify` derives what else the run must hold.
 
-An itemset is known by its key: the sum of a random 64-bit number for each of its items. So the key
-of a subset or a union is one subtraction or addition away.
+An itemset is known by its key: the sum, modulo 2⁶⁴, of a random number for each of its items. So
+the key of a subset or a union is one subtraction or addition away.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.audit.files import in_slices
-from fuzzyrules.audit.items import Items, units_of
+from fuzzyrules.audit.items import Items, look_up, units_of
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.entries import Entry
 
-Keys = NDArray[np.uint64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+Fault = tuple[str, pl.DataFrame]
+"""What is wrong, and the rows that it is wrong with. There may be none."""
 
 MOST_NAMED = 3
 SAMPLE_STEPS = 2_000_000
 """About how many pairs of itemsets, or splits of them, a sample looks at."""
-_STEPS_AT_ONCE = 1 << 20
-
-
-@dataclass(frozen=True)
-class Level:
-    """A level's candidates, sorted by their items."""
-
-    items: NDArray[np.uint32]
-    keys: Keys
-    units: Integers
-    is_frequent: Mask
+_STEPS_AT_ONCE = 1 << 19
 
 
 class Frequent:
-    """The frequent itemsets of all levels, in the order of their keys."""
+    """Each level's `candidates` and its frequent itemsets (`levels`), by the level's number.
 
-    def __init__(self, items: Items) -> None:
-        self.items = items
-        # The last number stands for any item that the run does not have.
-        self.item_keys = np.random.default_rng(0).integers(
-            2**64, size=len(items.all) + 1, dtype="u8"
-        )
-        self.levels = [self._level(level["level"]) for level in items.run.manifest["levels"]]
-        of_item = np.append(items.divisors.to_numpy(), 1)
-        keys = np.concatenate([level.keys[level.is_frequent] for level in self.levels])
-        units = np.concatenate([level.units[level.is_frequent] for level in self.levels])
-        divisors = [of_item[level.items[level.is_frequent]].max(axis=1) for level in self.levels]
-        order = np.argsort(keys)
-        self.keys, self.units = keys[order], units[order]
-        self.divisors: Integers = np.concatenate(divisors)[order]
+    Their columns are item_1 … item_k, key, units (the count) and divisor. With a `seed`, the
+    checks work on a sample.
+    """
 
-    def _level(self, level: int) -> Level:
+    def __init__(self, items: Items, seed: int | None) -> None:
+        self.items, self.run, self._seed = items, items.run, seed
+        self.is_sampled = False
+        random = np.random.default_rng(0)
+        self._keys = pl.Series(random.integers(2**64, size=len(items.all), dtype=np.uint64))
+        numbers = range(1, len(self.run.manifest["levels"]) + 1)
+        self.candidates = {level: self._read(level) for level in numbers}
+        self.levels = {level: self.candidates[level].filter("frequent") for level in numbers}
+        self.all = pl.concat(t.select("key", "units", "divisor") for t in self.levels.values())
+
+    def _read(self, level: int) -> pl.DataFrame:
         columns = item_columns(level)
-        table = self.items.level(level).fill_null(len(self.items.all)).sort(columns)
-        items = table.select(columns).to_numpy().astype(np.uint32)
-        units = table.select(units_of(pl.col("count"))).to_series().to_numpy()
-        return Level(items, self.keys_of(items), units, table["frequent"].to_numpy())
+        return self.items.level(level).select(
+            *columns,
+            "frequent",
+            key=pl.sum_horizontal(map(self.key_of, columns)),
+            units=units_of(pl.col("count")),
+            divisor=pl.max_horizontal(look_up(self.items.divisors, item) for item in columns),
+        )
 
-    def keys_of(self, itemsets: NDArray[np.uint32]) -> Keys:
-        keys = np.zeros(len(itemsets), np.uint64)
-        for column in itemsets.T:
-            keys += self.item_keys[column]
-        return keys
+    def key_of(self, item: str | pl.Expr) -> pl.Expr:
+        """Look up the keys of a column of item numbers. Any unknown item has the key 1."""
+        return look_up(self._keys, item).fill_null(1)
 
-    def positions(self, keys: Keys) -> NDArray[np.intp]:
-        """Return where frequent itemsets are in `keys`, `units` and `divisors`."""
-        return np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+    def published(self, entry: Entry[Any], file: str, *columns: str) -> pl.DataFrame:
+        """Read the keys of a published table's itemsets, with the number of each `row`."""
+        keys = self.items.numbered(pl.col(columns)).list.eval(self.key_of(pl.element())).list.sum()
+        return entry.scan(file).select(keys).with_row_index("row").collect(engine="streaming")
 
-    def holds(self, keys: Keys) -> Mask:
-        return is_in(keys, self.keys)
+    def batches(self, itemsets: pl.DataFrame, steps: pl.Expr | int) -> list[pl.DataFrame]:
+        """Split a level's itemsets, or a sample of them, by the steps of work that each takes."""
+        itemsets = itemsets.with_columns(steps=steps).cast({"steps": pl.Int64})
+        before = pl.col("steps").cum_sum() - pl.col("steps")
+        budget = SAMPLE_STEPS // len(self.levels)
+        if self._seed is not None and itemsets["steps"].sum() > budget:
+            itemsets = itemsets.sample(fraction=1, shuffle=True, seed=self._seed)
+            itemsets, self.is_sampled = itemsets.filter(before < budget), True
+        return itemsets.with_columns(batch=before // _STEPS_AT_ONCE).partition_by("batch")
 
-    def published_keys(self, entry: Entry[Any], file: str, *columns: str) -> list[Keys]:
-        """Return the keys of the itemsets in some columns of a published table."""
-        known = self.items.frame.select("dimension", "value", key=pl.Series(self.item_keys[:-1]))
-        found: list[list[Keys]] = [[] for _ in columns]
-        for table in in_slices(entry.scan(file).select(columns)):
-            for lists, keys in zip(table, found, strict=True):
-                flat = lists.explode(empty_as_null=False).struct.unnest()
-                of_items = flat.join(known, ["dimension", "value"], "left", maintain_order="left")
-                totals = np.cumsum(of_items["key"].fill_null(1).to_numpy(), dtype=np.uint64)
-                ends = totals[lists.list.len().cum_sum().to_numpy().astype(np.int64) - 1]
-                keys.append(np.diff(ends, prepend=np.uint64(0)))
-        return [np.concatenate(keys) for keys in found]
+    def problems(self, entry: Entry[Any], file: str, faults: Iterable[Fault]) -> Iterator[str]:
+        """Yield a sentence for each kind of fault in a file, which names its first few rows."""
+        counts, examples = Counter[str](), defaultdict[str, list[str]](list)
+        for fault, rows in faults:
+            counts[fault] += rows.height
+            if rows.height and (room := MOST_NAMED - len(examples[fault])):
+                named = rows.sort(pl.col("^(row|item_.*|mask)$")).head(room)
+                examples[fault] += self._in_words(named, entry.scan(file))
+        for fault, count in (+counts).items():
+            more = f" and {count - MOST_NAMED:,} more" if count > MOST_NAMED else ""
+            yield f"{entry.address}/{file}: {fault}: {'; '.join(examples[fault])}{more}"
 
-
-def is_in(keys: Keys, sorted_keys: Keys) -> Mask:
-    if not len(sorted_keys):
-        return np.zeros(len(keys), bool)
-    found: Mask = sorted_keys.take(np.searchsorted(sorted_keys, keys), mode="clip") == keys
-    return found
-
-
-class Sample:
-    """Chooses the itemsets to work on: all of them, or by a seed as many as a budget allows."""
-
-    def __init__(self, seed: int | None, levels: int) -> None:
-        self._random = None if seed is None else np.random.default_rng(seed)
-        self._steps_per_level = SAMPLE_STEPS // max(1, levels)
-        self.is_partial = False
-
-    def batches(self, steps: Integers) -> Iterator[NDArray[np.intp]]:
-        """Yield positions of one level's itemsets, given how many steps each would take."""
-        chosen = np.flatnonzero(steps)
-        if self._random is not None and steps.sum() > self._steps_per_level:
-            chosen, self.is_partial = self._random.permutation(chosen), True
-            affordable = np.searchsorted(steps[chosen].cumsum(), self._steps_per_level)
-            chosen = np.sort(chosen[: affordable + 1])
-        batch_numbers = steps[chosen].cumsum() // _STEPS_AT_ONCE
-        yield from filter(len, np.split(chosen, np.flatnonzero(np.diff(batch_numbers)) + 1))
+    def _in_words(self, rows: pl.DataFrame, file: pl.LazyFrame) -> list[str]:
+        """Spell rows of the published `file`, derived rules or derived itemsets."""
+        if "row" in rows:
+            found = pl.concat(file.slice(row, 1) for row in rows["row"])
+            sides = found.select(self.items.numbered(pl.selectors.list())).collect()
+        elif "mask" in rows:
+            sides = rows.select(side_of(rows, consequent=False), side_of(rows, consequent=True))
+        else:
+            sides = rows.select(pl.concat_list(item_columns_of(rows)))
+        return [" ⇒ ".join(map(self.items.in_words, row)) for row in sides.iter_rows()]
 
 
-class Findings:
-    """Counts the faults of one kind in one file, and keeps the first few in words."""
+def item_columns_of(table: pl.DataFrame) -> list[str]:
+    return [name for name in table.columns if name.startswith("item_")]
 
-    def __init__(self, file: str, fault: str) -> None:
-        self._file, self._fault = file, fault
-        self._count, self._examples = 0, list[str]()
 
-    def add(self, count: int, examples: Iterable[str]) -> None:
-        self._count += count
-        self._examples += [text for text, _ in zip(examples, range(MOST_NAMED), strict=False)]
+def has_bit(mask: str, position: int) -> pl.Expr:
+    return (pl.col(mask) & (1 << position)) > 0
 
-    def problems(self) -> list[str]:
-        if not self._count:
-            return []
-        named = self._examples[:MOST_NAMED]
-        more = f" and {self._count - len(named):,} more" if self._count > len(named) else ""
-        return [f"{self._file}: {self._fault}: {'; '.join(named)}{more}"]
+
+def side_of(rules: pl.DataFrame, consequent: bool) -> pl.Expr:
+    """List the items of one side. A rule's `mask` has a bit for each item in its consequent."""
+    chosen = [
+        pl.when(has_bit("mask", position) == consequent).then(item)
+        for position, item in enumerate(item_columns_of(rules))
+    ]
+    return pl.concat_list(chosen).list.drop_nulls().alias("then" if consequent else "given")

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from fractions import Fraction
-from functools import cached_property
 from typing import NamedTuple
 
 import polars as pl
@@ -34,51 +33,38 @@ def require_complete(run: StoredRun) -> StoredRun:
 
 
 class Items:
-    """An item's number is its place in items.parquet, which is sorted by dimension and value."""
+    """A run's items, numbered as in items.parquet, which is sorted by dimension and value."""
 
     def __init__(self, run: StoredRun) -> None:
         self.run = run
         self.frame = run.entry(QUALIFY).read(ITEMS)
-        self.all = [Item(*pair) for pair in self.frame.select("dimension", "value").iter_rows()]
+        self._pairs = self.frame.select("dimension", "value").to_struct()
+        self.all = [Item(**pair) for pair in self._pairs]
         self.numbers = {item: number for number, item in enumerate(self.all)}
-
-    @cached_property
-    def divisors(self) -> pl.Series:
-        cardinalities = self.frame["cardinality"]
-        return cardinalities.clip(1, 1) if self.run.settings.weighting == "none" else cardinalities
+        sizes = self.frame["cardinality"]
+        self.divisors = sizes.clip(1, 1) if run.settings.weighting == "none" else sizes
 
     def divisor(self, items: Iterable[Item]) -> int:
         return max(int(self.divisors[self.numbers[item]]) for item in items)
 
     def divisor_of(self, numbers: pl.Expr) -> pl.Expr:
-        """For lists of item numbers."""
-        return self._looked_up(numbers, self.divisors).list.max()
+        """Return the largest n(D) in each list of item numbers."""
+        return numbers.list.eval(look_up(self.divisors, pl.element())).list.max()
 
     def named(self, numbers: pl.Expr) -> pl.Expr:
-        """Lists of item numbers as lists of (dimension, value)."""
-        return self._looked_up(numbers, self.frame.select("dimension", "value").to_struct())
+        """Turn lists of item numbers into lists of (dimension, value)."""
+        return numbers.list.eval(look_up(self._pairs, pl.element()))
 
-    def _looked_up(self, numbers: pl.Expr, table: pl.Series) -> pl.Expr:
-        places = pl.int_range(len(table), dtype=pl.UInt32, eager=True)
-        return numbers.list.eval(
-            pl.element().replace_strict(places, table, default=None, return_dtype=table.dtype)
-        )
-
-    def numbered(self, itemsets: pl.Series) -> pl.Series:
-        """Lists of (dimension, value) as lists of item numbers. An unknown item gives null."""
-        known = self.frame.select("dimension", "value").with_row_index("number")
-        flat = itemsets.explode(empty_as_null=False).struct.unnest()
-        numbers = flat.join(known, on=["dimension", "value"], how="left", maintain_order="left")
-        owners = pl.int_range(len(itemsets), eager=True).to_frame("owner")
-        owners = owners.select(pl.col("owner").repeat_by(itemsets.list.len()))
-        lists = numbers.select("number").hstack(owners.explode("owner", empty_as_null=False))
-        return lists.group_by("owner", maintain_order=True).agg("number")["number"]
+    def numbered(self, itemsets: pl.Expr) -> pl.Expr:
+        """Undo `named`. An unknown item gives null."""
+        numbers = pl.int_range(len(self.all), dtype=pl.UInt32, eager=True)
+        return itemsets.list.eval(pl.element().replace_strict(self._pairs, numbers, default=None))
 
     def in_words(self, numbers: Iterable[int | None]) -> str:
         labelled = self.run.manifest["labels"]
         return " and ".join(
             "an unknown item"
-            if number is None or number >= len(self.all)
+            if number is None
             else words.item_in_words(*self.all[number], labelled)
             for number in numbers
         )
@@ -97,9 +83,14 @@ class Items:
         return table.select(pl.concat_list(columns).alias("items"), "count", "support", "frequent")
 
     def reaches(self, units: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
-        """support ≥ β, as a comparison of integers."""
+        """Test support ≥ β, as a comparison of integers."""
         least = {size: least_units(beta, size) for size in self.divisors.unique()}
         return units >= divisor.replace_strict(least, default=None, return_dtype=pl.Int64)
+
+
+def look_up(figures: pl.Series, items: str | pl.Expr) -> pl.Expr:
+    """Look up a column of item numbers in a series that has a figure for every item."""
+    return pl.lit(figures).gather(items)
 
 
 def units_of(count: pl.Expr) -> pl.Expr:
@@ -107,5 +98,5 @@ def units_of(count: pl.Expr) -> pl.Expr:
 
 
 def exact(count: float) -> Fraction:
-    """A count has four decimals, which its float only comes near."""
+    """Return a count with exactly its four decimals, which its float only comes near."""
     return Fraction(round(count * UNITS), UNITS)

@@ -6,7 +6,7 @@ from pathlib import Path
 from fuzzyrules.audit import claims, files
 from fuzzyrules.audit.derived_itemsets import wrong_candidates, wrong_itemsets
 from fuzzyrules.audit.derived_rules import wrong_rules
-from fuzzyrules.audit.frequent import Frequent, Sample
+from fuzzyrules.audit.frequent import Frequent
 from fuzzyrules.audit.items import Items
 from fuzzyrules.audit.published import folder_to_check, wrong_output
 from fuzzyrules.schemas.errors import SettingsError
@@ -73,15 +73,14 @@ def verify(
     """
     if type(seed) is not int or not 0 <= seed < 2**63:
         raise SettingsError(f"seed (--seed) must be a whole number from 0 up, not {seed!r}.")
-    stored, recounted = StoredRun.open(store, run), 0
-    levels = stored.manifest["levels"]
-    sample = Sample(None if all else seed, len(levels))
-    folder, why_not = folder_to_check(stored) if out is None else (Path(out).expanduser(), "")
+    stored, recounted, sampled = StoredRun.open(store, run), 0, False
+    levels, stages = stored.manifest["levels"], stored.manifest["stages"]
+    found: dict[str, list[str] | None] = dict.fromkeys(_CHECKS)
     # A check reads only what the checks before it have found sound.
-    found = {"hashes": list(files.damage(stored))}
-    if not found["hashes"]:
+    damage = found["hashes"] = list(files.damage(stored))
+    if not damage:
         found["schemas"] = list(files.broken_tables(stored))
-    if not any(found.values()) and levels:
+    if levels and not any(found.values()):
         items = Items(stored)
         found["dimensions"] = list(claims.wrong_dimensions(items))
         claimed = claims.gather_claims(items, None if all else RECOUNTED, seed)
@@ -90,31 +89,26 @@ def verify(
             problem for table in claimed for problem in claims.false_claims(items, table, counts)
         ]
         recounted = counts.height
-        sample.is_partial = recounted < sum(level["candidates"] for level in levels)
-        if not any(found.values()):
-            found |= _missing_or_surplus(Frequent(items), sample)
-    if folder and not found["hashes"]:
-        found["published"] = wrong_output(stored, folder)
+        sampled = not all and recounted < sum(level["candidates"] for level in levels)
+    if levels and not any(found.values()):
+        frequent = Frequent(items, None if all else seed)
+        found["candidates"] = list(wrong_candidates(frequent))
+        finished = () if found["candidates"] else [stage["name"] for stage in stages]
+        found["itemsets"] = list(wrong_itemsets(frequent)) if "publish" in finished else None
+        found["rules"] = list(wrong_rules(frequent)) if "rules" in finished else None
+        sampled |= frequent.is_sampled
+    folder = folder_to_check(stored) if out is None else Path(out).expanduser()
+    if isinstance(folder, Path):
+        found["published"] = None if damage else list(wrong_output(stored, folder))
     if run == runs.LATEST:  # a manifest that cannot be read may be that of a later run
-        found["hashes"] += files.damaged_manifests(stored.root)
-    names = (*_CHECKS, "published") if folder else _CHECKS
+        found["hashes"] = damage + files.damaged_manifests(stored.root)
     return Verification(
         run_id=stored.run_id,
         ok=not any(found.values()),
-        problems=[problem for problems in found.values() for problem in problems],
-        checks={name: not found[name] if name in found else None for name in names},
-        files=len({file for stage in stored.manifest["stages"] for file in stage["files"]}),
+        problems=[problem for problems in found.values() for problem in problems or ()],
+        checks={name: None if wrong is None else not wrong for name, wrong in found.items()},
+        files=len({file for stage in stages for file in stage["files"]}),
         recounted=recounted,
-        sampled=sample.is_partial,
-        published=str(folder or why_not),
+        sampled=sampled,
+        published=str(folder),
     )
-
-
-def _missing_or_surplus(frequent: Frequent, sample: Sample) -> dict[str, list[str]]:
-    found = {"candidates": list(wrong_candidates(frequent, sample))}
-    stages = {stage["name"] for stage in frequent.items.run.manifest["stages"]}
-    if not found["candidates"] and "publish" in stages:
-        found["itemsets"] = list(wrong_itemsets(frequent))
-    if not found["candidates"] and "rules" in stages:
-        found["rules"] = list(wrong_rules(frequent, sample))
-    return found

@@ -5,25 +5,13 @@ import pytest
 
 import fuzzyrules
 from fuzzyrules import verify
-from fuzzyrules.schemas.checking import Schema
-from fuzzyrules.store.entries import Draft, read_entry
+from tests.audit.faults import miswrite
 from tests.paths import DATA
 
 
 @pytest.fixture
 def store(paper, tmp_path):
     return shutil.copytree(paper, tmp_path / "store")
-
-
-def miswrite(store, stage, name, change):
-    """As a faulty miner would: a wrong table, under the right hash."""
-    (path,) = store.glob(f"stages/{stage}/*/{name}")
-    entry = read_entry(store, stage, path.parent.name)
-    draft = Draft(stage, entry.key, entry.folder)
-    draft.hashes = entry.hashes
-    draft.write(name, change(pl.read_parquet(path)), Schema())
-    draft.seal(entry.facts)
-    return path.relative_to(store).as_posix()
 
 
 def first(column, value):
