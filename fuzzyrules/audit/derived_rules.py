@@ -24,6 +24,8 @@ _ROUNDING = 1e-9
 _P_ROUNDING = 1e-3  # log-factorials of a billion rows keep only about five digits
 _NOT_ALLOWED = "the settings do not allow these rules"
 _MASK, _ANTECEDENT, _CONSEQUENT = pl.col("mask"), pl.col("antecedent"), pl.col("consequent")
+_RULE_KEY = _ANTECEDENT.hash() + _CONSEQUENT
+_HAS_ALLOWED_SIDES = ((pl.col("not_consequent") & _MASK) | (pl.col("not_antecedent") & ~_MASK)) == 0
 
 
 def wrong_rules(frequent: Frequent) -> Iterator[str]:
@@ -51,15 +53,16 @@ class _Derivation:
 
     def faults(self) -> Iterator[Fault]:
         frequent, settings = self.frequent, self.settings
-        published = frequent.published(self.entry, RULES_FILE, *SIDES)
-        yield "these are repeats", published.filter(~pl.struct(SIDES).is_first_distinct())
+        published = frequent.published(self.entry, RULES_FILE, *SIDES).with_columns(rule=_RULE_KEY)
+        yield "these are repeats", published.filter(~pl.col("rule").is_first_distinct())
         most = (settings.top or published.height) if settings.rules else 0
         is_frequent = (_ANTECEDENT + _CONSEQUENT).is_in(frequent.all["key"].implode())
         yield _NOT_ALLOWED, published.filter(~is_frequent | (pl.col("row") >= most))
         if settings.max_consequent:
-            lengths = self.entry.scan(RULES_FILE).select(_CONSEQUENT.list.len()).collect()
-            yield _NOT_ALLOWED, published.filter(lengths.to_series() > settings.max_consequent)
-        published = published.head(most).with_columns(rule=_rule_key())
+            lengths = self.entry.scan(RULES_FILE).select(_CONSEQUENT.list.len())
+            is_long = lengths.collect(engine="streaming").to_series() > settings.max_consequent
+            yield _NOT_ALLOWED, published.filter(is_long)
+        published = published.head(most)
         last = self._last_published() if published.height == settings.top else None
         for splits in self._splits() if settings.rules else ():
             present = splits.join(published, on="rule", how="semi")
@@ -76,7 +79,7 @@ class _Derivation:
                 splits = self._with_barred(batch).join(masks, how="cross")
                 splits = splits.with_columns(consequent=self._key_of_bits(splits, "mask"))
                 splits = splits.with_columns(antecedent=pl.col("key") - _CONSEQUENT)
-                yield splits.with_columns(rule=_rule_key())
+                yield splits.with_columns(rule=_RULE_KEY)
 
     def _key_of_bits(self, rules: pl.DataFrame, mask: str) -> pl.Expr:
         return pl.sum_horizontal(
@@ -100,14 +103,14 @@ class _Derivation:
         for level, candidates in self.frequent.candidates.items() if self.settings.rules else ():
             kinds = self._with_barred(candidates).group_by("not_antecedent", "not_consequent").len()
             splits = kinds.join(_masks(level, self.settings.max_consequent), how="cross")
-            total += sum(splits.filter(_has_allowed_sides())["len"])
+            total += sum(splits.filter(_HAS_ALLOWED_SIDES)["len"])
         return total
 
     def _kept(
         self, splits: pl.DataFrame, lenient: bool, last: pl.DataFrame | None = None
     ) -> pl.DataFrame:
         """Return the splits that pass every step, and rank before the `last` rule if given."""
-        rules = self._made(splits.filter(_has_allowed_sides()))
+        rules = self._made(splits.filter(_HAS_ALLOWED_SIDES))
         rules = self._significant(rules if last is None else self._before(last, rules), lenient)
         return self._irredundant(rules, lenient) if self.settings.drop_redundant else rules
 
@@ -174,14 +177,6 @@ class _Derivation:
     def _ranked(self, rules: pl.DataFrame) -> pl.DataFrame:
         falling = -pl.col(self.measure), -pl.col("count")
         return rules.sort(*falling, pl.col("whole").list.len(), "whole", "then")
-
-
-def _rule_key() -> pl.Expr:
-    return _ANTECEDENT * pl.lit(0x9E3779B97F4A7C15, pl.UInt64) + _CONSEQUENT
-
-
-def _has_allowed_sides() -> pl.Expr:
-    return ((pl.col("not_consequent") & _MASK) | (pl.col("not_antecedent") & ~_MASK)) == 0
 
 
 def _masks(size: int, longest: int | None = None) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """A run's levels as Polars tables, from which `verify` derives what else the run must hold.
 
-An itemset is known by its key: the sum, modulo 2⁶⁴, of a random number for each of its items. So
+An itemset is known by its key: the sum, modulo 2⁶⁴, of a hash of each of its items. So
 the key of a subset or a union is one subtraction or addition away.
 """
 
@@ -8,7 +8,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from fuzzyrules.audit.items import Items, look_up, units_of
@@ -34,12 +33,11 @@ class Frequent:
     def __init__(self, items: Items, seed: int | None) -> None:
         self.items, self.run, self._seed = items, items.run, seed
         self.is_sampled = False
-        random = np.random.default_rng(0)
-        self._keys = pl.Series(random.integers(2**64, size=len(items.all), dtype=np.uint64))
+        self._keys = pl.select(_hashed(pl.lit(items.pairs))).to_series()
         numbers = range(1, len(self.run.manifest["levels"]) + 1)
         self.candidates = {level: self._read(level) for level in numbers}
         self.levels = {level: self.candidates[level].filter("frequent") for level in numbers}
-        self.all = pl.concat(t.select("key", "units", "divisor") for t in self.levels.values())
+        self.all = pl.concat(table["key", "units", "divisor"] for table in self.levels.values())
 
     def _read(self, level: int) -> pl.DataFrame:
         columns = item_columns(level)
@@ -57,7 +55,7 @@ class Frequent:
 
     def published(self, entry: Entry[Any], file: str, *columns: str) -> pl.DataFrame:
         """Read the keys of a published table's itemsets, with the number of each `row`."""
-        keys = self.items.numbered(pl.col(columns)).list.eval(self.key_of(pl.element())).list.sum()
+        keys = pl.col(columns).list.eval(_hashed(pl.element())).list.sum()
         return entry.scan(file).select(keys).with_row_index("row").collect(engine="streaming")
 
     def batches(self, itemsets: pl.DataFrame, steps: pl.Expr | int) -> list[pl.DataFrame]:
@@ -92,6 +90,11 @@ class Frequent:
         else:
             sides = rows.select(pl.concat_list(item_columns_of(rows)))
         return [" ⇒ ".join(map(self.items.in_words, row)) for row in sides.iter_rows()]
+
+
+def _hashed(pairs: pl.Expr) -> pl.Expr:
+    """Hash (dimension, value) pairs. The second hash mixes the fields, as keys are added up."""
+    return pairs.hash().hash()
 
 
 def item_columns_of(table: pl.DataFrame) -> list[str]:

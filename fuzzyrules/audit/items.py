@@ -38,8 +38,8 @@ class Items:
     def __init__(self, run: StoredRun) -> None:
         self.run = run
         self.frame = run.entry(QUALIFY).read(ITEMS)
-        self._pairs = self.frame.select("dimension", "value").to_struct()
-        self.all = [Item(**pair) for pair in self._pairs]
+        self.pairs = self.frame.select("dimension", "value").to_struct()
+        self.all = [Item(**pair) for pair in self.pairs]
         self.numbers = {item: number for number, item in enumerate(self.all)}
         sizes = self.frame["cardinality"]
         self.divisors = sizes.clip(1, 1) if run.settings.weighting == "none" else sizes
@@ -53,12 +53,12 @@ class Items:
 
     def named(self, numbers: pl.Expr) -> pl.Expr:
         """Turn lists of item numbers into lists of (dimension, value)."""
-        return numbers.list.eval(look_up(self._pairs, pl.element()))
+        return numbers.list.eval(look_up(self.pairs, pl.element()))
 
     def numbered(self, itemsets: pl.Expr) -> pl.Expr:
         """Undo `named`. An unknown item gives null."""
         numbers = pl.int_range(len(self.all), dtype=pl.UInt32, eager=True)
-        return itemsets.list.eval(pl.element().replace_strict(self._pairs, numbers, default=None))
+        return itemsets.list.eval(pl.element().replace_strict(self.pairs, numbers, default=None))
 
     def in_words(self, numbers: Iterable[int | None]) -> str:
         labelled = self.run.manifest["labels"]
