@@ -2,14 +2,29 @@
 
 import html
 from functools import cached_property
+from pathlib import Path
 
 import polars as pl
 
+from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
+from fuzzyrules.store.runs import COMPLETE, FAILED
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
+
+
+def complete_run(store: str | Path, run: str) -> StoredRun:
+    """Open a stored run, or refuse it if it has no result."""
+    found = StoredRun.open(store, run)
+    if (status := found.manifest["status"]) != COMPLETE:
+        state = "failed" if status == FAILED else "is still running"
+        raise SettingsError(
+            f"Run {found.run_id} {state}, so it has no result; give a complete run, "
+            "which `fuzzyrules runs` lists."
+        )
+    return found
 
 
 class Result:
@@ -23,7 +38,7 @@ class Result:
 
     @property
     def run_id(self) -> str:
-        return str(self.manifest["run_id"])
+        return self.manifest["run_id"]
 
     @cached_property
     def rules(self) -> pl.DataFrame:
@@ -44,8 +59,8 @@ class Result:
         return None if parquet is None else pl.read_parquet(parquet)
 
     @cached_property
-    def _items(self) -> pl.DataFrame:
-        """What `apply` and `evaluate` need beside the rules."""
+    def items(self) -> pl.DataFrame:
+        """Every item of the run, sorted by dimension and value."""
         return pl.read_parquet(self._parquet[ITEMS])
 
     def _headline(self) -> str:

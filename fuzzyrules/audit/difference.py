@@ -6,12 +6,11 @@ from pathlib import Path
 
 from fuzzyrules.audit.files import metadata_of
 from fuzzyrules.audit.history import run_before
-from fuzzyrules.audit.items import require_complete
+from fuzzyrules.result import complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.publish.compare import Difference, compare
-from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.use.files import replacing
 
 METADATA_KEY = "fuzzyrules.difference"
@@ -42,8 +41,15 @@ def diff(
         >>> fuzzyrules.diff(store="store").lost
         17
     """
-    later = require_complete(StoredRun.open(store, new))
-    earlier = require_complete(_before(later) if old is None else StoredRun.open(store, old))
+    later = complete_run(store, new)
+    if old is None:
+        old = run_before(later.manifest)
+        if old is None or not runs.read_manifest(later.root, old):
+            raise SettingsError(
+                f"The store has no run of the same configuration before {later.run_id}; "
+                "name two runs, which `fuzzyrules runs` lists."
+            )
+    earlier = complete_run(store, old)
     path = None if out is None else Path(out).expanduser()
     if path and os.path.lexists(path) and METADATA_KEY not in metadata_of(path):
         raise SettingsError(
@@ -55,13 +61,3 @@ def diff(
         with replacing(path) as draft, draft.open("wb") as file:
             difference.rules.write_parquet(file, metadata=metadata)
     return difference
-
-
-def _before(run: StoredRun) -> StoredRun:
-    run_id = run_before(run.manifest)
-    if manifest := run_id and runs.read_manifest(run.root, run_id):
-        return StoredRun(run.root, manifest)
-    raise SettingsError(
-        f"The store has no run of the same configuration before {run.run_id}; name two runs, "
-        "which `fuzzyrules runs` lists."
-    )

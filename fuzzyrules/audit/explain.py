@@ -5,13 +5,14 @@ from pathlib import Path
 import polars as pl
 
 from fuzzyrules.audit.explanation import Explanation, Mend, Trail, shown
-from fuzzyrules.audit.items import Item, Items, require_complete
+from fuzzyrules.audit.items import Item, Items
 from fuzzyrules.audit.question import Question, read_question
 from fuzzyrules.audit.rows import rows_holding
-from fuzzyrules.audit.stages import checked_limit
 from fuzzyrules.audit.why_items import follow_items
 from fuzzyrules.audit.why_levels import Itemset, follow_levels
 from fuzzyrules.audit.why_rule import follow_rule
+from fuzzyrules.options import checked_limit
+from fuzzyrules.result import complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.tasks.stored import StoredRun
@@ -46,7 +47,7 @@ def why(
     """
     if not isinstance(question, str):
         raise SettingsError('The question must be text, such as "A=a, B=b" or "A=a => B=b".')
-    limit, stored = checked_limit(limit), require_complete(StoredRun.open(store, run))
+    limit, stored = checked_limit(limit), complete_run(store, run)
     trail = Trail(Items(stored))
     asked = read_question(question, stored.table.columns, trail.items.all)
     _follow(trail, asked)

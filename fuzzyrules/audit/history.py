@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 import polars as pl
 
-from fuzzyrules.schemas import parsing
+from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.settings import DEFAULT_STORE, key_of, names_in
@@ -135,7 +135,8 @@ def gc(
     """
     if keep_last is None and older_than is None:
         raise SettingsError("Say which runs to keep, as in --keep-last 5 or --older-than 30d.")
-    count, age, root = _count(keep_last), _age(older_than), _root(store)
+    count = None if keep_last is None else whole_number("keep_last", keep_last)
+    age, root = _age(older_than), _root(store)
     try:
         collected = collect(root, keep_last=count, older_than=age, dry_run=dry_run)
     except OSError as error:
@@ -149,15 +150,6 @@ def gc(
         "freed_bytes": collected.freed_bytes,
         "dry_run": dry_run,
     }
-
-
-def _count(keep_last: Any) -> int | None:
-    try:
-        return None if keep_last is None else int(parsing.whole(1)(keep_last))
-    except ValueError as wanted:
-        raise SettingsError(
-            f"keep_last (--keep-last) must be {wanted}, not {keep_last!r}."
-        ) from None
 
 
 def _age(older_than: Any) -> timedelta | None:

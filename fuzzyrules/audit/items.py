@@ -7,9 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from fuzzyrules.kernels.arrays import UNITS
-from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.tables import item_columns
-from fuzzyrules.store.runs import COMPLETE
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
 from fuzzyrules.tasks.itemsets import least_units
@@ -20,16 +18,6 @@ from fuzzyrules.tasks.stored import StoredRun
 class Item(NamedTuple):
     dimension: str
     value: str
-
-
-def require_complete(run: StoredRun) -> StoredRun:
-    if (status := run.manifest["status"]) != COMPLETE:
-        state = "failed" if status == "failed" else "is still running"
-        raise SettingsError(
-            f"Run {run.run_id} {state}, so it has no result; give a complete run, "
-            "which `fuzzyrules runs` lists."
-        )
-    return run
 
 
 class Items:

@@ -9,9 +9,8 @@ import polars as pl
 
 from fuzzyrules.audit.explanation import beta_reached_by
 from fuzzyrules.audit.items import Items, exact, units_of
-from fuzzyrules.schemas import parsing
+from fuzzyrules.options import checked_limit
 from fuzzyrules.schemas.beta import Beta
-from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store.entries import Stage
@@ -43,13 +42,6 @@ class StageTable:
     rows: pl.DataFrame
     betas: pl.DataFrame | None = None
     """For a level: beta, support, frequent (how many candidates it keeps) and current."""
-
-
-def checked_limit(limit: Any) -> int | None:
-    try:
-        return None if limit is None else int(parsing.whole(0, 2**31 - 1)(limit))
-    except ValueError as wanted:
-        raise SettingsError(f"limit (--limit) must be {wanted}, not {limit!r}.") from None
 
 
 @overload

@@ -1,32 +1,34 @@
-"""The arguments that several commands share."""
+"""The argument parser, and the flags that stand for settings."""
 
 import argparse
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Collection
 from dataclasses import MISSING, Field, fields
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from typing import Any, NoReturn
 
+from fuzzyrules.options import checked_limit
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import without_password
-from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, flag_of
+from fuzzyrules.schemas.settings import Settings, flag_of
 
-if TYPE_CHECKING:
-    Commands: TypeAlias = argparse._SubParsersAction["Parser"]
-else:
-    Commands = Any
-
-Handler = Callable[[argparse.Namespace], int | None]
 GROUPS = ("mining", "columns", "rules", "reading", "output")
 
 
 class Parser(argparse.ArgumentParser):
+    """Raises SettingsError, and suggests the nearest of its `flags` for an unknown one."""
+
     def __init__(self, **options: Any) -> None:
+        self.flags: list[str] = []
         # An abbreviated flag would break on the day that a release adds a similar one.
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
         super().__init__(**options)
+
+    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
+        self.flags += [name for name in names if name.startswith("-")]
+        return super().add_argument(*names, **options)
 
     def error(self, message: str) -> NoReturn:
         message = re.sub(r"[\w+]+://.*", lambda url: without_password(url[0]), message)
@@ -36,70 +38,47 @@ class Parser(argparse.ArgumentParser):
         parsed, unknown = super().parse_known_args(args, namespace)
         if unknown:
             flag = unknown[0].partition("=")[0]
-            self.error(f"unknown argument {flag!r}{near(flag, self._option_string_actions)}")
+            self.error(f"unknown argument {flag!r}{near(flag, self.flags)}")
         return parsed, unknown
 
 
-def add_command(
-    commands: Commands, name: str, purpose: str, example: str, handle: Handler
-) -> argparse.ArgumentParser:
-    parser = commands.add_parser(
-        name,
-        help=purpose,
-        description=f"{purpose[0].upper()}{purpose[1:]}.",
-        epilog=f"example:\n  {example}",
-    )
-    parser.set_defaults(handle=handle)
-    parser.add_argument("--json", action="store_true", help="print only JSON on stdout")
-    return parser
+def add_settings(parser: Parser, names: Collection[str] | None = None) -> None:
+    """Add a flag for each of the named settings, or for all."""
+    groups = {title: parser.add_argument_group(title) for title in GROUPS}
+    for setting in fields(Settings):
+        if names is None or setting.name in names:
+            for flag, options in _flags_of(setting).items():
+                group = groups[setting.metadata["group"]]
+                group.add_argument(flag, dest=setting.name, default=argparse.SUPPRESS, **options)
+                parser.flags.append(flag)
 
 
-def add_run(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "run", nargs="?", default="latest", metavar="RUN", help="an id, a unique prefix, or latest"
-    )
-
-
-def add_store(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--store", default=DEFAULT_STORE, metavar="DIR", help="the store (default: %(default)s)"
-    )
-
-
-def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = None) -> None:
-    """A flag for each of the named settings, or for all."""
-    chosen = [one for one in fields(Settings) if names is None or one.name in names]
-    for title in GROUPS:
-        group = parser.add_argument_group(title)
-        for declared in chosen:
-            if declared.metadata["group"] == title:
-                _add_setting(group, declared)
-
-
-def _add_setting(group: Any, declared: "Field[Any]") -> None:
-    default, flag = declared.default, flag_of(declared)
-    purpose = declared.metadata["purpose"].replace("%", "%%")
-    common = {"dest": declared.name, "default": argparse.SUPPRESS}
+def _flags_of(setting: "Field[Any]") -> dict[str, dict[str, Any]]:
+    """Return a setting's flags, each with its keywords for `add_argument`."""
+    default, flag, metavar = setting.default, flag_of(setting), setting.metadata["metavar"]
+    purpose = setting.metadata["purpose"].replace("%", "%%")
     if isinstance(default, bool):
-        group.add_argument(flag, action="store_const", const=not default, help=purpose, **common)
         # The opposite flag undoes what a TOML file or a stored run says.
         opposite = flag.replace("--no-", "--") if default else flag.replace("--", "--no-", 1)
-        group.add_argument(
-            opposite, action="store_const", const=default, help=argparse.SUPPRESS, **common
-        )
-    elif default in ((), MISSING):
-        purpose += " (repeatable)"
-        group.add_argument(
-            flag, action="append", metavar=declared.metadata["metavar"], help=purpose, **common
-        )
-    else:
-        purpose += "" if default is None else f" (default: {default})"
-        group.add_argument(flag, metavar=declared.metadata["metavar"], help=purpose, **common)
+        return {
+            flag: {"action": "store_const", "const": not default, "help": purpose},
+            opposite: {"action": "store_const", "const": default, "help": argparse.SUPPRESS},
+        }
+    if default in ((), MISSING):
+        return {flag: {"action": "append", "metavar": metavar, "help": f"{purpose} (repeatable)"}}
+    purpose += "" if default is None else f" (default: {default})"
+    return {flag: {"metavar": metavar, "help": purpose}}
+
+
+def given_limit(parsed: argparse.Namespace) -> int | None:
+    """Return --limit. By default a screen has one, and JSON none."""
+    is_default = parsed.limit is None and not parsed.json
+    return checked_limit(parsed.on_screen if is_default else parsed.limit)
 
 
 def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:
-    """The settings that were given as flags."""
-    names = [*(declared.name for declared in fields(Settings)), "beta_at"]
+    """Return the settings that were given as flags, not yet parsed."""
+    names = [*(setting.name for setting in fields(Settings)), "beta_at"]
     given = {name: getattr(parsed, name) for name in names if hasattr(parsed, name)}
     if "columns" in given:
         try:

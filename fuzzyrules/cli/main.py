@@ -1,12 +1,13 @@
-"""The `fuzzyrules` command. Its commands import their heavy libraries only when they run."""
+"""The `fuzzyrules` command. A command's module, with its libraries, is imported only to run it."""
 
 import argparse
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
-from fuzzyrules.cli import auditing, mining, serving, terminal, using
+from fuzzyrules.cli import commands, terminal
 from fuzzyrules.cli.arguments import Parser
 from fuzzyrules.schemas.errors import FuzzyRulesError
 
@@ -36,11 +37,11 @@ def build_parser() -> Parser:
         epilog=EXAMPLES,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    mining.add_commands(commands)
-    auditing.add_commands(commands)
-    using.add_commands(commands)
-    serving.add_commands(commands)
+    added = commands.Commands(parser)
+    commands.add_mining(added)
+    commands.add_auditing(added)
+    commands.add_using(added)
+    commands.add_serving(added)
     return parser
 
 
@@ -49,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         parsed = build_parser().parse_args(arguments)
         with terminal.showing_progress():
-            code: int | None = parsed.handle(parsed)
+            code: int | None = getattr(import_module(parsed.module), parsed.command)(parsed)
         sys.stdout.flush()
     except FuzzyRulesError as error:
         terminal.tell(f"error: {error}")

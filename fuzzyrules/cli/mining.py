@@ -1,103 +1,173 @@
-"""run, rerun and inspect."""
+"""The commands run, rerun and inspect, and their screens."""
 
-import argparse
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
 
-import fuzzyrules
-from fuzzyrules.cli import terminal
-from fuzzyrules.cli.arguments import Commands, add_command, add_run, add_settings, given_settings
+from fuzzyrules import api
+from fuzzyrules.cli.arguments import given_settings
+from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
+from fuzzyrules.cli.values import cell, labels_found, listed
+from fuzzyrules.flows.dry_run import plan_run
+from fuzzyrules.flows.inspection import Inspection
+from fuzzyrules.flows.preflight import preflight
+from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.schemas.job import Job, make_job
-from fuzzyrules.schemas.settings import names_in
+from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LevelRecord, Manifest
+from fuzzyrules.store.runs import manifest_path
+from fuzzyrules.tasks import words
+from fuzzyrules.tasks.stored import RESULT_STAGES
+from fuzzyrules.tasks.words import figure, plural
 
-_SOURCE = "a file, folder, glob or database URL, or a TOML file that names one"
-
-
-def add_commands(commands: Commands) -> None:
-    run = add_command(
-        commands,
-        "run",
-        "mine a table, as a Prefect flow run",
-        "fuzzyrules run data/paper.csv --lambda 3 --beta 2,2,1.5 --out out",
-        _run,
-    )
-    run.add_argument("source", metavar="SOURCE", help=_SOURCE)
-    rerun = add_command(
-        commands,
-        "rerun",
-        "mine a stored run's rows again with other settings",
-        "fuzzyrules rerun --beta-at 3=1.5",
-        _rerun,
-    )
-    add_run(rerun)
-    for parser in (run, rerun):
-        parser.usage = f"%(prog)s {'SOURCE' if parser is run else '[RUN]'} [options]"
-        parser.add_argument("--direct", action="store_true", help="run without Prefect")
-        parser.add_argument(
-            "--dry-run", action="store_true", help="tell what would be reused and recomputed"
-        )
-        parser.add_argument(
-            "--beta-at",
-            action="append",
-            default=argparse.SUPPRESS,
-            metavar="K=B",
-            help="change the β of level K alone (repeatable)",
-        )
-        parser.add_argument("--from-level", type=int, metavar="K", help="recount from level K on")
-        add_settings(parser)
-    inspect = add_command(
-        commands,
-        "inspect",
-        "show each column's values, and what λ would keep",
-        "fuzzyrules inspect data/adult.csv.gz --lambda 16 --missing '?'",
-        _inspect,
-    )
-    inspect.usage = "%(prog)s SOURCE [options]"
-    inspect.add_argument("source", metavar="SOURCE", help=_SOURCE)
-    add_settings(inspect, ["lambda_", "fuzzy", *names_in("columns"), *names_in("reading")])
+MOST_DIMENSIONS = 24
+LONGEST_VALUE = 28
 
 
-def _run(parsed: argparse.Namespace) -> None:
+def run(parsed: Namespace) -> None:
     _mine(make_job(parsed.source, given_settings(parsed), from_level=parsed.from_level), parsed)
 
 
-def _rerun(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.flows.rerun import rerun_job
-
+def rerun(parsed: Namespace) -> None:
     _mine(rerun_job(parsed.run, given_settings(parsed), from_level=parsed.from_level), parsed)
 
 
-def _mine(job: Job, parsed: argparse.Namespace) -> None:
-    from fuzzyrules.api import run_directly
-    from fuzzyrules.cli import screens
-    from fuzzyrules.flows.dry_run import plan_run
-    from fuzzyrules.flows.preflight import preflight
-
+def _mine(job: Job, parsed: Namespace) -> None:
     if parsed.dry_run:
-        steps = plan_run(job)
-        if parsed.json:
-            terminal.show_json(steps)
-        else:
-            terminal.show(screens.plan(steps))
+        plan = plan_run(job)
+        screen = (
+            f"{step['name']}: {'reused' if step['reused'] else step['reason']}" for step in plan
+        )
+        answer(parsed, plan, screen)
         return
     if parsed.direct:
-        manifest = run_directly(job, lambda run: run.manifest)
+        manifest = api.run_directly(job, lambda run: run.manifest)
     else:
         preflight(job)
-        from fuzzyrules.flows.launch import run_as_flow
+        from fuzzyrules.flows.launch import run_as_flow  # only this imports Prefect
 
         manifest = run_as_flow(job)
-    terminal.tell_notes(manifest["notes"])
-    if parsed.json:
-        terminal.show_json(manifest)
-    else:
-        terminal.show(screens.summary(manifest))
+    tell_notes(manifest["notes"])
+    answer(parsed, manifest, _summary(manifest))
 
 
-def _inspect(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.cli import screens
+def _summary(manifest: Manifest) -> Iterator[str]:
+    yield from _source(manifest["inputs"], manifest["rows"])
+    yield from _dimensions(manifest["dimensions"], manifest["settings"]["lambda"])
+    title = "Labels found from the data; to pin them, put this in the TOML file:"
+    yield from labels_found(manifest, title)
+    yield ""
+    yield from _levels(manifest["levels"])
+    yield f"Mining stopped because {manifest['stopped_because']}."
+    yield ""
+    yield from _rules(manifest)
+    yield ""
+    yield from _files(manifest)
 
-    found = fuzzyrules.inspect(parsed.source, **given_settings(parsed))
-    if parsed.json:
-        terminal.show_json({**vars(found), "columns": found.columns.to_dicts()})
-    else:
-        terminal.show(screens.inspection(found))
-    terminal.tell_notes(found.notes)
+
+def _source(inputs: list[InputRecord], rows: int) -> list[str]:
+    name = Path(inputs[0]["name"]).name if len(inputs) == 1 else plural(len(inputs), "file")
+    ways = list(dict.fromkeys(filter(None, map(words.reading_in_words, inputs))))
+    how = f" ({'; '.join(ways[:3])}{'; …' if len(ways) > 3 else ''})" if ways else ""
+    return wrapped(f"{plural(rows, 'row')} from {name}{how}")
+
+
+def _dimensions(dimensions: list[DimensionRecord], lambda_: int) -> Iterator[str]:
+    groups: dict[str, list[str]] = {}
+    for column in dimensions:
+        if column["qualified"]:
+            title = "Kept, with n(D)"
+        elif "over λ" in column["reason"]:
+            title = f"Left out, n(D) over λ = {lambda_}"
+        else:
+            title = f"Left out, {column['reason']}"
+        name = f"{cell(column['dimension'], 48)} ({column['cardinality']:,})"
+        groups.setdefault(title, []).append(name)
+    for title, names in sorted(groups.items()):
+        yield from wrapped(f"{title}: {listed(names, MOST_DIMENSIONS)}")
+
+
+def _levels(levels: list[LevelRecord]) -> list[str]:
+    counts = ("candidates", "counted", "frequent")
+    rows = [
+        [str(level["level"]), level["beta_as_given"], *(cell(level.get(key)) for key in counts)]
+        for level in levels
+    ]
+    return table(["level", "β", "candidates", "counted", "frequent"], rows, ">>>>>")
+
+
+def _rules(manifest: Manifest) -> Iterator[str]:
+    settings, best = manifest["settings"], manifest["highlights"]
+    found = plural(manifest["itemsets"], "itemset")
+    if not settings["rules"]:
+        yield f"{found}; rules were not asked for."
+        return
+    found += (
+        f" and {plural(manifest['rules'], 'rule')} of confidence ≥ {settings['min_confidence']}"
+    )
+    if not best:
+        yield f"{found}."
+        return
+    yield f"{found}. The {'first' if settings['sort_by'] or settings['top'] else 'best'}:"
+    rows = [
+        [
+            f"{rule['confidence']:.2f}",
+            f"{rule['lift']:.2f}",
+            figure(round(rule["count"], 0 if rule["count"] >= 100 else 2)),
+            words.rule_in_words(rule, manifest["labels"]),
+        ]
+        for rule in best
+    ]
+    yield from table(["conf", "lift", "count", "rule"], rows, ">>><")
+
+
+def _files(manifest: Manifest) -> Iterator[str]:
+    settings = manifest["settings"]
+    stages = {stage["name"]: stage for stage in manifest["stages"]}
+    root = Path(settings["store"]).expanduser()
+    reused = sum(stage["reused"] for stage in stages.values())
+    yield (
+        f"Run {manifest['run_id']} reused {reused} of {len(stages)} stages from "
+        f"{short_path(root)} and parsed {plural(manifest['rows_read'], 'row')}."
+    )
+    if settings["out"]:
+        out = short_path(Path(settings["out"]).expanduser())
+        yield from wrapped(f"Files in {out}: {', '.join(manifest['published'])}")
+        return
+    yield "Files (--out DIR gathers them):"
+    for name, stage in RESULT_STAGES.items():
+        yield f"  {short_path(root / stages[stage]['entries'][-1] / name)}"
+    yield f"  {short_path(manifest_path(root, manifest['run_id']))}"
+
+
+def inspect(parsed: Namespace) -> None:
+    found = api.inspect(parsed.source, **given_settings(parsed))
+    answer(parsed, vars(found), _inspection(found))
+    tell_notes(found.notes)
+
+
+def _inspection(found: Inspection) -> Iterator[str]:
+    yield from _source(found.inputs, found.rows)
+    rows = [
+        [
+            cell(column["dimension"], 40),
+            f"{column['cardinality']:,}",
+            _percent(column["missing_share"]),
+            "yes" if column["qualified"] else "no",
+            ", ".join(
+                f"{cell(common['value'], LONGEST_VALUE)} ({_percent(common['count'] / found.rows)})"
+                for common in column["commonest"]
+            ),
+        ]
+        for column in found.columns.iter_rows(named=True)
+    ]
+    yield from table(["column", "n(D)", "missing", "kept", "commonest values"], rows, "<>><<")
+    verdict = f"{found.columns['qualified'].sum()} of {found.columns.height} columns would be kept."
+    over = found.columns.filter(found.columns["reason"].str.contains("over λ"))["cardinality"]
+    if len(over):
+        following = over.sort()[0]
+        verdict += f" --lambda {following} would keep {(over == following).sum()} more."
+    yield verdict
+
+
+def _percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}"

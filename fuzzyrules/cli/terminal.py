@@ -3,15 +3,17 @@
 import io
 import json
 import logging
+import math
 import os
 import shutil
 import sys
 import textwrap
 import unicodedata
+from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from fuzzyrules.schemas.names import printable
 
@@ -19,7 +21,7 @@ _CLEAR_LINE = "\r\x1b[K"
 
 
 def tolerate_any_encoding() -> None:
-    """Under cron's bare locale, λ must not end a run."""
+    """Escape what the locale cannot encode, so that λ does not end a run under cron."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -38,14 +40,27 @@ def width() -> int:
     return max(40, shutil.get_terminal_size((100, 24)).columns)
 
 
-def show(lines: Iterable[str]) -> None:
+def answer(parsed: Namespace, value: object, screen: Iterable[str]) -> None:
+    """Print a command's answer: the value with --json, and else the screen."""
+    if parsed.json:
+        text = json.dumps(_for_json(value), indent=1, default=str)
+    else:
+        text = "\n".join(printable(line).rstrip() for line in screen)
     _clear_progress()
-    print("\n".join(printable(line).rstrip() for line in lines), flush=True)
+    print(text, flush=True)
 
 
-def show_json(value: Any) -> None:
-    _clear_progress()
-    print(json.dumps(value, indent=1, default=str))
+def _for_json(value: object) -> object:
+    """Turn tables into lists, and ∞ into "inf" as in a manifest's labels, since JSON has none."""
+    if hasattr(value, "to_dicts"):  # a DataFrame; importing Polars here would slow --help
+        value = value.to_dicts()
+    if isinstance(value, dict):
+        return {key: _for_json(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_for_json(inner) for inner in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value.isoformat() if isinstance(value, datetime) else value
 
 
 def tell(message: str) -> None:
@@ -70,31 +85,31 @@ def wrapped(text: str, indent: str = "  ") -> list[str]:
 
 
 def short_path(path: str | Path) -> str:
-    """Relative to the working folder, where it is inside."""
+    """Spell a path relative to the working folder, if it is inside."""
     path = Path(path).absolute()
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> list[str]:
-    """`align` has a < or > for each column. A last column of text wraps under itself."""
+    """Lay out a table. `align` has a < or > for each column. Text in the last column wraps."""
     cells = [[printable(cell) for cell in row] for row in [header, *rows]]
-    widths = [max(_cells_wide(row[at]) for row in cells) for at in range(len(header))]
+    widths = [max(map(_display_width, column)) for column in zip(*cells, strict=True)]
     indent = sum(widths[:-1]) + 2 * len(header)
     lines = []
     for row in cells:
         padded = []
         for cell, side, wide in zip(row, align, widths, strict=True):
-            gap = " " * (wide - _cells_wide(cell))
+            gap = " " * (wide - _display_width(cell))
             padded.append(cell + gap if side == "<" else gap + cell)
         last = [padded[-1]]
-        if align[-1] == "<" and indent + _cells_wide(row[-1]) > width() >= indent + 30:
+        if align[-1] == "<" and indent + _display_width(row[-1]) > width() >= indent + 30:
             last = textwrap.wrap(row[-1], width() - indent, break_on_hyphens=False)
         lines.append("  " + "  ".join([*padded[:-1], last[0]]))
         lines += [" " * indent + more for more in last[1:]]
     return lines
 
 
-def _cells_wide(text: str) -> int:
+def _display_width(text: str) -> int:
     return sum(
         2 if unicodedata.east_asian_width(char) in "WF" else not unicodedata.combining(char)
         for char in text
@@ -102,7 +117,7 @@ def _cells_wide(text: str) -> int:
 
 
 class _Progress(logging.Handler):
-    """One redrawn line on a terminal, and plain lines in a log."""
+    """Shows progress as one redrawn line on a terminal, and plain lines in a log."""
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()

@@ -1,152 +1,135 @@
-"""apply, evaluate, export and report."""
+"""The commands apply, evaluate, export and report, and their screens."""
 
-import argparse
-from typing import TYPE_CHECKING, Any
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from fuzzyrules.cli import terminal
-from fuzzyrules.cli.arguments import (
-    Commands,
-    Handler,
-    add_command,
-    add_run,
-    add_settings,
-    add_store,
-    given_settings,
-)
-from fuzzyrules.schemas.settings import names_in
+import polars as pl
 
-if TYPE_CHECKING:
-    from fuzzyrules.use.rule_set import RuleSet
+from fuzzyrules.cli.arguments import given_settings
+from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
+from fuzzyrules.options import NEW_ROW_SETTINGS
+from fuzzyrules.result import complete_run
+from fuzzyrules.tasks.words import figure, plural, rule_in_words
+from fuzzyrules.use.applying import Application, application
+from fuzzyrules.use.evaluating import Evaluation, evaluation
+from fuzzyrules.use.exporting import export_page, export_rules
+from fuzzyrules.use.rule_set import RuleSet
 
-_TABLES = ".csv, .xlsx, .jsonl or .parquet"
-_AS_IN_THE_RUN = (
-    "The rows are read, cleaned and labelled as in the run, unless a flag says otherwise."
-)
+ON_SCREEN = 10
 
 
-def add_commands(commands: Commands) -> None:
-    def add(name: str, purpose: str, example: str, handle: Handler) -> argparse.ArgumentParser:
-        parser = add_command(commands, name, purpose, f"fuzzyrules {name} {example}", handle)
-        add_store(parser)
-        return parser
-
-    apply = add(
-        "apply",
-        "tell which rules fire on which new rows, and which rows break them",
-        "new.csv --broken --out broken.csv",
-        _apply,
-    )
-    apply.usage = "%(prog)s [RUN] NEW_DATA --out FILE [options]"
-    apply.add_argument("--out", required=True, metavar="FILE", help=f"the matches, as {_TABLES}")
-    apply.add_argument("--broken", action="store_true", help="only where a row breaks a rule")
-    apply.add_argument(
-        "--max-matches",
-        metavar="N",
-        help="refuse to write more (default: 10 million, or 100 million as Parquet)",
-    )
-    evaluate = add(
-        "evaluate", "measure the rules on new rows, beside their old figures", "new.csv", _evaluate
-    )
-    evaluate.usage = "%(prog)s [RUN] NEW_DATA [options]"
-    evaluate.add_argument("--out", metavar="FILE", help=f"every rule's figures, as {_TABLES}")
-    export = add("export", "write the rules for another tool", "rules.xlsx --top 1000", _export)
-    export.usage = "%(prog)s [RUN] FILE [options]"
-    _add_run_and(export, "FILE", f"a name that ends in .pmml, {_TABLES}")
-    for parser in (apply, evaluate, export):
-        parser.add_argument("--top", metavar="K", help="only the first K rules")
-        parser.add_argument(
-            "--rule", action="append", metavar="N", help="only the rule of that number (repeatable)"
-        )
-    for parser in (apply, evaluate):
-        _add_run_and(parser, "NEW_DATA", "a file, folder, glob or database URL")
-        parser.description = f"{parser.description}\n{_AS_IN_THE_RUN}"
-        changeable = [
-            "missing",
-            "decimal",
-            "schema",
-            "on_invalid",
-            "max_invalid",
-            *names_in("reading"),
-        ]
-        add_settings(parser, changeable)
-    report = add("report", "write one HTML page about a run", "--out report.html", _report)
-    add_run(report)
-    report.add_argument(
-        "--out", default="report.html", metavar="FILE", help="the page (default: %(default)s)"
-    )
-
-
-def _add_run_and(parser: argparse.ArgumentParser, name: str, purpose: str) -> None:
-    """With nargs="?", argparse would refuse a flag between RUN and what follows it."""
-    first = parser.add_argument("words", action="append", metavar="RUN")
-    first.help = "an id, a unique prefix, or latest (the default)"
-    first.required = False
-    parser.add_argument("words", action="append", metavar=name, help=purpose).required = False
-    parser.set_defaults(complain=lambda: parser.error(f"{name} is required"))
-
-
-def _rules_and_file(parsed: argparse.Namespace) -> tuple["RuleSet", str]:
-    from fuzzyrules.use.rule_set import RuleSet
-
+def _rules_and_file(parsed: Namespace) -> tuple[RuleSet, str]:
     *run, file = parsed.words or parsed.complain()
     return RuleSet.of(run[0] if run else "latest", parsed.store, parsed.top, parsed.rule), file
 
 
-def _reading(parsed: argparse.Namespace) -> dict[str, Any]:
-    own = ("store", "out", "top", "schema")
-    return {name: value for name, value in given_settings(parsed).items() if name not in own}
+def _reading(parsed: Namespace) -> tuple[dict[str, Any], str | None]:
+    """Return the flags on reading the new rows, and --schema."""
+    given = given_settings(parsed)
+    return {name: given[name] for name in NEW_ROW_SETTINGS if name in given}, given.get("schema")
 
 
-def _schema(parsed: argparse.Namespace) -> str | None:
-    return getattr(parsed, "schema", None)
+def apply(parsed: Namespace) -> None:
+    out, broken = parsed.out, parsed.broken
+    done = application(*_rules_and_file(parsed), out, broken, parsed.max_matches, *_reading(parsed))
+    facts = {
+        "run_id": done.rule_set.manifest["run_id"],
+        "rules": len(done.rule_set),
+        "rows": done.rows,
+        "rows_matched": done.rows_fired,
+        "rows_broken": done.rows_broken,
+        "matches": int(done.fired.sum()),
+        "notes": done.notes,
+        "file": out,
+    }
+    tell_notes(done.notes)
+    answer(parsed, facts, _applied(done, broken, out))
 
 
-def _apply(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.cli import using_screens
-    from fuzzyrules.use.applying import application
-
-    (rules, data), out, reading = _rules_and_file(parsed), parsed.out, _reading(parsed)
-    done = application(
-        rules, data, out, parsed.broken, parsed.max_matches, reading, _schema(parsed)
+def _applied(done: Application, only_broken: bool, out: str) -> Iterator[str]:
+    run = done.rule_set.manifest
+    fired = "" if only_broken else f"some rule fires on {done.rows_fired:,}, and "
+    yield from wrapped(
+        f"{plural(len(done.rule_set), 'rule')} of run {run['run_id']} on "
+        f"{plural(done.rows, 'row')}: {fired}some rule is broken by {done.rows_broken:,}."
     )
-    terminal.tell_notes(done.notes)
-    if parsed.json:
-        terminal.show_json(done.to_json() | {"file": out})
+    counts = ["broken"] if only_broken else ["fired", "broken"]
+    rows = [
+        [str(rule["rule"]), f"{rule['row_confidence']:.4f}"]
+        + [f"{rule[name]:,}" for name in counts]
+        + [rule_in_words(rule, run["labels"])]
+        for rule in done.surest_broken(ON_SCREEN).iter_rows(named=True)
+    ]
+    if rows:
+        yield ""
+        yield "The surest broken rule of each consequent:"
+        yield from table(["#", "row conf", *counts, "rule"], rows, ">" * (2 + len(counts)) + "<")
+        yield ""
+    yield f"Wrote {plural(int(done.fired.sum()), 'line')} to {out}, one for each row and rule."
+
+
+def evaluate(parsed: Namespace) -> None:
+    done = evaluation(*_rules_and_file(parsed), parsed.out, *_reading(parsed))
+    run = done.rule_set.manifest
+    facts = {"run_id": run["run_id"], "old_rows": run["rows"], "new_rows": done.rows}
+    tell_notes(done.notes)
+    answer(parsed, facts | {"notes": done.notes, "rules": done.table}, _evaluated(done, parsed.out))
+
+
+def _evaluated(done: Evaluation, out: str | None) -> Iterator[str]:
+    rule_set, verdicts = done.rule_set, done.verdicts
+    manifest, holding = rule_set.manifest, int(verdicts.sum())
+    unjudged = f"; {verdicts.null_count():,} cannot be judged there" * verdicts.has_nulls()
+    yield from wrapped(
+        f"{plural(len(rule_set), 'rule')} of run {manifest['run_id']}, from "
+        f"{plural(manifest['rows'], 'row')}. On {plural(done.rows, 'new row')}, {holding:,} still "
+        f"have confidence ≥ {rule_set.settings.min_confidence} and "
+        f"{verdicts.count() - holding:,} fall short{unjudged}."
+    )
+    if len(rule_set) <= 2 * ON_SCREEN:
+        yield from _figures("Old → new:", done.table, done)
     else:
-        terminal.show(using_screens.applied(done, parsed.broken, out))
+        yield from _figures("The best, old → new:", done.best(ON_SCREEN), done)
+        yield from _figures("The clearest falls in confidence:", done.falls(ON_SCREEN // 2), done)
+    yield ""
+    if done.rows != manifest["rows"]:
+        yield "Support grows with the number of rows; share, the count over all rows, does not."
+    yield f"Every rule is in {out}." if out else "--out FILE writes every rule's figures."
 
 
-def _evaluate(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.cli import using_screens
-    from fuzzyrules.use.evaluating import evaluation
+def _figures(title: str, rules: pl.DataFrame, done: Evaluation) -> Iterator[str]:
+    spellings: dict[str, Callable[[float], str]] = {
+        "support": lambda support: figure(round(support, 0 if support >= 100 else 2)),
+        "share": "{:.1%}".format,
+        "confidence": "{:.2f}".format,
+    }
 
-    done = evaluation(*_rules_and_file(parsed), parsed.out, _reading(parsed), _schema(parsed))
-    terminal.tell_notes(done.notes)
-    if parsed.json:
-        terminal.show_json(done.to_json())
-    else:
-        terminal.show(using_screens.evaluated(done, parsed.out))
+    def moved(name: str) -> list[str]:
+        spell = spellings[name]
+        old, new = (
+            ["–" if value is None else spell(value) for value in rules[f"{age}_{name}"]]
+            for age in ("old", "new")
+        )
+        wide = max(map(len, new))
+        return [f"{before} → {now:>{wide}}" for before, now in zip(old, new, strict=True)]
+
+    if rules.height:
+        labels = done.rule_set.manifest["labels"]
+        texts = [rule_in_words(rule, labels) for rule in rules.iter_rows(named=True)]
+        rows = zip(map(str, rules["rule"]), *map(moved, spellings), texts, strict=True)
+        yield from ("", title, *table(["#", *spellings, "rule"], rows, ">>>><"))
 
 
-def _export(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.tasks.words import plural
-    from fuzzyrules.use.exporting import export_rules
-
+def export(parsed: Namespace) -> None:
     rules, file = _rules_and_file(parsed)
     path, run_id = export_rules(rules, file), rules.manifest["run_id"]
-    if parsed.json:
-        terminal.show_json({"run_id": run_id, "rules": len(rules), "file": str(path)})
-    else:
-        terminal.show([f"Wrote {plural(len(rules), 'rule')} of run {run_id} to {path}."])
+    screen = [f"Wrote {plural(len(rules), 'rule')} of run {run_id} to {path}."]
+    answer(parsed, {"run_id": run_id, "rules": len(rules), "file": str(path)}, screen)
 
 
-def _report(parsed: argparse.Namespace) -> None:
-    from fuzzyrules.use.exporting import export_page
-    from fuzzyrules.use.rule_set import complete_run
-
+def report(parsed: Namespace) -> None:
     run = complete_run(parsed.store, parsed.run)
     path = export_page(run, parsed.out)
-    if parsed.json:
-        terminal.show_json({"run_id": run.run_id, "file": str(path)})
-    else:
-        terminal.show([f"Wrote the report of run {run.run_id} to {path}; open it in a browser."])
+    screen = [f"Wrote the report of run {run.run_id} to {path}; open it in a browser."]
+    answer(parsed, {"run_id": run.run_id, "file": str(path)}, screen)

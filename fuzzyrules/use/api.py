@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from fuzzyrules.result import Result
+from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
@@ -13,7 +13,7 @@ from fuzzyrules.tasks.session import log
 from fuzzyrules.use.applying import application
 from fuzzyrules.use.evaluating import evaluation
 from fuzzyrules.use.exporting import export_page, export_rules
-from fuzzyrules.use.rule_set import Chosen, RuleSet, complete_run
+from fuzzyrules.use.rule_set import Chosen, RuleSet
 
 
 def apply(

@@ -10,13 +10,14 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import UNITS, Numbers, Units
 from fuzzyrules.kernels.matching import UNKNOWN, add_matches, find_matches
+from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows
-from fuzzyrules.use.rule_set import RuleSet, distinct, whole_number
+from fuzzyrules.use.rule_set import RuleSet, distinct
 
 MAX_MATCHES, MAX_PARQUET_MATCHES = 10_000_000, 100_000_000
 _PAIRS_AT_ONCE = 1 << 22  # of a row and a rule
@@ -55,17 +56,6 @@ class Application:
             "kind", keep="first", maintain_order=True
         )
         return rules[order["index"].head(most)]
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "run_id": self.rule_set.manifest["run_id"],
-            "rules": len(self.rule_set),
-            "rows": self.rows,
-            "rows_matched": self.rows_fired,
-            "rows_broken": self.rows_broken,
-            "matches": int(self.fired.sum()),
-            "notes": self.notes,
-        }
 
 
 def application(

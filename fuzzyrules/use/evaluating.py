@@ -51,11 +51,6 @@ class Evaluation:
         weighed = fall * pl.col("new_antecedent_count").sqrt()
         return self.table.filter(fall > 0).sort(-weighed, "rule").head(most)
 
-    def to_json(self) -> dict[str, Any]:
-        manifest = self.rule_set.manifest
-        facts = {"run_id": manifest["run_id"], "old_rows": manifest["rows"], "new_rows": self.rows}
-        return facts | {"notes": self.notes, "rules": self.table.to_dicts()}
-
 
 def evaluation(
     rule_set: RuleSet, data: Any, out: str | Path | None, given: Mapping[str, Any], schema: Any

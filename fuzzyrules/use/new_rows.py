@@ -13,13 +13,14 @@ import polars as pl
 
 from fuzzyrules.kernels.counting import TNORMS
 from fuzzyrules.kernels.matching import Held
+from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.names import MISSING_VALUE, find_column, listing
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
-from fuzzyrules.schemas.settings import Settings, names_in
+from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.encode import numbers_by_code
@@ -33,7 +34,6 @@ from fuzzyrules.tasks.validate.stage import validate
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use.rule_set import RuleSet
 
-CHANGEABLE = (*names_in("reading"), "missing", "decimal", "on_invalid", "max_invalid")
 _OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "decimal")
 _SHARD_ROWS = 1 << 18
 _UNSEEN_TOLD = 3
@@ -132,10 +132,10 @@ def new_rows(
 
 def _job(rule_set: RuleSet, data: Any, given: Mapping[str, Any], schema: Any) -> Job:
     for key in given:
-        if key not in CHANGEABLE:
+        if key not in NEW_ROW_SETTINGS:
             raise SettingsError(
-                f"{key!r} cannot be set for new rows{near(key, CHANGEABLE)}; "
-                f"use {', '.join(CHANGEABLE)}."
+                f"{key!r} cannot be set for new rows{near(key, NEW_ROW_SETTINGS)}; "
+                f"use {', '.join(NEW_ROW_SETTINGS)}."
             )
     job, settings = make_job(data, {}, schema=schema), rule_set.settings
     if not job.has_schema and (kept := rule_set.manifest.get("schema_text")):

@@ -9,39 +9,18 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
-from fuzzyrules.result import Result
-from fuzzyrules.schemas import parsing
+from fuzzyrules.options import whole_number
+from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.store.runs import COMPLETE
-from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.words import item_in_words, plural
 
 NO_ITEM = -1
 _RULES_AT_ONCE = 200_000
 
 Chosen = int | Iterable[int] | None
-
-
-def complete_run(store: str | Path, run: str) -> StoredRun:
-    found = StoredRun.open(store, run)
-    if found.manifest["status"] != COMPLETE:
-        raise SettingsError(
-            f"Run {found.run_id} did not finish, so it has no rules; give a complete run, "
-            "which `fuzzyrules runs` lists."
-        )
-    return found
-
-
-def whole_number(name: str, value: object) -> int:
-    try:
-        number: int = parsing.whole(1)(value)
-    except ValueError as wanted:
-        flag = name.replace("_", "-")
-        raise SettingsError(f"{name} (--{flag}) must be {wanted}, not {value!r}.") from None
-    return number
 
 
 @dataclass(frozen=True)
@@ -67,7 +46,7 @@ class RuleSet:
             rules = rules[np.array(numbers, np.int64) - 1]
         if top is not None:
             rules = rules.head(min(whole_number("top", top), rules.height))
-        return RuleSet(result.manifest, rules, result._items)
+        return RuleSet(result.manifest, rules, result.items)
 
     def __len__(self) -> int:
         return self.rules.height

@@ -1,17 +1,27 @@
-"""The screens of show: a run's lineage, and a stage's rows."""
+"""The command show, and its screens: a run's lineage, and a stage's rows."""
 
 import json
+from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+import fuzzyrules
 from fuzzyrules.audit.history import seconds_taken
 from fuzzyrules.audit.stages import StageTable
-from fuzzyrules.cli.audit_values import cell, command, duration, fitted, left_out, moment
-from fuzzyrules.cli.terminal import short_path, table, wrapped
-from fuzzyrules.schemas.manifest import InputRecord, LevelRecord, Manifest, SettingsJson
+from fuzzyrules.cli.arguments import given_limit
+from fuzzyrules.cli.terminal import answer, short_path, table, wrapped
+from fuzzyrules.cli.values import cell, command, duration, fitted, labels_found, left_out, moment
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.manifest import (
+    InputRecord,
+    LevelRecord,
+    Manifest,
+    SettingsJson,
+    StageRecord,
+)
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.words import figure, plural
@@ -19,7 +29,7 @@ from fuzzyrules.tasks.words import figure, plural
 KEY_DIGITS = 8
 MOST_INPUTS = 10
 BAR = 30
-_ALWAYS_TOLD = ("lambda", "min_confidence")
+_ALWAYS_SHOWN = ("lambda", "min_confidence")
 _NOUNS = {
     "load": "row",
     "validate": "column",
@@ -30,7 +40,19 @@ _NOUNS = {
 }
 
 
-def lineage(run: Manifest) -> Iterator[str]:
+def show(parsed: Namespace) -> None:
+    store, stage = parsed.store, parsed.stage
+    run = fuzzyrules.show(parsed.run, store=store)
+    if stage is not None:
+        found = fuzzyrules.show(run["run_id"], stage=stage, store=store, limit=given_limit(parsed))
+        answer(parsed, vars(found), _stage(found, run, store))
+    elif parsed.limit is not None:
+        raise SettingsError("--limit counts the rows of a stage; give --stage too.")
+    else:
+        answer(parsed, run, _lineage(run))
+
+
+def _lineage(run: Manifest) -> Iterator[str]:
     took = f", took {duration(seconds_taken(run))}" if run["finished"] else ""
     yield f"Run {run['run_id']}: {run['status']}, started {moment(run['started'])}{took}"
     facts = {
@@ -50,57 +72,51 @@ def lineage(run: Manifest) -> Iterator[str]:
         yield from _inputs(run["inputs"])
     if run["stages"]:
         yield ""
-        rows = [
-            [
-                one["name"],
-                one["key"][:KEY_DIGITS],
-                duration(one["seconds"]),
-                _holds(run, one["name"]),
-                "reused" if one["reused"] else f"computed: {one['reason']}",
-            ]
-            for one in run["stages"]
-        ]
+        rows = (_stage_row(run, stage) for stage in run["stages"])
         yield from table(["stage", "key", "took", "holds", "how"], rows, "<<><<")
     if run["stopped_because"]:
         yield f"Mining stopped because {run['stopped_because']}."
-    if pins := words.labels_as_toml(run["labels"]):
-        yield "Labels found from the data:"
-        yield from (f"  {line}" for line in pins)
+    yield from labels_found(run, "Labels found from the data:")
     for note in run["notes"]:
         yield from wrapped(f"Note: {note}")
 
 
+def _stage_row(run: Manifest, stage: StageRecord) -> list[str]:
+    name, how = stage["name"], "reused" if stage["reused"] else f"computed: {stage['reason']}"
+    return [name, stage["key"][:KEY_DIGITS], duration(stage["seconds"]), _holds(run, name), how]
+
+
 def _settings(settings: SettingsJson) -> str:
-    """Those that are not at their defaults."""
+    """List the settings that are not at their defaults."""
     defaults = Settings().to_json() | {"store": settings["store"]}
     return ", ".join(
         f"{key}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
         for key, value in settings.items()
-        if key in _ALWAYS_TOLD or value != defaults.get(key)
+        if key in _ALWAYS_SHOWN or value != defaults.get(key)
     )
 
 
 def _inputs(inputs: list[InputRecord]) -> Iterator[str]:
     rows = [
         [
-            cell(Path(one["name"]).name, 40),
-            f"{one['rows']:,}",
-            (one["fingerprint"] or "")[:KEY_DIGITS],
-            words.reading_in_words(one),
+            cell(Path(part["name"]).name, 40),
+            f"{part['rows']:,}",
+            (part["fingerprint"] or "")[:KEY_DIGITS],
+            words.reading_in_words(part),
         ]
-        for one in inputs[:MOST_INPUTS]
+        for part in inputs[:MOST_INPUTS]
     ]
     yield from table(["input", "rows", "hash", "read as"], rows, "<><<")
-    if len(inputs) > MOST_INPUTS:
-        yield f"  … and {len(inputs) - MOST_INPUTS:,} more; --json has all."
+    yield from left_out(MOST_INPUTS, len(inputs), "--json has all")
 
 
 def _holds(run: Manifest, stage: str) -> str:
-    kept = [one["cardinality"] for one in run["dimensions"] if one["qualified"]]
+    kept = [column["cardinality"] for column in run["dimensions"] if column["qualified"]]
     match stage:
         case "load":
-            rows = plural(sum(one["rows"] for one in run["inputs"]), "row")
-            return f"{rows} in {plural(sum(len(one['shards']) for one in run['inputs']), 'shard')}"
+            shards = sum(len(part["shards"]) for part in run["inputs"])
+            rows = sum(part["rows"] for part in run["inputs"])
+            return f"{plural(rows, 'row')} in {plural(shards, 'shard')}"
         case "validate":
             invalid = run["rows_quarantined"]
             return plural(run["rows"], "valid row") + f", {invalid:,} quarantined" * bool(invalid)
@@ -120,7 +136,7 @@ def _level_of(run: Manifest, stage: str) -> LevelRecord:
     return run["levels"][int(stage.removeprefix("level-")) - 1]
 
 
-def stage(found: StageTable, run: Manifest, store: str) -> Iterator[str]:
+def _stage(found: StageTable, run: Manifest, store: str) -> Iterator[str]:
     title = f"{found.stage} of run {found.run_id}"
     if found.betas is None:
         yield f"{title}: {plural(found.row_count, _NOUNS[found.stage])}"
@@ -132,7 +148,7 @@ def stage(found: StageTable, run: Manifest, store: str) -> Iterator[str]:
             f"{title}: {plural(found.row_count, 'candidate')}, "
             f"{level['frequent']:,} frequent at β_{level['level']} = {beta}"
         )
-    entries = next(one["entries"] for one in run["stages"] if one["name"] == found.stage)
+    entries = next(stage["entries"] for stage in run["stages"] if stage["name"] == found.stage)
     if found.stage not in ("load", "encode"):
         yield f"Stored in {short_path(Path(store).expanduser() / entries[-1])}"
     if found.rows.height:
@@ -144,26 +160,22 @@ def stage(found: StageTable, run: Manifest, store: str) -> Iterator[str]:
         yield from _betas(found.betas, level["level"], found.run_id, store)
 
 
-def _rows(table_of_stage: pl.DataFrame, stage: str, run: Manifest) -> list[str]:
-    rows, labelled = table_of_stage.to_dicts(), run["labels"]
+def _rows(frame: pl.DataFrame, stage: str, run: Manifest) -> list[str]:
+    rows, labelled = frame.to_dicts(), run["labels"]
     if stage == "rules":
         names = ["confidence", "lift", "count", "support"]
         names += [name for name in [run["settings"]["sort_by"]] if name and name not in names]
-        names += ["p_adjusted"] if "p_adjusted" in table_of_stage else []
+        names += ["p_adjusted"] if "p_adjusted" in frame else []
         texts = [words.rule_in_words(row, labelled) for row in rows]
     elif stage == "publish" or stage.startswith("level-"):
-        names = [name for name in table_of_stage.columns if name != "items"]
+        names = [name for name in frame.columns if name != "items"]
         texts = [words.side_in_words(row["items"], labelled) for row in rows]
     elif stage == "validate":
-        names = ["dimension", "cardinality", "missing", "numbers"]
-        profiles = [
-            [*(row[name] for name in names), ", ".join(one["value"] for one in row["commonest"])]
-            for row in rows
-        ]
-        return fitted([*names, "commonest"], profiles, 40)
+        commonest = pl.col("commonest").list.eval(pl.element().struct["value"]).list.join(", ")
+        profile = frame.select("dimension", "cardinality", "missing", "numbers", commonest)
+        return fitted(profile.columns, profile.rows(), 40)
     else:
-        longest = {} if stage == "load" else {"longest": 48}
-        return fitted(table_of_stage.columns, table_of_stage.rows(), **longest)
+        return fitted(frame.columns, frame.rows(), 24 if stage == "load" else 48)
     cells = [
         [*(_figure(name, row[name]) for name in names), text]
         for row, text in zip(rows, texts, strict=True)

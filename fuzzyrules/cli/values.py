@@ -1,36 +1,21 @@
-"""How the auditing commands spell values: in JSON, in cells and in suggested commands."""
+"""What the screens share: how they spell values, tables and suggested commands."""
 
-import math
 import shlex
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
-import polars as pl
-
 from fuzzyrules.cli.terminal import table, width
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.tasks.words import figure, plural
+from fuzzyrules.tasks.words import figure, labels_as_toml, plural
 
 LONGEST_CELL = 24
 
 
-def for_json(value: Any) -> Any:
-    """JSON has no infinity, so a conviction of ∞ is the text "inf", as in a manifest's labels."""
-    if isinstance(value, pl.DataFrame):
-        value = value.to_dicts()
-    if isinstance(value, dict):
-        return {key: for_json(one) for key, one in value.items()}
-    if isinstance(value, list):
-        return [for_json(one) for one in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    return value.isoformat() if isinstance(value, datetime) else value
-
-
 def moment(when: datetime | str) -> str:
-    """In the local time zone."""
+    """Spell a time in the local zone."""
     when = datetime.fromisoformat(when) if isinstance(when, str) else when
     return f"{when.astimezone():%Y-%m-%d %H:%M:%S}"
 
@@ -44,7 +29,8 @@ def duration(seconds: float | None) -> str:
 
 
 def size(count: float) -> str:
-    """
+    """Spell a number of bytes.
+
     >>> size(12), size(3_400_000)
     ('12 bytes', '3.4 MB')
     """
@@ -70,7 +56,7 @@ def cell(value: Any, longest: int = LONGEST_CELL) -> str:
 def fitted(
     header: Sequence[str], rows: Iterable[Sequence[Any]], longest: int = LONGEST_CELL
 ) -> list[str]:
-    """A table of as many of the columns as the terminal has room for."""
+    """Lay out a table of as many of the columns as the terminal has room for."""
     rows = list(rows)
     longest = max(longest, width() // len(header) - 2)
     cells = [[cell(value, longest) for value in row] for row in [header, *rows]]
@@ -79,13 +65,24 @@ def fitted(
         if (used := used + 2 + max(map(len, column))) > width() and kept > 1:
             break
         kept += 1
-    is_number = [any(type(row[at]) in (int, float) for row in rows) for at in range(kept)]
-    align = "".join(">" if one else "<" for one in is_number)
+    types = ({type(row[column]) for row in rows} for column in range(kept))
+    align = "".join(">" if found & {int, float} else "<" for found in types)
     lines = table(cells[0][:kept], [row[:kept] for row in cells[1:]], align)
     if kept < len(header):
         lines.append(f"  ({plural(len(header) - kept, 'more column')}; --json has all.)")
     return lines
 
 
-def left_out(shown: int, total: int) -> list[str]:
-    return [f"  … and {total - shown:,} more; --limit shows more."] if shown < total else []
+def left_out(shown: int, total: int, hint: str = "--limit shows more") -> list[str]:
+    return [f"  … and {total - shown:,} more; {hint}."] if shown < total else []
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def labels_found(run: Manifest, title: str) -> list[str]:
+    """List the labels that a run found from its data, as TOML."""
+    pins = labels_as_toml(run["labels"])
+    return [title, *(f"  {line}" for line in pins)] if pins else []
