@@ -52,30 +52,23 @@ __all__ = [
 ]
 
 # Imported on first use, so that `fuzzyrules --help` does not wait for Polars.
-_HOMES = {
-    "Result": "result",
-    "apply": "use.api",
-    "diff": "audit.difference",
-    "dry_run": "api",
-    "evaluate": "use.api",
-    "export": "use.api",
-    "gc": "audit.history",
-    "inspect": "api",
-    "mine": "api",
-    "open_run": "api",
-    "rerun": "api",
-    "runs": "audit.history",
-    "show": "audit.stages",
-    "verify": "audit.verification",
-    "why": "audit.explain",
-    "write_report": "use.api",
+_NAMES_BY_MODULE = {
+    "api": ("dry_run", "inspect", "mine", "open_run", "rerun"),
+    "audit.difference": ("diff",),
+    "audit.explain": ("why",),
+    "audit.history": ("gc", "runs"),
+    "audit.stages": ("show",),
+    "audit.verification": ("verify",),
+    "result": ("Result",),
+    "use.api": ("apply", "evaluate", "export", "write_report"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fuzzyrules' has no attribute {name!r}")
-    return getattr(import_module(f"fuzzyrules.{_HOMES[name]}"), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"fuzzyrules.{module}"), name)
+    raise AttributeError(f"module 'fuzzyrules' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -149,13 +149,11 @@ def open_run(run: str = "latest", *, store: str | Path = DEFAULT_STORE) -> Resul
 
 
 def run_directly(job: Job, read: Callable[[StoredRun], T], lasting: bool = True) -> T:
-    with _mapper(job) as mapper, finished_run(job, mapper=mapper, lasting=lasting) as run:
+    """Run a job without Prefect, and `read` its result before gc can remove it."""
+    mapping: AbstractContextManager[Mapper] = nullcontext(map_here)
+    if job.settings.dask is not None:
+        from fuzzyrules.flows.cluster import dask_mapper  # Dask is optional
+
+        mapping = dask_mapper(job.settings.dask)
+    with mapping as mapper, finished_run(job, mapper=mapper, lasting=lasting) as run:
         return read(run)
-
-
-def _mapper(job: Job) -> AbstractContextManager[Mapper]:
-    if job.settings.dask is None:
-        return nullcontext(map_here)
-    from fuzzyrules.flows.cluster import dask_mapper
-
-    return dask_mapper(job.settings.dask)

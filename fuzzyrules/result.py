@@ -54,7 +54,7 @@ class Result:
 
     @cached_property
     def failures(self) -> pl.DataFrame | None:
-        """Why rows were quarantined, if any were."""
+        """The checks that quarantined rows failed, or None if no row was quarantined."""
         parquet = self._parquet.get("failures.parquet")
         return None if parquet is None else pl.read_parquet(parquet)
 

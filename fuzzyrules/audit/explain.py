@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Explanation, Mend, Trail, shown
-from fuzzyrules.audit.items import Item, Items
+from fuzzyrules.audit.explanation import Explanation, Trail, shown
+from fuzzyrules.audit.items import Item
 from fuzzyrules.audit.question import Question, read_question
 from fuzzyrules.audit.rows import rows_holding
 from fuzzyrules.audit.why_items import follow_items
@@ -48,7 +48,7 @@ def why(
     if not isinstance(question, str):
         raise SettingsError('The question must be text, such as "A=a, B=b" or "A=a => B=b".')
     limit, stored = checked_limit(limit), complete_run(store, run)
-    trail = Trail(Items(stored))
+    trail = Trail(stored)
     asked = read_question(question, stored.table.columns, trail.items.all)
     _follow(trail, asked)
     spelled = " ⇒ ".join(map(trail.in_words, filter(None, (asked.antecedent, asked.consequent))))
@@ -63,7 +63,7 @@ def why(
         answer=f"{subject} {verdict}.",
         steps=trail.steps,
         figures=trail.figures,
-        mend=trail.mend,
+        mend=trail.rerun_arguments(),
         rows=holding,
         row_count=row_count,
     )
@@ -77,13 +77,13 @@ def _follow(trail: Trail, asked: Question) -> None:
         follow_rule(trail, asked, counts)
         return
     follow_levels(trail, asked.items)
-    if trail.cause is None and trail.items.run.settings.itemsets != "all":
+    if trail.cause is None and trail.settings.itemsets != "all":
         _check_condensed(trail, asked.items)
 
 
 def _check_condensed(trail: Trail, itemset: Itemset) -> None:
-    """One more item is enough to look at: whatever lies between two frequent itemsets is too."""
-    items, which = trail.items, trail.items.run.settings.itemsets
+    """Check that an itemset is closed or maximal. Supersets of one more item are enough."""
+    items, which = trail.items, trail.settings.itemsets
     same_count = " with the same count" if which == "closed" else ""
     if len(itemset) < len(items.run.manifest["levels"]):
         holds = (pl.col("items").list.contains(items.numbers[item]) for item in itemset)
@@ -91,21 +91,18 @@ def _check_condensed(trail: Trail, itemset: Itemset) -> None:
         if which == "closed":
             supersets = supersets.filter(count=trail.figures["count"])
         if supersets.height:
-            numbers, count, *_ = supersets.sort("count", descending=True, maintain_order=True).row(
-                0
-            )
+            numbers, count, *_ = supersets.row(supersets["count"].arg_max() or 0)
             superset = trail.braced(items.all[number] for number in numbers)
             detail = f"its superset {superset} is frequent{same_count}"
-            because = f"it is frequent, but not {which}"
-            mend: Mend = [("--itemsets", "all")]
-            trail.failed("itemsets", because, mend, detail, f"count = {shown(count)}")
+            because, fix = f"it is frequent, but not {which}", ("--itemsets", "all")
+            trail.failed("itemsets", because, [fix], detail, f"count = {shown(count)}")
             return
     trail.passed("itemsets", f"it is {which}: it has no frequent superset{same_count}")
 
 
 def _rows(run: StoredRun, asked: Question, limit: int | None) -> tuple[pl.DataFrame, int]:
-    """A value of a column that is not mined is as typed, so its case is not yet folded."""
-    mined = {one["dimension"] for one in run.manifest["dimensions"] if one["qualified"]}
+    """List the rows that hold the items. Values of columns that are not mined are folded here."""
+    mined = {column["dimension"] for column in run.manifest["dimensions"] if column["qualified"]}
     folds = run.settings.fold_case
     items = [
         Item(name, value.lower() if folds and name not in mined else value)

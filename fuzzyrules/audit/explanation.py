@@ -10,10 +10,10 @@ import polars as pl
 
 from fuzzyrules.audit.items import Item, Items
 from fuzzyrules.schemas.beta import Beta
-from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks import words
+from fuzzyrules.tasks.stored import StoredRun
 
-Mend = list[tuple[str, ...]]
+Fix = list[tuple[str, ...]]
 """Options of the command line, each a flag and any value."""
 
 
@@ -48,20 +48,20 @@ class Explanation:
     row_count: int | None = None
 
     def __str__(self) -> str:
-        told = (filter(None, (step["detail"], step["arithmetic"])) for step in self.steps)
-        return "\n".join([self.answer, *(f"  {': '.join(parts)}" for parts in told)])
+        lines = (filter(None, (step["detail"], step["arithmetic"])) for step in self.steps)
+        return "\n".join([self.answer, *(f"  {': '.join(parts)}" for parts in lines)])
 
 
-@dataclass
 class Trail:
-    """The checks made so far."""
+    """The checks made so far, and the first that failed."""
 
-    items: Items
-    steps: list[Step] = field(default_factory=list)
-    figures: dict[str, float] = field(default_factory=dict)
-    cause: str | None = None
-    because: str = ""
-    mends: list[Mend | None] = field(default_factory=list)
+    def __init__(self, run: StoredRun) -> None:
+        self.run, self.settings, self.items = run, run.settings, Items(run)
+        self.steps: list[Step] = []
+        self.figures: dict[str, float] = {}
+        self.fixes: list[Fix | None] = []
+        self.cause: str | None = None
+        self.because = ""
 
     def passed(self, check: str, detail: str, sums: str = "", level: int | None = None) -> None:
         self._add(check, level, True, detail, sums)
@@ -73,13 +73,13 @@ class Trail:
         self,
         check: str,
         because: str,
-        mend: Mend | None,
+        fix: Fix | None,
         detail: str,
         sums: str = "",
         level: int | None = None,
     ) -> None:
         self._add(check, level, False, detail, sums)
-        self.mends.append(mend)
+        self.fixes.append(fix)
         if self.cause is None:
             self.cause, self.because = check, because
 
@@ -90,15 +90,15 @@ class Trail:
             Step(check=check, level=level, passed=passed, detail=detail, arithmetic=sums or None)
         )
 
-    @property
-    def mend(self) -> list[str] | None:
-        if not self.mends or None in self.mends:
+    def rerun_arguments(self) -> list[str] | None:
+        """Return the arguments that fix every failed check, or None if one has no fix."""
+        if not self.fixes or None in self.fixes:
             return None
-        options = dict.fromkeys(option for mend in self.mends for option in mend or ())
+        options = dict.fromkeys(option for fix in self.fixes for option in fix or ())
         return [word for option in options for word in option]
 
     def in_words(self, items: Iterable[Item]) -> str:
-        return words.side_in_words(map(Item._asdict, items), self.items.run.manifest["labels"])
+        return words.side_in_words(map(Item._asdict, items), self.run.manifest["labels"])
 
     def braced(self, items: Iterable[Item]) -> str:
         return "{" + ", ".join(self.in_words([item]) for item in items) + "}"
@@ -108,10 +108,10 @@ def shown(number: Fraction | float) -> str:
     return words.figure(float(number))
 
 
-def beside(value: Fraction, threshold: Fraction) -> str:
-    """A value and how it compares, with as many digits as tell it from the threshold.
+def compared(value: Fraction, threshold: Fraction) -> str:
+    """Spell a value and how it compares, with enough digits to tell it from the threshold.
 
-    >>> beside(Fraction(5, 3), Fraction(1)), beside(Fraction("1.999999"), Fraction(2))
+    >>> compared(Fraction(5, 3), Fraction(1)), compared(Fraction("1.999999"), Fraction(2))
     ('1.6667 ≥', '1.999999 <')
     """
     spelled = shown(value)
@@ -121,16 +121,10 @@ def beside(value: Fraction, threshold: Fraction) -> str:
 
 
 def rounded_down(value: Fraction, digits: int = 4) -> Decimal:
-    """A threshold that the value reaches."""
+    """Round a value down, to a threshold that it reaches."""
     context = Context(max(digits, len(str(int(value)))), rounding=ROUND_FLOOR)
     return context.divide(Decimal(value.numerator), Decimal(value.denominator))
 
 
 def beta_reached_by(support: Fraction, like: Beta, rows: int) -> Beta:
     return Beta(rounded_down(support * 100 / rows if like.percent else support), like.percent)
-
-
-def beta_in_words(level: int, beta: Beta, rows: int) -> str:
-    if beta.percent:
-        return f"β_{level} = {shown(beta.support(rows))} ({beta})"
-    return f"β_{level} = {plain(beta.amount)}"

@@ -3,7 +3,7 @@
 import re
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TypedDict, cast
 
 import polars as pl
 
@@ -12,10 +12,10 @@ from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.settings import DEFAULT_STORE, key_of, names_in
 from fuzzyrules.store.collect import collect
-from fuzzyrules.store.runs import complete, history, require_store
+from fuzzyrules.store.runs import complete, history, last_seen, require_store
 from fuzzyrules.tasks.words import setting_changes
 
-_COLUMNS: dict[str, Any] = {
+_COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
     "run_id": pl.String,
     "status": pl.String,
     "latest": pl.Boolean,
@@ -66,7 +66,7 @@ def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
         ('complete', 21)
     """
     manifests = {manifest["run_id"]: manifest for manifest in history(_root(store))}
-    latest = [one["run_id"] for one in complete(manifests.values())[-1:]]
+    latest = [manifest["run_id"] for manifest in complete(manifests.values())[-1:]]
     rows = [
         {
             **{name: manifest.get(name) for name in _COLUMNS},
@@ -81,30 +81,25 @@ def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
 
 
 def run_before(manifest: Manifest) -> str | None:
-    """The run that a rerun started from, or else the last one of the same configuration."""
-    earlier: str | None = manifest["base_run"] or manifest["previous_run"]
-    return earlier
+    """Return the run that a rerun started from, or else the last of the same configuration."""
+    return manifest["base_run"] or manifest["previous_run"]
 
 
 def seconds_taken(manifest: Manifest) -> float | None:
-    if not manifest["finished"]:
-        return None
-    taken = datetime.fromisoformat(manifest["finished"]) - datetime.fromisoformat(
-        manifest["started"]
-    )
-    return taken.total_seconds()
+    taken = last_seen(manifest) - datetime.fromisoformat(manifest["started"])
+    return taken.total_seconds() if manifest["finished"] else None
 
 
 def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
     if earlier is None:
         return []
-    untold = dict.fromkeys(map(key_of, ["columns", *names_in("output")]))
-    changes = setting_changes(earlier["settings"] | untold, manifest["settings"] | untold)
-    old, new = (one["settings"]["columns"] for one in (earlier, manifest))
+    ignored = dict.fromkeys(map(key_of, ["columns", *names_in("output")]))
+    changes = setting_changes(earlier["settings"] | ignored, manifest["settings"] | ignored)
+    old, new = (run["settings"]["columns"] for run in (earlier, manifest))
     changes += [
         f"the settings of {name} changed" for name in old | new if old.get(name) != new.get(name)
     ]
-    before, now = ([part["shards"] for part in one["inputs"]] for one in (earlier, manifest))
+    before, now = ([part["shards"] for part in run["inputs"]] for run in (earlier, manifest))
     return changes + (["the rows changed"] if now and before != now else [])
 
 
@@ -143,16 +138,10 @@ def gc(
         raise StoreError(
             f"Cannot change {error.filename or root} ({error.strerror}); fix that and run again."
         ) from error
-    return {
-        "removed_runs": collected.removed_runs,
-        "kept_runs": collected.kept_runs,
-        "removed_entries": collected.removed_entries,
-        "freed_bytes": collected.freed_bytes,
-        "dry_run": dry_run,
-    }
+    return cast(GcReport, vars(collected) | {"dry_run": dry_run})
 
 
-def _age(older_than: Any) -> timedelta | None:
+def _age(older_than: str | timedelta | None) -> timedelta | None:
     if older_than is None:
         return None
     if isinstance(older_than, timedelta) and older_than >= timedelta():

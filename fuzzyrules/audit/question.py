@@ -7,6 +7,7 @@ leaves the least of it unknown to the run.
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, product
 
 from fuzzyrules.audit.items import Item
 from fuzzyrules.schemas import parsing
@@ -26,7 +27,7 @@ _OTHER_CASE, _QUOTES_KEPT, _QUOTED_UNKNOWN = 1 / 1024, 1 / 4, 1 / 2
 
 @dataclass(frozen=True)
 class Question:
-    """Each side is sorted. An itemset has no consequent."""
+    """A rule with each side sorted, or an itemset, which has no consequent."""
 
     antecedent: tuple[Item, ...]
     consequent: tuple[Item, ...] = ()
@@ -52,14 +53,14 @@ def _spellings(typed: str) -> Iterator[tuple[str, float]]:
 
 
 def _meanings(typed: str, known: Collection[str]) -> list[tuple[str, float]]:
-    """As spelled, else in any letter case, else as something unknown."""
+    """Match text as spelled, else in any letter case, else as unknown. Give each doubt too."""
     spellings, meanings = list(_spellings(typed)), []
     for text, doubt in spellings:
         if text in known:
             meanings.append((text, doubt))
         else:
             folded = text.casefold()
-            meanings += [(one, doubt + _OTHER_CASE) for one in known if one.casefold() == folded]
+            meanings += [(name, doubt + _OTHER_CASE) for name in known if name.casefold() == folded]
     return meanings or [(spellings[0][0], _QUOTED_UNKNOWN if len(spellings) > 1 else len(typed))]
 
 
@@ -68,7 +69,7 @@ def _pieces(
 ) -> Iterator[tuple[Item | str, float]]:
     text = raw.strip()
     yield text, len(raw) + len(separator) + _QUOTED_UNKNOWN  # loses to one long unknown value
-    halves = [(text[: at.start()], text[at.end() :]) for at in _EQUALS.finditer(text)]
+    halves = [(text[: sign.start()], text[sign.end() :]) for sign in _EQUALS.finditer(text)]
     if len(values) == 1:  # as in baskets, where the column goes without saying
         halves.append((quoted(next(iter(values))), text))
     for name, value in halves:
@@ -79,30 +80,25 @@ def _pieces(
 
 
 def _best_readings(text: str, values: Mapping[str, Collection[str]]) -> list[_Reading]:
-    """The two least doubtful: enough to tell whether there is a tie."""
+    """Return the two least doubtful readings, which is enough to tell whether there is a tie."""
     cuts = [(0, 0), *(found.span() for found in _SEPARATOR.finditer(text)), (len(text), len(text))]
     if len(cuts) > MOST_SEPARATORS:
         raise SettingsError(f"The question has over {MOST_SEPARATORS} parts; ask a shorter one.")
     best = [[_Reading()]]
     for stop, _ in cuts[1:]:
         readings = []
-        for (at, start), earlier in zip(cuts, best, strict=False):
-            separator = text[at:start]
-            for piece, doubt in _pieces(text[start:stop], values, separator):
-                readings += [
-                    _Reading(
-                        one.doubt + doubt,
-                        (*one.pieces, piece),
-                        one.arrows + (len(one.pieces),) * (separator in _ARROWS),
-                    )
-                    for one in earlier
-                ]
+        for (end, start), earlier in zip(cuts, best, strict=False):
+            separator = text[end:start]
+            pieces = _pieces(text[start:stop], values, separator)
+            for (piece, doubt), before in product(pieces, earlier):
+                arrows = before.arrows + (len(before.pieces),) * (separator in _ARROWS)
+                readings.append(_Reading(before.doubt + doubt, (*before.pieces, piece), arrows))
         best.append(sorted(dict.fromkeys(readings), key=lambda reading: reading.doubt)[:2])
     return best[-1]
 
 
 def read_question(typed: str, columns: Sequence[str], items: Collection[Item]) -> Question:
-    """A value that the run lacks is kept as typed.
+    """Parse an itemset or a rule. A value that the run lacks is kept as typed.
 
     >>> asked = read_question("a=x, y => b=>5", ["a", "b"], [Item("a", "x, y"), Item("b", ">5")])
     >>> [item.value for item in asked.items], asked.consequent
@@ -114,8 +110,8 @@ def read_question(typed: str, columns: Sequence[str], items: Collection[Item]) -
     reading, *others = _best_readings(parsing.cell(typed), values)
     found = [_checked(piece, columns) for piece in reading.pieces]
     if others and others[0].doubt == reading.doubt < _QUOTED_UNKNOWN:
-        one, other = sorted(map(_in_quotes, (reading, others[0])))
-        raise SettingsError(f"{typed!r} has two readings; write {one} or else {other}.")
+        first, second = sorted(map(_in_quotes, (reading, others[0])))
+        raise SettingsError(f"{typed!r} has two readings; write {first} or else {second}.")
     if len(reading.arrows) > 1:
         raise SettingsError(f"{typed!r} has more than one arrow; {_HOW}.")
     arrow = reading.arrows[0] if reading.arrows else len(found)
@@ -135,5 +131,5 @@ def _checked(piece: Item | str, columns: Sequence[str]) -> Item:
 
 def _in_quotes(reading: _Reading) -> str:
     spelled = ["=".join(map(quoted, piece)) for piece in reading.pieces]
-    joints = [" => " if at in reading.arrows else ", " for at in range(1, len(spelled))]
-    return "".join(one + joint for one, joint in zip(spelled, [*joints, ""], strict=True))
+    sides = (", ".join(spelled[start:stop]) for start, stop in pairwise([0, *reading.arrows, None]))
+    return " => ".join(sides)

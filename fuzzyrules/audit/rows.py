@@ -1,6 +1,6 @@
 """Counting from the stored rows in plain Polars. It shares no bitmap or kernel with the miner."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 
 import polars as pl
@@ -21,8 +21,8 @@ ITEMSETS_AT_ONCE = 256
 _VALUE = pl.col("value")
 _TNORMS: dict[str, Callable[[pl.Expr, pl.Expr], pl.Expr]] = {
     "min": pl.min_horizontal,
-    "product": lambda one, other: (one * other + UNITS // 2) // UNITS,
-    "lukasiewicz": lambda one, other: (one + other - UNITS).clip(0),
+    "product": lambda a, b: (a * b + UNITS // 2) // UNITS,
+    "lukasiewicz": lambda a, b: (a + b - UNITS).clip(0),
 }
 
 
@@ -32,18 +32,18 @@ class MinedRows:
     def __init__(self, run: StoredRun, shard: Shard) -> None:
         self.run, self.shard = run, shard
         self._stored = StoredRows.of(run.store, shard.key)
-        self.places = pl.int_range(self._stored.facts["rows"], eager=True)
+        self.positions = pl.int_range(self._stored.facts["rows"], eager=True)
         if shard.check:
             invalid = run.store.get(CHECKS, shard.check).read(FAILURES)["row"] - 1
-            self.places = self.places.filter(~self.places.is_in(invalid.implode()))
+            self.positions = self.positions.filter(~self.positions.is_in(invalid.implode()))
 
     def cells(self, column: str) -> pl.Series:
         """Return a column as text."""
         cells = self._stored.texts([column])[column].alias("cell")
-        return cells.gather(self.places) if self.shard.check else cells
+        return cells.gather(self.positions) if self.shard.check else cells
 
     def values(self, column: str, cells: pl.Series) -> pl.DataFrame:
-        """One column, `value`: each cell's value, or its list of them."""
+        """Return one column, `value`: each cell's value, or its list of them."""
         cleaning = self.run.table.cleaning
         cleaned = cleaning.value_of
         cell = pl.col("cell")
@@ -62,7 +62,7 @@ class MinedRows:
         return listed.select(value=pl.when(_VALUE.list.len() > 0).then(_VALUE).otherwise(nothing))
 
     def memberships(self, items: Mapping[int, Item]) -> pl.DataFrame:
-        """A column an item, named by its number: Boolean, or its degree in units if graded."""
+        """Return a column for each item, named by its number: Boolean, or degrees in units."""
         by_dimension: dict[str, dict[str, str]] = {}
         for key, item in items.items():
             by_dimension.setdefault(item.dimension, {})[str(key)] = item.value
@@ -84,8 +84,9 @@ def _held(value: str, labelling: Labelling | None, is_list: bool) -> pl.Expr:
         return (_VALUE.list.contains(text) if is_list else _VALUE.eq(text)).fill_null(False)
     if labelling.labels:
         return _degree(pl.col("number"), labelling.labels[value])
-    edges, at = [float("-inf"), *(labelling.cuts or ()), float("inf")], labelling.names.index(value)
-    return pl.col("number").is_between(edges[at], edges[at + 1], "right").fill_null(False)
+    edges = [float("-inf"), *(labelling.cuts or ()), float("inf")]
+    low, high = edges[labelling.names.index(value) :][:2]
+    return pl.col("number").is_between(low, high, "right").fill_null(False)
 
 
 def _degree(x: pl.Expr, trapezoid: Trapezoid) -> pl.Expr:
@@ -105,28 +106,18 @@ def _degree(x: pl.Expr, trapezoid: Trapezoid) -> pl.Expr:
     )
 
 
-class _Degrees:
-    """Expressions over one shard's memberships."""
+def _degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Expr, int]:
+    """Return each row's degree in an itemset, and the units that 1 stands for in it.
 
-    def __init__(self, memberships: pl.DataFrame, tnorm: str) -> None:
-        self._columns = {int(name): pl.col(name) for name in memberships.columns}
-        self._graded = {int(one.name) for one in memberships if one.dtype != pl.Boolean}
-        self._tnorm = _TNORMS[tnorm]
-
-    def of_rows(self, itemset: Sequence[int]) -> pl.Expr:
-        """Items go in rising order, since a product rounds at each step."""
-        graded = [self._columns[one] for one in itemset if one in self._graded]
-        degree = reduce(self._tnorm, graded) if graded else pl.lit(UNITS)
-        return (self._holds(itemset) * degree).cast(pl.Int64)
-
-    def total(self, itemset: Sequence[int]) -> pl.Expr:
-        if self._graded.isdisjoint(itemset):
-            return self._holds(itemset).sum().cast(pl.Int64) * UNITS
-        return self.of_rows(itemset).sum()
-
-    def _holds(self, itemset: Sequence[int]) -> pl.Expr:
-        crisp = [self._columns[one] for one in itemset if one not in self._graded]
-        return pl.all_horizontal(crisp) if crisp else pl.lit(1)
+    Crisp degrees stay Boolean, which is faster to sum. Items must be in rising order, since a
+    product rounds at each step.
+    """
+    names = [str(item) for item in itemset]
+    crisp = [name for name in names if types[name] == pl.Boolean]
+    holds = pl.all_horizontal(crisp) if crisp else pl.lit(1)
+    if graded := [pl.col(name) for name in names if name not in crisp]:
+        return (holds * reduce(_TNORMS[tnorm], graded)).cast(pl.Int64), 1
+    return holds, UNITS
 
 
 def mined_rows(run: StoredRun, doing: str) -> Iterator[MinedRows]:
@@ -139,19 +130,20 @@ def mined_rows(run: StoredRun, doing: str) -> Iterator[MinedRows]:
 
 
 def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Series:
-    """Each itemset's count in units. An itemset is a rising list of places in `items`."""
+    """Count itemsets, in units. An itemset is a rising list of positions in `items`."""
     totals = pl.zeros(len(itemsets), pl.Int64, eager=True)
     if itemsets.is_empty():
         return totals
-    used = {place: items[place] for place in itemsets.explode(empty_as_null=False).unique()}
+    used = {item: items[item] for item in itemsets.explode(empty_as_null=False).unique()}
     for rows in mined_rows(run, "counting"):
         memberships = rows.memberships(used)
-        degrees = _Degrees(memberships, run.settings.tnorm)
+        types = memberships.schema
         counts: list[int] = []
         for start in range(0, len(itemsets), ITEMSETS_AT_ONCE):
             batch = itemsets.slice(start, ITEMSETS_AT_ONCE).to_list()
-            sums = (degrees.total(one).alias(f"sum {at}") for at, one in enumerate(batch))
-            counts += memberships.select(sums).row(0)
+            degrees = (_degrees(itemset, types, run.settings.tnorm) for itemset in batch)
+            sums = [degree.sum().cast(pl.Int64) * units for degree, units in degrees]
+            counts += memberships.select(pl.concat_list(sums)).item().to_list()
             if len(run.table.shards) == 1:
                 log.debug("counting: %d of %d itemsets", len(counts), len(itemsets))
         totals += pl.Series(counts, dtype=pl.Int64)
@@ -161,33 +153,25 @@ def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Se
 def rows_holding(
     run: StoredRun, items: Sequence[Item], limit: int | None
 ) -> tuple[pl.DataFrame, int]:
-    """The first rows that hold all the items to some degree, and how many there are in all."""
+    """Return the first rows that hold all the items to some degree, and their total number."""
     numbered, found = dict(enumerate(sorted(set(items)))), 0
     columns = list(dict.fromkeys([*(item.dimension for item in items), *run.table.columns]))
     parts: list[pl.DataFrame] = []
     for rows in mined_rows(run, "finding rows"):
         memberships = rows.memberships(numbered)
-        degree = _Degrees(memberships, run.settings.tnorm).of_rows(list(numbered))
-        units = memberships.select(degree).to_series()
+        degree, scale = _degrees(numbered, memberships.schema, run.settings.tnorm)
+        units = memberships.select(degree * scale).to_series()
         holding = (units > 0).arg_true()
         shown = holding if limit is None else holding.head(max(0, limit - found))
         found += len(holding)
         if len(shown) or not parts:
-            parts.append(_listed(rows, shown, units, columns))
+            file = run.manifest["inputs"][rows.shard.part]["name"]
+            cells = pl.DataFrame({name: rows.cells(name).gather(shown) for name in columns})
+            listed = {
+                "file": pl.repeat(file, len(shown), eager=True),
+                "row": rows.positions.gather(shown) + rows.shard.first_row + 1,
+                "degree": units.gather(shown).to_numpy() / UNITS,
+                "cells": cells.to_struct(),  # the source may have a column named row
+            }
+            parts.append(pl.DataFrame(listed))
     return pl.concat(parts), found
-
-
-def _listed(
-    rows: MinedRows, shown: pl.Series, units: pl.Series, columns: list[str]
-) -> pl.DataFrame:
-    """The cells go in a struct, as the source may have a column named row."""
-    run, shard = rows.run, rows.shard
-    cells = {name: rows.cells(name).gather(shown) for name in columns}
-    return pl.DataFrame(
-        {
-            "file": pl.repeat(run.manifest["inputs"][shard.part]["name"], len(shown), eager=True),
-            "row": rows.places.gather(shown) + shard.first_row + 1,
-            "degree": units.gather(shown).to_numpy() / UNITS,
-            "cells": pl.DataFrame(cells).to_struct(),
-        }
-    )

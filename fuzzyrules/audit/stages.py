@@ -35,6 +35,8 @@ _TABLES: dict[str, tuple[Stage[Any], str]] = {
 
 @dataclass(frozen=True, eq=False)
 class StageTable:
+    """The table that one stage of a run holds."""
+
     run_id: str
     stage: str
     row_count: int
@@ -93,15 +95,15 @@ def show(
 
 def _loaded(run: StoredRun, limit: int | None) -> StageTable:
     inputs, parts, taken = run.manifest["inputs"], [], 0
-    columns = list(dict.fromkeys(name for one in inputs if one["rows"] for name in one["columns"]))
+    filled = [part for part in inputs if part["rows"]]
+    columns = list(dict.fromkeys(name for part in filled for name in part["columns"]))
     for key in (key for part in inputs for key in part["shards"]):
-        shard = StoredRows.of(run.store, key)
-        texts = pl.DataFrame(shard.texts(columns))
+        texts = pl.DataFrame(StoredRows.of(run.store, key).texts(columns))
         parts.append(texts.slice(0, None if limit is None else limit - taken))
         if (taken := taken + parts[-1].height) == limit:
             break
     rows = pl.concat(parts) if parts else pl.DataFrame()
-    return StageTable(run.run_id, "load", sum(one["rows"] for one in inputs), rows)
+    return StageTable(run.run_id, "load", sum(part["rows"] for part in filled), rows)
 
 
 def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
@@ -113,7 +115,7 @@ def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
 
 
 def _other_betas(items: Items, candidates: pl.DataFrame, current: Beta) -> pl.DataFrame:
-    """Every β that makes a difference where those are few, and else some round multiples."""
+    """Count what other βs keep: each that makes a difference if few do, else round multiples."""
     rows = items.run.manifest["rows"]
     counted = candidates.select("count", divisor=items.divisor_of(pl.col("items")))
     distinct = counted.filter(pl.col("count") > 0).unique()

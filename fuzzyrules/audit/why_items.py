@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from fuzzyrules.audit.explanation import Mend, Trail
+from fuzzyrules.audit.explanation import Fix, Trail
 from fuzzyrules.audit.items import Item
 from fuzzyrules.schemas.manifest import DimensionRecord
 from fuzzyrules.schemas.names import listing
@@ -13,8 +13,8 @@ from fuzzyrules.tasks.words import plural
 
 
 def follow_items(trail: Trail, itemset: Sequence[Item]) -> bool:
-    """Whether these are items of the run that may stand together."""
-    dimensions = {one["dimension"]: one for one in trail.items.run.manifest["dimensions"]}
+    """Check that these are items of the run that may stand together."""
+    dimensions = {column["dimension"]: column for column in trail.run.manifest["dimensions"]}
     widest = max(dimensions[name]["cardinality"] for name, _ in itemset)
     for name, grouped in groupby(itemset, key=lambda item: item.dimension):
         own = list(grouped)
@@ -28,33 +28,32 @@ def follow_items(trail: Trail, itemset: Sequence[Item]) -> bool:
             trail.failed("same_dimension", f"it holds two items of {name}", None, detail)
     if trail.cause:
         return False
-    settings = trail.items.run.settings
+    settings = trail.settings
     names = dict.fromkeys(item.dimension for item in itemset)
     sizes = ", ".join(f"n({name}) = {dimensions[name]['cardinality']:,}" for name in names)
     limit = "λ does not limit baskets" if settings.baskets else f"λ = {settings.lambda_}"
     trail.passed("dimension", f"{sizes}; {limit}")
-    _tell_labels(trail, itemset)
+    _describe_labels(trail, itemset)
     return True
 
 
 def _left_out(trail: Trail, dimension: DimensionRecord, widest: int) -> None:
     name, size, reason = dimension["dimension"], dimension["cardinality"], dimension["reason"]
-    settings = trail.items.run.settings
-    mend: Mend = [("--lambda", str(widest))] if size > settings.lambda_ else []
+    settings = trail.settings
+    fix: Fix = [("--lambda", str(widest))] if size > settings.lambda_ else []
     if "over λ" in reason:
         because = f"{name} has {plural(size, 'value')}, more than λ = {settings.lambda_}"
         sums = f"n({name}) = {size:,} > λ = {settings.lambda_}"
-        trail.failed("dimension", because, mend, f"{name} is not mined", sums)
+        trail.failed("dimension", because, fix, f"{name} is not mined", sums)
         return
-    mend += [("--include", one) for one in (*settings.include, name)]
-    can_mend = reason == "not included"
-    detail = f"{name} is left out: {reason}"
-    trail.failed("dimension", f"{name} is not mined", mend if can_mend else None, detail)
+    fix += [("--include", column) for column in (*settings.include, name)]
+    can_fix, detail = reason == "not included", f"{name} is left out: {reason}"
+    trail.failed("dimension", f"{name} is not mined", fix if can_fix else None, detail)
 
 
 def _unknown(trail: Trail, item: Item) -> None:
-    run, (name, value) = trail.items.run, item
-    values = [one.value for one in trail.items.all if one.dimension == name]
+    run, (name, value) = trail.run, item
+    values = [known.value for known in trail.items.all if known.dimension == name]
     noun = "label" if name in run.labellings else "value"
     if value in run.settings.missing:
         detail = f"{value!r} marks a missing cell, which gives no item"
@@ -63,8 +62,8 @@ def _unknown(trail: Trail, item: Item) -> None:
     trail.failed("value", f"{name} has no {noun} {value!r}", None, detail)
 
 
-def _tell_labels(trail: Trail, itemset: Sequence[Item]) -> None:
-    run, graded = trail.items.run, 0
+def _describe_labels(trail: Trail, itemset: Sequence[Item]) -> None:
+    run, graded = trail.run, 0
     for item in itemset:
         labelling = run.labellings.get(item.dimension)
         if labelling and labelling.labels and item.value in labelling.labels:

@@ -1,17 +1,16 @@
 """A rule's way through the choosing options, in the order in which they act."""
 
-from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Mend, Trail, beside, rounded_down, shown
+from fuzzyrules.audit.explanation import Fix, Trail, compared, rounded_down, shown
 from fuzzyrules.audit.items import exact
 from fuzzyrules.audit.question import Question
 from fuzzyrules.audit.why_levels import Counts
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import plain
+from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
 from fuzzyrules.tasks.rules.sides import may_stand
@@ -20,7 +19,7 @@ from fuzzyrules.tasks.rules.table import Mined
 
 
 def follow_rule(trail: Trail, rule: Question, counts: Counts) -> None:
-    settings = trail.items.run.settings
+    settings = trail.settings
     if not settings.rules:
         trail.failed("rules", "the run made no rules", [("--rules",)], "rules were not asked for")
     _check_sides(trail, rule)
@@ -34,11 +33,11 @@ def follow_rule(trail: Trail, rule: Question, counts: Counts) -> None:
 
 
 def _check_sides(trail: Trail, rule: Question) -> None:
-    run, settings = trail.items.run, trail.items.run.settings
-    for side in ("antecedent", "consequent"):
+    run, settings, numbers = trail.run, trail.settings, trail.items.numbers
+    for side in SIDES:
         if settings.rules and (patterns := getattr(settings, side)):
             allowed = may_stand(side, settings, run.table.columns, run.search.vocabulary)
-            barred = [one for one in getattr(rule, side) if not allowed[trail.items.numbers[one]]]
+            barred = [item for item in getattr(rule, side) if not allowed[numbers[item]]]
             given = f"--{side} allows only {listing(patterns)}"
             if barred:
                 because = f"{trail.in_words(barred[:1])} may not stand in the {side}"
@@ -48,14 +47,14 @@ def _check_sides(trail: Trail, rule: Question) -> None:
     size, most = len(rule.consequent), settings.max_consequent
     if most and size > most:
         detail = f"the consequent has {size} items, and max_consequent is {most}"
-        mend: Mend = [("--max-consequent", str(size))]
-        trail.failed("max_consequent", "its consequent is too long", mend, detail)
+        fix: Fix = [("--max-consequent", str(size))]
+        trail.failed("max_consequent", "its consequent is too long", fix, detail)
 
 
 def _check_measures(trail: Trail, rule: Question, counts: Counts) -> None:
-    items, settings = trail.items, trail.items.run.settings
+    items, settings = trail.items, trail.settings
     rows = items.run.manifest["rows"]
-    both, given, then = (counts[one] for one in (rule.items, rule.antecedent, rule.consequent))
+    both, given, then = (counts[part] for part in (rule.items, rule.antecedent, rule.consequent))
     trail.figures |= {"antecedent_count": float(given), "consequent_count": float(then)}
     if not given or not then:
         return
@@ -69,11 +68,8 @@ def _check_measures(trail: Trail, rule: Question, counts: Counts) -> None:
     detail = "the support of both sides over that of the antecedent"
     _check_threshold(trail, "confidence", detail, f"{above} / {below}", confidence)
     if divisors[0] != divisors[1]:
-        trail.remark(
-            "min_confidence",
-            "the consequent's larger n(D) lowers it",
-            f"row_confidence = {shown(both)} / {shown(given)} = {shown(both / given)}",
-        )
+        sums = f"row_confidence = {_ratio(both, given)}"
+        trail.remark("min_confidence", "the consequent's larger n(D) lowers it", sums)
     detail = "count × N over the product of the sides' counts"
     sums = f"{shown(both)} × {rows:,} / ({shown(given)} × {shown(then)})"
     _check_threshold(trail, "lift", detail, sums, lift)
@@ -81,30 +77,31 @@ def _check_measures(trail: Trail, rule: Question, counts: Counts) -> None:
 
 def _check_threshold(trail: Trail, measure: str, detail: str, sums: str, value: Fraction) -> None:
     check = f"min_{measure}"
-    if (least := getattr(trail.items.run.settings, check)) is None:
+    if (least := getattr(trail.settings, check)) is None:
         trail.remark(check, detail, f"{sums} = {shown(value)}")
         return
-    sums += f" = {beside(value, Fraction(least))} {check} = {plain(least)}"
+    sums += f" = {compared(value, Fraction(least))} {check} = {plain(least)}"
     if value >= Fraction(least):
         trail.passed(check, detail, sums)
     else:
-        mend: Mend = [(f"--min-{measure}", plain(rounded_down(value)))]
-        trail.failed(check, f"its {measure} is too low", mend, detail, sums)
+        fix: Fix = [(f"--min-{measure}", plain(rounded_down(value)))]
+        trail.failed(check, f"its {measure} is too low", fix, detail, sums)
 
 
 def _published(trail: Trail, rule: Question) -> Fate | None:
-    """Counts narrow the search, so that few rows' sides are compared."""
-    rules = trail.items.run.entry(RULES).scan(RULES_FILE).with_row_index("rank", 1)
+    """Find the rule in rules.parquet. Its counts narrow the search before sides are compared."""
+    rules = trail.run.entry(RULES).scan(RULES_FILE).with_row_index("rank", 1)
     same = {name: trail.figures[name] for name in ("count", "antecedent_count", "consequent_count")}
     rules = rules.filter(**same)
-    for side in ("antecedent", "consequent"):
+    for side in SIDES:
         rules = rules.filter(pl.col(side) == [item._asdict() for item in getattr(rule, side)])
     found = rules.collect(engine="streaming").to_dicts()
     return Fate(found[0], None, found[0]["rank"]) if found else None
 
 
 def _replayed(trail: Trail, rule: Question) -> Fate | None:
-    run, numbers = trail.items.run, trail.items.numbers
+    """Run the rules stage again, to learn which of its steps dropped the rule."""
+    run, numbers = trail.run, trail.items.numbers
     search = run.search
     fate = fate_of(
         Mined(search.frequent, search.vocabulary, search.rows, search.columns),
@@ -121,7 +118,7 @@ def _replayed(trail: Trail, rule: Question) -> Fate | None:
 
 
 def _check_significance(trail: Trail, fate: Fate) -> None:
-    run, settings = trail.items.run, trail.items.run.settings
+    run, settings = trail.run, trail.settings
     if settings.significance is None:
         return
     trail.figures |= {name: fate.rule[name] for name in ("p_value", "p_adjusted")}
@@ -138,7 +135,7 @@ def _check_significance(trail: Trail, fate: Fate) -> None:
 
 
 def _check_redundancy(trail: Trail, fate: Fate) -> None:
-    run = trail.items.run
+    run = trail.run
     if fate.simpler is None:
         if run.settings.drop_redundant:
             trail.passed("drop_redundant", "no rule with part of its antecedent is as confident")
@@ -146,22 +143,22 @@ def _check_redundancy(trail: Trail, fate: Fate) -> None:
     simpler = words.rule_in_words(fate.simpler, run.manifest["labels"])
     is_cut = (fate.simpler_rank or 0) > run.manifest["rules"]
     place = f"rule {fate.simpler_rank:,}{', which --top cut' * is_cut}"
-    trail.failed(
-        "drop_redundant",
-        f"the simpler rule {simpler} makes it redundant",
-        [("--no-drop-redundant",)],
-        f"{simpler} ({place}) is at least as confident",
-        f"its row_confidence {_row_confidence(fate.simpler)} ≥ {_row_confidence(fate.rule)}",
+    its, own = (
+        _ratio(exact(rule["count"]), exact(rule["antecedent_count"]))
+        for rule in (fate.simpler, fate.rule)
     )
+    because = f"the simpler rule {simpler} makes it redundant"
+    detail = f"{simpler} ({place}) is at least as confident"
+    sums = f"its row_confidence {its} ≥ {own}"
+    trail.failed("drop_redundant", because, [("--no-drop-redundant",)], detail, sums)
 
 
-def _row_confidence(rule: Mapping[str, Any]) -> str:
-    both, given = exact(rule["count"]), exact(rule["antecedent_count"])
-    return f"{shown(both)} / {shown(given)} = {shown(both / given)}"
+def _ratio(above: Fraction, below: Fraction) -> str:
+    return f"{shown(above)} / {shown(below)} = {shown(above / below)}"
 
 
 def _check_rank(trail: Trail, fate: Fate, rank: int) -> None:
-    run, settings = trail.items.run, trail.items.run.settings
+    run, settings = trail.run, trail.settings
     measure, total = settings.sort_by or "confidence", run.manifest["rules"]
     total += run.manifest["dropped"].get("top", 0)
     trail.figures["rank"] = rank

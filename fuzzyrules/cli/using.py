@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import polars as pl
 
@@ -11,9 +10,10 @@ from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.result import complete_run
 from fuzzyrules.tasks.words import figure, plural, rule_in_words
+from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import Evaluation, evaluation
-from fuzzyrules.use.exporting import export_page, export_rules
+from fuzzyrules.use.files import export_rules
 from fuzzyrules.use.rule_set import RuleSet
 
 ON_SCREEN = 10
@@ -24,7 +24,7 @@ def _rules_and_file(parsed: Namespace) -> tuple[RuleSet, str]:
     return RuleSet.of(run[0] if run else "latest", parsed.store, parsed.top, parsed.rule), file
 
 
-def _reading(parsed: Namespace) -> tuple[dict[str, Any], str | None]:
+def _reading(parsed: Namespace) -> tuple[dict[str, object], str | None]:
     """Return the flags on reading the new rows, and --schema."""
     given = given_settings(parsed)
     return {name: given[name] for name in NEW_ROW_SETTINGS if name in given}, given.get("schema")
@@ -130,6 +130,6 @@ def export(parsed: Namespace) -> None:
 
 def report(parsed: Namespace) -> None:
     run = complete_run(parsed.store, parsed.run)
-    path = export_page(run, parsed.out)
+    path = write_report(parsed.out, run.run_id, store=parsed.store)
     screen = [f"Wrote the report of run {run.run_id} to {path}; open it in a browser."]
     answer(parsed, {"run_id": run.run_id, "file": str(path)}, screen)

@@ -9,10 +9,11 @@ from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.tasks.publish.page.document import render
 from fuzzyrules.tasks.session import log
+from fuzzyrules.use import files
 from fuzzyrules.use.applying import application
 from fuzzyrules.use.evaluating import evaluation
-from fuzzyrules.use.exporting import export_page, export_rules
 from fuzzyrules.use.rule_set import Chosen, RuleSet
 
 
@@ -121,7 +122,7 @@ def export(
         >>> len(fuzzyrules.export("rules.csv", result, top=5).read_text().splitlines())
         6
     """
-    return export_rules(RuleSet.of(run, store, top, rule), file)
+    return files.export_rules(RuleSet.of(run, store, top, rule), file)
 
 
 def write_report(
@@ -144,7 +145,11 @@ def write_report(
         raise SettingsError(
             "A report needs a store: give a run's id and store=, or mine with report=True and out=."
         )
-    return export_page(complete_run(store, run), file)
+    stored = complete_run(store, run)
+    path = files.destination(file, [".html"], stored.manifest)
+    with files.replacing(path) as draft:
+        draft.write_bytes(render(stored))
+    return path
 
 
 def _warn(notes: list[str]) -> None:

@@ -25,7 +25,7 @@ _PAIRS_AT_ONCE = 1 << 22  # of a row and a rule
 
 @dataclass
 class Application:
-    """Tallied as the matches pass. `fired` and `broken` count each rule's rows."""
+    """What `apply` found, tallied as the matches pass. `fired` and `broken` are by rule."""
 
     rule_set: RuleSet
     rows: int
@@ -45,7 +45,8 @@ class Application:
         self.rows_broken += int(np.count_nonzero(np.diff(breaking[:, 0], prepend=-1)))
 
     def surest_broken(self, most: int) -> pl.DataFrame:
-        """One for each consequent, the shortest of those first. Few rows make no rule sure."""
+        """Return the surest broken rule of each consequent, the shortest consequents first."""
+        # Laplace's estimate of the confidence, so that a few rows make no rule sure.
         sureness = (pl.col("count") + 1) / (pl.col("antecedent_count") + 2)
         rules = self.rule_set.rules.with_columns(
             fired=self.fired, broken=self.broken, kind=distinct(self.rule_set.sides[1])[1]
@@ -64,7 +65,7 @@ def application(
     out: str | Path | None,
     only_broken: bool,
     max_matches: int | None,
-    given: Mapping[str, Any],
+    given: Mapping[str, object],
     schema: Any,
 ) -> Application:
     path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
@@ -73,7 +74,7 @@ def application(
     with new_rows(rule_set, data, given, schema) as rows:
         _check_size(rows, bool(only_broken), most, path)
         tallies = np.zeros((2, len(rule_set)), np.int64)
-        done = Application(rule_set, rows.table.rows, rows.notes + _lacks(rows), *tallies)
+        done = Application(rule_set, rows.table.rows, rows.notes + _lacking_columns(rows), *tallies)
         batches = _matches(rows, bool(only_broken), done)
         if path:
             files.write_table(path, batches)
@@ -82,18 +83,18 @@ def application(
     return done
 
 
-def _lacks(rows: NewRows) -> list[str]:
+def _lacking_columns(rows: NewRows) -> list[str]:
     if not rows.lacking:
         return []
     antecedents, consequents = rows.rule_set.needing(rows.lacking)
     effects = {"cannot fire": antecedents, "can only predict": consequents & ~antecedents}
-    told = [
-        f"{plural(int(one.sum()), 'rule')} {what}" for what, one in effects.items() if one.any()
-    ]
-    return [f"The new rows lack {listing(rows.lacking)}, so {' and '.join(told)}."]
+    counts = {effect: int(rules.sum()) for effect, rules in effects.items() if rules.any()}
+    phrases = [f"{plural(count, 'rule')} {effect}" for effect, count in counts.items()]
+    return [f"The new rows lack {listing(rows.lacking)}, so {' and '.join(phrases)}."]
 
 
 def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) -> None:
+    """Count the matches first, and refuse more than `most` or than the file holds."""
     rule_set, room = rows.rule_set, files.room_in(path)
     if rows.table.rows * len(rule_set) <= min(most, room):
         return
@@ -115,7 +116,7 @@ def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) 
 
 
 def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl.DataFrame]:
-    """In the order of the rows, and for each row in that of the rules."""
+    """Yield the matches in the order of the rows, and for each row in that of the rules."""
     rule_set = rows.rule_set
     rules = pl.DataFrame([rule_set.rules["rule"], *rule_set.sides_in_words()])
     step = min(max(1, _PAIRS_AT_ONCE // (64 * len(rule_set) or 1)), 1 << 10)

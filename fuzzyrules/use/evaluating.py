@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Numbers, Units
+from fuzzyrules.figures import rule_figures
+from fuzzyrules.kernels.arrays import Numbers, Units
 from fuzzyrules.kernels.matching import Held, add_degrees
 from fuzzyrules.kernels.threads import over_ranges
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.rules.measures import measures
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows
@@ -34,11 +34,11 @@ class Evaluation:
 
     @property
     def verdicts(self) -> pl.Series:
-        """Whether each rule still reaches min_confidence. Null where it cannot be told."""
+        """Whether each rule still reaches min_confidence. Null where that is unknown."""
         return self.table["new_confidence"] >= float(self.rule_set.settings.min_confidence)
 
     def best(self, most: int) -> pl.DataFrame:
-        """The rules of the run's summary screen, or else the first."""
+        """Return the rules of the run's summary screen, or else the first."""
         picked = self.rule_set.manifest["highlights"]
         sides = pl.DataFrame(picked, schema=self.table.select(SIDES).schema)
         alike = self.table.filter(pl.col("old_lift").is_in([rule["lift"] for rule in picked]))
@@ -46,14 +46,14 @@ class Evaluation:
         return (found if found.height == len(picked) else self.table).head(most)
 
     def falls(self, most: int) -> pl.DataFrame:
-        """Weighed by the root of their new rows, so that a fall in two rows does not lead."""
+        """Return the largest falls in confidence, weighted so that rare rules do not lead."""
         fall = pl.col("old_confidence") - pl.col("new_confidence")
         weighed = fall * pl.col("new_antecedent_count").sqrt()
         return self.table.filter(fall > 0).sort(-weighed, "rule").head(most)
 
 
 def evaluation(
-    rule_set: RuleSet, data: Any, out: str | Path | None, given: Mapping[str, Any], schema: Any
+    rule_set: RuleSet, data: Any, out: str | Path | None, given: Mapping[str, object], schema: Any
 ) -> Evaluation:
     path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
     files.check_room(path, len(rule_set))
@@ -70,43 +70,31 @@ def evaluation(
             f"The new rows lack {listing(rows.lacking)}, which leaves "
             f"{plural(int(unknown.sum()), 'rule')} without new figures."
         )
-    old = rule_set.rules.with_columns(share=_share(rule_set.rules, rule_set.manifest["rows"]))
-    ages = {"old": old, "new": new}
-    figures = [one[name].alias(f"{age}_{name}") for name in FIGURES for age, one in ages.items()]
+    ages = {"old": _with_share(rule_set.rules, rule_set.manifest["rows"]), "new": new}
+    figures = [ages[age][name].alias(f"{age}_{name}") for name in FIGURES for age in ages]
     table = rule_set.rules.select("rule", *SIDES).hstack(figures)
     if path:
         files.write_rules(path, table, rule_set)
     return Evaluation(rule_set, rows.table.rows, rows.notes, table)
 
 
-def _share(figures: pl.DataFrame, rows: int) -> pl.Series:
-    return pl.Series(figures["count"].to_numpy() / rows)
+def _with_share(figures: pl.DataFrame, rows: int) -> pl.DataFrame:
+    return figures.with_columns(share=figures["count"].to_numpy() / rows).select(FIGURES)
 
 
 def _figures(rows: NewRows) -> pl.DataFrame:
-    """By the operations of the rules stage, so that equal counts give equal floats."""
+    """Count the rules and their sides in the new rows, and derive the other figures."""
     rule_set = rows.rule_set
-    itemsets = [distinct(one) for one in (united(*rule_set.sides), *rule_set.sides)]
+    itemsets = [distinct(part) for part in (united(*rule_set.sides), *rule_set.sides)]
     sums = [np.zeros(len(numbers), np.int64) for numbers, _ in itemsets]
     for shard in rows.shards:
         held = rows.held(shard)
         for (numbers, _), total in zip(itemsets, sums, strict=True):
             _add(numbers, held, total)
     units = [total[positions] for total, (_, positions) in zip(sums, itemsets, strict=True)]
-    whole, antecedent = (_divisors(rule_set, numbers)[at] for numbers, at in itemsets[:2])
-    derived = measures(rows.table.rows)
-    table = pl.DataFrame({name: one / UNITS for name, one in zip(COUNTS, units, strict=True)})
-    above = np.multiply(units[0], antecedent, dtype=np.float64)
-    below = np.multiply(units[1], whole, dtype=np.float64)
-    with np.errstate(invalid="ignore"):
-        confidence = above / below
-    return table.with_columns(
-        support=units[0] / (whole * UNITS),
-        confidence=confidence,
-        row_confidence=derived["row_confidence"],
-        lift=derived["lift"],
-        share=_share(table, rows.table.rows),
-    ).fill_nan(None)
+    divisors = [_divisors(rule_set, numbers)[positions] for numbers, positions in itemsets[:2]]
+    figures = rule_figures(*units, *divisors, rows=rows.table.rows)
+    return _with_share(figures, rows.table.rows).fill_nan(None)
 
 
 def _add(itemsets: Numbers, held: Held, units: Units) -> None:
@@ -116,7 +104,7 @@ def _add(itemsets: Numbers, held: Held, units: Units) -> None:
 
 
 def _divisors(rule_set: RuleSet, itemsets: Numbers) -> Units:
-    """The run's own n(D), so that an unseen value rescales nothing."""
+    """Return each itemset's n(D) in the run, so that an unseen value rescales nothing."""
     if rule_set.settings.weighting == "none":
         return np.ones(len(itemsets), np.int64)
     largest: Units = np.append(rule_set.items["cardinality"], 1)[itemsets].max(axis=1)

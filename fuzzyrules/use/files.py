@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+import pyarrow.parquet as pq
 
 from fuzzyrules.schemas.errors import LimitError, SettingsError, StoreError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.store import atomic
+from fuzzyrules.use.pmml import write_pmml
 from fuzzyrules.use.rule_set import RuleSet
+from fuzzyrules.use.workbook import write_workbook
 
 TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
 SHEET_ROWS = (1 << 20) - 1
@@ -28,6 +31,7 @@ def format_of(path: Path) -> str:
 def destination(
     file: str | Path, formats: Collection[str], manifest: Manifest, data: Any = None
 ) -> Path:
+    """Check that a file may be written, in one of these formats, and is no source of rows."""
     path = Path(file).expanduser()
     if format_of(path) not in formats:
         raise SettingsError(
@@ -36,15 +40,11 @@ def destination(
         )
     if path.is_dir():
         raise SettingsError(f"{path} is a folder; give the name of a file.")
-    _spare(path, [one["name"] for one in manifest["inputs"]])
-    if isinstance(data, str | os.PathLike):
-        _spare(path, [os.path.expanduser(data)])
-    return path
-
-
-def _spare(path: Path, sources: Iterable[str]) -> None:
-    if path.exists() and any(os.path.exists(one) and path.samefile(one) for one in sources):
+    sources = [part["name"] for part in manifest["inputs"]]
+    sources += [os.path.expanduser(data)] if isinstance(data, str | os.PathLike) else []
+    if path.exists() and any(map(path.samefile, filter(os.path.exists, sources))):
         raise SettingsError(f"{path} holds the rows themselves; write to another file.")
+    return path
 
 
 def room_in(path: Path | None) -> int:
@@ -61,7 +61,7 @@ def check_room(path: Path | None, rules: int) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a file to write, which then takes the place of `path`."""
+    """Yield a file to write, which then takes the place of `path`."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic.replacing(path) as draft:
@@ -72,19 +72,28 @@ def replacing(path: Path) -> Iterator[Path]:
         ) from error
 
 
+def export_rules(rule_set: RuleSet, file: str | Path) -> Path:
+    path = destination(file, (*TABLES, ".pmml"), rule_set.manifest)
+    check_room(path, len(rule_set))
+    if format_of(path) == ".pmml":
+        with replacing(path) as draft:
+            write_pmml(draft, rule_set)
+    else:
+        write_rules(path, rule_set.rules, rule_set)
+    return path
+
+
 def write_rules(path: Path, table: pl.DataFrame, rule_set: RuleSet) -> None:
-    """A format with no lists gets the sides in words."""
+    """Write a table of rules, with the sides in words where the format has no lists."""
     is_flat = format_of(path) in (".csv", ".xlsx")
     write_table(path, [table.with_columns(rule_set.sides_in_words()) if is_flat else table])
 
 
 def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
-    """There must be a batch, if only an empty one."""
+    """Write batches as one table. There must be a batch, if only an empty one."""
     with replacing(path) as draft:
         match format_of(path):
             case ".xlsx":
-                from fuzzyrules.use.workbook import write_workbook
-
                 write_workbook(draft, pl.concat(batches))
             case ".parquet":
                 _write_parquet(draft, iter(batches))
@@ -96,13 +105,11 @@ def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
                 # CSV has no types, so only an apostrophe keeps a spreadsheet from running a cell.
                 as_text = pl.col(pl.String).str.replace(_FORMULA, "'$1")
                 with draft.open("wb") as file:
-                    for at, batch in enumerate(batches):
-                        batch.with_columns(as_text).write_csv(file, include_header=not at)
+                    for number, batch in enumerate(batches):
+                        batch.with_columns(as_text).write_csv(file, include_header=not number)
 
 
 def _write_parquet(path: Path, batches: Iterator[pl.DataFrame]) -> None:
-    import pyarrow.parquet as pq
-
     first = next(batches)
     with pq.ParquetWriter(path, first.head(0).to_arrow().schema, compression="zstd") as writer:
         for batch in chain([first], batches):

@@ -36,7 +36,7 @@ from fuzzyrules.use.rule_set import RuleSet
 
 _OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "decimal")
 _SHARD_ROWS = 1 << 18
-_UNSEEN_TOLD = 3
+_UNSEEN_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class NewRows:
         return [shard for shard in self.table.shards if shard.rows]
 
     def row_numbers(self, shard: Shard) -> np.ndarray:
-        """Each valid row's place in its file, counted from 1."""
+        """Return each valid row's position in its file, counted from 1."""
         size = StoredRows.of(self.store, shard.key).facts["rows"]
         return (np.arange(size) + shard.first_row + 1)[shard.kept(self.store)]
 
@@ -90,7 +90,7 @@ class NewRows:
     def _memberships(
         self, dimension: str, cells: pl.DataFrame, wanted: pl.Series
     ) -> dict[str | None, np.ndarray]:
-        """For each value, how far each distinct cell holds it. None stands for a missing cell."""
+        """Return for each value its degree in each distinct cell. None means a missing cell."""
         value, size = pl.col("value"), int(cells["code"].to_numpy().max()) + 1
         found: dict[str | None, np.ndarray] = {None: np.zeros(size, bool)}
         if labelling := self.rule_set.manifest["labels"].get(dimension):
@@ -113,9 +113,9 @@ def _packed(held: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def new_rows(
-    rule_set: RuleSet, data: Any, given: Mapping[str, Any], schema: Any
+    rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any
 ) -> Iterator[NewRows]:
-    """The rows pass through a store of their own, so the run's store is only read."""
+    """Load and validate new rows in a temporary store, so that the run's store is only read."""
     job = _job(rule_set, data, given, schema)
     with (
         tempfile.TemporaryDirectory(prefix="fuzzyrules-") as root,
@@ -130,7 +130,7 @@ def new_rows(
         yield rows
 
 
-def _job(rule_set: RuleSet, data: Any, given: Mapping[str, Any], schema: Any) -> Job:
+def _job(rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any) -> Job:
     for key in given:
         if key not in NEW_ROW_SETTINGS:
             raise SettingsError(
@@ -141,7 +141,7 @@ def _job(rule_set: RuleSet, data: Any, given: Mapping[str, Any], schema: Any) ->
     if not job.has_schema and (kept := rule_set.manifest.get("schema_text")):
         job = replace(job, schema=_for_new_rows(replace(job, settings=settings, schema_text=kept)))
     settings = replace(settings, schema=job.settings.schema)
-    marks = {one["decimal"] for one in rule_set.manifest["labels"].values()}
+    marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
     if not settings.decimal and len(marks) == 1:
         settings = replace(settings, decimal=marks.pop())
     if _format(job.source) != _format(rule_set.manifest["source"]):
@@ -160,7 +160,7 @@ def _for_new_rows(job: Job) -> Any:
 
 
 def _format(source: Any) -> str | None:
-    """What a source's name tells of its format. The run's sheet or query fits no other."""
+    """Guess a source's format from its name. The run's sheet or query fits no other format."""
     if not isinstance(source, str):
         return None
     if is_database_url(source):
@@ -174,7 +174,7 @@ def _format(source: Any) -> str | None:
 def _read(rule_set: RuleSet, session: Session) -> NewRows:
     loaded = load(session).output
     inputs = loaded.inputs
-    present = list(dict.fromkeys(column for one in inputs for column in one["columns"]))
+    present = list(dict.fromkeys(column for part in inputs for column in part["columns"]))
     found = {name: find_column(name, present) for name in rule_set.dimensions}
     columns = {name: column for name, column in found.items() if column is not None}
     if found and not columns:
@@ -185,19 +185,19 @@ def _read(rule_set: RuleSet, session: Session) -> NewRows:
     session.job = replace(session.job, settings=_with_contracts(rule_set, session.settings))
     validated = validate(session, loaded).output
     notes = [note.replace(f", and listed in {FAILURES}", "") for note in session.notes]
-    table, files = validated.table, [one["name"] for one in inputs]
-    rows = NewRows(
-        rule_set, session.store, table, files, columns, validated.entry.facts["decimal"], notes
-    )
+    files, marks = [part["name"] for part in inputs], validated.entry.facts["decimal"]
+    rows = NewRows(rule_set, session.store, validated.table, files, columns, marks, notes)
     notes += _unseen(rows)
     return rows
 
 
 def _with_contracts(rule_set: RuleSet, settings: Settings) -> Settings:
-    """The run's, for the columns that are there. One that --fuzzy labelled must be numeric too."""
-    columns = {name: replace(one, required=False) for name, one in settings.columns.items()}
-    own = [one["dimension"] for one in rule_set.manifest["dimensions"]]
-    columns = {find_column(name, own) or name: one for name, one in columns.items()}
+    """Make the run's contracts optional, and add one for each column that --fuzzy labelled."""
+    own = [column["dimension"] for column in rule_set.manifest["dimensions"]]
+    columns = {
+        find_column(name, own) or name: replace(contract, required=False)
+        for name, contract in settings.columns.items()
+    }
     for name in rule_set.manifest["labels"]:
         if not (column := columns.get(name, ColumnSettings(required=False))).is_labelled:
             columns[name] = replace(column, fuzzy=settings.fuzzy)
@@ -216,9 +216,9 @@ def _unseen(rows: NewRows) -> Iterator[str]:
     totals = unseen.group_by("dimension", "value").agg(pl.sum("count"))
     totals = totals.sort("dimension", -pl.col("count"), "value")
     for (name,), own in totals.group_by("dimension", maintain_order=True):
-        examples = ", ".join(repr(value[:60]) for value in own["value"].head(_UNSEEN_TOLD))
+        examples = ", ".join(repr(value[:60]) for value in own["value"].head(_UNSEEN_SHOWN))
         yield (
             f"Column {name!r} has {plural(own.height, 'value')} that the run never saw, in "
             f"{plural(int(own['count'].sum()), 'cell')} ({examples}"
-            f"{', …' if own.height > _UNSEEN_TOLD else ''}); such a cell holds no item."
+            f"{', …' if own.height > _UNSEEN_SHOWN else ''}); such a cell holds no item."
         )

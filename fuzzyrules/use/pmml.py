@@ -38,7 +38,7 @@ _TAIL = " </AssociationModel>\n</PMML>\n"
 
 
 def write_pmml(path: Path, rule_set: RuleSet) -> None:
-    """PMML's support and confidence are shares of rows; the weighted ones are extensions."""
+    """Write the model. Its support and confidence are shares; the weighted ones are extensions."""
     manifest, size = rule_set.manifest, len(rule_set)
     width = max(side.shape[1] for side in rule_set.sides)
     padded = [

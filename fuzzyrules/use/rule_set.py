@@ -1,4 +1,4 @@
-"""The rules of a run that a command works on, numbered by their place in rules.parquet."""
+"""The rules of a run that a command works on, numbered by their position in rules.parquet."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -73,14 +73,14 @@ class RuleSet:
 
     @cached_property
     def dimensions(self) -> list[str]:
-        """Those that stand in a rule."""
+        """The dimensions that stand in a rule."""
         used = np.zeros(self.items.height + 1, bool)
         for side in self.sides:
             used[side] = True
         return self.items["dimension"].filter(used[:-1]).unique(maintain_order=True).to_list()
 
     def needing(self, dimensions: Collection[str]) -> list[np.ndarray]:
-        """For each side, whether a rule has an item of these dimensions on it."""
+        """Mark for each side the rules that have an item of these dimensions on it."""
         is_theirs = np.append(self.items["dimension"].is_in(list(dimensions)), False)
         return [np.asarray(is_theirs[side].any(axis=1)) for side in self.sides]
 
@@ -88,31 +88,26 @@ class RuleSet:
         labelled, pairs = self.manifest["labels"], self.items.select("dimension", "value")
         phrases = [item_in_words(name, value, labelled) for name, value in pairs.iter_rows()]
         spelled = pl.Series([*phrases, None], dtype=pl.String)
-        return [
-            pl.select(
-                pl.concat_str(
-                    [pl.lit(spelled.gather(column)) for column in side.T],
-                    separator=" and ",
-                    ignore_nulls=True,
-                ).alias(name)
-            ).to_series()
-            for name, side in zip(SIDES, self.sides, strict=True)
-        ]
+        sides = (
+            pl.concat_str(map(spelled.gather, side.T), separator=" and ", ignore_nulls=True)
+            for side in self.sides
+        )
+        return pl.select(map(pl.Expr.alias, sides, SIDES)).get_columns()
 
 
-def united(one: Numbers, other: Numbers) -> Numbers:
-    """Row by row, the items of both.
+def united(left: Numbers, right: Numbers) -> Numbers:
+    """Join the items of two sides, row by row.
 
     >>> united(np.array([[4, -1]], np.int32), np.array([[2, 7]], np.int32)).tolist()
     [[2, 4, 7]]
     """
-    both = np.hstack([one, other])
+    both = np.hstack([left, right])
     both.view(np.uint32).sort(axis=1)  # unsigned, NO_ITEM goes last
     return np.ascontiguousarray(both[:, : (both != NO_ITEM).sum(axis=1).max(initial=1)])
 
 
 def distinct(itemsets: Numbers) -> tuple[Numbers, np.ndarray]:
-    """The distinct rows, and each row's position among them."""
+    """Return the distinct rows, and each row's position among them."""
     table = pl.DataFrame(itemsets, orient="row")
     positions = table.select(pl.struct(pl.all()).rank("dense") - 1).to_series().to_numpy()
     example = np.empty(int(positions.max()) + 1 if len(positions) else 0, np.int64)

@@ -20,13 +20,13 @@ def write_workbook(path: Path, table: pl.DataFrame) -> None:
         sheet = book.add_worksheet("rules")
         sheet.add_write_handler(str, _write_text)
         sheet.add_write_handler(float, _write_infinity)
-        for at, width in enumerate(widths):
-            sheet.set_column(at, at, width)
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, width)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, table.height, table.width - 1)
         sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
-        for at, row in enumerate(table.iter_rows(), 1):
-            sheet.write_row(at, 0, row)
+        for line, row in enumerate(table.iter_rows(), 1):
+            sheet.write_row(line, 0, row)
         try:
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
@@ -52,5 +52,5 @@ def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> An
 
 
 def _write_infinity(sheet: Any, row: int, column: int, number: float, *style: Any) -> Any:
-    """Excel has no such number. None leaves any other to XlsxWriter."""
+    """Write ∞ as text, as Excel has no such number. None leaves other numbers to XlsxWriter."""
     return None if math.isfinite(number) else sheet.write_string(row, column, str(number))
