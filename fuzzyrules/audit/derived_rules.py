@@ -17,12 +17,14 @@ from fuzzyrules.audit.items import look_up
 from fuzzyrules.figures import rule_figures
 from fuzzyrules.kernels.arrays import UNITS, Floats
 from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.tasks.rules.measures import measures
 from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 
 _ROUNDING = 1e-9
 _P_ROUNDING = 1e-3  # log-factorials of a billion rows keep only about five digits
 _NOT_ALLOWED = "the settings do not allow these rules"
+_FIGURES = ["count", "antecedent_count", "consequent_count", "support", "confidence"]
 _MASK, _ANTECEDENT, _CONSEQUENT = pl.col("mask"), pl.col("antecedent"), pl.col("consequent")
 _RULE_KEY = _ANTECEDENT.hash() + _CONSEQUENT
 _HAS_ALLOWED_SIDES = ((pl.col("not_consequent") & _MASK) | (pl.col("not_antecedent") & ~_MASK)) == 0
@@ -48,7 +50,7 @@ class _Derivation:
     def __init__(self, frequent: Frequent) -> None:
         self.frequent, self.run = frequent, frequent.run
         self.settings, self.rows = self.run.settings, self.run.manifest["rows"]
-        self.entry, self.measure = self.run.entry(RULES), self.settings.sort_by or "confidence"
+        self.entry = self.run.entry(RULES)
         self.tested = 0 if self.settings.significance is None else self._count_tests()
 
     def faults(self) -> Iterator[Fault]:
@@ -129,8 +131,8 @@ class _Derivation:
 
         If Holm or BH keep k rules, those meet the bound for rank k, and no other meets the next.
         """
-        if self.settings.significance is None:
-            return rules
+        if self.settings.significance is None or self.settings.significance == 1:
+            return rules  # an adjusted p-value is capped at 1
         facts, tested = self.entry.facts, max(1, self.tested)
         dropped = facts["dropped"]
         kept = facts["rules"] + dropped.get("drop_redundant", 0) + dropped.get("top", 0)
@@ -161,21 +163,25 @@ class _Derivation:
         """Return the published rule that ranks last, with what its rank depends on."""
         numbered = self.frequent.items.numbered
         whole, then = numbered(pl.concat_list(SIDES)).list.sort(), numbered(_CONSEQUENT)
-        rules = self.entry.scan(RULES_FILE).select(*{self.measure, "count"}, whole=whole, then=then)
+        rules = self.entry.scan(RULES_FILE).select(*_FIGURES, whole=whole, then=then)
         return self._ranked(rules.collect()).tail(1)
 
     def _before(self, last: pl.DataFrame, rules: pl.DataFrame) -> pl.DataFrame:
         """Keep the rules that rank before the `last`."""
         counts = rules["units", "units_a", "units_b", "divisor", "divisor_a"]
-        figures = rule_figures(*counts.to_numpy().T, rows=self.rows).select({self.measure, "count"})
-        rules = rules.hstack(figures).filter(pl.col(self.measure) >= last[self.measure][0])
+        rules = rules.hstack(rule_figures(*counts.to_numpy().T, rows=self.rows)[_FIGURES])
         whole = pl.concat_list(item_columns_of(rules))
         rules = rules.with_columns(side_of(rules, consequent=True), whole=whole)
-        ranked = self._ranked(pl.concat([last, rules], how="diagonal"))
+        ranked = self._ranked(pl.concat([last, rules], how="diagonal", rechunk=True))
         return ranked.filter(pl.col("rule").is_null().cum_sum() == 0)
 
     def _ranked(self, rules: pl.DataFrame) -> pl.DataFrame:
-        falling = -pl.col(self.measure), -pl.col("count")
+        """Sort rules as they are published.
+
+        The measure is computed here for all at once, since Polars rounds a lone row differently.
+        """
+        measure = self.settings.sort_by or "confidence"
+        falling = -measures(self.rows).get(measure, pl.col(measure)), -pl.col("count")
         return rules.sort(*falling, pl.col("whole").list.len(), "whole", "then")
 
 

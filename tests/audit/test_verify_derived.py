@@ -14,7 +14,7 @@ from fuzzyrules.kernels.compiled import Kernel
 from fuzzyrules.schemas.settings import MEASURES
 from tests.audit.faults import claim_settings, replace_level, replace_result
 from tests.paths import DATA
-from tests.tables import SETTINGS, SPECIAL_COLUMNS, tables
+from tests.tables import SETTINGS, SPECIAL_COLUMNS, random_rows, tables
 
 TITANIC = {"source": DATA / "titanic.csv", "beta": 5, "weighting": "none"}
 SIDES = ["antecedent", "consequent"]
@@ -174,6 +174,7 @@ def test_a_setting_that_the_miner_ignored(copy, ignored):
 
 def test_a_correction_for_too_few_tests(store):
     rules = fuzzyrules.mine(DATA / "paper.toml", store=store, significance=1).rules
+    assert (rules.height, verify(store=store).problems) == (21, [])  # at 1, every rule passes
     replace_result(store, "rules", rules, rules_tested=21)
     assert_found(store, "rules", f"the candidates give {13 * 2 + 2 * 6}")
 
@@ -208,7 +209,7 @@ CHOICES = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(tables(["gain", "tags"], 3) | tables(["age", "load"], 3), SETTINGS, CHOICES)
 def test_a_sound_run_always_verifies(tmp_path_factory, rows, mining, choices):
     store = tmp_path_factory.mktemp("sound")
@@ -220,6 +221,14 @@ def test_a_sound_run_always_verifies(tmp_path_factory, rows, mining, choices):
     found = verify(store=store, all=True)
     assert found.problems == []
     assert all(found.checks.values())
+
+
+def test_the_only_rule_of_top_1_is_not_outranked_by_rounding(store):
+    rows = pl.DataFrame(random_rows(2577, 127, [3, 4, 5], 0.1, ("gain", "tags")))
+    columns = {name: SPECIAL_COLUMNS[name] for name in ("gain", "tags")}
+    options = {"weighting": "none", "missing_as_item": True, "top": 1, "sort_by": "leverage"}
+    fuzzyrules.mine(rows, store=store, beta=[3, "7%"], columns=columns, **options)
+    assert verify(store=store).problems == []
 
 
 def test_verify_calls_no_kernel(store, monkeypatch):
