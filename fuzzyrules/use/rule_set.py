@@ -1,4 +1,4 @@
-"""The rules of a run that a command works on, numbered by their place in rules.parquet."""
+"""The rules of a run that a command works on, numbered by their position in rules.parquet."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -9,39 +9,18 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
-from fuzzyrules.result import Result
-from fuzzyrules.schemas import parsing
+from fuzzyrules.options import whole_number
+from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.store.runs import COMPLETE
-from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.words import item_in_words, plural
 
 NO_ITEM = -1
 _RULES_AT_ONCE = 200_000
 
 Chosen = int | Iterable[int] | None
-
-
-def complete_run(store: str | Path, run: str) -> StoredRun:
-    found = StoredRun.open(store, run)
-    if found.manifest["status"] != COMPLETE:
-        raise SettingsError(
-            f"Run {found.run_id} did not finish, so it has no rules; give a complete run, "
-            "which `fuzzyrules runs` lists."
-        )
-    return found
-
-
-def whole_number(name: str, value: object) -> int:
-    try:
-        number: int = parsing.whole(1)(value)
-    except ValueError as wanted:
-        flag = name.replace("_", "-")
-        raise SettingsError(f"{name} (--{flag}) must be {wanted}, not {value!r}.") from None
-    return number
 
 
 @dataclass(frozen=True)
@@ -67,7 +46,7 @@ class RuleSet:
             rules = rules[np.array(numbers, np.int64) - 1]
         if top is not None:
             rules = rules.head(min(whole_number("top", top), rules.height))
-        return RuleSet(result.manifest, rules, result._items)
+        return RuleSet(result.manifest, rules, result.items)
 
     def __len__(self) -> int:
         return self.rules.height
@@ -94,14 +73,14 @@ class RuleSet:
 
     @cached_property
     def dimensions(self) -> list[str]:
-        """Those that stand in a rule."""
+        """The dimensions that stand in a rule."""
         used = np.zeros(self.items.height + 1, bool)
         for side in self.sides:
             used[side] = True
         return self.items["dimension"].filter(used[:-1]).unique(maintain_order=True).to_list()
 
     def needing(self, dimensions: Collection[str]) -> list[np.ndarray]:
-        """For each side, whether a rule has an item of these dimensions on it."""
+        """Mark for each side the rules that have an item of these dimensions on it."""
         is_theirs = np.append(self.items["dimension"].is_in(list(dimensions)), False)
         return [np.asarray(is_theirs[side].any(axis=1)) for side in self.sides]
 
@@ -109,31 +88,26 @@ class RuleSet:
         labelled, pairs = self.manifest["labels"], self.items.select("dimension", "value")
         phrases = [item_in_words(name, value, labelled) for name, value in pairs.iter_rows()]
         spelled = pl.Series([*phrases, None], dtype=pl.String)
-        return [
-            pl.select(
-                pl.concat_str(
-                    [pl.lit(spelled.gather(column)) for column in side.T],
-                    separator=" and ",
-                    ignore_nulls=True,
-                ).alias(name)
-            ).to_series()
-            for name, side in zip(SIDES, self.sides, strict=True)
-        ]
+        sides = (
+            pl.concat_str(map(spelled.gather, side.T), separator=" and ", ignore_nulls=True)
+            for side in self.sides
+        )
+        return pl.select(map(pl.Expr.alias, sides, SIDES)).get_columns()
 
 
-def united(one: Numbers, other: Numbers) -> Numbers:
-    """Row by row, the items of both.
+def united(left: Numbers, right: Numbers) -> Numbers:
+    """Join the items of two sides, row by row.
 
     >>> united(np.array([[4, -1]], np.int32), np.array([[2, 7]], np.int32)).tolist()
     [[2, 4, 7]]
     """
-    both = np.hstack([one, other])
+    both = np.hstack([left, right])
     both.view(np.uint32).sort(axis=1)  # unsigned, NO_ITEM goes last
     return np.ascontiguousarray(both[:, : (both != NO_ITEM).sum(axis=1).max(initial=1)])
 
 
 def distinct(itemsets: Numbers) -> tuple[Numbers, np.ndarray]:
-    """The distinct rows, and each row's position among them."""
+    """Return the distinct rows, and each row's position among them."""
     table = pl.DataFrame(itemsets, orient="row")
     positions = table.select(pl.struct(pl.all()).rank("dense") - 1).to_series().to_numpy()
     example = np.empty(int(positions.max()) + 1 if len(positions) else 0, np.int64)
