@@ -51,7 +51,7 @@ class Timing:
 def race(contestants: dict[str, Contestant], repeats: int) -> dict[str, Timing]:
     timings = {name: Timing() for name in contestants}
     for _ in range(repeats):
-        peers = [timings[name] for name, one in contestants.items() if one.is_peer]
+        peers = [timings[name] for name, entrant in contestants.items() if entrant.is_peer]
         best = min((peer.seconds for peer in peers if peer.runs), default=float("inf"))
         for name, contestant in contestants.items():
             timing = timings[name]

@@ -58,11 +58,6 @@ class Result:
         parquet = self._parquet.get("failures.parquet")
         return None if parquet is None else pl.read_parquet(parquet)
 
-    @cached_property
-    def items(self) -> pl.DataFrame:
-        """Every item of the run, sorted by dimension and value."""
-        return pl.read_parquet(self._parquet[ITEMS])
-
     def _headline(self) -> str:
         stopped = self.manifest["stopped_because"]
         return f"{words.totals(self.manifest)}; mining stopped because {stopped}."
@@ -98,3 +93,8 @@ class Result:
             "<div class='tex2jax_ignore mathjax_ignore'>"
             f"<p><b>{html.escape(self._headline())}</b></p>{table}{notes}</div>"
         )
+
+
+def items_of(result: Result) -> pl.DataFrame:
+    """Return every item of the run. This is no attribute, as those of Result are public."""
+    return pl.read_parquet(result._parquet[ITEMS])

@@ -10,7 +10,7 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
 from fuzzyrules.options import whole_number
-from fuzzyrules.result import Result, complete_run
+from fuzzyrules.result import Result, complete_run, items_of
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.results import SIDES
@@ -46,7 +46,7 @@ class RuleSet:
             rules = rules[np.array(numbers, np.int64) - 1]
         if top is not None:
             rules = rules.head(min(whole_number("top", top), rules.height))
-        return RuleSet(result.manifest, rules, result.items)
+        return RuleSet(result.manifest, rules, items_of(result))
 
     def __len__(self) -> int:
         return self.rules.height
