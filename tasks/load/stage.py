@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import CopiedRows, CopyFacts
@@ -75,6 +77,7 @@ def _from_source(session: Session) -> StageResult[Loaded]:
     if new:
         session.before_real_work(Recipe(VERSION, _reading(settings), {"source": "unread"}))
     parsed = list(session.map(LOAD, _parse, new))
+    pa.default_memory_pool().release_unused()  # the later stages do not use Arrow's memory
     newly_parsed = iter(parsed)
     inputs: list[InputRecord] = [
         {"name": job.part.name, "fingerprint": job.fingerprint, **(facts or next(newly_parsed))}
