@@ -15,6 +15,8 @@ BATCH_ROWS = 1 << 20
 
 Schema = pandera.DataFrameSchema
 Condition = pl.Expr | Callable[[pl.DataFrame], bool]
+Verdict = pl.LazyFrame | bool
+"""What a check returns: one answer for each row, or one for the table."""
 
 
 def with_checks(
@@ -35,8 +37,13 @@ def with_checks(
 
 def _named_check(name: str, condition: Condition) -> pandera.Check:
     if isinstance(condition, pl.Expr):
-        return pandera.Check(lambda data: data.lazyframe.select(condition), name=name)
+        return pandera.Check(lambda data: each_row(data, condition), name=name)
     return pandera.Check(lambda data: condition(frame_of(data)), name=name)
+
+
+def each_row(data: pandera.PolarsData, condition: pl.Expr) -> Verdict:
+    """Return True if no row fails a condition, which spares Pandera work, or else which pass."""
+    return frame_of(data).select(condition.all()).item() or data.lazyframe.select(condition)
 
 
 def frame_of(data: pandera.PolarsData) -> pl.DataFrame:
@@ -60,7 +67,7 @@ def check_table(schema: Schema, table: pl.DataFrame) -> None:
     try:
         with checking_values():
             for batch in table.iter_slices(BATCH_ROWS) if is_split else [table]:
-                schema.validate(batch)
+                schema.validate(batch.lazy())  # Pandera would copy a DataFrame
     except SchemaError as error:
         name = check_name(error)
         subject = "it" if error.schema.name == schema.name else error.schema.name

@@ -7,11 +7,12 @@ from collections.abc import Collection
 from functools import partial
 from typing import ClassVar
 
+import numpy as np
 import pandera.polars as pandera
 import polars as pl
 from pandera.polars import Field, PolarsData
 
-from fuzzyrules.schemas.checking import Condition, Schema, frame_of, with_checks
+from fuzzyrules.schemas.checking import Condition, Schema, Verdict, each_row, frame_of, with_checks
 
 ITEM = pl.Struct({"dimension": pl.String, "value": pl.String})
 ITEM_LIST = pl.List(ITEM)
@@ -36,8 +37,8 @@ class Dimensions(pandera.DataFrameModel):
 
     @pandera.dataframe_check
     @classmethod
-    def qualified_dimension_has_values(cls, data: PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(~pl.col("qualified") | (pl.col("cardinality") > 0))
+    def qualified_dimension_has_values(cls, data: PolarsData) -> Verdict:
+        return each_row(data, ~pl.col("qualified") | (pl.col("cardinality") > 0))
 
 
 class CountedTable(pandera.DataFrameModel):
@@ -48,8 +49,8 @@ class CountedTable(pandera.DataFrameModel):
 
     @pandera.dataframe_check
     @classmethod
-    def support_is_between_0_and_count(cls, data: PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(pl.col("support").is_between(0, "count"))
+    def support_is_between_0_and_count(cls, data: PolarsData) -> Verdict:
+        return each_row(data, pl.col("support").is_between(0, "count"))
 
 
 class Itemsets(CountedTable):
@@ -67,13 +68,13 @@ class Itemsets(CountedTable):
 
     @pandera.dataframe_check
     @classmethod
-    def items_are_sorted_and_distinct(cls, data: PolarsData) -> pl.LazyFrame | bool:
+    def items_are_sorted_and_distinct(cls, data: PolarsData) -> Verdict:
         return _sorted_rows(data, ["items"])
 
     @pandera.dataframe_check
     @classmethod
-    def level_is_the_number_of_items(cls, data: PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(pl.col("items").list.len() == pl.col("level"))
+    def level_is_the_number_of_items(cls, data: PolarsData) -> Verdict:
+        return each_row(data, pl.col("items").list.len() == pl.col("level"))
 
 
 class Rules(CountedTable):
@@ -106,22 +107,22 @@ class Rules(CountedTable):
 
     @pandera.dataframe_check
     @classmethod
-    def sides_are_sorted_and_distinct(cls, data: PolarsData) -> pl.LazyFrame | bool:
+    def sides_are_sorted_and_distinct(cls, data: PolarsData) -> Verdict:
         return _sorted_rows(data, SIDES)
 
     @pandera.dataframe_check
     @classmethod
-    def count_is_at_most_that_of_each_side(cls, data: PolarsData) -> pl.LazyFrame:
+    def count_is_at_most_that_of_each_side(cls, data: PolarsData) -> Verdict:
         rarer_side = pl.min_horizontal("antecedent_count", "consequent_count")
-        return data.lazyframe.select(pl.col("count") <= rarer_side)
+        return each_row(data, pl.col("count") <= rarer_side)
 
     @pandera.dataframe_check
     @classmethod
-    def p_values_rise_from_0_to_1(cls, data: PolarsData) -> pl.LazyFrame | bool:
+    def p_values_rise_from_0_to_1(cls, data: PolarsData) -> Verdict:
         if "p_value" not in data.lazyframe.collect_schema():
             return True
-        return data.lazyframe.select(
-            pl.col("p_value").is_between(0, "p_adjusted") & (pl.col("p_adjusted") <= 1)
+        return each_row(
+            data, pl.col("p_value").is_between(0, "p_adjusted") & (pl.col("p_adjusted") <= 1)
         )
 
 
@@ -158,6 +159,11 @@ def _of_run(
     }
 
 
+def _chunks(table: pl.DataFrame, columns: Collection[str]) -> list[pl.Series]:
+    """Return columns in the pieces in which Polars holds them, which it need not copy to join."""
+    return [chunk for name in columns for chunk in table[name].get_chunks()]
+
+
 def _items_of(lists: pl.Series) -> pl.DataFrame:
     """Return the items of all lists, end to end. Polars is far quicker on these than per list."""
     return lists.explode(empty_as_null=False, keep_nulls=False).struct.unnest()
@@ -166,13 +172,13 @@ def _items_of(lists: pl.Series) -> pl.DataFrame:
 def _holds_within_lists(lists: pl.Series, of_neighbours: pl.Series) -> bool:
     """Whether a test of each item against the next fails only where one list ends."""
     failures = ~of_neighbours
-    last_items = lists.list.len().cum_sum().head(-1) - 1
+    last_items = lists.list.len().to_numpy()[:-1].cumsum(dtype=np.uint32) - 1
     return failures.sum() == failures.gather(last_items).sum()
 
 
-def _sorted_rows(data: PolarsData, columns: Collection[str]) -> pl.LazyFrame | bool:
+def _sorted_rows(data: PolarsData, columns: Collection[str]) -> Verdict:
     """Return True if all lists are sorted, which is quick to tell, or else which rows' are."""
-    if all(_are_sorted(frame_of(data)[name]) for name in columns):
+    if all(map(_are_sorted, _chunks(frame_of(data), columns))):
         return True
     whole = pl.element().filter(
         pl.all_horizontal(pl.element().struct.field(f).is_not_null() for f in ITEM.to_schema())
@@ -198,12 +204,12 @@ def _one_item_per_dimension(
     columns: Collection[str], multi_valued: Collection[str], table: pl.DataFrame
 ) -> bool:
     """Whether no list repeats a dimension. Items are sorted, so neighbours are compared."""
-    for name in columns:
-        dimension = _items_of(table[name])["dimension"]
+    for lists in _chunks(table, columns):
+        dimension = _items_of(lists)["dimension"]
         differs = dimension.head(-1) != dimension.slice(1)
         if multi_valued:
             repeatable = pl.Series(list(multi_valued)).cast(dimension.dtype, strict=False)
             differs |= dimension.slice(1).is_in(repeatable.implode())
-        if not _holds_within_lists(table[name], differs):
+        if not _holds_within_lists(lists, differs):
             return False
     return True

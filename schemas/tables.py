@@ -11,7 +11,7 @@ import pandera.polars as pandera
 import polars as pl
 from pandera.polars import DataFrameModel, Field, PolarsData
 
-from fuzzyrules.schemas.checking import Schema, frame_of, with_checks
+from fuzzyrules.schemas.checking import Schema, Verdict, each_row, frame_of, with_checks
 from fuzzyrules.schemas.names import dimension_of
 from fuzzyrules.schemas.results import CountedTable
 
@@ -40,9 +40,9 @@ class Values(DataFrameModel):
 
     @pandera.dataframe_check
     @classmethod
-    def value_is_trimmed_and_not_empty(cls, data: PolarsData) -> pl.LazyFrame:
+    def value_is_trimmed_and_not_empty(cls, data: PolarsData) -> Verdict:
         value = pl.col("value")
-        return data.lazyframe.select((value != "") & (value == value.str.strip_chars()))
+        return each_row(data, (value != "") & (value == value.str.strip_chars()))
 
 
 def values(row_count: int) -> Schema:
@@ -80,8 +80,8 @@ class Profile(DataFrameModel):
 
     @pandera.dataframe_check
     @classmethod
-    def numbers_are_among_the_values(cls, data: PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(pl.col("numbers").is_between("whole_numbers", "cardinality"))
+    def numbers_are_among_the_values(cls, data: PolarsData) -> Verdict:
+        return each_row(data, pl.col("numbers").is_between("whole_numbers", "cardinality"))
 
 
 def profile(row_count: int) -> Schema:
@@ -101,8 +101,8 @@ class Items(DataFrameModel):
 
     @pandera.dataframe_check
     @classmethod
-    def cardinality_is_the_number_of_items(cls, data: PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(pl.len().over("dimension") == pl.col("cardinality"))
+    def cardinality_is_the_number_of_items(cls, data: PolarsData) -> Verdict:
+        return each_row(data, pl.len().over("dimension") == pl.col("cardinality"))
 
 
 ITEM_COLUMNS = {name: column.dtype.type for name, column in Items.to_schema().columns.items()}
@@ -117,8 +117,8 @@ class Bitmaps(DataFrameModel):
 
     @pandera.dataframe_check
     @classmethod
-    def item_has_bits_or_degrees(cls, data: PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(pl.col("bits").is_null() != pl.col("degrees").is_null())
+    def item_has_bits_or_degrees(cls, data: PolarsData) -> Verdict:
+        return each_row(data, pl.col("bits").is_null() != pl.col("degrees").is_null())
 
 
 def bitmaps(row_count: int) -> Schema:
@@ -151,9 +151,10 @@ def candidates(level: int, row_count: int, multi_valued: Collection[str]) -> Sch
     def one_item_per_dimension(table: pl.DataFrame) -> bool:
         names = table["item_1"].dtype.categories  # type: ignore[attr-defined]
         last_excluded = _last_excluded(tuple(names), tuple(multi_valued))
-        numbers = [table[name].to_physical() for name in item_columns(level)]
-        last_excluded = last_excluded.cast(numbers[0].dtype)
-        return all((last_excluded.gather(item) < after).all() for item, after in pairwise(numbers))
+        limits = pl.lit(last_excluded.cast(table["item_1"].to_physical().dtype))
+        neighbours = pairwise(pl.col(name).to_physical() for name in item_columns(level))
+        follows = [(limits.gather(item) < after).all() for item, after in neighbours]
+        return bool(table.select(pl.all_horizontal(True, *follows)).item())
 
     return with_checks(
         Candidates,

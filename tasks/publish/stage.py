@@ -1,5 +1,7 @@
 """Publish: the frequent itemsets of all levels, as one table that any tool can read."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 import polars as pl
 
@@ -41,9 +43,10 @@ def publish(session: Session, search: Search) -> StageResult[Entry[PublishFacts]
 def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> pl.DataFrame:
     levels = levels or [Itemsets(np.empty((0, 1), vocabulary.item_type), np.empty(0, np.int64))]
     sizes = np.array([level.level for level in levels], np.int32).repeat(list(map(len, levels)))
-    offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
     items = np.concatenate([level.items.reshape(-1) for level in levels])
+    edges = pairwise(accumulate((level.items.size for level in levels), initial=0))
+    starts = [np.arange(*edge, level.level) for edge, level in zip(edges, levels, strict=True)]
+    offsets = np.concatenate([*starts, [len(items)]])
     counts = supports = np.concatenate([level.units for level in levels]) / UNITS
     if vocabulary.weighted:
         supports = np.concatenate([vocabulary.supports(level) for level in levels])
