@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.arrays import unsigned
-from fuzzyrules.sources.parts import Reading
+from fuzzyrules.sources.parts import ParquetRows, Reading
 from fuzzyrules.sources.row_groups import ParquetFile
 from fuzzyrules.sources.streams import damaged
 from fuzzyrules.sources.typed import arrow_reading
@@ -22,8 +22,13 @@ def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
     with _refusing_damage(name, "Parquet"):
         file = ParquetFile(name, path)
     reading = _reading(name, "Parquet", file.schema, file.batches(), settings)
+
+    def read(groups: list[int], columns: list[str]) -> list[pa.Table]:
+        tables = map(pa.table, file.batches(groups, columns, use_threads=False))
+        return list(_checked(name, "Parquet", tables))
+
     if reading.columns == file.schema.names:
-        reading.parquet_file, reading.row_groups = path, file.row_groups
+        reading.parquet = ParquetRows(path, file.row_groups, read)
     return reading
 
 

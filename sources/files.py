@@ -119,4 +119,4 @@ def _with_partition(reading: Reading, partition: dict[str, str]) -> Reading:
 
     reading.notes.append(f"Took {some_of(list(added))} from the names of the folders.")
     columns, batches = [*reading.columns, *added], map(extended, reading.batches)
-    return replace(reading, columns=columns, batches=batches, parquet_file=None, row_groups=[])
+    return replace(reading, columns=columns, batches=batches, parquet=None)

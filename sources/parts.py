@@ -28,6 +28,14 @@ def oversized_cell(name: str, column: str) -> InputError:
     )
 
 
+@dataclass(frozen=True)
+class ParquetRows:
+    path: Path
+    row_groups: list[RowGroup]
+    read: Callable[[list[int], list[str]], list[pa.Table]]
+    """Read some columns of some row groups, on the caller's thread."""
+
+
 @dataclass
 class Reading:
     """An opened part. `detected`, `notes` and `skipped` are complete after the last batch.
@@ -48,10 +56,8 @@ class Reading:
     dtypes: dict[str, str] = field(default_factory=dict)
     """The source's own name for a column's type where Arrow has none: pandas' dtypes, CATEGORY
     for any dictionary, and Polars' 128-bit integers."""
-    parquet_file: Path | None = None
+    parquet: ParquetRows | None = None
     """A Parquet file that holds just these columns and rows, if there is one."""
-    row_groups: list[RowGroup] = field(default_factory=list)
-    """The row groups of `parquet_file`."""
 
     def skip(self, kind: str, lines: int, note: str | None = None) -> None:
         """Count some skipped lines, and add the note if there are any."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 
 import pyarrow as pa
@@ -24,6 +25,9 @@ class ParquetFile:
             file = pq.ParquetFile(source, arrow_extensions_enabled=True)
         self._metadata, self.schema = file.metadata, file.schema_arrow
         check_width(name, len(self.schema))
+        # Each looks at every column, and a wide file is read a few columns at a time.
+        self._text_columns = cache(self._find_text_columns)
+        self._batch_rows = cache(self._choose_batch_rows)
 
     @property
     def row_groups(self) -> list[RowGroup]:
@@ -31,15 +35,20 @@ class ParquetFile:
         return [RowGroup(group.num_rows, group.total_byte_size) for group in groups]
 
     def batches(
-        self, groups: Sequence[int] | None = None, columns: list[str] | None = None
+        self,
+        groups: Sequence[int] | None = None,
+        columns: list[str] | None = None,
+        *,
+        use_threads: bool = True,
     ) -> Iterator[pa.RecordBatch]:
         """Read some row groups and columns, or all."""
         groups = range(self._metadata.num_row_groups) if groups is None else groups
+        use_threads = use_threads and thread_count() > 1
         with pa.OSFile(self._path) as source:
             file = pq.ParquetFile(
                 source,
                 metadata=self._metadata,
-                read_dictionary=self._text_columns(groups),
+                read_dictionary=self._text_columns(tuple(groups)),
                 buffer_size=1 << 18,
                 pre_buffer=False,
                 page_checksum_verification=True,
@@ -48,15 +57,14 @@ class ParquetFile:
             # One group at a time, as a longer read keeps the buffers of the groups behind it.
             for number in groups:
                 group, rows_read = self._metadata.row_group(number), 0
-                for batch in file.iter_batches(
-                    self._batch_rows(group), [number], columns, use_threads=thread_count() > 1
-                ):
+                rows = self._batch_rows(number)
+                for batch in file.iter_batches(rows, [number], columns, use_threads=use_threads):
                     rows_read += len(batch)
                     yield batch
                 if rows_read != group.num_rows:  # Arrow skips a page of an unknown kind
                     raise pa.ArrowInvalid("a row group does not hold the rows that it lists")
 
-    def _text_columns(self, groups: Sequence[int]) -> list[int]:
+    def _find_text_columns(self, groups: Sequence[int]) -> list[int]:
         """Return the columns that Arrow can read as dictionaries: text, not delta-encoded."""
         leaves = map(self._metadata.schema.column, range(self._metadata.num_columns))
         texts = [
@@ -68,9 +76,9 @@ class ParquetFile:
             texts = [text for text in texts if "DELTA" not in "".join(group.column(text).encodings)]
         return texts
 
-    def _batch_rows(self, group: pq.RowGroupMetaData) -> int:
+    def _choose_batch_rows(self, number: int) -> int:
         """Choose how many rows to read at a time, from their mean size once unpacked."""
-        row_bytes = 0
+        group, row_bytes = self._metadata.row_group(number), 0
         for chunk in map(group.column, range(group.num_columns)):
             size = max(chunk.total_uncompressed_size, chunk.num_values) // max(1, group.num_rows)
             if size > MAX_LINE_BYTES:  # the exact limit of a cell is checked once it is read

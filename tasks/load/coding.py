@@ -48,14 +48,18 @@ def tidy_series(texts: pl.Series) -> pl.Series:
     return pl.select(tidy(pl.lit(texts))).to_series()
 
 
-def coded_columns(columns: dict[str, Chunks], part: str) -> dict[str, Column]:
-    """Code each column. `part` names the source in errors."""
+def coded_columns(columns: dict[str, Chunks], part: str, steps: int = 0) -> dict[str, Column]:
+    """Code each column. `part` names the source in errors.
+
+    `steps` counts the cells of the whole shard, if these columns are only some of it.
+    """
     cells = sum(len(chunk) for chunks in columns.values() for chunk in chunks)
+    steps = steps or cells
 
     def coded(name: str) -> Column:
         if is_number(columns[name][0].type):
-            return _number_column(columns[name], cells)
-        return _text_column(columns[name], cells, part, name)
+            return _number_column(columns[name], steps)
+        return _text_column(columns[name], steps, part, name)
 
     return dict(zip(columns, in_threads(coded, columns, cells // 16), strict=True))
 

@@ -1,8 +1,7 @@
 """A reader's batches become shards: bounded runs of rows, each stored under its content's hash."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import repeat
 
 import numpy as np
 import polars as pl
@@ -23,85 +22,85 @@ from fuzzyrules.tasks.load.stored_rows import ROWS, SHARDS, VALUES, as_series, r
 VERSION = 2
 MAX_SHARD_CELLS = 1 << 25
 MAX_SHARD_BYTES = 1 << 29
-_ROW_GROUP_EXCESS = 4
-"""A row group may have this many times MAX_SHARD_CELLS, as writers size groups by rows alone."""
-
-
-def row_groups_of_shards(reading: Reading, shard_rows: int) -> list[list[int]]:
-    """Group a Parquet file's row groups into shards. Return none if one is too large for that."""
-    most, width = _most_rows(reading, shard_rows), len(reading.columns)
-    shards: list[list[int]] = []
-    rows = size = 0
-    for number, group in enumerate(reading.row_groups):
-        is_long = group.rows > min(shard_rows, _ROW_GROUP_EXCESS * MAX_SHARD_CELLS // width)
-        if is_long or group.size > MAX_SHARD_BYTES:
-            return []
-        if group.rows:
-            rows, size = rows + group.rows, size + group.size
-            if not shards or rows > most or size > MAX_SHARD_BYTES:
-                shards.append([])
-                rows, size = group
-            shards[-1].append(number)
-    return shards
 
 
 def store_shards(
-    store: Store, reading: Reading, part: str, shard_rows: int, copies: list[CopiedRows]
+    store: Store, reading: Reading, part: str, shard_rows: int
 ) -> Iterator[Entry[ShardFacts]]:
-    """Store a part's rows. With `copies`, the store has them already, in a copy of the file."""
-    if copies:
-        sizes = [sum(reading.row_groups[n].rows for n in copy["row_groups"]) for copy in copies]
-        shards = _cut(reading.batches, sizes)
-    else:
-        shards = _cut(reading.batches, repeat(_most_rows(reading, shard_rows)), MAX_SHARD_BYTES)
+    shards = _cut(reading.batches, most_rows(reading, shard_rows))
     # One shard is stored while the next is read.
     with ThreadPoolExecutor(1) as background:
         pending: Future[Entry[ShardFacts]] | None = None
-        for number, batches in enumerate(shards):
+        for batches in shards:
             if pending:
                 yield pending.result()
-            copy = copies[number] if copies else None
-            pending = background.submit(_store_shard, store, reading, part, batches, copy)
+            pending = background.submit(_store_batches, store, reading, part, batches)
         if pending:
             yield pending.result()
 
 
-def _most_rows(reading: Reading, shard_rows: int) -> int:
+def most_rows(reading: Reading, shard_rows: int) -> int:
     return max(1, min(shard_rows, MAX_SHARD_CELLS // len(reading.columns)))
 
 
-def _cut(
-    batches: Iterator[pa.Table], sizes: Iterable[int], most_bytes: float = np.inf
-) -> Iterator[list[pa.Table]]:
-    """Regroup batches into shards of these numbers of rows, or fewer where they are too large."""
-    sizes, shard = iter(sizes), list[pa.Table]()
+def _cut(batches: Iterator[pa.Table], rows: int) -> Iterator[list[pa.Table]]:
+    """Regroup batches into shards of so many rows, or fewer where they are too large."""
+    shard: list[pa.Table] = []
     room = held_bytes = 0
     for batch in batches:
         while batch.num_rows:
-            room = room if shard else next(sizes)
+            room = room if shard else rows
             head, batch = batch.slice(0, room), batch.slice(min(room, batch.num_rows))
             shard.append(head)
             room, held_bytes = room - head.num_rows, held_bytes + head.nbytes
-            if not room or held_bytes > most_bytes:
+            if not room or held_bytes > MAX_SHARD_BYTES:
                 yield shard
                 shard, held_bytes = [], 0
     if shard:
         yield shard
 
 
-def _store_shard(
-    store: Store, reading: Reading, part: str, batches: list[pa.Table], copy: CopiedRows | None
+def _store_batches(
+    store: Store, reading: Reading, part: str, batches: list[pa.Table]
 ) -> Entry[ShardFacts]:
-    schema, row_count = batches[0].schema, sum(batch.num_rows for batch in batches)
-    cells: dict[str, Chunks] = {}
-    spelled = set()
-    for position, name in enumerate(reading.columns):
-        chunks = [chunk for batch in batches for chunk in batch.column(position).chunks]
-        cells[name], is_spelled = one_type([chunk for chunk in chunks if len(chunk)])
-        spelled |= {name} if is_spelled else set()
+    schema = batches[0].schema
+    cells, spelled = typed_cells(reading.columns, batches)
     batches.clear()
     columns = coded_columns(cells, part)
-    values = _values_table(columns)
+    typed = set(reading.typed) - spelled
+    uncoded = {
+        name: as_series(chunks, schema.field(name), reading.dtypes)
+        for name, chunks in cells.items()
+        if not is_plain_text(chunks[0].type)
+        or (name in typed and (columns[name].was_tidied or reading.dtypes.get(name) == CATEGORY))
+    }
+    return store_shard(store, reading, columns, spelled, uncoded)
+
+
+def typed_cells(names: list[str], batches: list[pa.Table]) -> tuple[dict[str, Chunks], set[str]]:
+    """Give each column one type. Also return the columns for which that had to be text."""
+    cells, spelled = {}, set()
+    for name in names:
+        chunks = [chunk for batch in batches for chunk in batch[name].chunks if len(chunk)]
+        cells[name], is_spelled = one_type(chunks)
+        if is_spelled:
+            spelled.add(name)
+    return cells, spelled
+
+
+def store_shard(
+    store: Store,
+    reading: Reading,
+    columns: dict[str, Column],
+    spelled: set[str],
+    uncoded: dict[str, pl.Series],
+    copy: CopiedRows | None = None,
+) -> Entry[ShardFacts]:
+    """Store a shard's values, and its rows unless a `copy` has them.
+
+    `uncoded` has the cells of the columns that are not stored as their values' text.
+    """
+    values, row_count = _values_table(columns), len(columns[reading.columns[0]].codes)
     facts: ShardFacts = {
         "rows": row_count,
         "columns": reading.columns,
@@ -111,19 +110,8 @@ def _store_shard(
         "typed": [name for name in reading.typed if name not in spelled],
         "dtypes": reading.dtypes,
     }
-    uncoded: dict[str, pl.Series] = {}
     if copy:
         facts["copy"] = copy
-    else:
-        typed = set(facts["typed"])
-        uncoded = {
-            name: as_series(chunks, schema.field(name), reading.dtypes)
-            for name, chunks in cells.items()
-            if not is_plain_text(chunks[0].type)
-            or (
-                name in typed and (columns[name].was_tidied or reading.dtypes.get(name) == CATEGORY)
-            )
-        }
     key = fingerprints.of_content(
         [SHARDS, VERSION, facts, {name: str(cells.dtype) for name, cells in uncoded.items()}],
         *(cells.alias("cells").hash().to_numpy() for cells in uncoded.values()),

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import InputError
-from fuzzyrules.schemas.facts import CopiedRows, CopyFacts
+from fuzzyrules.schemas.facts import CopiedRows, CopyFacts, ShardFacts
 from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, SettingsJson
 from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.sources.finding import find_parts
@@ -17,6 +17,7 @@ from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.load.copies import row_groups_of_shards, store_copied_shards
 from fuzzyrules.tasks.load.stored_rows import COPIES, ROWS, SHARDS
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
@@ -109,8 +110,7 @@ def _row_entries(store: Store, part: ParsedPart) -> list[Entry[Any]] | None:
 
 def _parse(store: Store, job: _ParseJob) -> ParsedPart:
     part, reading = job.part, job.part.open()
-    copies = _copy_file(store, job, reading)
-    stored = list(shards.store_shards(store, reading, part.name, job.settings.shard_rows, copies))
+    stored = _store_rows(store, job, reading)
     facts: ParsedPart = {
         "rows": sum(shard.facts["rows"] for shard in stored),
         "columns": reading.columns,
@@ -126,25 +126,20 @@ def _parse(store: Store, job: _ParseJob) -> ParsedPart:
     return store.put(LOAD, key, lambda _: facts, replace=True).facts
 
 
-def _copy_file(store: Store, job: _ParseJob, reading: Reading) -> list[CopiedRows]:
-    """Store a Parquet file's own bytes, which is far quicker than writing its rows again.
-
-    Returns where each shard's rows are in the copy, or nothing if the part cannot be copied.
-    """
-    path, groups = (
-        reading.parquet_file,
-        shards.row_groups_of_shards(reading, job.settings.shard_rows),
-    )
-    if path is None or not groups:
-        return []
+def _store_rows(store: Store, job: _ParseJob, reading: Reading) -> list[Entry[ShardFacts]]:
+    """Store a part's shards. Of a Parquet file, store its own bytes if its row groups allow."""
+    name, shard_rows, file = job.part.name, job.settings.shard_rows, reading.parquet
+    if not file or not (groups := row_groups_of_shards(reading, shard_rows)):
+        return list(shards.store_shards(store, reading, name, shard_rows))
 
     def build(draft: Draft) -> CopyFacts:
-        draft.copy(ROWS, path)
+        draft.copy(ROWS, file.path)
         _require_unchanged(job)
-        return {"rows": sum(group.rows for group in reading.row_groups)}
+        return {"rows": sum(group.rows for group in file.row_groups)}
 
     copy, _ = store.find_or_put(COPIES, fingerprints.of_content([COPIES, job.fingerprint]), build)
-    return [{"key": copy.key, "row_groups": numbers} for numbers in groups]
+    copies: list[CopiedRows] = [{"key": copy.key, "row_groups": numbers} for numbers in groups]
+    return store_copied_shards(store, reading, file, name, copies)
 
 
 def _require_unchanged(job: _ParseJob) -> None:
