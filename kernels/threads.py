@@ -3,9 +3,9 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import TypeVar
 
@@ -62,6 +62,27 @@ def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> lis
     if errors:
         raise errors[min(errors)]  # the one that a single thread would have met
     return [results[number] for number in range(len(results))]
+
+
+def few_at_once(function: Callable[[T], R], jobs: Iterable[T], most: int) -> Iterator[R]:
+    """Yield each job's result in order, working on `most` at a time. Calls may not nest.
+
+    The pool's lasting threads do the work. The C library keeps a heap for each thread, so new ones
+    would not reuse the memory that the stage before has freed.
+    """
+    begun: deque[Future[R]] = deque()
+    try:
+        for job in jobs:
+            if len(busy := [future for future in begun if not future.done()]) >= most:
+                wait(busy, return_when=FIRST_COMPLETED)
+            while begun and begun[0].done():
+                yield begun.popleft().result()
+            begun.append(_offer(partial(function, job)))
+        while begun:
+            yield begun[0].result()
+            begun.popleft()
+    finally:
+        wait([future for future in begun if not future.cancel()])
 
 
 def over_ranges(function: Callable[[int, int], R], size: int, steps: int) -> list[R]:

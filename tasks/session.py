@@ -2,12 +2,11 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
-from fuzzyrules.kernels.threads import thread_count
+from fuzzyrules.kernels.threads import few_at_once
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.settings import Settings
@@ -68,11 +67,7 @@ def _map_overlapping(
     function: Callable[[Store, T], R], store: Store, jobs: Sequence[T]
 ) -> Iterable[R]:
     """Work on a few shards at once, as some steps of each use only one core."""
-    pool = ThreadPoolExecutor(min(thread_count(), SHARDS_AT_ONCE))
-    try:
-        yield from pool.map(partial(function, store), jobs)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return few_at_once(partial(function, store), jobs, SHARDS_AT_ONCE)
 
 
 class WouldWorkError(Exception):

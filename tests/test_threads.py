@@ -1,8 +1,15 @@
 import threading
+import time
 
 import pytest
 
-from fuzzyrules.kernels.threads import THREAD_FROM_STEPS, in_threads, meanwhile, over_ranges
+from fuzzyrules.kernels.threads import (
+    THREAD_FROM_STEPS,
+    few_at_once,
+    in_threads,
+    meanwhile,
+    over_ranges,
+)
 
 
 @pytest.fixture(autouse=True, params=["1", "3"])
@@ -37,3 +44,32 @@ def test_the_error_is_that_of_the_first_job_to_have_one():
 def test_an_error_beside_a_block_is_raised():
     with pytest.raises(ZeroDivisionError), meanwhile(lambda: 1 / 0, THREAD_FROM_STEPS):
         pass
+
+
+def test_a_few_jobs_run_at_once_and_may_spread_their_own_work():
+    room = threading.Semaphore(2)
+
+    def job(at):
+        assert room.acquire(blocking=False), "more than two jobs are under way"
+        time.sleep(0.01 * (at % 3))
+        doubled = in_threads(lambda number: 2 * number, [at, at + 1], THREAD_FROM_STEPS)
+        room.release()
+        return doubled
+
+    assert list(few_at_once(job, range(9), most=2)) == [[2 * at, 2 * at + 2] for at in range(9)]
+
+
+def test_no_job_is_still_under_way_once_one_has_failed():
+    begun, ended = [], []
+
+    def job(at):
+        begun.append(at)
+        time.sleep(0.05 if at else 0)
+        ended.append(at)
+        if not at:
+            raise ValueError(at)
+
+    with pytest.raises(ValueError, match=r"^0$"):
+        list(few_at_once(job, range(100), most=2))
+    assert sorted(begun) == sorted(ended)
+    assert len(begun) < 100

@@ -1,9 +1,8 @@
 """Shards whose rows stay in a copy of their Parquet file, which is far quicker than rewriting."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from fuzzyrules.kernels.threads import in_threads
+from fuzzyrules.kernels.threads import few_at_once, in_threads
 from fuzzyrules.schemas.facts import CopiedRows, ShardFacts
 from fuzzyrules.sources.parts import ParquetRows, Reading
 from fuzzyrules.store.cache import Store
@@ -38,11 +37,8 @@ def row_groups_of_shards(reading: Reading, shard_rows: int) -> list[list[int]]:
 def store_copied_shards(
     store: Store, reading: Reading, file: ParquetRows, part: str, copies: list[CopiedRows]
 ) -> list[Entry[ShardFacts]]:
-    pool = ThreadPoolExecutor(2)  # one shard is stored while the next is read
-    try:
-        return list(pool.map(partial(_store_copied, store, reading, file, part), copies))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    # One shard is stored while the next is read.
+    return list(few_at_once(partial(_store_copied, store, reading, file, part), copies, most=2))
 
 
 def _store_copied(
