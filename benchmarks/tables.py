@@ -55,11 +55,16 @@ class Tables:
     def draws(self, sizes: list[int]) -> Iterator[pl.DataFrame]:
         """Census rows drawn anew, in its columns of at most 10 values, with some cells redrawn."""
         census, random = self.read(CENSUS), np.random.default_rng(0)
-        narrow = [column for column in census if column.n_unique() <= 10]
+        # Drawing from Enums and then spelling them is far quicker than drawing from text.
+        narrow = [
+            column.cast(pl.Enum(column.unique().drop_nulls())).rechunk()
+            for column in census
+            if column.n_unique() <= 10
+        ]
         for size in sizes:
             rows, columns = random.integers(census.height, size=size), []
             for column in narrow:
                 redrawn, picks = random.random(size) < REDRAWN_SHARE, rows.copy()
                 picks[redrawn] = random.integers(census.height, size=redrawn.sum())
-                columns.append(column.gather(picks))
+                columns.append(column.gather(picks).cast(pl.String))
             yield pl.DataFrame(columns)
