@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Bytes, Codes, Degrees, Packed
@@ -185,7 +184,8 @@ def read_packed(store: Store, entry: Entry[EncodeFacts]) -> dict[str, Packed]:
 
 
 def _binary_column(cells: list[Bytes | None]) -> pl.Series:
-    return pl.Series(pa.array([c if c is None else c.data for c in cells], pa.binary_view()))
+    # The bytes are copied, as pyarrow never lets go of a memoryview that it is given.
+    return pl.Series([cell if cell is None else cell.tobytes() for cell in cells], dtype=pl.Binary)
 
 
 def _encode_shard(store: Store, job: EncodingJob) -> Entry[EncodeFacts]:

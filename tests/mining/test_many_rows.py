@@ -1,5 +1,7 @@
 """Paths that only large tables take, against counts made in plain NumPy."""
 
+import gc
+import tracemalloc
 from collections import Counter
 from itertools import combinations
 
@@ -105,3 +107,23 @@ def test_counts_inferred_from_spare_items_are_those_of_the_rows(monkeypatch):
     found = result.itemsets.select("items", "count").iter_rows()
     assert {tuple(tuple(item.values()) for item in items): n for items, n in found} == expected
     assert sum(counted) < len(expected) / 2
+
+
+def test_a_run_frees_its_bitmaps(tmp_path):
+    rows, columns, values = 200_000, 4, 50
+    cells = np.random.default_rng(0).integers(values, size=(rows, columns))
+    table = pl.DataFrame(cells, orient="row")
+
+    def mine(name):
+        fuzzyrules.mine(table, lambda_=values, beta="1%", max_level=1, store=tmp_path / name)
+        gc.collect()
+
+    mine("to import and compile")
+    tracemalloc.start()
+    try:
+        mine("traced")
+        still_held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    bitmap_bytes = rows * columns * values // 8
+    assert still_held < bitmap_bytes / 4
