@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeGuard, TypeVar
@@ -108,14 +109,21 @@ class Draft:
         """Check a table with Pandera and write it. Readers get the Enums of `as_text` as text."""
         from fuzzyrules.schemas.checking import check_table  # Pandera takes long to import
 
-        check_table(schema, table)
         metadata = {
             "fuzzyrules.stage": str(self.stage),
             "fuzzyrules.key": self.key,
             "fuzzyrules.format_version": str(FORMAT_VERSION),
         }
-        parquet.write(self.folder / name, table, metadata, options, as_text)
-        self.hashes[name] = fingerprints.of_file(self.folder / name)
+
+        def write_and_hash() -> str:
+            parquet.write(self.folder / name, table, metadata, options, as_text)
+            return fingerprints.of_file(self.folder / name)
+
+        # Pandera leaves cores idle. A table that fails is never seen, as its draft is thrown away.
+        with ThreadPoolExecutor(1) as background:
+            written = background.submit(write_and_hash)
+            check_table(schema, table)
+        self.hashes[name] = written.result()
 
     def copy(self, name: str, source: Path) -> None:
         shutil.copyfile(source, self.folder / name)

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import UNITS, Itemsets
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results
 from fuzzyrules.schemas.facts import PublishFacts
 from fuzzyrules.store import parquet
@@ -42,13 +43,22 @@ def publish(session: Session, search: Search) -> StageResult[Entry[PublishFacts]
 
 def _table(levels: list[Itemsets], vocabulary: Vocabulary) -> pl.DataFrame:
     levels = levels or [Itemsets(np.empty((0, 1), vocabulary.item_type), np.empty(0, np.int64))]
-    sizes = np.array([level.level for level in levels], np.int32).repeat(list(map(len, levels)))
+    columns = in_threads(
+        lambda make: make(levels, vocabulary), [_items, _figures], sum(map(len, levels))
+    )
+    return pl.DataFrame(columns[0] | columns[1])
+
+
+def _items(levels: list[Itemsets], vocabulary: Vocabulary) -> dict[str, pl.Series]:
     items = np.concatenate([level.items.reshape(-1) for level in levels])
     edges = pairwise(accumulate((level.items.size for level in levels), initial=0))
     starts = [np.arange(*edge, level.level) for edge, level in zip(edges, levels, strict=True)]
-    offsets = np.concatenate([*starts, [len(items)]])
-    counts = supports = np.concatenate([level.units for level in levels]) / UNITS
+    return {"items": vocabulary.as_lists(items, np.concatenate([*starts, [len(items)]]))}
+
+
+def _figures(levels: list[Itemsets], vocabulary: Vocabulary) -> dict[str, pl.Series]:
+    sizes = np.concatenate([np.full(len(level), level.level, np.int32) for level in levels])
+    counts = supports = np.concatenate([level.units / UNITS for level in levels])
     if vocabulary.weighted:
         supports = np.concatenate([vocabulary.supports(level) for level in levels])
-    lists = vocabulary.as_lists(items, offsets)
-    return pl.DataFrame({"items": lists, "level": sizes, "count": counts, "support": supports})
+    return {"level": pl.Series(sizes), "count": pl.Series(counts), "support": pl.Series(supports)}
