@@ -9,6 +9,7 @@ import resource
 import signal
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from tests.paths import PAPER
@@ -50,9 +51,10 @@ class Process:
         return self._process.is_alive()
 
     def wait_until_stopped(self):
+        deadline = time.monotonic() + PATIENCE
         while not (self._log / "struck").exists():
             self._process.join(0.01)
-            assert self._process.is_alive(), self.wait().told
+            assert self._process.is_alive() and time.monotonic() < deadline, self.wait().told
         return self
 
     def resume(self):
@@ -86,7 +88,11 @@ def _run(arguments, log, strike, largest_file):
         ):
             sent, strike = strike[0], None
             (log / "struck").touch()
-            os.kill(os.getpid(), sent)
+            if sent == signal.SIGSTOP:
+                # A stop sent to the whole process lets a worker thread run on past this step.
+                signal.raise_signal(sent)
+            else:
+                os.kill(os.getpid(), sent)
             (log / "struck").unlink()
 
     if largest_file:
