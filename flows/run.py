@@ -9,7 +9,12 @@ from typing import TypeVar
 from fuzzyrules.flows.pipeline import Runner, run_stages
 from fuzzyrules.flows.record import Record
 from fuzzyrules.kernels.memory import reuse_freed_memory
-from fuzzyrules.schemas.errors import FuzzyRulesError, SettingsError, StoreError
+from fuzzyrules.schemas.errors import (
+    FuzzyRulesError,
+    SettingsError,
+    StoreError,
+    unwrapping_interrupts,
+)
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.store import layout, runs
 from fuzzyrules.store.collect import collect
@@ -79,6 +84,7 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
     store, out = session.store, session.settings.out
     run = StoredRun(store.root, record.manifest, store)
 
+    @unwrapping_interrupts()
     def recorded(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
         result = record.run(name, stage)
         if name == "publish":  # inside that stage, so that Prefect shows a failure there

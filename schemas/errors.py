@@ -1,5 +1,7 @@
 """The errors that users meet. Each message names the cause and the fix."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -48,3 +50,19 @@ class ContractError(InputError):
     def __init__(self, message: str, failures: "pl.DataFrame | None" = None) -> None:
         super().__init__(message)
         self.failures = failures
+
+
+def is_panic(error: BaseException) -> bool:
+    """Whether a library written in Rust panicked. Each has its own class for that."""
+    return type(error).__name__ == "PanicException"
+
+
+@contextmanager
+def unwrapping_interrupts() -> Iterator[None]:
+    """Raise Ctrl-C as KeyboardInterrupt. Polars panics if it comes while Polars calls Python."""
+    try:
+        yield
+    except BaseException as error:
+        if is_panic(error) and "KeyboardInterrupt" in str(error):
+            raise KeyboardInterrupt from None
+        raise

@@ -10,7 +10,7 @@ from typing import IO, Any
 import pyarrow as pa
 import python_calamine as calamine
 
-from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.errors import InputError, is_panic
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
@@ -156,7 +156,7 @@ def _calamine_errors(name: str) -> Iterator[None]:
     except (calamine.CalamineError, OSError, ValueError, OverflowError) as error:
         raise damaged(name, "Excel", error) from None
     except BaseException as error:
-        if type(error).__name__ != "PanicException":  # Rust's panics have no importable class
+        if not is_panic(error):
             raise
         raise damaged(name, "Excel", error) from None
 

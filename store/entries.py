@@ -120,9 +120,10 @@ class Draft:
             return fingerprints.of_file(self.folder / name)
 
         # Pandera leaves cores idle. A table that fails is never seen, as its draft is thrown away.
-        with ThreadPoolExecutor(1) as background:
+        # This thread only waits, since Ctrl-C inside Pandera's calls can make Polars panic.
+        with ThreadPoolExecutor(2) as background:
             written = background.submit(write_and_hash)
-            check_table(schema, table)
+            background.submit(check_table, schema, table).result()
         self.hashes[name] = written.result()
 
     def copy(self, name: str, source: Path) -> None:

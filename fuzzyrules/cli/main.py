@@ -9,7 +9,7 @@ from typing import Any
 
 from fuzzyrules.cli import commands, terminal
 from fuzzyrules.cli.arguments import Parser
-from fuzzyrules.schemas.errors import FuzzyRulesError
+from fuzzyrules.schemas.errors import FuzzyRulesError, unwrapping_interrupts
 
 INTERRUPTED = 130
 EXAMPLES = """\
@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     terminal.tolerate_any_encoding()
     try:
         parsed = build_parser().parse_args(arguments)
-        with terminal.showing_progress():
+        with terminal.showing_progress(), unwrapping_interrupts():
             code: int | None = getattr(import_module(parsed.module), parsed.command)(parsed)
         sys.stdout.flush()
     except FuzzyRulesError as error:

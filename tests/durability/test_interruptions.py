@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import sys
 from signal import SIGINT, SIGKILL
 
 import pytest
@@ -46,6 +47,26 @@ def test_a_signal_anywhere_in_a_cold_run(fresh, sent, stride):
             history = fuzzyrules.runs(store=folder / "store")
             assert history.select("status", "latest").rows() in ([], [("failed", False)])
         assert_resumes(folder)
+
+
+def test_ctrl_c_while_polars_calls_back_into_python_is_an_interruption(fresh):
+    inside = False
+
+    def interrupt(frame, event, called):
+        nonlocal inside
+        if event == "call" and inside:
+            raise KeyboardInterrupt  # which also removes this hook
+        inside = event == "c_call" and called.__qualname__ == "PyLazyFrame.collect_schema"
+
+    folder = fresh()
+    sys.setprofile(interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            mine(folder)
+    finally:
+        sys.setprofile(None)
+    assert published(folder / "out") == OLD
+    assert_resumes(folder)
 
 
 def test_a_kill_at_each_change_that_publishing_makes(fresh):
