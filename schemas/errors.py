@@ -53,13 +53,16 @@ class ContractError(InputError):
 
 
 def is_panic(error: BaseException) -> bool:
-    """Whether a library written in Rust panicked. Each has its own class for that."""
+    """Whether the error is a Rust panic. Each library has its own class, all of one name."""
     return type(error).__name__ == "PanicException"
 
 
 @contextmanager
 def unwrapping_interrupts() -> Iterator[None]:
-    """Raise Ctrl-C as KeyboardInterrupt. Polars panics if it comes while Polars calls Python."""
+    """Turn a panic that Ctrl-C caused back into KeyboardInterrupt.
+
+    Polars panics when Ctrl-C arrives while its Rust code is calling Python.
+    """
     try:
         yield
     except BaseException as error:

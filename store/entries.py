@@ -119,7 +119,7 @@ class Draft:
             parquet.write(self.folder / name, table, metadata, options, as_text)
             return fingerprints.of_file(self.folder / name)
 
-        # Pandera leaves cores idle. A table that fails is never seen, as its draft is thrown away.
+        # Write during the check to use the idle cores. If the check fails, the draft is discarded.
         # This thread only waits, since Ctrl-C inside Pandera's calls can make Polars panic.
         with ThreadPoolExecutor(2) as background:
             written = background.submit(write_and_hash)
