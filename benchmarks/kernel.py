@@ -13,7 +13,7 @@ from benchmarks.tables import Tables
 from fuzzyrules.kernels.arrays import Words
 from fuzzyrules.kernels.blocks import BLOCK_WORDS, aligned
 from fuzzyrules.kernels.compiled import Kernel, popcount
-from fuzzyrules.tasks.apriori.shard_counting import read_bitmaps
+from fuzzyrules.tasks.apriori.shard_items import ShardItems
 from fuzzyrules.tasks.stored import StoredRun
 
 CENSUS = CASES["census"]
@@ -36,7 +36,7 @@ def benchmark(tables: Tables, repeats: int) -> None:
     fuzzyrules.mine(CENSUS.path(tables), store=store, **CENSUS.settings)
     run = StoredRun.open(store)
     items, names = list(run.search.candidates())[-1].items, run.search.vocabulary.names
-    bitmaps = read_bitmaps(run.store, run.entry("encode").key, names)
+    bitmaps = ShardItems(run.store, run.entry("encode").key).bitmaps(names)
     words = len(items) * bitmaps.exponents.size
     cached = aligned((BARE_BITMAPS, BLOCK_WORDS), np.uint64)
     cached[:] = np.random.default_rng(0).integers(1 << 63, size=cached.shape)

@@ -29,7 +29,7 @@ def inspect_job(job: Job) -> Inspection:
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "inspect") as store:
         session = Session(job, store, lasting=False)
         loaded = load(session).output
-        validated = validate(session, loaded).output
+        validated = validate(session, loaded, in_full=True).output
         dimensions = qualify(session, validated).output.read(DIMENSIONS)
         commonest = validated.entry.read(PROFILE)["commonest"]
     rows = validated.table.rows

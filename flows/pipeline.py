@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 from fuzzyrules.tasks.apriori.level import mine_level
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.encode import encode
+from fuzzyrules.tasks.encode.stage import encode
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.publish.stage import publish
 from fuzzyrules.tasks.qualify.stage import qualify

@@ -1,6 +1,8 @@
 """Passes over long arrays of item numbers."""
 
+from collections.abc import Iterable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +41,20 @@ def translate(numbers: Items, table: Codes) -> Codes:
     result = np.empty(size, table.dtype)
     over_ranges(lambda a, b: kernel(numbers[a:b], table, result[a:b]), size, size // 4)
     return result
+
+
+def summed(parts: Iterable[tuple[NDArray[Any], NDArray[Any]]]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Add up (keys, counts) by key. It is quick where each part's keys rise.
+
+    >>> [column.tolist() for column in summed([([1, 4], [2, 2]), ([4], [3])])]
+    [[1, 4], [2, 5]]
+    """
+    keys, counts = map(np.concatenate, zip(*parts, strict=True))
+    order = keys.argsort(kind="stable")
+    keys, is_first = keys.take(order), np.ones(len(keys), bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    firsts = np.flatnonzero(is_first)
+    return keys.take(firsts), np.add.reduceat(counts.take(order), firsts)
 
 
 @Kernel

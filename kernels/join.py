@@ -43,16 +43,18 @@ def _join_and_prune(
                 starts[subsets[row, position] + 1],
             )
         for partner in range(partners, end):  # join
-            item, has_subsets = lasts[partner], True
+            item, has_subsets, is_exhausted = lasts[partner], True, False
             for position in range(width):  # prune
                 cursor = cursors[position]
                 while cursor < ends[position] and lasts[cursor] < item:
                     cursor += 1
                 cursors[position] = cursor
                 if cursor == ends[position] or lasts[cursor] != item:
-                    has_subsets = False
+                    has_subsets, is_exhausted = False, cursor == ends[position]
                     break
                 cursors[position] = cursor + 1
+            if is_exhausted:  # a family has no later member, so no later partner has all subsets
+                break
             if has_subsets:
                 if total < len(found):
                     for position in range(width + 1):

@@ -3,16 +3,22 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import pairwise
+from threading import Event
 from typing import TypeVar
 
 R = TypeVar("R")
 T = TypeVar("T")
 
 THREAD_FROM_STEPS = 200_000
+STEPS_PER_PIECE = 20_000_000
+
+_given_up: ContextVar[tuple[Event, ...]] = ContextVar("given_up", default=())
+"""One of these is set once nobody waits for the work at hand."""
 
 
 def thread_count() -> int:
@@ -27,9 +33,14 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "fuzzyrules")
 
 
-def _offer(work: Callable[[], R]) -> Future[R]:
-    """Offer work to the pool. The caller does it if no thread has begun, so offers may nest."""
-    return _pool(thread_count(), os.getpid()).submit(work)
+def _offer(work: Callable[[], R], given_up: Event) -> Future[R]:
+    """Offer work to the pool. The caller does it if no thread has begun, so offers may nest.
+
+    Once `given_up` is set, the work ends before the next job of any `in_threads` within it.
+    """
+    context = copy_context()
+    context.run(_given_up.set, (*_given_up.get(), given_up))
+    return _pool(thread_count(), os.getpid()).submit(context.run, work)
 
 
 def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> list[R]:
@@ -47,18 +58,23 @@ def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> lis
             except IndexError:
                 return
             try:
+                if any(event.is_set() for event in _given_up.get()):
+                    raise CancelledError
                 results[number] = function(job)
             except Exception as error:  # noqa: BLE001
                 errors[number] = error
 
-    helpers = [_offer(work) for _ in range(min(thread_count(), len(waiting)) - 1)]
+    given_up = Event()
+    helpers = [_offer(work, given_up) for _ in range(min(thread_count(), len(waiting)) - 1)]
     try:
         work()
-    finally:
-        waiting.clear()
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+    except BaseException:
+        given_up.set()
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
     if errors:
         raise errors[min(errors)]  # the one that a single thread would have met
     return [results[number] for number in range(len(results))]
@@ -70,24 +86,30 @@ def few_at_once(function: Callable[[T], R], jobs: Iterable[T], most: int) -> Ite
     The pool's lasting threads do the work. The C library keeps a heap for each thread, so new ones
     would not reuse the memory that the stage before has freed.
     """
-    begun: deque[Future[R]] = deque()
+    begun, given_up = deque[Future[R]](), Event()
     try:
         for job in jobs:
             if len(busy := [future for future in begun if not future.done()]) >= most:
                 wait(busy, return_when=FIRST_COMPLETED)
             while begun and begun[0].done():
                 yield begun.popleft().result()
-            begun.append(_offer(partial(function, job)))
+            begun.append(_offer(partial(function, job), given_up))
         while begun:
             yield begun[0].result()
             begun.popleft()
     finally:
+        given_up.set()
         wait([future for future in begun if not future.cancel()])
+
+
+def piece_count(steps: int) -> int:
+    """Return into how many pieces to cut some work, to share it out and to notice Ctrl-C soon."""
+    return 1 if steps < THREAD_FROM_STEPS else max(thread_count() * 4, steps // STEPS_PER_PIECE)
 
 
 def over_ranges(function: Callable[[int, int], R], size: int, steps: int) -> list[R]:
     """Call function(start, stop) on consecutive ranges that cover 0..size."""
-    pieces = 1 if steps < THREAD_FROM_STEPS else max(1, min(size, thread_count() * 4))
+    pieces = max(1, min(size, piece_count(steps)))
     edges = [size * piece // pieces for piece in range(pieces + 1)]
     return in_threads(lambda edge: function(*edge), pairwise(edges), steps)
 
@@ -99,10 +121,11 @@ def meanwhile(work: Callable[[], object], steps: int) -> Iterator[None]:
         work()
         yield
         return
-    pending = _offer(work)
+    pending = _offer(work, given_up := Event())
     try:
         yield
     except BaseException:
+        given_up.set()
         if not pending.cancel():
             pending.exception()
         raise

@@ -5,7 +5,7 @@ Keys that a store of format 1 lacks are not required.
 
 from typing import NotRequired, TypedDict
 
-from fuzzyrules.schemas.manifest import DimensionRecord, Highlight, LabellingRecord
+from fuzzyrules.schemas.manifest import DimensionRecord, Highlight, LabellingRecord, ParsedPart
 
 
 class CopyFacts(TypedDict):
@@ -27,6 +27,8 @@ class ShardFacts(TypedDict):
     list_columns: list[str]
     values: int
     """The rows of values.parquet."""
+    unlisted: NotRequired[list[str]]
+    """The columns that it leaves out, as they hold lists or very many values."""
     content: NotRequired[str]
     """A hash of the values in the rows, equal for shards that give the same items."""
     typed: NotRequired[list[str]]
@@ -37,9 +39,20 @@ class ShardFacts(TypedDict):
     """There in place of the shard's own rows.parquet."""
 
 
+class PackFacts(TypedDict):
+    files: list[str]
+    """For each file, the key that its own entry in the stage `load` would have."""
+    parts: list[ParsedPart]
+
+
 class CheckFacts(TypedDict):
     rows: int
     invalid: int
+
+
+class MembersFacts(TypedDict):
+    rows: int
+    values: int
 
 
 class CleaningRecord(TypedDict):
@@ -86,6 +99,8 @@ class EncodeFacts(TypedDict):
     shard: str
     rows: int
     dimensions: list[str]
+    sparse: NotRequired[bool]
+    """Whether some items are lists of rows."""
 
 
 class LevelFacts(TypedDict):
@@ -100,6 +115,10 @@ class LevelFacts(TypedDict):
     shards: list[list[str]]
     """For each shard-counts file, the shards whose counts it holds."""
     advice: str | None
+    stored: NotRequired[int]
+    """The rows of candidates.parquet, if it leaves out the candidates that are in no row."""
+    paired_items: NotRequired[list[str]]
+    """In that case, the items of which all pairs were counted."""
 
 
 class RulesFacts(TypedDict):

@@ -60,6 +60,7 @@ class KeywordsButBeta(TypedDict, total=False):
     sheet: str | int | None
     query: str | None
     baskets: bool | None
+    drop: Names | None
     shard_rows: int | None
     store: Path | None
     out: Path | None

@@ -17,12 +17,28 @@ class ParsedPart(TypedDict):
     notes: list[str]
     shards: list[str]
     """The keys of its entries in the stage `rows`."""
+    offset: NotRequired[int]
+    """Where its rows start, in a shard that packs several files."""
+    pack: NotRequired[str]
+    """For the first file of a pack, the key of its entry in the stage `pack`."""
+    dropped: NotRequired[list[str]]
+    """The columns that `drop` took out."""
 
 
 class InputRecord(ParsedPart):
     name: str
     fingerprint: str | None
     """None for a query or a table in memory."""
+
+
+def own_shards(part: ParsedPart) -> list[str]:
+    """Return the shards that start in a part."""
+    return [] if part.get("offset") else part["shards"]
+
+
+def content_of(part: InputRecord) -> str:
+    """Identify a part's content. A query has no fingerprint, so its shards' keys stand in."""
+    return part["fingerprint"] or " ".join(part["shards"])
 
 
 class DimensionRecord(TypedDict):

@@ -105,6 +105,8 @@ class Settings:
         "the query to run on a database, or the name of a table")
     baskets: bool = _setting(False, "reading", switch, "",
         "read one basket a line, as one multi-valued column")
+    drop: tuple[str, ...] = _setting((), "reading", cells, "COL",
+        "take these columns out as the source is read, so that the store never holds them")
     shard_rows: int = _setting(1 << 20, "reading", whole(1, 1 << 24), "N",
         "most rows in a shard; it bounds memory and never changes a result")
 

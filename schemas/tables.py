@@ -6,6 +6,7 @@ A model holds what is true of every run. The function below it adds what only on
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import ClassVar
 
 import pandera.polars as pandera
 import polars as pl
@@ -50,6 +51,14 @@ def values(row_count: int) -> Schema:
         return (table.group_by("dimension").agg(pl.sum("count"))["count"] == row_count).all()
 
     return with_checks(Values, {"counts_of_a_column_sum_to_n": sum_to_n})
+
+
+class Members(Values):
+    """`values.parquet` of a multi-valued column: each value, and how many rows hold it."""
+
+
+def members(row_count: int) -> Schema:
+    return with_checks(Members, {"count_is_at_most_n": pl.col("count") <= row_count})
 
 
 class Failures(DataFrameModel):
@@ -114,11 +123,13 @@ class Bitmaps(DataFrameModel):
     item: str = Field(unique=True)
     bits: pl.Binary = Field(nullable=True)
     degrees: pl.Binary = Field(nullable=True)
+    rows: pl.Binary | None = Field(nullable=True)
 
     @pandera.dataframe_check
     @classmethod
-    def item_has_bits_or_degrees(cls, data: PolarsData) -> Verdict:
-        return each_row(data, pl.col("bits").is_null() != pl.col("degrees").is_null())
+    def item_has_one_form(cls, data: PolarsData) -> Verdict:
+        forms = pl.sum_horizontal(pl.selectors.binary().is_not_null())
+        return each_row(data, forms == 1)
 
 
 def bitmaps(row_count: int) -> Schema:
@@ -127,6 +138,9 @@ def bitmaps(row_count: int) -> Schema:
         {
             "a_bit_for_each_row": pl.col("bits").bin.size() == -(-row_count // 8),
             "a_degree_for_each_row": pl.col("degrees").bin.size() == 2 * row_count,
+            "no_more_rows_than_n": lambda table: (
+                "rows" not in table or bool((table["rows"].bin.size() <= 4 * row_count).all())
+            ),
         },
     )
 
@@ -203,4 +217,29 @@ def shard_counts(rows_by_shard: Mapping[str, int]) -> Schema:
             "a_column_for_each_shard": lambda table: table.columns == list(rows_by_shard),
             "count_is_at_most_the_rows_of_the_shard": within_rows,
         },
+    )
+
+
+class ShardPairs(DataFrameModel):
+    """`shard-pairs-N.parquet`: the pairs that occur in each shard of a sparse table."""
+
+    shard: str
+    count: pl.Int32 = Field(ge=1)
+
+    class Config:
+        metadata: ClassVar = {"in_batches": True}
+
+
+def shard_pairs(most_rows: int) -> Schema:
+    def rise(table: pl.DataFrame) -> bool:
+        first, second = table.select(item_columns(2))
+        return first.dtype == second.dtype == pl.Enum and (first < second).all()
+
+    return with_checks(
+        ShardPairs,
+        {
+            "count_is_at_most_the_rows_of_a_shard": pl.col("count") <= most_rows,
+            "items_are_enums_that_rise": rise,
+        },
+        types=dict.fromkeys(item_columns(2)),
     )

@@ -31,6 +31,11 @@ def is_plain_text(kind: pa.DataType) -> bool:
     return is_text(kind.value_type if _types.is_dictionary(kind) else kind)
 
 
+def is_list_of_codes(kind: pa.DataType) -> bool:
+    """Whether it is a list whose members are dictionary-encoded."""
+    return bool(_types.is_large_list(kind) and _types.is_dictionary(kind.value_type))
+
+
 def is_number(kind: pa.DataType) -> bool:
     return bool(_types.is_integer(kind) or _types.is_floating(kind) or _types.is_decimal(kind))
 

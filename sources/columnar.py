@@ -23,9 +23,9 @@ def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
         file = ParquetFile(name, path)
     reading = _reading(name, "Parquet", file.schema, file.batches(), settings)
 
-    def read(groups: list[int], columns: list[str]) -> list[pa.Table]:
+    def read(groups: list[int] | None, columns: list[str]) -> Iterator[pa.Table]:
         tables = map(pa.table, file.batches(groups, columns, use_threads=False))
-        return list(_checked(name, "Parquet", tables))
+        return _checked(name, "Parquet", tables)
 
     if reading.columns == file.schema.names:
         reading.parquet = ParquetRows(path, file.row_groups, read)

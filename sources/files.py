@@ -51,6 +51,11 @@ class FilePart:
             content = fingerprints.of_file(self.path)
         return fingerprints.of_content([content, self._hint, *self.partition.items()])
 
+    @property
+    def size(self) -> int:
+        with file_errors(self.name):
+            return self.path.stat().st_size
+
     def open(self) -> Reading:
         return _with_partition(self._open(), self.partition)
 

@@ -32,8 +32,8 @@ def oversized_cell(name: str, column: str) -> InputError:
 class ParquetRows:
     path: Path
     row_groups: list[RowGroup]
-    read: Callable[[list[int], list[str]], list[pa.Table]]
-    """Read some columns of some row groups, on the caller's thread."""
+    read: Callable[[list[int] | None, list[str]], Iterator[pa.Table]]
+    """Read some columns of some row groups or of all, on the caller's thread."""
 
 
 @dataclass
@@ -56,6 +56,7 @@ class Reading:
     dtypes: dict[str, str] = field(default_factory=dict)
     """The source's own name for a column's type where Arrow has none: pandas' dtypes, CATEGORY
     for any dictionary, and Polars' 128-bit integers."""
+    dropped: list[str] = field(default_factory=list)
     parquet: ParquetRows | None = None
     """A Parquet file that holds just these columns and rows, if there is one."""
 

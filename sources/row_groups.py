@@ -14,10 +14,12 @@ from fuzzyrules.sources.parts import MAX_LINE_BYTES, RowGroup, oversized_cell
 
 _BATCH_CELLS = 1 << 25
 _BATCH_BYTES = 64 << 20
+_FEW_ROWS = 10_000  # so few are read sooner than threads are woken
+_CODE_BYTES, _DICTIONARY_BYTES = 4, 1 << 16
 
 
 class ParquetFile:
-    """`schema` has the file's own types. In the batches, text is dictionary-encoded."""
+    """`schema` has the file's own types. In the batches, text may be dictionary-encoded."""
 
     def __init__(self, name: str, path: Path) -> None:
         self._name, self._path = name, os.fsencode(path)
@@ -43,7 +45,7 @@ class ParquetFile:
     ) -> Iterator[pa.RecordBatch]:
         """Read some row groups and columns, or all."""
         groups = range(self._metadata.num_row_groups) if groups is None else groups
-        use_threads = use_threads and thread_count() > 1
+        use_threads = use_threads and thread_count() > 1 and self._metadata.num_rows > _FEW_ROWS
         with pa.OSFile(self._path) as source:
             file = pq.ParquetFile(
                 source,
@@ -65,7 +67,7 @@ class ParquetFile:
                     raise pa.ArrowInvalid("a row group does not hold the rows that it lists")
 
     def _find_text_columns(self, groups: Sequence[int]) -> list[int]:
-        """Return the columns that Arrow can read as dictionaries: text, not delta-encoded."""
+        """Return the columns of text that the file holds as small dictionaries."""
         leaves = map(self._metadata.schema.column, range(self._metadata.num_columns))
         texts = [
             position
@@ -73,7 +75,7 @@ class ParquetFile:
             if leaf.path == leaf.name and leaf.physical_type == "BYTE_ARRAY"
         ]
         for group in map(self._metadata.row_group, groups):
-            texts = [text for text in texts if "DELTA" not in "".join(group.column(text).encodings)]
+            texts = [text for text in texts if _has_small_dictionary(group.column(text))]
         return texts
 
     def _choose_batch_rows(self, number: int) -> int:
@@ -85,3 +87,9 @@ class ParquetFile:
                 raise oversized_cell(self._name, chunk.path_in_schema)
             row_bytes += size
         return max(1, min(_BATCH_CELLS // group.num_columns, _BATCH_BYTES // max(1, row_bytes)))
+
+
+def _has_small_dictionary(chunk: pq.ColumnChunkMetaData) -> bool:
+    """Whether reading it as a dictionary saves work. Arrow cannot so read delta-encoded text."""
+    is_small = chunk.total_uncompressed_size <= _CODE_BYTES * chunk.num_values + _DICTIONARY_BYTES
+    return bool(is_small and "DELTA" not in "".join(chunk.encodings))

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.column_text import is_list, is_text, text_column
+from fuzzyrules.sources.column_text import is_list, is_plain_text, is_text, text_column
 from fuzzyrules.sources.headers import BASKET_COLUMN, column_names
 from fuzzyrules.sources.parts import CATEGORY, Reading
 
@@ -99,6 +99,8 @@ def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:
     """
     chunks = list(map(_decoded, chunks))
     kinds = {chunk.type for chunk in chunks if chunk.type != pa.null()} or {pa.null()}
+    if len(kinds) > 1 and all(map(is_plain_text, kinds)):
+        return [text_column(chunk) for chunk in chunks], False
     if kinds == {pa.int64(), pa.float64()}:
         kinds = {pa.float64()}
     if kinds == {pa.duration("s")}:  # Polars would make this cast with no check for overflow

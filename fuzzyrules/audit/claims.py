@@ -49,7 +49,9 @@ def gather_claims(items: Items, sample: int | None, seed: int) -> list[Claims]:
     for level in levels:
         beta = run.settings.beta_of(level).support(run.manifest["rows"])
         file = f"{run.entry(level_stage(level)).address}/{CANDIDATES}"
-        claims.append(Claims(file, drawn(items.candidates(level).lazy()).collect(), beta))
+        claims.append(
+            Claims(file, drawn(items.candidates(level, most_absent=0).lazy()).collect(), beta)
+        )
     finished = {stage["name"] for stage in run.manifest["stages"]}
     for file in (name for name in (ITEMSETS, RULES_FILE) if RESULT_STAGES[name] in finished):
         entry = run.entry(RESULT_STAGES[file])

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from fuzzyrules.audit.frequent import Fault, Frequent
-from fuzzyrules.audit.items import look_up
+from fuzzyrules.audit.rows import mined_rows
+from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.runs import COMPLETE
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
@@ -23,19 +24,41 @@ def wrong_candidates(frequent: Frequent) -> Iterator[str]:
 
 def _level_faults(frequent: Frequent, level: int) -> Iterator[Fault]:
     run, stored = frequent.run, frequent.candidates[level]
-    for derived in _candidates(frequent, level):
-        yield "it lacks candidates", derived.join(stored, on="key", how="anti")
+    if frequent.items.is_sparse(level):
+        yield "the counts of these items' pairs do not add up", _items_lacking_pairs(frequent)
+    else:
+        for derived in derived_candidates(frequent, level):
+            yield "it lacks candidates", derived.join(stored, on="key", how="anti")
     yield "these are repeats", stored.filter(~_KEY.is_first_distinct())
     for batch in frequent.batches(stored, level) if level > 1 else ():
         surplus = batch.filter(~_has_frequent_subsets(frequent, level))
         yield "these have a subset that is not frequent", surplus
     is_last = run.manifest["status"] == COMPLETE and level == len(frequent.levels)
     if is_last and level < run.settings.last_level:
-        for derived in _candidates(frequent, level + 1):
+        for derived in derived_candidates(frequent, level + 1):
             yield f"it stopped at level {level}, but the next has candidates", derived
 
 
-def _candidates(frequent: Frequent, level: int) -> Iterator[pl.DataFrame]:
+def _items_lacking_pairs(frequent: Frequent) -> pl.DataFrame:
+    """Check a level 2 that holds only the pairs that occur, without listing all others.
+
+    A row with m frequent items adds 1 to m − 1 pairs of each of them.
+    """
+    items, pairs = frequent.items, frequent.candidates[2]
+    wanted = items.frame.with_row_index("item_1").join(frequent.levels[1], on="item_1", how="semi")
+    sums = [pairs.select("units", item_1=item) for item in item_columns(2)]
+    for rows in mined_rows(frequent.run, "counting pairs"):
+        held = pl.concat(
+            rows.holders(str(dimension)).join(own, on="value").select("row", "item_1")
+            for (dimension,), own in wanted.group_by("dimension")
+        )
+        others = (pl.len().over("row") - 1).cast(pl.Int64)
+        due = held.select("item_1", units=-UNITS * others).group_by("item_1").sum()
+        sums.append(due.select("units", "item_1"))
+    return pl.concat(sums).group_by("item_1").sum().filter(pl.col("units") != 0)
+
+
+def derived_candidates(frequent: Frequent, level: int) -> Iterator[pl.DataFrame]:
     """Yield a level's candidates: itemsets of different dimensions with only frequent subsets."""
     items = frequent.items.frame.with_row_index("item_1")
     if level == 1:
@@ -44,9 +67,7 @@ def _candidates(frequent: Frequent, level: int) -> Iterator[pl.DataFrame]:
     *_, last, added = item_columns(level)
     before = frequent.levels[level - 1].with_columns(prefix=_KEY - frequent.key_of(last))
     partners = before.select("prefix", pl.col(last).alias(added))
-    dimension = items["dimension"].rank("dense")
-    differ = look_up(dimension, last) != look_up(dimension, added)
-    may_join = (pl.col(last) < pl.col(added)) & (differ | look_up(items["multi_valued"], added))
+    may_join = frequent.items.may_join(last, added)
     for batch in frequent.batches(before, pl.len().over("prefix")):
         joined = batch.join(partners, on="prefix", maintain_order="left_right").filter(may_join)
         joined = joined.select(*item_columns(level), key=_KEY + frequent.key_of(added))

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.audit.derived_itemsets import derived_candidates
 from fuzzyrules.audit.frequent import Fault, Frequent, has_bit, item_columns_of, side_of
 from fuzzyrules.audit.items import look_up
 from fuzzyrules.figures import rule_figures
@@ -103,7 +104,14 @@ class _Derivation:
         """Count the allowed splits of all candidates, frequent or not."""
         total = 0
         for level, candidates in self.frequent.candidates.items() if self.settings.rules else ():
-            kinds = self._with_barred(candidates).group_by("not_antecedent", "not_consequent").len()
+            is_sparse = self.frequent.items.is_sparse(level)
+            batches = (
+                derived_candidates(self.frequent.unsampled(), level) if is_sparse else [candidates]
+            )
+            kinds = pl.concat(
+                self._with_barred(batch).group_by("not_antecedent", "not_consequent").len()
+                for batch in batches
+            )
             splits = kinds.join(_masks(level, self.settings.max_consequent), how="cross")
             total += sum(splits.filter(_HAS_ALLOWED_SIDES)["len"])
         return total

@@ -17,6 +17,7 @@ from fuzzyrules.store.parquet import GROUP_ROWS
 from fuzzyrules.tasks.load.stored_rows import COPIES
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.validate.members import MEMBERS
 
 
 def metadata_of(path: Path) -> dict[str, str]:
@@ -80,7 +81,8 @@ def _check_file(run: StoredRun, entry: Entry[Any], name: str) -> None:
     if kind in ("candidates", "rules", "itemsets"):  # the entry and the manifest give their sizes
         level = entry.facts.get("level")
         totals = run.manifest["levels"][level - 1] if level else run.manifest
-        if wrong := {entry.facts[kind], totals.get(kind)} - {size}:
+        left_out = entry.facts[kind] - entry.facts.get("stored", entry.facts[kind])
+        if wrong := {entry.facts[kind] - left_out, totals.get(kind, 0) - left_out} - {size}:
             raise BrokenTableError(f"it has {size:,} rows, not {wrong.pop():,}")
 
 
@@ -89,6 +91,8 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
     match kind:
         case "rows":
             return tables.rows(entry.facts["columns"], entry.facts["rows"])
+        case "values" if entry.stage == MEMBERS:
+            return tables.members(entry.facts["rows"])
         case "values":
             return tables.values(entry.facts["rows"] - entry.facts.get("invalid", 0))
         case "failures":
@@ -105,6 +109,8 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
             return tables.candidates(entry.facts["level"], rows, run.table.multi_valued)
         case "shard-counts":
             return tables.shard_counts(dict.fromkeys(entry.scan(name).collect_schema(), rows))
+        case "shard-pairs":
+            return tables.shard_pairs(rows)
         case "rules":
             return results.rules(rows, run.table.multi_valued)
         case "itemsets":

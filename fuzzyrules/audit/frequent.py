@@ -4,6 +4,7 @@ An itemset is known by its key: the sum, modulo 2⁶⁴, of a hash of each of it
 the key of a subset or a union is one subtraction or addition away.
 """
 
+import copy
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -38,6 +39,11 @@ class Frequent:
         self.candidates = {level: self._read(level) for level in numbers}
         self.levels = {level: self.candidates[level].filter("frequent") for level in numbers}
         self.all = pl.concat(table["key", "units", "divisor"] for table in self.levels.values())
+
+    def unsampled(self) -> "Frequent":
+        whole = copy.copy(self)
+        whole._seed = None
+        return whole
 
     def _read(self, level: int) -> pl.DataFrame:
         columns = item_columns(level)

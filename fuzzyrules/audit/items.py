@@ -1,6 +1,6 @@
 """A run's items, and the tables that name them, in plain Polars."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
 from fuzzyrules.tasks.itemsets import least_units
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
+
+_PAIRS_AT_ONCE = 1 << 21
 
 
 class Item(NamedTuple):
@@ -63,12 +65,48 @@ class Items:
         table = self.run.entry(level_stage(level)).read(CANDIDATES)
         return table.with_columns(numbers.to_physical().cast(pl.UInt32))
 
-    def candidates(self, level: int, among: Collection[int] | None = None) -> pl.DataFrame:
-        """Read a level with its items as one list. With `among`, only subsets of those items."""
+    def candidates(
+        self, level: int, among: Collection[int] | None = None, most_absent: int | None = None
+    ) -> pl.DataFrame:
+        """Read a level with its items as one list. With `among`, only subsets of those items.
+
+        Of the candidates that a sparse level leaves out, at least `most_absent` are put last.
+        """
         table, columns = self.level(level), item_columns(level)
         if among is not None:
             table = table.filter(pl.all_horizontal(pl.col(columns).is_in(among)))
+        if self.is_sparse(level) and most_absent != 0:
+            table = pl.concat(
+                [table, *self._absent_pairs(table, among, most_absent)], how="diagonal"
+            )
         return table.select(pl.concat_list(columns).alias("items"), "count", "support", "frequent")
+
+    def is_sparse(self, level: int) -> bool:
+        """Whether the level's file leaves out the candidates that are in no row."""
+        return "stored" in self.run.entry(level_stage(level)).facts
+
+    def may_join(self, first: str, second: str) -> pl.Expr:
+        """Test that two columns of item numbers rise, and may stand in one itemset."""
+        dimension = self.frame["dimension"].rank("dense")
+        differ = look_up(dimension, first) != look_up(dimension, second)
+        return (pl.col(first) < pl.col(second)) & (
+            differ | look_up(self.frame["multi_valued"], second)
+        )
+
+    def _absent_pairs(
+        self, stored: pl.DataFrame, among: Collection[int] | None, most: int | None
+    ) -> Iterator[pl.DataFrame]:
+        """Yield the candidates of level 2 that are not stored, in order, until there are `most`."""
+        items = self.level(1).filter("frequent").select("item_1")
+        items = items if among is None else items.filter(pl.col("item_1").is_in(among))
+        found = 0
+        for firsts in items.iter_slices(1 + _PAIRS_AT_ONCE // max(1, items.height)):
+            pairs = firsts.join(items.rename({"item_1": "item_2"}), how="cross")
+            pairs = pairs.filter(self.may_join("item_1", "item_2"))
+            absent = pairs.join(stored, on=pairs.columns, how="anti").sort(pl.all())
+            yield absent.with_columns(count=0.0, support=0.0, frequent=False)
+            if most is not None and (found := found + absent.height) >= most:
+                break
 
     def reaches(self, units: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
         """Test support ≥ β, as a comparison of integers."""

@@ -61,6 +61,25 @@ class MinedRows:
         nothing = pl.lit([MISSING_VALUE] if cleaning.missing_as_item else [], pl.List(pl.String))
         return listed.select(value=pl.when(_VALUE.list.len() > 0).then(_VALUE).otherwise(nothing))
 
+    def holders(self, column: str) -> pl.DataFrame:
+        """Return `row` and `value` for each value that a row holds, or each label of its cuts."""
+        values = self._labelled(column).with_row_index("row")
+        if labelling := self.run.labellings.get(column):
+            names = [*labelling.names, MISSING_VALUE]
+            labels = (pl.when(_held(name, labelling)).then(pl.lit(name)) for name in names)
+            return values.select("row", value=pl.coalesce(labels)).drop_nulls()
+        if values["value"].dtype == pl.List:
+            values = values.with_columns(_VALUE.list.unique()).explode("value", empty_as_null=False)
+        return values.drop_nulls()
+
+    def _labelled(self, column: str) -> pl.DataFrame:
+        """Return each cell's `value`, and its `number` if the column has labels."""
+        values = self.values(column, self.cells(column))
+        if labelling := self.run.labellings.get(column):
+            mark = "." if self._stored.holds_numbers(column) else labelling.decimal
+            return values.with_columns(number=number(_VALUE, mark))
+        return values
+
     def memberships(self, items: Mapping[int, Item]) -> pl.DataFrame:
         """Return a column for each item, named by its number: Boolean, or degrees in units."""
         by_dimension: dict[str, dict[str, str]] = {}
@@ -68,20 +87,22 @@ class MinedRows:
             by_dimension.setdefault(item.dimension, {})[str(key)] = item.value
         columns = []
         for dimension, wanted in by_dimension.items():
-            values = self.values(dimension, self.cells(dimension))
-            if labelling := self.run.labellings.get(dimension):
-                mark = "." if self._stored.holds_numbers(dimension) else labelling.decimal
-                values = values.with_columns(number=number(_VALUE, mark))
-            is_list = values["value"].dtype == pl.List
-            held = {key: _held(value, labelling, is_list) for key, value in wanted.items()}
-            columns += values.select(**held).get_columns()
+            if dimension in self.run.table.multi_valued:
+                held = self.holders(dimension).filter(_VALUE.is_in(list(wanted.values())))
+                rows, none = held.partition_by("value", as_dict=True), held.clear()
+                for name, value in wanted.items():
+                    absent = pl.repeat(False, len(self.positions), eager=True).alias(name)
+                    columns.append(absent.scatter(rows.get((value,), none)["row"], True))
+            else:
+                labelling = self.run.labellings.get(dimension)
+                tests = {key: _held(value, labelling) for key, value in wanted.items()}
+                columns += self._labelled(dimension).select(**tests).get_columns()
         return pl.DataFrame(columns)
 
 
-def _held(value: str, labelling: Labelling | None, is_list: bool) -> pl.Expr:
+def _held(value: str, labelling: Labelling | None) -> pl.Expr:
     if labelling is None or value not in labelling.names:
-        text = pl.lit(value)
-        return (_VALUE.list.contains(text) if is_list else _VALUE.eq(text)).fill_null(False)
+        return _VALUE.eq(pl.lit(value)).fill_null(False)
     if labelling.labels:
         return _degree(pl.col("number"), labelling.labels[value])
     edges = [float("-inf"), *(labelling.cuts or ()), float("inf")]
@@ -165,11 +186,12 @@ def rows_holding(
         shown = holding if limit is None else holding.head(max(0, limit - found))
         found += len(holding)
         if len(shown) or not parts:
-            file = run.manifest["inputs"][rows.shard.part]["name"]
+            places = rows.shard.places(
+                run.manifest["inputs"], rows.positions.gather(shown).to_numpy()
+            )
             cells = pl.DataFrame({name: rows.cells(name).gather(shown) for name in columns})
             listed = {
-                "file": pl.repeat(file, len(shown), eager=True),
-                "row": rows.positions.gather(shown) + rows.shard.first_row + 1,
+                **places.to_dict(),
                 "degree": units.gather(shown).to_numpy() / UNITS,
                 "cells": cells.to_struct(),  # the source may have a column named row
             }

@@ -11,7 +11,7 @@ from fuzzyrules.audit.explanation import beta_reached_by
 from fuzzyrules.audit.items import Items, exact, units_of
 from fuzzyrules.options import checked_limit
 from fuzzyrules.schemas.beta import Beta
-from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.schemas.manifest import Manifest, own_shards
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store.entries import Stage
 from fuzzyrules.tasks.load.stored_rows import StoredRows
@@ -97,7 +97,7 @@ def _loaded(run: StoredRun, limit: int | None) -> StageTable:
     inputs, parts, taken = run.manifest["inputs"], [], 0
     filled = [part for part in inputs if part["rows"]]
     columns = list(dict.fromkeys(name for part in filled for name in part["columns"]))
-    for key in (key for part in inputs for key in part["shards"]):
+    for key in (key for part in inputs for key in own_shards(part)):
         texts = pl.DataFrame(StoredRows.of(run.store, key).texts(columns))
         parts.append(texts.slice(0, None if limit is None else limit - taken))
         if (taken := taken + parts[-1].height) == limit:
@@ -108,10 +108,12 @@ def _loaded(run: StoredRun, limit: int | None) -> StageTable:
 
 def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
     items = Items(run)
-    candidates = items.candidates(level).sort("support", descending=True, maintain_order=True)
+    candidates = items.candidates(level, most_absent=limit)
+    candidates = candidates.sort("support", descending=True, maintain_order=True)
     named = candidates.slice(0, limit).with_columns(items.named(pl.col("items")))
     betas = _other_betas(items, candidates, run.settings.beta_of(level))
-    return StageTable(run.run_id, f"level-{level}", candidates.height, named, betas)
+    size = run.manifest["levels"][level - 1]["candidates"]
+    return StageTable(run.run_id, f"level-{level}", size, named, betas)
 
 
 def _other_betas(items: Items, candidates: pl.DataFrame, current: Beta) -> pl.DataFrame:

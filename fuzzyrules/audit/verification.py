@@ -12,6 +12,7 @@ from fuzzyrules.audit.published import folder_to_check, wrong_output
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
+from fuzzyrules.tasks.apriori.files import stored_candidates
 from fuzzyrules.tasks.stored import StoredRun
 
 RECOUNTED = 2000
@@ -89,7 +90,9 @@ def verify(
             problem for table in claimed for problem in claims.false_claims(items, table, counts)
         ]
         recounted = counts.height
-        sampled = not all and recounted < sum(level["candidates"] for level in levels)
+        sampled = not all and recounted < sum(
+            stored_candidates(level.facts) for level in stored.search.levels
+        )
     if levels and not any(found.values()):
         frequent = Frequent(items, None if all else seed)
         found["candidates"] = list(wrong_candidates(frequent))

@@ -1,6 +1,8 @@
 """The `fuzzyrules` command. A command's module, with its libraries, is imported only to run it."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -12,6 +14,7 @@ from fuzzyrules.cli.arguments import Parser
 from fuzzyrules.schemas.errors import FuzzyRulesError, unwrapping_interrupts
 
 INTERRUPTED = 130
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 EXAMPLES = """\
 examples:
   fuzzyrules inspect table.csv
@@ -45,8 +48,16 @@ def build_parser() -> Parser:
     return parser
 
 
+def _collect_garbage_less_often() -> None:
+    """Spare the collector its walks over all that the libraries import, at the start and at exit."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     terminal.tolerate_any_encoding()
+    if arguments is None:  # the process is ours
+        _collect_garbage_less_often()
     try:
         parsed = build_parser().parse_args(arguments)
         with terminal.showing_progress(), unwrapping_interrupts():

@@ -21,6 +21,7 @@ from fuzzyrules.schemas.manifest import (
     Manifest,
     SettingsJson,
     StageRecord,
+    own_shards,
 )
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks import words
@@ -114,7 +115,7 @@ def _holds(run: Manifest, stage: str) -> str:
     kept = [column["cardinality"] for column in run["dimensions"] if column["qualified"]]
     match stage:
         case "load":
-            shards = sum(len(part["shards"]) for part in run["inputs"])
+            shards = sum(len(own_shards(part)) for part in run["inputs"])
             rows = sum(part["rows"] for part in run["inputs"])
             return f"{plural(rows, 'row')} in {plural(shards, 'shard')}"
         case "validate":

@@ -123,27 +123,27 @@ def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl
     room = np.empty((64 * step * len(rule_set), 4), np.int32)  # only what is filled takes memory
     kernel = find_matches.sized(rows.table.rows * len(rule_set))
     for shard in rows.shards:
-        held, numbers = rows.held(shard), rows.row_numbers(shard)
+        held, places = rows.held(shard), rows.places(shard)
         for word in range(0, len(held.bits), step):
-            log.debug("row %s", f"{numbers[64 * word]:,}")
+            log.debug("row %s", f"{places['row'][64 * word]:,}")
             words = word, min(word + step, len(held.bits))
             found = room[: kernel(*rule_set.sides, held, words, only_broken, room)]
             order = (found[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")
             found = found.take(order, axis=0)
             done.tally(found)
-            yield _table(found, rules, numbers, rows.files[shard.part])
+            yield _table(found, rules, places)
 
 
-def _table(found: Numbers, rules: pl.DataFrame, numbers: np.ndarray, file: str) -> pl.DataFrame:
+def _table(found: Numbers, rules: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     row, rule, degree, then = found.T
     following = pl.Series(np.where(then == UNKNOWN, np.nan, then / UNITS), nan_to_null=True)
     return rules[pl.Series(rule)].select(
-        pl.Series("row", numbers[row]),
+        places["row"].gather(row),
         "rule",
         pl.Series("degree", degree / UNITS),
         following.alias("consequent_degree"),
         (following == 0).alias("broken"),
         "antecedent",
         "consequent",
-        file=pl.lit(file),
+        file=places["file"].gather(row),
     )

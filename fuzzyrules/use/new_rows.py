@@ -17,13 +17,13 @@ from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.schemas.names import MISSING_VALUE, find_column, listing
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import runs
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.encode import numbers_by_code
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.labels import Labelling
@@ -31,6 +31,7 @@ from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.validate.cells import FAILURES, Shard, Table
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
+from fuzzyrules.tasks.validate.whole_columns import numbers_by_code
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use.rule_set import RuleSet
 
@@ -44,7 +45,7 @@ class NewRows:
     rule_set: RuleSet
     store: Store
     table: Table
-    files: list[str]
+    inputs: list[InputRecord]
     columns: dict[str, str]
     """For each of the rules' dimensions that the rows have, its column's name."""
     marks: dict[str, str | None]
@@ -59,18 +60,19 @@ class NewRows:
     def shards(self) -> list[Shard]:
         return [shard for shard in self.table.shards if shard.rows]
 
-    def row_numbers(self, shard: Shard) -> np.ndarray:
-        """Return each valid row's position in its file, counted from 1."""
+    def places(self, shard: Shard) -> pl.DataFrame:
+        """Return each valid row's `file`, and its `row` there, counted from 1."""
         size = StoredRows.of(self.store, shard.key).facts["rows"]
-        return (np.arange(size) + shard.first_row + 1)[shard.kept(self.store)]
+        return shard.places(self.inputs, np.arange(size)[shard.kept(self.store)])
 
     def held(self, shard: Shard) -> Held:
         items, words = self.rule_set.items.with_row_index("number"), -(-shard.rows // 64)
         bits = np.zeros((words, items.height), np.uint64)
         possible = np.tile(_packed(np.ones(shard.rows, bool))[:, None], items.height)
         slots, degrees = np.full(items.height, -1, np.int32), list[np.ndarray]()
-        values, kept = shard.values(self.store, self.table.cleaning), shard.kept(self.store)
-        coded = StoredRows.of(self.store, shard.key).codes(list(self.columns.values()))
+        columns, kept = list(self.columns.values()), shard.kept(self.store)
+        values = shard.values(self.store, self.table.cleaning, columns)
+        coded = StoredRows.of(self.store, shard.key).codes(columns)
         for dimension, column in self.columns.items():
             codes, own = coded[column][kept], items.filter(dimension=pl.lit(dimension))
             cells = values.filter(dimension=pl.lit(column))
@@ -140,7 +142,7 @@ def _job(rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any)
     job, settings = make_job(data, {}, schema=schema), rule_set.settings
     if not job.has_schema and (kept := rule_set.manifest.get("schema_text")):
         job = replace(job, schema=_for_new_rows(replace(job, settings=settings, schema_text=kept)))
-    settings = replace(settings, schema=job.settings.schema)
+    settings = replace(settings, schema=job.settings.schema, drop=())  # new rows may lack those
     marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
     if not settings.decimal and len(marks) == 1:
         settings = replace(settings, decimal=marks.pop())
@@ -185,8 +187,8 @@ def _read(rule_set: RuleSet, session: Session) -> NewRows:
     session.job = replace(session.job, settings=_with_contracts(rule_set, session.settings))
     validated = validate(session, loaded).output
     notes = [note.replace(f", and listed in {FAILURES}", "") for note in session.notes]
-    files, marks = [part["name"] for part in inputs], validated.entry.facts["decimal"]
-    rows = NewRows(rule_set, session.store, validated.table, files, columns, marks, notes)
+    marks = validated.entry.facts["decimal"]
+    rows = NewRows(rule_set, session.store, validated.table, inputs, columns, marks, notes)
     notes += _unseen(rows)
     return rows
 

@@ -22,6 +22,7 @@ from fuzzyrules.sources.text.records import Block, cells_of, spans
 
 # Arrow refuses a row that spans more than two pieces, so no cell it takes passes the limit.
 _PIECE_BYTES = MAX_CELL_BYTES // 2
+_ROWS_FOR_A_DICTIONARY = 500
 
 
 def is_empty(column: pa.ChunkedArray) -> bool:
@@ -29,12 +30,14 @@ def is_empty(column: pa.ChunkedArray) -> bool:
 
 
 def _cells_equal_to(column: pa.ChunkedArray, text: str) -> NDArray[np.bool_]:
-    """Mark the cells that are this text once trimmed. Only distinct values are compared."""
-    marks = [
-        pc.equal(pc.utf8_trim(chunk.dictionary, PADDING), text).take(chunk.indices)
-        for chunk in column.chunks
-    ]
-    return np.asarray(pa.chunked_array(marks, pa.bool_()))
+    """Mark the cells that are this text once trimmed. Of a dictionary, only its values are read."""
+
+    def marked(cells: pa.Array) -> pa.Array:
+        if pa.types.is_dictionary(cells.type):
+            return marked(cells.dictionary).take(cells.indices)
+        return pc.equal(pc.utf8_trim(cells, PADDING), text)
+
+    return np.asarray(pa.chunked_array(map(marked, column.chunks), pa.bool_()))
 
 
 @dataclass
@@ -88,7 +91,8 @@ class BlockParser:
         piece = min(_PIECE_BYTES, max(1 << 17, len(data) // (2 * threads)))
         # Arrow would take a first cell that begins with U+FEFF for a byte-order mark.
         is_guarded = not data or data.startswith(b"\xef\xbb\xbf")
-        return pyarrow.csv.read_csv(
+        types = self._types(min(piece, len(data)))
+        table = pyarrow.csv.read_csv(
             owned_buffer(b"\n" + data if is_guarded else data),
             pyarrow.csv.ReadOptions(
                 column_names=names,
@@ -101,9 +105,19 @@ class BlockParser:
                 invalid_row_handler=on_ragged,
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, TEXT_CODES), check_utf8=False, null_values=[]
+                column_types=dict(zip(names, types, strict=True)), check_utf8=False, null_values=[]
             ),
         )
+        return table if TEXT_CODES in types else table.combine_chunks()
+
+    def _types(self, piece_bytes: int) -> list[pa.DataType]:
+        """Parse a column to a dictionary if a piece has many rows, and its values repeat."""
+        rows = [row for row in self.sample if len(row) == self.width]
+        row_bytes = sum(len(cell) + 1 for cell in rows[0]) if rows else 1
+        if not rows or piece_bytes < _ROWS_FOR_A_DICTIONARY * row_bytes:
+            return [pa.string()] * self.width
+        repeats = [len(set(cells)) < 0.95 * len(cells) for cells in zip(*rows, strict=True)]
+        return [TEXT_CODES if repeat else pa.string() for repeat in repeats]
 
     def _parse_slowly(self, block: Block) -> pa.Table:
         """Parse a block that Arrow refused, for a ragged row, a long one or a line of spaces."""
@@ -118,7 +132,8 @@ class BlockParser:
             table = self._arrow(block.data, on_ragged)
         except pa.ArrowInvalid:
             raise self._ragged(block) from None
-        values = (chunk.dictionary for column in table.columns for chunk in column.chunks)
+        chunks = (chunk for column in table.columns for chunk in column.chunks)
+        values = (chunk.dictionary if chunk.type == TEXT_CODES else chunk for chunk in chunks)
         if any((pc.max(pc.binary_length(texts)).as_py() or 0) > MAX_CELL_BYTES for texts in values):
             line, _ = self._first(
                 block, lambda cells: any(len(cell.encode()) > MAX_CELL_BYTES for cell in cells)

@@ -13,10 +13,11 @@ from fuzzyrules.kernels.inference import UNKNOWN
 from fuzzyrules.kernels.lookup import rows_of
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import LevelFacts
+from fuzzyrules.schemas.names import dimension_of
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.apriori.files import CANDIDATES, counts_file, read_itemsets, to_units
-from fuzzyrules.tasks.encode import EncodedShard
+from fuzzyrules.tasks.encode.stage import EncodedShard
 from fuzzyrules.tasks.itemsets import Vocabulary
 
 MOST_FAILED_LOOKUPS = 100  # after so many entries in a row that do not help, counting is cheaper
@@ -60,7 +61,9 @@ class CountCache:
             if not incomplete or failed_lookups == MOST_FAILED_LOOKUPS:
                 break
             record = self.store.peek(self.stage, key)
-            if not record or incomplete.isdisjoint(chain(*record.facts["shards"])):
+            if not record or "paired_items" in record.facts:
+                continue
+            if incomplete.isdisjoint(chain(*record.facts["shards"])):
                 continue
             failed_lookups += 1
             if entry := self.store.find(self.stage, key):
@@ -89,14 +92,22 @@ class CountCache:
                 is_tally = column.dtype == pl.Int32 and not self.graded
                 known = column.to_numpy() if is_tally else self.as_tally(to_units(column))
                 if rows is not None:
-                    known = np.append(known, known.dtype.type(UNKNOWN)).take(rows)
+                    known = np.append(known, np.array([0, UNKNOWN], known.dtype)).take(rows)
                 yield shards[position], known
 
     def _rows_in(self, entry: Entry[LevelFacts], items: Items) -> Numbers | None:
-        """Return each candidate's row in an entry, or -1. None if it has the same candidates."""
+        """Return each candidate's row in an entry, or None if it has the same candidates.
+
+        One that it lacks has -1, or -2 if it is known to be in none of the entry's rows.
+        """
         if entry.facts["candidates_fingerprint"] == self.candidates_fingerprint:
             return None
         if entry.key not in self._rows_by_entry:
             theirs = read_itemsets(entry, self.vocabulary, only_frequent=False).items
-            self._rows_by_entry[entry.key] = rows_of(items, theirs)
+            rows = self._rows_by_entry[entry.key] = rows_of(items, theirs)
+            if items.shape[1] == 1:  # level 1 has every value of the dimensions that it mined
+                names = entry.scan(CANDIDATES).select(pl.col("item_1").cast(pl.String)).collect()
+                mined = list(set(map(dimension_of, names["item_1"])))
+                was_mined = self.vocabulary.frame["dimension"].is_in(mined).to_numpy()
+                rows[(rows < 0) & was_mined[items[:, 0]]] = -2
         return self._rows_by_entry[entry.key]

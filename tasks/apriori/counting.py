@@ -15,7 +15,7 @@ from fuzzyrules.kernels.items import used_items
 from fuzzyrules.store.entries import Draft
 from fuzzyrules.tasks.apriori.count_cache import CountCache, Tallies
 from fuzzyrules.tasks.apriori.shard_counting import CountingJob, count_shard
-from fuzzyrules.tasks.encode import EncodedShard
+from fuzzyrules.tasks.encode.stage import EncodedShard
 from fuzzyrules.tasks.session import Recipe, Session
 
 COUNTS_PER_FILE = 1 << 23

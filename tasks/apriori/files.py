@@ -21,6 +21,14 @@ def counts_file(number: int) -> str:
     return f"shard-counts-{number}.parquet"
 
 
+def pairs_file(number: int) -> str:
+    return f"shard-pairs-{number}.parquet"
+
+
+def stored_candidates(facts: LevelFacts) -> int:
+    return facts.get("stored", facts["candidates"])
+
+
 def to_units(counts: pl.Series) -> Units:
     units: Units = np.rint(counts.to_numpy() * float(UNITS)).astype(np.int64)
     return units

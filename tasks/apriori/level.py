@@ -1,11 +1,14 @@
 """The stage of one level: find it in the store, or run its plan and store the result."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import polars as pl
 
 from fuzzyrules.kernels.arrays import Itemsets
 from fuzzyrules.kernels.inference import Inference
+from fuzzyrules.kernels.join import Linked
 from fuzzyrules.kernels.threads import meanwhile
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import LevelFacts
@@ -15,10 +18,11 @@ from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
 from fuzzyrules.tasks.apriori.count_cache import CountCache
 from fuzzyrules.tasks.apriori.counting import Counter
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
-from fuzzyrules.tasks.apriori.plan import level_plan
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, stored_candidates
+from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
+from fuzzyrules.tasks.apriori.plan import counted, judged
 from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.encode import Encoded
+from fuzzyrules.tasks.encode.stage import Encoded
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 VERSION = 1
@@ -41,7 +45,7 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
     stage, shards = level_stage(level), encoded.shards_counted_with(tnorm)
     recipe = _recipe(search, encoded, [shard.identity for shard in shards])
     recount = session.job.from_level is not None and level >= session.job.from_level
-    room = settings.max_candidates - sum(done.facts["candidates"] for done in search.levels)
+    room = settings.max_candidates - sum(stored_candidates(done.facts) for done in search.levels)
 
     def result(entry: Entry[LevelFacts], reused: bool, *counted: int) -> StageResult[MinedLevel]:
         search.levels.append(entry)
@@ -49,61 +53,82 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
         return StageResult(stage, recipe, reused, [entry], mined)
 
     if not recount and (entry := store.find(stage, recipe.key(stage))):
-        if entry.facts["candidates"] > room:
+        if stored_candidates(entry.facts) > room:
             raise advice.too_many_candidates(search, room)
         return result(entry, True)
 
-    candidates = next_candidates(search, room)
-    # Several shards would each need their own counts of the level before.
-    inference = None if tnorm or recount or len(shards) > 1 else _inference(search, candidates)
-    cache = CountCache(
-        store, stage, search.vocabulary, _candidates_fingerprint(search), bool(tnorm)
-    )
-    counter = Counter(
-        session=session,
-        recipe=recipe,
-        cache=cache,
-        shards=shards,
-        tnorm=tnorm,
-        recount=recount,
-        inferred=inference.rows if inference else None,
-    )
-    entry = store.put(
-        stage,
-        recipe.key(stage),
-        lambda draft: _build(draft, search, candidates, counter, inference),
-        replace=recount,
-    )
+    counter: Counter | PairCounter
+    if level == 2 and is_sparse(search):
+        counter = PairCounter(
+            session=session, recipe=recipe, search=search, shards=shards, recount=recount, room=room
+        )
+        build = partial(_build_from_pairs, search, counter)
+    else:
+        candidates = next_candidates(search, room)
+        # Several shards would each need their own counts of the level before.
+        inference = None if tnorm or recount or len(shards) > 1 else _inference(search, candidates)
+        fingerprint = _candidates_fingerprint(search)
+        counter = Counter(
+            session=session,
+            recipe=recipe,
+            cache=CountCache(store, stage, search.vocabulary, fingerprint, bool(tnorm)),
+            shards=shards,
+            tnorm=tnorm,
+            recount=recount,
+            inferred=inference.rows if inference else None,
+        )
+        build = partial(_build_from_candidates, search, candidates, counter, inference)
+    entry = store.put(stage, recipe.key(stage), build, replace=recount)
     return result(entry, False, counter.counted, counter.shards_counted)
 
 
-def _build(
-    draft: Draft,
+def _build_from_candidates(
     search: Search,
     candidates: Candidates,
     counter: Counter,
     inference: Inference | None,
+    draft: Draft,
+) -> LevelFacts:
+    with counter.writing_to(draft) as count:
+        table = _judged(
+            search, counted(candidates.plan, search.next_level, search.vocabulary, count)
+        )
+    if inference:
+        spares = inference.spares(table["units"].to_numpy())
+        search.spares[draft.key] = spares[table["frequent"].to_numpy()]
+    return _store(draft, search, table, candidates.linked, counter.shards_by_file)
+
+
+def _build_from_pairs(search: Search, counter: PairCounter, draft: Draft) -> LevelFacts:
+    table = _judged(search, counter.totals(draft))
+    facts = _store(draft, search, table, None, counter.shards_by_file)
+    facts["candidates"], facts["stored"] = pair_count(counter.groups), table.height
+    facts["paired_items"] = counter.names.to_list()
+    return facts
+
+
+def _judged(search: Search, plan: pl.LazyFrame) -> pl.DataFrame:
+    beta = search.settings.beta_of(search.next_level).support(search.rows)
+    # This engine counts in one call on this thread, which Ctrl-C and Prefect's log can reach.
+    return judged(plan, search.next_level, search.vocabulary, beta).collect(engine="in-memory")
+
+
+def _store(
+    draft: Draft,
+    search: Search,
+    table: pl.DataFrame,
+    linked: Linked | None,
+    shards: list[list[str]],
 ) -> LevelFacts:
     level, vocabulary = search.next_level, search.vocabulary
-    beta = search.settings.beta_of(level).support(search.rows)
-    with counter.writing_to(draft) as count:
-        plan = level_plan(candidates.plan, level, vocabulary, count, beta)
-        # This engine counts in one call on this thread, which Ctrl-C and Prefect's log can reach.
-        table = plan.collect(engine="in-memory")
     schema = tables.candidates(level, search.rows, search.multi_valued)
-
     with meanwhile(lambda: draft.write(CANDIDATES, table.drop("units"), schema), table.height * 64):
         units, kept = table["units"].to_numpy(), np.flatnonzero(table["frequent"].to_numpy())
-        linked = candidates.linked and candidates.linked.take(kept)
-        if linked:
+        if linked := linked and linked.take(kept):
             items = linked.items
         else:
-            items = vocabulary.as_matrix(
-                table.filter("frequent").select(tables.item_columns(level))
-            )
+            items = vocabulary.as_matrix(table.select(tables.item_columns(level))[kept])
         has_next = search.remember(draft.key, Itemsets(items, units.take(kept)), linked)
-        if inference:
-            search.spares[draft.key] = inference.spares(units).take(kept)
         fingerprint = vocabulary.fingerprint(items)
     return {
         "level": level,
@@ -111,8 +136,8 @@ def _build(
         "frequent": len(kept),
         "has_next": has_next,
         "fingerprint": fingerprint,
-        "candidates_fingerprint": counter.cache.candidates_fingerprint,
-        "shards": counter.shards_by_file,
+        "candidates_fingerprint": _candidates_fingerprint(search),
+        "shards": shards,
         "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),
     }
 

@@ -43,20 +43,27 @@ def prune(joined: pl.LazyFrame, frequent: pl.LazyFrame, level: int) -> pl.LazyFr
     return joined.sort(items)
 
 
-def level_plan(
-    candidates: pl.LazyFrame,
-    level: int,
-    vocabulary: Vocabulary,
-    count: Callable[[Items], Units],
-    beta: Fraction,
+def counted(
+    candidates: pl.LazyFrame, level: int, vocabulary: Vocabulary, count: Callable[[Items], Units]
 ) -> pl.LazyFrame:
-    """Steps 4 to 6: count each candidate, find its support, and mark it if that reaches β_k.
+    """Step 4: hand all candidates to the compiled counting kernels.
 
-    Counts are in whole `units`, so that the comparison with β_k is exact. The candidates that fall
-    stay in the table, because another β_k can reuse their counts.
+    Counts are in whole `units`, so that the comparison with β_k is exact.
+    """
+    units = pl.map_batches(
+        item_columns(level),
+        lambda columns: pl.Series(count(vocabulary.as_matrix(pl.DataFrame(columns)))),
+        return_dtype=pl.Int64,
+    )
+    return candidates.with_columns(units=units)
+
+
+def judged(plan: pl.LazyFrame, level: int, vocabulary: Vocabulary, beta: Fraction) -> pl.LazyFrame:
+    """Steps 5 and 6: find each counted candidate's support, and mark it if that reaches β_k.
+
+    The candidates that fall stay in the table, because another β_k can reuse their counts.
     """
     items, units, divisor = item_columns(level), pl.col("units"), pl.col("divisor")
-    plan = candidates.with_columns(units=_counted(items, vocabulary, count))
     # Polars divides by a constant inexactly, and rounding to the count's four decimals undoes that.
     plan = plan.with_columns(count=(units / UNITS).round(4))
     if not vocabulary.weighted:
@@ -69,15 +76,6 @@ def level_plan(
         .with_columns(support=units / (divisor * UNITS))
         .with_columns(frequent=units >= divisor.replace_strict(least, return_dtype=pl.Int64))
         .drop("divisor")
-    )
-
-
-def _counted(items: list[str], vocabulary: Vocabulary, count: Callable[[Items], Units]) -> pl.Expr:
-    """Return the expression that hands all candidates to the compiled counting kernels."""
-    return pl.map_batches(
-        items,
-        lambda columns: pl.Series(count(vocabulary.as_matrix(pl.DataFrame(columns)))),
-        return_dtype=pl.Int64,
     )
 
 

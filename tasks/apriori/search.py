@@ -85,8 +85,15 @@ class Search:
         return self._frequent[level.key]
 
     def candidates(self) -> Iterator[Itemsets]:
+        """Yield the candidates of each level that stores them all."""
         for level in self.levels:
-            yield read_itemsets(level, self.vocabulary, only_frequent=False)
+            if "stored" not in level.facts:
+                yield read_itemsets(level, self.vocabulary, only_frequent=False)
+
+    @property
+    def has_sparse_pairs(self) -> bool:
+        """Whether level 2 leaves out the candidates that are in no row."""
+        return any("stored" in level.facts for level in self.levels)
 
     def remember(self, key: str, frequent: Itemsets, linked: Linked | None) -> bool:
         """Keep a new level in memory, and return whether it gives the next level any candidate."""

@@ -1,35 +1,21 @@
-"""Counting candidates on the bitmaps of one shard."""
+"""Counting candidates on one shard: on its bitmaps, or basket by basket."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import Items
+from fuzzyrules.kernels.arrays import UNITS, Items
+from fuzzyrules.kernels.baskets import basket_steps, bitmap_steps
 from fuzzyrules.kernels.bitmaps import Bitmaps, Counted, Tally
 from fuzzyrules.kernels.inference import UNKNOWN
+from fuzzyrules.kernels.items import translate
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks import encode
+from fuzzyrules.tasks.apriori.shard_items import ShardItems
 
 MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
 LEVELS_GROW_BY = 4  # a guess at the candidates still to come
 MERGE_FROM_WORDS = 256
 MERGE_UP_TO_ITEMS = 256
-
-
-def read_bitmaps(store: Store, key: str, names: list[str], keep: bool = True) -> Bitmaps:
-    """Return the bitmaps of at least these items. No level needs more than the one before."""
-    kept: tuple[set[str], Bitmaps] | None = store.memo.get(f"{key}/blocked")
-    if kept and kept[0].issuperset(names):
-        return kept[1]
-    entry = store.get(encode.ENCODE, key)
-    packed = encode.read_packed(store, entry)
-    bitmaps = Bitmaps.of(
-        {name: packed[name] for name in names if name in packed}, entry.facts["rows"]
-    )
-    if keep:
-        store.memo.take(key)
-        store.memo.keep(f"{key}/blocked", (set(names), bitmaps), bitmaps.size)
-    return bitmaps
 
 
 @dataclass(frozen=True)
@@ -54,7 +40,7 @@ def _shortest_bitmaps(store: Store, job: CountingJob) -> Bitmaps:
     if known and all(name in known.slots for name in names):
         return known
     is_first = job.items.shape[1] == 1  # the next level needs only the frequent items
-    bitmaps = read_bitmaps(store, job.bitmaps_key, names, keep=not is_first)
+    bitmaps = ShardItems(store, job.bitmaps_key).bitmaps(names, keep=not is_first)
     if (
         is_first
         or bitmaps.graded.size
@@ -72,11 +58,42 @@ def _shortest_bitmaps(store: Store, job: CountingJob) -> Bitmaps:
 
 def count_shard(store: Store, job: CountingJob) -> Tally:
     if job.inferred is None:
-        return _from_bitmaps(store, job)
+        return _counted(store, job)
     tally, gap = job.inferred.copy(), np.flatnonzero(job.inferred == UNKNOWN)
     if len(gap):
-        tally[gap] = _from_bitmaps(store, replace(job, items=job.items.take(gap, axis=0)))
+        tally[gap] = _counted(store, replace(job, items=job.items.take(gap, axis=0)))
     return tally
+
+
+def _counted(store: Store, job: CountingJob) -> Tally:
+    shard = ShardItems(store, job.bitmaps_key)
+    if shard.is_sparse and job.items.shape[1] == 1:
+        return _single_items(shard, job)
+    if shard.is_sparse and not job.tnorm:
+        names, rows = [job.names[item] for item in job.used], shard.row_count
+        positions = np.zeros(len(job.names), np.int32)
+        positions[job.used] = np.arange(len(names))
+        items = translate(job.items.reshape(-1), positions).reshape(job.items.shape)
+        if basket_steps(shard.sizes(names), rows, items) < bitmap_steps(
+            len(names), rows, len(items)
+        ):
+            return shard.baskets(names).count(items.astype(np.int32, copy=False))
+    return _from_bitmaps(store, job)
+
+
+def _single_items(shard: ShardItems, job: CountingJob) -> Tally:
+    """Count level 1, for which the items that are lists of rows need no bitmaps."""
+    items = job.items[:, 0]
+    rows = shard.sizes(job.names).take(items)
+    if not job.tnorm:
+        return rows.astype(np.int32)
+    units, packed = rows * UNITS, shard.encoding().packed
+    used = [item for item in job.used if job.names[item] in packed]
+    is_packed = np.isin(items, used)
+    units[is_packed] = _from_bitmaps(
+        shard.store, replace(job, items=job.items[is_packed], used=used)
+    )
+    return units
 
 
 def _from_bitmaps(store: Store, job: CountingJob) -> Tally:

@@ -4,6 +4,7 @@ Only the distinct values are spelled as text, so the cost follows them and not t
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -15,10 +16,16 @@ from fuzzyrules.kernels.recoding import recode
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.sources.arrays import unsigned
-from fuzzyrules.sources.column_text import is_number, spelled, text_column
+from fuzzyrules.sources.column_text import is_number, is_plain_text, spelled, text_column
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, oversized_cell
 
 MOST_SORTED_VALUES = 4096
+_FEW_CELLS = 2000  # joining chunks of so few takes less than coding each
+
+_VALUE_COLUMNS = {
+    "dimension": pl.String, "value": pl.String, "count": pl.Int64, "number": pl.Float64,
+    "code": pl.UInt32,
+}  # fmt: skip
 
 Chunks = list[pa.Array]
 
@@ -36,16 +43,42 @@ class Column:
     was_tidied: bool = False
     """Whether some text differs from its value, such as by a space before it."""
 
+    @property
+    def has_missing(self) -> bool:
+        return len(self.counts) > len(self.values)
+
+    @property
+    def padded_values(self) -> pl.Series:
+        """The value of each code that occurs."""
+        return self.values.extend_constant(None, 1) if self.has_missing else self.values
+
 
 def tidy(text: pl.Expr) -> pl.Expr:
     """Return text as it is in an item: normalised, trimmed, and null if that leaves nothing."""
-    trimmed = text.str.normalize("NFC").str.strip_chars(PADDING)
+    # Normalising is slow, and changes nothing below U+0300.
+    unusual = pl.when(text.str.contains(r"[^\x00-\u02ff]")).then(text)
+    trimmed = unusual.str.normalize("NFC").fill_null(text).str.strip_chars(PADDING)
     spaced = trimmed.str.replace_many(list(NO_BREAK_SPACES), [" "] * len(NO_BREAK_SPACES))
     return spaced.replace("", None)
 
 
 def tidy_series(texts: pl.Series) -> pl.Series:
     return pl.select(tidy(pl.lit(texts))).to_series()
+
+
+def text_of_cells(chunks: Chunks) -> pl.Series:
+    """Return every cell of a column as it is spelled in an item."""
+
+    def tidied(texts: pa.Array) -> pl.Series:
+        texts = texts.cast(pa.large_string())
+        return pl.Series(texts) if _is_surely_tidy(texts) else tidy_series(pl.Series(texts))
+
+    return pl.concat(
+        tidied(text.dictionary).gather(pl.Series(text.indices))
+        if pa.types.is_dictionary(text.type)
+        else tidied(text)
+        for text in map(text_column, chunks)
+    )
 
 
 def coded_columns(columns: dict[str, Chunks], part: str, steps: int = 0) -> dict[str, Column]:
@@ -59,9 +92,31 @@ def coded_columns(columns: dict[str, Chunks], part: str, steps: int = 0) -> dict
     def coded(name: str) -> Column:
         if is_number(columns[name][0].type):
             return _number_column(columns[name], steps)
-        return _text_column(columns[name], steps, part, name)
+        return text_values(columns[name], steps, part, name)
 
     return dict(zip(columns, in_threads(coded, columns, cells // 16), strict=True))
+
+
+def values_table(columns: dict[str, Column]) -> pl.DataFrame:
+    """Return dimension, value, count, number and code. A null value counts the missing cells."""
+    if not columns:
+        return pl.DataFrame(schema=_VALUE_COLUMNS)
+    sizes = [len(column.counts) for column in columns.values()]
+    values, numbers = [], []
+    for column, size in zip(columns.values(), sizes, strict=True):
+        values.append(column.padded_values)
+        numbers.append(np.full(size, np.nan))
+        if column.numbers is not None:
+            numbers[-1][: len(column.numbers)] = column.numbers.to_numpy()
+    return pl.DataFrame(
+        {
+            "dimension": pl.Series(list(columns)).gather(np.arange(len(sizes)).repeat(sizes)),
+            "value": pl.concat(values, rechunk=True),
+            "count": np.concatenate([column.counts for column in columns.values()]),
+            "number": pl.Series(np.concatenate(numbers), nan_to_null=True),
+            "code": np.concatenate([np.arange(size, dtype=np.uint32) for size in sizes]),
+        }
+    )
 
 
 def _number_column(chunks: Chunks, steps: int) -> Column:
@@ -79,22 +134,42 @@ def _number_column(chunks: Chunks, steps: int) -> Column:
     return Column(values, counts[counts > 0], codes, numbers.set(~numbers.is_finite(), None))
 
 
-def _text_column(chunks: Chunks, steps: int, part: str, name: str) -> Column:
+def text_values(
+    chunks: Chunks, steps: int, part: str, name: str, *, is_sorted: bool = False
+) -> Column:
+    """Code any column by its text. Many values are sorted only if `is_sorted` asks for it."""
     encoded = [
         text if pa.types.is_dictionary(text.type) else text.dictionary_encode()
         for text in map(text_column, chunks)
     ]
     texts = pa.concat_arrays([chunk.dictionary.cast(pa.large_string()) for chunk in encoded])
-    if (pc.max(pc.binary_length(texts)).as_py() or 0) > MAX_CELL_BYTES:
-        raise oversized_cell(part, name)
+    check_cell_sizes(texts, part, name)
     tidied = texts if _is_surely_tidy(texts) else tidy_series(pl.Series(texts)).to_arrow()
-    values, code_of = _distinct(tidied)
+    values, code_of = _distinct(tidied, is_sorted)
     codes, counts = _recoded(encoded, code_of, len(values), steps)
     used = counts > 0
     if not used[:-1].all():  # a dictionary may hold values of other shards' rows
         values = values.filter(used[:-1])
         codes = (np.cumsum(used) - 1).astype(code_type(len(values))).take(codes)
     return Column(values, counts[used], codes, was_tidied=not tidied.equals(texts))
+
+
+def joined_if_short(texts: Chunks) -> Chunks:
+    """Join many short chunks of text, as small files or the pieces of a wide one give them."""
+    are_short = len(texts) > 1 and sum(map(len, texts)) < _FEW_CELLS * len(texts)
+    if not are_short or not all(is_plain_text(chunk.type) for chunk in texts):
+        return texts
+    alike = (pa.chunked_array(own) for _, own in groupby(texts, lambda chunk: chunk.type))
+    plain = [chunk for own in alike for chunk in own.cast(pa.large_string()).chunks]
+    return [pa.concat_arrays(plain)]
+
+
+def check_cell_sizes(texts: pa.Array, part: str, name: str) -> None:
+    texts = texts.dictionary if pa.types.is_dictionary(texts.type) else texts
+    if texts.get_total_buffer_size() > MAX_CELL_BYTES:
+        longest = pc.max(pc.binary_length(texts.cast(pa.large_string()))).as_py()
+        if (longest or 0) > MAX_CELL_BYTES:
+            raise oversized_cell(part, name)
 
 
 def _is_surely_tidy(texts: pa.Array) -> bool:
@@ -121,7 +196,7 @@ def _recoded(chunks: Chunks, code_of: Codes, missing: int, steps: int) -> tuple[
     return codes, counts
 
 
-def _distinct(texts: pa.Array) -> tuple[pl.Series, Codes]:
+def _distinct(texts: pa.Array, is_sorted: bool) -> tuple[pl.Series, Codes]:
     """Return the distinct texts, sorted if few, and each text's position among them.
 
     The position of null is the one after the last.
@@ -129,7 +204,7 @@ def _distinct(texts: pa.Array) -> tuple[pl.Series, Codes]:
     encoded = texts.dictionary_encode()
     values, size = encoded.dictionary, len(encoded.dictionary)
     positions = encoded.indices.fill_null(size).to_numpy()
-    if size <= MOST_SORTED_VALUES:
+    if is_sorted or size <= MOST_SORTED_VALUES:
         order = pc.sort_indices(values).to_numpy()
         values, positions = values.take(order), np.append(order.argsort(), size).take(positions)
     return pl.Series(values), positions

@@ -8,7 +8,8 @@ from fuzzyrules.sources.parts import ParquetRows, Reading
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.load import shards
-from fuzzyrules.tasks.load.coding import Column, coded_columns
+from fuzzyrules.tasks.load.coding import Column
+from fuzzyrules.tasks.load.unlisted import Unlisted
 
 _ROW_GROUP_EXCESS = 4
 """A row group may have this many times MAX_SHARD_CELLS, as writers size groups by rows alone."""
@@ -18,7 +19,7 @@ _CELLS_AT_ONCE = 1 << 20
 
 def row_groups_of_shards(reading: Reading, shard_rows: int) -> list[list[int]]:
     """Group a Parquet file's row groups into shards. Return none if one is too large for that."""
-    most = shards.most_rows(reading, shard_rows)
+    most = shards.most_rows(reading.columns, shard_rows)
     longest = min(shard_rows, _ROW_GROUP_EXCESS * shards.MAX_SHARD_CELLS // len(reading.columns))
     grouped: list[list[int]] = []
     rows = size = 0
@@ -48,12 +49,12 @@ def _store_copied(
     rows = sum(file.row_groups[number].rows for number in groups)
     width = max(1, _CELLS_AT_ONCE // rows)
 
-    def coded(start: int) -> dict[str, Column]:
+    def coded(start: int) -> dict[str, Column | Unlisted]:
         some = names[start : start + width]
-        cells, as_text = shards.typed_cells(some, file.read(groups, some))
+        cells, as_text = shards.typed_cells(some, list(file.read(groups, some)))
         spelled.update(as_text)
-        return coded_columns(cells, part, steps=rows * len(names))
+        return shards.summarised(cells, part, steps=rows * len(names))
 
     pieces = in_threads(coded, range(0, len(names), width), rows * len(names))
     columns = {name: column for piece in pieces for name, column in piece.items()}
-    return shards.store_shard(store, reading, columns, spelled, {}, copy)
+    return shards.store_shard(store, reading, rows, columns, spelled, {}, copy)

@@ -3,23 +3,31 @@
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from fuzzyrules.kernels.threads import meanwhile
+from fuzzyrules.kernels.threads import in_threads, meanwhile
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import CopiedRows, ShardFacts
-from fuzzyrules.sources.column_text import is_plain_text
+from fuzzyrules.sources.column_text import is_list_of_codes, is_plain_text
 from fuzzyrules.sources.parts import CATEGORY, Reading
 from fuzzyrules.sources.typed import one_type
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
-from fuzzyrules.tasks.load.coding import MOST_SORTED_VALUES, Chunks, Column, coded_columns
-from fuzzyrules.tasks.load.stored_rows import ROWS, SHARDS, VALUES, as_series, remember_values
+from fuzzyrules.tasks.load.coding import (
+    MOST_SORTED_VALUES,
+    Chunks,
+    Column,
+    coded_columns,
+    joined_if_short,
+    text_of_cells,
+    values_table,
+)
+from fuzzyrules.tasks.load.stored_rows import ROWS, SHARDS, VALUES, StoredRows, as_series
+from fuzzyrules.tasks.load.unlisted import Unlisted, is_unlisted
 
-VERSION = 2
+VERSION = 3
 MAX_SHARD_CELLS = 1 << 25
 MAX_SHARD_BYTES = 1 << 29
 
@@ -27,20 +35,20 @@ MAX_SHARD_BYTES = 1 << 29
 def store_shards(
     store: Store, reading: Reading, part: str, shard_rows: int
 ) -> Iterator[Entry[ShardFacts]]:
-    shards = _cut(reading.batches, most_rows(reading, shard_rows))
+    shards = _cut(reading.batches, most_rows(reading.columns, shard_rows))
     # One shard is stored while the next is read.
     with ThreadPoolExecutor(1) as background:
         pending: Future[Entry[ShardFacts]] | None = None
         for batches in shards:
             if pending:
                 yield pending.result()
-            pending = background.submit(_store_batches, store, reading, part, batches)
+            pending = background.submit(store_batches, store, reading, part, batches)
         if pending:
             yield pending.result()
 
 
-def most_rows(reading: Reading, shard_rows: int) -> int:
-    return max(1, min(shard_rows, MAX_SHARD_CELLS // len(reading.columns)))
+def most_rows(columns: list[str], shard_rows: int) -> int:
+    return max(1, min(shard_rows, MAX_SHARD_CELLS // len(columns)))
 
 
 def _cut(batches: Iterator[pa.Table], rows: int) -> Iterator[list[pa.Table]]:
@@ -60,21 +68,39 @@ def _cut(batches: Iterator[pa.Table], rows: int) -> Iterator[list[pa.Table]]:
         yield shard
 
 
-def _store_batches(
+def store_batches(
     store: Store, reading: Reading, part: str, batches: list[pa.Table]
 ) -> Entry[ShardFacts]:
-    schema = batches[0].schema
+    schema, row_count = batches[0].schema, sum(map(len, batches))
     cells, spelled = typed_cells(reading.columns, batches)
     batches.clear()
-    columns = coded_columns(cells, part)
-    typed = set(reading.typed) - spelled
-    uncoded = {
-        name: as_series(chunks, schema.field(name), reading.dtypes)
-        for name, chunks in cells.items()
-        if not is_plain_text(chunks[0].type)
-        or (name in typed and (columns[name].was_tidied or reading.dtypes.get(name) == CATEGORY))
-    }
-    return store_shard(store, reading, columns, spelled, uncoded)
+    columns = summarised(cells, part)
+    typed, uncoded = set(reading.typed) - spelled, {}
+    for name, column in columns.items():
+        chunks = cells.pop(name)
+        is_own_text = name not in typed and is_plain_text(chunks[0].type)
+        if isinstance(column, Column):
+            is_altered = column.was_tidied or reading.dtypes.get(name) == CATEGORY
+            is_as_coded = is_plain_text(chunks[0].type) and (is_own_text or not is_altered)
+        else:
+            is_as_coded = name not in typed and is_list_of_codes(chunks[0].type)
+        if not is_as_coded and is_own_text:
+            uncoded[name] = text_of_cells(chunks)
+        elif not is_as_coded:
+            uncoded[name] = as_series(chunks, schema.field(name), reading.dtypes)
+    return store_shard(store, reading, row_count, columns, spelled, uncoded)
+
+
+def summarised(cells: dict[str, Chunks], part: str, steps: int = 0) -> dict[str, Column | Unlisted]:
+    """Code each column, or only hash it if its values are not to be listed."""
+    size = sum(len(chunk) for chunks in cells.values() for chunk in chunks)
+
+    def summary(name: str) -> Column | Unlisted:
+        if is_unlisted(chunks := joined_if_short(cells[name])):
+            return Unlisted.of(chunks, part, name)
+        return coded_columns({name: chunks}, part, steps or size)[name]
+
+    return dict(zip(cells, in_threads(summary, cells, size // 16), strict=True))
 
 
 def typed_cells(names: list[str], batches: list[pa.Table]) -> tuple[dict[str, Chunks], set[str]]:
@@ -91,7 +117,8 @@ def typed_cells(names: list[str], batches: list[pa.Table]) -> tuple[dict[str, Ch
 def store_shard(
     store: Store,
     reading: Reading,
-    columns: dict[str, Column],
+    row_count: int,
+    columns: dict[str, Column | Unlisted],
     spelled: set[str],
     uncoded: dict[str, pl.Series],
     copy: CopiedRows | None = None,
@@ -100,13 +127,16 @@ def store_shard(
 
     `uncoded` has the cells of the columns that are not stored as their values' text.
     """
-    values, row_count = _values_table(columns), len(columns[reading.columns[0]].codes)
+    listed = {name: column for name, column in columns.items() if isinstance(column, Column)}
+    unlisted = {name: column for name, column in columns.items() if isinstance(column, Unlisted)}
+    values = values_table(listed)
     facts: ShardFacts = {
         "rows": row_count,
         "columns": reading.columns,
         "list_columns": sorted(reading.list_columns),
         "values": values.height,
-        "content": _content_hash(columns, values, reading.list_columns),
+        "unlisted": list(unlisted),
+        "content": _content_hash(listed, unlisted, values, reading.list_columns),
         "typed": [name for name in reading.typed if name not in spelled],
         "dtypes": reading.dtypes,
     }
@@ -127,56 +157,42 @@ def store_shard(
             draft.write(ROWS, rows, checks, as_text=text)
 
     def build(draft: Draft) -> ShardFacts:
-        with meanwhile(lambda: write_rows(draft), row_count * len(columns)):
+        with meanwhile(lambda: write_rows(draft), 8 * row_count * len(columns)):
             draft.write(VALUES, values.drop("code"), tables.values(row_count))
         return facts
 
     entry, _ = store.find_or_put(SHARDS, key, build)
-    remember_values(store, entry, values)
-    codes = {name: column.codes for name, column in columns.items()}
-    store.memo.keep(entry.address, codes, sum(column.nbytes for column in codes.values()))
+    stored = StoredRows(store, entry)
+    stored.remember_codes(values, {name: column.codes for name, column in listed.items()})
+    for name, column in unlisted.items():
+        if column.lists:
+            stored.remember_lists(name, column.lists)
     return entry
 
 
-def _values_table(columns: dict[str, Column]) -> pl.DataFrame:
-    """Return dimension, value, count, number and code. A null value counts the missing cells."""
-    sizes = [len(column.counts) for column in columns.values()]
-    values, numbers = [], []
-    for column, size in zip(columns.values(), sizes, strict=True):
-        values.append(_padded(column.values, size))
-        numbers.append(np.full(size, np.nan))
-        if column.numbers is not None:
-            numbers[-1][: len(column.numbers)] = column.numbers.to_numpy()
-    return pl.DataFrame(
-        {
-            "dimension": pl.Series(list(columns)).gather(np.arange(len(sizes)).repeat(sizes)),
-            "value": pl.concat(values, rechunk=True),
-            "count": np.concatenate([column.counts for column in columns.values()]),
-            "number": pl.Series(np.concatenate(numbers), nan_to_null=True),
-            "code": np.concatenate([np.arange(size, dtype=np.uint32) for size in sizes]),
-        }
-    )
-
-
-def _padded(values: pl.Series, size: int) -> pl.Series:
-    return values if len(values) == size else values.extend_constant(None, size - len(values))
-
-
-def _content_hash(columns: dict[str, Column], values: pl.DataFrame, lists: list[str]) -> str:
+def _content_hash(
+    columns: dict[str, Column],
+    unlisted: dict[str, Unlisted],
+    values: pl.DataFrame,
+    lists: list[str],
+) -> str:
     """Hash all that decides a shard's items, and nothing about where or how it is stored."""
     shapes = [(name, len(c.counts), c.numbers is not None) for name, c in columns.items()]
     texts = values["value"].fill_null("")
     return fingerprints.of_content(
-        [shapes, sorted(lists)],
+        [shapes, sorted(lists), {name: column.content for name, column in unlisted.items()}],
         texts.str.len_bytes().to_numpy(),
         texts.str.join("").item().encode(),
         *(column.codes for column in columns.values()),
     )
 
 
-def _text_of(column: Column) -> pl.Series:
+def _text_of(column: Column | Unlisted) -> pl.Series:
     """Return a column's cells. Few values make an Enum, which takes a byte a cell."""
-    values = column.values
+    if isinstance(column, Unlisted):
+        assert column.lists
+        return column.lists.as_enums()
+    values = column.padded_values
     if len(values) <= MOST_SORTED_VALUES:
-        values = values.cast(pl.Enum(values))
-    return _padded(values, len(column.counts)).gather(column.codes)
+        values = values.cast(pl.Enum(column.values))
+    return values.gather(column.codes)

@@ -11,13 +11,14 @@ import pyarrow as pa
 from fuzzyrules.kernels.arrays import Codes, code_type
 from fuzzyrules.kernels.items import translate
 from fuzzyrules.schemas.facts import CopyFacts, ShardFacts
-from fuzzyrules.sources.column_text import is_number, is_plain_text, text_column
-from fuzzyrules.sources.parts import CATEGORY
+from fuzzyrules.sources.column_text import is_list, is_number, is_plain_text
+from fuzzyrules.sources.parts import CATEGORY, Reading
 from fuzzyrules.sources.row_groups import ParquetFile
 from fuzzyrules.sources.typed import one_type
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
-from fuzzyrules.tasks.load.coding import Chunks, coded_columns, tidy_series
+from fuzzyrules.tasks.load.coding import Chunks, Column, coded_columns, text_of_cells, values_table
+from fuzzyrules.tasks.load.unlisted import ListColumn, cells_of
 
 SHARDS = Stage[ShardFacts]("rows")
 COPIES = Stage[CopyFacts]("source")
@@ -42,6 +43,11 @@ class StoredRows:
         """A hash that is equal for shards with the same items in the same rows."""
         return self.facts.get("content", self.entry.key)
 
+    @property
+    def unlisted(self) -> list[str]:
+        """The columns whose values are not in values.parquet."""
+        return self.facts.get("unlisted", [])
+
     def frame(self) -> pl.DataFrame:
         """Return the rows with their stored types."""
         schema, columns = self._read(self.facts["columns"])
@@ -53,30 +59,74 @@ class StoredRows:
             }
         )
 
+    def as_read(self) -> tuple[Reading, pa.Table]:
+        """Return the rows as a reader would give them, to store them anew."""
+        facts, (file, groups) = self.facts, self._file()
+        reading = Reading(
+            facts["columns"],
+            list_columns=facts["list_columns"],
+            typed=facts["typed"],
+            dtypes=facts["dtypes"],
+        )
+        return reading, pa.Table.from_batches(file.batches(groups))
+
     def texts(self, columns: Sequence[str]) -> dict[str, pl.Series]:
         """Return the cells as they are spelled in items. No kernel takes part."""
-        read = self._read(columns)[1]
-        return {name: pl.concat(map(_tidy_text, read[name])) for name in columns}
+        return {name: text_of_cells(chunks) for name, chunks in self._read(columns)[1].items()}
+
+    def cells(self, column: str) -> pl.Series:
+        """Return numbers and time stamps with their types, and any other column as `texts` does."""
+        return cells_of(self._read([column])[1][column])
+
+    def arrow_type(self, column: str) -> pa.DataType:
+        kind = self._file()[0].schema.field(column).type
+        return one_type([pa.nulls(0, kind)])[0][0].type
 
     def holds_numbers(self, column: str) -> bool:
         """Whether the column has a numeric type, so that no decimal mark applies to it."""
-        kind = self._file()[0].schema.field(column).type
-        return is_number(one_type([pa.nulls(0, kind)])[0][0].type)
+        return is_number(self.arrow_type(column))
+
+    def values(self, columns: Sequence[str]) -> pl.DataFrame:
+        """Return the distinct cells of some columns, as `read_values` does.
+
+        Those of an unlisted column are found from its rows, which takes long.
+        """
+        found = of_columns(read_values(self.store, self.entry), columns)
+        unlisted = [name for name in self.unlisted if name in columns]
+        return pl.concat([found, values_table(self._coded(unlisted))]) if unlisted else found
 
     def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
-        """Return each cell's position among its column's rows of values.parquet."""
+        """Return each cell's position among its column's `values`."""
         recall = self.store.memo.take if last_use else self.store.memo.get
-        if (remembered := recall(self.entry.address)) is not None:
-            return {name: remembered[name] for name in columns}
-        stored = read_values(self.store, self.entry).partition_by("dimension", as_dict=True)
-        codes = {}
-        for name, column in coded_columns(self._read(columns)[1], self.entry.address).items():
-            codes[name], values = column.codes, stored[name,]["value"].drop_nulls()
+        remembered = recall(self.entry.address) or {}
+        codes = {name: remembered[name] for name in columns if name in remembered}
+        if coded := self._coded([name for name in columns if name not in codes]):
+            stored = read_values(self.store, self.entry).partition_by("dimension", as_dict=True)
+        for name, column in coded.items():
+            codes[name] = column.codes
+            values = column.values if name in self.unlisted else stored[name,]["value"].drop_nulls()
             if not values.equals(column.values):  # the same values in another order
                 positions = column.values.cast(pl.Enum(values)).to_physical().to_numpy()
                 table = np.append(positions, len(values)).astype(code_type(len(values)))
                 codes[name] = translate(column.codes, table)
-        return codes
+        return {name: codes[name] for name in columns}
+
+    def lists(self, column: str) -> ListColumn | None:
+        """Return a list column, or None if it is stored as JSON text."""
+        lists: ListColumn | None = self.store.memo.take(f"{self.entry.address}/{column}/lists")
+        if lists is None and is_list(self.arrow_type(column)):
+            return ListColumn.of(self._read([column])[1][column], self.entry.address, column)
+        return lists
+
+    def remember_codes(self, values: pl.DataFrame, codes: dict[str, Codes]) -> None:
+        _remember_values(self.store, self.entry, values)
+        self.store.memo.keep(self.entry.address, codes, sum(own.nbytes for own in codes.values()))
+
+    def remember_lists(self, column: str, lists: ListColumn) -> None:
+        self.store.memo.keep(f"{self.entry.address}/{column}/lists", lists, lists.size)
+
+    def _coded(self, columns: Sequence[str]) -> dict[str, Column]:
+        return coded_columns(self._read(columns)[1], self.entry.address) if columns else {}
 
     def _file(self) -> tuple[ParquetFile, list[int] | None]:
         """Return the file that holds the rows, and their row groups if it holds others too."""
@@ -101,10 +151,8 @@ def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.
     return pl.DataFrame(pa.table([pa.chunked_array(chunks)], schema=pa.schema([field])))["cells"]
 
 
-def _tidy_text(chunk: pa.Array) -> pl.Series:
-    text = text_column(chunk)
-    encoded = text if pa.types.is_dictionary(text.type) else text.dictionary_encode()
-    return tidy_series(pl.Series(encoded.dictionary)).gather(pl.Series(encoded.indices))
+def of_columns(values: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+    return values.filter(pl.col("dimension").is_in(pl.Series(columns, dtype=pl.String).implode()))
 
 
 def read_values(store: Store, entry: Entry[Any]) -> pl.DataFrame:
@@ -115,11 +163,11 @@ def read_values(store: Store, entry: Entry[Any]) -> pl.DataFrame:
         if "number" not in values:  # format 1 held only text
             values = values.with_columns(number=pl.lit(None, pl.Float64))
         values = values.with_columns(code=pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension"))
-        remember_values(store, entry, values)
+        _remember_values(store, entry, values)
     return values
 
 
-def remember_values(store: Store, entry: Entry[Any], values: pl.DataFrame) -> None:
+def _remember_values(store: Store, entry: Entry[Any], values: pl.DataFrame) -> None:
     string_view_bytes = 32 * values.height  # which estimated_size leaves out
     store.memo.keep(
         f"{entry.address}/{VALUES}", values, values.estimated_size() + string_view_bytes

@@ -6,7 +6,13 @@ from typing import Any, Literal, TypedDict
 
 import polars as pl
 
-from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LabellingRecord, SettingsJson
+from fuzzyrules.schemas.manifest import (
+    DimensionRecord,
+    InputRecord,
+    LabellingRecord,
+    SettingsJson,
+    content_of,
+)
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import key_of, names_in
 from fuzzyrules.tasks.stored import StoredRun
@@ -101,20 +107,15 @@ def _settings(run: StoredRun) -> SettingsJson:
     return {key: value for key, value in run.settings.to_json().items() if key not in output}
 
 
-def _content(part: InputRecord) -> str:
-    """Identify a part's content. A query has no fingerprint, so its shards' keys stand in."""
-    return part["fingerprint"] or " ".join(part["shards"])
-
-
 def _input_changes(old: list[InputRecord], new: list[InputRecord]) -> Iterator[InputChange]:
     unmatched, names = {part["name"]: part for part in old}, {part["name"] for part in new}
-    vanished = {_content(part): part["name"] for part in old if part["name"] not in names}
+    vanished = {content_of(part): part["name"] for part in old if part["name"] not in names}
     for part in new:
         if before := unmatched.pop(part["name"], None):
-            if _content(before) != _content(part):
+            if content_of(before) != content_of(part):
                 yield _input_change("changed", part["name"], before, part)
-        elif _content(part) in vanished:
-            before = unmatched.pop(vanished.pop(_content(part)))
+        elif content_of(part) in vanished:
+            before = unmatched.pop(vanished.pop(content_of(part)))
             yield _input_change("renamed", part["name"], before, part)
         else:
             yield _input_change("added", part["name"], None, part)

@@ -11,6 +11,7 @@ from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Units
 from fuzzyrules.schemas.columns import Trapezoid, labels_to_json
 from fuzzyrules.schemas.manifest import LabellingRecord
 
+_NUMBERS_IN_CACHE = 1 << 15
 _NAMES = {
     1: ["constant"],
     2: ["low", "high"],
@@ -71,16 +72,19 @@ def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:
     [0, 2500, 10000, 7000, 0]
     """
     a, b, c, d = trapezoid
-    result = np.where((b <= numbers) & (numbers <= c), UNITS, 0).astype(np.uint16)
-    rising, falling = (a < numbers) & (numbers < b), (c < numbers) & (numbers < d)
-    result[rising] = _rise(numbers[rising], a, b)
-    result[falling] = UNITS - _rise(numbers[falling], c, d)
+    result = np.empty(len(numbers), np.uint16)
+    for start in range(0, len(numbers), _NUMBERS_IN_CACHE):
+        some = numbers[start : start + _NUMBERS_IN_CACHE]
+        rise = _rise(some, a, b) if a < b else (a <= some) * float(UNITS)
+        fall = _rise(some, c, d) if c < d else ~(some <= d) * float(UNITS)
+        result[start : start + len(some)] = np.fmax(rise - fall, 0)  # NaN becomes 0
     return result
 
 
 def _rise(numbers: Floats, low: float, high: float) -> Floats:
     """Return the rise in units, rounded half up. Rounding twice finds halves that floats miss."""
-    rounded: Floats = np.floor(np.round((numbers - low) / (high - low) * UNITS, 6) + 0.5)
+    share = (numbers.clip(low, high) - low) / (high - low)
+    rounded: Floats = np.floor(np.round(share * UNITS, 6) + 0.5)
     return rounded
 
 

@@ -7,11 +7,10 @@ from collections.abc import Collection
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.validate.cells import Table
-from fuzzyrules.tasks.validate.profile import ColumnProfile
+from fuzzyrules.tasks.validate.profile import NEAR_LAMBDA, ColumnProfile
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|code|zip|no|nr|index))$|[a-z]I[dD]$")
 ROWS_TO_TELL_AN_ID = 100
-NEAR_LAMBDA = 2
 
 
 def is_id_like(profile: ColumnProfile, rows: int) -> bool:

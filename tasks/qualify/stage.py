@@ -2,26 +2,31 @@
 
 from typing import cast
 
+import numpy as np
 import polars as pl
 
+from fuzzyrules.kernels.items import summed
 from fuzzyrules.schemas import results, tables
 from fuzzyrules.schemas.columns import ColumnSettings, Trapezoid
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import QualifyFacts, ValidateFacts
 from fuzzyrules.schemas.manifest import DimensionRecord
-from fuzzyrules.schemas.names import MISSING_VALUE, item_name, require_column
+from fuzzyrules.schemas.names import MISSING_VALUE, find_column, item_name, require_column
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import Table
-from fuzzyrules.tasks.validate.numbers import decimal_marks, with_numbers
+from fuzzyrules.tasks.validate.members import value_counts
+from fuzzyrules.tasks.validate.numbers import with_numbers
 from fuzzyrules.tasks.validate.profile import ColumnProfile
 from fuzzyrules.tasks.validate.stage import Validated, column_settings, read_profile
+from fuzzyrules.tasks.validate.whole_columns import decimal_marks, numbers_by_row
 
 QUALIFY = Stage[QualifyFacts]("qualify")
 VERSION = 2
@@ -85,7 +90,8 @@ def read_vocabulary(store: Store, qualified: Entry[QualifyFacts], settings: Sett
 def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
     """Return the columns that the settings leave out, and why."""
     include = {require_column(name, columns, "--include") for name in settings.include}
-    exclude = {require_column(name, columns, "--exclude") for name in settings.exclude}
+    excluded = (name for name in settings.exclude if not find_column(name, settings.drop))
+    exclude = {require_column(name, columns, "--exclude") for name in excluded}
     unwanted = {name: "not included" for name in columns if include and name not in include}
     return unwanted | dict.fromkeys(exclude, "excluded")
 
@@ -143,26 +149,38 @@ def _labellings(
         if not profile["values"]:
             continue
         mark = validated["decimal"].get(name)
-        mark = mark or decimal_marks(table.values(store, [name]), [name], settings.decimal)[name]
-        labels = _found_labels(store, table, name, mark, column.fuzzy) if column.fuzzy else None
+        mark = mark or decimal_marks(store, table, [name], settings.decimal)[name]
+        labels = _found_labels(store, table, profile, mark, column.fuzzy) if column.fuzzy else None
         labellings[name] = Labelling(mark, labels or column.labels, column.cuts)
     return labellings
 
 
 def _found_labels(
-    store: Store, table: Table, name: str, mark: str, wanted: int
+    store: Store, table: Table, profile: ColumnProfile, mark: str, wanted: int
 ) -> dict[str, Trapezoid]:
-    numbers = []
+    name, pieces = profile["dimension"], []
+    for shard in table.shards:
+        rows = StoredRows.of(store, shard.key)
+        if name in rows.unlisted:
+            numbers = numbers_by_row(rows, table.cleaning, name, mark)[shard.kept(store)]
+            pieces.append(np.unique(numbers[~np.isnan(numbers)], return_counts=True))
+        else:
+            values = with_numbers(shard.values(store, table.cleaning, [name]), mark).drop_nulls()
+            pieces.append((values["number"].to_numpy(), values["count"].to_numpy()))
+    numbers, counts = summed(pieces)
+    if counts.sum() + profile["missing"] < table.rows:
+        _refuse_text(store, table, name, mark)
+    return from_quantiles(numbers + 0.0, counts, wanted)  # -0.0 is 0
+
+
+def _refuse_text(store: Store, table: Table, name: str, mark: str) -> None:
     for shard in table.values(store, [name]):
-        shard = with_numbers(shard.drop_nulls("value"), mark)
-        if (odd := shard.filter(pl.col("number").is_null())).height:
+        odd = with_numbers(shard.drop_nulls("value"), mark).filter(pl.col("number").is_null())
+        if odd.height:
             raise InputError(
                 f"Column {name!r} looks numeric, but {odd['value'][0]!r} is no number with the "
                 f"decimal mark {mark!r}; fix it, or leave the column out with --exclude."
             )
-        numbers.append(shard.select("number", "count"))
-    totals = pl.concat(numbers).group_by("number").agg(pl.sum("count")).sort("number")
-    return from_quantiles(totals["number"].to_numpy(), totals["count"].to_numpy(), wanted)
 
 
 def _items(
@@ -173,24 +191,29 @@ def _items(
     profiles: list[ColumnProfile],
 ) -> pl.DataFrame:
     plain = [name for name in kept if name not in labellings]
-    pairs: set[tuple[str, str]] = set()
-    for shard in table.values(store, plain):
-        found = shard.drop_nulls("value") if shard["value"].has_nulls() else shard
-        pairs.update(zip(found["dimension"].to_list(), found["value"].to_list(), strict=True))
-    pairs |= {(name, label) for name, labelling in labellings.items() for label in labelling.names}
-    graded = {pair for pair in pairs if pair[0] in labellings and labellings[pair[0]].labels}
+    pairs = [
+        (name, label, labelling.labels is not None)
+        for name, labelling in labellings.items()
+        for label in labelling.names
+    ]
     if table.cleaning.missing_as_item:
         absent = (profile["dimension"] for profile in profiles if profile["missing"])
-        pairs |= {(name, MISSING_VALUE) for name in absent if name in kept}
-    rows = [
-        (
-            item_name(name, value),
-            name,
-            value,
-            kept[name],
-            name in table.multi_valued,
-            (name, value) in graded,
+        pairs += [(name, MISSING_VALUE, False) for name in absent if name in kept]
+    schema = {name: tables.ITEM_COLUMNS[name] for name in ("dimension", "value", "graded")}
+    items = [pl.DataFrame(pairs, schema, orient="row")]
+    for shard in table.shards:
+        found = value_counts(store, table, shard, plain).drop_nulls("value")
+        items.append(found.select("dimension", "value", graded=False))
+    dimension = pl.col("dimension")
+    prefixes = {name: item_name(name, "") for name in kept}
+    return (
+        pl.concat(items)
+        .unique(["dimension", "value"], keep="first")
+        .sort("dimension", "value")
+        .with_columns(
+            item=dimension.replace(prefixes) + pl.col("value"),
+            cardinality=dimension.replace_strict(kept, default=0, return_dtype=pl.Int64),
+            multi_valued=dimension.is_in(table.multi_valued),
         )
-        for name, value in sorted(pairs)
-    ]
-    return pl.DataFrame(rows, schema=tables.ITEM_COLUMNS, orient="row")
+        .select(list(tables.ITEM_COLUMNS))
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import Floats, Itemsets
+from fuzzyrules.kernels.arrays import Floats, Itemsets, Numbers
 from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
 
 ROUNDING = 1e-12
@@ -44,3 +44,16 @@ def count_splits(candidates: Iterable[Itemsets], sides: Sides, max_consequent: i
             lengths = range(max(must, 1), min(max_consequent, size - 1) + 1)
             total += int(kinds[kind]) * sum(math.comb(may, length - must) for length in lengths)
     return total
+
+
+def count_pair_splits(sides: Sides, groups: Numbers) -> int:
+    """Count the rules that all pairs of some items could have given. A group's items never pair.
+
+    >>> count_pair_splits(np.full(3, ANTECEDENT | CONSEQUENT), np.array([0, 0, 1]))
+    4
+    """
+    size = groups.max(initial=0) + 1
+    given, then = (
+        np.bincount(groups[sides & side > 0], minlength=size) for side in (ANTECEDENT, CONSEQUENT)
+    )
+    return int(given.sum() * then.sum() - given @ then)

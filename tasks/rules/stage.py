@@ -19,7 +19,7 @@ from fuzzyrules.tasks.rules.choosing import choose
 from fuzzyrules.tasks.rules.highlights import SHOWN, highlights
 from fuzzyrules.tasks.rules.limit import count_within_limit
 from fuzzyrules.tasks.rules.sides import idle_patterns, sides_of
-from fuzzyrules.tasks.rules.significance import count_splits
+from fuzzyrules.tasks.rules.significance import count_pair_splits, count_splits
 from fuzzyrules.tasks.rules.table import Mined, empty_table
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
@@ -84,6 +84,10 @@ def _table(settings: Settings, search: Search, facts: RulesFacts) -> pl.DataFram
         sides = sides_of(settings, mined.columns, mined.vocabulary)
         longest = settings.max_consequent or DEEPEST_LEVEL
         facts["rules_tested"] = count_splits(search.candidates(), sides, longest)
+        if search.has_sparse_pairs:
+            facts["rules_tested"] += count_pair_splits(
+                sides[items], search.vocabulary.groups[items]
+            )
     if len(mined.frequent) > 1:
         chosen = choose(mined, settings, facts.get("rules_tested", 0))
         facts["dropped"] = chosen.dropped

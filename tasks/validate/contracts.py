@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from pandera.errors import SchemaErrors
+from pandera.errors import SchemaError, SchemaErrors
 
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.checking import checking_values, passing_rows
@@ -19,6 +19,7 @@ from fuzzyrules.tasks.load.stored_rows import VALUES, StoredRows, read_values
 from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning
 from fuzzyrules.tasks.validate.numbers import with_numbers
 from fuzzyrules.tasks.validate.user_schema import UserSchema
+from fuzzyrules.tasks.validate.whole_columns import cleaned_cells, numbers_by_row
 
 VERSION = 1
 
@@ -60,25 +61,48 @@ def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
 
 
 def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame]:
-    cells = read_values(rows.store, rows.entry)
-    cleaned = job.cleaning.clean(cells, rows.facts["list_columns"])
     for column, contract in job.contracts.items():
-        values = with_numbers(cleaned.filter(dimension=pl.lit(column)), contract["decimal"] or ".")
-        try:
-            with checking_values():
-                contract_schema(contract).validate(values, lazy=True)
-        except SchemaErrors as errors:
+        if column in rows.unlisted and _has_valid_numbers(rows, job, column):
+            continue
+        cleaned = job.cleaning.clean(rows.values([column]), rows.facts["list_columns"])
+        values = with_numbers(cleaned, contract["decimal"] or ".")
+        if errors := _errors(contract, values):
             codes = pl.DataFrame(rows.codes([column])[column], {"code": pl.UInt32})
             codes = codes.with_columns(row=pl.int_range(pl.len()) + 1, column=pl.lit(column))
-            for error in errors.schema_errors:
+            for error in errors:
                 failing = codes.join(values.filter(~passing_rows(error)), on="code")
                 yield failing.select("row", "column", check=pl.lit(error.check.name), value="value")
+
+
+def _has_valid_numbers(rows: StoredRows, job: CheckJob, column: str) -> bool:
+    """Check a numeric column row by row, which needs no list of its values and no spelling."""
+    contract, multi_valued = (
+        job.contracts[column],
+        [*rows.facts["list_columns"], *job.cleaning.splits],
+    )
+    if not contract["decimal"] or contract["allowed"] is not None or column in multi_valued:
+        return False
+    numbers = pl.Series(numbers_by_row(rows, job.cleaning, column, contract["decimal"]))
+    numbers = numbers.fill_nan(None)
+    cells = cleaned_cells(rows, job.cleaning, column) if numbers.has_nulls() else numbers
+    any_value = pl.when(pl.lit(cells).is_not_null()).then(pl.lit("a value"))
+    return not _errors(contract, pl.select(value=any_value, number=numbers))
+
+
+def _errors(contract: Contract, values: pl.DataFrame) -> list[SchemaError]:
+    try:
+        with checking_values():
+            contract_schema(contract).validate(values, lazy=True)
+    except SchemaErrors as errors:
+        return list(errors.schema_errors)
+    return []
 
 
 def _values_without(rows: StoredRows, invalid: NDArray[np.int64]) -> pl.DataFrame:
     """Return the shard's values in their stored order, so that codes still index them."""
     values = read_values(rows.store, rows.entry)
     sizes = dict(values.group_by("dimension").len().iter_rows())
-    codes = rows.codes(rows.facts["columns"])
+    codes = rows.codes([name for name in rows.facts["columns"] if name in sizes])
     lost = [np.bincount(cells[invalid], minlength=sizes[name]) for name, cells in codes.items()]
-    return values.with_columns(pl.col("count") - pl.Series(np.concatenate(lost))).drop("code")
+    counts = values["count"] - np.concatenate([np.empty(0, np.int64), *lost])
+    return values.with_columns(count=counts).drop("code")

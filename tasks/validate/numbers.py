@@ -29,12 +29,27 @@ def number(text: pl.Expr, mark: str) -> pl.Expr:
     return pl.when(parsed.is_finite()).then(parsed)
 
 
+def numbers_in(cells: pl.Series, mark: str) -> pl.Series:
+    """Return the finite number that each cell is or spells, or null."""
+    if cells.dtype == pl.Float32:  # its 0.1 must meet a cut at 0.1 as that of a Float64 does
+        cells, mark = cells.cast(pl.String), "."
+    if cells.dtype != pl.String and not cells.dtype.is_numeric():
+        return pl.repeat(None, len(cells), dtype=pl.Float64, eager=True)
+    if cells.dtype == pl.String and mark == ",":
+        return pl.select(number(pl.lit(cells), mark)).to_series()
+    numbers = cells.cast(pl.Float64, strict=False)
+    if numbers.null_count() > cells.null_count():  # such as 1,000, which takes far longer
+        rest = pl.when(pl.lit(numbers).is_null()).then(pl.lit(cells))
+        numbers = pl.select(pl.lit(numbers).fill_null(number(rest, mark))).to_series()
+    return pl.select(pl.when(pl.lit(numbers).is_finite()).then(pl.lit(numbers))).to_series()
+
+
 def with_numbers(values: pl.DataFrame, mark: str) -> pl.DataFrame:
     """Fill in the `number` of the values that came as text. A typed number has it already."""
     if not values["number"].has_nulls():
         return values
-    text = pl.when(pl.col("number").is_null()).then("value")
-    return values.with_columns(pl.col("number").fill_null(number(text, mark)))
+    text = values.select(pl.when(pl.col("number").is_null()).then("value")).to_series()
+    return values.with_columns(pl.col("number").fill_null(numbers_in(text, mark)))
 
 
 @dataclass(frozen=True)
@@ -85,12 +100,3 @@ def require_clear_mark(column: str, style: NumberStyle) -> str:
             "thousands; choose with --decimal , or --decimal ."
         )
     return style.mark
-
-
-def decimal_marks(
-    values: Iterable[pl.DataFrame], columns: list[str], decimal: str | None
-) -> dict[str, str]:
-    """Return each column's decimal mark: the setting `decimal`, or else the one that fits."""
-    styles = number_styles(values, None) if columns and not decimal else {}
-    found = {name: require_clear_mark(name, style) for name, style in styles.items()}
-    return dict.fromkeys(columns, decimal or ".") | found

@@ -7,13 +7,22 @@ import polars as pl
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load.stored_rows import SHARDS
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
 from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.validate.distinct import (
+    LIKELY_MARKERS,
+    LOOKS_NUMERIC,
+    LOOKS_WHOLE,
+    Distinct,
+    count_distinct,
+)
+from fuzzyrules.tasks.validate.members import value_counts
 
 VALUES_PER_PASS = 8_000_000
 COMMONEST = 3
-LIKELY_MARKERS = ["?", "na", "n/a", "#n/a", "null", "nan", "\\n"]
-_LOOKS_NUMERIC = r"^[-+−]?[.,]?[0-9][0-9.,\s'’]*([eE][-+]?[0-9]+)?$"
+NEAR_LAMBDA = 2
+"""A column of up to this many times λ values gets notes on its stray ones."""
 
 
 class ColumnProfile(TypedDict):
@@ -36,11 +45,24 @@ class ColumnProfile(TypedDict):
     """A value that differs from another only in letter case."""
 
 
-def profile(store: Store, table: Table) -> pl.DataFrame:
-    """Profile each column. Many distinct values take several passes, to bound the memory."""
-    stored = sum(store.get(SHARDS, shard.key).facts["values"] for shard in table.shards)
-    passes = 1 + stored // VALUES_PER_PASS
-    slices = pl.concat(_profile_slice(store, table, part, passes) for part in range(passes))
+def profile(store: Store, table: Table, *, in_full: bool) -> pl.DataFrame:
+    """Profile each column. Many distinct values take several passes, to bound the memory.
+
+    Unless it is `in_full`, an unlisted column gets no commonest values and no case variant.
+    """
+    shards = [StoredRows.of(store, shard.key) for shard in table.shards]
+    unlisted = {name for rows in shards for name in rows.unlisted}.difference(table.multi_valued)
+    counted = {} if in_full else {name: count_distinct(store, table, name) for name in unlisted}
+    counted = {name: found for name, found in counted.items() if found.values > MOST_LISTED_VALUES}
+    columns = [name for name in table.columns if name not in counted]
+    stored = sum(rows.facts["values"] for rows in shards)
+    passes = 1 + (stored + table.rows * len(unlisted.difference(counted))) // VALUES_PER_PASS
+    slices = pl.concat(
+        _profile_slice(store, table, columns, part, passes) for part in range(passes)
+    )
+    if counted:
+        rows = [_of_distinct(name, found) for name, found in counted.items()]
+        slices = pl.concat([slices, pl.DataFrame(rows, slices.schema)])
     if table.cleaning.missing_as_item and (clash := slices.filter("holds_missing_value")).height:
         raise InputError(
             f"Column {clash['dimension'][0]!r} holds the value {MISSING_VALUE}, which "
@@ -61,19 +83,31 @@ def profile(store: Store, table: Table) -> pl.DataFrame:
     )
 
 
-def _profile_slice(store: Store, table: Table, part: int, passes: int) -> pl.DataFrame:
+def _of_distinct(name: str, found: Distinct) -> dict[str, object]:
+    return vars(found) | {
+        "dimension": name,
+        "text": min(found.texts, default=None),
+        "markers": sorted(text for text in found.texts if text.lower() in LIKELY_MARKERS),
+        "holds_missing_value": MISSING_VALUE in found.texts,
+        "commonest": [],
+    }
+
+
+def _profile_slice(
+    store: Store, table: Table, columns: list[str], part: int, passes: int
+) -> pl.DataFrame:
     value, count, folded = pl.col("value"), pl.col("count"), pl.col("folded")
     is_here = value.str.to_lowercase().hash() % passes == part if passes > 1 else pl.lit(True)
     values = pl.concat(
-        shard.values(store, table.cleaning).filter(is_here) for shard in table.shards
+        value_counts(store, table, shard, columns).filter(is_here) for shard in table.shards
     ).lazy()
     merges_cells = table.multi_valued or table.cleaning.missing or table.cleaning.fold_case
     if merges_cells or len(table.shards) > 1:
         values = values.group_by("dimension", "value").agg(count.sum())
     values = values.with_columns(
         folded=value.str.to_lowercase(),
-        is_number=value.str.contains(_LOOKS_NUMERIC),
-        is_whole=value.str.contains("^[0-9]+$"),
+        is_number=value.str.contains(LOOKS_NUMERIC),
+        is_whole=value.str.contains(LOOKS_WHOLE),
     ).cache()
     has_capitals = folded.is_in(folded.filter(folded != value).implode())
     variants = (

@@ -11,7 +11,7 @@ from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.contracts import Contract
 from fuzzyrules.schemas.errors import ContractError, InputError, SettingsError
 from fuzzyrules.schemas.facts import CheckFacts, ValidateFacts
-from fuzzyrules.schemas.manifest import InputRecord
+from fuzzyrules.schemas.manifest import InputRecord, own_shards
 from fuzzyrules.schemas.names import find_column, listing, require_column
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
@@ -19,13 +19,15 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.load.stage import Loaded
 from fuzzyrules.tasks.load.stored_rows import SHARDS
+from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning, Shard, Table
 from fuzzyrules.tasks.validate.contracts import CheckJob, check_shard
-from fuzzyrules.tasks.validate.numbers import decimal_marks
-from fuzzyrules.tasks.validate.profile import profile
+from fuzzyrules.tasks.validate.members import count_members, members_jobs
+from fuzzyrules.tasks.validate.profile import NEAR_LAMBDA, profile
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.user_schema import UserSchema
+from fuzzyrules.tasks.validate.whole_columns import decimal_marks
 
 VALIDATE = Stage[ValidateFacts]("validate")
 VERSION = 2
@@ -38,20 +40,26 @@ class Validated:
     entry: Entry[ValidateFacts]
 
 
-def validate(session: Session, loaded: Loaded) -> StageResult[Validated]:
-    """Check the rows against their contracts and schema, and profile the valid ones."""
+def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> StageResult[Validated]:
+    """Check the rows against their contracts and schema, and profile the valid ones.
+
+    A profile `in_full` spells every value, even of a column that is far over λ.
+    """
     store, settings = session.store, session.settings
     table = loaded_table(store, loaded.inputs, settings)
-    loaded_rows, files = table.rows, [part["name"] for part in loaded.inputs]
+    loaded_rows = table.rows
     contracts = _contracts(store, table, settings)
     checks = _check_shards(session, table, contracts)
     if checks:
         table = replace(table, shards=list(map(_without_invalid_rows, table.shards, checks)))
-    failing_files = [files[shard.part] for shard in table.shards if shard.check]
+    jobs = [job for shard in table.shards for job in members_jobs(store, table, shard)]
+    members = list(session.map(VALIDATE, count_members, jobs, brief=True))
+    in_full = in_full or NEAR_LAMBDA * settings.lambda_ > MOST_LISTED_VALUES
+    failing_files = _failing_files(loaded.inputs, table)
     recipe = Recipe(
         VERSION,
         {**settings.to_json("missing", "fold_case", "missing_as_item"), "contracts": contracts},
-        {"rows": fingerprints.of_content([table.to_json(), failing_files])},
+        {"rows": fingerprints.of_content([table.to_json(), failing_files, in_full])},
     )
 
     def build(draft: Draft) -> ValidateFacts:
@@ -61,17 +69,20 @@ def validate(session: Session, loaded: Loaded) -> StageResult[Validated]:
             "decimal": {name: contract["decimal"] for name, contract in contracts.items()},
         }
         if facts["invalid"]:
-            failures = _failures(store, table, files)
+            failures = _failures(store, table, loaded.inputs)
             draft.write(FAILURES, failures, tables.failures(loaded_rows), options=parquet.PUBLISHED)
             facts["failures"] = _summary(failures)
         if table.rows:
-            draft.write(PROFILE, profiled := profile(store, table), tables.profile(table.rows))
+            profiled = profile(store, table, in_full=in_full)
+            draft.write(PROFILE, profiled, tables.profile(table.rows))
             store.memo.keep(draft.key, profiled, profiled.estimated_size())
         return facts
 
     entry, reused = store.find_or_put(VALIDATE, recipe.key(VALIDATE), build)
     _apply_on_invalid(session, entry, loaded_rows)
-    return StageResult(VALIDATE, recipe, reused, [*checks, entry], Validated(table, entry))
+    return StageResult(
+        VALIDATE, recipe, reused, [*checks, *members, entry], Validated(table, entry)
+    )
 
 
 def _check_shards(
@@ -121,7 +132,7 @@ def loaded_table(store: Store, inputs: list[InputRecord], settings: Settings) ->
     shards, lists = [], set(splits)
     for number, part in enumerate(inputs):
         first_row = 0
-        for key in part["shards"]:
+        for key in own_shards(part):
             facts = store.get(SHARDS, key).facts
             shards.append(Shard(key, facts["rows"], number, first_row))
             first_row += facts["rows"]
@@ -147,7 +158,7 @@ def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnS
 def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, Contract]:
     declared = column_settings(settings, table.columns)
     numeric = [name for name, column in declared.items() if column.is_numeric]
-    marks = decimal_marks(table.values(store, numeric), numeric, settings.decimal)
+    marks = decimal_marks(store, table, numeric, settings.decimal)
     spelled = table.cleaning.spelled_list
     return {
         name: {
@@ -162,13 +173,21 @@ def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, Cont
     }
 
 
-def _failures(store: Store, table: Table, names: list[str]) -> pl.DataFrame:
-    return pl.concat(
-        store.get(CHECKS, shard.check)
-        .read(FAILURES)
-        .with_columns(pl.col("row") + shard.first_row, file=pl.lit(names[shard.part]))
+def _failing_files(inputs: list[InputRecord], table: Table) -> list[tuple[str, int]]:
+    """Return the name and size of each file that failures.parquet may name."""
+    failing = {shard.key for shard in table.shards if shard.check}
+    return [(part["name"], part["rows"]) for part in inputs if failing.intersection(part["shards"])]
+
+
+def _failures(store: Store, table: Table, inputs: list[InputRecord]) -> pl.DataFrame:
+    found = [
+        (shard, store.get(CHECKS, shard.check).read(FAILURES))
         for shard in table.shards
         if shard.check
+    ]
+    return pl.concat(
+        failures.with_columns(shard.places(inputs, failures["row"].to_numpy() - 1))
+        for shard, failures in found
     )
 
 

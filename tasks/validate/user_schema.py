@@ -105,7 +105,8 @@ class UserSchema:
         facts, is_marker, unreadable = rows.facts, self.cleaning.is_marker, []
         columns = rows.frame().to_dict()
         markers = read_values(rows.store, rows.entry).filter(is_marker(pl.col("value")))
-        for name, text in rows.texts(markers["dimension"].unique().to_list()).items():
+        marked = [*markers["dimension"].unique(), *(rows.unlisted if self.cleaning.missing else ())]
+        for name, text in rows.texts(marked).items():
             kept = pl.when(~is_marker(pl.lit(text))).then(pl.lit(columns[name]))
             columns[name] = pl.select(kept).to_series()
         for name, cells in columns.items():

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
+from fuzzyrules.tasks.apriori import shard_items
 from tests.paths import COMMAND, DATA, PAPER, shared
 from tests.results import per_level, recomputed
 
@@ -64,8 +65,15 @@ def test_mushroom_fits_the_default_limits_and_its_rules_do_not(tmp_path):
     assert "3,654,361 itemsets" in run_capped(tmp_path, *arguments, "--no-rules").stdout
 
 
-def test_a_million_ids_are_counted_exactly_but_never_encoded():
+def test_a_million_ids_are_counted_exactly():
     table = pl.select(id=pl.int_range(1_000_000).cast(pl.String), odd=pl.int_range(1_000_000) % 2)
     assert fuzzyrules.mine(table).dimensions["cardinality"].to_list() == [1_000_000, 2]
-    with pytest.raises(fuzzyrules.LimitError, match=r"1,000,002 items.*--shard-rows"):
-        fuzzyrules.mine(table, lambda_=1_000_000)
+
+
+def test_bitmaps_too_large_for_a_shard_are_refused_with_a_size_that_fits(monkeypatch):
+    monkeypatch.setattr(shard_items, "MAX_SHARD_BITMAP_BYTES", 1 << 10)
+    table = pl.select(a=pl.int_range(1000) % 10, b=pl.int_range(1000) % 7)
+    with pytest.raises(fuzzyrules.LimitError, match=r"17 items over 1,000 rows") as refusal:
+        fuzzyrules.mine(table, beta=1)
+    (rows,) = re.findall(r"--shard-rows (\d+)", str(refusal.value))
+    assert per_level(fuzzyrules.mine(table, beta=1, shard_rows=rows)) == [17, 70]

@@ -40,6 +40,11 @@ GOOD = {
             {"dimension": "a", "value": ["1", None], "count": [N, 0], "number": [1.0, None]}
         ),
     ),
+    tables.members: ([N], one_row(dimension="a", value="x", count=N, number=1.0)),
+    tables.shard_pairs: (
+        [N],
+        pl.DataFrame({"item_1": enum("a=x"), "item_2": enum("b=x"), "shard": "s", "count": N}),
+    ),
     tables.failures: ([N], one_row(row=N, column="a", check="min", value="1", file="t.csv")),
     tables.profile: (
         [N],
@@ -55,7 +60,7 @@ GOOD = {
         [N],
         pl.DataFrame(
             {"item": ["a=x", "b=x"], "bits": [bytes(2), None], "degrees": [None, bytes(2 * N)]}
-        ),
+        ).with_columns(rows=pl.lit(None, pl.Binary)),
     ),
     tables.candidates: (
         [2, N, MANY],
@@ -121,6 +126,16 @@ FAULTS = {
             {"dimension": pl.Series(["a", "b"])},
         ],
     },
+    "Members": {
+        "count: greater_than_or_equal_to": [{"count": pl.Series([-1])}],
+        "value_is_trimmed_and_not_empty": [{"value": pl.lit("1 ")}],
+        "count_is_at_most_n": [{"count": pl.col("count") + 1}],
+    },
+    "ShardPairs": {
+        "count: greater_than_or_equal_to": [{"count": 0}],
+        "count_is_at_most_the_rows_of_a_shard": [{"count": N + 1}],
+        "items_are_enums_that_rise": [{"item_2": "item_1"}, {"item_2": pl.lit(7)}],
+    },
     "Failures": {
         "row: greater_than_or_equal_to": [{"row": pl.Series([0])}],
         "row_is_at_most_n": [{"row": pl.Series([N + 1])}],
@@ -136,7 +151,8 @@ FAULTS = {
     },
     "Bitmaps": {
         "item: field_uniqueness": [doubled],
-        "item_has_bits_or_degrees": [{"bits": NO_BYTES}, {"bits": bytes(2)}],
+        "item_has_one_form": [{"bits": NO_BYTES}, {"bits": bytes(2)}, {"rows": bytes(4)}],
+        "no_more_rows_than_n": [{"bits": NO_BYTES, "degrees": NO_BYTES, "rows": bytes(4 * N + 4)}],
         "a_bit_for_each_row": [{"bits": pl.Series([bytes(n), None])} for n in (1, 3)],
         "a_degree_for_each_row": [{"degrees": pl.Series([None, bytes(N)])}],
     },
@@ -224,11 +240,18 @@ def test_each_check_rejects_a_bad_table(model, check):
         check_table(schema, bad)
 
 
-MAY_BE_ABSENT = {"Values": ["number"], "Failures": ["file"], "Rules": ["p_value", "p_adjusted"]}
+MAY_BE_ABSENT = {
+    "Values": ["number"],
+    "Members": ["number"],
+    "Bitmaps": ["rows"],
+    "Failures": ["file"],
+    "Rules": ["p_value", "p_adjusted"],
+}
 MAY_BE_NULL = {
     "Values": ["value", "number"],
     "Failures": ["column", "value"],
-    "Bitmaps": ["bits", "degrees"],
+    "Members": ["value", "number"],
+    "Bitmaps": ["bits", "degrees", "rows"],
     "ColumnValues": ["value", "number"],
 }
 
@@ -245,7 +268,7 @@ def test_each_column_must_be_there_typed_and_filled(model):
             faults[f"{name} fails not_nullable"] = table.with_columns(
                 pl.lit(None, kind).alias(name)
             )
-        wrong_type = "share_an_enum" if kind == ITEMS else f"{name} fails dtype"
+        wrong_type = "share_an_enum|are_enums" if kind == ITEMS else f"{name} fails dtype"
         faults[wrong_type] = table.with_columns(pl.int_range(pl.len(), dtype=pl.UInt8).alias(name))
         for complaint, bad in faults.items():
             with pytest.raises(BrokenTableError, match=complaint):

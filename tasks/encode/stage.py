@@ -1,34 +1,37 @@
-"""Encode: each shard becomes a bitmap for each item, or its rows' degrees if it is graded."""
+"""Encode: each shard becomes for each item a bitmap, a list of rows, or the rows' degrees."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from itertools import chain, count
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Bytes, Codes, Degrees, Packed
+from fuzzyrules.kernels.arrays import Codes, Degrees, Packed
+from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import tables
-from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.facts import EncodeFacts, QualifyFacts
 from fuzzyrules.schemas.manifest import LabellingRecord
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
-from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.encode.encoding import Encoding
+from fuzzyrules.tasks.load.stored_rows import StoredRows, of_columns
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import Cleaning, Shard, Table
-from fuzzyrules.tasks.validate.numbers import with_numbers
+from fuzzyrules.tasks.validate.members import MembersJob, value_rows
+from fuzzyrules.tasks.validate.whole_columns import numbers_by_row
 
 ENCODE = Stage[EncodeFacts]("encode")
 VERSION = 1
 BITMAPS = "bitmaps.parquet"
-MAX_SHARD_BITMAP_BYTES = 1 << 30
-SPARSE_FROM_VALUES = 16  # denser bitmaps compress only by half, which takes longer than encoding
+LISTS_FROM_VALUES = 64  # then a dimension's bitmaps would take twice the room of its lists of rows
+COMPRESSED_FROM_VALUES = 16  # denser bitmaps shrink only by half, which takes longer than encoding
 _IDENTITY_DIGITS = 24
 
 Membership = NDArray[np.bool_] | Degrees
@@ -119,51 +122,43 @@ def _find_bitmaps(store: Store, stored: list[str], job: EncodingJob) -> Entry[En
     return None
 
 
-def _memberships(store: Store, job: EncodingJob) -> Iterator[tuple[str, Membership]]:
-    """Yield each item that the shard can hold, with whether or how far each mined row holds it."""
-    shard = job.shard
-    values = shard.values(store, job.cleaning, job.dimensions)
-    is_plain = ~pl.col("dimension").is_in(list(job.labellings))
-    _check_size(values.filter(is_plain), shard.rows)
-    codes = StoredRows.of(store, shard.key).codes(job.dimensions, last_use=True)
-    kept = shard.kept(store)
-    for dimension, record in job.labellings.items():
-        own, labelling = values.filter(dimension=pl.lit(dimension)), Labelling.of(record)
-        for label, by_code in labelling.memberships(
-            numbers_by_code(own, labelling.decimal)
-        ).items():
-            yield item_name(dimension, label), by_code.take(codes[dimension][kept])
+def _listed_dimensions(rows: StoredRows, job: EncodingJob, values: pl.DataFrame) -> list[str]:
+    """Return the dimensions whose items become lists of rows, as few rows hold most of them."""
+    many = values["dimension"].value_counts().filter(pl.col("count") > LISTS_FROM_VALUES)
+    sparse = {*many["dimension"], *rows.unlisted, *rows.facts["list_columns"], *job.cleaning.splits}
+    return [name for name in job.dimensions if name in sparse and name not in job.labellings]
+
+
+def _plain_memberships(
+    rows: StoredRows, job: EncodingJob, values: pl.DataFrame
+) -> Iterator[tuple[str, Membership]]:
     if job.cleaning.missing_as_item:
         values = values.with_columns(pl.col("value").fill_null(MISSING_VALUE))
-        is_plain |= pl.col("value") == MISSING_VALUE
-    plain = values.filter(is_plain).drop_nulls("value")
-    cells = plain.group_by("dimension", "value").agg("code").sort("dimension", "value")
-    for dimension, value, its_codes in cells.iter_rows():
+    cells = values.drop_nulls("value").group_by("dimension", "value").agg("code")
+    codes = rows.codes(values["dimension"].unique().to_list(), last_use=True)
+    kept = job.shard.kept(rows.store)
+    for dimension, value, its_codes in cells.sort("dimension", "value").iter_rows():
         yield item_name(dimension, value), _holding(codes[dimension], its_codes)[kept]
 
 
-def numbers_by_code(values: pl.DataFrame, mark: str) -> NDArray[np.float64]:
-    """Return the number of each code of one column, or NaN if it has none."""
-    codes = values["code"].to_numpy()
-    numbers = np.full(int(codes.max()) + 1, np.nan)
-    numbers[codes] = with_numbers(values, mark)["number"].to_numpy()
-    return numbers
+def _label_memberships(rows: StoredRows, job: EncodingJob) -> Iterator[tuple[str, Membership]]:
+    kept = job.shard.kept(rows.store)
+
+    def of_dimension(dimension: str) -> dict[str, Membership]:
+        labelling = Labelling.of(job.labellings[dimension])
+        numbers = numbers_by_row(rows, job.cleaning, dimension, labelling.decimal)[kept]
+        held = labelling.memberships(numbers)
+        if job.cleaning.missing_as_item:
+            held[MISSING_VALUE] = np.isnan(numbers)
+        return {item_name(dimension, label): own for label, own in held.items()}
+
+    for held in in_threads(of_dimension, job.labellings, job.shard.rows * len(job.labellings)):
+        yield from held.items()
 
 
 def _holding(codes: Codes, wanted: list[int]) -> NDArray[np.bool_]:
     held: NDArray[np.bool_] = codes == wanted[0] if len(wanted) == 1 else np.isin(codes, wanted)
     return held
-
-
-def _check_size(values: pl.DataFrame, rows: int) -> None:
-    if values.height * rows > 8 * MAX_SHARD_BITMAP_BYTES:
-        items = values.select("dimension", "value").n_unique()
-        if items * rows > 8 * MAX_SHARD_BITMAP_BYTES:
-            raise LimitError(
-                f"Bitmaps for {items:,} items over {rows:,} rows would pass "
-                f"{MAX_SHARD_BITMAP_BYTES >> 30} GiB; lower --lambda, --exclude the widest "
-                f"column, or use --shard-rows {8 * MAX_SHARD_BITMAP_BYTES // items}."
-            )
 
 
 def _packed(held: Membership) -> Packed:
@@ -172,36 +167,48 @@ def _packed(held: Membership) -> Packed:
     return None, held.astype("<u2", copy=False).view(np.uint8)
 
 
-def read_packed(store: Store, entry: Entry[EncodeFacts]) -> dict[str, Packed]:
-    if (remembered := store.memo.get(entry.key)) is not None:
-        return dict(remembered)
-    items, *columns = entry.read(BITMAPS)
-    bits, degrees = (
-        [np.frombuffer(cell.as_buffer(), np.uint8) if cell.is_valid else None for cell in cells]
-        for cells in (column.to_arrow(compat_level=pl.CompatLevel.newest()) for column in columns)
+def _encoding(store: Store, job: EncodingJob) -> Encoding:
+    rows = StoredRows.of(store, job.shard.key)
+    plain = set(job.dimensions).difference(job.labellings, rows.unlisted)
+    values = job.shard.values(store, job.cleaning, list(plain))
+    listed, names, lists = _listed_dimensions(rows, job, values), list[str](), list[Lists]()
+    for dimension in listed:
+        found = value_rows(store, MembersJob(job.shard, job.cleaning, dimension))
+        texts = found.values.fill_null(MISSING_VALUE)
+        texts = texts if job.cleaning.missing_as_item else texts.head(-1)
+        names += (item_name(dimension, "") + texts).to_list()
+        lists.append(found.rows.head(len(texts)))
+    memberships = chain(
+        _label_memberships(rows, job),
+        _plain_memberships(rows, job, of_columns(values, list(plain.difference(listed)))),
     )
-    return dict(zip(items, zip(bits, degrees, strict=True), strict=True))
-
-
-def _binary_column(cells: list[Bytes | None]) -> pl.Series:
-    # The bytes are copied, as pyarrow never lets go of a memoryview that it is given.
-    return pl.Series([cell if cell is None else cell.tobytes() for cell in cells], dtype=pl.Binary)
+    packed = {item: _packed(held) for item, held in memberships}
+    return Encoding(packed, dict(zip(names, count())), Lists.chained(lists))
 
 
 def _encode_shard(store: Store, job: EncodingJob) -> Entry[EncodeFacts]:
     def build(draft: Draft) -> EncodeFacts:
-        encoded = {item: _packed(held) for item, held in _memberships(store, job)}
-        table = pl.DataFrame(
-            {
-                "item": pl.Series(list(encoded), dtype=pl.String),
-                "bits": _binary_column([bits for bits, _ in encoded.values()]),
-                "degrees": _binary_column([degrees for _, degrees in encoded.values()]),
-            }
+        encoding = _encoding(store, job)
+        is_mostly_zeros = len(encoding.packed) > COMPRESSED_FROM_VALUES * len(job.dimensions)
+        options = (
+            parquet.INTERMEDIATE if is_mostly_zeros or job.labellings else parquet.UNCOMPRESSED
         )
-        is_sparse = len(encoded) > SPARSE_FROM_VALUES * len(job.dimensions)
-        options = parquet.INTERMEDIATE if is_sparse or job.labellings else parquet.UNCOMPRESSED
-        draft.write(BITMAPS, table, tables.bitmaps(job.shard.rows), options=options)
-        store.memo.keep(draft.key, encoded, table.estimated_size())
-        return {"shard": job.shard.key, "rows": job.shard.rows, "dimensions": job.dimensions}
+        draft.write(BITMAPS, encoding.table(), tables.bitmaps(job.shard.rows), options=options)
+        store.memo.keep(draft.key, encoding, encoding.size)
+        return {
+            "shard": job.shard.key,
+            "rows": job.shard.rows,
+            "dimensions": job.dimensions,
+            "sparse": bool(encoding.positions),
+        }
 
     return store.find_or_put(ENCODE, job.key, build)[0]
+
+
+def read_encoding(store: Store, entry: Entry[EncodeFacts]) -> Encoding:
+    encoding: Encoding | None = store.memo.get(entry.key)
+    if encoding is None:
+        encoding = Encoding.of(entry.read(BITMAPS))
+        if encoding.positions:  # bitmaps are kept in blocks instead
+            store.memo.keep(entry.key, encoding, encoding.size)
+    return encoding

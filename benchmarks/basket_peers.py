@@ -1,0 +1,71 @@
+"""The other miners, from a text file of baskets to Parquet, fed in the fastest way that we found.
+
+Polars parses the products as the integers that they are, and a peer sees only the frequent ones.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Baskets:
+    """Basket i holds the products numbered in products[offsets[i]:offsets[i + 1]]."""
+
+    offsets: NDArray[np.int32]
+    products: NDArray[np.int32]
+    names: list[str]
+    least_count: int
+
+    @staticmethod
+    def read(path: Path, percent: str) -> "Baskets":
+        lines = pl.scan_csv(path, has_header=False, infer_schema=False, quote_char=None)
+        split = pl.first().str.strip_chars().str.split(" ").cast(pl.List(pl.Int32))
+        lists = lines.select(split).collect(engine="streaming").to_series().rechunk().to_arrow()
+        least_count, products = ceil(Fraction(percent) / 100 * len(lists)), lists.values.to_numpy()
+        is_frequent = np.bincount(products) >= least_count
+        kept = is_frequent[products]
+        offsets = np.append(np.int32(0), kept.cumsum(dtype=np.int32))[lists.offsets.to_numpy()]
+        numbers = is_frequent.cumsum(dtype=np.int32) - 1
+        names = [f"item={product}" for product in np.flatnonzero(is_frequent)]
+        return Baskets(offsets, numbers[products[kept]], names, least_count)
+
+    def write(self, out: Path, itemsets: Any, counts: Any) -> None:
+        lists = pa.array(itemsets, pa.list_(pa.int32()))
+        lists = lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
+        names = pa.DictionaryArray.from_arrays(lists.values, self.names)
+        table = pa.table({"items": pa.ListArray.from_arrays(lists.offsets, names), "count": counts})
+        pq.write_table(table, out, compression="lz4", write_statistics=False)
+
+
+def pyfim(algorithm: str, path: Path, percent: str, out: Path) -> None:
+    import fim
+
+    baskets = Baskets.read(path, percent)
+    products = tuple(baskets.products.tolist())
+    tuples = (products[start:stop] for start, stop in pairwise(baskets.offsets.tolist()))
+    found = getattr(fim, algorithm)(tuples, supp=-baskets.least_count, report="a")
+    baskets.write(out, [itemset for itemset, _ in found], [count for _, count in found])
+
+
+def rusket(algorithm: str, path: Path, percent: str, out: Path) -> None:
+    import rusket
+    from scipy.sparse import csr_matrix
+
+    baskets = Baskets.read(path, percent)
+    rows, held = len(baskets.offsets) - 1, np.ones(len(baskets.products), np.int8)
+    matrix = csr_matrix((held, baskets.products, baskets.offsets), (rows, len(baskets.names)))
+    # Half a row under the threshold, so that no rounding loses an itemset.
+    found = getattr(rusket, algorithm)(
+        matrix, (baskets.least_count - 0.5) / rows, use_colnames=False
+    )
+    baskets.write(out, found["itemsets"], np.rint(found["support"].to_numpy() * rows))

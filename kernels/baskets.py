@@ -1,0 +1,178 @@
+"""Counting sparse data basket by basket, at a cost that follows its cells and not items × rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fuzzyrules.kernels.arrays import Items, Numbers, Units
+from fuzzyrules.kernels.compiled import Kernel, popcount
+from fuzzyrules.kernels.item_rows import Lists
+from fuzzyrules.kernels.threads import in_threads, over_ranges, piece_count
+
+WORDS_PER_STEP = 4
+"""Bitmaps AND and count about so many words in the time of one step through a basket."""
+_STEPS_PER_CELL = 6  # to reach a basket, before its items are looked at
+_BLOCK_WORDS = 32
+_PAIRS_AT_ONCE = 1 << 20
+_SAMPLED_CANDIDATES = 1000
+
+
+@Kernel
+def _count_pairs(
+    starts: Units, rows: Numbers, offsets: Units, members: Numbers, groups: Numbers,
+    first: int, stop: int, keys: Units, counts: Numbers,
+) -> tuple[int, int]:  # fmt: skip
+    """Count the later items in the baskets of each item from `first` on, while there is room.
+
+    Return the item to go on from, and how many pairs were found.
+    """
+    size, found = len(groups), 0
+    times, is_met = np.zeros(size + 64, np.int32), np.zeros(size // 64 + 1, np.bool_)
+    for item in range(first, stop):
+        if found + size - item > len(keys):
+            return item, found
+        for place in range(starts[item], starts[item + 1]):
+            position = offsets[np.uint32(rows[np.uint64(place)] + 1)] - 1
+            while members[np.uint64(position)] != item:
+                later = np.uint32(members[np.uint64(position)])
+                times[later] += 1
+                is_met[later >> 6] = True
+                position -= 1
+        for span in range(item >> 6, len(is_met)):
+            if is_met[span]:
+                is_met[span] = False
+                for other in range(max(span << 6, item + 1), min((span + 1) << 6, size)):
+                    keys[found], counts[found] = item * size + other, times[other]
+                    found += (times[other] > 0) & (groups[other] != groups[item])
+                    times[other] = 0
+    return stop, found
+
+
+@Kernel
+def _count_by_rarest(
+    starts: Units, rows: Numbers, offsets: Units, members: Numbers, items: Numbers,
+    rarest: Numbers, counts: Numbers,
+) -> None:  # fmt: skip
+    """Count the itemsets that share their rarest item, on bitmaps of just the rows that hold it."""
+    slots, slotted = np.zeros(len(starts), np.uint32), np.empty(len(starts), np.int32)
+    bits = np.empty((min(len(starts), items.size + 1), _BLOCK_WORDS), np.uint64)
+    first = 0
+    while first < len(items):
+        stop, used = first, 1  # slot 0 takes the items that no itemset here has
+        while stop < len(items) and rarest[stop] == rarest[first]:
+            for position in range(items.shape[1]):
+                item = items[stop, position]
+                if not slots[item]:
+                    slots[item], slotted[used] = used, item
+                    used += 1
+            stop += 1
+        begin, end = starts[rarest[first]], starts[rarest[first] + 1]
+        for block in range(begin, end, 64 * _BLOCK_WORDS):
+            size = min(64 * _BLOCK_WORDS, end - block)
+            words = (size + 63) >> 6
+            for slot in range(used):
+                for word in range(words):
+                    bits[slot, word] = 0
+            for place in range(size):
+                row, bit = np.uint32(rows[block + place]), np.uint64(1) << np.uint64(place & 63)
+                for cell in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                    bits[slots[np.uint32(members[cell])], np.uint32(place >> 6)] |= bit
+            for itemset in range(first, stop):
+                found = 0
+                for word in range(words):
+                    held = bits[slots[items[itemset, 0]], word]
+                    for position in range(1, items.shape[1]):
+                        held &= bits[slots[items[itemset, position]], word]
+                    found += popcount(held)
+                counts[itemset] += found
+        for slot in range(1, used):
+            slots[slotted[slot]] = 0
+        first = stop
+
+
+@dataclass(frozen=True)
+class Baskets:
+    """The rows of each item, and the items of each row."""
+
+    by_item: Lists
+    row_count: int
+
+    @cached_property
+    def by_row(self) -> Lists:
+        return self.by_item.turned_over(self.row_count)
+
+    def holding_any(self, items: Numbers) -> "Baskets":
+        """Return the baskets that hold one of these items."""
+        is_kept = np.zeros(self.row_count, bool)
+        for item in items:
+            is_kept[self.by_item[item]] = True
+        lists = map(self.by_item.__getitem__, range(len(self.by_item)))
+        return Baskets(Lists.of([rows[is_kept[rows]] for rows in lists]), self.row_count)
+
+    def pairs(self, groups: Numbers, most: int) -> tuple[Units, Numbers] | None:
+        """Count the pairs that occur, or return None if there are over `most`.
+
+        Pair (a, b) has the key a × items + b. Items of one group are never paired.
+
+        >>> baskets = Baskets(Lists.of([np.int32([0, 1]), np.int32([2]), np.int32([0, 1])]), 3)
+        >>> [column.tolist() for column in baskets.pairs(np.int32([0, 1, 2]), most=9)]
+        [[2], [2]]
+        """
+        steps, size = basket_steps(self.by_item.sizes, self.row_count), len(groups)
+        kernel, arrays, totals = _count_pairs.sized(steps), self._arrays, list[int]()
+        pieces = np.linspace(0, len(self.by_item.members), piece_count(steps // 8) + 1)
+        edges = [*self.by_item.starts.searchsorted(pieces[:-1]).tolist(), size]
+
+        def count(piece: int) -> list[tuple[Units, Numbers]]:
+            item, stop, found = edges[piece], edges[piece + 1], []
+            while item < stop and sum(totals) <= most:
+                room = size + _PAIRS_AT_ONCE
+                keys, counts = np.empty(room, np.int64), np.empty(room, np.int32)
+                item, total = kernel(*arrays, groups, item, stop, keys, counts)
+                found.append((keys[:total], counts[:total]))
+                totals.append(total)
+            return found
+
+        parts = [(np.empty(0, np.int64), np.empty(0, np.int32))]
+        parts += (part for own in in_threads(count, range(len(edges) - 1), steps) for part in own)
+        if sum(totals) > most:
+            return None
+        return np.concatenate([keys for keys, _ in parts]), np.concatenate([n for _, n in parts])
+
+    def count(self, items: Numbers) -> Numbers:
+        """Count the baskets that hold each itemset."""
+        sizes, arrays = self.by_item.sizes, self._arrays
+        by_rarity = sizes.argsort(kind="stable").astype(np.int32)
+        ranks = by_rarity.argsort().astype(np.min_scalar_type(len(sizes)))  # which sorts faster
+        least = np.minimum.reduce([ranks.take(column) for column in items.T])
+        order = least.argsort(kind="stable")
+        items, rarest = items.take(order, axis=0), by_rarity.take(least.take(order))
+        steps = basket_steps(sizes, self.row_count, items)
+        kernel, counts = _count_by_rarest.sized(steps), np.zeros(len(items), np.int32)
+        over_ranges(
+            lambda a, b: kernel(*arrays, items[a:b], rarest[a:b], counts[a:b]), len(items), steps
+        )
+        in_given_order = np.empty_like(counts)
+        in_given_order[order] = counts
+        return in_given_order
+
+    @property
+    def _arrays(self) -> tuple[Units, Numbers, Units, Numbers]:
+        return self.by_item.starts, self.by_item.members, self.by_row.starts, self.by_row.members
+
+
+def basket_steps(sizes: Units, rows: int, items: Items | None = None) -> int:
+    """Estimate the work of counting itemsets, or else all pairs, from each item's `sizes`."""
+    cells = int(sizes.sum())
+    steps = cells * (_STEPS_PER_CELL + cells // (2 * rows))
+    if items is None or not len(items):
+        return steps
+    rarest = sizes[items[:: 1 + len(items) // _SAMPLED_CANDIDATES]].min(axis=1)
+    return steps + int(items.size * (1 + rarest.mean() / 64))
+
+
+def bitmap_steps(items: int, rows: int, candidates: int) -> int:
+    """Estimate the work of making bitmaps and counting on them, in the same steps."""
+    words = -(-rows // 64)
+    return 3 * items * words + candidates * (1 + words // WORDS_PER_STEP)

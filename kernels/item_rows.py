@@ -1,0 +1,140 @@
+"""Sparse data as lists of numbers: the rows that hold each item, or the items of each row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.arrays import Bytes, Codes, Numbers, Units
+from fuzzyrules.kernels.compiled import Kernel
+
+SKIPPED = -1
+
+
+@Kernel
+def _deliver(
+    starts: Units, members: Codes, number_of: Numbers, target_of: Numbers, is_counting: bool,
+    cursors: Units, found: Numbers,
+) -> None:  # fmt: skip
+    """Add the number of each list to the lists of its members' targets, once to each.
+
+    A list with no target goes to the last one. While counting, only the cursors move.
+    """
+    last_added = np.full(len(cursors), -1, np.int32)
+    for source in range(len(number_of)):
+        number, is_delivered = number_of[source], False
+        if number == SKIPPED:
+            continue
+        for position in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
+            target = target_of[np.uint32(members[position])]
+            if target != SKIPPED and last_added[np.uint32(target)] != number:
+                last_added[np.uint32(target)], is_delivered = number, True
+                if not is_counting:
+                    found[np.uint64(cursors[np.uint32(target)])] = number
+                cursors[np.uint32(target)] += 1
+        if not is_delivered:
+            if not is_counting:
+                found[cursors[-1]] = number
+            cursors[-1] += 1
+
+
+@Kernel
+def _turn_over(
+    starts: Units, members: Numbers, cursors: Numbers, found: Numbers, is_counting: bool
+) -> None:
+    for source in range(len(starts) - 1):
+        for position in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
+            member = np.uint32(members[position])
+            if not is_counting:
+                found[np.uint32(cursors[member])] = source
+            cursors[member] += 1
+
+
+@Kernel
+def _set_bits(rows: Numbers, bits: Bytes) -> None:
+    for row in rows:
+        bits[np.uint32(row) >> 3] |= 1 << (row & 7)
+
+
+@dataclass(frozen=True)
+class Lists:
+    """List i is members[starts[i]:starts[i + 1]], in rising order."""
+
+    starts: Units
+    members: Numbers
+
+    @staticmethod
+    def of(lists: list[Numbers]) -> "Lists":
+        starts = np.cumsum([0, *map(len, lists)])
+        return Lists(starts, np.concatenate([np.empty(0, np.int32), *lists]))
+
+    @staticmethod
+    def chained(parts: list["Lists"]) -> "Lists":
+        if len(parts) == 1:
+            return parts[0]
+        starts = np.concatenate([[0], *(part.sizes for part in parts)]).cumsum()
+        return Lists(starts, Lists.of([part.members for part in parts]).members)
+
+    def head(self, lists: int) -> "Lists":
+        return Lists(self.starts[: lists + 1], self.members[: self.starts[lists]])
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, number: int) -> Numbers:
+        return self.members[self.starts[number] : self.starts[number + 1]]
+
+    @property
+    def sizes(self) -> Units:
+        return np.diff(self.starts)
+
+    @property
+    def size(self) -> int:
+        return self.starts.nbytes + self.members.nbytes
+
+    def turned_over(self, size: int) -> "Lists":
+        """Return, for each number below `size`, the lists that hold it.
+
+        >>> Lists.of([np.int32([0, 2]), np.int32([2])]).turned_over(3)[2].tolist()
+        [0, 1]
+        """
+        kernel, found = _turn_over.sized(len(self.members)), np.empty_like(self.members)
+        kernel(self.starts, self.members, sizes := np.zeros(size, np.int32), found, True)
+        starts = np.append(0, sizes.cumsum())
+        kernel(self.starts, self.members, starts[:-1].astype(np.int32), found, False)
+        return Lists(starts, found)
+
+
+def rows_by_value(
+    offsets: Units, codes: Codes, value_of: Numbers, kept: NDArray[np.bool_] | slice
+) -> Lists:
+    """Return the rows that hold each value, and then those that hold none.
+
+    Row i has the codes from offsets[i] up to offsets[i + 1]. `value_of` gives each code's value,
+    or SKIPPED. The rows that are not `kept` are left out, and take no number.
+
+    >>> rows = rows_by_value(np.array([0, 2, 3, 4]), np.uint8([0, 1, 2, 1]),
+    ...                      np.int32([0, 0, SKIPPED]), slice(None))
+    >>> rows[0].tolist(), rows[1].tolist()
+    ([0, 2], [1])
+    """
+    number_of = np.full(len(offsets) - 1, SKIPPED, np.int32)
+    number_of[kept] = np.arange(len(number_of[kept]), dtype=np.int32)
+    kernel, sizes = _deliver.sized(len(codes)), np.zeros(value_of.max(initial=-1) + 2, np.int64)
+    kernel(offsets, codes, number_of, value_of, True, sizes, np.empty(0, np.int32))
+    starts = np.append(0, sizes.cumsum())
+    found = np.empty(starts[-1], np.int32)
+    kernel(offsets, codes, number_of, value_of, False, starts[:-1].copy(), found)
+    return Lists(starts, found)
+
+
+def bits_of(rows: Numbers, row_count: int) -> Bytes:
+    bits = np.zeros(-(-row_count // 8), np.uint8)
+    rows = rows.view()
+    rows.flags.writeable = False  # one signature, so one compilation
+    _set_bits.sized(len(rows))(rows, bits)
+    return bits
+
+
+def rows_of_bits(bits: Bytes) -> Numbers:
+    return np.flatnonzero(np.unpackbits(bits, bitorder="little").view(bool)).astype(np.int32)

@@ -1,0 +1,40 @@
+"""Taking the columns of --drop out of a reading, before any of their cells is stored."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import find_column, require_column
+from fuzzyrules.sources.parts import Reading
+
+
+def without_columns(reading: Reading, names: Sequence[str]) -> Reading:
+    """Leave out those of the columns that the part has. Of Parquet they are not even read."""
+    dropped = {find_column(name, reading.columns) for name in names}
+    kept = [name for name in reading.columns if name not in dropped]
+    if kept == reading.columns:
+        return reading
+    if not kept:
+        raise SettingsError("--drop names every column; leave at least one to mine.")
+    batches = reading.parquet.read(None, kept) if reading.parquet else reading.batches
+    return replace(
+        reading,
+        columns=kept,
+        dropped=[name for name in reading.columns if name in dropped],
+        batches=(batch.select(kept) for batch in batches),
+        list_columns=[name for name in reading.list_columns if name in kept],
+        typed=[name for name in reading.typed if name in kept],
+        dtypes={name: dtype for name, dtype in reading.dtypes.items() if name in kept},
+        parquet=None,
+    )
+
+
+def require_dropped(names: Sequence[str], columns_of_parts: Iterable[list[str]]) -> None:
+    """Refuse a name that no part has, as a slip of the keyboard would store what it was to hide."""
+    unmatched, seen = list(names), dict[str, None]()
+    for columns in columns_of_parts if names else ():
+        seen |= dict.fromkeys(columns)
+        if not (unmatched := [name for name in unmatched if not find_column(name, columns)]):
+            return
+    for name in unmatched:
+        require_column(name, list(seen), "--drop")

@@ -1,0 +1,1 @@
+"""Encode: which rows of each shard hold each item."""

@@ -1,0 +1,184 @@
+"""Packs: shards that hold several small files, as every shard has a fixed cost in every stage.
+
+A pack's files are neighbours in the source, so the rows keep their order. A file is still parsed
+only once: when a pack gains or loses files, the others come from its stored rows.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+from typing import Any
+
+import pyarrow as pa
+
+from fuzzyrules.schemas.facts import PackFacts
+from fuzzyrules.schemas.manifest import ParsedPart
+from fuzzyrules.sources.column_text import is_plain_text
+from fuzzyrules.sources.files import FilePart
+from fuzzyrules.sources.parts import Reading
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Entry, Stage
+from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.load.parsing import ParseJob, parse
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+
+PACKS = Stage[PackFacts]("pack")
+PACK_FROM_SHARDS = 16
+"""So many small files or shards in a row are packed."""
+MOST_PACKED_ROWS = 1 << 17
+SMALL_FILE_BYTES = 1 << 20
+_FILES_PER_JOB = 1024
+_MOST_FAILED_LOOKUPS = 100
+
+
+@dataclass(frozen=True)
+class Member:
+    """A part of the source, and where the store has its rows, if anywhere."""
+
+    job: ParseJob
+    known: ParsedPart | None
+    is_stranded: bool = False
+    """Whether its pack no longer serves, as another of its files has changed, moved or gone."""
+
+    @property
+    def is_small(self) -> bool:
+        part = self.job.part
+        if not isinstance(part, FilePart):
+            return False
+        if self.known is None:
+            return part.size <= SMALL_FILE_BYTES
+        return len(self.known["shards"]) <= 1
+
+
+@dataclass(frozen=True)
+class PackJob:
+    members: list[Member]
+
+
+def find_packs(store: Store, keys: Sequence[str | None]) -> list[Entry[PackFacts]]:
+    """Return the packs that hold any of these files, the newest first. Their rows are unchecked."""
+    found, wanted, unseen, failures = [], set(keys), set(keys), 0
+    for key in store.keys(PACKS):
+        pack = store.peek(PACKS, key)
+        if pack and not wanted.isdisjoint(pack.facts["files"]):
+            found.append(pack)
+        failures = 0 if pack and not unseen.isdisjoint(pack.facts["files"]) else failures + 1
+        unseen.difference_update(pack.facts["files"] if pack else ())
+        if failures == _MOST_FAILED_LOOKUPS:
+            break
+    return found
+
+
+def to_pack(units: list[list[Member]]) -> Iterator[PackJob | list[Member]]:
+    """Yield jobs for the units that are to be packed, and the other units as they are.
+
+    A unit is a file or a whole pack.
+    """
+
+    def is_small(unit: list[Member]) -> bool:
+        first, rows = unit[0], sum(member.known["rows"] for member in unit if member.known)
+        most = _most_rows(first.job, first.known["columns"]) if first.known else 0
+        return first.is_stranded or (first.is_small and 2 * rows <= most)
+
+    for are_small, grouped in groupby(units, is_small):
+        run = list(grouped)
+        if are_small and (len(run) >= PACK_FROM_SHARDS or any(u[0].is_stranded for u in run)):
+            for start in range(0, len(run), _FILES_PER_JOB):
+                yield PackJob([m for unit in run[start : start + _FILES_PER_JOB] for m in unit])
+        else:
+            yield from run
+
+
+def _most_rows(job: ParseJob, columns: list[str]) -> int:
+    return min(MOST_PACKED_ROWS, shards.most_rows(columns, job.settings.shard_rows))
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A small file's rows in memory."""
+
+    job: ParseJob
+    facts: ParsedPart
+    reading: Reading
+    batches: list[pa.Table]
+
+    @property
+    def layout(self) -> list[Any]:
+        """What the files of a pack must share, for each to be mined as it would be alone."""
+        reading = self.reading
+        kinds = {
+            (field.name, self._kind(field), *sorted((field.metadata or {}).items()))
+            for batch in self.batches
+            for field in batch.schema
+        }
+        return [reading.columns, sorted(reading.list_columns), reading.typed, reading.dtypes, kinds]
+
+    def _kind(self, field: pa.Field) -> object:
+        if is_plain_text(field.type):
+            return "text"
+        if not self.reading.typed and field.type in (pa.null(), pa.int64(), pa.float64()):
+            return "text" if field.type == pa.null() else "number"
+        return field.type
+
+
+def pack(store: Store, job: PackJob) -> list[ParsedPart]:
+    """Store the files in as few shards as their layouts and sizes allow."""
+    stored = lru_cache(maxsize=1)(lambda key: StoredRows.of(store, key).as_read())
+    done, waiting = list[ParsedPart](), list[_Piece]()
+    layout, rows, size = None, 0, 0
+    for member in job.members:
+        if member.known is None:
+            piece = _parsed(member.job)
+        elif member.known["shards"]:
+            reading, table = stored(member.known["shards"][0])
+            own = table.slice(member.known.get("offset", 0), member.known["rows"])
+            piece = _Piece(member.job, member.known, reading, [own])
+        else:
+            piece = _Piece(member.job, member.known, Reading(member.known["columns"]), [])
+        if piece is None:
+            done += [*_store_pack(store, waiting), parse(store, member.job)]
+            waiting, layout, rows, size = [], None, 0, 0
+            continue
+        if piece.batches:
+            own_layout, most = piece.layout, _most_rows(member.job, piece.reading.columns)
+            is_full = rows + piece.facts["rows"] > most or size > shards.MAX_SHARD_BYTES
+            if layout and (is_full or own_layout != layout):
+                done += _store_pack(store, waiting)
+                waiting, rows, size = [], 0, 0
+            layout, rows = own_layout, rows + piece.facts["rows"]
+            size += 0 if member.known else sum(b.get_total_buffer_size() for b in piece.batches)
+        waiting.append(piece)
+    return done + _store_pack(store, waiting)
+
+
+def _parsed(job: ParseJob) -> _Piece | None:
+    """Parse a file, or return None if it turns out too long for a pack."""
+    reading, batches, rows = job.open(), [], 0
+    for batch in filter(len, reading.batches):
+        batches.append(batch)
+        if 2 * (rows := rows + len(batch)) > _most_rows(job, reading.columns):
+            return None
+    job.require_unchanged()
+    return _Piece(job, job.facts(reading, rows, []), reading, batches)
+
+
+def _store_pack(store: Store, pieces: list[_Piece]) -> list[ParsedPart]:
+    if not pieces:
+        return []
+    shard, filled = [], [piece for piece in pieces if piece.batches]
+    if filled:
+        name = filled[0].job.part.name + (" or a file after it" if len(filled) > 1 else "")
+        batches = [batch for piece in filled for batch in piece.batches]
+        shard = [shards.store_batches(store, filled[0].reading, name, batches).key]
+    files, parts, offset = [str(piece.job.key) for piece in pieces], [], 0
+    for piece in pieces:
+        part = piece.facts.copy()
+        part.pop("pack", None)
+        part["shards"], part["offset"] = shard if piece.batches else [], offset
+        parts.append(part)
+        offset += part["rows"]
+    key = parts[0]["pack"] = fingerprints.of_content([PACKS, files])
+    facts: PackFacts = {"files": files, "parts": parts}
+    return store.put(PACKS, key, lambda _: facts, replace=True).facts["parts"]

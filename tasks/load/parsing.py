@@ -1,0 +1,94 @@
+"""Parsing one part of the source into shards of its own."""
+
+from dataclasses import dataclass
+
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.facts import CopiedRows, CopyFacts, ShardFacts
+from fuzzyrules.schemas.manifest import ParsedPart, SettingsJson
+from fuzzyrules.schemas.settings import Settings, names_in
+from fuzzyrules.sources.dropping import require_dropped, without_columns
+from fuzzyrules.sources.parts import Part, Reading
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.tasks.load import shards
+from fuzzyrules.tasks.load.copies import row_groups_of_shards, store_copied_shards
+from fuzzyrules.tasks.load.stored_rows import COPIES, ROWS
+
+LOAD = Stage[ParsedPart]("load")
+VERSION = 2
+
+
+@dataclass(frozen=True)
+class ParseJob:
+    part: Part
+    fingerprint: str | None
+    settings: Settings
+    key: str | None
+    """That of its entry in the stage `load`."""
+    is_only_part: bool
+
+    def open(self) -> Reading:
+        reading = self.part.open()
+        if self.is_only_part:
+            require_dropped(self.settings.drop, [reading.columns])
+        return without_columns(reading, self.settings.drop)
+
+    def require_unchanged(self) -> None:
+        if self.part.fingerprint() != self.fingerprint:
+            raise InputError(
+                f"{self.part.name} changed while it was read; run again once it is whole."
+            )
+
+    def facts(self, reading: Reading, rows: int, shard_keys: list[str]) -> ParsedPart:
+        """Return what the finished reading found. No note has the file's name, which may change."""
+        name = self.part.name
+        facts: ParsedPart = {
+            "rows": rows,
+            "columns": reading.columns,
+            "detected": reading.detected,
+            "skipped": reading.skipped,
+            "notes": [
+                note.replace(f"{name}: ", "").replace(name, "the file") for note in reading.notes
+            ],
+            "shards": shard_keys,
+        }
+        if reading.dropped:
+            facts["dropped"] = reading.dropped
+        return facts
+
+
+def reading_settings(settings: Settings) -> SettingsJson:
+    return settings.to_json(*names_in("reading"))
+
+
+def part_key(fingerprint: str | None, reading: SettingsJson) -> str | None:
+    meaning = [LOAD, VERSION, shards.VERSION, reading, fingerprint]
+    return fingerprint and fingerprints.of_content(meaning)
+
+
+def parse(store: Store, job: ParseJob) -> ParsedPart:
+    reading = job.open()
+    stored = _store_rows(store, job, reading)
+    rows = sum(shard.facts["rows"] for shard in stored)
+    facts = job.facts(reading, rows, [shard.key for shard in stored])
+    if job.key is None:
+        return facts
+    job.require_unchanged()
+    return store.put(LOAD, job.key, lambda _: facts, replace=True).facts
+
+
+def _store_rows(store: Store, job: ParseJob, reading: Reading) -> list[Entry[ShardFacts]]:
+    """Store a part's shards. Of a Parquet file, store its own bytes if its row groups allow."""
+    name, shard_rows, file = job.part.name, job.settings.shard_rows, reading.parquet
+    if not file or not (groups := row_groups_of_shards(reading, shard_rows)):
+        return list(shards.store_shards(store, reading, name, shard_rows))
+
+    def build(draft: Draft) -> CopyFacts:
+        draft.copy(ROWS, file.path)
+        job.require_unchanged()
+        return {"rows": sum(group.rows for group in file.row_groups)}
+
+    copy, _ = store.find_or_put(COPIES, fingerprints.of_content([COPIES, job.fingerprint]), build)
+    copies: list[CopiedRows] = [{"key": copy.key, "row_groups": numbers} for numbers in groups]
+    return store_copied_shards(store, reading, file, name, copies)

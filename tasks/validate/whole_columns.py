@@ -1,0 +1,82 @@
+"""One column of a shard, row by row: its cleaned cells, or their numbers."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import Floats
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.validate.cells import Cleaning, Shard, Table
+from fuzzyrules.tasks.validate.numbers import (
+    number_styles,
+    numbers_in,
+    require_clear_mark,
+    with_numbers,
+)
+
+_SPELLS_A_NUMBER_OR_TIME = re.compile(r"-?(\d|inf)", re.IGNORECASE)
+
+
+def cleaned_cells(
+    rows: StoredRows, cleaning: Cleaning, column: str, *, as_text: bool = False
+) -> pl.Series:
+    """Return a column's values. Numbers and time stamps keep their type unless a marker may fit."""
+    as_text = as_text or any(map(_SPELLS_A_NUMBER_OR_TIME.match, cleaning.missing))
+    cells = rows.texts([column])[column] if as_text else rows.cells(column)
+    if cells.dtype != pl.String or not (cleaning.missing or cleaning.fold_case):
+        return cells
+    return pl.select(cleaning.value_of(pl.lit(cells))).to_series()
+
+
+def numbers_by_row(rows: StoredRows, cleaning: Cleaning, column: str, mark: str) -> Floats:
+    """Return the number of each cell, or NaN if it has none."""
+    if column not in rows.unlisted:
+        values = cleaning.clean(rows.values([column]), rows.facts["list_columns"])
+        return numbers_by_code(values, mark).take(rows.codes([column])[column])
+    place = f"{rows.entry.address}/{column}/numbers/{mark}"
+    if (numbers := rows.store.memo.get(place)) is None:
+        cells = cleaned_cells(rows, cleaning, column)
+        numbers = numbers_in(cells, "." if rows.holds_numbers(column) else mark).to_numpy()
+        rows.store.memo.keep(place, numbers, numbers.nbytes)
+    return np.asarray(numbers)
+
+
+def numbers_by_code(values: pl.DataFrame, mark: str) -> Floats:
+    """Return the number of each code of one column, or NaN if it has none."""
+    codes = values["code"].to_numpy()
+    numbers = np.full(int(codes.max()) + 1, np.nan)
+    numbers[codes] = with_numbers(values, mark)["number"].to_numpy()
+    return numbers
+
+
+def decimal_marks(
+    store: Store, table: Table, columns: list[str], decimal: str | None
+) -> dict[str, str]:
+    """Return each column's decimal mark: the setting `decimal`, or else the one that fits."""
+    marks = dict.fromkeys(columns, decimal or ".")
+    if decimal or not columns:
+        return marks
+    doubtful = {
+        name for shard in table.shards for name in _doubtful(store, shard, table.cleaning, columns)
+    }
+    styles = number_styles(table.values(store, sorted(doubtful)), None) if doubtful else {}
+    return marks | {name: require_clear_mark(name, style) for name, style in styles.items()}
+
+
+def _doubtful(store: Store, shard: Shard, cleaning: Cleaning, columns: list[str]) -> list[str]:
+    """Return the columns that have a value which only a decimal comma may make sense of."""
+    rows = StoredRows.of(store, shard.key)
+    doubtful = [name for name in columns if name in rows.facts["list_columns"]]
+    listed = rows.values([name for name in columns if name not in rows.unlisted])
+    doubtful += listed.filter(_is_doubtful(pl.col("value")))["dimension"].unique().to_list()
+    for name in set(columns).intersection(rows.unlisted).difference(doubtful):
+        if not rows.holds_numbers(name):
+            text = cleaned_cells(rows, cleaning, name, as_text=True)
+            doubtful += [name] if pl.select(_is_doubtful(pl.lit(text)).any()).item() else []
+    return doubtful
+
+
+def _is_doubtful(text: pl.Expr) -> pl.Expr:
+    return text.str.contains(r",|\..*[.\s'’]")

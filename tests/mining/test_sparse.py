@@ -1,0 +1,191 @@
+"""Baskets and other sparse tables, which are counted row by row."""
+
+import collections
+import random
+from itertools import combinations
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fuzzyrules
+from fuzzyrules.kernels import baskets
+from fuzzyrules.tasks.apriori import counting, pairs, shard_counting
+from fuzzyrules.tasks.encode import stage as encode
+from tests import brute_force
+from tests.audit.faults import miswrite
+from tests.paths import shared
+from tests.results import assert_equals_answer, assert_same, frame_of, itemsets_of, per_level
+from tests.tables import SETTINGS, SPECIAL_COLUMNS, tables
+
+BASKETS = {"baskets": True, "weighting": "none"}
+
+
+def random_baskets(seed, size, products=600):
+    draw, weights = random.Random(seed), [1 / rank for rank in range(1, products + 1)]
+    return [
+        [f"p{number}" for number in draw.choices(range(products), weights, k=draw.randint(1, 8))]
+        for _ in range(size)
+    ]
+
+
+def write(path, lists):
+    path.write_text("".join(",".join(basket) + "\n" for basket in lists))
+    return path
+
+
+def by_definition(lists, least):
+    counts = collections.Counter(
+        subset
+        for basket in lists
+        for level in range(1, len(basket) + 1)
+        for subset in combinations(sorted(set(basket)), level)
+    )
+    return {itemset: count for itemset, count in counts.items() if count >= least}
+
+
+def counts_of(result):
+    found = itemsets_of(result).items()
+    return {tuple(value for _, value in itemset): count for itemset, (count, _) in found}
+
+
+def stored_pairs(store):
+    (path,) = store.glob("stages/level-2/*/candidates.parquet")
+    return pl.read_parquet(path)
+
+
+@settings(max_examples=30)
+@given(st.data(), SETTINGS, st.sampled_from([1000, 50]), st.sampled_from([0, 10**9]))
+def test_any_table_counted_as_if_sparse(data, chosen, shard_rows, bitmap_cost):
+    names = data.draw(st.lists(st.sampled_from(list(SPECIAL_COLUMNS)), max_size=2, unique=True))
+    columns = {name: SPECIAL_COLUMNS[name] for name in names}
+    rows, chosen = data.draw(tables(columns, most_columns=3)), chosen | {"columns": columns}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(encode, "LISTS_FROM_VALUES", 2)
+        patch.setattr(pairs, "SPARSE_FROM_ITEMS", 0)
+        patch.setattr(pairs, "SPARSE_UP_TO_SHARE", 1)
+        for module in (pairs, shard_counting):
+            patch.setattr(module, "bitmap_steps", lambda *_: bitmap_cost)
+        result = fuzzyrules.mine(frame_of(rows), shard_rows=shard_rows, **chosen)
+    assert_equals_answer(result, brute_force.mine(rows, **chosen))
+
+
+@pytest.mark.parametrize("shard_rows", [100_000, 7_000])
+def test_many_baskets_in_many_pieces(tmp_path, monkeypatch, shard_rows):
+    monkeypatch.setattr(baskets, "_PAIRS_AT_ONCE", 100)
+    monkeypatch.setattr(shard_counting, "bitmap_steps", lambda *_: 10**12)
+    lists = random_baskets(1, 20_000)
+    source = write(tmp_path / "b.txt", lists)
+    result = fuzzyrules.mine(source, **BASKETS, beta=8, rules=False, shard_rows=shard_rows)
+    assert len(per_level(result)) >= 5
+    assert counts_of(result) == by_definition(lists, 8)
+
+
+@pytest.mark.parametrize(("percent", "itemsets"), [("1%", 159), ("0.1%", 7_589), ("0.03%", 38_152)])
+def test_retail_has_the_itemsets_that_pyfim_finds(percent, itemsets):
+    result = fuzzyrules.mine(shared("baskets/retail.dat.gz"), **BASKETS, beta=percent, rules=False)
+    assert result.itemsets.height == itemsets
+
+
+def test_rare_products_cost_only_their_cells(tmp_path, store):
+    lists = [["tea", "jam", *(f"{row}-{n}" for n in range(3))] for row in range(60_000)]
+    result = fuzzyrules.mine(write(tmp_path / "b.txt", lists), **BASKETS, beta="1%", store=store)
+    assert counts_of(result) == dict.fromkeys([("jam",), ("tea",), ("jam", "tea")], 60_000)
+    (path,) = store.glob("stages/encode/*/bitmaps.parquet")
+    assert pl.read_parquet(path)["rows"].bin.size().sum() == 4 * 5 * 60_000
+
+
+def test_markers_and_letter_case_apply_to_each_member():
+    table = pl.DataFrame({"tags": [["A", "a", "?"], ["?"], [], None, ["b", " a", None]]})
+    chosen = {"missing": "?", "fold_case": True, "missing_as_item": True, "weighting": "none"}
+    result = fuzzyrules.mine(table, beta=1, **chosen)
+    assert counts_of(result) == {("(missing)",): 3, ("a",): 2, ("b",): 1, ("a", "b"): 1}
+    assert result.dimensions["missing"].to_list() == [3]
+
+
+class TestPairsInNoRow:
+    LISTS = random_baskets(2, 600)
+
+    @pytest.fixture
+    def source(self, tmp_path):
+        return write(tmp_path / "b.txt", self.LISTS)
+
+    def test_they_are_candidates_but_are_not_stored_or_held_to_the_limit(self, source, store):
+        result = fuzzyrules.mine(source, **BASKETS, beta=2, max_level=2, store=store)
+        items, frequent = per_level(result, "candidates")[0], per_level(result)[0]
+        assert per_level(result, "candidates")[1] == frequent * (frequent - 1) // 2
+        found, singles = by_definition(self.LISTS, 1), by_definition(self.LISTS, 2)
+        occurring = sum(len(one) == 2 and all((i,) in singles for i in one) for one in found)
+        assert stored_pairs(store).height == occurring < per_level(result, "candidates")[1] / 4
+        chosen = BASKETS | {"beta": 2, "max_level": 2}
+        assert_same(fuzzyrules.mine(source, **chosen, max_candidates=items + occurring), result)
+        for kept in (store, None):
+            with pytest.raises(fuzzyrules.LimitError, match="Level 2 would add"):
+                fuzzyrules.mine(source, **chosen, max_candidates=items + occurring - 1, store=kept)
+
+    def test_the_audit_answers_as_if_they_were_stored(self, source, tmp_path, monkeypatch):
+        def answers(store):
+            chosen = {"beta": 2, "significance": 0.5, "antecedent": ["item=p0", "item=p9"]}
+            result = fuzzyrules.mine(source, **BASKETS, **chosen, store=store)
+            whole = fuzzyrules.show(stage="level-2", store=store)
+            head = fuzzyrules.show(stage="level-2", store=store, limit=whole.row_count // 2)
+            absent = ",".join(f"item={item['value']}" for item in whole.rows["items"][-1])
+            why = fuzzyrules.why(absent, store=store)
+            assert fuzzyrules.verify(store=store).problems == []
+            return (
+                (whole.row_count, head.row_count, whole.rows.rows(), head.rows.rows()),
+                (whole.betas.rows(), why.cause, why.steps, result.manifest["rules_tested"]),
+            )
+
+        sparse = answers(tmp_path / "sparse")
+        monkeypatch.setattr(pairs, "SPARSE_FROM_ITEMS", 10**9)
+        assert sparse == answers(tmp_path / "dense")
+        assert stored_pairs(tmp_path / "sparse").height < stored_pairs(tmp_path / "dense").height
+
+    def test_verify_finds_a_pair_that_occurs_and_was_left_out(self, source, store):
+        fuzzyrules.mine(source, **BASKETS, beta=3, store=store)
+        table = stored_pairs(store)
+        rest = table.filter(np.arange(table.height) != table["count"].arg_min())
+        miswrite(store, "level-2", "candidates.parquet", lambda _: rest, stored=rest.height)
+        (problem,) = fuzzyrules.verify(store=store).problems
+        assert "do not add up" in problem
+
+
+@pytest.mark.parametrize("shard_rows", [10_000, 500])
+def test_a_rerun_counts_only_the_pairs_of_items_that_turn_frequent(tmp_path, store, shard_rows):
+    lists = random_baskets(3, 2000)
+    source = write(tmp_path / "b.txt", lists)
+    first = fuzzyrules.mine(source, **BASKETS, beta=6, store=store, shard_rows=shard_rows)
+    higher, lower = (fuzzyrules.rerun(first.run_id, store=store, beta=beta) for beta in (40, 3))
+    assert not any(per_level(higher, "counted"))
+    new_pairs = per_level(lower, "candidates")[1] - per_level(first, "candidates")[1]
+    assert per_level(lower, "counted")[:2] == [0, new_pairs]
+    assert (counts_of(higher), counts_of(lower)) == (
+        by_definition(lists, 40),
+        by_definition(lists, 3),
+    )
+
+
+def test_nights_count_only_what_is_new(tmp_path, store, monkeypatch):
+    monkeypatch.setattr(counting, "COUNTS_PER_FILE", 5_000)
+    (folder := tmp_path / "days").mkdir()
+    day, days = random_baskets(4, 800), {}
+
+    def night(beta, **added):
+        for name, lists in added.items():
+            days[name] = write(folder / f"{name}.txt", lists) and lists
+        result = fuzzyrules.mine(folder, **BASKETS, beta=beta, store=store, keep_runs=1)
+        everything = [basket for lists in days.values() for basket in lists]
+        assert counts_of(result) == by_definition(everything, beta)
+        return per_level(result, "shards_counted")
+
+    night(9, a=day, b=day[::-1], c=day[1:] + day[:1])
+    assert set(night(12, d=day[2:] + day[:2])) == {1}
+    assert set(night(15, copy=day)) == {0}
+    del days["b"]
+    (folder / "b.txt").unlink()
+    assert set(night(12)) == {0}
+    assert night(12, e=random_baskets(5, 800))[:2] == [1, 4]
+    assert fuzzyrules.verify(store=store).problems == []
