@@ -14,6 +14,7 @@ from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.publish.changes import changes_in_words
 from fuzzyrules.tasks.publish.compare import compare
+from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.words import figure, plural
@@ -52,7 +53,7 @@ def changes(root: Path, flow_run_id: str) -> list[str]:
     if not own or (previous := (run := StoredRun(root, own[-1])).previous()) is None:
         return ["The store has no earlier run of this configuration."]
     try:
-        return changes_in_words(compare(previous, run))
+        return changes_in_words(compare(RuleChanges.between(previous, run), most=0))
     except (FuzzyRulesError, OSError) as error:  # tonight's result is sound all the same
         return [f"No comparison with run {previous.run_id} is possible. {error}"]
 

@@ -1,6 +1,10 @@
-"""The quick checks that spare a user from waiting on a server only to be refused."""
+"""What spares a user from waiting: checks before the server starts, and compiling meanwhile."""
+
+import os
+from contextlib import AbstractContextManager, nullcontext
 
 from fuzzyrules.flows.run import check_destinations
+from fuzzyrules.kernels.warm_up import compiling_ahead, is_first_run
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.sources.finding import find_parts
@@ -8,6 +12,15 @@ from fuzzyrules.tasks.qualify.stage import unwanted_columns
 from fuzzyrules.tasks.rules.sides import check_sides
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import column_settings
+
+TINY_FILE_BYTES = 2000
+
+
+def compiling_if_first(job: Job) -> AbstractContextManager[None]:
+    """Compile beside the block, unless that is done or the table is too small to need it."""
+    path = job.location or ""
+    is_tiny = os.path.isfile(path) and os.path.getsize(path) < TINY_FILE_BYTES
+    return compiling_ahead(job.settings) if not is_tiny and is_first_run() else nullcontext()
 
 
 def preflight(job: Job) -> None:

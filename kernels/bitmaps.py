@@ -146,7 +146,8 @@ class Bitmaps:
 
 
 def _rows_holding(items: Items, slots: Numbers, blocks: Words, exponents: Words) -> Numbers:
-    rows = np.zeros(len(items), np.int32)
+    items, rows = items.view(), np.zeros(len(items), np.int32)
+    items.flags.writeable = False  # one signature, so one compilation
     room = aligned((items.shape[1], blocks.shape[2]), np.uint64)
     count_crisp.sized(len(items) * exponents.size)(items, slots, blocks, exponents, room, rows)
     return rows

@@ -4,10 +4,12 @@ A kernel is a plain function over NumPy arrays. Importing Numba takes longer tha
 so such a job runs the same function uncompiled.
 """
 
+import logging
 import os
 import tempfile
 import threading
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -19,6 +21,9 @@ R = TypeVar("R")
 
 COMPILE_FROM_STEPS = 2_000  # far fewer, once Numba is there
 
+COMPILING = "Compiling for this kind of table. That takes up to 15 s, and later runs skip it."
+
+always_compiled = ContextVar("always_compiled", default=False)
 _unregistered: list[Callable[..., Any]] = []
 _compiling = threading.Lock()
 
@@ -43,7 +48,7 @@ class Kernel(Generic[P, R]):
 
     def sized(self, steps: int) -> Callable[P, R]:
         least = COMPILE_FROM_STEPS // (20 if _numba.cache_info().currsize else 1)
-        if self._compiled is None and steps < least:
+        if self._compiled is None and steps < least and not always_compiled.get():
             return np.errstate(over="ignore")(self._function)
         return self.compiled
 
@@ -58,7 +63,22 @@ class Kernel(Generic[P, R]):
 @cache
 def _numba() -> Any:
     import numba
+    import numba.core.event
     import numba.extending
+
+    class Notice(numba.core.event.Listener):  # type: ignore[misc]
+        is_given = False
+
+        def on_start(self, event: Any) -> None:
+            is_ours = event.data["dispatcher"].py_func.__module__.startswith(__package__)
+            if is_ours and not self.is_given:
+                self.is_given = True
+                logging.getLogger("fuzzyrules").info(COMPILING, extra={"stays_on_screen": True})
+
+        def on_end(self, event: Any) -> None:
+            """Nothing is told then."""
+
+    numba.core.event.register("numba:compile", Notice())
 
     def signature_and_code(context: Any, word: Any) -> Any:
         return numba.int64(numba.uint64), lambda _, builder, __, words: builder.ctpop(words[0])

@@ -88,7 +88,9 @@ def count_graded(
     spread_for = np.full(crisp, -1, np.int64)
     prefixes = np.full((level + 1, width), UNITS, np.uint16)
     for block in range(len(graded)):
-        degrees[crisp:] = graded[block]
+        for slot in range(graded.shape[1]):  # a slice's assignment takes 3 s to compile
+            for bit in range(width):
+                degrees[crisp + slot, bit] = graded[block, slot, bit]
         wide_block, first = divmod(block * words, blocks.shape[2])
         for row in range(len(items)):
             for depth in range(_shared_prefix(items, row), level):

@@ -73,3 +73,24 @@ def test_no_job_is_still_under_way_once_one_has_failed():
         list(few_at_once(job, range(100), most=2))
     assert sorted(begun) == sorted(ended)
     assert len(begun) < 100
+
+
+def test_jobs_under_way_end_early_once_nobody_waits_for_them():
+    pieces, has_begun = [], threading.Event()
+
+    def piece(number):
+        has_begun.set()
+        pieces.append(number)
+        time.sleep(0.01)
+
+    def jobs():
+        yield 1
+        has_begun.wait()
+        raise KeyboardInterrupt
+
+    def long_job(_):
+        in_threads(piece, range(1000), THREAD_FROM_STEPS)
+
+    with pytest.raises(KeyboardInterrupt):
+        list(few_at_once(long_job, jobs(), most=2))
+    assert 0 < len(pieces) < 1000

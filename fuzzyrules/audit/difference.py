@@ -11,7 +11,8 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.publish.compare import Difference, compare
-from fuzzyrules.use.files import replacing
+from fuzzyrules.tasks.publish.rule_changes import RuleChanges
+from fuzzyrules.use.files import replacing, write_parquet
 
 METADATA_KEY = "fuzzyrules.difference"
 
@@ -41,6 +42,13 @@ def diff(
         >>> fuzzyrules.diff(store="store").lost
         17
     """
+    return difference_of(old, new, store, out, most=None)
+
+
+def difference_of(
+    old: str | None, new: str, store: str | Path, out: str | Path | None, most: int | None
+) -> Difference:
+    """As `diff`. With `most`, only so many rules of each kind are returned; `out` gets all."""
     later = complete_run(store, new)
     if old is None:
         old = run_before(later.manifest)
@@ -55,9 +63,11 @@ def diff(
         raise SettingsError(
             f"{path} exists and was not written by `fuzzyrules diff`; give --out a new file's name."
         )
-    difference = compare(earlier, later)
+    changes = RuleChanges.between(earlier, later)
+    difference = compare(changes, most)
     if path:
         metadata = {METADATA_KEY: json.dumps(difference.to_json())}
-        with replacing(path) as draft, draft.open("wb") as file:
-            difference.rules.write_parquet(file, metadata=metadata)
+        batches = changes.batches() if most is not None else iter([difference.rules])
+        with replacing(path) as draft:
+            write_parquet(draft, batches, metadata)
     return difference

@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 import fuzzyrules
+from fuzzyrules.audit.difference import difference_of
 from fuzzyrules.audit.explanation import Explanation, Step
 from fuzzyrules.audit.history import GcReport
 from fuzzyrules.audit.verification import Verification
@@ -18,7 +19,8 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.store.layout import RUNS
 from fuzzyrules.store.runs import COMPLETE
 from fuzzyrules.tasks.publish.changes import changes_in_words
-from fuzzyrules.tasks.publish.compare import GAINED, LOST, MOVED, Difference
+from fuzzyrules.tasks.publish.compare import Difference
+from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED
 from fuzzyrules.tasks.words import plural, rule_in_words
 
 MOST_LISTED = 20
@@ -134,10 +136,8 @@ def _source_rows(rows: pl.DataFrame, total: int) -> Iterator[str]:
 
 def diff(parsed: Namespace) -> None:
     limit, store = given_limit(parsed), parsed.store
-    found = fuzzyrules.diff(parsed.old, parsed.new, store=store, out=parsed.out)
+    found = difference_of(parsed.old, parsed.new, store, parsed.out, limit)
     rules = found.rules
-    if limit is not None:
-        rules = rules.group_by("change", maintain_order=True).head(limit)
     answer(parsed, {**found.to_json(), "rules": rules}, _changes(found, rules, store, parsed.out))
 
 

@@ -49,7 +49,7 @@ def build_parser() -> Parser:
 
 
 def _collect_garbage_less_often() -> None:
-    """Spare the collector its walks over all that the libraries import, at the start and at exit."""
+    """Spare the collector its walks over what the libraries import, at the start and at exit."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 

@@ -10,7 +10,7 @@ from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapp
 from fuzzyrules.cli.values import cell, labels_found, listed
 from fuzzyrules.flows.dry_run import plan_run
 from fuzzyrules.flows.inspection import Inspection
-from fuzzyrules.flows.preflight import preflight
+from fuzzyrules.flows.preflight import compiling_if_first, preflight
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LevelRecord, Manifest
@@ -39,13 +39,15 @@ def _mine(job: Job, parsed: Namespace) -> None:
         )
         answer(parsed, plan, screen)
         return
-    if parsed.direct:
-        manifest = api.run_directly(job, lambda run: run.manifest)
-    else:
+    if not parsed.direct:
         preflight(job)
-        from fuzzyrules.flows.launch import run_as_flow  # only this imports Prefect
+    with compiling_if_first(job):
+        if parsed.direct:
+            manifest = api.run_directly(job, lambda run: run.manifest)
+        else:
+            from fuzzyrules.flows.launch import run_as_flow  # only this imports Prefect
 
-        manifest = run_as_flow(job)
+            manifest = run_as_flow(job)
     tell_notes(manifest["notes"])
     answer(parsed, manifest, _summary(manifest))
 

@@ -123,7 +123,7 @@ class _Progress(logging.Handler):
         message = record.getMessage()
         if record.levelno >= logging.WARNING:
             tell(f"warning: {message}")
-        elif _redraws():
+        elif _redraws() and not getattr(record, "stays_on_screen", False):
             line = printable(f"… {message}")[: width() - 1]
             print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
         elif record.levelno >= logging.INFO:

@@ -96,7 +96,7 @@ def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
             case ".xlsx":
                 write_workbook(draft, pl.concat(batches))
             case ".parquet":
-                _write_parquet(draft, iter(batches))
+                write_parquet(draft, iter(batches))
             case ".jsonl":
                 with draft.open("wb") as file:
                     for batch in batches:
@@ -109,8 +109,11 @@ def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
                         batch.with_columns(as_text).write_csv(file, include_header=not number)
 
 
-def _write_parquet(path: Path, batches: Iterator[pl.DataFrame]) -> None:
+def write_parquet(
+    path: Path, batches: Iterator[pl.DataFrame], metadata: dict[str, str] | None = None
+) -> None:
     first = next(batches)
     with pq.ParquetWriter(path, first.head(0).to_arrow().schema, compression="zstd") as writer:
         for batch in chain([first], batches):
             writer.write_table(batch.to_arrow())
+        writer.add_key_value_metadata(metadata or {})

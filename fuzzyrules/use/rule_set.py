@@ -15,6 +15,8 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.words import item_in_words, plural
 
 NO_ITEM = -1
@@ -33,20 +35,14 @@ class RuleSet:
 
     @staticmethod
     def of(run: str | Result, store: str | Path, top: int | None, rule: Chosen) -> "RuleSet":
-        result = run if isinstance(run, Result) else Result(complete_run(store, run))
-        rules = result.rules.select(pl.int_range(1, pl.len() + 1).alias("rule"), pl.all())
-        if rule is not None:
-            given = rule if isinstance(rule, Iterable) else [rule]
-            numbers = sorted({whole_number("rule", number) for number in given})
-            if numbers and numbers[-1] > rules.height:
-                raise SettingsError(
-                    f"Run {result.run_id} has {plural(rules.height, 'rule')}, so none is number "
-                    f"{numbers[-1]}; the report and `fuzzyrules export` show the numbers."
-                )
-            rules = rules[np.array(numbers, np.int64) - 1]
-        if top is not None:
-            rules = rules.head(min(whole_number("top", top), rules.height))
-        return RuleSet(result.manifest, rules, items_of(result))
+        opened = run if isinstance(run, Result) else complete_run(store, run)
+        places = _places(opened.manifest, top, rule)
+        if isinstance(opened, Result):
+            rules, items = opened.rules[places], items_of(opened)
+        else:
+            rules = rules_at(opened.entry(RULES), places, pl.all())
+            items = opened.entry(QUALIFY).read(ITEMS)
+        return RuleSet(opened.manifest, rules.select((places + 1).alias("rule"), pl.all()), items)
 
     def __len__(self) -> int:
         return self.rules.height
@@ -93,6 +89,22 @@ class RuleSet:
             for side in self.sides
         )
         return pl.select(map(pl.Expr.alias, sides, SIDES)).get_columns()
+
+
+def _places(manifest: Manifest, top: int | None, rule: Chosen) -> pl.Series:
+    """Return the rising positions of the chosen rules, counted from 0."""
+    total = manifest["rules"]
+    places = pl.int_range(total, eager=True)
+    if rule is not None:
+        given = rule if isinstance(rule, Iterable) else [rule]
+        numbers = sorted({whole_number("rule", number) for number in given})
+        if numbers and numbers[-1] > total:
+            raise SettingsError(
+                f"Run {manifest['run_id']} has {plural(total, 'rule')}, so none is number "
+                f"{numbers[-1]}; the report and `fuzzyrules export` show the numbers."
+            )
+        places = pl.Series(numbers, dtype=pl.Int64) - 1
+    return places if top is None else places.head(min(whole_number("top", top), total))
 
 
 def united(left: Numbers, right: Numbers) -> Numbers:

@@ -78,7 +78,6 @@ def count_pairs(store: Store, job: PairsJob) -> Pairs | None:
     if bitmap_steps(size, shard.row_count, size * size // 2) < by_basket:
         is_wanted = (job.groups[:, None] < job.groups) & (is_new[:, None] | is_new)
         items = np.argwhere(is_wanted).astype(code_type(size), order="C")
-        items.flags.writeable = False  # one signature, so one compilation
         counts = shard.bitmaps(job.names).count(items, job.names, None)
         return Pairs(np.flatnonzero(is_wanted)[counts > 0], counts[counts > 0])
     baskets = shard.baskets(job.names)

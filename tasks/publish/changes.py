@@ -4,14 +4,12 @@ from collections import Counter
 from pathlib import Path
 
 from fuzzyrules.tasks.publish.compare import (
-    GAINED,
-    LOST,
-    MOVED,
     Difference,
     DimensionChange,
     InputChange,
     LabelChange,
 )
+from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED
 from fuzzyrules.tasks.qualify.labels import spell_number
 from fuzzyrules.tasks.words import change_in_words, figure, plural
 
@@ -30,7 +28,7 @@ def changes_in_words(difference: Difference) -> list[str]:
         told.append(f"Rows {difference.old_rows:,} → {difference.new_rows:,}.")
     told += map(_dimension_in_words, difference.dimensions)
     told += map(_label_in_words, difference.labels)
-    if difference.rules.is_empty():
+    if not (difference.gained or difference.lost or difference.moved):
         return [*told, f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}."]
     kinds_of_rule = (GAINED, LOST, MOVED, "unchanged")
     counts = ", ".join(f"{getattr(difference, kind):,} {kind}" for kind in kinds_of_rule)

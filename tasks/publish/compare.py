@@ -13,13 +13,11 @@ from fuzzyrules.schemas.manifest import (
     SettingsJson,
     content_of,
 )
-from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import key_of, names_in
+from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED, RuleChanges
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.words import SettingChange, differing_settings
 
-FIGURES = ("count", "support", "confidence", "lift")
-GAINED, LOST, MOVED = "gained", "lost", "moved"
 Change = Literal["added", "removed", "changed", "renamed"]
 
 
@@ -79,9 +77,10 @@ class Difference:
         }
 
 
-def compare(old: StoredRun, new: StoredRun) -> Difference:
-    rules = _rule_changes(old.result("rules"), new.result("rules"))
-    gained, lost, moved = (int((rules["change"] == kind).sum()) for kind in (GAINED, LOST, MOVED))
+def compare(changes: RuleChanges, most: int | None = None) -> Difference:
+    """Return the difference of two runs. With `most`, it has only so many rules of each kind."""
+    old, new = changes.old, changes.new
+    gained, lost, moved = map(changes.count, (GAINED, LOST, MOVED))
     before, now = old.manifest, new.manifest
     weighted = "none" not in (old.settings.weighting, new.settings.weighting)
     return Difference(
@@ -97,7 +96,7 @@ def compare(old: StoredRun, new: StoredRun) -> Difference:
         lost=lost,
         moved=moved,
         unchanged=now["rules"] - gained - moved,
-        rules=rules,
+        rules=changes.table(most),
     )
 
 
@@ -172,34 +171,3 @@ def _label_changes(
                 yield LabelChange(
                     dimension=name, label=label, old=before.get(label), new=now.get(label)
                 )
-
-
-def _rule_changes(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    """Join rules on a 128-bit hash of their sides, which are far too wide to join and sort."""
-    hashes = {f"hash_{seed}": pl.struct(SIDES).hash(seed) for seed in (1, 2)}
-
-    def keyed(rules: pl.DataFrame, age: str) -> pl.DataFrame:
-        figures = (pl.col(name).alias(f"{age}_{name}") for name in FIGURES)
-        return rules.select(*figures, **hashes).with_row_index(f"{age}_place")
-
-    differs = pl.any_horizontal(pl.col(f"old_{name}") != pl.col(f"new_{name}") for name in FIGURES)
-    change = (
-        pl.when(pl.col("old_place").is_null())
-        .then(pl.lit(GAINED))
-        .when(pl.col("new_place").is_null())
-        .then(pl.lit(LOST))
-        .when(differs)
-        .then(pl.lit(MOVED))
-    )
-    nearness = -(pl.col("new_confidence") - pl.col("old_confidence")).abs()
-    changed = (
-        keyed(old, "old")
-        .join(keyed(new, "new"), on=list(hashes), how="full", coalesce=True)
-        .with_columns(change=change)
-        .drop_nulls("change")
-        .sort("change", nearness, "new_place", "old_place")
-    )
-    places = changed["old_place"].fill_null(changed["new_place"] + old.height)
-    sides = pl.concat([old.select(SIDES), new.select(SIDES)])[places]
-    figures = [f"{age}_{name}" for name in FIGURES for age in ("old", "new")]
-    return changed.hstack(sides).select("change", *SIDES, *figures)

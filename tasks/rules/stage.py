@@ -26,6 +26,7 @@ from fuzzyrules.tasks.session import Recipe, Session, StageResult
 RULES = Stage[RulesFacts]("rules")
 VERSION = 2
 RULES_FILE = "rules.parquet"
+RULES_AT_ONCE = 1 << 16
 _SETTINGS = (
     "rules", "min_confidence", "max_consequent", "consequent", "antecedent", "min_lift",
     "significance", "drop_redundant", "sort_by", "top",
@@ -54,6 +55,18 @@ def make_rules(session: Session, search: Search) -> StageResult[Entry[RulesFacts
         count_within_limit(mined.lattice, mined.divisors, sides, settings)
     session.note(*facts["side_notes"])
     return result
+
+
+def rules_at(entry: Entry[RulesFacts], places: pl.Series, columns: pl.Expr) -> pl.DataFrame:
+    """Read the rules at some rising positions, a few at a time."""
+    rules, size = entry.scan(RULES_FILE).select(columns), RULES_AT_ONCE
+    found = [rules.clear().collect()]
+    for _, own in places.to_frame("place").group_by(
+        pl.col("place").alias("group") // size, maintain_order=True
+    ):
+        first, last = own["place"][0], own["place"][-1]
+        found.append(rules.slice(first, last - first + 1).collect()[own["place"] - first])
+    return pl.concat(found, rechunk=False)
 
 
 def _recipe(settings: Settings, search: Search) -> Recipe:

@@ -65,10 +65,10 @@ def test_a_misspelled_name_is_refused_before_anything_is_stored(files, tmp_path,
 
 
 def test_only_some_files_need_have_it(tmp_path, store):
-    TABLE.drop("Email").write_csv(tmp_path / "1.csv")
+    TABLE.head(3).drop("Email").write_csv(tmp_path / "1.csv")
     TABLE.write_csv(tmp_path / "2.csv")
     for _ in range(2):
-        assert fuzzyrules.mine(tmp_path / "*.csv", drop="Email", store=store).manifest["rows"] == 8
+        assert fuzzyrules.mine(tmp_path / "*.csv", drop="Email", store=store).manifest["rows"] == 7
 
 
 def test_dropping_every_column_is_refused():

@@ -5,7 +5,8 @@ import shutil
 import subprocess
 import sys
 
-from tests.paths import CHECKOUT
+from fuzzyrules.kernels.compiled import COMPILING
+from tests.paths import CHECKOUT, DATA
 
 PROGRAM = """
 import numpy as np
@@ -36,3 +37,37 @@ def test_a_read_only_install_with_no_home_folder(tmp_path):
 
     assert [cache_hits(), cache_hits()] == [0, 1]
     assert list(scratch.rglob("*.nbi"))
+
+
+FIRST_RUN = """
+import sys, threading
+from numba.core import event
+from fuzzyrules.cli.main import main
+
+class Compilations(event.Listener):
+    def on_start(self, started):
+        function = started.data["dispatcher"].py_func
+        if function.__module__.startswith("fuzzyrules"):
+            print("compiled", function.__name__, threading.current_thread().name, file=sys.stderr)
+    def on_end(self, ended): ...
+
+event.register("numba:compile", Compilations())
+main(sys.argv[1:])
+"""
+
+
+def test_the_first_run_says_that_it_compiles_and_does_so_ahead(tmp_path):
+    def run(store):
+        arguments = ["run", DATA / "adult.toml", "--direct", "--store", store, "--out", "out"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+        command = [sys.executable, "-c", FIRST_RUN, *arguments]
+        done = subprocess.run(
+            command, env=environment, cwd=tmp_path, capture_output=True, text=True
+        )
+        return done.stderr
+
+    first, second = run("first"), run("second")
+    assert (first.count(COMPILING), second.count(COMPILING)) == (1, 0)
+    for kernel in ("count_crisp", "count_graded", "_join_and_prune", "_split"):
+        assert first.count(f"compiled {kernel} ") == 1  # so the guess of its types was right
+    assert "fuzzyrules-compile" in first

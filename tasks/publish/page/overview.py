@@ -17,7 +17,8 @@ from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.publish.changes import changes_in_words
-from fuzzyrules.tasks.publish.compare import GAINED, LOST, MOVED, compare
+from fuzzyrules.tasks.publish.compare import compare
+from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.stored import StoredRun
 
@@ -97,11 +98,9 @@ def _changes(run: StoredRun) -> dict[str, Any]:
     if (previous := run.previous()) is None:
         return {"since": None}
     try:
-        difference = compare(previous, run)
+        difference = compare(RuleChanges.between(previous, run), MOST_CHANGED_RULES)
     except StoreError as error:  # an older run's damage must not fail this one
         return {"since": previous.run_id, "lines": _sentences([str(error)]), "rules": []}
-    kinds = difference.rules["change"]
-    places = [(kinds == kind).arg_true().head(MOST_CHANGED_RULES) for kind in (GAINED, LOST, MOVED)]
     labelled = [*previous.manifest["labels"], *run.manifest["labels"]]
     return {
         "since": previous.run_id,
@@ -114,9 +113,7 @@ def _changes(run: StoredRun) -> dict[str, Any]:
                 "confidence": [rule["old_confidence"], rule["new_confidence"]],
                 "support": [rule["old_support"], rule["new_support"]],
             }
-            for some in places
-            for place in some
-            for rule in [difference.rules.row(place, named=True)]
+            for rule in difference.rules.iter_rows(named=True)
         ],
     }
 

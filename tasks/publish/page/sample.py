@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fuzzyrules.schemas.facts import RulesFacts
 from fuzzyrules.schemas.manifest import Highlight
 from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.publish.page.overview import shown
-from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE, rules_at
 from fuzzyrules.tasks.stored import StoredRun
 
 _FIGURES = ("count", "support", "confidence", "row_confidence", "lift", "p_adjusted")
@@ -18,12 +20,13 @@ _FIGURES = ("count", "support", "confidence", "row_confidence", "lift", "p_adjus
 
 def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
     """Return up to `most` rules, column by column. A side is a list of positions in `items`."""
-    rules = run.entry(RULES).scan(RULES_FILE).with_row_index("number", 1)
+    entry = run.entry(RULES)
+    rules = entry.scan(RULES_FILE).with_row_index("number", 1)
     figures = [name for name in _FIGURES if name in rules.collect_schema()]
-    picked = _numbers_of(run.manifest["highlights"], rules)
+    picked = _numbers_of(run.manifest["highlights"], entry)
     numbers = pl.Series([*picked, *_chosen(rules, run.manifest["rules"], most)], dtype=pl.UInt32)
-    held = rules.filter(pl.col("number").is_in(numbers.implode()))
-    table = held.select("number", *SIDES, *figures).collect(engine="streaming").sort("number")
+    numbers = numbers.unique().sort()
+    table = rules_at(entry, numbers - 1, pl.col(*SIDES, *figures)).with_columns(number=numbers)
     items = pl.concat(table[side].explode(empty_as_null=False) for side in SIDES).unique().sort()
     position = {pair: number for number, pair in enumerate(items.struct.unnest().rows())}
     dimensions = dict(zip(items.struct["dimension"].unique(maintain_order=True), count()))
@@ -46,12 +49,14 @@ def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
     }
 
 
-def _numbers_of(highlights: list[Highlight], rules: pl.LazyFrame) -> list[int]:
+def _numbers_of(highlights: list[Highlight], entry: Entry[RulesFacts]) -> list[int]:
+    rules = entry.scan(RULES_FILE).with_row_index("number", 1)
     keys = ["count", "lift", *SIDES]
     schema = rules.select(keys).collect_schema()
     wanted = pl.DataFrame(highlights, schema=schema)
     alike = rules.filter(pl.col(key).is_in(wanted[key].implode()) for key in ("count", "lift"))
-    found = alike.select("number", *keys).collect(engine="streaming")
+    numbers = alike.select("number").collect(engine="streaming").to_series()
+    found = rules_at(entry, numbers - 1, pl.col(keys)).with_columns(numbers)
     return wanted.join(found, on=keys, maintain_order="left")["number"].to_list()
 
 
