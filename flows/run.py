@@ -9,6 +9,7 @@ from typing import TypeVar
 from fuzzyrules.flows.pipeline import Runner, run_stages
 from fuzzyrules.flows.record import Record
 from fuzzyrules.kernels.memory import reuse_freed_memory
+from fuzzyrules.kernels.threads import let_ctrl_c_end_waits
 from fuzzyrules.schemas.errors import (
     FuzzyRulesError,
     SettingsError,
@@ -63,6 +64,7 @@ def finished_run(
     """
     check_destinations(job)
     reuse_freed_memory()
+    let_ctrl_c_end_waits()
     root, run_id, settings = store_root(job), runs.new_run_id(), job.settings
     try:
         with runs.running(root, run_id) as store:

@@ -19,6 +19,7 @@ GRADED_BLOCK_WORDS = 32
 NARROW_FROM_CANDIDATES = 1_500  # narrowing the rows takes as long as it saves on about so many
 SUBTRACT_FROM_BITS = 0.55 * BITS  # in a word of the first item
 SUBTRACT_FROM_WORDS = 256  # fewer are counted sooner than a count is looked up
+_MOST_WORDS_IN_ONE_CALL = 500_000_000  # Ctrl-C must wait for a call to end
 
 Tally = NDArray[np.integer]
 """A shard's count of each candidate: whole rows in 32 bits, or with degrees units in 64."""
@@ -148,8 +149,16 @@ class Bitmaps:
 def _rows_holding(items: Items, slots: Numbers, blocks: Words, exponents: Words) -> Numbers:
     items, rows = items.view(), np.zeros(len(items), np.int32)
     items.flags.writeable = False  # one signature, so one compilation
-    room = aligned((items.shape[1], blocks.shape[2]), np.uint64)
-    count_crisp.sized(len(items) * exponents.size)(items, slots, blocks, exponents, room, rows)
+    kernel = count_crisp.sized(steps := len(items) * exponents.size)
+
+    def count(start: int, stop: int) -> None:
+        room = aligned((items.shape[1], blocks.shape[2]), np.uint64)
+        kernel(items[start:stop], slots, blocks, exponents, room, rows[start:stop])
+
+    if steps > _MOST_WORDS_IN_ONE_CALL:
+        over_ranges(count, len(items), steps // 8)
+    else:
+        count(0, len(items))
     return rows
 
 

@@ -1,6 +1,7 @@
 """Spreading work that releases the GIL over the cores, where there is enough of it."""
 
 import os
+import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
@@ -9,13 +10,14 @@ from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import pairwise
 from threading import Event
-from typing import TypeVar
+from typing import TypeVar, cast
 
 R = TypeVar("R")
+S = TypeVar("S")
 T = TypeVar("T")
 
 THREAD_FROM_STEPS = 200_000
-STEPS_PER_PIECE = 20_000_000
+STEPS_PER_PIECE = 10_000_000
 
 _given_up: ContextVar[tuple[Event, ...]] = ContextVar("given_up", default=())
 """One of these is set once nobody waits for the work at hand."""
@@ -25,6 +27,11 @@ def thread_count() -> int:
     if (chosen := os.environ.get("FUZZYRULES_THREADS", "")).isdecimal() and int(chosen):
         return int(chosen)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def let_ctrl_c_end_waits() -> None:
+    """Undo what importing Polars does: its handler makes the system resume an interrupted wait."""
+    signal.siginterrupt(signal.SIGINT, True)
 
 
 @cache
@@ -133,3 +140,25 @@ def meanwhile(work: Callable[[], object], steps: int) -> Iterator[None]:
         work()
     else:
         pending.result()
+
+
+def calling_back_here(work: Callable[[Callable[[T], R]], S], callback: Callable[[T], R]) -> S:
+    """Return work(callback), but run the callback, which may be called once, on this thread.
+
+    Polars calls back on threads of its own, which Ctrl-C does not reach, and rewrites the errors.
+    """
+    question, answer = Future[T](), Future[R]()
+
+    def relay(argument: T) -> R:
+        question.set_result(argument)
+        return answer.result()
+
+    with ThreadPoolExecutor(1) as background:
+        try:
+            done = background.submit(work, relay)
+            wait(cast(list[Future[object]], [question, done]), return_when=FIRST_COMPLETED)
+            if question.done():
+                answer.set_result(callback(question.result()))
+        finally:
+            answer.cancel()
+    return done.result()

@@ -1,10 +1,12 @@
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from fuzzyrules.kernels.threads import (
     THREAD_FROM_STEPS,
+    calling_back_here,
     few_at_once,
     in_threads,
     meanwhile,
@@ -94,3 +96,14 @@ def test_jobs_under_way_end_early_once_nobody_waits_for_them():
     with pytest.raises(KeyboardInterrupt):
         list(few_at_once(long_job, jobs(), most=2))
     assert 0 < len(pieces) < 1000
+
+
+def test_a_callback_runs_on_the_callers_thread_and_keeps_its_error():
+    def work(callback):
+        with ThreadPoolExecutor(1) as elsewhere:
+            return elsewhere.submit(callback, 1).result() + 1
+
+    assert calling_back_here(work, lambda n: n + threading.get_ident()) == threading.get_ident() + 2
+    assert calling_back_here(lambda _: "never asked", print) == "never asked"
+    with pytest.raises(ZeroDivisionError):
+        calling_back_here(work, lambda n: n / 0)

@@ -1,8 +1,6 @@
 """Counting a level's candidates over all shards. Only what no earlier run counted is counted."""
 
 import collections
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,30 +35,8 @@ class Counter:
     shards_counted: int = field(default=0, init=False)
     shards_by_file: list[list[str]] = field(default_factory=list, init=False)
 
-    @contextmanager
-    def writing_to(self, draft: Draft) -> Iterator[Callable[[Items], Units]]:
-        """Yield the function that counts candidates. It adds each shard's counts to the draft.
-
-        Polars rewrites an error raised inside a plan, so the block ends with the original one.
-        """
-        errors: list[BaseException] = []
-
-        def count(items: Items) -> Units:
-            try:
-                return self._total(items, draft)
-            except BaseException as error:
-                errors.append(error)
-                raise RuntimeError("counting failed") from error
-
-        try:
-            yield count
-        except BaseException:
-            if not errors:
-                raise
-        if errors:
-            raise errors[0]
-
-    def _total(self, items: Items, draft: Draft) -> Units:
+    def total(self, draft: Draft, items: Items) -> Units:
+        """Count the candidates, and add each shard's counts to the draft."""
         copies = collections.Counter(shard.identity for shard in self.shards)
         distinct = list({shard.identity: shard for shard in self.shards}.values())
         used = np.flatnonzero(used_items(items, len(self.cache.vocabulary))).tolist()

@@ -1,15 +1,16 @@
 """The stage of one level: find it in the store, or run its plan and store the result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Itemsets
+from fuzzyrules.kernels.arrays import Items, Itemsets, Units
 from fuzzyrules.kernels.inference import Inference
 from fuzzyrules.kernels.join import Linked
-from fuzzyrules.kernels.threads import meanwhile
+from fuzzyrules.kernels.threads import calling_back_here, meanwhile
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import LevelFacts
 from fuzzyrules.store import fingerprints
@@ -89,10 +90,12 @@ def _build_from_candidates(
     inference: Inference | None,
     draft: Draft,
 ) -> LevelFacts:
-    with counter.writing_to(draft) as count:
-        table = _judged(
+    def run_plan(count: Callable[[Items], Units]) -> pl.DataFrame:
+        return _judged(
             search, counted(candidates.plan, search.next_level, search.vocabulary, count)
         )
+
+    table = calling_back_here(run_plan, partial(counter.total, draft))
     if inference:
         spares = inference.spares(table["units"].to_numpy())
         search.spares[draft.key] = spares[table["frequent"].to_numpy()]
@@ -109,7 +112,7 @@ def _build_from_pairs(search: Search, counter: PairCounter, draft: Draft) -> Lev
 
 def _judged(search: Search, plan: pl.LazyFrame) -> pl.DataFrame:
     beta = search.settings.beta_of(search.next_level).support(search.rows)
-    # This engine counts in one call on this thread, which Ctrl-C and Prefect's log can reach.
+    # This engine hands over all candidates in one call.
     return judged(plan, search.next_level, search.vocabulary, beta).collect(engine="in-memory")
 
 

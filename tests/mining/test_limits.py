@@ -1,13 +1,14 @@
 import re
 import resource
 import subprocess
+import threading
 
 import numpy as np
 import polars as pl
 import pytest
 
 import fuzzyrules
-from fuzzyrules.tasks.apriori import shard_items
+from fuzzyrules.tasks.apriori import counting, shard_items
 from tests.paths import COMMAND, DATA, PAPER, shared
 from tests.results import per_level, recomputed
 
@@ -77,3 +78,15 @@ def test_bitmaps_too_large_for_a_shard_are_refused_with_a_size_that_fits(monkeyp
         fuzzyrules.mine(table, beta=1)
     (rows,) = re.findall(r"--shard-rows (\d+)", str(refusal.value))
     assert per_level(fuzzyrules.mine(table, beta=1, shard_rows=rows)) == [17, 70]
+
+
+def test_a_level_is_counted_on_the_thread_that_ctrl_c_reaches(monkeypatch):
+    threads, total = set(), counting.Counter.total
+
+    def watched(*arguments):
+        threads.add(threading.current_thread())
+        return total(*arguments)
+
+    monkeypatch.setattr(counting.Counter, "total", watched)
+    fuzzyrules.mine(DATA / "adult.csv.gz", **ADULT)
+    assert threads == {threading.current_thread()}
