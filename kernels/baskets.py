@@ -6,16 +6,29 @@ from functools import cached_property
 import numpy as np
 
 from fuzzyrules.kernels.arrays import Items, Numbers, Units
-from fuzzyrules.kernels.compiled import Kernel, popcount
+from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
 from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.kernels.threads import in_threads, over_ranges, piece_count
 
 WORDS_PER_STEP = 4
 """Bitmaps AND and count about so many words in the time of one step through a basket."""
 _STEPS_PER_CELL = 6  # to reach a basket, before its items are looked at
-_BLOCK_WORDS = 32
+_BLOCK_WORDS = 16
+_FETCHED = 64 * _BLOCK_WORDS
 _PAIRS_AT_ONCE = 1 << 20
 _SAMPLED_CANDIDATES = 1000
+
+
+@inlined
+def _fetch(
+    rows: Numbers, offsets: Units, members: Numbers, begins: Units, ends: Units, lasts: Numbers
+) -> None:
+    """Look up some scattered baskets in tight loops, so that their cache misses overlap."""
+    for place in range(len(rows)):
+        row = np.uint32(rows[place])
+        begins[place], ends[place] = offsets[row], offsets[row + 1]
+    for place in range(len(rows)):
+        lasts[place] = members[np.uint64(ends[place] - 1)]
 
 
 @Kernel
@@ -29,16 +42,21 @@ def _count_pairs(
     """
     size, found = len(groups), 0
     times, is_met = np.zeros(size + 64, np.int32), np.zeros(size // 64 + 1, np.bool_)
+    begins, ends = np.empty(_FETCHED, np.int64), np.empty(_FETCHED, np.int64)
+    lasts = np.empty(_FETCHED, np.int32)
     for item in range(first, stop):
         if found + size - item > len(keys):
             return item, found
-        for place in range(starts[item], starts[item + 1]):
-            position = offsets[np.uint32(rows[np.uint64(place)] + 1)] - 1
-            while members[np.uint64(position)] != item:
-                later = np.uint32(members[np.uint64(position)])
-                times[later] += 1
-                is_met[later >> 6] = True
-                position -= 1
+        for block in range(starts[item], starts[item + 1], _FETCHED):
+            fetched = rows[block : min(block + _FETCHED, starts[item + 1])]
+            _fetch(fetched, offsets, members, begins, ends, lasts)
+            for place in range(len(fetched)):
+                position, later = ends[place] - 1, lasts[place]
+                while later != item:
+                    times[np.uint32(later)] += 1
+                    is_met[np.uint32(later) >> 6] = True
+                    position -= 1
+                    later = members[np.uint64(position)]
         for span in range(item >> 6, len(is_met)):
             if is_met[span]:
                 is_met[span] = False
@@ -57,7 +75,8 @@ def _count_by_rarest(
     """Count the itemsets that share their rarest item, on bitmaps of just the rows that hold it."""
     slots, slotted = np.zeros(len(starts), np.uint32), np.empty(len(starts), np.int32)
     bits = np.empty((min(len(starts), items.size + 1), _BLOCK_WORDS), np.uint64)
-    first = 0
+    begins, ends = np.empty(_FETCHED, np.int64), np.empty(_FETCHED, np.int64)
+    first, lasts = 0, np.empty(_FETCHED, np.int32)
     while first < len(items):
         stop, used = first, 1  # slot 0 takes the items that no itemset here has
         while stop < len(items) and rarest[stop] == rarest[first]:
@@ -68,15 +87,16 @@ def _count_by_rarest(
                     used += 1
             stop += 1
         begin, end = starts[rarest[first]], starts[rarest[first] + 1]
-        for block in range(begin, end, 64 * _BLOCK_WORDS):
-            size = min(64 * _BLOCK_WORDS, end - block)
+        for block in range(begin, end, _FETCHED):
+            size = min(_FETCHED, end - block)
+            _fetch(rows[block : block + size], offsets, members, begins, ends, lasts)
             words = (size + 63) >> 6
             for slot in range(used):
                 for word in range(words):
                     bits[slot, word] = 0
             for place in range(size):
-                row, bit = np.uint32(rows[block + place]), np.uint64(1) << np.uint64(place & 63)
-                for cell in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                bit = np.uint64(1) << np.uint64(place & 63)
+                for cell in range(np.uint64(begins[place]), np.uint64(ends[place])):
                     bits[slots[np.uint32(members[cell])], np.uint32(place >> 6)] |= bit
             for itemset in range(first, stop):
                 found = 0
@@ -140,14 +160,15 @@ class Baskets:
             return None
         return np.concatenate([keys for keys, _ in parts]), np.concatenate([n for _, n in parts])
 
-    def count(self, items: Numbers) -> Numbers:
+    def count(self, items: Items) -> Numbers:
         """Count the baskets that hold each itemset."""
         sizes, arrays = self.by_item.sizes, self._arrays
         by_rarity = sizes.argsort(kind="stable").astype(np.int32)
         ranks = by_rarity.argsort().astype(np.min_scalar_type(len(sizes)))  # which sorts faster
         least = np.minimum.reduce([ranks.take(column) for column in items.T])
         order = least.argsort(kind="stable")
-        items, rarest = items.take(order, axis=0), by_rarity.take(least.take(order))
+        items = items.take(order, axis=0).astype(np.int32, copy=False)
+        rarest = by_rarity.take(least.take(order))
         steps = basket_steps(sizes, self.row_count, items)
         kernel, counts = _count_by_rarest.sized(steps), np.zeros(len(items), np.int32)
         over_ranges(
@@ -168,7 +189,10 @@ def basket_steps(sizes: Units, rows: int, items: Items | None = None) -> int:
     steps = cells * (_STEPS_PER_CELL + cells // (2 * rows))
     if items is None or not len(items):
         return steps
-    rarest = sizes[items[:: 1 + len(items) // _SAMPLED_CANDIDATES]].min(axis=1)
+    sample = items[:: 1 + len(items) // _SAMPLED_CANDIDATES]
+    rarest = sizes[sample].min(axis=1)
+    if len(sample) == len(items):  # only the baskets of these rarest items are visited
+        steps = steps * int(np.unique(rarest).sum()) // max(1, cells)
     return steps + int(items.size * (1 + rarest.mean() / 64))
 
 

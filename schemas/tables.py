@@ -163,6 +163,8 @@ def candidates(level: int, row_count: int, multi_valued: Collection[str]) -> Sch
         return isinstance(kinds[0], pl.Enum) and all(kind == kinds[0] for kind in kinds)
 
     def one_item_per_dimension(table: pl.DataFrame) -> bool:
+        if level == 1:
+            return True
         names = table["item_1"].dtype.categories  # type: ignore[attr-defined]
         last_excluded = _last_excluded(tuple(names), tuple(multi_valued))
         limits = pl.lit(last_excluded.cast(table["item_1"].to_physical().dtype))

@@ -40,6 +40,8 @@ class Vocabulary:
 
     frame: pl.DataFrame
     weighted: bool
+    whole: "Vocabulary | None" = None
+    """All the run's items, if these are only some of them."""
 
     def __len__(self) -> int:
         return self.frame.height
@@ -70,16 +72,24 @@ class Vocabulary:
         starts = (pl.col("dimension") != pl.col("dimension").shift()) | pl.col("multi_valued")
         return self.frame.select(starts.fill_null(True).cum_sum())[:, 0].to_numpy().astype(np.int32)
 
+    def only(self, items: Items) -> "Vocabulary":
+        return Vocabulary(self.frame[items], self.weighted, whole=self)
+
+    @property
+    def all_items(self) -> "Vocabulary":
+        return self if self.whole is None else self.whole
+
+    @cached_property
+    def numbers_in_whole(self) -> Items:
+        return self.all_items.numbers_of(self.frame["item"])
+
     def supports(self, itemsets: Itemsets) -> Floats:
         return itemsets.units / largest(itemsets.items, self.divisors * UNITS)
 
     def numbers_of(self, names: pl.Series) -> Items:
         """Return each name's number, or the one after the last if this run has no such item."""
-        return np.array([self._numbers.get(name, len(self)) for name in names], self.item_type)
-
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.names)}
+        numbers = names.cast(self.enum, strict=False).to_physical()
+        return numbers.cast(pl.UInt32).fill_null(len(self)).to_numpy().astype(self.item_type)
 
     def fingerprint(self, items: Items) -> str:
         """Hash itemsets and their divisors, in a way that the items' numbering does not affect."""

@@ -94,7 +94,7 @@ class _Derivation:
         """Add for each side a mask of the items that may not stand in it."""
         run, items = self.run, list(enumerate(item_columns_of(itemsets)))
         for side in SIDES:
-            allowed = may_stand(side, run.settings, run.table.columns, run.search.vocabulary)
+            allowed = may_stand(side, run.settings, run.table.columns, run.search.all_items)
             barred = pl.Series(~allowed).cast(pl.Int64)
             bits = (look_up(barred, item) * 2**position for position, item in items)
             itemsets = itemsets.with_columns(pl.sum_horizontal(bits).alias(f"not_{side}"))

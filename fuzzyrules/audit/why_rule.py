@@ -5,7 +5,7 @@ from fractions import Fraction
 import polars as pl
 
 from fuzzyrules.audit.explanation import Fix, Trail, compared, rounded_down, shown
-from fuzzyrules.audit.items import exact
+from fuzzyrules.audit.items import Item, exact
 from fuzzyrules.audit.question import Question
 from fuzzyrules.audit.why_levels import Counts
 from fuzzyrules.schemas.names import listing
@@ -36,7 +36,7 @@ def _check_sides(trail: Trail, rule: Question) -> None:
     run, settings, numbers = trail.run, trail.settings, trail.items.numbers
     for side in SIDES:
         if settings.rules and (patterns := getattr(settings, side)):
-            allowed = may_stand(side, settings, run.table.columns, run.search.vocabulary)
+            allowed = may_stand(side, settings, run.table.columns, run.search.all_items)
             barred = [item for item in getattr(rule, side) if not allowed[numbers[item]]]
             given = f"--{side} allows only {listing(patterns)}"
             if barred:
@@ -101,8 +101,11 @@ def _published(trail: Trail, rule: Question) -> Fate | None:
 
 def _replayed(trail: Trail, rule: Question) -> Fate | None:
     """Run the rules stage again, to learn which of its steps dropped the rule."""
-    run, numbers = trail.run, trail.items.numbers
-    search = run.search
+    run, search = trail.run, trail.run.search
+    numbers = {
+        Item(*pair): number
+        for number, pair in enumerate(search.vocabulary.frame["dimension", "value"].rows())
+    }
     fate = fate_of(
         Mined(search.frequent, search.vocabulary, search.rows, search.columns),
         run.settings,

@@ -29,7 +29,11 @@ def next_candidates(search: Search, room: int) -> Candidates:
     if level == 1:
         if len(vocabulary) > room:
             raise too_many_candidates(search, room)
-        return Candidates(pl.LazyFrame({"item_1": vocabulary.names}, {"item_1": vocabulary.enum}))
+        return Candidates(
+            vocabulary.as_columns(
+                np.arange(len(vocabulary), dtype=vocabulary.item_type)[:, None]
+            ).lazy()
+        )
     items = search.frequent_of(search.levels[-1]).items
     most_pairs = min(COMPILED_FROM_PAIRS, room)
     if len(items) < most_pairs and joined_pairs(items) < most_pairs:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -104,7 +105,9 @@ class CountCache:
             return None
         if entry.key not in self._rows_by_entry:
             theirs = read_itemsets(entry, self.vocabulary, only_frequent=False).items
-            rows = self._rows_by_entry[entry.key] = rows_of(items, theirs)
+            known = np.flatnonzero(reduce(np.maximum, theirs.T) < len(self.vocabulary))
+            found = rows_of(items, theirs if len(known) == len(theirs) else theirs[known])
+            rows = self._rows_by_entry[entry.key] = np.append(known, -1).astype(np.int32)[found]
             if items.shape[1] == 1:  # level 1 has every value of the dimensions that it mined
                 names = entry.scan(CANDIDATES).select(pl.col("item_1").cast(pl.String)).collect()
                 mined = list(set(map(dimension_of, names["item_1"])))

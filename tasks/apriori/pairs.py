@@ -45,7 +45,7 @@ class Pairs(NamedTuple):
 
 def is_sparse(search: Search) -> bool:
     """Whether a table is sparse. That does not depend on β, so that re-runs share their counts."""
-    items = len(search.vocabulary)
+    items = len(search.all_items)
     if items < SPARSE_FROM_ITEMS or search.has_graded_items:
         return False
     cells = search.levels[0].scan(CANDIDATES).select(pl.sum("count")).collect().item()

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from fuzzyrules.kernels.arrays import Itemsets
 from fuzzyrules.kernels.inference import Spares
 from fuzzyrules.kernels.join import Join, Linked, has_candidates
@@ -18,6 +20,8 @@ from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.stage import read_vocabulary
 from fuzzyrules.tasks.validate.cells import Table
+
+NARROWED_FROM_ITEMS = 256
 
 
 @dataclass
@@ -55,8 +59,28 @@ class Search:
         )
 
     @cached_property
-    def vocabulary(self) -> Vocabulary:
+    def all_items(self) -> Vocabulary:
         return read_vocabulary(self.store, self.qualified, self.settings)
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """The items by which the levels are numbered. Of many, level 1 leaves only the frequent."""
+        return self._frequent_items if self.levels and self._has_many_items else self.all_items
+
+    @property
+    def _has_many_items(self) -> bool:
+        return len(self.all_items) >= NARROWED_FROM_ITEMS
+
+    @cached_property
+    def _frequent_items(self) -> Vocabulary:
+        first = self.levels[0]
+        frequent = self._frequent.get(first.key)
+        if frequent is None:
+            frequent = read_itemsets(first, self.all_items, only_frequent=True)
+        narrowed = self.all_items.only(frequent.items[:, 0])
+        numbers = np.arange(len(narrowed), dtype=narrowed.item_type).reshape(-1, 1)
+        self._frequent[first.key] = Itemsets(numbers, frequent.units)
+        return narrowed
 
     @property
     def fingerprint(self) -> str:
@@ -76,17 +100,19 @@ class Search:
     def frequent(self) -> list[Itemsets]:
         """The frequent itemsets of each level that has any, from level 1 on."""
         filled = [level for level in self.levels if level.facts["frequent"]]
+        self.frequent_of(self.levels[0])  # which settles the numbering before the threads need it
         unread = sum(level.key not in self._frequent for level in filled)
         return in_threads(self.frequent_of, filled, steps=unread << 16)
 
     def frequent_of(self, level: Entry[LevelFacts]) -> Itemsets:
+        vocabulary = self.vocabulary  # first, as finding it may renumber level 1
         if level.key not in self._frequent:
-            self._frequent[level.key] = read_itemsets(level, self.vocabulary, only_frequent=True)
+            self._frequent[level.key] = read_itemsets(level, vocabulary, only_frequent=True)
         return self._frequent[level.key]
 
     def candidates(self) -> Iterator[Itemsets]:
-        """Yield the candidates of each level that stores them all."""
-        for level in self.levels:
+        """Yield the candidates of each level after the first that stores them all."""
+        for level in self.levels[1:]:
             if "stored" not in level.facts:
                 yield read_itemsets(level, self.vocabulary, only_frequent=False)
 

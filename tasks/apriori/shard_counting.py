@@ -8,7 +8,6 @@ from fuzzyrules.kernels.arrays import UNITS, Items
 from fuzzyrules.kernels.baskets import basket_steps, bitmap_steps
 from fuzzyrules.kernels.bitmaps import Bitmaps, Counted, Tally
 from fuzzyrules.kernels.inference import UNKNOWN
-from fuzzyrules.kernels.items import translate
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
 
@@ -70,14 +69,9 @@ def _counted(store: Store, job: CountingJob) -> Tally:
     if shard.is_sparse and job.items.shape[1] == 1:
         return _single_items(shard, job)
     if shard.is_sparse and not job.tnorm:
-        names, rows = [job.names[item] for item in job.used], shard.row_count
-        positions = np.zeros(len(job.names), np.int32)
-        positions[job.used] = np.arange(len(names))
-        items = translate(job.items.reshape(-1), positions).reshape(job.items.shape)
-        if basket_steps(shard.sizes(names), rows, items) < bitmap_steps(
-            len(names), rows, len(items)
-        ):
-            return shard.baskets(names).count(items.astype(np.int32, copy=False))
+        by_basket = basket_steps(shard.sizes(job.names), shard.row_count, job.items)
+        if by_basket < bitmap_steps(len(job.used), shard.row_count, len(job.items)):
+            return shard.baskets(job.names).count(job.items)
     return _from_bitmaps(store, job)
 
 

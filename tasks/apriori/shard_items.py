@@ -67,6 +67,9 @@ class ShardItems:
 
     def baskets(self, names: list[str]) -> Baskets:
         """Return the baskets with just these crisp items, numbered in this order."""
+        kept: tuple[list[str], Baskets] | None = self.store.memo.get(f"{self.key}/baskets")
+        if kept and kept[0] == names:
+            return kept[1]
         encoding = self.encoding()
 
         def rows_of(name: str) -> Numbers:
@@ -75,7 +78,10 @@ class ShardItems:
             bits, _ = encoding.packed.get(name, (None, None))
             return np.empty(0, np.int32) if bits is None else rows_of_bits(bits)
 
-        return Baskets(Lists.of(list(map(rows_of, names))), self.row_count)
+        baskets = Baskets(Lists.of(list(map(rows_of, names))), self.row_count)
+        size = 2 * baskets.by_item.size + 8 * self.row_count
+        self.store.memo.keep(f"{self.key}/baskets", (names, baskets), size)
+        return baskets
 
 
 def _check_size(items: int, rows: int) -> None:

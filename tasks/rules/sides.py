@@ -73,17 +73,19 @@ def may_stand(
 
 
 def sides_of(settings: Settings, columns: Sequence[str], vocabulary: Vocabulary) -> Sides:
-    sides = np.zeros(len(vocabulary), np.uint8)
+    whole = vocabulary.all_items  # what a pattern means depends on every item
+    sides = np.zeros(len(whole), np.uint8)
     for side, bit in BIT_OF_SIDE.items():
-        sides[may_stand(side, settings, columns, vocabulary)] |= bit
-    return sides
+        sides[may_stand(side, settings, columns, whole)] |= bit
+    return sides if whole is vocabulary else sides[vocabulary.numbers_in_whole]
 
 
 def idle_patterns(
     settings: Settings, columns: Sequence[str], vocabulary: Vocabulary, frequent_items: Items
 ) -> list[str]:
     """Return a note on each pattern that can give no rule. Refuse a side that matches no item."""
-    notes = []
+    notes, frequent_items = [], vocabulary.numbers_in_whole[frequent_items]
+    vocabulary = vocabulary.all_items
     for side in BIT_OF_SIDE:
         patterns, unmatched = patterns_of(settings, side, columns), []
         for pattern in patterns:
