@@ -6,11 +6,21 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import itemsets, join, kernel, reuse, rules, scale, startup
+from benchmarks import baskets, itemsets, join, kernel, reuse, rules, scale, shapes, startup
 from benchmarks.tables import MissingTableError, Tables
 
 BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     **{name: partial(itemsets.benchmark, case) for name, case in itemsets.CASES.items()},
+    "retail": baskets.retail,
+    "zipf": baskets.zipf,
+    "ten-million-baskets": baskets.ten_million,
+    "rare-products": baskets.rare_products,
+    "floats": shapes.floats,
+    "ids": shapes.ids,
+    "wide": shapes.wide,
+    "many-files": shapes.many_files,
+    "year-of-nights": shapes.year_of_nights,
+    "reading-rules": rules.reading_many,
     "rules": rules.beside_mlxtend,
     "single-consequents": rules.beside_pyfim,
     "rerun": reuse.rerun,

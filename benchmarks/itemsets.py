@@ -8,10 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from benchmarks import ours, peers
+from benchmarks import ours, peers, processes
 from benchmarks.peers import Problem
 from benchmarks.tables import CENSUS, Tables
-from benchmarks.timing import Contestant, race, verdict
+from benchmarks.timing import Contestant, Work, race, verdict
 
 PEERS: dict[str, Callable[[Problem, Path], None]] = {
     "PyFIM fpgrowth": partial(peers.pyfim, "fpgrowth"),
@@ -46,6 +46,11 @@ class Case:
             "rules": False,
         }
 
+    @property
+    def flags(self) -> str:
+        limits = f"--lambda {self.lambda_} --beta {self.percent}% --max-level {self.levels}"
+        return f"{limits} --weighting none --no-rules"
+
     def problem(self, table: Path) -> Problem:
         sizes = pl.scan_parquet(table).select(pl.all().n_unique()).collect(engine="streaming")
         columns = [column.name for column in sizes if column.item() <= self.lambda_]
@@ -54,10 +59,10 @@ class Case:
 
 CASES = {
     "adult": Case("adult", 16, "0.1", 16, 1),
-    "mushroom": Case("mushroom", 12, "5", 12, 0.8),
-    "connect4": Case("connect4", 5, "30", 5, 0.8),
-    "census": Case(CENSUS, 10, "5", 5, 0.8),
-    "tall": Case(CENSUS, 10, "5", 5, 3, resampled_rows=10_000_000),
+    "mushroom": Case("mushroom", 12, "5", 12, 1),
+    "connect4": Case("connect4", 5, "30", 5, 1),
+    "census": Case(CENSUS, 10, "5", 5, 1),
+    "tall": Case(CENSUS, 10, "5", 5, 4, resampled_rows=10_000_000),
 }
 
 
@@ -74,16 +79,29 @@ def benchmark(case: Case, tables: Tables, repeats: int) -> None:
     timings = race(contestants, repeats)
     we = timings.pop(US)
     finished = {name: timing for name, timing in timings.items() if not timing.failure}
-    _check_agreement(folder / "out/itemsets.parquet", table, list(finished), tables.scratch)
+    check_agreement(folder, list(finished), tables.scratch)
     name, fastest = min(finished.items(), key=lambda pair: pair[1].seconds)
     verdict(f"times faster than {name}", fastest.seconds / we.seconds, least=case.times_faster)
     if case.resampled_rows:
         verdict("share of its memory", we.peak_bytes / fastest.peak_bytes, most=0.5)
+    whole = processes.cold(table, folder, case.flags, is_compiled=True)
+    beside_whole_process(whole, name, contestants[name].work, tables, repeats)
 
 
-def _check_agreement(published: Path, table: Path, names: list[str], folder: Path) -> None:
-    found = _comparable(published)
-    rows = pl.scan_parquet(table).select(pl.len()).collect().item()
+def beside_whole_process(
+    whole: Contestant, name: str, work: Work, tables: Tables, repeats: int
+) -> None:
+    """Time our command beside a process that runs the fastest peer, imports and all."""
+    contestants = {
+        f"{US}, process": whole,
+        f"{name}, process": processes.peer(work, tables.scratch),
+    }
+    we, they = race(contestants, repeats).values()
+    verdict("times faster as a process", they.seconds / we.seconds)
+
+
+def check_agreement(run: Path, names: list[str], folder: Path) -> None:
+    found, rows = _comparable(run / "out/itemsets.parquet"), ours.manifest(run)["rows"]
     for name in names:
         theirs = _comparable(folder / name)
         # PyFIM omits an itemset that is in every row.

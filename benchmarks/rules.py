@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks import ours, peers
+from benchmarks import ours, peers, processes
 from benchmarks.itemsets import CASES, US, digest
 from benchmarks.tables import Tables
 from benchmarks.timing import Contestant, race, verdict
@@ -56,6 +56,21 @@ def beside_pyfim(tables: Tables, repeats: int) -> None:
         raise SystemExit("PyFIM makes other rules than we do.")
     print(f"  both make the same {made.height:,} rules")
     verdict("times faster than PyFIM", they.seconds / we.seconds, least=1)
+
+
+def reading_many(tables: Tables, repeats: int) -> None:
+    """The commands that read 4 million rules. Nearly all have moved since the run before."""
+    case, folder = replace(CASES["mushroom"], percent="10"), tables.scratch / US
+    wanted = {"rules": True, "min_confidence": MIN_CONFIDENCE, "max_consequent": 1}
+    rows, table = tables.read(case.table), tables.scratch / "table.parquet"
+    for night in (rows.head(-24), rows):
+        night.write_parquet(table)
+        ours.mine(table, folder, case.settings | wanted)
+    commands = ["export top.csv --top 5", "diff", "diff --out diff.parquet", "report --out r.html"]
+    contestants = {line: Contestant(processes.command(folder, *line.split())) for line in commands}
+    print(f"  on {ours.manifest(folder)['rules']:,} rules")
+    for line, timing in race(contestants, min(repeats, 2)).items():
+        verdict(f"GB for {line}", timing.peak_bytes / 1e9, most=1)
 
 
 def _comparable(path: Path) -> pl.DataFrame:

@@ -1,12 +1,10 @@
 """The paper's example as a whole process, beside what its libraries alone cost."""
 
-import os
 import shutil
-import subprocess
-import sys
 from functools import partial
 from pathlib import Path
 
+from benchmarks import processes
 from benchmarks.tables import Tables
 from benchmarks.timing import Contestant, race, verdict
 
@@ -35,7 +33,7 @@ def through_prefect(tables: Tables, repeats: int) -> None:
 
 
 def _beside(name: str, program: str, tables: Tables, repeats: int, most: float) -> None:
-    store, python = tables.scratch / "store", partial(_python, tables.scratch)
+    store, python = tables.scratch / "store", partial(processes.python, tables.scratch)
     flags = ["--store", str(store), *([] if program == EMPTY_FLOW else ["--direct"])]
     floor = partial(python, "-c", program)
     mine = partial(python, "-m", "fuzzyrules", "run", str(PAPER), *flags)
@@ -46,19 +44,3 @@ def _beside(name: str, program: str, tables: Tables, repeats: int, most: float) 
     }
     ours, theirs = race(contestants, repeats).values()
     verdict("times as long", ours.seconds / theirs.seconds, most=most)
-
-
-def _python(folder: Path, *arguments: str) -> None:
-    inherited = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("PREFECT_", "PYTHONDONTWRITEBYTECODE"))
-    }
-    own = {
-        "DO_NOT_TRACK": "1",
-        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        "PREFECT_HOME": str(folder / "prefect"),
-        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
-    }
-    command = [sys.executable, *arguments]
-    subprocess.run(command, env=inherited | own, cwd=folder, capture_output=True, check=True)

@@ -102,6 +102,9 @@ def _peak_bytes() -> int:
 
 
 def verdict(what: str, measured: float, *, least: float = 0, most: float = float("inf")) -> None:
+    if (least, most) == (0, float("inf")):
+        print(f"  => {what}: {measured:.3g}", flush=True)
+        return
     target = f"at least {least:g}" if least else f"at most {most:g}"
     outcome = "met" if least <= measured <= most else "NOT MET"
     print(f"  => {what}: {measured:.3g} (target {target}: {outcome})", flush=True)

@@ -15,7 +15,7 @@ from fuzzyrules.kernels.arrays import Codes, Units, code_type
 from fuzzyrules.kernels.recoding import recode
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
-from fuzzyrules.sources.arrays import unsigned
+from fuzzyrules.sources.arrays import numbers_of, unsigned
 from fuzzyrules.sources.column_text import is_number, is_plain_text, spelled, text_column
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, oversized_cell
 
@@ -173,12 +173,18 @@ def check_cell_sizes(texts: pa.Array, part: str, name: str) -> None:
 
 
 def _is_surely_tidy(texts: pa.Array) -> bool:
-    """Whether all is printable ASCII with no space at either end, which is quick to tell."""
-    return bool(
-        pc.all(pc.ascii_is_printable(texts)).as_py()
-        and pc.min(pc.binary_length(texts)).as_py()
-        and pc.ascii_trim_whitespace(texts).equals(texts)
-    )
+    """Whether a large_string array is all printable ASCII, with no space at either end."""
+    offsets = numbers_of(texts, np.int64, extra=1)
+    starts, ends = offsets[:-1], offsets[1:]
+    if texts.null_count:
+        is_valid = texts.is_valid().to_numpy(zero_copy_only=False)
+        starts, ends = starts[is_valid], ends[is_valid]
+    if not len(starts) or (starts == ends).any():
+        return False
+    data = np.frombuffer(texts.buffers()[2], np.uint8)
+    used, space = data[starts[0] : ends[-1]], ord(" ")
+    is_printable = used.min() >= space and used.max() <= ord("~")
+    return bool(is_printable and min(data.take(starts).min(), data.take(ends - 1).min()) > space)
 
 
 def _recoded(chunks: Chunks, code_of: Codes, missing: int, steps: int) -> tuple[Codes, Units]:

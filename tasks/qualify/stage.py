@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.items import summed
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results, tables
 from fuzzyrules.schemas.columns import ColumnSettings, Trapezoid
 from fuzzyrules.schemas.errors import InputError, SettingsError
@@ -135,24 +136,25 @@ def _labellings(
     validated: ValidateFacts,
     profiles: list[ColumnProfile],
 ) -> dict[str, Labelling]:
-    labellings = {}
-    for profile in profiles:
+    def labelling(profile: ColumnProfile) -> Labelling | None:
         name = profile["dimension"]
         if name in declared:
             column = declared[name]
         elif settings.fuzzy and notes.would_gain_from_labels(profile, table, settings):
             column = ColumnSettings(fuzzy=settings.fuzzy)
         else:
-            continue
+            return None
         if name in table.multi_valued:
             raise SettingsError(f"Column {name!r} holds lists, which take no labels; remove them.")
         if not profile["values"]:
-            continue
+            return None
         mark = validated["decimal"].get(name)
         mark = mark or decimal_marks(store, table, [name], settings.decimal)[name]
         labels = _found_labels(store, table, profile, mark, column.fuzzy) if column.fuzzy else None
-        labellings[name] = Labelling(mark, labels or column.labels, column.cuts)
-    return labellings
+        return Labelling(mark, labels or column.labels, column.cuts)
+
+    found = in_threads(labelling, profiles, steps=table.rows)
+    return {profile["dimension"]: own for profile, own in zip(profiles, found, strict=True) if own}
 
 
 def _found_labels(

@@ -1,9 +1,11 @@
 """Profiling each column over the whole input: its n(D), missing cells and kinds of value."""
 
+from functools import partial
 from typing import TypedDict
 
 import polars as pl
 
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.store.cache import Store
@@ -52,7 +54,11 @@ def profile(store: Store, table: Table, *, in_full: bool) -> pl.DataFrame:
     """
     shards = [StoredRows.of(store, shard.key) for shard in table.shards]
     unlisted = {name for rows in shards for name in rows.unlisted}.difference(table.multi_valued)
-    counted = {} if in_full else {name: count_distinct(store, table, name) for name in unlisted}
+    names = [] if in_full else sorted(unlisted)
+    steps = table.rows * len(names) if len(shards) == 1 else 0  # else the shards share the threads
+    counted = dict(
+        zip(names, in_threads(partial(count_distinct, store, table), names, steps), strict=True)
+    )
     counted = {name: found for name, found in counted.items() if found.values > MOST_LISTED_VALUES}
     columns = [name for name in table.columns if name not in counted]
     stored = sum(rows.facts["values"] for rows in shards)

@@ -35,12 +35,19 @@ def numbers_by_row(rows: StoredRows, cleaning: Cleaning, column: str, mark: str)
     if column not in rows.unlisted:
         values = cleaning.clean(rows.values([column]), rows.facts["list_columns"])
         return numbers_by_code(values, mark).take(rows.codes([column])[column])
-    place = f"{rows.entry.address}/{column}/numbers/{mark}"
-    if (numbers := rows.store.memo.get(place)) is None:
-        cells = cleaned_cells(rows, cleaning, column)
-        numbers = numbers_in(cells, "." if rows.holds_numbers(column) else mark).to_numpy()
-        rows.store.memo.keep(place, numbers, numbers.nbytes)
+    if (numbers := rows.store.memo.get(_place_of_numbers(rows, column, mark))) is None:
+        numbers = _numbers_kept(rows, column, mark, cleaned_cells(rows, cleaning, column))
     return np.asarray(numbers)
+
+
+def _place_of_numbers(rows: StoredRows, column: str, mark: str) -> str:
+    return f"{rows.entry.address}/{column}/numbers/{mark}"
+
+
+def _numbers_kept(rows: StoredRows, column: str, mark: str, cells: pl.Series) -> Floats:
+    numbers = numbers_in(cells, "." if rows.holds_numbers(column) else mark).to_numpy()
+    rows.store.memo.keep(_place_of_numbers(rows, column, mark), numbers, numbers.nbytes)
+    return numbers
 
 
 def numbers_by_code(values: pl.DataFrame, mark: str) -> Floats:
@@ -71,10 +78,13 @@ def _doubtful(store: Store, shard: Shard, cleaning: Cleaning, columns: list[str]
     doubtful = [name for name in columns if name in rows.facts["list_columns"]]
     listed = rows.values([name for name in columns if name not in rows.unlisted])
     doubtful += listed.filter(_is_doubtful(pl.col("value")))["dimension"].unique().to_list()
-    for name in set(columns).intersection(rows.unlisted).difference(doubtful):
-        if not rows.holds_numbers(name):
-            text = cleaned_cells(rows, cleaning, name, as_text=True)
-            doubtful += [name] if pl.select(_is_doubtful(pl.lit(text)).any()).item() else []
+    unlisted = set(columns).intersection(rows.unlisted).difference(doubtful)
+    for name in (name for name in unlisted if not rows.holds_numbers(name)):
+        text = cleaned_cells(rows, cleaning, name, as_text=True)
+        if pl.select(_is_doubtful(pl.lit(text)).any()).item():
+            doubtful.append(name)
+        else:  # they are needed next, and the text is at hand
+            _numbers_kept(rows, name, ".", text)
     return doubtful
 
 
