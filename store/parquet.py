@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import polars as pl
 
@@ -16,12 +16,15 @@ only part of a chunk, Polars goes through the items of the whole chunk.
 
 
 class Options(TypedDict):
-    compression: Literal["snappy", "uncompressed"]
+    compression: Literal["snappy", "zstd", "uncompressed"]
+    compression_level: NotRequired[int]
     statistics: bool
 
 
 PUBLISHED = Options(compression="snappy", statistics=True)
 INTERMEDIATE = Options(compression="snappy", statistics=False)
+VARIED_TEXT = Options(compression="zstd", compression_level=1, statistics=False)
+"""Snappy is slow to read back where text repeats little."""
 UNCOMPRESSED = Options(compression="uncompressed", statistics=False)
 
 

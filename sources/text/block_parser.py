@@ -22,7 +22,8 @@ from fuzzyrules.sources.text.records import Block, cells_of, spans
 
 # Arrow refuses a row that spans more than two pieces, so no cell it takes passes the limit.
 _PIECE_BYTES = MAX_CELL_BYTES // 2
-_ROWS_FOR_A_DICTIONARY = 500
+_COLUMNS_PER_PIECE = 250  # a wider table takes larger pieces; its cells are measured when stored
+_ROWS_FOR_A_DICTIONARY = 2000
 
 
 def is_empty(column: pa.ChunkedArray) -> bool:
@@ -88,7 +89,8 @@ class BlockParser:
     def _arrow(self, data: bytes, on_ragged: Any = None) -> pa.Table:
         names = headers.numbered(self.width)
         threads = 1 if on_ragged else thread_count()
-        piece = min(_PIECE_BYTES, max(1 << 17, len(data) // (2 * threads)))
+        most = _PIECE_BYTES * (1 + self.width // _COLUMNS_PER_PIECE)
+        piece = min(most, max(1 << 17, len(data) // (2 * threads)))
         # Arrow would take a first cell that begins with U+FEFF for a byte-order mark.
         is_guarded = not data or data.startswith(b"\xef\xbb\xbf")
         types = self._types(min(piece, len(data)))

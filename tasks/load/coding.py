@@ -161,7 +161,8 @@ def joined_if_short(texts: Chunks) -> Chunks:
         return texts
     alike = (pa.chunked_array(own) for _, own in groupby(texts, lambda chunk: chunk.type))
     plain = [chunk for own in alike for chunk in own.cast(pa.large_string()).chunks]
-    return [pa.concat_arrays(plain)]
+    joined = pa.concat_arrays(plain)
+    return [joined.dictionary_encode() if len(joined) <= 4 * MOST_SORTED_VALUES else joined]
 
 
 def check_cell_sizes(texts: pa.Array, part: str, name: str) -> None:

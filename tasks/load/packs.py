@@ -143,7 +143,7 @@ def pack(store: Store, job: PackJob) -> list[ParsedPart]:
             continue
         if piece.batches:
             own_layout, most = piece.layout, _most_rows(member.job, piece.reading.columns)
-            is_full = rows + piece.facts["rows"] > most or size > shards.MAX_SHARD_BYTES
+            is_full = rows + piece.facts["rows"] > most or size > shards.MAX_HELD_BYTES
             if layout and (is_full or own_layout != layout):
                 done += _store_pack(store, waiting)
                 waiting, rows, size = [], 0, 0

@@ -12,7 +12,7 @@ from fuzzyrules.schemas.facts import CopiedRows, ShardFacts
 from fuzzyrules.sources.column_text import is_list_of_codes, is_plain_text
 from fuzzyrules.sources.parts import CATEGORY, Reading
 from fuzzyrules.sources.typed import one_type
-from fuzzyrules.store import fingerprints
+from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.load.coding import (
@@ -30,6 +30,7 @@ from fuzzyrules.tasks.load.unlisted import Unlisted, is_unlisted
 VERSION = 3
 MAX_SHARD_CELLS = 1 << 25
 MAX_SHARD_BYTES = 1 << 29
+MAX_HELD_BYTES = 160 << 20  # for a shard that is parsed whole before it is stored
 
 
 def store_shards(
@@ -61,7 +62,7 @@ def _cut(batches: Iterator[pa.Table], rows: int) -> Iterator[list[pa.Table]]:
             head, batch = batch.slice(0, room), batch.slice(min(room, batch.num_rows))
             shard.append(head)
             room, held_bytes = room - head.num_rows, held_bytes + head.nbytes
-            if not room or held_bytes > MAX_SHARD_BYTES:
+            if not room or held_bytes > MAX_HELD_BYTES:
                 yield shard
                 shard, held_bytes = [], 0
     if shard:
@@ -149,12 +150,16 @@ def store_shard(
 
     def write_rows(draft: Draft) -> None:
         if not copy:
-            text = {name: _text_of(columns[name]) for name in columns if name not in uncoded}
+            text = _texts_of({name: own for name, own in columns.items() if name not in uncoded})
             rows = pl.DataFrame(
                 {name: (text if name in text else uncoded)[name] for name in columns}
             )
             checks = tables.rows(reading.columns, row_count)
-            draft.write(ROWS, rows, checks, as_text=text)
+            is_varied = any(
+                uncoded[name].dtype == pl.String for name in unlisted if name in uncoded
+            )
+            options = parquet.VARIED_TEXT if is_varied else parquet.INTERMEDIATE
+            draft.write(ROWS, rows, checks, options=options, as_text=text)
 
     def build(draft: Draft) -> ShardFacts:
         with meanwhile(lambda: write_rows(draft), 8 * row_count * len(columns)):
@@ -187,12 +192,18 @@ def _content_hash(
     )
 
 
-def _text_of(column: Column | Unlisted) -> pl.Series:
-    """Return a column's cells. Few values make an Enum, which takes a byte a cell."""
-    if isinstance(column, Unlisted):
-        assert column.lists
-        return column.lists.as_enums()
-    values = column.padded_values
-    if len(values) <= MOST_SORTED_VALUES:
-        values = values.cast(pl.Enum(column.values))
-    return values.gather(column.codes)
+def _texts_of(columns: dict[str, Column | Unlisted]) -> dict[str, pl.Series]:
+    """Return the columns' cells. Few values make an Enum, which takes a byte a cell."""
+
+    def cells(column: Column | Unlisted) -> pl.Expr:
+        if isinstance(column, Unlisted):
+            assert column.lists
+            return pl.lit(column.lists.as_enums())
+        codes, size = pl.lit(pl.Series(column.codes)), len(column.values)
+        if not 0 < size <= MOST_SORTED_VALUES:
+            return pl.lit(column.padded_values).gather(codes)
+        present = pl.when(codes != size).then(codes) if column.has_missing else codes
+        return present.cat.to(pl.Enum(column.values))
+
+    table = pl.select(cells(own).alias(str(number)) for number, own in enumerate(columns.values()))
+    return dict(zip(columns, table, strict=True))
