@@ -142,6 +142,8 @@ class Settings:
                 changes[declared.name] = _parsed(declared, value)
         if given.get("columns") is not None:  # or a new label would drop every contract
             changes["columns"] = _merged(self.columns, changes["columns"])
+        if changes.get("drop"):  # or dropping another column would store this one
+            changes["drop"] = tuple(dict.fromkeys([*self.drop, *changes["drop"]]))
         settings = replace(self, **changes)
         for level, beta in _beta_changes(given.get("beta_at") or {}):
             if settings.beta is None:  # a first look keeps its depth

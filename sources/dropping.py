@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, require_column
+from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.parts import Reading
 
 
@@ -27,6 +28,20 @@ def without_columns(reading: Reading, names: Sequence[str]) -> Reading:
         dtypes={name: dtype for name, dtype in reading.dtypes.items() if name in kept},
         parquet=None,
     )
+
+
+def refuse_uses_of_dropped(settings: Settings) -> None:
+    """Refuse a setting that needs a dropped column. Later it would only seem to be lacking."""
+    sides = {f"--{side}": getattr(settings, side) for side in ("antecedent", "consequent")}
+    named = {flag: [typed.partition("=")[0] for typed in own] for flag, own in sides.items()}
+    named["--include"] = list(settings.include)
+    named["columns"] = [name for name, column in settings.columns.items() if column.required]
+    for setting, names in named.items():
+        for name in names:
+            if name in settings.drop:
+                raise SettingsError(
+                    f"{setting} names the column {name!r}, which --drop takes out; remove one."
+                )
 
 
 def require_dropped(names: Sequence[str], columns_of_parts: Iterable[list[str]]) -> None:

@@ -37,6 +37,7 @@ from fuzzyrules.use.rule_set import RuleSet
 
 _OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "decimal")
 _SHARD_ROWS = 1 << 18
+_SHARD_BITS = 1 << 30  # a row takes two for each item
 _UNSEEN_SHOWN = 3
 
 
@@ -74,7 +75,8 @@ class NewRows:
         values = shard.values(self.store, self.table.cleaning, columns)
         coded = StoredRows.of(self.store, shard.key).codes(columns)
         for dimension, column in self.columns.items():
-            codes, own = coded[column][kept], items.filter(dimension=pl.lit(dimension))
+            own = items.filter(self.rule_set.used).filter(dimension=pl.lit(dimension))
+            codes = coded[column][kept]
             cells = values.filter(dimension=pl.lit(column))
             by_code = self._memberships(dimension, cells, own["value"])
             missing = _packed(by_code[None].take(codes))
@@ -148,7 +150,8 @@ def _job(rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any)
         settings = replace(settings, decimal=marks.pop())
     if _format(job.source) != _format(rule_set.manifest["source"]):
         settings = settings.updated(dict.fromkeys(_OF_ONE_FORMAT))
-    settings = replace(settings, shard_rows=min(settings.shard_rows, _SHARD_ROWS))
+    most_rows = min(_SHARD_ROWS, max(64, _SHARD_BITS // max(1, rule_set.items.height)))
+    settings = replace(settings, shard_rows=min(settings.shard_rows, most_rows))
     changed = settings.updated(given)
     return replace(job, settings=replace(changed, missing=(*settings.missing, *changed.missing)))
 

@@ -68,12 +68,17 @@ class RuleSet:
         return numbers
 
     @cached_property
-    def dimensions(self) -> list[str]:
-        """The dimensions that stand in a rule."""
+    def used(self) -> np.ndarray:
+        """Whether each item stands in a rule."""
         used = np.zeros(self.items.height + 1, bool)
         for side in self.sides:
             used[side] = True
-        return self.items["dimension"].filter(used[:-1]).unique(maintain_order=True).to_list()
+        return used[:-1]
+
+    @cached_property
+    def dimensions(self) -> list[str]:
+        """The dimensions that stand in a rule."""
+        return self.items["dimension"].filter(self.used).unique(maintain_order=True).to_list()
 
     def needing(self, dimensions: Collection[str]) -> list[np.ndarray]:
         """Mark for each side the rules that have an item of these dimensions on it."""

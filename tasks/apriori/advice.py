@@ -36,7 +36,7 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
     limit, done = search.settings.max_candidates, len(search.levels)
     most = SIZED_UP_TO * limit
     size = search.compiled_join().size(most) if done else len(search.vocabulary)
-    ways = [f"--max-level {done}"] if done else ["a lower --lambda"]
+    ways = [f"--max-level {done}"] if done else _lambda_that_fits(search, room)
     if done and (beta := _beta_that_fits(search, room)):
         ways.insert(0, f"--beta-at {done}={plain(beta)}")
     if size <= most or not done:
@@ -47,6 +47,13 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
         f"limit of {limit:,}; the finished levels are cached, and {' or '.join(ways)} would "
         "fit that level."
     )
+
+
+def _lambda_that_fits(search: Search, room: int) -> list[str]:
+    """Name the highest λ that leaves few enough items, if one does and λ applies."""
+    sizes = search.vocabulary.frame["cardinality"].sort()
+    fitting = sizes.filter(sizes < sizes[room])
+    return [f"--lambda {fitting[-1]}"] if len(fitting) and not search.settings.baskets else []
 
 
 def _beta_that_fits(search: Search, room: int) -> Decimal | None:

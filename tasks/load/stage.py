@@ -13,7 +13,7 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import PackFacts
 from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own_shards
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.dropping import require_dropped
+from fuzzyrules.sources.dropping import refuse_uses_of_dropped, require_dropped
 from fuzzyrules.sources.finding import find_parts
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.cache import Store
@@ -34,6 +34,7 @@ class Loaded:
 def load(session: Session) -> StageResult[Loaded]:
     """Load the source, or for a rerun the rows that its base run stored."""
     job = session.job
+    refuse_uses_of_dropped(job.settings)
     if job.base_run is None:
         return _from_source(session)
     base = runs.resolve(session.store.root, job.base_run)

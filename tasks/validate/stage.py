@@ -18,7 +18,7 @@ from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.load.stage import Loaded
-from fuzzyrules.tasks.load.stored_rows import SHARDS
+from fuzzyrules.tasks.load.stored_rows import SHARDS, StoredRows
 from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning, Shard, Table
@@ -54,12 +54,16 @@ def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> Stag
         table = replace(table, shards=list(map(_without_invalid_rows, table.shards, checks)))
     jobs = [job for shard in table.shards for job in members_jobs(store, table, shard)]
     members = list(session.map(VALIDATE, count_members, jobs, brief=True))
-    in_full = in_full or NEAR_LAMBDA * settings.lambda_ > MOST_LISTED_VALUES
+    if NEAR_LAMBDA * settings.lambda_ > MOST_LISTED_VALUES:
+        in_full |= any(StoredRows.of(store, shard.key).unlisted for shard in table.shards)
     failing_files = _failing_files(loaded.inputs, table)
     recipe = Recipe(
         VERSION,
         {**settings.to_json("missing", "fold_case", "missing_as_item"), "contracts": contracts},
-        {"rows": fingerprints.of_content([table.to_json(), failing_files, in_full])},
+        {
+            "rows": fingerprints.of_content([table.to_json(), failing_files]),
+            "detail that λ calls for": str(in_full),
+        },
     )
 
     def build(draft: Draft) -> ValidateFacts:

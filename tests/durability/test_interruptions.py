@@ -49,7 +49,7 @@ def test_a_signal_anywhere_in_a_cold_run(fresh, sent, stride):
         assert_resumes(folder)
 
 
-def test_ctrl_c_while_polars_calls_back_into_python_is_an_interruption(fresh):
+def test_ctrl_c_while_polars_calls_back_into_python_is_an_interruption(fresh, monkeypatch):
     inside = False
 
     def interrupt(frame, event, called):
@@ -58,10 +58,14 @@ def test_ctrl_c_while_polars_calls_back_into_python_is_an_interruption(fresh):
             raise KeyboardInterrupt  # which also removes this hook
         inside = event == "c_call" and called.__qualname__ == "PyLazyFrame.collect_schema"
 
+    def stage_that_asks_for_a_schema(session, search):
+        search.levels[0].scan("candidates.parquet").collect_schema()
+
     folder = fresh()
     sys.setprofile(interrupt)
     try:
-        with pytest.raises(KeyboardInterrupt):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr("fuzzyrules.flows.pipeline.make_rules", stage_that_asks_for_a_schema)
             mine(folder)
     finally:
         sys.setprofile(None)

@@ -13,6 +13,7 @@ import fuzzyrules
 from fuzzyrules import flows
 from fuzzyrules.flows import on_worker
 from fuzzyrules.store.cache import Store
+from tests.baskets import BASKETS, by_definition, counts_of, random_baskets, write
 from tests.flows.dask_cluster import Cluster, metered
 from tests.flows.processes import Process, dead_port, listening_hosts, wait_for
 from tests.flows.projects import STAGES
@@ -60,6 +61,19 @@ def test_workers_load_encode_and_count_and_a_level_is_still_one_task(api, cluste
     pids, kinds = zip(*cluster.jobs(), strict=True)
     assert set(pids) == {worker.popen.pid for worker in cluster.workers}
     assert [kinds.count(kind) for kind in ("parse", "encode_shard", "count_shard")] == [3, 6, 18]
+
+
+def test_workers_pack_small_files_and_count_baskets(cluster, tmp_path, store):
+    (folder := tmp_path / "baskets").mkdir()
+    days = [random_baskets(day, 100) for day in range(20)]
+    for number, day in enumerate(days):
+        write(folder / f"{number:02}.txt", day)
+    chosen = BASKETS | {"beta": 5, "shard_rows": 500, "max_level": 3}
+    result = fuzzyrules.mine(folder, dask=cluster.address, store=store, **chosen)
+    expected = by_definition([basket for day in days for basket in day], 5)
+    assert counts_of(result) == {items: n for items, n in expected.items() if len(items) <= 3}
+    kinds = [kind for _, kind in cluster.jobs()]
+    assert [kinds.count(kind) for kind in ("pack", "count_members", "count_pairs")] == [1, 4, 4]
 
 
 def test_a_cluster_counts_only_what_a_local_run_has_not(cluster, days, store):

@@ -74,3 +74,17 @@ def test_only_some_files_need_have_it(tmp_path, store):
 def test_dropping_every_column_is_refused():
     with pytest.raises(fuzzyrules.SettingsError, match="every column"):
         fuzzyrules.mine(TABLE, drop=TABLE.columns)
+
+
+def test_dropping_another_column_in_a_rerun_keeps_the_first_out(tmp_path, store):
+    fuzzyrules.mine(saved("csv", tmp_path), drop="Email", store=store)
+    assert fuzzyrules.rerun(store=store, drop="b").dimensions["dimension"].to_list() == ["a"]
+    assert not holds_the_secret(store)
+
+
+@pytest.mark.parametrize(
+    "use", [{"include": "b"}, {"consequent": "b=p"}, {"columns": {"b": {"nullable": False}}}]
+)
+def test_a_setting_that_needs_the_column_is_told_why_it_is_gone(use):
+    with pytest.raises(fuzzyrules.SettingsError, match="'b', which --drop takes out"):
+        fuzzyrules.mine(TABLE, drop="b", **use)

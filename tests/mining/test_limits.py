@@ -45,8 +45,14 @@ def test_a_cached_level_is_held_to_the_limit_too(store):
     fuzzyrules.mine(DATA / "paper.toml", store=store)
     with pytest.raises(fuzzyrules.LimitError, match="Level 2 would add 13 candidates to the 11"):
         fuzzyrules.mine(DATA / "paper.toml", store=store, max_candidates=23)
-    with pytest.raises(fuzzyrules.LimitError, match="Level 1 would add 11"):
+    with pytest.raises(fuzzyrules.LimitError, match=r"Level 1 would add 11.* --lambda 2 or"):
         fuzzyrules.mine(PAPER, lambda_=3, max_candidates=10)
+    assert fuzzyrules.mine(PAPER, lambda_=2, max_candidates=10, max_level=1).itemsets.height
+
+
+def test_too_many_products_are_not_answered_with_lambda():
+    with pytest.raises(fuzzyrules.LimitError, match=r"cached, and --max-candidates 3 would fit"):
+        fuzzyrules.mine(pl.DataFrame({"a": [["x", "y", "z"]]}), baskets=True, max_candidates=2)
 
 
 def test_an_exploding_level_is_refused_under_a_memory_cap(tmp_path):

@@ -1,9 +1,5 @@
 """Baskets and other sparse tables, which are counted row by row."""
 
-import collections
-import random
-from itertools import combinations
-
 import numpy as np
 import polars as pl
 import pytest
@@ -16,39 +12,10 @@ from fuzzyrules.tasks.apriori import counting, pairs, shard_counting
 from fuzzyrules.tasks.encode import stage as encode
 from tests import brute_force
 from tests.audit.faults import miswrite
+from tests.baskets import BASKETS, by_definition, counts_of, random_baskets, write
 from tests.paths import shared
-from tests.results import assert_equals_answer, assert_same, frame_of, itemsets_of, per_level
+from tests.results import assert_equals_answer, assert_same, frame_of, per_level
 from tests.tables import SETTINGS, SPECIAL_COLUMNS, tables
-
-BASKETS = {"baskets": True, "weighting": "none"}
-
-
-def random_baskets(seed, size, products=600):
-    draw, weights = random.Random(seed), [1 / rank for rank in range(1, products + 1)]
-    return [
-        [f"p{number}" for number in draw.choices(range(products), weights, k=draw.randint(1, 8))]
-        for _ in range(size)
-    ]
-
-
-def write(path, lists):
-    path.write_text("".join(",".join(basket) + "\n" for basket in lists))
-    return path
-
-
-def by_definition(lists, least):
-    counts = collections.Counter(
-        subset
-        for basket in lists
-        for level in range(1, len(basket) + 1)
-        for subset in combinations(sorted(set(basket)), level)
-    )
-    return {itemset: count for itemset, count in counts.items() if count >= least}
-
-
-def counts_of(result):
-    found = itemsets_of(result).items()
-    return {tuple(value for _, value in itemset): count for itemset, (count, _) in found}
 
 
 def stored_pairs(store):
