@@ -115,6 +115,8 @@ class LevelFacts(TypedDict):
     shards: list[list[str]]
     """For each shard-counts file, the shards whose counts it holds."""
     advice: str | None
+    cells: NotRequired[float]
+    """At level 1, the sum of all counts."""
     stored: NotRequired[int]
     """The rows of candidates.parquet, if it leaves out the candidates that are in no row."""
     paired_items: NotRequired[list[str]]

@@ -99,7 +99,10 @@ def _build_from_candidates(
     if inference:
         spares = inference.spares(table["units"].to_numpy())
         search.spares[draft.key] = spares[table["frequent"].to_numpy()]
-    return _store(draft, search, table, candidates.linked, counter.shards_by_file)
+    facts = _store(draft, search, table, candidates.linked, counter.shards_by_file)
+    if search.next_level == 1:
+        facts["cells"] = float(table["count"].sum())
+    return facts
 
 
 def _build_from_pairs(search: Search, counter: PairCounter, draft: Draft) -> LevelFacts:

@@ -48,7 +48,10 @@ def is_sparse(search: Search) -> bool:
     items = len(search.all_items)
     if items < SPARSE_FROM_ITEMS or search.has_graded_items:
         return False
-    cells = search.levels[0].scan(CANDIDATES).select(pl.sum("count")).collect().item()
+    first = search.levels[0]
+    cells = (
+        first.facts.get("cells") or first.scan(CANDIDATES).select(pl.sum("count")).collect().item()
+    )
     return bool(cells <= SPARSE_UP_TO_SHARE * items * search.rows)
 
 

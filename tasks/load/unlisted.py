@@ -66,7 +66,7 @@ class Unlisted:
     def of(chunks: Chunks, part: str, name: str) -> "Unlisted":
         if is_list(chunks[0].type):
             lists = ListColumn.of(chunks, part, name)
-            names = lists.members.values.to_frame("value").write_json()
+            names = fingerprints.of_content(None, lists.members.values.hash().to_numpy())
             return Unlisted(
                 fingerprints.of_content(names, lists.members.codes, lists.offsets), lists
             )

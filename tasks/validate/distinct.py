@@ -18,7 +18,7 @@ from fuzzyrules.sources.column_text import spelled
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.validate.cells import Shard, Table
-from fuzzyrules.tasks.validate.whole_columns import cleaned_cells
+from fuzzyrules.tasks.validate.whole_columns import are_plain_numbers, cleaned_cells
 
 ROWS_PER_PASS = 50_000_000
 LIKELY_MARKERS = ["?", "na", "n/a", "#n/a", "null", "nan", "\\n"]
@@ -48,12 +48,14 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
         def keys_of(shard: Shard, part: int = part) -> tuple[int, list[str], list[pl.Series]]:
             rows = StoredRows.of(store, shard.key)
             cells = cleaned_cells(rows, table.cleaning, column, as_text=as_text)
+            is_text = cells.dtype == pl.String
+            are_numbers = is_text and are_plain_numbers(rows, column, cells)
             cells = cells if isinstance(kept := shard.kept(store), slice) else cells.filter(kept)
             present = cells.drop_nulls()
             if passes > 1:
                 present = present.filter(present.hash() % passes == part)
-            keys = _text_keys if cells.dtype == pl.String else _typed_keys
-            return cells.null_count(), *keys(present)
+            keys = _text_keys(present, are_numbers) if is_text else _typed_keys(present)
+            return cells.null_count(), *keys
 
         missing, texts, keys = zip(*in_threads(keys_of, table.shards, table.rows), strict=True)
         found.missing = sum(missing)
@@ -65,8 +67,8 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
     return found
 
 
-def _text_keys(cells: pl.Series) -> tuple[list[str], list[pl.Series]]:
-    is_number = cells.str.contains(LOOKS_NUMERIC)
+def _text_keys(cells: pl.Series, are_numbers: bool) -> tuple[list[str], list[pl.Series]]:
+    is_number = cells.is_not_null() if are_numbers else cells.str.contains(LOOKS_NUMERIC)
     kind = is_number.cast(pl.UInt64)
     if is_number.any():
         kind += cells.str.contains(LOOKS_WHOLE).cast(pl.UInt64)

@@ -16,6 +16,7 @@ from fuzzyrules.tasks.validate.numbers import (
     with_numbers,
 )
 
+_FIRST_CELLS = 100
 _SPELLS_A_NUMBER_OR_TIME = re.compile(r"-?(\d|inf)", re.IGNORECASE)
 
 
@@ -38,6 +39,17 @@ def numbers_by_row(rows: StoredRows, cleaning: Cleaning, column: str, mark: str)
     if (numbers := rows.store.memo.get(_place_of_numbers(rows, column, mark))) is None:
         numbers = _numbers_kept(rows, column, mark, cleaned_cells(rows, cleaning, column))
     return np.asarray(numbers)
+
+
+def are_plain_numbers(rows: StoredRows, column: str, text: pl.Series) -> bool:
+    """Whether Polars reads all of a column's text as finite numbers. If so they are kept."""
+    for some in (text.head(_FIRST_CELLS), text):
+        numbers = some.cast(pl.Float64, strict=False)
+        if numbers.is_finite().sum() < some.count():
+            return False
+    if not rows.holds_numbers(column):
+        _numbers_kept(rows, column, ".", numbers)
+    return True
 
 
 def _place_of_numbers(rows: StoredRows, column: str, mark: str) -> str:
@@ -80,6 +92,8 @@ def _doubtful(store: Store, shard: Shard, cleaning: Cleaning, columns: list[str]
     doubtful += listed.filter(_is_doubtful(pl.col("value")))["dimension"].unique().to_list()
     unlisted = set(columns).intersection(rows.unlisted).difference(doubtful)
     for name in (name for name in unlisted if not rows.holds_numbers(name)):
+        if store.memo.get(_place_of_numbers(rows, name, ".")) is not None:
+            continue
         text = cleaned_cells(rows, cleaning, name, as_text=True)
         if pl.select(_is_doubtful(pl.lit(text)).any()).item():
             doubtful.append(name)
