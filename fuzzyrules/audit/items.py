@@ -39,11 +39,11 @@ class Items:
 
     def divisor_of(self, numbers: pl.Expr) -> pl.Expr:
         """Return the largest n(D) in each list of item numbers."""
-        return numbers.list.eval(look_up(self.divisors, pl.element())).list.max()
+        return _look_up_in_lists(self.divisors, numbers).list.max()
 
     def named(self, numbers: pl.Expr) -> pl.Expr:
         """Turn lists of item numbers into lists of (dimension, value)."""
-        return numbers.list.eval(look_up(self.pairs, pl.element()))
+        return _look_up_in_lists(self.pairs, numbers)
 
     def numbered(self, itemsets: pl.Expr) -> pl.Expr:
         """Undo `named`. An unknown item gives null."""
@@ -117,6 +117,13 @@ class Items:
 def look_up(figures: pl.Series, items: str | pl.Expr) -> pl.Expr:
     """Look up a column of item numbers in a series that has a figure for every item."""
     return pl.lit(figures).gather(items)
+
+
+def _look_up_in_lists(figures: pl.Series, lists: pl.Expr) -> pl.Expr:
+    """Look up lists of item numbers. A gather would copy all figures for each list."""
+    numbers = pl.int_range(len(figures), dtype=pl.UInt32, eager=True)
+    found = pl.element().replace_strict(numbers, figures, default=None, return_dtype=figures.dtype)
+    return lists.list.eval(found)
 
 
 def units_of(count: pl.Expr) -> pl.Expr:

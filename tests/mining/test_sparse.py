@@ -64,6 +64,14 @@ def test_rare_products_cost_only_their_cells(tmp_path, store):
     assert pl.read_parquet(path)["rows"].bin.size().sum() == 4 * 5 * 60_000
 
 
+def test_a_level_of_very_many_items_can_be_shown(store):
+    table = pl.select(item=pl.concat_list(pl.int_range(70_000).cast(pl.String), pl.lit("tea")))
+    fuzzyrules.mine(table, **BASKETS, beta=2, store=store)
+    shown = fuzzyrules.show(stage="level-1", store=store)
+    assert shown.row_count == shown.rows.height == 70_001
+    assert shown.rows.row(0)[:2] == ([{"dimension": "item", "value": "tea"}], 70_000)
+
+
 def test_markers_and_letter_case_apply_to_each_member():
     table = pl.DataFrame({"tags": [["A", "a", "?"], ["?"], [], None, ["b", " a", None]]})
     chosen = {"missing": "?", "fold_case": True, "missing_as_item": True, "weighting": "none"}
