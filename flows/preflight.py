@@ -17,7 +17,7 @@ TINY_FILE_BYTES = 2000
 
 
 def compiling_if_first(job: Job) -> AbstractContextManager[None]:
-    """Compile beside the block, unless that is done or the table is too small to need it."""
+    """Compile the kernels in the background, unless they are cached or the table is tiny."""
     path = job.location or ""
     is_tiny = os.path.isfile(path) and os.path.getsize(path) < TINY_FILE_BYTES
     return compiling_ahead(job.settings) if not is_tiny and is_first_run() else nullcontext()

@@ -120,7 +120,7 @@ class Baskets:
 
     @cached_property
     def by_row(self) -> Lists:
-        return self.by_item.turned_over(self.row_count)
+        return self.by_item.transposed(self.row_count)
 
     def holding_any(self, items: Numbers) -> "Baskets":
         """Return the baskets that hold one of these items."""

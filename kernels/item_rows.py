@@ -12,34 +12,34 @@ SKIPPED = -1
 
 
 @Kernel
-def _deliver(
+def _group_rows(
     starts: Units, members: Codes, number_of: Numbers, target_of: Numbers, is_counting: bool,
     cursors: Units, found: Numbers,
 ) -> None:  # fmt: skip
-    """Add the number of each list to the lists of its members' targets, once to each.
+    """List each row once under each of its values, or in the last list if it has none.
 
-    A list with no target goes to the last one. While counting, only the cursors move.
+    It runs twice: with `is_counting` to find the lists' lengths in `cursors`, then to fill them.
     """
     last_added = np.full(len(cursors), -1, np.int32)
     for source in range(len(number_of)):
-        number, is_delivered = number_of[source], False
+        number, is_group_rowsed = number_of[source], False
         if number == SKIPPED:
             continue
         for position in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
             target = target_of[np.uint32(members[position])]
             if target != SKIPPED and last_added[np.uint32(target)] != number:
-                last_added[np.uint32(target)], is_delivered = number, True
+                last_added[np.uint32(target)], is_group_rowsed = number, True
                 if not is_counting:
                     found[np.uint64(cursors[np.uint32(target)])] = number
                 cursors[np.uint32(target)] += 1
-        if not is_delivered:
+        if not is_group_rowsed:
             if not is_counting:
                 found[cursors[-1]] = number
             cursors[-1] += 1
 
 
 @Kernel
-def _turn_over(
+def _transpose(
     starts: Units, members: Numbers, cursors: Numbers, found: Numbers, is_counting: bool
 ) -> None:
     for source in range(len(starts) - 1):
@@ -92,13 +92,13 @@ class Lists:
     def size(self) -> int:
         return self.starts.nbytes + self.members.nbytes
 
-    def turned_over(self, size: int) -> "Lists":
+    def transposed(self, size: int) -> "Lists":
         """Return, for each number below `size`, the lists that hold it.
 
-        >>> Lists.of([np.int32([0, 2]), np.int32([2])]).turned_over(3)[2].tolist()
+        >>> Lists.of([np.int32([0, 2]), np.int32([2])]).transposed(3)[2].tolist()
         [0, 1]
         """
-        kernel, found = _turn_over.sized(len(self.members)), np.empty_like(self.members)
+        kernel, found = _transpose.sized(len(self.members)), np.empty_like(self.members)
         kernel(self.starts, self.members, sizes := np.zeros(size, np.int32), found, True)
         starts = np.append(0, sizes.cumsum())
         kernel(self.starts, self.members, starts[:-1].astype(np.int32), found, False)
@@ -120,7 +120,7 @@ def rows_by_value(
     """
     number_of = np.full(len(offsets) - 1, SKIPPED, np.int32)
     number_of[kept] = np.arange(len(number_of[kept]), dtype=np.int32)
-    kernel, sizes = _deliver.sized(len(codes)), np.zeros(value_of.max(initial=-1) + 2, np.int64)
+    kernel, sizes = _group_rows.sized(len(codes)), np.zeros(value_of.max(initial=-1) + 2, np.int64)
     kernel(offsets, codes, number_of, value_of, True, sizes, np.empty(0, np.int32))
     starts = np.append(0, sizes.cumsum())
     found = np.empty(starts[-1], np.int32)

@@ -40,12 +40,13 @@ def refuse_uses_of_dropped(settings: Settings) -> None:
         for name in names:
             if name in settings.drop:
                 raise SettingsError(
-                    f"{setting} names the column {name!r}, which --drop takes out; remove one."
+                    f"{setting} names the column {name!r}, which --drop takes out; "
+                    "remove it from one of the two."
                 )
 
 
 def require_dropped(names: Sequence[str], columns_of_parts: Iterable[list[str]]) -> None:
-    """Refuse a name that no part has, as a slip of the keyboard would store what it was to hide."""
+    """Refuse a name that no file has. With a typo, the column that was meant would be stored."""
     unmatched, seen = list(names), dict[str, None]()
     for columns in columns_of_parts if names else ():
         seen |= dict.fromkeys(columns)

@@ -9,7 +9,7 @@ import polars as pl
 from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs
 from fuzzyrules.tasks.itemsets import least_units
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
@@ -83,7 +83,7 @@ class Items:
 
     def is_sparse(self, level: int) -> bool:
         """Whether the level's file leaves out the candidates that are in no row."""
-        return "stored" in self.run.entry(level_stage(level)).facts
+        return omits_absent_pairs(self.run.entry(level_stage(level)).facts)
 
     def may_join(self, first: str, second: str) -> pl.Expr:
         """Test that two columns of item numbers rise, and may stand in one itemset."""

@@ -17,7 +17,13 @@ from fuzzyrules.schemas.facts import LevelFacts
 from fuzzyrules.schemas.names import dimension_of
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
-from fuzzyrules.tasks.apriori.files import CANDIDATES, counts_file, read_itemsets, to_units
+from fuzzyrules.tasks.apriori.files import (
+    CANDIDATES,
+    counts_file,
+    omits_absent_pairs,
+    read_itemsets,
+    to_units,
+)
 from fuzzyrules.tasks.encode.stage import EncodedShard
 from fuzzyrules.tasks.itemsets import Vocabulary
 
@@ -62,7 +68,7 @@ class CountCache:
             if not incomplete or failed_lookups == MOST_FAILED_LOOKUPS:
                 break
             record = self.store.peek(self.stage, key)
-            if not record or "paired_items" in record.facts:
+            if not record or omits_absent_pairs(record.facts):
                 continue
             if incomplete.isdisjoint(chain(*record.facts["shards"])):
                 continue

@@ -25,6 +25,11 @@ def pairs_file(number: int) -> str:
     return f"shard-pairs-{number}.parquet"
 
 
+def omits_absent_pairs(facts: LevelFacts) -> bool:
+    """Whether a level's file leaves out the candidates that are in no row."""
+    return "stored" in facts
+
+
 def stored_candidates(facts: LevelFacts) -> int:
     return facts.get("stored", facts["candidates"])
 

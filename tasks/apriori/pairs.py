@@ -24,7 +24,7 @@ from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.apriori import counting
 from fuzzyrules.tasks.apriori.advice import too_many_candidates
 from fuzzyrules.tasks.apriori.count_cache import MOST_FAILED_LOOKUPS
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, pairs_file
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs, pairs_file
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
 from fuzzyrules.tasks.encode.stage import EncodedShard
@@ -180,7 +180,7 @@ class PairCounter:
             if not incomplete:
                 break
             record = store.peek(_STAGE, key)
-            if not record or "paired_items" not in record.facts:
+            if not record or not omits_absent_pairs(record.facts):
                 continue
             is_new = ~self.names.is_in(record.facts["paired_items"]).to_numpy()
             helped = [

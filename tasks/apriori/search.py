@@ -15,7 +15,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
-from fuzzyrules.tasks.apriori.files import read_itemsets
+from fuzzyrules.tasks.apriori.files import omits_absent_pairs, read_itemsets
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.stage import read_vocabulary
@@ -64,7 +64,7 @@ class Search:
 
     @property
     def vocabulary(self) -> Vocabulary:
-        """The items by which the levels are numbered. Of many, level 1 leaves only the frequent."""
+        """The items that levels refer to by number: all, or if they are many the frequent ones."""
         return self._frequent_items if self.levels and self._has_many_items else self.all_items
 
     @property
@@ -113,13 +113,13 @@ class Search:
     def candidates(self) -> Iterator[Itemsets]:
         """Yield the candidates of each level after the first that stores them all."""
         for level in self.levels[1:]:
-            if "stored" not in level.facts:
+            if not omits_absent_pairs(level.facts):
                 yield read_itemsets(level, self.vocabulary, only_frequent=False)
 
     @property
     def has_sparse_pairs(self) -> bool:
         """Whether level 2 leaves out the candidates that are in no row."""
-        return any("stored" in level.facts for level in self.levels)
+        return any(omits_absent_pairs(level.facts) for level in self.levels)
 
     def remember(self, key: str, frequent: Itemsets, linked: Linked | None) -> bool:
         """Keep a new level in memory, and return whether it gives the next level any candidate."""

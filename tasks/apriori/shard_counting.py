@@ -95,9 +95,7 @@ def _from_bitmaps(store: Store, job: CountingJob) -> Tally:
     before: Counted | None = store.memo.take(place)
     if before and before.items.shape[1] != job.items.shape[1] - 1:  # the cache had a level between
         before = None
-    items = job.items.view()
-    items.flags.writeable = False  # one signature, so one compilation
-    tally = bitmaps.count(items, job.names, job.tnorm, before)
+    tally = bitmaps.count(job.items, job.names, job.tnorm, before)
     if bitmaps.distinct and job.levels_left and not job.tnorm:
         store.memo.keep(place, Counted(job.items, tally), job.items.nbytes + tally.nbytes)
     return tally

@@ -125,7 +125,8 @@ def _find_bitmaps(store: Store, stored: list[str], job: EncodingJob) -> Entry[En
 def _listed_dimensions(rows: StoredRows, job: EncodingJob, values: pl.DataFrame) -> list[str]:
     """Return the dimensions whose items become lists of rows, as few rows hold most of them."""
     many = values["dimension"].value_counts().filter(pl.col("count") > LISTS_FROM_VALUES)
-    sparse = {*many["dimension"], *rows.unlisted, *rows.facts["list_columns"], *job.cleaning.splits}
+    multi_valued = job.cleaning.multi_valued(rows.facts["list_columns"])
+    sparse = {*many["dimension"], *rows.unlisted, *multi_valued}
     return [name for name in job.dimensions if name in sparse and name not in job.labellings]
 
 

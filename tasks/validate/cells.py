@@ -41,6 +41,10 @@ class Cleaning:
     def value_of(self, text: pl.Expr) -> pl.Expr:
         return pl.when(~self.is_marker(text)).then(self.spelled(text))
 
+    def multi_valued(self, list_columns: Sequence[str]) -> list[str]:
+        """Return the columns whose cells may give several values: split ones, and lists."""
+        return list(dict.fromkeys([*self.splits, *list_columns]))
+
     def pieces_of(self, cell: pl.Expr, column: str, is_list: bool) -> pl.Expr:
         """Split the text of a multi-valued column's cells. One that is a marker has no pieces."""
         split = (
@@ -55,7 +59,7 @@ class Cleaning:
         if not (self.missing or self.fold_case or self.splits or list_columns):
             return cells
         cell = pl.col("value")
-        multi_valued = list(dict.fromkeys([*self.splits, *list_columns]))
+        multi_valued = self.multi_valued(list_columns)
         single = cells.filter(~pl.col("dimension").is_in(multi_valued))
         single = single.with_columns(value=self.value_of(cell))
         cleaned = [single.with_columns(number=pl.when(cell.is_not_null()).then("number"))]

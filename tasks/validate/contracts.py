@@ -76,10 +76,8 @@ def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame
 
 def _has_valid_numbers(rows: StoredRows, job: CheckJob, column: str) -> bool:
     """Check a numeric column row by row, which needs no list of its values and no spelling."""
-    contract, multi_valued = (
-        job.contracts[column],
-        [*rows.facts["list_columns"], *job.cleaning.splits],
-    )
+    contract = job.contracts[column]
+    multi_valued = job.cleaning.multi_valued(rows.facts["list_columns"])
     if not contract["decimal"] or contract["allowed"] is not None or column in multi_valued:
         return False
     numbers = pl.Series(numbers_by_row(rows, job.cleaning, column, contract["decimal"]))

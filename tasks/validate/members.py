@@ -44,7 +44,7 @@ def value_rows(store: Store, job: MembersJob) -> ValueRows:
     if remembered:
         return remembered
     rows, column, cleaning = StoredRows.of(store, job.shard.key), job.column, job.cleaning
-    if column in rows.facts["list_columns"] or column in cleaning.splits:
+    if column in cleaning.multi_valued(rows.facts["list_columns"]):
         lists = _lists(rows, cleaning, column)
         texts, codes, offsets = lists.members.values, lists.members.codes, lists.offsets
     else:
@@ -85,7 +85,7 @@ def count_members(store: Store, job: MembersJob) -> Entry[MembersFacts]:
 def members_jobs(store: Store, table: Table, shard: Shard) -> list[MembersJob]:
     """Return a job for each multi-valued column whose cells the shard does not list."""
     rows = StoredRows.of(store, shard.key)
-    split = {*rows.facts["list_columns"], *table.cleaning.splits}
+    split = table.cleaning.multi_valued(rows.facts["list_columns"])
     return [MembersJob(shard, table.cleaning, name) for name in rows.unlisted if name in split]
 
 
