@@ -8,11 +8,11 @@ import httpx
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from fuzzyrules.schemas.errors import FuzzyRulesError
-from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.schemas.manifest import Manifest, failed_checks
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.publish.changes import changes_in_words
+from fuzzyrules.tasks.publish.changes import changes_in_words, notable_in_words
 from fuzzyrules.tasks.publish.compare import compare
 from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.session import log
@@ -43,24 +43,27 @@ def name_of(configuration: str) -> str:
     return f"{stem or 'rules'}-{fingerprints.of_content(configuration)[:6]}"
 
 
-def changes(root: Path, flow_run_id: str) -> list[str]:
-    """Describe how this flow run's result differs from the previous run of its configuration."""
-    own = [
-        manifest
-        for manifest in runs.history(root)
-        if manifest["prefect_flow_run_id"] == flow_run_id
-    ]
-    if not own or (previous := (run := StoredRun(root, own[-1])).previous()) is None:
-        return ["The store has no earlier run of this configuration."]
+def _changes(run: StoredRun) -> Iterator[str]:
+    """Describe how the result differs from the previous run of its configuration."""
+    if failed := failed_checks(run.manifest):
+        yield "## Failed checks"
+        yield _bullets(f"{check['name']}: {check['detail']}" for check in failed)
+    if (previous := run.previous()) is None:
+        yield _bullets(["The store has no earlier run of this configuration."])
+        return
     try:
-        return changes_in_words(compare(RuleChanges.between(previous, run), most=0))
+        difference = compare(RuleChanges.between(previous, run), most=0)
+        notable = notable_in_words(difference.notable, run.manifest["labels"])
+        lines = [*notable, *changes_in_words(difference)]
     except (FuzzyRulesError, OSError) as error:  # tonight's result is sound all the same
-        return [f"No comparison with run {previous.run_id} is possible. {error}"]
+        lines = [f"No comparison is possible. {error}"]
+    yield f"Since run {previous.run_id}:"
+    yield _bullets(lines)
 
 
-def attach(manifest: Manifest, changes: list[str]) -> None:
-    name, earlier = name_of(manifest["configuration"]), manifest["previous_run"]
-    since = f"Since run {earlier}:\n\n" if earlier else ""
+def attach(run: StoredRun) -> None:
+    manifest = run.manifest
+    name, changes = name_of(manifest["configuration"]), "\n\n".join(_changes(run))
     levels = [
         {"level": level["level"], "β": level["beta_as_given"]}
         | {key: level[key] for key in ("candidates", "counted", "frequent")}
@@ -70,7 +73,7 @@ def attach(manifest: Manifest, changes: list[str]) -> None:
         create_markdown_artifact("\n\n".join(_summary(manifest)), f"{name}-summary", "Summary")
         create_table_artifact(levels, f"{name}-levels", "Levels")
         create_markdown_artifact("\n".join(_rules(manifest)), f"{name}-rules", "Top rules")
-        create_markdown_artifact(since + _bullets(changes), f"{name}-changes", "What changed")
+        create_markdown_artifact(changes, f"{name}-changes", "What changed")
     except httpx.HTTPError as error:
         log.warning(
             "The run is complete, but Prefect took no artifacts (%s).", type(error).__name__
@@ -86,7 +89,7 @@ def _bullets(lines: Iterable[str]) -> str:
 
 def _summary(manifest: Manifest) -> Iterator[str]:
     stages, out = manifest["stages"], manifest["settings"]["out"]
-    yield f"# {words.totals(manifest)}"
+    yield f"# {'Held: ' * (manifest['status'] == runs.HELD)}{words.totals(manifest)}"
     yield _bullets(
         [
             f"Source: {manifest['source'] or 'a table in memory'}",
@@ -94,7 +97,11 @@ def _summary(manifest: Manifest) -> Iterator[str]:
             f"Run {manifest['run_id']} reused {sum(stage['reused'] for stage in stages)} of "
             f"{len(stages)} stages and parsed {plural(manifest['rows_read'], 'row')}.",
             f"Store: {manifest['settings']['store']}",
-            *([f"Files in {out}: {', '.join(manifest['published'])}"] if out else []),
+            *(
+                [f"Files in {out}: {', '.join(manifest['published'])}"]
+                if manifest["published"]
+                else []
+            ),
             *(f"Note: {note}" for note in manifest["notes"]),
         ]
     )

@@ -3,32 +3,33 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, ParamSpec, TypeVar, Unpack
+from typing import Any, ParamSpec, TypeVar, Unpack, cast
 
 from prefect import Flow, get_run_logger
 from prefect.context import FlowRunContext, TaskRunContext
 from prefect.runtime import deployment, flow_run
 from prefect.settings import get_current_settings
+from prefect.states import Failed
 
-from fuzzyrules.flows import artifacts, prefect_internals
+from fuzzyrules.flows import artifacts, events, prefect_internals
 from fuzzyrules.flows.cluster import dask_mapper
 from fuzzyrules.flows.logs import logging_to_prefect
-from fuzzyrules.flows.run import finished_run, store_root
+from fuzzyrules.flows.run import finished_run
 from fuzzyrules.flows.server import prefect_server
 from fuzzyrules.flows.stage_tasks import StageTasks
 from fuzzyrules.result import Result
+from fuzzyrules.schemas.errors import HeldError
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.keywords import KeywordsButBeta, listing_settings
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.session import Mapper, StageResult, map_here
+from fuzzyrules.tasks.session import Mapper, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
 P = ParamSpec("P")
 R = TypeVar("R")
-T = TypeVar("T")
 
 FLOW_NAME = "mine-rules"
 RETRY_SECONDS = (30, 120, 600)
@@ -117,23 +118,20 @@ def run_job(job: Job) -> StoredRun:
 
 
 def _mine(job: Job, retry_seconds: Sequence[float], read: Callable[[StoredRun], R]) -> R:
-    tasks, changes = StageTasks(retry_seconds), []
-
-    def runner(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
-        result = tasks(name, stage)
-        if name == "publish":  # keep_runs may delete the previous run next
-            changes.extend(artifacts.changes(store_root(job), flow_run.id))
-        return result
-
-    with (
-        _mapper(job.settings.dask) as mapper,
-        finished_run(job, runner=runner, mapper=mapper, flow_run_id=flow_run.id) as run,
-    ):
-        for note in run.manifest["notes"]:
-            get_run_logger().info("Note: %s", printable(note))
-        answer = read(run)  # after this block, another run's gc may take the files
-    artifacts.attach(run.manifest, changes)
-    return answer
+    tasks = StageTasks(retry_seconds)
+    try:
+        with (
+            _mapper(job.settings.dask) as mapper,
+            finished_run(job, runner=tasks, mapper=mapper, flow_run_id=flow_run.id) as run,
+        ):  # after this block, gc may take the files of this run and of the one before
+            for note in run.manifest["notes"]:
+                get_run_logger().info("Note: %s", printable(note))
+            events.emit(run.manifest)
+            artifacts.attach(run)
+            return read(run)
+    except HeldError as held:
+        # A flow may return its final state. Prefect raises a failed one's data to the caller.
+        return cast(R, Failed(name="Held", message=printable(str(held)), data=held))
 
 
 def _mapper(address: str | None) -> AbstractContextManager[Mapper]:

@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -11,8 +11,8 @@ from typing import TypeVar
 from fuzzyrules.flows import reasons
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.job import Job
-from fuzzyrules.schemas.manifest import Manifest, Status
-from fuzzyrules.schemas.names import listing, printable
+from fuzzyrules.schemas.manifest import DimensionRecord, Manifest, Status
+from fuzzyrules.schemas.names import find_column, listing, printable
 from fuzzyrules.store import runs
 from fuzzyrules.store.layout import FORMAT_VERSION
 from fuzzyrules.tasks.apriori.level import MinedLevel
@@ -45,11 +45,21 @@ def _previous(root: Path, job: Job) -> Manifest | None:
     return next(reversed(runs.complete(own)), None)
 
 
+def _warn_of_unmined(included: Sequence[str], dimensions: list[DimensionRecord]) -> None:
+    left_out = {own["dimension"]: own["reason"] for own in dimensions if not own["qualified"]}
+    columns = [own["dimension"] for own in dimensions]
+    for name in (find_column(name, columns) for name in included):
+        if name in left_out:
+            log.warning("--include names %r, which is not mined: %s.", name, left_out[name])
+
+
 class Record:
-    def __init__(self, session: Session, run_id: str, flow_run_id: str | None) -> None:
+    def __init__(
+        self, session: Session, run_id: str, flow_run_id: str | None, *, is_quiet: bool = False
+    ) -> None:
         job, root = session.job, session.store.root
         previous = _previous(root, job)
-        self._session = session
+        self._session, self._is_quiet = session, is_quiet or session.store.dry
         self._earlier = runs.resolve(root, job.base_run) if job.base_run else previous
         self._damage_told: set[str] = set()
         self.manifest: Manifest = {
@@ -82,6 +92,10 @@ class Record:
             "labels": {},
             "published": [],
             "published_to": None,
+            "checks": [],
+            "baseline_run": None,
+            "recent_new_rows": [],
+            "notable": [],
             "versions": _versions(),
         }
 
@@ -112,7 +126,7 @@ class Record:
             }
         )
         self._add(result.output)
-        if not self._session.store.dry:
+        if not self._is_quiet:
             log.info("%s: %s", name, printable(f"{seconds:.2f} s, {why}") if why else "reused")
         return result
 
@@ -147,6 +161,8 @@ class Record:
         elif QUALIFY.holds(output):
             manifest["dimensions"] = output.facts["dimensions"]
             self._add_labels(output.facts)
+            if not self._is_quiet:
+                _warn_of_unmined(self._session.settings.include, manifest["dimensions"])
         elif isinstance(output, MinedLevel):
             self._add_level(output)
         elif RULES.holds(output):

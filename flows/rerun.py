@@ -10,6 +10,8 @@ from fuzzyrules.store import runs
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 
+_UNPUBLISHED = {runs.FAILED: "failed", runs.HELD: "is held"}
+
 
 def rerun_job(
     run: str, given: Mapping[str, Any], *, schema: Any = None, from_level: int | None = None
@@ -26,12 +28,14 @@ def rerun_job(
             f"Run {base.run_id} used a Pandera schema object, which a store cannot keep; "
             "pass it again, as in fuzzyrules.rerun(schema=...), or give a file with --schema."
         )
-    if run == runs.LATEST and (last := runs.history(base.root)[-1])["status"] == runs.FAILED:
+    if run == runs.LATEST and (last := runs.history(base.root)[-1])["status"] in _UNPUBLISHED:
         log.warning(
-            "The last run failed, so this starts from run %s; `fuzzyrules rerun %s` starts from "
-            "the failed one.",
+            "The last run %s, so this starts from run %s; `fuzzyrules rerun %s` starts from "
+            "the %s one.",
+            _UNPUBLISHED[last["status"]],
             base.run_id,
             last["run_id"],
+            last["status"],
         )
     settings = base.settings.updated(dict.fromkeys(names_in("output"))).updated(given)
     job = Job(

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
+from fuzzyrules.flows import gate
 from fuzzyrules.flows.pipeline import Runner, run_stages
 from fuzzyrules.flows.record import Record
 from fuzzyrules.kernels.memory import reuse_freed_memory
@@ -60,7 +61,7 @@ def finished_run(
 ) -> Iterator[StoredRun]:
     """Mine and publish, and record the run in the store however it ends.
 
-    Until the block ends, gc leaves the run's files alone.
+    Until the block ends, gc leaves the run's files alone. Then a held run raises HeldError.
     """
     check_destinations(job)
     reuse_freed_memory()
@@ -73,11 +74,13 @@ def finished_run(
                 session.note(FIRST_LOOK.format(settings.last_level))
             if not (first := settings.betas[0]).percent and 0 < first.support(1) < SHARE_LIKE:
                 session.note(NOT_A_SHARE.format(first, float(first.support(1) * 100)))
-            yield _run_and_record(session, Record(session, run_id, flow_run_id), runner)
+            yield (run := _run_and_record(session, Record(session, run_id, flow_run_id), runner))
+        if run.manifest["status"] == runs.HELD:
+            raise gate.held_error(run, lasting)
         if settings.keep_runs:
             collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
     except OSError as error:
-        raise _store_error(error, root) from error
+        raise store_error(error, root) from error
     store.memo.clear()
     store.dry = True  # the run is over, but the entries that it has checked stay readable
 
@@ -90,8 +93,11 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
     def recorded(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
         result = record.run(name, stage)
         if name == "publish":  # inside that stage, so that Prefect shows a failure there
-            record.finish(runs.COMPLETE)
-            if out:
+            gate.review(session, run)
+            record.finish(runs.HELD if gate.holding_checks(run) else runs.COMPLETE)
+            if out and record.manifest["status"] == runs.HELD:
+                record.manifest["held_from"] = str(Path(out).expanduser().absolute())
+            elif out:
                 deliver(run, Path(out).expanduser())
             runs.save(store, record.manifest)
         return result
@@ -112,7 +118,7 @@ def _in_words(error: BaseException) -> str:
     return str(error) if isinstance(error, FuzzyRulesError) else f"{type(error).__name__}: {error}"
 
 
-def _store_error(error: OSError, root: Path) -> StoreError:
+def store_error(error: OSError, root: Path) -> StoreError:
     is_full = error.errno in (errno.ENOSPC, errno.EDQUOT) or "No space left" in str(error)
     fix = "free some space, as `fuzzyrules gc` does," if is_full else "fix that"
     return StoreError(

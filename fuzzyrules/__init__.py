@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fuzzyrules.schemas.errors import (
     ContractError,
     FuzzyRulesError,
+    HeldError,
     InputError,
     LimitError,
     SettingsError,
@@ -22,13 +23,16 @@ if TYPE_CHECKING:
     from fuzzyrules.audit.explain import why
     from fuzzyrules.audit.history import gc, runs
     from fuzzyrules.audit.stages import show
+    from fuzzyrules.audit.trends import trend
     from fuzzyrules.audit.verification import verify
+    from fuzzyrules.flows.publishing import publish
     from fuzzyrules.result import Result
     from fuzzyrules.use.api import apply, evaluate, export, write_report
 
 __all__ = [
     "ContractError",
     "FuzzyRulesError",
+    "HeldError",
     "InputError",
     "LimitError",
     "Result",
@@ -43,9 +47,11 @@ __all__ = [
     "inspect",
     "mine",
     "open_run",
+    "publish",
     "rerun",
     "runs",
     "show",
+    "trend",
     "verify",
     "why",
     "write_report",
@@ -58,7 +64,9 @@ _NAMES_BY_MODULE = {
     "audit.explain": ("why",),
     "audit.history": ("gc", "runs"),
     "audit.stages": ("show",),
+    "audit.trends": ("trend",),
     "audit.verification": ("verify",),
+    "flows.publishing": ("publish",),
     "result": ("Result",),
     "use.api": ("apply", "evaluate", "export", "write_report"),
 }

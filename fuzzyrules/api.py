@@ -41,6 +41,7 @@ def mine(
         SettingsError: A setting is wrong.
         InputError: The source cannot be read, or (ContractError) its rows are invalid.
         LimitError: There would be too many candidates or rules.
+        HeldError: A check that is set to hold has failed, so nothing was published.
 
     Example:
         >>> import fuzzyrules
@@ -71,7 +72,7 @@ def rerun(
         schema: A Pandera schema, or its file. A run keeps its schema only if that was a file.
         from_level: Count again from this level on, whatever the store has.
         settings: The settings below that are to change. All others stay as in that run, apart
-            from `out`, `report`, `keep_runs` and `dask`.
+            from `out`, `report`, `checks`, `keep_runs` and `dask`.
 
     Returns:
         The result, which equals that of mining the same rows from the start.

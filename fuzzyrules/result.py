@@ -9,7 +9,7 @@ import polars as pl
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
-from fuzzyrules.store.runs import COMPLETE, FAILED
+from fuzzyrules.store.runs import FAILED, WITH_RESULT
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
@@ -18,7 +18,7 @@ from fuzzyrules.tasks.stored import StoredRun
 def complete_run(store: str | Path, run: str) -> StoredRun:
     """Open a stored run, or refuse it if it has no result."""
     found = StoredRun.open(store, run)
-    if (status := found.manifest["status"]) != COMPLETE:
+    if (status := found.manifest["status"]) not in WITH_RESULT:
         state = "failed" if status == FAILED else "is still running"
         raise SettingsError(
             f"Run {found.run_id} {state}, so it has no result; give a complete run, "

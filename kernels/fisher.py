@@ -55,22 +55,22 @@ def _tail(both: float, a: float, b: float, n: float) -> float:
 
 
 @Kernel
-def _fisher(both: Floats, a: Floats, b: Floats, n: float, out: Floats) -> None:
+def _fisher(both: Floats, a: Floats, b: Floats, rows: Floats, out: Floats) -> None:
     for rule in range(len(out)):
         # A ⇒ B and B ⇒ A share a table, and so get the very same float.
-        less, more = min(a[rule], b[rule]), max(a[rule], b[rule])
+        less, more, n = min(a[rule], b[rule]), max(a[rule], b[rule]), rows[rule]
         if both[rule] * n > less * more:
             out[rule] = _tail(both[rule], less, more, n)
         else:
             out[rule] = 1 - _tail(less - both[rule] + 1, less, n - more, n)
 
 
-def p_values(both: Floats, antecedent: Floats, consequent: Floats, rows: int) -> Floats:
+def p_values(both: Floats, antecedent: Floats, consequent: Floats, rows: int | Floats) -> Floats:
     """Return the chance of `both` or more common rows, were the sides independent."""
     out, steps = np.empty(len(both)), 50 * len(both)
-    fisher = _fisher.sized(steps)
+    fisher, n = _fisher.sized(steps), np.broadcast_to(np.asarray(rows, float), len(both))
     over_ranges(
-        lambda i, j: fisher(both[i:j], antecedent[i:j], consequent[i:j], float(rows), out[i:j]),
+        lambda i, j: fisher(both[i:j], antecedent[i:j], consequent[i:j], n[i:j], out[i:j]),
         len(out),
         steps,
     )

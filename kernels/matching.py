@@ -6,8 +6,10 @@ import numpy as np
 
 from fuzzyrules.kernels.arrays import UNITS, Degrees, Numbers, Units, Words
 from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
+from fuzzyrules.kernels.threads import over_ranges
 
 UNKNOWN = -1
+_CACHED_WORDS = 1 << 16
 
 
 class Held(NamedTuple):
@@ -66,7 +68,7 @@ def _degree(
 
 
 @Kernel
-def add_degrees(itemsets: Numbers, held: Held, units: Units) -> None:
+def _add_degrees(itemsets: Numbers, held: Held, units: Units) -> None:
     bits, _, slots, degrees, tnorm = held
     for itemset in range(len(itemsets)):
         graded, total = _is_graded(itemsets, itemset, slots), 0
@@ -80,6 +82,22 @@ def add_degrees(itemsets: Numbers, held: Held, units: Units) -> None:
                 )
                 rows &= rows - np.uint64(1)
         units[itemset] += total
+
+
+def count_held(itemsets: Numbers, held: Held) -> Units:
+    """Count each itemset, in units. It takes a few words at a time, which stay in the cache."""
+    units = np.zeros(len(itemsets), np.int64)
+    steps, size = len(itemsets) * len(held.bits) * 8, max(64, _CACHED_WORDS // held.bits.shape[1])
+    kernel = _add_degrees.sized(steps)
+
+    def count(start: int, stop: int) -> None:
+        for word in range(0, len(held.bits), size):
+            degrees = np.ascontiguousarray(held.degrees[:, 64 * word : 64 * (word + size)])
+            some = held._replace(bits=held.bits[word : word + size], degrees=degrees)
+            kernel(itemsets[start:stop], some, units[start:stop])
+
+    over_ranges(count, len(itemsets), steps)
+    return units
 
 
 @Kernel

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import polars as pl
 
+    from fuzzyrules.schemas.manifest import Manifest
+
 
 class FuzzyRulesError(Exception):
     """A run or a command failed."""
@@ -34,6 +36,17 @@ class LimitError(FuzzyRulesError):
     """The search would pass a limit. Finished stages stay cached."""
 
     exit_code = 3
+
+
+class HeldError(FuzzyRulesError):
+    """A check kept the run from being published. Its `manifest` has the `run_id` and `checks`."""
+
+    exit_code = 4
+
+    def __init__(self, message: str, manifest: "Manifest | None" = None) -> None:
+        super().__init__(message)
+        self.manifest = manifest
+        self.run_id = manifest and manifest["run_id"]
 
 
 class StoreError(FuzzyRulesError):

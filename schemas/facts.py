@@ -21,6 +21,13 @@ class CopiedRows(TypedDict):
     row_groups: list[int]
 
 
+class ViewedRows(TypedDict):
+    """The shard that holds a view's rows, and its own name for each column that it has."""
+
+    key: str
+    names: dict[str, str]
+
+
 class ShardFacts(TypedDict):
     rows: int
     columns: list[str]
@@ -37,6 +44,8 @@ class ShardFacts(TypedDict):
     """The source's own name for a column's type, where Parquet does not keep it."""
     copy: NotRequired[CopiedRows]
     """There in place of the shard's own rows.parquet."""
+    view: NotRequired[ViewedRows]
+    """Likewise."""
 
 
 class PackFacts(TypedDict):

@@ -65,6 +65,7 @@ class KeywordsButBeta(TypedDict, total=False):
     store: Path | None
     out: Path | None
     report: bool | None
+    checks: Literal["warn", "hold", "off"] | Mapping[str, Any] | None
     keep_runs: int | None
     dask: str | None
 

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
-Status = Literal["running", "complete", "failed"]
+Status = Literal["running", "complete", "held", "failed"]
 SettingsJson = dict[str, Any]
 """Settings under their TOML keys, as `Settings.to_json` gives them."""
 
@@ -87,6 +87,26 @@ class Highlight(TypedDict):
     lift: float
 
 
+class CheckRecord(TypedDict):
+    name: str
+    passed: bool
+    detail: str
+
+
+class NotableChange(TypedDict):
+    """A rule whose row confidence in the new rows differs from that in the earlier ones."""
+
+    antecedent: list[ItemRecord]
+    consequent: list[ItemRecord]
+    old_row_confidence: float
+    new_row_confidence: float
+    old_antecedent_count: float
+    new_antecedent_count: float
+    p_adjusted: float
+    variants: int
+    """How many other rules changed only with this one."""
+
+
 class RecipeRecord(TypedDict):
     version: int
     settings: SettingsJson
@@ -136,8 +156,22 @@ class Manifest(TypedDict):
     published: list[str]
     published_to: NotRequired[str | None]
     """Format 1 lacks it."""
+    checks: NotRequired[list[CheckRecord]]
+    """Format 1 lacks it, and the next three."""
+    baseline_run: NotRequired[str | None]
+    recent_new_rows: NotRequired[list[int]]
+    """What the last nights brought. Each run hands it on, as gc may forget them."""
+    notable: NotRequired[list[NotableChange]]
+    held_from: NotRequired[str]
+    """The folder that a held run would have been published to."""
+    accepted: NotRequired[str]
+    """When `publish` last published it."""
     versions: dict[str, str]
     dropped: NotRequired[dict[str, int]]
     """There once the rules are made."""
     rules_tested: NotRequired[int]
     """Only with `significance`."""
+
+
+def failed_checks(manifest: Manifest) -> list[CheckRecord]:
+    return [check for check in manifest.get("checks", []) if not check["passed"]]

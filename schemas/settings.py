@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.beta import Beta, parse_beta, parse_betas, with_beta_at
+from fuzzyrules.schemas.checks import WARN, Checks, checks_as_json, parse_checks
 from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column
@@ -113,6 +114,8 @@ class Settings:
     store: str = _setting(DEFAULT_STORE, "output", text, "DIR", "where stages are cached")
     out: str | None = _setting(None, "output", text, "DIR", "where to publish the result")
     report: bool = _setting(False, "output", switch, "", "publish report.html too")
+    checks: str | Mapping[str, Any] = _setting(WARN, "output", checks_as_json, "WHAT",
+        "when a check before publishing fails: warn, hold or off, or a table that sets each check")
     keep_runs: int | None = _setting(None, "output", whole(1), "N",
         "after a run, keep only the last N runs of its configuration")
     dask: str | None = _setting(None, "output", text, "ADDRESS",
@@ -122,6 +125,10 @@ class Settings:
     @property
     def betas(self) -> tuple[Beta, ...]:
         return self.beta or (FIRST_LOOK_BETA,)
+
+    @property
+    def each_check(self) -> Checks:
+        return parse_checks(self.checks)
 
     def beta_of(self, level: int) -> Beta:
         return self.betas[min(level, len(self.betas)) - 1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.schemas.manifest import Manifest, failed_checks
 from fuzzyrules.store import atomic, layout, runs
 from fuzzyrules.store.cache import CLAIMS
 
@@ -26,7 +26,7 @@ def collect(
     configuration: str | None = None,
     dry_run: bool = False,
 ) -> Collected:
-    """Delete the runs that neither rule keeps, but never a running or the latest complete one.
+    """Delete the runs that neither rule keeps, apart from the latest and those that are needed.
 
     With a `configuration`, the runs of all others stay.
     """
@@ -36,7 +36,7 @@ def collect(
     with layout.locked(root, alone=True):
         history = runs.history(root)
         own = [run for run in history if configuration in (None, run["configuration"])]
-        in_use = _in_use(history)
+        in_use = _in_use(history) | _last_published(history)
         removed = [
             run_id for run_id in _expired(own, keep_last, older_than) if run_id not in in_use
         ]
@@ -73,6 +73,21 @@ def _in_use(history: list[Manifest]) -> set[str | None]:
     """Return the running runs, and those that they take rows from or will be compared with."""
     running = [run for run in history if run["status"] == runs.RUNNING]
     return {run[key] for run in running for key in ("run_id", "base_run", "previous_run")}
+
+
+def _last_published(history: list[Manifest]) -> set[str | None]:
+    """Return each configuration's last published run, and the last that also passed its checks.
+
+    A rerun may have gone to a folder of its own, so it does not displace the last night.
+    """
+    spared: set[str | None] = set()
+    for configuration in {run["configuration"] for run in history}:
+        published = runs.published(history, configuration)
+        passed = [run for run in published if not failed_checks(run)]
+        for own in (published, passed):
+            nights = [run for run in own if not run["base_run"]]
+            spared.update(run["run_id"] for run in own[-1:] + nights[-1:])
+    return spared
 
 
 def _claims(work: Path) -> list[str]:

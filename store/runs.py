@@ -20,7 +20,9 @@ from fuzzyrules.store.cache import Store
 
 RUNNING: Final = "running"
 COMPLETE: Final = "complete"
+HELD: Final = "held"
 FAILED: Final = "failed"
+WITH_RESULT = (COMPLETE, HELD)
 LATEST = "latest"
 ALIVE = "alive"
 _RUN_ID = re.compile("[0-9a-f]{12}")
@@ -135,16 +137,31 @@ def history(root: Path) -> list[Manifest]:
 
 
 def last_seen(manifest: Manifest) -> datetime:
-    return datetime.fromisoformat(manifest["finished"] or manifest["started"])
+    return datetime.fromisoformat(
+        manifest.get("accepted") or manifest["finished"] or manifest["started"]
+    )
 
 
 def complete(manifests: Iterable[Manifest]) -> list[Manifest]:
-    """Return the complete runs, in the order in which they finished."""
+    """Return the complete runs, in the order in which they finished or were accepted."""
     return sorted((run for run in manifests if run["status"] == COMPLETE), key=last_seen)
 
 
+def published(manifests: Iterable[Manifest], configuration: str) -> list[Manifest]:
+    """Return a configuration's runs that reached an output folder, in that order."""
+    own = (run for run in manifests if run["configuration"] == configuration)
+    return [run for run in complete(own) if run["published"]]
+
+
+def baseline(manifests: list[Manifest], configuration: str, folder: str | None) -> Manifest | None:
+    """Return the run that was last published to this folder, or else to any."""
+    found = published(manifests, configuration)
+    here = [run for run in found if run.get("published_to") == folder]
+    return next(reversed(here if folder and here else found), None)
+
+
 def latest(root: Path) -> Manifest | None:
-    """Return the complete run that finished last."""
+    """Return the complete run that finished, or was accepted, last."""
     return next(reversed(complete(history(root))), None)
 
 

@@ -50,7 +50,7 @@ class StoredRun:
         """Return a stage's entries: those of its shards, and then its own if it has one."""
         stages = {record["name"]: record for record in self.manifest["stages"]}
         if stage not in stages:
-            state = "" if self.manifest["status"] == runs.COMPLETE else ", as it did not finish"
+            state = "" if self.manifest["status"] in runs.WITH_RESULT else ", as it did not finish"
             raise SettingsError(
                 f"Run {self.run_id} has no stage {stage!r}{state or near(stage, stages)}; "
                 f"it has {', '.join(stages) or 'none'}."
@@ -73,6 +73,10 @@ class StoredRun:
     @cached_property
     def table(self) -> Table:
         return Table.of(self.entry(VALIDATE).facts["table"])
+
+    @property
+    def mined(self) -> list[str]:
+        return [own["dimension"] for own in self.manifest["dimensions"] if own["qualified"]]
 
     @cached_property
     def labellings(self) -> dict[str, Labelling]:

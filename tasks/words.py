@@ -1,7 +1,9 @@
 """A manifest's contents in words, for the terminal, Prefect's artifacts and the report."""
 
 import json
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from typing import Any, TypedDict
 
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
@@ -40,6 +42,22 @@ def figure(number: float) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Name each file from the folder on that all of them share."""
+    folders = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
+    shared = len(list(takewhile(lambda own: len(set(own)) == 1, folders)))
+    return [name.split(os.sep, shared)[-1] for name in names]
+
+
+def files_in_words(names: Sequence[str], most: int = 3) -> str:
+    """
+    >>> files_in_words(["a", "b"]), files_in_words(["a", "b", "c", "d", "e"])
+    ('a and b', 'a, b, c and 2 more files')
+    """
+    told = [*names[:most], *([plural(len(names) - most, "more file")] * (len(names) > most))]
+    return " and ".join(filter(None, [", ".join(told[:-1]), *told[-1:]]))
 
 
 def totals(run: Manifest) -> str:

@@ -8,7 +8,7 @@ from fuzzyrules.audit.frequent import Fault, Frequent
 from fuzzyrules.audit.rows import mined_rows
 from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.tables import item_columns
-from fuzzyrules.store.runs import COMPLETE
+from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 
@@ -33,7 +33,7 @@ def _level_faults(frequent: Frequent, level: int) -> Iterator[Fault]:
     for batch in frequent.batches(stored, level) if level > 1 else ():
         surplus = batch.filter(~_has_frequent_subsets(frequent, level))
         yield "these have a subset that is not frequent", surplus
-    is_last = run.manifest["status"] == COMPLETE and level == len(frequent.levels)
+    is_last = run.manifest["status"] in WITH_RESULT and level == len(frequent.levels)
     if is_last and level < run.settings.last_level:
         for derived in derived_candidates(frequent, level + 1):
             yield f"it stopped at level {level}, but the next has candidates", derived

@@ -34,6 +34,7 @@ def diff(
 
     Returns:
         What changed, with the numbers of rules `gained`, `lost` and `moved`, and those `rules`.
+        `notable` lists the rules that behave differently in the new rows, beyond chance.
 
     Example:
         >>> import fuzzyrules

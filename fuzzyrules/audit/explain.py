@@ -102,10 +102,9 @@ def _check_condensed(trail: Trail, itemset: Itemset) -> None:
 
 def _rows(run: StoredRun, asked: Question, limit: int | None) -> tuple[pl.DataFrame, int]:
     """List the rows that hold the items. Values of columns that are not mined are folded here."""
-    mined = {column["dimension"] for column in run.manifest["dimensions"] if column["qualified"]}
     folds = run.settings.fold_case
     items = [
-        Item(name, value.lower() if folds and name not in mined else value)
+        Item(name, value.lower() if folds and name not in run.mined else value)
         for name, value in asked.items
     ]
     return rows_holding(run, items, limit)

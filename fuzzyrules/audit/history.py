@@ -9,10 +9,10 @@ import polars as pl
 
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import SettingsError, StoreError
-from fuzzyrules.schemas.manifest import Manifest, content_of
+from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
 from fuzzyrules.schemas.settings import DEFAULT_STORE, key_of, names_in
 from fuzzyrules.store.collect import collect
-from fuzzyrules.store.runs import complete, history, last_seen, require_store
+from fuzzyrules.store.runs import complete, history, require_store
 from fuzzyrules.tasks.words import setting_changes
 
 _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
@@ -28,6 +28,7 @@ _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
     "rules": pl.Int64,
     "changes": pl.List(pl.String),
     "error": pl.String,
+    "failed_checks": pl.List(pl.String),
 }
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _AGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) *([smhdw])")
@@ -73,6 +74,7 @@ def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
             "latest": run_id in latest,
             "started": datetime.fromisoformat(manifest["started"]),
             "seconds": seconds_taken(manifest),
+            "failed_checks": [check["name"] for check in failed_checks(manifest)],
             "changes": _changes(manifests.get(run_before(manifest) or ""), manifest),
         }
         for run_id, manifest in manifests.items()
@@ -86,8 +88,10 @@ def run_before(manifest: Manifest) -> str | None:
 
 
 def seconds_taken(manifest: Manifest) -> float | None:
-    taken = last_seen(manifest) - datetime.fromisoformat(manifest["started"])
-    return taken.total_seconds() if manifest["finished"] else None
+    if not (finished := manifest["finished"]):
+        return None
+    taken = datetime.fromisoformat(finished) - datetime.fromisoformat(manifest["started"])
+    return taken.total_seconds()
 
 
 def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
@@ -111,6 +115,8 @@ def gc(
     store: str | Path = DEFAULT_STORE,
 ) -> GcReport:
     """Forget old runs, and delete what no kept or running run needs.
+
+    Each configuration's last published run stays, and so does the last that passed its checks.
 
     Args:
         keep_last: Keep so many complete runs.

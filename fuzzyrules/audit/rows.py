@@ -127,7 +127,7 @@ def _degree(x: pl.Expr, trapezoid: Trapezoid) -> pl.Expr:
     )
 
 
-def _degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Expr, int]:
+def degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Expr, int]:
     """Return each row's degree in an itemset, and the units that 1 stands for in it.
 
     Crisp degrees stay Boolean, which is faster to sum. Items must be in rising order, since a
@@ -162,8 +162,8 @@ def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Se
         counts: list[int] = []
         for start in range(0, len(itemsets), ITEMSETS_AT_ONCE):
             batch = itemsets.slice(start, ITEMSETS_AT_ONCE).to_list()
-            degrees = (_degrees(itemset, types, run.settings.tnorm) for itemset in batch)
-            sums = [degree.sum().cast(pl.Int64) * units for degree, units in degrees]
+            held = (degrees(itemset, types, run.settings.tnorm) for itemset in batch)
+            sums = [degree.sum().cast(pl.Int64) * units for degree, units in held]
             counts += memberships.select(pl.concat_list(sums)).item().to_list()
             if len(run.table.shards) == 1:
                 log.debug("counting: %d of %d itemsets", len(counts), len(itemsets))
@@ -180,7 +180,7 @@ def rows_holding(
     parts: list[pl.DataFrame] = []
     for rows in mined_rows(run, "finding rows"):
         memberships = rows.memberships(numbered)
-        degree, scale = _degrees(numbered, memberships.schema, run.settings.tnorm)
+        degree, scale = degrees(numbered, memberships.schema, run.settings.tnorm)
         units = memberships.select(degree * scale).to_series()
         holding = (units > 0).arg_true()
         shown = holding if limit is None else holding.head(max(0, limit - found))

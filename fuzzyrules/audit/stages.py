@@ -19,6 +19,7 @@ from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.stage import PROFILE, VALIDATE
 
 FACTORS = ("0.1", "0.25", "0.5", "0.75", "1.5", "2", "4", "10")
@@ -95,15 +96,19 @@ def show(
 
 def _loaded(run: StoredRun, limit: int | None) -> StageTable:
     inputs, parts, taken = run.manifest["inputs"], [], 0
-    filled = [part for part in inputs if part["rows"]]
-    columns = list(dict.fromkeys(name for part in filled for name in part["columns"]))
+    alignment = Alignment.of(inputs)
     for key in (key for part in inputs for key in own_shards(part)):
-        texts = pl.DataFrame(StoredRows.of(run.store, key).texts(columns))
+        stored = StoredRows.of(run.store, key)
+        own, names = stored.texts(stored.present), alignment.names(stored.present)
+        absent = pl.repeat(None, stored.facts["rows"], dtype=pl.String, eager=True)
+        texts = pl.DataFrame(
+            {name: own[names[name]] if name in names else absent for name in alignment.columns}
+        )
         parts.append(texts.slice(0, None if limit is None else limit - taken))
         if (taken := taken + parts[-1].height) == limit:
             break
     rows = pl.concat(parts) if parts else pl.DataFrame()
-    return StageTable(run.run_id, "load", sum(part["rows"] for part in filled), rows)
+    return StageTable(run.run_id, "load", sum(part["rows"] for part in inputs), rows)
 
 
 def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:

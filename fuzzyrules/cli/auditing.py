@@ -1,6 +1,5 @@
-"""The commands runs, why, diff, verify and gc, and their screens."""
+"""The commands runs, why, verify, publish and gc, and their screens."""
 
-import re
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,24 +7,18 @@ from pathlib import Path
 import polars as pl
 
 import fuzzyrules
-from fuzzyrules.audit.difference import difference_of
 from fuzzyrules.audit.explanation import Explanation, Step
 from fuzzyrules.audit.history import GcReport
 from fuzzyrules.audit.verification import Verification
-from fuzzyrules.cli.arguments import given_limit
-from fuzzyrules.cli.terminal import answer, table, width, wrapped
+from fuzzyrules.cli.arguments import given_limit, run_and_question
+from fuzzyrules.cli.terminal import answer, short_path, table, width, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, left_out, listed, moment, size
-from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.store.layout import RUNS
-from fuzzyrules.store.runs import COMPLETE
-from fuzzyrules.tasks.publish.changes import changes_in_words
-from fuzzyrules.tasks.publish.compare import Difference
-from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED
-from fuzzyrules.tasks.words import plural, rule_in_words
+from fuzzyrules.store.runs import WITH_RESULT
+from fuzzyrules.tasks.words import plural, totals
 
 MOST_LISTED = 20
 LONGEST_ERROR = 64
-_RUN = re.compile(r"latest|[0-9a-f]{1,12}")
 _MARKS = {True: "✓", False: "✗", None: "·"}
 _TITLES = {
     "dimension": "dimensions",
@@ -68,10 +61,11 @@ def _history(runs: pl.DataFrame) -> Iterator[str]:
     rows, configuration = [], None
     for run in runs.iter_rows(named=True):
         notes = run["changes"] + ([cell(run["error"], LONGEST_ERROR)] if run["error"] else [])
+        notes += [f"failed {', '.join(run['failed_checks'])}"] if run["failed_checks"] else []
         if run["configuration"] != configuration:
             configuration = run["configuration"]
             notes.insert(0, Path(configuration).name)
-        is_complete = run["status"] == COMPLETE
+        is_complete = run["status"] in WITH_RESULT
         rows.append(
             [
                 run["run_id"],
@@ -88,11 +82,7 @@ def _history(runs: pl.DataFrame) -> Iterator[str]:
 
 
 def why(parsed: Namespace) -> None:
-    question, run, store = parsed.question, parsed.run, parsed.store
-    if not _RUN.fullmatch(run) and _RUN.fullmatch(question):
-        question, run = run, question
-    elif "=" in run:
-        raise SettingsError("The question is in several pieces; put quotes round all of it.")
+    (run, question), store = run_and_question(parsed), parsed.store
     found = fuzzyrules.why(question, run, store=store, rows=parsed.rows, limit=given_limit(parsed))
     answer(parsed, vars(found), _explanation(found, store))
 
@@ -134,42 +124,6 @@ def _source_rows(rows: pl.DataFrame, total: int) -> Iterator[str]:
     yield from left_out(rows.height, total)
 
 
-def diff(parsed: Namespace) -> None:
-    limit, store = given_limit(parsed), parsed.store
-    found = difference_of(parsed.old, parsed.new, store, parsed.out, limit)
-    rules = found.rules
-    answer(parsed, {**found.to_json(), "rules": rules}, _changes(found, rules, store, parsed.out))
-
-
-def _changes(found: Difference, shown: pl.DataFrame, store: str, out: str | None) -> Iterator[str]:
-    old, new = (fuzzyrules.show(run, store=store) for run in (found.old_run, found.new_run))
-    yield (
-        f"From run {found.old_run} ({moment(old['started'])}) "
-        f"to run {found.new_run} ({moment(new['started'])}):"
-    )
-    for change in changes_in_words(found):
-        yield from wrapped(f"  {change}", "    ")
-    labelled = {*old["labels"], *new["labels"]}
-    for kind, ages in ((GAINED, ["new"]), (LOST, ["old"]), (MOVED, ["old", "new"])):
-        rows = [
-            [
-                " → ".join(f"{rule[f'{age}_confidence']:.3f}" for age in ages),
-                " → ".join(f"{rule[f'{age}_lift']:.2f}" for age in ages),
-                " → ".join(f"{rule[f'{age}_support']:,.2f}" for age in ages),
-                rule_in_words(rule, labelled),
-            ]
-            for rule in shown.filter(change=kind).iter_rows(named=True)
-        ]
-        if rows:
-            yield ""
-            yield f"{kind.capitalize()}{', the furthest first' * (kind == MOVED)}:"
-            yield from table(["conf", "lift", "support", "rule"], rows, ">>><")
-            yield from left_out(len(rows), getattr(found, kind))
-    if out:
-        yield ""
-        yield f"The whole difference is in {out}."
-
-
 def verify(parsed: Namespace) -> int:
     store = parsed.store
     found = fuzzyrules.verify(
@@ -202,7 +156,7 @@ def _verification(found: Verification, store: str) -> Iterator[str]:
     yield ""
     if found:
         unfinished = f" as far as it went; its status is {run['status']}"
-        yield f"Run {found.run_id} is sound{unfinished * (run['status'] != COMPLETE)}."
+        yield f"Run {found.run_id} is sound{unfinished * (run['status'] not in WITH_RESULT)}."
         return
     yield f"Run {found.run_id} has {plural(len(found.problems), 'problem')}:"
     yield from (f"  {problem}." for problem in found.problems[:MOST_LISTED])
@@ -217,6 +171,13 @@ def _verification(found: Verification, store: str) -> Iterator[str]:
         yield f"Move that folder away, and publish again with: {again}"
     else:
         yield "Its files have their hashes, so a run would reuse them; mine into a new --store."
+
+
+def publish(parsed: Namespace) -> None:
+    run = fuzzyrules.publish(parsed.run, store=parsed.store, out=parsed.out).manifest
+    folder = short_path(Path(run["published_to"] or ""))
+    screen = [f"Published run {run['run_id']} to {folder}: {totals(run)}. It is now the baseline."]
+    answer(parsed, run, screen)
 
 
 def gc(parsed: Namespace) -> None:

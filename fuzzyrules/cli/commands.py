@@ -80,18 +80,23 @@ def add_auditing(commands: Commands) -> None:
     _add_limit(show, "rows of the stage")
 
     why = add("why", "explain why an itemset or a rule is in a result, or is not", '"A=A2 => C=C2"')
-    _add_run(why)
-    why.add_argument(
-        "question",
-        metavar="QUESTION",
-        help="an itemset, 'A=a, B=b', or a rule, 'A=a => B=b'; names and values may be \"quoted\"",
-    )
+    why.usage = "%(prog)s [RUN] QUESTION [options]"
+    question = "an itemset, 'A=a, B=b', or a rule, 'A=a => B=b'; names and values may be \"quoted\""
+    _add_run_and(why, "QUESTION", question)
     why.add_argument("--rows", action="store_true", help="list the source rows that hold it")
     _add_limit(why, "source rows")
 
-    diff = add("diff", "show what changed between two runs", "3f2a latest --out d.parquet")
-    diff.add_argument("old", nargs="?", metavar="OLD", help="a run (default: the one before NEW)")
-    diff.add_argument("new", nargs="?", default="latest", metavar="NEW", help="(default: latest)")
+    purpose = "show a rule's figures file by file, or by a column"
+    trend = commands.add("changes", "trend", purpose, '"A=A2 => C=C2"')
+    trend.usage = "%(prog)s [RUN] RULE [options]"
+    _add_run_and(trend, "RULE", "such as 'A=a => B=b', written as for why")
+    trend.add_argument("--by", metavar="COL", help="a line for each value of this column")
+    _add_limit(trend, "lines, the last ones", 2 * ON_SCREEN)
+
+    purpose = "show what changed between two runs"
+    diff = commands.add("changes", "diff", purpose, "3f2a latest --out d.parquet")
+    diff.usage = "%(prog)s [OLD] [NEW] [options]"
+    _add_words(diff, OLD="a run (default: the one before NEW)", NEW="(default: latest)")
     diff.add_argument("--out", metavar="FILE", help="write the whole difference as Parquet")
     _add_limit(diff, "rules of each kind", ON_SCREEN // 2)
 
@@ -100,6 +105,11 @@ def add_auditing(commands: Commands) -> None:
     verify.add_argument("--all", action="store_true", help="check everything, not a sample")
     verify.add_argument("--out", metavar="DIR", help="the published folder, if it has moved")
     verify.add_argument("--seed", type=int, default=0, metavar="N", help="draw another sample")
+
+    purpose = "publish a stored run: accept a held one, or go back to an older one"
+    publish = add("publish", purpose, "3f2a")
+    publish.add_argument("run", metavar="RUN", help=_RUN)
+    publish.add_argument("--out", metavar="DIR", help="the folder (default: that of its job)")
 
     gc = add("gc", "forget old runs, and delete what only they need", "--keep-last 5")
     gc.add_argument("--keep-last", metavar="N", help="keep the last N complete runs")
@@ -160,10 +170,15 @@ def _add_run(parser: Parser) -> None:
     parser.add_argument("run", nargs="?", default="latest", metavar="RUN", help=_RUN)
 
 
-def _add_run_and(parser: Parser, name: str, purpose: str) -> None:
-    """Add [RUN] and one more word. With nargs="?", argparse would refuse a flag between them."""
-    for metavar, about in (("RUN", f"{_RUN} (the default)"), (name, purpose)):
+def _add_words(parser: Parser, **purposes: str) -> None:
+    """Add optional positional arguments. With nargs="?", argparse refuses a flag between them."""
+    for metavar, about in purposes.items():
         parser.add_argument("words", action="append", metavar=metavar, help=about).required = False
+
+
+def _add_run_and(parser: Parser, name: str, purpose: str) -> None:
+    """Add [RUN] and one more word."""
+    _add_words(parser, **{"RUN": f"{_RUN} (the default)", name: purpose})
     parser.set_defaults(complain=lambda: parser.error(f"{name} is required"))
 
 

@@ -22,7 +22,7 @@ examples:
   fuzzyrules rerun --beta-at 3=0.25%
   fuzzyrules why "sex=Female => income=<=50K"
 
-exit codes: 0 done, 1 failed, 2 bad input or settings, 3 a limit was reached"""
+exit codes: 0 done, 1 failed, 2 bad input or settings, 3 a limit was reached, 4 held by a check"""
 
 
 class _Version(argparse.Action):

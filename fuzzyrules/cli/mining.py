@@ -12,6 +12,7 @@ from fuzzyrules.flows.dry_run import plan_run
 from fuzzyrules.flows.inspection import Inspection
 from fuzzyrules.flows.preflight import compiling_if_first, preflight
 from fuzzyrules.flows.rerun import rerun_job
+from fuzzyrules.schemas.errors import HeldError
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LevelRecord, Manifest
 from fuzzyrules.store.runs import manifest_path
@@ -41,15 +42,25 @@ def _mine(job: Job, parsed: Namespace) -> None:
         return
     if not parsed.direct:
         preflight(job)
-    with compiling_if_first(job):
-        if parsed.direct:
-            manifest = api.run_directly(job, lambda run: run.manifest)
-        else:
-            from fuzzyrules.flows.launch import run_as_flow  # only this imports Prefect
-
-            manifest = run_as_flow(job)
+    try:
+        manifest = _mined(job, parsed.direct)
+    except HeldError as held:
+        if held.manifest:
+            tell_notes(held.manifest["notes"])
+            if parsed.json:
+                answer(parsed, held.manifest, ())
+        raise
     tell_notes(manifest["notes"])
     answer(parsed, manifest, _summary(manifest))
+
+
+def _mined(job: Job, is_direct: bool) -> Manifest:
+    with compiling_if_first(job):
+        if is_direct:
+            return api.run_directly(job, lambda run: run.manifest)
+        from fuzzyrules.flows.launch import run_as_flow  # only this imports Prefect
+
+        return run_as_flow(job)
 
 
 def _summary(manifest: Manifest) -> Iterator[str]:

@@ -25,6 +25,7 @@ from fuzzyrules.schemas.manifest import (
 )
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks import words
+from fuzzyrules.tasks.publish.changes import notable_in_words
 from fuzzyrules.tasks.words import figure, plural
 
 KEY_DIGITS = 8
@@ -62,6 +63,8 @@ def _lineage(run: Manifest) -> Iterator[str]:
         "Settings file": run["configuration"].lower().endswith(".toml") and run["configuration"],
         "Rerun of": run["base_run"],
         "Run before": None if run["base_run"] else run["previous_run"],
+        "Checked against": run.get("baseline_run"),
+        "Accepted": "accepted" in run and moment(run["accepted"]),
         "Prefect flow run": run["prefect_flow_run_id"],
         "Settings": _settings(run["settings"]),
         "Versions": ", ".join(f"{name} {version}" for name, version in run["versions"].items()),
@@ -78,6 +81,10 @@ def _lineage(run: Manifest) -> Iterator[str]:
     if run["stopped_because"]:
         yield f"Mining stopped because {run['stopped_because']}."
     yield from labels_found(run, "Labels found from the data:")
+    for check in run.get("checks", []):
+        yield from wrapped(f"{'✓' if check['passed'] else '✗'} {check['name']}: {check['detail']}")
+    for change in notable_in_words(run.get("notable", []), run["labels"], MOST_INPUTS):
+        yield from wrapped(change)
     for note in run["notes"]:
         yield from wrapped(f"Note: {note}")
 

@@ -13,11 +13,12 @@ from fuzzyrules.kernels.matching import UNKNOWN, add_matches, find_matches
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.names import listing
+from fuzzyrules.tasks.rules.numbering import distinct
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows
-from fuzzyrules.use.rule_set import RuleSet, distinct
+from fuzzyrules.use.rule_set import RuleSet
 
 MAX_MATCHES, MAX_PARQUET_MATCHES = 10_000_000, 100_000_000
 _PAIRS_AT_ONCE = 1 << 22  # of a row and a rule

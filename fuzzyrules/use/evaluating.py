@@ -10,15 +10,15 @@ import polars as pl
 
 from fuzzyrules.figures import rule_figures
 from fuzzyrules.kernels.arrays import Numbers, Units
-from fuzzyrules.kernels.matching import Held, add_degrees
-from fuzzyrules.kernels.threads import over_ranges
+from fuzzyrules.kernels.matching import count_held
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.tasks.rules.numbering import distinct, united
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows
-from fuzzyrules.use.rule_set import RuleSet, distinct, united
+from fuzzyrules.use.rule_set import RuleSet
 
 COUNTS = ("count", "antecedent_count", "consequent_count")
 FIGURES = ("support", "confidence", "row_confidence", "lift", "share", *COUNTS)
@@ -90,17 +90,11 @@ def _figures(rows: NewRows) -> pl.DataFrame:
     for shard in rows.shards:
         held = rows.held(shard)
         for (numbers, _), total in zip(itemsets, sums, strict=True):
-            _add(numbers, held, total)
+            total += count_held(numbers, held)
     units = [total[positions] for total, (_, positions) in zip(sums, itemsets, strict=True)]
     divisors = [_divisors(rule_set, numbers)[positions] for numbers, positions in itemsets[:2]]
     figures = rule_figures(*units, *divisors, rows=rows.table.rows)
     return _with_share(figures, rows.table.rows).fill_nan(None)
-
-
-def _add(itemsets: Numbers, held: Held, units: Units) -> None:
-    steps = len(itemsets) * len(held.bits) * 8
-    kernel = add_degrees.sized(steps)
-    over_ranges(lambda a, b: kernel(itemsets[a:b], held, units[a:b]), len(itemsets), steps)
 
 
 def _divisors(rule_set: RuleSet, itemsets: Numbers) -> Units:

@@ -29,6 +29,7 @@ from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.validate.cells import FAILURES, Shard, Table
+from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
 from fuzzyrules.tasks.validate.whole_columns import numbers_by_code
@@ -179,7 +180,7 @@ def _format(source: Any) -> str | None:
 def _read(rule_set: RuleSet, session: Session) -> NewRows:
     loaded = load(session).output
     inputs = loaded.inputs
-    present = list(dict.fromkeys(column for part in inputs for column in part["columns"]))
+    present = Alignment.of(inputs).columns or inputs[0]["columns"]
     found = {name: find_column(name, present) for name in rule_set.dimensions}
     columns = {name: column for name, column in found.items() if column is not None}
     if found and not columns:

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
-from fuzzyrules.use.rule_set import NO_ITEM, RuleSet, distinct
+from fuzzyrules.tasks.rules.numbering import NO_ITEM, distinct
+from fuzzyrules.use.rule_set import RuleSet
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _HEAD = """\

@@ -16,11 +16,9 @@ from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.numbering import numbered
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.words import item_in_words, plural
-
-NO_ITEM = -1
-_RULES_AT_ONCE = 200_000
 
 Chosen = int | Iterable[int] | None
 
@@ -54,18 +52,8 @@ class RuleSet:
     @cached_property
     def sides(self) -> tuple[Numbers, Numbers]:
         """Antecedents and consequents: a row of rising item numbers a rule, then NO_ITEM."""
-        return self._numbered("antecedent"), self._numbered("consequent")
-
-    def _numbered(self, side: str) -> Numbers:
-        lists, items = self.rules[side], self.items.select("dimension", "value").with_row_index()
-        sizes = lists.list.len().to_numpy()
-        numbers = np.full((len(lists), sizes.max(initial=1)), NO_ITEM, np.int32)
-        for start in range(0, len(lists), _RULES_AT_ONCE):
-            some = slice(start, start + _RULES_AT_ONCE)
-            pairs = lists[some].explode(empty_as_null=False).struct.unnest()
-            found = pairs.join(items, on=["dimension", "value"], maintain_order="left")
-            numbers[some][np.arange(numbers.shape[1]) < sizes[some, None]] = found["index"]
-        return numbers
+        antecedents, consequents = (numbered(self.rules[side], self.items) for side in SIDES)
+        return antecedents, consequents
 
     @cached_property
     def used(self) -> np.ndarray:
@@ -110,23 +98,3 @@ def _places(manifest: Manifest, top: int | None, rule: Chosen) -> pl.Series:
             )
         places = pl.Series(numbers, dtype=pl.Int64) - 1
     return places if top is None else places.head(min(whole_number("top", top), total))
-
-
-def united(left: Numbers, right: Numbers) -> Numbers:
-    """Join the items of two sides, row by row.
-
-    >>> united(np.array([[4, -1]], np.int32), np.array([[2, 7]], np.int32)).tolist()
-    [[2, 4, 7]]
-    """
-    both = np.hstack([left, right])
-    both.view(np.uint32).sort(axis=1)  # unsigned, NO_ITEM goes last
-    return np.ascontiguousarray(both[:, : (both != NO_ITEM).sum(axis=1).max(initial=1)])
-
-
-def distinct(itemsets: Numbers) -> tuple[Numbers, np.ndarray]:
-    """Return the distinct rows, and each row's position among them."""
-    table = pl.DataFrame(itemsets, orient="row")
-    positions = table.select(pl.struct(pl.all()).rank("dense") - 1).to_series().to_numpy()
-    example = np.empty(int(positions.max()) + 1 if len(positions) else 0, np.int64)
-    example[positions] = np.arange(len(positions))
-    return itemsets[example], positions

@@ -206,6 +206,12 @@ def _encode_shard(store: Store, job: EncodingJob) -> Entry[EncodeFacts]:
     return store.find_or_put(ENCODE, job.key, build)[0]
 
 
+def encoding_for(store: Store, stored: list[str], job: EncodingJob) -> Encoding:
+    """Read a shard's items if one of the `stored` keys has them, or else make them in memory."""
+    entry = _find_bitmaps(store, stored, job)
+    return read_encoding(store, entry) if entry else _encoding(store, job)
+
+
 def read_encoding(store: Store, entry: Entry[EncodeFacts]) -> Encoding:
     encoding: Encoding | None = store.memo.get(entry.key)
     if encoding is None:

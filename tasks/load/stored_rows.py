@@ -32,7 +32,8 @@ class StoredRows:
 
     @staticmethod
     def of(store: Store, key: str) -> "StoredRows":
-        return StoredRows(store, store.get(SHARDS, key))
+        entry = store.get(SHARDS, key)
+        return (_View if "view" in entry.facts else StoredRows)(store, entry)
 
     @property
     def facts(self) -> ShardFacts:
@@ -48,9 +49,19 @@ class StoredRows:
         """The columns whose values are not in values.parquet."""
         return self.facts.get("unlisted", [])
 
+    @property
+    def base(self) -> "StoredRows":
+        """The shard as it was loaded."""
+        return self
+
+    @property
+    def present(self) -> list[str]:
+        """The columns that its file has."""
+        return self.facts["columns"]
+
     def frame(self) -> pl.DataFrame:
-        """Return the rows with their stored types."""
-        schema, columns = self._read(self.facts["columns"])
+        """Return the `present` columns with their stored types."""
+        schema, columns = self._read(self.present)
         dtypes = self.facts.get("dtypes", {})
         return pl.DataFrame(
             {
@@ -141,6 +152,39 @@ class StoredRows:
         batches = list(file.batches(groups, list(columns))) if columns else []
         chunks = {name: [batch[name] for batch in batches] for name in columns}
         return file.schema, {name: one_type(cells)[0] for name, cells in chunks.items()}
+
+
+class _View(StoredRows):
+    """Another shard's rows under the table's columns. One that its file lacks is all missing."""
+
+    @property
+    def base(self) -> StoredRows:
+        return StoredRows.of(self.store, self.facts["view"]["key"])
+
+    @property
+    def present(self) -> list[str]:
+        return list(self.facts["view"]["names"])
+
+    def arrow_type(self, column: str) -> pa.DataType:
+        own = self.facts["view"]["names"].get(column)
+        return pa.large_string() if own is None else self.base.arrow_type(own)
+
+    def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
+        names, absent = self._names(columns), np.zeros(self.facts["rows"], code_type(0))
+        codes = self.base.codes(list(names.values()), last_use=last_use)
+        return {name: codes[names[name]] if name in names else absent for name in columns}
+
+    def _names(self, columns: Sequence[str]) -> dict[str, str]:
+        names = self.facts["view"]["names"]
+        return {name: names[name] for name in columns if name in names}
+
+    def _read(self, columns: Sequence[str]) -> tuple[pa.Schema, dict[str, Chunks]]:
+        names, absent = self._names(columns), [pa.nulls(self.facts["rows"], pa.large_string())]
+        schema, cells = self.base._read(list(names.values()))
+        return (
+            pa.schema(schema.field(own).with_name(name) for name, own in names.items()),
+            {name: cells[names[name]] if name in names else absent for name in columns},
+        )
 
 
 def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.Series:

@@ -1,19 +1,26 @@
 """The difference between two runs, in words."""
 
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
+from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.tasks.publish.compare import (
     Difference,
     DimensionChange,
     InputChange,
     LabelChange,
 )
-from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED
+from fuzzyrules.tasks.publish.rule_changes import COLUMNS, GAINED, LOST, MOVED, NOTABLE, THRESHOLD
 from fuzzyrules.tasks.qualify.labels import spell_number
-from fuzzyrules.tasks.words import change_in_words, figure, plural
+from fuzzyrules.tasks.words import change_in_words, figure, plural, rule_in_words
 
 MOST_TOLD = 8
+CAUSES_IN_WORDS = {
+    NOTABLE: "by a notable change",
+    COLUMNS: "with a column",
+    THRESHOLD: "only by crossing a threshold",
+}
 
 
 def changes_in_words(difference: Difference) -> list[str]:
@@ -32,7 +39,28 @@ def changes_in_words(difference: Difference) -> list[str]:
         return [*told, f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}."]
     kinds_of_rule = (GAINED, LOST, MOVED, "unchanged")
     counts = ", ".join(f"{getattr(difference, kind):,} {kind}" for kind in kinds_of_rule)
-    return [*told, f"Rules: {counts}."]
+    told.append(f"Rules: {counts}.")
+    if difference.crossed:
+        told.append(f"Of those gained and lost, {difference.crossed:,} only crossed a threshold.")
+    return told
+
+
+def notable_in_words(
+    changes: list[NotableChange], labelled: Collection[str], most: int | None = None
+) -> list[str]:
+    """Return a sentence for each notable change. Escape the text to show it."""
+    told = []
+    for change in changes[:most]:
+        before, now = change["old_row_confidence"], change["new_row_confidence"]
+        variants, rows = change["variants"], round(change["new_antecedent_count"])
+        told.append(
+            f"Notable: {rule_in_words(change, labelled)} {'rose' if now > before else 'fell'} from "
+            f"{before:.2f} to {now:.2f} in {plural(rows, 'new row')}"
+            + (f", and {plural(variants, 'variant')} with it." if variants else ".")
+        )
+    if more := len(changes) - len(told):
+        told.append(f"And {plural(more, 'more notable change')}; `fuzzyrules diff` has them.")
+    return told
 
 
 def _input_in_words(change: InputChange) -> str:

@@ -10,11 +10,12 @@ from fuzzyrules.schemas.manifest import (
     DimensionRecord,
     InputRecord,
     LabellingRecord,
+    NotableChange,
     SettingsJson,
     content_of,
 )
 from fuzzyrules.schemas.settings import key_of, names_in
-from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED, RuleChanges
+from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED, THRESHOLD, RuleChanges
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.words import SettingChange, differing_settings
 
@@ -65,10 +66,14 @@ class Difference:
     moved: int
     unchanged: int
     rules: pl.DataFrame
-    """change, antecedent, consequent, and old_ and new_ count, support, confidence and lift.
+    """change, antecedent, consequent, old_ and new_ count, support, confidence and lift, and cause.
 
     The gained and then the lost in their runs' order, then the moved, the furthest first.
     """
+    notable: list[NotableChange]
+    """The rules that behave differently in the new rows, beyond chance, the clearest first."""
+    crossed: int
+    """How many of the gained and lost rules only crossed a threshold."""
 
     def to_json(self) -> dict[str, Any]:
         """Return all but the table of rules."""
@@ -97,6 +102,8 @@ def compare(changes: RuleChanges, most: int | None = None) -> Difference:
         moved=moved,
         unchanged=now["rules"] - gained - moved,
         rules=changes.table(most),
+        notable=changes.notable.changes,
+        crossed=int((changes.causes == THRESHOLD).sum()),
     )
 
 

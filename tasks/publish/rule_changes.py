@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
+from fuzzyrules.tasks.publish.notable import Notable, notable
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
 from fuzzyrules.tasks.stored import StoredRun
@@ -14,6 +16,8 @@ from fuzzyrules.tasks.stored import StoredRun
 FIGURES = ("count", "support", "confidence", "lift")
 GAINED, LOST, MOVED = "gained", "lost", "moved"
 _KINDS = pl.Enum([GAINED, LOST, MOVED])
+NOTABLE, COLUMNS, THRESHOLD = "notable", "columns", "threshold"
+_CAUSES = pl.Enum([NOTABLE, COLUMNS, THRESHOLD])
 
 
 @dataclass(frozen=True)
@@ -21,12 +25,25 @@ class RuleChanges:
     old: StoredRun
     new: StoredRun
     places: pl.DataFrame
-    """change, old_place and new_place: the gained, the lost, and the moved, the furthest first."""
+    """The gained, the lost, and the moved, the furthest first.
+
+    Each has change, old_place, new_place, and is_mined: whether both runs mine its columns.
+    """
 
     @staticmethod
     def between(old: StoredRun, new: StoredRun) -> "RuleChanges":
+        """Compare two runs. A run does so for its checks, its log and its report, so it is kept."""
+        place = f"changes/{old.run_id}/{new.run_id}"
+        changes: RuleChanges | None = new.store.memo.get(place)
+        if changes is None:
+            changes = RuleChanges._of(old, new)
+            new.store.memo.keep(place, changes, changes.places.estimated_size())
+        return changes
+
+    @staticmethod
+    def _of(old: StoredRun, new: StoredRun) -> "RuleChanges":
         parts = 1 + max(old.manifest["rules"], new.manifest["rules"]) // (4 * RULES_AT_ONCE)
-        pairs = zip(_keyed(old, "old", parts), _keyed(new, "new", parts), strict=True)
+        pairs = zip(_keyed(old, new, "old", parts), _keyed(new, old, "new", parts), strict=True)
         changed = pl.concat(_changed(*pair) for pair in pairs)
         keys = changed.select(
             pl.coalesce("new_place", "old_place"),
@@ -36,19 +53,38 @@ class RuleChanges:
         order = np.lexsort([key.to_numpy() for key in keys])  # Polars takes 80 bytes a row for it
         return RuleChanges(old, new, changed.drop("nearness")[order])
 
+    @cached_property
+    def notable(self) -> Notable:
+        return notable(self.old, self.new, self.places.filter(change=GAINED)["new_place"])
+
+    @cached_property
+    def causes(self) -> pl.Series:
+        """Why each rule changed. Null for one that moved no more than chance explains."""
+        is_notable = pl.col("old_place").is_in(self.notable.old_places) | (
+            pl.col("new_place").is_in(self.notable.new_places)
+        )
+        cause = (
+            pl.when(~pl.col("is_mined"))
+            .then(pl.lit(COLUMNS, _CAUSES))
+            .when(is_notable)
+            .then(pl.lit(NOTABLE, _CAUSES))
+            .when(pl.col("change") != MOVED)
+            .then(pl.lit(THRESHOLD, _CAUSES))
+        )
+        return self.places.select(cause=cause).to_series()
+
     def count(self, kind: str) -> int:
         return int((self.places["change"] == kind).sum())
 
     def table(self, most: int | None = None) -> pl.DataFrame:
         """Return the changed rules, or the first `most` of each kind."""
-        places = self.places
+        return pl.concat(self.batches(most))
+
+    def batches(self, most: int | None = None) -> Iterator[pl.DataFrame]:
+        """Yield change, both sides, the old and new figures and cause, in at least one batch."""
+        places, sides = self.places.with_columns(self.causes), self._compact_sides()
         if most is not None:
             places = pl.concat(places.filter(change=kind).head(most) for kind in _KINDS.categories)
-        return pl.concat(RuleChanges(self.old, self.new, places).batches())
-
-    def batches(self) -> Iterator[pl.DataFrame]:
-        """Yield change, both sides and the old and new figures, in at least one batch."""
-        places, sides = self.places, self._compact_sides()
         old, new = (places[f"{age}_place"].drop_nulls().sort() for age in ("old", "new"))
         lost = places.filter(change=LOST)["old_place"]
         texts = pl.concat(
@@ -73,7 +109,10 @@ class RuleChanges:
                 for age, table, rows in (("old", before, in_old), ("new", after, in_new))
             }
             yield texts.select(pl.all().gather(in_texts)).select(
-                batch["change"].cast(pl.String), pl.col(SIDES).cast(ITEM_LIST), **figures
+                batch["change"].cast(pl.String),
+                pl.col(SIDES).cast(ITEM_LIST),
+                **figures,
+                cause=batch["cause"].cast(pl.String),
             )
 
     def _compact_sides(self) -> pl.Expr:
@@ -87,10 +126,15 @@ def _positions(places: pl.Series, among: pl.Series) -> pl.Series:
     return among.search_sorted(places).set(places.is_null(), None)
 
 
-def _keyed(run: StoredRun, age: str, parts: int) -> Iterator[pl.DataFrame]:
+def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[pl.DataFrame]:
     """Yield the rules by a 128-bit hash of their sides, which are far too wide to join."""
     rules = run.entry(RULES).scan(RULES_FILE).with_row_index(f"{age}_place")
+    is_mined = pl.lit(True)
+    if unmined := sorted(set(run.mined).difference(other.mined)):
+        has_none = pl.col(SIDES).list.eval(~pl.element().struct["dimension"].is_in(unmined))
+        is_mined = pl.all_horizontal(has_none.list.all())
     keyed = rules.select(
+        is_mined.alias(f"{age}_is_mined"),
         f"{age}_place",
         pl.col("confidence").alias(f"{age}_confidence"),
         pl.struct(FIGURES).hash().alias(f"{age}_figures"),
@@ -114,6 +158,7 @@ def _changed(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     )
     nearness = -(pl.col("new_confidence") - pl.col("old_confidence")).abs()
     joined = old.join(new, on=["hash_1", "hash_2"], how="full")
-    return joined.select("old_place", "new_place", change=change, nearness=nearness).drop_nulls(
-        "change"
-    )
+    is_mined = pl.coalesce("old_is_mined", "new_is_mined")
+    return joined.select(
+        "old_place", "new_place", change=change, nearness=nearness, is_mined=is_mined
+    ).drop_nulls("change")

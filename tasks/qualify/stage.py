@@ -23,6 +23,7 @@ from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.members import value_counts
 from fuzzyrules.tasks.validate.numbers import with_numbers
 from fuzzyrules.tasks.validate.profile import ColumnProfile
@@ -71,7 +72,8 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         }
 
     result = session.settle(QUALIFY, Recipe(VERSION, own, {"rows": validated.entry.key}), build)
-    session.note(*result.output.facts["notes"])
+    mined = [own["dimension"] for own in result.output.facts["dimensions"] if own["qualified"]]
+    session.note(*result.output.facts["notes"], *Alignment.of(validated.inputs).notes(mined))
     if settings.baskets and settings.weighting != "none":
         products = result.output.facts["dimensions"][0]["cardinality"]
         session.note(

@@ -62,6 +62,8 @@ def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
 
 def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame]:
     for column, contract in job.contracts.items():
+        if column not in rows.present:
+            continue
         if column in rows.unlisted and _has_valid_numbers(rows, job, column):
             continue
         cleaned = job.cleaning.clean(rows.values([column]), rows.facts["list_columns"])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import polars as pl
 
@@ -12,17 +13,19 @@ from fuzzyrules.schemas.contracts import Contract
 from fuzzyrules.schemas.errors import ContractError, InputError, SettingsError
 from fuzzyrules.schemas.facts import CheckFacts, ValidateFacts
 from fuzzyrules.schemas.manifest import InputRecord, own_shards
-from fuzzyrules.schemas.names import find_column, listing, require_column
+from fuzzyrules.schemas.names import find_column, require_column
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.load.stage import Loaded
-from fuzzyrules.tasks.load.stored_rows import SHARDS, StoredRows
+from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
+from fuzzyrules.tasks.load.views import view_of
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning, Shard, Table
 from fuzzyrules.tasks.validate.contracts import CheckJob, check_shard
+from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.members import count_members, members_jobs
 from fuzzyrules.tasks.validate.profile import NEAR_LAMBDA, profile
 from fuzzyrules.tasks.validate.schema_file import schema_of
@@ -38,6 +41,7 @@ PROFILE = "profile.parquet"
 class Validated:
     table: Table
     entry: Entry[ValidateFacts]
+    inputs: list[InputRecord]
 
 
 def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> StageResult[Validated]:
@@ -48,15 +52,17 @@ def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> Stag
     store, settings = session.store, session.settings
     table = loaded_table(store, loaded.inputs, settings)
     loaded_rows = table.rows
+    stored = [StoredRows.of(store, shard.key) for shard in table.shards]
+    views = [rows.entry for rows in stored if "view" in rows.facts]
     contracts = _contracts(store, table, settings)
-    checks = _check_shards(session, table, contracts)
+    checks = _check_shards(session, table, contracts, loaded.inputs)
     if checks:
         table = replace(table, shards=list(map(_without_invalid_rows, table.shards, checks)))
     jobs = [job for shard in table.shards for job in members_jobs(store, table, shard)]
     members = list(session.map(VALIDATE, count_members, jobs, brief=True))
     if NEAR_LAMBDA * settings.lambda_ > MOST_LISTED_VALUES:
-        in_full |= any(StoredRows.of(store, shard.key).unlisted for shard in table.shards)
-    failing_files = _failing_files(loaded.inputs, table)
+        in_full |= any(rows.unlisted for rows in stored)
+    failing_files = _failing_files(store, loaded.inputs, table)
     recipe = Recipe(
         VERSION,
         {**settings.to_json("missing", "fold_case", "missing_as_item"), "contracts": contracts},
@@ -75,7 +81,7 @@ def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> Stag
         if facts["invalid"]:
             failures = _failures(store, table, loaded.inputs)
             draft.write(FAILURES, failures, tables.failures(loaded_rows), options=parquet.PUBLISHED)
-            facts["failures"] = _summary(failures)
+            facts["failures"] = failures_in_words(failures)
         if table.rows:
             profiled = profile(store, table, in_full=in_full)
             draft.write(PROFILE, profiled, tables.profile(table.rows))
@@ -84,19 +90,19 @@ def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> Stag
 
     entry, reused = store.find_or_put(VALIDATE, recipe.key(VALIDATE), build)
     _apply_on_invalid(session, entry, loaded_rows)
-    return StageResult(
-        VALIDATE, recipe, reused, [*checks, *members, entry], Validated(table, entry)
-    )
+    entries: list[Entry[Any]] = [*views, *checks, *members, entry]
+    return StageResult(VALIDATE, recipe, reused, entries, Validated(table, entry, loaded.inputs))
 
 
 def _check_shards(
-    session: Session, table: Table, contracts: dict[str, Contract]
+    session: Session, table: Table, contracts: dict[str, Contract], inputs: list[InputRecord]
 ) -> list[Entry[CheckFacts]]:
     """Return an entry for each shard, or none if there is nothing to check."""
     keys = [shard.key for shard in table.shards]
     schemas: Sequence[UserSchema | pl.DataFrame | None] = [None] * len(keys)
     if (given := schema_of(session.job)) is not None:
         schema = UserSchema(given, session.store, table, session.settings.decimal)
+        Alignment.of(inputs).require(schema.required, "The schema", "make it optional there")
         at_once = schema.needs_whole_table
         schemas = schema.failures(session.store, keys) if at_once else [schema] * len(keys)
     elif not contracts:
@@ -120,27 +126,24 @@ def read_profile(store: Store, validated: Entry[ValidateFacts]) -> pl.DataFrame:
 
 def loaded_table(store: Store, inputs: list[InputRecord], settings: Settings) -> Table:
     """Return the loaded rows with the settings' cleaning, before any contract."""
-    filled = [part for part in inputs if part["rows"]]
-    if not filled:
+    alignment = Alignment.of(inputs)
+    if not alignment.parts:
         raise InputError(f"{inputs[0]['name']} has no rows; give a table with at least one.")
-    columns = list(dict.fromkeys(column for part in filled for column in part["columns"]))
-    for part in filled:
-        if lacking := [column for column in columns if column not in part["columns"]]:
-            other = next(other for other in filled if lacking[0] in other["columns"])
-            raise InputError(
-                f"{part['name']} lacks the column {listing(lacking)} that {other['name']} has; "
-                "add it, or take that file out of the source."
-            )
+    alignment.refuse_strangers()
+    columns = alignment.columns
     declared = column_settings(settings, columns)
+    required = (name for name, column in declared.items() if column.required)
+    alignment.require(required, "Its contract", "give that column the setting required = false")
     splits = {name: column.split for name, column in declared.items() if column.split}
     shards, lists = [], set(splits)
     for number, part in enumerate(inputs):
         first_row = 0
         for key in own_shards(part):
-            facts = store.get(SHARDS, key).facts
-            shards.append(Shard(key, facts["rows"], number, first_row))
-            first_row += facts["rows"]
-            lists.update(facts["list_columns"])
+            rows = StoredRows.of(store, key)
+            rows = view_of(rows, columns, alignment.names(rows.present))
+            shards.append(Shard(rows.entry.key, rows.facts["rows"], number, first_row))
+            first_row += rows.facts["rows"]
+            lists.update(rows.facts["list_columns"])
     cleaning = Cleaning(
         sorted(settings.missing), settings.fold_case, settings.missing_as_item, splits
     )
@@ -177,9 +180,11 @@ def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, Cont
     }
 
 
-def _failing_files(inputs: list[InputRecord], table: Table) -> list[tuple[str, int]]:
+def _failing_files(store: Store, inputs: list[InputRecord], table: Table) -> list[tuple[str, int]]:
     """Return the name and size of each file that failures.parquet may name."""
-    failing = {shard.key for shard in table.shards if shard.check}
+    failing = {
+        StoredRows.of(store, shard.key).base.entry.key for shard in table.shards if shard.check
+    }
     return [(part["name"], part["rows"]) for part in inputs if failing.intersection(part["shards"])]
 
 
@@ -195,7 +200,7 @@ def _failures(store: Store, table: Table, inputs: list[InputRecord]) -> pl.DataF
     )
 
 
-def _summary(failures: pl.DataFrame, most: int = 3) -> str:
+def failures_in_words(failures: pl.DataFrame, most: int = 3) -> str:
     kinds = (
         failures.group_by("column", "check", maintain_order=True)
         .agg(pl.col("row", "value", "file").first(), times=pl.len())

@@ -44,23 +44,26 @@ class UserSchema:
             part.drop_invalid_rows = False
             for check in part.checks:
                 check.n_failure_cases = None
-        for name, column in schema.columns.items():
-            is_lacking = column.required and not column.regex and name not in table.columns
-            if is_lacking and not (schema.add_missing_columns or schema.parsers):
-                raise ContractError(
-                    f"The schema wants a column {name!r} that the table lacks; "
-                    "fix the table or the schema."
-                )
+        self.required = [
+            name
+            for name, column in schema.columns.items()
+            if column.required
+            and not (column.regex or schema.add_missing_columns or schema.parsers)
+        ]
+        if lacking := [name for name in self.required if name not in table.columns]:
+            raise ContractError(
+                f"The schema wants a column {lacking[0]!r} that the table lacks; "
+                "fix the table or the schema."
+            )
         has_code = any(map(_may_compare_rows, parts))
         compares_rows = has_code or schema.index is not None or any(part.unique for part in parts)
         self.needs_whole_table = compares_rows and not is_checked_in_batches(schema)
         sees_all = has_code or schema.checks or schema.dtype or schema.unique
         self.seen = [name for name in table.columns if sees_all or columns_for(schema, name)]
 
-        shards = [StoredRows.of(store, shard.key).facts for shard in table.shards]
-        self.untyped = {
-            name for name in self.seen for s in shards if name not in s.get("typed", ())
-        }
+        shards = [StoredRows.of(store, shard.key) for shard in table.shards]
+        untyped = (set(rows.present).difference(rows.facts.get("typed", ())) for rows in shards)
+        self.untyped = set().union(*untyped).intersection(self.seen)
         types = {name: declared_type(schema, name) for name in self.untyped}
         numeric = [name for name, kind in types.items() if kind and _innermost(kind).is_numeric()]
         undeclared = [name for name, kind in types.items() if not kind]
@@ -139,7 +142,7 @@ class UserSchema:
         import pandas as pd
 
         schema, table = copy.deepcopy(self.schema), frame.to_pandas(date_as_object=True)
-        for name in self.seen:
+        for name in (name for name in self.seen if name in frame):
             cells, dtype = frame[name], rows.facts.get("dtypes", {}).get(name)
             parts = [part for part in (schema, *columns_for(schema, name)) if part.dtype]
             if cells.dtype == pl.List:  # Polars gives NumPy arrays
@@ -162,7 +165,8 @@ class UserSchema:
         return schema, table
 
     def _listed(self, failures: list[Failure], rows: StoredRows) -> pl.DataFrame:
-        failures = [failure for failure in failures if len(failure.positions)]
+        absent = set(rows.facts["columns"]).difference(rows.present)
+        failures = [own for own in failures if len(own.positions) and own.column not in absent]
         failing = {failure.column for failure in failures}
         texts = rows.texts([name for name in rows.facts["columns"] if name in failing])
         pieces = [pl.DataFrame(schema=tables.FAILURE_COLUMNS)]

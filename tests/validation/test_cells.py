@@ -51,10 +51,7 @@ def test_column_names_match_in_any_case_where_that_is_clear():
         fuzzyrules.mine(table, exclude="Lnd")
 
 
-def test_files_may_order_their_columns_differently_but_not_lack_one(tmp_path):
+def test_files_may_order_their_columns_differently(tmp_path):
     (tmp_path / "1.csv").write_text("a,b\nx,y\n")
     (tmp_path / "2.csv").write_text("b,a\ny,x\n")
     assert itemsets_of(fuzzyrules.mine(tmp_path, beta=2))[("a", "x"), ("b", "y")] == (2, 2)
-    (tmp_path / "3.csv").write_text("a,c\nx,z\n")
-    with pytest.raises(fuzzyrules.InputError, match=r"1\.csv lacks the column 'c' that .*3\.csv"):
-        fuzzyrules.mine(tmp_path)

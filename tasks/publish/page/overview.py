@@ -12,12 +12,13 @@ from fuzzyrules.schemas.manifest import (
     LabellingRecord,
     Manifest,
     StageRecord,
+    failed_checks,
 )
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.publish.changes import changes_in_words
-from fuzzyrules.tasks.publish.compare import compare
+from fuzzyrules.tasks.publish.changes import CAUSES_IN_WORDS, changes_in_words, notable_in_words
+from fuzzyrules.tasks.publish.compare import Difference, compare
 from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.stored import StoredRun
@@ -36,7 +37,16 @@ def shown(text: str, longest: int = LONGEST_NAME) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-def overview(run: StoredRun) -> dict[str, Any]:
+def difference_from_previous(run: StoredRun) -> Difference | StoreError | None:
+    if (previous := run.previous()) is None:
+        return None
+    try:
+        return compare(RuleChanges.between(previous, run), MOST_CHANGED_RULES)
+    except StoreError as error:  # an older run's damage must not fail this one
+        return error
+
+
+def overview(run: StoredRun, difference: Difference | StoreError | None) -> dict[str, Any]:
     manifest, inputs = run.manifest, run.manifest["inputs"]
     source = Path(inputs[0]["name"]).name if len(inputs) == 1 else words.plural(len(inputs), "file")
     dimensions = sorted(manifest["dimensions"], key=lambda column: not column["qualified"])
@@ -44,13 +54,24 @@ def overview(run: StoredRun) -> dict[str, Any]:
         "title": f"Rules in {shown(source)}",
         "run": {
             key: manifest[key]
-            for key in ("run_id", "started", "rows", "itemsets", "stopped_because", "versions")
+            for key in (
+                "run_id",
+                "status",
+                "started",
+                "rows",
+                "itemsets",
+                "stopped_because",
+                "versions",
+            )
         },
         "kept": sum(column["qualified"] for column in dimensions),
         "notes": _sentences(manifest["notes"]),
         "dimensions": _bounded([_dimension(column) for column in dimensions], MOST_DIMENSIONS),
         "labels": _bounded([_labels(*pair) for pair in manifest["labels"].items()], MOST_CURVES),
-        "changes": _changes(run),
+        "failed_checks": _sentences(
+            [f"{check['name']}: {check['detail']}" for check in failed_checks(manifest)]
+        ),
+        "changes": _changes(run, difference),
         "settings": _settings(manifest),
         "inputs": _bounded([_input(part) for part in inputs], MOST_INPUTS),
         "stages": [_stage(stage) for stage in manifest["stages"]],
@@ -94,20 +115,25 @@ def _labels(name: str, labelling: LabellingRecord) -> dict[str, Any]:
     }
 
 
-def _changes(run: StoredRun) -> dict[str, Any]:
-    if (previous := run.previous()) is None:
+def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict[str, Any]:
+    if difference is None or (previous := run.previous()) is None:
         return {"since": None}
-    try:
-        difference = compare(RuleChanges.between(previous, run), MOST_CHANGED_RULES)
-    except StoreError as error:  # an older run's damage must not fail this one
-        return {"since": previous.run_id, "lines": _sentences([str(error)]), "rules": []}
+    if isinstance(difference, StoreError):
+        return {"since": previous.run_id, "lines": _sentences([str(difference)]), "rules": []}
     labelled = [*previous.manifest["labels"], *run.manifest["labels"]]
     return {
         "since": previous.run_id,
+        "notable": _sentences(
+            [
+                line.removeprefix("Notable: ")
+                for line in notable_in_words(difference.notable, labelled)
+            ]
+        ),
         "lines": _sentences(changes_in_words(difference)),
         "rules": [
             {
                 "change": rule["change"],
+                "cause": CAUSES_IN_WORDS.get(rule["cause"], ""),
                 "total": getattr(difference, rule["change"]),
                 "text": shown(words.rule_in_words(rule, labelled), LONGEST_SENTENCE),
                 "confidence": [rule["old_confidence"], rule["new_confidence"]],

@@ -1,6 +1,7 @@
 // Fills each section, in the order of the page.
 
 const painters = [];
+let explorer;
 const fill = (id, ...children) => byId(id).append(...children.filter((child) => child !== null));
 const bullets = (list) => element("ul", {}, list.shown.map((line) => element("li", {}, line)));
 
@@ -26,6 +27,15 @@ function showHeader({ run, kept, dimensions, rules }) {
   byId("versions").textContent = Object.entries(run.versions).map((one) => one.join(" ")).join(", ");
 }
 
+function showAlerts({ run, failed_checks: failed, changes: { since, notable } }) {
+  const listed = (title, list) => (list?.total ? card(title, bullets(list), leftOut(list, "line")) : null);
+  fill(
+    "alerts",
+    listed(run.status === "held" ? "This run is held. Failed checks" : "Failed checks", failed),
+    listed(`Notable changes in row confidence since run ${since}`, notable),
+  );
+}
+
 function showRules({ rules }) {
   const notice = byId("left-out");
   const held = rules.number.length;
@@ -45,8 +55,14 @@ function showRules({ rules }) {
       `${quota} of highest support, those marked ★ and an even spread of the rest. Filters search ` +
       "only these; rules.parquet and “fuzzyrules export” have them all.";
   }
-  const explorer = new Explorer(rules);
+  explorer = new Explorer(rules);
   painters.push(() => explorer.drawCharts(true));
+}
+
+function showTrend({ trends }) {
+  if (!trends.rules.length) return;
+  byId("trend").hidden = document.querySelector("nav [href='#trend']").hidden = false;
+  painters.push(chooseTrend(trends, explorer));
 }
 
 function showLevels({ levels, run }) {
@@ -89,8 +105,8 @@ function showChanges({ changes }) {
   if (!changes.since) return fill("changes", quiet("The store has no earlier run of this configuration."));
   fill("changes", card(`Since run ${changes.since}`, bullets(changes.lines), leftOut(changes.lines, "line")));
   const move = (pair, format) => pair.filter((one) => one !== null).map(format).join(" → ");
-  const cells = (rule) => [rule.text, move(rule.confidence, fixed(3)), move(rule.support, figure)];
-  const columns = [["Rule", "side"], ["Confidence", "number"], ["Support", "number"]];
+  const cells = (rule) => [rule.text, move(rule.confidence, fixed(3)), move(rule.support, figure), rule.cause];
+  const columns = [["Rule", "side"], ["Confidence", "number"], ["Support", "number"], ["How"]];
   for (const [change, title] of [["gained", "Gained"], ["lost", "Lost"], ["moved", "Moved furthest"]]) {
     const shown = changes.rules.filter((rule) => rule.change === change);
     if (!shown.length) continue;
@@ -124,7 +140,10 @@ function showLineage({ settings, inputs, stages, notes }) {
 }
 
 const paint = () => painters.forEach((painter) => painter());
-const shows = [showHeader, showRules, showLevels, showDimensions, showLabels, showChanges, showLineage];
+const shows = [
+  showHeader, showAlerts, showRules, showTrend, showLevels, showDimensions, showLabels, showChanges,
+  showLineage,
+];
 shows.forEach((show) => show(contents));
 paint();
 

@@ -1,0 +1,129 @@
+"""What stands between a mined run and its output folder: the checks, and the notable changes."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+from fuzzyrules.flows.pipeline import run_stages
+from fuzzyrules.flows.record import Record
+from fuzzyrules.schemas.checks import HOLD, NAMES, OFF
+from fuzzyrules.schemas.errors import FuzzyRulesError, HeldError, StoreError
+from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
+from fuzzyrules.store import runs
+from fuzzyrules.tasks.publish.changes import notable_in_words
+from fuzzyrules.tasks.publish.checks import MOST_TOLD, Night, check
+from fuzzyrules.tasks.publish.rule_changes import RuleChanges
+from fuzzyrules.tasks.session import Session, log
+from fuzzyrules.tasks.stored import StoredRun
+
+NOTHING_TO_COMPARE = (
+    "Most checks compare a run with the last published one, so they need --out and a store."
+)
+_SAME_ROWS_HOWEVER_SET = ("shard_rows", "drop")
+
+
+def review(session: Session, run: StoredRun) -> None:
+    """Put the checks and the notable changes into the run's manifest, and warn of them."""
+    job, manifest, settings = session.job, run.manifest, session.settings
+    actions = {settings.each_check.action(name) for name in NAMES}
+    if HOLD in actions and not (settings.out and session.lasting):
+        session.note(NOTHING_TO_COMPARE)
+    if job.base_run and not settings.out:  # an experiment
+        return
+    if actions != {OFF}:
+        _check(session, run)
+    for failed in failed_checks(manifest):
+        log.warning("Check %s failed: %s", failed["name"], printable(failed["detail"]))
+    previous = None if job.base_run else run.previous()
+    if previous and _contents(previous.manifest) != _contents(manifest):
+        try:
+            manifest["notable"] = RuleChanges.between(previous, run).notable.changes
+        except StoreError as error:  # an older run's damage must not fail this one
+            log.warning("No notable change can be told. %s", error)
+    changes = notable_in_words(manifest["notable"], manifest["labels"], MOST_TOLD)
+    for change in changes:
+        log.warning("%s", printable(change))
+
+
+def _check(session: Session, run: StoredRun) -> None:
+    manifest = run.manifest
+    try:
+        night = _night(session, run)
+        manifest["checks"] = check(night)
+    except StoreError as error:
+        log.warning("The last published run cannot be compared with. %s", error)
+        night = Night(run, None, None, "The last published run is damaged.", False)
+        manifest["checks"] = check(night)
+    manifest["baseline_run"] = night.baseline.run_id if night.baseline else None
+    manifest["recent_new_rows"] = night.recent_new_rows
+
+
+def _night(session: Session, run: StoredRun) -> Night:
+    job, out = session.job, session.settings.out
+    folder = str(Path(out).expanduser().absolute()) if out else None
+    published = runs.baseline(runs.history(run.root), job.configuration, folder)
+    if published is None:
+        return Night(run, None, None, "No run has been published to compare with.", False)
+    baseline = StoredRun(run.root, published, run.store)
+    before, now = baseline.settings, session.settings
+    changed = {name for name, value in vars(now).items() if value != getattr(before, name)}
+    reading = changed.intersection(names_in("reading")).difference(_SAME_ROWS_HOWEVER_SET)
+    if reading or published["source"] != job.location:
+        return Night(run, None, None, "The source, or how it is read, was changed.", True)
+    is_mined_alike = changed <= set(names_in("output"))
+    is_mined_alike &= published.get("schema_text") == job.schema_text
+    is_mined_alike &= published["user_schema"] == job.has_schema
+    is_asked_anew = bool(not is_mined_alike or job.base_run or job.from_level)
+    is_asked_anew |= bool("report" in changed or published.get("published_to") != folder)
+    if is_mined_alike:
+        return Night(run, baseline, baseline, "", is_asked_anew)
+    if _contents(published) == _contents(run.manifest):
+        return Night(run, baseline, run, "", is_asked_anew)
+    unfit = "The changed settings do not fit the rows of the last published run."
+    return Night(run, baseline, _mined_again(session, baseline), unfit, is_asked_anew)
+
+
+def _contents(manifest: Manifest) -> list[str]:
+    return sorted(map(content_of, manifest["inputs"]))
+
+
+def _mined_again(session: Session, baseline: StoredRun) -> StoredRun | None:
+    """Mine the baseline's rows with tonight's settings, so that only the data can fail a check."""
+    now, before = session.settings, baseline.settings
+    dropped = [name for name in now.drop if name not in before.drop]
+    settings: Settings = replace(
+        now, shard_rows=before.shard_rows, drop=before.drop, exclude=(*now.exclude, *dropped)
+    )
+    job = replace(
+        session.job, source=None, settings=settings, base_run=baseline.run_id, from_level=None
+    )
+    again = replace(session, job=job, notes=[])
+    record = Record(again, f"{baseline.run_id}-again", None, is_quiet=True)
+    try:
+        run_stages(again, record.run)
+    except FuzzyRulesError:
+        return None
+    return StoredRun(baseline.root, record.manifest, session.store)
+
+
+def holding_checks(run: StoredRun) -> list[str]:
+    """Name the failed checks that keep the run from being published."""
+    failed = (own["name"] for own in failed_checks(run.manifest))
+    return [name for name in failed if run.settings.each_check.action(name) == HOLD]
+
+
+def held_error(run: StoredRun, lasting: bool) -> HeldError:
+    names, store = holding_checks(run), run.manifest["settings"]["store"]
+    details = (own["detail"] for own in failed_checks(run.manifest) if own["name"] in names)
+    flag = "" if store == DEFAULT_STORE else f" --store {shlex.quote(store)}"
+    accept = f"`fuzzyrules publish {run.run_id}{flag}`"
+    if not (lasting and run.settings.out):
+        accept = "--checks warn"
+    return HeldError(
+        f"Run {run.run_id} is held by the check{'s' * (len(names) > 1)} {', '.join(names)}, so "
+        f"nothing was published. {' '.join(details)} Fix the source and run again, or accept the "
+        f"result with {accept}.",
+        run.manifest,
+    )

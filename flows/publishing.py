@@ -1,0 +1,57 @@
+"""Publishing a stored run: accepting a held one, or going back to an older one."""
+
+from pathlib import Path
+
+from fuzzyrules.flows.run import store_error
+from fuzzyrules.result import Result, complete_run
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.store import layout, runs
+from fuzzyrules.tasks.publish.deliver import deliver
+from fuzzyrules.tasks.stored import StoredRun
+
+
+def publish(
+    run: str, *, store: str | Path = DEFAULT_STORE, out: str | Path | None = None
+) -> Result:
+    """Publish a stored run whatever its checks said. It becomes `latest`, and the baseline.
+
+    Args:
+        run: The id of a held run to accept, or of an older run to go back to, or a unique prefix.
+        store: The store that holds the run.
+        out: The folder to publish to. By default it is the run's own, or else the one that its
+            configuration last published to.
+
+    Returns:
+        The run's result.
+
+    Example:
+        >>> import fuzzyrules
+        >>> first = fuzzyrules.mine("data/paper.toml", store="store", out="out")
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store", out="out", min_confidence=0.9)
+        >>> fuzzyrules.publish(first.run_id, store="store").rules.height
+        21
+    """
+    if not isinstance(run, str):
+        raise SettingsError("publish needs a store: give a run's id, and store=.")
+    root = complete_run(store, run).root
+    try:
+        with runs.running(root, runs.new_run_id()) as writable, layout.locked(root):
+            stored = complete_run(store, run)  # only now is it safe from gc
+            folder = Path(out).expanduser() if out else _folder_of(stored)
+            stored.manifest |= {"status": runs.COMPLETE, "accepted": runs.now()}
+            deliver(stored, folder)
+            runs.save(writable, stored.manifest)
+            return Result(stored)
+    except OSError as error:
+        raise store_error(error, root) from error
+
+
+def _folder_of(run: StoredRun) -> Path:
+    last = runs.baseline(runs.history(run.root), run.manifest["configuration"], None)
+    for manifest in filter(None, (run.manifest, last)):
+        folder = manifest.get("published_to") or manifest.get("held_from")
+        folder = folder or manifest["settings"]["out"]
+        if folder and Path(folder).expanduser().is_absolute():
+            return Path(folder).expanduser()
+    raise SettingsError(f"Run {run.run_id} has no output folder; name one with --out.")

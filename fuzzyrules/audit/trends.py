@@ -1,0 +1,107 @@
+"""A rule's figures for each file of a run, or for each value of a column."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from fuzzyrules.audit.items import Item, Items
+from fuzzyrules.audit.question import Question, read_question
+from fuzzyrules.audit.rows import MinedRows, degrees, mined_rows
+from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.result import complete_run
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import require_column
+from fuzzyrules.schemas.parsing import near
+from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.tasks.stored import StoredRun
+
+_COUNTS = ("count", "antecedent_count", "consequent_count")
+_HOW = 'give a rule such as "A=a => B=b"'
+
+
+def trend(
+    rule: str, run: str = "latest", *, store: str | Path = DEFAULT_STORE, by: str | None = None
+) -> pl.DataFrame:
+    """Measure a rule in each source file of a stored run, or for each value of a column.
+
+    Args:
+        rule: A rule such as "A=A2 => C=C2", written as for `why`. It need not be in the result.
+        run: A run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run.
+        by: A column, mined or not, whose values take the place of the files.
+
+    Returns:
+        A row for each `file` or `value`, with its `rows`, `count`, `antecedent_count`,
+        `consequent_count`, `row_confidence` and `lift`. The last two are null where undefined.
+
+    Example:
+        >>> import fuzzyrules
+        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.trend("A=A2 => C=C2", store="store", by="B")["value"].to_list()
+        ['B1', 'B2', 'B3']
+    """
+    if not isinstance(rule, str):
+        raise SettingsError(f"The rule must be text; {_HOW}.")
+    stored = complete_run(store, run)
+    known = Items(stored).all
+    asked = read_question(rule, stored.table.columns, known)
+    if not asked.consequent:
+        raise SettingsError(f"{rule!r} has no arrow; {_HOW}.")
+    _refuse_unknown(asked, known, stored.mined)
+    column = None if by is None else require_column(by, stored.table.columns, "--by")
+    table = pl.concat(_sums(stored, asked, column)).group_by("group", maintain_order=True).sum()
+    if column is None:
+        names = pl.DataFrame({"group": [part["name"] for part in stored.manifest["inputs"]]})
+        table = names.join(table, on="group", how="left", maintain_order="left").fill_null(0)
+    else:
+        table = table.sort(_order(stored, column), "group", nulls_last=True)
+    both, given, then = map(pl.col, _COUNTS)
+    return (
+        table.rename({"group": "file" if column is None else "value"})
+        .with_columns(pl.col(_COUNTS) / UNITS)
+        .with_columns(row_confidence=both / given, lift=both * pl.col("rows") / (given * then))
+        .fill_nan(None)
+    )
+
+
+def _refuse_unknown(asked: Question, known: list[Item], mined: list[str]) -> None:
+    """Refuse a value that a mined column lacks, as a typing error would look like a flat line."""
+    for name, value in asked.items:
+        values = [item.value for item in known if item.dimension == name]
+        if name in mined and value not in values:
+            raise SettingsError(
+                f"No row has the value {value!r} in {name!r}{near(value, values)}; "
+                "`fuzzyrules show --stage encode` lists the items."
+            )
+
+
+def _sums(run: StoredRun, asked: Question, column: str | None) -> Iterator[pl.DataFrame]:
+    sides = (asked.items, asked.antecedent, asked.consequent)
+    for rows in mined_rows(run, "counting"):
+        held = rows.memberships(dict(enumerate(asked.items)))
+        units = {}
+        for name, items in zip(_COUNTS, sides, strict=True):
+            degree, scale = degrees(map(asked.items.index, items), held.schema, run.settings.tnorm)
+            units[name] = degree.cast(pl.Int64) * scale
+        groups = _groups(rows, column)
+        figures = held.select(rows=pl.lit(1, pl.Int64), **units)[groups["row"]]
+        yield figures.group_by(groups["value"].alias("group"), maintain_order=True).sum()
+
+
+def _groups(rows: MinedRows, column: str | None) -> pl.DataFrame:
+    """Return `row` and `value`. A row with a list stands once for each of its values."""
+    every = pl.select(row=pl.int_range(len(rows.positions), dtype=pl.UInt32))
+    if column is None:
+        places = rows.shard.places(rows.run.manifest["inputs"], rows.positions.to_numpy())
+        return every.with_columns(value=places["file"])
+    if (labelling := rows.run.labellings.get(column)) and labelling.labels:
+        return every.hstack(rows.values(column, rows.cells(column)))  # fuzzy labels overlap
+    return every.join(rows.holders(column), on="row", how="left")
+
+
+def _order(run: StoredRun, column: str) -> pl.Expr:
+    """Order intervals and numbers by their size."""
+    if (labelling := run.labellings.get(column)) and labelling.cuts:
+        return pl.col("group").cast(pl.Enum(labelling.names), strict=False)
+    return pl.col("group").cast(pl.Float64, strict=False)

@@ -1,0 +1,110 @@
+"""The commands diff and trend, and their screens."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import polars as pl
+
+import fuzzyrules
+from fuzzyrules.audit.difference import difference_of
+from fuzzyrules.cli.arguments import given_limit, run_and_question
+from fuzzyrules.cli.terminal import answer, table, wrapped
+from fuzzyrules.cli.values import cell, left_out, moment
+from fuzzyrules.tasks.publish.changes import CAUSES_IN_WORDS, changes_in_words
+from fuzzyrules.tasks.publish.compare import Difference
+from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED
+from fuzzyrules.tasks.words import rule_in_words, short_names
+
+BAR = 20
+LONGEST_NAME = 40
+
+
+def diff(parsed: Namespace) -> None:
+    limit, store, runs = given_limit(parsed), parsed.store, parsed.words or [None]
+    found = difference_of(runs[0], [*runs, "latest"][1], store, parsed.out, limit)
+    screen = _changes(found, limit, store, parsed.out)
+    answer(parsed, {**found.to_json(), "rules": found.rules}, screen)
+
+
+def _changes(found: Difference, limit: int | None, store: str, out: str | None) -> Iterator[str]:
+    old, new = (fuzzyrules.show(run, store=store) for run in (found.old_run, found.new_run))
+    labelled = {*old["labels"], *new["labels"]}
+    yield from _notable(found, labelled, limit)
+    yield (
+        f"From run {found.old_run} ({moment(old['started'])}) "
+        f"to run {found.new_run} ({moment(new['started'])}):"
+    )
+    for change in changes_in_words(found):
+        yield from wrapped(f"  {change}", "    ")
+    for kind, ages in ((GAINED, ["new"]), (LOST, ["old"]), (MOVED, ["old", "new"])):
+        shown = found.rules.filter(change=kind)
+        if kind == MOVED:
+            yield from _rules("Moved, the furthest first:", shown, ages, labelled)
+        for cause, how in CAUSES_IN_WORDS.items() if kind != MOVED else ():
+            title = f"{kind.capitalize()} {how}:"
+            yield from _rules(title, shown.filter(cause=cause), ages, labelled)
+        yield from left_out(shown.height, getattr(found, kind)) if shown.height else ()
+    if out:
+        yield ""
+        yield f"The whole difference is in {out}."
+
+
+def _notable(found: Difference, labelled: set[str], limit: int | None) -> Iterator[str]:
+    rows = [
+        [
+            f"{change['old_row_confidence']:.3f} → {change['new_row_confidence']:.3f}",
+            f"{change['new_antecedent_count']:,.0f}",
+            f"{change['variants']:,}",
+            rule_in_words(change, labelled),
+        ]
+        for change in found.notable[:limit]
+    ]
+    if rows:
+        yield "Notable: these rules behave differently in the new rows, beyond chance."
+        yield from table(["row confidence", "new rows", "variants", "rule"], rows, ">>><")
+        yield from left_out(len(rows), len(found.notable))
+        yield ""
+
+
+def _rules(title: str, rules: pl.DataFrame, ages: list[str], labelled: set[str]) -> Iterator[str]:
+    rows = [
+        [
+            " → ".join(f"{rule[f'{age}_confidence']:.3f}" for age in ages),
+            " → ".join(f"{rule[f'{age}_lift']:.2f}" for age in ages),
+            " → ".join(f"{rule[f'{age}_support']:,.2f}" for age in ages),
+            rule_in_words(rule, labelled),
+        ]
+        for rule in rules.iter_rows(named=True)
+    ]
+    if rows:
+        yield from ("", title, *table(["conf", "lift", "support", "rule"], rows, ">>><"))
+
+
+def trend(parsed: Namespace) -> None:
+    (run, rule), limit = run_and_question(parsed), given_limit(parsed)
+    found = fuzzyrules.trend(rule, run, store=parsed.store, by=parsed.by)
+    shown = found if limit is None else found.tail(limit)
+    answer(parsed, shown, _trend(shown, found.height, parsed.by))
+
+
+def _trend(shown: pl.DataFrame, total: int, by: str | None) -> Iterator[str]:
+    names = shown[:, 0].fill_null("(missing)").to_list()
+    rows = [
+        [
+            cell(name, LONGEST_NAME),
+            cell(group["rows"]),
+            cell(round(group["antecedent_count"], 2)),
+            cell(round(group["count"], 2)),
+            "" if group["lift"] is None else f"{group['lift']:.2f}",
+            "" if (share := group["row_confidence"]) is None else _bar(share),
+        ]
+        for name, group in zip(names if by else short_names(names), shown.to_dicts(), strict=True)
+    ]
+    if total > len(rows):
+        yield f"  … {total - len(rows):,} before these; --limit shows more."
+    header = [by or "file", "rows", "antecedent", "count", "lift", "row confidence"]
+    yield from table(header, rows, "<>>>><")
+
+
+def _bar(share: float) -> str:
+    return f"{share:.3f} {'█' * round(BAR * share)}"

@@ -1,0 +1,85 @@
+"""The setting `checks`: what a failed check does to a run, and where each one starts to fail."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from fuzzyrules.schemas import parsing
+from fuzzyrules.schemas.errors import SettingsError
+
+WARN, HOLD, OFF = ACTIONS = ("warn", "hold", "off")
+NAMES = ("dimensions", "columns", "duplicate_files", "new_rows", "invalid_rows", "rules")
+_WITH_THRESHOLD = ("new_rows", "invalid_rows", "rules")
+_WANTED = 'warn, hold, off, or a table such as { default = "hold", new_rows = "warn" }'
+
+
+@dataclass(frozen=True)
+class Checks:
+    default: str = WARN
+    actions: dict[str, str] = field(default_factory=dict)
+    thresholds: dict[str, Decimal] = field(default_factory=dict)
+
+    def action(self, name: str) -> str:
+        return self.actions.get(name, self.default)
+
+
+def checks_as_json(value: Any) -> str | dict[str, Any]:
+    """Give the setting its one spelling.
+
+    >>> checks_as_json('{ default = "hold", rules = "80%", new_rows = "off" }')
+    {'default': 'hold', 'new_rows': 'off', 'rules': {'action': 'hold', 'threshold': 0.8}}
+    """
+    checks = parse_checks(value)
+    table: dict[str, Any] = dict(checks.actions)
+    for name, threshold in checks.thresholds.items():
+        table[name] = {"action": checks.action(name), "threshold": parsing.jsonable(threshold)}
+    return {"default": checks.default, **table} if table else checks.default
+
+
+def parse_checks(value: Any) -> Checks:
+    """Parse an action for all checks, or a table, which a flag gives as TOML."""
+    if value in ACTIONS:
+        return Checks(value)
+    if isinstance(value, str):
+        table = value if value.lstrip().startswith("{") else f"{{ {value} }}"
+        try:
+            value = tomllib.loads(f"checks = {table}", parse_float=Decimal)["checks"]
+        except tomllib.TOMLDecodeError:
+            raise ValueError(_WANTED) from None
+    if not isinstance(value, Mapping):
+        raise ValueError(_WANTED)
+    checks = Checks(_action("default", value.get("default", WARN)))
+    for name, given in value.items():
+        if name != "default":
+            _add(checks, name, given)
+    return checks
+
+
+def _action(name: str, given: Any) -> str:
+    if given not in ACTIONS:
+        raise SettingsError(f"checks.{name} must be warn, hold or off, not {given!r}.")
+    return str(given)
+
+
+def _add(checks: Checks, name: str, given: Any) -> None:
+    """Add one check's action, its threshold, or a table of both."""
+    if name not in NAMES:
+        raise SettingsError(
+            f"There is no check {name!r}{parsing.near(str(name), NAMES)}; "
+            f"use default, {', '.join(NAMES)}."
+        )
+    if not isinstance(given, Mapping):
+        given = {"action" if str(given).isalpha() else "threshold": given}
+    if unknown := given.keys() - {"action", "threshold"}:
+        raise SettingsError(f"checks.{name} takes action and threshold, not {min(unknown)!r}.")
+    if "action" in given:
+        checks.actions[name] = _action(name, given["action"])
+    if "threshold" in given:
+        if name not in _WITH_THRESHOLD:
+            raise SettingsError(f"checks.{name} has no threshold; give it warn, hold or off.")
+        try:
+            checks.thresholds[name] = parsing.share(given["threshold"])
+        except ValueError as wanted:
+            raise SettingsError(f"The threshold of checks.{name} must be {wanted}.") from None

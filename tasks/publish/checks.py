@@ -1,0 +1,231 @@
+"""The checks that a run meets before it is published. Each has a name and one function."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from statistics import median
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.schemas.checks import NAMES, OFF
+from fuzzyrules.schemas.manifest import CheckRecord
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.publish.arrivals import Span, by_shard, equal_files, new_rows
+from fuzzyrules.tasks.publish.rule_changes import LOST, RuleChanges
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.validate.cells import FAILURES
+from fuzzyrules.tasks.validate.drift import Alignment
+from fuzzyrules.tasks.validate.numbers import with_numbers
+from fuzzyrules.tasks.validate.stage import VALIDATE, column_settings, failures_in_words
+from fuzzyrules.tasks.words import files_in_words, plural, short_names
+
+HALF = Decimal("0.5")
+RECENT_NIGHTS = 7
+MOST_TOLD = 5
+_LONGEST_VALUE = 60
+
+Verdict = tuple[bool, str]
+"""Whether the check passed, and its detail."""
+
+
+@dataclass(frozen=True)
+class Night:
+    """A run that is about to be published."""
+
+    run: StoredRun
+    baseline: StoredRun | None
+    """The last published run, if its rows can be compared with these."""
+    reference: StoredRun | None
+    """The baseline's rows as tonight's settings mine them."""
+    uncompared: str
+    """Why there is no baseline or no reference."""
+    is_asked_anew: bool
+    """Whether the user changed a setting or asked for a rerun, which needs no new rows."""
+
+    @cached_property
+    def arrived(self) -> list[Span]:
+        return new_rows(self.baseline, self.run)
+
+    @cached_property
+    def new_rows(self) -> Counter[int]:
+        """How many rows each file brought, by its position among the inputs."""
+        rows = Counter[int]()
+        for span in self.arrived:
+            rows[span.part] += len(span)
+        return rows
+
+    @cached_property
+    def names(self) -> list[str]:
+        return short_names([part["name"] for part in self.run.manifest["inputs"]])
+
+    def files(self, parts: Iterable[int]) -> str:
+        return files_in_words([self.names[part] for part in parts])
+
+    def threshold(self, name: str, default: Decimal) -> Fraction:
+        return Fraction(self.run.settings.each_check.thresholds.get(name, default))
+
+    @property
+    def recent_new_rows(self) -> list[int]:
+        """What the last nights brought, this one too. The first load is no night."""
+        if self.baseline is None:
+            return []
+        tonight = [self.new_rows.total()] if self.new_rows else []
+        return [*self.baseline.manifest.get("recent_new_rows", []), *tonight][-RECENT_NIGHTS:]
+
+
+def _verdict(faults: list[str], otherwise: str) -> Verdict:
+    more = [f"And {len(faults) - MOST_TOLD:,} more."] if len(faults) > MOST_TOLD else []
+    return not faults, " ".join(faults[:MOST_TOLD] + more) or otherwise
+
+
+def _dimensions(night: Night) -> Verdict:
+    if night.reference is None:
+        return True, night.uncompared
+    now = {column["dimension"]: column for column in night.run.manifest["dimensions"]}
+    faults, is_weighted = [], night.run.settings.weighting != "none"
+    for before in night.reference.manifest["dimensions"]:
+        name, size = before["dimension"], before["cardinality"]
+        if not before["qualified"]:
+            continue
+        if name not in now:
+            faults.append(f"{name!r} is no longer mined: no file has it.")
+            continue
+        if not now[name]["qualified"]:
+            fault = f"{name!r} is no longer mined ({now[name]['reason']})"
+        elif is_weighted and now[name]["cardinality"] != size:
+            fault = f"n({name}) went from {size:,} to {now[name]['cardinality']:,}"
+        else:
+            continue
+        values = _changed_values(night, night.reference, name) if len(faults) < MOST_TOLD else []
+        faults.append(f"{fault}{': ' * bool(values)}{'; '.join(values)}.")
+    return _verdict(faults, "Every mined column is mined as before.")
+
+
+def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
+    """Describe the values that a column gained, with the file of the first, and those it lost."""
+    run, told = night.run, []
+    before, now = (
+        own.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
+        for own in (reference, run)
+    )
+    for span in night.arrived:
+        values = span.shard.values(run.store, run.table.cleaning, [name]).drop_nulls("value")
+        if labelling := reference.labellings.get(name):
+            values = with_numbers(values, labelling.decimal).filter(pl.col("number").is_null())
+        if (values := values.filter(~pl.col("value").is_in(before.implode()))).is_empty():
+            continue
+        codes = StoredRows.of(run.store, span.shard.key).codes([name])[name][span.positions]
+        if len(new := values.filter(np.isin(values["code"], codes))["value"].unique().sort()):
+            told.append(f"{night.names[span.part]} brought {_values_in_words(new)}")
+        if len(told) == MOST_TOLD:
+            break
+    if len(now) and len(gone := before.filter(~before.is_in(now.implode()))):
+        told.append(f"no row has {_values_in_words(gone)} any more")
+    return told
+
+
+def _values_in_words(values: pl.Series) -> str:
+    return listing(values.str.head(_LONGEST_VALUE), MOST_TOLD)
+
+
+def _columns(night: Night) -> Verdict:
+    if night.baseline is None:
+        return True, night.uncompared
+    run, inputs = night.run, night.run.manifest["inputs"]
+    declared = column_settings(run.settings, run.table.columns)
+    mined = [
+        name
+        for name in (night.reference or run).mined
+        if name not in declared or declared[name].required
+    ]
+    alignment, faults = Alignment.of(inputs), []
+    for part in night.new_rows:
+        has = alignment.names(inputs[part]["columns"])
+        if lacking := [name for name in mined if name not in has]:
+            faults.append(f"{night.names[part]} lacks {listing(lacking)}.")
+    return _verdict(faults, "Every new file has the mined columns.")
+
+
+def _duplicate_files(night: Night) -> Verdict:
+    inputs = night.run.manifest["inputs"]
+    faults = [
+        f"{night.files(group)} hold the same {plural(inputs[group[0]]['rows'], 'row')}."
+        for group in equal_files(night.run, set(night.new_rows))
+    ]
+    return _verdict(faults, "No new file holds the same rows as another.")
+
+
+def _new_rows(night: Night) -> Verdict:
+    if night.baseline is None:
+        return True, night.uncompared
+    if not (rows := night.new_rows.total()):
+        since = f"There are no new rows since run {night.baseline.run_id}"
+        excuse = ", but this run has other settings or is a rerun" * night.is_asked_anew
+        return night.is_asked_anew, f"{since}{excuse}."
+    detail = f"{night.files(night.new_rows)} brought {plural(rows, 'new row')}"
+    if not (recent := night.baseline.manifest.get("recent_new_rows")):
+        return True, f"{detail}."
+    usual = round(median(recent))
+    is_enough = rows >= night.threshold("new_rows", HALF) * usual
+    return is_enough, f"{detail}, where recent nights brought about {usual:,}."
+
+
+def _invalid_rows(night: Night) -> Verdict:
+    run, faults = night.run, []
+    if not run.manifest["rows_quarantined"]:
+        return True, "No row is in quarantine."
+    most, invalid = night.threshold("invalid_rows", run.settings.max_invalid), Counter[int]()
+    checked = [span for span in night.arrived if span.shard.check]
+    for shard, is_invalid in by_shard(run, checked):
+        is_invalid[shard.kept(run.store)] = False
+        for span in (span for span in checked if span.shard == shard):
+            invalid[span.part] += int(is_invalid[span.positions].sum())
+    failures = run.entry(VALIDATE).read(FAILURES)
+    for part, rows in invalid.items():
+        if rows > most * night.new_rows[part]:
+            own = failures.filter(file=pl.lit(run.manifest["inputs"][part]["name"]))
+            faults.append(
+                f"{rows:,} of {plural(night.new_rows[part], 'new row')} are in quarantine: "
+                f"{failures_in_words(own.with_columns(file=pl.lit(night.names[part])))}."
+            )
+    return _verdict(
+        faults, f"No new file has over {float(100 * most):g}% of its rows in quarantine."
+    )
+
+
+def _rules(night: Night) -> Verdict:
+    if night.reference is None:
+        return True, night.uncompared
+    before = night.reference.manifest["rules"]
+    is_same = night.reference.entry(RULES).key == night.run.entry(RULES).key
+    lost = 0 if is_same else RuleChanges.between(night.reference, night.run).count(LOST)
+    under = " under these settings" * (night.reference is not night.baseline)
+    detail = f"{lost:,} of the {plural(before, 'rule')} of the published rows{under} are gone."
+    return lost <= night.threshold("rules", HALF) * before, detail
+
+
+_CHECKS: dict[str, Callable[[Night], Verdict]] = {
+    "dimensions": _dimensions,
+    "columns": _columns,
+    "duplicate_files": _duplicate_files,
+    "new_rows": _new_rows,
+    "invalid_rows": _invalid_rows,
+    "rules": _rules,
+}
+
+
+def check(night: Night) -> list[CheckRecord]:
+    """Make every check that is not turned off."""
+    names = [name for name in NAMES if night.run.settings.each_check.action(name) != OFF]
+    verdicts = {name: _CHECKS[name](night) for name in names}
+    return [
+        {"name": name, "passed": passed, "detail": detail}
+        for name, (passed, detail) in verdicts.items()
+    ]
