@@ -71,7 +71,7 @@ class _Counts:
 
         def fit(counts: Floats) -> Floats:
             cells = np.array([counts[0], counts[1] - counts[0]]).clip(1e-9)
-            total: Floats = (cells * np.log(cells / counts[1])).sum(axis=0)
+            total: Floats = (cells * np.log(cells / cells.sum(axis=0))).sum(axis=0)
             return total
 
         return fit(self.old) + fit(self.new) - fit(self.old + self.new)
@@ -176,22 +176,25 @@ def _folded(rules: Recounted, counts: _Counts, samples: list[Rows]) -> Iterator[
     A variant has a column of that rule's consequent, and has not changed in the rows outside the
     antecedents of the rules that led to that consequent so far.
     """
-    score = counts.evidence() - COST_OF_AN_ITEM * rules.rules.select(_size())[:, 0].to_numpy()
-    pending = np.lexsort([-counts.old[0], -score.round(6)])
+    costs = COST_OF_AN_ITEM * rules.rules.select(_size())[:, 0].to_numpy()
+    evidence, pending = counts.evidence(), np.argsort(-counts.old[0], kind="stable")
     dimension_of = np.append(rules.items["dimension"].rank("dense"), 0)
     antecedents, consequents = (dimension_of[side] for side in rules.sides)
     outside: dict[frozenset[int], list[Rows]] = {}
     for _ in range(MOST_NOTABLE):
         if not len(pending):
             return
-        leader, pending = int(pending[0]), pending[1:]
+        leader = int(pending[(evidence - costs)[pending].round(6).argmax()])
+        pending = pending[pending != leader]
         columns = frozenset(consequents[leader].tolist()) - {0}
         outside[columns] = [
             [(block, mask & ~block.holding(rules.sides[0][leader])) for block, mask in rows]
             for rows in outside.get(columns, samples)
         ]
         is_related = np.isin(np.hstack([antecedents, consequents])[pending], list(columns)).any(1)
-        rest = _Counts(*(_counted(rules, rows) for rows in outside[columns]))
-        variants = pending[is_related][rest.take(pending[is_related]).adjusted_p() > LEVEL]
+        related = pending[is_related]
+        rest = _Counts(*(_counted(rules, rows) for rows in outside[columns])).take(related)
+        evidence[related] = np.minimum(evidence[related], rest.evidence())
+        variants = related[rest.adjusted_p() > LEVEL]
         pending = pending[~np.isin(pending, variants)]
         yield leader, len(variants)

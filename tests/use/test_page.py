@@ -10,7 +10,9 @@ from playwright.sync_api import expect, sync_playwright
 import fuzzyrules
 from fuzzyrules.tasks.publish.page import document
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.words import rule_in_words
 from tests.browser import QUIET, chromium_path
+from tests.nights.month import Month
 from tests.paths import DATA, PAPER
 from tests.results import as_tuple
 
@@ -162,3 +164,22 @@ def test_a_damaged_earlier_run_does_not_fail_tonights(tmp_path, store):
         path.write_bytes(b"")
     fuzzyrules.mine(PAPER, beta=1, store=store, out=tmp_path / "out", report=True)
     assert "is damaged" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_it_leads_with_notable_changes_and_draws_a_chosen_rules_trend(opened, tmp_path):
+    month = Month(tmp_path)
+    for _ in range(17):  # enough for files to share a shard
+        month.add()
+    month.mine()
+    result = month.night(rows=1000, punctuality=0.6)
+    drawn = "document.getElementById('trend-chart').data.map((line) => line.y)"
+
+    def expected(rule):
+        found = fuzzyrules.trend(rule, store=month.store)
+        return [pytest.approx(found[name].to_list()) for name in ("lift", "row_confidence")]
+
+    with opened(fuzzyrules.write_report(tmp_path / "page.html", store=month.store), 400) as page:
+        expect(page.locator("main section").first).to_contain_text("UA ⇒ status=on time fell")
+        assert page.evaluate(drawn) == expected("carrier=UA => status=on time")
+        page.locator("#table tbody tr").first.click()
+        assert page.evaluate(drawn) == expected(rule_in_words(result.manifest["highlights"][0], []))
