@@ -4,12 +4,14 @@ import fcntl
 import json
 import os
 import shutil
+import stat
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.store import atomic
+from fuzzyrules.tasks.session import log
 
 MANIFEST = "manifest.json"
 REPORT = "report.html"
@@ -31,12 +33,21 @@ def check_out(out: Path, store: Path, names: tuple[str, ...] = ALWAYS) -> None:
         raise SettingsError(f"{out} is inside the store; give --out a folder outside it.")
     if not os.access(out.parent if existing == out else existing, os.W_OK):
         raise SettingsError(f"The folder above {out} is not writable; give another --out.")
+    if existing == out and not os.access(out, os.R_OK | os.W_OK | os.X_OK):
+        raise SettingsError(
+            f"{out} is not writable; change its permissions, or give another --out."
+        )
     if mount := next((folder for folder, _, _ in os.walk(out) if os.path.ismount(folder)), None):
         raise SettingsError(f"{out} is replaced as a whole, yet holds the mount {mount}; {inner}.")
     ours = _ours(out)
     if foreign := [name for name in names if name not in ours and os.path.lexists(out / name)]:
         raise SettingsError(
             f"{out / foreign[0]} was not written by fuzzyrules; move it away, or {inner}."
+        )
+    if held := next(filter(_is_held, [out, *(out / name for name in sorted(ours))]), None):
+        raise SettingsError(
+            f"Only its owner may replace {held}, as the folder above it has the sticky bit; "
+            "run as that user, or give another --out."
         )
 
 
@@ -50,17 +61,61 @@ def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> No
         _clear(staging, out)
         try:
             staging.mkdir()
-            # The manifest goes first, so that what a kill leaves here is known to be ours.
-            for name in sorted(files, key=lambda name: name != MANIFEST):
-                _write(staging / name, files[name])
+            if out.exists():
+                _copy_permissions(out, staging)  # first, as new files may inherit from them
+            _fill(staging, files)
             if out.exists():
                 _link_foreign_files(out, staging)
-                atomic.exchange(staging, out)
-                _take_back(staging, out)
+                is_alike = _owners(staging) == _owners(out)
+                _swap(staging, out)
+                if not is_alike:
+                    _bring_back(staging, out, files)
             else:
                 staging.rename(out)
         finally:
             _clear(staging, out)
+
+
+def _is_held(path: Path) -> bool:
+    """Whether a sticky folder, such as /tmp, keeps us from replacing this."""
+    if not os.path.lexists(path) or not (above := path.parent.stat()).st_mode & stat.S_ISVTX:
+        return False
+    return os.geteuid() not in (0, above.st_uid, path.lstat().st_uid)
+
+
+def _copy_permissions(out: Path, staging: Path) -> None:
+    old = out.stat()
+    with suppress(OSError):  # only root gives a folder away, and only a member to a group
+        os.chown(staging, -1, old.st_gid)
+        os.chown(staging, old.st_uid, -1)
+    shutil.copystat(out, staging)
+
+
+def _owners(root: Path) -> set[tuple[int, int]]:
+    found = (os.stat(folder) for folder, _, _ in os.walk(root))
+    return {(folder.st_uid, folder.st_gid) for folder in found}
+
+
+def _fill(folder: Path, files: Mapping[str, Path | bytes]) -> None:
+    # The manifest goes first, so that what a kill leaves here is known to be ours.
+    for name in sorted(files, key=lambda name: name != MANIFEST):
+        _write(folder / name, files[name])
+
+
+def _swap(staging: Path, out: Path) -> None:
+    atomic.exchange(staging, out)
+    _take_back(staging, out)
+
+
+def _bring_back(original: Path, out: Path, files: Mapping[str, Path | bytes]) -> None:
+    """Keep an owner that we cannot give: refill the original while its copy stands in for it."""
+    try:
+        for name in [*_ours(original) - {MANIFEST}, *_ours(original) & {MANIFEST}]:
+            (original / Path(name).name).unlink(missing_ok=True)
+        _fill(original, files)
+        _swap(original, out)
+    except OSError as error:  # the result is published by now
+        log.warning("%s lost its owner or group (%s); set them with chown.", out, error.strerror)
 
 
 def _ours(folder: Path) -> set[str]:

@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from signal import SIGSTOP
 
 import pytest
@@ -6,6 +8,24 @@ import pytest
 from fuzzyrules.store import atomic
 from tests.durability.checks import NEW, OLD, USERS_FILES, contents, published, users_files
 from tests.durability.processes import Process, mining
+from tests.paths import COMMAND
+
+OTHER = 54321  # a user and a group that are not ours
+needs_root = pytest.mark.skipif(
+    os.geteuid() != 0 or not shutil.which("setpriv"), reason="only root can give a folder away"
+)
+
+
+def as_plain_user(arguments):
+    """Root without its capabilities is bound by permissions like any user."""
+    plain = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
+    command = [*plain, COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+
+
+def permissions(path):
+    found = path.stat()
+    return found.st_uid, found.st_gid, found.st_mode
 
 
 def test_whatever_a_user_keeps_there_stays_as_it_is(fresh):
@@ -68,4 +88,34 @@ def test_a_swap_in_steps_that_was_cut_short_is_undone(fresh):
     (folder / "out").rename(folder / ".out.fuzzyrules-staging.fuzzyrules-aside")
     assert Process(mining(folder, OLD)).wait().code == 0
     assert (published(folder / "out"), users_files(folder / "out")) == (OLD, USERS_FILES)
+    assert sorted(os.listdir(folder)) == ["out", "store"]
+
+
+@needs_root
+def test_a_folder_that_the_user_may_not_write_to_is_refused_before_mining(fresh):
+    out = (folder := fresh()) / "out"
+    os.chown(out, OTHER, OTHER)
+    out.chmod(0o755)
+    before = contents(folder)
+    process = as_plain_user(mining(folder, NEW))
+    assert process.returncode == 2
+    assert f"{out} is not writable" in process.stderr
+    assert contents(folder) == before
+
+
+@needs_root
+@pytest.mark.parametrize("is_root", [True, False])
+def test_the_folder_keeps_its_owner_group_and_mode(fresh, is_root):
+    out = (folder := fresh()) / "out"
+    for path, mode in ((out, 0o2777), (out / "plots", 0o755)):
+        os.chown(path, OTHER, OTHER)
+        path.chmod(mode)
+    before = permissions(out), permissions(out / "plots")
+    if is_root:
+        assert Process(mining(folder, NEW)).wait().code == 0
+    else:
+        assert as_plain_user(mining(folder, NEW)).returncode == 0
+    assert (published(out), users_files(out)) == (NEW, USERS_FILES)
+    assert (permissions(out), permissions(out / "plots")) == before
+    assert (out / "rules.parquet").stat().st_gid == OTHER  # as the folder's setgid bit asks
     assert sorted(os.listdir(folder)) == ["out", "store"]
