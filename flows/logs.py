@@ -1,6 +1,7 @@
 """What a flow run's log says, in Prefect's UI and on the console."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -20,17 +21,42 @@ def _without_traceback(record: logging.LogRecord) -> bool:
     return True
 
 
+class _RunLogs(APILogHandler):
+    """One handler for the flow runs of all threads, as they share one logger and its level."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self._runs: list[str | None] = []
+        self._changing = threading.Lock()
+        self._level_before = logging.NOTSET
+        self.addFilter(lambda _: flow_run.id in self._runs)
+
+    def join(self) -> None:
+        with self._changing:
+            if not self._runs:
+                self._level_before = log.level
+                log.setLevel(log.level or logging.INFO)
+                log.addHandler(self)
+            self._runs.append(flow_run.id)
+
+    def leave(self) -> None:
+        with self._changing:
+            self._runs.remove(flow_run.id)
+            if not self._runs:
+                log.removeHandler(self)
+                log.setLevel(self._level_before)
+
+
+_run_logs = _RunLogs()
+
+
 @contextmanager
 def logging_to_prefect() -> Iterator[None]:
     """Send this flow run's progress to its log in Prefect."""
     for name in ("prefect.flow_runs", "prefect.task_runs"):
         logging.getLogger(name).addFilter(_without_traceback)  # stays: Prefect logs after we end
-    ours, handler, level = flow_run.id, APILogHandler(logging.INFO), log.level
-    handler.addFilter(lambda _: flow_run.id == ours)
-    log.addHandler(handler)
-    log.setLevel(level or logging.INFO)
+    _run_logs.join()
     try:
         yield
     finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
+        _run_logs.leave()

@@ -1,7 +1,11 @@
 """A flow run on a configured server, as that server has recorded it."""
 
 import json
+import logging
 import os
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +14,7 @@ import pytest
 import fuzzyrules
 from fuzzyrules import flows
 from fuzzyrules.cli.main import main
-from tests.flows.processes import dead_port
+from tests.flows.processes import dead_port, wait_for
 from tests.flows.projects import STAGES
 from tests.load.postgres import SECRET, cluster, database  # noqa: F401
 from tests.paths import PAPER
@@ -166,3 +170,22 @@ def test_a_password_reaches_nothing_that_prefect_keeps(api, database, store, cap
     kept = b"".join(path.read_bytes() for path in Path(os.environ["PREFECT_HOME"]).glob("*.db*"))
     assert database.url(None).encode() in kept
     assert SECRET.encode() not in kept
+
+
+def test_a_run_keeps_its_log_when_one_on_another_thread_ends(api, project):
+    """The sources are late, so that the test decides when each run ends."""
+    sources = [project.folder / name for name in ("first.csv", "second.csv")]
+    stores = [source.with_suffix(".store") for source in sources]
+    level = logging.getLogger("fuzzyrules").level
+    with ThreadPoolExecutor() as threads:
+        started = []
+        for source, store in zip(sources, stores, strict=True):
+            waiting = partial(mine, source, store=store, retry_seconds=[1] * 50)
+            started.append(threads.submit(copy_context().run, waiting))
+            wait_for((store / "runs").exists)
+        for source, run in zip(sources, started, strict=True):
+            source.symlink_to(PAPER)
+            run.result()
+    for run in started:
+        assert api.await_log(run.result(), "Finished in state Completed()").count("qualify: ") == 1
+    assert logging.getLogger("fuzzyrules").level == level
