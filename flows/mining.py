@@ -1,7 +1,7 @@
 """The mining flow."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ParamSpec, TypeVar, Unpack
 
@@ -12,13 +12,16 @@ from prefect.settings import get_current_settings
 
 from fuzzyrules.flows import artifacts, prefect_internals
 from fuzzyrules.flows.cluster import dask_mapper
+from fuzzyrules.flows.limit import TIMEOUT_SECONDS, checked_timeout, limited
 from fuzzyrules.flows.logs import logging_to_prefect
+from fuzzyrules.flows.recovery import skip_missed_runs
 from fuzzyrules.flows.run import finished_run, store_root
 from fuzzyrules.flows.server import prefect_server
 from fuzzyrules.flows.stage_tasks import StageTasks
 from fuzzyrules.result import Result
+from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.job import Job, make_job
-from fuzzyrules.schemas.keywords import KeywordsButBeta, listing_settings
+from fuzzyrules.schemas.keywords import KeywordsButBeta, settings_as_fields
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
@@ -32,13 +35,15 @@ T = TypeVar("T")
 
 FLOW_NAME = "mine-rules"
 RETRY_SECONDS = (30, 120, 600)
+_NOT_SETTINGS = {"source", "beta", "from_level", "retry_seconds", "timeout_seconds", "schema"}
+_OF_PREFECT = {"return_state", "wait_for"}
 
 
 class _MiningFlow(Flow[P, R]):
     """A flow that tells Prefect no password and no rows, and finds itself a server."""
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        shown = dict(parameters)
+        shown = {name: value for name, value in parameters.items() if value is not None}
         for name in ("source", "schema"):
             if isinstance(value := shown.get(name), str | os.PathLike):
                 shown[name] = without_password(os.fspath(value))
@@ -50,31 +55,42 @@ class _MiningFlow(Flow[P, R]):
         return prefect_internals.with_class_of(self, super().with_options(**options))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        # As a field, None would be empty, and a misspelt name would be Prefect's to refuse.
+        named = _NOT_SETTINGS | _OF_PREFECT | {"settings"}
+        if keywords := {name: kwargs.pop(name) for name in list(kwargs) if name not in named}:
+            kwargs["settings"] = _as_dict(kwargs.get("settings")) | keywords
         has_server = FlowRunContext.get() or TaskRunContext.get() or get_current_settings().api.url
         with nullcontext() if has_server else prefect_server():
             return super().__call__(*args, **kwargs)
 
 
 def _flow(function: Callable[P, R]) -> Flow[P, R]:
-    function.__annotations__["settings"] = Any  # Prefect warns of Unpack, which is for editors
     # Settings check themselves, with better words than Prefect's, which also logs what it refuses.
-    flow = _MiningFlow(function, name=FLOW_NAME, validate_parameters=False, persist_result=False)
-    prefect_internals.require_only(flow, "source")
-    return flow
+    return _MiningFlow(
+        function,
+        name=FLOW_NAME,
+        description="Mine fuzzy association rules, with one task for each stage.",
+        validate_parameters=False,
+        persist_result=False,
+    )
 
 
-@listing_settings
 @_flow
+@settings_as_fields
 def mine_rules(
     source: Any,
     *,
     beta: str | float | Sequence[str | float] | None = None,
     from_level: int | None = None,
     retry_seconds: Sequence[float] | None = None,
+    timeout_seconds: int | None = None,
     schema: Any = None,
-    **settings: Unpack[KeywordsButBeta],
+    settings: Any = None,
+    **fields: Unpack[KeywordsButBeta],
 ) -> Result:
     """Mine fuzzy association rules, with one task for each stage.
+
+    In a call, None restores a setting's default. In a deployment, an empty field changes nothing.
 
     Args:
         source: A TOML file, or a file, folder, glob, database URL or table.
@@ -82,8 +98,11 @@ def mine_rules(
         from_level: Recount from this level on.
         retry_seconds: The waits before each new try of a source that cannot be reached. By default
             30, 120 and 600 in a deployment, and none elsewhere.
+        timeout_seconds: End the run after so many seconds, or with 0 never. By default 43200
+            (12 hours) in a deployment, and never elsewhere.
         schema: A Pandera schema that the rows must meet, or its YAML or JSON file.
-        settings: Any other settings, such as {"min_confidence": 0.8}.
+        settings: Settings by name, where null restores a default, as in {"out": null}. A field
+            that is filled in overrides them.
 
     Returns:
         What `fuzzyrules.mine` returns. Unlike that, the flow always keeps a store.
@@ -93,14 +112,39 @@ def mine_rules(
 
         result = mine_rules("data/paper.toml", min_confidence=0.8)
     """
-    given: dict[str, object] = dict(settings)
-    if beta not in (None, "", []):  # as a form sends a field left empty
-        given["beta"] = beta
-    if retry_seconds is None:
-        retry_seconds = RETRY_SECONDS if deployment.id else ()
-    with logging_to_prefect():
-        job = make_job(source, given, schema=schema, from_level=from_level)
-        return _mine(job, retry_seconds, Result)
+    form = {**fields, "beta": beta, "schema": schema}
+    given = _as_dict(settings) | {key: value for key, value in form.items() if not _is_empty(value)}
+    # `settings` may hold the flow's other parameters too.
+    own = {
+        "from_level": from_level,
+        "retry_seconds": retry_seconds,
+        "timeout_seconds": timeout_seconds,
+    }
+    given |= {key: value for key, value in own.items() if value is not None}
+    run = FlowRunContext.get()
+    deployed = run.flow_run if run and run.flow_run and run.flow_run.deployment_id else None
+    if (seconds := given.pop("timeout_seconds", None)) is None:
+        seconds = TIMEOUT_SECONDS if deployed else 0
+    if (waits := given.pop("retry_seconds", None)) is None:
+        waits = RETRY_SECONDS if deployment.id else ()
+    schema, from_level = given.pop("schema", None), given.pop("from_level", None)
+    with logging_to_prefect(), limited(checked_timeout(seconds), owns_process=deployed is not None):
+        if deployed:
+            skip_missed_runs(deployed)
+        return _mine(make_job(source, given, schema=schema, from_level=from_level), waits, Result)
+
+
+def _is_empty(field: object) -> bool:
+    """Whether a form sends this for a field that nobody filled in."""
+    return field is None or (isinstance(field, str | list | dict) and not field)
+
+
+def _as_dict(settings: object) -> dict[str, Any]:
+    if _is_empty(settings):
+        return {}
+    if not isinstance(settings, Mapping):
+        raise SettingsError('settings must name each setting, as in {"min_confidence": 0.8}.')
+    return dict(settings)
 
 
 def run_job(job: Job) -> StoredRun:

@@ -45,8 +45,3 @@ def with_class_of(original: F, copy: Any) -> F:
     copy.__class__ = type(original)
     typed: F = copy
     return typed
-
-
-def require_only(flow: "Flow[Any, Any]", *parameters: str) -> None:
-    """Set the flow's required parameters, as Prefect takes `**settings` for one."""
-    flow.parameters.required = list(parameters)

@@ -10,11 +10,12 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
-from typing import IO
+from typing import IO, Any
 from uuid import UUID
 
 import httpx
@@ -34,6 +35,11 @@ task_runs: ContextVar[set[UUID]] = ContextVar("task_runs")
 """The task runs that our own server must have recorded before it may stop."""
 
 
+def is_own_server() -> bool:
+    """Whether this process has started the server that it talks to."""
+    return task_runs.get(None) is not None
+
+
 @contextmanager
 def prefect_server(*, scheduling: bool = False) -> Iterator[None]:
     """Provide a Prefect server for the block. `scheduling` adds the scheduler and the UI."""
@@ -51,6 +57,8 @@ def prefect_server(*, scheduling: bool = False) -> Iterator[None]:
             cause = f"{error.response.status_code} {error.response.reason_phrase}"
         which = f"at {without_password(url)}" if url else "that fuzzyrules started"
         fix = "start it, or fix or unset PREFECT_API_URL" if url else "try again"
+        if url and cause.startswith("401"):
+            fix = "set PREFECT_API_AUTH_STRING to its USER:PASSWORD, or PREFECT_API_KEY to its key"
         raise FuzzyRulesError(
             f"The Prefect server {which} does not answer as it should ({cause}); {fix}"
             f"{'' if scheduling else ', or run with --direct'}."
@@ -84,7 +92,10 @@ def _own_server(scheduling: bool) -> Iterator[None]:
             from prefect import flow  # noqa: F401  (slow, so done while the server starts)
 
             _await_start(process, errors)
-            with temporary_settings({"api.url": f"{address}/api", "ui_url": address}):
+            with (
+                temporary_settings(_client_settings(address)),
+                _exiting_with(process) if scheduling else nullcontext(),
+            ):
                 token = task_runs.set(set())
                 try:
                     yield
@@ -98,6 +109,35 @@ def _own_server(scheduling: bool) -> Iterator[None]:
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
+
+
+def _client_settings(address: str) -> dict[Any, str]:
+    settings = {"api.url": f"{address}/api", "ui_url": address}
+    if password := get_current_settings().server.api.auth_string:
+        settings["api.auth_string"] = password.get_secret_value()
+    return settings
+
+
+@contextmanager
+def _exiting_with(server: "subprocess.Popen[bytes]") -> Iterator[None]:
+    """Exit at once if the server dies. Prefect's runner would call it for minutes, even to stop."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        code = server.wait()
+        if not finished.is_set():
+            how = f"signal {-code}" if code < 0 else f"exit code {code}"
+            told = f"error: Prefect's server ended with {how}; start `fuzzyrules serve` again."
+            try:
+                print(told, file=sys.stderr, flush=True)
+            finally:
+                os._exit(FuzzyRulesError.exit_code)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
 
 
 def _bypass_proxies() -> None:
@@ -116,7 +156,7 @@ def _listener(port: int) -> socket.socket:
 
 def _environment(address: str, scheduling: bool) -> dict[str, str]:
     defaults = {
-        # It asks for no password, so pages from other sites may not call it.
+        # By default it asks for no password, so pages from other sites may not call it.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",

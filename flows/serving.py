@@ -9,8 +9,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from fuzzyrules.flows.cluster import check_dask
 from fuzzyrules.flows.launch import exiting_on_sigterm, stop_telemetry
+from fuzzyrules.flows.limit import TIMEOUT_SECONDS, checked_timeout
 from fuzzyrules.flows.prefect_internals import first_scheduled_time
 from fuzzyrules.flows.preflight import preflight
+from fuzzyrules.flows.run import store_root
 from fuzzyrules.schemas.errors import SettingsError, SourceUnavailableError
 from fuzzyrules.schemas.job import Job, is_config, make_job
 from fuzzyrules.schemas.parsing import near
@@ -32,17 +34,20 @@ def serve(
     cron: str,
     timezone: str,
     announce: Callable[[Served], None],
+    timeout_seconds: str | None = None,
 ) -> None:
     """Serve a TOML file. Each run reads it anew, so Prefect holds only its path and `given`."""
     job = _checked_job(config, given)
+    settings = job.settings.to_json(*given) if given else {}
+    beta = ",".join(map(str, settings.pop("beta", ())))  # text, even empty, gets a box in the UI
+    parameters = {"source": job.configuration, "beta": beta, "settings": settings}
+    limit = TIMEOUT_SECONDS if timeout_seconds is None else checked_timeout(timeout_seconds)
     stop_telemetry()
     asyncio.run(_next_run(cron, timezone))
     from fuzzyrules.flows.server import prefect_server
 
     with exiting_on_sigterm(0), prefect_server(scheduling=True):
-        asyncio.run(
-            _serve(job, job.settings.to_json(*given) if given else {}, cron, timezone, announce)
-        )
+        asyncio.run(_serve(job, parameters | {"timeout_seconds": limit}, cron, timezone, announce))
 
 
 async def _next_run(cron: str, timezone: str) -> datetime:
@@ -78,7 +83,11 @@ def _checked_job(config: str, given: Mapping[str, Any]) -> Job:
 
 
 async def _serve(
-    job: Job, settings: dict[str, Any], cron: str, timezone: str, announce: Callable[[Served], None]
+    job: Job,
+    parameters: dict[str, Any],
+    cron: str,
+    timezone: str,
+    announce: Callable[[Served], None],
 ) -> None:
     from prefect.runner import Runner
     from prefect.schedules import Cron
@@ -87,10 +96,9 @@ async def _serve(
 
     from fuzzyrules.flows.artifacts import name_of
     from fuzzyrules.flows.mining import mine_rules
+    from fuzzyrules.flows.recovery import settle_abandoned_runs
 
     name = name_of(job.configuration)
-    beta = ",".join(map(str, settings.pop("beta", ())))  # text, even empty, gets a box in the UI
-    parameters = {"source": job.configuration, "beta": beta, "settings": settings}
     runner = Runner(name=name, limit=1, prefetch_seconds=0)
     deployment_id = await runner.aadd_flow(
         mine_rules,
@@ -98,9 +106,10 @@ async def _serve(
         schedule=Cron(cron, timezone=timezone),
         parameters=parameters,
         concurrency_limit=1,  # the server's limit holds even where two processes serve one file
-        description="Mines the TOML file that `source` names. A custom run can set another `beta`.",
+        description="Mines the TOML file that `source` names. An empty field changes nothing.",
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+    await asyncio.to_thread(settle_abandoned_runs, deployment_id, store_root(job))
     current = get_current_settings()
     announce(
         Served(

@@ -2,12 +2,14 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from decimal import Decimal
+from functools import reduce
 from inspect import Parameter
+from operator import or_
 from os import PathLike
-from typing import Any, Literal, TypedDict, TypeVar, get_type_hints
+from typing import Any, Literal, TypedDict, TypeVar, get_args, get_origin, get_type_hints
 
 from fuzzyrules.schemas.settings import Measure, Settings
 
@@ -19,6 +21,10 @@ Names = str | Sequence[str]
 Path = str | PathLike[str]
 
 _BETA_AT = "change the β of some levels alone, as in {3: 1.5}"
+_FIRST_FIELDS = (
+    "source", "beta", "lambda_", "min_confidence", "min_lift", "max_level", "weighting", "out",
+    "settings", "timeout_seconds",
+)  # fmt: skip
 
 
 class KeywordsButBeta(TypedDict, total=False):
@@ -81,15 +87,38 @@ def showing_settings(function: Function) -> Function:
     own = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
     keywords = dict(_keywords(function))
     function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
-    return _with_settings(function, (f"{key.name}: {purpose}" for key, purpose in keywords.items()))
+    lines = (_indented(f"{key.name}: {purpose}") for key, purpose in keywords.items())
+    function.__doc__ = "\n".join(
+        [inspect.cleandoc(function.__doc__ or ""), "", "Settings:", *lines]
+    )
+    return function
 
 
-def listing_settings(flow: Function) -> Function:
-    """Make `help(flow)` list each setting with its type and purpose, under the docstring.
+def settings_as_fields(function: Function) -> Function:
+    """Name each setting in a flow's signature, of which Prefect makes a deployment's form.
 
-    The signature stays. Prefect makes a form of it, whose defaults would override a TOML file.
+    Every default is None, an empty field, since any other would override a TOML file.
     """
-    return _with_settings(flow, (f"{keyword}. {purpose}" for keyword, purpose in _keywords(flow)))
+    signature = inspect.signature(function)
+    own = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
+    keywords = dict(_keywords(function))
+    added = [key.replace(default=None, annotation=_in_a_form(key.annotation)) for key in keywords]
+    first = {name: position for position, name in enumerate(_FIRST_FIELDS)}
+    ordered = sorted([*own, *added], key=lambda key: first.get(key.name, len(first)))
+    function.__signature__ = signature.replace(parameters=ordered)  # type: ignore[attr-defined]
+    # Prefect describes a field by its line under Args.
+    lines = "\n".join(_indented(f"{key.name}: {purpose}") for key, purpose in keywords.items())
+    text = inspect.cleandoc(function.__doc__ or "")
+    function.__doc__ = text.replace("\n\nReturns:", f"\n{lines}\n\nReturns:")
+    return function
+
+
+def _in_a_form(annotation: Any) -> Any:
+    """Drop the types that JSON lacks. A table becomes Any, which alone gets a JSON editor."""
+    kinds = get_args(annotation)
+    if any(get_origin(kind) is Mapping for kind in kinds):
+        return Any
+    return reduce(or_, [kind for kind in kinds if kind not in (Decimal, PathLike[str])])
 
 
 def _keywords(function: Callable[..., Any]) -> Iterator[tuple[Parameter, str]]:
@@ -106,12 +135,5 @@ def _keywords(function: Callable[..., Any]) -> Iterator[tuple[Parameter, str]]:
             yield keyword, f"{'if False, ' if default is True else ''}{purpose}"
 
 
-def _with_settings(function: Function, settings: Iterable[str]) -> Function:
-    lines = (
-        textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
-        for text in settings
-    )
-    function.__doc__ = "\n".join(
-        [inspect.cleandoc(function.__doc__ or ""), "", "Settings:", *lines]
-    )
-    return function
+def _indented(text: str) -> str:
+    return textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)

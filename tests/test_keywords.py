@@ -77,3 +77,14 @@ def test_a_public_function_documents_each_parameter_and_has_an_example(name):
     for parameter in inspect.signature(function).parameters:
         assert re.search(rf"^ +{parameter}: \S", text, re.MULTILINE), parameter
     assert f"{name}(" in text.partition("Example:")[2]
+
+
+def test_the_flow_has_an_empty_described_field_for_each_setting():
+    form = mine_rules.parameters.properties
+    for name in SETTINGS.keys() | TYPES.keys():
+        assert form[name]["default"] is None
+        assert form[name]["description"]
+        assert {"type": "null"} in form[name].get("anyOf", [{"type": "null"}])  # as the UI sends
+    assert {"type": "integer"} in form["lambda_"]["anyOf"]
+    assert {"type": "number"} in form["min_confidence"]["anyOf"]
+    assert {"type": "string", "enum": ["cardinality", "none"]} in form["weighting"]["anyOf"]

@@ -153,6 +153,11 @@ def add_serving(commands: Commands) -> None:
     serve.add_argument(
         "--timezone", default="UTC", metavar="NAME", help="of the schedule (default: %(default)s)"
     )
+    serve.add_argument(
+        "--timeout-seconds",
+        metavar="N",
+        help="end a run that takes longer; 0 sets no limit (default: 43200, which is 12 hours)",
+    )
     add_settings(serve)
 
 

@@ -16,4 +16,5 @@ def serve(parsed: Namespace) -> None:
         ]
         answer(parsed, vars(served), screen)
 
-    serving.serve(parsed.config, given_settings(parsed), parsed.cron, parsed.timezone, announce)
+    given, limit = given_settings(parsed), parsed.timeout_seconds
+    serving.serve(parsed.config, given, parsed.cron, parsed.timezone, announce, limit)

@@ -9,10 +9,10 @@ BUSY = 503  # its SQLite database is locked for a moment
 
 
 class Api:
-    def __init__(self, url):
+    def __init__(self, url, auth=None):
         self.url = url
         self._client = httpx.Client(
-            base_url=url, timeout=120, trust_env=False, headers={"Connection": "close"}
+            base_url=url, auth=auth, timeout=120, trust_env=False, headers={"Connection": "close"}
         )
 
     def call(self, method, path, **body):

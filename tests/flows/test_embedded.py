@@ -70,6 +70,7 @@ while True:
         (["serve", "nightly.toml", "--cron", "at two"], "--cron"),
         (["serve", "nightly.toml", "--cron", "0 2 30 2 *"], "--cron"),
         (["serve", "nightly.toml", "--cron", "0 2 * * *", "--timezone", "Asia/Tokio"], "Tokyo"),
+        (["serve", "nightly.toml", "--cron", "0 2 * * *", "--timeout-seconds", "1h"], "whole"),
     ],
 )
 def test_what_is_wrong_is_told_before_any_server_starts(

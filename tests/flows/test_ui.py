@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fuzzyrules import flows
+from fuzzyrules.schemas.settings import Settings
 from tests.browser import QUIET, chromium_path
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -33,7 +34,7 @@ def page(serving):
         browser.close()
 
 
-def test_a_user_starts_a_run_with_another_beta(api, serving, page):
+def test_a_user_starts_a_run_with_another_beta_and_lift(api, serving, page):
     project = serving.project
     project.reset()
     page.get_by_role("link", name="Deployments").first.click()
@@ -41,12 +42,18 @@ def test_a_user_starts_a_run_with_another_beta(api, serving, page):
     page.get_by_role("button", name="Run", exact=True).first.click()
     page.get_by_text("Custom run").click()
     page.get_by_role("tabpanel", name="str").get_by_role("textbox").fill("2,2.5")
+    lift = page.get_by_role("tablist").nth(4)  # after Form, beta, lambda_ and min_confidence
+    lift.get_by_role("tab", name="float").click()
+    page.get_by_role("tabpanel", name="float").get_by_role("spinbutton").fill("1.2")
     with page.expect_response("**/create_flow_run") as created:
         page.get_by_role("button", name="Submit").click()
     assert api.finished(created.value.json()["id"])["state_name"] == "Completed"
     manifest = json.loads((project.out / "manifest.json").read_text())
     assert [level["beta"] for level in manifest["levels"]][:2] == [2, 2.5]
     assert float(manifest["settings"]["min_confidence"]) == 0.6  # a flag of `serve`
+    chosen = {"lambda_": 3, "beta": "2,2.5", "min_confidence": 0.6, "min_lift": 1.2}
+    places = {"store": str(project.store), "out": str(project.out)}
+    assert manifest["settings"] == Settings().updated(chosen | places).to_json()
 
 
 @pytest.fixture
