@@ -58,6 +58,11 @@ def test_the_examples_run_in_order(page, clone):
                     assert main(arguments) == 0, arguments
 
 
+def test_the_systemd_unit_holds_a_valid_command():
+    [start] = re.findall(r"^ExecStart=\S+ (.*)", TEXTS["serving.md"], re.MULTILINE)
+    assert build_parser().parse_args(shlex.split(start)).command == "serve"
+
+
 def test_the_readme_shows_what_the_demo_prints(clone, capsys):
     assert main(["run", "data/adult.toml", "--direct"]) == 0
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
