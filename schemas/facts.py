@@ -35,6 +35,8 @@ class ShardFacts(TypedDict):
     """The columns whose types the source declares."""
     dtypes: NotRequired[dict[str, str]]
     """The source's own name for a column's type, where Parquet does not keep it."""
+    spelling: NotRequired[int]
+    """Absent where bytes and nested values have the spelling of `tasks/load/old_spelling.py`."""
     copy: NotRequired[CopiedRows]
     """There in place of the shard's own rows.parquet."""
 

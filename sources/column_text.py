@@ -1,14 +1,17 @@
 """Arrow columns as text, spelled as `spelling` does. Only distinct values are spelled."""
 
 import json
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from fuzzyrules.sources.arrays import numbers_of, text_array
-from fuzzyrules.sources.spelling import duration_text, text_of
+from fuzzyrules.sources.spelling import duration_text, member_text, text_of
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _TEXT = pa.large_string()
@@ -76,12 +79,41 @@ def spelled(array: pa.Array) -> pa.Array:
         return text_array([None if n is None else duration_text(n * unit) for n in counts])
     elif is_list(kind):
         return _list_texts(array)
-    elif _types.is_map(kind):
-        return text_array([text_of(dict(pairs or ())) for pairs in array.to_pylist()])
-    elif _types.is_struct(kind) and kind.num_fields:
-        members = zip(*(spelled(field).to_pylist() for field in array.flatten()), strict=True)
-        return text_array([text_of(dict(zip(kind.names, row, strict=True))) for row in members])
+    elif _types.is_map(kind) or (_types.is_struct(kind) and kind.num_fields):
+        return text_array(list(map(member_text, _trees(array))))
     return text_array([text_of(value) for value in array.to_pylist()])
+
+
+def list_members(lists: pa.Array) -> pa.Array:
+    """Return the members of all lists in turn. One that is itself a list is spelled."""
+    members = lists.flatten()
+    return text_array(list(map(member_text, _trees(members)))) if is_list(members.type) else members
+
+
+def list_offsets(lists: pa.Array) -> NDArray[np.int64]:
+    """Return where each list starts among the members, and where the last ends."""
+    return np.append(0, np.cumsum(pc.list_value_length(lists).fill_null(0).to_numpy()))
+
+
+def map_entries(maps: pa.Array) -> pa.Array:
+    """Return maps as lists of their keys and values."""
+    return maps.cast(pa.list_(pa.struct([maps.type.key_field, maps.type.item_field])))
+
+
+def _trees(array: pa.Array) -> list[Any]:
+    """Return nested values as Python's lists and dicts, with their leaves spelled."""
+    kind = array.type
+    if isinstance(kind, pa.BaseExtensionType) and _types.is_nested(kind.storage_type):
+        return _trees(array.storage)
+    if _types.is_map(kind):
+        return [dict(entry.values() for entry in own) for own in _trees(map_entries(array))]
+    if is_list(kind):
+        members = _trees(array.flatten())
+        return [members[start:end] for start, end in pairwise(list_offsets(array).tolist())]
+    if _types.is_struct(kind) and kind.num_fields:
+        rows = zip(*map(_trees, array.flatten()), strict=True)
+        return [dict(zip(kind.names, row, strict=True)) for row in rows]
+    return list(spelled(array).to_pylist())
 
 
 def _float_texts(array: pa.Array) -> pa.Array:
@@ -110,11 +142,12 @@ def _time_texts(array: pa.Array) -> pa.Array:
 
 def _list_texts(array: pa.Array) -> pa.Array:
     """Spell each list as a JSON array of its values that are not missing."""
-    items = spelled(array.flatten()).dictionary_encode()
+    items = spelled(list_members(array)).dictionary_encode()
     distinct = items.dictionary.to_pylist()
     quoted = pa.array(
         [json.dumps(text, ensure_ascii=False) if text else None for text in distinct], _TEXT
     )
-    offsets = np.append(0, np.cumsum(pc.list_value_length(array).fill_null(0).to_numpy()))
-    lists = pl.Series(pa.LargeListArray.from_arrays(offsets, quoted.take(items.indices)))
+    lists = pl.Series(
+        pa.LargeListArray.from_arrays(list_offsets(array), quoted.take(items.indices))
+    )
     return ("[" + lists.list.join(",").replace("", None) + "]").to_arrow()

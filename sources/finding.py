@@ -4,6 +4,8 @@ import glob
 import os
 import re
 from collections.abc import Iterator
+from fnmatch import fnmatch
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,15 +16,18 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.files import FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
 from fuzzyrules.sources.parts import Part
-from fuzzyrules.sources.streams import first_bytes
+from fuzzyrules.sources.streams import HEAD_BYTES, chunks_of, compression_of, first_bytes
 
 _SQLITE = b"SQLite format 3\0"
 # Files that are not data: hidden ones, Spark's markers, notes, settings and unfinished copies.
 _NOT_DATA = re.compile(
     r"(\.|~\$).*|_[^.]*|readme(\.txt)?|thumbs\.db|desktop\.ini"
-    r"|.*\.(toml|md|crc|tmp|part|crdownload)",
+    r"|.*\.(toml|md|crc|tmp|part|crdownload|_copying_)",
     re.IGNORECASE | re.DOTALL,
 )
+_PARTITION = re.compile(r"[^.=][^=]*=.*", re.DOTALL)
+# As Spark, Hadoop and Hive name the output of one task, which may have had no rows.
+_TASK_OUTPUT = re.compile(r"part-(?:[mr]-)?\d{5}|\d{6}_\d")
 
 
 def find_parts(source: Any, settings: Settings) -> list[Part]:
@@ -41,6 +46,7 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
             "save the table as a file and give its path."
         )
     root, paths = _files(text, settings)
+    paths = [path for path in paths if not _is_empty_task_output(path)] or paths
     heads = [first_bytes(path) for path in paths]
     if len(paths) == 1 and heads[0].startswith(_SQLITE):
         return [_database_part(paths[0], settings)]
@@ -53,6 +59,12 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     return [
         FilePart(str(path), path.absolute(), settings, partition_of(path, root)) for path in paths
     ]
+
+
+def _is_empty_task_output(path: Path) -> bool:
+    if not _TASK_OUTPUT.match(path.name) or len(head := first_bytes(path)) == HEAD_BYTES:
+        return False
+    return not any(chunk.strip() for chunk, _ in chunks_of(str(path), path, compression_of(head)))
 
 
 def _database_part(database: str | Path, settings: Settings) -> Part:
@@ -87,7 +99,7 @@ def _files(text: str, settings: Settings) -> tuple[Path, list[Path]]:
     elif re.search(r"[*?]|\[.*\]", text):
         # Leading folders that exist are taken as typed, brackets and all.
         root = next(filter(os.path.isdir, Path(text).parents), Path())
-        named = [path for path in _matches(text, root) if not _NOT_DATA.fullmatch(path.name)]
+        named = _matches(text, root)
         absent = f"No data file matches {text}"
     else:
         raise SourceUnavailableError(f"There is no file or folder {text}; check the path.")
@@ -105,7 +117,26 @@ def _matches(pattern: str, root: Path) -> list[Path]:
     found = glob.glob(rest, root_dir=root, recursive=True)
     if not found and re.search(r"[*?]", rest):
         found = glob.glob(rest.replace("[", "[[]"), root_dir=root, recursive=True)
-    return [root / name for name in sorted(found)]
+    # A folder that the pattern spells out, or begins to, is wanted whatever its name.
+    spelled = [part for part in Path(rest).parts[:-1] if part[0] not in "*?"]
+
+    @cache
+    def is_wanted(folder: Path) -> bool:
+        is_spelled = any(folder.name == part or fnmatch(folder.name, part) for part in spelled)
+        return is_spelled or _may_hold_data(root / folder)
+
+    return [
+        root / name
+        for name in sorted(found)
+        if _may_hold_data(root / name) and all(map(is_wanted, Path(name).parents[:-1]))
+    ]
+
+
+def _may_hold_data(path: Path) -> bool:
+    """Judge a file or folder by its name. A partition's value may look like anything."""
+    if not _NOT_DATA.fullmatch(path.name):
+        return True
+    return bool(_PARTITION.fullmatch(path.name)) and os.path.isdir(path)
 
 
 def _files_under(path: Path, excluded: list[Path], seen: set[Path]) -> Iterator[Path]:
@@ -121,5 +152,5 @@ def _files_under(path: Path, excluded: list[Path], seen: set[Path]) -> Iterator[
     except OSError as error:
         raise InputError(f"{path} cannot be listed ({error.strerror}); check its rights.") from None
     for name in names:
-        if not _NOT_DATA.fullmatch(name):
+        if _may_hold_data(path / name):
             yield from _files_under(path / name, excluded, seen)

@@ -1,8 +1,8 @@
 """Polars, pandas and Arrow tables in memory. pandas is needed only for its own."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import polars as pl
@@ -12,6 +12,7 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.column_text import is_list
 from fuzzyrules.sources.headers import check_width
+from fuzzyrules.sources.pandas_types import with_pandas_types_spelled
 from fuzzyrules.sources.parts import CATEGORY, LivePart, Part, Reading
 from fuzzyrules.sources.spelling import COLLECTIONS, column_of, text_of
 from fuzzyrules.sources.typed import arrow_reading, batch_rows, declared_reading, renamed
@@ -19,8 +20,9 @@ from fuzzyrules.sources.typed import arrow_reading, batch_rows, declared_reading
 
 def frame_part(source: Any, settings: Settings) -> Part:
     pandas = sys.modules.get("pandas")
+    read: Callable[[str, Any, Settings], Reading]
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        name, read = "the Polars table", _read_polars
+        name, read = "the Polars table", read_polars
     elif pandas and isinstance(source, pandas.DataFrame):
         name, read = "the pandas table", _read_pandas
     else:
@@ -57,16 +59,24 @@ def _query_errors(name: str) -> Iterator[None]:
         ) from None
 
 
-def _read_polars(name: str, frame: Any, settings: Settings) -> Reading:
+def read_polars(
+    name: str,
+    frame: Any,
+    settings: Settings,
+    refusing: Callable[[str], AbstractContextManager[None]] = _query_errors,
+) -> Reading:
+    """Read a DataFrame or a LazyFrame. `refusing` turns Polars' errors into ours."""
+
     def batches(rows: int) -> Iterator[pa.Table]:
         is_lazy = isinstance(frame, pl.LazyFrame)
-        with _query_errors(name):
+        with refusing(name):
             pieces = frame.collect_batches(chunk_size=rows) if is_lazy else frame.iter_slices(rows)
             for piece in pieces:
                 columns = {str(index): _fit_for_arrow(cells) for index, cells in enumerate(piece)}
-                yield renamed(pl.DataFrame(columns).to_arrow(), reading.columns)
+                table = renamed(pl.DataFrame(columns).to_arrow(), reading.columns)
+                yield with_pandas_types_spelled(name, table)
 
-    with _query_errors(name):
+    with refusing(name):
         schema = frame.collect_schema()
     columns = [(column, isinstance(kind, pl.List | pl.Array)) for column, kind in schema.items()]
     reading = declared_reading(name, "polars", columns, settings)
@@ -84,10 +94,22 @@ def _fit_for_arrow(cells: pl.Series) -> pl.Series:
     """Convert what Arrow has no type for: 128-bit integers and Python objects."""
     if cells.dtype == pl.Object:
         return pl.Series(column_of(cells.to_list()))
-    if cells.dtype in (pl.Int128, pl.UInt128):
-        decimals = cells.cast(pl.Decimal(38, 0), strict=False)
-        return decimals if decimals.null_count() == cells.null_count() else cells.cast(pl.String)
-    return cells
+    if (decimals := _with_wide_integers_as(pl.Decimal(38, 0), cells.dtype)) == cells.dtype:
+        return cells
+    try:
+        return cells.cast(decimals)
+    except pl.exceptions.InvalidOperationError:  # a number of 39 digits
+        return cells.cast(_with_wide_integers_as(pl.String(), cells.dtype))
+
+
+def _with_wide_integers_as(new: pl.DataType, kind: Any) -> Any:
+    if isinstance(kind, pl.List):
+        return pl.List(_with_wide_integers_as(new, kind.inner))
+    if isinstance(kind, pl.Array):
+        return pl.Array(_with_wide_integers_as(new, kind.inner), kind.size)
+    if isinstance(kind, pl.Struct):
+        return pl.Struct({own.name: _with_wide_integers_as(new, own.dtype) for own in kind.fields})
+    return new if kind in (pl.Int128, pl.UInt128) else kind
 
 
 def _read_pandas(name: str, frame: Any, settings: Settings) -> Reading:

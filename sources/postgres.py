@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Generator
 from contextlib import closing
+from datetime import timedelta
 from typing import Any
 
 import psycopg
@@ -14,6 +15,7 @@ from fuzzyrules.schemas.secrets import key_password_of, password_of, without_pas
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import queries
 from fuzzyrules.sources.parts import Part, Reading
+from fuzzyrules.sources.spelling import interval_text
 from fuzzyrules.sources.typed import declared_reading
 
 CONNECT_SECONDS = 10
@@ -25,6 +27,7 @@ _TABLES = """
 """
 _TEXT_ARRAY = 1009
 _ARRAYS = "SELECT oid FROM pg_type WHERE typcategory = 'A' AND oid = ANY(%s::oid[])"
+_MONTHS = re.compile(rb"(?:([-+]?\d+) years? ?)?(?:([-+]?\d+) mons? ?)?")
 # libpq gives no SQLSTATE for a failed connection, only words.
 _REFUSED_LOGIN = re.compile(
     r"authentication|password|does not exist|pg_hba|permission denied|not permitted|invalid|ssl",
@@ -64,6 +67,7 @@ def _read(
         connection.execute("SET DateStyle = ISO; SET IntervalStyle = postgres")
         for kind in ("date", "time", "timestamp", "timestamptz"):
             connection.adapters.register_loader(kind, _TimeOrText)
+        connection.adapters.register_loader("interval", _Interval)
         sql = queries.statement(name, settings.query, _tables(connection))
         with connection.cursor("fuzzyrules") as cursor:
             cursor.execute(sql.encode())
@@ -114,6 +118,20 @@ class _TimeOrText(psycopg.adapt.Loader):
             return self._usual.load(data)
         except psycopg.DataError:
             return bytes(data).decode()
+
+
+class _Interval(_TimeOrText):
+    """Loads an interval with months as text, where psycopg would count 30 days for each."""
+
+    def load(self, data: Any) -> Any:
+        found = _MONTHS.match(text := bytes(data))
+        if not (found and found[0]):
+            return super().load(data)
+        rest = super().load(text[found.end() :] or b"00:00:00")
+        if isinstance(rest, str):
+            return text.decode()
+        months = 12 * int(found[1] or 0) + int(found[2] or 0)
+        return interval_text(months, rest // timedelta(microseconds=1) * 1000)
 
 
 def _tables(connection: Any) -> dict[str, str]:

@@ -21,10 +21,11 @@ _CODE_BYTES, _DICTIONARY_BYTES = 4, 1 << 16
 class ParquetFile:
     """`schema` has the file's own types. In the batches, text may be dictionary-encoded."""
 
-    def __init__(self, name: str, path: Path) -> None:
+    def __init__(self, name: str, path: Path, int96_unit: str = "ns") -> None:
         self._name, self._path = name, os.fsencode(path)
+        self._types = {"arrow_extensions_enabled": True, "coerce_int96_timestamp_unit": int96_unit}
         with pa.OSFile(self._path) as source:
-            file = pq.ParquetFile(source, arrow_extensions_enabled=True)
+            file = pq.ParquetFile(source, **self._types)
         self._metadata, self.schema = file.metadata, file.schema_arrow
         check_width(name, len(self.schema))
         # Each looks at every column, and a wide file is read a few columns at a time.
@@ -35,6 +36,11 @@ class ParquetFile:
     def row_groups(self) -> list[RowGroup]:
         groups = map(self._metadata.row_group, range(self._metadata.num_row_groups))
         return [RowGroup(group.num_rows, group.total_byte_size) for group in groups]
+
+    @property
+    def leaves(self) -> list[pq.ColumnSchema]:
+        """The columns as Parquet has them, with one for each member of a struct."""
+        return list(map(self._metadata.schema.column, range(self._metadata.num_columns)))
 
     def batches(
         self,
@@ -54,7 +60,7 @@ class ParquetFile:
                 buffer_size=1 << 18,
                 pre_buffer=False,
                 page_checksum_verification=True,
-                arrow_extensions_enabled=True,
+                **self._types,
             )
             # One group at a time, as a longer read keeps the buffers of the groups behind it.
             for number in groups:
@@ -68,10 +74,9 @@ class ParquetFile:
 
     def _find_text_columns(self, groups: Sequence[int]) -> list[int]:
         """Return the columns of text that the file holds as small dictionaries."""
-        leaves = map(self._metadata.schema.column, range(self._metadata.num_columns))
         texts = [
             position
-            for position, leaf in enumerate(leaves)
+            for position, leaf in enumerate(self.leaves)
             if leaf.path == leaf.name and leaf.physical_type == "BYTE_ARRAY"
         ]
         for group in map(self._metadata.row_group, groups):

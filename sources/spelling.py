@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -12,12 +13,15 @@ import numpy as np
 import pyarrow as pa
 
 from fuzzyrules.schemas.parsing import plain
+from fuzzyrules.schemas.tidying import tidied
 from fuzzyrules.sources.arrays import text_array
 
+DAY_NANOSECONDS = 86_400 * 10**9
 COLLECTIONS = (list, tuple, set, frozenset, np.ndarray)
 _ARROW_KEEPS = {
     str, bool, bytes, Decimal, datetime.date, datetime.datetime, datetime.time, datetime.timedelta,
 }  # fmt: skip
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 
 
 def text_of(value: Any) -> str | None:
@@ -42,22 +46,51 @@ def text_of(value: Any) -> str | None:
         return _time_text(value)
     if isinstance(value, np.datetime64 | np.timedelta64):
         return text_of(value.astype(f"{value.dtype.char}8[us]").item())
+    if isinstance(value, pa.MonthDayNano):
+        return interval_text(value.months, value.days * DAY_NANOSECONDS + value.nanoseconds)
     if isinstance(value, Mapping):
-        texts = {str(text_of(key)): text_of(member) for key, member in value.items()}
-        return _json({key: texts[key] for key in sorted(texts) if texts[key]})
+        return member_text(value)
     if isinstance(value, COLLECTIONS):
         return _list_text(value)
     return str(value)
 
 
-def _list_text(value: Any) -> str | None:
-    """Spell a cell of a list column. A lone value is a list of one."""
+def member_text(value: Any) -> str | None:
+    """Spell a member of a list. What is nested in it stays nested, and is not quoted again.
+
+    >>> member_text({"geo": {"xy": [[1.0, 2]], "name": None}})
+    '{"geo":{"xy":[["1","2"]]}}'
+    """
+    tree = value if type(value) is str else _tree(value)
+    return tree if isinstance(tree, str) else _json(tree)
+
+
+def _tree(value: Any) -> Any:
+    """Return lists and dicts with text for leaves, and without what is missing."""
+    if isinstance(value, Mapping):
+        members = {str(text_of(key)): _tree(member) for key, member in value.items()}
+        return {key: members[key] for key in sorted(members) if members[key]}
+    if not is_collection(value):
+        return text_of(value)
+    return list(filter(None, map(_tree, members_of(value))))
+
+
+def is_collection(value: Any) -> bool:
+    return isinstance(value, COLLECTIONS) and not isinstance(value, pa.MonthDayNano)
+
+
+def members_of(value: Any) -> Iterable[Any]:
+    """Return a collection's members in a fixed order. A lone value is a list of one."""
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=lambda member: member_text(member) or "")
     if isinstance(value, np.ndarray):
-        value = value.ravel()
-    texts = [
-        text for text in map(text_of, value if isinstance(value, COLLECTIONS) else [value]) if text
-    ]
-    return _json(sorted(texts) if isinstance(value, set | frozenset) else texts)
+        return value.ravel()
+    return value if is_collection(value) else [value]
+
+
+def _list_text(value: Any) -> str | None:
+    """Spell a cell of a list column, as a JSON array of its members' texts."""
+    return _json(list(filter(None, map(member_text, members_of(value)))))
 
 
 def column_of(values: Sequence[Any], is_list: bool = False) -> pa.Array:
@@ -118,7 +151,19 @@ def duration_text(nanoseconds: int) -> str:
     return "-" * (nanoseconds < 0) + clock + f".{fraction:09}".rstrip("0").rstrip(".")
 
 
-def _json(texts: list[str] | dict[str, Any]) -> str | None:
+def interval_text(months: int, nanoseconds: int) -> str:
+    """Spell a duration that may have months, which are no fixed number of days.
+
+    >>> interval_text(12, 0), interval_text(1, 60 * 10**9), interval_text(0, 0)
+    ('12 months', '1 month 00:01:00', '00:00:00')
+    """
+    if not months:
+        return duration_text(nanoseconds)
+    whole = f"{months} month{'' if abs(months) == 1 else 's'}"
+    return f"{whole} {duration_text(nanoseconds)}" if nanoseconds else whole
+
+
+def _json(texts: list[Any] | dict[str, Any] | None) -> str | None:
     return json.dumps(texts, ensure_ascii=False, separators=(",", ":")) if texts else None
 
 
@@ -130,10 +175,11 @@ def _float_text(value: Any) -> str | None:
 
 
 def _binary_text(value: bytes) -> str:
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return "0x" + value.hex()
+    """Spell bytes as text only if tidying leaves that alone, so that no two values merge."""
+    with suppress(UnicodeDecodeError):
+        if (text := value.decode()) == tidied(text) and not _CONTROL.search(text):
+            return text
+    return "0x" + value.hex()
 
 
 def _in_utc(value: datetime.datetime) -> datetime.datetime:

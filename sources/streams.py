@@ -21,11 +21,12 @@ Chunks = Iterator[tuple[bytes, bool]]
 """Pieces of a file, each with whether it is the last."""
 
 CHUNK_BYTES = 8 << 20
+HEAD_BYTES = 64
 
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-    "bzip2": rb"BZh[1-9]1AY&SY",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
     "xz": rb"\xfd7zXZ\x00",
     "zip": rb"PK\x03\x04",
 }
@@ -51,7 +52,7 @@ def first_bytes(path: Path) -> bytes:
         if not stat.S_ISREG(os.stat(path).st_mode):
             raise InputError(f"{path} is a pipe or a device; save its rows as a file first.")
         with open(path, "rb", buffering=0) as file:
-            return file.read(64)
+            return file.read(HEAD_BYTES)
 
 
 def compression_of(head: bytes) -> str | None:

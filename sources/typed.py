@@ -12,6 +12,7 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.column_text import is_list, is_plain_text, is_text, text_column
 from fuzzyrules.sources.headers import BASKET_COLUMN, column_names
+from fuzzyrules.sources.pandas_types import with_pandas_types_spelled
 from fuzzyrules.sources.parts import CATEGORY, Reading
 
 _BATCH_CELLS = 1 << 23
@@ -59,7 +60,9 @@ def arrow_reading(
     reading.typed = list(reading.columns)
     categories = compress(reading.columns, map(_types.is_dictionary, schema.types))
     reading.dtypes = dict.fromkeys(categories, CATEGORY)
-    reading.batches = (renamed(pa.table(batch), reading.columns) for batch in batches)
+    # pa.table(batch) would have the types that pandas registers parse their fields again.
+    tables = (renamed(pa.Table.from_batches([batch]), reading.columns) for batch in batches)
+    reading.batches = (with_pandas_types_spelled(name, table) for table in tables)
     return reading
 
 

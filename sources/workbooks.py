@@ -1,11 +1,9 @@
-"""Excel and OpenDocument workbooks. A sheet is held whole, so its size is checked first."""
+"""Excel and OpenDocument workbooks."""
 
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 import python_calamine as calamine
@@ -15,43 +13,13 @@ from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources import headers, layout
-from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_LINE_BYTES, Reading
+from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.spelling import column_of, table_of, text_of
-from fuzzyrules.sources.streams import CHUNK_BYTES, UNPACKING_ERRORS, damaged
+from fuzzyrules.sources.streams import damaged
 from fuzzyrules.sources.typed import batch_rows
-
-MAX_UNPACKED_BYTES = 2 << 30
-MAX_SHEET_CELLS = 30_000_000
+from fuzzyrules.sources.workbook_limits import refuse_oversized
 
 Rows = list[list[Any]]
-
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>/]*+>')
-_DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
-
-
-def is_workbook(name: str, path: Path) -> bool:
-    """Whether a zip file is a workbook. Refuse one that is too large to hold."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.namelist()
-            if not any(
-                re.fullmatch(r"xl/workbook\.\w+|content\.xml", member) for member in members
-            ):
-                return False
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise _too_large(name, f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB")
-            for member in members:
-                if member.endswith(".xml") and archive.getinfo(member).file_size > MAX_LINE_BYTES:
-                    with archive.open(member) as content:
-                        if _holds_long_text(content):
-                            raise _too_large(name, f"has a cell of over {MAX_CELL_BYTES >> 20} MiB")
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                    with archive.open(member) as sheet:
-                        if _spanned_cells(sheet) > MAX_SHEET_CELLS:
-                            raise _too_large(name, f"has a sheet of over {MAX_SHEET_CELLS:,} cells")
-    except UNPACKING_ERRORS as error:
-        raise damaged(name, "Excel or zip", error) from None
-    return True
 
 
 def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
@@ -103,6 +71,7 @@ def _fill(name: str, reading: Reading, table: Rows, has_header: bool) -> None:
 
 
 def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple[str, Rows]:
+    refuse_oversized(name, path)
     with _calamine_errors(name), open(path, "rb") as file, calamine.load_workbook(file) as book:
         is_visible = {
             sheet.name: sheet.visible == calamine.SheetVisibleEnum.Visible
@@ -111,7 +80,9 @@ def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple
         }
         names, wanted, best = list(is_visible), settings.sheet, None
         choices = filter(is_visible.get, names) if wanted is None else [_named(name, wanted, names)]
-        for sheet in map(book.get_sheet_by_name, choices):
+        for choice in choices:
+            refuse_oversized(name, path, choice)
+            sheet = book.get_sheet_by_name(choice)
             if min(sheet.height, sheet.width) > 1:  # not a cover or a sheet of notes
                 best = sheet
                 break
@@ -159,37 +130,6 @@ def _calamine_errors(name: str) -> Iterator[None]:
         if not is_panic(error):
             raise
         raise damaged(name, "Excel", error) from None
-
-
-def _holds_long_text(xml: IO[bytes]) -> bool:
-    pieces = iter(lambda: xml.read(CHUNK_BYTES), b"")
-    return any(len(piece) == CHUNK_BYTES and b"<" not in piece for piece in pieces)
-
-
-def _spanned_cells(sheet: IO[bytes]) -> int:
-    """Count the cells from A1 to the last row and column, which one stray value can inflate."""
-    data = sheet.read(4096)
-    declared = _DIMENSION.search(data)
-    if declared and (cells := _column_number(declared[1]) * int(declared[2])) < 1 << 24:
-        return cells
-    columns = rows = 0
-    while data:
-        if found := _FILLED_CELL.findall(data):
-            columns = max(columns, *map(_column_number, {letters for letters, _ in found}))
-            rows = max(rows, int(found[-1][1]))
-        more = sheet.read(CHUNK_BYTES)
-        data = data[-256:] + more if more else b""
-    return columns * rows
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-
-
-def _too_large(name: str, cause: str) -> InputError:
-    return InputError(
-        f"{name} {cause}, which is past the limit; delete stray cells, or save the sheet as CSV."
-    )
 
 
 def _without_margins(table: Rows) -> Rows:

@@ -1,7 +1,7 @@
 """Weka's ARFF, dense or sparse. A bare `?` is its null, and its numbers are typed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import chain
 from typing import NamedTuple
@@ -24,6 +24,9 @@ _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
 _VALUE = re.compile(rf"""\s*+({_QUOTED}|(?!['"])[^,]*+)\s*(,|\Z)""")
 _ENTRY = re.compile(rf"""\s*+(\d{{1,9}})\s+({_QUOTED}|(?!['"])[^,]*+)\s*(,|\Z)""")
+# Weka takes any run of blanks and commas for one separator.
+_WORD = re.compile(rf"""{_QUOTED}|[^\s,'"][^\s,]*+""", re.ASCII)
+_WORDS = re.compile(rf"(?:[\s,]++|{_WORD.pattern})*+", re.ASCII)
 # A % that ends a word, as in 50%, is part of a value.
 _BEFORE_COMMENT = re.compile(rf"(?:(?<![^\s,{{])(?:{_QUOTED})|[^%]|(?<=[^\s,}}'\"])%)*+")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?")
@@ -78,8 +81,8 @@ def _header(name: str, blocks: Iterator[Block]) -> tuple[list[_Attribute], Block
 
 def _attribute(name: str, line: int, label: str, kind: str) -> _Attribute:
     if kind.startswith("{"):
-        first = _VALUE.match(kind[1:].removesuffix("}"))
-        return _Attribute(label, False, _unquoted(first[1]) if first else None)
+        first = _WORD.search(kind[1:].removesuffix("}"))
+        return _Attribute(label, False, _unquoted(first[0]) if first else None)
     word = kind.split()[0].lower()
     if word in ("numeric", "real", "integer"):
         return _Attribute(label, True, "0")
@@ -91,7 +94,7 @@ def _attribute(name: str, line: int, label: str, kind: str) -> _Attribute:
 def _by_arrow(block: Block, width: int) -> list[list[pa.Array]] | None:
     """Parse a block of plain dense rows. Return None if it holds anything else."""
     data = block.data
-    if not _PLAIN_ROWS.fullmatch(data) or (width == 1 and b" " in data):
+    if not _PLAIN_ROWS.fullmatch(data) or (b" " in data and (width == 1 or _has_gap(data))):
         return None
     names = numbered(width)
     try:
@@ -104,6 +107,12 @@ def _by_arrow(block: Block, width: int) -> list[list[pa.Array]] | None:
     except pa.ArrowInvalid:
         return None
     return [list(map(_without_nulls, batch.columns)) for batch in table.to_batches()]
+
+
+def _has_gap(data: bytes) -> bool:
+    """Whether a field may be empty, as in `x y,`, which Weka reads as two values."""
+    packed = b"\n%s\n" % data.replace(b"\r", b"\n").replace(b" ", b"")
+    return any(gap in packed for gap in (b",,", b",\n", b"\n,"))
 
 
 def _without_nulls(cells: pa.DictionaryArray) -> pa.DictionaryArray:
@@ -121,26 +130,41 @@ def _by_line(name: str, block: Block, attributes: list[_Attribute]) -> Iterator[
 
 
 def _row(name: str, line: int, statement: str, attributes: list[_Attribute]) -> list[str | None]:
-    if re.search(r",\s*\{[\d.\s]+\}$", statement):
+    if re.search(r"[,\s]\{[\d.\s]+\}$", statement):
         raise _line_error(name, line, "the row has a weight, and rows cannot be weighted")
     if statement.startswith("{") and statement.endswith("}"):
         row = [attribute.default for attribute in attributes]
-        entries = statement[1:-1].strip()
-        for entry in _split(name, line, entries, _ENTRY) if entries else ():
-            if int(entry[1]) >= len(row):
-                raise _line_error(name, line, f"there is no attribute number {entry[1]}")
-            row[int(entry[1])] = _unquoted(entry[2])
+        for number, value in _entries(name, line, statement[1:-1].strip()):
+            if int(number) >= len(row):
+                raise _line_error(name, line, f"there is no attribute number {number}")
+            row[int(number)] = _unquoted(value)
         return row
-    if "," not in statement and len(attributes) > 1:
-        row = [_unquoted(value) for value in re.findall(rf"{_QUOTED}|\S+", statement)]
-    else:
-        row = [_unquoted(value[1]) for value in _split(name, line, statement, _VALUE)]
+    values = _words(statement)
+    # Other writers leave a value with blanks unquoted, or a missing one empty.
+    if len(values) != len(attributes) and ("," in statement or len(attributes) == 1 or not values):
+        values = [value[1] for value in _split(name, line, statement, _VALUE)]
+    row = list(map(_unquoted, values))
     if len(row) != len(attributes):
         found = layout.counted(len(row), "field")
         raise _line_error(
             name, line, f"the row has {found} where the header has {len(attributes):,}"
         )
     return row
+
+
+def _entries(name: str, line: int, text: str) -> Iterable[tuple[str, str]]:
+    """Return a sparse row's attribute numbers, each with its value."""
+    words = _words(text)
+    numbers, values = words[::2], words[1::2]
+    are_pairs = len(numbers) == len(values) and all(n.isdecimal() and len(n) < 10 for n in numbers)
+    if not text or (words and are_pairs):
+        return zip(numbers, values, strict=True)
+    return ((entry[1], entry[2]) for entry in _split(name, line, text, _ENTRY))
+
+
+def _words(text: str) -> list[str]:
+    """Split text as Weka does. Return nothing if a quote is not closed."""
+    return _WORD.findall(text) if _WORDS.fullmatch(text) else []
 
 
 def _split(name: str, line: int, text: str, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:

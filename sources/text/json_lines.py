@@ -31,6 +31,11 @@ MAX_DEPTH = 32
 Objects = list[dict[str, Any]]
 
 _SAMPLE_LINES = 200
+_NESTED = re.compile(rb":\s*(\[\s*)?\{|\[\s*\[")
+_UNWRAP = (
+    "if the rows lie inside it, save them one a line, "
+    "as pandas does with to_json(orient='records', lines=True)"
+)
 
 
 def read_json(text: Text, settings: Settings) -> Reading:
@@ -56,11 +61,9 @@ def read_json(text: Text, settings: Settings) -> Reading:
     kind = "json" if is_array else "jsonl"
     reading = declared_reading(text.name, kind, list(are_lists.items()), settings, text.reading)
     reading.detected = {"format": kind} | reading.detected  # a run prints these in order
-    if only and len(only[0][0]) == 1 and re.search(rb":\s*(\[\s*)?\{", text.head):
-        reading.notes.append(
-            "The file is one JSON object and was read as one row; if the rows lie inside it, "
-            "save them one a line."
-        )
+    is_one_row = only and len(only[0][0]) == 1 and not settings.baskets
+    if is_one_row and (all(are_lists.values()) or _NESTED.search(text.head)):
+        reading.notes.append(f"The file is one JSON object and was read as one row; {_UNWRAP}.")
 
     def batches() -> Iterator[pa.Table]:
         size = batch_rows(len(are_lists))
@@ -137,6 +140,11 @@ def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
             parsed = _parsed(name, record, line, "write one whole object a line")
             row = _checked(name, f"line {line}", parsed)
             if len(record) > MAX_CELL_BYTES and any(map(_is_oversized, row.values())):
+                if line == 1 and all(isinstance(value, list | dict) for value in row.values()):
+                    raise InputError(
+                        f"{name} begins with a JSON object that has a cell of over "
+                        f"{MAX_CELL_BYTES >> 20} MiB; {_UNWRAP}."
+                    )
                 raise too_long(name, line, "cell", MAX_CELL_BYTES)
             yield row
 

@@ -16,7 +16,7 @@ from fuzzyrules.tasks.load.copies import row_groups_of_shards, store_copied_shar
 from fuzzyrules.tasks.load.stored_rows import COPIES, ROWS
 
 LOAD = Stage[ParsedPart]("load")
-VERSION = 2
+VERSION = 3
 
 
 @dataclass(frozen=True)

@@ -140,6 +140,7 @@ def store_shard(
         "content": _content_hash(listed, unlisted, values, reading.list_columns),
         "typed": [name for name in reading.typed if name not in spelled],
         "dtypes": reading.dtypes,
+        "spelling": 2,
     }
     if copy:
         facts["copy"] = copy

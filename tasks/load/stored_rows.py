@@ -18,6 +18,7 @@ from fuzzyrules.sources.typed import one_type
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
 from fuzzyrules.tasks.load.coding import Chunks, Column, coded_columns, text_of_cells, values_table
+from fuzzyrules.tasks.load.old_spelling import in_old_spelling
 from fuzzyrules.tasks.load.unlisted import ListColumn, cells_of
 
 SHARDS = Stage[ShardFacts]("rows")
@@ -50,7 +51,7 @@ class StoredRows:
 
     def frame(self) -> pl.DataFrame:
         """Return the rows with their stored types."""
-        schema, columns = self._read(self.facts["columns"])
+        schema, columns = self._read(self.facts["columns"], as_items=False)
         dtypes = self.facts.get("dtypes", {})
         return pl.DataFrame(
             {
@@ -136,10 +137,14 @@ class StoredRows:
             folder, groups = self.entry.folder, None
         return ParquetFile(self.entry.address, folder / ROWS), groups
 
-    def _read(self, columns: Sequence[str]) -> tuple[pa.Schema, dict[str, Chunks]]:
+    def _read(
+        self, columns: Sequence[str], *, as_items: bool = True
+    ) -> tuple[pa.Schema, dict[str, Chunks]]:
         file, groups = self._file()
         batches = list(file.batches(groups, list(columns))) if columns else []
         chunks = {name: [batch[name] for batch in batches] for name in columns}
+        if as_items and "spelling" not in self.facts:
+            chunks = {name: list(map(in_old_spelling, cells)) for name, cells in chunks.items()}
         return file.schema, {name: one_type(cells)[0] for name, cells in chunks.items()}
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fuzzyrules.kernels.arrays import Units
-from fuzzyrules.sources.column_text import is_list, is_plain_text
+from fuzzyrules.sources.column_text import is_list, is_plain_text, list_members
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.tasks.load.coding import (
     Chunks,
@@ -36,7 +36,7 @@ class ListColumn:
     def of(chunks: Chunks, part: str, name: str) -> "ListColumn":
         sizes = [pc.list_value_length(chunk).fill_null(0).to_numpy() for chunk in chunks]
         offsets = np.concatenate([[0], *sizes]).cumsum()
-        members = [chunk.flatten() for chunk in chunks]
+        members = list(map(list_members, chunks))
         return ListColumn(
             text_values(members, int(offsets[-1]), part, name, is_sorted=True), offsets
         )

@@ -10,7 +10,10 @@ from fuzzyrules import InputError, Result, mine
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.column_text import text_column
 from fuzzyrules.sources.finding import find_parts
+from tests.paths import CHECKOUT
 from tests.results import itemsets_of
+
+CASES = CHECKOUT / "tests" / "cases"
 
 
 @dataclass

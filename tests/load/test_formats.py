@@ -42,6 +42,18 @@ def test_choosing_a_sheet(workbook):
     assert "holds no table" in refusal(path, sheet="Empty")
 
 
+def test_only_the_sheet_that_is_read_must_be_within_the_limits(workbook):
+    book = openpyxl.load_workbook(path := workbook(Stray=TABLE, Data=TABLE, More=TABLE))
+    book["Stray"]["XFD1048576"] = "x"
+    book.save(path)
+    assert read(path, sheet="Data").table == TABLE
+    assert "(in 'Stray'), which is past the limit; choose another --sheet" in refusal(path)
+    book.move_sheet("Stray", 1)
+    book.save(path)
+    assert read(path).table == TABLE
+    assert "'Stray'" in refusal(path, sheet=2)
+
+
 def test_a_table_in_the_middle_of_a_sheet(workbook):
     rows = [["Customers"], [], *([None, *row] for row in TABLE), [], [None, "Source: our shop"]]
     found = read(path := workbook(Data=rows))

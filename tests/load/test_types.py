@@ -14,6 +14,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import fuzzyrules
+from fuzzyrules.sources.column_text import spelled
+from fuzzyrules.tasks.load.old_spelling import in_old_spelling
 from tests.load.reading import item_counts
 
 EAST = timezone(timedelta(hours=2))
@@ -107,3 +109,16 @@ def test_typed_numbers_reach_cuts_labels_and_contracts_as_numbers(kind, decimal,
     assert counts(cuts=[2]) == {"(-inf, 2]": 2, "(2, inf)": 2}
     assert counts(labels={"small": [0, 0, 1, 3]}) == {"small": (1.875 + 1.5 + 0.625) / 2}
     assert counts(min=1.5, max=3) == {"1.5": 1, "2.375": 1}
+
+
+@pytest.mark.parametrize(
+    ("cells", "text"),
+    [
+        (pa.array([b"a\0"]), "a\0"),
+        (pa.array([{"geo": {"c": b" "}}]), r'{"geo":"{\"c\":\" \"}"}'),
+        (pa.array([[("a", [1])]], pa.map_(pa.string(), pa.list_(pa.int8()))), r'{"a":"[\"1\"]"}'),
+        (pa.array([[[[1]]]]), json.dumps([json.dumps([json.dumps(["1"])])])),
+    ],
+)
+def test_the_rows_of_older_runs_keep_their_spelling(cells, text):
+    assert spelled(in_old_spelling(cells)).to_pylist() == [text]
