@@ -28,8 +28,8 @@ def mine(
     """Mine frequent itemsets and rules. Nothing is kept unless `store` or `out` is given.
 
     Args:
-        source: A file, folder, glob or database URL; a Polars, pandas or Arrow table; or a TOML
-            file that names a source and settings.
+        source: A file, folder, glob or database URL; a Polars, pandas or Arrow table; a list of
+            baskets, with `baskets=True`; or a TOML file that names a source and settings.
         schema: A Pandera schema or model that the rows must meet, or its YAML or JSON file.
         from_level: Count again from this level on, whatever the store has.
         settings: Any of the settings below. They override those of a TOML file.

@@ -57,9 +57,11 @@ class KeywordsButBeta(TypedDict, total=False):
     separator: str | None
     skip_rows: int | None
     header: bool | None
+    header_rows: int | None
     sheet: str | int | None
     query: str | None
     baskets: bool | None
+    basket_id: bool | None
     drop: Names | None
     shard_rows: int | None
     store: Path | None

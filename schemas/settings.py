@@ -100,11 +100,15 @@ class Settings:
     skip_rows: int | None = _setting(None, "reading", whole(0), "N",
         "lines above the header to skip")
     header: bool = _setting(True, "reading", switch, "", "the first row is data, not names")
+    header_rows: int | None = _setting(None, "reading", whole(1, 20), "N",
+        "how many rows the header has")
     sheet: str | None = _setting(None, "reading", text, "NAME", "the sheet of a workbook")
     query: str | None = _setting(None, "reading", text, "SQL",
         "the query to run on a database, or the name of a table")
     baskets: bool = _setting(False, "reading", switch, "",
         "read one basket a line, as one multi-valued column")
+    basket_id: bool = _setting(False, "reading", switch, "",
+        "the first field of a basket is its id, not an item")
     drop: tuple[str, ...] = _setting((), "reading", cells, "COL",
         "take these columns out as the source is read, so that the store never holds them")
     shard_rows: int = _setting(1 << 20, "reading", whole(1, 1 << 24), "N",

@@ -32,6 +32,7 @@ _TASK_OUTPUT = re.compile(r"part-(?:[mr]-)?\d{5}|\d{6}_\d")
 
 def find_parts(source: Any, settings: Settings) -> list[Part]:
     """Return the parts of a source, in a fixed order. No rows are read yet."""
+    _refuse_contradictions(settings)
     if not isinstance(source, str | os.PathLike):
         _refuse_query(settings, "a table in memory")
         return [frame_part(source, settings)]
@@ -78,6 +79,15 @@ def _database_part(database: str | Path, settings: Settings) -> Part:
     from fuzzyrules.sources.postgres import postgres_part
 
     return postgres_part(database, settings)
+
+
+def _refuse_contradictions(settings: Settings) -> None:
+    if settings.basket_id and not settings.baskets:
+        raise SettingsError("--basket-id is for baskets; add --baskets, or leave it out.")
+    if settings.header_rows and settings.baskets:
+        raise SettingsError("Baskets have no header; give --skip-rows in place of --header-rows.")
+    if settings.header_rows and not settings.header:
+        raise SettingsError("--header-rows contradicts --no-header; leave out one of the two.")
 
 
 def _refuse_query(settings: Settings, name: str) -> None:

@@ -1,7 +1,7 @@
 """Polars, pandas and Arrow tables in memory. pandas is needed only for its own."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.baskets import read_lists
 from fuzzyrules.sources.column_text import is_list
-from fuzzyrules.sources.headers import check_width
+from fuzzyrules.sources.headers import BASKET_COLUMN, check_width
 from fuzzyrules.sources.pandas_types import with_pandas_types_spelled
 from fuzzyrules.sources.parts import CATEGORY, LivePart, Part, Reading
 from fuzzyrules.sources.spelling import COLLECTIONS, column_of, text_of
@@ -21,6 +22,20 @@ from fuzzyrules.sources.typed import arrow_reading, batch_rows, declared_reading
 def frame_part(source: Any, settings: Settings) -> Part:
     pandas = sys.modules.get("pandas")
     read: Callable[[str, Any, Settings], Reading]
+    if isinstance(source, list | tuple):
+        if not settings.baskets:
+            raise InputError(
+                "A list may hold baskets or rows; give baskets=True for baskets, or for rows "
+                "pass polars.DataFrame(rows, orient='row')."
+            )
+        return _baskets_part("the list", source, settings)
+    is_polars = isinstance(source, pl.Series)
+    if is_polars or (pandas and isinstance(source, pandas.Series)):
+        if settings.baskets:
+            return _baskets_part("the Series", source.to_list(), settings)
+        if not (source.dtype in (pl.List, pl.Array) if is_polars else _holds_lists(source)):
+            raise InputError("A Series is a source only if it holds lists; give its DataFrame.")
+        source = source.to_frame(source.name or BASKET_COLUMN)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         name, read = "the Polars table", read_polars
     elif pandas and isinstance(source, pandas.DataFrame):
@@ -32,6 +47,10 @@ def frame_part(source: Any, settings: Settings) -> Part:
     return LivePart(name, lambda: read(name, source, settings))
 
 
+def _baskets_part(name: str, baskets: Sequence[Any], settings: Settings) -> Part:
+    return LivePart(name, lambda: read_lists(name, baskets, settings))
+
+
 def _arrow_table(source: Any) -> pa.Table:
     if isinstance(source, pa.Table):
         return source
@@ -39,8 +58,8 @@ def _arrow_table(source: Any) -> pa.Table:
         with suppress(pa.ArrowInvalid):  # a lone column
             return pa.RecordBatchReader.from_stream(source).read_all()
     raise InputError(
-        f"A source cannot be of type {type(source).__name__}; give a path, a database URL, or a "
-        "Polars, pandas or Arrow table."
+        f"A source cannot be of type {type(source).__name__}; give a path, a database URL, a "
+        "Polars, pandas or Arrow table, or a list of baskets."
     )
 
 

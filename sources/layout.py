@@ -20,7 +20,6 @@ MOST_TITLES = 40
 MOST_FOOTERS = 40
 
 _FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,:/ -]*(?:[eE][-+]?\d+)?%?|true|false", re.IGNORECASE)
-_NUMBERED = re.compile(r"(item|product|article|col(?:umn)?|v)[ _.]?\d+", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:grand )?totals?(?:\s*:.*)?|total (?:rows|records).*", re.IGNORECASE)
 _REMARK = re.compile(
     r"```|©|(?:#|//|--|\*+)\s+\S|[#*]+\S+ \S+ \S|\(?\d[\d,]* (?:rows?|records?)\b"
@@ -76,7 +75,7 @@ class _Body:
     def is_marked(self, row: Row) -> bool:
         """Whether the row begins like a remark or a total, and no value of that column does."""
         return any(
-            _is_remark(cell) and not any(map(_is_remark, self.columns[column]))
+            is_remark(cell) and not any(map(is_remark, self.columns[column]))
             for column, cell in self.cells(row)[:1]
         )
 
@@ -116,9 +115,9 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
         if len(row) == width:
             if _filled(row) > 1 or len(used) < 3 or body.resembling(row):
                 break
-            if not is_set_apart and not (has_header and _is_remark(max(row))):
+            if not is_set_apart and not (has_header and is_remark(max(row))):
                 continue
-        elif not (_is_remark(row[0]) or (len(row) == 1 and (width > 2 or is_set_apart))):
+        elif not (is_remark(row[0]) or (len(row) == 1 and (width > 2 or is_set_apart))):
             break
         start = following
     return start if len(rows[start]) >= width else first
@@ -131,7 +130,7 @@ def _is_header_below_titles(rows: Sequence[Row], index: int, width: int) -> bool
     if 2 * body.resembling(rows[index]) >= _filled(rows[index]):
         return False
     are_lone = all(_filled(row) == 1 for row in above)
-    if (are_lone and _filled(rows[index]) > 2) or all(_is_remark(row[0]) for row in above):
+    if (are_lone and _filled(rows[index]) > 2) or all(is_remark(row[0]) for row in above):
         return not any(body.resembling(row) for row in above[1:] if len(row) == width)
     are_short = all(len(row) < width or _is_sparse(row, width) for row in above)
     if are_short and not any(rows[index - 1]):
@@ -150,7 +149,7 @@ def is_underline(row: Row) -> bool:
 
 
 def may_end_in_footer(last: Row, width: int) -> bool:
-    return len(last) != width or _is_sparse(last, width) or _is_remark(last[0])
+    return len(last) != width or _is_sparse(last, width) or is_remark(last[0])
 
 
 def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: list[str]) -> int:
@@ -175,7 +174,7 @@ def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: lis
             return start
     if odd and is_dense and not body.resembling(tail[odd[-1]]):
         notes.append(
-            f"The last row holds only {_shown(tail[odd[-1]])} and was read as data; "
+            f"The last row holds only {shown(tail[odd[-1]])} and was read as data; "
             "delete it if it is a remark."
         )
     last = tail[filled[-1]][0] if filled and not odd else ""
@@ -238,18 +237,9 @@ def note_header_doubts(header: Row, rows: Sequence[Row], notes: list[str]) -> No
         )
     elif len(rows) > 3 and not body.resembling(rows[0]) and body.has_text_among_figures(rows[0]):
         notes.append(
-            f"The row below the header ({_shown(rows[0])}) looks like names or units but was read "
-            "as data; delete it, or give --skip-rows if it is the header."
-        )
-
-
-def note_basket_doubts(first: Row, notes: list[str]) -> None:
-    """Note a first line that looks like a header. It is kept, as any line can be a basket."""
-    numbered = Counter(found[1] for cell in first if (found := _NUMBERED.fullmatch(cell)))
-    if any(first) and (_is_remark(first[0]) or max(numbered.values(), default=0) > 2):
-        notes.append(
-            f"The first line ({_shown(first)}) looks like a title or a header but was read as a "
-            "basket; --skip-rows skips it."
+            f"The row below the header ({shown(rows[0])}) looks like names or units but was read "
+            "as data; give --header-rows 2 if it is part of the header, or --skip-rows if it is "
+            "the header."
         )
 
 
@@ -257,8 +247,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _shown(row: Row) -> str:
-    return some_of([cell for cell in row if cell], 3)
+def shown(row: Row) -> str:
+    return some_of(filled_cells(row), 3)
+
+
+def filled_cells(row: Row) -> list[str]:
+    return list(filter(None, row))
 
 
 def _filled(row: Row) -> int:
@@ -274,5 +268,5 @@ def _is_figure(cell: str) -> bool:
     return _FIGURE.fullmatch(cell) is not None
 
 
-def _is_remark(cell: str) -> bool:
+def is_remark(cell: str) -> bool:
     return bool(_REMARK.match(cell) or _TOTAL.fullmatch(cell))

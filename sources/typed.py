@@ -46,6 +46,8 @@ def declared_reading(
                 f"--baskets needs a text file, a sheet or a table of one list column, which {name} "
                 "is not; leave it out, as list columns give several items without it."
             )
+        if settings.basket_id:
+            raise InputError(f"The lists of {name} hold only items; leave out --basket-id.")
         reading.columns = [BASKET_COLUMN]
     reading.list_columns = list(compress(reading.columns, are_lists))
     return reading

@@ -12,7 +12,7 @@ from fuzzyrules.schemas.errors import InputError, is_panic
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
-from fuzzyrules.sources import headers, layout
+from fuzzyrules.sources import basket_layout, header_rows, headers, layout
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.spelling import column_of, table_of, text_of
 from fuzzyrules.sources.streams import damaged
@@ -32,41 +32,53 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
         fix = "lower --skip-rows" if above else "choose another with --sheet"
         raise InputError(f"Sheet {sheet!r} of {name} holds no table; {fix}.")
     start, end = filled[0], filled[-1] + 1
-    if not settings.baskets:
-        head = _texts(rows[start : start + layout.SAMPLE_ROWS])
-        titles = layout.table_start(head, settings.header) if settings.skip_rows is None else 0
+    head, header_size = _texts(rows[start : start + layout.SAMPLE_ROWS]), 0
+    if settings.baskets:
+        head = _without_margins(head)
+        may_have_titles = settings.skip_rows is None
+        titles = basket_layout.count_titles(head, settings.basket_id) if may_have_titles else 0
         layout.skip_lines("title", head[:titles], reading)
-        start += titles
-        first = start + settings.header
-        sample, tail = head[titles + settings.header :], _texts(rows[first:end][-len(head) :])
+        basket_layout.note_doubts(head[titles:], settings.basket_id, reading.notes)
+        basket_layout.note_last_line(_texts(rows[end - 1 : end])[0], reading.notes)
+    else:
+        top = header_rows.find_top(name, head, settings, reading.notes)
+        titles, below = top[0], top[-1] + settings.header
+        header_size = len(top) if settings.header else 0
+        layout.skip_lines("title", head[:titles], reading)
+        sample, tail = head[below:], _texts(rows[start + below : end][-len(head) :])
         footer = tail[layout.table_end(tail, sample, len(head[0]), reading.notes) :]
         layout.skip_lines("footer", footer, reading)
         end -= len(footer)
+    start += titles
     reading.detected.update(sheet=sheet, skip_rows=start)
     table = [rows[index] for index in filled if start <= index < end]
     blank = filled[0] - above + (end - start - len(table)) + (len(rows) - filled[-1] - 1)
     reading.skip("blank", blank)
     layout.note_blanks(reading)
     if settings.baskets:
-        layout.note_basket_doubts(_texts(table[:1])[0], reading.notes)
+        table = [row[1:] for row in _without_margins(table)] if settings.basket_id else table
         reading.columns = reading.list_columns = [headers.BASKET_COLUMN]
         reading.batches = iter([pa.table([column_of(table, is_list=True)], reading.columns)])
     else:
-        _fill(name, reading, _without_margins(table), settings.header)
+        _fill(name, reading, _without_margins(table), header_size)
     return reading
 
 
-def _fill(name: str, reading: Reading, table: Rows, has_header: bool) -> None:
+def _fill(name: str, reading: Reading, table: Rows, header_size: int) -> None:
     headers.check_width(name, len(table[0]))
     reading.columns = headers.numbered(len(table[0]))
-    if has_header:
-        header, *sample = _texts(table[: layout.SAMPLE_ROWS])
-        layout.note_header_doubts(header, sample, reading.notes)
-        reading.columns = headers.column_names(name, header, reading.notes)
+    if header_size:
+        head = _texts(table[: layout.SAMPLE_ROWS])
+        names = header_rows.joined_names(head[:header_size])
+        if header_size == 1:
+            layout.note_header_doubts(names, head[1:], reading.notes)
+        else:
+            reading.detected["header_rows"] = header_size
+        reading.columns = headers.column_names(name, names, reading.notes)
     size = batch_rows(len(reading.columns)) // 8
     reading.batches = (
         table_of(table[start : start + size], reading.columns, [])
-        for start in range(has_header, len(table), size)
+        for start in range(header_size, len(table), size)
     )
 
 

@@ -35,7 +35,7 @@ from fuzzyrules.tasks.validate.whole_columns import numbers_by_code
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use.rule_set import RuleSet
 
-_OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "decimal")
+_OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "basket_id", "decimal")
 _SHARD_ROWS = 1 << 18
 _SHARD_BITS = 1 << 30  # a row takes two for each item
 _UNSEEN_SHOWN = 3

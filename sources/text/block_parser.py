@@ -1,7 +1,7 @@
 """Blocks of delimited text as tables, through Arrow's parser."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
@@ -41,6 +41,15 @@ def _cells_equal_to(column: pa.ChunkedArray, text: str) -> NDArray[np.bool_]:
     return np.asarray(pa.chunked_array(map(marked, column.chunks), pa.bool_()))
 
 
+def _rows_equal_to(table: pa.Table, row: list[str]) -> NDArray[np.bool_]:
+    matches = np.ones(len(table), bool)
+    for column, cell in zip(table.columns, row, strict=False):
+        matches &= _cells_equal_to(column, cell)
+        if not matches.any():
+            break
+    return matches
+
+
 @dataclass
 class BlockParser:
     """Parses the blocks of one file, and counts in `reading` the rows that it skips."""
@@ -51,15 +60,18 @@ class BlockParser:
     sample: list[list[str]]
     reading: Reading
     has_header: bool
-    header: bytes = b""
-    """The header's record, where no row of data could be the same."""
+    header: list[bytes] = field(default_factory=list)
+    """The header's records, where no row of data could be the same as the first."""
+    _ended_in: set[int] = field(default_factory=set)
+    """Which of those the last row so far repeated, as a block may end within a repeat."""
 
     def batches(self, first: pa.Table, blocks: Iterator[Block]) -> Iterator[pa.Table]:
         columns = self.reading.columns
         for table in chain([first], map(self._parse_later, blocks)):
             yield pa.Table.from_arrays(table.columns[: len(columns)], names=columns)
         if repeats := self.reading.skipped.get("header"):
-            self.reading.notes.append(f"Skipped {layout.counted(repeats, 'repeat')} of the header.")
+            counted = layout.counted(-(-repeats // len(self.header)), "repeat")
+            self.reading.notes.append(f"Skipped {counted} of the header.")
         layout.note_blanks(self.reading)
 
     def parse(self, block: Block) -> pa.Table:
@@ -71,9 +83,19 @@ class BlockParser:
             table = self._parse_slowly(block)
         if block.last or table.num_rows != block.next_line - block.line:
             self.reading.skip("blank", records.count_empty_records(block.data))
-        if self.header and self.header in block.data:  # as in files joined end to end
-            table = self._without("header", table, cells_of(self.header, self.separator))
-        return self._without("blank", table, [""] * self.width)
+        table = self._without("blank", table, _rows_equal_to(table, [""] * self.width))
+        if self.header and len(table) and (self._ended_in or self.header[0] in block.data):
+            table = self._without("header", table, self._repeats_of_header(table))
+        return table
+
+    def _repeats_of_header(self, table: pa.Table) -> NDArray[np.bool_]:
+        """Mark the header's rows where they stand again in order, as in files joined end to end."""
+        marks: list[NDArray[np.bool_]] = []
+        for level, record in enumerate(self.header):
+            follows = np.append(level - 1 in self._ended_in, marks[-1][:-1]) if level else True
+            marks.append(_rows_equal_to(table, cells_of(record, self.separator)) & follows)
+        self._ended_in = {level for level, own in enumerate(marks) if own[-1]}
+        return np.asarray(np.any(marks, axis=0))
 
     def _parse_later(self, block: Block) -> pa.Table:
         """Parse a later block, in which the unnamed columns that were dropped must be empty."""
@@ -183,12 +205,7 @@ class BlockParser:
         layout.skip_lines("footer", below, self.reading)
         return block._replace(data=data[:cut])
 
-    def _without(self, kind: str, table: pa.Table, row: list[str]) -> pa.Table:
-        """Skip the rows that equal `row`, and count them as of this kind."""
-        matches = np.ones(len(table), bool)
-        for column, cell in zip(table.columns, row, strict=False):
-            matches &= _cells_equal_to(column, cell)
-            if not matches.any():
-                return table
-        self.reading.skip(kind, int(matches.sum()))
-        return table.filter(~matches)
+    def _without(self, kind: str, table: pa.Table, marked: NDArray[np.bool_]) -> pa.Table:
+        """Skip the marked rows, and count them as of this kind."""
+        self.reading.skip(kind, int(marked.sum()))
+        return table.filter(~marked) if marked.any() else table

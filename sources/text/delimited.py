@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources import headers, layout
+from fuzzyrules.sources import header_rows, headers, layout
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.streams import prefetched
 from fuzzyrules.sources.text import dialect
@@ -23,14 +23,15 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
     )
     blocks = text.blocks(separator)
     block, starts, rows = _first_filled(text, blocks, separator, settings)
-    if settings.skip_rows is None:
-        start = layout.table_start(rows, settings.header)
-    else:
-        start = next(index for index, row in enumerate(rows) if any(row))
+    top = header_rows.find_top(text.name, rows, settings, reading.notes)
+    start, below = top[0], top[-1] + settings.header
     layout.skip_lines("title", rows[:start], reading)
     titles = block.line_at(starts[start]) - 1
     reading.detected.update(format="csv", separator=dialect.spelled(separator), skip_rows=titles)
-    first, below = rows[start], start + settings.header
+    first = header_rows.joined_names([rows[index] for index in top])
+    if len(top) > 1:
+        reading.detected["header_rows"] = len(top)
+        reading.skip("blank", below - start - len(top))
     if settings.header and below < len(rows) and layout.is_underline(rows[below]):
         reading.skip("title", 1, "Skipped the line of dashes below the header.")
         below += 1
@@ -40,9 +41,10 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
     if width == 1:
         dialect.note_other_separator([row[0] for row in (first, *sample)], reading.notes)
     if settings.header:
-        layout.note_header_doubts(first, sample, reading.notes)
-        if width > 1 and not layout.looks_like_data(first, sample):
-            parser.header = block.data[starts[start] : starts[start + 1]].rstrip(b"\r\n")
+        if len(top) == 1:
+            layout.note_header_doubts(first, sample, reading.notes)
+        if width > 1 and not layout.looks_like_data(rows[start], sample):
+            parser.header = [block.data[starts[n] : starts[n + 1]].rstrip(b"\r\n") for n in top]
     table = parser.parse(block.after(starts[below]))
     if settings.header:
         names = (first + [""] * width)[:width]

@@ -84,19 +84,52 @@ def note_other_separator(cells: list[str], notes: list[str]) -> None:
             return
 
 
-def basket_separator(head: bytes, notes: list[str]) -> bytes:
+def basket_separator(head: bytes, has_ids: bool, notes: list[str]) -> bytes:
     """Choose the separator that most lines hold, or a space between whole numbers as in FIMI."""
     lines = _sample(head)
+    after_ids = {found[0] for line in lines if (found := re.search(rb"[,\t;|]", line))}
+    if has_ids and len(after_ids) == 1:
+        return after_ids.pop()
     holding = {mark: sum(mark in line for line in lines) for mark in _CANDIDATES}
     best, second, *_ = sorted(holding, key=holding.__getitem__, reverse=True)
     if not holding[best]:
         if not b"".join(lines).translate(None, b"0123456789 "):
             return b" "
         if any(b" " in line.strip() for line in lines):
-            notes.append("No separator was found, so each line is one item; see --separator.")
+            notes.append(
+                "No separator was found, so each line is one item; "
+                "give --separator space if each word is one."
+            )
     elif 2 * holding[second] > holding[best]:
         notes.append(_ambiguity(best, second, "items"))
     return best
+
+
+def inner_separator(rows: list[list[str]], outer: bytes, notes: list[str]) -> bytes | None:
+    """Choose what separates the items, if each basket stands in one field as Excel may save it.
+
+    >>> inner_separator([["tea,jam"], ["jam"]], b",", [])
+    b','
+    """
+    if outer == NO_SEPARATOR or any(any(row[1:]) for row in rows):
+        return None
+    cells = [row[0] for row in rows if any(row)]
+    mark = max(map(bytes.decode, _CANDIDATES), key=lambda own: sum(own in cell for cell in cells))
+    baskets = [[piece.strip() for piece in cell.split(mark) if piece.strip()] for cell in cells]
+    # Items turn up in several places of a basket, or alone. The parts of `Smith, Ann` do not.
+    places = {(item, n, len(own) == 1) for own in baskets for n, item in enumerate(own)}
+    if len(places) > len({item for item, _, _ in places}):
+        notes.append(
+            f"Each basket stands in one field, which was split at {mark!r}; "
+            "--separator none keeps a line whole."
+        )
+        return mark.encode()
+    if 2 * sum(len(own) > 1 for own in baskets) > len(baskets):
+        notes.append(
+            f"Each line was read as one item; if {mark!r} separates items, "
+            "save each in a field of its own, with no quotes around the line."
+        )
+    return None
 
 
 def _ambiguity(best: bytes, other: bytes, what: str) -> str:

@@ -62,6 +62,11 @@ def count_empty_records(data: bytes) -> int:
     return int(np.count_nonzero(empty))
 
 
+def lines_of(data: bytes) -> Iterator[bytes]:
+    """Yield each line with its end, whatever quotes it holds."""
+    return (found[0] for found in _LINE.finditer(data) if found[0])
+
+
 def without_lines(chunks: Chunks, lines: int) -> Chunks:
     """Skip the first lines, whatever quotes those hold."""
     split_end = False

@@ -18,21 +18,6 @@ TABLE = [["city", "age"], ["Oslo", "31"], ["Bern", "45"]]
 ARFF = "@relation r\n@attribute n real\n@attribute 'k k' {no, yes}\n@data\n"
 
 
-@pytest.fixture
-def workbook(tmp_path):
-    def save(**sheets):
-        book = openpyxl.Workbook()
-        book.remove(book.active)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for row in rows:
-                sheet.append(row)
-        book.save(tmp_path / "book.xlsx")
-        return tmp_path / "book.xlsx"
-
-    return save
-
-
 def test_choosing_a_sheet(workbook):
     path = workbook(Cover=[["Our customers"]], Data=TABLE, More=[["a"], ["x"]], Empty=[])
     assert (found := read(path)).table == TABLE

@@ -1,0 +1,124 @@
+"""What the first lines of a file or sheet of baskets show: titles, a header, and ids.
+
+Any line can be a basket, so one is skipped only on evidence. In doubt it stays, with a note.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from fuzzyrules.sources import layout
+from fuzzyrules.sources.layout import Row
+
+_MOST_TITLES = 5
+_FEW_BASKETS = 3  # so few show no pattern
+_COMMENT = re.compile(r"(#+|%+|//)(\s|$)")
+_PROSE = re.compile(r"[^\W\d]{2}\S* +\S")
+_NUMBERS = re.compile(r"[\d ]*")
+_NUMBERED = re.compile(r"(item|product|article|col(?:umn)?|v)[ _.]?\d+", re.IGNORECASE)
+_ID = re.compile(r"(\D*)(\d{1,18})")
+_ID_NAME = re.compile(r"|t?id|(basket|customer|invoice|order|transaction)[ _]?(id|no)?", re.I)
+
+
+def count_titles(rows: Sequence[Row], has_ids: bool) -> int:
+    """Count the rows down to the last one that is surely a title, a comment or a header."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    baskets = [rows[index] for index in filled]
+    count = next((n for n, row in enumerate(baskets) if not _COMMENT.match(row[0])), 0)
+    for end in range(count + 1, min(count + _MOST_TITLES, len(baskets) - 2) + 1):
+        titles, below = [layout.filled_cells(row) for row in baskets[count:end]], baskets[end:]
+        if not all(len(cells) == 1 and _PROSE.search(cells[0]) for cells in titles):
+            break
+        is_wordy = max(_words(cells[0]) for cells in titles) > _most_words(below)
+        if _are_numbers(below) or (is_wordy and _is_only_gap(filled, end)):
+            count = end
+            break
+    count += has_ids and _is_header_of_ids(baskets[count:])
+    return filled[count - 1] + 1 if count else 0
+
+
+def note_doubts(rows: Sequence[Row], has_ids: bool, notes: list[str]) -> None:
+    """Note a first line that may be no basket, and a first field that may be no item, or no id."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    if not (baskets := [rows[index] for index in filled]):
+        return
+    first, *below = baskets
+    cells, has_header = layout.filled_cells(first), _is_header_of_ids(baskets)
+    numbered = Counter(found[1] for cell in cells if (found := _NUMBERED.fullmatch(cell)))
+    is_wordy = len(cells) == 1 and below and _words(cells[0]) > _most_words(below) + 1
+    if (
+        layout.is_remark(cells[0])
+        or cells[-1].endswith(":")
+        or max(numbered.values(), default=0) > 2
+        or is_wordy
+        or (has_ids and has_header)
+        or any(
+            _is_only_gap(filled, end) for end in range(1, min(_MOST_TITLES, len(below) // 2 + 1))
+        )
+        or (_are_numbers(below) and not any(map(str.isdecimal, cells[0].split() + cells[1:])))
+    ):
+        notes.append(
+            f"The first line ({layout.shown(first)}) looks like a title or a header but was read "
+            "as a basket; --skip-rows skips it."
+        )
+    baskets = baskets[has_header:]
+    ids = [row[0] for row in baskets]
+    if not has_ids and _are_ids(baskets):
+        notes.append(
+            f"The first field ({layout.shown(ids[:3])}, …) seems to number the baskets but was "
+            "read as an item; --basket-id leaves it out."
+        )
+    elif has_ids and (len(set(ids)) < len(ids) or re.match(r"\d+:? +[^\W\d]", ids[0])):
+        notes.append(
+            f"The first field ({layout.shown(ids[:3])}, …) does not look like one id for each "
+            "basket; it was left out, as --basket-id asks, and each line is a basket of its own."
+        )
+
+
+def note_last_line(last: Row, notes: list[str]) -> None:
+    if any(last) and layout.is_remark(layout.filled_cells(last)[0]):
+        notes.append(
+            f"The last line ({layout.shown(last)}) was read as a basket; "
+            "delete it if it is a remark."
+        )
+
+
+def _are_ids(baskets: Sequence[Row]) -> bool:
+    """Whether the first fields count up, or are all new while the other fields repeat."""
+    ids, items = {row[0] for row in baskets}, [cell for row in baskets for cell in row[1:] if cell]
+    parsed = [found for row in baskets if (found := _ID.fullmatch(row[0]))]
+    if not _FEW_BASKETS <= len(baskets) == len(ids) == len(parsed) <= len(items):
+        return False
+    is_counted = all(a[1] == b[1] and int(a[2]) + 1 == int(b[2]) for a, b in pairwise(parsed))
+    if not any(map(_ID.fullmatch, items)):
+        return True
+    are_new = len(ids) >= 10 and ids.isdisjoint(items) and 4 * len(set(items)) < 3 * len(items)
+    return are_new or (is_counted and len(ids) > _FEW_BASKETS)
+
+
+def _is_header_of_ids(baskets: Sequence[Row]) -> bool:
+    if len(baskets) < 2:
+        return False
+    first, *others = (row[0] for row in baskets)
+    are_numbered = all(re.search(r"\d", cell) for cell in others) and not re.search(r"\d", first)
+    return are_numbered or bool(_ID_NAME.fullmatch(first) and all(others))
+
+
+def _is_only_gap(filled: Sequence[int], position: int) -> bool:
+    """Whether a blank line stands above this filled row, and none below it."""
+    is_dense = filled[-1] - filled[position] == len(filled) - 1 - position
+    return is_dense and filled[position] > filled[position - 1] + 1
+
+
+def _are_numbers(baskets: Sequence[Row]) -> bool:
+    cells = (cell for row in baskets for cell in row)
+    return len(baskets) >= _FEW_BASKETS and all(map(_NUMBERS.fullmatch, cells))
+
+
+def _most_words(baskets: Sequence[Row]) -> int:
+    return max(_words(cell) for row in baskets for cell in row)
+
+
+def _words(cell: str) -> int:
+    return len(cell.split())
