@@ -46,16 +46,15 @@ def note_doubts(rows: Sequence[Row], has_ids: bool, notes: list[str]) -> None:
     first, *below = baskets
     cells, has_header = layout.filled_cells(first), _is_header_of_ids(baskets)
     numbered = Counter(found[1] for cell in cells if (found := _NUMBERED.fullmatch(cell)))
-    is_wordy = len(cells) == 1 and below and _words(cells[0]) > _most_words(below) + 1
+    ends = range(1, min(_MOST_TITLES, len(below) // 2 + 1))
+    is_set_apart = any(_is_only_gap(filled, end) for end in ends)
+    is_wordy = bool(below) and _words(cells[0]) > _most_words(below) + 1
     if (
         layout.is_remark(cells[0])
         or cells[-1].endswith(":")
         or max(numbered.values(), default=0) > 2
-        or is_wordy
+        or (len(cells) == 1 and (is_set_apart or is_wordy))
         or (has_ids and has_header)
-        or any(
-            _is_only_gap(filled, end) for end in range(1, min(_MOST_TITLES, len(below) // 2 + 1))
-        )
         or (_are_numbers(below) and not any(map(str.isdecimal, cells[0].split() + cells[1:])))
     ):
         notes.append(
@@ -102,7 +101,7 @@ def _is_header_of_ids(baskets: Sequence[Row]) -> bool:
         return False
     first, *others = (row[0] for row in baskets)
     are_numbered = all(re.search(r"\d", cell) for cell in others) and not re.search(r"\d", first)
-    return are_numbered or bool(_ID_NAME.fullmatch(first) and all(others))
+    return are_numbered or bool(_ID_NAME.fullmatch(first) and 2 * others.count("") < len(others))
 
 
 def _is_only_gap(filled: Sequence[int], position: int) -> bool:

@@ -119,8 +119,10 @@ def _is_surveymonkey(questions: Row, answers: Row, *below: Row) -> bool:
     is_explained = all(
         cells[1] in ("", *_PLAIN_ANSWERS) or spanned & {n, n + 1} for n, cells in enumerate(columns)
     )
-    is_asked = has_ids or any(cells[0].endswith("?") for cells in plain)
-    return bool(plain) and is_explained and is_asked and not _is_lone(answers)
+    asked = sum(cells[0].endswith("?") for cells in plain)
+    if is_explained and not _is_lone(answers):
+        return bool(plain and (has_ids or asked))
+    return len(plain) > 1 and has_ids + asked > 1  # someone has added or moved a column
 
 
 def _is_lone(row: Row) -> bool:

@@ -26,8 +26,8 @@ from fuzzyrules.sources.text.records import Block, cells_of, fields, lines_of, s
 _SAMPLE_BYTES = 1 << 16
 # A code fence, or a line that SPMF adds to its baskets. Either may stand anywhere.
 _MARKUP = re.compile(
-    rb"(?<![^\r\n])(?:```\w*+ *+|@CONVERTED_FROM_\w++|@(?:ITEM|ATTRIBUTE|RELATION_NAME)=[^\r\n]*+)"
-    rb"[,;\t]*+(?![^\r\n])"
+    rb"(?<![^\r\n])(?:```\w*+|@CONVERTED_FROM_\w++|@(?:ITEM|ATTRIBUTE|RELATION_NAME)=[^\r\n]*+)"
+    rb"[,;\t ]*+(?![^\r\n])"
 )
 _ITEM_NAME = re.compile(rb"@ITEM=(\d+)=([^\r\n]+)")
 
@@ -43,7 +43,7 @@ def read_baskets(text: Text, settings: Settings) -> Reading:
     head = _without_markup(head)[0] if skips_markup else head
     separator = given or dialect.basket_separator(head, has_ids, reading.notes)
     rows = [cells_of(line.rstrip(b"\r\n"), separator) for line in _first_lines(head)]
-    inner = dialect.inner_separator([row[has_ids:] for row in rows], separator, reading.notes)
+    inner = dialect.inner_separator(rows, separator, has_ids, reading.notes)
     splitter = _Splitter(text.name, separator, inner, has_ids)
     basket_layout.note_doubts(list(map(splitter.unwrapped, rows)), has_ids, reading.notes)
     reading.detected.update(

@@ -105,12 +105,15 @@ def basket_separator(head: bytes, has_ids: bool, notes: list[str]) -> bytes:
     return best
 
 
-def inner_separator(rows: list[list[str]], outer: bytes, notes: list[str]) -> bytes | None:
+def inner_separator(
+    rows: list[list[str]], outer: bytes, has_ids: bool, notes: list[str]
+) -> bytes | None:
     """Choose what separates the items, if each basket stands in one field as Excel may save it.
 
-    >>> inner_separator([["tea,jam"], ["jam"]], b",", [])
+    >>> inner_separator([["tea,jam"], ["jam"]], b",", False, [])
     b','
     """
+    rows = [row[has_ids:] for row in rows]
     if outer == NO_SEPARATOR or any(any(row[1:]) for row in rows):
         return None
     cells = [row[0] for row in rows if any(row)]
@@ -119,10 +122,8 @@ def inner_separator(rows: list[list[str]], outer: bytes, notes: list[str]) -> by
     # Items turn up in several places of a basket, or alone. The parts of `Smith, Ann` do not.
     places = {(item, n, len(own) == 1) for own in baskets for n, item in enumerate(own)}
     if len(places) > len({item for item, _, _ in places}):
-        notes.append(
-            f"Each basket stands in one field, which was split at {mark!r}; "
-            "--separator none keeps a line whole."
-        )
+        undo = "" if has_ids else "; --separator none keeps a line whole"
+        notes.append(f"Each basket stands in one field, which was split at {mark!r}{undo}.")
         return mark.encode()
     if 2 * sum(len(own) > 1 for own in baskets) > len(baskets):
         notes.append(

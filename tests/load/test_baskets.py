@@ -106,6 +106,7 @@ def test_a_doubtful_separator_is_named(saved):
     "form",
     [
         "```csv\n{}```\n",
+        "@CONVERTED_FROM_TEXT \n{}``` \n",
         "\n```\n# one a line\n{}```",
         "# made on 1 May\n# by Ann, Bob\n{}",
         "Sales of the shop in May\n\n{}",
@@ -136,9 +137,12 @@ def test_what_may_be_a_basket_is_kept_and_noted(text, saved):
     assert (len(baskets), "read as a basket" in notes) == (5, True)
 
 
-@pytest.mark.parametrize("first", ["whole milk", "@NASA,@ESA", "#tea,#jam", "85123A,7"])
+@pytest.mark.parametrize(
+    "first", ["whole milk", "@NASA,@ESA", "#tea,#jam", "85123A,7", "rye,egg\n"]
+)
 def test_what_only_looks_odd_is_a_basket(first, saved):
-    assert baskets_of(saved(f"{first}\n{LINES}")) == ([first.split(","), *BASKETS], "")
+    notes = "Skipped 1 blank row." if "\n" in first else ""
+    assert baskets_of(saved(f"{first}\n{LINES}")) == ([first.strip().split(","), *BASKETS], notes)
 
 
 def test_real_baskets_get_no_note():

@@ -67,6 +67,7 @@ def test_star_wars():
     [
         ("Respondent ID,Which?,\n,Tea,Jam\n", ["Respondent ID", "Which? - Tea", "Which? - Jam"]),
         ("Why?,Which?,\nOpen-Ended Response,Tea,Jam\n", ["Why?", "Which? - Tea", "Which? - Jam"]),
+        ("A?,B?,Mine\nResponse,Response,x\n", ["A?", "B?", "Mine - x"]),
         ("StartDate,EndDate,Q1\nStart Date,End Date,Tea?\n", ["StartDate", "EndDate", "Q1"]),
     ],
 )
