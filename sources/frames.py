@@ -1,8 +1,8 @@
 """Polars, pandas and Arrow tables in memory. pandas is needed only for its own."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import polars as pl
@@ -10,8 +10,10 @@ import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.baskets import read_lists
 from fuzzyrules.sources.column_text import is_list
-from fuzzyrules.sources.headers import check_width
+from fuzzyrules.sources.headers import BASKET_COLUMN, check_width
+from fuzzyrules.sources.pandas_types import with_pandas_types_spelled
 from fuzzyrules.sources.parts import CATEGORY, LivePart, Part, Reading
 from fuzzyrules.sources.spelling import COLLECTIONS, column_of, text_of
 from fuzzyrules.sources.typed import arrow_reading, batch_rows, declared_reading, renamed
@@ -19,8 +21,23 @@ from fuzzyrules.sources.typed import arrow_reading, batch_rows, declared_reading
 
 def frame_part(source: Any, settings: Settings) -> Part:
     pandas = sys.modules.get("pandas")
+    read: Callable[[str, Any, Settings], Reading]
+    if isinstance(source, list | tuple):
+        if not settings.baskets:
+            raise InputError(
+                "A list may hold baskets or rows; give baskets=True for baskets, or for rows "
+                "pass polars.DataFrame(rows, orient='row')."
+            )
+        return _baskets_part("the list", source, settings)
+    is_polars = isinstance(source, pl.Series)
+    if is_polars or (pandas and isinstance(source, pandas.Series)):
+        if settings.baskets:
+            return _baskets_part("the Series", source.to_list(), settings)
+        if not (source.dtype in (pl.List, pl.Array) if is_polars else _holds_lists(source)):
+            raise InputError("A Series is a source only if it holds lists; give its DataFrame.")
+        source = source.to_frame(source.name or BASKET_COLUMN)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        name, read = "the Polars table", _read_polars
+        name, read = "the Polars table", read_polars
     elif pandas and isinstance(source, pandas.DataFrame):
         name, read = "the pandas table", _read_pandas
     else:
@@ -30,6 +47,10 @@ def frame_part(source: Any, settings: Settings) -> Part:
     return LivePart(name, lambda: read(name, source, settings))
 
 
+def _baskets_part(name: str, baskets: Sequence[Any], settings: Settings) -> Part:
+    return LivePart(name, lambda: read_lists(name, baskets, settings))
+
+
 def _arrow_table(source: Any) -> pa.Table:
     if isinstance(source, pa.Table):
         return source
@@ -37,8 +58,8 @@ def _arrow_table(source: Any) -> pa.Table:
         with suppress(pa.ArrowInvalid):  # a lone column
             return pa.RecordBatchReader.from_stream(source).read_all()
     raise InputError(
-        f"A source cannot be of type {type(source).__name__}; give a path, a database URL, or a "
-        "Polars, pandas or Arrow table."
+        f"A source cannot be of type {type(source).__name__}; give a path, a database URL, a "
+        "Polars, pandas or Arrow table, or a list of baskets."
     )
 
 
@@ -57,16 +78,24 @@ def _query_errors(name: str) -> Iterator[None]:
         ) from None
 
 
-def _read_polars(name: str, frame: Any, settings: Settings) -> Reading:
+def read_polars(
+    name: str,
+    frame: Any,
+    settings: Settings,
+    refusing: Callable[[str], AbstractContextManager[None]] = _query_errors,
+) -> Reading:
+    """Read a DataFrame or a LazyFrame. `refusing` turns Polars' errors into ours."""
+
     def batches(rows: int) -> Iterator[pa.Table]:
         is_lazy = isinstance(frame, pl.LazyFrame)
-        with _query_errors(name):
+        with refusing(name):
             pieces = frame.collect_batches(chunk_size=rows) if is_lazy else frame.iter_slices(rows)
             for piece in pieces:
                 columns = {str(index): _fit_for_arrow(cells) for index, cells in enumerate(piece)}
-                yield renamed(pl.DataFrame(columns).to_arrow(), reading.columns)
+                table = renamed(pl.DataFrame(columns).to_arrow(), reading.columns)
+                yield with_pandas_types_spelled(name, table)
 
-    with _query_errors(name):
+    with refusing(name):
         schema = frame.collect_schema()
     columns = [(column, isinstance(kind, pl.List | pl.Array)) for column, kind in schema.items()]
     reading = declared_reading(name, "polars", columns, settings)
@@ -84,10 +113,22 @@ def _fit_for_arrow(cells: pl.Series) -> pl.Series:
     """Convert what Arrow has no type for: 128-bit integers and Python objects."""
     if cells.dtype == pl.Object:
         return pl.Series(column_of(cells.to_list()))
-    if cells.dtype in (pl.Int128, pl.UInt128):
-        decimals = cells.cast(pl.Decimal(38, 0), strict=False)
-        return decimals if decimals.null_count() == cells.null_count() else cells.cast(pl.String)
-    return cells
+    if (decimals := _with_wide_integers_as(pl.Decimal(38, 0), cells.dtype)) == cells.dtype:
+        return cells
+    try:
+        return cells.cast(decimals)
+    except pl.exceptions.InvalidOperationError:  # a number of 39 digits
+        return cells.cast(_with_wide_integers_as(pl.String(), cells.dtype))
+
+
+def _with_wide_integers_as(new: pl.DataType, kind: Any) -> Any:
+    if isinstance(kind, pl.List):
+        return pl.List(_with_wide_integers_as(new, kind.inner))
+    if isinstance(kind, pl.Array):
+        return pl.Array(_with_wide_integers_as(new, kind.inner), kind.size)
+    if isinstance(kind, pl.Struct):
+        return pl.Struct({own.name: _with_wide_integers_as(new, own.dtype) for own in kind.fields})
+    return new if kind in (pl.Int128, pl.UInt128) else kind
 
 
 def _read_pandas(name: str, frame: Any, settings: Settings) -> Reading:

@@ -1,11 +1,9 @@
-"""Excel and OpenDocument workbooks. A sheet is held whole, so its size is checked first."""
+"""Excel and OpenDocument workbooks."""
 
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 import python_calamine as calamine
@@ -14,44 +12,14 @@ from fuzzyrules.schemas.errors import InputError, is_panic
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
-from fuzzyrules.sources import headers, layout
-from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_LINE_BYTES, Reading
+from fuzzyrules.sources import basket_layout, header_rows, headers, layout
+from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.spelling import column_of, table_of, text_of
-from fuzzyrules.sources.streams import CHUNK_BYTES, UNPACKING_ERRORS, damaged
+from fuzzyrules.sources.streams import damaged
 from fuzzyrules.sources.typed import batch_rows
-
-MAX_UNPACKED_BYTES = 2 << 30
-MAX_SHEET_CELLS = 30_000_000
+from fuzzyrules.sources.workbook_limits import refuse_oversized
 
 Rows = list[list[Any]]
-
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>/]*+>')
-_DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
-
-
-def is_workbook(name: str, path: Path) -> bool:
-    """Whether a zip file is a workbook. Refuse one that is too large to hold."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.namelist()
-            if not any(
-                re.fullmatch(r"xl/workbook\.\w+|content\.xml", member) for member in members
-            ):
-                return False
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise _too_large(name, f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB")
-            for member in members:
-                if member.endswith(".xml") and archive.getinfo(member).file_size > MAX_LINE_BYTES:
-                    with archive.open(member) as content:
-                        if _holds_long_text(content):
-                            raise _too_large(name, f"has a cell of over {MAX_CELL_BYTES >> 20} MiB")
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                    with archive.open(member) as sheet:
-                        if _spanned_cells(sheet) > MAX_SHEET_CELLS:
-                            raise _too_large(name, f"has a sheet of over {MAX_SHEET_CELLS:,} cells")
-    except UNPACKING_ERRORS as error:
-        raise damaged(name, "Excel or zip", error) from None
-    return True
 
 
 def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
@@ -64,45 +32,58 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
         fix = "lower --skip-rows" if above else "choose another with --sheet"
         raise InputError(f"Sheet {sheet!r} of {name} holds no table; {fix}.")
     start, end = filled[0], filled[-1] + 1
-    if not settings.baskets:
-        head = _texts(rows[start : start + layout.SAMPLE_ROWS])
-        titles = layout.table_start(head, settings.header) if settings.skip_rows is None else 0
+    head, header_size = _texts(rows[start : start + layout.SAMPLE_ROWS]), 0
+    if settings.baskets:
+        head = _without_margins(head)
+        may_have_titles = settings.skip_rows is None
+        titles = basket_layout.count_titles(head, settings.basket_id) if may_have_titles else 0
         layout.skip_lines("title", head[:titles], reading)
-        start += titles
-        first = start + settings.header
-        sample, tail = head[titles + settings.header :], _texts(rows[first:end][-len(head) :])
+        basket_layout.note_doubts(head[titles:], settings.basket_id, reading.notes)
+        basket_layout.note_last_line(_texts(rows[end - 1 : end])[0], reading.notes)
+    else:
+        top = header_rows.find_top(name, head, settings, reading.notes)
+        titles, below = top[0], top[-1] + settings.header
+        header_size = len(top) if settings.header else 0
+        layout.skip_lines("title", head[:titles], reading)
+        sample, tail = head[below:], _texts(rows[start + below : end][-len(head) :])
         footer = tail[layout.table_end(tail, sample, len(head[0]), reading.notes) :]
         layout.skip_lines("footer", footer, reading)
         end -= len(footer)
+    start += titles
     reading.detected.update(sheet=sheet, skip_rows=start)
     table = [rows[index] for index in filled if start <= index < end]
     blank = filled[0] - above + (end - start - len(table)) + (len(rows) - filled[-1] - 1)
     reading.skip("blank", blank)
     layout.note_blanks(reading)
     if settings.baskets:
-        layout.note_basket_doubts(_texts(table[:1])[0], reading.notes)
+        table = [row[1:] for row in _without_margins(table)] if settings.basket_id else table
         reading.columns = reading.list_columns = [headers.BASKET_COLUMN]
         reading.batches = iter([pa.table([column_of(table, is_list=True)], reading.columns)])
     else:
-        _fill(name, reading, _without_margins(table), settings.header)
+        _fill(name, reading, _without_margins(table), header_size)
     return reading
 
 
-def _fill(name: str, reading: Reading, table: Rows, has_header: bool) -> None:
+def _fill(name: str, reading: Reading, table: Rows, header_size: int) -> None:
     headers.check_width(name, len(table[0]))
     reading.columns = headers.numbered(len(table[0]))
-    if has_header:
-        header, *sample = _texts(table[: layout.SAMPLE_ROWS])
-        layout.note_header_doubts(header, sample, reading.notes)
-        reading.columns = headers.column_names(name, header, reading.notes)
+    if header_size:
+        head = _texts(table[: layout.SAMPLE_ROWS])
+        names = header_rows.joined_names(head[:header_size])
+        if header_size == 1:
+            layout.note_header_doubts(names, head[1:], reading.notes)
+        else:
+            reading.detected["header_rows"] = header_size
+        reading.columns = headers.column_names(name, names, reading.notes)
     size = batch_rows(len(reading.columns)) // 8
     reading.batches = (
         table_of(table[start : start + size], reading.columns, [])
-        for start in range(has_header, len(table), size)
+        for start in range(header_size, len(table), size)
     )
 
 
 def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple[str, Rows]:
+    refuse_oversized(name, path)
     with _calamine_errors(name), open(path, "rb") as file, calamine.load_workbook(file) as book:
         is_visible = {
             sheet.name: sheet.visible == calamine.SheetVisibleEnum.Visible
@@ -111,7 +92,9 @@ def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple
         }
         names, wanted, best = list(is_visible), settings.sheet, None
         choices = filter(is_visible.get, names) if wanted is None else [_named(name, wanted, names)]
-        for sheet in map(book.get_sheet_by_name, choices):
+        for choice in choices:
+            refuse_oversized(name, path, choice)
+            sheet = book.get_sheet_by_name(choice)
             if min(sheet.height, sheet.width) > 1:  # not a cover or a sheet of notes
                 best = sheet
                 break
@@ -159,37 +142,6 @@ def _calamine_errors(name: str) -> Iterator[None]:
         if not is_panic(error):
             raise
         raise damaged(name, "Excel", error) from None
-
-
-def _holds_long_text(xml: IO[bytes]) -> bool:
-    pieces = iter(lambda: xml.read(CHUNK_BYTES), b"")
-    return any(len(piece) == CHUNK_BYTES and b"<" not in piece for piece in pieces)
-
-
-def _spanned_cells(sheet: IO[bytes]) -> int:
-    """Count the cells from A1 to the last row and column, which one stray value can inflate."""
-    data = sheet.read(4096)
-    declared = _DIMENSION.search(data)
-    if declared and (cells := _column_number(declared[1]) * int(declared[2])) < 1 << 24:
-        return cells
-    columns = rows = 0
-    while data:
-        if found := _FILLED_CELL.findall(data):
-            columns = max(columns, *map(_column_number, {letters for letters, _ in found}))
-            rows = max(rows, int(found[-1][1]))
-        more = sheet.read(CHUNK_BYTES)
-        data = data[-256:] + more if more else b""
-    return columns * rows
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-
-
-def _too_large(name: str, cause: str) -> InputError:
-    return InputError(
-        f"{name} {cause}, which is past the limit; delete stray cells, or save the sheet as CSV."
-    )
 
 
 def _without_margins(table: Rows) -> Rows:

@@ -18,6 +18,7 @@ from fuzzyrules.sources.typed import one_type
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
 from fuzzyrules.tasks.load.coding import Chunks, Column, coded_columns, text_of_cells, values_table
+from fuzzyrules.tasks.load.old_spelling import in_old_spelling
 from fuzzyrules.tasks.load.unlisted import ListColumn, cells_of
 
 SHARDS = Stage[ShardFacts]("rows")
@@ -61,7 +62,7 @@ class StoredRows:
 
     def frame(self) -> pl.DataFrame:
         """Return the `present` columns with their stored types."""
-        schema, columns = self._read(self.present)
+        schema, columns = self._read(self.present, as_items=False)
         dtypes = self.facts.get("dtypes", {})
         return pl.DataFrame(
             {
@@ -147,10 +148,14 @@ class StoredRows:
             folder, groups = self.entry.folder, None
         return ParquetFile(self.entry.address, folder / ROWS), groups
 
-    def _read(self, columns: Sequence[str]) -> tuple[pa.Schema, dict[str, Chunks]]:
+    def _read(
+        self, columns: Sequence[str], *, as_items: bool = True
+    ) -> tuple[pa.Schema, dict[str, Chunks]]:
         file, groups = self._file()
         batches = list(file.batches(groups, list(columns))) if columns else []
         chunks = {name: [batch[name] for batch in batches] for name in columns}
+        if as_items and "spelling" not in self.facts:
+            chunks = {name: list(map(in_old_spelling, cells)) for name, cells in chunks.items()}
         return file.schema, {name: one_type(cells)[0] for name, cells in chunks.items()}
 
 
@@ -178,9 +183,11 @@ class _View(StoredRows):
         names = self.facts["view"]["names"]
         return {name: names[name] for name in columns if name in names}
 
-    def _read(self, columns: Sequence[str]) -> tuple[pa.Schema, dict[str, Chunks]]:
+    def _read(
+        self, columns: Sequence[str], *, as_items: bool = True
+    ) -> tuple[pa.Schema, dict[str, Chunks]]:
         names, absent = self._names(columns), [pa.nulls(self.facts["rows"], pa.large_string())]
-        schema, cells = self.base._read(list(names.values()))
+        schema, cells = self.base._read(list(names.values()), as_items=as_items)
         return (
             pa.schema(schema.field(own).with_name(name) for name, own in names.items()),
             {name: cells[names[name]] if name in names else absent for name in columns},

@@ -18,21 +18,6 @@ TABLE = [["city", "age"], ["Oslo", "31"], ["Bern", "45"]]
 ARFF = "@relation r\n@attribute n real\n@attribute 'k k' {no, yes}\n@data\n"
 
 
-@pytest.fixture
-def workbook(tmp_path):
-    def save(**sheets):
-        book = openpyxl.Workbook()
-        book.remove(book.active)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for row in rows:
-                sheet.append(row)
-        book.save(tmp_path / "book.xlsx")
-        return tmp_path / "book.xlsx"
-
-    return save
-
-
 def test_choosing_a_sheet(workbook):
     path = workbook(Cover=[["Our customers"]], Data=TABLE, More=[["a"], ["x"]], Empty=[])
     assert (found := read(path)).table == TABLE
@@ -40,6 +25,18 @@ def test_choosing_a_sheet(workbook):
     assert read(path, sheet="more").table == read(path, sheet=3).table == [["a"], ["x"]]
     assert "did you mean 'Data'" in refusal(path, sheet="Date")
     assert "holds no table" in refusal(path, sheet="Empty")
+
+
+def test_only_the_sheet_that_is_read_must_be_within_the_limits(workbook):
+    book = openpyxl.load_workbook(path := workbook(Stray=TABLE, Data=TABLE, More=TABLE))
+    book["Stray"]["XFD1048576"] = "x"
+    book.save(path)
+    assert read(path, sheet="Data").table == TABLE
+    assert "(in 'Stray'), which is past the limit; choose another --sheet" in refusal(path)
+    book.move_sheet("Stray", 1)
+    book.save(path)
+    assert read(path).table == TABLE
+    assert "'Stray'" in refusal(path, sheet=2)
 
 
 def test_a_table_in_the_middle_of_a_sheet(workbook):
