@@ -8,10 +8,9 @@ from fuzzyrules.kernels.warm_up import compiling_ahead, is_first_run
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.sources.finding import find_parts
-from fuzzyrules.tasks.qualify.stage import unwanted_columns
 from fuzzyrules.tasks.rules.sides import check_sides
+from fuzzyrules.tasks.shape.naming import column_settings, table_columns, unwanted_columns
 from fuzzyrules.tasks.validate.schema_file import schema_of
-from fuzzyrules.tasks.validate.stage import column_settings
 
 TINY_FILE_BYTES = 2000
 
@@ -33,6 +32,7 @@ def preflight(job: Job) -> None:
         return  # opening a query would run it twice
     columns = parts[0].open().columns
     if len(parts) == 1:
+        columns = table_columns(job.settings, columns)
         unwanted_columns(job.settings, columns)
         column_settings(job.settings, columns)
         check_sides(job.settings, columns)

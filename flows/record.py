@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -12,7 +12,8 @@ from fuzzyrules.flows import reasons
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.manifest import DimensionRecord, Manifest, Status
-from fuzzyrules.schemas.names import find_column, listing, printable
+from fuzzyrules.schemas.names import listing, printable
+from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import runs
 from fuzzyrules.store.layout import FORMAT_VERSION
 from fuzzyrules.tasks.apriori.level import MinedLevel
@@ -45,10 +46,10 @@ def _previous(root: Path, job: Job) -> Manifest | None:
     return next(reversed(runs.complete(own)), None)
 
 
-def _warn_of_unmined(included: Sequence[str], dimensions: list[DimensionRecord]) -> None:
+def _warn_of_unmined(settings: Settings, dimensions: list[DimensionRecord]) -> None:
     left_out = {own["dimension"]: own["reason"] for own in dimensions if not own["qualified"]}
     columns = [own["dimension"] for own in dimensions]
-    for name in (find_column(name, columns) for name in included):
+    for name in (settings.column(name, columns, "--include") for name in settings.include):
         if name in left_out:
             log.warning("--include names %r, which is not mined: %s.", name, left_out[name])
 
@@ -80,6 +81,8 @@ class Record:
             "rows": 0,
             "rows_read": 0,
             "rows_quarantined": 0,
+            "rows_skipped": 0,
+            "detected": {},
             "itemsets": 0,
             "rules": 0,
             "stopped_because": None,
@@ -156,13 +159,14 @@ class Record:
         if isinstance(output, Loaded):
             manifest["inputs"], manifest["rows_read"] = output.inputs, output.rows_read
         elif isinstance(output, Validated):
-            manifest["rows"] = output.table.rows
+            manifest["rows"], manifest["rows_skipped"] = output.table.rows, output.skipped
+            manifest["detected"] = output.detected
             manifest["rows_quarantined"] = output.entry.facts["invalid"]
         elif QUALIFY.holds(output):
             manifest["dimensions"] = output.facts["dimensions"]
             self._add_labels(output.facts)
             if not self._is_quiet:
-                _warn_of_unmined(self._session.settings.include, manifest["dimensions"])
+                _warn_of_unmined(self._session.settings, manifest["dimensions"])
         elif isinstance(output, MinedLevel):
             self._add_level(output)
         elif RULES.holds(output):

@@ -6,7 +6,15 @@ from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import names_in
 
-NEW_ROW_SETTINGS = (*names_in("reading"), "missing", "decimal", "on_invalid", "max_invalid")
+NEW_ROW_SETTINGS = (
+    *names_in("reading"),
+    "missing",
+    "decimal",
+    "on_invalid",
+    "max_invalid",
+    "where",
+    "window",
+)
 """The settings that `apply` and `evaluate` let differ from the run's."""
 
 

@@ -1,6 +1,5 @@
 """The setting `checks`: what a failed check does to a run, and where each one starts to fail."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -42,12 +41,7 @@ def parse_checks(value: Any) -> Checks:
     """Parse an action for all checks, or a table, which a flag gives as TOML."""
     if value in ACTIONS:
         return Checks(value)
-    if isinstance(value, str):
-        table = value if value.lstrip().startswith("{") else f"{{ {value} }}"
-        try:
-            value = tomllib.loads(f"checks = {table}", parse_float=Decimal)["checks"]
-        except tomllib.TOMLDecodeError:
-            raise ValueError(_WANTED) from None
+    value = parsing.inline_table(value, _WANTED)
     if not isinstance(value, Mapping):
         raise ValueError(_WANTED)
     checks = Checks(_action("default", value.get("default", WARN)))

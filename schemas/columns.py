@@ -1,9 +1,10 @@
 """The settings of one column: its contract, and how its cells become items."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from fuzzyrules.schemas import parsing
@@ -11,6 +12,8 @@ from fuzzyrules.schemas.errors import SettingsError
 
 Trapezoid = tuple[float, float, float, float]
 MAX_LABELS = 9
+CLOCK_PARTS = ("hour", "daypart")
+PARTS = (*CLOCK_PARTS, "weekday", "weekend", "month", "quarter", "year")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,17 @@ class ColumnSettings:
     fuzzy: int | None = None
     cuts: tuple[float, ...] | None = None
     split: str | None = None
+    parts: tuple[str, ...] | None = None
+    format: str | None = None
+    merge: dict[str, tuple[str, ...]] | None = None
+    rename: str | None = None
+    missing: tuple[str, ...] | None = None
+
+    @property
+    def only_respells(self) -> bool:
+        """Whether it gives a name or markers, and says nothing of what the values are."""
+        given = self.to_json().keys()
+        return bool(given) and given <= {"rename", "missing", "required"}
 
     @property
     def is_labelled(self) -> bool:
@@ -39,6 +53,8 @@ class ColumnSettings:
         given = {key: value for key, value in asdict(self).items() if value != defaults[key]}
         if self.labels:
             given["labels"] = labels_to_json(self.labels)
+        if self.merge:
+            given["merge"] = {name: list(values) for name, values in self.merge.items()}
         return {key: list(v) if isinstance(v, tuple) else v for key, v in given.items()}
 
 
@@ -79,6 +95,22 @@ def _cuts(value: Any) -> tuple[float, ...]:
     return cuts
 
 
+def _parts(value: Any) -> tuple[str, ...]:
+    parts = tuple(dict.fromkeys(parsing.listed(value)))
+    if not parts or not set(parts) <= set(PARTS):
+        raise ValueError(f"a list of any of {', '.join(PARTS)}")
+    return parts
+
+
+def _merge(value: Any) -> dict[str, tuple[str, ...]]:
+    if not isinstance(value, Mapping) or not all(map(parsing.cell, value)):
+        raise ValueError('a table of lists such as { agree = ["Agree", "Strongly agree"] }')
+    merge = {parsing.cell(name): parsing.cells(values) for name, values in value.items()}
+    if repeated := [old for old, times in Counter(chain(*merge.values())).items() if times > 1]:
+        raise ValueError(f"lists that share no value, but two have {repeated[0]!r}")
+    return merge
+
+
 _PARSERS: dict[str, parsing.Parser] = {
     "required": parsing.switch,
     "nullable": parsing.switch,
@@ -89,6 +121,11 @@ _PARSERS: dict[str, parsing.Parser] = {
     "fuzzy": parsing.whole(2, MAX_LABELS),
     "cuts": _cuts,
     "split": parsing.text,
+    "parts": _parts,
+    "format": parsing.text,
+    "merge": _merge,
+    "rename": parsing.name,
+    "missing": parsing.cells,
 }
 
 
@@ -109,7 +146,10 @@ def _column(name: str, given: Any) -> ColumnSettings:
         except ValueError as wanted:
             raise SettingsError(f"{key} of column {name!r} must be {wanted}.") from None
     column = ColumnSettings(**parsed)
-    if len(ways := [key for key in ("labels", "fuzzy", "cuts", "split") if key in parsed]) > 1:
+    if (
+        len(ways := [key for key in ("labels", "fuzzy", "cuts", "split", "parts") if key in parsed])
+        > 1
+    ):
         raise SettingsError(f"Column {name!r} has both {ways[0]} and {ways[1]}; keep one of them.")
     if column.min is not None and column.max is not None and column.min > column.max:
         raise SettingsError(f"Column {name!r} has a min above its max; swap them.")

@@ -1,11 +1,17 @@
 """A column's contract, as a Pandera schema over its distinct values and their numbers."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import pandera.polars as pandera
 import polars as pl
 
+from fuzzyrules.schemas import times
 from fuzzyrules.schemas.checking import Condition, Schema, with_checks
+
+
+class Times(TypedDict):
+    format: str
+    needs_day: bool
 
 
 class Contract(TypedDict):
@@ -15,6 +21,8 @@ class Contract(TypedDict):
     max: float | None
     decimal: str | None
     """The decimal mark of a column that must hold numbers, and None for any other."""
+    whole: NotRequired[bool]
+    times: NotRequired[Times]
 
 
 class ColumnValues(pandera.DataFrameModel):
@@ -38,4 +46,8 @@ def contract_schema(contract: Contract) -> Schema:
         conditions["min"] = number >= contract["min"]
     if contract["max"] is not None:
         conditions["max"] = number <= contract["max"]
+    if contract.get("whole"):
+        conditions["whole"] = number == number.floor()
+    if "times" in contract:
+        conditions["date"] = value.is_null() | times.is_readable(value, **contract["times"])
     return with_checks(ColumnValues, conditions)

@@ -26,6 +26,8 @@ class ViewedRows(TypedDict):
 
     key: str
     names: dict[str, str]
+    derived: NotRequired[str]
+    """A shard of further columns for the same rows."""
 
 
 class ShardFacts(TypedDict):
@@ -59,6 +61,48 @@ class PackFacts(TypedDict):
 class CheckFacts(TypedDict):
     rows: int
     invalid: int
+    skipped: NotRequired[int]
+    """The rows that do not count, and were not checked."""
+    digits: NotRequired[int]
+    """The binary digits that the weight of any valid row has."""
+
+
+class ReadTimes(TypedDict):
+    """How many cells a format reads, how many of them give a day or a clock, and their days."""
+
+    cells: int
+    days: int
+    clocks: int
+    first: str | None
+    last: str | None
+
+
+class SurveyFacts(TypedDict):
+    """What one column of a shard holds."""
+
+    cells: int
+    missing: int
+    numbers: list[str]
+    """The decimal marks under which every cell is a number."""
+    whole: bool
+    has_codes: bool
+    """Whether some cell starts with a needless 0."""
+    comma_doubt: str | None
+    """A cell that the two marks read differently."""
+    text: str | None
+    """A cell that is no number."""
+    order_doubt: str | None
+    """A date whose day and month could be either."""
+    times: dict[str, ReadTimes]
+
+
+class KeysFacts(TypedDict):
+    keys: int
+
+
+class DerivedFacts(TypedDict):
+    shard: str
+    """The entry of the stage `rows` that was made of other shards."""
 
 
 class MembersFacts(TypedDict):
@@ -66,11 +110,24 @@ class MembersFacts(TypedDict):
     values: int
 
 
+class ColumnCleaning(TypedDict, total=False):
+    missing: list[str]
+    merge: dict[str, str]
+    """The new value for each old one."""
+    unit: list[str]
+    """The signs before and after a number."""
+    is_derived: bool
+    """Whether we wrote its cells, so that the table's markers and letter case do not apply."""
+
+
 class CleaningRecord(TypedDict):
     missing: list[str]
     fold_case: bool
     missing_as_item: bool
     splits: dict[str, str]
+    reads_lists: NotRequired[bool]
+    own: NotRequired[dict[str, ColumnCleaning]]
+    one_hot: NotRequired[list[str]]
 
 
 class ShardRecord(TypedDict):
@@ -79,6 +136,8 @@ class ShardRecord(TypedDict):
     part: int
     first_row: int
     check: str | None
+    weight: NotRequired[int]
+    groups: NotRequired[str | None]
 
 
 class TableRecord(TypedDict):
@@ -86,6 +145,9 @@ class TableRecord(TypedDict):
     multi_valued: list[str]
     cleaning: CleaningRecord
     shards: list[ShardRecord]
+    stored: NotRequired[list[ShardRecord] | None]
+    unlimited: NotRequired[list[str]]
+    gathered: NotRequired[list[str]]
 
 
 class ValidateFacts(TypedDict):

@@ -46,6 +46,12 @@ class KeywordsButBeta(TypedDict, total=False):
     on_invalid: Literal["fail", "quarantine"] | None
     max_invalid: Number | None
     columns: Mapping[str, Mapping[str, Any]] | None
+    group_by: Names | None
+    items: str | None
+    one_hot: bool | None
+    row_weight: str | None
+    where: str | None
+    window: Mapping[str, str | int] | str | None
     rules: bool | None
     min_confidence: Number | None
     max_consequent: int | None

@@ -87,6 +87,17 @@ class Highlight(TypedDict):
     lift: float
 
 
+class Detected(TypedDict, total=False):
+    """How a run read some columns, where that followed from their cells."""
+
+    one_hot: list[str]
+    units: dict[str, list[str]]
+    """The signs before and after a column's numbers."""
+    formats: dict[str, str]
+    window: list[str]
+    """Its first and last day."""
+
+
 class CheckRecord(TypedDict):
     name: str
     passed: bool
@@ -143,6 +154,9 @@ class Manifest(TypedDict):
     rows: int
     rows_read: int
     rows_quarantined: int
+    rows_skipped: NotRequired[int]
+    """Format 1 lacks it, and the next."""
+    detected: NotRequired[Detected]
     itemsets: int
     rules: int
     stopped_because: str | None

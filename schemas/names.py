@@ -1,5 +1,6 @@
 """How items and columns are spelled, in the store, on the screen and in what users type."""
 
+import json
 import re
 from collections.abc import Iterable, Sequence
 
@@ -13,6 +14,11 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u
 
 def quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
+
+
+def toml_key(name: str) -> str:
+    is_bare = name.isascii() and name.replace("-", "").replace("_", "").isalnum()
+    return name if is_bare else json.dumps(name, ensure_ascii=False)
 
 
 def item_name(dimension: str, value: str) -> str:

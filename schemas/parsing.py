@@ -5,6 +5,7 @@ Each raises ValueError with the words that finish "<setting> must be ...".
 
 import difflib
 import os
+import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -106,6 +107,12 @@ def cell(value: Any) -> str:
     return tidied(str(value))
 
 
+def name(value: Any) -> str:
+    if not (spelled := cell(text(value))):
+        raise ValueError("a name that is not empty")
+    return spelled
+
+
 def listed(value: Any) -> list[Any]:
     is_many = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     return list(value) if is_many else [value]
@@ -113,6 +120,17 @@ def listed(value: Any) -> list[Any]:
 
 def cells(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(cell, listed(value))))
+
+
+def inline_table(value: Any, wanted: str) -> Any:
+    """Read a flag's text as a TOML table, with or without its braces. Leave other values alone."""
+    if not isinstance(value, str):
+        return value
+    table = value if value.lstrip().startswith("{") else f"{{ {value} }}"
+    try:
+        return tomllib.loads(f"table = {table}", parse_float=Decimal)["table"]
+    except tomllib.TOMLDecodeError:
+        raise ValueError(wanted) from None
 
 
 def one_of(*choices: str) -> Parser:

@@ -129,11 +129,10 @@ class Rules(CountedTable):
 RULE_NUMBERS = tuple(name for name in Rules.to_schema().columns if name not in SIDES + P_VALUES)
 
 
-def dimensions(lambda_: int | None) -> Schema:
-    """Return a run's schema of Dimensions. `lambda_` is None for baskets, as λ does not apply."""
-    if lambda_ is None:
-        return Dimensions.to_schema()
-    within = ~pl.col("qualified") | (pl.col("cardinality") <= lambda_)
+def dimensions(lambda_: int, unlimited: Collection[str] = ()) -> Schema:
+    """Return a run's schema of Dimensions. λ does not apply to the `unlimited` columns."""
+    is_exempt = pl.col("dimension").is_in(pl.Series(list(unlimited), dtype=pl.String).implode())
+    within = ~pl.col("qualified") | (pl.col("cardinality") <= lambda_) | is_exempt
     return with_checks(Dimensions, {"qualified_dimension_is_within_lambda": within})
 
 

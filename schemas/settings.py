@@ -1,6 +1,6 @@
 """Every setting, declared once. Flags, TOML keys and Python keywords all come from this class."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
 from decimal import Decimal
 from typing import Any, Literal, get_args
@@ -10,8 +10,9 @@ from fuzzyrules.schemas.beta import Beta, parse_beta, parse_betas, with_beta_at
 from fuzzyrules.schemas.checks import WARN, Checks, checks_as_json, parse_checks
 from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.names import find_column
+from fuzzyrules.schemas.names import find_column, require_column
 from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, whole
+from fuzzyrules.schemas.window import Window, parse_window
 
 DEFAULT_STORE = ".fuzzyrules"
 FIRST_LOOK_BETA = Beta(Decimal(1), percent=True)
@@ -67,7 +68,20 @@ class Settings:
     max_invalid: Decimal = _setting(Decimal("0.05"), "columns", share, "SHARE",
         "the largest share of the rows that may be quarantined")
     columns: Mapping[str, ColumnSettings] = _setting({}, "columns", parse_columns, "TOML",
-        "contracts, labels, cuts and splits by column, such as 'age = { fuzzy = 3 }'")
+        "contracts, labels, splits, date parts and more by column, such as 'age = { fuzzy = 3 }'")
+
+    group_by: tuple[str, ...] = _setting((), "shape", cells, "COL",
+        "the rows with one key in these columns are one transaction")
+    items: str | None = _setting(None, "shape", parsing.name, "COL",
+        "the column of products, to which λ does not apply")
+    one_hot: bool = _setting(False, "shape", switch, "",
+        "a column of truth values or quantities gives only the item COL=true")
+    row_weight: str | None = _setting(None, "shape", parsing.name, "COL",
+        "the column that tells how many rows each row stands for")
+    where: str | None = _setting(None, "shape", text, "SQL",
+        "mine only the rows that meet this condition")
+    window: Window | None = _setting(None, "shape", parse_window, "TOML",
+        'mine only the last days, as in \'column = "date", days = 30\'')
 
     rules: bool = _setting(True, "rules", switch, "", "mine itemsets only")
     min_confidence: Decimal = _setting(Decimal("0.5"), "rules", share, "C",
@@ -139,10 +153,19 @@ class Settings:
 
     @property
     def last_level(self) -> int:
-        last = DEEPEST_LEVEL if self.baskets else self.lambda_
+        last = DEEPEST_LEVEL if self.baskets or self.items or self.one_hot else self.lambda_
         if self.beta is None:
             last = min(last, FIRST_LOOK_LEVELS)
         return min(self.max_level or last, DEEPEST_LEVEL)
+
+    def renamed(self, name: str, columns: Sequence[str]) -> str:
+        """Return the new name of a column that the table no longer has under this one."""
+        names = {old: own.rename for old, own in self.columns.items() if own.rename}
+        return name if name in columns else names.get(find_column(name, list(names)) or "", name)
+
+    def column(self, name: str, columns: Sequence[str], setting: str) -> str:
+        """Return the column that a setting means, by its name in the source or its new one."""
+        return require_column(self.renamed(name, columns), columns, setting)
 
     def updated(self, given: Mapping[str, Any]) -> "Settings":
         """Return a copy with changes. None restores a default, and `beta_at` changes one β_k."""

@@ -78,6 +78,22 @@ def failures(row_count: int) -> Schema:
     return with_checks(Failures, {"row_is_at_most_n": pl.col("row") <= row_count})
 
 
+class RowNumbers(DataFrameModel):
+    """`skipped.parquet` and `first-rows.parquet`: some rows of a shard, counted from 1."""
+
+    row: int = Field(ge=1)
+
+
+def row_numbers(row_count: int) -> Schema:
+    return with_checks(RowNumbers, {"row_is_at_most_n": pl.col("row") <= row_count})
+
+
+class Keys(DataFrameModel):
+    """`keys.parquet`: a hash of each key of --group-by that a shard has."""
+
+    hash: pl.UInt64 = Field(unique=True)
+
+
 class Profile(DataFrameModel):
     """`profile.parquet`: what each column holds over the whole input."""
 

@@ -35,6 +35,9 @@ def refuse_uses_of_dropped(settings: Settings) -> None:
     sides = {f"--{side}": getattr(settings, side) for side in ("antecedent", "consequent")}
     named = {flag: [typed.partition("=")[0] for typed in own] for flag, own in sides.items()}
     named["--include"] = list(settings.include)
+    named["--group-by"] = list(settings.group_by)
+    named["--items"], named["--row-weight"] = [settings.items or ""], [settings.row_weight or ""]
+    named["window"] = [settings.window["column"]] if settings.window else []
     named["columns"] = [name for name, column in settings.columns.items() if column.required]
     for setting, names in named.items():
         for name in names:

@@ -7,6 +7,7 @@ from itertools import takewhile
 from typing import Any, TypedDict
 
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
+from fuzzyrules.schemas.names import toml_key
 from fuzzyrules.tasks.qualify.labels import spell_number
 
 
@@ -71,16 +72,11 @@ def labels_as_toml(labels: Mapping[str, LabellingRecord]) -> list[str]:
     for name, labelling in labels.items():
         if labelling["from_data"]:
             trapezoids = ", ".join(
-                f"{_toml_key(label)} = [{', '.join(map(spell_number, points))}]"
+                f"{toml_key(label)} = [{', '.join(map(spell_number, points))}]"
                 for label, points in labelling["labels"].items()
             )
-            lines += [f"[columns.{_toml_key(name)}]", f"labels = {{ {trapezoids} }}"]
+            lines += [f"[columns.{toml_key(name)}]", f"labels = {{ {trapezoids} }}"]
     return lines
-
-
-def _toml_key(name: str) -> str:
-    is_bare = name.isascii() and name.replace("-", "").replace("_", "").isalnum()
-    return name if is_bare else json.dumps(name, ensure_ascii=False)
 
 
 def reading_in_words(part: InputRecord) -> str:

@@ -44,6 +44,9 @@ def degrees_of(cell, column):
     """The cell's degree in each value of its dimension."""
     if cell is None:
         return {}
+    if isinstance(cell, list):  # the cells of a group
+        each = [degrees_of(own, column) for own in cell]
+        return {value: max(own.get(value, 0) for own in each) for value in set().union(*each)}
     if "labels" in column:
         return {name: trapezoid(Fraction(cell), *at) for name, at in column["labels"].items()}
     if "cuts" in column:
@@ -63,6 +66,15 @@ class Answer:
     """(antecedent, consequent) → (count, its sides' counts, support, both confidences, lift)"""
 
 
+def grouped(rows, keys):
+    """One row for each key, whose other cells are lists."""
+    groups = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    names = [name for name in rows[0] if name not in keys]
+    return [{name: [row[name] for row in own] for name in names} for own in groups.values()]
+
+
 def threshold(beta, row_count):
     text = str(beta)
     return Fraction(text[:-1]) * row_count / 100 if text.endswith("%") else Fraction(text)
@@ -70,7 +82,7 @@ def threshold(beta, row_count):
 
 def mine(
     rows, *, lambda_, beta, min_confidence, weighting="cardinality", max_level=None,
-    max_consequent=None, columns=None, tnorm="min",
+    max_consequent=None, columns=None, tnorm="min", unlimited=(),
 ):  # fmt: skip
     columns = columns or {}
     held = [
@@ -83,7 +95,10 @@ def mine(
     ]
     items = sorted({item for row in held for item in row})
     n = {name: sum(dimension == name for dimension, _ in items) for name in rows[0]}
-    items = [item for item in items if n[item[0]] <= lambda_]
+    items = [item for item in items if n[item[0]] <= lambda_ or item[0] in unlimited]
+    several = {name for name in columns if "split" in columns[name]}
+    lists = ((name, cell) for row in rows for name, cell in row.items() if isinstance(cell, list))
+    several |= {name for name, cell in lists if len(set(cell) - {None}) > 1}
 
     def measure(itemset):
         weight = min(Fraction(1, n[d]) for d, _ in itemset) if weighting == "cardinality" else 1
@@ -91,7 +106,7 @@ def mine(
         return sum(degrees, Fraction(0)), sum((degree * weight for degree in degrees), Fraction(0))
 
     def may_meet(itemset):
-        single = [name for name, _ in itemset if "split" not in columns.get(name, {})]
+        single = [name for name, _ in itemset if name not in several]
         return len(single) == len(set(single))
 
     frequent, sizes = {(): None}, []

@@ -45,9 +45,9 @@ def recomputed(result):
     return {one["name"]: one["reason"] for one in result.manifest["stages"] if not one["reused"]}
 
 
-def assert_equals_answer(result, answer):
+def assert_equals_answer(result, answer, unmined=()):
     """Counts and supports must be the floats nearest to the exact fractions."""
-    dimensions = result.dimensions
+    dimensions = result.dimensions.filter(~pl.col("dimension").is_in(list(unmined)))
     assert dict(dimensions.select("dimension", "cardinality").iter_rows()) == answer.cardinalities
     assert [size for size in per_level(result, "candidates") if size] == answer.candidates
     exact = {itemset: tuple(map(float, both)) for itemset, both in answer.itemsets.items()}

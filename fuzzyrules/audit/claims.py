@@ -156,7 +156,7 @@ def _distinct_values(run: StoredRun, most: dict[str, int]) -> tuple[int, dict[st
     total = 0
     found: dict[str, set[str]] = {name: set() for name in most}
     for rows in mined_rows(run, "reading values"):
-        total += len(rows.positions)
+        total += len(rows.positions) * rows.shard.weight
         for name, values in found.items():
             if len(values) <= most[name]:
                 own = rows.values(name, rows.cells(name).unique())["value"]

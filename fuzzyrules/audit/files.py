@@ -94,13 +94,21 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
         case "values" if entry.stage == MEMBERS:
             return tables.members(entry.facts["rows"])
         case "values":
-            return tables.values(entry.facts["rows"] - entry.facts.get("invalid", 0))
+            return tables.values(
+                entry.facts["rows"] - entry.facts.get("invalid", 0) - entry.facts.get("skipped", 0)
+            )
         case "failures":
             return tables.failures(sum(part["rows"] for part in run.manifest["inputs"]))
+        case "skipped" | "first-rows":
+            return tables.row_numbers(sum(part["rows"] for part in run.manifest["inputs"]))
+        case "keys":
+            return tables.Keys.to_schema()
         case "profile":
             return tables.profile(run.table.rows)
         case "dimensions":
-            return results.dimensions(None if settings.baskets else settings.lambda_)
+            return results.dimensions(
+                settings.lambda_, run.table.columns if settings.baskets else run.table.unlimited
+            )
         case "items":
             return tables.Items.to_schema()
         case "bitmaps":

@@ -1,7 +1,7 @@
 """Counting from the stored rows in plain Polars. It shares no bitmap or kernel with the miner."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import polars as pl
 
@@ -14,7 +14,7 @@ from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Shard
+from fuzzyrules.tasks.validate.cells import Shard
 from fuzzyrules.tasks.validate.numbers import number
 
 ITEMSETS_AT_ONCE = 256
@@ -27,15 +27,17 @@ _TNORMS: dict[str, Callable[[pl.Expr, pl.Expr], pl.Expr]] = {
 
 
 class MinedRows:
-    """The rows of one shard that are not quarantined."""
+    """The rows of one shard that are mined."""
 
     def __init__(self, run: StoredRun, shard: Shard) -> None:
         self.run, self.shard = run, shard
         self._stored = StoredRows.of(run.store, shard.key)
-        self.positions = pl.int_range(self._stored.facts["rows"], eager=True)
-        if shard.check:
-            invalid = run.store.get(CHECKS, shard.check).read(FAILURES)["row"] - 1
-            self.positions = self.positions.filter(~self.positions.is_in(invalid.implode()))
+        self.positions = pl.Series(shard.positions(run.store))
+
+    def places(self, rows: pl.Series | slice = slice(None)) -> pl.DataFrame:
+        """Return the `file` of some of these rows, and each one's `row` there."""
+        origins = self.shard.origins(self.run.store)
+        return self.shard.places(self.run.manifest["inputs"], origins[rows])
 
     def cells(self, column: str) -> pl.Series:
         """Return a column as text."""
@@ -45,16 +47,12 @@ class MinedRows:
     def values(self, column: str, cells: pl.Series) -> pl.DataFrame:
         """Return one column, `value`: each cell's value, or its list of them."""
         cleaning = self.run.table.cleaning
-        cleaned = cleaning.value_of
-        cell = pl.col("cell")
-        if column in self._stored.facts["list_columns"]:
-            pieces = cell.str.json_decode(pl.List(pl.String))
-        elif column in cleaning.splits:
-            pieces = cell.str.split(cleaning.splits[column])
-        else:
+        cleaned = partial(cleaning.value_of, column=column)
+        cell, lists = pl.col("cell"), self._stored.facts["list_columns"]
+        if column not in cleaning.multi_valued(lists):
             absent = pl.lit(MISSING_VALUE if cleaning.missing_as_item else None, pl.String)
             return cells.to_frame().select(value=cleaned(cell).fill_null(absent))
-        pieces = pl.when(cleaned(cell).is_not_null()).then(pieces)
+        pieces = cleaning.pieces_of(cell, column, is_list=column in lists)
         listed = cells.to_frame().select(
             value=pieces.list.eval(cleaned(tidy(pl.element())).drop_nulls())
         )
@@ -63,18 +61,21 @@ class MinedRows:
 
     def holders(self, column: str) -> pl.DataFrame:
         """Return `row` and `value` for each value that a row holds, or each label of its cuts."""
-        values = self._labelled(column).with_row_index("row")
+        values = self._each_value(column)
         if labelling := self.run.labellings.get(column):
             names = [*labelling.names, MISSING_VALUE]
             labels = (pl.when(_held(name, labelling)).then(pl.lit(name)) for name in names)
-            return values.select("row", value=pl.coalesce(labels)).drop_nulls()
-        if values["value"].dtype == pl.List:
-            values = values.with_columns(_VALUE.list.unique()).explode("value", empty_as_null=False)
-        return values.drop_nulls()
+            values = values.select("row", value=pl.coalesce(labels))
+        values = values.drop_nulls()
+        return (
+            values.unique(maintain_order=True) if column in self.run.table.multi_valued else values
+        )
 
-    def _labelled(self, column: str) -> pl.DataFrame:
-        """Return each cell's `value`, and its `number` if the column has labels."""
-        values = self.values(column, self.cells(column))
+    def _each_value(self, column: str) -> pl.DataFrame:
+        """Return `row`, `value`, and `number` if the column has labels. Each row has a line."""
+        values = self.values(column, self.cells(column)).with_row_index("row")
+        if values["value"].dtype == pl.List:
+            values = values.explode("value", empty_as_null=True)
         if labelling := self.run.labellings.get(column):
             mark = "." if self._stored.holds_numbers(column) else labelling.decimal
             return values.with_columns(number=number(_VALUE, mark))
@@ -87,16 +88,21 @@ class MinedRows:
             by_dimension.setdefault(item.dimension, {})[str(key)] = item.value
         columns = []
         for dimension, wanted in by_dimension.items():
-            if dimension in self.run.table.multi_valued:
+            labelling, is_list = (
+                self.run.labellings.get(dimension),
+                dimension in self.run.table.multi_valued,
+            )
+            if is_list and not labelling:
                 held = self.holders(dimension).filter(_VALUE.is_in(list(wanted.values())))
                 rows, none = held.partition_by("value", as_dict=True), held.clear()
                 for name, value in wanted.items():
                     absent = pl.repeat(False, len(self.positions), eager=True).alias(name)
                     columns.append(absent.scatter(rows.get((value,), none)["row"], True))
             else:
-                labelling = self.run.labellings.get(dimension)
                 tests = {key: _held(value, labelling) for key, value in wanted.items()}
-                columns += self._labelled(dimension).select(**tests).get_columns()
+                found = self._each_value(dimension).select("row", **tests)
+                found = found.group_by("row").max().sort("row") if is_list else found
+                columns += found.drop("row").get_columns()
         return pl.DataFrame(columns)
 
 
@@ -141,11 +147,12 @@ def degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Ex
     return holds, UNITS
 
 
-def mined_rows(run: StoredRun, doing: str) -> Iterator[MinedRows]:
+def mined_rows(run: StoredRun, doing: str, *, unweighted: bool = False) -> Iterator[MinedRows]:
     for stage in ("load", "validate"):
         run.entries(stage)  # refuses a run whose rows are damaged
-    for done, shard in enumerate(run.table.shards, 1):
-        log.debug("%s: shard %d of %d", doing, done, len(run.table.shards))
+    shards = run.table.unweighted_shards if unweighted else run.table.shards
+    for done, shard in enumerate(shards, 1):
+        log.debug("%s: shard %d of %d", doing, done, len(shards))
         if shard.rows:
             yield MinedRows(run, shard)
 
@@ -167,7 +174,7 @@ def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Se
             counts += memberships.select(pl.concat_list(sums)).item().to_list()
             if len(run.table.shards) == 1:
                 log.debug("counting: %d of %d itemsets", len(counts), len(itemsets))
-        totals += pl.Series(counts, dtype=pl.Int64)
+        totals += pl.Series(counts, dtype=pl.Int64) * rows.shard.weight
     return totals
 
 
@@ -178,7 +185,7 @@ def rows_holding(
     numbered, found = dict(enumerate(sorted(set(items)))), 0
     columns = list(dict.fromkeys([*(item.dimension for item in items), *run.table.columns]))
     parts: list[pl.DataFrame] = []
-    for rows in mined_rows(run, "finding rows"):
+    for rows in mined_rows(run, "finding rows", unweighted=True):
         memberships = rows.memberships(numbered)
         degree, scale = degrees(numbered, memberships.schema, run.settings.tnorm)
         units = memberships.select(degree * scale).to_series()
@@ -186,12 +193,9 @@ def rows_holding(
         shown = holding if limit is None else holding.head(max(0, limit - found))
         found += len(holding)
         if len(shown) or not parts:
-            places = rows.shard.places(
-                run.manifest["inputs"], rows.positions.gather(shown).to_numpy()
-            )
             cells = pl.DataFrame({name: rows.cells(name).gather(shown) for name in columns})
             listed = {
-                **places.to_dict(),
+                **rows.places(shown).to_dict(),
                 "degree": units.gather(shown).to_numpy() / UNITS,
                 "cells": cells.to_struct(),  # the source may have a column named row
             }

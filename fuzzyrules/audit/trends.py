@@ -85,7 +85,7 @@ def _sums(run: StoredRun, asked: Question, column: str | None) -> Iterator[pl.Da
             degree, scale = degrees(map(asked.items.index, items), held.schema, run.settings.tnorm)
             units[name] = degree.cast(pl.Int64) * scale
         groups = _groups(rows, column)
-        figures = held.select(rows=pl.lit(1, pl.Int64), **units)[groups["row"]]
+        figures = held.select(rows=pl.lit(1, pl.Int64), **units)[groups["row"]] * rows.shard.weight
         yield figures.group_by(groups["value"].alias("group"), maintain_order=True).sum()
 
 
@@ -93,10 +93,14 @@ def _groups(rows: MinedRows, column: str | None) -> pl.DataFrame:
     """Return `row` and `value`. A row with a list stands once for each of its values."""
     every = pl.select(row=pl.int_range(len(rows.positions), dtype=pl.UInt32))
     if column is None:
-        places = rows.shard.places(rows.run.manifest["inputs"], rows.positions.to_numpy())
-        return every.with_columns(value=places["file"])
+        return every.with_columns(value=rows.places()["file"])
     if (labelling := rows.run.labellings.get(column)) and labelling.labels:
-        return every.hstack(rows.values(column, rows.cells(column)))  # fuzzy labels overlap
+        values = every.hstack(rows.values(column, rows.cells(column)))  # fuzzy labels overlap
+        return (
+            values.explode("value", empty_as_null=True)
+            if values["value"].dtype == pl.List
+            else values
+        )
     return every.join(rows.holders(column), on="row", how="left")
 
 

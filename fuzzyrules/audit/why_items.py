@@ -15,7 +15,8 @@ from fuzzyrules.tasks.words import plural
 def follow_items(trail: Trail, itemset: Sequence[Item]) -> bool:
     """Check that these are items of the run that may stand together."""
     dimensions = {column["dimension"]: column for column in trail.run.manifest["dimensions"]}
-    widest = max(dimensions[name]["cardinality"] for name, _ in itemset)
+    limited = (name for name, _ in itemset if name not in trail.run.table.unlimited)
+    widest = max((dimensions[name]["cardinality"] for name in limited), default=0)
     for name, grouped in groupby(itemset, key=lambda item: item.dimension):
         own = list(grouped)
         if not dimensions[name]["qualified"]:
@@ -32,6 +33,8 @@ def follow_items(trail: Trail, itemset: Sequence[Item]) -> bool:
     names = dict.fromkeys(item.dimension for item in itemset)
     sizes = ", ".join(f"n({name}) = {dimensions[name]['cardinality']:,}" for name in names)
     limit = "λ does not limit baskets" if settings.baskets else f"λ = {settings.lambda_}"
+    if not settings.baskets and (unlimited := names.keys() & trail.run.table.unlimited):
+        limit += f", which does not limit {listing(sorted(unlimited))}"
     trail.passed("dimension", f"{sizes}; {limit}")
     _describe_labels(trail, itemset)
     return True
@@ -55,7 +58,7 @@ def _unknown(trail: Trail, item: Item) -> None:
     run, (name, value) = trail.run, item
     values = [known.value for known in trail.items.all if known.dimension == name]
     noun = "label" if name in run.labellings else "value"
-    if value in run.settings.missing:
+    if value in run.table.cleaning.markers(name):
         detail = f"{value!r} marks a missing cell, which gives no item"
     else:
         detail = f"the {noun}s of {name} are {listing(values, 12)}{near(value, values)}"

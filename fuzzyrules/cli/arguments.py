@@ -14,7 +14,7 @@ from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings, flag_of
 
-GROUPS = ("mining", "columns", "rules", "reading", "output")
+GROUPS = ("mining", "columns", "shape", "rules", "reading", "output")
 _RUN = re.compile(r"latest|[0-9a-f]{1,12}")
 
 

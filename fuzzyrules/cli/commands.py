@@ -64,7 +64,10 @@ def add_mining(commands: Commands) -> None:
     inspect = add("inspect", "show each column's values, and what λ would keep", example)
     inspect.usage = "%(prog)s SOURCE [options]"
     inspect.add_argument("source", metavar="SOURCE", help=_SOURCE)
-    add_settings(inspect, ["lambda_", "fuzzy", *names_in("columns"), *names_in("reading")])
+    add_settings(
+        inspect,
+        ["lambda_", "fuzzy", *names_in("columns"), *names_in("shape"), *names_in("reading")],
+    )
 
 
 def add_auditing(commands: Commands) -> None:

@@ -87,10 +87,10 @@ def _figures(rows: NewRows) -> pl.DataFrame:
     rule_set = rows.rule_set
     itemsets = [distinct(part) for part in (united(*rule_set.sides), *rule_set.sides)]
     sums = [np.zeros(len(numbers), np.int64) for numbers, _ in itemsets]
-    for shard in rows.shards:
+    for shard in (shard for shard in rows.table.shards if shard.rows):
         held = rows.held(shard)
         for (numbers, _), total in zip(itemsets, sums, strict=True):
-            total += count_held(numbers, held)
+            total += count_held(numbers, held) * shard.weight
     units = [total[positions] for total, (_, positions) in zip(sums, itemsets, strict=True)]
     divisors = [_divisors(rule_set, numbers)[positions] for numbers, positions in itemsets[:2]]
     figures = rule_figures(*units, *divisors, rows=rows.table.rows)

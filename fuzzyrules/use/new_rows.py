@@ -28,11 +28,11 @@ from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.shape.naming import table_columns
 from fuzzyrules.tasks.validate.cells import FAILURES, Shard, Table
 from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
-from fuzzyrules.tasks.validate.whole_columns import numbers_by_code
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use.rule_set import RuleSet
 
@@ -60,12 +60,12 @@ class NewRows:
 
     @property
     def shards(self) -> list[Shard]:
-        return [shard for shard in self.table.shards if shard.rows]
+        """The rows, each once."""
+        return [shard for shard in self.table.unweighted_shards if shard.rows]
 
     def places(self, shard: Shard) -> pl.DataFrame:
         """Return each valid row's `file`, and its `row` there, counted from 1."""
-        size = StoredRows.of(self.store, shard.key).facts["rows"]
-        return shard.places(self.inputs, np.arange(size)[shard.kept(self.store)])
+        return shard.places(self.inputs, shard.origins(self.store))
 
     def held(self, shard: Shard) -> Held:
         items, words = self.rule_set.items.with_row_index("number"), -(-shard.rows // 64)
@@ -99,9 +99,11 @@ class NewRows:
         value, size = pl.col("value"), int(cells["code"].to_numpy().max()) + 1
         found: dict[str | None, np.ndarray] = {None: np.zeros(size, bool)}
         if labelling := self.rule_set.manifest["labels"].get(dimension):
-            numbers = numbers_by_code(cells, self.marks[self.columns[dimension]] or ".")
-            found |= Labelling.of(labelling).memberships(numbers).items()
+            mark = self.marks[self.columns[dimension]] or "."
+            found |= Labelling.of(labelling).by_code(cells, mark).items()
             cells = cells.filter(value.is_null())
+        if self.columns[dimension] in self.table.cleaning.one_hot:  # an absence is no missing cell
+            cells = cells.drop_nulls("value")
         cells = cells.filter(value.is_null() | value.is_in(wanted.implode()))
         if self.table.cleaning.missing_as_item:
             cells = cells.with_columns(value.fill_null(MISSING_VALUE))
@@ -145,7 +147,9 @@ def _job(rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any)
     job, settings = make_job(data, {}, schema=schema), rule_set.settings
     if not job.has_schema and (kept := rule_set.manifest.get("schema_text")):
         job = replace(job, schema=_for_new_rows(replace(job, settings=settings, schema_text=kept)))
-    settings = replace(settings, schema=job.settings.schema, drop=())  # new rows may lack those
+    settings = replace(
+        settings, schema=job.settings.schema, drop=(), items=None
+    )  # new rows may lack those
     marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
     if not settings.decimal and len(marks) == 1:
         settings = replace(settings, decimal=marks.pop())
@@ -180,7 +184,13 @@ def _format(source: Any) -> str | None:
 def _read(rule_set: RuleSet, session: Session) -> NewRows:
     loaded = load(session).output
     inputs = loaded.inputs
-    present = Alignment.of(inputs).columns or inputs[0]["columns"]
+    source = Alignment.of(inputs).columns or inputs[0]["columns"]
+    settings = _with_contracts(rule_set, session.settings)
+    present = table_columns(settings, source)
+    weight = settings.row_weight and settings.renamed(settings.row_weight, present)
+    if weight and not find_column(weight, present):
+        session.note(f"The new rows lack {weight!r}, so each counts once.")
+        settings = replace(settings, row_weight=None)
     found = {name: find_column(name, present) for name in rule_set.dimensions}
     columns = {name: column for name, column in found.items() if column is not None}
     if found and not columns:
@@ -188,8 +198,8 @@ def _read(rule_set: RuleSet, session: Session) -> NewRows:
             f"The new rows have none of the rules' columns ({listing(found)}), only "
             f"{listing(present)}; check the source and its header."
         )
-    session.job = replace(session.job, settings=_with_contracts(rule_set, session.settings))
-    validated = validate(session, loaded).output
+    session.job = replace(session.job, settings=settings)
+    validated = validate(session, loaded, known=rule_set.manifest.get("detected", {})).output
     notes = [note.replace(f", and listed in {FAILURES}", "") for note in session.notes]
     marks = validated.entry.facts["decimal"]
     rows = NewRows(rule_set, session.store, validated.table, inputs, columns, marks, notes)
@@ -201,10 +211,13 @@ def _with_contracts(rule_set: RuleSet, settings: Settings) -> Settings:
     """Make the run's contracts optional, and add one for each column that --fuzzy labelled."""
     own = [column["dimension"] for column in rule_set.manifest["dimensions"]]
     columns = {
-        find_column(name, own) or name: replace(contract, required=False)
+        name if contract.rename else find_column(name, own) or name: replace(
+            contract, required=False
+        )
         for name, contract in settings.columns.items()
     }
-    for name in rule_set.manifest["labels"]:
+    old_names = {contract.rename: name for name, contract in columns.items()}
+    for name in (old_names.get(name, name) for name in rule_set.manifest["labels"]):
         if not (column := columns.get(name, ColumnSettings(required=False))).is_labelled:
             columns[name] = replace(column, fuzzy=settings.fuzzy)
     return replace(settings, columns=columns)

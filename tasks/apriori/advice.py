@@ -52,8 +52,9 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
 def _lambda_that_fits(search: Search, room: int) -> list[str]:
     """Name the highest λ that leaves few enough items, if one does and λ applies."""
     sizes = search.vocabulary.frame["cardinality"].sort()
+    is_unlimited = search.settings.baskets or search.table.unlimited
     fitting = sizes.filter(sizes < sizes[room])
-    return [f"--lambda {fitting[-1]}"] if len(fitting) and not search.settings.baskets else []
+    return [f"--lambda {fitting[-1]}"] if len(fitting) and not is_unlimited else []
 
 
 def _beta_that_fits(search: Search, room: int) -> Decimal | None:

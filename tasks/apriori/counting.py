@@ -1,6 +1,5 @@
 """Counting a level's candidates over all shards. Only what no earlier run counted is counted."""
 
-import collections
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +12,7 @@ from fuzzyrules.kernels.items import used_items
 from fuzzyrules.store.entries import Draft
 from fuzzyrules.tasks.apriori.count_cache import CountCache, Tallies
 from fuzzyrules.tasks.apriori.shard_counting import CountingJob, count_shard
-from fuzzyrules.tasks.encode.stage import EncodedShard
+from fuzzyrules.tasks.encode.stage import EncodedShard, copies_of
 from fuzzyrules.tasks.session import Recipe, Session
 
 COUNTS_PER_FILE = 1 << 23
@@ -37,7 +36,7 @@ class Counter:
 
     def total(self, draft: Draft, items: Items) -> Units:
         """Count the candidates, and add each shard's counts to the draft."""
-        copies = collections.Counter(shard.identity for shard in self.shards)
+        copies = copies_of(self.shards)
         distinct = list({shard.identity: shard for shard in self.shards}.values())
         used = np.flatnonzero(used_items(items, len(self.cache.vocabulary))).tolist()
         total, was_counted = np.zeros(len(items), np.int64), np.zeros(len(items), bool)
@@ -48,9 +47,8 @@ class Counter:
             tallies = {} if self.recount else self.cache.find(items, set(identities))
             self._count_unknown(items, used, shards, tallies, was_counted)
             for identity, tally in tallies.items():
-                for _ in range(copies[identity]):
-                    total += tally
-            if len(self.shards) > 1:  # one shard's counts are the totals
+                total += tally if copies[identity] == 1 else tally * np.int64(copies[identity])
+            if copies.total() > 1:  # one shard's counts are the totals
                 self.cache.write(draft, number, shards, tallies)
             self.shards_by_file.append(identities)
         self.counted = int(np.count_nonzero(was_counted))

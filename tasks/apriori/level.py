@@ -22,8 +22,8 @@ from fuzzyrules.tasks.apriori.counting import Counter
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, stored_candidates
 from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
 from fuzzyrules.tasks.apriori.plan import counted, judged
-from fuzzyrules.tasks.apriori.search import Search
-from fuzzyrules.tasks.encode.stage import Encoded
+from fuzzyrules.tasks.apriori.search import Search, weighed
+from fuzzyrules.tasks.encode.stage import Encoded, copies_of
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 VERSION = 1
@@ -44,7 +44,7 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
     settings, store, level = session.settings, session.store, search.next_level
     tnorm = settings.tnorm if search.has_graded_items else None
     stage, shards = level_stage(level), encoded.shards_counted_with(tnorm)
-    recipe = _recipe(search, encoded, [shard.identity for shard in shards])
+    recipe = _recipe(search, encoded, [weighed(shard.identity, shard.weight) for shard in shards])
     recount = session.job.from_level is not None and level >= session.job.from_level
     room = settings.max_candidates - sum(stored_candidates(done.facts) for done in search.levels)
 
@@ -67,7 +67,8 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
     else:
         candidates = next_candidates(search, room)
         # Several shards would each need their own counts of the level before.
-        inference = None if tnorm or recount or len(shards) > 1 else _inference(search, candidates)
+        is_alone = copies_of(shards).total() == 1
+        inference = _inference(search, candidates) if is_alone and not (tnorm or recount) else None
         fingerprint = _candidates_fingerprint(search)
         counter = Counter(
             session=session,

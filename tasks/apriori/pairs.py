@@ -3,7 +3,6 @@
 A pair is known by its key: first × items + second, where both count the frequent items.
 """
 
-import collections
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -27,7 +26,7 @@ from fuzzyrules.tasks.apriori.count_cache import MOST_FAILED_LOOKUPS
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs, pairs_file
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
-from fuzzyrules.tasks.encode.stage import EncodedShard
+from fuzzyrules.tasks.encode.stage import EncodedShard, copies_of
 from fuzzyrules.tasks.session import Recipe, Session
 
 SPARSE_FROM_ITEMS = 256
@@ -121,7 +120,7 @@ class PairCounter:
 
     def totals(self, draft: Draft) -> pl.LazyFrame:
         """Return item_1, item_2 and units, and add each shard's pairs to the draft."""
-        copies = collections.Counter(shard.identity for shard in self.shards)
+        copies = copies_of(self.shards)
         parts, unwritten = list[Pairs](), dict[str, Pairs]()
         for identity, pairs in self._of_shards():
             parts.append(Pairs(pairs.keys, pairs.counts * np.int64(UNITS * copies[identity])))
@@ -212,7 +211,7 @@ class PairCounter:
 
     def _write(self, draft: Draft, pairs: dict[str, Pairs]) -> None:
         """Write some shards' pairs as one file, and empty `pairs`."""
-        if len(self.shards) > 1:  # one shard's pairs are the totals
+        if copies_of(self.shards).total() > 1:  # one shard's pairs are the totals
             table = pl.concat(
                 self._as_columns(own.keys).with_columns(
                     shard=pl.lit(identity), count=own.counts.astype(np.int32)

@@ -24,6 +24,11 @@ from fuzzyrules.tasks.validate.cells import Table
 NARROWED_FROM_ITEMS = 256
 
 
+def weighed(identity: str, weight: int, rows: str | None = None) -> str:
+    """Identify a shard together with its weight, and with the `rows` that have that weight."""
+    return identity if weight == 1 else f"{identity} {rows} × {weight}"
+
+
 @dataclass
 class Search:
     store: Store
@@ -86,7 +91,10 @@ class Search:
     def fingerprint(self) -> str:
         """A hash of the rows and of every frequent itemset, whatever β led to them."""
         shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
-        copies = sorted(StoredRows.of(self.store, shard.key).content for shard in self.table.shards)
+        copies = sorted(
+            weighed(StoredRows.of(self.store, shard.key).content, shard.weight, shard.check)
+            for shard in self.table.shards
+        )
         found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
         return fingerprints.of_content([shards, copies, found])
 

@@ -1,7 +1,8 @@
 """Encode: each shard becomes for each item a bitmap, a list of rows, or the rows' degrees."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, count
 
@@ -23,7 +24,8 @@ from fuzzyrules.tasks.encode.encoding import Encoding
 from fuzzyrules.tasks.load.stored_rows import StoredRows, of_columns
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.validate.cells import Cleaning, Shard, Table
+from fuzzyrules.tasks.validate.cells import Shard, Table
+from fuzzyrules.tasks.validate.cleaning import Cleaning
 from fuzzyrules.tasks.validate.members import MembersJob, value_rows
 from fuzzyrules.tasks.validate.whole_columns import numbers_by_row
 
@@ -43,6 +45,15 @@ class EncodedShard:
     """Equal for shards on which every itemset has the same count."""
     key: str
     rows: int
+    weight: int
+
+
+def copies_of(shards: list[EncodedShard]) -> Counter[str]:
+    """Return how many times the counts of each identity are to be taken."""
+    copies = Counter[str]()
+    for shard in shards:
+        copies[shard.identity] += shard.weight
+    return copies
 
 
 @dataclass(frozen=True)
@@ -67,7 +78,7 @@ class EncodingJob:
     @property
     def identity(self) -> str:
         """Equal wherever an item's name means the same rows, whichever columns qualify."""
-        meaning = [self.content, self.shard.check, asdict(self.cleaning), self.labellings]
+        meaning = [self.content, self.shard.check, self.cleaning.to_json(), self.labellings]
         return fingerprints.of_content([ENCODE, VERSION, meaning])[:_IDENTITY_DIGITS]
 
     @property
@@ -102,7 +113,7 @@ def encode(session: Session, table: Table, qualified: QualifyFacts) -> StageResu
         made = session.map(ENCODE, _encode_shard, new, brief=True)
         entries |= {job.identity: entry for job, entry in zip(new, made, strict=True)}
     shards = [
-        EncodedShard(identity, entries[identity].key, job.shard.rows)
+        EncodedShard(identity, entries[identity].key, job.shard.rows, job.shard.weight)
         for identity, job in zip(identities, jobs, strict=True)
     ]
     used = [entries[identity] for identity in distinct]
@@ -147,10 +158,19 @@ def _label_memberships(rows: StoredRows, job: EncodingJob) -> Iterator[tuple[str
 
     def of_dimension(dimension: str) -> dict[str, Membership]:
         labelling = Labelling.of(job.labellings[dimension])
-        numbers = numbers_by_row(rows, job.cleaning, dimension, labelling.decimal)[kept]
-        held = labelling.memberships(numbers)
+        if dimension in rows.facts["list_columns"]:  # the numbers of a group
+            values = job.shard.values(rows.store, job.cleaning, [dimension])
+            codes, by_code = (
+                rows.codes([dimension])[dimension],
+                labelling.by_code(values, labelling.decimal),
+            )
+            held = {label: own.take(codes) for label, own in by_code.items()}
+            is_missing = np.isin(codes, values.filter(pl.col("value").is_null())["code"])
+        else:
+            numbers = numbers_by_row(rows, job.cleaning, dimension, labelling.decimal)[kept]
+            held, is_missing = labelling.memberships(numbers), np.isnan(numbers)
         if job.cleaning.missing_as_item:
-            held[MISSING_VALUE] = np.isnan(numbers)
+            held[MISSING_VALUE] = is_missing
         return {item_name(dimension, label): own for label, own in held.items()}
 
     for held in in_threads(of_dimension, job.labellings, job.shard.rows * len(job.labellings)):

@@ -1,6 +1,6 @@
 """Reading a shard back: as typed rows, as text, or as codes of its distinct values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,7 @@ from fuzzyrules.tasks.load.unlisted import ListColumn, cells_of
 SHARDS = Stage[ShardFacts]("rows")
 COPIES = Stage[CopyFacts]("source")
 ROWS, VALUES = "rows.parquet", "values.parquet"
+HEAD_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,14 @@ class StoredRows:
     def texts(self, columns: Sequence[str]) -> dict[str, pl.Series]:
         """Return the cells as they are spelled in items. No kernel takes part."""
         return {name: text_of_cells(chunks) for name, chunks in self._read(columns)[1].items()}
+
+    def head(self, column: str) -> pl.Series:
+        """Return the text of a column's first cells."""
+        file, groups = self._file()
+        first = next(file.batches(groups, [column]))[column].slice(0, HEAD_ROWS)
+        if pa.types.is_dictionary(first.type):  # or all of a long dictionary would be spelled
+            first = first.dictionary_decode()
+        return text_of_cells(one_type([first])[0])
 
     def cells(self, column: str) -> pl.Series:
         """Return numbers and time stamps with their types, and any other column as `texts` does."""
@@ -168,30 +177,48 @@ class _View(StoredRows):
 
     @property
     def present(self) -> list[str]:
-        return list(self.facts["view"]["names"])
+        return [name for _, names in self._holders(self.facts["columns"]) for name in names]
 
     def arrow_type(self, column: str) -> pa.DataType:
-        own = self.facts["view"]["names"].get(column)
-        return pa.large_string() if own is None else self.base.arrow_type(own)
+        kinds = (rows.arrow_type(names[column]) for rows, names in self._holders([column]))
+        return next(kinds, pa.large_string())
 
     def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
-        names, absent = self._names(columns), np.zeros(self.facts["rows"], code_type(0))
-        codes = self.base.codes(list(names.values()), last_use=last_use)
-        return {name: codes[names[name]] if name in names else absent for name in columns}
+        codes = dict.fromkeys(columns, np.zeros(self.facts["rows"], code_type(0)))
+        for rows, names in self._holders(columns):
+            found = rows.codes(list(names.values()), last_use=last_use)
+            codes |= {name: found[own] for name, own in names.items()}
+        return codes
 
-    def _names(self, columns: Sequence[str]) -> dict[str, str]:
-        names = self.facts["view"]["names"]
-        return {name: names[name] for name in columns if name in names}
+    def head(self, column: str) -> pl.Series:
+        heads = (rows.head(names[column]) for rows, names in self._holders([column]))
+        return next(
+            heads, pl.repeat(None, min(HEAD_ROWS, self.facts["rows"]), dtype=pl.String, eager=True)
+        )
+
+    def _holders(self, columns: Sequence[str]) -> Iterator[tuple[StoredRows, dict[str, str]]]:
+        """Yield each shard that holds some of these columns, with its own names for them."""
+        view = self.facts["view"]
+        holders = [(self.base, view["names"])]
+        if "derived" in view:
+            derived = StoredRows.of(self.store, view["derived"])
+            holders.append((derived, {name: name for name in derived.present}))
+        for rows, names in holders:
+            if wanted := {name: names[name] for name in columns if name in names}:
+                yield rows, wanted
 
     def _read(
         self, columns: Sequence[str], *, as_items: bool = True
     ) -> tuple[pa.Schema, dict[str, Chunks]]:
-        names, absent = self._names(columns), [pa.nulls(self.facts["rows"], pa.large_string())]
-        schema, cells = self.base._read(list(names.values()), as_items=as_items)
-        return (
-            pa.schema(schema.field(own).with_name(name) for name, own in names.items()),
-            {name: cells[names[name]] if name in names else absent for name in columns},
+        fields, cells = (
+            [],
+            {name: [pa.nulls(self.facts["rows"], pa.large_string())] for name in columns},
         )
+        for rows, names in self._holders(columns):
+            schema, found = rows._read(list(names.values()), as_items=as_items)
+            fields += [schema.field(own).with_name(name) for name, own in names.items()]
+            cells |= {name: found[own] for name, own in names.items()}
+        return pa.schema(fields), cells
 
 
 def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.Series:

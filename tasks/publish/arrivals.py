@@ -44,7 +44,7 @@ class Span:
 def spans_of(run: StoredRun) -> Iterator[Span]:
     """Yield all stored rows of a run, in their order."""
     inputs = run.manifest["inputs"]
-    for shard in run.table.shards:
+    for shard in run.table.stored_shards:
         size = StoredRows.of(run.store, shard.key).facts["rows"]
         part, start, left = shard.part, 0, inputs[shard.part]["rows"] - shard.first_row
         while start < size:
@@ -55,7 +55,7 @@ def spans_of(run: StoredRun) -> Iterator[Span]:
 
 
 def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
-    """Yield each shard that has some of these rows, and which of its stored rows they are."""
+    """Yield each mined shard that comes of these rows, and which of its mined rows do."""
     grouped: dict[Shard, list[Span]] = {}
     for span in spans:
         grouped.setdefault(span.shard, []).append(span)
@@ -63,7 +63,8 @@ def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mas
         mask = np.zeros(StoredRows.of(run.store, shard.key).facts["rows"], bool)
         for span in own:
             mask[span.positions] = True
-        yield shard, mask
+        for mined in run.table.made_of(shard):
+            yield mined, mask[mined.origins(run.store)]
 
 
 def new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:

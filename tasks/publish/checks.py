@@ -15,15 +15,15 @@ from fuzzyrules.schemas.checks import NAMES, OFF
 from fuzzyrules.schemas.manifest import CheckRecord
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.load.stored_rows import StoredRows
-from fuzzyrules.tasks.publish.arrivals import Span, by_shard, equal_files, new_rows
+from fuzzyrules.tasks.publish.arrivals import Span, equal_files, new_rows
 from fuzzyrules.tasks.publish.rule_changes import LOST, RuleChanges
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES
+from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.cells import FAILURES
-from fuzzyrules.tasks.validate.drift import Alignment
+from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES
 from fuzzyrules.tasks.validate.numbers import with_numbers
-from fuzzyrules.tasks.validate.stage import VALIDATE, column_settings, failures_in_words
+from fuzzyrules.tasks.validate.stage import VALIDATE, failures_in_words
 from fuzzyrules.tasks.words import files_in_words, plural, short_names
 
 HALF = Decimal("0.5")
@@ -115,7 +115,7 @@ def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
         own.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
         for own in (reference, run)
     )
-    for span in night.arrived:
+    for span in (span for span in night.arrived if span.shard.rows):
         values = span.shard.values(run.store, run.table.cleaning, [name]).drop_nulls("value")
         if labelling := reference.labellings.get(name):
             values = with_numbers(values, labelling.decimal).filter(pl.col("number").is_null())
@@ -138,16 +138,16 @@ def _values_in_words(values: pl.Series) -> str:
 def _columns(night: Night) -> Verdict:
     if night.baseline is None:
         return True, night.uncompared
-    run, inputs = night.run, night.run.manifest["inputs"]
+    run = night.run
     declared = column_settings(run.settings, run.table.columns)
     mined = [
         name
         for name in (night.reference or run).mined
         if name not in declared or declared[name].required
     ]
-    alignment, faults = Alignment.of(inputs), []
-    for part in night.new_rows:
-        has = alignment.names(inputs[part]["columns"])
+    faults = []
+    for part, shard in {span.part: span.shard for span in night.arrived}.items():
+        has = StoredRows.of(run.store, shard.key).present
         if lacking := [name for name in mined if name not in has]:
             faults.append(f"{night.names[part]} lacks {listing(lacking)}.")
     return _verdict(faults, "Every new file has the mined columns.")
@@ -182,17 +182,16 @@ def _invalid_rows(night: Night) -> Verdict:
     if not run.manifest["rows_quarantined"]:
         return True, "No row is in quarantine."
     most, invalid = night.threshold("invalid_rows", run.settings.max_invalid), Counter[int]()
-    checked = [span for span in night.arrived if span.shard.check]
-    for shard, is_invalid in by_shard(run, checked):
-        is_invalid[shard.kept(run.store)] = False
-        for span in (span for span in checked if span.shard == shard):
-            invalid[span.part] += int(is_invalid[span.positions].sum())
+    for span in night.arrived:
+        if span.shard.check:
+            rows = run.store.get(CHECKS, span.shard.check).read(FAILURES)["row"].unique() - 1
+            invalid[span.part] += int(np.isin(rows, span.positions).sum())
     failures = run.entry(VALIDATE).read(FAILURES)
-    for part, rows in invalid.items():
-        if rows > most * night.new_rows[part]:
+    for part, count in invalid.items():
+        if count > most * night.new_rows[part]:
             own = failures.filter(file=pl.lit(run.manifest["inputs"][part]["name"]))
             faults.append(
-                f"{rows:,} of {plural(night.new_rows[part], 'new row')} are in quarantine: "
+                f"{count:,} of {plural(night.new_rows[part], 'new row')} are in quarantine: "
                 f"{failures_in_words(own.with_columns(file=pl.lit(night.names[part])))}."
             )
     return _verdict(

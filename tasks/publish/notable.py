@@ -84,7 +84,7 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
     rules = pl.concat([_shortest(old, old, new, None), _shortest(new, old, new, gained)])
     if rules.is_empty():
         return Notable()
-    shards = [(shard, mask[shard.kept(new.store)]) for shard, mask in by_shard(new, arrived)]
+    shards = list(by_shard(new, arrived))
     earlier = [(shard, None) for shard in reversed(old.table.shards)]
     counts = _Counts(
         rules.select("count", "antecedent_count").to_numpy(writable=True).T,

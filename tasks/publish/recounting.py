@@ -31,6 +31,7 @@ class Block:
 
     held: Held
     start: int
+    weight: int
 
     def words_of(self, mask: NDArray[np.bool_]) -> Words:
         """Pack this block's part of a mask over the shard's mined rows."""
@@ -47,7 +48,8 @@ class Block:
         used, held = np.flatnonzero(rows), self.held
         bits = held.bits[used] & rows[used, None]
         degrees = held.degrees.reshape(-1, len(rows), 64)[:, used].reshape(-1, 64 * len(used) or 1)
-        return count_held(itemsets, held._replace(bits=bits, possible=bits, degrees=degrees))
+        some = held._replace(bits=bits, possible=bits, degrees=degrees)
+        return count_held(itemsets, some) * self.weight
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,9 @@ class Recounted:
         encoding = encoding_for(run.store, self._stored, job)
         size = 64 * max(1, _WORDS_IN_A_BLOCK // self.items.height)
         for start in range(0, shard.rows, size):
-            yield Block(self._held(encoding, start, min(shard.rows, start + size)), start)
+            yield Block(
+                self._held(encoding, start, min(shard.rows, start + size)), start, shard.weight
+            )
 
     def _held(self, encoding: Encoding, start: int, stop: int) -> Held:
         words, size = -(-(stop - start) // 64), self.items.height

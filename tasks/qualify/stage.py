@@ -12,7 +12,7 @@ from fuzzyrules.schemas.columns import ColumnSettings, Trapezoid
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import QualifyFacts, ValidateFacts
 from fuzzyrules.schemas.manifest import DimensionRecord
-from fuzzyrules.schemas.names import MISSING_VALUE, find_column, item_name, require_column
+from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
@@ -22,16 +22,16 @@ from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
 from fuzzyrules.tasks.validate.cells import Table
-from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.members import value_counts
 from fuzzyrules.tasks.validate.numbers import with_numbers
 from fuzzyrules.tasks.validate.profile import ColumnProfile
-from fuzzyrules.tasks.validate.stage import Validated, column_settings, read_profile
+from fuzzyrules.tasks.validate.stage import Validated, read_profile
 from fuzzyrules.tasks.validate.whole_columns import decimal_marks, numbers_by_row
 
 QUALIFY = Stage[QualifyFacts]("qualify")
-VERSION = 2
+VERSION = 3
 DIMENSIONS, ITEMS = "dimensions.parquet", "items.parquet"
 
 
@@ -57,8 +57,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         remarks = notes.notes(wanted, kept, labellings, table, settings)
         labellings = {name: labelling for name, labelling in labellings.items() if name in kept}
         items = _items(store, table, kept, labellings, profiles)
-        lambda_ = None if settings.baskets else settings.lambda_
-        schema = results.dimensions(lambda_)
+        schema = results.dimensions(settings.lambda_, table.unlimited)
         draft.write(DIMENSIONS, pl.DataFrame(dimensions), schema, options=parquet.PUBLISHED)
         draft.write(ITEMS, items, tables.Items.to_schema())
         store.memo.keep(draft.key, items, items.estimated_size())
@@ -73,9 +72,10 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
 
     result = session.settle(QUALIFY, Recipe(VERSION, own, {"rows": validated.entry.key}), build)
     mined = [own["dimension"] for own in result.output.facts["dimensions"] if own["qualified"]]
-    session.note(*result.output.facts["notes"], *Alignment.of(validated.inputs).notes(mined))
-    if settings.baskets and settings.weighting != "none":
-        products = result.output.facts["dimensions"][0]["cardinality"]
+    session.note(*result.output.facts["notes"], *validated.alignment.notes(mined))
+    basket = table.columns[0] if settings.baskets else items_column(settings, table.columns)
+    if basket and settings.weighting != "none":
+        products = result.output.facts["dimensions"][table.columns.index(basket)]["cardinality"]
         session.note(
             f"Every support is divided by the {products:,} distinct values; "
             "--weighting none gives classic market-basket supports."
@@ -90,15 +90,6 @@ def read_vocabulary(store: Store, qualified: Entry[QualifyFacts], settings: Sett
     )
 
 
-def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
-    """Return the columns that the settings leave out, and why."""
-    include = {require_column(name, columns, "--include") for name in settings.include}
-    excluded = (name for name in settings.exclude if not find_column(name, settings.drop))
-    exclude = {require_column(name, columns, "--exclude") for name in excluded}
-    unwanted = {name: "not included" for name in columns if include and name not in include}
-    return unwanted | dict.fromkeys(exclude, "excluded")
-
-
 def _dimension(
     profile: ColumnProfile,
     table: Table,
@@ -111,12 +102,13 @@ def _dimension(
         cardinality += len(labellings[name].names) - profile["values"]
         noun = "label"
     has = f"{cardinality:,} {noun}{'' if cardinality == 1 else 's'}"
+    is_one_hot = name in table.cleaning.one_hot
     if name in unwanted:
         qualified, reason = False, unwanted[name]
     elif cardinality == 0:
-        qualified, reason = False, "every cell is missing"
-    elif settings.baskets:
-        qualified, reason = True, f"{has} in baskets, which λ does not limit"
+        qualified, reason = False, "no cell is true" if is_one_hot else "every cell is missing"
+    elif name in table.unlimited:
+        qualified, reason = True, f"{has}{' in baskets' * settings.baskets}, which λ does not limit"
     else:
         qualified = cardinality <= settings.lambda_
         reason = f"{has}, {'within' if qualified else 'over'} λ = {settings.lambda_}"
@@ -125,7 +117,7 @@ def _dimension(
         "cardinality": cardinality,
         "qualified": qualified,
         "reason": reason,
-        "missing": profile["missing"],
+        "missing": 0 if is_one_hot else profile["missing"],
         "multi_valued": name in table.multi_valued,
     }
 
@@ -146,7 +138,7 @@ def _labellings(
             column = ColumnSettings(fuzzy=settings.fuzzy)
         else:
             return None
-        if name in table.multi_valued:
+        if name in table.multi_valued and name not in table.gathered:
             raise SettingsError(f"Column {name!r} holds lists, which take no labels; remove them.")
         if not profile["values"]:
             return None
@@ -165,9 +157,10 @@ def _found_labels(
     name, pieces = profile["dimension"], []
     for shard in table.shards:
         rows = StoredRows.of(store, shard.key)
-        if name in rows.unlisted:
+        if name in rows.unlisted and name not in rows.facts["list_columns"]:
             numbers = numbers_by_row(rows, table.cleaning, name, mark)[shard.kept(store)]
-            pieces.append(np.unique(numbers[~np.isnan(numbers)], return_counts=True))
+            distinct, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+            pieces.append((distinct, counts * shard.weight))
         else:
             values = with_numbers(shard.values(store, table.cleaning, [name]), mark).drop_nulls()
             pieces.append((values["number"].to_numpy(), values["count"].to_numpy()))

@@ -38,20 +38,21 @@ class Pattern:
         return found
 
 
-def _parse(typed: str, columns: Sequence[str], side: str) -> Pattern:
+def _parse(typed: str, columns: Sequence[str], side: str, settings: Settings) -> Pattern:
     """Read COL or COL=VALUE. Both may hold `=`, so the longest name that is a column wins."""
     readings: list[tuple[str, str | None]] = [(typed, None)]
     cuts = [cut for cut, character in enumerate(typed) if character == "="]
     readings += [(typed[:cut].strip(), typed[cut + 1 :]) for cut in reversed(cuts)]
     if quoted := _QUOTED.fullmatch(typed):
         readings.append((quoted[1].replace('""', '"'), quoted[2]))
+    readings = [(settings.renamed(name, columns), value) for name, value in readings]
     name, value = next((r for r in readings if find_column(r[0], columns)), readings[-1])
     column = require_column(name, columns, f"{side} (--{side})")
     return Pattern(typed, column, value and value.strip())
 
 
 def patterns_of(settings: Settings, side: str, columns: Sequence[str]) -> list[Pattern]:
-    return [_parse(typed, columns, side) for typed in getattr(settings, side)]
+    return [_parse(typed, columns, side, settings) for typed in getattr(settings, side)]
 
 
 def check_sides(settings: Settings, columns: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
 """Checking one shard against the columns' contracts, and against a user's Pandera schema."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -16,7 +16,9 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.load.stored_rows import VALUES, StoredRows, read_values
-from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning
+from fuzzyrules.tasks.shape.selection import Selection
+from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, SKIPPED
+from fuzzyrules.tasks.validate.cleaning import Cleaning
 from fuzzyrules.tasks.validate.numbers import with_numbers
 from fuzzyrules.tasks.validate.user_schema import UserSchema
 from fuzzyrules.tasks.validate.whole_columns import cleaned_cells, numbers_by_row
@@ -31,43 +33,67 @@ class CheckJob:
     contracts: dict[str, Contract]
     schema: UserSchema | pl.DataFrame | None
     """The schema, or this shard's failures if the whole table was checked at once."""
+    selection: Selection
 
 
 def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
     """Store the shard's failures and, if there are any, the value counts of the other rows."""
     rows = StoredRows.of(store, job.shard)
-    row_count = rows.facts["rows"]
     if isinstance(job.schema, UserSchema):
         of_schema = job.schema.failures(store, [job.shard])
     else:
         of_schema = [] if job.schema is None else [job.schema]
     # A schema may hold code, which has no hash, so what it finds goes into the key.
+    selection = [repr(job.selection)] if job.selection else []
     key = fingerprints.of_content(
-        [CHECKS, VERSION, job.shard, asdict(job.cleaning), job.contracts],
+        [CHECKS, VERSION, job.shard, job.cleaning.to_json(), job.contracts, *selection],
         *(failures.write_json().encode() for failures in of_schema),
     )
 
     def build(draft: Draft) -> CheckFacts:
+        weight = job.selection.weight
+        mark = (job.contracts[weight]["decimal"] if weight else None) or "."
+        chosen = job.selection.rows(rows, job.cleaning, mark)
         none = pl.DataFrame(schema=tables.FAILURE_COLUMNS)
         failures = pl.concat([none, *of_schema, *_contract_failures(rows, job)])
-        draft.write(FAILURES, failures.sort(pl.all()), tables.failures(row_count))
-        invalid = failures["row"].unique().to_numpy() - 1
-        if len(invalid):
-            remaining = _values_without(rows, invalid)
-            draft.write(VALUES, remaining, tables.values(row_count - len(invalid)))
-        return {"rows": row_count, "invalid": len(invalid)}
+        failures = failures.filter(chosen[failures["row"].to_numpy() - 1])
+        facts = write_verdicts(draft, rows, failures, chosen)
+        if weight:
+            chosen[failures["row"].to_numpy() - 1] = False
+            weights = numbers_by_row(rows, job.cleaning, weight, mark)[chosen].astype(np.int64)
+            facts["digits"] = int(np.bitwise_or.reduce(weights))
+        return facts
 
     return store.find_or_put(CHECKS, key, build)[0]
 
 
+def write_verdicts(
+    draft: Draft, rows: StoredRows, failures: pl.DataFrame, chosen: NDArray[np.bool_]
+) -> CheckFacts:
+    """Write the failures, the rows that are not `chosen`, and the value counts of all others."""
+    row_count, skipped = len(chosen), np.flatnonzero(~chosen)
+    invalid = failures["row"].unique().to_numpy() - 1
+    draft.write(FAILURES, failures.sort(pl.all()), tables.failures(row_count))
+    facts: CheckFacts = {"rows": row_count, "invalid": len(invalid)}
+    if len(skipped):
+        draft.write(SKIPPED, pl.DataFrame({"row": skipped + 1}), tables.row_numbers(row_count))
+        facts["skipped"] = len(skipped)
+    if len(lost := np.concatenate([invalid, skipped])):
+        draft.write(VALUES, _values_without(rows, lost), tables.values(row_count - len(lost)))
+    return facts
+
+
 def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame]:
     for column, contract in job.contracts.items():
-        if column not in rows.present:
+        if column not in rows.present and column != job.selection.weight:
             continue
         if column in rows.unlisted and _has_valid_numbers(rows, job, column):
             continue
         cleaned = job.cleaning.clean(rows.values([column]), rows.facts["list_columns"])
         values = with_numbers(cleaned, contract["decimal"] or ".")
+        if "times" in contract:  # which are read as they were typed
+            cells = job.cleaning.unmarked(pl.col("value"), column)
+            values = rows.values([column]).with_columns(value=cells)
         if errors := _errors(contract, values):
             codes = pl.DataFrame(rows.codes([column])[column], {"code": pl.UInt32})
             codes = codes.with_columns(row=pl.int_range(pl.len()) + 1, column=pl.lit(column))

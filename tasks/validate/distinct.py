@@ -55,7 +55,7 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
             if passes > 1:
                 present = present.filter(present.hash() % passes == part)
             keys = _text_keys(present, are_numbers) if is_text else _typed_keys(present)
-            return cells.null_count(), *keys
+            return cells.null_count() * shard.weight, *keys
 
         missing, texts, keys = zip(*in_threads(keys_of, table.shards, table.rows), strict=True)
         found.missing = sum(missing)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -20,6 +20,7 @@ class Alignment:
 
     parts: list[InputRecord]
     """Those that have rows."""
+    renames: dict[str, str] = field(default_factory=dict)
 
     @staticmethod
     def of(inputs: list[InputRecord]) -> "Alignment":
@@ -32,11 +33,12 @@ class Alignment:
         folded = [Counter(name.casefold() for name in header) for header in headers]
         told_apart = {name for names in folded for name, times in names.items() if times > 1}
         first: dict[str, str] = {}
-        return {
+        spellings = {
             name: name if name.casefold() in told_apart else first.setdefault(name.casefold(), name)
             for header in headers
             for name in header
         }
+        return {name: self.renames.get(column, column) for name, column in spellings.items()}
 
     @cached_property
     def columns(self) -> list[str]:
@@ -85,7 +87,7 @@ class Alignment:
 
     def notes(self, mined: Iterable[str]) -> Iterator[str]:
         by_files: dict[str, list[str]] = {}
-        for name, parts in self._lacking(mined).items():
+        for name, parts in self._lacking(name for name in mined if name in self.columns).items():
             by_files.setdefault(self._files(parts), []).append(name)
         for files, names in by_files.items():
             verb = "is" if len(names) == 1 else "are"

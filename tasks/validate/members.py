@@ -1,6 +1,6 @@
 """The rows that hold each value of a column, for columns whose items are in few rows each."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,8 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.load.stored_rows import VALUES, StoredRows
 from fuzzyrules.tasks.load.unlisted import ListColumn
-from fuzzyrules.tasks.validate.cells import Cleaning, Shard, Table
+from fuzzyrules.tasks.validate.cells import Shard, Table
+from fuzzyrules.tasks.validate.cleaning import Cleaning
 
 MEMBERS = Stage[MembersFacts]("members")
 VERSION = 1
@@ -34,7 +35,7 @@ class MembersJob:
 
     def key(self, store: Store) -> str:
         content = StoredRows.of(store, self.shard.key).content
-        meaning = [content, self.shard.check, asdict(self.cleaning), self.column]
+        meaning = [content, self.shard.check, self.cleaning.to_json(), self.column]
         return fingerprints.of_content([MEMBERS, VERSION, meaning])
 
 
@@ -50,7 +51,7 @@ def value_rows(store: Store, job: MembersJob) -> ValueRows:
     else:
         texts, codes = rows.values([column])["value"].drop_nulls(), rows.codes([column])[column]
         offsets = np.arange(len(codes) + 1)
-    cleaned = pl.select(cleaning.value_of(pl.lit(texts))).to_series()
+    cleaned = pl.select(cleaning.value_of(pl.lit(texts), column)).to_series()
     ranks = cleaned.rank("dense").cast(pl.Int32) - 1
     value_of = np.append(ranks.fill_null(SKIPPED), np.int32(SKIPPED))
     values = cleaned.drop_nulls().unique().sort().extend_constant(None, 1)
@@ -59,7 +60,7 @@ def value_rows(store: Store, job: MembersJob) -> ValueRows:
 
 def _lists(rows: StoredRows, cleaning: Cleaning, column: str) -> ListColumn:
     is_list = column in rows.facts["list_columns"]
-    may_mark_a_list = any(marker.startswith("[") for marker in cleaning.missing)
+    may_mark_a_list = any(marker.startswith("[") for marker in cleaning.markers(column))
     if is_list and not may_mark_a_list and (lists := rows.lists(column)):
         return lists
     cell = pl.lit(rows.texts([column])[column])
@@ -97,5 +98,5 @@ def value_counts(store: Store, table: Table, shard: Shard, columns: list[str]) -
     counts = [others.select("dimension", "value", "count")]
     for entry in (count_members(store, job) for job in jobs):
         remembered = store.memo.get(f"{entry.key}/{VALUES}")
-        counts.append(entry.read(VALUES) if remembered is None else remembered)
+        counts.append(shard.weighed(entry.read(VALUES) if remembered is None else remembered))
     return pl.concat(counts)

@@ -95,8 +95,12 @@ def number_styles(values: Iterable[pl.DataFrame], decimal: str | None) -> dict[s
 def require_clear_mark(column: str, style: NumberStyle) -> str:
     """Return the column's decimal mark, or refuse a column that both marks fit."""
     if style.ambiguous is not None:
-        raise InputError(
-            f"The comma of {style.ambiguous!r} in column {column!r} may mark decimals or "
-            "thousands; choose with --decimal , or --decimal ."
-        )
+        raise unclear_mark(column, style.ambiguous)
     return style.mark
+
+
+def unclear_mark(column: str, value: str) -> InputError:
+    return InputError(
+        f"The comma of {value!r} in column {column!r} may mark decimals or "
+        "thousands; choose with --decimal , or --decimal ."
+    )

@@ -107,7 +107,7 @@ def _profile_slice(
     values = pl.concat(
         value_counts(store, table, shard, columns).filter(is_here) for shard in table.shards
     ).lazy()
-    merges_cells = table.multi_valued or table.cleaning.missing or table.cleaning.fold_case
+    merges_cells = table.multi_valued or table.cleaning.merges_cells
     if merges_cells or len(table.shards) > 1:
         values = values.group_by("dimension", "value").agg(count.sum())
     values = values.with_columns(

@@ -10,20 +10,22 @@ import polars as pl
 from fuzzyrules.schemas import parsing, tables
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.contracts import Contract
-from fuzzyrules.schemas.errors import ContractError, InputError, SettingsError
-from fuzzyrules.schemas.facts import CheckFacts, ValidateFacts
-from fuzzyrules.schemas.manifest import InputRecord, own_shards
-from fuzzyrules.schemas.names import find_column, require_column
-from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.errors import ContractError, InputError
+from fuzzyrules.schemas.facts import CheckFacts, ColumnCleaning, ValidateFacts
+from fuzzyrules.schemas.manifest import Detected, InputRecord
+from fuzzyrules.schemas.settings import names_in
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.load.stage import Loaded
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
-from fuzzyrules.tasks.load.views import view_of
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Cleaning, Shard, Table
+from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.groups import grouped
+from fuzzyrules.tasks.shape.plan import Plan, aligned_table, plan_table
+from fuzzyrules.tasks.shape.weights import MOST_ROWS, weighted
+from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Table
 from fuzzyrules.tasks.validate.contracts import CheckJob, check_shard
 from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.members import count_members, members_jobs
@@ -33,7 +35,7 @@ from fuzzyrules.tasks.validate.user_schema import UserSchema
 from fuzzyrules.tasks.validate.whole_columns import decimal_marks
 
 VALIDATE = Stage[ValidateFacts]("validate")
-VERSION = 2
+VERSION = 3
 PROFILE = "profile.parquet"
 
 
@@ -41,31 +43,38 @@ PROFILE = "profile.parquet"
 class Validated:
     table: Table
     entry: Entry[ValidateFacts]
-    inputs: list[InputRecord]
+    alignment: Alignment
+    detected: Detected
+    skipped: int
 
 
-def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> StageResult[Validated]:
-    """Check the rows against their contracts and schema, and profile the valid ones.
+def validate(
+    session: Session, loaded: Loaded, *, in_full: bool = False, known: Detected | None = None
+) -> StageResult[Validated]:
+    """Choose and check the rows, give them their shape, and profile what is then to be mined.
 
-    A profile `in_full` spells every value, even of a column that is far over λ.
+    A profile `in_full` spells every value, even of a column that is far over λ. `known` is what a
+    run detected, if these are new rows for its rules.
     """
     store, settings = session.store, session.settings
-    table = loaded_table(store, loaded.inputs, settings)
-    loaded_rows = table.rows
-    stored = [StoredRows.of(store, shard.key) for shard in table.shards]
-    views = [rows.entry for rows in stored if "view" in rows.facts]
-    contracts = _contracts(store, table, settings)
-    checks = _check_shards(session, table, contracts, loaded.inputs)
-    if checks:
-        table = replace(table, shards=list(map(_without_invalid_rows, table.shards, checks)))
+    plan = plan_table(session, loaded.inputs, known)
+    contracts = _contracts(plan)
+    checked, checks = _check_shards(plan, contracts, loaded.inputs)
+    invalid = sum(check.facts["invalid"] for check in checks.values())
+    skipped = plan.table.rows - checked.rows - invalid
+    _tell_of_skipped(plan, skipped)
+    table, shaped = _shaped(session, checked, contracts, checks)
     jobs = [job for shard in table.shards for job in members_jobs(store, table, shard)]
     members = list(session.map(VALIDATE, count_members, jobs, brief=True))
     if NEAR_LAMBDA * settings.lambda_ > MOST_LISTED_VALUES:
-        in_full |= any(rows.unlisted for rows in stored)
-    failing_files = _failing_files(store, loaded.inputs, table)
+        in_full |= any(StoredRows.of(store, shard.key).unlisted for shard in table.shards)
+    failing_files = _failing_files(store, loaded.inputs, checked)
     recipe = Recipe(
         VERSION,
-        {**settings.to_json("missing", "fold_case", "missing_as_item"), "contracts": contracts},
+        {
+            **settings.to_json("missing", "fold_case", "missing_as_item", *names_in("shape")),
+            "contracts": contracts,
+        },
         {
             "rows": fingerprints.of_content([table.to_json(), failing_files]),
             "detail that λ calls for": str(in_full),
@@ -75,12 +84,13 @@ def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> Stag
     def build(draft: Draft) -> ValidateFacts:
         facts: ValidateFacts = {
             "table": table.to_json(),
-            "invalid": loaded_rows - table.rows,
+            "invalid": invalid,
             "decimal": {name: contract["decimal"] for name, contract in contracts.items()},
         }
-        if facts["invalid"]:
-            failures = _failures(store, table, loaded.inputs)
-            draft.write(FAILURES, failures, tables.failures(loaded_rows), options=parquet.PUBLISHED)
+        if invalid:
+            failures = _failures(store, checked, loaded.inputs)
+            schema = tables.failures(plan.table.rows)
+            draft.write(FAILURES, failures, schema, options=parquet.PUBLISHED)
             facts["failures"] = failures_in_words(failures)
         if table.rows:
             profiled = profile(store, table, in_full=in_full)
@@ -89,34 +99,105 @@ def validate(session: Session, loaded: Loaded, *, in_full: bool = False) -> Stag
         return facts
 
     entry, reused = store.find_or_put(VALIDATE, recipe.key(VALIDATE), build)
-    _apply_on_invalid(session, entry, loaded_rows)
-    entries: list[Entry[Any]] = [*views, *checks, *members, entry]
-    return StageResult(VALIDATE, recipe, reused, entries, Validated(table, entry, loaded.inputs))
+    _apply_on_invalid(session, entry, checked.rows + invalid)
+    entries: list[Entry[Any]] = [*plan.entries, *checks.values(), *shaped, *members, entry]
+    validated = Validated(table, entry, plan.alignment, plan.detected, skipped)
+    return StageResult(VALIDATE, recipe, reused, entries, validated)
 
 
 def _check_shards(
-    session: Session, table: Table, contracts: dict[str, Contract], inputs: list[InputRecord]
-) -> list[Entry[CheckFacts]]:
-    """Return an entry for each shard, or none if there is nothing to check."""
-    keys = [shard.key for shard in table.shards]
-    schemas: Sequence[UserSchema | pl.DataFrame | None] = [None] * len(keys)
-    if (given := schema_of(session.job)) is not None:
-        schema = UserSchema(given, session.store, table, session.settings.decimal)
-        Alignment.of(inputs).require(schema.required, "The schema", "make it optional there")
-        at_once = schema.needs_whole_table
-        schemas = schema.failures(session.store, keys) if at_once else [schema] * len(keys)
-    elif not contracts:
-        return []
-    jobs = [
-        CheckJob(key, table.cleaning, contracts, own)
-        for key, own in zip(keys, schemas, strict=True)
+    plan: Plan, contracts: dict[str, Contract], inputs: list[InputRecord]
+) -> tuple[Table, dict[int, Entry[CheckFacts]]]:
+    """Return the table without the rows that are invalid or skipped, and each shard's verdicts."""
+    table, jobs = plan.table, {}
+    shards = [
+        replace(shard, rows=0) if selection.is_empty else shard
+        for shard, selection in zip(table.shards, plan.selections, strict=True)
     ]
-    return list(session.map(VALIDATE, check_shard, jobs))
+    wanted = [number for number, shard in enumerate(shards) if shard.rows]
+    for number, schema in zip(wanted, _schemas(plan, wanted, inputs), strict=True):
+        if contracts or plan.selections[number] or schema is not None:
+            key, selection = shards[number].key, plan.selections[number]
+            jobs[number] = CheckJob(key, table.cleaning, contracts, schema, selection)
+    checks = dict(zip(jobs, plan.session.map(VALIDATE, check_shard, [*jobs.values()]), strict=True))
+    for number, check in checks.items():
+        shards[number] = shards[number].without(check)
+    return replace(table, shards=shards), checks
 
 
-def _without_invalid_rows(shard: Shard, check: Entry[CheckFacts]) -> Shard:
-    invalid = check.facts["invalid"]
-    return replace(shard, rows=shard.rows - invalid, check=check.key if invalid else None)
+def _schemas(
+    plan: Plan, wanted: list[int], inputs: list[InputRecord]
+) -> Sequence[UserSchema | pl.DataFrame | None]:
+    """Return for some shards the user's schema, or their failures if it had to run here."""
+    session, renames = plan.session, plan.alignment.renames
+    if (given := schema_of(session.job)) is None:
+        return [None] * len(wanted)
+    # A schema describes the source, so it sees no new name, no derived column and no new value.
+    source, cleaning = Alignment.of(inputs), plan.table.cleaning
+    old_names = {new: old for old, new in renames.items()}
+    own: dict[str, ColumnCleaning] = {
+        old_names.get(name, name): {"missing": column["missing"]}
+        for name, column in cleaning.own.items()
+        if "missing" in column
+    }
+    splits = {old_names.get(name, name): split for name, split in cleaning.splits.items()}
+    cleaning = replace(cleaning, own=own, one_hot=[], splits=splits)
+    table = aligned_table(session.store, inputs, source, cleaning)
+    plan.entries += plan.views(table)
+    schema = UserSchema(given, session.store, table, session.settings.decimal)
+    source.require(schema.required, "The schema", "make it optional there")
+    keys = [table.shards[number].key for number in wanted]
+    if schema.needs_whole_table:
+        found = schema.failures(session.store, keys) if keys else []
+    elif table.columns == plan.table.columns:
+        return [schema] * len(keys)
+    else:
+        found = [schema.failures(session.store, [key])[0] for key in keys]
+    return [failures.with_columns(pl.col("column").replace(renames)) for failures in found]
+
+
+def _shaped(
+    session: Session,
+    table: Table,
+    contracts: dict[str, Contract],
+    checks: dict[int, Entry[CheckFacts]],
+) -> tuple[Table, list[Entry[Any]]]:
+    """Return the table that is mined, and the entries that it takes beside the stored rows."""
+    settings, stored = session.settings, table.shards
+    if not table.rows or not any(getattr(settings, name) for name in names_in("shape")):
+        return table, []
+    table = replace(table, shards=[shard for shard in stored if shard.rows], stored=stored)
+    if keys := naming.group_keys(settings, table.columns):
+        if settings.row_weight:
+            session.note(
+                "A group holds a value once however often its row is repeated, so of the "
+                "weights only 0 has an effect."
+            )
+        with_comma = [name for name, own in contracts.items() if own["decimal"] == ","]
+        return grouped(session, table, keys, with_comma)
+    if column := naming.weight_column(settings, table.columns):
+        digits = {stored[number].key: check.facts["digits"] for number, check in checks.items()}
+        return weighted(session, table, column, contracts[column]["decimal"] or ".", digits)
+    return table, []
+
+
+def _tell_of_skipped(plan: Plan, skipped: int) -> None:
+    settings, window = plan.session.settings, plan.detected.get("window")
+    demands = [
+        *([f"meet --where {settings.where!r}"] if settings.where else []),
+        *([f"lie in the window from {window[0]} to {window[1]}"] if window else []),
+        *(["have a weight above 0"] if settings.row_weight else []),
+    ]
+    if skipped == plan.table.rows:
+        raise InputError(
+            f"None of the {skipped:,} rows is left, as a row must {' and '.join(demands)}; "
+            "check that against `fuzzyrules inspect`."
+        )
+    if skipped:
+        plan.session.note(
+            f"{skipped:,} of {plan.table.rows:,} rows are skipped, as a row must "
+            f"{' and '.join(demands)}."
+        )
 
 
 def read_profile(store: Store, validated: Entry[ValidateFacts]) -> pl.DataFrame:
@@ -124,60 +205,48 @@ def read_profile(store: Store, validated: Entry[ValidateFacts]) -> pl.DataFrame:
     return validated.read(PROFILE) if cached is None else cached
 
 
-def loaded_table(store: Store, inputs: list[InputRecord], settings: Settings) -> Table:
-    """Return the loaded rows with the settings' cleaning, before any contract."""
-    alignment = Alignment.of(inputs)
-    if not alignment.parts:
-        raise InputError(f"{inputs[0]['name']} has no rows; give a table with at least one.")
-    alignment.refuse_strangers()
-    columns = alignment.columns
-    declared = column_settings(settings, columns)
-    required = (name for name, column in declared.items() if column.required)
-    alignment.require(required, "Its contract", "give that column the setting required = false")
-    splits = {name: column.split for name, column in declared.items() if column.split}
-    shards, lists = [], set(splits)
-    for number, part in enumerate(inputs):
-        first_row = 0
-        for key in own_shards(part):
-            rows = StoredRows.of(store, key)
-            rows = view_of(rows, columns, alignment.names(rows.present))
-            shards.append(Shard(rows.entry.key, rows.facts["rows"], number, first_row))
-            first_row += rows.facts["rows"]
-            lists.update(rows.facts["list_columns"])
-    cleaning = Cleaning(
-        sorted(settings.missing), settings.fold_case, settings.missing_as_item, splits
-    )
-    return Table(columns, sorted(lists), cleaning, shards)
-
-
-def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnSettings]:
-    """Return the settings of the columns that the table has, under the table's spelling."""
-    resolved = {}
-    for name, given in settings.columns.items():
-        if given.required or find_column(name, columns) is not None:
-            column = require_column(name, columns, "columns")
-            if column in resolved:
-                raise SettingsError(f"columns names {column!r} twice; merge the two entries.")
-            resolved[column] = given
-    return resolved
-
-
-def _contracts(store: Store, table: Table, settings: Settings) -> dict[str, Contract]:
-    declared = column_settings(settings, table.columns)
+def _contracts(plan: Plan) -> dict[str, Contract]:
+    """Return the users' contracts, with what keys, weights and dates must meet."""
+    settings, table, declared = plan.session.settings, plan.table, dict(plan.declared)
+    for name in naming.group_keys(settings, table.columns):
+        declared[name] = replace(declared.get(name, ColumnSettings()), nullable=False)
+        plan.alignment.require(
+            {name} & {*plan.alignment.columns}, "--group-by", "take the file out"
+        )
+    if weight := naming.weight_column(settings, table.columns):
+        own = declared.get(weight, ColumnSettings())
+        most = MOST_ROWS if own.max is None else min(own.max, MOST_ROWS)
+        declared[weight] = replace(own, nullable=False, min=max(own.min or 0, 0), max=most)
+    declared = dict.fromkeys(plan.dated, ColumnSettings()) | declared
     numeric = [name for name, column in declared.items() if column.is_numeric]
-    marks = decimal_marks(store, table, numeric, settings.decimal)
-    spelled = table.cleaning.spelled_list
-    return {
+    marks = decimal_marks(plan.session.store, table, numeric, settings.decimal)
+    contracts: dict[str, Contract] = {
         name: {
             "nullable": column.nullable,
-            "allowed": None if column.allowed is None else spelled(column.allowed),
+            "allowed": None if column.allowed is None else _values(table, name, column.allowed),
             "min": column.min,
             "max": column.max,
             "decimal": marks.get(name),
         }
         for name, column in declared.items()
-        if column.is_numeric or not column.nullable or column.allowed is not None
+        if column.is_numeric
+        or not column.nullable
+        or column.allowed is not None
+        or name in plan.dated
     }
+    for name, needs_day in plan.dated.items():
+        contracts[name]["times"] = {
+            "format": plan.detected["formats"][name],
+            "needs_day": needs_day,
+        }
+    if weight:
+        contracts[weight]["whole"] = True
+    return contracts
+
+
+def _values(table: Table, column: str, cells: Sequence[str]) -> list[str]:
+    values = table.cleaning.value_of(pl.lit(pl.Series(cells, dtype=pl.String)), column)
+    return sorted(pl.select(values).to_series().drop_nulls())
 
 
 def _failing_files(store: Store, inputs: list[InputRecord], table: Table) -> list[tuple[str, int]]:

@@ -105,12 +105,15 @@ class UserSchema:
 
     def _typed_frame(self, rows: StoredRows) -> tuple[pl.DataFrame, list[Failure]]:
         """Return the frame for Pandera, and the cells that cannot have their declared type."""
-        facts, is_marker, unreadable = rows.facts, self.cleaning.is_marker, []
-        columns = rows.frame().to_dict()
-        markers = read_values(rows.store, rows.entry).filter(is_marker(pl.col("value")))
-        marked = [*markers["dimension"].unique(), *(rows.unlisted if self.cleaning.missing else ())]
-        for name, text in rows.texts(marked).items():
-            kept = pl.when(~is_marker(pl.lit(text))).then(pl.lit(columns[name]))
+        facts, cleaning, unreadable = rows.facts, self.cleaning, []
+        columns, values = rows.frame().to_dict(), read_values(rows.store, rows.entry)
+        marked = {
+            *values.filter(cleaning.is_marker(pl.col("value"), ""))["dimension"],
+            *cleaning.own,
+        }
+        marked.update(rows.unlisted if cleaning.missing else ())
+        for name, text in rows.texts([name for name in columns if name in marked]).items():
+            kept = pl.when(~cleaning.is_marker(pl.lit(text), name)).then(pl.lit(columns[name]))
             columns[name] = pl.select(kept).to_series()
         for name, cells in columns.items():
             if name not in self.seen:  # only its name matters, so it need take no memory
@@ -174,7 +177,7 @@ class UserSchema:
             piece = pl.select(row=positions.cast(pl.Int64) + 1, check=pl.lit(check))
             if column in texts:
                 text = pl.lit(texts[column].gather(positions))
-                value = pl.when(~self.cleaning.is_marker(text)).then(text)
+                value = self.cleaning.unmarked(text, column)
                 piece = piece.with_columns(column=pl.lit(column), value=value)
             pieces.append(piece)
         # Pandera saw a null in place of an unreadable cell, so its other verdicts there are void.

@@ -8,7 +8,8 @@ import polars as pl
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.stored_rows import StoredRows
-from fuzzyrules.tasks.validate.cells import Cleaning, Shard, Table
+from fuzzyrules.tasks.validate.cells import Shard, Table
+from fuzzyrules.tasks.validate.cleaning import Cleaning
 from fuzzyrules.tasks.validate.numbers import (
     number_styles,
     numbers_in,
@@ -24,11 +25,12 @@ def cleaned_cells(
     rows: StoredRows, cleaning: Cleaning, column: str, *, as_text: bool = False
 ) -> pl.Series:
     """Return a column's values. Numbers and time stamps keep their type unless a marker may fit."""
-    as_text = as_text or any(map(_SPELLS_A_NUMBER_OR_TIME.match, cleaning.missing))
+    as_text |= cleaning.rewrites(column)
+    as_text |= any(map(_SPELLS_A_NUMBER_OR_TIME.match, cleaning.markers(column)))
     cells = rows.texts([column])[column] if as_text else rows.cells(column)
-    if cells.dtype != pl.String or not (cleaning.missing or cleaning.fold_case):
+    if cells.dtype != pl.String or not cleaning.merges_cells:
         return cells
-    return pl.select(cleaning.value_of(pl.lit(cells))).to_series()
+    return pl.select(cleaning.value_of(pl.lit(cells), column)).to_series()
 
 
 def numbers_by_row(rows: StoredRows, cleaning: Cleaning, column: str, mark: str) -> Floats:
@@ -89,6 +91,7 @@ def _doubtful(store: Store, shard: Shard, cleaning: Cleaning, columns: list[str]
     rows = StoredRows.of(store, shard.key)
     doubtful = [name for name in columns if name in rows.facts["list_columns"]]
     listed = rows.values([name for name in columns if name not in rows.unlisted])
+    listed = cleaning.clean(listed, []) if cleaning.own else listed
     doubtful += listed.filter(_is_doubtful(pl.col("value")))["dimension"].unique().to_list()
     unlisted = set(columns).intersection(rows.unlisted).difference(doubtful)
     for name in (name for name in unlisted if not rows.holds_numbers(name)):

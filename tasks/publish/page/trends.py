@@ -10,11 +10,12 @@ from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.publish.arrivals import by_shard, spans_of
+from fuzzyrules.tasks.publish.arrivals import Mask, by_shard, spans_of
 from fuzzyrules.tasks.publish.page.overview import LONGEST_SENTENCE, shown
 from fuzzyrules.tasks.publish.recounting import Recounted
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.validate.cells import Shard
 
 MOST_FILES, MOST_RULES, MOST_POINTS = 400, 2000, 60_000
 _MOST_ROWS_TIMES_RULES = 10**10
@@ -53,13 +54,14 @@ def _count_by_file(
     position = {part: place for place, part in enumerate(parts)}
     rows, units = np.zeros(len(parts), int), np.zeros((len(parts), 3, rules.rules.height), int)
     wanted = (span for span in spans_of(run) if span.part in position)
-    for shard, spans in groupby(wanted, lambda span: span.shard):
-        kept = shard.kept(run.store)
-        masks = {
-            position[span.part]: mask[kept] for span in spans for _, mask in by_shard(run, [span])
-        }
-        rows[list(masks)] += [mask.sum() for mask in masks.values()]
-        for block in rules.blocks(run, shard):
-            for place, mask in masks.items():
-                units[place] += rules.count(block, block.words_of(mask), sides=2)
+    for _, spans in groupby(wanted, lambda span: span.shard):
+        masks: dict[Shard, dict[int, Mask]] = {}
+        for span in spans:
+            for shard, mask in by_shard(run, [span]):
+                masks.setdefault(shard, {})[position[span.part]] = mask
+                rows[position[span.part]] += mask.sum() * shard.weight
+        for shard, own in masks.items():
+            for block in rules.blocks(run, shard):
+                for place, mask in own.items():
+                    units[place] += rules.count(block, block.words_of(mask), sides=2)
     return rows, (units.T / UNITS if (units % UNITS).any() else units.T // UNITS).tolist()

@@ -1,0 +1,66 @@
+"""Telling from a column's name and values what it is: an id, an amount with a unit, or one-hot."""
+
+import re
+from collections.abc import Sequence
+
+import polars as pl
+
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.validate.cleaning import truth_of
+
+ROWS_TO_TELL_AN_ID = 100
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|key|code|zip|no|nr|index|number|sku|phone|postcode|zipcode))$|[a-z](I[dD]|No)$"
+    r"|(?i:^(row ?names?|row|order|transaction|invoice|receipt|tid|unnamed: 0)$)"
+)
+_AMOUNT = (
+    r"^\(?[-+−]?(?P<before>[A-Z]{0,2}\p{Sc}|[A-Z]{3}\s|)\s*[-+−]?[.,]?\d(?:[\d.,\s'’]*\d)?"
+    r"\s*(?P<after>[\p{L}\p{Sc}%‰°][\p{L}\p{Sc}%°²³/.]{0,11}|)\)?$"
+)
+
+
+def is_named_like_an_id(name: str) -> bool:
+    return bool(_ID_NAME.search(name))
+
+
+def units_of(texts: pl.Series) -> pl.DataFrame:
+    """Return the signs `before` and `after` each text's number. Both are null if it has none."""
+    return texts.str.extract_groups(_AMOUNT).struct.unnest().select(pl.all().str.strip_chars())
+
+
+def unit_of(store: Store, table: Table, column: str) -> list[str] | None:
+    """Return the signs that most of a column's first cells have round their numbers."""
+    for shard in table.shards:
+        rows = StoredRows.of(store, shard.key)
+        if rows.holds_numbers(column):
+            return None
+        text = pl.lit(rows.head(column))
+        cells = pl.select(table.cleaning.unmarked(text, column)).to_series().drop_nulls()
+        if len(cells):
+            units = units_of(cells.filter(cells != "0")).drop_nulls()
+            commonest = units.group_by(pl.all()).len().sort("len", "before", "after").tail(1)
+            found = [[before, after] for before, after, _ in commonest.rows() if before or after]
+            return found[0] if found else None
+    return None
+
+
+def one_hot_columns(store: Store, table: Table, candidates: Sequence[str]) -> list[str]:
+    """Return the columns that hold only truth values and numbers, and are no ids."""
+    columns = [name for name in candidates if not is_named_like_an_id(name)]
+    first = StoredRows.of(store, table.shards[0].key).facts["columns"][0]
+    if first in columns and numbers_its_rows(StoredRows.of(store, table.shards[0].key).head(first)):
+        columns.remove(first)
+    for shard in table.shards:
+        values = shard.values(store, table.cleaning, columns).drop_nulls("value")
+        other = set(values.filter(truth_of(pl.col("value")).is_null())["dimension"])
+        columns = [name for name in columns if name not in other]
+    return sorted(columns)
+
+
+def numbers_its_rows(cells: pl.Series, least: int = 5) -> bool:
+    """Whether cells count up from 0 or 1."""
+    numbers = cells.cast(pl.Int64, strict=False)
+    offsets = numbers - pl.int_range(len(cells), eager=True)
+    return len(cells) >= least and offsets.unique().to_list() in ([0], [1])

@@ -1,0 +1,78 @@
+"""The table's columns as the settings name them: renamed, and with the parts of dates."""
+
+from collections.abc import Sequence
+
+from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import find_column, require_column
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.shape.parts import part_name
+
+
+def renames(settings: Settings, columns: Sequence[str]) -> dict[str, str]:
+    """Return the new name of each of a source's columns that gets one."""
+    found: dict[str, str] = {}
+    for name, own in settings.columns.items():
+        if own.rename and (own.required or find_column(name, columns)):
+            column = require_column(name, columns, "columns")
+            if own.rename in {*columns, *found.values()} - {column}:
+                raise SettingsError(
+                    f"Column {column!r} is renamed {own.rename!r}, which is taken; choose another."
+                )
+            found[column] = own.rename
+    return found
+
+
+def table_columns(settings: Settings, source_columns: Sequence[str]) -> list[str]:
+    renamed = renames(settings, source_columns)
+    columns = [renamed.get(name, name) for name in source_columns]
+    for name, own in settings.columns.items():
+        if own.parts and (column := find_column(settings.renamed(name, columns), columns)):
+            derived = [part_name(column, part) for part in own.parts]
+            if taken := set(derived).intersection(columns):
+                raise SettingsError(f"The table has a column {min(taken)!r} already; rename it.")
+            columns += derived
+    return columns
+
+
+def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnSettings]:
+    """Return the settings of the columns that the table has, under the table's spelling."""
+    resolved = {}
+    for name, given in settings.columns.items():
+        if given.required or find_column(settings.renamed(name, columns), columns) is not None:
+            column = settings.column(name, columns, "columns")
+            if column in resolved:
+                raise SettingsError(f"columns names {column!r} twice; merge the two entries.")
+            resolved[column] = given
+    return resolved
+
+
+def group_keys(settings: Settings, columns: list[str]) -> list[str]:
+    keys = (settings.column(name, columns, "--group-by") for name in settings.group_by)
+    return list(dict.fromkeys(keys))
+
+
+def weight_column(settings: Settings, columns: list[str]) -> str | None:
+    name = settings.row_weight
+    return None if name is None else settings.column(name, columns, "--row-weight")
+
+
+def items_column(settings: Settings, columns: list[str]) -> str | None:
+    return None if settings.items is None else settings.column(settings.items, columns, "--items")
+
+
+def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
+    """Return the columns that the settings leave out, and why."""
+    include = {settings.column(name, columns, "--include") for name in settings.include}
+    excluded = (name for name in settings.exclude if not find_column(name, settings.drop))
+    exclude = {settings.column(name, columns, "--exclude") for name in excluded}
+    items, weight = items_column(settings, columns), weight_column(settings, columns)
+    unwanted = {
+        name: "not included" for name in columns if include and name not in {*include, items}
+    }
+    roles = dict.fromkeys(group_keys(settings, columns), "the key of the groups")
+    roles |= {weight: "the weight of the rows"} if weight else {}
+    if items in roles:
+        raise SettingsError(f"--items names {items!r}, which is {roles[items]}; name another.")
+    unwanted |= {name: role for name, role in roles.items() if name not in include}
+    return unwanted | dict.fromkeys(exclude, "excluded")

@@ -1,0 +1,74 @@
+"""--row-weight: a row that stands for many is counted once for each binary digit of its weight.
+
+A shard becomes one for each digit: its rows with that digit, standing for 1, 2, 4, … rows each.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.errors import LimitError
+from fuzzyrules.schemas.facts import CheckFacts
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Draft, Entry
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.validate.cells import CHECKS, Shard, Table
+from fuzzyrules.tasks.validate.cleaning import Cleaning
+from fuzzyrules.tasks.validate.contracts import write_verdicts
+from fuzzyrules.tasks.validate.whole_columns import numbers_by_row
+
+VERSION = 1
+MOST_ROWS = 10**11
+"""Beyond this, a count in units of 0.0001 would not be exact as a float."""
+
+
+@dataclass(frozen=True)
+class DigitJob:
+    shard: Shard
+    cleaning: Cleaning
+    column: str
+    mark: str
+    weight: int
+
+
+def _rows_with_digit(store: Store, job: DigitJob) -> Entry[CheckFacts]:
+    rows = StoredRows.of(store, job.shard.key)
+
+    def build(draft: Draft) -> CheckFacts:
+        positions, chosen = job.shard.positions(store), np.zeros(rows.facts["rows"], bool)
+        weights = numbers_by_row(rows, job.cleaning, job.column, job.mark)[positions]
+        chosen[positions] = weights.astype(np.int64) & job.weight
+        return write_verdicts(draft, rows, pl.DataFrame(schema=tables.FAILURE_COLUMNS), chosen)
+
+    meaning = [job.shard.key, job.shard.check, job.cleaning.to_json(), job.column, job.mark]
+    key = fingerprints.of_content([CHECKS, "digit", VERSION, meaning, job.weight])
+    return store.find_or_put(CHECKS, key, build)[0]
+
+
+def weighted(
+    session: Session, table: Table, column: str, mark: str, digits: dict[str, int]
+) -> tuple[Table, list[Entry[Any]]]:
+    """`digits` has for each shard's key the binary digits that any of its weights has."""
+    jobs = [
+        DigitJob(shard, table.cleaning, column, mark, 1 << place)
+        for shard in table.shards
+        for place in range(digits[shard.key].bit_length())
+        if digits[shard.key] >> place & 1
+    ]
+    entries = list(session.map("weights", _rows_with_digit, jobs, brief=True))
+    shards = [
+        replace(job.shard.without(entry), weight=job.weight)
+        for job, entry in zip(jobs, entries, strict=True)
+    ]
+    table = replace(table, shards=shards)
+    if table.rows > MOST_ROWS:
+        raise LimitError(
+            f"The weights in {column!r} sum to {table.rows:,}, and at most {MOST_ROWS:,} rows can "
+            "be counted; give them in a larger unit."
+        )
+    return table, list(entries)
