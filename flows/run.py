@@ -28,8 +28,8 @@ from fuzzyrules.tasks.stored import StoredRun
 T = TypeVar("T")
 
 FIRST_LOOK = "No β was given, so this is a first look: β = 1% and at most {} levels. Set --beta."
-NOT_A_SHARE = "β = {} is a support, and a very low one; for a share of the rows write {:g}%."
-SHARE_LIKE = 0.5
+NOT_A_SHARE = "β = {} is a support, and a low one; for a share of the rows write {:g}%."
+SHARE_LIKE = 1
 
 
 def run_here(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fuzzyrules.audit.verification import verify
     from fuzzyrules.flows.publishing import publish
     from fuzzyrules.result import Result
+    from fuzzyrules.starting.init import init
     from fuzzyrules.use.api import apply, evaluate, export, write_report
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "evaluate",
     "export",
     "gc",
+    "init",
     "inspect",
     "mine",
     "open_run",
@@ -68,6 +70,7 @@ _NAMES_BY_MODULE = {
     "audit.verification": ("verify",),
     "flows.publishing": ("publish",),
     "result": ("Result",),
+    "starting.init": ("init",),
     "use.api": ("apply", "evaluate", "export", "write_report"),
 }
 

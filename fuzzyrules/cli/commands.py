@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from fuzzyrules.cli.arguments import Parser, add_settings
+from fuzzyrules.cli.arguments import GROUPS, Parser, add_settings
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.settings import DEFAULT_STORE, names_in
 
@@ -68,6 +68,13 @@ def add_mining(commands: Commands) -> None:
         inspect,
         ["lambda_", "fuzzy", *names_in("columns"), *names_in("shape"), *names_in("reading")],
     )
+
+    purpose = "write a commented TOML file that mines a source as it seems to be meant"
+    init = add("init", purpose, "data/titanic.csv --out titanic.toml")
+    init.usage = "%(prog)s SOURCE [--out FILE] [options]"
+    init.add_argument("source", metavar="SOURCE", help="a file, folder, glob or database URL")
+    init.add_argument("--out", dest="file", metavar="FILE", help="(default: after the source)")
+    add_settings(init, [name for group in GROUPS if group != "output" for name in names_in(group)])
 
 
 def add_auditing(commands: Commands) -> None:

@@ -1,9 +1,11 @@
-"""The commands run, rerun and inspect, and their screens."""
+"""The commands run, rerun, init and inspect, and their screens."""
 
+import shlex
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+import fuzzyrules
 from fuzzyrules import api
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
@@ -150,6 +152,16 @@ def _files(manifest: Manifest) -> Iterator[str]:
     for name, stage in RESULT_STAGES.items():
         yield f"  {short_path(root / stages[stage]['entries'][-1] / name)}"
     yield f"  {short_path(manifest_path(root, manifest['run_id']))}"
+
+
+def init(parsed: Namespace) -> None:
+    path = fuzzyrules.init(parsed.source, parsed.file, **given_settings(parsed))
+    text = path.read_text(encoding="utf-8")
+    screen = [
+        f"Wrote {path}. Read it, and then mine with:",
+        f"  {shlex.join(['fuzzyrules', 'run', str(path)])}",
+    ]
+    answer(parsed, {"file": str(path), "toml": text}, screen)
 
 
 def inspect(parsed: Namespace) -> None:

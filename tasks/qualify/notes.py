@@ -1,32 +1,23 @@
 """What a run should point out about its columns: one stray value changes n(D)."""
 
-import re
 import shlex
 from collections.abc import Collection
 
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.shape.noticing import fitting_marks
+from fuzzyrules.tasks.shape.sample import Sample
 from fuzzyrules.tasks.validate.profile import NEAR_LAMBDA, ColumnProfile
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|code|zip|no|nr|index))$|[a-z]I[dD]$")
-ROWS_TO_TELL_AN_ID = 100
 
-
-def is_id_like(profile: ColumnProfile, rows: int) -> bool:
-    """Whether a column has whole numbers that are named like an id, or nearly all distinct."""
-    present = rows - profile["missing"]
-    nearly_distinct = present >= ROWS_TO_TELL_AN_ID and profile["values"] >= 0.99 * present
-    named = bool(_ID_NAME.search(profile["dimension"]))
-    return profile["whole_numbers"] == profile["values"] and (named or nearly_distinct)
-
-
-def would_gain_from_labels(profile: ColumnProfile, table: Table, settings: Settings) -> bool:
+def would_gain_from_labels(profile: ColumnProfile, sample: Sample, settings: Settings) -> bool:
+    name, table = profile["dimension"], sample.table
     return (
         profile["cardinality"] > settings.lambda_
         and profile["numbers"] == profile["values"]
-        and profile["dimension"] not in table.multi_valued
-        and not is_id_like(profile, table.rows)
+        and (name in table.gathered or name not in table.multi_valued)
+        and name not in table.unlimited
+        and not sample.is_id(profile)
     )
 
 
@@ -34,7 +25,7 @@ def notes(
     profiles: list[ColumnProfile],
     kept: Collection[str],
     labelled: Collection[str],
-    table: Table,
+    sample: Sample,
     settings: Settings,
 ) -> list[str]:
     profiles = [profile for profile in profiles if profile["dimension"] not in labelled]
@@ -64,11 +55,12 @@ def notes(
             f"Values such as {cased[0]['case_variant']!r} differ from others only in letter case "
             f"in {_names(cased)}; --fold-case merges them."
         )
-    if numeric := [
-        column for column in profiles if would_gain_from_labels(column, table, settings)
-    ]:
+    numeric = [own for own in profiles if would_gain_from_labels(own, sample, settings)]
+    marks = [_marks(own, sample, settings) for own in numeric]
+    if numeric and all(marks):
+        flags = "--fuzzy 3" + " --decimal . (or , for decimal commas)" * (max(map(len, marks)) > 1)
         found.append(
-            f"λ leaves out the numeric {_names(numeric)}; --fuzzy 3 would label and mine them."
+            f"λ leaves out the numeric {_names(numeric)}; {flags} would label and mine them."
         )
     if settings.fuzzy:
         found += [
@@ -77,6 +69,14 @@ def notes(
             for profile in nearly_numeric
         ]
     return found
+
+
+def _marks(profile: ColumnProfile, sample: Sample, settings: Settings) -> list[str]:
+    """Return the decimal marks that a numeric column's first cells allow."""
+    name = profile["dimension"]
+    if profile["whole_numbers"] == profile["values"] or name in sample.table.gathered:
+        return ["."]
+    return fitting_marks(sample.values(name), None if sample.is_typed(name) else settings.decimal)
 
 
 def _distinct(profiles: list[ColumnProfile]) -> list[ColumnProfile]:

@@ -21,8 +21,11 @@ from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
+from fuzzyrules.tasks.qualify.markers import idle_markers
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
+from fuzzyrules.tasks.shape.noticing import hints, hints_in_words
+from fuzzyrules.tasks.shape.sample import Sample
 from fuzzyrules.tasks.validate.cells import Table
 from fuzzyrules.tasks.validate.members import value_counts
 from fuzzyrules.tasks.validate.numbers import with_numbers
@@ -45,7 +48,8 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         unwanted = unwanted_columns(settings, table.columns)
         profiles = cast(list[ColumnProfile], read_profile(store, validated.entry).to_dicts())
         wanted = [profile for profile in profiles if profile["dimension"] not in unwanted]
-        labellings = _labellings(store, table, settings, declared, validated.entry.facts, wanted)
+        sample = Sample(store, table, profiles)
+        labellings = _labellings(sample, settings, declared, validated.entry.facts, wanted)
         dimensions = [
             _dimension(column, table, settings, unwanted, labellings) for column in profiles
         ]
@@ -54,7 +58,11 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
             for column in dimensions
             if column["qualified"]
         }
-        remarks = notes.notes(wanted, kept, labellings, table, settings)
+        remarks = [
+            *hints_in_words(hints(sample, settings)),
+            *idle_markers(store, table),
+            *notes.notes(wanted, kept, labellings, sample, settings),
+        ]
         labellings = {name: labelling for name, labelling in labellings.items() if name in kept}
         items = _items(store, table, kept, labellings, profiles)
         schema = results.dimensions(settings.lambda_, table.unlimited)
@@ -123,18 +131,19 @@ def _dimension(
 
 
 def _labellings(
-    store: Store,
-    table: Table,
+    sample: Sample,
     settings: Settings,
     declared: dict[str, ColumnSettings],
     validated: ValidateFacts,
     profiles: list[ColumnProfile],
 ) -> dict[str, Labelling]:
+    store, table = sample.store, sample.table
+
     def labelling(profile: ColumnProfile) -> Labelling | None:
         name = profile["dimension"]
         if name in declared:
             column = declared[name]
-        elif settings.fuzzy and notes.would_gain_from_labels(profile, table, settings):
+        elif settings.fuzzy and notes.would_gain_from_labels(profile, sample, settings):
             column = ColumnSettings(fuzzy=settings.fuzzy)
         else:
             return None

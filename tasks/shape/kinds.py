@@ -10,9 +10,8 @@ from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.validate.cells import Table
 from fuzzyrules.tasks.validate.cleaning import truth_of
 
-ROWS_TO_TELL_AN_ID = 100
 _ID_NAME = re.compile(
-    r"(?i:(^|[\W_])(id|key|code|zip|no|nr|index|number|sku|phone|postcode|zipcode))$|[a-z](I[dD]|No)$"
+    r"(?i:(^|[\W_])(id|key|zip|no|nr|index|number|sku|phone)|code)$|[a-z](I[dD]|No)$"
     r"|(?i:^(row ?names?|row|order|transaction|invoice|receipt|tid|unnamed: 0)$)"
 )
 _AMOUNT = (
@@ -59,7 +58,7 @@ def one_hot_columns(store: Store, table: Table, candidates: Sequence[str]) -> li
     return sorted(columns)
 
 
-def numbers_its_rows(cells: pl.Series, least: int = 5) -> bool:
+def numbers_its_rows(cells: pl.Series, least: int = 10) -> bool:
     """Whether cells count up from 0 or 1."""
     numbers = cells.cast(pl.Int64, strict=False)
     offsets = numbers - pl.int_range(len(cells), eager=True)

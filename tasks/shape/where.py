@@ -19,7 +19,10 @@ from fuzzyrules.tasks.validate.numbers import number
 
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _OF_MANY_ROWS = re.compile(r"\b(select|over)\b", re.IGNORECASE)
-_HOW = """write it as in "age >= 18 AND \\"home town\\" = 'Leeds'\""""
+_HOW = (
+    "put 'single quotes' round text, and \"double quotes\" round a column's name that has a space "
+    "or is a word of SQL"
+)
 _MOST_AS_TEXT = 3
 
 
@@ -71,7 +74,9 @@ class Where:
     def _run(self, table: pl.DataFrame) -> pl.Series:
         found = table.lazy().sql(f'SELECT ({self.condition}\n) AS "?", * FROM self').collect()["?"]
         if found.dtype not in (pl.Boolean, pl.Null):
-            raise SettingsError(f"--where {self.condition!r} is no condition; {_HOW}.")
+            raise SettingsError(
+                f"--where {self.condition!r} is no condition; compare it, as in age >= 18."
+            )
         return found.cast(pl.Boolean)
 
     def error(self) -> Exception | None:

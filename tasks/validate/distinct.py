@@ -22,7 +22,10 @@ from fuzzyrules.tasks.validate.whole_columns import are_plain_numbers, cleaned_c
 
 ROWS_PER_PASS = 50_000_000
 LIKELY_MARKERS = ["?", "na", "n/a", "#n/a", "null", "nan", "\\n"]
-LOOKS_NUMERIC = r"^[-+−]?[.,]?[0-9][0-9.,\s'’]*([eE][-+]?[0-9]+)?$"
+LOOKS_NUMERIC = (
+    r"^[-+−]?([0-9]+[.,]?[0-9]*|[.,][0-9]+|[1-9][0-9]{0,2}([.,\s'’][0-9]{3})+([.,][0-9]*)?)"
+    r"([eE][-+]?[0-9]+)?$"
+)
 LOOKS_WHOLE = "^[0-9]+$"
 _LONGEST_MARKER = max(map(len, [*LIKELY_MARKERS, MISSING_VALUE]))
 _KIND_SHIFT = 62  # a hash's top bits tell text (0) from a number (1) and a whole number (2)

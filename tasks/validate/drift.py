@@ -48,7 +48,7 @@ class Alignment:
         """Map the table's columns that a file has to the file's own names for them."""
         return {self._spellings[name]: name for name in header}
 
-    def _lacking(self, columns: Iterable[str]) -> dict[str, list[int]]:
+    def lacking(self, columns: Iterable[str]) -> dict[str, list[int]]:
         """Return the files that lack each of these columns, if any do."""
         found: dict[str, list[int]] = {name: [] for name in columns}
         for number, part in enumerate(self.parts):
@@ -62,7 +62,7 @@ class Alignment:
         return files_in_words([names[part] for part in parts])
 
     def require(self, columns: Iterable[str], by: str, fix: str) -> None:
-        for name, parts in self._lacking(columns).items():
+        for name, parts in self.lacking(columns).items():
             raise ContractError(
                 f"{by} requires the column {name!r}, which is not in {self._files(parts)}; "
                 f"add it, or {fix}."
@@ -87,7 +87,7 @@ class Alignment:
 
     def notes(self, mined: Iterable[str]) -> Iterator[str]:
         by_files: dict[str, list[str]] = {}
-        for name, parts in self._lacking(name for name in mined if name in self.columns).items():
+        for name, parts in self.lacking(name for name in mined if name in self.columns).items():
             by_files.setdefault(self._files(parts), []).append(name)
         for files, names in by_files.items():
             verb = "is" if len(names) == 1 else "are"

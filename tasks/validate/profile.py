@@ -27,6 +27,11 @@ NEAR_LAMBDA = 2
 """A column of up to this many times λ values gets notes on its stray ones."""
 
 
+class ValueCount(TypedDict):
+    value: str
+    count: int
+
+
 class ColumnProfile(TypedDict):
     """A row of profile.parquet."""
 
@@ -43,6 +48,7 @@ class ColumnProfile(TypedDict):
     """A value that is no number."""
     markers: list[str]
     """Its values that may mean a missing cell."""
+    commonest: list[ValueCount]
     case_variant: str | None
     """A value that differs from another only in letter case."""
 

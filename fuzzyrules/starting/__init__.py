@@ -1,0 +1,1 @@
+"""The command init: a first TOML file for a source."""

@@ -1,0 +1,186 @@
+"""Writing a first TOML file for a source."""
+
+import glob
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any, Unpack
+
+import tomlkit
+
+from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.job import Job, is_config, make_job
+from fuzzyrules.schemas.keywords import Keywords, showing_settings
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.secrets import is_database_url
+from fuzzyrules.schemas.settings import Settings, key_of
+from fuzzyrules.starting.preparing import Draft, Look, prepare
+from fuzzyrules.starting.thresholds import choose_thresholds
+from fuzzyrules.store import runs
+from fuzzyrules.tasks.session import log
+
+MOST_ALLOWED = 8
+LONGEST_ALLOWED = 120
+ROWS_FOR_A_CONTRACT = 10
+"""For each value, so that a value not yet seen is unlikely."""
+
+
+@showing_settings
+def init(source: Any, file: str | Path | None = None, **settings: Unpack[Keywords]) -> Path:
+    """Write a commented TOML file that mines a source as it seems to be meant, and return its path.
+
+    Args:
+        source: A file, folder, glob or database URL.
+        file: The file to write, which must not exist. By default it is named after the source.
+        settings: Any of the settings below. They are written as they are, and the rest fits them.
+
+    Example:
+        >>> import fuzzyrules
+        >>> file = fuzzyrules.init("data/titanic.csv")
+        >>> file.name, fuzzyrules.mine(file).manifest["rows"]
+        ('titanic.toml', 2201)
+    """
+    if not isinstance(source, str | os.PathLike) or is_config(source):
+        raise SettingsError("init takes a table's file, folder, glob or database URL; give that.")
+    job = make_job(source, settings)
+    path = Path(file or f"{_stem(job)}.toml").expanduser()
+    if not is_config(path):
+        raise SettingsError(f"{path} must end in .toml, by which `fuzzyrules run` knows it.")
+    _refuse_existing(path)
+    named = [name for name in vars(job.settings) if {name, key_of(name)} & settings.keys()]
+    given = (
+        {key: own for key, own in job.settings.to_json(*named).items() if own is not None}
+        if named
+        else {}
+    )
+    with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
+        draft = Draft(job, store, given)
+        look = prepare(draft)
+        _pin_labels(draft, look)
+        rules = choose_thresholds(draft, look.sample.table.rows)
+        _add_contracts(draft, look)
+    if not rules:
+        log.warning("These settings give no rule; `fuzzyrules inspect` shows what is mined.")
+    _add_output(draft, path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as written:
+            written.write(_as_toml(draft, path))
+    except OSError as error:
+        _refuse_existing(path)
+        raise StoreError(f"Cannot write {path} ({error.strerror}); give another --out.") from None
+    return path
+
+
+def _refuse_existing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise SettingsError(f"{path} exists, and init overwrites nothing; give --out a new name.")
+
+
+def _stem(job: Job) -> str:
+    names = (name.partition(".")[0] for name in reversed(Path(job.location or "").parts))
+    return next((name for name in names if re.fullmatch(r"\w[\w -]*", name)), "rules")
+
+
+def _pin_labels(draft: Draft, look: Look) -> None:
+    """Write out the labels that were found, so that new rows do not change their meaning."""
+    for name in look.qualified["labels_from_data"]:
+        labels = look.qualified["labellings"][name]["labels"]
+        if name in draft.columns:
+            draft.columns[name] = {
+                "labels": {label: list(map(_number, points)) for label, points in labels.items()}
+            }
+
+
+def _number(point: float | str) -> float:
+    return int(number) if (number := float(point)).is_integer() and abs(number) < 1e15 else number
+
+
+def _add_contracts(draft: Draft, look: Look) -> None:
+    """Demand of each mined column what the rows so far make likely."""
+    table = look.sample.table
+    mined = {own["dimension"] for own in look.qualified["dimensions"] if own["qualified"]}
+    source = set(look.validated.alignment.columns).difference(table.cleaning.one_hot)
+    if draft.settings.get("baskets") or look.validated.skipped:
+        return
+    for profile in look.wanted:
+        name, own = profile["dimension"], dict[str, Any]()
+        if name not in mined & source or name in table.multi_valued:
+            continue
+        if profile["values"] <= MOST_ALLOWED and name not in draft.columns:
+            values = {
+                value for shard in table.values(draft.store, [name]) for value in shard["value"]
+            }
+            allowed = sorted(values - {None})
+            has_rows = table.rows - profile["missing"] >= ROWS_FOR_A_CONTRACT * len(allowed)
+            if has_rows and len("".join(allowed)) <= LONGEST_ALLOWED:
+                own["allowed"] = allowed
+        if not profile["missing"] and table.stored is None and table.rows >= ROWS_FOR_A_CONTRACT:
+            own["nullable"] = False
+        if own:
+            draft.columns[name] = draft.columns.get(name, {}) | own
+    for name in look.validated.alignment.lacking(draft.columns.keys() & source):
+        draft.columns[name]["required"] = False
+
+
+def _add_output(draft: Draft, path: Path) -> None:
+    comment = "Where the rules are published, with report.html to read them."
+    draft.choose(comment, out=f"{path.stem}-rules", report=True)
+    location = draft.job.location or ""
+    is_glob = glob.has_magic(location) and not os.path.exists(location)
+    if os.path.isdir(location) or is_glob or is_database_url(location) or draft.job.settings.query:
+        draft.choose(
+            "The source grows, so a night that fails a check is not published.", checks="hold"
+        )
+        draft.choose("Rows that break a contract below are set aside.", on_invalid="quarantine")
+
+
+def _as_toml(draft: Draft, path: Path) -> str:
+    document, settings, defaults = tomlkit.document(), draft.settings, Settings().to_json()
+    document.add(tomlkit.comment(f"Mine with: fuzzyrules run {printable(path.name)}"))
+    location = draft.job.location or ""
+    if location != draft.job.source:
+        document.add(tomlkit.comment("The password is left out; give it in PGPASSWORD."))
+    document.add("source", _from_folder_of(path, location))
+    columns = settings.pop("columns", {})
+    for key, value in settings.items():
+        if key in draft.comments:
+            document.add(tomlkit.nl()).add(tomlkit.comment(printable(draft.comments[key])))
+        elif key in draft.given and value == defaults[key] and key not in draft.chosen:
+            continue
+        is_path = key in ("store", "out", "schema") and key in draft.given
+        document.add(
+            key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
+        )
+    if columns:
+        table = tomlkit.table()
+        table.add(
+            tomlkit.comment("allowed and nullable are contracts: what every row has met so far.")
+        )
+        if any("labels" in own for own in columns.values()):
+            table.add(
+                tomlkit.comment("A label [a, b, c, d] rises from a to b, and falls from c to d.")
+            )
+        for name, own in columns.items():
+            table.add(name, _inline(own))
+        document.add("columns", table)
+    return tomlkit.dumps(document)
+
+
+def _from_folder_of(path: Path, location: str) -> str:
+    """Make a path below the TOML file's folder relative, so that the two can move together."""
+    folder = Path(os.path.abspath(path)).parent
+    return (
+        str(Path(location).relative_to(folder))
+        if Path(location).is_relative_to(folder)
+        else location
+    )
+
+
+def _inline(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update({key: _inline(own) for key, own in value.items()})
+    return table

@@ -1,0 +1,199 @@
+"""Working out how to read a source, and which shape its table seems to have."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, cast
+
+import polars as pl
+
+from fuzzyrules.schemas.errors import FuzzyRulesError, InputError
+from fuzzyrules.schemas.facts import QualifyFacts
+from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.load.stage import load
+from fuzzyrules.tasks.qualify import notes
+from fuzzyrules.tasks.qualify.stage import qualify
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.noticing import Hint, fitting_marks, hints
+from fuzzyrules.tasks.shape.sample import Sample
+from fuzzyrules.tasks.validate.profile import ColumnProfile
+from fuzzyrules.tasks.validate.stage import Validated, read_profile, validate
+
+LABELS = 3
+MOST_PLAIN_NUMBERS = 7
+"""A numeric column with more values gets labels."""
+MOST_VALUES = 50
+ROWS_PER_VALUE = 4
+_READING_ADVICE: dict[str, dict[str, Any]] = {
+    "give --no-header": {"header": False},
+    "--basket-id leaves": {"basket_id": True},
+    "--separator space": {"separator": "space"},
+}
+
+
+@dataclass(frozen=True)
+class Look:
+    """The table as some settings give it."""
+
+    session: Session
+    validated: Validated
+
+    @cached_property
+    def sample(self) -> Sample:
+        profiles = read_profile(self.session.store, self.validated.entry).to_dicts()
+        return Sample(self.session.store, self.validated.table, cast(list[ColumnProfile], profiles))
+
+    @cached_property
+    def wanted(self) -> list[ColumnProfile]:
+        unwanted = naming.unwanted_columns(self.session.settings, self.sample.table.columns)
+        return [own for own in self.sample.profiles if own["dimension"] not in unwanted]
+
+    @cached_property
+    def qualified(self) -> QualifyFacts:
+        return qualify(self.session, self.validated).output.facts
+
+
+@dataclass
+class Draft:
+    """Settings under their TOML keys, as far as they are chosen. The user's own always stay."""
+
+    job: Job
+    store: Store
+    given: dict[str, Any]
+    chosen: dict[str, Any] = field(default_factory=dict)
+    columns: dict[str, dict[str, Any]] = field(default_factory=dict)
+    comments: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        columns = self.columns | self.given.get("columns", {})
+        return self.chosen | self.given | ({"columns": columns} if columns else {})
+
+    def session(self) -> Session:
+        job = replace(self.job, settings=Settings().updated(self.settings))
+        return Session(job, self.store, lasting=False)
+
+    def look(self) -> Look:
+        session = self.session()
+        return Look(session, validate(session, load(session).output).output)
+
+    def choose(self, comment: str, **settings: Any) -> None:
+        self.chosen |= settings
+        if first := next((key for key in settings if key not in self.given), None):
+            self.comments[first] = comment
+
+    def attempt(self, look: Look, hint: Hint) -> Look:
+        """Take a hint, unless the whole table then fails where its first rows did not."""
+        before = dict(self.chosen), dict(self.columns)
+        if hint.column is None:
+            self.choose(f"{hint.seen}.", **hint.settings)
+        else:
+            self.columns[hint.column] = self.columns.get(hint.column, {}) | hint.settings
+        try:
+            return self.look()
+        except FuzzyRulesError:
+            self.chosen, self.columns = before
+            return look
+
+
+def prepare(draft: Draft) -> Look:
+    """Choose the reading, the shape, the markers, each column's treatment, and λ."""
+    look = _read(draft)
+    look = _name_markers(draft, look)
+    tried: list[Hint] = []
+    while hint := next((own for own in _hints(look) if own not in tried), None):
+        tried.append(hint)
+        look = _read(draft, draft.attempt(look, _with_coarse_parts(hint)))
+    look = _label_numbers(draft, look)
+    _choose_columns(draft, look)
+    return draft.look()
+
+
+def _read(draft: Draft, look: Look | None = None) -> Look:
+    """Read the source, and follow the readers' advice."""
+    try:
+        look = look or draft.look()
+    except InputError as error:
+        if "--baskets" not in str(error) or "baskets" in draft.given:
+            raise
+        draft.choose("Its lines differ in length, so each is read as a basket.", baskets=True)
+        look = draft.look()
+        sizes = look.sample.cells(look.sample.table.columns[0]).str.json_decode(pl.List(pl.String))
+        if sizes.list.len().unique_counts().max() > 0.8 * len(sizes):  # type: ignore[operator]
+            raise error from None  # a table with a few bad lines
+    for advice, settings in _READING_ADVICE.items():
+        note = next((note for note in look.session.notes if advice in note), None)
+        if note and draft.settings.keys().isdisjoint(settings):
+            seen = note.partition(": ")[2].partition(";")[0]
+            look = draft.attempt(look, Hint(seen, "", settings))
+    return look
+
+
+def _name_markers(draft: Draft, look: Look) -> Look:
+    if markers := sorted({marker for own in look.wanted for marker in own["markers"]}):
+        hint = Hint("These texts are taken to mean a missing cell", "", {"missing": markers})
+        look = draft.attempt(look, hint)
+    few = (own for own in look.wanted if own["values"] <= MOST_VALUES)
+    if variant := next((own["case_variant"] for own in few if own["case_variant"]), None):
+        seen = f"Values such as {variant!r} differ from others only in letter case"
+        look = draft.attempt(look, Hint(seen, "", {"fold_case": True}))
+    return look
+
+
+def _hints(look: Look) -> list[Hint]:
+    """Ask what a run with labels and the smallest λ would notice, as it leaves out the most."""
+    found = hints(
+        look.sample, replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=LABELS)
+    )
+    return [hint for hint in found if "format" not in hint.settings]  # that would be a guess
+
+
+def _with_coarse_parts(hint: Hint) -> Hint:
+    """Take the part of the day for the hour, as each of its values has more rows."""
+    if "parts" not in hint.settings:
+        return hint
+    parts = ["daypart" if part == "hour" else part for part in hint.settings["parts"]]
+    return replace(hint, settings={"parts": parts})
+
+
+def _label_numbers(draft: Draft, look: Look) -> Look:
+    settings = replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS)
+    own = naming.column_settings(settings, look.sample.table.columns)
+    for profile in look.wanted:
+        name = profile["dimension"]
+        is_numeric = name not in own and notes.would_gain_from_labels(
+            profile, look.sample, settings
+        )
+        if is_numeric and len(fitting_marks(look.sample.values(name), settings.decimal)) <= 1:
+            draft.columns[name] = {"fuzzy": LABELS}
+    return draft.look()
+
+
+def _choose_columns(draft: Draft, look: Look) -> None:
+    """Choose the λ that takes in every column whose values have enough rows each."""
+    table, sizes, useless = look.sample.table, [LABELS], []
+    declared = naming.column_settings(look.session.settings, table.columns)
+    for profile in look.wanted:
+        name, values = profile["dimension"], profile["cardinality"]
+        own = declared.get(name)
+        if name in table.unlimited or name in table.cleaning.one_hot or (own and own.is_labelled):
+            continue
+        most = min(MOST_VALUES, max(3, (table.rows - profile["missing"]) // ROWS_PER_VALUE))
+        is_constant = values == 1 and not profile["missing"]
+        is_an_id = look.sample.is_id(profile) and values > MOST_PLAIN_NUMBERS
+        if is_constant or is_an_id or (own and own.parts):
+            useless.append((name, values))
+        elif values <= (MOST_VALUES if name in table.multi_valued else most):
+            sizes.append(values)
+        elif name in table.multi_valued and not {"items"} & draft.settings.keys():
+            draft.choose("λ does not apply to this column's values.", items=name)
+        else:
+            useless.append((name, values))
+    lambda_ = max(sizes) + max(2, max(sizes) // 4)
+    if not look.session.settings.baskets:
+        comment = "A column with more values is left out. This leaves room for a few new ones."
+        draft.choose(comment, **{"lambda": lambda_})
+    if excluded := [name for name, values in useless if values <= lambda_]:
+        draft.choose("These are constant, or have too few rows for each value.", exclude=excluded)

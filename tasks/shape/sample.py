@@ -1,0 +1,56 @@
+"""A look at a table's first rows, from which its shape is guessed."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.shape import kinds
+from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.validate.profile import ColumnProfile
+
+ROWS_TO_TELL_AN_ID = 100
+MOST_SAMPLED_COLUMNS = 100
+
+
+@dataclass
+class Sample:
+    store: Store
+    table: Table
+    profiles: list[ColumnProfile]
+    _heads: dict[str, pl.Series] = field(default_factory=dict)
+
+    @cached_property
+    def _rows(self) -> StoredRows:
+        return StoredRows.of(self.store, next(own.key for own in self.table.shards if own.rows))
+
+    def cells(self, column: str) -> pl.Series:
+        """Return a column's first cells. Of a very wide table, the later columns get none."""
+        if column not in self._heads:
+            if len(self._heads) == MOST_SAMPLED_COLUMNS:
+                return pl.Series(column, [], pl.String)
+            text = self.table.cleaning.unmarked(pl.lit(self._rows.head(column)), column)
+            self._heads[column] = pl.select(text.alias(column)).to_series()
+        return self._heads[column]
+
+    def values(self, column: str) -> pl.Series:
+        return self.cells(column).drop_nulls().unique(maintain_order=True)
+
+    def is_typed(self, column: str) -> bool:
+        return self._rows.holds_numbers(column)
+
+    def is_id(self, profile: ColumnProfile) -> bool:
+        """Whether a column's whole numbers name things: by its name, or as row numbers or codes."""
+        name, present = profile["dimension"], self.table.rows - profile["missing"]
+        if profile["whole_numbers"] != profile["values"] or not profile["values"]:
+            return False
+        if (
+            kinds.is_named_like_an_id(name)
+            or profile["values"] >= 0.99 * present >= 0.99 * ROWS_TO_TELL_AN_ID
+        ):
+            return True
+        if name == self.table.columns[0] and kinds.numbers_its_rows(self.cells(name)):
+            return True
+        return self.values(name).str.contains("^0[0-9]{2}").any()
