@@ -21,6 +21,7 @@ from fuzzyrules.tasks.stored import StoredRun
 NOTHING_TO_COMPARE = (
     "Most checks compare a run with the last published one, so they need --out and a store."
 )
+FIRST_LOAD = "This is a first load, so only its duplicate files and invalid rows were checked."
 _SAME_ROWS_HOWEVER_SET = ("shard_rows", "drop")
 
 
@@ -34,6 +35,8 @@ def review(session: Session, run: StoredRun) -> None:
         return
     if actions != {OFF}:
         _check(session, run)
+    if HOLD in actions and not manifest["baseline_run"] and NOTHING_TO_COMPARE not in session.notes:
+        session.note(FIRST_LOAD)
     for failed in failed_checks(manifest):
         log.warning("Check %s failed: %s", failed["name"], printable(failed["detail"]))
     previous = None if job.base_run else run.previous()
@@ -123,7 +126,7 @@ def held_error(run: StoredRun, lasting: bool) -> HeldError:
         accept = "--checks warn"
     return HeldError(
         f"Run {run.run_id} is held by the check{'s' * (len(names) > 1)} {', '.join(names)}, so "
-        f"nothing was published. {' '.join(details)} Fix the source and run again, or accept the "
-        f"result with {accept}.",
+        f"nothing was published. {' '.join(details)} Run again once that is put right, or accept "
+        f"the result with {accept}.",
         run.manifest,
     )

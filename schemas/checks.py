@@ -11,7 +11,7 @@ from fuzzyrules.schemas.errors import SettingsError
 WARN, HOLD, OFF = ACTIONS = ("warn", "hold", "off")
 NAMES = ("dimensions", "columns", "duplicate_files", "new_rows", "invalid_rows", "rules")
 _WITH_THRESHOLD = ("new_rows", "invalid_rows", "rules")
-_WANTED = 'warn, hold, off, or a table such as { default = "hold", new_rows = "warn" }'
+_WANTED = "one of 'warn', 'hold', 'off', or a table that sets each check"
 
 
 @dataclass(frozen=True)

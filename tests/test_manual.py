@@ -18,6 +18,7 @@ from tests.paths import CHECKOUT, DATA
 PAGES = {path.name: path for path in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]}
 TEXTS = {name: path.read_text() for name, path in PAGES.items()}
 RUN_HERE = ["README.md", "method.md", "columns.md", "contracts.md", "rerun.md", "output.md"]
+RUN_HERE += ["shapes.md"]
 (COMMANDS,) = (
     action.choices
     for action in build_parser()._actions

@@ -56,7 +56,8 @@ def difference_of(
         if old is None or not runs.read_manifest(later.root, old):
             raise SettingsError(
                 f"The store has no run of the same configuration before {later.run_id}; "
-                "name two runs, which `fuzzyrules runs` lists."
+                "name two runs, which `fuzzyrules runs` lists. `fuzzyrules show` gives a run's "
+                "checks and notable changes."
             )
     earlier = complete_run(store, old)
     path = None if out is None else Path(out).expanduser()

@@ -3,15 +3,16 @@
 import glob
 import os
 import re
+import shlex
 import tempfile
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import tomlkit
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, is_config, make_job
-from fuzzyrules.schemas.keywords import Keywords, showing_settings
+from fuzzyrules.schemas.keywords import showing_settings
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings, key_of
@@ -22,17 +23,26 @@ from fuzzyrules.tasks.session import log
 
 MOST_ALLOWED = 8
 LONGEST_ALLOWED = 120
+LONGEST_QUESTION = 30
 ROWS_FOR_A_CONTRACT = 10
 """For each value, so that a value not yet seen is unlikely."""
+_COLUMN_COMMENTS = {
+    ("allowed", "nullable"): "allowed and nullable are contracts: what every row has met so far.",
+    ("labels",): "A label [a, b, c, d] rises from a to b, and falls from c to d.",
+    ("parts",): "Other parts are hour, daypart, weekday, weekend, month, quarter and year.",
+}
 
 
 @showing_settings
-def init(source: Any, file: str | Path | None = None, **settings: Unpack[Keywords]) -> Path:
+def init(
+    source: Any, out: str | Path | None = None, *, schema: str | Path | None = None, **settings: Any
+) -> Path:
     """Write a commented TOML file that mines a source as it seems to be meant, and return its path.
 
     Args:
         source: A file, folder, glob or database URL.
-        file: The file to write, which must not exist. By default it is named after the source.
+        out: The file to write, which must not exist. By default it is named after the source.
+        schema: The YAML or JSON file of a Pandera schema that the rows must meet.
         settings: Any of the settings below. They are written as they are, and the rest fits them.
 
     Example:
@@ -43,8 +53,9 @@ def init(source: Any, file: str | Path | None = None, **settings: Unpack[Keyword
     """
     if not isinstance(source, str | os.PathLike) or is_config(source):
         raise SettingsError("init takes a table's file, folder, glob or database URL; give that.")
+    settings |= {"schema": schema} if schema else {}
     job = make_job(source, settings)
-    path = Path(file or f"{_stem(job)}.toml").expanduser()
+    path = Path(out or f"{_stem(job)}.toml").expanduser()
     if not is_config(path):
         raise SettingsError(f"{path} must end in .toml, by which `fuzzyrules run` knows it.")
     _refuse_existing(path)
@@ -60,6 +71,7 @@ def init(source: Any, file: str | Path | None = None, **settings: Unpack[Keyword
         _pin_labels(draft, look)
         rules = choose_thresholds(draft, look.sample.table.rows)
         _add_contracts(draft, look)
+        _shorten_questions(draft, look)
     if not rules:
         log.warning("These settings give no rule; `fuzzyrules inspect` shows what is mined.")
     _add_output(draft, path)
@@ -124,6 +136,20 @@ def _add_contracts(draft: Draft, look: Look) -> None:
         draft.columns[name]["required"] = False
 
 
+def _shorten_questions(draft: Draft, look: Look) -> None:
+    """Shorten a survey's "question - option" to "Q3: option", and a ticked option to yes."""
+    columns, numbers = look.validated.alignment.columns, dict[str, int]()
+    mined = {own["dimension"] for own in look.qualified["dimensions"] if own["qualified"]}
+    for profile in (own for own in look.sample.profiles if own["dimension"] in columns):
+        question, _, option = (name := profile["dimension"]).partition(" - ")
+        short = f"Q{numbers.setdefault(question, len(numbers) + 1)}: {option}"
+        if option and len(question) > LONGEST_QUESTION and name in mined and short not in columns:
+            own = draft.columns[name] = {"rename": short} | draft.columns.get(name, {})
+            if [common["value"].lower() for common in profile["commonest"]] == [option.lower()]:
+                own["merge"] = {"yes": [option]}
+                own.pop("allowed", None)
+
+
 def _add_output(draft: Draft, path: Path) -> None:
     comment = "Where the rules are published, with report.html to read them."
     draft.choose(comment, out=f"{path.stem}-rules", report=True)
@@ -138,7 +164,7 @@ def _add_output(draft: Draft, path: Path) -> None:
 
 def _as_toml(draft: Draft, path: Path) -> str:
     document, settings, defaults = tomlkit.document(), draft.settings, Settings().to_json()
-    document.add(tomlkit.comment(f"Mine with: fuzzyrules run {printable(path.name)}"))
+    document.add(tomlkit.comment(f"Mine with: fuzzyrules run {printable(shlex.quote(path.name))}"))
     location = draft.job.location or ""
     if location != draft.job.source:
         document.add(tomlkit.comment("The password is left out; give it in PGPASSWORD."))
@@ -149,19 +175,15 @@ def _as_toml(draft: Draft, path: Path) -> str:
             document.add(tomlkit.nl()).add(tomlkit.comment(printable(draft.comments[key])))
         elif key in draft.given and value == defaults[key] and key not in draft.chosen:
             continue
-        is_path = key in ("store", "out", "schema") and key in draft.given
+        is_path = key in ("store", "schema") and key in draft.given
         document.add(
             key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
         )
     if columns:
         table = tomlkit.table()
-        table.add(
-            tomlkit.comment("allowed and nullable are contracts: what every row has met so far.")
-        )
-        if any("labels" in own for own in columns.values()):
-            table.add(
-                tomlkit.comment("A label [a, b, c, d] rises from a to b, and falls from c to d.")
-            )
+        for keys, comment in _COLUMN_COMMENTS.items():
+            if any(own.keys() & keys for own in columns.values()):
+                table.add(tomlkit.comment(comment))
         for name, own in columns.items():
             table.add(name, _inline(own))
         document.add("columns", table)

@@ -26,6 +26,7 @@ MOST_PLAIN_NUMBERS = 7
 """A numeric column with more values gets labels."""
 MOST_VALUES = 50
 ROWS_PER_VALUE = 4
+ROWS_FOR_PARTS = 20
 _READING_ADVICE: dict[str, dict[str, Any]] = {
     "give --no-header": {"header": False},
     "--basket-id leaves": {"basket_id": True},
@@ -135,7 +136,7 @@ def _name_markers(draft: Draft, look: Look) -> Look:
     if markers := sorted({marker for own in look.wanted for marker in own["markers"]}):
         hint = Hint("These texts are taken to mean a missing cell", "", {"missing": markers})
         look = draft.attempt(look, hint)
-    few = (own for own in look.wanted if own["values"] <= MOST_VALUES)
+    few = (own for own in look.wanted if own["values"] <= _most_values(look, own))
     if variant := next((own["case_variant"] for own in few if own["case_variant"]), None):
         seen = f"Values such as {variant!r} differ from others only in letter case"
         look = draft.attempt(look, Hint(seen, "", {"fold_case": True}))
@@ -147,7 +148,12 @@ def _hints(look: Look) -> list[Hint]:
     found = hints(
         look.sample, replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=LABELS)
     )
-    return [hint for hint in found if "format" not in hint.settings]  # that would be a guess
+    has_rows = look.sample.table.rows >= ROWS_FOR_PARTS
+    return [
+        hint
+        for hint in found
+        if "parts" not in hint.settings or (has_rows and "format" not in hint.settings)  # a guess
+    ]
 
 
 def _with_coarse_parts(hint: Hint) -> Hint:
@@ -171,6 +177,11 @@ def _label_numbers(draft: Draft, look: Look) -> Look:
     return draft.look()
 
 
+def _most_values(look: Look, profile: ColumnProfile) -> int:
+    cells = look.sample.table.rows - profile["missing"]
+    return min(MOST_VALUES, max(3, cells // ROWS_PER_VALUE))
+
+
 def _choose_columns(draft: Draft, look: Look) -> None:
     """Choose the λ that takes in every column whose values have enough rows each."""
     table, sizes, useless = look.sample.table, [LABELS], []
@@ -180,12 +191,11 @@ def _choose_columns(draft: Draft, look: Look) -> None:
         own = declared.get(name)
         if name in table.unlimited or name in table.cleaning.one_hot or (own and own.is_labelled):
             continue
-        most = min(MOST_VALUES, max(3, (table.rows - profile["missing"]) // ROWS_PER_VALUE))
         is_constant = values == 1 and not profile["missing"]
         is_an_id = look.sample.is_id(profile) and values > MOST_PLAIN_NUMBERS
         if is_constant or is_an_id or (own and own.parts):
             useless.append((name, values))
-        elif values <= (MOST_VALUES if name in table.multi_valued else most):
+        elif values <= (MOST_VALUES if name in table.multi_valued else _most_values(look, profile)):
             sizes.append(values)
         elif name in table.multi_valued and not {"items"} & draft.settings.keys():
             draft.choose("λ does not apply to this column's values.", items=name)

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import polars as pl
@@ -119,7 +121,8 @@ def _numbered_copies(hashes: Hashes) -> pl.Series:
 
 def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
     """Return the groups of files that hold the same rows in any order, and a file of `among`."""
-    inputs, columns, spans = run.manifest["inputs"], run.table.columns, list(spans_of(run))
+    inputs, spans = run.manifest["inputs"], list(spans_of(run))
+    columns = _own_columns(run)
     traits = {number: (part["rows"], 0) for number, part in enumerate(inputs) if part["rows"]}
     for most in sorted({min(most, len(columns)) for most in (*_FIRST_COLUMNS, len(columns))}):
         suspects = {part for group in _alike(traits, among) for part in group}
@@ -129,6 +132,17 @@ def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
             sums[span.part] = (sums[span.part] + int(hashes.sum())) % 2**64
         traits = {part: (inputs[part]["rows"], total) for part, total in sums.items()}
     return _alike(traits, among)
+
+
+def _own_columns(run: StoredRun) -> list[str]:
+    """Leave out what comes from a folder's name, as a repeated file may land in the next day's."""
+    folders = {
+        folder for part in run.manifest["inputs"] for folder in Path(part["name"]).parent.parts
+    }
+    named = [folder.partition("=")[0] for folder in folders if "=" in folder]
+    named = [run.settings.renamed(unquote(name), run.table.columns) for name in named]
+    own = (name for name in run.table.columns if not {name, name.rpartition(".")[0]} & {*named})
+    return list(own) or run.table.columns
 
 
 def _alike(traits: dict[int, tuple[int, int]], among: set[int]) -> list[list[int]]:

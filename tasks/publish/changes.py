@@ -18,7 +18,7 @@ from fuzzyrules.tasks.words import change_in_words, figure, plural, rule_in_word
 MOST_TOLD = 8
 CAUSES_IN_WORDS = {
     NOTABLE: "by a notable change",
-    COLUMNS: "with a column",
+    COLUMNS: "with a change to a column",
     THRESHOLD: "only by crossing a threshold",
 }
 
@@ -59,7 +59,9 @@ def notable_in_words(
             + (f", and {plural(variants, 'variant')} with it." if variants else ".")
         )
     if more := len(changes) - len(told):
-        told.append(f"And {plural(more, 'more notable change')}; `fuzzyrules diff` has them.")
+        told.append(
+            f"And {plural(more, 'more notable change')}; `fuzzyrules show --json` has them."
+        )
     return told
 
 

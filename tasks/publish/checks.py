@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from statistics import median
+from itertools import chain, groupby
+from statistics import median_low
 
 import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.checks import NAMES, OFF
+from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.manifest import CheckRecord
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.load.stored_rows import StoredRows
-from fuzzyrules.tasks.publish.arrivals import Span, equal_files, new_rows
+from fuzzyrules.tasks.publish.arrivals import Span, equal_files, new_rows, spans_of
 from fuzzyrules.tasks.publish.rule_changes import LOST, RuleChanges
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES
@@ -30,6 +32,7 @@ HALF = Decimal("0.5")
 RECENT_NIGHTS = 7
 MOST_TOLD = 5
 _LONGEST_VALUE = 60
+_EMPTY_BY_CHANCE = 1e-9
 
 Verdict = tuple[bool, str]
 """Whether the check passed, and its detail."""
@@ -138,19 +141,52 @@ def _values_in_words(values: pl.Series) -> str:
 def _columns(night: Night) -> Verdict:
     if night.baseline is None:
         return True, night.uncompared
-    run = night.run
+    run, before, faults = night.run, night.reference or night.run, []
     declared = column_settings(run.settings, run.table.columns)
-    mined = [
-        name
-        for name in (night.reference or run).mined
-        if name not in declared or declared[name].required
+    expected = [
+        column
+        for column in before.manifest["dimensions"]
+        if column["qualified"] and declared.get(column["dimension"], ColumnSettings()).required
     ]
-    faults = []
-    for part, shard in {span.part: span.shard for span in night.arrived}.items():
-        has = StoredRows.of(run.store, shard.key).present
-        if lacking := [name for name in mined if name not in has]:
+    gone = _gone(night.baseline)
+    expected = [own for own in expected if own["dimension"] not in gone]
+    for part, spans in groupby(night.arrived, lambda span: span.part):
+        stored = [(StoredRows.of(run.store, span.shard.key), span) for span in spans]
+        has, rows = stored[0][0].present, night.new_rows[part]
+        if lacking := [own["dimension"] for own in expected if own["dimension"] not in has]:
             faults.append(f"{night.names[part]} lacks {listing(lacking)}.")
-    return _verdict(faults, "Every new file has the mined columns.")
+        usually_filled = [
+            own["dimension"]
+            for own in expected
+            if own["dimension"] in has
+            and own["dimension"] not in run.table.cleaning.one_hot
+            and ((own["missing"] + 1) / (before.manifest["rows"] + 2)) ** rows < _EMPTY_BY_CHANCE
+        ]
+        for shard, span in stored:
+            usually_filled = _empty_columns(shard, span, usually_filled)
+        if usually_filled:
+            faults.append(f"{night.names[part]} has only empty cells in {listing(usually_filled)}.")
+    passed, detail = _verdict(faults, "Every new file has the mined columns.")
+    return passed, detail + " A column with required = false may be lacking." * (not passed)
+
+
+def _gone(run: StoredRun) -> set[str]:
+    """Return the columns that came and went: few of a run's files have them, and not its last."""
+    headers = {
+        span.part: StoredRows.of(run.store, span.shard.key).present for span in spans_of(run)
+    }
+    files, last = Counter(chain(*headers.values())), headers[max(headers)]
+    return {name for name, count in files.items() if 2 * count < len(headers) and name not in last}
+
+
+def _empty_columns(rows: StoredRows, span: Span, columns: list[str]) -> list[str]:
+    values = rows.values([name for name in columns if name not in rows.unlisted])
+    blanks = values.filter(pl.col("value").is_null(), pl.col("count") >= len(span))
+    return [
+        name
+        for name, code in blanks.select("dimension", "code").iter_rows()
+        if (rows.codes([name])[name][span.positions] == code).all()
+    ]
 
 
 def _duplicate_files(night: Night) -> Verdict:
@@ -172,7 +208,7 @@ def _new_rows(night: Night) -> Verdict:
     detail = f"{night.files(night.new_rows)} brought {plural(rows, 'new row')}"
     if not (recent := night.baseline.manifest.get("recent_new_rows")):
         return True, f"{detail}."
-    usual = round(median(recent))
+    usual = median_low(recent)
     is_enough = rows >= night.threshold("new_rows", HALF) * usual
     return is_enough, f"{detail}, where recent nights brought about {usual:,}."
 
@@ -205,8 +241,10 @@ def _rules(night: Night) -> Verdict:
     before = night.reference.manifest["rules"]
     is_same = night.reference.entry(RULES).key == night.run.entry(RULES).key
     lost = 0 if is_same else RuleChanges.between(night.reference, night.run).count(LOST)
-    under = " under these settings" * (night.reference is not night.baseline)
-    detail = f"{lost:,} of the {plural(before, 'rule')} of the published rows{under} are gone."
+    which = plural(before, "published rule")
+    if night.reference is not night.baseline:
+        which = f"{plural(before, 'rule')} that these settings find in the published rows"
+    detail = f"Of the {which}, {lost:,} {'is' if lost == 1 else 'are'} gone."
     return lost <= night.threshold("rules", HALF) * before, detail
 
 

@@ -27,7 +27,7 @@ class RuleChanges:
     places: pl.DataFrame
     """The gained, the lost, and the moved, the furthest first.
 
-    Each has change, old_place, new_place, and is_mined: whether both runs mine its columns.
+    Each has change, old_place, new_place, and is_mined: whether both runs mine its columns alike.
     """
 
     @staticmethod
@@ -64,7 +64,7 @@ class RuleChanges:
             pl.col("new_place").is_in(self.notable.new_places)
         )
         cause = (
-            pl.when(~pl.col("is_mined"))
+            pl.when(~pl.col("is_mined") & (pl.col("change") != MOVED))
             .then(pl.lit(COLUMNS, _CAUSES))
             .when(is_notable)
             .then(pl.lit(NOTABLE, _CAUSES))
@@ -126,11 +126,18 @@ def _positions(places: pl.Series, among: pl.Series) -> pl.Series:
     return among.search_sorted(places).set(places.is_null(), None)
 
 
+def _divisors(run: StoredRun) -> set[tuple[str, int]]:
+    """Return each mined column with what its counts are divided by."""
+    is_weighted = run.settings.weighting != "none"
+    mined = (own for own in run.manifest["dimensions"] if own["qualified"])
+    return {(own["dimension"], own["cardinality"] if is_weighted else 1) for own in mined}
+
+
 def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[pl.DataFrame]:
     """Yield the rules by a 128-bit hash of their sides, which are far too wide to join."""
     rules = run.entry(RULES).scan(RULES_FILE).with_row_index(f"{age}_place")
     is_mined = pl.lit(True)
-    if unmined := sorted(set(run.mined).difference(other.mined)):
+    if unmined := sorted({name for name, _ in _divisors(run) - _divisors(other)}):
         has_none = pl.col(SIDES).list.eval(~pl.element().struct["dimension"].is_in(unmined))
         is_mined = pl.all_horizontal(has_none.list.all())
     keyed = rules.select(

@@ -80,8 +80,8 @@ class Alignment:
         for header, (part, *_) in by_header.items():
             if 2 * len(lacking := sorted(set(usual).difference(header))) > len(usual):
                 raise InputError(
-                    f"{part['name']} has only {len(usual) - len(lacking)} of the {len(usual)} "
-                    f"columns of {Path(example['name']).name}, and lacks {listing(lacking)}; "
+                    f"{part['name']} lacks {len(lacking)} of the {len(usual)} columns of "
+                    f"{Path(example['name']).name} ({listing(lacking)}); "
                     "fix its header, or take it out of the source."
                 )
 

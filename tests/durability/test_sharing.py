@@ -28,7 +28,8 @@ def assert_sound(store):
 
 def test_runs_race_to_make_a_store_and_publish_while_gc_runs(tmp_path):
     store = tmp_path / "store"
-    running = [Process(mining(tmp_path, beta)) for beta in (OLD, NEW, NEW)]
+    unchecked = ["--checks", "off"]  # or a repeat would rightly warn that it has no new rows
+    running = [Process(mining(tmp_path, beta, *unchecked)) for beta in (OLD, NEW, NEW)]
     running += [Process(mining(tmp_path, NEW, "--from-level", 1, "--keep-runs", 1))]
     while any(process.is_alive() for process in running):
         if (store / "format.json").exists():
@@ -82,4 +83,7 @@ def test_gc_spares_the_run_that_a_running_rerun_starts_from(fresh):
     assert slow.code == 0, slow.told
     manifest = fuzzyrules.show(store=store)
     assert (manifest["rules"], manifest["rows_read"]) == (ANSWERS[NEW][1], 0)
+    fuzzyrules.publish(manifest["run_id"], store=store)
+    assert base not in fuzzyrules.gc(keep_last=1, store=store)["removed_runs"]  # the last night
+    assert Process(mining(store.parent, NEW, "--checks", "off")).wait().code == 0
     assert base in fuzzyrules.gc(keep_last=1, store=store)["removed_runs"]

@@ -76,6 +76,23 @@ def test_workers_pack_small_files_and_count_baskets(cluster, tmp_path, store):
     assert [kinds.count(kind) for kind in ("pack", "count_members", "count_pairs")] == [1, 4, 4]
 
 
+@pytest.mark.parametrize("shape", [{"group_by": "n", "items": "c0"}, {"row_weight": "n"}])
+def test_workers_give_a_table_its_shape(cluster, store, shape):
+    rows = random_rows(1, 90, [3, 2, 3])
+    table = frame_of(rows).with_columns(
+        n=pl.int_range(90) % 8, day=pl.date(2024, 3, 1 + pl.int_range(90) // 9)
+    )
+    chosen = shape | {
+        "beta": 1, "shard_rows": 30, "max_level": 2, "where": "c1 = 'v0'",
+        "window": {"column": "day", "days": 6}, "columns": {"day": {"parts": "weekend"}},
+    }  # fmt: skip
+    result = fuzzyrules.mine(table, dask=cluster.address, store=store, **chosen)
+    assert_same(result, fuzzyrules.mine(table, **chosen))
+    kinds = {kind.lstrip("_") for _, kind in cluster.jobs()}
+    assert {"survey_shard", "derive_parts", "check_shard"} <= kinds
+    assert kinds & {"group", "rows_with_digit"}
+
+
 def test_a_cluster_counts_only_what_a_local_run_has_not(cluster, days, store):
     settings = SETTINGS | {"beta": 0.001}
     fuzzyrules.mine(days, store=store, **settings)

@@ -68,7 +68,7 @@ def test_changes_are_since_the_same_configurations_run_which_keep_runs_then_drop
     project.reset("keep_runs = 1")
     first = fuzzyrules.mine(project.config)
     other = fuzzyrules.mine(PAPER, store=project.store, beta=1)
-    project.add_day("2.csv")
+    (project.days / "2.csv").write_text(PAPER.read_text().replace("T1,", "T11,"))
     second = flows.mine_rules(project.config)
     changes = api.artifacts(second.manifest["prefect_flow_run_id"])["changes"]["data"]
     for told in (first.run_id, "2.csv", "10 → 20", "gained"):

@@ -53,7 +53,7 @@ def test_a_folder_leaves_out_the_store_and_says_a_note_once(saved, tmp_path):
 def test_the_odd_file_of_a_folder_is_named(saved, tmp_path):
     saved("a,b\nx,y\n", "1.csv")
     for content, told in {
-        "c\ny\n": r"2\.csv has only 0 of the 2 columns of 1\.csv, and lacks 'a', 'b'",
+        "c\ny\n": r"2\.csv lacks 2 of the 2 columns of 1\.csv \('a', 'b'\)",
         "b,a\ny,x\ny\ny,x\n": r"2\.csv, line 3",
         "": r"2\.csv is empty",
     }.items():

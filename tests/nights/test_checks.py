@@ -165,7 +165,7 @@ def test_each_check_has_its_action_and_threshold(month):
 @pytest.mark.parametrize(
     ("checks", "told"),
     [
-        ("stop", "warn, hold, off"), (True, "warn, hold, off"), ({"rule": "off"}, "mean 'rules'"),
+        ("stop", "'hold', 'off'"), (True, "a table"), ({"rule": "off"}, "mean 'rules'"),
         ({"rules": "stop"}, "checks.rules must"), ({"columns": 0.5}, "no threshold"),
         ({"rules": 2}, "between 0 and 1"), ({"rules": {"limit": 1}}, "action and threshold"),
     ],
@@ -178,6 +178,29 @@ def test_a_wrong_setting_is_refused(checks, told):
 def test_an_optional_column_may_be_lacking(month):
     month.add(flights(4).drop("cabin"))
     assert failed(month.mine(columns={"cabin": {"required": False}}).manifest) == {}
+
+
+def test_a_mined_column_of_only_empty_cells_is_as_good_as_lacking(month):
+    month.add(flights(4).with_columns(cabin=None))
+    assert "04.csv has only empty cells in 'cabin'" in held(month)["columns"]
+
+
+def test_a_column_that_came_for_a_day_fails_only_the_night_on_which_it_goes(month):
+    month.night(flights(4).with_columns(gate=pl.lit("A")))
+    month.add()
+    assert "05.csv lacks 'gate'" in held(month)["columns"]
+    fuzzyrules.publish(fuzzyrules.runs(store=month.store)["run_id"][-1], store=month.store)
+    assert failed(month.night().manifest) == {}
+
+
+def test_a_file_that_lands_again_in_the_next_partition_is_a_duplicate(tmp_path):
+    month = Month(tmp_path)
+    for day in (1, 2):
+        (month.days / f"day={day}").mkdir()
+        flights(1).write_csv(month.days / f"day={day}" / "0.csv")
+    assert failed(month.mine().manifest) == {
+        "duplicate_files": "day=1/0.csv and day=2/0.csv hold the same 600 rows."
+    }
 
 
 def test_a_run_that_publishes_nothing_is_never_the_baseline(month):

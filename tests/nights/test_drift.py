@@ -9,11 +9,10 @@ from hypothesis import strategies as st
 
 import fuzzyrules
 from tests import brute_force
-from tests.paths import CHECKOUT
+from tests.load.reading import CASES
 from tests.results import assert_equals_answer, frame_of, itemsets_of, per_level
 from tests.tables import SPECIAL_COLUMNS, random_rows
 
-CASES = CHECKOUT / "tests" / "cases"
 PLAIN = {"weighting": "none", "beta": 1}
 
 
@@ -69,7 +68,7 @@ def test_a_column_that_is_not_mined_comes_and_goes_and_nothing_old_is_counted(tm
 def test_a_file_with_under_half_of_the_columns_is_the_one_named(tmp_path, name):
     good = {"d1": "a,b,c\nx,y,z\n", "d2": "a,b,c\nx,y,y\n"}
     days = folder_of(tmp_path / "days", **good, **{name: "a,note\n1,2\n3,4\n5,6\n"})
-    with pytest.raises(fuzzyrules.InputError, match=rf"^\S*/{name}\.csv has only 1 of the 3 col"):
+    with pytest.raises(fuzzyrules.InputError, match=rf"^\S*/{name}\.csv lacks 2 of the 3 col"):
         fuzzyrules.mine(days)
 
 

@@ -17,6 +17,7 @@ N = 9
 ITEMS = pl.Enum(["a=x", "a=y", "b=x", "tags=p", "tags=q"])
 MANY = ["tags"]
 CONTRACT = {"nullable": False, "allowed": ["1", "2"], "min": 1, "max": 2, "decimal": "."}
+CONTRACT |= {"whole": True, "times": {"format": "%s", "needs_day": False}}
 
 
 def items(*names):
@@ -46,6 +47,8 @@ GOOD = {
         pl.DataFrame({"item_1": enum("a=x"), "item_2": enum("b=x"), "shard": "s", "count": N}),
     ),
     tables.failures: ([N], one_row(row=N, column="a", check="min", value="1", file="t.csv")),
+    tables.row_numbers: ([N], one_row(row=N)),
+    tables.Keys.to_schema: ([], one_row(hash=1).cast(pl.UInt64)),
     tables.profile: (
         [N],
         one_row(dimension="a", cardinality=2, missing=N, numbers=2, whole_numbers=2),
@@ -201,7 +204,14 @@ FAULTS = {
         "count_is_at_most_n": [{f"{side}_count": N + 0.5} for side in results.SIDES],
         "one_item_per_dimension": [{side: TWO_OF_A} for side in results.SIDES],
     },
+    "RowNumbers": {
+        "row: greater_than_or_equal_to": [{"row": pl.col("row") - N}],
+        "row_is_at_most_n": [{"row": pl.col("row") + 1}],
+    },
+    "Keys": {"hash: field_uniqueness": [lambda table: pl.concat([table, table])]},
     "ColumnValues": {
+        "whole": [{"number": 1.5}],
+        "date": [{"value": pl.lit("soon")}],
         "nullable": [{"value": NO_TEXT}],
         "allowed": [{"value": pl.lit("3")}],
         "number": [{"number": pl.lit(None, pl.Float64)}],

@@ -1,0 +1,301 @@
+"""Small tables of the shapes that people bring, with the values that counting by hand gives."""
+
+import re
+import shlex
+from datetime import datetime
+
+import pandera.polars as pandera
+import polars as pl
+import pytest
+
+import fuzzyrules
+from tests.load.reading import CASES
+from tests.paths import shared
+from tests.results import itemsets_of, rules_of
+
+
+def mine(source, **settings):
+    source = CASES / source if isinstance(source, str) else source
+    return fuzzyrules.mine(source, **{"weighting": "none", "beta": 1} | settings)
+
+
+def counts(result):
+    return {
+        " ".join(value for _, value in items): n for items, (n, _) in itemsets_of(result).items()
+    }
+
+
+def test_order_lines():
+    result = mine("order-lines.csv", group_by="order", items="product", beta=2, lambda_=1)
+    assert result.manifest["rows"] == 6
+    assert counts(result) == {"tea": 4, "jam": 3, "bun": 3, "egg": 3, "jam tea": 3, "bun tea": 2}
+
+
+def test_a_bakerys_order_lines():
+    result = mine(shared("as-saved/bakery.csv"), group_by="Transaction", items="Item", beta="1%")
+    assert (result.manifest["rows"], result.itemsets.height) == (9531, 64)
+
+
+def test_a_late_line_joins_its_order_and_is_located_at_the_first(tmp_path, store):
+    (days := tmp_path / "days").mkdir()
+    (days / "1.csv").write_text("order,product\n1,tea\n2,jam\n")
+    given = {"group_by": "order", "items": "product", "store": store}
+    mine(days, **given)
+    (days / "2.csv").write_text("order,product\n3,tea\n2,tea\n")
+    assert counts(mine(days, **given)) == {"tea": 3, "jam": 1, "jam tea": 1}
+    rows = fuzzyrules.why("product=jam, product=tea", store=store, rows=True).rows
+    assert rows.select("file", "row").rows() == [(str(days / "1.csv"), 2)]
+
+
+def test_counted_rows():
+    result = mine("counts.csv", row_weight="Freq")
+    count, *_, confidence, _, lift = rules_of(result)[(("class", "first"),), (("lived", "yes"),)]
+    assert (result.manifest["rows"], count, confidence) == (200, 90, 0.9)
+    assert lift == pytest.approx(18 / 11)
+
+
+@pytest.mark.parametrize("name", ["one-hot.csv", "quantities.csv"])
+def test_one_hot(name):
+    result = mine(name, one_hot=True, beta="5%")
+    assert result.itemsets.height == 9
+    assert [(rule, figures[0]) for rule, figures in rules_of(result).items()] == [
+        (((("tea", "true"),), (("jam", "true"),)), 38)
+    ]
+    new = pl.DataFrame({"tea": [True, True, False], "jam": [True, False, True]})
+    assert fuzzyrules.apply(new, result)["broken"].to_list() == [False, True]
+
+
+def test_one_hot_floats():
+    assert mine("one-hot-floats.csv", one_hot=True, beta=2).itemsets.height == 6
+
+
+def test_one_hot_leaves_ids_text_and_columns_with_settings_alone():
+    table = pl.DataFrame(
+        {"id": [1, 2], "a": ["Y", "no"], "b": ["0", "x"], "c": [0, 3], "d": [0, 3]}
+    )
+    result = mine(table, one_hot=True, columns={"c": {"cuts": [1]}, "d": {"rename": "e"}})
+    assert result.manifest["detected"]["one_hot"] == ["a", "e"]
+
+
+def test_python_lists():
+    found = counts(mine("python-lists.csv", columns={"items": {"split": ","}}, exclude="order"))
+    assert ({name for name in found if " " not in name}, found["jam tea"]) == (
+        {"tea", "jam", "bun", "egg"}, 3,
+    )  # fmt: skip
+    table = pl.DataFrame({"a": ["""['x, y', "it's"]""", "[1, 2]", "[]", "[x], z"]})
+    found = counts(mine(table, columns={"a": {"split": ","}}, max_level=1))
+    assert found.keys() == {"x, y", "it's", "1", "2", "[x]", "z"}
+
+
+def test_a_multiple_choice():
+    result = mine("multi-select.csv", columns={"Which tools do you use?": {"split": ","}})
+    assert result.dimensions["cardinality"][1] == 5
+
+
+def test_ids_row_numbers_and_codes_get_no_labels():
+    assert mine("row-numbers.csv", fuzzy=3).manifest["labels"] == {}
+    table = pl.select(
+        n=pl.int_range(30), area=pl.int_range(30).cast(str).str.zfill(4), size=pl.int_range(30) * 2
+    )
+    assert list(mine(table, fuzzy=3).manifest["labels"]) == ["size"]
+    assert mine("id-lists.csv", fuzzy=3).manifest["labels"] == {}
+
+
+def test_money():
+    found = counts(mine("money.csv", columns={"price": {"cuts": [3500]}, "share": {"cuts": [20]}}))
+    assert found["(-inf, 3500]"] == found["a (-inf, 3500]"] == found["a"] == 10
+    assert found["(-inf, 20]"] == 5
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["-$5.50", "$1,200.00"], ["($5.50)", "$1,200.00"], ["-5,50 €", "1.200,00 €"],
+        ["-5.5 kg", "1200kg"], ["-5.5%", "1200 %"], ["USD -5.5", "USD 1200"],
+    ],
+)  # fmt: skip
+def test_a_number_may_have_one_unit_throughout(cells):
+    cuts = {"a": {"cuts": [-6, -5.5, 1199, 1200]}}
+    assert counts(mine(pl.DataFrame({"a": cells}), columns=cuts)).keys() == {
+        "(-6, -5.5]",
+        "(1199, 1200]",
+    }
+    with pytest.raises(fuzzyrules.ContractError, match="'7 g'"):
+        mine(pl.DataFrame({"a": [*cells, "7 g"]}), columns=cuts)
+
+
+def test_new_rows_must_have_the_runs_unit():
+    result = mine("money.csv", columns={"price": {"cuts": [3500]}})
+    with pytest.raises(fuzzyrules.ContractError, match="'€5'"):
+        fuzzyrules.apply(pl.DataFrame({"price": ["€5"]}), result)
+
+
+def test_merged_values():
+    merge = {"agree": ["Agree", "Strongly agree"]}
+    before = itemsets_of(mine("likert.csv"))
+    allowed = [value for ((name, value), *more) in before if name == "q1" and not more]
+    result = mine("likert.csv", columns={"q1": {"merge": merge, "allowed": allowed}})
+    parts = sum(before[(("q1", value),)][0] for value in merge["agree"])
+    assert itemsets_of(result)[(("q1", "agree"),)][0] == parts
+    assert result.dimensions["cardinality"][0] == len(allowed) - 1
+
+
+@pytest.mark.parametrize("column", ["when", "time"])
+def test_hours(column):
+    result = mine("times.csv", columns={column: {"parts": ["hour"]}}, missing="0", lambda_=2)
+    pairs = {
+        (drink[1], int(hour[1]))
+        for drink, hour in (own for own in itemsets_of(result) if len(own) == 2)
+    }
+    assert {hour for _, hour in pairs} == set(range(24))
+    assert all((drink == "coffee") == (hour < 12) for drink, hour in pairs)
+
+
+@pytest.mark.parametrize(
+    ("cell", "format"),
+    [
+        ("2024-03-30T21:05:00+09:00", None), ("2024/3/30 21:05", None), ("30.03.2024 21:05", None),
+        ("3/30/24 9:05 PM", None), ("30-Mar-2024 21:05:00.5", None), ("20240330 21:05", None),
+        ("Saturday, March 30th, 2024, 9:05 p.m.", None), ("30 March 2024 21:05 UTC", None),
+        ("2024|090|21.05", "%Y|%j|%H.%M"), ("30/03/2024 21:05+0900", "%d/%m/%Y %H:%M%z"),
+        (datetime(2024, 3, 30, 21, 5), None), ("zoned", None),
+    ],
+)  # fmt: skip
+def test_common_spellings_give_every_part(cell, format):
+    table = pl.DataFrame({"t": [cell]})
+    if cell == "zoned":
+        table = pl.select(t=pl.datetime(2024, 3, 30, 21, 5, time_zone="Asia/Tokyo"))
+    parts = ["hour", "daypart", "weekday", "weekend", "month", "quarter", "year"]
+    own = {"parts": parts} | ({"format": format} if format else {})
+    found = counts(mine(table, columns={"t": own}, exclude="t", max_level=1))
+    assert found.keys() == {"21", "evening", "Saturday", "true", "March", "Q1", "2024"}
+
+
+def test_a_doubtful_order_of_day_and_month_is_asked_for_unless_the_run_knew_it():
+    table = pl.DataFrame({"t": ["01/03/2024"] * 2, "a": "x"})
+    with pytest.raises(fuzzyrules.InputError, match='format = "day first"'):
+        mine(table, columns={"t": {"parts": "month"}})
+    assert "March" in counts(mine(table, columns={"t": {"parts": "month", "format": "day first"}}))
+    clear = pl.DataFrame({"t": ["01/30/2024"], "a": "x"})
+    result = mine(clear, columns={"t": {"parts": "month"}}, exclude="t")
+    assert fuzzyrules.evaluate(table, result)["new_count"].to_list() == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [
+        ("n > 9", "bc"), ("N between 9 and 10", "ab"), ("n = '10'", "b"), ("code = '01'", "a"),
+        ("day >= '2024-02-01'", "bc"), ('"in town" IS NULL', "c"), ("price < 2", "a"),
+        ("day like '13%' or n > 50", "ac"), ("name in ('a', 'c') -- two", "ac"),
+    ],
+)  # fmt: skip
+def test_where_compares_a_text_files_columns_as_what_they_hold(tmp_path, where, kept):
+    (path := tmp_path / "t.csv").write_text(
+        "name;n;code;day;in town;price\na;9;01;13/01/2024;x;1,5\nb;10;1;02/02/2024;x;2,5\n"
+        "c;100;001;01/03/2024;?;10\n"
+    )
+    result = mine(path, where=where, missing="?", include="name")
+    assert "".join(counts(result)) == kept
+    assert result.manifest["rows_skipped"] == 3 - len(kept)
+
+
+def test_a_skipped_row_meets_no_contract():
+    table = pl.DataFrame({"a": ["x", "x", "y"], "n": ["1", "2", "many"]})
+    assert mine(table, where="a = 'x'", columns={"n": {"min": 0}}).manifest["rows"] == 2
+
+
+def test_a_new_name_is_in_every_output_and_either_serves_in_settings(store):
+    table = pl.DataFrame({"How old?": [1, 2, 99], "b": ["x", "x", "y"]})
+    schema = pandera.DataFrameSchema({"How old?": pandera.Column(int, pandera.Check.lt(50))})
+    given = {
+        "columns": {"how old?": {"rename": "age"}},
+        "on_invalid": "quarantine",
+        "max_invalid": 1,
+    }
+    result = mine(
+        table, schema=schema, consequent="How old?", include=["age", "b"], store=store, **given
+    )
+    assert {rule[1][0][0] for rule in rules_of(result)} == {"age"}
+    assert result.failures.select("column", "value").rows() == [("age", "99")]
+    assert fuzzyrules.verify(store=store, all=True).problems == []
+    assert fuzzyrules.apply(table.head(1), result)["consequent"][0].startswith("age=")
+
+
+TABLE = pl.DataFrame(
+    {
+        "k": ["1", None],
+        "n": ["2", "1.5"],
+        "t": ["2024-03-01", "soon"],
+        "c": "09:30",
+        "a": ["x", "7"],
+    }
+)
+
+
+@pytest.mark.parametrize(
+    ("settings", "told"),
+    [
+        ({"group_by": "k"}, "'k' fails nullable"), ({"group_by": "z"}, "--group-by names"),
+        ({"row_weight": "n"}, "'n' fails whole"), ({"row_weight": "k"}, "'k' fails nullable"),
+        ({"where": "a > 3"}, "'a' has 'x'"), ({"where": "a = x"}, "--where names the column 'x'"),
+        ({"where": "n +"}, "single quotes"), ({"where": "n"}, "no condition"),
+        ({"where": "n > (select avg(n) from self)"}, "each row alone"),
+        ({"where": "avg(n) > 1"}, "cannot be used"), ({"where": "n > 9"}, "None of the 2 rows"),
+        ({"window": {"column": "t", "days": 1}}, "'t' fails date"), ({"window": "t"}, "days = 30"),
+        ({"window": {"column": "c", "days": 1}}, "gives no day"),
+        ({"columns": {"t": {"parts": "hour"}}}, "no time of day"),
+        ({"columns": {"a": {"parts": "year"}}}, "no dates or times"),
+        ({"columns": {"t": {"parts": "minute"}}}, "any of hour"),
+        ({"columns": {"t": {"parts": "year", "format": "%Q"}}}, "format"),
+        ({"columns": {"a": {"rename": "n"}}}, "is taken"),
+        ({"columns": {"a": {"merge": {"p": "x", "q": "x"}}}}, "two have 'x'"),
+        ({"one_hot": True, "missing_as_item": True}, "leave out --missing-as-item"),
+        ({"group_by": "a", "items": "a"}, "name another"),
+    ],
+)  # fmt: skip
+def test_what_cannot_be_done_is_refused(settings, told):
+    with pytest.raises((fuzzyrules.InputError, fuzzyrules.SettingsError), match=told):
+        mine(TABLE, **settings)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "advice"),
+    [
+        ("order-lines.csv", [], "--group-by order --items product"),
+        ("counts.csv", [], "--row-weight Freq"),
+        ("one-hot.csv", [], "--one-hot"),
+        ("one-hot-floats.csv", ["--missing", "0"], "--missing 0.0"),
+        ("python-lists.csv", [], """--columns 'items = { split = "," }'"""),
+        ("multi-select.csv", [], """--columns '"Which tools do you use?" = { split = "," }'"""),
+        ("id-lists.csv", [], """--columns 'items = { split = " " }'"""),
+        ("money.csv", ["--fuzzy", "3"], "--columns 'price = { fuzzy = 3 }'"),
+        ("times.csv", [], """--columns 'time = { parts = ["hour"] }'"""),
+        ("likert.csv", ["--beta", "0.6"], "60%"),
+    ],
+)
+def test_a_run_names_the_setting_and_that_advice_works(command, name, flags, advice):
+    code, _, notes = command("run", CASES / name, "--direct", *flags)
+    assert code == 0
+    assert advice in notes
+    pasted = shlex.split(advice) if advice.startswith("-") else ["--beta", advice]
+    code, _, notes = command(
+        "run", CASES / name, "--direct", *([] if "--missing" in flags else flags), *pasted
+    )
+    assert code == 0
+    assert f"; {advice}" not in notes
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tables/adult.csv.gz",
+        "tables/mushroom.csv.gz",
+        "as-saved/bank.csv",
+        "as-saved/credit.g.arff",
+    ],
+)
+def test_a_clean_table_gets_no_note_of_a_shape(name):
+    notes = fuzzyrules.inspect(shared(name)).notes
+    assert [
+        note for note in notes if re.search("--(group-by|row-weight|one-hot|columns)", note)
+    ] == []
