@@ -10,7 +10,7 @@ import polars as pl
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
-from fuzzyrules.schemas.settings import DEFAULT_STORE, key_of, names_in
+from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, key_of, names_in
 from fuzzyrules.store.collect import collect
 from fuzzyrules.store.runs import complete, history, require_store
 from fuzzyrules.tasks.words import setting_changes
@@ -98,7 +98,10 @@ def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
     if earlier is None:
         return []
     ignored = dict.fromkeys(map(key_of, ["columns", *names_in("output")]))
-    changes = setting_changes(earlier["settings"] | ignored, manifest["settings"] | ignored)
+    defaults = Settings().to_json()  # for the settings that an older release did not have
+    changes = setting_changes(
+        *(defaults | run["settings"] | ignored for run in (earlier, manifest))
+    )
     old, new = (run["settings"]["columns"] for run in (earlier, manifest))
     changes += [
         f"the settings of {name} changed" for name in old | new if old.get(name) != new.get(name)

@@ -2,7 +2,7 @@
 
 import shlex
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import fuzzyrules
@@ -66,7 +66,7 @@ def _mined(job: Job, is_direct: bool) -> Manifest:
 
 
 def _summary(manifest: Manifest) -> Iterator[str]:
-    yield from _source(manifest["inputs"], manifest["rows"])
+    yield from _source(manifest["inputs"], manifest["rows"], manifest["settings"]["group_by"])
     yield from _dimensions(manifest["dimensions"], manifest["settings"]["lambda"])
     title = "Labels found from the data; to pin them, put this in the TOML file:"
     yield from labels_found(manifest, title)
@@ -79,11 +79,11 @@ def _summary(manifest: Manifest) -> Iterator[str]:
     yield from _files(manifest)
 
 
-def _source(inputs: list[InputRecord], rows: int) -> list[str]:
+def _source(inputs: list[InputRecord], rows: int, keys: Sequence[str] = ()) -> list[str]:
     name = Path(inputs[0]["name"]).name if len(inputs) == 1 else plural(len(inputs), "file")
     ways = list(dict.fromkeys(filter(None, map(words.reading_in_words, inputs))))
     how = f" ({'; '.join(ways[:3])}{'; …' if len(ways) > 3 else ''})" if ways else ""
-    return wrapped(f"{plural(rows, 'row')} from {name}{how}")
+    return wrapped(f"{plural(rows, 'group' if keys else 'row')} from {name}{how}")
 
 
 def _dimensions(dimensions: list[DimensionRecord], lambda_: int) -> Iterator[str]:

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.validate.cells import Table
 from fuzzyrules.tasks.validate.cleaning import truth_of
 
@@ -45,16 +47,30 @@ def unit_of(store: Store, table: Table, column: str) -> list[str] | None:
     return None
 
 
-def one_hot_columns(store: Store, table: Table, candidates: Sequence[str]) -> list[str]:
+def one_hot_columns(session: Session, table: Table, candidates: Sequence[str]) -> list[str]:
     """Return the columns that hold only truth values and numbers, and are no ids."""
+    store, first = session.store, table.columns[0]
     columns = [name for name in candidates if not is_named_like_an_id(name)]
-    first = StoredRows.of(store, table.shards[0].key).facts["columns"][0]
     if first in columns and numbers_its_rows(StoredRows.of(store, table.shards[0].key).head(first)):
         columns.remove(first)
+    strays: dict[str, str] = {}
     for shard in table.shards:
         values = shard.values(store, table.cleaning, columns).drop_nulls("value")
-        other = set(values.filter(truth_of(pl.col("value")).is_null())["dimension"])
-        columns = [name for name in columns if name not in other]
+        is_other, count = truth_of(pl.col("value")).is_null(), pl.col("count")
+        others = values.group_by("dimension", maintain_order=True).agg(
+            pl.col("value").filter(is_other).min(),
+            is_rare=5 * count.filter(is_other).sum() < count.sum(),
+        )
+        strays |= others.drop_nulls().filter("is_rare").select("dimension", "value").iter_rows()
+        dropped = set(others.drop_nulls()["dimension"])
+        columns = [name for name in columns if name not in dropped]
+    if strays:
+        session.note(
+            f"--one-hot skipped {listing(strays, 4)} for text such as "
+            f"{next(iter(strays.values()))[:60]!r}; fix that text, or name it with --missing."
+        )
+    elif not columns:
+        session.note("No column holds only truth values or quantities for --one-hot.")
     return sorted(columns)
 
 

@@ -209,9 +209,7 @@ def _read_one_hot(plan: Plan, known: Detected | None) -> None:
             naming.weight_column(settings, table.columns),
         }
         candidates = [name for name in table.columns if name not in others]
-        found = kinds.one_hot_columns(plan.session.store, table, candidates)
-        if not found:
-            plan.session.note("No column holds only truth values or quantities for --one-hot.")
+        found = kinds.one_hot_columns(plan.session, table, candidates)
     else:
         found = known.get("one_hot", [])
     plan.detected["one_hot"] = found

@@ -1,17 +1,14 @@
 """Validate: decide which rows are mined, and what their columns hold."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import polars as pl
 
 from fuzzyrules.schemas import parsing, tables
-from fuzzyrules.schemas.columns import ColumnSettings
-from fuzzyrules.schemas.contracts import Contract
-from fuzzyrules.schemas.errors import ContractError, InputError
-from fuzzyrules.schemas.facts import CheckFacts, ColumnCleaning, ValidateFacts
+from fuzzyrules.schemas.errors import ContractError
+from fuzzyrules.schemas.facts import ValidateFacts
 from fuzzyrules.schemas.manifest import Detected, InputRecord
 from fuzzyrules.schemas.settings import names_in
 from fuzzyrules.store import fingerprints, parquet
@@ -21,18 +18,13 @@ from fuzzyrules.tasks.load.stage import Loaded
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.shape import naming
-from fuzzyrules.tasks.shape.groups import grouped
-from fuzzyrules.tasks.shape.plan import Plan, aligned_table, plan_table
-from fuzzyrules.tasks.shape.weights import MOST_ROWS, weighted
+from fuzzyrules.tasks.shape.plan import plan_table
+from fuzzyrules.tasks.shape.shaping import shaped_table, tell_of_skipped
 from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Table
-from fuzzyrules.tasks.validate.contracts import CheckJob, check_shard
 from fuzzyrules.tasks.validate.drift import Alignment
+from fuzzyrules.tasks.validate.judging import check_shards, contracts_of
 from fuzzyrules.tasks.validate.members import count_members, members_jobs
 from fuzzyrules.tasks.validate.profile import NEAR_LAMBDA, profile
-from fuzzyrules.tasks.validate.schema_file import schema_of
-from fuzzyrules.tasks.validate.user_schema import UserSchema
-from fuzzyrules.tasks.validate.whole_columns import decimal_marks
 
 VALIDATE = Stage[ValidateFacts]("validate")
 VERSION = 3
@@ -58,12 +50,12 @@ def validate(
     """
     store, settings = session.store, session.settings
     plan = plan_table(session, loaded.inputs, known)
-    contracts = _contracts(plan)
-    checked, checks = _check_shards(plan, contracts, loaded.inputs)
+    contracts = contracts_of(plan)
+    checked, checks = check_shards(plan, contracts, loaded.inputs)
     invalid = sum(check.facts["invalid"] for check in checks.values())
     skipped = plan.table.rows - checked.rows - invalid
-    _tell_of_skipped(plan, skipped)
-    table, shaped = _shaped(session, checked, contracts, checks)
+    tell_of_skipped(plan, skipped)
+    table, shaped = shaped_table(session, checked, contracts, checks)
     jobs = [job for shard in table.shards for job in members_jobs(store, table, shard)]
     members = list(session.map(VALIDATE, count_members, jobs, brief=True))
     if NEAR_LAMBDA * settings.lambda_ > MOST_LISTED_VALUES:
@@ -105,148 +97,9 @@ def validate(
     return StageResult(VALIDATE, recipe, reused, entries, validated)
 
 
-def _check_shards(
-    plan: Plan, contracts: dict[str, Contract], inputs: list[InputRecord]
-) -> tuple[Table, dict[int, Entry[CheckFacts]]]:
-    """Return the table without the rows that are invalid or skipped, and each shard's verdicts."""
-    table, jobs = plan.table, {}
-    shards = [
-        replace(shard, rows=0) if selection.is_empty else shard
-        for shard, selection in zip(table.shards, plan.selections, strict=True)
-    ]
-    wanted = [number for number, shard in enumerate(shards) if shard.rows]
-    for number, schema in zip(wanted, _schemas(plan, wanted, inputs), strict=True):
-        if contracts or plan.selections[number] or schema is not None:
-            key, selection = shards[number].key, plan.selections[number]
-            jobs[number] = CheckJob(key, table.cleaning, contracts, schema, selection)
-    checks = dict(zip(jobs, plan.session.map(VALIDATE, check_shard, [*jobs.values()]), strict=True))
-    for number, check in checks.items():
-        shards[number] = shards[number].without(check)
-    return replace(table, shards=shards), checks
-
-
-def _schemas(
-    plan: Plan, wanted: list[int], inputs: list[InputRecord]
-) -> Sequence[UserSchema | pl.DataFrame | None]:
-    """Return for some shards the user's schema, or their failures if it had to run here."""
-    session, renames = plan.session, plan.alignment.renames
-    if (given := schema_of(session.job)) is None:
-        return [None] * len(wanted)
-    # A schema describes the source, so it sees no new name, no derived column and no new value.
-    source, cleaning = Alignment.of(inputs), plan.table.cleaning
-    old_names = {new: old for old, new in renames.items()}
-    own: dict[str, ColumnCleaning] = {
-        old_names.get(name, name): {"missing": column["missing"]}
-        for name, column in cleaning.own.items()
-        if "missing" in column
-    }
-    splits = {old_names.get(name, name): split for name, split in cleaning.splits.items()}
-    cleaning = replace(cleaning, own=own, one_hot=[], splits=splits)
-    table = aligned_table(session.store, inputs, source, cleaning)
-    plan.entries += plan.views(table)
-    schema = UserSchema(given, session.store, table, session.settings.decimal)
-    source.require(schema.required, "The schema", "make it optional there")
-    keys = [table.shards[number].key for number in wanted]
-    if schema.needs_whole_table:
-        found = schema.failures(session.store, keys) if keys else []
-    elif table.columns == plan.table.columns:
-        return [schema] * len(keys)
-    else:
-        found = [schema.failures(session.store, [key])[0] for key in keys]
-    return [failures.with_columns(pl.col("column").replace(renames)) for failures in found]
-
-
-def _shaped(
-    session: Session,
-    table: Table,
-    contracts: dict[str, Contract],
-    checks: dict[int, Entry[CheckFacts]],
-) -> tuple[Table, list[Entry[Any]]]:
-    """Return the table that is mined, and the entries that it takes beside the stored rows."""
-    settings, stored = session.settings, table.shards
-    if not table.rows or not any(getattr(settings, name) for name in names_in("shape")):
-        return table, []
-    table = replace(table, shards=[shard for shard in stored if shard.rows], stored=stored)
-    if keys := naming.group_keys(settings, table.columns):
-        if settings.row_weight:
-            session.note(
-                "A group holds a value once however often its row is repeated, so of the "
-                "weights only 0 has an effect."
-            )
-        with_comma = [name for name, own in contracts.items() if own["decimal"] == ","]
-        return grouped(session, table, keys, with_comma)
-    if column := naming.weight_column(settings, table.columns):
-        digits = {stored[number].key: check.facts["digits"] for number, check in checks.items()}
-        return weighted(session, table, column, contracts[column]["decimal"] or ".", digits)
-    return table, []
-
-
-def _tell_of_skipped(plan: Plan, skipped: int) -> None:
-    settings, window = plan.session.settings, plan.detected.get("window")
-    demands = [
-        *([f"meet --where {settings.where!r}"] if settings.where else []),
-        *([f"lie in the window from {window[0]} to {window[1]}"] if window else []),
-        *(["have a weight above 0"] if settings.row_weight else []),
-    ]
-    if skipped == plan.table.rows:
-        raise InputError(
-            f"None of the {skipped:,} rows is left, as a row must {' and '.join(demands)}; "
-            "check that against `fuzzyrules inspect`."
-        )
-    if skipped:
-        plan.session.note(
-            f"{skipped:,} of {plan.table.rows:,} rows are skipped, as a row must "
-            f"{' and '.join(demands)}."
-        )
-
-
 def read_profile(store: Store, validated: Entry[ValidateFacts]) -> pl.DataFrame:
     cached: pl.DataFrame | None = store.memo.take(validated.key)
     return validated.read(PROFILE) if cached is None else cached
-
-
-def _contracts(plan: Plan) -> dict[str, Contract]:
-    """Return the users' contracts, with what keys, weights and dates must meet."""
-    settings, table, declared = plan.session.settings, plan.table, dict(plan.declared)
-    for name in naming.group_keys(settings, table.columns):
-        declared[name] = replace(declared.get(name, ColumnSettings()), nullable=False)
-        plan.alignment.require(
-            {name} & {*plan.alignment.columns}, "--group-by", "take the file out"
-        )
-    if weight := naming.weight_column(settings, table.columns):
-        own = declared.get(weight, ColumnSettings())
-        most = MOST_ROWS if own.max is None else min(own.max, MOST_ROWS)
-        declared[weight] = replace(own, nullable=False, min=max(own.min or 0, 0), max=most)
-    declared = dict.fromkeys(plan.dated, ColumnSettings()) | declared
-    numeric = [name for name, column in declared.items() if column.is_numeric]
-    marks = decimal_marks(plan.session.store, table, numeric, settings.decimal)
-    contracts: dict[str, Contract] = {
-        name: {
-            "nullable": column.nullable,
-            "allowed": None if column.allowed is None else _values(table, name, column.allowed),
-            "min": column.min,
-            "max": column.max,
-            "decimal": marks.get(name),
-        }
-        for name, column in declared.items()
-        if column.is_numeric
-        or not column.nullable
-        or column.allowed is not None
-        or name in plan.dated
-    }
-    for name, needs_day in plan.dated.items():
-        contracts[name]["times"] = {
-            "format": plan.detected["formats"][name],
-            "needs_day": needs_day,
-        }
-    if weight:
-        contracts[weight]["whole"] = True
-    return contracts
-
-
-def _values(table: Table, column: str, cells: Sequence[str]) -> list[str]:
-    values = table.cleaning.value_of(pl.lit(pl.Series(cells, dtype=pl.String)), column)
-    return sorted(pl.select(values).to_series().drop_nulls())
 
 
 def _failing_files(store: Store, inputs: list[InputRecord], table: Table) -> list[tuple[str, int]]:

@@ -77,6 +77,14 @@ def test_one_hot_leaves_ids_text_and_columns_with_settings_alone():
     assert result.manifest["detected"]["one_hot"] == ["a", "e"]
 
 
+def test_a_stray_text_in_a_one_hot_column_is_named():
+    table = pl.DataFrame({"a": ["0", "1"] * 5, "b": ["0"] * 9 + ["l"]})
+    assert (
+        "--one-hot skipped 'b' for text such as 'l'"
+        in mine(table, one_hot=True).manifest["notes"][0]
+    )
+
+
 def test_python_lists():
     found = counts(mine("python-lists.csv", columns={"items": {"split": ","}}, exclude="order"))
     assert ({name for name in found if " " not in name}, found["jam tea"]) == (
@@ -285,17 +293,7 @@ def test_a_run_names_the_setting_and_that_advice_works(command, name, flags, adv
     assert f"; {advice}" not in notes
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "tables/adult.csv.gz",
-        "tables/mushroom.csv.gz",
-        "as-saved/bank.csv",
-        "as-saved/credit.g.arff",
-    ],
-)
-def test_a_clean_table_gets_no_note_of_a_shape(name):
-    notes = fuzzyrules.inspect(shared(name)).notes
-    assert [
-        note for note in notes if re.search("--(group-by|row-weight|one-hot|columns)", note)
-    ] == []
+def test_a_clean_table_gets_no_note_of_a_shape():
+    names = "tables/adult.csv.gz tables/mushroom.csv.gz as-saved/bank.csv as-saved/credit.g.arff"
+    notes = [note for name in names.split() for note in fuzzyrules.inspect(shared(name)).notes]
+    assert not re.search("--(group-by|row-weight|one-hot|columns)", " ".join(notes))
