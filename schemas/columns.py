@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import chain, pairwise
 from typing import Any
 
@@ -14,6 +14,8 @@ Trapezoid = tuple[float, float, float, float]
 MAX_LABELS = 9
 CLOCK_PARTS = ("hour", "daypart")
 PARTS = (*CLOCK_PARTS, "weekday", "weekend", "month", "quarter", "year")
+_WAYS = ("labels", "fuzzy", "cuts", "split", "parts")
+"""How cells become items. A column has at most one."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,11 @@ class ColumnSettings:
     @property
     def is_numeric(self) -> bool:
         return self.is_labelled or self.min is not None or self.max is not None
+
+    def updated(self, other: "ColumnSettings") -> "ColumnSettings":
+        given: dict[str, Any] = {key: getattr(other, key) for key in other.to_json()}
+        given = dict.fromkeys(_WAYS) | given if given.keys() & _WAYS else given
+        return replace(self, **given)
 
     def to_json(self) -> dict[str, Any]:
         """Return what differs from the defaults. Infinities are text, since JSON has none."""
@@ -146,10 +153,7 @@ def _column(name: str, given: Any) -> ColumnSettings:
         except ValueError as wanted:
             raise SettingsError(f"{key} of column {name!r} must be {wanted}.") from None
     column = ColumnSettings(**parsed)
-    if (
-        len(ways := [key for key in ("labels", "fuzzy", "cuts", "split", "parts") if key in parsed])
-        > 1
-    ):
+    if len(ways := [key for key in _WAYS if key in parsed]) > 1:
         raise SettingsError(f"Column {name!r} has both {ways[0]} and {ways[1]}; keep one of them.")
     if column.min is not None and column.max is not None and column.min > column.max:
         raise SettingsError(f"Column {name!r} has a min above its max; swap them.")

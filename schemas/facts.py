@@ -75,6 +75,10 @@ class ReadTimes(TypedDict):
     clocks: int
     first: str | None
     last: str | None
+    other: str | None
+    """A cell that it does not read."""
+    alone: str | None
+    """A date that only this order of day and month reads."""
 
 
 class SurveyFacts(TypedDict):
@@ -85,8 +89,8 @@ class SurveyFacts(TypedDict):
     numbers: list[str]
     """The decimal marks under which every cell is a number."""
     whole: bool
-    has_codes: bool
-    """Whether some cell starts with a needless 0."""
+    truths: bool
+    """Whether every cell is true or false, in any letter case."""
     comma_doubt: str | None
     """A cell that the two marks read differently."""
     text: str | None

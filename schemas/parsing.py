@@ -113,6 +113,11 @@ def name(value: Any) -> str:
     return spelled
 
 
+def unless_empty(parse: Parser, empty: Any = None) -> Parser:
+    """Let empty text undo a setting, as a flag must over a TOML file or a stored run."""
+    return lambda value: empty if value in ("", [""]) else parse(value)
+
+
 def listed(value: Any) -> list[Any]:
     is_many = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
     return list(value) if is_many else [value]

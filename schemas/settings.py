@@ -11,7 +11,7 @@ from fuzzyrules.schemas.checks import WARN, Checks, checks_as_json, parse_checks
 from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, require_column
-from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, whole
+from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, unless_empty, whole
 from fuzzyrules.schemas.window import Window, parse_window
 
 DEFAULT_STORE = ".fuzzyrules"
@@ -70,17 +70,17 @@ class Settings:
     columns: Mapping[str, ColumnSettings] = _setting({}, "columns", parse_columns, "TOML",
         "contracts, labels, splits, date parts and more by column, such as 'age = { fuzzy = 3 }'")
 
-    group_by: tuple[str, ...] = _setting((), "shape", cells, "COL",
+    group_by: tuple[str, ...] = _setting((), "shape", unless_empty(cells, ()), "COL",
         "the rows with one key in these columns are one transaction")
-    items: str | None = _setting(None, "shape", parsing.name, "COL",
+    items: str | None = _setting(None, "shape", unless_empty(parsing.name), "COL",
         "the column of products, to which λ does not apply")
     one_hot: bool = _setting(False, "shape", switch, "",
         "a column of truth values or quantities gives only the item COL=true")
-    row_weight: str | None = _setting(None, "shape", parsing.name, "COL",
+    row_weight: str | None = _setting(None, "shape", unless_empty(parsing.name), "COL",
         "the column that tells how many rows each row stands for")
-    where: str | None = _setting(None, "shape", text, "SQL",
+    where: str | None = _setting(None, "shape", unless_empty(text), "SQL",
         "mine only the rows that meet this condition")
-    window: Window | None = _setting(None, "shape", parse_window, "TOML",
+    window: Window | None = _setting(None, "shape", unless_empty(parse_window), "TOML",
         'mine only the last days, as in \'column = "date", days = 30\'')
 
     rules: bool = _setting(True, "rules", switch, "", "mine itemsets only")

@@ -11,14 +11,12 @@ class Window(TypedDict):
     days: int
 
 
-def parse_window(value: Any) -> Window | None:
+def parse_window(value: Any) -> Window:
     """
-    >>> parse_window('column = "date", days = 30'), parse_window("off")
-    ({'column': 'date', 'days': 30}, None)
+    >>> parse_window('column = "date", days = 30')
+    {'column': 'date', 'days': 30}
     """
-    if value == "off":
-        return None
-    wanted = 'off, or a table such as { column = "date", days = 30 } with at least one day'
+    wanted = 'a table such as { column = "date", days = 30 } with at least one day'
     table = parsing.inline_table(value, wanted)
     try:
         if isinstance(table, Mapping) and table.keys() == {"column", "days"}:

@@ -18,7 +18,7 @@ from fuzzyrules.sources.frames import read_polars
 from fuzzyrules.sources.parts import ParquetRows, Reading
 from fuzzyrules.sources.row_groups import ParquetFile
 from fuzzyrules.sources.streams import damaged
-from fuzzyrules.sources.typed import arrow_reading
+from fuzzyrules.sources.typed import arrow_reading, offset_dtypes
 
 _DAMAGE = (pa.ArrowException, pl.exceptions.PolarsError, OSError, UnicodeDecodeError, TypeError)
 
@@ -97,6 +97,7 @@ def _reading(
         fields, chosen = pandas_types.with_named_index_only(schema, batches, count_rows)
         reading = arrow_reading(name, kind.lower(), fields, chosen, settings)
     reading.dtypes |= pandas_types.noted_dtypes(schema, reading.columns)
+    reading.dtypes |= offset_dtypes(fields, reading.columns)
     if any(map(pandas_types.UNNAMED_INDEX.fullmatch, schema.names)):
         reading.notes.append("Skipped the unnamed index that pandas wrote with the table.")
     reading.batches = _checked(name, kind, reading.batches)

@@ -61,11 +61,20 @@ def arrow_reading(
     reading = declared_reading(name, kind, columns, settings)
     reading.typed = list(reading.columns)
     categories = compress(reading.columns, map(_types.is_dictionary, schema.types))
-    reading.dtypes = dict.fromkeys(categories, CATEGORY)
+    reading.dtypes = dict.fromkeys(categories, CATEGORY) | offset_dtypes(schema, reading.columns)
     # pa.table(batch) would have the types that pandas registers parse their fields again.
     tables = (renamed(pa.Table.from_batches([batch]), reading.columns) for batch in batches)
     reading.batches = (with_pandas_types_spelled(name, table) for table in tables)
     return reading
+
+
+def offset_dtypes(schema: pa.Schema, columns: list[str]) -> dict[str, str]:
+    """Name the types of time stamps at a fixed offset as pandas does. They are kept in UTC."""
+    return {
+        name: f"datetime64[{kind.unit}, UTC{kind.tz}]"
+        for name, kind in zip(columns, schema.types, strict=True)
+        if _types.is_timestamp(kind) and (kind.tz or "").startswith(("+", "-"))
+    }
 
 
 def renamed(table: pa.Table, names: list[str]) -> pa.Table:

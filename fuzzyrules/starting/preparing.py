@@ -145,8 +145,9 @@ def _name_markers(draft: Draft, look: Look) -> Look:
 
 def _hints(look: Look) -> list[Hint]:
     """Ask what a run with labels and the smallest λ would notice, as it leaves out the most."""
+    labels = LABELS if look.session.settings.significance is None else None
     found = hints(
-        look.sample, replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=LABELS)
+        look.sample, replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=labels)
     )
     has_rows = look.sample.table.rows >= ROWS_FOR_PARTS
     return [
@@ -166,6 +167,8 @@ def _with_coarse_parts(hint: Hint) -> Hint:
 
 def _label_numbers(draft: Draft, look: Look) -> Look:
     settings = replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS)
+    if settings.significance is not None:  # which refuses fuzzy labels
+        return look
     own = naming.column_settings(settings, look.sample.table.columns)
     for profile in look.wanted:
         name = profile["dimension"]

@@ -216,10 +216,12 @@ def _with_contracts(rule_set: RuleSet, settings: Settings) -> Settings:
         )
         for name, contract in settings.columns.items()
     }
-    old_names = {contract.rename: name for name, contract in columns.items()}
-    for name in (old_names.get(name, name) for name in rule_set.manifest["labels"]):
-        if not (column := columns.get(name, ColumnSettings(required=False))).is_labelled:
-            columns[name] = replace(column, fuzzy=settings.fuzzy)
+    labelled = {
+        contract.rename or name for name, contract in columns.items() if contract.is_labelled
+    }
+    for name in rule_set.manifest["labels"].keys() - labelled:
+        column = columns.get(name, ColumnSettings(required=False))
+        columns[name] = replace(column, fuzzy=settings.fuzzy)
     return replace(settings, columns=columns)
 
 

@@ -1,5 +1,6 @@
 """Reading a shard back: as typed rows, as text, or as codes of its distinct values."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fuzzyrules.kernels.arrays import Codes, code_type
 from fuzzyrules.kernels.items import translate
@@ -98,6 +100,14 @@ class StoredRows:
     def cells(self, column: str) -> pl.Series:
         """Return numbers and time stamps with their types, and any other column as `texts` does."""
         return cells_of(self._read([column])[1][column])
+
+    def local_times(self, column: str) -> pl.Series:
+        """Return time stamps that have a zone as its own clocks show them."""
+        cells = pa.chunked_array(self._read([column])[1][column])
+        # Polars has no fixed offsets, so such a column is stored in UTC.
+        if offset := re.search(r"[+-]\d\d:\d\d", self.facts.get("dtypes", {}).get(column, "")):
+            cells = cells.cast(pa.timestamp(cells.type.unit, offset[0]))
+        return pl.Series(pc.local_timestamp(cells))
 
     def arrow_type(self, column: str) -> pa.DataType:
         kind = self._file()[0].schema.field(column).type

@@ -93,6 +93,7 @@ def _dimensions(night: Night) -> Verdict:
         return True, night.uncompared
     now = {column["dimension"]: column for column in night.run.manifest["dimensions"]}
     faults, is_weighted = [], night.run.settings.weighting != "none"
+    before_cleaning = night.reference.table.cleaning
     for before in night.reference.manifest["dimensions"]:
         name, size = before["dimension"], before["cardinality"]
         if not before["qualified"]:
@@ -102,6 +103,8 @@ def _dimensions(night: Night) -> Verdict:
             continue
         if not now[name]["qualified"]:
             fault = f"{name!r} is no longer mined ({now[name]['reason']})"
+        elif name in before_cleaning.one_hot and name not in night.run.table.cleaning.one_hot:
+            fault = f"{name!r} is no longer one-hot"
         elif is_weighted and now[name]["cardinality"] != size:
             fault = f"n({name}) went from {size:,} to {now[name]['cardinality']:,}"
         else:
@@ -119,7 +122,7 @@ def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
         for own in (reference, run)
     )
     for span in (span for span in night.arrived if span.shard.rows):
-        values = span.shard.values(run.store, run.table.cleaning, [name]).drop_nulls("value")
+        values = span.shard.values(run.store, reference.table.cleaning, [name]).drop_nulls("value")
         if labelling := reference.labellings.get(name):
             values = with_numbers(values, labelling.decimal).filter(pl.col("number").is_null())
         if (values := values.filter(~pl.col("value").is_in(before.implode()))).is_empty():
@@ -129,7 +132,8 @@ def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
             told.append(f"{night.names[span.part]} brought {_values_in_words(new)}")
         if len(told) == MOST_TOLD:
             break
-    if len(now) and len(gone := before.filter(~before.is_in(now.implode()))):
+    is_one_hot = name in reference.table.cleaning.one_hot
+    if len(now) and not is_one_hot and len(gone := before.filter(~before.is_in(now.implode()))):
         told.append(f"no row has {_values_in_words(gone)} any more")
     return told
 

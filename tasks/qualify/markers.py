@@ -1,10 +1,11 @@
-"""Pointing out a marker of missing cells that no cell has, as it may be misspelt."""
+"""Pointing out a marker or a merged value that no cell has, as it may be misspelt."""
 
 import shlex
 from collections.abc import Iterator
 
 import polars as pl
 
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.coding import tidy
 from fuzzyrules.tasks.load.stored_rows import StoredRows
@@ -32,6 +33,21 @@ def idle_markers(store: Store, table: Table) -> Iterator[str]:
             flag = f"--missing{'=' if str(meant)[0] == '-' else ' '}{shlex.quote(str(meant))}"
             fix = "check its spelling" if meant is None else f"{flag} would match some"
             yield f"--missing {marker!r} matches no cell; {fix}."
+
+
+def idle_values(store: Store, table: Table) -> Iterator[str]:
+    """Yield a note for each column whose own markers or merged values include one that it lacks."""
+    cleaning = table.cleaning
+    for name, own in cleaning.own.items():
+        idle = [*own.get("missing", ()), *own.get("merge", ())]
+        for shard in table.stored_shards if name not in table.multi_valued else ():
+            if idle:
+                cells = StoredRows.of(store, shard.key).values([name])["value"].drop_nulls()
+                found = set(cleaning.spelled_list(cells.to_list()))
+                spelled = zip(idle, cleaning.spelled_list(idle), strict=True)
+                idle = [typed for typed, text in spelled if text not in found]
+        if idle and name not in table.multi_valued:
+            yield f"No cell of {name!r} is {listing(idle)}, as its settings say; check that."
 
 
 def _cells(store: Store, table: Table) -> Iterator[pl.DataFrame]:

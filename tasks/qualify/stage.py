@@ -21,7 +21,7 @@ from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
-from fuzzyrules.tasks.qualify.markers import idle_markers
+from fuzzyrules.tasks.qualify.markers import idle_markers, idle_values
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
 from fuzzyrules.tasks.shape.noticing import hints, hints_in_words
@@ -61,6 +61,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         remarks = [
             *hints_in_words(hints(sample, settings)),
             *idle_markers(store, table),
+            *idle_values(store, table),
             *notes.notes(wanted, kept, labellings, sample, settings),
         ]
         labellings = {name: labelling for name, labelling in labellings.items() if name in kept}
@@ -80,7 +81,12 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
 
     result = session.settle(QUALIFY, Recipe(VERSION, own, {"rows": validated.entry.key}), build)
     mined = [own["dimension"] for own in result.output.facts["dimensions"] if own["qualified"]]
-    session.note(*result.output.facts["notes"], *validated.alignment.notes(mined))
+    found = result.output.facts["notes"]
+    if settings.significance is not None:  # which refuses fuzzy labels
+        found = [
+            note.replace("--fuzzy 3 would label and", "cuts in --columns would") for note in found
+        ]
+    session.note(*found, *validated.alignment.notes(mined))
     basket = table.columns[0] if settings.baskets else items_column(settings, table.columns)
     if basket and settings.weighting != "none":
         products = result.output.facts["dimensions"][table.columns.index(basket)]["cardinality"]

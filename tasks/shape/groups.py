@@ -40,7 +40,10 @@ class KeysJob:
     def cells(self, store: Store) -> pl.Series:
         """Return the key of each row that is mined."""
         texts = StoredRows.of(store, self.shard.key).texts(self.keys)
-        values = (self.cleaning.value_of(pl.lit(texts[name]), name).alias(name) for name in texts)
+        values = (
+            self.cleaning.value_of(pl.lit(texts[name]), name).alias(str(number))
+            for number, name in enumerate(self.keys)
+        )
         keys = pl.select(values).to_struct("key")
         return keys.gather(self.shard.positions(store))
 

@@ -16,6 +16,7 @@ _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|key|zip|no|nr|index|number|sku|phone)|code)$|[a-z](I[dD]|No)$"
     r"|(?i:^(row ?names?|row|order|transaction|invoice|receipt|tid|unnamed: 0)$)"
 )
+_NO_NAME = re.compile(r"(?i)column_1|_?c0|v1|\.+1|#|n|i|idx|seq|num|line|row_?num")
 _AMOUNT = (
     r"^\(?[-+−]?(?P<before>[A-Z]{0,2}\p{Sc}|[A-Z]{3}\s|)\s*[-+−]?[.,]?\d(?:[\d.,\s'’]*\d)?"
     r"\s*(?P<after>[\p{L}\p{Sc}%‰°][\p{L}\p{Sc}%°²³/.]{0,11}|)\)?$"
@@ -49,10 +50,16 @@ def unit_of(store: Store, table: Table, column: str) -> list[str] | None:
 
 def one_hot_columns(session: Session, table: Table, candidates: Sequence[str]) -> list[str]:
     """Return the columns that hold only truth values and numbers, and are no ids."""
-    store, first = session.store, table.columns[0]
-    columns = [name for name in candidates if not is_named_like_an_id(name)]
-    if first in columns and numbers_its_rows(StoredRows.of(store, table.shards[0].key).head(first)):
-        columns.remove(first)
+    store, rows = session.store, StoredRows.of(session.store, table.shards[0].key)
+
+    def is_an_id(name: str) -> bool:
+        if not is_named_like_an_id(name):
+            return name == table.columns[0] and numbers_its_rows(name, rows.head(name))
+        cells = rows.head(name)  # it may also be a product, such as a phone
+        absent = pl.select((~truth_of(pl.lit(cells))).fill_null(True).sum()).item()
+        return bool(10 * absent < len(cells) or cells.n_unique() == len(cells) > 2)
+
+    columns = [name for name in candidates if not is_an_id(name)]
     strays: dict[str, str] = {}
     for shard in table.shards:
         values = shard.values(store, table.cleaning, columns).drop_nulls("value")
@@ -74,8 +81,9 @@ def one_hot_columns(session: Session, table: Table, candidates: Sequence[str]) -
     return sorted(columns)
 
 
-def numbers_its_rows(cells: pl.Series, least: int = 10) -> bool:
-    """Whether cells count up from 0 or 1."""
+def numbers_its_rows(name: str, cells: pl.Series, least: int = 10) -> bool:
+    """Whether a column counts up from 0 or 1, under a name that says nothing else of it."""
     numbers = cells.cast(pl.Int64, strict=False)
     offsets = numbers - pl.int_range(len(cells), eager=True)
-    return len(cells) >= least and offsets.unique().to_list() in ([0], [1])
+    is_nameless = _NO_NAME.fullmatch(name) is not None
+    return is_nameless and len(cells) >= least and offsets.unique().to_list() in ([0], [1])

@@ -36,14 +36,17 @@ def table_columns(settings: Settings, source_columns: Sequence[str]) -> list[str
 
 
 def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnSettings]:
-    """Return the settings of the columns that the table has, under the table's spelling."""
-    resolved = {}
-    for name, given in settings.columns.items():
+    """Return the settings of the columns that the table has, under the table's spelling.
+
+    A renamed column may have a second entry under its new name, which overrides the first.
+    """
+    resolved: dict[str, ColumnSettings] = {}
+    for name, given in sorted(settings.columns.items(), key=lambda pair: not pair[1].rename):
         if given.required or find_column(settings.renamed(name, columns), columns) is not None:
             column = settings.column(name, columns, "columns")
-            if column in resolved:
+            if column in resolved and (given.rename or not resolved[column].rename):
                 raise SettingsError(f"columns names {column!r} twice; merge the two entries.")
-            resolved[column] = given
+            resolved[column] = resolved[column].updated(given) if column in resolved else given
     return resolved
 
 

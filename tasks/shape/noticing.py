@@ -11,17 +11,18 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas import times
-from fuzzyrules.schemas.names import listing, toml_key
+from fuzzyrules.schemas.names import listing, quoted, toml_key
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape import kinds, naming
 from fuzzyrules.tasks.shape.sample import Sample
 from fuzzyrules.tasks.validate.cleaning import PYTHON_LIST, without_unit
-from fuzzyrules.tasks.validate.numbers import numbers_in
+from fuzzyrules.tasks.validate.numbers import mark_of_unit, numbers_in
 from fuzzyrules.tasks.validate.profile import ColumnProfile
 
 _KEY_NAME = re.compile(
     r"(?i)order|trans|txn|invoice|basket|receipt|cart|bill|ticket|session|visit|member|customer|^tid$"
 )
+_ORDER_NAME = re.compile(r"(?i)^(order|transaction|invoice)[ _-]?(id|no|number)?$")
 _ITEM_NAME = re.compile(r"(?i)item|product|article|sku|description|goods")
 _NOT_A_NAME = re.compile(r"(?i)date|time|price|amount|quantity|qty|count|total|status|type")
 _COUNT_NAME = re.compile(r"(?i)^(freq|frequency|count|counts|cnt|n|n_?rows|cases|count\(\*\))$")
@@ -105,9 +106,9 @@ def _counts(sample: Sample, free: list[ColumnProfile], settings: Settings) -> Hi
             others = [
                 own for own in sample.profiles if own is not profile and not sample.is_id(own)
             ]
-            columns = [sample.cells(own["dimension"]) for own in others[:20]]
+            rows = sample.rows([own["dimension"] for own in others[:20]])
             are_few = all(own["values"] < sample.table.rows for own in others) or len(others) == 1
-            if columns and are_few and not pl.DataFrame(columns).is_duplicated().any():
+            if rows.width and are_few and not rows.is_duplicated().any():
                 seen = f"No two rows are alike, and {name!r} seems to count them"
                 return Hint(seen, "takes each row so many times", {"row_weight": name})
     return None
@@ -118,23 +119,32 @@ def _order_lines(sample: Sample, free: list[ColumnProfile], settings: Settings) 
     named = [own for own in single if not _NOT_A_NAME.search(own["dimension"])]
     items = [own for own in named if _ITEM_NAME.search(own["dimension"])]
     keys = [own for own in named if _KEY_NAME.search(own["dimension"]) and own not in items]
+    if any(own["values"] == rows and _ORDER_NAME.search(own["dimension"]) for own in keys):
+        return None  # each row is an order already
     is_sure = bool(items and keys) or (bool(keys) and len(sample.profiles) == 2)
     if not keys and items:
         keys = [own for own in named[:2] if own not in items and sample.is_id(own)]
     for key in sorted(keys, key=lambda own: -own["values"]):
-        if key["missing"] or not 1.2 * key["values"] <= rows <= 100 * key["values"]:
+        if (
+            key["missing"] > (0 if settings.where else rows // 10)
+            or not 1.2 * key["values"] <= rows <= 100 * key["values"]
+        ):
             continue
         cells = sample.cells(name := key["dimension"])
-        if not (is_sure or cells.rle_id().n_unique() == cells.n_unique()):
+        if not (is_sure or cells.drop_nulls().rle_id().n_unique() <= cells.n_unique()):
             continue
         texts = [own for own in named if own is not key and own["numbers"] < own["values"]]
         for item in sorted(items or texts, key=lambda own: (bool(own["numbers"]), -own["values"])):
-            pairs = pl.DataFrame([cells, sample.cells(column := item["dimension"])])
-            if pairs.n_unique() >= 0.75 * pairs.height and pairs.n_unique() > cells.n_unique():
+            pairs = sample.rows([name, column := item["dimension"]])
+            if (
+                pairs.width == 2
+                and pairs.n_unique() >= 0.75 * pairs.height
+                and pairs.n_unique() > cells.n_unique()
+            ):
                 seen = f"Rows with the same {name!r} seem to be the lines of one order"
-                return Hint(
-                    seen, "mines what is bought together", {"group_by": name, "items": column}
-                )
+                shape = {"group_by": name, "items": column}
+                shape |= {"where": f"{quoted(name)} IS NOT NULL"} if key["missing"] else {}
+                return Hint(seen, "mines what is bought together", shape)
     return None
 
 
@@ -191,19 +201,14 @@ def _separator(values: pl.Series) -> str | None:
 def _dates(name: str, values: pl.Series, settings: Settings) -> Hint | None:
     if settings.window and settings.window["column"].casefold() == name.casefold():
         return None
-    text, table = pl.col("text"), values.to_frame("text")
-    if (
-        table.head(1)
-        .select(pl.any_horizontal(times.is_readable(text, own, False) for own in times.ORDERS))
-        .item()
-    ):
-        orders = [
-            own
-            for own in times.ORDERS
-            if table.select(times.is_readable(text, own, False).all()).item()
-        ]
-    else:
+    if values.str.contains(r"^(\d\.\d\d?|\d\d\.\d)\.\d\d?$").any():  # versions
         return None
+    text, table = pl.col("text"), values.to_frame("text")
+    orders = list(times.ORDERS)
+    for some in (table.head(1), table):  # most text fails on its first value
+        orders = [
+            own for own in orders if some.select(times.is_readable(text, own, False).all()).item()
+        ]
     if not orders:
         return None
     days = [table.select(times.day_of(text, order)).to_series() for order in orders]
@@ -221,7 +226,7 @@ def _amounts(name: str, values: pl.Series, settings: Settings) -> Hint | None:
     if units.height != 1 or not any(unit := units.row(0)):
         return None
     bare = pl.select(without_unit(pl.lit(values), unit)).to_series()
-    if not (marks := fitting_marks(bare, settings.decimal)) or len(marks) > 1:
+    if len(fitting_marks(bare, settings.decimal or mark_of_unit(unit))) != 1:
         return None
     seen = f"{name!r} holds numbers with {listing(filter(None, unit))}, so --fuzzy skipped it"
     return Hint(seen, "gives it labels", {"fuzzy": settings.fuzzy}, name)

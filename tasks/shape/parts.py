@@ -54,7 +54,9 @@ def derive_parts(store: Store, job: PartsJob) -> Entry[DerivedFacts]:
         (name, parts, job.formats[name], job.cleaning.markers(name), str(rows.arrow_type(name)))
         for name, parts in job.parts.items()
     ]
-    key = fingerprints.of_content([PARTS, VERSION, rows.content, readings, job.cleaning.fold_case])
+    key = fingerprints.of_content(
+        [PARTS, VERSION, rows.content, rows.facts.get("dtypes"), readings, job.cleaning.fold_case]
+    )
 
     def build(_: object) -> DerivedFacts:
         columns = []

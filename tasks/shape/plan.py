@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fuzzyrules.schemas.columns import CLOCK_PARTS, ColumnSettings
+from fuzzyrules.schemas.contracts import Times
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import ColumnCleaning
 from fuzzyrules.schemas.manifest import Detected, InputRecord, own_shards
@@ -34,8 +35,8 @@ class Plan:
     detected: Detected
     selections: list[Selection] = field(default_factory=list)
     """One for each shard."""
-    dated: dict[str, bool] = field(default_factory=dict)
-    """The columns that must hold times, and whether each must give the day."""
+    dated: dict[str, Times] = field(default_factory=dict)
+    """The columns that must hold times."""
     entries: list[Entry[Any]] = field(default_factory=list)
     """What it has added to the store."""
 
@@ -143,8 +144,10 @@ def _read_times(
     ):  # fmt: skip
         if use and is_lacking and survey.cells:
             raise SettingsError(f"Column {column!r} gives no {what}; leave out {use}.")
-    plan.detected.setdefault("formats", {})[column] = format
-    plan.dated[column] = plan.dated.get(column, False) or day is not None
+    if survey.example("alone", format):
+        plan.detected.setdefault("formats", {})[column] = format
+    needs_day = day is not None or (column in plan.dated and plan.dated[column]["needs_day"])
+    plan.dated[column] = {"format": format, "needs_day": needs_day}
     return survey, format
 
 
@@ -159,7 +162,7 @@ def _add_parts(plan: Plan, columns: list[str], known: Detected | None) -> None:
         _read_times(
             plan, name, known, day=next(iter(of_day), None), clock=next(iter(of_clock), None)
         )
-    formats = plan.detected["formats"]
+    formats = {name: plan.dated[name]["format"] for name in parts}
     jobs = [PartsJob(shard.key, table.cleaning, parts, formats) for shard in table.shards]
     shards = []
     for shard, entry in zip(
@@ -187,8 +190,7 @@ def _select_rows(plan: Plan, known: Detected | None) -> None:
     if settings.where:
         names = columns_in(settings, table.columns)
         surveys = {column: plan.survey(column) for column in names.values()}
-        last = StoredRows.of(plan.session.store, table.shards[-1].key)
-        where = typed_where(settings, names, surveys, last)
+        where = typed_where(settings, names, surveys, (known or {}).get("formats", {}))
     weight = naming.weight_column(settings, table.columns)
     plan.selections = [replace(own, where=where, weight=weight) for own in selections]
 

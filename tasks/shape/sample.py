@@ -30,13 +30,23 @@ class Sample:
         """Return a column's first cells. Of a very wide table, the later columns get none."""
         if column not in self._heads:
             if len(self._heads) == MOST_SAMPLED_COLUMNS:
-                return pl.Series(column, [], pl.String)
+                return pl.Series("cells", [], pl.String)
             text = self.table.cleaning.unmarked(pl.lit(self._rows.head(column)), column)
-            self._heads[column] = pl.select(text.alias(column)).to_series()
+            self._heads[column] = pl.select(text.alias("cells")).to_series()
         return self._heads[column]
 
+    def rows(self, columns: list[str]) -> pl.DataFrame:
+        """Return the first rows under numbers, as Polars takes some names for patterns."""
+        sampled = filter(len, map(self.cells, columns))
+        return pl.DataFrame({str(number): cells for number, cells in enumerate(sampled)})
+
     def values(self, column: str) -> pl.Series:
-        return self.cells(column).drop_nulls().unique(maintain_order=True)
+        """Return the distinct values of the first shard, or if very many of its first cells."""
+        cells = self.cells(column)
+        if len(cells) and column not in self._rows.unlisted:
+            text = pl.lit(self._rows.values([column])["value"])
+            cells = pl.select(self.table.cleaning.unmarked(text, column)).to_series()
+        return cells.drop_nulls().unique(maintain_order=True)
 
     def is_typed(self, column: str) -> bool:
         return self._rows.holds_numbers(column)
@@ -51,6 +61,6 @@ class Sample:
             or profile["values"] >= 0.99 * present >= 0.99 * ROWS_TO_TELL_AN_ID
         ):
             return True
-        if name == self.table.columns[0] and kinds.numbers_its_rows(self.cells(name)):
+        if name == self.table.columns[0] and kinds.numbers_its_rows(name, self.cells(name)):
             return True
         return self.values(name).str.contains("^0[0-9]{2}").any()

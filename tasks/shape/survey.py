@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any, cast
 
 import polars as pl
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pyarrow as pa
 from fuzzyrules.schemas import times
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import ReadTimes, SurveyFacts
-from fuzzyrules.schemas.names import toml_key
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
@@ -33,7 +34,7 @@ def local_texts(rows: StoredRows, cleaning: Cleaning, column: str) -> pl.Series:
     """Return a column's text without markers. A time stamp with a zone gives its own clock."""
     kind = rows.arrow_type(column)
     if pa.types.is_timestamp(kind) and kind.tz:
-        return rows.cells(column).dt.strftime("%Y-%m-%d %H:%M:%S%.f").alias("text")
+        return rows.local_times(column).dt.strftime("%Y-%m-%d %H:%M:%S%.f").alias("text")
     text = pl.lit(rows.texts([column])[column])
     return pl.select(text=cleaning.unmarked(text, column)).to_series()
 
@@ -52,7 +53,7 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
             point=(point.is_not_null() | is_typed).all(),
             comma=(comma.is_not_null() | is_typed).all(),
             whole=amount.str.contains("^[-+]?[0-9]{1,18}$").all(),
-            has_codes=text.str.contains("^0[0-9]").any(),
+            truths=text.str.to_lowercase().is_in(["true", "false"]).all(),
             comma_doubt=text.filter((point != comma) & text.str.contains(",")).first(),
             text=text.filter(point.is_null() & comma.is_null()).first(),
         ).row(0, named=True)
@@ -63,7 +64,7 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
             "missing": cells.null_count(),
             "numbers": [mark for mark, key in ((".", "point"), (",", "comma")) if found[key]],
             "whole": found["whole"],
-            "has_codes": found["has_codes"],
+            "truths": found["truths"],
             "comma_doubt": found["comma_doubt"],
             "text": found["text"],
             "order_doubt": dated.select(text.filter(day_first != month_first).first()).item(),
@@ -73,7 +74,11 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
         }
 
     meaning = [job.column, job.format, job.cleaning.fold_case, job.cleaning.markers(job.column)]
-    kind = [str(rows.arrow_type(job.column)), job.cleaning.own.get(job.column)]
+    kind = [
+        str(rows.arrow_type(job.column)),
+        rows.facts.get("dtypes"),
+        job.cleaning.own.get(job.column),
+    ]
     key = fingerprints.of_content([SURVEYS, VERSION, rows.content, meaning, kind])
     try:
         return store.find_or_put(SURVEYS, key, build)[0]
@@ -86,21 +91,23 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
 
 
 def _read(values: pl.DataFrame, format: str) -> ReadTimes:
-    text, count = pl.col("text"), pl.col("count")
-    read = values.lazy().filter(times.is_readable(text, format, needs_day=False))
-    read = read.select(count, day=times.day_of(text, format), clock=times.clock_of(text, format))
-    cells, days, clocks, first, last = (
-        read.select(
-            count.sum(),
-            days=count.filter(pl.col("day").is_not_null()).sum(),
-            clocks=count.filter(pl.col("clock").is_not_null()).sum(),
-            first=pl.min("day").cast(pl.String),
-            last=pl.max("day").cast(pl.String),
-        )
-        .collect()
-        .row(0)
+    text, count, day = pl.col("text"), pl.col("count"), pl.col("day")
+    values = values.with_columns(is_read=times.is_readable(text, format, needs_day=False))
+    read = values.filter("is_read").with_columns(
+        day=times.day_of(text, format), clock=times.clock_of(text, format)
     )
-    return {"cells": cells, "days": days, "clocks": clocks, "first": first, "last": last}
+    others = [own for own in times.ORDERS if own != format and format in times.ORDERS]
+    is_alone = pl.any_horizontal(False, *(times.day_of(text, own).is_null() for own in others))
+    found = read.select(
+        cells=count.sum(),
+        days=count.filter(day.is_not_null()).sum(),
+        clocks=count.filter(pl.col("clock").is_not_null()).sum(),
+        first=day.min().cast(pl.String),
+        last=day.max().cast(pl.String),
+        other=pl.lit(values.filter(~pl.col("is_read"))["text"].first(), pl.String),
+        alone=text.filter(is_alone & day.is_not_null()).first(),
+    )
+    return cast(ReadTimes, found.row(0, named=True))
 
 
 @dataclass(frozen=True)
@@ -110,30 +117,39 @@ class Survey:
     column: str
     shards: list[SurveyFacts]
 
-    def example(self, key: str) -> str | None:
-        return next((str(found) for shard in self.shards if (found := dict(shard)[key])), None)
+    def _facts(self, key: str, format: str | None) -> list[Any]:
+        return [dict(shard["times"][format] if format else shard)[key] for shard in self.shards]
+
+    def example(self, key: str, format: str | None = None) -> str | None:
+        return next(filter(None, self._facts(key, format)), None)
 
     def total(self, format: str, key: str) -> int:
-        return sum(int(str(dict(shard["times"][format])[key])) for shard in self.shards)
+        return int(sum(self._facts(key, format)))
+
+    @property
+    def formats(self) -> list[str]:
+        """Those that were tried: the column's own, or else both orders of day and month."""
+        return list(self.shards[0]["times"])
 
     @property
     def cells(self) -> int:
         return sum(shard["cells"] for shard in self.shards)
 
     def format(self, preferred: str | None = None) -> str:
-        """Return the format that reads the most cells. Refuse dates that both orders fit."""
-        read = {own: self.total(own, "cells") for own in self.shards[0]["times"]}
-        best = [own for own, cells in read.items() if cells == max(read.values())]
-        if preferred in best:
-            return preferred
-        if len(best) > 1 and (doubt := self.example("order_doubt")):
-            key = toml_key(self.column)
-            raise InputError(
-                f"In {doubt!r} of column {self.column!r}, the day and the month could be either; "
-                f'add format = "{times.DAY_FIRST}" or format = "{times.MONTH_FIRST}" to the '
-                f"settings of the column {key}."
-            )
-        return best[0]
+        """Return the one format that fits. Refuse dates that both orders fit, or that need both."""
+        evidence = {own: cell for own in self.formats if (cell := self.example("alone", own))}
+        if len(evidence) == 1:
+            return next(iter(evidence))
+        doubt = self.example("order_doubt") if len(self.formats) > 1 else None
+        if not evidence and (preferred in self.formats or not doubt):
+            return preferred if preferred in self.formats else self.formats[0]
+        cause = f"has dates such as {doubt!r}, in which the day and the month could be either"
+        if evidence:
+            cause = f"has both orders of day and month, as in {listing(evidence.values())}"
+        raise InputError(
+            f'Column {self.column!r} {cause}; add format = "{times.DAY_FIRST}" or '
+            f'format = "{times.MONTH_FIRST}" to its settings.'
+        )
 
     def newest(self, format: str) -> date | None:
         days = [last for shard in self.shards if (last := shard["times"][format]["last"])]
@@ -144,7 +160,7 @@ class Survey:
         marks = [
             mark
             for mark in decimal or ".,"
-            if all(mark in shard["numbers"] and not shard["has_codes"] for shard in self.shards)
+            if all(mark in shard["numbers"] for shard in self.shards)
         ]
         if len(marks) > 1 and (doubt := self.example("comma_doubt")):
             raise unclear_mark(self.column, doubt)

@@ -7,7 +7,6 @@ from itertools import combinations
 from typing import Literal, NamedTuple
 
 import polars as pl
-import pyarrow as pa
 
 from fuzzyrules.schemas import times
 from fuzzyrules.schemas.errors import SettingsError
@@ -23,6 +22,7 @@ _HOW = (
     "put 'single quotes' round text, and \"double quotes\" round a column's name that has a space "
     "or is a word of SQL"
 )
+_DURATION = re.compile(r"-?\d+:\d\d:\d\d")
 _MOST_AS_TEXT = 3
 
 
@@ -42,7 +42,7 @@ class Typing(NamedTuple):
             case "number":
                 return pl.coalesce(number(text, self.how), text.cast(pl.Float64, strict=False))
             case "truth":
-                return text == "true"
+                return text.str.to_lowercase() == "true"
             case "day":
                 return times.day_of(text, self.how)
             case "clock":
@@ -112,42 +112,84 @@ def columns_in(settings: Settings, columns: list[str]) -> dict[str, str]:
 
 
 def typed_where(
-    settings: Settings, names: dict[str, str], surveys: dict[str, Survey], rows: StoredRows
+    settings: Settings, names: dict[str, str], surveys: dict[str, Survey], formats: dict[str, str]
 ) -> Where:
-    """Type each column by what all its cells are, or as text where the condition needs that."""
+    """Type each column by what all its cells are. `formats` settle a doubt about day and month."""
     assert settings.where
-    typings = {name: _typing(surveys[column], rows, settings) for name, column in names.items()}
+    typings = {}
+    for name, column in names.items():
+        use, survey = _Use.of(name, settings.where), surveys[column]
+        typings[name] = _typing(survey, use, settings.decimal, formats.get(column))
+        if typings[name].kind == "text":
+            _refuse_misleading_text(survey, use)
     where = Where(settings.where, typings)
     if (error := where.error()) is None:
         return where
-    if found := next((other for other in _with_text(where) if other.error() is None), None):
+    ordered = {name for name in names if _Use.of(name, settings.where).is_ordered}
+    if found := next((own for own in _with_text(where, ordered) if own.error() is None), None):
         return found
-    texts = (surveys[own.column] for own in typings.values() if own.kind == "text")
-    odd = [f"{own.column!r} has {own.example('text')!r}" for own in texts if own.example("text")]
-    if not odd or "numeric" not in str(error):
-        raise _unusable(settings.where, error)
-    fix = f"a column is text if any cell is, and {' and '.join(odd)}; name a marker with --missing"
-    raise _unusable(settings.where, error, fix)
+    fix = "write numbers bare, and days and times as '2024-01-31' and '09:10:00'"
+    raise _unusable(settings.where, error, fix if ordered else _HOW)
 
 
-def _with_text(where: Where) -> Iterator[Where]:
+class _Use(NamedTuple):
+    """What a condition does with a column. Polars would compare text with anything, silently."""
+
+    is_ordered: bool
+    meets_number: bool
+    meets_text: bool
+
+    @staticmethod
+    def of(name: str, condition: str) -> "_Use":
+        condition = re.sub(r"'[^']*'", "''", condition)
+        column = rf'(?:"{re.escape(name)}"|(?<![\w"]){re.escape(name)}(?![\w"]))'
+
+        def meets(before: str, after: str) -> bool:
+            pattern = rf"{column}\s*(?:not\s+)?(?:{after})|(?:{before})\s*{column}"
+            return bool(re.search(pattern, condition, re.IGNORECASE))
+
+        sign = r"[<>=!]+|in\s*\(|between|i?like"
+        return _Use(
+            meets(r"<=?|(?<!<)>=?", "<(?!>)|>|between"),
+            meets(r"(?<!\w)\d+\s*[<>=!]+", rf"(?:{sign})\s*[-+.]?\d"),
+            meets(r"'\s*[<>=!]+", rf"(?:{sign})\s*'"),
+        )
+
+
+def _with_text(where: Where, ordered: set[str]) -> Iterator[Where]:
+    """Yield the condition with some columns as text. Text has another order, so none of those."""
     for size in range(1, _MOST_AS_TEXT + 1):
-        for names in combinations(where.typings, size):
+        for names in combinations(sorted(where.typings.keys() - ordered), size):
             as_text = {name: where.typings[name]._replace(kind="text") for name in names}
             yield replace(where, typings=where.typings | as_text)
 
 
-def _typing(survey: Survey, rows: StoredRows, settings: Settings) -> Typing:
+def _typing(survey: Survey, use: _Use, decimal: str | None, format: str | None) -> Typing:
     column = survey.column
-    if pa.types.is_boolean(rows.arrow_type(column)):
-        return Typing(column, "truth")
-    has_format = set(survey.shards[0]["times"]).isdisjoint(times.ORDERS)
-    if not has_format and (mark := survey.decimal_mark(settings.decimal)):
+    if survey.cells and all(shard["truths"] for shard in survey.shards):
+        return Typing(column, "text" if use.meets_text else "truth")
+    if len(survey.formats) > 1 and (mark := survey.decimal_mark(decimal)):
         is_whole = all(shard["whole"] for shard in survey.shards)
         return Typing(column, "whole" if is_whole else "number", mark)
-    if all(survey.total(own, "cells") < survey.cells for own in survey.shards[0]["times"]):
+    if all(survey.total(own, "cells") < survey.cells for own in survey.formats):
         return Typing(column, "text")
-    format = survey.format()
+    format = survey.format(format)
     if not survey.total(format, "clocks"):
         return Typing(column, "day", format)
     return Typing(column, "moment" if survey.total(format, "days") else "clock", format)
+
+
+def _refuse_misleading_text(survey: Survey, use: _Use) -> None:
+    best = max(survey.formats, key=lambda own: survey.total(own, "cells"))
+    stray = survey.example("other", best)
+    is_timelike = 2 * survey.total(best, "cells") >= survey.cells or _DURATION.match(stray or "")
+    if use.meets_number:
+        kind, stray = "number", survey.example("text") or stray
+    elif use.is_ordered and is_timelike:
+        kind = "day or time of day"
+    else:
+        return
+    raise SettingsError(
+        f"--where compares {survey.column!r} as a {kind}, but {stray!r} is none; "
+        "fix that cell, or name it with --missing."
+    )

@@ -50,11 +50,8 @@ def contracts_of(plan: Plan) -> dict[str, Contract]:
         or column.allowed is not None
         or name in plan.dated
     }
-    for name, needs_day in plan.dated.items():
-        contracts[name]["times"] = {
-            "format": plan.detected["formats"][name],
-            "needs_day": needs_day,
-        }
+    for name, times in plan.dated.items():
+        contracts[name]["times"] = times
     if weight:
         contracts[weight]["whole"] = True
     return contracts

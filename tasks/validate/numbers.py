@@ -1,6 +1,6 @@
 """Reading values as numbers. Text may have a decimal point or a decimal comma."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -97,6 +97,11 @@ def require_clear_mark(column: str, style: NumberStyle) -> str:
     if style.ambiguous is not None:
         raise unclear_mark(column, style.ambiguous)
     return style.mark
+
+
+def mark_of_unit(unit: Sequence[str] | None) -> str | None:
+    """Return the decimal mark that a currency's sign before the number implies, if any."""
+    return "." if unit and unit[0] in ("$", "US$", "£", "¥") else None
 
 
 def unclear_mark(column: str, value: str) -> InputError:

@@ -11,6 +11,7 @@ from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.validate.cells import Shard, Table
 from fuzzyrules.tasks.validate.cleaning import Cleaning
 from fuzzyrules.tasks.validate.numbers import (
+    mark_of_unit,
     number_styles,
     numbers_in,
     require_clear_mark,
@@ -83,7 +84,10 @@ def decimal_marks(
         name for shard in table.shards for name in _doubtful(store, shard, table.cleaning, columns)
     }
     styles = number_styles(table.values(store, sorted(doubtful)), None) if doubtful else {}
-    return marks | {name: require_clear_mark(name, style) for name, style in styles.items()}
+    for name, style in styles.items():
+        usual = mark_of_unit(table.cleaning.own.get(name, {}).get("unit"))
+        marks[name] = usual if usual and style.ambiguous else require_clear_mark(name, style)
+    return marks
 
 
 def _doubtful(store: Store, shard: Shard, cleaning: Cleaning, columns: list[str]) -> list[str]:

@@ -72,6 +72,13 @@ def test_a_new_or_lost_value_fails_only_under_the_papers_weighting(month):
     assert "n(haul) went from 3 to 2: no row has 'Long' any more" in held(month)["dimensions"]
 
 
+def test_a_stray_text_that_ends_a_one_hot_reading_is_named(tmp_path):
+    month = Month(tmp_path, checks="hold", one_hot=True, weighting="none")
+    month.night(flights(1).with_columns(wifi=pl.int_range(600) % 2))
+    month.add(flights(2).with_columns(wifi=pl.Series(["0"] * 599 + ["x"])))
+    assert held(month)["dimensions"] == "'wifi' is no longer one-hot: 02.csv brought 'x'."
+
+
 def test_text_in_a_column_with_labels_is_named(tmp_path):
     month = Month(tmp_path, checks="hold", fuzzy=3)
     month.night(flights(1).with_columns(delay=pl.int_range(600) % 50))

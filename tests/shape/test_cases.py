@@ -4,6 +4,7 @@ import re
 import shlex
 from datetime import datetime
 
+import pandas as pd
 import pandera.polars as pandera
 import polars as pl
 import pytest
@@ -71,10 +72,10 @@ def test_one_hot_floats():
 
 def test_one_hot_leaves_ids_text_and_columns_with_settings_alone():
     table = pl.DataFrame(
-        {"id": [1, 2], "a": ["Y", "no"], "b": ["0", "x"], "c": [0, 3], "d": [0, 3]}
+        {"id": [1, 2], "a": ["Y", "no"], "b": ["0", "x"], "c": [0, 3], "d": [0, 3], "zip": [0, 1]}
     )
     result = mine(table, one_hot=True, columns={"c": {"cuts": [1]}, "d": {"rename": "e"}})
-    assert result.manifest["detected"]["one_hot"] == ["a", "e"]
+    assert result.manifest["detected"]["one_hot"] == ["a", "e", "zip"]
 
 
 def test_a_stray_text_in_a_one_hot_column_is_named():
@@ -194,17 +195,80 @@ def test_a_doubtful_order_of_day_and_month_is_asked_for_unless_the_run_knew_it()
     [
         ("n > 9", "bc"), ("N between 9 and 10", "ab"), ("n = '10'", "b"), ("code = '01'", "a"),
         ("day >= '2024-02-01'", "bc"), ('"in town" IS NULL', "c"), ("price < 2", "a"),
+        ("code in (1, 2)", "abc"), ("ok <> true", "b"),
+        ("ok = 'False'", "b"), ("day = '13/01/2024'", "a"),
         ("day like '13%' or n > 50", "ac"), ("name in ('a', 'c') -- two", "ac"),
     ],
 )  # fmt: skip
 def test_where_compares_a_text_files_columns_as_what_they_hold(tmp_path, where, kept):
     (path := tmp_path / "t.csv").write_text(
-        "name;n;code;day;in town;price\na;9;01;13/01/2024;x;1,5\nb;10;1;02/02/2024;x;2,5\n"
-        "c;100;001;01/03/2024;?;10\n"
+        "name;n;code;day;in town;price;ok\na;9;01;13/01/2024;x;1,5;True\n"
+        "b;10;1;02/02/2024;x;2,5;False\n"
+        "c;100;001;01/03/2024;?;10;True\n"
     )
     result = mine(path, where=where, missing="?", include="name")
     assert "".join(counts(result)) == kept
     assert result.manifest["rows_skipped"] == 3 - len(kept)
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_a_time_stamp_with_a_fixed_offset_keeps_its_own_clock(tmp_path, saved):
+    table = pd.DataFrame({"t": pd.to_datetime(["2024-03-30T21:00:00-05:00"])})
+    table.to_parquet(tmp_path / "t.parquet")
+    source, own = tmp_path / "t.parquet" if saved else table, {"parts": ["hour", "weekday"]}
+    assert "21 Saturday" in counts(mine(source, columns={"t": own}))
+
+
+def test_names_that_polars_takes_for_patterns_work_in_every_role(store):
+    table = pl.DataFrame(
+        {"*": [1, 1, 2], "^a$": ["x;y", "y", "x"], "^b.*$": ["2024-03-01"] * 3, "^n$": [1, 2, 3]}
+    )
+    own = {"^a$": {"split": ";", "merge": {"z": "x"}}, "^b.*$": {"parts": "weekday"}}
+    window = {"column": "^b.*$", "days": 1}
+    for shape, rows in (({"group_by": "*"}, 2), ({"row_weight": "^n$"}, 6), ({"one_hot": True}, 3)):
+        result = mine(table, columns=own, window=window, store=store, **shape)
+        assert result.manifest["rows"] == rows
+        assert "z Friday" in counts(result)
+        assert fuzzyrules.verify(store=store, all=True).problems == []
+
+
+def test_dates_that_need_both_orders_are_refused():
+    table = pl.DataFrame({"t": ["13/02/2024", "02/14/2024", "02/15/2024"]})
+    with pytest.raises(fuzzyrules.InputError, match="both orders"):
+        mine(table, columns={"t": {"parts": "month"}}, on_invalid="quarantine", max_invalid=1)
+
+
+def test_a_renamed_column_takes_further_settings_under_its_new_name(store):
+    table = pl.DataFrame({"age": [20, 40, 60], "b": "x"})
+    mine(table, columns={"age": {"rename": "A", "fuzzy": 2}}, store=store)
+    result = fuzzyrules.rerun(store=store, columns={"A": {"cuts": [50]}})
+    assert counts(result)["(-inf, 50]"] == 2
+    assert fuzzyrules.evaluate(table, result)["new_count"].equals(result.rules["count"])
+
+
+def test_empty_text_undoes_a_shape(command):
+    command("run", CASES / "counts.csv", "--row-weight", "Freq", "--where", "Freq > 10", "--direct")
+    assert command("rerun", "--row-weight", "", "--where", "", "--direct")[1].startswith("4 rows")
+
+
+@pytest.mark.parametrize(
+    ("columns", "settings", "told"),
+    [
+        (
+            {"order": [None, *sorted(list(range(10)) * 2)], "item": list("abc") * 7},
+            {},
+            "IS NOT NULL",
+        ),
+        ({"a": ["x", "y"]}, {"columns": {"a": {"merge": {"z": ["x", "Y"]}}}}, "is 'Y'"),
+        ({"a": [f"${n},250" for n in range(1, 20)]}, {"fuzzy": 3}, "a = { fuzzy = 3 }"),
+        ({"a": [n / 2 for n in range(20)]}, {"significance": 0.05}, "cuts in --columns"),
+        ({"a": [f"1.{n % 9 + 1}.{n + 10}" for n in range(15)]}, {}, None),
+        ({"order_id": range(12), "customer_id": [1, 2, 3] * 4, "item": list("abcd") * 3}, {}, None),
+    ],
+)
+def test_what_is_noted_and_what_is_not(columns, settings, told):
+    notes = fuzzyrules.inspect(pl.DataFrame(columns), **settings).notes
+    assert told in " ".join(notes) if told else notes == []
 
 
 def test_a_skipped_row_meets_no_contract():
@@ -245,7 +309,9 @@ TABLE = pl.DataFrame(
     [
         ({"group_by": "k"}, "'k' fails nullable"), ({"group_by": "z"}, "--group-by names"),
         ({"row_weight": "n"}, "'n' fails whole"), ({"row_weight": "k"}, "'k' fails nullable"),
-        ({"where": "a > 3"}, "'a' has 'x'"), ({"where": "a = x"}, "--where names the column 'x'"),
+        ({"where": "a <> 3"}, "'x' is none"), ({"where": "t > '2024-01-01'"}, "'soon' is none"),
+        ({"where": "c < '9:10'"}, "'09:10:00'"), ({"where": "n > '1'"}, "numbers bare"),
+        ({"where": "a = x"}, "--where names the column 'x'"),
         ({"where": "n +"}, "single quotes"), ({"where": "n"}, "no condition"),
         ({"where": "n > (select avg(n) from self)"}, "each row alone"),
         ({"where": "avg(n) > 1"}, "cannot be used"), ({"where": "n > 9"}, "None of the 2 rows"),
