@@ -25,7 +25,7 @@ FIRST_LOAD = "This is a first load, so only its duplicate files and invalid rows
 _SAME_ROWS_HOWEVER_SET = ("shard_rows", "drop")
 
 
-def review(session: Session, run: StoredRun) -> None:
+def review(session: Session, run: StoredRun, history: list[Manifest]) -> None:
     """Put the checks and the notable changes into the run's manifest, and warn of them."""
     job, manifest, settings = session.job, run.manifest, session.settings
     actions = {settings.each_check.action(name) for name in NAMES}
@@ -34,7 +34,7 @@ def review(session: Session, run: StoredRun) -> None:
     if job.base_run and not settings.out:  # an experiment
         return
     if actions != {OFF}:
-        _check(session, run)
+        _check(session, run, history)
     if HOLD in actions and not manifest["baseline_run"] and NOTHING_TO_COMPARE not in session.notes:
         session.note(FIRST_LOAD)
     for failed in failed_checks(manifest):
@@ -50,10 +50,10 @@ def review(session: Session, run: StoredRun) -> None:
         log.warning("%s", printable(change))
 
 
-def _check(session: Session, run: StoredRun) -> None:
+def _check(session: Session, run: StoredRun, history: list[Manifest]) -> None:
     manifest = run.manifest
     try:
-        night = _night(session, run)
+        night = _night(session, run, history)
         manifest["checks"] = check(night)
     except StoreError as error:
         log.warning("The last published run cannot be compared with. %s", error)
@@ -63,10 +63,10 @@ def _check(session: Session, run: StoredRun) -> None:
     manifest["recent_new_rows"] = night.recent_new_rows
 
 
-def _night(session: Session, run: StoredRun) -> Night:
+def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Night:
     job, out = session.job, session.settings.out
     folder = str(Path(out).expanduser().absolute()) if out else None
-    published = runs.baseline(runs.history(run.root), job.configuration, folder)
+    published = runs.baseline(history, job.configuration, folder)
     if published is None:
         return Night(run, None, None, "No run has been published to compare with.", False)
     baseline = StoredRun(run.root, published, run.store)

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import TypeVar
 
 from fuzzyrules.flows import reasons
@@ -35,12 +34,12 @@ def _versions() -> dict[str, str]:
     return versions | {"python": platform.python_version()}
 
 
-def _previous(root: Path, job: Job) -> Manifest | None:
+def _previous(history: list[Manifest], job: Job) -> Manifest | None:
     """Find the last complete run of the job's configuration.
 
     A re-run that published nothing was an experiment, so a night is not compared with it.
     """
-    own = [run for run in runs.history(root) if run["configuration"] == job.configuration]
+    own = [run for run in history if run["configuration"] == job.configuration]
     if job.base_run is None:
         own = [run for run in own if run["published"] or not run["base_run"]]
     return next(reversed(runs.complete(own)), None)
@@ -59,7 +58,8 @@ class Record:
         self, session: Session, run_id: str, flow_run_id: str | None, *, is_quiet: bool = False
     ) -> None:
         job, root = session.job, session.store.root
-        previous = _previous(root, job)
+        self.history = runs.history(root)
+        previous = _previous(self.history, job)
         self._session, self._is_quiet = session, is_quiet or session.store.dry
         self._earlier = runs.resolve(root, job.base_run) if job.base_run else previous
         self._damage_told: set[str] = set()

@@ -93,7 +93,7 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
     def recorded(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
         result = record.run(name, stage)
         if name == "publish":  # inside that stage, so that Prefect shows a failure there
-            gate.review(session, run)
+            gate.review(session, run, record.history)
             record.finish(runs.HELD if gate.holding_checks(run) else runs.COMPLETE)
             if out and record.manifest["status"] == runs.HELD:
                 record.manifest["held_from"] = str(Path(out).expanduser().absolute())

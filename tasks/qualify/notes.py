@@ -74,9 +74,10 @@ def notes(
 def _marks(profile: ColumnProfile, sample: Sample, settings: Settings) -> list[str]:
     """Return the decimal marks that a numeric column's first cells allow."""
     name = profile["dimension"]
-    if profile["whole_numbers"] == profile["values"] or name in sample.table.gathered:
+    is_whole = profile["whole_numbers"] == profile["values"]
+    if is_whole or name in sample.table.gathered or "," not in "".join(sample.some_values(profile)):
         return ["."]
-    return fitting_marks(sample.values(name), None if sample.is_typed(name) else settings.decimal)
+    return fitting_marks(sample.values(name), settings.decimal)
 
 
 def _distinct(profiles: list[ColumnProfile]) -> list[ColumnProfile]:

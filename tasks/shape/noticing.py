@@ -14,7 +14,7 @@ from fuzzyrules.schemas import times
 from fuzzyrules.schemas.names import listing, quoted, toml_key
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape import kinds, naming
-from fuzzyrules.tasks.shape.sample import Sample
+from fuzzyrules.tasks.shape.sample import MOST_SAMPLED_COLUMNS, Sample
 from fuzzyrules.tasks.validate.cleaning import PYTHON_LIST, without_unit
 from fuzzyrules.tasks.validate.numbers import mark_of_unit, numbers_in
 from fuzzyrules.tasks.validate.profile import ColumnProfile
@@ -64,7 +64,8 @@ def hints(sample: Sample, settings: Settings) -> list[Hint]:
     taken = {*unwanted, *naming.column_settings(settings, table.columns), *table.multi_valued}
     taken |= {*table.cleaning.one_hot, *table.unlimited}
     free = [own for own in sample.profiles if own["dimension"] not in taken and own["values"]]
-    found = [hint for own in free if (hint := _of_column(sample, own, settings))]
+    texts = [own for own in free if _may_hold_more(own, settings)][:MOST_SAMPLED_COLUMNS]
+    found = [hint for own in texts if (hint := _of_column(sample, own, settings))]
     if not (settings.group_by or settings.row_weight or settings.one_hot):
         shapes = (shape(sample, free, settings) for shape in (_one_hot, _counts, _order_lines))
         if hint := next(filter(None, shapes), None):
@@ -148,14 +149,16 @@ def _order_lines(sample: Sample, free: list[ColumnProfile], settings: Settings) 
     return None
 
 
-def _of_column(sample: Sample, profile: ColumnProfile, settings: Settings) -> Hint | None:
-    if profile["whole_numbers"] == profile["values"]:
-        return None
-    name, is_left_out = profile["dimension"], profile["cardinality"] > settings.lambda_
+def _may_hold_more(profile: ColumnProfile, settings: Settings) -> bool:
+    """Whether a column's text may be lists, dates or amounts, as far as its profile tells."""
     commonest = " ".join(own["value"] for own in profile["commonest"])
-    if not is_left_out and not re.search(r"[,;|\[]|\d \d", commonest):
-        return None
-    if profile["text"] is None or not len(values := sample.values(name)):
+    is_left_out = profile["cardinality"] > settings.lambda_
+    return bool(profile["text"] and (is_left_out or re.search(r"[,;|\[]|\d \d", commonest)))
+
+
+def _of_column(sample: Sample, profile: ColumnProfile, settings: Settings) -> Hint | None:
+    name, is_left_out = profile["dimension"], profile["cardinality"] > settings.lambda_
+    if not len(values := sample.values(name)):
         return None
     hint = _lists(sample, name, values)
     if is_left_out and _HOLDS_A_TIME.search(values[0]):

@@ -1,5 +1,6 @@
 """A look at a table's first rows, from which its shape is guessed."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +13,8 @@ from fuzzyrules.tasks.validate.cells import Table
 from fuzzyrules.tasks.validate.profile import ColumnProfile
 
 ROWS_TO_TELL_AN_ID = 100
-MOST_SAMPLED_COLUMNS = 100
+MOST_SAMPLED_COLUMNS = 40
+_PADDED = re.compile("0[0-9]{2}")
 
 
 @dataclass
@@ -42,14 +44,15 @@ class Sample:
 
     def values(self, column: str) -> pl.Series:
         """Return the distinct values of the first shard, or if very many of its first cells."""
-        cells = self.cells(column)
-        if len(cells) and column not in self._rows.unlisted:
-            text = pl.lit(self._rows.values([column])["value"])
-            cells = pl.select(self.table.cleaning.unmarked(text, column)).to_series()
-        return cells.drop_nulls().unique(maintain_order=True)
+        if column in self._rows.unlisted:
+            return self.cells(column).drop_nulls().unique(maintain_order=True)
+        text = pl.lit(self._rows.values([column])["value"])
+        return pl.select(self.table.cleaning.unmarked(text, column)).to_series().drop_nulls()
 
-    def is_typed(self, column: str) -> bool:
-        return self._rows.holds_numbers(column)
+    def some_values(self, profile: ColumnProfile) -> list[str]:
+        """Return a few values: the commonest, which cost nothing, if the profile has them."""
+        commonest = [own["value"] for own in profile["commonest"]]
+        return commonest or self.values(profile["dimension"]).head(100).to_list()
 
     def is_id(self, profile: ColumnProfile) -> bool:
         """Whether a column's whole numbers name things: by its name, or as row numbers or codes."""
@@ -63,4 +66,4 @@ class Sample:
             return True
         if name == self.table.columns[0] and kinds.numbers_its_rows(name, self.cells(name)):
             return True
-        return self.values(name).str.contains("^0[0-9]{2}").any()
+        return any(_PADDED.match(value) for value in self.some_values(profile))
