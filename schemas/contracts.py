@@ -5,7 +5,6 @@ from typing import NotRequired, TypedDict
 import pandera.polars as pandera
 import polars as pl
 
-from fuzzyrules.schemas import times
 from fuzzyrules.schemas.checking import Condition, Schema, with_checks
 
 
@@ -30,6 +29,7 @@ class ColumnValues(pandera.DataFrameModel):
 
     value: str = pandera.Field(nullable=True)
     number: float = pandera.Field(nullable=True)
+    is_time: bool | None
 
 
 def contract_schema(contract: Contract) -> Schema:
@@ -49,5 +49,5 @@ def contract_schema(contract: Contract) -> Schema:
     if contract.get("whole"):
         conditions["whole"] = number == number.floor()
     if "times" in contract:
-        conditions["date"] = value.is_null() | times.is_readable(value, **contract["times"])
+        conditions["date"] = value.is_null() | pl.col("is_time")
     return with_checks(ColumnValues, conditions)

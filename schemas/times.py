@@ -1,5 +1,7 @@
 """Reading text as days and times of day, as they stand. No time zone is converted."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 DAY_FIRST, MONTH_FIRST = ORDERS = ("day first", "month first")
@@ -7,6 +9,7 @@ _CLOCK = (
     r"(?i)(?:^|[\sT,]+)(\d{1,2}:\d\d)(:\d\d)?(?:[.,]\d+)?\s*([ap])?\.?m?\.?"
     r"\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
 )
+_MAY_BE_A_DAY = r"^\d{8}$|\w[-/.,\s]+\w+[-/.,\s]+\d"
 _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _SPELLINGS = {
     r"^\d{4}-\d\d?-\d\d?$": "%Y-%m-%d",
@@ -18,48 +21,60 @@ _SPELLINGS = {
 _DAY_CODES = "YyFDsjcx+"
 
 
-def day_of(text: pl.Expr, format: str) -> pl.Expr:
-    """Return the date, or null. `format` is one of ORDERS, or else for strptime.
+def read_times(text: pl.Series, format: str) -> pl.DataFrame:
+    """Return each text's `day` and `clock`, and `is_read`: whether it is one or both, and no more.
 
-    >>> text = pl.lit(pl.Series(["3/1/24 9:05 PM", "Friday, March 1st, 2024", "noon"]))
-    >>> pl.select(day_of(text, MONTH_FIRST).cast(pl.String))[:, 0].to_list()
-    ['2024-03-01', '2024-03-01', None]
+    `format` is one of ORDERS, or else for strptime.
+
+    >>> text = pl.Series(["3/1/24 9:05 PM", "Friday, March 1st, 2024", "noon"])
+    >>> read_times(text, MONTH_FIRST).cast(pl.String).rows()
+    [('2024-03-01', '21:05:00', 'true'), ('2024-03-01', None, 'true'), (None, None, 'false')]
     """
+    day, clock = pl.col("day").is_not_null(), pl.col("clock").is_not_null()
     if format not in ORDERS:
-        return _parsed(text, format).dt.date() if _has_day(format) else pl.lit(None, pl.Date)
-    day = text.str.replace(_CLOCK, "").str.replace(_WEEKDAY, "")
-    day = day.str.replace(r"(\d)(st|nd|rd|th)\b", "${1}").str.replace_all(r"[-/.,\s]+", "-")
-    order = "%d-%m" if format == DAY_FIRST else "%m-%d"
-    spellings = _SPELLINGS | {
-        r"^\d\d?-\d\d?-\d{4}$": f"{order}-%Y",
-        r"^\d\d?-\d\d?-\d\d$": f"{order}-%y",
-    }
+        return _by_pattern(pl.lit(text), format).with_columns(is_read=day | clock)
+    # Days and clocks repeat where whole time stamps do not, so each is parsed once.
+    before = text.str.replace(_CLOCK, "")
+    after = pl.select(pl.lit(text).str.slice(pl.lit(before.str.len_chars()))).to_series()
+    found = pl.DataFrame(
+        {
+            "day": _once_each(before, _MAY_BE_A_DAY, lambda own: _day(own, format)),
+            "clock": _once_each(after, ":", _clock),
+        }
+    )
+    is_read = (day | clock) & (day | (before == "")) & (clock | (after == ""))
+    return found.with_columns(is_read=is_read.fill_null(False))
+
+
+def _once_each(text: pl.Series, pattern: str, parse: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
+    distinct = text.filter(text.str.contains(pattern)).unique()
+    parsed = distinct.to_frame("text").select(parse(pl.col("text"))).to_series()
+    return text.replace_strict(distinct, parsed, default=None, return_dtype=parsed.dtype)
+
+
+def _day(text: pl.Expr, order: str) -> pl.Expr:
+    day = text.str.replace(_WEEKDAY, "").str.replace(r"(\d)(st|nd|rd|th)\b", "${1}")
+    day = day.str.replace_all(r"[-/.,\s]+", "-")
+    start = "%d-%m" if order == DAY_FIRST else "%m-%d"
+    ordered = {r"^\d\d?-\d\d?-\d{4}$": f"{start}-%Y", r"^\d\d?-\d\d?-\d\d$": f"{start}-%y"}
     return pl.coalesce(
         pl.when(day.str.contains(pattern)).then(day).str.to_date(spelling, strict=False)
-        for pattern, spelling in spellings.items()
+        for pattern, spelling in (_SPELLINGS | ordered).items()
     )
 
 
-def clock_of(text: pl.Expr, format: str) -> pl.Expr:
-    """Return the time of day, or null if the text gives none."""
-    if format not in ORDERS:
-        if not _has_day(format):
-            return text.str.to_time(format, strict=False)
-        has_clock = any(f"%{code}" in format for code in "HIklTRrXsc+")
-        return pl.when(has_clock).then(_parsed(text, format).dt.time())
+def _clock(text: pl.Expr) -> pl.Expr:
     clock, seconds, half = (text.str.extract(_CLOCK, group) for group in (1, 2, 3))
     clock = (clock + seconds.fill_null(":00")).str.zfill(8)
     of_half = (clock + half.str.to_uppercase() + "M").str.to_time("%I:%M:%S%p", strict=False)
     return pl.when(half.is_null()).then(clock.str.to_time("%T", strict=False)).otherwise(of_half)
 
 
-def is_readable(text: pl.Expr, format: str, needs_day: bool) -> pl.Expr:
-    """Whether all of the text is a day, a time of day, or both."""
-    has_day, has_clock = day_of(text, format).is_not_null(), clock_of(text, format).is_not_null()
-    if format not in ORDERS:
-        return has_day if needs_day else has_day | has_clock
-    is_clock_alone = (text.str.replace(_CLOCK, "") == "") & (not needs_day)
-    return (has_day | is_clock_alone) & (has_clock | ~text.str.contains(_CLOCK))
+def _by_pattern(text: pl.Expr, format: str) -> pl.DataFrame:
+    if not _has_day(format):
+        return pl.select(day=pl.lit(None, pl.Date), clock=text.str.to_time(format, strict=False))
+    has_clock, moment = any(f"%{code}" in format for code in "HIklTRrXsc+"), _parsed(text, format)
+    return pl.select(day=moment.dt.date(), clock=pl.when(has_clock).then(moment.dt.time()))
 
 
 def _has_day(format: str) -> bool:

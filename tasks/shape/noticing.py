@@ -206,16 +206,10 @@ def _dates(name: str, values: pl.Series, settings: Settings) -> Hint | None:
         return None
     if values.str.contains(r"^(\d\.\d\d?|\d\d\.\d)\.\d\d?$").any():  # versions
         return None
-    text, table = pl.col("text"), values.to_frame("text")
-    orders = list(times.ORDERS)
-    for some in (table.head(1), table):  # most text fails on its first value
-        orders = [
-            own for own in orders if some.select(times.is_readable(text, own, False).all()).item()
-        ]
-    if not orders:
+    read = {own: times.read_times(values, own) for own in times.ORDERS}
+    if not (orders := [own for own, found in read.items() if found["is_read"].all()]):
         return None
-    days = [table.select(times.day_of(text, order)).to_series() for order in orders]
-    has_clock = table.select(times.clock_of(text, orders[0]).is_not_null().any()).item()
+    days, has_clock = [read[own]["day"] for own in orders], bool(read[orders[0]]["clock"].count())
     parts = ["hour"] * has_clock + ["weekday"] * (not days[0].has_nulls())
     own: dict[str, Any] = {"parts": parts}
     seen = f"{name!r} holds {'times' if has_clock else 'dates'}, which λ leaves out"

@@ -61,20 +61,13 @@ def derive_parts(store: Store, job: PartsJob) -> Entry[DerivedFacts]:
     def build(_: object) -> DerivedFacts:
         columns = []
         for name, parts in job.parts.items():
-            text, format = pl.col("text"), job.formats[name]
-            cells = local_texts(rows, job.cleaning, name).to_frame()
-            distinct = cells.unique().with_columns(
-                day=times.day_of(text, format), clock=times.clock_of(text, format)
-            )
-            found = distinct.select(
-                text,
-                *(
-                    times.part_of(part, pl.col("day"), pl.col("clock")).alias(part)
-                    for part in parts
-                ),
-            )
-            found = cells.join(found, on="text", how="left", maintain_order="left")
-            columns += [found[part].alias(part_name(name, part)) for part in parts]
+            found = times.read_times(local_texts(rows, job.cleaning, name), job.formats[name])
+            columns += [
+                found.select(times.part_of(part, pl.col("day"), pl.col("clock")))
+                .to_series()
+                .alias(part_name(name, part))
+                for part in parts
+            ]
         return {"shard": store_frame(store, pl.DataFrame(columns))}
 
     return whole_entry(store, PARTS, key) or store.put(PARTS, key, build, replace=True)

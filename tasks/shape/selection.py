@@ -5,7 +5,6 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas import times
@@ -41,9 +40,9 @@ class Selection:
             chosen &= self.where.holds(rows, cleaning).to_numpy()
         if self.since:
             column, format, first_day = self.since
-            text = pl.lit(local_texts(rows, cleaning, column))
-            is_inside = times.day_of(text, format) >= date.fromisoformat(first_day)
-            chosen &= pl.select(is_inside.fill_null(text.is_not_null())).to_series().to_numpy()
+            text = local_texts(rows, cleaning, column)
+            is_inside = times.read_times(text, format)["day"] >= date.fromisoformat(first_day)
+            chosen &= is_inside.fill_null(text.is_not_null()).to_numpy()
         if self.weight:
             chosen &= numbers_by_row(rows, cleaning, self.weight, mark) != 0
         return chosen

@@ -16,10 +16,11 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.validate.cleaning import Cleaning
-from fuzzyrules.tasks.validate.numbers import number, unclear_mark
+from fuzzyrules.tasks.validate.numbers import numbers_in, unclear_mark
 
 SURVEYS = Stage[SurveyFacts]("survey")
 VERSION = 1
+_TRIED_FIRST = 100
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,11 @@ class SurveyJob:
 def local_texts(rows: StoredRows, cleaning: Cleaning, column: str) -> pl.Series:
     """Return a column's text without markers. A time stamp with a zone gives its own clock."""
     kind = rows.arrow_type(column)
-    if pa.types.is_timestamp(kind) and kind.tz:
-        return rows.local_times(column).dt.strftime("%Y-%m-%d %H:%M:%S%.f").alias("text")
+    may_be_marked = any(marker[:1].isdigit() for marker in cleaning.markers(column))
+    if pa.types.is_timestamp(kind) and (kind.tz or not may_be_marked):
+        moments = rows.local_times(column) if kind.tz else rows.cells(column)
+        spelling = "%F" if (moments == moments.dt.truncate("1d")).all() else "%F %T%.f"
+        return moments.dt.strftime(spelling).alias("text")  # far faster than an item's spelling
     text = pl.lit(rows.texts([column])[column])
     return pl.select(text=cleaning.unmarked(text, column)).to_series()
 
@@ -44,21 +48,13 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
 
     def build(_: object) -> SurveyFacts:
         cells = local_texts(rows, job.cleaning, job.column)
-        values = cells.drop_nulls().value_counts().sort("text")
-        unit = job.cleaning.own.get(job.column, {}).get("unit")
-        amount = job.cleaning.value_of(text, job.column) if unit else text
-        is_typed = rows.holds_numbers(job.column)
-        point, comma = number(amount, "."), number(amount, "." if is_typed else ",")
-        found = values.select(
-            point=(point.is_not_null() | is_typed).all(),
-            comma=(comma.is_not_null() | is_typed).all(),
-            whole=amount.str.contains("^[-+]?[0-9]{1,18}$").all(),
-            truths=text.str.to_lowercase().is_in(["true", "false"]).all(),
-            comma_doubt=text.filter((point != comma) & text.str.contains(",")).first(),
-            text=text.filter(point.is_null() & comma.is_null()).first(),
-        ).row(0, named=True)
-        day_first, month_first = (times.day_of(text, order) for order in times.ORDERS)
-        dated = values.filter(text.str.contains(r"^\D*\d\d?[-/.\s]\d\d?[-/.\s]\d"))
+        values = cells.to_frame().drop_nulls().group_by(text, maintain_order=True).len("count")
+        found = _numbers(values.head(_TRIED_FIRST), rows, job)
+        if found["text"] is None:  # or else the rest cannot change the verdict
+            found = _numbers(values, rows, job)
+        formats = [job.format] if job.format else times.ORDERS
+        read = {own: values.hstack(times.read_times(values["text"], own)) for own in formats}
+        days = [own["day"] for own in read.values()]
         return {
             "cells": cells.count(),
             "missing": cells.null_count(),
@@ -67,9 +63,10 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
             "truths": found["truths"],
             "comma_doubt": found["comma_doubt"],
             "text": found["text"],
-            "order_doubt": dated.select(text.filter(day_first != month_first).first()).item(),
+            "order_doubt": values.select(text.filter(days[0] != days[-1]).min()).item(),
             "times": {
-                own: _read(values, own) for own in ([job.format] if job.format else times.ORDERS)
+                own: _summary(table, days[0].is_null() | days[-1].is_null())
+                for own, table in read.items()
             },
         }
 
@@ -90,22 +87,33 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
         ) from None
 
 
-def _read(values: pl.DataFrame, format: str) -> ReadTimes:
-    text, count, day = pl.col("text"), pl.col("count"), pl.col("day")
-    values = values.with_columns(is_read=times.is_readable(text, format, needs_day=False))
-    read = values.filter("is_read").with_columns(
-        day=times.day_of(text, format), clock=times.clock_of(text, format)
-    )
-    others = [own for own in times.ORDERS if own != format and format in times.ORDERS]
-    is_alone = pl.any_horizontal(False, *(times.day_of(text, own).is_null() for own in others))
+def _numbers(values: pl.DataFrame, rows: StoredRows, job: SurveyJob) -> dict[str, Any]:
+    text, is_typed = pl.col("text"), rows.holds_numbers(job.column)
+    unit = job.cleaning.own.get(job.column, {}).get("unit")
+    amounts = values.select(job.cleaning.value_of(text, job.column) if unit else text).to_series()
+    point = numbers_in(amounts, ".")
+    comma = point if is_typed else numbers_in(amounts, ",")
+    return values.select(
+        point=is_typed or not point.has_nulls(),
+        comma=is_typed or not comma.has_nulls(),
+        whole=amounts.str.contains("^[-+]?[0-9]{1,18}$").all(),
+        truths=text.str.to_lowercase().is_in(["true", "false"]).all(),
+        comma_doubt=text.filter((point != comma) & text.str.contains(",")).min(),
+        text=text.filter(point.is_null() & comma.is_null() & (not is_typed)).min(),
+    ).row(0, named=True)
+
+
+def _summary(read: pl.DataFrame, some_order_fails: pl.Series) -> ReadTimes:
+    text, count, is_read = pl.col("text"), pl.col("count"), pl.col("is_read")
+    has_day = is_read & pl.col("day").is_not_null()
     found = read.select(
-        cells=count.sum(),
-        days=count.filter(day.is_not_null()).sum(),
-        clocks=count.filter(pl.col("clock").is_not_null()).sum(),
-        first=day.min().cast(pl.String),
-        last=day.max().cast(pl.String),
-        other=pl.lit(values.filter(~pl.col("is_read"))["text"].first(), pl.String),
-        alone=text.filter(is_alone & day.is_not_null()).first(),
+        cells=count.filter(is_read).sum(),
+        days=count.filter(has_day).sum(),
+        clocks=count.filter(is_read & pl.col("clock").is_not_null()).sum(),
+        first=pl.col("day").filter(is_read).min().cast(pl.String),
+        last=pl.col("day").filter(is_read).max().cast(pl.String),
+        other=text.filter(~is_read).min(),
+        alone=text.filter(has_day & some_order_fails).min(),
     )
     return cast(ReadTimes, found.row(0, named=True))
 

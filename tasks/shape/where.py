@@ -14,7 +14,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.shape.survey import Survey, local_texts
 from fuzzyrules.tasks.validate.cleaning import Cleaning, without_unit
-from fuzzyrules.tasks.validate.numbers import number
+from fuzzyrules.tasks.validate.numbers import numbers_in
 
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _OF_MANY_ROWS = re.compile(r"\b(select|over)\b", re.IGNORECASE)
@@ -33,22 +33,19 @@ class Typing(NamedTuple):
     kind: Literal["text", "whole", "number", "truth", "day", "moment", "clock"]
     how: str = ""
 
-    def of(self, text: pl.Expr) -> pl.Expr:
+    def of(self, text: pl.Series) -> pl.Series:
         match self.kind:
             case "text":
                 return text
             case "whole":
                 return text.cast(pl.Int64)
             case "number":
-                return pl.coalesce(number(text, self.how), text.cast(pl.Float64, strict=False))
+                return numbers_in(text, self.how).fill_null(text.cast(pl.Float64, strict=False))
             case "truth":
                 return text.str.to_lowercase() == "true"
-            case "day":
-                return times.day_of(text, self.how)
-            case "clock":
-                return times.clock_of(text, self.how)
-        clock = times.clock_of(text, self.how).fill_null(pl.time(0))
-        return times.day_of(text, self.how).dt.combine(clock)
+        found = times.read_times(text, self.how)
+        moment = pl.col("day").dt.combine(pl.col("clock").fill_null(pl.time(0)))
+        return found.with_columns(moment=moment)[self.kind]
 
 
 @dataclass(frozen=True)
@@ -60,12 +57,13 @@ class Where:
     def holds(self, rows: StoredRows, cleaning: Cleaning) -> pl.Series:
         columns = {"": pl.repeat(None, rows.facts["rows"], eager=True)}
         for name, typing in self.typings.items():
-            text = pl.lit(local_texts(rows, cleaning, typing.column))
-            if unit := cleaning.own.get(typing.column, {}).get("unit"):
-                text = text if typing.kind == "text" else without_unit(text, unit)
+            text = local_texts(rows, cleaning, typing.column)
+            unit = cleaning.own.get(typing.column, {}).get("unit")
+            if unit and typing.kind != "text":
+                text = pl.select(without_unit(pl.lit(text), unit)).to_series()
             if typing.kind == "number" and rows.holds_numbers(typing.column):
                 typing = typing._replace(how=".")
-            columns[name] = pl.select(typing.of(text)).to_series()
+            columns[name] = typing.of(text)
         try:
             return self._run(pl.DataFrame(columns)).fill_null(False)
         except pl.exceptions.PolarsError as error:
@@ -81,10 +79,9 @@ class Where:
 
     def error(self) -> Exception | None:
         """Try the condition on one empty row."""
-        empty = pl.lit(pl.Series([None], dtype=pl.String))
-        row = pl.select(
-            pl.lit(None).alias(""),
-            *(own.of(empty).alias(name) for name, own in self.typings.items()),
+        empty = pl.Series([None], dtype=pl.String)
+        row = pl.DataFrame(
+            {"": empty} | {name: own.of(empty) for name, own in self.typings.items()}
         )
         try:
             self._run(row)

@@ -10,13 +10,15 @@ from pandera.errors import SchemaError, SchemaErrors
 
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.checking import checking_values, passing_rows
-from fuzzyrules.schemas.contracts import Contract, contract_schema
+from fuzzyrules.schemas.contracts import Contract, Times, contract_schema
 from fuzzyrules.schemas.facts import CheckFacts
+from fuzzyrules.schemas.times import read_times
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.load.stored_rows import VALUES, StoredRows, read_values
 from fuzzyrules.tasks.shape.selection import Selection
+from fuzzyrules.tasks.shape.survey import local_texts
 from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, SKIPPED
 from fuzzyrules.tasks.validate.cleaning import Cleaning
 from fuzzyrules.tasks.validate.numbers import with_numbers
@@ -87,13 +89,14 @@ def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame
     for column, contract in job.contracts.items():
         if column not in rows.present and column != job.selection.weight:
             continue
-        if column in rows.unlisted and _has_valid_numbers(rows, job, column):
+        if column in rows.unlisted and _has_valid_cells(rows, job, column):
             continue
         cleaned = job.cleaning.clean(rows.values([column]), rows.facts["list_columns"])
         values = with_numbers(cleaned, contract["decimal"] or ".")
-        if "times" in contract:  # which are read as they were typed
-            cells = job.cleaning.unmarked(pl.col("value"), column)
-            values = rows.values([column]).with_columns(value=cells)
+        if "times" in contract:
+            typed = pl.select(job.cleaning.unmarked(pl.lit(rows.values([column])["value"]), column))
+            is_time = _are_times(typed.to_series(), contract["times"])
+            values = values.with_columns(is_time=is_time.gather(values["code"]))
         if errors := _errors(contract, values):
             codes = pl.DataFrame(rows.codes([column])[column], {"code": pl.UInt32})
             codes = codes.with_columns(row=pl.int_range(pl.len()) + 1, column=pl.lit(column))
@@ -102,17 +105,27 @@ def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame
                 yield failing.select("row", "column", check=pl.lit(error.check.name), value="value")
 
 
-def _has_valid_numbers(rows: StoredRows, job: CheckJob, column: str) -> bool:
-    """Check a numeric column row by row, which needs no list of its values and no spelling."""
+def _has_valid_cells(rows: StoredRows, job: CheckJob, column: str) -> bool:
+    """Check a column row by row, which needs no list of its values."""
     contract = job.contracts[column]
     multi_valued = job.cleaning.multi_valued(rows.facts["list_columns"])
-    if not contract["decimal"] or contract["allowed"] is not None or column in multi_valued:
+    if contract["allowed"] is not None or column in multi_valued:
         return False
-    numbers = pl.Series(numbers_by_row(rows, job.cleaning, column, contract["decimal"]))
-    numbers = numbers.fill_nan(None)
+    numbers = pl.repeat(None, rows.facts["rows"], dtype=pl.Float64, eager=True)
+    if mark := contract["decimal"]:
+        numbers = pl.Series(numbers_by_row(rows, job.cleaning, column, mark)).fill_nan(None)
     cells = cleaned_cells(rows, job.cleaning, column) if numbers.has_nulls() else numbers
     any_value = pl.when(pl.lit(cells).is_not_null()).then(pl.lit("a value"))
-    return not _errors(contract, pl.select(value=any_value, number=numbers))
+    values = pl.select(value=any_value, number=numbers)
+    if "times" in contract:
+        text = local_texts(rows, job.cleaning, column)
+        values = values.with_columns(is_time=_are_times(text, contract["times"]))
+    return not _errors(contract, values)
+
+
+def _are_times(text: pl.Series, demand: Times) -> pl.Series:
+    found = read_times(text, demand["format"])
+    return found["is_read"] & (found["day"].is_not_null() | (not demand["needs_day"]))
 
 
 def _errors(contract: Contract, values: pl.DataFrame) -> list[SchemaError]:

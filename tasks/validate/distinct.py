@@ -43,9 +43,11 @@ class Distinct:
 
 def count_distinct(store: Store, table: Table, column: str) -> Distinct:
     """Count a column's values. Many rows take several passes, to bound the memory."""
-    stored = [StoredRows.of(store, shard.key) for shard in table.shards]
+    shards = [shard for shard in table.unweighted_shards if shard.rows]
+    stored = [StoredRows.of(store, shard.key) for shard in shards]
+    size = sum(shard.rows for shard in shards)
     as_text = len({rows.arrow_type(column) for rows in stored}) > 1
-    found, passes = Distinct(), 1 + table.rows // ROWS_PER_PASS
+    found, passes = Distinct(), 1 + size // ROWS_PER_PASS
     for part in range(passes):
 
         def keys_of(shard: Shard, part: int = part) -> tuple[int, list[str], list[pl.Series]]:
@@ -53,14 +55,18 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
             cells = cleaned_cells(rows, table.cleaning, column, as_text=as_text)
             is_text = cells.dtype == pl.String
             are_numbers = is_text and are_plain_numbers(rows, column, cells)
+            missing = sum(
+                int(cells.is_null().to_numpy()[own.kept(store)].sum()) * own.weight
+                for own in (table.made_of(shard) if cells.has_nulls() else ())
+            )
             cells = cells if isinstance(kept := shard.kept(store), slice) else cells.filter(kept)
             present = cells.drop_nulls()
             if passes > 1:
                 present = present.filter(present.hash() % passes == part)
             keys = _text_keys(present, are_numbers) if is_text else _typed_keys(present)
-            return cells.null_count() * shard.weight, *keys
+            return missing, *keys
 
-        missing, texts, keys = zip(*in_threads(keys_of, table.shards, table.rows), strict=True)
+        missing, texts, keys = zip(*in_threads(keys_of, shards, size), strict=True)
         found.missing = sum(missing)
         found.texts.update(*texts)
         counts = _count_hashes(keys) if len(keys[0]) > 1 else _count_typed(keys)

@@ -68,7 +68,11 @@ def profile(store: Store, table: Table, *, in_full: bool) -> pl.DataFrame:
     counted = {name: found for name, found in counted.items() if found.values > MOST_LISTED_VALUES}
     columns = [name for name in table.columns if name not in counted]
     stored = sum(rows.facts["values"] for rows in shards)
-    passes = 1 + (stored + table.rows * len(unlisted.difference(counted))) // VALUES_PER_PASS
+    passes = (
+        1
+        + (stored + sum(shard.rows for shard in table.shards) * len(unlisted.difference(counted)))
+        // VALUES_PER_PASS
+    )
     slices = pl.concat(
         _profile_slice(store, table, columns, part, passes) for part in range(passes)
     )

@@ -92,7 +92,7 @@ GOOD = {
     ),
     contracts.contract_schema: (
         [CONTRACT],
-        pl.DataFrame({"value": ["1", "2"], "number": [1.0, 2.0]}),
+        pl.DataFrame({"value": ["1", "2"], "number": [1.0, 2.0], "is_time": True}),
     ),
 }
 SCHEMAS = {make(*given).name: (make(*given), table) for make, (given, table) in GOOD.items()}
@@ -211,7 +211,7 @@ FAULTS = {
     "Keys": {"hash: field_uniqueness": [lambda table: pl.concat([table, table])]},
     "ColumnValues": {
         "whole": [{"number": 1.5}],
-        "date": [{"value": pl.lit("soon")}],
+        "date": [{"is_time": False}],
         "nullable": [{"value": NO_TEXT}],
         "allowed": [{"value": pl.lit("3")}],
         "number": [{"number": pl.lit(None, pl.Float64)}],
@@ -255,6 +255,7 @@ MAY_BE_ABSENT = {
     "Members": ["number"],
     "Bitmaps": ["rows"],
     "Failures": ["file"],
+    "ColumnValues": ["is_time"],
     "Rules": ["p_value", "p_adjusted"],
 }
 MAY_BE_NULL = {
