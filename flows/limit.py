@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any
 
-from fuzzyrules.schemas import parsing
+from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import FuzzyRulesError, LimitError, SettingsError
 from fuzzyrules.tasks.session import log
 
@@ -24,12 +24,7 @@ _ORPHANED = "The process that served this run has ended; start it again."
 
 
 def checked_timeout(seconds: Any) -> int:
-    try:
-        return int(parsing.whole(0, 10**9)(seconds))
-    except ValueError as wanted:
-        raise SettingsError(
-            f"timeout_seconds (--timeout-seconds) must be {wanted}, not {seconds!r}."
-        ) from None
+    return whole_number("timeout_seconds", seconds, 0, 10**9)
 
 
 @contextmanager

@@ -22,17 +22,17 @@ def _group_rows(
     """
     last_added = np.full(len(cursors), -1, np.int32)
     for source in range(len(number_of)):
-        number, is_group_rowsed = number_of[source], False
+        number, is_listed = number_of[source], False
         if number == SKIPPED:
             continue
         for position in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
             target = target_of[np.uint32(members[position])]
             if target != SKIPPED and last_added[np.uint32(target)] != number:
-                last_added[np.uint32(target)], is_group_rowsed = number, True
+                last_added[np.uint32(target)], is_listed = number, True
                 if not is_counting:
                     found[np.uint64(cursors[np.uint32(target)])] = number
                 cursors[np.uint32(target)] += 1
-        if not is_group_rowsed:
+        if not is_listed:
             if not is_counting:
                 found[cursors[-1]] = number
             cursors[-1] += 1

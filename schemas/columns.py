@@ -37,7 +37,7 @@ class ColumnSettings:
 
     @property
     def only_respells(self) -> bool:
-        """Whether it gives a name or markers, and says nothing of what the values are."""
+        """Whether only rename, missing or required is set, which --one-hot can go with."""
         given = self.to_json().keys()
         return bool(given) and given <= {"rename", "missing", "required"}
 
@@ -50,6 +50,7 @@ class ColumnSettings:
         return self.is_labelled or self.min is not None or self.max is not None
 
     def updated(self, other: "ColumnSettings") -> "ColumnSettings":
+        """Lay `other` over these settings. Its labels, fuzzy or cuts replace all three."""
         given: dict[str, Any] = {key: getattr(other, key) for key in other.to_json()}
         given = dict.fromkeys(_WAYS) | given if given.keys() & _WAYS else given
         return replace(self, **given)

@@ -187,5 +187,9 @@ class Manifest(TypedDict):
     """Only with `significance`."""
 
 
+def mined_columns(dimensions: list[DimensionRecord]) -> list[str]:
+    return [own["dimension"] for own in dimensions if own["qualified"]]
+
+
 def failed_checks(manifest: Manifest) -> list[CheckRecord]:
     return [check for check in manifest.get("checks", []) if not check["passed"]]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from collections.abc import Iterable, Sequence
 
 from fuzzyrules.schemas.errors import SettingsError
@@ -73,3 +74,15 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more
+
+
+def typed_flag(setting: str, value: str | bool) -> str:
+    """Spell a setting as a flag that can be pasted into a shell.
+
+    >>> typed_flag("one_hot", True), typed_flag("missing", "n a"), typed_flag("missing", "-x")
+    ('--one-hot', "--missing 'n a'", '--missing=-x')
+    """
+    flag = f"--{setting.replace('_', '-')}"
+    if isinstance(value, bool):
+        return flag
+    return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"

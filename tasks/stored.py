@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
-from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.schemas.manifest import Manifest, mined_columns
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import layout, runs
@@ -76,7 +76,7 @@ class StoredRun:
 
     @property
     def mined(self) -> list[str]:
-        return [own["dimension"] for own in self.manifest["dimensions"] if own["qualified"]]
+        return mined_columns(self.manifest["dimensions"])
 
     @cached_property
     def labellings(self) -> dict[str, Labelling]:

@@ -10,6 +10,7 @@ from fuzzyrules.audit.difference import difference_of
 from fuzzyrules.cli.arguments import given_limit, run_and_question
 from fuzzyrules.cli.terminal import answer, table, wrapped
 from fuzzyrules.cli.values import cell, left_out, moment
+from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.tasks.publish.changes import CAUSES_IN_WORDS, changes_in_words
 from fuzzyrules.tasks.publish.compare import Difference
 from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED
@@ -40,9 +41,10 @@ def _changes(found: Difference, limit: int | None, store: str, out: str | None) 
         shown = found.rules.filter(change=kind)
         if kind == MOVED:
             yield from _rules("Moved, the furthest first:", shown, ages, labelled)
-        for cause, how in CAUSES_IN_WORDS.items() if kind != MOVED else ():
-            title = f"{kind.capitalize()} {how}:"
-            yield from _rules(title, shown.filter(cause=cause), ages, labelled)
+        else:
+            for cause, how in CAUSES_IN_WORDS.items():
+                title = f"{kind.capitalize()} {how}:"
+                yield from _rules(title, shown.filter(cause=cause), ages, labelled)
         yield from left_out(shown.height, getattr(found, kind)) if shown.height else ()
     if out:
         yield ""
@@ -88,7 +90,7 @@ def trend(parsed: Namespace) -> None:
 
 
 def _trend(shown: pl.DataFrame, total: int, by: str | None) -> Iterator[str]:
-    names = shown[:, 0].fill_null("(missing)").to_list()
+    names = shown[:, 0].fill_null(MISSING_VALUE).to_list()
     rows = [
         [
             cell(name, LONGEST_NAME),

@@ -13,10 +13,11 @@ import tomlkit
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, is_config, make_job
 from fuzzyrules.schemas.keywords import showing_settings
+from fuzzyrules.schemas.manifest import mined_columns
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings, key_of
-from fuzzyrules.starting.preparing import Draft, Look, prepare
+from fuzzyrules.starting.preparing import Look, Proposal, prepare
 from fuzzyrules.starting.thresholds import choose_thresholds
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.session import log
@@ -66,19 +67,19 @@ def init(
         else {}
     )
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
-        draft = Draft(job, store, given)
-        look = prepare(draft)
-        _pin_labels(draft, look)
-        rules = choose_thresholds(draft, look.sample.table.rows)
-        _add_contracts(draft, look)
-        _shorten_questions(draft, look)
+        proposal = Proposal(job, store, given)
+        look = prepare(proposal)
+        _pin_labels(proposal, look)
+        rules = choose_thresholds(proposal, look.sample.table.rows)
+        _add_contracts(proposal, look)
+        _shorten_questions(proposal, look)
     if not rules:
         log.warning("These settings give no rule; `fuzzyrules inspect` shows what is mined.")
-    _add_output(draft, path)
+    _add_output(proposal, path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as written:
-            written.write(_as_toml(draft, path))
+            written.write(_as_toml(proposal, path))
     except OSError as error:
         _refuse_existing(path)
         raise StoreError(f"Cannot write {path} ({error.strerror}); give another --out.") from None
@@ -95,12 +96,12 @@ def _stem(job: Job) -> str:
     return next((name for name in names if re.fullmatch(r"\w[\w -]*", name)), "rules")
 
 
-def _pin_labels(draft: Draft, look: Look) -> None:
+def _pin_labels(proposal: Proposal, look: Look) -> None:
     """Write out the labels that were found, so that new rows do not change their meaning."""
     for name in look.qualified["labels_from_data"]:
         labels = look.qualified["labellings"][name]["labels"]
-        if name in draft.columns:
-            draft.columns[name] = {
+        if name in proposal.columns:
+            proposal.columns[name] = {
                 "labels": {label: list(map(_number, points)) for label, points in labels.items()}
             }
 
@@ -109,20 +110,20 @@ def _number(point: float | str) -> float:
     return int(number) if (number := float(point)).is_integer() and abs(number) < 1e15 else number
 
 
-def _add_contracts(draft: Draft, look: Look) -> None:
+def _add_contracts(proposal: Proposal, look: Look) -> None:
     """Demand of each mined column what the rows so far make likely."""
     table = look.sample.table
-    mined = {own["dimension"] for own in look.qualified["dimensions"] if own["qualified"]}
+    mined = set(mined_columns(look.qualified["dimensions"]))
     source = set(look.validated.alignment.columns).difference(table.cleaning.one_hot)
-    if draft.settings.get("baskets") or look.validated.skipped:
+    if proposal.settings.get("baskets") or look.validated.skipped:
         return
     for profile in look.wanted:
         name, own = profile["dimension"], dict[str, Any]()
-        if name not in mined & source or name in table.multi_valued:
+        if name not in mined or name not in source or name in table.multi_valued:
             continue
-        if profile["values"] <= MOST_ALLOWED and name not in draft.columns:
+        if profile["values"] <= MOST_ALLOWED and name not in proposal.columns:
             values = {
-                value for shard in table.values(draft.store, [name]) for value in shard["value"]
+                value for shard in table.values(proposal.store, [name]) for value in shard["value"]
             }
             allowed = sorted(values - {None})
             has_rows = table.rows - profile["missing"] >= ROWS_FOR_A_CONTRACT * len(allowed)
@@ -131,51 +132,56 @@ def _add_contracts(draft: Draft, look: Look) -> None:
         if not profile["missing"] and table.stored is None and table.rows >= ROWS_FOR_A_CONTRACT:
             own["nullable"] = False
         if own:
-            draft.columns[name] = draft.columns.get(name, {}) | own
-    for name in look.validated.alignment.lacking(draft.columns.keys() & source):
-        draft.columns[name]["required"] = False
+            proposal.columns[name] = proposal.columns.get(name, {}) | own
+    for name in look.validated.alignment.lacking(proposal.columns.keys() & source):
+        proposal.columns[name]["required"] = False
 
 
-def _shorten_questions(draft: Draft, look: Look) -> None:
+def _shorten_questions(proposal: Proposal, look: Look) -> None:
     """Shorten a survey's "question - option" to "Q3: option", and a ticked option to yes."""
     columns, numbers = look.validated.alignment.columns, dict[str, int]()
-    mined = {own["dimension"] for own in look.qualified["dimensions"] if own["qualified"]}
+    mined = set(mined_columns(look.qualified["dimensions"]))
     for profile in (own for own in look.sample.profiles if own["dimension"] in columns):
         question, _, option = (name := profile["dimension"]).partition(" - ")
         short = f"Q{numbers.setdefault(question, len(numbers) + 1)}: {option}"
         if option and len(question) > LONGEST_QUESTION and name in mined and short not in columns:
-            own = draft.columns[name] = {"rename": short} | draft.columns.get(name, {})
+            own = proposal.columns[name] = {"rename": short} | proposal.columns.get(name, {})
             if [common["value"].lower() for common in profile["commonest"]] == [option.lower()]:
                 own["merge"] = {"yes": [option]}
                 own.pop("allowed", None)
 
 
-def _add_output(draft: Draft, path: Path) -> None:
+def _add_output(proposal: Proposal, path: Path) -> None:
     comment = "Where the rules are published, with report.html to read them."
-    draft.choose(comment, out=f"{path.stem}-rules", report=True)
-    location = draft.job.location or ""
+    proposal.choose(comment, out=f"{path.stem}-rules", report=True)
+    location = proposal.job.location or ""
     is_glob = glob.has_magic(location) and not os.path.exists(location)
-    if os.path.isdir(location) or is_glob or is_database_url(location) or draft.job.settings.query:
-        draft.choose(
+    if (
+        os.path.isdir(location)
+        or is_glob
+        or is_database_url(location)
+        or proposal.job.settings.query
+    ):
+        proposal.choose(
             "The source grows, so a night that fails a check is not published.", checks="hold"
         )
-        draft.choose("Rows that break a contract below are set aside.", on_invalid="quarantine")
+        proposal.choose("Rows that break a contract below are set aside.", on_invalid="quarantine")
 
 
-def _as_toml(draft: Draft, path: Path) -> str:
-    document, settings, defaults = tomlkit.document(), draft.settings, Settings().to_json()
+def _as_toml(proposal: Proposal, path: Path) -> str:
+    document, settings, defaults = tomlkit.document(), proposal.settings, Settings().to_json()
     document.add(tomlkit.comment(f"Mine with: fuzzyrules run {printable(shlex.quote(path.name))}"))
-    location = draft.job.location or ""
-    if location != draft.job.source:
+    location = proposal.job.location or ""
+    if location != proposal.job.source:
         document.add(tomlkit.comment("The password is left out; give it in PGPASSWORD."))
     document.add("source", _from_folder_of(path, location))
     columns = settings.pop("columns", {})
     for key, value in settings.items():
-        if key in draft.comments:
-            document.add(tomlkit.nl()).add(tomlkit.comment(printable(draft.comments[key])))
-        elif key in draft.given and value == defaults[key] and key not in draft.chosen:
+        if key in proposal.comments:
+            document.add(tomlkit.nl()).add(tomlkit.comment(printable(proposal.comments[key])))
+        elif key in proposal.given and value == defaults[key] and key not in proposal.chosen:
             continue
-        is_path = key in ("store", "schema") and key in draft.given
+        is_path = key in ("store", "schema") and key in proposal.given
         document.add(
             key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
         )

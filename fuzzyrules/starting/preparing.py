@@ -57,7 +57,7 @@ class Look:
 
 
 @dataclass
-class Draft:
+class Proposal:
     """Settings under their TOML keys, as far as they are chosen. The user's own always stay."""
 
     job: Job
@@ -99,47 +99,47 @@ class Draft:
             return look
 
 
-def prepare(draft: Draft) -> Look:
+def prepare(proposal: Proposal) -> Look:
     """Choose the reading, the shape, the markers, each column's treatment, and λ."""
-    look = _read(draft)
-    look = _name_markers(draft, look)
+    look = _read(proposal)
+    look = _name_markers(proposal, look)
     tried: list[Hint] = []
     while hint := next((own for own in _hints(look) if own not in tried), None):
         tried.append(hint)
-        look = _read(draft, draft.attempt(look, _with_coarse_parts(hint)))
-    look = _label_numbers(draft, look)
-    _choose_columns(draft, look)
-    return draft.look()
+        look = _read(proposal, proposal.attempt(look, _with_coarse_parts(hint)))
+    look = _label_numbers(proposal, look)
+    _choose_columns(proposal, look)
+    return proposal.look()
 
 
-def _read(draft: Draft, look: Look | None = None) -> Look:
+def _read(proposal: Proposal, look: Look | None = None) -> Look:
     """Read the source, and follow the readers' advice."""
     try:
-        look = look or draft.look()
+        look = look or proposal.look()
     except InputError as error:
-        if "--baskets" not in str(error) or "baskets" in draft.given:
+        if "--baskets" not in str(error) or "baskets" in proposal.given:
             raise
-        draft.choose("Its lines differ in length, so each is read as a basket.", baskets=True)
-        look = draft.look()
+        proposal.choose("Its lines differ in length, so each is read as a basket.", baskets=True)
+        look = proposal.look()
         sizes = look.sample.cells(look.sample.table.columns[0]).str.json_decode(pl.List(pl.String))
         if sizes.list.len().unique_counts().max() > 0.8 * len(sizes):  # type: ignore[operator]
             raise error from None  # a table with a few bad lines
     for advice, settings in _READING_ADVICE.items():
         note = next((note for note in look.session.notes if advice in note), None)
-        if note and draft.settings.keys().isdisjoint(settings):
+        if note and proposal.settings.keys().isdisjoint(settings):
             seen = note.partition(": ")[2].partition(";")[0]
-            look = draft.attempt(look, Hint(seen, "", settings))
+            look = proposal.attempt(look, Hint(seen, "", settings))
     return look
 
 
-def _name_markers(draft: Draft, look: Look) -> Look:
+def _name_markers(proposal: Proposal, look: Look) -> Look:
     if markers := sorted({marker for own in look.wanted for marker in own["markers"]}):
         hint = Hint("These texts are taken to mean a missing cell", "", {"missing": markers})
-        look = draft.attempt(look, hint)
+        look = proposal.attempt(look, hint)
     few = (own for own in look.wanted if own["values"] <= _most_values(look, own))
     if variant := next((own["case_variant"] for own in few if own["case_variant"]), None):
         seen = f"Values such as {variant!r} differ from others only in letter case"
-        look = draft.attempt(look, Hint(seen, "", {"fold_case": True}))
+        look = proposal.attempt(look, Hint(seen, "", {"fold_case": True}))
     return look
 
 
@@ -165,7 +165,7 @@ def _with_coarse_parts(hint: Hint) -> Hint:
     return replace(hint, settings={"parts": parts})
 
 
-def _label_numbers(draft: Draft, look: Look) -> Look:
+def _label_numbers(proposal: Proposal, look: Look) -> Look:
     settings = replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS)
     if settings.significance is not None:  # which refuses fuzzy labels
         return look
@@ -176,8 +176,8 @@ def _label_numbers(draft: Draft, look: Look) -> Look:
             profile, look.sample, settings
         )
         if is_numeric and len(fitting_marks(look.sample.values(name), settings.decimal)) <= 1:
-            draft.columns[name] = {"fuzzy": LABELS}
-    return draft.look()
+            proposal.columns[name] = {"fuzzy": LABELS}
+    return proposal.look()
 
 
 def _most_values(look: Look, profile: ColumnProfile) -> int:
@@ -185,7 +185,7 @@ def _most_values(look: Look, profile: ColumnProfile) -> int:
     return min(MOST_VALUES, max(3, cells // ROWS_PER_VALUE))
 
 
-def _choose_columns(draft: Draft, look: Look) -> None:
+def _choose_columns(proposal: Proposal, look: Look) -> None:
     """Choose the λ that takes in every column whose values have enough rows each."""
     table, sizes, useless = look.sample.table, [LABELS], []
     declared = naming.column_settings(look.session.settings, table.columns)
@@ -200,13 +200,15 @@ def _choose_columns(draft: Draft, look: Look) -> None:
             useless.append((name, values))
         elif values <= (MOST_VALUES if name in table.multi_valued else _most_values(look, profile)):
             sizes.append(values)
-        elif name in table.multi_valued and not {"items"} & draft.settings.keys():
-            draft.choose("λ does not apply to this column's values.", items=name)
+        elif name in table.multi_valued and not {"items"} & proposal.settings.keys():
+            proposal.choose("λ does not apply to this column's values.", items=name)
         else:
             useless.append((name, values))
     lambda_ = max(sizes) + max(2, max(sizes) // 4)
     if not look.session.settings.baskets:
         comment = "A column with more values is left out. This leaves room for a few new ones."
-        draft.choose(comment, **{"lambda": lambda_})
+        proposal.choose(comment, **{"lambda": lambda_})
     if excluded := [name for name, values in useless if values <= lambda_]:
-        draft.choose("These are constant, or have too few rows for each value.", exclude=excluded)
+        proposal.choose(
+            "These are constant, or have too few rows for each value.", exclude=excluded
+        )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fuzzyrules.flows.pipeline import run_stages
 from fuzzyrules.flows.record import Record
 from fuzzyrules.schemas.errors import LimitError
-from fuzzyrules.starting.preparing import Draft
+from fuzzyrules.starting.preparing import Proposal
 
 SHARES = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 FEWEST_RULES, MOST_RULES = 10, 5000
@@ -15,28 +15,28 @@ Trial = tuple[str | int, float, int]
 """β, the least confidence, and the last level."""
 
 
-def choose_thresholds(draft: Draft, rows: int) -> float:
+def choose_thresholds(proposal: Proposal, rows: int) -> float:
     """Start at β = 1%, and move the thresholds until the rules are neither few nor many."""
-    draft.choose(
+    proposal.choose(
         "Plain counts and confidences. Without this line, the paper's weighting by n(D) applies.",
         weighting="none",
     )
-    draft.choose(
+    proposal.choose(
         "Only rules with one outcome, that beat chance by a fifth and beat every simpler rule.",
         max_consequent=1,
         min_lift=1.2,
         drop_redundant=True,
     )
     last, stricter, looser = _trials(rows)
-    found = _count_rules(draft, last)
+    found = _count_rules(proposal, last)
     for trial in stricter:
         if found > MOST_RULES:
-            found, looser = _count_rules(draft, trial), []
+            found, looser = _count_rules(proposal, trial), []
     for trial in looser:
         if found >= min(FEWEST_RULES, 1 + rows // 200):
             break
-        if (found := _count_rules(draft, trial)) > MOST_RULES:
-            return _count_rules(draft, last)
+        if (found := _count_rules(proposal, trial)) > MOST_RULES:
+            return _count_rules(proposal, last)
         last = trial
     return found
 
@@ -59,12 +59,12 @@ def _trials(rows: int) -> tuple[Trial, list[Trial], list[Trial]]:
     return (betas[start], 0.6, 3), stricter, looser
 
 
-def _count_rules(draft: Draft, trial: Trial) -> float:
-    draft.choose(
+def _count_rules(proposal: Proposal, trial: Trial) -> float:
+    proposal.choose(
         "The least rows that hold a rule, how often it must be right, and its most items.",
         **dict(zip(("beta", "min_confidence", "max_level"), trial, strict=True)),
     )
-    session = draft.session()
+    session = proposal.session()
     session.job = replace(session.job, settings=session.settings.updated(_TRIAL_LIMITS))
     record = Record(session, "trial", None, is_quiet=True)
     try:

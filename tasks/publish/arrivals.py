@@ -57,7 +57,7 @@ def spans_of(run: StoredRun) -> Iterator[Span]:
 
 
 def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
-    """Yield each mined shard that comes of these rows, and which of its mined rows do."""
+    """Yield each mined shard with rows from these spans, and a mask that marks those rows."""
     grouped: dict[Shard, list[Span]] = {}
     for span in spans:
         grouped.setdefault(span.shard, []).append(span)

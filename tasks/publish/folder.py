@@ -44,9 +44,11 @@ def check_out(out: Path, store: Path, names: tuple[str, ...] = ALWAYS) -> None:
         raise SettingsError(
             f"{out / foreign[0]} was not written by fuzzyrules; move it away, or {inner}."
         )
-    if held := next(filter(_is_held, [out, *(out / name for name in sorted(ours))]), None):
+    if protected := next(
+        filter(_is_protected, [out, *(out / name for name in sorted(ours))]), None
+    ):
         raise SettingsError(
-            f"Only its owner may replace {held}, as the folder above it has the sticky bit; "
+            f"Only its owner may replace {protected}, as the folder above it has the sticky bit; "
             "run as that user, or give another --out."
         )
 
@@ -76,7 +78,7 @@ def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> No
             _clear(staging, out)
 
 
-def _is_held(path: Path) -> bool:
+def _is_protected(path: Path) -> bool:
     """Whether a sticky folder, such as /tmp, keeps us from replacing this."""
     if not os.path.lexists(path) or not (above := path.parent.stat()).st_mode & stat.S_ISVTX:
         return False

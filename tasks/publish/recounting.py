@@ -54,7 +54,10 @@ class Block:
 
 @dataclass(frozen=True)
 class Recounted:
-    """Rules, with their items read as `meaning` reads them: by its cleaning and its labels."""
+    """Rules to count again on any run's rows.
+
+    `meaning` is the run whose cleaning and labels decide which rows hold an item.
+    """
 
     meaning: StoredRun
     rules: pl.DataFrame

@@ -1,11 +1,10 @@
 """Pointing out a marker or a merged value that no cell has, as it may be misspelt."""
 
-import shlex
 from collections.abc import Iterator
 
 import polars as pl
 
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, typed_flag
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.coding import tidy
 from fuzzyrules.tasks.load.stored_rows import StoredRows
@@ -30,8 +29,9 @@ def idle_markers(store: Store, table: Table) -> Iterator[str]:
             return
     for marker, meant in idle.items():
         if marker:
-            flag = f"--missing{'=' if str(meant)[0] == '-' else ' '}{shlex.quote(str(meant))}"
-            fix = "check its spelling" if meant is None else f"{flag} would match some"
+            fix = "check its spelling"
+            if meant is not None:
+                fix = f"{typed_flag('missing', meant)} would match some"
             yield f"--missing {marker!r} matches no cell; {fix}."
 
 
@@ -39,15 +39,20 @@ def idle_values(store: Store, table: Table) -> Iterator[str]:
     """Yield a note for each column whose own markers or merged values include one that it lacks."""
     cleaning = table.cleaning
     for name, own in cleaning.own.items():
+        if name in table.multi_valued:
+            continue
         idle = [*own.get("missing", ()), *own.get("merge", ())]
-        for shard in table.stored_shards if name not in table.multi_valued else ():
+        for shard in table.stored_shards:
             if idle:
                 cells = StoredRows.of(store, shard.key).values([name])["value"].drop_nulls()
                 found = set(cleaning.spelled_list(cells.to_list()))
                 spelled = zip(idle, cleaning.spelled_list(idle), strict=True)
                 idle = [typed for typed, text in spelled if text not in found]
-        if idle and name not in table.multi_valued:
-            yield f"No cell of {name!r} is {listing(idle)}, as its settings say; check that."
+        if idle:
+            yield (
+                f"No cell of {name!r} is {listing(idle)}; "
+                "check the spelling in its merge or missing setting."
+            )
 
 
 def _cells(store: Store, table: Table) -> Iterator[pl.DataFrame]:

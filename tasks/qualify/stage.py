@@ -11,7 +11,7 @@ from fuzzyrules.schemas import results, tables
 from fuzzyrules.schemas.columns import ColumnSettings, Trapezoid
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import QualifyFacts, ValidateFacts
-from fuzzyrules.schemas.manifest import DimensionRecord
+from fuzzyrules.schemas.manifest import DimensionRecord, mined_columns
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
@@ -80,7 +80,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         }
 
     result = session.settle(QUALIFY, Recipe(VERSION, own, {"rows": validated.entry.key}), build)
-    mined = [own["dimension"] for own in result.output.facts["dimensions"] if own["qualified"]]
+    mined = mined_columns(result.output.facts["dimensions"])
     found = result.output.facts["notes"]
     if settings.significance is not None:  # which refuses fuzzy labels
         found = [

@@ -16,6 +16,7 @@ _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|key|zip|no|nr|index|number|sku|phone)|code)$|[a-z](I[dD]|No)$"
     r"|(?i:^(row ?names?|row|order|transaction|invoice|receipt|tid|unnamed: 0)$)"
 )
+_FEWEST_NUMBERED_ROWS = 10
 _NO_NAME = re.compile(r"(?i)column_1|_?c0|v1|\.+1|#|n|i|idx|seq|num|line|row_?num")
 _AMOUNT = (
     r"^\(?[-+−]?(?P<before>[A-Z]{0,2}\p{Sc}|[A-Z]{3}\s|)\s*[-+−]?[.,]?\d(?:[\d.,\s'’]*\d)?"
@@ -81,9 +82,9 @@ def one_hot_columns(session: Session, table: Table, candidates: Sequence[str]) -
     return sorted(columns)
 
 
-def numbers_its_rows(name: str, cells: pl.Series, least: int = 10) -> bool:
+def numbers_its_rows(name: str, cells: pl.Series) -> bool:
     """Whether a column counts up from 0 or 1, under a name that says nothing else of it."""
-    numbers = cells.cast(pl.Int64, strict=False)
-    offsets = numbers - pl.int_range(len(cells), eager=True)
-    is_nameless = _NO_NAME.fullmatch(name) is not None
-    return is_nameless and len(cells) >= least and offsets.unique().to_list() in ([0], [1])
+    if not _NO_NAME.fullmatch(name) or len(cells) < _FEWEST_NUMBERED_ROWS:
+        return False
+    offsets = cells.cast(pl.Int64, strict=False) - pl.int_range(len(cells), eager=True)
+    return offsets.unique().to_list() in ([0], [1])

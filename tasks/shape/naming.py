@@ -70,9 +70,8 @@ def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
     excluded = (name for name in settings.exclude if not find_column(name, settings.drop))
     exclude = {settings.column(name, columns, "--exclude") for name in excluded}
     items, weight = items_column(settings, columns), weight_column(settings, columns)
-    unwanted = {
-        name: "not included" for name in columns if include and name not in {*include, items}
-    }
+    wanted = {*include, items} if include else set(columns)
+    unwanted = {name: "not included" for name in columns if name not in wanted}
     roles = dict.fromkeys(group_keys(settings, columns), "the key of the groups")
     roles |= {weight: "the weight of the rows"} if weight else {}
     if items in roles:

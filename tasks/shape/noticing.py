@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas import times
-from fuzzyrules.schemas.names import listing, quoted, toml_key
+from fuzzyrules.schemas.names import listing, quoted, toml_key, typed_flag
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape import kinds, naming
 from fuzzyrules.tasks.shape.sample import MOST_SAMPLED_COLUMNS, Sample
@@ -45,15 +45,7 @@ class Hint:
         if self.column is not None:
             pairs = (f"{key} = {json.dumps(value)}" for key, value in self.settings.items())
             return shlex.join(["--columns", f"{toml_key(self.column)} = {{ {', '.join(pairs)} }}"])
-        flags = []
-        for key, value in self.settings.items():
-            flag = f"--{key.replace('_', '-')}"
-            flags.append(
-                flag
-                if value is True
-                else f"{flag}{'=' if value[0] == '-' else ' '}{shlex.quote(value)}"
-            )
-        return " ".join(flags)
+        return " ".join(typed_flag(key, value) for key, value in self.settings.items())
 
 
 def hints(sample: Sample, settings: Settings) -> list[Hint]:
@@ -172,7 +164,7 @@ def _lists(sample: Sample, name: str, values: pl.Series) -> Hint | None:
     separator = "," if values.str.contains(PYTHON_LIST).all() else _separator(values)
     if separator is None:
         return None
-    example = values.sort().filter(values.sort().str.contains(separator, literal=True)).first()
+    example = values.filter(values.str.contains(separator, literal=True)).min()
     seen = (
         f"Cells of {name!r} seem to list several values, as {str(example or values[0])[:60]!r} does"
     )

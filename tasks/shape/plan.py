@@ -55,7 +55,10 @@ class Plan:
 
 
 def plan_table(session: Session, inputs: list[InputRecord], known: Detected | None) -> Plan:
-    """`known` is what a run detected, if these are new rows for its rules."""
+    """Settle the table's columns, how its cells are read and which rows count.
+
+    `apply` and `evaluate` pass `known`, what the run detected, so that new rows are read alike.
+    """
     store, settings = session.store, session.settings
     source = Alignment.of(inputs)
     if not source.parts:

@@ -51,7 +51,7 @@ def tell_of_skipped(plan: Plan, skipped: int) -> None:
     if skipped == plan.table.rows:
         raise InputError(
             f"None of the {skipped:,} rows is left, as a row must {' and '.join(demands)}; "
-            "`fuzzyrules inspect` without that demand shows the values."
+            "run `fuzzyrules inspect` on the source alone to see its values."
         )
     if skipped:
         plan.session.note(

@@ -53,7 +53,11 @@ def _rows_with_digit(store: Store, job: DigitJob) -> Entry[CheckFacts]:
 def weighted(
     session: Session, table: Table, column: str, mark: str, digits: dict[str, int]
 ) -> tuple[Table, list[Entry[Any]]]:
-    """`digits` has for each shard's key the binary digits that any of its weights has."""
+    """Weigh the rows by splitting each shard into one for each power of two in its weights.
+
+    A row of weight 5 is then in the shards of weight 1 and 4. `digits` has, by shard key, the
+    bitwise OR of that shard's weights.
+    """
     jobs = [
         DigitJob(shard, table.cleaning, column, mark, 1 << place)
         for shard in table.shards

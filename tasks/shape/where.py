@@ -113,16 +113,17 @@ def typed_where(
 ) -> Where:
     """Type each column by what all its cells are. `formats` settle a doubt about day and month."""
     assert settings.where
+    uses = {name: _Use.of(name, settings.where) for name in names}
     typings = {}
     for name, column in names.items():
-        use, survey = _Use.of(name, settings.where), surveys[column]
+        use, survey = uses[name], surveys[column]
         typings[name] = _typing(survey, use, settings.decimal, formats.get(column))
         if typings[name].kind == "text":
             _refuse_misleading_text(survey, use)
     where = Where(settings.where, typings)
     if (error := where.error()) is None:
         return where
-    ordered = {name for name in names if _Use.of(name, settings.where).is_ordered}
+    ordered = {name for name, use in uses.items() if use.is_ordered}
     if found := next((own for own in _with_text(where, ordered) if own.error() is None), None):
         return found
     fix = "write numbers bare, and days and times as '2024-01-31' and '09:10:00'"

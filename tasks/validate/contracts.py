@@ -91,10 +91,11 @@ def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame
             continue
         if column in rows.unlisted and _has_valid_cells(rows, job, column):
             continue
-        cleaned = job.cleaning.clean(rows.values([column]), rows.facts["list_columns"])
+        cells = rows.values([column])
+        cleaned = job.cleaning.clean(cells, rows.facts["list_columns"])
         values = with_numbers(cleaned, contract["decimal"] or ".")
         if "times" in contract:
-            typed = pl.select(job.cleaning.unmarked(pl.lit(rows.values([column])["value"]), column))
+            typed = pl.select(job.cleaning.unmarked(pl.lit(cells["value"]), column))
             is_time = _are_times(typed.to_series(), contract["times"])
             values = values.with_columns(is_time=is_time.gather(values["code"]))
         if errors := _errors(contract, values):
