@@ -37,6 +37,9 @@ def local_texts(rows: StoredRows, cleaning: Cleaning, column: str) -> pl.Series:
     may_be_marked = any(marker[:1].isdigit() for marker in cleaning.markers(column))
     if pa.types.is_timestamp(kind) and (kind.tz or not may_be_marked):
         moments = rows.local_times(column) if kind.tz else rows.cells(column)
+        if may_be_marked:
+            is_marked = cleaning.is_marker(pl.lit(rows.texts([column])[column]), column)
+            moments = pl.select(pl.when(~is_marked).then(moments)).to_series()
         spelling = "%F" if (moments == moments.dt.truncate("1d")).all() else "%F %T%.f"
         return moments.dt.strftime(spelling).alias("text")  # far faster than an item's spelling
     text = pl.lit(rows.texts([column])[column])
@@ -80,6 +83,8 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
     try:
         return store.find_or_put(SURVEYS, key, build)[0]
     except pl.exceptions.PolarsError as error:
+        if job.format is None:
+            raise
         cause = str(error).partition("\n")[0]
         raise SettingsError(
             f"The format {job.format!r} of column {job.column!r} cannot be used ({cause}); "

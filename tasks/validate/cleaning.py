@@ -102,9 +102,9 @@ class Cleaning:
         multi_valued = self.multi_valued(list_columns)
         single = cells.filter(~dimension.is_in(multi_valued))
         value = self.value_of(cell, "")
-        if self.one_hot:
-            of_one_hot = self.value_of(cell, self.one_hot[0])
-            value = pl.when(dimension.is_in(self.one_hot)).then(of_one_hot).otherwise(value)
+        if alike := [name for name in self.one_hot if name not in self.own]:
+            of_one_hot = self.value_of(cell, alike[0])
+            value = pl.when(dimension.is_in(alike)).then(of_one_hot).otherwise(value)
         own = single.filter(dimension.is_in(list(self.own)))["dimension"].unique()
         values = single.select(value).to_series()
         for name in own:

@@ -363,3 +363,17 @@ def test_a_clean_table_gets_no_note_of_a_shape():
     names = "tables/adult.csv.gz tables/mushroom.csv.gz as-saved/bank.csv as-saved/credit.g.arff"
     notes = [note for name in names.split() for note in fuzzyrules.inspect(shared(name)).notes]
     assert not re.search("--(group-by|row-weight|one-hot|columns)", " ".join(notes))
+
+
+def test_a_one_hot_column_keeps_its_markers_to_itself():
+    table = pl.DataFrame({"a": [9, 1, 1], "b": [9, 9, 0]})
+    result = mine(table, one_hot=True, columns={"a": {"missing": ["9"]}})
+    found = {tuple(name for name, _ in items): n for items, (n, _) in itemsets_of(result).items()}
+    assert found == {("a",): 2, ("b",): 2, ("a", "b"): 1}
+
+
+def test_a_marked_time_stamp_with_a_zone_has_no_parts():
+    moments = pl.Series("t", [datetime(1970, 1, 1)] * 3 + [datetime(2024, 1, 2, 9)] * 4)
+    table = moments.dt.replace_time_zone("UTC").to_frame()
+    settings = {"missing": ["1970-01-01 00:00:00Z"], "columns": {"t": {"parts": ["year"]}}}
+    assert counts(mine(table, include=["t.year"], **settings)) == {"2024": 4}
