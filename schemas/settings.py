@@ -12,11 +12,13 @@ from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, require_column
 from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, unless_empty, whole
+from fuzzyrules.schemas.peers import refuse_peer_keywords
 from fuzzyrules.schemas.window import Window, parse_window
 
 DEFAULT_STORE = ".fuzzyrules"
 FIRST_LOOK_BETA = Beta(Decimal(1), percent=True)
 FIRST_LOOK_LEVELS = 3
+DEFAULT_ALPHA = 0.05
 DEEPEST_LEVEL = 62  # a rule's sides are the bits of one integer
 Measure = Literal[
     "confidence", "row_confidence", "support", "count", "lift", "leverage", "conviction", "zhang",
@@ -100,6 +102,10 @@ class Settings:
         "correction for testing many rules: holm, bh or none")
     drop_redundant: bool = _setting(False, "rules", switch, "",
         "drop a rule when a simpler one is at least as confident")
+    productive: bool = _setting(False, "rules", switch, "",
+        "keep the rules that beat, by Fisher's test, each rule with one condition fewer")
+    distinct: bool = _setting(False, "rules", switch, "",
+        "pick the productive rules one by one, each for what it adds: 10, or --top")
     sort_by: str | None = _setting(None, "rules", one_of(*MEASURES), "MEASURE",
         "order the rules by this measure, in place of confidence")
     top: int | None = _setting(None, "rules", whole(1), "K", "keep only the first K rules")
@@ -145,6 +151,20 @@ class Settings:
         return self.beta or (FIRST_LOOK_BETA,)
 
     @property
+    def keeps_productive(self) -> bool:
+        return self.productive or self.distinct
+
+    @property
+    def tests_rules(self) -> bool:
+        """Whether Fisher's test is used, which needs whole rows."""
+        return self.significance is not None or self.keeps_productive
+
+    @property
+    def alpha(self) -> float:
+        """The level of every test."""
+        return DEFAULT_ALPHA if self.significance is None else float(self.significance)
+
+    @property
     def each_check(self) -> Checks:
         return parse_checks(self.checks)
 
@@ -169,6 +189,7 @@ class Settings:
 
     def updated(self, given: Mapping[str, Any]) -> "Settings":
         """Return a copy with changes. None restores a default, and `beta_at` changes one β_k."""
+        refuse_peer_keywords({key: given[key] for key in given if key_of(key) not in _DECLARED})
         changes = {}
         for key, value in given.items():
             if key != "beta_at":

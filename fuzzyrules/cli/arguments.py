@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from fuzzyrules.options import checked_limit
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.parsing import near
+from fuzzyrules.schemas.peers import refuse_peer_flags
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings, flag_of
 
@@ -38,6 +39,7 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         parsed, unknown = super().parse_known_args(args, namespace)
         if unknown:
+            refuse_peer_flags(args or unknown, self.flags)
             flag = unknown[0].partition("=")[0]
             self.error(f"unknown argument {flag!r}{near(flag, self.flags)}")
         return parsed, unknown
