@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import UNITS, Degrees, Numbers, Units, Words
+from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Numbers, Units, Words
 from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
 from fuzzyrules.kernels.threads import over_ranges
 
@@ -144,3 +144,56 @@ def find_matches(
                     found[size, 2], found[size, 3] = degree, then
                     size += 1
     return size
+
+
+class Offers(NamedTuple):
+    """One for each item of each rule's consequent, by falling confidence."""
+
+    antecedents: Numbers
+    items: Numbers
+    confidences: Floats
+
+
+@Kernel
+def find_best(
+    offers: Offers,
+    held: Held,
+    wanted: Words,
+    first_word: int,
+    chosen: Numbers,
+    scores: Floats,
+) -> None:
+    """Rank each row's best offers of distinct items, from the row at `first_word` on.
+
+    `wanted` is [word, item], and is used up. `chosen` gets [row, rank, (offer, degree)], and
+    `scores`, which starts as zeros, degree × confidence. The earlier offer wins a tie.
+    """
+    antecedents, items, confidences = offers
+    bits, _, slots, degrees, tnorm = held
+    last = scores.shape[1] - 1
+    for word in range(first_word, first_word + len(scores) // 64):
+        unsettled = ~np.uint64(0)
+        for offer in range(len(items)):
+            item = items[offer]
+            rows = wanted[word, item] & unsettled
+            if rows:
+                rows &= _holding(antecedents, offer, bits, word)
+            while rows:
+                row, bit = 64 * word + _lowest(rows), rows & ~(rows - np.uint64(1))
+                rows ^= bit
+                degree = _degree(antecedents, offer, slots, degrees, tnorm, row)
+                score, row = degree / UNITS * confidences[offer], row - 64 * first_word
+                if degree == UNITS:  # no later offer of this item can score higher
+                    wanted[word, item] ^= bit
+                if confidences[offer] <= scores[row, last]:  # nor can any later offer rank
+                    unsettled ^= bit
+                rank = 0  # the one to replace: the same item's, or else the first free, or the last
+                while rank < last and scores[row, rank] and items[chosen[row, rank, 0]] != item:
+                    rank += 1
+                if score <= scores[row, rank]:
+                    continue
+                while rank and scores[row, rank - 1] < score:
+                    scores[row, rank] = scores[row, rank - 1]
+                    chosen[row, rank] = chosen[row, rank - 1]
+                    rank -= 1
+                scores[row, rank], chosen[row, rank, 0], chosen[row, rank, 1] = score, offer, degree

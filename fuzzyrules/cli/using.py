@@ -15,6 +15,7 @@ from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import Evaluation, evaluation
 from fuzzyrules.use.files import export_rules
 from fuzzyrules.use.rule_set import RuleSet
+from fuzzyrules.use.suggesting import Suggestions, suggestions
 
 ON_SCREEN = 10
 
@@ -31,6 +32,8 @@ def _reading(parsed: Namespace) -> tuple[dict[str, object], str | None]:
 
 
 def apply(parsed: Namespace) -> None:
+    if getattr(parsed, "best", None) is not None:
+        return _apply_best(parsed)
     out, broken = parsed.out, parsed.broken
     done = application(*_rules_and_file(parsed), out, broken, parsed.max_matches, *_reading(parsed))
     facts = {
@@ -67,6 +70,32 @@ def _applied(done: Application, only_broken: bool, out: str) -> Iterator[str]:
         yield from table(["#", "row conf", *counts, "rule"], rows, ">" * (2 + len(counts)) + "<")
         yield ""
     yield f"Wrote {plural(int(done.fired.sum()), 'line')} to {out}, one for each row and rule."
+
+
+def _apply_best(parsed: Namespace) -> None:
+    options = parsed.out, parsed.best, parsed.broken, parsed.max_matches
+    done = suggestions(*_rules_and_file(parsed), *options, *_reading(parsed))
+    facts = {
+        "run_id": done.rule_set.manifest["run_id"],
+        "rules": len(done.rule_set),
+        "rows": done.rows,
+        "rows_answered": done.rows_answered,
+        "lines": done.lines,
+        "notes": done.notes,
+        "file": parsed.out,
+    }
+    tell_notes(done.notes)
+    answer(parsed, facts, _suggested(done, parsed.out))
+
+
+def _suggested(done: Suggestions, out: str) -> Iterator[str]:
+    yield from wrapped(
+        f"{plural(len(done.rule_set), 'rule')} of run {done.rule_set.manifest['run_id']} on "
+        f"{plural(done.rows, 'row')}: some item is suggested for {done.rows_answered:,}."
+    )
+    if rows := [[f"{count:,}", item] for count, item in done.commonest(ON_SCREEN)]:
+        yield from ("", *table(["rows", "best item"], rows, "><"), "")
+    yield f"Wrote {plural(done.lines, 'line')} to {out}, one for each row and rank."
 
 
 def evaluate(parsed: Namespace) -> None:

@@ -1,20 +1,23 @@
 """Using rules from Python. A `run` is an id, a unique prefix, `latest`, or a Result."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from fuzzyrules.result import Result, complete_run
-from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.tasks.publish.page.document import render
 from fuzzyrules.tasks.session import log
+from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import application
 from fuzzyrules.use.evaluating import evaluation
 from fuzzyrules.use.rule_set import Chosen, RuleSet
+from fuzzyrules.use.suggesting import suggestions
 
 
 def apply(
@@ -25,12 +28,13 @@ def apply(
     out: str | Path | None = None,
     top: int | None = None,
     rule: Chosen = None,
+    best: int | None = None,
     broken: bool = False,
     max_matches: int | None = None,
     schema: Any = None,
     **reading: Any,
 ) -> pl.DataFrame | None:
-    """Find which rules fire on which new rows, and which rows break them.
+    """Find which rules fire on which new rows and which rows break them, or each row's best items.
 
     Args:
         data: The new rows, as any source that `mine` takes.
@@ -39,14 +43,18 @@ def apply(
         out: A .csv, .xlsx, .jsonl or .parquet file to stream the matches to.
         top: Use only the first so many rules.
         rule: Use only the rules of these numbers, counted from 1.
+        best: Give each row its best so many items instead, by degree × `row_confidence`: values
+            for its empty or absent columns, or what its basket lacks.
         broken: Keep only the matches in which the row breaks the rule.
         max_matches: Refuse to give more matches. By default 10 million, or 100 million as Parquet.
+            With `best`, a file has no limit by default.
         schema: A Pandera schema that the rows must meet, or its file.
         reading: Settings for reading `data`, such as `separator` or `missing`, where they differ
             from the run's.
 
     Returns:
-        A row for each match of a row and a rule, or None if they went to `out`.
+        A row for each match of a row and a rule, or with `best` for each row and rank. None if
+        they went to `out`.
 
     Example:
         >>> import fuzzyrules
@@ -54,7 +62,12 @@ def apply(
         >>> fuzzyrules.apply("data/paper.csv", result, rule=1).select("antecedent", "broken").row(0)
         ('A=A1', False)
     """
+    _check_arguments(data, run)
     rule_set = RuleSet.of(run, store, top, rule)
+    if best is not None:
+        ranked = suggestions(rule_set, data, out, best, broken, max_matches, reading, schema)
+        _warn(ranked.notes)
+        return ranked.table if out is None else None
     done = application(rule_set, data, out, broken, max_matches, reading, schema)
     _warn(done.notes)
     return done.matches if out is None else None
@@ -94,6 +107,7 @@ def evaluate(
         >>> figures.select("old_confidence", "new_confidence").row(0)
         (1.0, 1.0)
     """
+    _check_arguments(data, run)
     done = evaluation(RuleSet.of(run, store, top, rule), data, out, reading, schema)
     _warn(done.notes)
     return done.table
@@ -122,18 +136,22 @@ def export(
         >>> len(fuzzyrules.export("rules.csv", result, top=5).read_text().splitlines())
         6
     """
+    _check_arguments(file, run)
     return files.export_rules(RuleSet.of(run, store, top, rule), file)
 
 
 def write_report(
-    file: str | Path = "report.html", run: str = "latest", *, store: str | Path = DEFAULT_STORE
+    file: str | Path = "report.html",
+    run: str | Result = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
 ) -> Path:
     """Write one self-contained HTML page about a stored run, and return its path.
 
     Args:
         file: The page to write.
-        run: A run's id, a unique prefix of one, or "latest".
-        store: The store that holds the run.
+        run: A Result that was mined with `store=`, a run's id, a unique prefix, or "latest".
+        store: The store that holds the run. A Result knows its own, unless that has moved.
 
     Example:
         >>> import fuzzyrules
@@ -141,15 +159,32 @@ def write_report(
         >>> fuzzyrules.write_report("paper.html", store="store").name
         'paper.html'
     """
-    if not isinstance(run, str):
-        raise SettingsError(
-            "A report needs a store: give a run's id and store=, or mine with report=True and out=."
-        )
-    stored = complete_run(store, run)
+    _check_arguments(file, run)
+    stored = _stored(run, store) if isinstance(run, Result) else complete_run(store, run)
     path = files.destination(file, [".html"], stored.manifest)
     with files.replacing(path) as draft:
         draft.write_bytes(render(stored))
     return path
+
+
+def _check_arguments(first: object, run: object) -> None:
+    if isinstance(first, Result):
+        raise SettingsError("The rows or the file go first, and the Result second, or as run=.")
+    if not isinstance(run, str | Result):
+        raise SettingsError(
+            f"run must be a Result or a run's id, not of type {type(run).__name__}; give what "
+            "mine() returned, and choose among its rules with top= or rule=."
+        )
+
+
+def _stored(result: Result, store: str | Path) -> StoredRun:
+    """Find a result's run in its own store or in the given one, as a report reads its stages."""
+    for root in filter(None, (result.manifest["settings"].get("store"), store)):
+        with suppress(SettingsError, StoreError):
+            return complete_run(root, result.run_id)
+    raise SettingsError(
+        "A report needs a store that holds the run: mine with store=, or with report=True and out=."
+    )
 
 
 def _warn(notes: list[str]) -> None:

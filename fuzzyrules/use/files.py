@@ -22,6 +22,7 @@ TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
 SHEET_ROWS = (1 << 20) - 1
 _SYNONYMS = {".ndjson": ".jsonl", ".xml": ".pmml", ".htm": ".html"}
 _FORMULA = r"^([=+\-@\t\r])"
+_NEGATIVE_NUMBER = r"^'(-[0-9.]+)$"
 
 
 def format_of(path: Path) -> str:
@@ -104,6 +105,7 @@ def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
             case _:
                 # CSV has no types, so only an apostrophe keeps a spreadsheet from running a cell.
                 as_text = pl.col(pl.String).str.replace(_FORMULA, "'$1")
+                as_text = as_text.str.replace(_NEGATIVE_NUMBER, "$1")  # such as the class -1
                 with draft.open("wb") as file:
                     for number, batch in enumerate(batches):
                         batch.with_columns(as_text).write_csv(file, include_header=not number)

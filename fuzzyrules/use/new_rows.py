@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -67,6 +67,25 @@ class NewRows:
         """Return each valid row's `file`, and its `row` there, counted from 1."""
         return shard.places(self.inputs, shard.origins(self.store))
 
+    def groups(self, shard: Shard) -> list[pl.Series]:
+        """Return each row's key as the column `group`, if the rows are groups."""
+        settings, present = self.rule_set.settings, self.table.columns
+        keys = [settings.column(name, present, "group_by") for name in settings.group_by]
+        cells = [self._cells(shard, key) for key in keys]
+        return [pl.select(group=pl.concat_str(cells, separator=", ")).to_series()] if keys else []
+
+    def empty(self, shard: Shard, dimension: str) -> np.ndarray:
+        """Mark the rows that have no value of a dimension, 64 to a word."""
+        return _packed(self._cells(shard, self.columns[dimension]).is_null().to_numpy())
+
+    def _cells(self, shard: Shard, column: str) -> pl.Series:
+        """Return a cleaned value of each row's cell, or null."""
+        values = shard.values(self.store, self.table.cleaning, [column])
+        codes = StoredRows.of(self.store, shard.key).codes([column])[column]
+        rows = pl.DataFrame({"code": codes[shard.kept(self.store)]}).cast(values.schema["code"])
+        by_code = values.group_by("code").agg(pl.min("value"))
+        return rows.join(by_code, on="code", how="left", maintain_order="left")["value"]
+
     def held(self, shard: Shard) -> Held:
         items, words = self.rule_set.items.with_row_index("number"), -(-shard.rows // 64)
         bits = np.zeros((words, items.height), np.uint64)
@@ -120,16 +139,23 @@ def _packed(held: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def new_rows(
-    rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any
+    rule_set: RuleSet,
+    data: Any,
+    given: Mapping[str, object],
+    schema: Any,
+    may_be_empty: Collection[str] = (),
 ) -> Iterator[NewRows]:
-    """Load and validate new rows in a temporary store, so that the run's store is only read."""
-    job = _job(rule_set, data, given, schema)
+    """Load and validate new rows in a temporary store, so that the run's store is only read.
+
+    The dimensions in `may_be_empty` may have missing cells, whatever the run's contracts say.
+    """
+    job = _job(rule_set, data, given, schema, may_be_empty)
     with (
         tempfile.TemporaryDirectory(prefix="fuzzyrules-") as root,
         runs.running(Path(root), "new-rows") as store,
     ):
         try:
-            rows = _read(rule_set, Session(job, store, lasting=False))
+            rows = _read(rule_set, Session(job, store, lasting=False), may_be_empty)
         except OSError as error:
             raise StoreError(
                 f"Cannot write {root} ({error.strerror or error}); set TMPDIR to a roomier folder."
@@ -137,7 +163,13 @@ def new_rows(
         yield rows
 
 
-def _job(rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any) -> Job:
+def _job(
+    rule_set: RuleSet,
+    data: Any,
+    given: Mapping[str, object],
+    schema: Any,
+    may_be_empty: Collection[str],
+) -> Job:
     for key in given:
         if key not in NEW_ROW_SETTINGS:
             raise SettingsError(
@@ -146,10 +178,12 @@ def _job(rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any)
             )
     job, settings = make_job(data, {}, schema=schema), rule_set.settings
     if not job.has_schema and (kept := rule_set.manifest.get("schema_text")):
-        job = replace(job, schema=_for_new_rows(replace(job, settings=settings, schema_text=kept)))
-    settings = replace(
-        settings, schema=job.settings.schema, drop=(), items=None
-    )  # new rows may lack those
+        as_in_the_run = replace(job, settings=settings, schema_text=kept)
+        job = replace(job, schema=_for_new_rows(as_in_the_run, may_be_empty))
+    # New rows may lack any column that these name, or --drop it.
+    optional = {name: replace(own, required=False) for name, own in settings.columns.items()}
+    settings = replace(settings, schema=job.settings.schema, columns=optional, drop=(), items=None)
+    settings = replace(settings, include=(), antecedent=(), consequent=())
     marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
     if not settings.decimal and len(marks) == 1:
         settings = replace(settings, decimal=marks.pop())
@@ -161,11 +195,12 @@ def _job(rule_set: RuleSet, data: Any, given: Mapping[str, object], schema: Any)
     return replace(job, settings=replace(changed, missing=(*settings.missing, *changed.missing)))
 
 
-def _for_new_rows(job: Job) -> Any:
+def _for_new_rows(job: Job, may_be_empty: Collection[str]) -> Any:
     """Return the run's schema with every column optional, as new rows may lack the outcome."""
     schema = schema_of(job)
-    for column in schema.columns.values():
+    for name, column in schema.columns.items():
         column.required = False
+        column.nullable |= job.settings.renamed(name, list(may_be_empty)) in may_be_empty
     return schema
 
 
@@ -181,11 +216,11 @@ def _format(source: Any) -> str | None:
     return ".db" if suffix.startswith(".sqlite") else suffix
 
 
-def _read(rule_set: RuleSet, session: Session) -> NewRows:
+def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) -> NewRows:
     loaded = load(session).output
     inputs = loaded.inputs
     source = Alignment.of(inputs).columns or inputs[0]["columns"]
-    settings = _with_contracts(rule_set, session.settings)
+    settings = _with_contracts(rule_set, session.settings, may_be_empty)
     present = table_columns(settings, source)
     weight = settings.row_weight and settings.renamed(settings.row_weight, present)
     if weight and not find_column(weight, present):
@@ -207,15 +242,18 @@ def _read(rule_set: RuleSet, session: Session) -> NewRows:
     return rows
 
 
-def _with_contracts(rule_set: RuleSet, settings: Settings) -> Settings:
-    """Make the run's contracts optional, and add one for each column that --fuzzy labelled."""
+def _with_contracts(
+    rule_set: RuleSet, settings: Settings, may_be_empty: Collection[str]
+) -> Settings:
+    """Let some cells be empty, and add a contract for each column that --fuzzy labelled."""
     own = [column["dimension"] for column in rule_set.manifest["dimensions"]]
     columns = {
-        name if contract.rename else find_column(name, own) or name: replace(
-            contract, required=False
-        )
+        name if contract.rename else find_column(name, own) or name: contract
         for name, contract in settings.columns.items()
     }
+    for name, contract in columns.items():
+        if (contract.rename or name) in may_be_empty:
+            columns[name] = replace(contract, nullable=True)
     labelled = {
         contract.rename or name for name, contract in columns.items() if contract.is_labelled
     }

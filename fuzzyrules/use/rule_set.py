@@ -68,15 +68,28 @@ class RuleSet:
         """The dimensions that stand in a rule."""
         return self.items["dimension"].filter(self.used).unique(maintain_order=True).to_list()
 
+    @cached_property
+    def multi_valued(self) -> set[str]:
+        return {own["dimension"] for own in self.manifest["dimensions"] if own["multi_valued"]}
+
+    @cached_property
+    def basket_dimensions(self) -> set[str]:
+        """The dimensions in which no value of a cell excludes an item."""
+        return self.multi_valued.union(self.manifest.get("detected", {}).get("one_hot", ()))
+
     def needing(self, dimensions: Collection[str]) -> list[np.ndarray]:
         """Mark for each side the rules that have an item of these dimensions on it."""
         is_theirs = np.append(self.items["dimension"].is_in(list(dimensions)), False)
         return [np.asarray(is_theirs[side].any(axis=1)) for side in self.sides]
 
-    def sides_in_words(self) -> list[pl.Series]:
+    @cached_property
+    def items_in_words(self) -> pl.Series:
         labelled, pairs = self.manifest["labels"], self.items.select("dimension", "value")
         phrases = [item_in_words(name, value, labelled) for name, value in pairs.iter_rows()]
-        spelled = pl.Series([*phrases, None], dtype=pl.String)
+        return pl.Series(phrases, dtype=pl.String)
+
+    def sides_in_words(self) -> list[pl.Series]:
+        spelled = self.items_in_words.extend_constant(None, 1)
         sides = (
             pl.concat_str(map(spelled.gather, side.T), separator=" and ", ignore_nulls=True)
             for side in self.sides

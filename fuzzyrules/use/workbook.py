@@ -36,7 +36,7 @@ def write_workbook(path: Path, table: pl.DataFrame) -> None:
 def _width(column: pl.Series) -> int:
     longest = 0
     if column.dtype == pl.String:
-        longest = int(column.str.len_chars().to_numpy().max(initial=0))
+        longest = int(column.str.len_chars().drop_nulls().to_numpy().max(initial=0))
     if longest > LONGEST_CELL:
         raise LimitError(
             f"An Excel cell holds {LONGEST_CELL:,} characters, and one {column.name} has "

@@ -114,3 +114,15 @@ def test_what_excel_cannot_hold_is_refused_and_the_old_file_stays(titanic, tmp_p
     with pytest.raises(fuzzyrules.LimitError, match="an Excel sheet holds 5"):
         fuzzyrules.apply(DATA / "titanic.csv", titanic, out=path)
     assert [one.read_text() for one in tmp_path.iterdir()] == ["yesterday's"]
+
+
+def test_a_result_serves_as_a_run_or_the_error_says_what_is_needed(titanic, tmp_path, store):
+    stored = fuzzyrules.mine(DATA / "paper.csv", beta=2, store=store)
+    assert stored.run_id in fuzzyrules.write_report(tmp_path / "page.html", stored).read_text()
+    with pytest.raises(fuzzyrules.SettingsError, match="mine with store="):
+        fuzzyrules.write_report(tmp_path / "page.html", titanic)
+    for use in (fuzzyrules.apply, fuzzyrules.evaluate, fuzzyrules.export, fuzzyrules.write_report):
+        with pytest.raises(fuzzyrules.SettingsError, match="must be a Result or a run's id"):
+            use("rules.csv", titanic.rules)
+        with pytest.raises(fuzzyrules.SettingsError, match="and the Result second"):
+            use(titanic)

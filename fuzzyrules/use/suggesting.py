@@ -1,0 +1,177 @@
+"""Each new row's best items: a prediction for a table, recommendations for a basket."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import UNITS, Floats, Numbers, Units, Words
+from fuzzyrules.kernels.matching import Held, Offers, find_best
+from fuzzyrules.options import whole_number
+from fuzzyrules.schemas.errors import LimitError, SettingsError
+from fuzzyrules.schemas.names import MISSING_VALUE, listing
+from fuzzyrules.tasks.rules.numbering import NO_ITEM
+from fuzzyrules.tasks.validate.cells import Shard
+from fuzzyrules.tasks.words import plural
+from fuzzyrules.use import files
+from fuzzyrules.use.applying import MAX_MATCHES
+from fuzzyrules.use.new_rows import NewRows, new_rows
+from fuzzyrules.use.rule_set import RuleSet
+
+_LINES_AT_ONCE = 1 << 18
+
+
+@dataclass
+class Suggestions:
+    """What `apply --best` found, tallied as the lines pass."""
+
+    rule_set: RuleSet
+    rows: int
+    notes: list[str]
+    firsts: Units
+    """For each item, the rows in which it ranks first."""
+    lines: int = 0
+    table: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """Empty when the lines went to a file."""
+
+    @property
+    def rows_answered(self) -> int:
+        return int(self.firsts.sum())
+
+    def commonest(self, most: int) -> list[tuple[int, str]]:
+        """Return the items that most often rank first, each after its number of rows."""
+        items = pl.DataFrame({"rows": self.firsts, "item": self.rule_set.items_in_words})
+        return items.filter(pl.col("rows") > 0).sort(-pl.col("rows"), "item").head(most).rows()
+
+
+def suggestions(
+    rule_set: RuleSet,
+    data: Any,
+    out: str | Path | None,
+    best: int,
+    only_broken: bool,
+    max_matches: int | None,
+    given: Mapping[str, object],
+    schema: Any,
+) -> Suggestions:
+    best = whole_number("best", best)
+    if only_broken:
+        raise SettingsError(
+            "best (--best) gives what rows lack, and broken (--broken) the rules that they "
+            "contradict; give one of the two."
+        )
+    path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
+    most = files.room_in(path) if path else MAX_MATCHES
+    if max_matches is not None:
+        most = min(whole_number("max_matches", max_matches), files.room_in(path))
+    offers = _offers(rule_set)
+    targets = offers["dimension"].unique().sort().to_list()
+    with new_rows(rule_set, data, given, schema, may_be_empty=targets) as rows:
+        firsts = np.zeros(rule_set.items.height, np.int64)
+        done = Suggestions(rule_set, rows.table.rows, rows.notes + _lacking_columns(rows), firsts)
+        batches = _limited(_lines(rows, offers, targets, best, done), most, path, done)
+        if path:
+            files.write_table(path, batches)
+        else:
+            done.table = pl.concat(batches)
+    return done
+
+
+def _offers(rule_set: RuleSet) -> pl.DataFrame:
+    """List each item of each consequent with its rule, in the order that breaks ties."""
+    positions, depths = np.nonzero(rule_set.sides[1] != NO_ITEM)
+    items = rule_set.sides[1][positions, depths]
+    rules = rule_set.rules.select("rule", "count", "row_confidence", "lift")
+    offers = rules.with_columns(rule_set.sides_in_words()[0])[positions].with_columns(
+        *rule_set.items.select("dimension", "value")[items],
+        consequent=rule_set.items_in_words.gather(items),
+        position=positions,
+        item=items,
+    )
+    if rule_set.settings.missing_as_item:
+        offers = offers.filter(pl.col("value") != MISSING_VALUE)
+    return offers.sort(-pl.col("row_confidence"), -pl.col("count"), "rule", "item")
+
+
+def _lacking_columns(rows: NewRows) -> list[str]:
+    """Tell of absent columns only where an antecedent needs them: a target may well be absent."""
+    antecedents, _ = rows.rule_set.needing(rows.lacking)
+    if not (count := int(antecedents.sum())):
+        return []
+    return [f"The new rows lack {listing(rows.lacking)}, so {plural(count, 'rule')} cannot fire."]
+
+
+def _wanted(rows: NewRows, shard: Shard, held: Held, targets: list[str]) -> Words:
+    """Mark by [word, item] the rows that lack an item, and hold no value that excludes it."""
+    wanted, rule_set = ~held.bits, rows.rule_set
+    for dimension in targets:
+        if dimension in rows.columns and dimension not in rule_set.basket_dimensions:
+            is_own = (rule_set.items["dimension"] == dimension).to_numpy()
+            wanted[:, is_own] &= rows.empty(shard, dimension)[:, None]
+    return wanted
+
+
+def _lines(
+    rows: NewRows, offers: pl.DataFrame, targets: list[str], best: int, done: Suggestions
+) -> Iterator[pl.DataFrame]:
+    """Yield the lines in the order of the rows, and for each row by rank."""
+    items = offers["item"].to_numpy(writable=True)
+    antecedents = rows.rule_set.sides[0][offers["position"].to_numpy()]
+    arrays = Offers(antecedents, items, offers["row_confidence"].to_numpy(writable=True))
+    offered = np.unique(items)
+    best = min(best, max(1, len(offered)))
+    step = max(1, _LINES_AT_ONCE // (64 * best))
+    kernel, has_room = find_best.sized(rows.table.rows * len(items)), False
+    for shard in rows.shards:
+        held, places = rows.held(shard), rows.places(shard).hstack(rows.groups(shard))
+        wanted = _wanted(rows, shard, held, targets)
+        has_room |= bool(np.bitwise_or.reduce(wanted)[offered].any())
+        for word in range(0, len(wanted), step):
+            scores = np.zeros((64 * min(step, len(wanted) - word), best))
+            chosen = np.zeros((*scores.shape, 2), np.int32)
+            kernel(arrays, held, wanted, word, chosen, scores)
+            firsts = items[chosen[scores[:, 0] > 0, 0, 0]]
+            done.firsts += np.bincount(firsts, minlength=len(done.firsts))
+            yield _table(chosen, scores, offers, places.slice(64 * word, len(scores)))
+    if targets and not has_room:
+        done.notes.append(
+            f"Every row has a value in {listing(targets)}, and only empty cells are predicted; "
+            "to predict a column all the same, leave it out with --drop COL."
+        )
+
+
+def _table(
+    chosen: Numbers, scores: Floats, offers: pl.DataFrame, places: pl.DataFrame
+) -> pl.DataFrame:
+    has_line = scores[: places.height] > 0
+    has_line[:, 0] = True  # a row without an item keeps one line, of nulls
+    row, rank = has_line.nonzero()
+    offer, degree = chosen[row, rank].T
+    found = pl.DataFrame(
+        {"offer": offer, "rank": rank + 1, "score": scores[row, rank], "degree": degree / UNITS}
+    ).select(pl.when(pl.col("score") > 0).then(pl.all()).name.keep())
+    lines = pl.DataFrame([*places[row], *found, *offers.select(pl.all().gather(found["offer"]))])
+    return lines.select(
+        *places.drop("file").columns,
+        *("rank", "consequent", "dimension", "value", "score"),
+        *("rule", "degree", "row_confidence", "lift", "antecedent", "file"),
+    )
+
+
+def _limited(
+    batches: Iterator[pl.DataFrame], most: int, path: Path | None, done: Suggestions
+) -> Iterator[pl.DataFrame]:
+    for batch in batches:
+        done.lines += batch.height
+        if done.lines > most:
+            limit, beyond = "max_matches allows", "raise --max-matches"
+            if most == files.room_in(path):
+                limit, beyond = "an Excel sheet holds", "use a .csv or .parquet file"
+            raise LimitError(
+                f"The best items of {plural(done.rows, 'row')} take more lines than the {most:,} "
+                f"that {limit}; lower --best, or {beyond}."
+            )
+        yield batch
