@@ -1,34 +1,31 @@
-"""Rules as a PMML 4.4 association model, over transactions whose items are `column=value`."""
+"""Rules as a PMML 4.4 association model, which scoring engines load."""
 
-import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
 from fuzzyrules.tasks.rules.numbering import NO_ITEM, distinct
+from fuzzyrules.use.pmml_fields import element, fields_of
 from fuzzyrules.use.rule_set import RuleSet
 
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_RANKS = 3
 _HEAD = """\
 <?xml version="1.0" encoding="UTF-8"?>
 <PMML xmlns="http://www.dmg.org/PMML-4_4" version="4.4">
  <Header description="Rules of run {run_id}">
   <Application name="fuzzyrules" version="{version}"/>
  </Header>
- <DataDictionary numberOfFields="2">
-  <DataField name="transaction" optype="categorical" dataType="string"/>
-  <DataField name="item" optype="categorical" dataType="string"/>
- </DataDictionary>
+ <DataDictionary>{data}</DataDictionary>
+ <TransformationDictionary>{derived}</TransformationDictionary>
  <AssociationModel functionName="associationRules" numberOfTransactions="{rows}" \
 minimumSupport="{support}" minimumConfidence="{confidence}" numberOfItems="{items}" \
 numberOfItemsets="{itemsets}" numberOfRules="{rules}">
-  <MiningSchema>
-   <MiningField name="transaction" usageType="group"/>
-   <MiningField name="item" usageType="active"/>
-  </MiningSchema>
+  <MiningSchema>{mining}</MiningSchema>
+  <!-- pypmml 1.5.8 ranks in reverse. For it alone, change each rankOrder to ascending. -->
+  <Output>{outputs}</Output>
 """
 _RULE = (
     '  <AssociationRule id="{}" antecedent="{}" consequent="{}" support="{}" confidence="{}" '
@@ -47,7 +44,7 @@ def write_pmml(path: Path, rule_set: RuleSet) -> None:
         for side in rule_set.sides
     ]
     itemsets, positions = distinct(np.vstack(padded))
-    used = np.unique(itemsets[itemsets != NO_ITEM])
+    fields = fields_of(rule_set)
     rules = rule_set.rules.with_columns(
         antecedent=positions[:size] + 1,
         consequent=positions[size:] + 1,
@@ -59,14 +56,15 @@ def write_pmml(path: Path, rule_set: RuleSet) -> None:
         rows=manifest["rows"],
         support=rules["share"].min() or 0,
         confidence=rules["row_confidence"].min() or 0,
-        items=len(used),
+        data=_block(fields.data, 1),
+        derived=_block(fields.derived, 1),
+        mining=_block(fields.mining, 2),
+        outputs=_block(_outputs(), 2),
+        items=len(fields.items),
         itemsets=len(itemsets),
         rules=size,
     )
-    items = [
-        f'  <Item id="{number + 1}" value={_attribute(name)}/>\n'
-        for number, name in zip(used, rule_set.items["item"].gather(used), strict=True)
-    ]
+    items = [f"  {item}\n" for item in fields.items]
     figures = ("share", "row_confidence", "lift", "leverage", "jaccard", "support", "confidence")
     lines = rules.lazy().select(pl.format(_RULE, "rule", "antecedent", "consequent", *figures))
     with path.open("wb") as file:
@@ -76,8 +74,25 @@ def write_pmml(path: Path, rule_set: RuleSet) -> None:
         file.write(_TAIL.encode())
 
 
-def _attribute(text: str) -> str:
-    return quoteattr(_NOT_IN_XML.sub(lambda found: ascii(found.group())[1:-1], text))
+def _block(elements: Iterable[str], depth: int) -> str:
+    return "".join(f"\n{' ' * depth} {line}" for line in elements) + "\n" + " " * depth
+
+
+def _outputs() -> Iterator[str]:
+    """Ask for the most confident rules that fire and whose consequent the input lacks."""
+    features = {"rule": "entityId", "consequent": "consequent", "confidence": "confidence"}
+    for rank in range(1, _RANKS + 1):
+        for name, feature in features.items():
+            yield element(
+                "OutputField",
+                name=f"{name}({rank})",
+                dataType="double" if name == "confidence" else "string",
+                feature=feature,
+                algorithm="exclusiveRecommendation",
+                rank=rank,
+                rankBasis="confidence",
+                rankOrder="descending",
+            )
 
 
 def _itemset_lines(itemsets: Numbers) -> pl.LazyFrame:
