@@ -12,13 +12,13 @@ from fuzzyrules.tasks.stored import StoredRun
 
 
 def publish(
-    run: str, *, store: str | Path = DEFAULT_STORE, out: str | Path | None = None
+    run: str | Result, *, store: str | Path = DEFAULT_STORE, out: str | Path | None = None
 ) -> Result:
     """Publish a stored run whatever its checks said. It becomes `latest`, and the baseline.
 
     Args:
-        run: The id of a held run to accept, or of an older run to go back to, or a unique prefix.
-        store: The store that holds the run.
+        run: A held run to accept, or an older run to go back to: its Result, id or unique prefix.
+        store: The store that holds the run. A Result knows its own.
         out: The folder to publish to. By default it is the run's own, or else the one that its
             configuration last published to.
 
@@ -29,11 +29,9 @@ def publish(
         >>> import fuzzyrules
         >>> first = fuzzyrules.mine("data/paper.toml", store="store", out="out")
         >>> _ = fuzzyrules.mine("data/paper.toml", store="store", out="out", min_confidence=0.9)
-        >>> fuzzyrules.publish(first.run_id, store="store").rules.height
+        >>> fuzzyrules.publish(first).rules.height
         21
     """
-    if not isinstance(run, str):
-        raise SettingsError("publish needs a store: give a run's id, and store=.")
     root = complete_run(store, run).root
     try:
         with runs.running(root, runs.new_run_id()) as writable, layout.locked(root):

@@ -11,7 +11,7 @@ from fuzzyrules.flows.dry_run import PlannedStage, plan_run
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.run import finished_run
-from fuzzyrules.result import Result
+from fuzzyrules.result import Result, has_store, locate
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.keywords import Keywords, showing_settings
 from fuzzyrules.schemas.settings import DEFAULT_STORE
@@ -59,7 +59,7 @@ def mine(
 
 @showing_settings
 def rerun(
-    run: str = "latest",
+    run: str | Result = "latest",
     *,
     schema: Any = None,
     from_level: int | None = None,
@@ -68,22 +68,24 @@ def rerun(
     """Mine a stored run's rows again with other settings. The source is not needed.
 
     Args:
-        run: A run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id, a unique prefix of one, or "latest".
         schema: A Pandera schema, or its file. A run keeps its schema only if that was a file.
         from_level: Count again from this level on, whatever the store has.
         settings: The settings below that are to change. All others stay as in that run, apart
-            from `out`, `report`, `checks`, `keep_runs` and `dask`.
+            from `out`, `report`, `checks`, `keep_runs` and `dask`. A Result knows its `store`.
 
     Returns:
         The result, which equals that of mining the same rows from the start.
 
     Example:
         >>> import fuzzyrules
-        >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
-        >>> fuzzyrules.rerun(store="store", min_confidence=0.8).rules.height
+        >>> result = fuzzyrules.mine("data/paper.toml", store="store")
+        >>> fuzzyrules.rerun(result, min_confidence=0.8).rules.height
         4
     """
-    return run_directly(rerun_job(run, settings, schema=schema, from_level=from_level), Result)
+    store, run = locate(settings.get("store") or DEFAULT_STORE, run)
+    given = {**settings, "store": store}
+    return run_directly(rerun_job(run, given, schema=schema, from_level=from_level), Result)
 
 
 @showing_settings
@@ -133,12 +135,12 @@ def inspect(source: Any, *, schema: Any = None, **settings: Unpack[Keywords]) ->
     return inspect_job(make_job(source, settings, schema=schema))
 
 
-def open_run(run: str = "latest", *, store: str | Path = DEFAULT_STORE) -> Result:
+def open_run(run: str | Result = "latest", *, store: str | Path = DEFAULT_STORE) -> Result:
     """Read the result of a stored run.
 
     Args:
-        run: A run's id, a unique prefix of one, or "latest".
-        store: The store that holds the run.
+        run: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run. A Result knows its own.
 
     Example:
         >>> import fuzzyrules
@@ -146,7 +148,9 @@ def open_run(run: str = "latest", *, store: str | Path = DEFAULT_STORE) -> Resul
         >>> fuzzyrules.open_run(run_id, store="store").rules.height
         21
     """
-    return Result(StoredRun.open(store, run))
+    if isinstance(run, Result) and not has_store(run):
+        return run
+    return Result(StoredRun.open(*locate(store, run)))
 
 
 def run_directly(job: Job, read: Callable[[StoredRun], T], lasting: bool = True) -> T:

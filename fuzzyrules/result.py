@@ -2,22 +2,47 @@
 
 import html
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
-from fuzzyrules.store.runs import FAILED, WITH_RESULT
+from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.selection import NumberedRules, Side
+from fuzzyrules.store.runs import FAILED, WITH_RESULT, manifest_path
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure  # type: ignore[import-untyped]
 
-def complete_run(store: str | Path, run: str) -> StoredRun:
+
+def locate(store: str | PathLike[str], run: "str | Result") -> tuple[Path, str]:
+    """Return the store and the name of a run. A Result's own store replaces the default one."""
+    if not isinstance(run, Result):
+        if not isinstance(run, str | int):
+            raise SettingsError(
+                f'A run is a Result, an id or "latest", not a {type(run).__name__}.'
+            )
+        return Path(store), run
+    if store == DEFAULT_STORE and has_store(run):
+        return run._store, run.run_id
+    if store == DEFAULT_STORE and not manifest_path(Path(store), run.run_id).exists():
+        raise SettingsError(
+            "This needs the run's store, but the Result was mined without one or is no longer in "
+            f'it; mine again with store="{DEFAULT_STORE}", or give store= if the store has moved.'
+        )
+    return Path(store), run.run_id
+
+
+def complete_run(store: str | Path, run: "str | Result") -> StoredRun:
     """Open a stored run, or refuse it if it has no result."""
-    found = StoredRun.open(store, run)
+    found = StoredRun.open(*locate(store, run))
     if (status := found.manifest["status"]) not in WITH_RESULT:
         state = "failed" if status == FAILED else "is still running"
         raise SettingsError(
@@ -32,6 +57,7 @@ class Result:
 
     def __init__(self, run: StoredRun) -> None:
         self.manifest: Manifest = run.manifest
+        self._store = run.root
         # Compressed, since the tables can be many times larger and a caller may want only one.
         self._parquet = {name: path.read_bytes() for name, path in run.result_files().items()}
         self._parquet[ITEMS] = (run.entry(QUALIFY).folder / ITEMS).read_bytes()
@@ -57,6 +83,61 @@ class Result:
         """The checks that quarantined rows failed, or None if no row was quarantined."""
         parquet = self._parquet.get("failures.parquet")
         return None if parquet is None else pl.read_parquet(parquet)
+
+    def table(
+        self, *, antecedent: Side = None, consequent: Side = None, **bounds: float | None
+    ) -> pl.DataFrame:
+        """Give the rules in words, as a flat table for `write_csv` or `to_pandas`.
+
+        Args:
+            antecedent: Keep the rules whose antecedent holds this: a column, or an item as it is
+                printed. Of "A=a and B=b" it must hold both, and of a list any one.
+            consequent: The same for the consequent.
+            bounds: `min_` or `max_` before a numeric column, as in min_lift=2. Both are inclusive.
+
+        Returns:
+            `rule`, which is the number that `apply` and `export` take, the two sides as text, and
+            the other columns of `rules`, in the order of `rules`.
+
+        Raises:
+            SettingsError: The run has no such item, column or measure.
+
+        Example:
+            >>> import fuzzyrules
+            >>> result = fuzzyrules.mine("data/paper.toml")
+            >>> table = result.table(antecedent="A=A1", consequent="E", min_lift=1.2)
+            >>> table.select("antecedent", "consequent", "count").rows()
+            [('A=A1', 'E=E1', 5.0)]
+        """
+        return self._numbered.in_words(self._numbered.select(antecedent, consequent, bounds))
+
+    def plot(
+        self, *, antecedent: Side = None, consequent: Side = None, **bounds: float | None
+    ) -> "Figure":
+        """Draw the rules that `table` would give.
+
+        Args:
+            antecedent: As for `table`.
+            consequent: As for `table`.
+            bounds: As for `table`. With max_rule=10 only the run's first ten rules are drawn.
+
+        Returns:
+            A Plotly figure. Up to 25 rules are bars of their row confidence, beside the base rate.
+            More are points by count, row confidence and lift, of which at most 4,000 are drawn.
+
+        Example:
+            >>> import fuzzyrules
+            >>> figure = fuzzyrules.mine("data/paper.toml").plot(antecedent="A=A1", consequent="E")
+            >>> figure.layout.yaxis.ticktext
+            ('A=A1 ⇒ E=E1',)
+        """
+        from fuzzyrules.plotting import plot_rules  # a run need not wait for Plotly's import
+
+        return plot_rules(self._numbered, self._numbered.select(antecedent, consequent, bounds))
+
+    @cached_property
+    def _numbered(self) -> NumberedRules:
+        return NumberedRules.of(self.manifest, self.rules, items_of(self))
 
     def _headline(self) -> str:
         stopped = self.manifest["stopped_because"]
@@ -98,3 +179,13 @@ class Result:
 def items_of(result: Result) -> pl.DataFrame:
     """Return every item of the run. This is no attribute, as those of Result are public."""
     return pl.read_parquet(result._parquet[ITEMS])
+
+
+def table_of(result: Result, file_name: str) -> pl.DataFrame | None:
+    """Return one of the run's files, if the Result holds it."""
+    return pl.read_parquet(result._parquet[file_name]) if file_name in result._parquet else None
+
+
+def has_store(result: Result) -> bool:
+    """Whether the store that the run was in still holds it. A temporary one is gone."""
+    return manifest_path(result._store, result.run_id).exists()

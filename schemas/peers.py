@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from fuzzyrules.schemas import parsing
@@ -113,7 +114,8 @@ def _advice(name: str, given: Mapping[str, Any]) -> Advice:
     value = given[name]
     if name in _THRESHOLD:  # the two mean something only together; these are mlxtend's defaults
         metric, value = given.get("metric") or "confidence", given.get("min_threshold", "0.8")
-        translate, example = (lambda least: _threshold(metric, least)), "0.8"
+        translate: Callable[[Any], Advice] = partial(_threshold, metric)
+        example: Any = "0.8"
     else:
         translate, example = _BY_NAME[name]
     with suppress(ValueError):

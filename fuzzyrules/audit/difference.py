@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fuzzyrules.audit.files import metadata_of
 from fuzzyrules.audit.history import run_before
-from fuzzyrules.result import complete_run
+from fuzzyrules.result import Result, complete_run, locate
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
@@ -18,8 +18,8 @@ METADATA_KEY = "fuzzyrules.difference"
 
 
 def diff(
-    old: str | None = None,
-    new: str = "latest",
+    old: str | Result | None = None,
+    new: str | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     out: str | Path | None = None,
@@ -27,9 +27,9 @@ def diff(
     """Compare two runs: their settings, inputs, dimensions, labels and rules.
 
     Args:
-        old: The id of a run, or a unique prefix. By default it is the run before `new`.
-        new: A run's id, a unique prefix of one, or "latest".
-        store: The store that holds both runs.
+        old: A Result, a run's id, or a unique prefix. By default it is the run before `new`.
+        new: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds both runs. A Result knows its own, which also serves an id.
         out: A Parquet file to write the changed rules to. All else goes in its metadata.
 
     Returns:
@@ -47,10 +47,14 @@ def diff(
 
 
 def difference_of(
-    old: str | None, new: str, store: str | Path, out: str | Path | None, most: int | None
+    old: str | Result | None,
+    new: str | Result,
+    store: str | Path,
+    out: str | Path | None,
+    most: int | None,
 ) -> Difference:
     """As `diff`. With `most`, only so many rules of each kind are returned; `out` gets all."""
-    later = complete_run(store, new)
+    later = complete_run(_store_of(new, old, store), new)
     if old is None:
         old = run_before(later.manifest)
         if old is None or not runs.read_manifest(later.root, old):
@@ -59,7 +63,7 @@ def difference_of(
                 "name two runs, which `fuzzyrules runs` lists. `fuzzyrules show` gives a run's "
                 "checks and notable changes."
             )
-    earlier = complete_run(store, old)
+    earlier = complete_run(_store_of(old, new, store), old)
     path = None if out is None else Path(out).expanduser()
     if path and os.path.lexists(path) and METADATA_KEY not in metadata_of(path):
         raise SettingsError(
@@ -73,3 +77,10 @@ def difference_of(
         with replacing(path) as draft:
             write_parquet(draft, batches, metadata)
     return difference
+
+
+def _store_of(run: str | Result, other: str | Result | None, store: str | Path) -> str | Path:
+    """Look for an id in the store of the Result that it is compared with."""
+    if isinstance(other, Result) and not isinstance(run, Result):
+        return locate(store, other)[0]
+    return store

@@ -12,7 +12,7 @@ from fuzzyrules.audit.why_items import follow_items
 from fuzzyrules.audit.why_levels import Itemset, follow_levels
 from fuzzyrules.audit.why_rule import follow_rule
 from fuzzyrules.options import checked_limit
-from fuzzyrules.result import complete_run
+from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.tasks.stored import StoredRun
@@ -20,7 +20,7 @@ from fuzzyrules.tasks.stored import StoredRun
 
 def why(
     question: str,
-    run: str = "latest",
+    run: str | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     rows: bool = False,
@@ -30,8 +30,8 @@ def why(
 
     Args:
         question: An itemset such as "A=A1, C=C1", or a rule such as "A=A2 => C=C2".
-        run: A run's id, a unique prefix of one, or "latest".
-        store: The store that holds the run.
+        run: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run. A Result knows its own.
         rows: Also list the source rows that hold all its items.
         limit: The most of those rows to list.
 
@@ -46,10 +46,10 @@ def why(
         'subset'
     """
     if not isinstance(question, str):
-        raise SettingsError('The question must be text, such as "A=a, B=b" or "A=a => B=b".')
+        raise SettingsError('The question must be text, and first, as in why("A=a => B=b", run).')
     limit, stored = checked_limit(limit), complete_run(store, run)
     trail = Trail(stored)
-    asked = read_question(question, stored.table.columns, trail.items.all)
+    asked = read_question(question, stored, trail.items.all)
     _follow(trail, asked)
     spelled = " ⇒ ".join(map(trail.in_words, filter(None, (asked.antecedent, asked.consequent))))
     subject = f"The {'rule' if asked.consequent else 'itemset'} {spelled}"

@@ -10,6 +10,7 @@ import polars as pl
 from fuzzyrules.audit.explanation import beta_reached_by
 from fuzzyrules.audit.items import Items, exact, units_of
 from fuzzyrules.options import checked_limit
+from fuzzyrules.result import Result, has_store, locate, table_of
 from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.manifest import Manifest, own_shards
 from fuzzyrules.schemas.settings import DEFAULT_STORE
@@ -48,13 +49,13 @@ class StageTable:
 
 
 @overload
-def show(run: str = ..., *, store: str | Path = ...) -> Manifest: ...
+def show(run: str | Result = ..., *, store: str | Path = ...) -> Manifest: ...
 @overload
 def show(
-    run: str = ..., *, stage: str, store: str | Path = ..., limit: int | None = ...
+    run: str | Result = ..., *, stage: str, store: str | Path = ..., limit: int | None = ...
 ) -> StageTable: ...
 def show(
-    run: str = "latest",
+    run: str | Result = "latest",
     *,
     stage: str | None = None,
     store: str | Path = DEFAULT_STORE,
@@ -63,9 +64,9 @@ def show(
     """Show how a run was made, or the table that one of its stages holds.
 
     Args:
-        run: A run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id, a unique prefix of one, or "latest".
         stage: load, validate, qualify, encode, level-1 and so on, rules or publish.
-        store: The store that holds the run.
+        store: The store that holds the run. A Result knows its own.
         limit: The most rows of the stage to read.
 
     Returns:
@@ -80,7 +81,13 @@ def show(
         >>> fuzzyrules.show(stage="level-2", store="store").row_count
         13
     """
-    limit, stored = checked_limit(limit), StoredRun.open(store, run)
+    limit = checked_limit(limit)
+    if isinstance(run, Result) and not has_store(run):
+        if stage is None:
+            return run.manifest
+        if stage in _TABLES and (rows := table_of(run, _TABLES[stage][1])) is not None:
+            return StageTable(run.run_id, stage, rows.height, rows.slice(0, limit))
+    stored = StoredRun.open(*locate(store, run))
     if stage is None:
         return stored.manifest
     stored.entries(stage)  # refuses a stage that the run lacks

@@ -9,7 +9,7 @@ from fuzzyrules.audit.items import Item, Items
 from fuzzyrules.audit.question import Question, read_question
 from fuzzyrules.audit.rows import MinedRows, degrees, mined_rows
 from fuzzyrules.kernels.arrays import UNITS
-from fuzzyrules.result import complete_run
+from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import require_column
 from fuzzyrules.schemas.parsing import near
@@ -21,14 +21,18 @@ _HOW = 'give a rule such as "A=a => B=b"'
 
 
 def trend(
-    rule: str, run: str = "latest", *, store: str | Path = DEFAULT_STORE, by: str | None = None
+    rule: str,
+    run: str | Result = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
+    by: str | None = None,
 ) -> pl.DataFrame:
     """Measure a rule in each source file of a stored run, or for each value of a column.
 
     Args:
         rule: A rule such as "A=A2 => C=C2", written as for `why`. It need not be in the result.
-        run: A run's id, a unique prefix of one, or "latest".
-        store: The store that holds the run.
+        run: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run. A Result knows its own.
         by: A column, mined or not, whose values take the place of the files.
 
     Returns:
@@ -42,10 +46,10 @@ def trend(
         ['B1', 'B2', 'B3']
     """
     if not isinstance(rule, str):
-        raise SettingsError(f"The rule must be text; {_HOW}.")
+        raise SettingsError('The rule must be text, and first, as in trend("A=a => B=b", run).')
     stored = complete_run(store, run)
     known = Items(stored).all
-    asked = read_question(rule, stored.table.columns, known)
+    asked = read_question(rule, stored, known)
     if not asked.consequent:
         raise SettingsError(f"{rule!r} has no arrow; {_HOW}.")
     _refuse_unknown(asked, known, stored.mined)

@@ -9,6 +9,7 @@ from fuzzyrules.audit.derived_rules import wrong_rules
 from fuzzyrules.audit.frequent import Frequent
 from fuzzyrules.audit.items import Items
 from fuzzyrules.audit.published import folder_to_check, wrong_output
+from fuzzyrules.result import Result, locate
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
@@ -45,7 +46,7 @@ class Verification:
 
 
 def verify(
-    run: str = "latest",
+    run: str | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     all: bool = False,
@@ -57,8 +58,8 @@ def verify(
     The counts, candidates and rules are worked out again without the mining kernels.
 
     Args:
-        run: A run's id, a unique prefix of one, or "latest".
-        store: The store that holds the run.
+        run: A Result, a run's id, a unique prefix of one, or "latest".
+        store: The store that holds the run. A Result knows its own.
         all: Check every itemset and rule, not a sample.
         seed: Chooses the sample.
         out: The run's output folder, if it has moved since it was published.
@@ -74,7 +75,7 @@ def verify(
     """
     if type(seed) is not int or not 0 <= seed < 2**63:
         raise SettingsError(f"seed (--seed) must be a whole number from 0 up, not {seed!r}.")
-    stored, recounted, sampled = StoredRun.open(store, run), 0, False
+    stored, recounted, sampled = StoredRun.open(*locate(store, run)), 0, False
     levels, stages = stored.manifest["levels"], stored.manifest["stages"]
     found: dict[str, list[str] | None] = dict.fromkeys(_CHECKS)
     # A check reads only what the checks before it have found sound.

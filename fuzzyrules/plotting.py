@@ -1,0 +1,125 @@
+"""The figure of `Result.plot`: a few rules by name, or many as points."""
+
+import html
+import textwrap
+
+import numpy as np
+import plotly.graph_objects as go  # type: ignore[import-untyped]
+import polars as pl
+
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.selection import NumberedRules
+from fuzzyrules.tasks.words import figure, plural
+
+MOST_BARS = 25
+MOST_POINTS = 4000
+_LABEL_WIDTH, _HOVER_WIDTH, _LABEL_LINES, _HOVER_LINES = 44, 70, 5, 12
+_BLUE, _INK = "#6f97ee", "#1c2330"
+
+
+def plot_rules(rules: NumberedRules, selected: pl.DataFrame) -> go.Figure:
+    shown = rules.in_words(_sample(selected))
+    title = plural(selected.height, "rule")
+    if shown.height < selected.height:
+        title = f"{shown.height:,} of {title}: the highest lifts and counts, and an even spread"
+    drawn = _points(shown) if shown.height > MOST_BARS else _bars(shown, rules.manifest["rows"])
+    margin = {"l": 10, "r": 10, "t": 70, "b": 10}
+    drawn.update_layout(title=title, template="plotly_white", margin=margin)
+    drawn.update_layout(hoverlabel={"align": "left", "bgcolor": "white"})
+    return drawn.update_xaxes(automargin=True).update_yaxes(automargin=True)
+
+
+def _sample(rules: pl.DataFrame) -> pl.DataFrame:
+    """Keep as many rules as a browser draws at once, and among them those that stand out."""
+    if rules.height <= MOST_POINTS:
+        return rules
+    taken = np.zeros(rules.height, bool)
+    for measure in ("lift", "count"):
+        taken[rules[measure].to_numpy().argpartition(-MOST_POINTS // 8)[-MOST_POINTS // 8 :]] = True
+    rest = np.flatnonzero(~taken)
+    taken[rest[np.linspace(0, len(rest) - 1, MOST_POINTS - taken.sum()).astype(np.int64)]] = True
+    return rules.filter(taken)
+
+
+def _bars(rules: pl.DataFrame, rows: int) -> go.Figure:
+    """Show each rule's row confidence beside the base rate of its consequent."""
+    labels = [_label(text, _LABEL_WIDTH, _LABEL_LINES) for text in _sentences(rules)]
+    shared = {"y": list(range(rules.height)), "hovertext": _hovers(rules), "hoverinfo": "text"}
+    bars = go.Bar(
+        x=rules["row_confidence"].to_list(),
+        name="row confidence",
+        orientation="h",
+        width=0.6,
+        marker_color=_BLUE,
+        **shared,
+    )
+    base_rates = go.Scatter(
+        x=(rules["consequent_count"] / rows).to_list(),
+        name="the consequent in all rows",
+        mode="markers",
+        marker={"symbol": "diamond", "size": 9, "color": _INK},
+        **shared,
+    )
+    lines = max((label.count("<br>") + 1 for label in labels), default=1)
+    layout = {
+        "height": 170 + max(rules.height, 2) * (12 + 16 * lines),
+        "xaxis": {"range": [0, 1.02], "tickformat": ".0%"},
+        "yaxis": {
+            "tickvals": shared["y"],
+            "ticktext": labels,
+            "ticklabelstandoff": 6,
+            "range": [rules.height - 0.5, -0.5],
+            "showgrid": False,
+            "zeroline": False,
+            "visible": bool(labels),
+        },
+        "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
+    }
+    return go.Figure([bars, base_rates], layout)
+
+
+def _points(rules: pl.DataFrame) -> go.Figure:
+    rules = rules.sort("lift", maintain_order=True)  # the strongest are drawn on top
+    points = go.Scatter(
+        x=rules["count"].to_list(),
+        y=rules["row_confidence"].to_list(),
+        mode="markers",
+        hovertext=_hovers(rules),
+        hoverinfo="text",
+        marker={
+            "color": rules["lift"].to_list(),
+            "colorscale": "Viridis_r",
+            "colorbar": {"title": "lift"},
+            "opacity": 0.8,
+        },
+    )
+    layout = {
+        "xaxis": {"title": "count", "type": "log", "minorloglabels": "complete"},
+        "yaxis": {"title": "row confidence", "tickformat": ".0%"},
+    }
+    return go.Figure([points], layout, skip_invalid=True)  # older Plotly lacks minorloglabels
+
+
+def _sentences(rules: pl.DataFrame) -> pl.Series:
+    return rules["antecedent"] + " ⇒ " + rules["consequent"]
+
+
+def _hovers(rules: pl.DataFrame) -> list[str]:
+    figures = rules.select("rule", "row_confidence", "lift", "count").iter_rows()
+    return [
+        f"{_label(text, _HOVER_WIDTH, _HOVER_LINES)}<br>rule {number:,}: "
+        f"row confidence {confidence:.1%}, lift {lift:.2f}, count {figure(count)}"
+        for text, (number, confidence, lift, count) in zip(_sentences(rules), figures, strict=True)
+    ]
+
+
+def _label(text: str, width: int, most_lines: int) -> str:
+    """Wrap a user's text, and keep Plotly from reading HTML or TeX in it.
+
+    >>> _label("<b> costs $1", width=9, most_lines=2)
+    '&lt;b&gt; costs<br>&#36;1'
+    """
+    lines = textwrap.wrap(printable(text), width, break_on_hyphens=False)
+    if len(lines) > most_lines:  # the end holds the consequent
+        lines = [*lines[: most_lines - 3], "…", *lines[-2:]]
+    return "<br>".join(html.escape(line, quote=False).replace("$", "&#36;") for line in lines)
