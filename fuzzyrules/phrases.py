@@ -8,7 +8,7 @@ import fnmatch
 import glob
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
@@ -48,6 +48,9 @@ class Term(NamedTuple):
     value: str | None
 
 
+_Reader = Callable[[str], Iterator[tuple[Term, float]]]
+
+
 @dataclass(frozen=True)
 class _Reading:
     doubt: float = 0
@@ -84,10 +87,12 @@ class Phrases:
         """Return an itemset, or a rule's two sides. A value that the run lacks is kept as typed."""
         text = parsing.cell(typed)
         if self.selecting:  # an exact name needs no search, and the longest column's comes first
-            for term, doubt in self._terms(text):
+            for term, doubt in self._written(text):
                 if not doubt:
                     return [[term]]
-        reading, *others = self._best_readings(text, subject)
+        reading, *others = self._best_readings(text, subject, self._written)
+        if reading.doubt:  # only now is it worth printing every item
+            reading, *others = self._best_readings(text, subject, self._written_or_printed)
         terms = [self._checked(piece, subject) for piece in reading.pieces]
         if others and others[0].doubt == reading.doubt < _QUOTED_UNKNOWN:
             first, second = sorted(map(_in_quotes, (reading, others[0])))
@@ -106,7 +111,7 @@ class Phrases:
         mentions = (re.search(rf"(?<!\w){name}(?!\w)", _loose(typed)) for name in names)
         return self.basket_column is not None or "…" in typed or any(mentions)
 
-    def _best_readings(self, text: str, subject: str) -> list[_Reading]:
+    def _best_readings(self, text: str, subject: str, terms_of: _Reader) -> list[_Reading]:
         """Return the two least doubtful readings, which is enough to tell a tie."""
         cuts = [(0, 0), *(found.span() for found in _SEPARATOR.finditer(text)), (len(text),) * 2]
         if len(cuts) > MOST_SEPARATORS:
@@ -116,26 +121,28 @@ class Phrases:
             readings = []
             for (end, start), earlier in zip(cuts, best, strict=False):
                 separator = text[end:start]
-                pieces = self._pieces(text[start:stop], separator)
+                pieces = self._pieces(text[start:stop], separator, terms_of)
                 for (piece, doubt), before in product(pieces, earlier):
                     arrows = before.arrows + (len(before.pieces),) * (separator in _ARROWS)
                     readings.append(_Reading(before.doubt + doubt, (*before.pieces, piece), arrows))
             best.append(sorted(dict.fromkeys(readings), key=lambda reading: reading.doubt)[:2])
         return best[-1]
 
-    def _pieces(self, raw: str, separator: str) -> Iterator[tuple[Term | str, float]]:
+    def _pieces(
+        self, raw: str, separator: str, terms_of: _Reader
+    ) -> Iterator[tuple[Term | str, float]]:
         text = raw.strip()
         # No item at all loses to one long unknown value.
         yield text, len(raw) + len(separator) + _QUOTED_UNKNOWN + _LAST_RESORT * self.selecting
-        yield from self._terms(text)
+        yield from terms_of(text)
         opened = text.removeprefix("{")  # `why` prints an itemset in braces
         for inner in dict.fromkeys([opened, text.removesuffix("}"), opened.removesuffix("}")]):
             if inner != text:
-                terms = self._terms(inner.strip())
+                terms = terms_of(inner.strip())
                 yield from ((term, doubt + _OTHER_SPELLING) for term, doubt in terms)
 
-    def _terms(self, text: str) -> Iterator[tuple[Term, float]]:
-        """Yield all that the text of one item may mean, each with its doubt."""
+    def _written(self, text: str) -> Iterator[tuple[Term, float]]:
+        """Yield what the text may mean as a column and a value, each with its doubt."""
         for column, doubt in self._columns_meant(text):
             if self.selecting and column in self.values:
                 yield Term(column, None), doubt
@@ -152,7 +159,6 @@ class Phrases:
             for meant, doubt in self._values_meant(text, self.basket_column):
                 if doubt < _QUOTED_UNKNOWN or not halves or len(self.columns) == 1:
                     yield Term(self.basket_column, meant), doubt
-        yield from self._printed_as(text)
 
     def _columns_meant(self, typed: str) -> Iterator[tuple[str, float]]:
         for name, doubt in _meanings(typed, self.values):
@@ -160,8 +166,11 @@ class Phrases:
                 yield name, doubt
             elif (column := self.settings.renamed(name, self.columns)) in self.values:
                 yield column, _OTHER_CASE
-            else:  # a side's value may be absent tonight, so it is not split into unknown columns
-                yield name, doubt + _LAST_RESORT * self.selecting
+            elif self.selecting and not parsing.near(name, self.columns):
+                # A side's value may be absent tonight. It is not split, but at a mistyped column.
+                yield name, doubt + _LAST_RESORT
+            else:
+                yield name, doubt
 
     def _values_meant(self, typed: str, column: str) -> list[tuple[str, float]]:
         meanings = _meanings(typed, self.values.get(column, ()))
@@ -169,15 +178,17 @@ class Phrases:
             return [(typed, _OTHER_CASE)]  # it selects the value in every letter case
         return meanings
 
-    def _printed_as(self, text: str) -> Iterator[tuple[Term, float]]:
-        """Yield the items that a screen shows as this text, whole or shortened with "…"."""
+    def _written_or_printed(self, text: str) -> Iterator[tuple[Term, float]]:
+        """Also yield the items that a screen shows as this text, whole or shortened with "…"."""
+        yield from self._written(text)
         forms = [_loose(text)]
         if "…" in text and forms[0] not in self._printed:
             pattern = glob.escape(forms[0]).replace(_loose("…"), "*")
             forms = fnmatch.filter(self._printed, pattern)
         for form in forms:
             for term, printed in self._printed.get(form, ()):
-                yield term, 0 if printed == text else _OTHER_SPELLING
+                other_case = printed.split() != text.split()
+                yield term, (printed != text) * _OTHER_SPELLING + other_case * _OTHER_CASE
 
     @cached_property
     def _printed(self) -> dict[str, list[tuple[Term, str]]]:
@@ -189,6 +200,7 @@ class Phrases:
                 forms = {item_in_words(column, value, names) for names in (labelled, [])}
                 # Only the manifest tells a fuzzy label from a value, so each may be one.
                 forms |= {f"{column} is {value}", item_name(column, value)}
+                forms |= {value} if column == self.basket_column else set()
                 for printed in map(printable, forms):
                     found[_loose(printed)].append((Term(column, value), printed))
         return found

@@ -45,7 +45,7 @@ def test_the_table_is_the_rules_in_words_with_any_extra_column():
     ("selection", "told"),
     [
         ({"consequent": "E=E11"}, "did you mean 'E1'"),
-        ({"antecedent": "TIDE"}, "did you mean 'TID'"),
+        ({"antecedent": "A=A1 and TIDE=T1"}, "did you mean 'TID'"),
         ({"antecedent": "F"}, "not mined"),
         ({"antecedent": []}, "must be text"),
         ({"min_lif": 1}, "did you mean 'min_lift'"),
