@@ -1,5 +1,6 @@
 """The report, in a real browser."""
 
+import csv
 import os
 from contextlib import contextmanager
 
@@ -8,7 +9,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import fuzzyrules
-from fuzzyrules.tasks.publish.page import document
+from fuzzyrules.tasks.publish.page import document, sample
+from fuzzyrules.tasks.publish.page import rules as page_rules
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.words import rule_in_words
 from tests.browser import QUIET, chromium_path
@@ -59,7 +61,23 @@ def numbers_shown(page):
     return [int(text) for text in page.locator("#table td.rank").all_inner_texts()]
 
 
-def test_it_searches_filters_sorts_and_turns_pages(opened, tmp_path, store):
+def choose(page, side, text):
+    option = page.locator(f"#{side} option", has_text=text)
+    page.select_option(f"#{side}", option.get_attribute("value"))
+
+
+def cells(page, table):
+    return [row.split("\t") for row in page.locator(f"#{table} tbody tr").all_inner_texts()]
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.click("#download")
+    with open(download.value.path(), encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_it_filters_sorts_opens_and_downloads_rules(opened, tmp_path, store):
     result = fuzzyrules.mine(DATA / "titanic.csv", beta=5, store=store)
     rules = list(enumerate(result.rules.to_dicts(), 1))
 
@@ -68,39 +86,62 @@ def test_it_searches_filters_sorts_and_turns_pages(opened, tmp_path, store):
         assert kept
         return [number for _, number in kept]
 
-    def has(rule, side, dimension):
-        return dimension in dict(as_tuple(rule[side]))
-
     with opened(fuzzyrules.write_report(tmp_path / "page.html", store=store)) as page:
         expect(page.locator("#scatter .point")).to_have_count(len(rules))
         expect(page.locator("#left-out")).to_be_hidden()
+        assert numbers_shown(page) == list(range(1, 11))
+        titles = ["Row confidence", "Lift", "Count", "Weighted confidence", "Support"]
+        assert page.locator("#measures dt").all_inner_texts() == titles
+        assert page.locator("#table th button").all_inner_texts() == ["#", *titles]
+        page.check("#picked")
         assert page.locator("tr.picked").count() == len(result.manifest["highlights"])
+        page.click("#clear")
 
         page.click("th[data-name=lift] button")
-        assert numbers_shown(page) == by_lift(lambda _: True)[:10]
         page.click("#later")
         assert numbers_shown(page) == by_lift(lambda _: True)[10:20]
 
-        page.select_option("#consequent", label="Survived")
-        page.select_option("#antecedent", label="Class")
-        page.fill("#confidence", "0.85")
+        choose(page, "consequent", "Survived=Yes")
+        choose(page, "antecedent", "Class: any value")
+        for name, bound in {"confidence": "0.85", "count": "30", "length": "3"}.items():
+            page.fill(f"#{name}", bound)
         wanted = by_lift(
             lambda rule: (
-                has(rule, "consequent", "Survived")
-                and has(rule, "antecedent", "Class")
-                and rule["confidence"] >= 0.85
+                ("Survived", "Yes") in as_tuple(rule["consequent"])
+                and "Class" in dict(as_tuple(rule["antecedent"]))
+                and rule["row_confidence"] >= 0.85
+                and rule["count"] >= 30
+                and len(rule["antecedent"] + rule["consequent"]) <= 3
             )
         )
-        assert numbers_shown(page) == wanted[:10]
+        assert numbers_shown(page) == wanted
         expect(page.locator("#scatter .point")).to_have_count(len(wanted))
+        assert page.locator("#graph .textpoint").all_text_contents() == [f"#{n}" for n in wanted]
+        saved = downloaded(page)
+        assert [int(row["rule"]) for row in saved] == wanted
+        assert saved[0]["antecedent"] == "Class=1st and Sex=Female"
+
+        # The figures are those of R's Titanic table. Class=1st ⇒ Yes is not a rule of this run.
+        page.press(f"#rule-{wanted[0]}", "Enter")
+        assert page.inner_text("#sentence") == (
+            "Of the 145 rows with Class=1st and Sex=Female, 141 (97.2%) also have Survived=Yes. "
+            "Of all 2,201 rows 32.3% do, so it is 3.01 times as common here."
+        )
+        assert [row[1:3] for row in cells(page, "cells")[:2]] == [["141", "4"], ["570", "1,486"]]
+        assert cells(page, "simpler")[1:] == [
+            ["Without Class=1st", f"{344 / 470:.3f}", "2.27", "344"],
+            ["Without Sex=Female", f"{203 / 325:.3f}", "1.93", "203"],
+        ]
 
         page.click("#clear")
         page.fill("#search", "CHILD 3rd")
         both = {("Age", "Child"), ("Class", "3rd")}
         wanted = by_lift(lambda r: both <= set(as_tuple(r["antecedent"] + r["consequent"])))
         expect(page.locator("#matches")).to_contain_text(f"{len(wanted)} of {len(rules)} rules")
-        page.fill("#search", "iceberg")
-        expect(page.locator("#scatter .point")).to_have_count(0)
+
+        page.click("#clear")
+        choose(page, "consequent", "Age=Child (0 rules)")
+        assert "11.2% of the rows with Class=3rd (79 of 706 rows" in page.inner_text("#no-match")
 
 
 def test_a_levels_bars_tell_what_another_beta_would_keep(store):
@@ -117,37 +158,78 @@ def test_values_stay_text_on_a_narrow_screen(opened, tmp_path, store):
     source, label = tmp_path / "<b>&.csv", "<i>low</i>"
     columns = {"<u>n</u>": {"labels": {label: [0, 0, 1, 5]}}}
     for copies in (2, 3):
-        table = {"<b>a</b>": MARKUP * copies, "b": MARKUP * copies, "<u>n</u>": 2}
+        table = {"<b>a</b>": MARKUP * copies, "=b;@c": MARKUP * copies, "<u>n</u>": 2}
         pl.DataFrame(table).write_csv(source)
         fuzzyrules.mine(source, beta=0.1, columns=columns, store=store, max_level=2)
     with opened(fuzzyrules.write_report(tmp_path / "page.html", store=store), 380) as page:
         assert page.title() == page.inner_text("h1") == "Rules in <b>&.csv"
+        assert page.locator(".rule").first.bounding_box()["y"] < 600
         assert set(MARKUP) <= set(page.locator("#table .item b").all_text_contents())
         assert page.locator("#labels .legendtext").all_text_contents() == [label]
-        assert "b=<!--<script>" in page.text_content("#matrix")
+        expect(page.locator("#graph")).to_contain_text("<!--<script>")
         assert "<b>a</b>=" in page.inner_text("#changes")
+        sides = {row[side] for row in downloaded(page) for side in ("antecedent", "consequent")}
+        assert {f"'=b;'@c={value}" for value in MARKUP} < sides
+
+        choose(page, "consequent", label)
+        page.locator(".rule").first.click()
+        # 2 is low to the degree 3/4, in each of the 3 rows of a value and the 12 others.
+        assert [row[1:3] for row in cells(page, "cells")[:2]] == [["2.25", "0.75"], ["9", "3"]]
         assert page.locator("main :is(img, script, a, i, u)").count() == 0
 
 
-def test_a_page_that_cannot_hold_every_rule_says_so(opened, tmp_path, store, monkeypatch):
+def test_a_sample_says_so_and_serves_a_rare_item(opened, tmp_path, store, monkeypatch):
     result = fuzzyrules.mine(DATA / "titanic.csv", beta=1, min_confidence=0, store=store)
     whole = os.path.getsize(fuzzyrules.write_report(tmp_path / "page.html", store=store))
     monkeypatch.setattr(document, "MOST_BYTES", whole - 1)
+    monkeypatch.setattr(sample, "RULES_AT_ONCE", 100)
     path, total = fuzzyrules.write_report(tmp_path / "page.html", store=store), result.rules.height
     assert os.path.getsize(path) < whole < 10_000_000
+    to_child = {
+        number: len(rule["antecedent"] + rule["consequent"])
+        for number, rule in enumerate(result.rules.to_dicts(), 1)
+        if ("Age", "Child") in as_tuple(rule["consequent"])
+    }
     with opened(path) as page:
-        held = int(page.inner_text("#matches").split()[0])
-        told = f"holds {held} of the {total} rules and leaves out {total - held}."
-        assert told in page.inner_text("#left-out")
+        assert f"holds {len(downloaded(page))} of the {total} rules" in page.inner_text("#left-out")
+        choose(page, "consequent", "Age=Child")
+        held = [int(row["rule"]) for row in downloaded(page)]
+        assert f"holds {len(held)} of the {len(to_child)} rules" in page.inner_text("#left-out")
+        assert held[:5] == list(to_child)[:5]
+        assert {number for number, length in to_child.items() if length == 2} < set(held)
+        page.click("#clear")
         page.click("th[data-name=lift] button")
         assert numbers_shown(page)[0] == result.rules["lift"].arg_max() + 1
+
+
+def test_notes_long_names_and_unknown_columns(opened, tmp_path, store, monkeypatch):
+    ask = "Which of these {} are typically served at your Thanksgiving dinner? Select all. - {}"
+    answers = [("side dishes", "Corn"), ("side dishes", "None"), ("desserts", "None")]
+    table = pl.DataFrame({ask.format(*answer): ["y", "y", "n"] for answer in answers})
+    fuzzyrules.mine(table, beta=1, store=store)
+    run, read = StoredRun.open(store), page_rules.rules_at
+    run.manifest["notes"] = ["Mind <this>."]
+    added = {"gain": float("inf"), "remark": pl.lit("-x"), "flag": True, "parts": pl.lit([1])}
+    monkeypatch.setattr(page_rules, "rules_at", lambda *given: read(*given).with_columns(**added))
+    (tmp_path / "page.html").write_bytes(document.render(run))
+    with opened(tmp_path / "page.html", 380) as page:
+        assert "Mind <this>." in page.locator("main section").first.text_content()
+        labels = page.locator("#graph .ytick")
+        expect(labels).to_have_count(len(answers))
+        texts = labels.all_text_contents()
+        for topic, answer in answers:
+            assert sum(topic[:4] in text and answer in text for text in texts) == 1
+        page.locator("#graph .trace:has(.textpoint) .point").nth(2).click(force=True)
+        expect(page.locator("#rule-3")).to_have_attribute("aria-expanded", "true")
+        assert "gain inf, remark -x, flag true" in page.inner_text("#detail")
+        assert downloaded(page)[0]["remark"] == "'-x"
 
 
 def test_it_tells_why_tonights_run_found_nothing(opened, tmp_path, store):
     first = fuzzyrules.mine(DATA / "paper.toml", store=store)
     fuzzyrules.mine(DATA / "paper.toml", store=store, beta=50, out=tmp_path / "out", report=True)
     with opened(tmp_path / "out/report.html") as page:
-        assert "found no rule" in page.inner_text("#left-out")
+        assert "found no rule" in page.inner_text("#no-rules")
         assert page.locator("#levels .annotation-text").all_text_contents() == ["β = 50"]
         dimensions = page.inner_text("#dimensions")
         assert "Kept: 5" in dimensions
@@ -182,4 +264,4 @@ def test_it_leads_with_notable_changes_and_draws_a_chosen_rules_trend(opened, tm
         expect(page.locator("main section").first).to_contain_text("UA ⇒ status=on time fell")
         assert page.evaluate(drawn) == expected("carrier=UA => status=on time")
         page.locator("#table tbody tr").first.click()
-        assert page.evaluate(drawn) == expected(rule_in_words(result.manifest["highlights"][0], []))
+        assert page.evaluate(drawn) == expected(rule_in_words(result.rules.row(0, named=True), []))

@@ -1,14 +1,9 @@
-// The four kinds of chart.
+// What all charts share, and those of the rules, the levels and the labels.
 
 const MOST_POINTS = 4000;
-const MOST_MATRIX_ITEMS = 24;
 const CURVE_COLOURS = ["#3b6fe0", "#e08a1e", "#1f9d7a", "#c2449c", "#7d62d9", "#d9503f", "#7f8b2a"];
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
-const cut = (text, most) => {
-  const letters = [...text];
-  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
-};
 /** Plotly reads a little HTML in every label and hover. */
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
@@ -71,13 +66,12 @@ function byLift(rules, [low, high]) {
 
 function hoverOf(rule) {
   const side = (word, items) =>
-    items.map((item, at) => `<b>${at ? "and" : word}</b> ${plain(cut(item.text, 44))}`);
+    items.map((item, at) => `<b>${at ? "and" : word}</b> ${plain(shortItem(item, 40).join(""))}`);
   return [
     `Rule ${rule.number}`,
     ...side("if", rule.antecedent),
     ...side("then", rule.consequent),
-    `confidence ${figure(rule.confidence)}, lift ${figure(rule.lift)}`,
-    `support ${figure(rule.support)}, count ${figure(rule.count)}`,
+    `${CONFIDENCE.toLowerCase()} ${figure(rule.row_confidence)}, lift ${figure(rule.lift)}, count ${tally(rule.count)}`,
   ].join("<br>");
 }
 
@@ -92,70 +86,20 @@ function drawScatter(target, rules, lifts, height) {
   const few = drawn.length < 300;
   const trace = {
     mode: "markers",
-    x: drawn.map((rule) => Math.log10(rule.support)),
-    y: drawn.map((rule) => rule.confidence),
+    x: drawn.map((rule) => Math.log10(rule.count)),
+    y: drawn.map((rule) => rule.row_confidence),
+    customdata: drawn.map((rule) => rule.number),
     hovertext: drawn.map(hoverOf),
     hoverinfo: "text",
     marker: { ...byLift(drawn, lifts), size: few ? 9 : 5, opacity: few ? 0.9 : 0.75, colorbar },
   };
-  const supports = logRange(drawn.map((rule) => rule.support));
+  const counts = logRange(drawn.map((rule) => rule.count));
   draw(target, [trace], {
     height,
-    xaxis: { ...titled("support"), ...logTicks(...supports, "", target.clientWidth < 480 ? 4 : 7) },
-    yaxis: titled("confidence"),
+    xaxis: { ...titled("count"), ...logTicks(...counts, "", 5) },
+    yaxis: titled(CONFIDENCE.toLowerCase()),
   });
   return drawn.length;
-}
-
-/** As many of the first rules as fit, each a column that joins its items. */
-function drawMatrix(target, first, lifts, height) {
-  const itemsOf = (rules) => new Set(rules.flatMap((one) => [...one.antecedent, ...one.consequent]));
-  const isNarrow = target.clientWidth < 480;
-  const rules = [...first];
-  while (rules.length > 1 && itemsOf(rules).size > MOST_MATRIX_ITEMS) rules.pop();
-  const items = [...itemsOf(rules)].sort((one, other) => one.position - other.position);
-  const marks = (side, style) => {
-    const points = rules.flatMap((rule, x) => rule[side].map((item) => ({ rule, x, item })));
-    return {
-      mode: "markers",
-      x: points.map(({ x }) => x),
-      y: points.map(({ item }) => items.indexOf(item)),
-      hovertext: points.map(({ rule }) => hoverOf(rule)),
-      hoverinfo: "text",
-      marker: style(points.map(({ rule }) => rule)),
-    };
-  };
-  const rowsOf = (rule) => [...itemsOf([rule])].map((item) => items.indexOf(item));
-  const stems = {
-    mode: "lines",
-    x: rules.flatMap((_, x) => [x, x, null]),
-    y: rules.flatMap((rule) => [Math.min(...rowsOf(rule)), Math.max(...rowsOf(rule)), null]),
-    line: { color: colour("faint"), width: 1.5 },
-    hoverinfo: "skip",
-  };
-  const ring = { size: 8, color: colour("card"), line: { color: colour("ink"), width: 1.5 } };
-  const traces = [
-    stems,
-    marks("antecedent", () => ring),
-    marks("consequent", (own) => ({ ...byLift(own, lifts), symbol: "diamond", size: 11 })),
-  ];
-  draw(target, traces, {
-    height,
-    xaxis: {
-      tickvals: rules.map((_, x) => x),
-      ticktext: rules.map((rule) => `#${rule.number}`),
-      tickangle: -90,
-      tickfont: { size: 10 },
-      range: [-0.7, Math.max(rules.length, 4) - 0.3],
-      showgrid: false,
-    },
-    yaxis: {
-      tickvals: items.map((_, y) => y),
-      ticktext: items.map((item) => plain(cut(item.text, isNarrow ? 24 : 38))),
-      tickfont: { size: 11, color: colour("ink") },
-      range: [items.length - 0.4, -0.6],
-    },
-  });
 }
 
 function drawLevel(target, level) {
@@ -204,12 +148,13 @@ function drawLabels(target, curves) {
   const [low, high] = breaks.length ? [Math.min(...breaks), Math.max(...breaks)] : [0, 1];
   const margin = (high - low || Math.abs(low) || 1) * 0.3;
   const range = [low - margin, high + margin];
-  const traces = curves.map(({ label, points }, at) => {
+  const names = shortened(curves.map(({ label }) => label), 30);
+  const traces = curves.map(({ points }, at) => {
     const corners = points
       .map((x, corner) => [x ?? range[corner >> 1], corner % 3 ? 1 : 0])
       .filter(([, degree], corner) => degree || points[corner] !== null);
     const color = CURVE_COLOURS[at % CURVE_COLOURS.length];
-    const name = plain(cut(label, 30));
+    const name = plain(names[at]);
     return {
       mode: "lines",
       name,

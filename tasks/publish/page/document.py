@@ -13,23 +13,27 @@ from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.tasks.publish.compare import Difference
 from fuzzyrules.tasks.publish.page.levels import distributions
 from fuzzyrules.tasks.publish.page.overview import difference_from_previous, overview
-from fuzzyrules.tasks.publish.page.sample import sample_of_rules
+from fuzzyrules.tasks.publish.page.rules import held_rules
+from fuzzyrules.tasks.publish.page.sample import Sample
 from fuzzyrules.tasks.publish.page.trends import trends
 from fuzzyrules.tasks.stored import StoredRun
 
 MOST_BYTES = 9_500_000
 MOST_RULES = 20_000
-_SCRIPTS = ("elements.js", "charts.js", "explorer.js", "trend.js", "sections.js")
+_SCRIPTS = (
+    "elements.js", "names.js", "rules.js", "measures.js", "charts.js", "graph.js", "detail.js",
+    "filters.js", "download.js", "explorer.js", "trend.js", "sections.js",
+)  # fmt: skip
 
 
 def render(run: StoredRun) -> bytes:
     difference = difference_from_previous(run)
     contents = overview(run, difference) | {"levels": distributions(run)}
     notable = difference.notable if isinstance(difference, Difference) else []
-    most = MOST_RULES
+    sample, most = Sample(run), MOST_RULES
     while True:
-        rules = sample_of_rules(run, most)
-        numbers = list(dict.fromkeys([*rules["picked"], *rules["number"]]))
+        rules = held_rules(run, sample, most)
+        numbers = list(dict.fromkeys([*sample.picked, *rules["number"]]))
         page = _page(contents | {"rules": rules, "trends": trends(run, notable, numbers)})
         if len(page) <= MOST_BYTES or not most:
             return page

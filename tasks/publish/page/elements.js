@@ -7,7 +7,7 @@ const contents = JSON.parse(byId("contents").textContent);
 function element(tag, attributes, ...children) {
   const made = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children.flat().filter((child) => child !== null));
+  made.append(...children.flat(Infinity).filter((child) => child !== null));
   return made;
 }
 
@@ -16,9 +16,17 @@ const whole = numberFormat({ maximumFractionDigits: 0 });
 const fixed = (digits) =>
   numberFormat({ minimumFractionDigits: digits, maximumFractionDigits: digits });
 const threeDigits = numberFormat({ maximumSignificantDigits: 3 });
+const oneDecimal = numberFormat({ maximumFractionDigits: 1 });
 const exactly = numberFormat({ maximumSignificantDigits: 15, useGrouping: false });
 const figure = (number) => (number >= 100 ? whole(number) : threeDigits(number));
+const anySize = (number) => (number && Math.abs(number) < 0.001 ? number.toExponential(1) : figure(number));
+/** A count, which fuzzy labels make fractional. */
+const tally = (count) => (count < 10 ? threeDigits(count) : oneDecimal(count));
+/** "100%" is kept for a share without exception. */
+const percent = (share) => (share > 0.999 && share < 1 ? "over 99.9%" : `${threeDigits(100 * share)}%`);
 const plural = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+const isPhone = () => matchMedia("(max-width: 760px)").matches;
+const code = (text) => element("code", {}, text);
 const quiet = (...children) => element("p", { class: "quiet" }, ...children);
 
 function card(title, ...children) {

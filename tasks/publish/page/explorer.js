@@ -1,87 +1,50 @@
-// The rules: one set of filters drives the table, the plot and the matrix.
+// The table of rules. The graph follows its page, and the plot and the download its filters.
 
-const PAGE_SIZE = 10; // so that the picked rules have the first page to themselves
-const FIGURES = {
-  confidence: ["Confidence", fixed(3)],
-  row_confidence: ["Row confidence", fixed(3)],
-  lift: ["Lift", fixed(2)],
-  support: ["Support", figure],
-  count: ["Count", figure],
-  p_adjusted: ["Adjusted p", (p) => (p < 0.001 ? p.toExponential(1) : figure(p))],
-};
-
-/** The picked rules first, then the run's own order. */
-function unpack(held) {
-  const items = held.items.map(([dimension, joint, value], position) => {
-    const lead = held.dimensions[dimension] + joint;
-    return { position, dimension, lead, value, text: lead + value };
-  });
-  const rules = held.number.map((number, at) => {
-    const rule = { number, pick: held.picked.indexOf(number) };
-    for (const [name, column] of Object.entries(held.figures)) rule[name] = column[at];
-    for (const side of ["antecedent", "consequent"]) rule[side] = held[side][at].map((i) => items[i]);
-    rule.text = [...rule.antecedent, ...rule.consequent].map((i) => i.text).join("\n").toLowerCase();
-    return rule;
-  });
-  const place = (rule) => (rule.pick < 0 ? held.picked.length : rule.pick);
-  return rules.sort((one, other) => place(one) - place(other));
-}
+const PAGE_SIZE = 10;
 
 class Explorer {
-  constructor(held) {
-    this.held = held;
-    this.rules = unpack(held);
-    this.lifts = logRange(this.rules.map((rule) => rule.lift));
-    const isWeighted = this.rules.some((rule) => rule.confidence !== rule.row_confidence);
-    this.figures = Object.keys(FIGURES).filter(
-      (name) => name in held.figures && (isWeighted || name !== "row_confidence"),
-    );
-    this.buildFilters();
+  constructor() {
+    this.lifts = logRange([...RULES.values()].map((rule) => rule.lift));
+    buildFilters();
     this.buildHead();
-    byId("earlier").onclick = () => this.turnTo(this.page - 1);
-    byId("later").onclick = () => this.turnTo(this.page + 1);
-    this.filter();
-  }
-
-  buildFilters() {
-    for (const side of ["antecedent", "consequent"]) {
-      const used = new Set(this.rules.flatMap((rule) => rule[side].map((item) => item.dimension)));
-      byId(side).append(new Option("any dimension", ""));
-      this.held.dimensions.forEach((name, at) => used.has(at) && byId(side).append(new Option(name, at)));
-    }
     const form = byId("filters");
     form.onsubmit = (event) => event.preventDefault();
-    form.oninput = () => this.filter();
+    form.oninput = byId("picked").oninput = () => this.filter();
     byId("clear").onclick = () => {
       form.reset();
       this.order = undefined;
       this.filter();
     };
+    byId("earlier").onclick = () => this.turnTo(this.page - 1);
+    byId("later").onclick = () => this.turnTo(this.page + 1);
+    byId("download").onclick = () => downloadRules(this.matching, !byId("left-out").hidden);
+    this.filter();
   }
 
   buildHead() {
-    const sorter = (name, title) => {
-      const button = element("button", { type: "button", title: `Sort by ${name}` }, title);
+    const sorter = ({ name, title, meaning }) => {
+      const button = element("button", { type: "button", title: meaning }, title);
       button.onclick = () => this.sortBy(name);
       return element("th", { class: "number", "data-name": name }, button);
     };
-    const sides = ["If", "Then"].map((title) => element("th", {}, title));
-    const figures = this.figures.map((name) => sorter(name, FIGURES[name][0]));
-    byId("table").tHead.append(element("tr", {}, sorter("number", "#"), sides, figures));
+    const number = sorter({ name: "number", title: "#", meaning: "The rule's place in rules.parquet." });
+    const sides = SIDES.map((side) => element("th", {}, SIDE_TITLES[side]));
+    byId("table").tHead.append(element("tr", {}, number, sides, MEASURES.map(sorter)));
   }
 
   filter() {
-    const words = byId("search").value.normalize().toLowerCase().split(/\s+/);
-    const tests = words.map((word) => (rule) => rule.text.includes(word));
-    for (const side of ["antecedent", "consequent"]) {
-      const chosen = byId(side).value;
-      if (chosen) tests.push((rule) => rule[side].some((item) => item.dimension === Number(chosen)));
-    }
-    for (const name of ["confidence", "lift"]) {
-      const least = Number(byId(name).value);
-      tests.push((rule) => rule[name] >= least);
-    }
-    this.matching = this.rules.filter((rule) => tests.every((test) => test(rule)));
+    this.matching = matchingRules();
+    const isEmpty = !this.matching.length;
+    const warning = sampleWarning();
+    byId("left-out").replaceChildren(...warning);
+    byId("left-out").hidden = !warning.length;
+    byId("no-match").replaceChildren(...(isEmpty ? noMatchReason() : []));
+    byId("no-match").hidden = !isEmpty;
+    byId("table").hidden = byId("charts").hidden = byId("download").disabled = isEmpty;
+    const all = warning.length ? `${whole(RULES.size)} sampled` : plural(HELD.total, "rule");
+    const count = this.matching.length < RULES.size ? `${whole(this.matching.length)} of ${all}` : all;
+    const hint = element("span", { class: "quiet" }, isEmpty ? "" : " Click one to open it.");
+    byId("matches").replaceChildren(element("b", {}, `${count}.`), hint);
     this.sort();
   }
 
@@ -104,48 +67,69 @@ class Explorer {
   turnTo(page) {
     const pages = Math.max(1, Math.ceil(this.matching.length / PAGE_SIZE));
     this.page = page;
+    this.opened = undefined;
     this.visible = this.matching.slice(page * PAGE_SIZE, (page + 1) * PAGE_SIZE);
     byId("table").tBodies[0].replaceChildren(...this.visible.map((rule) => this.rowOf(rule)));
-    const all = plural(this.rules.length, "rule");
-    const count = this.matching.length < this.rules.length ? `${whole(this.matching.length)} of ${all}` : all;
-    const starred = this.visible.some((rule) => rule.pick >= 0);
-    const key = element("span", { class: "quiet" }, starred ? " ★ marks those to read first." : "");
-    byId("matches").replaceChildren(element("b", {}, `${count}.`), key);
     byId("page").textContent = `${whole(page + 1)} of ${whole(pages)}`;
     byId("earlier").disabled = page === 0;
     byId("later").disabled = page + 1 === pages;
-    // The charts wait for a pause in the typing.
-    clearTimeout(this.waiting);
-    this.waiting = setTimeout(() => this.drawCharts(), this.plotted ? 200 : 0);
+    this.drawSoon();
   }
 
   rowOf(rule) {
-    const chip = (item) => element("span", { class: "item" }, item.lead, element("b", {}, item.value));
-    const side = (name, title) =>
-      element("td", { class: `side ${name}`, "data-title": title }, rule[name].map(chip));
-    const figures = this.figures.map((name) => {
-      const [title, format] = FIGURES[name];
-      const about = { class: `number ${name}`, "data-title": title.toLowerCase(), title: rule[name] };
-      return element("td", about, format(rule[name]));
-    });
-    return element(
-      "tr",
-      { class: rule.pick < 0 ? "" : "picked" },
-      element("td", { class: "number rank" }, String(rule.number)),
-      side("antecedent", "if"),
-      side("consequent", "then"),
-      figures,
+    const side = (name) =>
+      element("td", { class: `side ${name}`, "data-title": SIDE_TITLES[name].toLowerCase() }, chips(rule, name));
+    const figures = MEASURES.map(({ name, title, format }) =>
+      element("td", { class: `number ${name}`, "data-title": title.toLowerCase(), title: rule[name] }, format(rule[name])),
     );
+    // The button serves the keyboard; its click reaches the row.
+    const about = { type: "button", id: `rule-${rule.number}`, "aria-expanded": false, "aria-label": `Rule ${rule.number}` };
+    const rank = element("td", { class: "number rank" }, element("button", about, String(rule.number)));
+    const row = element("tr", { class: PICKED.has(rule.number) ? "rule picked" : "rule" }, rank, SIDES.map(side), figures);
+    row.onclick = () => this.open(this.opened === rule ? undefined : rule);
+    return row;
+  }
+
+  /** Opens a rule of this page in place of the one that is open. */
+  open(rule) {
+    this.opened = rule;
+    byId("detail")?.remove();
+    for (const { number } of this.visible) byId(`rule-${number}`).setAttribute("aria-expanded", number === rule?.number);
+    this.drawSoon();
+    if (!rule) return;
+    const row = byId(`rule-${rule.number}`).closest("tr");
+    row.after(detailOf(rule));
+    byId("detail").scrollIntoView({ block: "nearest" });
+    row.scrollIntoView({ block: "nearest" });
+    byId("table").dispatchEvent(new CustomEvent("ruleopened", { detail: rule.number }));
+  }
+
+  /** Opens a rule that was clicked in a chart, on whichever page it is. */
+  goTo(rule) {
+    if (!this.matching.includes(rule)) return;
+    this.turnTo(Math.floor(this.matching.indexOf(rule) / PAGE_SIZE));
+    this.open(rule);
+    byId(`rule-${rule.number}`).focus({ preventScroll: true });
+  }
+
+  /** The charts wait for a pause in the typing. */
+  drawSoon() {
+    clearTimeout(this.waiting);
+    this.waiting = setTimeout(() => this.drawCharts(), 200);
   }
 
   drawCharts(anew = false) {
-    const height = 380;
-    drawMatrix(byId("matrix"), this.visible, this.lifts, height);
+    if (!this.matching.length) return;
+    const [graph, scatter] = [byId("graph"), byId("scatter")];
+    drawGraph(graph, this.visible, this.lifts, this.opened);
     if (this.plotted === this.matching && !anew) return;
-    this.plotted = this.matching;
-    const drawn = drawScatter(byId("scatter"), this.matching, this.lifts, height);
+    const drawn = drawScatter(scatter, this.matching, this.lifts, isPhone() ? 320 : 440);
     const size = this.matching.length;
     byId("scatter-caption").textContent =
       drawn < size ? `${whole(drawn)} of ${whole(size)} rules, spread over all lifts.` : `${plural(size, "rule")}.`;
+    for (const chart of this.plotted ? [] : [graph, scatter]) {
+      chart.on("plotly_click", ({ points }) => this.goTo(RULES.get(points[0].customdata)));
+    }
+    this.plotted = this.matching;
   }
 }

@@ -23,18 +23,19 @@ from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.stored import StoredRun
 
-LONGEST_NAME, LONGEST_SENTENCE = 120, 600
+LONGEST_TEXT = 600
 MOST_DIMENSIONS, MOST_CURVES, MOST_LABELS, MOST_INPUTS, MOST_SENTENCES = 400, 24, 20, 40, 60
 MOST_CHANGED_RULES = 5
 
 
-def shown(text: str, longest: int = LONGEST_NAME) -> str:
-    """
+def shown(text: str, longest: int = LONGEST_TEXT) -> str:
+    """Escape control characters, and cut the middle out of a very long text.
+
     >>> shown("a\\tb"), shown("abcdef", 4)
-    ('a\\\\tb', 'abc…')
+    ('a\\\\tb', 'ab…ef')
     """
-    text = printable(text[: longest + 1])
-    return text if len(text) <= longest else text[: longest - 1] + "…"
+    half = longest // 2
+    return printable(text if len(text) <= longest else f"{text[:half]}…{text[-half:]}")
 
 
 def difference_from_previous(run: StoredRun) -> Difference | StoreError | None:
@@ -83,7 +84,7 @@ def _bounded(entries: Sequence[Any], most: int) -> dict[str, Any]:
 
 
 def _sentences(sentences: Sequence[str]) -> dict[str, Any]:
-    return _bounded([shown(text, LONGEST_SENTENCE) for text in sentences], MOST_SENTENCES)
+    return _bounded([shown(text) for text in sentences], MOST_SENTENCES)
 
 
 def _dimension(dimension: DimensionRecord) -> dict[str, Any]:
@@ -135,7 +136,7 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
                 "change": rule["change"],
                 "cause": CAUSES_IN_WORDS.get(rule["cause"], ""),
                 "total": getattr(difference, rule["change"]),
-                "text": shown(words.rule_in_words(rule, labelled), LONGEST_SENTENCE),
+                "text": shown(words.rule_in_words(rule, labelled)),
                 "confidence": [rule["old_confidence"], rule["new_confidence"]],
                 "support": [rule["old_support"], rule["new_support"]],
             }
@@ -158,12 +159,12 @@ def _spelled(value: Any) -> str:
 
 def _input(part: InputRecord) -> dict[str, Any]:
     return {
-        "name": shown(part["name"], LONGEST_SENTENCE),
+        "name": shown(part["name"]),
         "rows": part["rows"],
-        "reading": shown(words.reading_in_words(part), LONGEST_SENTENCE),
+        "reading": shown(words.reading_in_words(part)),
     }
 
 
 def _stage(stage: StageRecord) -> dict[str, Any]:
-    reason = stage["reason"] and shown(stage["reason"], LONGEST_SENTENCE)
+    reason = stage["reason"] and shown(stage["reason"])
     return {"reason": reason, **{key: stage[key] for key in ("name", "key", "seconds")}}

@@ -1,87 +1,92 @@
-"""The rules that the page holds: all of them, or else the best and an even spread of the rest."""
-
-from itertools import count
-from typing import Any
+"""Which rules the page holds: all of them, or else the best, those of each item, and a spread."""
 
 import numpy as np
 import polars as pl
 
-from fuzzyrules.schemas.facts import RulesFacts
-from fuzzyrules.schemas.manifest import Highlight
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.store.entries import Entry
-from fuzzyrules.tasks import words
-from fuzzyrules.tasks.publish.page.overview import shown
-from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE, rules_at
+from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
 from fuzzyrules.tasks.stored import StoredRun
 
-_FIGURES = ("count", "support", "confidence", "row_confidence", "lift", "p_adjusted")
+_MOST_PER_ITEM = 250
+_ITEM_ON_SIDE = ("side", "dimension", "value")
+_ORDERS = ("first", "shortest")
+_NUMBERS = 2**32  # a sort key ends in its rule's number: whole numbers rank far faster than structs
 
 
-def sample_of_rules(run: StoredRun, most: int) -> dict[str, Any]:
-    """Return up to `most` rules, column by column. A side is a list of positions in `items`."""
-    entry = run.entry(RULES)
-    rules = entry.scan(RULES_FILE).with_row_index("number", 1)
-    figures = [name for name in _FIGURES if name in rules.collect_schema()]
-    picked = _numbers_of(run.manifest["highlights"], entry)
-    numbers = pl.Series([*picked, *_chosen(rules, run.manifest["rules"], most)], dtype=pl.UInt32)
-    numbers = numbers.unique().sort()
-    table = rules_at(entry, numbers - 1, pl.col(*SIDES, *figures)).with_columns(number=numbers)
-    items = pl.concat(table[side].explode(empty_as_null=False) for side in SIDES).unique().sort()
-    position = {pair: number for number, pair in enumerate(items.struct.unnest().rows())}
-    dimensions = dict(zip(items.struct["dimension"].unique(maintain_order=True), count()))
-    labelled = run.manifest["labels"]
-    return {
-        "total": run.manifest["rules"],
-        "wanted": run.settings.rules,
-        "quota": most // 4,
-        "picked": picked,
-        "dimensions": [shown(name) for name in dimensions],
-        "items": [
-            _item(name, value, dimensions[name], name in labelled) for name, value in position
-        ],
-        "number": table["number"].to_list(),
-        "figures": {name: _rounded(table[name]) for name in figures},
-        **{
-            name: [[position[*item.values()] for item in side] for side in table[name].to_list()]
-            for name in SIDES
-        },
-    }
+class Sample:
+    """Chooses rules by their number in rules.parquet, which counts from 1."""
 
+    def __init__(self, run: StoredRun) -> None:
+        self._entry, self._total = run.entry(RULES), run.manifest["rules"]
+        self._rules = self._entry.scan(RULES_FILE)
+        self._numbered = self._rules.select(*SIDES, "count", "lift").with_row_index("number", 1)
+        self.picked = self._numbers_of_highlights(run)
+        self.by_item = self._rules_by_item()
 
-def _numbers_of(highlights: list[Highlight], entry: Entry[RulesFacts]) -> list[int]:
-    rules = entry.scan(RULES_FILE).with_row_index("number", 1)
-    keys = ["count", "lift", *SIDES]
-    schema = rules.select(keys).collect_schema()
-    wanted = pl.DataFrame(highlights, schema=schema)
-    alike = rules.filter(pl.col(key).is_in(wanted[key].implode()) for key in ("count", "lift"))
-    numbers = alike.select("number").collect(engine="streaming").to_series()
-    found = rules_at(entry, numbers - 1, pl.col(keys)).with_columns(numbers)
-    return wanted.join(found, on=keys, maintain_order="left")["number"].to_list()
+    def numbers(self, most: int) -> list[int]:
+        """Return about `most` rising numbers.
 
+        An eighth each is the top by the run's order, lift and count. Up to half serve the items in
+        turn, so that a filter on a rare item finds its rules. The rest are evenly spread.
+        """
+        if self._total <= most:
+            return list(range(1, self._total + 1))
+        quota, taken = most // 8, np.zeros(self._total, bool)
+        taken[:quota] = True
+        for measure in ("lift", "count"):
+            best = self._numbered.select("number", measure).top_k(
+                quota, by=[measure, "number"], reverse=[False, True]
+            )
+            taken[best.collect()["number"].to_numpy() - 1] = True
+        in_turn = self._in_turn() - 1
+        taken[in_turn[~taken[in_turn]][: most // 2]] = True
+        rest = np.flatnonzero(~taken)
+        taken[rest[np.linspace(0, len(rest) - 1, most - taken.sum()).astype(np.int64)]] = True
+        return sorted({*self.picked, *(np.flatnonzero(taken) + 1).tolist()})
 
-def _chosen(rules: pl.LazyFrame, total: int, most: int) -> list[int]:
-    """Pick a quarter each by the run's order, lift and support, and spread the rest evenly."""
-    if total <= most:
-        return list(range(1, total + 1))
-    quota, taken = most // 4, np.zeros(total, bool)
-    taken[:quota] = True
-    for measure in ("lift", "support"):
-        best = rules.select("number", measure).top_k(
-            quota, by=[measure, "number"], reverse=[False, True]
+    def _in_turn(self) -> np.ndarray:
+        """Return the numbers of each item's best rules, then of each one's second, and so on."""
+        turns = pl.concat(
+            self.by_item.select(
+                number=pl.col(order).list.sort(), turn=pl.int_ranges(pl.col(order).list.len())
+            )
+            for order in _ORDERS
+        ).explode("number", "turn", empty_as_null=False)
+        numbers = turns.sort("turn", "number")["number"] % _NUMBERS
+        return numbers.unique(maintain_order=True).to_numpy()
+
+    def _rules_by_item(self) -> pl.DataFrame:
+        """Count each item's `rules` on each side, and list its best by each of the orders."""
+        batches = pl.concat(
+            self._uses(start)
+            .group_by(_ITEM_ON_SIDE)
+            .agg(pl.col(_ORDERS).bottom_k(_MOST_PER_ITEM), rules=pl.len())
+            for start in range(0, max(1, self._total), RULES_AT_ONCE)
         )
-        taken[best.collect()["number"].to_numpy() - 1] = True
-    rest = np.flatnonzero(~taken)
-    taken[rest[np.linspace(0, len(rest) - 1, most - taken.sum()).astype(np.int64)]] = True
-    numbers: list[int] = (np.flatnonzero(taken) + 1).tolist()
-    return numbers
+        best = pl.col(_ORDERS).explode(empty_as_null=False).bottom_k(_MOST_PER_ITEM)
+        return batches.group_by(_ITEM_ON_SIDE).agg(best, pl.col("rules").sum())
 
+    def _uses(self, start: int) -> pl.DataFrame:
+        """Return a row for each item of each rule in one batch, with the rule's sort keys."""
+        number = pl.int_range(pl.len()) + start + 1
+        length_then_lift = pl.sum_horizontal(pl.col(SIDES).list.len()) + 1 / (1 + pl.col("lift"))
+        shortest = (length_then_lift * 1e6).cast(pl.Int64) * _NUMBERS + number
+        batch = self._rules.slice(start, RULES_AT_ONCE)
+        rules = batch.select(*SIDES, first=number, shortest=shortest).collect()
+        return pl.concat(
+            rules.select(*_ORDERS, side=pl.lit(side), item=side)
+            .explode("item", empty_as_null=False)
+            .unnest("item")
+            for side in SIDES
+        )
 
-def _item(dimension: str, value: str, position: int, is_labelled: bool) -> list[Any]:
-    """Return an item's dimension by position, the word that joins it to its value, the value."""
-    phrase = words.item_in_words(dimension, value, [dimension] if is_labelled else [])
-    return [position, phrase[len(dimension) : len(phrase) - len(value)], shown(value)]
-
-
-def _rounded(figures: pl.Series) -> list[float]:
-    return [float(f"{figure:.10g}") for figure in figures]
+    def _numbers_of_highlights(self, run: StoredRun) -> list[int]:
+        keys = ["count", "lift", *SIDES]
+        schema = self._rules.select(keys).collect_schema()
+        wanted = pl.DataFrame(run.manifest["highlights"], schema=schema)
+        alike = self._numbered.filter(
+            pl.col(key).is_in(wanted[key].implode()) for key in ("count", "lift")
+        )
+        numbers = alike.select("number").collect(engine="streaming").to_series()
+        found = rules_at(self._entry, numbers - 1, pl.col(keys)).with_columns(numbers)
+        return wanted.join(found, on=keys, maintain_order="left")["number"].to_list()

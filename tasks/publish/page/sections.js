@@ -1,7 +1,7 @@
 // Fills each section, in the order of the page.
 
+const MOST_OPEN_NOTES = 6;
 const painters = [];
-let explorer;
 const fill = (id, ...children) => byId(id).append(...children.filter((child) => child !== null));
 const bullets = (list) => element("ul", {}, list.shown.map((line) => element("li", {}, line)));
 
@@ -27,42 +27,37 @@ function showHeader({ run, kept, dimensions, rules }) {
   byId("versions").textContent = Object.entries(run.versions).map((one) => one.join(" ")).join(", ");
 }
 
-function showAlerts({ run, failed_checks: failed, changes: { since, notable } }) {
+function showAlerts({ run, notes, failed_checks: failed, changes: { since, notable } }) {
   const listed = (title, list) => (list?.total ? card(title, bullets(list), leftOut(list, "line")) : null);
+  const summary = element("summary", {}, `${plural(notes.total, "note")} on this run`);
+  const noted = element("details", { id: "notes", class: "card" }, summary, bullets(notes), leftOut(notes, "note"));
+  noted.open = !isPhone() && notes.total <= MOST_OPEN_NOTES; // they must not push the rules out of sight
   fill(
     "alerts",
     listed(run.status === "held" ? "This run is held. Failed checks" : "Failed checks", failed),
     listed(`Notable changes in row confidence since run ${since}`, notable),
+    notes.total ? noted : null,
   );
 }
 
 function showRules({ rules }) {
-  const notice = byId("left-out");
-  const held = rules.number.length;
-  notice.hidden = held > 0 && held === rules.total;
-  if (!held) {
-    byId("explorer").hidden = true;
-    notice.textContent = rules.wanted
+  if (!RULES.size) {
+    byId("explorer").hidden = document.querySelector("nav [href='#measures']").hidden = true;
+    byId("no-rules").hidden = false;
+    byId("no-rules").textContent = rules.wanted
       ? "This run found no rule. A lower β or min_confidence may give some; the levels below show which β."
       : "This run mined itemsets only.";
     return;
   }
-  if (held < rules.total) {
-    const quota = whole(rules.quota);
-    notice.textContent =
-      `This page holds ${whole(held)} of the ${whole(rules.total)} rules and leaves out ` +
-      `${whole(rules.total - held)}. It has the first ${quota}, the ${quota} of highest lift, the ` +
-      `${quota} of highest support, those marked ★ and an even spread of the rest. Filters search ` +
-      "only these; rules.parquet and “fuzzyrules export” have them all.";
-  }
-  explorer = new Explorer(rules);
+  const explorer = new Explorer();
   painters.push(() => explorer.drawCharts(true));
+  explainMeasures(byId("measures").querySelector("dl"));
 }
 
 function showTrend({ trends }) {
   if (!trends.rules.length) return;
   byId("trend").hidden = document.querySelector("nav [href='#trend']").hidden = false;
-  painters.push(chooseTrend(trends, explorer));
+  painters.push(chooseTrend(trends));
 }
 
 function showLevels({ levels, run }) {
@@ -76,7 +71,7 @@ function showLevels({ levels, run }) {
 }
 
 function showDimensions({ dimensions, kept, run }) {
-  const share = (one) => (one.missing ? `${threeDigits((100 * one.missing) / run.rows)}%` : "–");
+  const share = (one) => (one.missing ? percent(one.missing / run.rows) : "–");
   const cells = (one) => [one.name, whole(one.cardinality), share(one), one.reason];
   const columns = [["Column"], ["n(D)", "number"], ["Missing", "number"], ["Why"]];
   const group = (title, count, qualified) => {
@@ -117,8 +112,7 @@ function showChanges({ changes }) {
   }
 }
 
-function showLineage({ settings, inputs, stages, notes }) {
-  const code = (text) => element("code", {}, text);
+function showLineage({ settings, inputs, stages }) {
   const listed = (given) =>
     table(
       [["Setting", "unbroken"], ["Value"]],
@@ -134,7 +128,7 @@ function showLineage({ settings, inputs, stages, notes }) {
     stages.map((one) => [one.name, code(one.key.slice(0, 8)), fixed(2)(one.seconds), one.reason ?? "reused"]),
   );
   const left = [card("Settings", listed(true), defaults), card("Input", sources, leftOut(inputs, "file"))];
-  const right = [card("Stages", steps), notes.total ? card("Notes", bullets(notes), leftOut(notes, "note")) : null];
+  const right = [card("Stages", steps)];
   const stacks = [left, right].map((cards) => element("div", { class: "stack" }, cards));
   fill("lineage", element("div", { class: "pair" }, stacks));
 }

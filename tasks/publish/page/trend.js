@@ -2,11 +2,12 @@
 
 function drawTrend(target, { files, rows }, [both, given, then]) {
   const x = files.map((_, at) => at);
+  const [names, ticks] = [60, 20].map((most) => shortened(files, most).map(plain));
   const confidence = x.map((at) => (given[at] ? both[at] / given[at] : null));
   const lift = x.map((at) => (given[at] && then[at] ? (confidence[at] * rows[at]) / then[at] : null));
   const hovertext = x.map(
     (at) =>
-      `<b>${plain(cut(files[at], 60))}</b><br>count ${figure(both[at])} of ${figure(given[at])}` +
+      `<b>${names[at]}</b><br>count ${figure(both[at])} of ${figure(given[at])}` +
       `<br>row confidence ${figure(confidence[at] ?? NaN)}, lift ${figure(lift[at] ?? NaN)}`,
   );
   const line = (name, y, color, yaxis) => ({
@@ -19,7 +20,7 @@ function drawTrend(target, { files, rows }, [both, given, then]) {
     height: 260,
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "reversed" },
-    xaxis: { tickvals, ticktext: tickvals.map((at) => plain(cut(files[at], 20))), tickangle: 0, showgrid: false },
+    xaxis: { tickvals, ticktext: tickvals.map((at) => ticks[at]), tickangle: 0, showgrid: false },
     yaxis: { ...titled("row confidence"), range: [0, 1.05] },
     yaxis2: {
       ...{ ...titled("lift"), overlaying: "y", side: "right", rangemode: "tozero", tickmode: "auto" },
@@ -29,23 +30,21 @@ function drawTrend(target, { files, rows }, [both, given, then]) {
 }
 
 /** Fills the section, and returns the function that draws it. */
-function chooseTrend(trends, explorer) {
+function chooseTrend(trends) {
   const choice = byId("trend-rule");
-  const numbered = new Map((explorer?.rules ?? []).map((rule) => [rule.number, rule]));
-  const side = (items) => items.map((item) => item.text).join(" and ");
+  const side = (items) => items.map((item) => shortItem(item, 40).join("")).join(" and ");
   const textOf = ({ number, text }) => {
-    const rule = numbered.get(number);
+    const rule = RULES.get(number);
     return rule ? `#${number} ${side(rule.antecedent)} ⇒ ${side(rule.consequent)}` : `Notable: ${text}`;
   };
-  choice.append(...trends.rules.map((rule, at) => new Option(cut(textOf(rule), 160), at)));
+  choice.append(...trends.rules.map((rule, at) => new Option(textOf(rule), at)));
   const paint = () => drawTrend(byId("trend-chart"), trends, trends.rules[choice.value].counts);
   choice.onchange = paint;
-  byId("table").tBodies[0].onclick = ({ target }) => {
-    const number = Number(target.closest("tr")?.querySelector(".rank").textContent);
+  byId("table").addEventListener("ruleopened", ({ detail: number }) => {
     const at = trends.rules.findIndex((rule) => rule.number === number);
     if (at < 0) return;
     choice.value = at;
     paint();
-  };
+  });
   return paint;
 }

@@ -11,7 +11,7 @@ from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.publish.arrivals import Mask, by_shard, spans_of
-from fuzzyrules.tasks.publish.page.overview import LONGEST_SENTENCE, shown
+from fuzzyrules.tasks.publish.page.overview import shown
 from fuzzyrules.tasks.publish.recounting import Recounted
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.stored import StoredRun
@@ -36,8 +36,7 @@ def trends(run: StoredRun, notable: list[NotableChange], numbers: list[int]) -> 
     rows, counts = _count_by_file(run, Recounted(run, rules), parts)
     names = words.short_names([inputs[part]["name"] for part in parts])
     labels: list[dict[str, Any]] = [
-        {"text": shown(words.rule_in_words(rule, run.manifest["labels"]), LONGEST_SENTENCE)}
-        for rule in notable
+        {"text": shown(words.rule_in_words(rule, run.manifest["labels"]))} for rule in notable
     ]
     labels += [{"number": number} for number in numbers]
     return {

@@ -1,0 +1,80 @@
+"""Counts of rules that need not be published, from the frequent itemsets of the levels."""
+
+from collections.abc import Collection
+from itertools import groupby
+
+import polars as pl
+
+from fuzzyrules.kernels.arrays import UNITS, Itemsets
+from fuzzyrules.schemas.tables import item_columns
+from fuzzyrules.tasks.apriori.search import Search
+
+Itemset = tuple[int, ...]
+"""Rising numbers of items in the search's vocabulary."""
+
+_MOST_LEADS = 3
+
+
+def compact(count: float) -> float:
+    """Spell a whole count without its ".0", of which a page would hold 100,000s."""
+    return int(count) if count.is_integer() else count
+
+
+def counts_of(search: Search, itemsets: Collection[Itemset]) -> dict[Itemset, float]:
+    """Return the count of each of these itemsets that is frequent, and of the empty one."""
+    counts: dict[Itemset, float] = {(): search.rows}
+    levels = {level.level: level for level in search.frequent}
+    for size, own in groupby(sorted(itemsets, key=len), len):
+        if size in levels:
+            columns = item_columns(size)
+            wanted = pl.DataFrame(list(own), dict.fromkeys(columns, pl.Int32), orient="row")
+            found = _table(levels[size]).join(wanted, on=columns, how="semi")
+            counts |= {row[:-1]: compact(row[-1] / UNITS) for row in found.iter_rows()}
+    return counts
+
+
+def simpler_counts(
+    search: Search, rules: list[tuple[Itemset, Itemset]]
+) -> list[list[float | None]]:
+    """Return two counts for each item of each rule: of the rule and of its side, without it."""
+    shortened = [
+        [
+            tuple(other for other in itemset if other != item)
+            for side in rule
+            for item in side
+            for itemset in (sorted(rule[0] + rule[1]), side)
+        ]
+        for rule in rules
+    ]
+    counts = counts_of(search, set[Itemset]().union(*shortened))
+    return [list(map(counts.get, itemsets)) for itemsets in shortened]
+
+
+def leads(
+    search: Search, outcomes: list[int], counts: dict[int, float]
+) -> dict[int, list[tuple[int, float]]]:
+    """For each outcome, find the items of `counts` that raise it most, with each pair's count."""
+    if len(frequent := search.frequent) < 2:
+        return {}
+    pairs = _table(frequent[1])
+    turned = pairs.select(item_1="item_2", item_2="item_1", units="units")
+    own_count = pl.col("item_1", "item_2").replace_strict(counts, return_dtype=pl.Float64)
+    best = (
+        pl.concat([pairs, turned])
+        .filter(pl.col("item_1").is_in(list(counts)), pl.col("item_2").is_in(outcomes))
+        .with_columns(own_count.name.prefix("count_"))
+        .with_columns(confidence=pl.col("units") / UNITS / pl.col("count_item_1"))
+        .filter(pl.col("confidence") > pl.col("count_item_2") / search.rows)
+        .sort("confidence", "units", "item_1", descending=[True, True, False])
+        .group_by("item_2")
+        .agg(pl.col("item_1", "units").head(_MOST_LEADS))
+    )
+    return {
+        outcome: [(item, compact(both / UNITS)) for item, both in zip(items, units, strict=True)]
+        for outcome, items, units in best.iter_rows()
+    }
+
+
+def _table(level: Itemsets) -> pl.DataFrame:
+    items = pl.from_numpy(level.items, item_columns(level.level), orient="row")
+    return items.cast(pl.Int32).with_columns(units=level.units)
