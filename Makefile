@@ -11,6 +11,8 @@ export PREFECT_SERVER_ANALYTICS_ENABLED = false
 
 demo: $(VENV)/.installed
 	@$(BIN)/fuzzyrules run data/adult.toml
+	@echo
+	@$(BIN)/fuzzyrules discover data/adult.csv.gz --target income
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
@@ -23,7 +25,7 @@ lint: $(VENV)/.installed-lint types
 types: $(VENV)/.installed-lint
 	$(BIN)/mypy
 
-bench: $(VENV)/.installed-bench
+bench: $(VENV)/.installed-bench $(VENV)/pysubgroup/.installed
 	$(BIN)/python -m benchmarks --data $(DATA) $(ONLY)
 
 $(BIN)/python:
@@ -36,6 +38,12 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*,dask,postgres]"
+	@touch $@
+
+# This peer needs NumPy 1, so it gets an environment of its own.
+$(VENV)/pysubgroup/.installed: | $(BIN)/python
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet pysubgroup==0.9.0
 	@touch $@
 
 # Pins what the virtual environment holds now.

@@ -6,7 +6,18 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import baskets, itemsets, join, kernel, reuse, rules, scale, shapes, startup
+from benchmarks import (
+    baskets,
+    discover,
+    itemsets,
+    join,
+    kernel,
+    reuse,
+    rules,
+    scale,
+    shapes,
+    startup,
+)
 from benchmarks.tables import MissingTableError, Tables
 
 BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
@@ -23,6 +34,8 @@ BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     "reading-rules": rules.reading_many,
     "rules": rules.beside_mlxtend,
     "single-consequents": rules.beside_pyfim,
+    "discover": discover.beside_pysubgroup,
+    "discover-at-scale": discover.at_scale,
     "rerun": reuse.rerun,
     "nightly": reuse.nightly,
     "graded": scale.graded,

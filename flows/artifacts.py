@@ -17,7 +17,7 @@ from fuzzyrules.tasks.publish.compare import compare
 from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.words import figure, plural
+from fuzzyrules.tasks.words import plural
 
 MOST_LINES = 100
 LONGEST_TEXT = 1_000
@@ -121,9 +121,8 @@ def _rules(manifest: Manifest) -> Iterator[str]:
     if not manifest["highlights"]:
         yield "No rule was found." if manifest["settings"]["rules"] else "Rules were not asked for."
         return
-    yield "| rule | confidence | lift | count |"
-    yield "|:--|--:|--:|--:|"
-    for rule in manifest["highlights"]:
-        text = as_text(words.rule_in_words(rule, manifest["labels"]))
-        count = figure(round(rule["count"], 2))
-        yield f"| {text} | {rule['confidence']:.2f} | {rule['lift']:.2f} | {count} |"
+    header, rows = words.highlights_table(manifest)
+    yield f"| {' | '.join([header[-1], *header[:-1]])} |"
+    yield "|:--|" + "--:|" * (len(header) - 1)
+    for *figures, rule in rows:
+        yield f"| {' | '.join([as_text(rule), *figures])} |"

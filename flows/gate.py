@@ -4,8 +4,7 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
-from fuzzyrules.flows.pipeline import run_stages
-from fuzzyrules.flows.record import Record
+from fuzzyrules.flows.trial import mine_quietly
 from fuzzyrules.schemas.checks import HOLD, NAMES, OFF
 from fuzzyrules.schemas.errors import FuzzyRulesError, HeldError, StoreError
 from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
@@ -100,15 +99,18 @@ def _mined_again(session: Session, baseline: StoredRun) -> StoredRun | None:
         now, shard_rows=before.shard_rows, drop=before.drop, exclude=(*now.exclude, *dropped)
     )
     job = replace(
-        session.job, source=None, settings=settings, base_run=baseline.run_id, from_level=None
+        session.job,
+        source=None,
+        settings=settings,
+        base_run=baseline.run_id,
+        from_level=None,
+        loaded=None,
     )
-    again = replace(session, job=job, notes=[])
-    record = Record(again, f"{baseline.run_id}-again", None, is_quiet=True)
     try:
-        run_stages(again, record.run)
+        again = mine_quietly(replace(session, job=job, notes=[]), f"{baseline.run_id}-again")
     except FuzzyRulesError:
         return None
-    return StoredRun(baseline.root, record.manifest, session.store)
+    return StoredRun(baseline.root, again, session.store)
 
 
 def holding_checks(run: StoredRun) -> list[str]:

@@ -25,7 +25,7 @@ def compiling_if_first(job: Job) -> AbstractContextManager[None]:
 def preflight(job: Job) -> None:
     check_destinations(job)
     schema_of(job)
-    if job.base_run is not None:
+    if job.base_run is not None or job.loaded:
         return
     parts = find_parts(job.source, job.settings)
     if job.location is None or is_database_url(job.location) or job.settings.query:

@@ -9,14 +9,13 @@ from typing import TypeVar
 
 from fuzzyrules.flows import reasons
 from fuzzyrules.schemas.facts import QualifyFacts
-from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.job import Job, Loaded
 from fuzzyrules.schemas.manifest import DimensionRecord, Manifest, Status
 from fuzzyrules.schemas.names import listing, printable
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import runs
 from fuzzyrules.store.layout import FORMAT_VERSION
 from fuzzyrules.tasks.apriori.level import MinedLevel
-from fuzzyrules.tasks.load.stage import Loaded
 from fuzzyrules.tasks.publish.stage import PUBLISH
 from fuzzyrules.tasks.qualify.stage import QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES
@@ -101,6 +100,8 @@ class Record:
             "notable": [],
             "versions": _versions(),
         }
+        if job.chosen:
+            self.manifest["chosen"] = list(job.chosen)
 
     def run(self, name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
         """Run a stage, and record it."""

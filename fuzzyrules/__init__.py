@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from fuzzyrules.audit.verification import verify
     from fuzzyrules.flows.publishing import publish
     from fuzzyrules.result import Result
+    from fuzzyrules.starting.discover import discover
     from fuzzyrules.starting.init import init
     from fuzzyrules.use.api import apply, evaluate, export, write_report
 
@@ -41,6 +42,7 @@ __all__ = [
     "StoreError",
     "apply",
     "diff",
+    "discover",
     "dry_run",
     "evaluate",
     "export",
@@ -70,6 +72,7 @@ _NAMES_BY_MODULE = {
     "audit.verification": ("verify",),
     "flows.publishing": ("publish",),
     "result": ("Result",),
+    "starting.discover": ("discover",),
     "starting.init": ("init",),
     "use.api": ("apply", "evaluate", "export", "write_report"),
 }

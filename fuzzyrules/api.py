@@ -1,8 +1,8 @@
 """Mining from Python, with no Prefect."""
 
 import tempfile
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
@@ -50,11 +50,8 @@ def mine(
         (14, 21)
     """
     job = make_job(source, settings, schema=schema, from_level=from_level)
-    if settings.get("store") is not None or job.settings.store != DEFAULT_STORE:
-        return run_directly(job, Result)
-    with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as store:
-        job = replace(job, settings=replace(job.settings, store=store))
-        return run_directly(job, Result, lasting=False)
+    with in_a_store(job, settings) as (job, lasting):
+        return run_directly(job, Result, lasting)
 
 
 @showing_settings
@@ -151,6 +148,16 @@ def open_run(run: str | Result = "latest", *, store: str | Path = DEFAULT_STORE)
     if isinstance(run, Result) and not has_store(run):
         return run
     return Result(StoredRun.open(*locate(store, run)))
+
+
+@contextmanager
+def in_a_store(job: Job, given: Mapping[str, Any]) -> Iterator[tuple[Job, bool]]:
+    """Give the job a temporary store unless it names one. Tell too whether its store lasts."""
+    if given.get("store") is not None or job.settings.store != DEFAULT_STORE:
+        yield job, True
+        return
+    with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as store:
+        yield replace(job, settings=replace(job.settings, store=store)), False
 
 
 def run_directly(job: Job, read: Callable[[StoredRun], T], lasting: bool = True) -> T:

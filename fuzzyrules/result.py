@@ -16,6 +16,7 @@ from fuzzyrules.selection import NumberedRules, Side
 from fuzzyrules.store.runs import FAILED, WITH_RESULT, manifest_path
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.findings import are_findings, choices, findings
 from fuzzyrules.tasks.stored import StoredRun
 
 if TYPE_CHECKING:
@@ -139,40 +140,43 @@ class Result:
     def _numbered(self) -> NumberedRules:
         return NumberedRules.of(self.manifest, self.rules, items_of(self))
 
-    def _headline(self) -> str:
-        stopped = self.manifest["stopped_because"]
-        return f"{words.totals(self.manifest)}; mining stopped because {stopped}."
-
-    def _highlights(self) -> list[tuple[str, str, str]]:
-        return [
-            (
-                printable(words.rule_in_words(rule, self.manifest["labels"])),
-                f"{rule['confidence']:.2f}",
-                f"{rule['lift']:.2f}",
-            )
-            for rule in self.manifest["highlights"]
-        ]
-
-    def _notes(self) -> list[str]:
-        return [f"Note: {printable(note)}" for note in self.manifest["notes"]]
+    def _summary(self) -> tuple[str, list[str], list[list[str]], list[str]]:
+        """Return the line above the table, its header and rows, and the lines below."""
+        manifest, notes = self.manifest, [f"Note: {note}" for note in self.manifest["notes"]]
+        if are_findings(manifest):
+            title, header, rows = findings(manifest)
+            return title, header, rows, [*choices(manifest), *notes]
+        if manifest["settings"]["rules"] and not manifest["highlights"]:
+            notes.append("`fuzzyrules.discover` finds rules with no thresholds to choose.")
+        headline = (
+            f"{words.totals(manifest)}; mining stopped because {manifest['stopped_because']}."
+        )
+        return headline, *words.highlights_table(manifest), notes
 
     def __repr__(self) -> str:
-        rules = [f"  {rule} (confidence {c}, lift {lift})" for rule, c, lift in self._highlights()]
-        return "\n".join([f"Result: {self._headline()}", *rules, *self._notes()])
+        above, header, rows, below = self._summary()
+        rules = [
+            f"  {rule} ({', '.join(map(' '.join, zip(header, figures, strict=False)))})"
+            for *figures, rule in rows
+        ]
+        return "Result: " + "\n".join(map(printable, [above, *rules, *below]))
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><td style='text-align:left'>{html.escape(rule)}</td>"
-            f"<td>{c}</td><td>{lift}</td></tr>"
-            for rule, c, lift in self._highlights()
-        )
-        head = "<tr><th style='text-align:left'>rule</th><th>confidence</th><th>lift</th></tr>"
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
-        table = f"<table>{head}{rows}</table>" if rows else ""
+        above, header, rows, below = self._summary()
+
+        def tagged(tag: str, texts: list[str], style: str = "") -> str:
+            return "".join(f"<{tag}{style}>{html.escape(printable(own))}</{tag}>" for own in texts)
+
+        def line(tag: str, cells: list[str]) -> str:
+            rule = tagged(tag, cells[-1:], " style='text-align:left'")
+            return f"<tr>{rule}{tagged(tag, cells[:-1])}</tr>"
+
+        lines = line("th", header) + "".join(line("td", row) for row in rows)
+        table = f"<table>{lines}</table>" if rows else ""
         # Without these classes a notebook typesets whatever stands between two dollar signs.
         return (
             "<div class='tex2jax_ignore mathjax_ignore'>"
-            f"<p><b>{html.escape(self._headline())}</b></p>{table}{notes}</div>"
+            f"<p>{tagged('b', [above])}</p>{table}{tagged('p', below)}</div>"
         )
 
 

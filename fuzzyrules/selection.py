@@ -10,13 +10,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Numbers
-from fuzzyrules.phrases import Phrases, Term, items_matching
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.phrases import Phrases, Term, items_matching
 from fuzzyrules.tasks.rules.numbering import numbered
 from fuzzyrules.tasks.words import item_in_words
 

@@ -139,6 +139,14 @@ def divisors_of(lattice: Lattice, of_items: Units) -> Units:
     return of_nodes
 
 
+def padded(lattice: Lattice, nodes: Nodes, beside_items: Numbers) -> Numbers:
+    """Return each node's part of `items` or of `without` as a row, padded with -1."""
+    places = lattice.starts[nodes, None] + np.arange(lattice.depth)
+    return np.where(
+        places < lattice.starts[nodes + 1, None], beside_items.take(places, mode="clip"), -1
+    )
+
+
 def items_of(lattice: Lattice, nodes: Nodes) -> tuple[Numbers, Offsets]:
     """Return the nodes' items end to end, and where each node's begin."""
     offsets = np.zeros(len(nodes) + 1, np.int64)

@@ -14,7 +14,7 @@ Trapezoid = tuple[float, float, float, float]
 MAX_LABELS = 9
 CLOCK_PARTS = ("hour", "daypart")
 PARTS = (*CLOCK_PARTS, "weekday", "weekend", "month", "quarter", "year")
-_WAYS = ("labels", "fuzzy", "cuts", "split", "parts")
+WAYS = ("labels", "fuzzy", "cuts", "split", "parts")
 """How cells become items. A column has at most one."""
 
 
@@ -52,7 +52,7 @@ class ColumnSettings:
     def updated(self, other: "ColumnSettings") -> "ColumnSettings":
         """Lay `other` over these settings. Its labels, fuzzy or cuts replace all three."""
         given: dict[str, Any] = {key: getattr(other, key) for key in other.to_json()}
-        given = dict.fromkeys(_WAYS) | given if given.keys() & _WAYS else given
+        given = dict.fromkeys(WAYS) | given if given.keys() & WAYS else given
         return replace(self, **given)
 
     def to_json(self) -> dict[str, Any]:
@@ -154,7 +154,7 @@ def _column(name: str, given: Any) -> ColumnSettings:
         except ValueError as wanted:
             raise SettingsError(f"{key} of column {name!r} must be {wanted}.") from None
     column = ColumnSettings(**parsed)
-    if len(ways := [key for key in _WAYS if key in parsed]) > 1:
+    if len(ways := [key for key in WAYS if key in parsed]) > 1:
         raise SettingsError(f"Column {name!r} has both {ways[0]} and {ways[1]}; keep one of them.")
     if column.min is not None and column.max is not None and column.min > column.max:
         raise SettingsError(f"Column {name!r} has a min above its max; swap them.")

@@ -11,10 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
 
 IN_MEMORY = "in-memory table"
+
+
+@dataclass(frozen=True)
+class Loaded:
+    inputs: list[InputRecord]
+    rows_read: int
+    """The rows that this run parsed, as opposed to those it found in the store."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,10 @@ class Job:
     base_run: str | None = None
     """The stored run whose rows stand in for the source."""
     from_level: int | None = None
+    loaded: Loaded | None = field(default=None, repr=False)
+    """The source's rows, if they were read just now. A query or a stream is read only once."""
+    chosen: tuple[str, ...] = ()
+    """What `discover` chose, in words."""
 
     def __post_init__(self) -> None:
         level = self.from_level

@@ -61,6 +61,8 @@ class KeywordsButBeta(TypedDict, total=False):
     significance: Number | None
     correction: Literal["holm", "bh", "none"] | None
     drop_redundant: bool | None
+    productive: bool | None
+    distinct: bool | None
     sort_by: Measure | None
     top: int | None
     itemsets: Literal["all", "closed", "maximal"] | None

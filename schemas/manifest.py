@@ -85,6 +85,11 @@ class Highlight(TypedDict):
     confidence: float
     row_confidence: float
     lift: float
+    antecedent_count: NotRequired[float]
+    """Only with `distinct`, as are the next three."""
+    consequent_count: NotRequired[float]
+    covered: NotRequired[float]
+    restates: NotRequired[bool]
 
 
 class Detected(TypedDict, total=False):
@@ -184,7 +189,9 @@ class Manifest(TypedDict):
     dropped: NotRequired[dict[str, int]]
     """There once the rules are made."""
     rules_tested: NotRequired[int]
-    """Only with `significance`."""
+    """Only with `significance`, `productive` or `distinct`."""
+    chosen: NotRequired[list[str]]
+    """What `discover` chose, in words."""
 
 
 def mined_columns(dimensions: list[DimensionRecord]) -> list[str]:

@@ -17,6 +17,25 @@ def quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
+def only_known(column: str, where: str | None) -> str:
+    """Extend a condition so that it skips the rows in which a column is missing.
+
+    >>> only_known("y", "a = 1")
+    '"y" IS NOT NULL AND (a = 1)'
+    """
+    return f"{quoted(column)} IS NOT NULL" + (f" AND ({where})" if where else "")
+
+
+def also_unknown(column: str, where: str | None) -> str | None:
+    """Undo `only_known`.
+
+    >>> also_unknown("y", only_known("y", "a = 1")), also_unknown("y", only_known("y", None))
+    ('(a = 1)', None)
+    """
+    known = only_known(column, None)
+    return None if where in (None, known) else (where or "").removeprefix(f"{known} AND ")
+
+
 def toml_key(name: str) -> str:
     is_bare = name.isascii() and name.replace("-", "").replace("_", "").isalnum()
     return name if is_bare else json.dumps(name, ensure_ascii=False)
@@ -76,7 +95,7 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(map(repr, names[:most])) + more
 
 
-def typed_flag(setting: str, value: str | bool) -> str:
+def typed_flag(setting: str, value: str | int | list[str]) -> str:
     """Spell a setting as a flag that can be pasted into a shell.
 
     >>> typed_flag("one_hot", True), typed_flag("missing", "n a"), typed_flag("missing", "-x")
@@ -84,5 +103,9 @@ def typed_flag(setting: str, value: str | bool) -> str:
     """
     flag = f"--{setting.replace('_', '-')}"
     if isinstance(value, bool):
-        return flag
+        return flag if value else flag.replace("--", "--no-")
+    if isinstance(value, int):
+        return f"{flag} {value}"
+    if isinstance(value, list):
+        return " ".join(typed_flag(setting, own) for own in value)
     return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"

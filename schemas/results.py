@@ -78,7 +78,7 @@ class Itemsets(CountedTable):
 
 
 class Rules(CountedTable):
-    """`rules.parquet`: a row for each rule. The p-values are there only with `significance`.
+    """`rules.parquet`: a row for each rule. The last five columns depend on the settings.
 
     >>> import fuzzyrules
     >>> Rules.validate(fuzzyrules.mine("data/paper.toml").rules).height
@@ -104,6 +104,9 @@ class Rules(CountedTable):
     odds_ratio: float
     p_value: float | None
     p_adjusted: float | None
+    p_productive: float | None = Field(in_range={"min_value": 0, "max_value": 1})
+    covered: float | None = Field(in_range={"min_value": 0, "max_value": 1})
+    restates: bool | None
 
     @pandera.dataframe_check
     @classmethod
@@ -126,7 +129,9 @@ class Rules(CountedTable):
         )
 
 
-RULE_NUMBERS = tuple(name for name in Rules.to_schema().columns if name not in SIDES + P_VALUES)
+RULE_NUMBERS = tuple(
+    name for name, own in Rules.to_schema().columns.items() if own.required and name not in SIDES
+)
 
 
 def dimensions(lambda_: int, unlimited: Collection[str] = ()) -> Schema:

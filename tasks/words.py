@@ -1,7 +1,9 @@
 """A manifest's contents in words, for the terminal, Prefect's artifacts and the report."""
 
 import json
+import math
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import takewhile
 from typing import Any, TypedDict
@@ -10,16 +12,30 @@ from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, 
 from fuzzyrules.schemas.names import toml_key
 from fuzzyrules.tasks.qualify.labels import spell_number
 
+_INTERVAL = re.compile(r"\((-inf|-?[\d.e+-]+), (?:inf\)|(-?[\d.e+-]+)\])")
+
 
 def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
     """
     >>> item_in_words("age", "young", ["age"]), item_in_words("sex", "Male", ["age"])
     ('age is young', 'sex=Male')
+    >>> [item_in_words("age", own, ["age"]) for own in ("(-inf, 30]", "(30, 45]", "(45, inf)")]
+    ['age ≤ 30', '30 < age ≤ 45', 'age > 45']
     """
+    before, joint, after = item_parts(dimension, value, labelled)
+    return before + dimension + joint + after
+
+
+def item_parts(dimension: str, value: str, labelled: Collection[str]) -> tuple[str, str, str]:
+    """Return what stands before a column's name, what follows it, and what follows that."""
     if dimension not in labelled:
-        return f"{dimension}={value}"
-    is_interval = value.startswith("(") and ", " in value
-    return f"{dimension} {'in' if is_interval else 'is'} {value}"
+        return "", "=", value
+    if not (interval := _INTERVAL.fullmatch(value)):
+        return "", " is ", value
+    low, high = interval.groups()
+    if high is None:
+        return "", " > ", low
+    return "" if low == "-inf" else f"{low} < ", " ≤ ", high
 
 
 def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Collection[str]) -> str:
@@ -64,6 +80,34 @@ def files_in_words(names: Sequence[str], most: int = 3) -> str:
 def totals(run: Manifest) -> str:
     rules, itemsets = plural(run["rules"], "rule"), plural(run["itemsets"], "itemset")
     return f"{rules} and {itemsets} from {plural(run['rows'], 'row')}"
+
+
+def is_weighted(run: Manifest) -> bool:
+    return bool(run["settings"]["weighting"] != "none")
+
+
+def rows_asked(run: Manifest, beta: float) -> str:
+    """Tell how many rows a support stands for. With the weighting that depends on the columns."""
+    sizes = [own["cardinality"] for own in run["dimensions"] if own["qualified"]]
+    ends = (min(sizes), max(sizes)) if sizes and is_weighted(run) else (1,)
+    return " to ".join(dict.fromkeys(f"{math.ceil(round(beta * size, 6)):,}" for size in ends))
+
+
+def highlights_table(run: Manifest) -> tuple[list[str], list[list[str]]]:
+    """Return the names of a table's columns, and a row of text for each rule of the summary."""
+    confidences = {"conf": "confidence"}
+    if is_weighted(run):
+        confidences = {"weighted conf": "confidence", "row conf": "row_confidence"}
+    rules: Sequence[Mapping[str, Any]] = run["highlights"]
+    rows = [
+        [
+            *(f"{rule[name]:.2f}" for name in (*confidences.values(), "lift")),
+            figure(round(rule["count"], 0 if rule["count"] >= 100 else 2)),
+            rule_in_words(rule, run["labels"]),
+        ]
+        for rule in rules
+    ]
+    return [*confidences, "lift", "count", "rule"], rows
 
 
 def labels_as_toml(labels: Mapping[str, LabellingRecord]) -> list[str]:

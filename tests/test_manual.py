@@ -18,7 +18,7 @@ from tests.paths import CHECKOUT, DATA
 PAGES = {path.name: path for path in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]}
 TEXTS = {name: path.read_text() for name, path in PAGES.items()}
 RUN_HERE = ["README.md", "method.md", "columns.md", "contracts.md", "rerun.md", "output.md"]
-RUN_HERE += ["shapes.md"]
+RUN_HERE += ["shapes.md", "discover.md"]
 (COMMANDS,) = (
     action.choices
     for action in build_parser()._actions
@@ -65,7 +65,8 @@ def test_the_systemd_unit_holds_a_valid_command():
 
 
 def test_the_readme_shows_what_the_demo_prints(clone, capsys):
-    assert main(["run", "data/adult.toml", "--direct"]) == 0
+    [*_, last] = re.findall(r"\t@\$\(BIN\)/fuzzyrules (.*)", (CHECKOUT / "Makefile").read_text())
+    assert main(shlex.split(last)) == 0
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
     shown = next(block for language, block in blocks("README.md") if language == "text")
     for line in shown.splitlines():

@@ -52,7 +52,8 @@ class _Derivation:
         self.frequent, self.run = frequent, frequent.run
         self.settings, self.rows = self.run.settings, self.run.manifest["rows"]
         self.entry = self.run.entry(RULES)
-        self.tested = 0 if self.settings.significance is None else self._count_tests()
+        self.tested_by_level = self._count_tests() if self.settings.tests_rules else {}
+        self.tested = sum(self.tested_by_level.values())
 
     def faults(self) -> Iterator[Fault]:
         frequent, settings = self.frequent, self.settings
@@ -66,13 +67,15 @@ class _Derivation:
             is_long = lengths.collect(engine="streaming").to_series() > settings.max_consequent
             yield _NOT_ALLOWED, published.filter(is_long)
         published = published.head(most)
-        last = self._last_published() if published.height == settings.top else None
+        is_cut = published.height == settings.top and not settings.distinct
+        last = self._last_published() if is_cut else None
         for splits in self._splits() if settings.rules else ():
             present = splits.join(published, on="rule", how="semi")
             surplus = present.join(self._kept(present, lenient=True), on="rule", how="anti")
             absent = splits.join(present, on="rule", how="anti")
             yield _NOT_ALLOWED, surplus
-            yield "it lacks rules", self._kept(absent, lenient=False, last=last)
+            if not settings.distinct:  # which rules it picks is not derived again
+                yield "it lacks rules", self._kept(absent, lenient=False, last=last)
 
     def _splits(self) -> Iterator[pl.DataFrame]:
         """Yield the splits of the frequent itemsets whose consequent is not too long."""
@@ -100,9 +103,9 @@ class _Derivation:
             itemsets = itemsets.with_columns(pl.sum_horizontal(bits).alias(f"not_{side}"))
         return itemsets
 
-    def _count_tests(self) -> int:
-        """Count the allowed splits of all candidates, frequent or not."""
-        total = 0
+    def _count_tests(self) -> dict[int, int]:
+        """Count the allowed splits of all candidates, frequent or not, level by level."""
+        tested = {}
         for level, candidates in self.frequent.candidates.items() if self.settings.rules else ():
             is_sparse = self.frequent.items.is_sparse(level)
             batches = (
@@ -113,8 +116,8 @@ class _Derivation:
                 for batch in batches
             )
             splits = kinds.join(_masks(level, self.settings.max_consequent), how="cross")
-            total += sum(splits.filter(_HAS_ALLOWED_SIDES)["len"])
-        return total
+            tested[level] = sum(splits.filter(_HAS_ALLOWED_SIDES)["len"])
+        return tested
 
     def _kept(
         self, splits: pl.DataFrame, lenient: bool, last: pl.DataFrame | None = None
@@ -122,7 +125,8 @@ class _Derivation:
         """Return the splits that pass every step, and rank before the `last` rule if given."""
         rules = self._made(splits.filter(_HAS_ALLOWED_SIDES))
         rules = self._significant(rules if last is None else self._before(last, rules), lenient)
-        return self._irredundant(rules, lenient) if self.settings.drop_redundant else rules
+        rules = self._irredundant(rules, lenient) if self.settings.drop_redundant else rules
+        return self._productive(rules, lenient) if self.settings.keeps_productive else rules
 
     def _made(self, splits: pl.DataFrame) -> pl.DataFrame:
         """Keep the rules A ⇒ B that reach min_confidence and min_lift, with units_a and units_b."""
@@ -143,7 +147,7 @@ class _Derivation:
             return rules  # an adjusted p-value is capped at 1
         facts, tested = self.entry.facts, max(1, self.tested)
         dropped = facts["dropped"]
-        kept = facts["rules"] + dropped.get("drop_redundant", 0) + dropped.get("top", 0)
+        kept = facts["rules"] + sum(dropped.values()) - dropped.get("significance", 0)
         rank, margin = (kept, 1 + _P_ROUNDING) if lenient else (kept + 1, 1 - _P_ROUNDING)
         share = {"holm": 1 / max(1, tested - rank + 1), "bh": rank / tested, "none": 1}
         bound = float(self.settings.significance) * min(1, share[self.settings.correction]) * margin
@@ -165,6 +169,29 @@ class _Derivation:
             simpler = self._made(simpler.join(self.frequent.all, on="key"))
             simpler = simpler.filter(_reaches(simpler["units", "given", "units_a", "both"], 1))
             rules = rules.join(self._significant(simpler, not lenient), on="rule", how="anti")
+        return rules
+
+    def _productive(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
+        """Keep the rules of which each condition passes Fisher's test where the others hold."""
+        items, tested = item_columns_of(rules), self.tested_by_level
+        if rules.is_empty() or self.settings.alpha == 1:
+            return rules
+        bound = self.settings.alpha * (1 + _P_ROUNDING if lenient else 1 - _P_ROUNDING)
+        if self.settings.correction != "none":
+            bound /= tested[len(items)] * np.count_nonzero(list(tested.values()))
+        known = self.frequent.all["key", "units"]
+        known = pl.concat(
+            [known, pl.DataFrame([(0, self.rows * UNITS)], known.schema, orient="row")]
+        )
+        for position, item in enumerate(items):
+            rest = _ANTECEDENT - self.frequent.key_of(item)
+            own = rules.filter(~has_bit("mask", position))
+            own = own.select("rule", "units", "units_a", rest=rest, whole=rest + _CONSEQUENT)
+            own = own.join(known, left_on="whole", right_on="key", suffix="_then")
+            own = own.join(known, left_on="rest", right_on="key", suffix="_rows")
+            both, a, b, n = own["units", "units_a", "units_then", "units_rows"].to_numpy().T / UNITS
+            is_idle = (both * n <= a * b) | _p_exceeds(both, a, b, n, bound)
+            rules = rules.join(own.filter(is_idle), on="rule", how="anti")
         return rules
 
     def _last_published(self) -> pl.DataFrame:
@@ -210,7 +237,9 @@ def _reaches(factors: pl.DataFrame, least: Decimal | int) -> NDArray[np.bool_]:
     return np.asarray(reaches)
 
 
-def _p_exceeds(both: Floats, a: Floats, b: Floats, n: int, bound: float) -> NDArray[np.bool_]:
+def _p_exceeds(
+    both: Floats, a: Floats, b: Floats, n: int | Floats, bound: float
+) -> NDArray[np.bool_]:
     """Test whether Fisher's one-sided p-value is above a bound, by summing its tail.
 
     For 3 of 4 and 4 of 8, the lady tasting tea, p is 17/70; for 2 it is 53/70.
@@ -228,7 +257,7 @@ def _p_exceeds(both: Floats, a: Floats, b: Floats, n: int, bound: float) -> NDAr
         return np.asarray(logs[inverse].reshape(len(arrays), -1).sum(axis=0))
 
     only_a, only_b, neither = a - both, b - both, n - a - b + both
-    margins = log_factorials(a, b, n - a, n - b) - math.lgamma(n + 1)
+    margins = log_factorials(a, b, n - a, n - b) - log_factorials(n + 0 * a)
     term = np.exp(margins - log_factorials(both, only_a, only_b, neither))
     # At or below the expected count, p is a half or more, and its first terms underflow.
     total = np.where(both * n <= a * b, 1.0, term)

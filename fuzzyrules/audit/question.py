@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from fuzzyrules.audit.items import Item
-from fuzzyrules.phrases import Phrases
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.tasks.phrases import Phrases
 from fuzzyrules.tasks.stored import StoredRun
 
 

@@ -14,6 +14,7 @@ from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
 from fuzzyrules.tasks.rules.sides import may_stand
+from fuzzyrules.tasks.rules.significance import rules_tested
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.rules.table import Mined
 
@@ -28,6 +29,10 @@ def follow_rule(trail: Trail, rule: Question, counts: Counts) -> None:
         _check_significance(trail, fate)
         if fate.dropped_by != "significance":
             _check_redundancy(trail, fate)
+        if "p_productive" in fate.rule:
+            _check_productive(trail, rule, fate, counts)
+        if fate.dropped_by == "distinct":
+            _tell_unpicked(trail)
         if fate.rank is not None:
             _check_rank(trail, fate, fate.rank)
 
@@ -111,7 +116,7 @@ def _replayed(trail: Trail, rule: Question) -> Fate | None:
         run.settings,
         [numbers[item] for item in rule.antecedent],
         [numbers[item] for item in rule.consequent],
-        run.manifest.get("rules_tested", 0),
+        rules_tested(search, run.settings) if run.settings.tests_rules else (),
     )
     if fate is None or fate.dropped_by is None:
         detail = f"it passes every check, yet {RULES_FILE} lacks it; run `fuzzyrules verify`"
@@ -145,15 +150,48 @@ def _check_redundancy(trail: Trail, fate: Fate) -> None:
         return
     simpler = words.rule_in_words(fate.simpler, run.manifest["labels"])
     is_cut = (fate.simpler_rank or 0) > run.manifest["rules"]
-    place = f"rule {fate.simpler_rank:,}{', which --top cut' * is_cut}"
+    place = (
+        f" (rule {fate.simpler_rank:,}{', which --top cut' * is_cut})" if fate.simpler_rank else ""
+    )
     its, own = (
         _ratio(exact(rule["count"]), exact(rule["antecedent_count"]))
         for rule in (fate.simpler, fate.rule)
     )
     because = f"the simpler rule {simpler} makes it redundant"
-    detail = f"{simpler} ({place}) is at least as confident"
+    detail = f"{simpler}{place} is at least as confident"
     sums = f"its row_confidence {its} ≥ {own}"
     trail.failed("drop_redundant", because, [("--no-drop-redundant",)], detail, sums)
+
+
+def _check_productive(trail: Trail, rule: Question, fate: Fate, counts: Counts) -> None:
+    """Compare the rule with the most confident of those that have one condition fewer."""
+    p, rows = fate.rule["p_productive"], Fraction(trail.run.manifest["rows"])
+    trail.figures["p_productive"] = p
+    known = Counts(counts) | {(): rows}
+    rests = {item: tuple(own for own in rule.antecedent if own != item) for item in rule.antecedent}
+    simpler = {
+        item: (known[tuple(sorted([*rest, *rule.consequent]))], known[rest])
+        for item, rest in rests.items()
+    }
+    item = max(simpler, key=lambda item: Fraction(*simpler[item]))
+    detail = (
+        f"row_confidence is {_ratio(counts[rule.items], counts[rule.antecedent])}, and without "
+        f"{trail.in_words([item])} it is {_ratio(*simpler[item])}"
+    )
+    is_dropped = fate.dropped_by == "productive"
+    sums = f"p_productive = {p:.4g} {'>' if is_dropped else '≤'} {trail.settings.alpha:g}"
+    if is_dropped:
+        because = "one of its conditions adds no more than chance would"
+        fix: Fix = [("--no-productive",)]
+        trail.failed("productive", because, None if trail.settings.distinct else fix, detail, sums)
+    else:
+        trail.passed("productive", detail, sums)
+
+
+def _tell_unpicked(trail: Trail) -> None:
+    picked = words.plural(trail.run.manifest["rules"], "rule")
+    detail = f"beside the {picked} picked, it explains too little more of its consequent"
+    trail.failed("distinct", "it was not among the rules that add the most", None, detail)
 
 
 def _ratio(above: Fraction, below: Fraction) -> str:
@@ -165,6 +203,9 @@ def _check_rank(trail: Trail, fate: Fate, rank: int) -> None:
     measure, total = settings.sort_by or "confidence", run.manifest["rules"]
     total += run.manifest["dropped"].get("top", 0)
     trail.figures["rank"] = rank
+    if settings.distinct:
+        trail.passed("distinct", f"it is pick {rank:,} of {total:,}")
+        return
     detail = f"rule {rank:,} of {total:,} by {measure} ({shown(fate.rule[measure])})"
     detail += f", and top is {settings.top:,}" if settings.top else ""
     if fate.dropped_by == "top":

@@ -11,6 +11,7 @@ ON_SCREEN = 20
 _RUN = "an id, a unique prefix, or latest"
 _SOURCE = "a file, folder, glob or database URL, or a TOML file that names one"
 _TABLES = ".csv, .xlsx, .jsonl or .parquet"
+_TO_DISCOVER = ("top", "lambda_", "beta", "max_level", "antecedent", "min_confidence", "min_lift")
 _AS_IN_THE_RUN = (
     "The rows are read, cleaned and labelled as in the run, unless a flag says otherwise."
 )
@@ -39,6 +40,20 @@ class Commands:
 
 def add_mining(commands: Commands) -> None:
     add = partial(commands.add, "mining")
+    purpose = "find what leads to a target, or a table's strongest associations, with no thresholds"
+    discover = add("discover", purpose, "data/titanic.csv --target Survived")
+    discover.usage = "%(prog)s SOURCE [--target COL[=VALUE]] [--top K] [options]"
+    discover.add_argument("source", metavar="SOURCE", help=_SOURCE)
+    about = 'what to explain: a column, an item such as y=yes or yogurt, or "delay>15"'
+    discover.add_argument("--target", metavar="COL[=VALUE]", help=about)
+    about = "write the chosen settings as a TOML file, for run and serve"
+    discover.add_argument("--save", metavar="FILE", help=about)
+    # It always runs without Prefect, but takes the flag from those who are used to it.
+    discover.add_argument("--direct", action="store_true", help=argparse.SUPPRESS)
+    discover.set_defaults(direct=True, dry_run=False)
+    groups = ("columns", "shape", "reading", "output")
+    add_settings(discover, [*_TO_DISCOVER, *(name for group in groups for name in names_in(group))])
+
     example = "data/paper.csv --lambda 3 --beta 2,2,1.5 --out out"
     run = add("run", "mine a table, as a Prefect flow run", example)
     run.add_argument("source", metavar="SOURCE", help=_SOURCE)
@@ -133,6 +148,8 @@ def add_using(commands: Commands) -> None:
     apply = add("apply", purpose, "new.csv --broken --out broken.csv")
     apply.usage = "%(prog)s [RUN] NEW_DATA --out FILE [options]"
     apply.add_argument("--out", required=True, metavar="FILE", help=f"the matches, as {_TABLES}")
+    about = "each row's K best items: a prediction, or recommendations"
+    apply.add_argument("--best", metavar="K", help=about)
     apply.add_argument("--broken", action="store_true", help="only where a row breaks a rule")
     apply.add_argument(
         "--max-matches",

@@ -17,6 +17,7 @@ INTERRUPTED = 130
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
 EXAMPLES = """\
 examples:
+  fuzzyrules discover table.csv --target churn=yes
   fuzzyrules init table.csv && fuzzyrules run table.toml
   fuzzyrules inspect table.csv
   fuzzyrules run table.csv --lambda 16 --beta 1%,0.5% --min-confidence 0.8 --out out

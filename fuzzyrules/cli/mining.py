@@ -1,29 +1,43 @@
-"""The commands run, rerun, init and inspect, and their screens."""
+"""The commands discover, run, rerun, init and inspect, and their screens."""
 
 import shlex
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 from pathlib import Path
 
 import fuzzyrules
 from fuzzyrules import api
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
-from fuzzyrules.cli.values import cell, labels_found, listed
+from fuzzyrules.cli.values import cell, command, labels_found, listed
 from fuzzyrules.flows.dry_run import plan_run
 from fuzzyrules.flows.inspection import Inspection
 from fuzzyrules.flows.preflight import compiling_if_first, preflight
 from fuzzyrules.flows.rerun import rerun_job
+from fuzzyrules.flows.run import store_root
 from fuzzyrules.schemas.errors import HeldError
 from fuzzyrules.schemas.job import Job, make_job
-from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, LevelRecord, Manifest
+from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest
+from fuzzyrules.schemas.names import typed_flag
+from fuzzyrules.starting.discover import discovery_job
+from fuzzyrules.starting.unstuck import is_stuck, way_out
 from fuzzyrules.store.runs import manifest_path
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.stored import RESULT_STAGES
-from fuzzyrules.tasks.words import figure, plural
+from fuzzyrules.tasks.rules.findings import are_findings, choices, findings
+from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
+from fuzzyrules.tasks.words import plural
 
 MOST_DIMENSIONS = 24
 LONGEST_VALUE = 28
+
+
+def discover(parsed: Namespace) -> None:
+    given = given_settings(parsed)
+    job = make_job(parsed.source, given)
+    with compiling_if_first(job):
+        job = discovery_job(job, given, parsed.target, parsed.save)
+    _mine(job, parsed)
 
 
 def run(parsed: Namespace) -> None:
@@ -54,6 +68,9 @@ def _mine(job: Job, parsed: Namespace) -> None:
         raise
     tell_notes(manifest["notes"])
     answer(parsed, manifest, _summary(manifest))
+    run = StoredRun(store_root(job), manifest)
+    if not parsed.json and is_stuck(run) and (advice := list(_way_out(run, parsed.direct))):
+        answer(parsed, None, advice)
 
 
 def _mined(job: Job, is_direct: bool) -> Manifest:
@@ -67,16 +84,31 @@ def _mined(job: Job, is_direct: bool) -> Manifest:
 
 def _summary(manifest: Manifest) -> Iterator[str]:
     yield from _source(manifest["inputs"], manifest["rows"], manifest["settings"]["group_by"])
-    yield from _dimensions(manifest["dimensions"], manifest["settings"]["lambda"])
+    if are_findings(manifest):
+        yield from _discovery(manifest)
+        return
+    yield from _dimensions(
+        manifest["dimensions"], manifest["settings"]["lambda"], manifest["settings"]["one_hot"]
+    )
     title = "Labels found from the data; to pin them, put this in the TOML file:"
     yield from labels_found(manifest, title)
     yield ""
-    yield from _levels(manifest["levels"])
+    yield from _levels(manifest)
     yield f"Mining stopped because {manifest['stopped_because']}."
     yield ""
     yield from _rules(manifest)
     yield ""
     yield from _files(manifest)
+
+
+def _discovery(manifest: Manifest) -> Iterator[str]:
+    for choice in choices(manifest):
+        yield from wrapped(choice)
+    yield from _files(manifest)
+    yield ""
+    title, header, rows = findings(manifest)
+    yield from wrapped(title, indent="")
+    yield from table(header, rows, ">>>>><") if rows else ()
 
 
 def _source(inputs: list[InputRecord], rows: int, keys: Sequence[str] = ()) -> list[str]:
@@ -86,11 +118,12 @@ def _source(inputs: list[InputRecord], rows: int, keys: Sequence[str] = ()) -> l
     return wrapped(f"{plural(rows, 'group' if keys else 'row')} from {name}{how}")
 
 
-def _dimensions(dimensions: list[DimensionRecord], lambda_: int) -> Iterator[str]:
+def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) -> Iterator[str]:
     groups: dict[str, list[str]] = {}
     for column in dimensions:
         if column["qualified"]:
-            title = "Kept, with n(D)"
+            is_constant = column["cardinality"] == 1 and not column["missing"] and not one_hot
+            title = "Kept, yet constant" if is_constant else "Kept, with n(D)"
         elif "over λ" in column["reason"]:
             title = f"Left out, n(D) over λ = {lambda_}"
         else:
@@ -101,13 +134,18 @@ def _dimensions(dimensions: list[DimensionRecord], lambda_: int) -> Iterator[str
         yield from wrapped(f"{title}: {listed(names, MOST_DIMENSIONS)}")
 
 
-def _levels(levels: list[LevelRecord]) -> list[str]:
+def _levels(manifest: Manifest) -> list[str]:
     counts = ("candidates", "counted", "frequent")
     rows = [
-        [str(level["level"]), level["beta_as_given"], *(cell(level.get(key)) for key in counts)]
-        for level in levels
+        [
+            str(level["level"]),
+            level["beta_as_given"],
+            *(cell(level.get(key)) for key in counts),
+            words.rows_asked(manifest, level["beta"]),
+        ]
+        for level in manifest["levels"]
     ]
-    return table(["level", "β", "candidates", "counted", "frequent"], rows, ">>>>>")
+    return table(["level", "β", *counts, "rows that β asks for"], rows, ">>>>>>")
 
 
 def _rules(manifest: Manifest) -> Iterator[str]:
@@ -116,23 +154,36 @@ def _rules(manifest: Manifest) -> Iterator[str]:
     if not settings["rules"]:
         yield f"{found}; rules were not asked for."
         return
+    confidence = "weighted confidence" if words.is_weighted(manifest) else "confidence"
     found += (
-        f" and {plural(manifest['rules'], 'rule')} of confidence ≥ {settings['min_confidence']}"
+        f" and {plural(manifest['rules'], 'rule')} of {confidence} ≥ {settings['min_confidence']}"
     )
     if not best:
-        yield f"{found}."
+        yield f"{found}{', each with a constant column' * bool(manifest['rules'])}."
         return
     yield f"{found}. The {'first' if settings['sort_by'] or settings['top'] else 'best'}:"
-    rows = [
-        [
-            f"{rule['confidence']:.2f}",
-            f"{rule['lift']:.2f}",
-            figure(round(rule["count"], 0 if rule["count"] >= 100 else 2)),
-            words.rule_in_words(rule, manifest["labels"]),
-        ]
-        for rule in best
-    ]
-    yield from table(["conf", "lift", "count", "rule"], rows, ">>><")
+    header, rows = words.highlights_table(manifest)
+    yield from table(header, rows, ">" * (len(header) - 1) + "<")
+
+
+def _way_out(run: StoredRun, is_direct: bool) -> Iterator[str]:
+    found = way_out(run)
+    if found.reasons:
+        yield ""
+        yield f"Why there are {'so few' if run.manifest['rules'] else 'no'} rules:"
+    for reason in found.reasons:
+        yield from wrapped(f"- {reason}")
+    if found.trial:
+        best, rules = found.trial["highlights"][0], plural(found.trial["rules"], "rule")
+        yield from wrapped(
+            f"This gives {rules}, such as {words.rule_in_words(best, found.trial['labels'])}, of "
+            f"row confidence {best['row_confidence']:.2f} against a base rate of "
+            f"{best['row_confidence'] / best['lift']:.2f}:",
+            indent="",
+        )
+        rerun = command(run.settings.store, "rerun", run.run_id, *["--direct"] * is_direct)
+        yield "  " + " ".join([rerun, *starmap(typed_flag, found.settings.items())])
+        yield "`fuzzyrules discover` needs no thresholds."
 
 
 def _files(manifest: Manifest) -> Iterator[str]:

@@ -32,7 +32,7 @@ def _reading(parsed: Namespace) -> tuple[dict[str, object], str | None]:
 
 
 def apply(parsed: Namespace) -> None:
-    if getattr(parsed, "best", None) is not None:
+    if parsed.best is not None:
         return _apply_best(parsed)
     out, broken = parsed.out, parsed.broken
     done = application(*_rules_and_file(parsed), out, broken, parsed.max_matches, *_reading(parsed))

@@ -3,22 +3,19 @@
 import glob
 import os
 import re
-import shlex
 import tempfile
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-
-from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.job import Job, is_config, make_job
 from fuzzyrules.schemas.keywords import showing_settings
 from fuzzyrules.schemas.manifest import mined_columns
-from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import is_database_url
-from fuzzyrules.schemas.settings import Settings, key_of
-from fuzzyrules.starting.preparing import Look, Proposal, prepare
+from fuzzyrules.starting.preparing import prepare
+from fuzzyrules.starting.proposal import Look, Proposal, given_as_json
 from fuzzyrules.starting.thresholds import choose_thresholds
+from fuzzyrules.starting.toml_file import check_new_file, write_toml
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.session import log
 
@@ -27,11 +24,6 @@ LONGEST_ALLOWED = 120
 LONGEST_QUESTION = 30
 ROWS_FOR_A_CONTRACT = 10
 """For each value, so that a value not yet seen is unlikely."""
-_COLUMN_COMMENTS = {
-    ("allowed", "nullable"): "allowed and nullable are contracts: what every row has met so far.",
-    ("labels",): "A label [a, b, c, d] rises from a to b, and falls from c to d.",
-    ("parts",): "Other parts are hour, daypart, weekday, weekend, month, quarter and year.",
-}
 
 
 @showing_settings
@@ -56,18 +48,10 @@ def init(
         raise SettingsError("init takes a table's file, folder, glob or database URL; give that.")
     settings |= {"schema": schema} if schema else {}
     job = make_job(source, settings)
-    path = Path(out or f"{_stem(job)}.toml").expanduser()
-    if not is_config(path):
-        raise SettingsError(f"{path} must end in .toml, by which `fuzzyrules run` knows it.")
-    _refuse_existing(path)
-    named = [name for name in vars(job.settings) if {name, key_of(name)} & settings.keys()]
-    given = (
-        {key: own for key, own in job.settings.to_json(*named).items() if own is not None}
-        if named
-        else {}
-    )
+    path = check_new_file(out or f"{_stem(job)}.toml", "--out")
+    given = given_as_json(job.settings, settings)
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
-        proposal = Proposal(job, store, given)
+        proposal = Proposal(job, store, given, takes_labels=not job.settings.tests_rules)
         look = prepare(proposal)
         _pin_labels(proposal, look)
         rules = choose_thresholds(proposal, look.sample.table.rows)
@@ -76,19 +60,8 @@ def init(
     if not rules:
         log.warning("These settings give no rule; `fuzzyrules inspect` shows what is mined.")
     _add_output(proposal, path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as written:
-            written.write(_as_toml(proposal, path))
-    except OSError as error:
-        _refuse_existing(path)
-        raise StoreError(f"Cannot write {path} ({error.strerror}); give another --out.") from None
+    write_toml(proposal, path, "--out")
     return path
-
-
-def _refuse_existing(path: Path) -> None:
-    if os.path.lexists(path):
-        raise SettingsError(f"{path} exists, and init overwrites nothing; give --out a new name.")
 
 
 def _stem(job: Job) -> str:
@@ -166,49 +139,3 @@ def _add_output(proposal: Proposal, path: Path) -> None:
             "The source grows, so a night that fails a check is not published.", checks="hold"
         )
         proposal.choose("Rows that break a contract below are set aside.", on_invalid="quarantine")
-
-
-def _as_toml(proposal: Proposal, path: Path) -> str:
-    document, settings, defaults = tomlkit.document(), proposal.settings, Settings().to_json()
-    document.add(tomlkit.comment(f"Mine with: fuzzyrules run {printable(shlex.quote(path.name))}"))
-    location = proposal.job.location or ""
-    if location != proposal.job.source:
-        document.add(tomlkit.comment("The password is left out; give it in PGPASSWORD."))
-    document.add("source", _from_folder_of(path, location))
-    columns = settings.pop("columns", {})
-    for key, value in settings.items():
-        if key in proposal.comments:
-            document.add(tomlkit.nl()).add(tomlkit.comment(printable(proposal.comments[key])))
-        elif key in proposal.given and value == defaults[key] and key not in proposal.chosen:
-            continue
-        is_path = key in ("store", "schema") and key in proposal.given
-        document.add(
-            key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
-        )
-    if columns:
-        table = tomlkit.table()
-        for keys, comment in _COLUMN_COMMENTS.items():
-            if any(own.keys() & keys for own in columns.values()):
-                table.add(tomlkit.comment(comment))
-        for name, own in columns.items():
-            table.add(name, _inline(own))
-        document.add("columns", table)
-    return tomlkit.dumps(document)
-
-
-def _from_folder_of(path: Path, location: str) -> str:
-    """Make a path below the TOML file's folder relative, so that the two can move together."""
-    folder = Path(os.path.abspath(path)).parent
-    return (
-        str(Path(location).relative_to(folder))
-        if Path(location).is_relative_to(folder)
-        else location
-    )
-
-
-def _inline(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    table = tomlkit.inline_table()
-    table.update({key: _inline(own) for key, own in value.items()})
-    return table

@@ -1,25 +1,17 @@
 """Working out how to read a source, and which shape its table seems to have."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
-from fuzzyrules.schemas.errors import FuzzyRulesError, InputError
-from fuzzyrules.schemas.facts import QualifyFacts
-from fuzzyrules.schemas.job import Job
-from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load.stage import load
+from fuzzyrules.schemas.columns import WAYS
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.starting.proposal import Look, Proposal
 from fuzzyrules.tasks.qualify import notes
-from fuzzyrules.tasks.qualify.stage import qualify
-from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.noticing import Hint, fitting_marks, hints
-from fuzzyrules.tasks.shape.sample import Sample
 from fuzzyrules.tasks.validate.profile import ColumnProfile
-from fuzzyrules.tasks.validate.stage import Validated, read_profile, validate
 
 LABELS = 3
 MOST_PLAIN_NUMBERS = 7
@@ -34,77 +26,12 @@ _READING_ADVICE: dict[str, dict[str, Any]] = {
 }
 
 
-@dataclass(frozen=True)
-class Look:
-    """The table as some settings give it."""
-
-    session: Session
-    validated: Validated
-
-    @cached_property
-    def sample(self) -> Sample:
-        profiles = read_profile(self.session.store, self.validated.entry).to_dicts()
-        return Sample(self.session.store, self.validated.table, cast(list[ColumnProfile], profiles))
-
-    @cached_property
-    def wanted(self) -> list[ColumnProfile]:
-        unwanted = naming.unwanted_columns(self.session.settings, self.sample.table.columns)
-        return [own for own in self.sample.profiles if own["dimension"] not in unwanted]
-
-    @cached_property
-    def qualified(self) -> QualifyFacts:
-        return qualify(self.session, self.validated).output.facts
-
-
-@dataclass
-class Proposal:
-    """Settings under their TOML keys, as far as they are chosen. The user's own always stay."""
-
-    job: Job
-    store: Store
-    given: dict[str, Any]
-    chosen: dict[str, Any] = field(default_factory=dict)
-    columns: dict[str, dict[str, Any]] = field(default_factory=dict)
-    comments: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        columns = self.columns | self.given.get("columns", {})
-        return self.chosen | self.given | ({"columns": columns} if columns else {})
-
-    def session(self) -> Session:
-        job = replace(self.job, settings=Settings().updated(self.settings))
-        return Session(job, self.store, lasting=False)
-
-    def look(self) -> Look:
-        session = self.session()
-        return Look(session, validate(session, load(session).output).output)
-
-    def choose(self, comment: str, **settings: Any) -> None:
-        self.chosen |= settings
-        if first := next((key for key in settings if key not in self.given), None):
-            self.comments[first] = comment
-
-    def attempt(self, look: Look, hint: Hint) -> Look:
-        """Take a hint, unless the whole table then fails where its first rows did not."""
-        before = dict(self.chosen), dict(self.columns)
-        if hint.column is None:
-            self.choose(f"{hint.seen}.", **hint.settings)
-        else:
-            self.columns[hint.column] = self.columns.get(hint.column, {}) | hint.settings
-        try:
-            return self.look()
-        except FuzzyRulesError:
-            self.chosen, self.columns = before
-            return look
-
-
 def prepare(proposal: Proposal) -> Look:
     """Choose the reading, the shape, the markers, each column's treatment, and λ."""
     look = _read(proposal)
     look = _name_markers(proposal, look)
     tried: list[Hint] = []
-    while hint := next((own for own in _hints(look) if own not in tried), None):
+    while hint := next((own for own in _hints(proposal, look) if own not in tried), None):
         tried.append(hint)
         look = _read(proposal, proposal.attempt(look, _with_coarse_parts(hint)))
     look = _label_numbers(proposal, look)
@@ -120,6 +47,7 @@ def _read(proposal: Proposal, look: Look | None = None) -> Look:
         if "--baskets" not in str(error) or "baskets" in proposal.given:
             raise
         proposal.choose("Its lines differ in length, so each is read as a basket.", baskets=True)
+        proposal.told.append("Its lines differ in length, so each is read as a basket: --baskets")
         look = proposal.look()
         sizes = look.sample.cells(look.sample.table.columns[0]).str.json_decode(pl.List(pl.String))
         if sizes.list.len().unique_counts().max() > 0.8 * len(sizes):  # type: ignore[operator]
@@ -143,9 +71,9 @@ def _name_markers(proposal: Proposal, look: Look) -> Look:
     return look
 
 
-def _hints(look: Look) -> list[Hint]:
+def _hints(proposal: Proposal, look: Look) -> list[Hint]:
     """Ask what a run with labels and the smallest λ would notice, as it leaves out the most."""
-    labels = LABELS if look.session.settings.significance is None else None
+    labels = LABELS if proposal.takes_labels else None
     found = hints(
         look.sample, replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=labels)
     )
@@ -167,9 +95,10 @@ def _with_coarse_parts(hint: Hint) -> Hint:
 
 def _label_numbers(proposal: Proposal, look: Look) -> Look:
     settings = replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS)
-    if settings.significance is not None:  # which refuses fuzzy labels
+    if not proposal.takes_labels:
         return look
-    own = naming.column_settings(settings, look.sample.table.columns)
+    declared = naming.column_settings(settings, look.sample.table.columns)
+    own = [name for name, column in declared.items() if column.to_json().keys() & {*WAYS, "merge"}]
     for profile in look.wanted:
         name = profile["dimension"]
         is_numeric = name not in own and notes.would_gain_from_labels(

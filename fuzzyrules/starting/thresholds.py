@@ -1,15 +1,11 @@
 """Choosing thresholds by trying them, so that a first run gives rules, and not too many."""
 
-from dataclasses import replace
-
-from fuzzyrules.flows.pipeline import run_stages
-from fuzzyrules.flows.record import Record
+from fuzzyrules.flows.trial import mine_quietly, with_low_limits
 from fuzzyrules.schemas.errors import LimitError
-from fuzzyrules.starting.preparing import Proposal
+from fuzzyrules.starting.proposal import Proposal
 
 SHARES = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 FEWEST_RULES, MOST_RULES = 10, 5000
-_TRIAL_LIMITS = {"max_candidates": 2_000_000, "max_rules": 2_000_000}
 
 Trial = tuple[str | int, float, int]
 """β, the least confidence, and the last level."""
@@ -64,11 +60,7 @@ def _count_rules(proposal: Proposal, trial: Trial) -> float:
         "The least rows that hold a rule, how often it must be right, and its most items.",
         **dict(zip(("beta", "min_confidence", "max_level"), trial, strict=True)),
     )
-    session = proposal.session()
-    session.job = replace(session.job, settings=session.settings.updated(_TRIAL_LIMITS))
-    record = Record(session, "trial", None, is_quiet=True)
     try:
-        run_stages(session, record.run)
+        return mine_quietly(with_low_limits(proposal.session()))["rules"]
     except LimitError:
         return float("inf")
-    return record.manifest["rules"]

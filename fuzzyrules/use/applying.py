@@ -17,7 +17,7 @@ from fuzzyrules.tasks.rules.numbering import distinct
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use import files
-from fuzzyrules.use.new_rows import NewRows, new_rows
+from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
 from fuzzyrules.use.rule_set import RuleSet
 
 MAX_MATCHES, MAX_PARQUET_MATCHES = 10_000_000, 100_000_000
@@ -72,7 +72,7 @@ def application(
     path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
     most = MAX_PARQUET_MATCHES if path and files.format_of(path) == ".parquet" else MAX_MATCHES
     most = most if max_matches is None else whole_number("max_matches", max_matches)
-    with new_rows(rule_set, data, given, schema) as rows:
+    with new_rows(rule_set, data, with_unknown_outcomes(rule_set, given), schema) as rows:
         _check_size(rows, bool(only_broken), most, path)
         tallies = np.zeros((2, len(rule_set)), np.int64)
         done = Application(rule_set, rows.table.rows, rows.notes + _lacking_columns(rows), *tallies)

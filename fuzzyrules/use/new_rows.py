@@ -18,7 +18,7 @@ from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.manifest import InputRecord
-from fuzzyrules.schemas.names import MISSING_VALUE, find_column, listing
+from fuzzyrules.schemas.names import MISSING_VALUE, also_unknown, dimension_of, find_column, listing
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings
@@ -161,6 +161,14 @@ def new_rows(
                 f"Cannot write {root} ({error.strerror or error}); set TMPDIR to a roomier folder."
             ) from error
         yield rows
+
+
+def with_unknown_outcomes(rule_set: RuleSet, given: Mapping[str, object]) -> dict[str, object]:
+    """Admit the rows that lack the target. `discover` skips them, but rules are applied to them."""
+    where = rule_set.settings.where
+    for item in rule_set.settings.consequent[:1]:
+        where = also_unknown(dimension_of(item), where)
+    return {"where": where, **given}
 
 
 def _job(

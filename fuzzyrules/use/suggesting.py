@@ -18,7 +18,7 @@ from fuzzyrules.tasks.validate.cells import Shard
 from fuzzyrules.tasks.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import MAX_MATCHES
-from fuzzyrules.use.new_rows import NewRows, new_rows
+from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
 from fuzzyrules.use.rule_set import RuleSet
 
 _LINES_AT_ONCE = 1 << 18
@@ -69,6 +69,7 @@ def suggestions(
         most = min(whole_number("max_matches", max_matches), files.room_in(path))
     offers = _offers(rule_set)
     targets = offers["dimension"].unique().sort().to_list()
+    given = with_unknown_outcomes(rule_set, given)
     with new_rows(rule_set, data, given, schema, may_be_empty=targets) as rows:
         firsts = np.zeros(rule_set.items.height, np.int64)
         done = Suggestions(rule_set, rows.table.rows, rows.notes + _lacking_columns(rows), firsts)

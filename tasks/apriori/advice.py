@@ -37,7 +37,7 @@ def too_many_candidates(search: Search, room: int) -> LimitError:
     most = SIZED_UP_TO * limit
     size = search.compiled_join().size(most) if done else len(search.vocabulary)
     ways = [f"--max-level {done}"] if done else _lambda_that_fits(search, room)
-    if done and (beta := _beta_that_fits(search, room)):
+    if done and (beta := beta_that_fits(search, room)):
         ways.insert(0, f"--beta-at {done}={plain(beta)}")
     if size <= most or not done:
         ways.append(f"--max-candidates {limit - room + size}")
@@ -57,7 +57,7 @@ def _lambda_that_fits(search: Search, room: int) -> list[str]:
     return [f"--lambda {fitting[-1]}"] if len(fitting) and not is_unlimited else []
 
 
-def _beta_that_fits(search: Search, room: int) -> Decimal | None:
+def beta_that_fits(search: Search, room: int) -> Decimal | None:
     """Find the lowest round β for the last level that leaves the next one room."""
     vocabulary, frequent = search.vocabulary, search.frequent_of(search.levels[-1])
     supports = vocabulary.supports(frequent)

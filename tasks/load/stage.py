@@ -1,7 +1,6 @@
 """Load: parse the parts of the source that the store has not seen."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import pyarrow as pa
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import PackFacts
+from fuzzyrules.schemas.job import Loaded
 from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own_shards
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.dropping import refuse_uses_of_dropped, require_dropped
@@ -24,17 +24,12 @@ from fuzzyrules.tasks.load.stored_rows import COPIES, SHARDS
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 
-@dataclass(frozen=True)
-class Loaded:
-    inputs: list[InputRecord]
-    rows_read: int
-    """The rows that this run parsed, as opposed to those it found in the store."""
-
-
 def load(session: Session) -> StageResult[Loaded]:
     """Load the source, or for a rerun the rows that its base run stored."""
     job = session.job
     refuse_uses_of_dropped(job.settings)
+    if job.loaded and all(_is_whole(session.store, part) for part in job.loaded.inputs):
+        return _result(session, job.loaded, reused=not job.loaded.rows_read)
     if job.base_run is None:
         return _from_source(session)
     base = runs.resolve(session.store.root, job.base_run)

@@ -5,10 +5,11 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from fuzzyrules.kernels.arrays import Floats, Units
 from fuzzyrules.kernels.items import summed
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results, tables
-from fuzzyrules.schemas.columns import ColumnSettings, Trapezoid
+from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import QualifyFacts, ValidateFacts
 from fuzzyrules.schemas.manifest import DimensionRecord, mined_columns
@@ -82,7 +83,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
     result = session.settle(QUALIFY, Recipe(VERSION, own, {"rows": validated.entry.key}), build)
     mined = mined_columns(result.output.facts["dimensions"])
     found = result.output.facts["notes"]
-    if settings.significance is not None:  # which refuses fuzzy labels
+    if settings.tests_rules:  # which refuses fuzzy labels
         found = [
             note.replace("--fuzzy 3 would label and", "cuts in --columns would") for note in found
         ]
@@ -159,16 +160,19 @@ def _labellings(
             return None
         mark = validated["decimal"].get(name)
         mark = mark or decimal_marks(store, table, [name], settings.decimal)[name]
-        labels = _found_labels(store, table, profile, mark, column.fuzzy) if column.fuzzy else None
-        return Labelling(mark, labels or column.labels, column.cuts)
+        if column.fuzzy:
+            numbers, counts = counted_numbers(store, table, profile, mark)
+            return Labelling(mark, from_quantiles(numbers, counts, column.fuzzy))
+        return Labelling(mark, column.labels, column.cuts)
 
     found = in_threads(labelling, profiles, steps=table.rows)
     return {profile["dimension"]: own for profile, own in zip(profiles, found, strict=True) if own}
 
 
-def _found_labels(
-    store: Store, table: Table, profile: ColumnProfile, mark: str, wanted: int
-) -> dict[str, Trapezoid]:
+def counted_numbers(
+    store: Store, table: Table, profile: ColumnProfile, mark: str
+) -> tuple[Floats, Units]:
+    """Return a column's distinct numbers in rising order, and the rows of each."""
     name, pieces = profile["dimension"], []
     for shard in table.shards:
         rows = StoredRows.of(store, shard.key)
@@ -182,7 +186,7 @@ def _found_labels(
     numbers, counts = summed(pieces)
     if counts.sum() + profile["missing"] < table.rows:
         _refuse_text(store, table, name, mark)
-    return from_quantiles(numbers + 0.0, counts, wanted)  # -0.0 is 0
+    return numbers + 0.0, counts  # -0.0 is 0
 
 
 def _refuse_text(store: Store, table: Table, name: str, mark: str) -> None:

@@ -1,4 +1,4 @@
-"""From all rules to those published: make, test, drop the redundant, order, cut."""
+"""From all rules to those published: make, test, prune, and then order or pick."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.kernels.fisher import p_values
@@ -14,7 +14,10 @@ from fuzzyrules.kernels.redundancy import simpler_rules
 from fuzzyrules.kernels.splits import Rules, make_rules, thresholds_of
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules import significance
+from fuzzyrules.tasks.rules.distinct import pick_distinct
 from fuzzyrules.tasks.rules.limit import count_within_limit
+from fuzzyrules.tasks.rules.overlaps import Overlaps
+from fuzzyrules.tasks.rules.productive import p_productive
 from fuzzyrules.tasks.rules.sides import sides_of
 from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
 
@@ -22,8 +25,8 @@ from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
 @dataclass(frozen=True)
 class Chosen:
     rules: Rules
-    tests: dict[str, Floats] = field(default_factory=dict)
-    """p_value and p_adjusted, where significance is on."""
+    tests: dict[str, NDArray[Any]] = field(default_factory=dict)
+    """The columns that only some settings give, such as p_value."""
     dropped: dict[str, int] = field(default_factory=dict)
     """How many rules each step has removed, by the name of its setting."""
 
@@ -34,17 +37,28 @@ class Chosen:
     def after(self, step: str, kept: NDArray[np.integer[Any]]) -> "Chosen":
         return replace(self.take(kept), dropped={**self.dropped, step: len(self.rules) - len(kept)})
 
+    def with_columns(self, **columns: ArrayLike) -> "Chosen":
+        added = {name: np.asarray(column) for name, column in columns.items()}
+        return replace(self, tests=self.tests | added)
+
     def table(self, mined: Mined) -> pl.DataFrame:
         return table_of(mined, self.rules).with_columns(**self.tests)
 
 
-def choose(mined: Mined, settings: Settings, tested: int) -> Chosen:
-    """Return the rules to publish. `tested` is the number of tests to correct for."""
-    passed = _significant(_made(mined, settings, tested), settings)
-    return _ranked(mined, _irredundant(mined, passed, settings), settings)
+def choose(
+    mined: Mined, settings: Settings, tested: Sequence[int] = (), overlaps: Overlaps | None = None
+) -> Chosen:
+    """Return the rules to publish. `tested` has the tests to correct for, from level 2 on."""
+    passed = _irredundant(mined, _significant(_made(mined, settings, tested), settings), settings)
+    passed = _productive(_with_p_productive(mined, passed, settings, tested), settings)
+    if overlaps and settings.distinct and len(passed.rules):
+        picks = pick_distinct(mined, passed.rules, settings, overlaps)
+        passed = passed.after("distinct", np.array(picks.positions, np.intp))
+        return passed.with_columns(covered=picks.covered, restates=picks.restates)
+    return _ranked(mined, passed, settings)
 
 
-def _made(mined: Mined, settings: Settings, tested: int) -> Chosen:
+def _made(mined: Mined, settings: Settings, tested: Sequence[int]) -> Chosen:
     sides = sides_of(settings, mined.columns, mined.vocabulary)
     counted = count_within_limit(mined.lattice, mined.divisors, sides, settings)
     rules = make_rules(mined.lattice, mined.divisors, thresholds_of(settings, sides), counted)
@@ -52,8 +66,24 @@ def _made(mined: Mined, settings: Settings, tested: int) -> Chosen:
         return Chosen(rules)
     both, a, b = (mined.counts.take(nodes) for nodes in rules.nodes.T)
     p = p_values(both, a, b, mined.rows)
-    adjusted = significance.adjusted(p, tested, settings.correction)
+    adjusted = significance.adjusted(p, sum(tested), settings.correction)
     return Chosen(rules, {"p_value": p, "p_adjusted": adjusted})
+
+
+def _with_p_productive(
+    mined: Mined, chosen: Chosen, settings: Settings, tested: Sequence[int]
+) -> Chosen:
+    if not settings.keeps_productive:
+        return chosen
+    p = p_productive(mined, chosen.rules, tested, settings.correction)
+    return chosen.with_columns(p_productive=p)
+
+
+def _productive(chosen: Chosen, settings: Settings) -> Chosen:
+    if not settings.keeps_productive:
+        return chosen
+    level = settings.alpha * (1 + significance.ROUNDING)
+    return chosen.after("productive", np.flatnonzero(chosen.tests["p_productive"] <= level))
 
 
 def _significant(chosen: Chosen, settings: Settings) -> Chosen:
@@ -102,11 +132,11 @@ class Fate:
 
     rule: dict[str, Any]
     dropped_by: str | None
-    """One of significance, drop_redundant and top; None for a published rule."""
+    """The setting whose step dropped it, or None for a published rule."""
     rank: int | None = None
     """Its place from 1, before --top cuts the list."""
     simpler: dict[str, Any] | None = None
-    """The rule that makes it redundant. That one is not redundant, but --top may have cut it."""
+    """The rule that makes it redundant. That one is not redundant, but a later step may drop it."""
     simpler_rank: int | None = None
 
 
@@ -115,7 +145,7 @@ def fate_of(
     settings: Settings,
     antecedent: Sequence[int],
     consequent: Sequence[int],
-    tested: int = 0,
+    tested: Sequence[int] = (),
 ) -> Fate | None:
     """Replay a run's choices for one rule, given by item numbers. None if it was never made."""
     wanted = mined.lattice.find(antecedent), mined.lattice.find(consequent)
@@ -135,10 +165,15 @@ def fate_of(
     rule, passed = row(made, index), _significant(made, settings)
     if (index := position(passed, wanted)) is None:
         return Fate(rule, "significance")
-    ranked = _ranked(mined, _irredundant(mined, passed, settings), replace(settings, top=None))
-    if (place := position(ranked, wanted)) is not None:
-        return Fate(rule, "top" if settings.top and place >= settings.top else None, place + 1)
-    simpler = int(simpler_rules(mined.lattice, passed.rules)[index])
-    place = position(ranked, passed.rules.nodes[simpler, 1:])
-    assert place is not None
-    return Fate(rule, "drop_redundant", None, row(passed, simpler), place + 1)
+    lean = _with_p_productive(mined, _irredundant(mined, passed, settings), settings, tested)
+    ranked = _ranked(mined, _productive(lean, settings), replace(settings, top=None))
+    if (own := position(lean, wanted)) is None:
+        simpler = int(simpler_rules(mined.lattice, passed.rules)[index])
+        place = None if settings.distinct else position(ranked, passed.rules.nodes[simpler, 1:])
+        rank = None if place is None else place + 1
+        return Fate(rule, "drop_redundant", None, row(passed, simpler), rank)
+    if (place := position(ranked, wanted)) is None:
+        return Fate(row(lean, own), "productive")
+    if settings.distinct:  # replaying the picks would take the rows
+        return Fate(row(lean, own), "distinct")
+    return Fate(row(lean, own), "top" if place >= (settings.top or np.inf) else None, place + 1)

@@ -5,8 +5,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Numbers
-from fuzzyrules.kernels.lattice import Lattice, Nodes
+from fuzzyrules.kernels.lattice import padded
 from fuzzyrules.kernels.splits import Rules
+from fuzzyrules.tasks.rules.productive import with_one_condition_fewer
 from fuzzyrules.tasks.rules.table import Mined
 
 SHOWN = 10
@@ -23,10 +24,12 @@ _FEW_VALUES = -0.4  # outcomes tend to have few values, so merit goes with this 
 
 def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
     """Pick up to ten rules by position, the best first. `table` has the rules' numbers."""
+    varied = _without_constants(mined, rules)
     merit = _merit(mined, rules, table)
-    pool = _best(merit, _POOL)
+    if not len(pool := varied[_best(merit[varied], _POOL)]):
+        return []
     rules, merit = rules.take(pool), merit[pool]
-    items = _padded(mined.lattice, rules.whole, mined.lattice.items)
+    items = padded(mined.lattice, rules.whole, mined.lattice.items)
     telling = (table["lift"].gather(pool) >= _LEAST_LIFT).to_numpy() & _is_lean(mined, rules, items)
     solid = telling & _is_beyond_chance(mined, rules)
     available = next(tier for tier in (solid, telling, np.ones_like(telling)) if tier.any())
@@ -34,7 +37,7 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
     counts = mined.counts[rules.nodes]
     # Sides that hold in the same rows are mostly one fact twice, like a code and its label.
     merit[(counts == counts[:, :1]).all(axis=1)] *= _SYNONYM
-    outcomes = _padded(mined.lattice, rules.consequent, mined.lattice.items)
+    outcomes = padded(mined.lattice, rules.consequent, mined.lattice.items)
     merit *= (
         np.append(mined.vocabulary.frame["cardinality"], 1)[outcomes].max(axis=1) ** _FEW_VALUES
     )
@@ -53,6 +56,22 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
         merit[(counts == counts[best]).all(axis=1)] *= _SYNONYM
         merit *= _PER_SHOWN_ITEM**shared * _PER_SHOWN_GROUP ** (alike * alike)
     return picked
+
+
+def first_rules(mined: Mined, rules: Rules) -> list[int]:
+    """Pick the first ten rules, in the order that the user asked for."""
+    return list(_without_constants(mined, rules)[:SHOWN])
+
+
+def _without_constants(mined: Mined, rules: Rules) -> NDArray[np.intp]:
+    """Return the positions of the rules that have no item which is in every row."""
+    lattice = mined.lattice
+    singles = np.array(lattice.nodes_of(1))
+    constants = lattice.last_item[singles[lattice.units[singles] == lattice.units[0]]]
+    if not len(constants):
+        return np.arange(len(rules))
+    so_far = np.append(0, np.isin(lattice.items, constants).cumsum())
+    return np.flatnonzero(np.diff(so_far[lattice.starts])[rules.whole] == 0)
 
 
 def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float64]:
@@ -82,31 +101,19 @@ def _best(merit: NDArray[np.float64], most: int) -> NDArray[np.intp]:
     return np.concatenate([np.flatnonzero(merit > least), np.flatnonzero(merit == least)])[:most]
 
 
-def _padded(lattice: Lattice, nodes: Nodes, beside_items: Numbers) -> Numbers:
-    """Return a row of figures for each node, padded with -1."""
-    places = lattice.starts[nodes, None] + np.arange(lattice.depth)
-    return np.where(
-        places < lattice.starts[nodes + 1, None], beside_items.take(places, mode="clip"), -1
-    )
-
-
 def _is_lean(mined: Mined, rules: Rules, items: Numbers) -> NDArray[np.bool_]:
     """Whether each antecedent item raises the confidence, and each consequent item is raised."""
     lattice, counts = mined.lattice, mined.counts
-    left = _padded(lattice, rules.antecedent, lattice.items)
-    is_left = (items[:, :, None] == left[:, None, :]).any(axis=2) & (items >= 0)
-    # Both masks pick the antecedents' items, rule by rule and in the same order.
-    shorter_whole = _padded(lattice, rules.whole, lattice.without)[is_left]
-    shorter_left = _padded(lattice, rules.antecedent, lattice.without)[left >= 0]
-    rule = np.nonzero(is_left)[0]
-    misses = 1 - counts[rules.whole] / counts[rules.antecedent]
-    misses_without = 1 - counts[shorter_whole] / counts[shorter_left]
+    simpler = with_one_condition_fewer(lattice, rules)
+    misses = (1 - counts[rules.whole] / counts[rules.antecedent])[simpler.rule]
+    misses_without = 1 - counts[simpler.whole] / counts[simpler.antecedent]
     lean = np.ones(len(rules), np.bool_)
-    lean[rule[misses[rule] >= misses_without * (1 - _LEAST_GAIN)]] = False
-    shorter_right = _padded(lattice, rules.consequent, lattice.without)
-    is_right = ~is_left & (items >= 0)
+    lean[simpler.rule[misses >= misses_without * (1 - _LEAST_GAIN)]] = False
+    shorter_right = padded(lattice, rules.consequent, lattice.without)
+    right = padded(lattice, rules.consequent, lattice.items)
+    is_right = (items[:, :, None] == right[:, None, :]).any(axis=2) & (items >= 0)
     rule = np.nonzero(is_right)[0]
-    shorter_whole = _padded(lattice, rules.whole, lattice.without)[is_right]
+    shorter_whole = padded(lattice, rules.whole, lattice.without)[is_right]
     usual = counts[rules.consequent][rule] / counts[shorter_right[shorter_right >= 0]]
     lean[rule[counts[rules.whole][rule] / counts[shorter_whole] < usual * _LEAST_LIFT]] = False
     return lean

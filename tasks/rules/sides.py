@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Items
 from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
-from fuzzyrules.phrases import Phrases, Term, items_matching
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.phrases import Phrases, Term, items_matching
 
 BIT_OF_SIDE = {"antecedent": ANTECEDENT, "consequent": CONSEQUENT}
 

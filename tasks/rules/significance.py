@@ -1,12 +1,14 @@
 """Correcting p-values for the number of rules tested."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from fuzzyrules.kernels.arrays import Floats, Itemsets, Numbers
 from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
+from fuzzyrules.schemas.settings import DEEPEST_LEVEL, Settings
+from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.rules.sides import sides_of
 
 ROUNDING = 1e-12
 """A p-value is a rounded sum. One this near to the level, relatively, is taken to equal it."""
@@ -30,19 +32,27 @@ def adjusted(p: Floats, tested: int, correction: str) -> Floats:
     return out
 
 
-def count_splits(candidates: Iterable[Itemsets], sides: Sides, max_consequent: int) -> int:
-    """Count the rules that the candidates could have given, whatever their counts."""
-    total = 0
-    for level in candidates:
-        size, of_items = level.level, sides[level.items]
-        of_items = of_items[of_items.all(axis=1)]
-        bound = (of_items == CONSEQUENT).sum(axis=1)
-        free = (of_items == ANTECEDENT | CONSEQUENT).sum(axis=1)
-        kinds = np.bincount(bound * (size + 1) + free)
-        for kind in np.flatnonzero(kinds).tolist():
-            must, may = divmod(kind, size + 1)
-            lengths = range(max(must, 1), min(max_consequent, size - 1) + 1)
-            total += int(kinds[kind]) * sum(math.comb(may, length - must) for length in lengths)
+def rules_tested(search: Search, settings: Settings) -> list[int]:
+    """Count the rules that each level's candidates could have given, from level 2 on."""
+    sides = sides_of(settings, search.columns, search.vocabulary)
+    longest = settings.max_consequent or DEEPEST_LEVEL
+    tested = [_count_splits(level, sides, longest) for level in search.candidates()]
+    if search.has_sparse_pairs:
+        items = search.frequent_of(search.levels[0]).items[:, 0]
+        tested.insert(0, count_pair_splits(sides[items], search.vocabulary.groups[items]))
+    return tested
+
+
+def _count_splits(candidates: Itemsets, sides: Sides, max_consequent: int) -> int:
+    size, of_items, total = candidates.level, sides[candidates.items], 0
+    of_items = of_items[of_items.all(axis=1)]
+    bound = (of_items == CONSEQUENT).sum(axis=1)
+    free = (of_items == ANTECEDENT | CONSEQUENT).sum(axis=1)
+    kinds = np.bincount(bound * (size + 1) + free)
+    for kind in np.flatnonzero(kinds).tolist():
+        must, may = divmod(kind, size + 1)
+        lengths = range(max(must, 1), min(max_consequent, size - 1) + 1)
+        total += int(kinds[kind]) * sum(math.comb(may, length - must) for length in lengths)
     return total
 
 

@@ -11,20 +11,22 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import RulesFacts
 from fuzzyrules.schemas.manifest import Highlight
 from fuzzyrules.schemas.names import listing
-from fuzzyrules.schemas.settings import DEEPEST_LEVEL, Settings
+from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.encode.stage import Encoded
 from fuzzyrules.tasks.rules.choosing import choose
-from fuzzyrules.tasks.rules.highlights import SHOWN, highlights
+from fuzzyrules.tasks.rules.highlights import first_rules, highlights
 from fuzzyrules.tasks.rules.limit import count_within_limit
+from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.rules.sides import idle_patterns, sides_of
-from fuzzyrules.tasks.rules.significance import count_pair_splits, count_splits
+from fuzzyrules.tasks.rules.significance import rules_tested
 from fuzzyrules.tasks.rules.table import Mined, empty_table
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 RULES = Stage[RulesFacts]("rules")
-VERSION = 2
+VERSION = 3
 RULES_FILE = "rules.parquet"
 RULES_AT_ONCE = 1 << 16
 _SETTINGS = (
@@ -33,14 +35,19 @@ _SETTINGS = (
 )  # fmt: skip
 
 
-def make_rules(session: Session, search: Search) -> StageResult[Entry[RulesFacts]]:
+def make_rules(
+    session: Session, search: Search, encoded: Encoded
+) -> StageResult[Entry[RulesFacts]]:
     settings = session.settings
     recipe = _recipe(settings, search)
 
     def build(draft: Draft) -> RulesFacts:
         session.before_real_work(recipe)
         facts: RulesFacts = {"rules": 0, "highlights": [], "dropped": {}, "side_notes": []}
-        table = _table(settings, search, facts) if settings.rules else empty_table(tested=False)
+        overlaps = Overlaps(session, encoded.shards, search.vocabulary.names)
+        table = (
+            _table(settings, search, overlaps, facts) if settings.rules else empty_table(Settings())
+        )
         schema = results.rules(search.rows, search.multi_valued, table["antecedent"].dtype)
         draft.write(RULES_FILE, table, schema, options=parquet.PUBLISHED, as_text=results.SIDES)
         facts["rules"] = table.height
@@ -73,12 +80,14 @@ def _recipe(settings: Settings, search: Search) -> Recipe:
     if not settings.rules:
         return Recipe(VERSION, settings.to_json("rules"), {})
     own, inputs = settings.to_json(*_SETTINGS), {"frequent itemsets": search.fingerprint}
-    if settings.significance is not None:
+    if settings.tests_rules:
         own |= settings.to_json("correction")
+    if settings.keeps_productive:
+        own |= settings.to_json("productive", "distinct")
     if settings.antecedent or settings.consequent:
         inputs["column names"] = fingerprints.of_content(sorted(search.columns))
     # The correction counts the candidates, and what a side's pattern means depends on every item.
-    if settings.significance is not None or settings.antecedent or settings.consequent:
+    if settings.tests_rules or settings.antecedent or settings.consequent:
         inputs["candidates"] = search.candidates_fingerprint
     return Recipe(VERSION, own, inputs)
 
@@ -87,40 +96,47 @@ def _mined(search: Search) -> Mined:
     return Mined(search.frequent, search.vocabulary, search.rows, search.columns)
 
 
-def _table(settings: Settings, search: Search, facts: RulesFacts) -> pl.DataFrame:
+def _table(
+    settings: Settings, search: Search, overlaps: Overlaps, facts: RulesFacts
+) -> pl.DataFrame:
     """Return the rules to publish, and fill in the facts about them."""
     mined = _mined(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
     facts["side_notes"] = idle_patterns(settings, mined.columns, mined.vocabulary, items)
-    if settings.significance is not None:
-        _refuse_graded(mined, items)
-        sides = sides_of(settings, mined.columns, mined.vocabulary)
-        longest = settings.max_consequent or DEEPEST_LEVEL
-        facts["rules_tested"] = count_splits(search.candidates(), sides, longest)
-        if search.has_sparse_pairs:
-            facts["rules_tested"] += count_pair_splits(
-                sides[items], search.vocabulary.groups[items]
-            )
-    if len(mined.frequent) > 1:
-        chosen = choose(mined, settings, facts.get("rules_tested", 0))
-        facts["dropped"] = chosen.dropped
-        if len(chosen.rules):
-            table = chosen.table(mined)
-            if settings.sort_by or settings.top:
-                shown = list(range(min(SHOWN, table.height)))
-            else:
-                shown = highlights(mined, chosen.rules, table)
-            few = chosen.take(np.array(shown)).table(mined).select(*Highlight.__annotations__)
-            facts["highlights"] = cast(list[Highlight], few.to_dicts())
-            return table
-    return empty_table(settings.significance is not None)
+    tested = rules_tested(search, settings) if settings.tests_rules else []
+    if settings.tests_rules:
+        _refuse_graded(settings, mined, items)
+        facts["rules_tested"] = sum(tested)
+    if len(mined.frequent) < 2:
+        return empty_table(settings)
+    chosen = choose(mined, settings, tested, overlaps)
+    facts["dropped"] = chosen.dropped
+    if not len(chosen.rules):
+        return empty_table(settings)
+    table = chosen.table(mined)
+    if settings.distinct:
+        shown = list(range(table.height))
+    elif settings.sort_by or settings.top:
+        shown = first_rules(mined, chosen.rules)
+    else:
+        shown = highlights(mined, chosen.rules, table)
+    columns = [
+        name
+        for name in Highlight.__annotations__
+        if settings.distinct or name in Highlight.__required_keys__
+    ]
+    few = chosen.take(np.array(shown, np.intp)).table(mined).select(columns)
+    facts["highlights"] = cast(list[Highlight], few.to_dicts())
+    return table
 
 
-def _refuse_graded(mined: Mined, frequent_items: Items) -> None:
+def _refuse_graded(settings: Settings, mined: Mined, frequent_items: Items) -> None:
     graded = mined.vocabulary.frame[frequent_items].filter("graded")["dimension"]
     if len(graded):
+        flag = "productive" if settings.productive else "distinct"
+        flag = flag if settings.significance is None else "significance"
         raise SettingsError(
-            f"--significance needs whole rows, but {listing(graded.unique(maintain_order=True))} "
+            f"--{flag} needs whole rows, but {listing(graded.unique(maintain_order=True))} "
             "holds rows by degrees; use cuts in place of fuzzy labels, --exclude it, "
-            "or leave --significance out."
+            f"or leave --{flag} out."
         )

@@ -13,6 +13,7 @@ from fuzzyrules.kernels.lattice import Lattice, divisors_of, items_of, lattice_o
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results
+from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.rules.measures import measures
 
@@ -75,7 +76,8 @@ def table_of(mined: Mined, rules: Rules) -> pl.DataFrame:
     return pl.DataFrame({**sides, **numbers_of(mined, rules, *results.RULE_NUMBERS).to_dict()})
 
 
-def empty_table(tested: bool) -> pl.DataFrame:
-    numbers = (*results.RULE_NUMBERS, *(results.P_VALUES if tested else ()))
-    sides = dict.fromkeys(results.SIDES, results.ITEM_LIST)
-    return pl.DataFrame(schema={**sides, **dict.fromkeys(numbers, pl.Float64)})
+def empty_table(settings: Settings) -> pl.DataFrame:
+    numbers = [*results.RULE_NUMBERS, *results.P_VALUES * (settings.significance is not None)]
+    numbers += ["p_productive"] * settings.keeps_productive + ["covered"] * settings.distinct
+    schema = dict.fromkeys(results.SIDES, results.ITEM_LIST) | dict.fromkeys(numbers, pl.Float64)
+    return pl.DataFrame(schema=schema | ({"restates": pl.Boolean} if settings.distinct else {}))

@@ -41,6 +41,8 @@ def unit_of(store: Store, table: Table, column: str) -> list[str] | None:
             return None
         text = pl.lit(rows.head(column))
         cells = pl.select(table.cleaning.unmarked(text, column)).to_series().drop_nulls()
+        if len(cells) and not cells.cast(pl.Float64, strict=False).has_nulls():
+            return None  # which is far quicker to tell than the pattern below
         if len(cells):
             units = units_of(cells.filter(cells != "0")).drop_nulls()
             commonest = units.group_by(pl.all()).len().sort("len", "before", "after").tail(1)

@@ -9,12 +9,12 @@ import polars as pl
 from fuzzyrules.schemas import parsing, tables
 from fuzzyrules.schemas.errors import ContractError
 from fuzzyrules.schemas.facts import ValidateFacts
+from fuzzyrules.schemas.job import Loaded
 from fuzzyrules.schemas.manifest import Detected, InputRecord
 from fuzzyrules.schemas.settings import names_in
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
-from fuzzyrules.tasks.load.stage import Loaded
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
 from fuzzyrules.tasks.session import Recipe, Session, StageResult

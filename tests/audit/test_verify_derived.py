@@ -126,6 +126,7 @@ def test_an_itemset_wrongly_dropped_or_kept(store, unfiltered, which):
         {"significance": 0.01, "correction": "bh"},
         {"significance": 0.9, "correction": "none"},
         {"drop_redundant": True},
+        {"productive": True},
         {"drop_redundant": True, "significance": 0.01, "top": 20},
     ],
     ids=str,
@@ -139,7 +140,11 @@ def test_a_rule_wrongly_dropped_or_kept(store, unfiltered, option):
     replace_result(store, "rules", right[:-1])
     assert_found(store, "rules", "it lacks rules: " + ("" if "top" in option else lost))
     replace_result(store, "rules", pl.concat([right[:-1], stray]))
-    is_barred = option.keys() & {"significance", "drop_redundant"}  # or else it only ranks too low
+    is_barred = option.keys() & {
+        "significance",
+        "drop_redundant",
+        "productive",
+    }  # else it ranks low
     assert_found(store, "rules", kept if is_barred else "it lacks rules: ")
     replace_result(store, "rules", pl.concat([right, stray]))
     assert_found(store, "rules", f"do not allow these rules: {kept}")

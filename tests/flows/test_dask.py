@@ -14,6 +14,7 @@ from fuzzyrules import flows
 from fuzzyrules.flows import on_worker
 from fuzzyrules.store.cache import Store
 from tests.baskets import BASKETS, by_definition, counts_of, random_baskets, write
+from tests.discover.seeded import customers
 from tests.flows.dask_cluster import Cluster, metered
 from tests.flows.processes import Process, dead_port, listening_hosts, wait_for
 from tests.flows.projects import STAGES
@@ -91,6 +92,13 @@ def test_workers_give_a_table_its_shape(cluster, store, shape):
     kinds = {kind.lstrip("_") for _, kind in cluster.jobs()}
     assert {"survey_shard", "derive_parts", "check_shard"} <= kinds
     assert kinds & {"group", "rows_with_digit"}
+
+
+def test_workers_count_what_distinct_rules_share(cluster, store):
+    chosen = {"target": "churn", "shard_rows": 1500}
+    result = fuzzyrules.discover(customers(), dask=cluster.address, store=store, **chosen)
+    assert_same(result, fuzzyrules.discover(customers(), **chosen))
+    assert {"holding_each", "holding_any"} <= {kind.lstrip("_") for _, kind in cluster.jobs()}
 
 
 def test_a_cluster_counts_only_what_a_local_run_has_not(cluster, days, store):

@@ -60,7 +60,7 @@ def test_the_artifacts_tell_the_result(api, project):
     assert "- TID: " in summary["data"].partition("Left out")[2]
     levels = json.loads(artifacts["levels"]["data"])
     assert [(one["candidates"], one["frequent"]) for one in levels] == [(11, 6), (13, 6), (2, 2)]
-    assert "| A=A1 ⇒ E=E1 | 1.00 | 1.43 | 5 |" in artifacts["rules"]["data"]
+    assert "| A=A1 ⇒ E=E1 | 1.00 | 1.00 | 1.43 | 5 |" in artifacts["rules"]["data"]
     assert "no earlier run" in artifacts["changes"]["data"]
 
 

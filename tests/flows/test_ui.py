@@ -68,7 +68,7 @@ def test_users_values_stay_text_in_artifacts(marked_up, page):
     base = page.url.rpartition("/")[0]
     page.goto(f"{base}/artifacts/artifact/{marked_up['rules']['id']}")
     table = page.get_by_role("table")
-    expect(table).to_contain_text("confidence")
+    expect(table).to_contain_text("row conf")
     shown = table.inner_text().replace("\u2060", "")
     for value in MARKUP:
         spelled = value.replace("\x1b", "\\x1b").replace("\n", "\\n")

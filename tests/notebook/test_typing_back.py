@@ -5,9 +5,9 @@ import pytest
 
 import fuzzyrules
 from fuzzyrules import SettingsError
-from fuzzyrules.phrases import Phrases, Term
 from fuzzyrules.schemas.names import item_name, printable
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.phrases import Phrases, Term
 from fuzzyrules.tasks.words import item_in_words
 
 PLAIN = {

@@ -30,7 +30,7 @@ choices = st.fixed_dictionaries(
 
 def table_of(world, chosen):
     mined = world.mined()
-    return choose(mined, chosen, 0).table(mined)
+    return choose(mined, chosen).table(mined)
 
 
 def assert_as_defined(world, chosen):

@@ -89,7 +89,10 @@ def test_it_filters_sorts_opens_and_downloads_rules(opened, tmp_path, store):
     with opened(fuzzyrules.write_report(tmp_path / "page.html", store=store)) as page:
         expect(page.locator("#scatter .point")).to_have_count(len(rules))
         expect(page.locator("#left-out")).to_be_hidden()
-        assert numbers_shown(page) == list(range(1, 11))
+        sides = [(rule["antecedent"], rule["consequent"]) for _, rule in rules]
+        best = [(rule["antecedent"], rule["consequent"]) for rule in result.manifest["highlights"]]
+        starred = [sides.index(rule) + 1 for rule in best]
+        assert numbers_shown(page) == list(dict.fromkeys([*starred, *range(1, 11)]))[:10]
         titles = ["Row confidence", "Lift", "Count", "Weighted confidence", "Support"]
         assert page.locator("#measures dt").all_inner_texts() == titles
         assert page.locator("#table th button").all_inner_texts() == ["#", *titles]
@@ -219,8 +222,9 @@ def test_notes_long_names_and_unknown_columns(opened, tmp_path, store, monkeypat
         texts = labels.all_text_contents()
         for topic, answer in answers:
             assert sum(topic[:4] in text and answer in text for text in texts) == 1
+        third = numbers_shown(page)[2]
         page.locator("#graph .trace:has(.textpoint) .point").nth(2).click(force=True)
-        expect(page.locator("#rule-3")).to_have_attribute("aria-expanded", "true")
+        expect(page.locator(f"#rule-{third}")).to_have_attribute("aria-expanded", "true")
         assert "gain inf, remark -x, flag true" in page.inner_text("#detail")
         assert downloaded(page)[0]["remark"] == "'-x"
 
@@ -264,4 +268,4 @@ def test_it_leads_with_notable_changes_and_draws_a_chosen_rules_trend(opened, tm
         expect(page.locator("main section").first).to_contain_text("UA ⇒ status=on time fell")
         assert page.evaluate(drawn) == expected("carrier=UA => status=on time")
         page.locator("#table tbody tr").first.click()
-        assert page.evaluate(drawn) == expected(rule_in_words(result.rules.row(0, named=True), []))
+        assert page.evaluate(drawn) == expected(rule_in_words(result.manifest["highlights"][0], []))

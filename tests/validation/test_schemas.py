@@ -87,7 +87,10 @@ GOOD = {
     results.rules: (
         [N, MANY],
         one_row(antecedent=items("a=x", "b=x"), consequent=items("tags=p", "tags=q")).with_columns(
-            **dict.fromkeys(results.RULE_NUMBERS + results.P_VALUES, 1.0)
+            **dict.fromkeys(results.RULE_NUMBERS + results.P_VALUES, 1.0),
+            p_productive=1.0,
+            covered=1.0,
+            restates=False,
         ),
     ),
     contracts.contract_schema: (
@@ -195,6 +198,8 @@ FAULTS = {
         "confidence: in_range": [{"confidence": 1.01}, {"confidence": -0.01}],
         "row_confidence: in_range": [{"row_confidence": 1.01}, {"row_confidence": -0.01}],
         "lift: greater_than": [{"lift": 0.0}],
+        "p_productive: in_range": [{"p_productive": 1.01}, {"p_productive": -0.01}],
+        "covered: in_range": [{"covered": 1.01}, {"covered": -0.01}],
         "support_is_between_0_and_count": [{"support": -1.0}, {"support": 1.5}],
         "sides_are_sorted_and_distinct": [
             {side: cells} for side in results.SIDES for cells in UNSORTED
@@ -256,7 +261,7 @@ MAY_BE_ABSENT = {
     "Bitmaps": ["rows"],
     "Failures": ["file"],
     "ColumnValues": ["is_time"],
-    "Rules": ["p_value", "p_adjusted"],
+    "Rules": ["p_value", "p_adjusted", "p_productive", "covered", "restates"],
 }
 MAY_BE_NULL = {
     "Values": ["value", "number"],

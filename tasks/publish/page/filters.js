@@ -56,7 +56,8 @@ function matchingRules() {
     const bound = byId(id).valueAsNumber;
     if (!Number.isNaN(bound)) tests.push((rule) => passes(rule, bound));
   }
-  const rules = byId("picked").checked ? [...PICKED].map((number) => RULES.get(number)) : [...RULES.values()];
+  const numbers = byId("picked").checked ? PICKED : new Set([...PICKED, ...RULES.keys()]);
+  const rules = [...numbers].map((number) => RULES.get(number));
   return rules.filter((rule) => tests.every((test) => test(rule)));
 }
 
@@ -98,6 +99,6 @@ function noMatchReason() {
   return [
     element("p", {}, "This run kept no rule with ", chip(item, side), ` in ${SIDE_TITLES[side]}. ${share}`),
     ...(leads.length ? [element("ul", {}, leads)] : []),
-    quiet("Other settings may give some, such as a lower ", code("--min-confidence"), " or ", code("--beta"), "."),
+    quiet(code("fuzzyrules discover"), " with this item as its ", code("--target"), " needs no thresholds."),
   ];
 }

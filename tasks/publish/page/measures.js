@@ -46,6 +46,12 @@ const MEASURES = [
     format: (p) => (p === null ? "–" : anySize(p)),
     meaning: "Fisher's test, corrected for the rules tried. The smaller, the less the rule looks like chance.",
   },
+  HELD.extras?.covered && {
+    name: "covered",
+    title: "Covered",
+    format: fixed(2),
+    meaning: "Of the rows that have the Then item, the share in which this rule or an earlier one for it applies.",
+  },
 ].filter(Boolean);
 
 function explainMeasures(list) {

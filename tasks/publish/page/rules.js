@@ -8,7 +8,7 @@ const DIMENSIONS = (HELD.dimensions ?? []).map((name) => ({ name, items: [] }));
 const ITEMS = new Map(
   (HELD.items ?? []).map((packed) => {
     const dimension = DIMENSIONS[packed.dimension];
-    const item = { ...packed, dimension, text: dimension.name + packed.joint + packed.value };
+    const item = { ...packed, dimension, text: packed.before + dimension.name + packed.joint + packed.value };
     dimension.items.push(item);
     return [item.number, item];
   }),
@@ -44,6 +44,8 @@ function shortItem(item, most) {
     const entries = DIMENSIONS.flatMap(({ name, items }, column) =>
       shortened(items.map(({ value }) => value), most).map((value, position) => {
         const [item, short] = [items[position], columns[column]];
+        // Two intervals may end in one number, which `shortened` would take for a clash.
+        if (/[>≤]/.test(item.joint)) return [item, [item.before + short + item.joint, item.value]];
         if (DIMENSIONS.length === 1) return [item, ["", value]];
         // A survey's tick box is named after its one answer, which is not worth saying twice.
         const isEcho = items.length === 1 && name.endsWith(` - ${value}`) && short.endsWith(value);

@@ -64,11 +64,12 @@ def _items(
 
     def described(item: int) -> dict[str, Any]:
         dimension, value = names[item]
-        phrase = words.item_in_words(dimension, value, run.manifest["labels"])
+        before, joint, value = words.item_parts(dimension, value, run.manifest["labels"])
         return {
             "number": item,
             "dimension": position[dimension],
-            "joint": phrase[len(dimension) : len(phrase) - len(value)],
+            "before": before,
+            "joint": joint,
             "value": shown(value),
             "count": compact(counts[item]),
             "rules": {side: rules.get((side, names[item]), 0) for side in SIDES},

@@ -1,0 +1,34 @@
+"""pysubgroup's top ten. This script has an environment of its own, as pysubgroup needs NumPy 1.
+
+python pysubgroup_peer.py SEARCH TRAIN.csv ALL.csv COLUMN VALUE OUT.npz
+"""
+
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pysubgroup as ps
+
+
+def top_ten(search: str, path: str, column: str, value: str, rows: int | None = None) -> list:
+    table = pd.read_csv(path, nrows=rows)
+    task = ps.SubgroupDiscoveryTask(
+        table,
+        ps.BinaryTarget(column, value),
+        ps.create_selectors(table, ignore=[column]),
+        result_set_size=10,
+        depth=3,
+        qf=ps.WRAccQF(),
+    )
+    return [subgroup for _, subgroup in getattr(ps, search)().execute(task).to_descriptions()]
+
+
+if __name__ == "__main__":
+    search, train, everything, column, value, out = sys.argv[1:]
+    top_ten(search, train, column, value, rows=200)  # to warm up
+    started = time.perf_counter()
+    found = top_ten(search, train, column, value)
+    seconds = time.perf_counter() - started
+    rows = pd.read_csv(everything)
+    np.savez(out, seconds=seconds, held=np.column_stack([own.covers(rows) for own in found]))

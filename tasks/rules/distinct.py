@@ -1,0 +1,139 @@
+"""--distinct: pick rules one by one, so that each adds something to those before it.
+
+Each consequent is fitted by least squares on the antecedents picked for it. The next rule is the
+one whose rows have the most significant residual. All that takes is how many rows the antecedents
+share, and those counts add up over shards.
+"""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.arrays import Floats, Numbers, Units
+from fuzzyrules.kernels.lattice import padded
+from fuzzyrules.kernels.splits import Rules
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.rules.overlaps import Overlaps
+from fuzzyrules.tasks.rules.table import Mined
+
+DEFAULT_TOP = 10
+RESTATES_FROM = 0.98
+_POOL = 5_000
+_PER_CONDITION = 0.8
+_PER_TOLD_COLUMN = 0.7  # with no target, so that one subject does not fill the list
+_FOR_CONFIDENCE = 0.1
+_RESTATING = 0.01  # with no target, a code and its label come last
+_EXPLAINED = 1e-9  # the share of a variance that rounding leaves
+
+
+@dataclass(frozen=True)
+class Picks:
+    positions: list[int]
+    covered: list[float]
+    """The share of the consequent's rows that this rule or an earlier one for it holds."""
+    restates: list[bool]
+
+
+class Fit:
+    """Least squares by Gram–Schmidt, for many rules at once, from counts alone.
+
+    An antecedent is a column of zeros and ones, and the dot product of two is their common rows.
+    """
+
+    def __init__(self, counts: Floats, rows: int) -> None:
+        both, given, then = counts
+        self._rows, self._spread = rows, given - given**2 / rows
+        self._residual = both - given * then / rows
+        """The sum of the consequent's residuals over the antecedent's rows."""
+        self._error, self._norm = then - then**2 / rows, self._spread.copy()
+        self._basis = [given / np.sqrt(rows)]
+        """Each antecedent's part along the constant, and along each pick."""
+
+    def z_scores(self) -> Floats:
+        is_open = (self._norm > _EXPLAINED * self._rows) & (self._error > _EXPLAINED * self._rows)
+        variance = np.where(is_open, self._spread * self._error / self._rows, np.inf)
+        return np.asarray(self._residual / np.sqrt(variance))
+
+    def add(self, pick: int, own: NDArray[np.bool_], shared: Floats) -> None:
+        """Fit one more antecedent. `own` marks its consequent's rules, which have `shared` rows."""
+        length, along = np.sqrt(self._norm[pick]), np.zeros(len(own))
+        along[own] = (shared - sum(axis[own] * axis[pick] for axis in self._basis)) / length
+        step = self._residual[pick] / length
+        self._residual -= along * step
+        self._norm -= along**2
+        self._error[own] -= step**2
+        self._basis.append(along)
+
+
+def pick_distinct(mined: Mined, rules: Rules, settings: Settings, overlaps: Overlaps) -> Picks:
+    lattice, has_target = mined.lattice, bool(settings.consequent)
+    counts = mined.counts[rules.nodes].T
+    weight = _PER_CONDITION ** lattice.sizes()[rules.whole].astype(float)
+    if not has_target:  # A ⇒ B and B ⇒ A are equally significant
+        weight *= (counts[0] / counts[1]) ** _FOR_CONFIDENCE
+    # A short rule may matter only once others are picked, so length counts for more here.
+    promise = Fit(counts, mined.rows).z_scores() * weight**4
+    pool = np.sort(np.argsort(-promise, kind="stable")[:_POOL])
+    least = -NormalDist().inv_cdf(max(settings.alpha / 2, 1e-300) / len(pool))
+    fit, weight, rules = Fit(counts[:, pool], mined.rows), weight[pool], rules.take(pool)
+    given, then = (padded(lattice, own, lattice.items) for own in rules.nodes.T[1:])
+    given_groups, then_groups = (
+        np.where(items < 0, -1, mined.vocabulary.groups[items]) for items in (given, then)
+    )
+    restating = _restating(mined, rules, given_groups)
+    if not has_target:
+        links = _links(given_groups, then_groups[:, :1])
+        restating = np.isin(links, links[restating])
+        weight[restating.any(axis=1)] *= _RESTATING
+    picked, picks = list[int](), Picks([], [], [])
+    while len(picked) < (settings.top or DEFAULT_TOP):
+        z = fit.z_scores()
+        is_first = ~np.isin(rules.consequent, rules.consequent[picked])
+        merit = np.where(is_first | (z >= least), z * weight, 0)
+        if merit[best := int(merit.argmax())] <= 0:
+            break
+        own, restates = rules.consequent == rules.consequent[best], bool(restating[best].any())
+        if restates:  # fitted, it would leave nothing to explain
+            weight[own & _holding(given_groups, given_groups[best][restating[best]])] = 0
+        else:
+            fit.add(best, own, overlaps.holding_each(_with(given[best], given[own])).astype(float))
+        if not has_target:
+            told = [*given_groups[best], *then_groups[best]]
+            in_given, in_then = _holding(given_groups, told), _holding(then_groups, told)
+            weight[in_given & in_then] = 0  # the same columns, turned round or with another value
+            weight[in_given | in_then] *= _PER_TOLD_COLUMN
+        earlier = [rule for rule in picked if own[rule] and not restating[rule].any()]
+        covered = overlaps.holding_any(_with(then[best], given[[best, *earlier]]))
+        picked.append(best)
+        picks.positions.append(int(pool[best]))
+        picks.covered.append(covered / mined.counts[rules.consequent[best]])
+        picks.restates.append(restates)
+    return picks
+
+
+def _with(items: Numbers, itemsets: Numbers) -> Numbers:
+    return np.hstack([np.tile(items[items >= 0], (len(itemsets), 1)), itemsets[:, :-1]])
+
+
+def _holding(groups: Numbers, wanted: Numbers | list[int]) -> NDArray[np.bool_]:
+    return np.asarray((np.isin(groups, wanted) & (groups >= 0)).any(axis=1))
+
+
+def _links(groups: Numbers, others: Numbers) -> Units:
+    """Number the pairs of columns, the same either way round."""
+    return np.asarray(
+        np.maximum(groups, others).astype(np.int64) << 32 | np.minimum(groups, others) + 1
+    )
+
+
+def _restating(mined: Mined, rules: Rules, groups: Numbers) -> NDArray[np.bool_]:
+    """Mark the conditions on a column whose values all but settle the rule's consequent."""
+    both, given, then = mined.counts[rules.nodes].T
+    keys = rules.consequent.astype(np.int64)[:, None] << 32 | groups.view(np.uint32)
+    is_sure = (groups[:, 1] < 0) & (both >= RESTATES_FROM * given)
+    shares = pl.DataFrame({"key": keys[is_sure, 0], "share": (both / then)[is_sure]})
+    found = shares.group_by("key").sum().filter(pl.col("share") >= RESTATES_FROM)
+    return np.isin(keys, found["key"].to_numpy())

@@ -1,0 +1,142 @@
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+
+import fuzzyrules
+from fuzzyrules.starting import question
+from tests.discover.seeded import customers, independent
+from tests.paths import DATA, shared
+
+CUSTOMERS = customers()
+PLANTED = ["calls > 5", "plan=monthly and region=north"]
+
+
+def conditions(result):
+    return result.table()["antecedent"].to_list()
+
+
+def test_it_finds_what_was_planted_and_the_other_commands_take_it(command, tmp_path):
+    CUSTOMERS.write_csv("t.csv")
+    code, out, _ = command("discover", "t.csv", "--target", "churn", "--save", "t.toml")
+    churned, calls = CUSTOMERS["churn"] == "yes", CUSTOMERS["calls"] > 5
+    assert (code, f"churn=yes, the rarer value, in {churned.sum():,} of 4,000" in out) == (0, True)
+    rate, base = churned.filter(calls).mean(), churned.mean()
+    figures = [f"{rate:.0%}", f"{base:.0%}", f"{rate / base:.2f}", f"{calls.sum():,}"]
+    figures.append(f"{calls.filter(churned).mean():.0%}")
+    assert " ".join([*figures, "calls > 5"]) in [" ".join(own.split()) for own in out.splitlines()]
+    result = fuzzyrules.open_run()
+    assert conditions(result)[0] == PLANTED[0]
+    assert conditions(result)[1].endswith(PLANTED[1])
+    assert not re.search("colour|height", " ".join(conditions(result)))
+    assert fuzzyrules.why("calls > 5 ⇒ churn=yes").in_result
+    for arguments in ("verify --all", "report", "export r.pmml", "run t.toml --direct"):
+        assert command(*arguments.split())[0] == 0
+    assert fuzzyrules.open_run().rules.equals(result.rules)
+    assert command("discover", "t.csv", "--save", "t.toml")[0] == 2
+
+
+def test_independent_columns_give_no_rule():
+    for seed in range(4):
+        for target in (None, "column_0=a"):
+            result = fuzzyrules.discover(independent(seed), target=target)
+            assert result.rules.is_empty()
+    assert "No rule stands out from chance" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("target", "holds"),
+    [
+        ("calls>5", pl.col("calls") > 5),
+        ("Calls >= 6", pl.col("calls") >= 6),
+        ("calls<6", pl.col("calls") < 6),
+        ("calls=8", pl.col("calls") == 8),
+        ("2 ≤ calls < 6", pl.col("calls").is_between(2, 5)),
+    ],
+)
+def test_a_numeric_target_means_what_it_says(target, holds):
+    result = fuzzyrules.discover(CUSTOMERS.select("calls", "churn"), target=target)
+    assert result.rules["consequent_count"].unique().to_list() == [CUSTOMERS.filter(holds).height]
+
+
+def test_rows_without_the_target_are_skipped_but_can_be_predicted():
+    table = CUSTOMERS.with_columns(pl.when(pl.int_range(pl.len()) >= 1000).then("churn"))
+    result = fuzzyrules.discover(table, target="churn=yes", where="colour <> 'red'")
+    known = table.drop_nulls().filter(pl.col("colour") != "red")
+    assert result.manifest["rows"] == known.height
+    unknown = table.head(1000).with_row_index("row", 1).filter(pl.col("colour") != "red")
+    fired = fuzzyrules.apply(table.head(1000), result, rule=1)
+    assert fired["row"].to_list() == unknown.filter(pl.col("calls") > 5)["row"].to_list()
+
+
+def test_a_column_that_restates_the_target_is_marked_and_hides_nothing():
+    reason = pl.when(churn="yes").then(pl.format("left {}", "plan")).otherwise(pl.lit("stayed"))
+    result = fuzzyrules.discover(CUSTOMERS.with_columns(reason=reason), target="churn=yes")
+    marked, others = (result.table().filter(restates=own) for own in (True, False))
+    assert [own.startswith("reason=left") for own in marked["antecedent"]] == [True]
+    assert others["antecedent"][0] == PLANTED[0]
+    assert "(restates the target)" in repr(result)
+
+
+def test_baskets_with_and_without_a_target():
+    random = np.random.default_rng(0)
+    baskets = [{f"p{own}" for own in random.integers(0, 40, 4)} for _ in range(2000)]
+    for basket in baskets:
+        basket |= {"salsa"} if "p1" in basket and random.random() < 0.7 else set()
+        basket |= {"salsa"} if random.random() < 0.05 else set()
+    lists = list(map(sorted, baskets))
+    assert conditions(fuzzyrules.discover(lists, baskets=True, target="salsa")) == ["item=p1"]
+    [rule] = fuzzyrules.discover(lists, baskets=True).table().to_dicts()
+    assert {rule["antecedent"], rule["consequent"]} == {"item=p1", "item=salsa"}
+
+
+def test_a_wide_table_is_screened_and_the_tests_allow_for_it(monkeypatch):
+    monkeypatch.setattr(question, "MOST_ITEMS", 20)
+    noise = independent(1, rows=4000, columns=30, values=2).drop("size")
+    result = fuzzyrules.discover(CUSTOMERS.hstack(noise), target="churn=yes")
+    assert conditions(result)[0] == PLANTED[0]
+    assert result.dimensions.filter("qualified")["cardinality"].sum() <= 20
+    assert result.manifest["settings"]["significance"] < 0.05 * (20 / 70) ** 2
+
+
+def test_a_stream_is_read_once_and_a_toml_file_lends_its_table():
+    stream = CUSTOMERS.to_arrow().to_reader()
+    assert conditions(fuzzyrules.discover(stream, target="churn", top=1)) == PLANTED[:1]
+    result = fuzzyrules.discover(DATA / "paper.toml", store=None)
+    assert result.manifest["settings"]["weighting"] == "none"
+
+
+@pytest.mark.parametrize(
+    ("given", "told"),
+    [
+        ({"target": "chrun"}, "did you mean 'churn'"),
+        ({"target": "churn=yse"}, "did you mean 'yes'"),
+        ({"target": "plan>3"}, "holds text such as"),
+        ({"target": "calls>99"}, "holds in no row"),
+        ({"target": "9 < calls <= 2"}, "an empty range"),
+        ({"target": "churn", "exclude": "churn"}, "is excluded"),
+        ({"target": ["churn"]}, "one column or item"),
+        ({"fuzzy": 3}, "cuts numbers into intervals"),
+        ({"save": "t.toml"}, "only files and databases"),
+    ],
+)
+def test_a_bad_question_is_refused(given, told):
+    with pytest.raises(fuzzyrules.FuzzyRulesError, match=told):
+        fuzzyrules.discover(CUSTOMERS.head(200), **given)
+
+
+@pytest.mark.parametrize(
+    ("file", "target", "wanted"),
+    [
+        ("as-saved/bank.csv", "y", ["poutcome=success", "month=oct"]),
+        ("as-saved/credit.g.arff", "class", ["checking_status=<0"]),
+        (
+            "tables/mushroom.csv.gz",
+            "class=poisonous",
+            [f"odor={own}" for own in ("foul", "fishy", "spicy", "pungent", "creosote")],
+        ),
+    ],
+)
+def test_the_known_answers_of_public_tables(file, target, wanted):
+    assert set(wanted) <= set(conditions(fuzzyrules.discover(shared(file), target=target)))
