@@ -75,7 +75,7 @@ def _target(value: Any) -> Advice:
     words = str(value).split()
     known = ("frequent", "closed", "maximal", "maximally", "rules", "sets", "all", *"sacmr")
     if not words or words[0] not in known:
-        return Advice({"consequent": str(value)})
+        return Advice({"consequent": str(value)}, "Or use discover, which takes a target.")
     kind = kinds.get(words[0][0])
     return Advice({"itemsets": kind, "rules": False} if kind else {"rules": True})
 
@@ -171,7 +171,7 @@ def refuse_peer_flags(arguments: Sequence[str], own_flags: Collection[str]) -> N
             given[name], typed[name] = value if has_value else following, flag
     names, advice = _translated(given)
     flags = [
-        typed_flag(f"no_{setting}" if value is False else setting, _flag_value(value))
+        typed_flag(setting, _flag_value(value))
         for setting, values in advice.settings.items()
         for value in parsing.listed(values)
     ]
