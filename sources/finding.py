@@ -6,15 +6,16 @@ import re
 from collections.abc import Iterator
 from fnmatch import fnmatch
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailableError
 from fuzzyrules.schemas.secrets import is_database_url, without_password
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.databases import database_part
 from fuzzyrules.sources.files import FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
+from fuzzyrules.sources.lakes import lake_parts, refuse_lake_files
 from fuzzyrules.sources.parts import Part
 from fuzzyrules.sources.streams import HEAD_BYTES, chunks_of, compression_of, first_bytes
 
@@ -40,17 +41,21 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     if not text or "\0" in text:
         raise InputError("The source has no usable name; give a file, a folder or a glob.")
     if is_database_url(text):
-        return [_database_part(text, settings)]
+        return [database_part(text, settings)]
+    if (parts := lake_parts(text, settings)) is not None:
+        _refuse_query(settings, text)
+        return parts
     if re.match(r"[\w+.:-]{2,}://", text) and not os.path.exists(text):
         raise InputError(
             f"{without_password(text)} is no sqlite:// or postgresql:// URL; "
             "save the table as a file and give its path."
         )
     root, paths = _files(text, settings)
+    refuse_lake_files(list(map(str, paths)))
     paths = [path for path in paths if not _is_empty_task_output(path)] or paths
     heads = [first_bytes(path) for path in paths]
     if len(paths) == 1 and heads[0].startswith(_SQLITE):
-        return [_database_part(paths[0], settings)]
+        return [database_part(paths[0], settings)]
     for path, head in zip(paths, heads, strict=True):
         if not head:
             raise InputError(f"{path} is empty; export it again or leave it out.")
@@ -66,19 +71,6 @@ def _is_empty_task_output(path: Path) -> bool:
     if not _TASK_OUTPUT.match(path.name) or len(head := first_bytes(path)) == HEAD_BYTES:
         return False
     return not any(chunk.strip() for chunk, _ in chunks_of(str(path), path, compression_of(head)))
-
-
-def _database_part(database: str | Path, settings: Settings) -> Part:
-    """Import a database's reader only now, as Python may lack either driver."""
-    if isinstance(database, Path) or not database.lower().startswith("postgres"):
-        from fuzzyrules.sources.sqlite import sqlite_part
-
-        return sqlite_part(database, settings)
-    if find_spec("psycopg") is None:
-        raise SettingsError("PostgreSQL needs a driver; run pip install 'fuzzyrules[postgres]'.")
-    from fuzzyrules.sources.postgres import postgres_part
-
-    return postgres_part(database, settings)
 
 
 def _refuse_contradictions(settings: Settings) -> None:

@@ -1,0 +1,20 @@
+"""Choosing a database's reader. Each is imported only when needed, as its driver may be absent."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.parts import Part
+
+
+def database_part(database: str | Path, settings: Settings) -> Part:
+    if isinstance(database, Path) or not database.lower().startswith("postgres"):
+        from fuzzyrules.sources.sqlite import sqlite_part
+
+        return sqlite_part(database, settings)
+    if find_spec("psycopg") is None:
+        raise SettingsError("PostgreSQL needs a driver; run pip install 'fuzzyrules[postgres]'.")
+    from fuzzyrules.sources.postgres import postgres_part
+
+    return postgres_part(database, settings)
