@@ -1,0 +1,150 @@
+"""An S3 server of the tests' own, SeaweedFS, on loopback. Mark its tests `xdist_group("s3")`."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import time
+import uuid
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+KEY = "AKIANIGHTLYMINER"
+SECRET = "Vb8nQ4sLw2/Hc7+TzXe"
+READER_KEY = "AKIAREADSONLY"
+"""With the same secret, it may list and read but not write."""
+_GRPC_OFFSET = 10_000  # each of the server's ports also takes this one above it
+_START_SECONDS = 90
+
+
+def _free_ports(count):
+    """Pick ports that are free along with their twins, below those that clients are given."""
+    ports, start = [], 12_000 + os.getpid() % 2_000 * 4
+    for port in range(start, start + 1_000):
+        with suppress(OSError), ExitStack() as probes:
+            for taken in (port, port + _GRPC_OFFSET):
+                probes.enter_context(socket.create_server(("127.0.0.1", taken)))
+            ports.append(port)
+        if len(ports) == count:
+            return ports
+    raise OSError("no free ports")
+
+
+class Server:
+    def __init__(self, folder: Path):
+        import s3fs
+
+        self.folder = folder
+        self.ports = dict(zip(("master", "volume", "filer", "s3"), _free_ports(4), strict=True))
+        self.endpoint = f"http://127.0.0.1:{self.ports['s3']}"
+        self.environment = {
+            "AWS_ENDPOINT_URL": self.endpoint,
+            "AWS_REGION": "us-east-1",
+            "AWS_ACCESS_KEY_ID": KEY,
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_CONFIG_FILE": str(folder / "no-config"),
+            "AWS_SHARED_CREDENTIALS_FILE": str(folder / "no-credentials"),
+        }
+        self.files = s3fs.S3FileSystem(
+            key=KEY,
+            secret=SECRET,
+            endpoint_url=self.endpoint,
+            client_kwargs={"region_name": "us-east-1"},
+            config_kwargs={"retries": {"total_max_attempts": 1}},
+            use_listings_cache=False,
+        )
+        rights = {KEY: ["Admin", "Read", "Write", "List"], READER_KEY: ["Read", "List"]}
+        identities = [
+            {"name": key, "credentials": [{"accessKey": key, "secretKey": SECRET}], "actions": may}
+            for key, may in rights.items()
+        ]
+        (folder / "keys.json").write_text(json.dumps({"identities": identities}))
+
+    def start(self):
+        command = [
+            "weed", "server", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false",
+            "-s3", "-s3.port.iceberg=0", "-s3.config=keys.json", "-dir=.",
+            "-volume.max=1000", "-master.volumeSizeLimitMB=64", "-volume.minFreeSpace=0",
+            *(f"-{service}.port={port}" for service, port in self.ports.items()),
+        ]  # fmt: skip
+        with (self.folder / "log").open("ab") as log:
+            self.process = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
+        deadline = time.monotonic() + _START_SECONDS
+        while not self._takes_objects():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.stop()
+                pytest.fail(f"weed did not start:\n{(self.folder / 'log').read_text()[-2000:]}")
+            time.sleep(0.1)
+
+    def _takes_objects(self):
+        from botocore.exceptions import BotoCoreError
+
+        with suppress(OSError, BotoCoreError):
+            self.files.makedirs("tests", exist_ok=True)
+            self.files.pipe_file("tests/ready", b"ready")
+            return self.files.cat_file("tests/ready") == b"ready"
+        return False
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """A test's own prefix in the bucket `tests`. A new bucket would cost the server new volumes."""
+
+    server: Server
+    url: str
+
+    def put(self, key, content):
+        """Write text or bytes to an object, and return its URL."""
+        content = content.encode() if isinstance(content, str) else content
+        self.server.files.pipe_file(f"{self.url}/{key}", content)
+        return f"{self.url}/{key}"
+
+    def upload(self, folder, key):
+        """Copy the files in and below a folder, and return the URL of their prefix."""
+        files = (path for path in Path(folder).rglob("*") if path.is_file())
+        contents = {f"{self.url}/{key}/{p.relative_to(folder)}": p.read_bytes() for p in files}
+        self.server.files.pipe(contents, batch_size=8)
+        return f"{self.url}/{key}"
+
+    def get(self, key):
+        return self.server.files.cat_file(f"{self.url}/{key}")
+
+    def keys(self, below=""):
+        names = self.server.files.find(f"{self.url}/{below}")
+        return sorted(f"s3://{name}".removeprefix(f"{self.url}/") for name in names)
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    pytest.importorskip("s3fs", reason="the s3 extra is not installed")
+    if shutil.which("weed") is None:
+        pytest.skip("SeaweedFS's weed is not on PATH; conda-forge has it as seaweedfs")
+    server = Server(tmp_path_factory.mktemp("s3"))
+    with pytest.MonkeyPatch.context() as patch:
+        _point_clients_at(server, patch)
+        server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_server, monkeypatch):
+    """An empty prefix, with every S3 client of this process and its children set to the server."""
+    _point_clients_at(s3_server, monkeypatch)
+    return Bucket(s3_server, f"s3://tests/{uuid.uuid4().hex[:8]}")
+
+
+def _point_clients_at(server, patch):
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        patch.delenv(name)
+    for name, value in server.environment.items():
+        patch.setenv(name, value)
