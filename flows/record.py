@@ -10,7 +10,7 @@ from typing import TypeVar
 from fuzzyrules.flows import reasons
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.job import Job, Loaded
-from fuzzyrules.schemas.manifest import DimensionRecord, Manifest, Status
+from fuzzyrules.schemas.manifest import DimensionRecord, Manifest, Status, snapshot_of
 from fuzzyrules.schemas.names import listing, printable
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import runs
@@ -159,6 +159,8 @@ class Record:
         manifest = self.manifest
         if isinstance(output, Loaded):
             manifest["inputs"], manifest["rows_read"] = output.inputs, output.rows_read
+            if (snapshot := snapshot_of(output.inputs)) is not None:
+                manifest["snapshot"] = snapshot
         elif isinstance(output, Validated):
             manifest["rows"], manifest["rows_skipped"] = output.table.rows, output.skipped
             manifest["detected"] = output.detected
@@ -207,5 +209,5 @@ class Record:
             }
         )
         self.manifest["stopped_because"] = mined.stopped_because
-        if facts["advice"]:
+        if facts["advice"] and not self._session.settings.distinct:
             self._session.note(facts["advice"])

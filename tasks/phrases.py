@@ -22,7 +22,7 @@ from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, item_name, printable, quoted, require_column
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.qualify.labels import spell_number
+from fuzzyrules.tasks.qualify.comparisons import INTERVAL, read_comparison
 from fuzzyrules.tasks.words import item_in_words
 
 MOST_SEPARATORS = 200
@@ -30,10 +30,6 @@ _ARROWS = ("=>", "⇒", r"\u21d2")  # the last is how a terminal without Unicode
 _SEPARATOR = re.compile("|".join([",", *map(re.escape, _ARROWS), r"(?<=\s)and(?=\s)"]))
 _EQUALS = re.compile(r"=|(?<=\s)i[sn](?=\s)")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"', re.DOTALL)
-_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_INTERVAL = re.compile(rf"\((?:-inf|{_NUMBER}), (?:inf\)|{_NUMBER}\])")
-_ABOVE = re.compile(rf"(?P<name>.+)>\s*(?P<low>{_NUMBER})")
-_UP_TO = re.compile(rf"(?:(?P<low>{_NUMBER})\s*<)?(?P<name>.+)(?:≤|<=)\s*(?P<high>{_NUMBER})")
 _HOW = 'write "A=a, B=b" or "A=a => B=b", with double quotes round a name or value that needs them'
 
 # A reading's doubt is the number of characters that it leaves unknown, or one of these.
@@ -150,7 +146,8 @@ class Phrases:
                 yield Term(column, "true"), doubt
         signs = reversed(list(_EQUALS.finditer(text)))
         halves = [(text[: sign.start()], text[sign.end() :]) for sign in signs]
-        for name, value in [*halves, *_as_interval(text)]:
+        compared = [(own.column, own.interval) for own in [read_comparison(text)] if own]
+        for name, value in [*halves, *compared]:
             if name.strip() and value.strip():
                 for column, doubt in self._columns_meant(name.strip()):
                     for meant, more in self._values_meant(value.strip(), column):
@@ -196,7 +193,7 @@ class Phrases:
         found = defaultdict(list)
         for column, values in self.values.items():
             for value in values:
-                labelled = [column] if _INTERVAL.fullmatch(value) else []
+                labelled = [column] if INTERVAL.fullmatch(value) else []
                 forms = {item_in_words(column, value, names) for names in (labelled, [])}
                 # Only the manifest tells a fuzzy label from a value, so each may be one.
                 forms |= {f"{column} is {value}", item_name(column, value)}
@@ -229,21 +226,8 @@ def items_matching(term: Term, items: pl.DataFrame) -> NDArray[np.bool_]:
 
 def _loose(text: str) -> str:
     """Leave out what a wrapped line, a browser, a terminal or a keyboard may change."""
-    text = " ".join(text.replace("≤", "<=").replace(r"\u2264", "<=").split())
-    return text.encode("ascii", "backslashreplace").decode().lower()
-
-
-def _as_interval(text: str) -> list[tuple[str, str]]:
-    """Read a comparison as a column and the name of an interval.
-
-    >>> _as_interval("30 < age <= 45.0"), _as_interval("age>45")
-    ([(' age ', '(30, 45]')], [('age', '(45, inf)')])
-    """
-    if found := _UP_TO.fullmatch(text):
-        low, high = spell_number(found["low"] or "-inf"), spell_number(found["high"])
-        return [(found["name"], f"({low}, {high}]")]
-    found = _ABOVE.fullmatch(text)
-    return [(found["name"], f"({spell_number(found['low'])}, inf)")] if found else []
+    text = " ".join(text.split()).encode("ascii", "backslashreplace").decode().lower()
+    return text.replace(r"\u2264", "<=").replace(r"\u2265", ">=")
 
 
 def _spellings(typed: str) -> Iterator[tuple[str, float]]:

@@ -3,16 +3,14 @@
 import json
 import math
 import os
-import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import takewhile
 from typing import Any, TypedDict
 
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
 from fuzzyrules.schemas.names import toml_key
+from fuzzyrules.tasks.qualify.comparisons import comparison_parts
 from fuzzyrules.tasks.qualify.labels import spell_number
-
-_INTERVAL = re.compile(r"\((-inf|-?[\d.e+-]+), (?:inf\)|(-?[\d.e+-]+)\])")
 
 
 def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
@@ -30,12 +28,7 @@ def item_parts(dimension: str, value: str, labelled: Collection[str]) -> tuple[s
     """Return what stands before a column's name, what follows it, and what follows that."""
     if dimension not in labelled:
         return "", "=", value
-    if not (interval := _INTERVAL.fullmatch(value)):
-        return "", " is ", value
-    low, high = interval.groups()
-    if high is None:
-        return "", " > ", low
-    return "" if low == "-inf" else f"{low} < ", " ≤ ", high
+    return comparison_parts(value) or ("", " is ", value)
 
 
 def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Collection[str]) -> str:

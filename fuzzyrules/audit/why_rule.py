@@ -178,6 +178,7 @@ def _check_productive(trail: Trail, rule: Question, fate: Fate, counts: Counts) 
         f"row_confidence is {_ratio(counts[rule.items], counts[rule.antecedent])}, and without "
         f"{trail.in_words([item])} it is {_ratio(*simpler[item])}"
     )
+    detail += "" if trail.settings.correction == "none" else "; p allows for all rules tested"
     is_dropped = fate.dropped_by == "productive"
     sums = f"p_productive = {p:.4g} {'>' if is_dropped else '≤'} {trail.settings.alpha:g}"
     if is_dropped:

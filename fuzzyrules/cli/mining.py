@@ -183,7 +183,8 @@ def _way_out(run: StoredRun, is_direct: bool) -> Iterator[str]:
         )
         rerun = command(run.settings.store, "rerun", run.run_id, *["--direct"] * is_direct)
         yield "  " + " ".join([rerun, *starmap(typed_flag, found.settings.items())])
-        yield "`fuzzyrules discover` needs no thresholds."
+    if found.reasons:
+        yield "`fuzzyrules discover` chooses the table's shape, columns and thresholds by itself."
 
 
 def _files(manifest: Manifest) -> Iterator[str]:

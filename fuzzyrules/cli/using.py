@@ -113,7 +113,7 @@ def _evaluated(done: Evaluation, out: str | None) -> Iterator[str]:
     yield from wrapped(
         f"{plural(len(rule_set), 'rule')} of run {manifest['run_id']}, from "
         f"{plural(manifest['rows'], 'row')}. On {plural(done.rows, 'new row')}, {holding:,} still "
-        f"have confidence ≥ {rule_set.settings.min_confidence} and "
+        f"have {done.bar[0]} ≥ {done.bar[1]} and "
         f"{verdicts.count() - holding:,} fall short{unjudged}."
     )
     if len(rule_set) <= 2 * ON_SCREEN:

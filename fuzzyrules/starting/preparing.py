@@ -47,7 +47,7 @@ def _read(proposal: Proposal, look: Look | None = None) -> Look:
         if "--baskets" not in str(error) or "baskets" in proposal.given:
             raise
         proposal.choose("Its lines differ in length, so each is read as a basket.", baskets=True)
-        proposal.told.append("Its lines differ in length, so each is read as a basket: --baskets")
+        proposal.told.append("Took --baskets. The lines differ in length.")
         look = proposal.look()
         sizes = look.sample.cells(look.sample.table.columns[0]).str.json_decode(pl.List(pl.String))
         if sizes.list.len().unique_counts().max() > 0.8 * len(sizes):  # type: ignore[operator]

@@ -1,5 +1,6 @@
 """Settings as far as they are chosen, and the table as they give it."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -150,9 +151,8 @@ class Proposal:
             self.chosen, self.columns = before
             return look
         if "fuzzy" not in hint.settings and hint.settings.keys().isdisjoint(self.given):
-            self.told.append(
-                f"{hint.seen.partition(', so ')[0].partition(', which λ')[0]}: {hint.flags}"
-            )
+            seen = re.split(", so |, which λ|,? and was read| was read", hint.seen)[0]
+            self.told.append(f"Took {hint.flags}. {seen}.")
         return look
 
 

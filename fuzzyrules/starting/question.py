@@ -1,7 +1,6 @@
 """Choosing the settings that answer a question: the intervals, the columns and the thresholds."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -9,12 +8,12 @@ import polars as pl
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.schemas.names import item_name
 from fuzzyrules.starting import intervals
+from fuzzyrules.starting.admission import Admission, tell_of_left_out
 from fuzzyrules.starting.depth import choose_depth
 from fuzzyrules.starting.preparing import prepare
 from fuzzyrules.starting.proposal import Look, Proposal
 from fuzzyrules.starting.target import choose_target, is_an_absence, read_target
 from fuzzyrules.tasks.qualify.labels import Labelling
-from fuzzyrules.tasks.shape import naming
 
 MOST_ITEMS = 200
 """Of a table with a target. Their triples fit the budget of level 3."""
@@ -26,20 +25,23 @@ _WITHOUT_TARGET = 0.2  # an outcome is then taken to be in this share of the row
 
 def prepare_question(proposal: Proposal, typed: str | None) -> None:
     """Choose every setting of a run that finds what leads to the target, or to anything."""
+    included = proposal.given.pop("include", [])  # a shape shows only in all the columns
     look = _prepared(proposal, typed)
     target = None if typed is None else read_target(proposal, look, typed)
+    admission = Admission.of(proposal, look, included, target and target.dimension)
+    tell_of_left_out(proposal, look, admission.too_large)
     numeric = [name for name, own in proposal.columns.items() if own.pop("fuzzy", None)]
     bins = {name: intervals.candidate_cuts(*look.numbers(name)) for name in numeric}
-    admit = _admitting(proposal, look, numeric, target and target.dimension)
-    admit(bins)
-    look = proposal.look()
+    bins = {name: cuts for name, cuts in bins.items() if cuts}
+    look = admission.with_cuts(bins)
     rows, items = look.validated.table.rows, choose_target(proposal, look, target) if target else {}
     outcomes = sum(items.values()) / len(items) if items else rows * _WITHOUT_TARGET
     hits = _hits(look, list(items))
     tries = sum(map(len, bins.values())) * len(items)
-    admit({name: _merged(look, name, cuts, hits, tries) for name, cuts in bins.items() if cuts})
-    look = proposal.look()
-    if items:
+    look = admission.with_cuts(
+        {name: _merged(look, name, bins[name], hits, tries) for name in bins}
+    )
+    if items and not included:
         look = _screened(proposal, look, items)
     # A common target cannot be lifted far, so ask at most a quarter of what is possible.
     lift = min(LEAST_LIFT, 1 + math.floor(25 * (rows / outcomes - 1)) / 100)
@@ -66,35 +68,6 @@ def _prepared(proposal: Proposal, typed: str | None) -> Look:
             proposal.start_over(one_hot=False)
             return prepare(proposal)
     return look
-
-
-def _admitting(
-    proposal: Proposal, look: Look, numeric: list[str], target: str | None
-) -> Callable[[dict[str, list[float]]], None]:
-    """Return a function that sets cuts, with a λ that admits them and the target but no more."""
-    settings, table = look.session.settings, look.validated.table
-    declared = naming.column_settings(settings, table.columns)
-    free = {*numeric, target, *table.unlimited, *(n for n in declared if declared[n].cuts)}
-    sizes = {own["dimension"]: own["cardinality"] for own in look.sample.profiles}
-    over = [name for name, size in sizes.items() if size > settings.lambda_ and name not in free]
-    useless = [name for name in proposal.chosen.get("exclude", []) if name not in free]
-    given = proposal.given.pop("exclude", [])
-    least = int(proposal.given.pop("lambda", settings.lambda_))
-    if included := proposal.given.get("include"):
-        proposal.given["include"] = list(dict.fromkeys([*included, *filter(None, [target])]))
-
-    def admit(cuts: dict[str, list[float]]) -> None:
-        for name, own in cuts.items():
-            proposal.columns[name] |= {"cuts": own} if own else {}
-        needed = [len(own) + 2 for own in cuts.values()]  # with room for (missing)
-        if target and target not in table.unlimited:
-            own = proposal.settings.get("columns", {}).get(target, {}).get("cuts")
-            needed.append(len(own) + 2 if own else sizes[target])
-        lambda_ = max([least, *needed])
-        excluded = [*given, *useless, *(name for name in over if sizes[name] <= lambda_)]
-        proposal.chosen |= {"lambda": lambda_, "exclude": list(dict.fromkeys(excluded))}
-
-    return admit
 
 
 def _hits(look: Look, targets: list[str]) -> Floats:
@@ -124,7 +97,7 @@ def _screened(proposal: Proposal, look: Look, targets: dict[str, int]) -> Look:
     table, frame = look.validated.table, look.vocabulary.frame
     is_dense = ~frame["multi_valued"] & ~frame["dimension"].is_in(table.cleaning.one_hot)
     is_counted = is_dense.to_numpy() & (look.item_counts >= _COMMON * table.rows)
-    if is_counted.sum() <= MOST_ITEMS or {"max_level", "include"} & proposal.given.keys():
+    if is_counted.sum() <= MOST_ITEMS or "max_level" in proposal.given:
         return look
     totals = np.array(list(targets.values()), float)[:, None]
     hits, rows = _hits(look, list(targets)), look.item_counts.astype(float)
@@ -144,5 +117,5 @@ def _screened(proposal: Proposal, look: Look, targets: dict[str, int]) -> Look:
         "are left out, and the tests allow for that."
     )
     proposal.choose(seen, significance=float(f"{risk:.2g}"))
-    proposal.told.append(f"{seen[:-1]}; --max-level 2 or --include keeps them.")
+    proposal.told.append(f"{seen[:-1]}; --max-level 2 keeps them.")
     return proposal.look()

@@ -2,8 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
-from decimal import Decimal
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -23,7 +22,8 @@ from fuzzyrules.starting.intervals import candidate_cuts
 from fuzzyrules.starting.preparing import MOST_VALUES
 from fuzzyrules.starting.proposal import Look, Proposal
 from fuzzyrules.tasks.phrases import Phrases, Term, items_matching
-from fuzzyrules.tasks.qualify.labels import Labelling
+from fuzzyrules.tasks.qualify.comparisons import Comparison, read_comparison
+from fuzzyrules.tasks.qualify.labels import interval_name
 from fuzzyrules.tasks.shape.naming import unwanted_columns
 from fuzzyrules.tasks.validate.cleaning import TRUE
 from fuzzyrules.tasks.validate.members import value_counts
@@ -31,34 +31,8 @@ from fuzzyrules.tasks.words import item_in_words
 
 _TRUTHS = ("1", "1.0", "yes", "y", "t")
 _ABSENCE = re.compile(r"=\s*(0|0\.0|no|n|false|f)\s*$", re.IGNORECASE)
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_COMPARISON = re.compile(
-    rf"(?:(?P<from>{_NUMBER})\s*(?P<after><=?|≤)\s*)?(?P<column>.+?)\s*"
-    rf"(?P<sign>[<>]=?|[≤≥=])\s*(?P<number>{_NUMBER})",
-    re.DOTALL,
-)
-_MOST_DECIMALS = 9
+_SIGN = re.compile(r"\s*(!=|<>|[<>≤≥])")
 _HIGH = 0.75
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A numeric target, such as `delay > 15` or `30 < age <= 45`."""
-
-    column: str
-    bounds: list[tuple[str, float]]
-
-    def interval(self, numbers: Floats) -> tuple[float, float]:
-        """Return it as (low, high], which is how cuts are closed."""
-        low, high = -math.inf, math.inf
-        for sign, number in self.bounds:
-            if sign in (">", ">=", "="):
-                low = number if sign == ">" else _just_below(number, numbers)
-            if sign in ("<", "<=", "="):
-                high = _just_below(number, numbers) if sign == "<" else number
-        if low >= high:
-            raise SettingsError("--target names an empty range; put the smaller number first.")
-        return low, high
 
 
 def is_an_absence(typed: str) -> bool:
@@ -69,26 +43,23 @@ def is_an_absence(typed: str) -> bool:
 def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
     """Read the target. Cut its column if it is numeric, and skip the rows that do not give it."""
     settings, table = look.session.settings, look.validated.table
-    names = {name: name for name in table.columns}
-    names |= {old: own.rename for old, own in settings.columns.items() if own.rename in names}
     profiles = {own["dimension"]: own for own in look.sample.profiles}
     numeric = {name for name, own in proposal.columns.items() if own.get("fuzzy")}
-    comparison = _read_comparison(typed, names)
-    if comparison and comparison.bounds[0][0] == "=" and comparison.column not in numeric:
+    comparison = _comparison(look, typed)
+    if comparison and comparison.is_equality and comparison.column not in numeric:
         comparison = None
     term = Term(comparison.column, None) if comparison else _read_term(look, typed)
     column, profile = term.dimension, profiles[term.dimension]
     own = replace(settings, exclude=tuple(proposal.given.get("exclude", ())))
     reason = unwanted_columns(own, table.columns).get(column)
-    if reason not in (None, "not included") or not profile["values"]:
+    if reason or not profile["values"]:
         raise SettingsError(f"The target {column!r} is {reason or 'empty'}; name another column.")
     if comparison and column not in numeric and profile["numbers"] < profile["values"]:
         raise SettingsError(
             f"--target compares {column!r} with a number, but it holds text such as "
             f"{profile['text']!r}; name that with --missing, or give the target as COLUMN=VALUE."
         )
-    is_cut = comparison or (column in numeric and term.value is None)
-    if is_cut:
+    if comparison or (column in numeric and term.value is None):
         term = _cut_target(proposal, look, column, comparison)
     elif column in numeric:
         raise SettingsError(f'{column!r} is numeric; compare it, as in --target "{column}>5".')
@@ -121,10 +92,8 @@ def choose_target(proposal: Proposal, look: Look, term: Term) -> dict[str, int]:
     if term.value is None and found.height > 1:
         found = found.filter(pl.col("value") != MISSING_VALUE)
         if found.height == 2 and not found["multi_valued"][0]:
-            found, why = (
-                found.sort("rows", "value", descending=[False, True]).head(1),
-                ", the rarer value",
-            )
+            found = found.sort("rows", "value", descending=[False, True]).head(1)
+            why = ", the rarer value"
     labelled = look.qualified["labellings"]
     named = [item_in_words(term.dimension, value, labelled) for value in found["value"]]
     if not any(0 < count < rows for count in found["rows"]):
@@ -146,43 +115,50 @@ def _cut(proposal: Proposal) -> list[str]:
     return [name for name, own in proposal.settings.get("columns", {}).items() if "cuts" in own]
 
 
+def _column(look: Look, typed: str) -> str | None:
+    columns = look.validated.table.columns
+    return find_column(look.session.settings.renamed(typed.strip('" '), columns), columns)
+
+
+def _comparison(look: Look, typed: str) -> Comparison | None:
+    found = read_comparison(typed)
+    if not found or not (column := _column(look, found.column)):
+        return None
+    if found.low >= found.high:
+        raise SettingsError("--target names an empty range; put the smaller number first.")
+    return found._replace(column=column)
+
+
 def _read_term(look: Look, typed: str) -> Term:
-    """Read a column or an item. Only a basket's values are needed to tell what is meant."""
+    """Read a column, an item, or a value that only one column has."""
     table, store, settings = look.validated.table, look.session.store, look.session.settings
-    counts = (value_counts(store, table, shard, table.unlimited) for shard in table.shards)
-    items = (item for own in counts for item in own["dimension", "value"].drop_nulls().iter_rows())
-    phrases = Phrases(table.columns, items, settings, selecting=True)
-    terms = [term for side in phrases.read(typed, "--target") for term in side]
-    if len(terms) > 1:
+    few = [own["dimension"] for own in look.wanted if own["values"] <= MOST_VALUES]
+    listed = table.unlimited if _column(look, typed.partition("=")[0]) else [*few, *table.unlimited]
+    counts = (value_counts(store, table, shard, list(set(listed))) for shard in table.shards)
+    items = {item for own in counts for item in own["dimension", "value"].drop_nulls().iter_rows()}
+    try:
+        sides = Phrases(table.columns, items, settings, selecting=True).read(typed, "--target")
+    except SettingsError:
+        if len(alike := [item for item in items if item[1].casefold() == typed.casefold()]) == 1:
+            return Term(*alike[0])
+        if (sign := _SIGN.search(typed)) and _column(look, typed[: sign.start()]):
+            raise SettingsError(
+                f"--target cannot read {typed!r}; name one value after =, or compare with a "
+                "plain number that has no unit and a decimal point, as in price>1999.5."
+            ) from None
+        raise
+    if len(terms := [term for side in sides for term in side]) > 1:
         raise SettingsError(f"--target takes one column or item, but {typed!r} names several.")
     return terms[0]
 
 
 def _cut_target(proposal: Proposal, look: Look, column: str, comparison: Comparison | None) -> Term:
-    numbers, counts = look.numbers(column)
-    low, high = comparison.interval(numbers) if comparison else _high_values(numbers, counts)
-    cuts = [cut for cut in (low, high) if math.isfinite(cut)]
-    proposal.columns[column] = {"cuts": cuts}
+    low, high = comparison[1:] if comparison else _high_values(*look.numbers(column))
+    proposal.columns[column] = {"cuts": [cut for cut in (low, high) if math.isfinite(cut)]}
     for name, own in proposal.given.get("columns", {}).items():
-        if column in (own.get("rename"), find_column(name, look.validated.table.columns)):
-            own.pop("cuts", None)
-    return Term(column, Labelling(".", cuts=tuple(cuts)).names[math.isfinite(low)])
-
-
-def _read_comparison(typed: str, columns: dict[str, str]) -> Comparison | None:
-    """Read a target as a comparison, if it is one. `columns` gives the column that a name means.
-
-    >>> _read_comparison("30 ≤ Age < 45", {"age": "age"})
-    Comparison(column='age', bounds=[('<', 45.0), ('>=', 30.0)])
-    >>> _read_comparison("income=>50", {"income": "income"})
-    """
-    found = _COMPARISON.fullmatch(typed.strip())
-    if not found or not (name := find_column(found["column"].strip('"'), list(columns))):
-        return None
-    bounds = [(found["sign"].replace("≤", "<=").replace("≥", ">="), float(found["number"]))]
-    if found["from"]:
-        bounds.append((">" if found["after"] == "<" else ">=", float(found["from"])))
-    return Comparison(columns[name], bounds)
+        if _column(look, name) == column and own.pop("cuts", None):
+            proposal.told.append(f"The target's comparison replaces the cuts of {column!r}.")
+    return Term(column, interval_name(low, high))
 
 
 def _high_values(numbers: Floats, counts: Units) -> tuple[float, float]:
@@ -190,16 +166,3 @@ def _high_values(numbers: Floats, counts: Units) -> tuple[float, float]:
     cuts = np.array(candidate_cuts(numbers, counts))
     shares = counts.cumsum()[numbers.searchsorted(cuts, side="right") - 1] / counts.sum()
     return float(cuts[abs(shares - _HIGH).argmin()]), math.inf
-
-
-def _just_below(number: float, numbers: Floats) -> float:
-    """Step down by the last decimal place that the column or the number has.
-
-    >>> _just_below(15, np.array([3.0, 20.0])), _just_below(15, np.array([3.25]))
-    (14.0, 14.99)
-    """
-    every = np.append(numbers, number)
-    for decimals in range(_MOST_DECIMALS + 1):
-        if (every.round(decimals) == every).all():
-            return float(Decimal(repr(number)) - Decimal(10) ** -decimals)
-    return math.nextafter(number, -math.inf)

@@ -186,5 +186,5 @@ def _hopeless(run: StoredRun) -> str:
         own for own in run.manifest["dimensions"] if own["qualified"] and own["cardinality"] > 1
     ]
     if len(varied) < 2 and not any(own["multi_valued"] for own in varied):
-        return "A rule needs two columns that vary; `fuzzyrules inspect` shows what is mined."
+        return "A rule needs two mined columns that vary; `fuzzyrules inspect` shows what is mined."
     return "No looser setting that was tried gives a rule; `fuzzyrules why` explains any one rule."

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,17 @@ class Evaluation:
     """rule, antecedent, consequent, and each of FIGURES as old_ and new_."""
 
     @property
+    def bar(self) -> tuple[str, Decimal]:
+        """The measure that a rule must keep, and its least value. A confidence of 0 is no bar."""
+        settings = self.rule_set.settings
+        if settings.min_confidence:
+            return "confidence", settings.min_confidence
+        return "lift", settings.min_lift or Decimal(1)
+
+    @property
     def verdicts(self) -> pl.Series:
-        """Whether each rule still reaches min_confidence. Null where that is unknown."""
-        return self.table["new_confidence"] >= float(self.rule_set.settings.min_confidence)
+        """Whether each rule still reaches the bar. Null where that is unknown."""
+        return self.table[f"new_{self.bar[0]}"] >= float(self.bar[1])
 
     def best(self, most: int) -> pl.DataFrame:
         """Return the rules of the run's summary screen, or else the first."""

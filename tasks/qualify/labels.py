@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 import polars as pl
@@ -35,8 +35,7 @@ class Labelling:
     def names(self) -> list[str]:
         if self.labels is not None:
             return list(self.labels)
-        edges = ["-inf", *map(spell_number, self.cuts or ()), "inf"]
-        return [f"({low}, {high}{')' if high == 'inf' else ']'}" for low, high in pairwise(edges)]
+        return list(starmap(interval_name, pairwise([-math.inf, *(self.cuts or ()), math.inf])))
 
     def memberships(self, numbers: Floats) -> dict[str, Degrees | NDArray[np.bool_]]:
         """Return each number's degree in units, or if it is in a cut's interval. NaN is in none."""
@@ -73,6 +72,10 @@ class Labelling:
 
 def spell_number(number: float | str) -> str:
     return repr(float(number)).removesuffix(".0")
+
+
+def interval_name(low: float, high: float) -> str:
+    return f"({spell_number(low)}, {spell_number(high)}{')' if high == math.inf else ']'}"
 
 
 def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:

@@ -5,11 +5,9 @@ import math
 from fuzzyrules.schemas.manifest import Highlight, Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks import words
-from fuzzyrules.tasks.qualify.labels import spell_number
+from fuzzyrules.tasks.qualify.comparisons import cut_in_words
 
 _MOST_NAMED = 12
-RESTATES = "restates the target"
-NOTHING = "No rule stands out from chance. More rows, or other columns, may show one."
 
 
 def are_findings(manifest: Manifest) -> bool:
@@ -31,31 +29,52 @@ def choices(manifest: Manifest) -> list[str]:
     """Tell what was chosen: the reading and the target, the cuts, the columns, and the search."""
     settings, told = manifest["settings"], list(manifest.get("chosen", []))
     cuts = [
-        f"{name} at {', '.join(map(spell_number, own['cuts']))}"
+        f"{name} at {', '.join(map(cut_in_words, own['cuts']))}"
         for name, own in manifest["labels"].items()
         if "cuts" in own
     ]
     if cuts:
         more = f"; and {len(cuts) - _MOST_NAMED:,} more" * (len(cuts) > _MOST_NAMED)
         told.append(f"Numbers are cut: {'; '.join(cuts[:_MOST_NAMED])}{more}.")
-    if left_out := [own["dimension"] for own in manifest["dimensions"] if not own["qualified"]]:
+    dated = {own.get("rename", name) for name, own in settings["columns"].items() if "parts" in own}
+    unmined = (own["dimension"] for own in manifest["dimensions"] if not own["qualified"])
+    if left_out := [name for name in unmined if name not in dated]:
         told.append(f"Not mined: {listing(left_out, _MOST_NAMED)}.")
     if len(levels := manifest["levels"]) > 1:
-        least = sorted({math.ceil(level["beta"]) for level in (levels[1], levels[-1])})
+        least = f"{math.ceil(levels[1]['beta']):,} rows"
+        if levels[-1]["beta"] > levels[1]["beta"]:
+            least += f" ({math.ceil(levels[-1]['beta']):,} if it is long)"
+        asked = [
+            f"a {name} of {settings[f'min_{name}']}"
+            for name in ("lift", "confidence")
+            if settings[f"min_{name}"]
+        ]
         told.append(
             f"Tested {words.plural(manifest.get('rules_tested', 0), 'rule')} of up to "
-            f"{words.plural(max(len(levels), settings['max_level'] or 0) - 1, 'condition')}. Each "
-            f"must hold in {' to '.join(f'{rows:,}' for rows in least)} rows, and have a lift of "
-            f"{settings['min_lift'] or 1}."
+            f"{words.plural(max(len(levels), settings['max_level'] or 0) - 1, 'condition')}. "
+            f"A rule needs at least {' and '.join([least, *asked])}."
         )
     return told
+
+
+def _nothing(manifest: Manifest) -> str:
+    settings, told = manifest["settings"], "No rule stands out from chance"
+    told += (
+        f" with a confidence of {settings['min_confidence']}."
+        if settings["min_confidence"]
+        else "."
+    )
+    has_gaps = any(own["qualified"] and own["missing"] for own in manifest["dimensions"])
+    if has_gaps and not (settings["missing_as_item"] or settings["one_hot"]):
+        told += " --missing-as-item would also try the missing cells."
+    return f"{told} More rows, or other columns, may show one."
 
 
 def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]]]:
     """Return a title, the names of a table's columns, and a row of text for each rule."""
     rules, labels, rows = manifest["highlights"], manifest["labels"], manifest["rows"]
     if not rules:
-        return NOTHING, [], []
+        return _nothing(manifest), [], []
     outcomes = {words.side_in_words(rule["consequent"], labels) for rule in rules}
     header = ["rate", "base", "lift", "rows", "covered", "rule"]
     title = "The strongest distinct associations."
@@ -67,7 +86,8 @@ def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]]]:
     def in_words(rule: Highlight) -> str:
         text = words.side_in_words(rule["antecedent"], labels)
         text = text if is_one else words.rule_in_words(rule, labels)
-        return f"{text} ({RESTATES})" if rule["restates"] else text
+        restated = "the target" if manifest["settings"]["consequent"] else "one fact"
+        return f"{text} (restates {restated})" if rule["restates"] else text
 
     table = [
         [

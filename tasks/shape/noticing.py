@@ -28,6 +28,7 @@ _NOT_A_NAME = re.compile(r"(?i)date|time|price|amount|quantity|qty|count|total|s
 _COUNT_NAME = re.compile(r"(?i)^(freq|frequency|count|counts|cnt|n|n_?rows|cases|count\(\*\))$")
 _BINARY = {"0", "1", "0.0", "1.0", "false", "true"}
 _HOLDS_A_TIME = re.compile(r"\d[-/.: ,]\s?\w")
+_HALF_OPEN = r"^\([^,]+,[^,]+\]$|^\[[^,]+,[^,]+\)$"
 _MOST_SHOWN = 3
 
 
@@ -175,6 +176,8 @@ def _lists(sample: Sample, name: str, values: pl.Series) -> Hint | None:
 
 def _separator(values: pl.Series) -> str | None:
     """Find what parts the values into pieces that recur, both first in a cell and further on."""
+    if values.str.contains(_HALF_OPEN).any():  # intervals, as pandas cuts them
+        return None
     are_amounts = 10 * kinds.units_of(values)["before"].count() > 9 * len(values)
     if are_amounts and not values.str.contains(r"\d[ ,]\d\d?[ ,]\d").any():
         return None

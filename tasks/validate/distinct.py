@@ -54,7 +54,7 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
             rows = StoredRows.of(store, shard.key)
             cells = cleaned_cells(rows, table.cleaning, column, as_text=as_text)
             is_text = cells.dtype == pl.String
-            are_numbers = is_text and are_plain_numbers(rows, column, cells)
+            are_numbers = is_text and are_plain_numbers(rows, table.cleaning, column, cells)
             missing = sum(
                 int(cells.is_null().to_numpy()[own.kept(store)].sum()) * own.weight
                 for own in (table.made_of(shard) if cells.has_nulls() else ())

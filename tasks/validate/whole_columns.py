@@ -39,29 +39,32 @@ def numbers_by_row(rows: StoredRows, cleaning: Cleaning, column: str, mark: str)
     if column not in rows.unlisted:
         values = cleaning.clean(rows.values([column]), rows.facts["list_columns"])
         return numbers_by_code(values, mark).take(rows.codes([column])[column])
-    if (numbers := rows.store.memo.get(_place_of_numbers(rows, column, mark))) is None:
-        numbers = _numbers_kept(rows, column, mark, cleaned_cells(rows, cleaning, column))
+    if (numbers := rows.store.memo.get(_place_of_numbers(rows, cleaning, column, mark))) is None:
+        numbers = _numbers_kept(rows, cleaning, column, mark, cleaned_cells(rows, cleaning, column))
     return np.asarray(numbers)
 
 
-def are_plain_numbers(rows: StoredRows, column: str, text: pl.Series) -> bool:
+def are_plain_numbers(rows: StoredRows, cleaning: Cleaning, column: str, text: pl.Series) -> bool:
     """Whether Polars reads all of a column's text as finite numbers. If so they are kept."""
     for some in (text.head(_FIRST_CELLS), text):
         numbers = some.cast(pl.Float64, strict=False)
         if numbers.is_finite().sum() < some.count():
             return False
     if not rows.holds_numbers(column):
-        _numbers_kept(rows, column, ".", numbers)
+        _numbers_kept(rows, cleaning, column, ".", numbers)
     return True
 
 
-def _place_of_numbers(rows: StoredRows, column: str, mark: str) -> str:
-    return f"{rows.entry.address}/{column}/numbers/{mark}"
+def _place_of_numbers(rows: StoredRows, cleaning: Cleaning, column: str, mark: str) -> str:
+    how = cleaning.markers(column), cleaning.own.get(column), column in cleaning.one_hot
+    return f"{rows.entry.address}/{column}/numbers/{mark}/{how}/{cleaning.fold_case}"
 
 
-def _numbers_kept(rows: StoredRows, column: str, mark: str, cells: pl.Series) -> Floats:
+def _numbers_kept(
+    rows: StoredRows, cleaning: Cleaning, column: str, mark: str, cells: pl.Series
+) -> Floats:
     numbers = numbers_in(cells, "." if rows.holds_numbers(column) else mark).to_numpy()
-    rows.store.memo.keep(_place_of_numbers(rows, column, mark), numbers, numbers.nbytes)
+    rows.store.memo.keep(_place_of_numbers(rows, cleaning, column, mark), numbers, numbers.nbytes)
     return numbers
 
 
@@ -99,13 +102,13 @@ def _doubtful(store: Store, shard: Shard, cleaning: Cleaning, columns: list[str]
     doubtful += listed.filter(_is_doubtful(pl.col("value")))["dimension"].unique().to_list()
     unlisted = set(columns).intersection(rows.unlisted).difference(doubtful)
     for name in (name for name in unlisted if not rows.holds_numbers(name)):
-        if store.memo.get(_place_of_numbers(rows, name, ".")) is not None:
+        if store.memo.get(_place_of_numbers(rows, cleaning, name, ".")) is not None:
             continue
         text = cleaned_cells(rows, cleaning, name, as_text=True)
         if pl.select(_is_doubtful(pl.lit(text)).any()).item():
             doubtful.append(name)
         else:  # they are needed next, and the text is at hand
-            _numbers_kept(rows, name, ".", text)
+            _numbers_kept(rows, cleaning, name, ".", text)
     return doubtful
 
 

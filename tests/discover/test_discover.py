@@ -60,6 +60,36 @@ def test_a_numeric_target_means_what_it_says(target, holds):
     assert result.rules["consequent_count"].unique().to_list() == [CUSTOMERS.filter(holds).height]
 
 
+def test_a_strict_bound_keeps_its_meaning_on_new_rows_and_can_be_typed_back(command):
+    table = CUSTOMERS.select("churn", debt=5 - pl.col("calls"))
+    table.write_csv("t.csv")
+    assert "What leads to debt < 0" in command("discover", "t.csv", "--target", "debt<0")[1]
+    assert fuzzyrules.why("churn=yes => debt<0").in_result
+    halved = fuzzyrules.evaluate(table.with_columns(pl.col("debt") / 8))
+    assert halved["new_consequent_count"][0] == table.filter(pl.col("debt") < 0).height
+    table.with_columns(pl.col("debt").reverse()).write_csv("unrelated.csv")
+    told = " ".join(command("evaluate", "unrelated.csv")[1].split())
+    assert "0 still have lift ≥ 1.2 and 1 fall short" in told
+
+
+def test_it_says_what_keeps_a_column_out_and_that_advice_works():
+    stray = pl.when(pl.int_range(pl.len()) == 7).then(pl.lit("tbd")).otherwise("height")
+    table = CUSTOMERS.select("churn", height=stray, shop=pl.format("s{}", pl.int_range(4000) % 300))
+    told = repr(fuzzyrules.discover(table, target="churn"))
+    assert "--missing tbd" in told
+    assert "--lambda 300" in told
+    result = fuzzyrules.discover(table, target="churn", missing="tbd", lambda_=300)
+    assert result.dimensions["qualified"].all()
+    result = fuzzyrules.discover(table, target="yes", include="shop")
+    assert result.dimensions.filter("qualified")["dimension"].to_list() == ["churn", "shop"]
+
+
+def test_intervals_that_pandas_cut_are_not_taken_for_lists():
+    band = pl.col("calls").cut([1, 3, 5]).cast(str).str.replace("inf]", "9]")
+    result = fuzzyrules.discover(CUSTOMERS.select("churn", band=band), target="churn")
+    assert conditions(result) == ["band=(5, 9]"]
+
+
 def test_rows_without_the_target_are_skipped_but_can_be_predicted():
     table = CUSTOMERS.with_columns(pl.when(pl.int_range(pl.len()) >= 1000).then("churn"))
     result = fuzzyrules.discover(table, target="churn=yes", where="colour <> 'red'")
@@ -112,6 +142,7 @@ def test_a_stream_is_read_once_and_a_toml_file_lends_its_table():
     [
         ({"target": "chrun"}, "did you mean 'churn'"),
         ({"target": "churn=yse"}, "did you mean 'yes'"),
+        ({"target": "churn!=no"}, "name one value after ="),
         ({"target": "plan>3"}, "holds text such as"),
         ({"target": "calls>99"}, "holds in no row"),
         ({"target": "9 < calls <= 2"}, "an empty range"),

@@ -39,7 +39,7 @@ def test_the_printed_command_gives_the_promised_rules(command, table, flags, tol
 
 def test_one_column_is_told_to_be_too_few(command):
     FEW.select("plan").write_csv("t.csv")
-    assert "A rule needs two columns that vary" in command("run", "t.csv", "--direct")[1]
+    assert "A rule needs two mined columns that vary" in command("run", "t.csv", "--direct")[1]
 
 
 @pytest.mark.parametrize("flags", [[], ["--sort-by", "confidence"]])

@@ -45,7 +45,7 @@ function shortItem(item, most) {
       shortened(items.map(({ value }) => value), most).map((value, position) => {
         const [item, short] = [items[position], columns[column]];
         // Two intervals may end in one number, which `shortened` would take for a clash.
-        if (/[>≤]/.test(item.joint)) return [item, [item.before + short + item.joint, item.value]];
+        if (/[<>≤≥]| = /.test(item.joint)) return [item, [item.before + short + item.joint, item.value]];
         if (DIMENSIONS.length === 1) return [item, ["", value]];
         // A survey's tick box is named after its one answer, which is not worth saying twice.
         const isEcho = items.length === 1 && name.endsWith(` - ${value}`) && short.endsWith(value);

@@ -1,0 +1,80 @@
+"""Which columns `discover` mines, and what it says of the others."""
+
+from dataclasses import dataclass
+
+from fuzzyrules.schemas.names import listing, typed_flag
+from fuzzyrules.starting.proposal import Look, Proposal
+from fuzzyrules.tasks.shape import naming
+
+_MOST_VALUES, _ROWS_PER_VALUE = 200, 30
+
+
+@dataclass
+class Admission:
+    """Which columns are mined, whatever λ their cuts come to need."""
+
+    proposal: Proposal
+    least_lambda: int
+    excluded: list[str]
+    too_large: dict[str, int]
+    """The other columns to leave out, with their n(D)."""
+
+    @staticmethod
+    def of(proposal: Proposal, look: Look, included: list[str], target: str | None) -> "Admission":
+        """Admit what `init` would, the target, what is `included`, and large columns with rows."""
+        settings, table = look.session.settings, look.validated.table
+        declared = naming.column_settings(settings, table.columns)
+        free = {*table.unlimited, *(name for name, own in declared.items() if own.is_labelled)}
+        free |= {name for name, own in proposal.columns.items() if "cuts" in own}
+        sizes = {own["dimension"]: own["cardinality"] for own in look.wanted}
+        named = {settings.column(name, table.columns, "--include") for name in included}
+        unwanted = [name for name in sizes if named and name not in {*named, target}]
+        unwanted += [name for name in proposal.chosen.get("exclude", []) if name not in named]
+        most = min(_MOST_VALUES, table.rows // _ROWS_PER_VALUE) * ("lambda" not in proposal.given)
+        texts = (own for own in look.wanted if own["numbers"] < own["values"] / 2)
+        large = [own["dimension"] for own in texts if own["cardinality"] <= most]
+        dated = {name for name, own in declared.items() if own.parts}
+        wanted = {*named, target, *set(large) - dated} - free
+        lambda_ = max([settings.lambda_, *(size for name, size in sizes.items() if name in wanted)])
+        too_large = {
+            name: size
+            for name, size in sizes.items()
+            if size > settings.lambda_ and name not in wanted | free
+        }
+        proposal.given.pop("lambda", None)
+        excluded = [
+            *proposal.given.pop("exclude", []),
+            *set(unwanted) - {target} - set(table.unlimited),
+        ]
+        return Admission(proposal, lambda_, sorted(excluded), too_large)
+
+    def with_cuts(self, cuts: dict[str, list[float]]) -> Look:
+        for name, own in cuts.items():
+            self.proposal.columns[name] = self.proposal.columns[name] | {"cuts": own}
+        columns = self.proposal.settings.get("columns", {}).values()
+        sizes = (len(own.get("cuts", ())) + 2 for own in columns)  # with room for (missing)
+        lambda_ = max([self.least_lambda, *sizes])
+        excluded = [name for name, size in self.too_large.items() if size <= lambda_]
+        excluded = list(dict.fromkeys([*self.excluded, *excluded]))
+        self.proposal.chosen |= {"lambda": lambda_, "exclude": excluded}
+        self.proposal.comments["exclude"] = "These are not wanted, or have too few rows a value."
+        return self.proposal.look()
+
+
+def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) -> None:
+    """Say what would admit the columns that may matter, and yet are not mined."""
+    dated = [name for name, own in proposal.columns.items() if "parts" in own]
+    left_out = [own for own in look.wanted if own["dimension"] in too_large.keys() - dated]
+    for own in left_out:
+        if 0.9 * own["values"] <= own["numbers"] < own["values"]:
+            proposal.told.append(
+                f"{own['dimension']!r} is not mined, as it holds text among its numbers; "
+                f"{typed_flag('missing', own['text'] or '')} would skip such cells."
+            )
+    most = look.validated.table.rows / 2
+    if large := [own for own in left_out if not own["numbers"] and own["values"] <= most]:
+        least = min(own["cardinality"] for own in large)
+        names = listing((own["dimension"] for own in large), 4)
+        proposal.told.append(
+            f"Too many values keep out {names}; --lambda {least} admits the smallest."
+        )
