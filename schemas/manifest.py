@@ -41,6 +41,12 @@ def content_of(part: InputRecord) -> str:
     return part["fingerprint"] or " ".join(part["shards"])
 
 
+def snapshot_of(inputs: list[InputRecord]) -> int | None:
+    """Return the Delta version or the Iceberg snapshot that these files make up, if any."""
+    found = inputs[0]["detected"].get("snapshot") if inputs else None
+    return None if found is None else int(found)
+
+
 class DimensionRecord(TypedDict):
     dimension: str
     cardinality: int
@@ -149,6 +155,8 @@ class Manifest(TypedDict):
     finished: str | None
     configuration: str
     source: str | None
+    snapshot: NotRequired[int]
+    """Only for a Delta Lake or Iceberg table."""
     previous_run: str | None
     base_run: str | None
     prefect_flow_run_id: str | None

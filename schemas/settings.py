@@ -126,6 +126,8 @@ class Settings:
     sheet: str | None = _setting(None, "reading", text, "NAME", "the sheet of a workbook")
     query: str | None = _setting(None, "reading", text, "SQL",
         "the query to run on a database, or the name of a table")
+    snapshot: int | None = _setting(None, "reading", whole(0, 2**63 - 1), "ID",
+        "an earlier version of a Delta table, or snapshot id of an Iceberg table")
     baskets: bool = _setting(False, "reading", switch, "",
         "read one basket a line, as one multi-valued column")
     basket_id: bool = _setting(False, "reading", switch, "",

@@ -37,7 +37,7 @@ def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
 
     def read(groups: list[int] | None, columns: list[str]) -> Iterator[pa.Table]:
         tables = map(pa.table, file.batches(groups, columns, use_threads=False))
-        return _checked(name, "Parquet", tables)
+        return checked(name, "Parquet", tables)
 
     is_as_written = not repaired and not any(map(pandas_types.pandas_type_of, schema))
     if is_as_written and reading.columns == schema.names:
@@ -100,11 +100,11 @@ def _reading(
     reading.dtypes |= offset_dtypes(fields, reading.columns)
     if any(map(pandas_types.UNNAMED_INDEX.fullmatch, schema.names)):
         reading.notes.append("Skipped the unnamed index that pandas wrote with the table.")
-    reading.batches = _checked(name, kind, reading.batches)
+    reading.batches = checked(name, kind, reading.batches)
     return reading
 
 
-def _checked(name: str, kind: str, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+def checked(name: str, kind: str, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
     with _refusing_damage(name, kind):
         for table in tables:
             for column in table.columns:

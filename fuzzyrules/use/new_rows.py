@@ -191,7 +191,7 @@ def _job(
     # New rows may lack any column that these name, or --drop it.
     optional = {name: replace(own, required=False) for name, own in settings.columns.items()}
     settings = replace(settings, schema=job.settings.schema, columns=optional, drop=(), items=None)
-    settings = replace(settings, include=(), antecedent=(), consequent=())
+    settings = replace(settings, include=(), antecedent=(), consequent=(), snapshot=None)
     marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
     if not settings.decimal and len(marks) == 1:
         settings = replace(settings, decimal=marks.pop())

@@ -59,7 +59,8 @@ class ParseJob:
 
 
 def reading_settings(settings: Settings) -> SettingsJson:
-    return settings.to_json(*names_in("reading"))
+    """Return what decides how a part is read. A snapshot only chooses the parts."""
+    return settings.to_json(*(name for name in names_in("reading") if name != "snapshot"))
 
 
 def part_key(fingerprint: str | None, reading: SettingsJson) -> str | None:

@@ -1,6 +1,7 @@
 """Load: parse the parts of the source that the store has not seen."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,16 @@ from typing import Any
 import pyarrow as pa
 
 from fuzzyrules.kernels.threads import in_threads
-from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import PackFacts
-from fuzzyrules.schemas.job import Loaded
-from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own_shards
+from fuzzyrules.schemas.job import IN_MEMORY, Loaded
+from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own_shards, snapshot_of
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.dropping import refuse_uses_of_dropped, require_dropped
 from fuzzyrules.sources.finding import find_parts
+from fuzzyrules.sources.lake_files import LakeFile
+from fuzzyrules.sources.lakes import LoneFile
+from fuzzyrules.sources.parts import Part
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
@@ -33,15 +37,17 @@ def load(session: Session) -> StageResult[Loaded]:
     if job.base_run is None:
         return _from_source(session)
     base = runs.resolve(session.store.root, job.base_run)
-    before = reading_settings(Settings().updated(base["settings"]))
-    is_read_alike = before == reading_settings(job.settings)
+    before = Settings().updated(base["settings"])
+    is_same_snapshot = before.snapshot == job.settings.snapshot
+    mined = snapshot_of(base["inputs"]) if is_same_snapshot else None
+    is_read_alike = reading_settings(before) == reading_settings(job.settings) and is_same_snapshot
     if not base["inputs"] or not is_read_alike:
         _require_source(session, "its source must be read again")
-        return _from_source(session)
+        return _from_source(session, mined)
     if all(_is_whole(session.store, part) for part in base["inputs"]):
         return _result(session, Loaded(base["inputs"], rows_read=0), reused=True)
     _require_source(session, "its stored rows are damaged")
-    loaded = _from_source(session)
+    loaded = _from_source(session, mined)
     if _contents(loaded.output.inputs) != _contents(base["inputs"]):
         raise InputError(
             f"The stored rows of run {job.base_run} are damaged, and its source has changed or an "
@@ -57,9 +63,34 @@ def _require_source(session: Session, because: str) -> None:
         )
 
 
-def _from_source(session: Session) -> StageResult[Loaded]:
+def _parts(session: Session, mined: int | None) -> list[Part]:
+    """Find the source's parts. A rerun goes back to the snapshot that its base run mined."""
+    job = session.job
+    parts = find_parts(job.source, job.settings)
+    if isinstance(parts[0], LakeFile) and mined not in (None, parts[0].snapshot.id):
+        parts = find_parts(job.source, replace(job.settings, snapshot=mined))
+    if isinstance(first := parts[0], LakeFile):
+        session.note(*first.snapshot.notes)
+    elif job.settings.snapshot is not None:
+        raise SettingsError(
+            f"--snapshot needs a Delta Lake or Iceberg table, which {job.location or IN_MEMORY} "
+            "is not; leave it out."
+        )
+    elif isinstance(first, LoneFile):
+        session.note(first.warning)
+    return parts
+
+
+def _input(job: ParseJob, facts: ParsedPart) -> InputRecord:
+    record: InputRecord = {"name": job.part.name, "fingerprint": job.fingerprint, **facts}
+    if isinstance(job.part, LakeFile):  # the cached facts serve every snapshot that has the file
+        record["detected"] = {**facts["detected"], "snapshot": job.part.snapshot.id}
+    return record
+
+
+def _from_source(session: Session, mined: int | None = None) -> StageResult[Loaded]:
     store, settings, reading = session.store, session.settings, reading_settings(session.settings)
-    parts = find_parts(session.job.source, settings)
+    parts = _parts(session, mined)
     hashes = in_threads(lambda part: part.fingerprint(), parts, steps=len(parts) << 17)
     jobs = [
         ParseJob(part, fingerprint, settings, part_key(fingerprint, reading), len(parts) == 1)
@@ -84,10 +115,7 @@ def _from_source(session: Session) -> StageResult[Loaded]:
         next(packed) if isinstance(step, PackJob) else [m.known or next(parsed) for m in step]
         for step in steps
     )
-    inputs: list[InputRecord] = [
-        {"name": job.part.name, "fingerprint": job.fingerprint, **own}
-        for job, own in zip(jobs, facts, strict=True)
-    ]
+    inputs = [_input(job, own) for job, own in zip(jobs, facts, strict=True)]
     rows_read = sum(part["rows"] for part, m in zip(inputs, members, strict=True) if not m.known)
     return _result(session, Loaded(inputs, rows_read), reused=not new)
 

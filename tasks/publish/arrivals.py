@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.schemas.manifest import InputRecord, content_of
+from fuzzyrules.schemas.manifest import InputRecord, content_of, snapshot_of
 from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.validate.cells import Shard
@@ -91,7 +91,10 @@ def new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     # Among rows that repeat, a new one may equal an old one by chance.
     is_distinct = (earlier.struct["copy"] == 0).sum() >= DISTINCT_ENOUGH * len(earlier)
     are_rewritten = {before[part]["name"] for part in gone} <= {part["name"] for part in now}
-    if not (is_distinct or (are_rewritten and (~is_new).sum() == len(earlier))):
+    # A table rewrites rows under new names: all of them to compact, and all but some to delete.
+    is_table = snapshot_of(now) is not None
+    are_all_kept = (are_rewritten or is_table) and (~is_new).sum() == len(earlier)
+    if not (is_distinct or are_all_kept or (is_table and not is_new.any())):
         return arrived
     masks = np.split(is_new, np.cumsum([len(span) for span in arrived])[:-1])
     pairs = zip(arrived, masks, strict=True)

@@ -1,0 +1,43 @@
+"""Tables on a real S3 server."""
+
+import json
+
+import pyarrow as pa
+import pytest
+
+import fuzzyrules
+from fuzzyrules import InputError
+from fuzzyrules.schemas.errors import SourceUnavailableError
+from tests.load.reading import item_counts, refusal
+from tests.load.test_lakes import MINING, Iceberg, deltalake, sales
+from tests.remote.s3 import KEY, SECRET
+
+pytestmark = pytest.mark.xdist_group("s3")
+OVER_HTTP = {"AWS_ALLOW_HTTP": "true"}
+
+
+def test_a_delta_table_is_read_by_its_log(bucket, store, monkeypatch):
+    url = f"{bucket.url}/lake/sales"
+    deltalake.write_deltalake(url, sales(0, 100), partition_by="shop", storage_options=OVER_HTTP)
+    table = deltalake.DeltaTable(url, storage_options=OVER_HTTP)
+    table.update({"paid": "'gift'"}, predicate="id < 50")
+    table.delete("id >= 90")
+    assert item_counts(url, store=store) == item_counts(pa.table(table.scan()))
+    deltalake.write_deltalake(table, sales(100, 130), mode="append")
+    manifest = fuzzyrules.mine(url, store=store, **MINING).manifest
+    assert [manifest[key] for key in ("snapshot", "rows", "rows_read")] == [3, 120, 30]
+    assert KEY not in json.dumps(manifest) and SECRET not in json.dumps(manifest)
+    assert item_counts(url, snapshot=0) == item_counts(sales(0, 100))
+    for source in (f"{bucket.url}/lake", f"{url}/shop=a%20b", f"{url}/*/*.parquet"):
+        assert f"of the Delta table {url}," in refusal(source)
+
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "a-wrong-secret")
+    with pytest.raises(InputError, match="was refused") as refused:
+        fuzzyrules.mine(url)
+    assert not isinstance(refused.value, SourceUnavailableError)
+
+
+def test_an_iceberg_table_is_refused_by_name(bucket, tmp_path):
+    url = bucket.upload(Iceberg(tmp_path, sales(0, 10)).path, "lake/sales")
+    for source in (url, f"{url}/data", f"{bucket.url}/lake"):
+        assert "Iceberg table" in refusal(source)
