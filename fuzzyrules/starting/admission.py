@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fuzzyrules.schemas.names import listing, typed_flag
 from fuzzyrules.starting.proposal import Look, Proposal
 from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.parts import part_name
 
 _MOST_VALUES, _ROWS_PER_VALUE = 200, 30
 
@@ -28,23 +29,29 @@ class Admission:
         free |= {name for name, own in proposal.columns.items() if "cuts" in own}
         sizes = {own["dimension"]: own["cardinality"] for own in look.wanted}
         named = {settings.column(name, table.columns, "--include") for name in included}
-        unwanted = [name for name in sizes if named and name not in {*named, target}]
+        kept = {*named, target, naming.items_column(settings, table.columns)}
+        kept |= {
+            part_name(own, part)
+            for own in named & declared.keys()
+            for part in declared[own].parts or ()
+        }
+        unwanted = [name for name in sizes if named and name not in kept]
         unwanted += [name for name in proposal.chosen.get("exclude", []) if name not in named]
         most = min(_MOST_VALUES, table.rows // _ROWS_PER_VALUE) * ("lambda" not in proposal.given)
         texts = (own for own in look.wanted if own["numbers"] < own["values"] / 2)
         large = [own["dimension"] for own in texts if own["cardinality"] <= most]
         dated = {name for name, own in declared.items() if own.parts}
-        wanted = {*named, target, *set(large) - dated} - free
+        wanted = {*named, target, *large} - dated - free
         lambda_ = max([settings.lambda_, *(size for name, size in sizes.items() if name in wanted)])
         too_large = {
             name: size
             for name, size in sizes.items()
-            if size > settings.lambda_ and name not in wanted | free
+            if size > settings.lambda_ and name not in {*wanted, *free, *unwanted}
         }
         proposal.given.pop("lambda", None)
         excluded = [
             *proposal.given.pop("exclude", []),
-            *set(unwanted) - {target} - set(table.unlimited),
+            *set(unwanted) - {target},
         ]
         return Admission(proposal, lambda_, sorted(excluded), too_large)
 
@@ -71,7 +78,7 @@ def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) 
                 f"{own['dimension']!r} is not mined, as it holds text among its numbers; "
                 f"{typed_flag('missing', own['text'] or '')} would skip such cells."
             )
-    most = look.validated.table.rows / 2
+    most = look.validated.table.rows / 10
     if large := [own for own in left_out if not own["numbers"] and own["values"] <= most]:
         least = min(own["cardinality"] for own in large)
         names = listing((own["dimension"] for own in large), 4)

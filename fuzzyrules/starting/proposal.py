@@ -151,7 +151,7 @@ class Proposal:
             self.chosen, self.columns = before
             return look
         if "fuzzy" not in hint.settings and hint.settings.keys().isdisjoint(self.given):
-            seen = re.split(", so |, which λ|,? and was read| was read", hint.seen)[0]
+            seen = re.split(", so |, which λ|,? (?:and |but )?was read", hint.seen)[0]
             self.told.append(f"Took {hint.flags}. {seen}.")
         return look
 
