@@ -1,10 +1,13 @@
 """The manual's examples run, and it leaves out no command, function or setting."""
 
 import argparse
+import os
 import re
 import shlex
 import shutil
+import subprocess
 from dataclasses import fields
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +16,7 @@ from fuzzyrules.cli.main import build_parser, main
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.job import make_job
 from fuzzyrules.schemas.settings import Settings, flag_of, key_of
-from tests.paths import CHECKOUT, DATA
+from tests.paths import CHECKOUT, COMMAND, DATA
 
 PAGES = {path.name: path for path in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]}
 TEXTS = {name: path.read_text() for name, path in PAGES.items()}
@@ -57,6 +60,20 @@ def test_the_examples_run_in_order(page, clone):
                     build_parser().parse_args(arguments)
                 else:
                     assert main(arguments) == 0, arguments
+
+
+def test_the_walk_through_prints_what_it_shows(clone):
+    steps = [own for kind, own in blocks("walkthrough.md") if kind == "sh" and " serve " not in own]
+    path = {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["bash", "-ec", f"exec 2>&1\n{''.join(steps)}"],
+        env=os.environ | path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
+    shown = "".join(own for kind, own in blocks("walkthrough.md") if kind == "text")
+    assert [line for line in shown.splitlines() if line not in done.stdout] == []
 
 
 def test_the_systemd_unit_holds_a_valid_command():
