@@ -14,6 +14,7 @@ from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.tasks import words
 from fuzzyrules.tasks.publish.changes import changes_in_words, notable_in_words
 from fuzzyrules.tasks.publish.compare import compare
+from fuzzyrules.tasks.publish.destination import published_place
 from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
@@ -88,7 +89,7 @@ def _bullets(lines: Iterable[str]) -> str:
 
 
 def _summary(manifest: Manifest) -> Iterator[str]:
-    stages, out = manifest["stages"], manifest["settings"]["out"]
+    stages, out = manifest["stages"], published_place(manifest)
     yield f"# {'Held: ' * (manifest['status'] == runs.HELD)}{words.totals(manifest)}"
     yield _bullets(
         [

@@ -2,7 +2,6 @@
 
 import shlex
 from dataclasses import replace
-from pathlib import Path
 
 from fuzzyrules.flows.trial import mine_quietly
 from fuzzyrules.schemas.checks import HOLD, NAMES, OFF
@@ -13,6 +12,7 @@ from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.publish.changes import notable_in_words
 from fuzzyrules.tasks.publish.checks import MOST_TOLD, Night, check
+from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.session import Session, log
 from fuzzyrules.tasks.stored import StoredRun
@@ -64,7 +64,7 @@ def _check(session: Session, run: StoredRun, history: list[Manifest]) -> None:
 
 def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Night:
     job, out = session.job, session.settings.out
-    folder = str(Path(out).expanduser().absolute()) if out else None
+    folder = destination(out).location if out else None
     published = runs.baseline(history, job.configuration, folder)
     if published is None:
         return Night(run, None, None, "No run has been published to compare with.", False)

@@ -23,6 +23,7 @@ from fuzzyrules.result import Result
 from fuzzyrules.schemas.errors import HeldError, SettingsError
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.keywords import KeywordsButBeta, settings_as_fields
+from fuzzyrules.schemas.locations import is_object_url, without_keys
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
@@ -43,7 +44,7 @@ class _MiningFlow(Flow[P, R]):
     """A flow that tells Prefect no password and no rows, and finds itself a server."""
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        shown = {name: value for name, value in parameters.items() if value is not None}
+        shown = {name: _keyless(value) for name, value in parameters.items() if value is not None}
         for name in ("source", "schema"):
             if isinstance(value := shown.get(name), str | os.PathLike):
                 shown[name] = without_password(os.fspath(value))
@@ -62,6 +63,14 @@ class _MiningFlow(Flow[P, R]):
         has_server = FlowRunContext.get() or TaskRunContext.get() or get_current_settings().api.url
         with nullcontext() if has_server else prefect_server():
             return super().__call__(*args, **kwargs)
+
+
+def _keyless(value: Any) -> Any:
+    """Take keys out of object stores' URLs. The run refuses them, but only after Prefect has it."""
+    if isinstance(value, dict):
+        return {name: _keyless(own) for name, own in value.items()}
+    is_url = isinstance(value, str | os.PathLike) and is_object_url(str(value))
+    return without_keys(str(value)) if is_url else value
 
 
 def _flow(function: Callable[P, R]) -> Flow[P, R]:

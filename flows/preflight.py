@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from fuzzyrules.flows.run import check_destinations
 from fuzzyrules.kernels.warm_up import compiling_ahead, is_first_run
 from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.sources.finding import find_parts
 from fuzzyrules.tasks.rules.sides import check_sides
@@ -30,6 +31,8 @@ def preflight(job: Job) -> None:
     parts = find_parts(job.source, job.settings)
     if job.location is None or is_database_url(job.location) or job.settings.query:
         return  # opening a query would run it twice
+    if is_object_url(job.location):
+        return  # opening an object would download it, though the store may have its rows
     columns = parts[0].open().columns
     if len(parts) == 1:
         columns = table_columns(job.settings, columns)

@@ -5,9 +5,11 @@ from pathlib import Path
 from fuzzyrules.flows.run import store_error
 from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import layout, runs
 from fuzzyrules.tasks.publish.deliver import deliver
+from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.stored import StoredRun
 
 
@@ -19,8 +21,8 @@ def publish(
     Args:
         run: A held run to accept, or an older run to go back to: its Result, id or unique prefix.
         store: The store that holds the run. A Result knows its own.
-        out: The folder to publish to. By default it is the run's own, or else the one that its
-            configuration last published to.
+        out: The folder or URL to publish to. By default it is the run's own, or else the one that
+            its configuration last published to.
 
     Returns:
         The run's result.
@@ -36,20 +38,20 @@ def publish(
     try:
         with runs.running(root, runs.new_run_id()) as writable, layout.locked(root):
             stored = complete_run(store, run)  # only now is it safe from gc
-            folder = Path(out).expanduser() if out else _folder_of(stored)
+            place = destination(out or _out_of(stored))
             stored.manifest |= {"status": runs.COMPLETE, "accepted": runs.now()}
-            deliver(stored, folder)
+            deliver(stored, place)
             runs.save(writable, stored.manifest)
             return Result(stored)
     except OSError as error:
         raise store_error(error, root) from error
 
 
-def _folder_of(run: StoredRun) -> Path:
+def _out_of(run: StoredRun) -> str:
     last = runs.baseline(runs.history(run.root), run.manifest["configuration"], None)
     for manifest in filter(None, (run.manifest, last)):
         folder = manifest.get("published_to") or manifest.get("held_from")
         folder = folder or manifest["settings"]["out"]
-        if folder and Path(folder).expanduser().is_absolute():
-            return Path(folder).expanduser()
+        if folder and (is_object_url(folder) or Path(folder).expanduser().is_absolute()):
+            return folder
     raise SettingsError(f"Run {run.run_id} has no output folder; name one with --out.")

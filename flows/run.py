@@ -2,9 +2,9 @@
 
 import errno
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fuzzyrules.flows import gate
 from fuzzyrules.flows.pipeline import Runner, run_stages
@@ -13,6 +13,7 @@ from fuzzyrules.kernels.memory import reuse_freed_memory
 from fuzzyrules.kernels.threads import let_ctrl_c_end_waits
 from fuzzyrules.schemas.errors import (
     FuzzyRulesError,
+    OutUnavailableError,
     SettingsError,
     StoreError,
     unwrapping_interrupts,
@@ -21,7 +22,8 @@ from fuzzyrules.schemas.job import Job
 from fuzzyrules.store import layout, runs
 from fuzzyrules.store.collect import collect
 from fuzzyrules.tasks.publish.deliver import deliver
-from fuzzyrules.tasks.publish.folder import ALWAYS, REPORT, check_out
+from fuzzyrules.tasks.publish.destination import destination
+from fuzzyrules.tasks.publish.folder import ALWAYS, REPORT
 from fuzzyrules.tasks.session import Mapper, Session, StageResult, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
@@ -45,7 +47,8 @@ def check_destinations(job: Job) -> None:
     layout.check_usable(store_root(job))
     if settings.out:
         names = (*ALWAYS, REPORT) if settings.report else ALWAYS
-        check_out(Path(settings.out).expanduser(), store_root(job), names)
+        with suppress(OutUnavailableError):  # it may be back by then, and is checked again
+            destination(settings.out).check(store_root(job), names)
     elif settings.report:
         raise SettingsError("--report adds a page to the output folder; give --out too.")
 
@@ -78,7 +81,9 @@ def finished_run(
         if run.manifest["status"] == runs.HELD:
             raise gate.held_error(run, lasting)
         if settings.keep_runs:
-            collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
+            gone = collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
+            if settings.out:
+                destination(settings.out).discard(gone.removed_runs)
     except OSError as error:
         raise store_error(error, root) from error
     store.memo.clear()
@@ -86,21 +91,26 @@ def finished_run(
 
 
 def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredRun:
-    store, out = session.store, session.settings.out
+    store, settings = session.store, session.settings
     run = StoredRun(store.root, record.manifest, store)
+    out = destination(settings.out) if settings.out else None
+    reviewed: dict[str, StageResult[Any]] = {}
 
     @unwrapping_interrupts()
     def recorded(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
-        result = record.run(name, stage)
-        if name == "publish":  # inside that stage, so that Prefect shows a failure there
+        if name != "publish":
+            return record.run(name, stage)
+        # The rest is inside that stage, so that Prefect shows a failure there, and can retry it.
+        if name not in reviewed:
+            reviewed[name] = record.run(name, stage)
             gate.review(session, run, record.history)
-            record.finish(runs.HELD if gate.holding_checks(run) else runs.COMPLETE)
-            if out and record.manifest["status"] == runs.HELD:
-                record.manifest["held_from"] = str(Path(out).expanduser().absolute())
-            elif out:
-                deliver(run, Path(out).expanduser())
-            runs.save(store, record.manifest)
-        return result
+        record.finish(runs.HELD if gate.holding_checks(run) else runs.COMPLETE)
+        if out and record.manifest["status"] == runs.HELD:
+            record.manifest["held_from"] = out.location
+        elif out:
+            deliver(run, out, settings.keep_runs)
+        runs.save(store, record.manifest)
+        return reviewed[name]
 
     runs.save(store, record.manifest)
     try:

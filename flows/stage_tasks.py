@@ -11,7 +11,7 @@ from prefect.context import TaskRunContext
 from prefect.states import Completed
 
 from fuzzyrules.flows.server import task_runs
-from fuzzyrules.schemas.errors import SettingsError, SourceUnavailableError
+from fuzzyrules.schemas.errors import OutUnavailableError, SettingsError, SourceUnavailableError
 from fuzzyrules.tasks.session import StageResult
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ class Reference:
 
 
 class StageTasks:
-    """A `Runner` that makes each stage a task. Only load reads the source, so only it retries."""
+    """A `Runner` that makes each stage a task. Those that may need the network are retried."""
 
     def __init__(self, retry_seconds: Sequence[float]) -> None:
         self._retry_seconds = _checked_waits(retry_seconds)
@@ -45,7 +45,7 @@ class StageTasks:
             state = "Cached" if result.reused else "Completed"
             return Completed(name=state, message=f"key {result.key}", data=self._previous[0])
 
-        delays = self._retry_seconds if name == "load" else []
+        delays = self._retry_seconds if name in ("load", "publish") else []
         task = Task(
             run,
             name=name,
@@ -71,4 +71,4 @@ def _checked_waits(waits: Any) -> list[float]:
 
 
 def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
-    return isinstance(state.data, SourceUnavailableError)
+    return isinstance(state.data, SourceUnavailableError | OutUnavailableError)

@@ -53,6 +53,10 @@ class StoreError(FuzzyRulesError):
     """The store or the output folder cannot be read or written."""
 
 
+class OutUnavailableError(StoreError):
+    """The object store of the output cannot be reached now, and a later try may succeed."""
+
+
 class BrokenTableError(FuzzyRulesError):
     """A table that a stage made, or that the store holds, does not fit its schema."""
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.locations import is_object_url, local_path, object_url
 from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
@@ -28,7 +29,7 @@ class Loaded:
 @dataclass(frozen=True)
 class Job:
     source: Any = field(repr=False)
-    """A path, a glob, a database URL or a table. None where only stored rows are left."""
+    """A path, a glob, a URL or a table. None where only stored rows are left."""
     settings: Settings
     configuration: str
     """What the runs of one nightly job share: its TOML file's path, or else its source's."""
@@ -48,6 +49,9 @@ class Job:
         level = self.from_level
         if level is not None and not (type(level) is int and level > 0):
             raise SettingsError("from_level (--from-level) must be a whole number from 1 up.")
+        local_path(self.settings.store, "The store (--store)")
+        if is_object_url(out := self.settings.out or ""):
+            object_url(out)  # refuses keys before a manifest or Prefect can get them
 
     @property
     def has_schema(self) -> bool:
@@ -56,7 +60,9 @@ class Job:
     @property
     def location(self) -> str | None:
         """The source's path or URL without its password, or None for a table in memory."""
-        return without_password(self.source) if isinstance(self.source, str) else None
+        if not isinstance(self.source, str):
+            return None
+        return self.source if is_object_url(self.source) else without_password(self.source)
 
 
 def is_config(source: Any) -> bool:
@@ -69,7 +75,7 @@ def make_job(
     """Make a job of a source or a TOML file. `given` overrides the file's settings."""
     settings, configuration = Settings(), None
     if is_config(source):
-        path = Path(os.path.abspath(Path(source).expanduser()))
+        path = Path(os.path.abspath(local_path(source, "A TOML file")))
         configuration = str(path)
         source, settings = _read_config(path)
     elif isinstance(source, str | os.PathLike):
@@ -87,7 +93,7 @@ def with_schema(job: Job, schema: Any) -> Job:
     settings = job.settings if schema is None else job.settings.updated({"schema": schema})
     if settings.schema is None:
         return job
-    path = Path(os.path.abspath(os.path.expanduser(settings.schema)))
+    path = Path(os.path.abspath(local_path(settings.schema, "A schema (--schema)")))
     return replace(job, settings=replace(settings, schema=str(path)), schema_text=_read_text(path))
 
 
@@ -96,6 +102,8 @@ def _absolute(source: str, folder: Path) -> str:
         raise SettingsError("The source is empty; name a file, a folder or a database URL.")
     if source.startswith("sqlite:///") and not source.startswith("sqlite:////"):
         return "sqlite:///" + _absolute(source.removeprefix("sqlite:///"), folder)
+    if is_object_url(source):
+        return object_url(source)
     if "://" in source:
         return source
     if without_password(source) != source:

@@ -1,14 +1,17 @@
 """Telling the URLs of object stores from paths, and keeping keys out of them."""
 
+import os
 import re
+from pathlib import Path
 
 from fuzzyrules.schemas.errors import SettingsError
 
 # One slash is what pathlib leaves of a URL.
 _SCHEME = re.compile(r"(s3a?|gs|gcs|abfss?|az):/+", re.IGNORECASE)
 _URL = re.compile(r"(\w+):/+([^/]*)(.*)", re.DOTALL)
-# A secret key may hold slashes. A bucket's name holds no colon, unless it has a port.
-_LOGIN = re.compile(r"^[^/@:]*:.*@", re.DOTALL)
+# A secret key may hold slashes. Only Azure's URLs have an @ of their own, as in CONTAINER@ACCOUNT.
+_LOGIN = re.compile(r"^[^/@:]*:(.*@|.*)", re.DOTALL)
+_USER = re.compile(r"^[^/]*@")
 _PARAMETERS = re.compile(r"\?[\w.-]+=.*", re.DOTALL)
 
 
@@ -24,7 +27,8 @@ def without_keys(text: str) -> str:
     """
     if not (scheme := _SCHEME.match(text)):
         return text
-    return scheme[0] + _PARAMETERS.sub("", _LOGIN.sub("", text[scheme.end() :]))
+    rest = _PARAMETERS.sub("", _LOGIN.sub("", text[scheme.end() :]))
+    return scheme[0] + (rest if scheme[1].lower().startswith("a") else _USER.sub("", rest))
 
 
 def object_url(text: str) -> str:
@@ -35,13 +39,18 @@ def object_url(text: str) -> str:
     """
     if (shown := without_keys(text)) != text:
         raise SettingsError(
-            f"The URL of {shown} holds keys or parameters; leave them out, and set the provider's "
-            "variables, such as AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL."
+            f"The URL {shown}… may hold only a bucket and a path; give keys and a server's address "
+            "in the provider's variables, such as AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and "
+            "AWS_ENDPOINT_URL."
         )
     scheme, bucket, key = _URL.findall(text)[0]
     if not re.fullmatch(r"[\w.@-]+", bucket):
-        raise SettingsError(
-            f"{text} names no bucket; write {scheme}://BUCKET/PREFIX. A server's address goes into "
-            "the provider's variable, such as AWS_ENDPOINT_URL."
-        )
+        raise SettingsError(f"{text} names no bucket; write {scheme}://BUCKET/PREFIX.")
     return f"{scheme.lower()}://{bucket}{key.rstrip('/')}"
+
+
+def local_path(path: str | os.PathLike[str], what: str, wanted: str = "a local path") -> Path:
+    """Refuse a URL, of which pathlib would make a folder named `s3:`."""
+    if is_object_url(text := os.fspath(path)) or re.match(r"[\w+.-]{2,}://", text):
+        raise SettingsError(f"{what} cannot be at {text.partition(':')[0]}://; give {wanted}.")
+    return Path(path).expanduser()

@@ -25,6 +25,7 @@ from fuzzyrules.sources.workbook_limits import is_workbook
 from fuzzyrules.sources.workbooks import read_workbook
 from fuzzyrules.store import fingerprints
 
+SQLITE = b"SQLite format 3\0"
 _PACKED = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".zip")
 # The extension decides only what the first bytes leave open. The hint is part of the fingerprint.
 _HINTS = {
@@ -79,8 +80,7 @@ class FilePart:
 
     @property
     def _hint(self) -> str | None:
-        name = Path(self.path.name.lower())
-        return _HINTS.get(Path(name.stem).suffix if name.suffix in _PACKED else name.suffix)
+        return hint_of(self.path)
 
     def _open_text(self, text: Text) -> Reading:
         if not text.head or text.head.isspace():
@@ -94,6 +94,11 @@ class FilePart:
         if self.settings.baskets:
             return read_baskets(text, self.settings)
         return read_delimited(text, self.settings, prefer_tabs=self._hint == "tsv")
+
+
+def hint_of(file: Path) -> str | None:
+    name = Path(file.name.lower())
+    return _HINTS.get(Path(name.stem).suffix if name.suffix in _PACKED else name.suffix)
 
 
 def partition_of(file: Path, root: Path) -> dict[str, str]:

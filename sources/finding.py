@@ -4,31 +4,22 @@ import glob
 import os
 import re
 from collections.abc import Iterator
-from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailableError
+from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.secrets import is_database_url, without_password
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.databases import database_part
-from fuzzyrules.sources.files import FilePart, partition_of
+from fuzzyrules.sources.files import SQLITE, FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
 from fuzzyrules.sources.lakes import lake_parts, refuse_lake_files
+from fuzzyrules.sources.object_finding import object_parts
 from fuzzyrules.sources.parts import Part
-from fuzzyrules.sources.streams import HEAD_BYTES, chunks_of, compression_of, first_bytes
-
-_SQLITE = b"SQLite format 3\0"
-# Files that are not data: hidden ones, Spark's markers, notes, settings and unfinished copies.
-_NOT_DATA = re.compile(
-    r"(\.|~\$).*|_[^.]*|readme(\.txt)?|thumbs\.db|desktop\.ini"
-    r"|.*\.(toml|md|crc|tmp|part|crdownload|_copying_)",
-    re.IGNORECASE | re.DOTALL,
-)
-_PARTITION = re.compile(r"[^.=][^=]*=.*", re.DOTALL)
-# As Spark, Hadoop and Hive name the output of one task, which may have had no rows.
-_TASK_OUTPUT = re.compile(r"part-(?:[mr]-)?\d{5}|\d{6}_\d")
+from fuzzyrules.sources.skipping import is_blank, is_data_file, is_data_folder, is_task_output
+from fuzzyrules.sources.streams import first_bytes
 
 
 def find_parts(source: Any, settings: Settings) -> list[Part]:
@@ -45,6 +36,9 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     if (parts := lake_parts(text, settings)) is not None:
         _refuse_query(settings, text)
         return parts
+    if is_object_url(text):
+        _refuse_query(settings, text)
+        return object_parts(text, settings)
     if re.match(r"[\w+.:-]{2,}://", text) and not os.path.exists(text):
         raise InputError(
             f"{without_password(text)} is no sqlite:// or postgresql:// URL; "
@@ -54,12 +48,12 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     refuse_lake_files(list(map(str, paths)))
     paths = [path for path in paths if not _is_empty_task_output(path)] or paths
     heads = [first_bytes(path) for path in paths]
-    if len(paths) == 1 and heads[0].startswith(_SQLITE):
+    if len(paths) == 1 and heads[0].startswith(SQLITE):
         return [database_part(paths[0], settings)]
     for path, head in zip(paths, heads, strict=True):
         if not head:
             raise InputError(f"{path} is empty; export it again or leave it out.")
-        if head.startswith(_SQLITE):
+        if head.startswith(SQLITE):
             raise InputError(f"{path} is a SQLite database; give it alone, with --query.")
     _refuse_query(settings, text)
     return [
@@ -68,9 +62,7 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
 
 
 def _is_empty_task_output(path: Path) -> bool:
-    if not _TASK_OUTPUT.match(path.name) or len(head := first_bytes(path)) == HEAD_BYTES:
-        return False
-    return not any(chunk.strip() for chunk, _ in chunks_of(str(path), path, compression_of(head)))
+    return is_task_output(path.name) and is_blank(str(path), path)
 
 
 def _refuse_contradictions(settings: Settings) -> None:
@@ -119,13 +111,10 @@ def _matches(pattern: str, root: Path) -> list[Path]:
     found = glob.glob(rest, root_dir=root, recursive=True)
     if not found and re.search(r"[*?]", rest):
         found = glob.glob(rest.replace("[", "[[]"), root_dir=root, recursive=True)
-    # A folder that the pattern spells out, or begins to, is wanted whatever its name.
-    spelled = [part for part in Path(rest).parts[:-1] if part[0] not in "*?"]
 
     @cache
     def is_wanted(folder: Path) -> bool:
-        is_spelled = any(folder.name == part or fnmatch(folder.name, part) for part in spelled)
-        return is_spelled or _may_hold_data(root / folder)
+        return is_data_folder(folder.name, Path(rest).parts)
 
     return [
         root / name
@@ -135,10 +124,7 @@ def _matches(pattern: str, root: Path) -> list[Path]:
 
 
 def _may_hold_data(path: Path) -> bool:
-    """Judge a file or folder by its name. A partition's value may look like anything."""
-    if not _NOT_DATA.fullmatch(path.name):
-        return True
-    return bool(_PARTITION.fullmatch(path.name)) and os.path.isdir(path)
+    return is_data_file(path.name) or (is_data_folder(path.name) and os.path.isdir(path))
 
 
 def _files_under(path: Path, excluded: list[Path], seen: set[Path]) -> Iterator[Path]:

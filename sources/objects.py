@@ -37,6 +37,7 @@ _LOGIN_ERRORS = {
     "TokenRetrievalError", "SSOError", "RefreshError", "ClientAuthenticationError",
 }  # fmt: skip
 _SETUP_ERRORS = {"ValueError", "ProfileNotFound", "ConfigParseError", "ParamValidationError"}
+_HASH = re.compile(r"(?!0{32})[0-9a-f]{32}(-\d+)?")
 _CHUNK_BYTES = 16 << 20
 _connecting = Lock()
 
@@ -48,14 +49,38 @@ class StoredObject:
     version: str
     """Its ETag, or whatever else the provider changes when the object is written anew."""
 
+    @property
+    def identity(self) -> str:
+        """What stands for its content. A tag that is no hash, such as a time, fits one key only."""
+        place = "" if _HASH.fullmatch(self.version) else self.url
+        return f"{self.version} {self.size} {place}"
 
-def list_objects(prefix: str) -> list[StoredObject]:
-    """List every object below a prefix, or else the one object that has that name."""
+
+def list_objects(prefix: str, starting: str = "") -> list[StoredObject]:
+    """List every object below a prefix, or else the one object that has that name.
+
+    With `starting`, list only those whose names below the prefix start so.
+    """
     prefix = object_url(prefix)
     with object_errors(prefix), suppress(FileNotFoundError):
-        found = _files(prefix).find(prefix, detail=True).values()
+        files = _files(prefix)
+        try:
+            found = files.find(prefix, detail=True, prefix=starting)
+        except PermissionError:  # a login may have the right to read one object, but not to list
+            with suppress(PermissionError, FileNotFoundError):
+                if not starting and _is_object(info := files.info(prefix)):
+                    return [_described(prefix, info)]
+            raise
+        # Some tools mark a folder by an empty object of its name.
+        folders = {name.rpartition("/")[0] for name in found}
+        found = [info for name, info in found.items() if info["size"] or name not in folders]
         return [_described(prefix, info) for info in found if _is_object(info)]
     return []
+
+
+def is_below(url: str, prefix: str) -> bool:
+    prefix = object_url(prefix)
+    return _driver(url) == _driver(prefix) and _path(url).startswith(f"{_path(prefix)}/")
 
 
 def list_names(prefix: str) -> list[str]:
@@ -71,6 +96,7 @@ def list_names(prefix: str) -> list[str]:
 
 def is_prefix(url: str) -> bool:
     """Whether any object lies below the URL. Unlike a listing, this takes two requests at most."""
+    url = object_url(url)
     with object_errors(url), suppress(FileNotFoundError):
         return bool(_files(url).info(url)["type"] == "directory")
     return False
@@ -92,14 +118,15 @@ def read_object(url: str) -> bytes | None:
 
 def download(url: str, path: Path) -> None:
     with object_errors(url):
-        _files(url).get_file(url, str(path), **_transfer_options(url))
+        _files(url).get_file(url, str(path), **_s3_options(url, max_concurrency=1))
 
 
 def upload(url: str, content: Path | bytes) -> None:
     """Write an object. A reader sees the old one or the new one, and never a part."""
     with object_errors(url):
         if isinstance(content, Path):
-            _files(url).put_file(str(content), url, **_transfer_options(url))
+            options = _s3_options(url, chunksize=_CHUNK_BYTES, max_concurrency=4)
+            _files(url).put_file(str(content), url, **options)
         else:
             _files(url).pipe_file(url, content)
 
@@ -176,13 +203,13 @@ def _driver(url: str) -> str:
     return _DRIVERS[url.partition(":")[0].lower()]
 
 
-def _transfer_options(url: str) -> dict[str, int]:
-    """By default s3fs holds up to 500 MiB of one file in memory."""
-    return {"chunksize": _CHUNK_BYTES, "max_concurrency": 4} if _driver(url) == "s3fs" else {}
+def _s3_options(url: str, **options: int) -> dict[str, int]:
+    """Return options for s3fs alone. By default it holds up to 500 MiB of a file in memory."""
+    return options if _driver(url) == "s3fs" else {}
 
 
 def _files(url: str) -> Any:
-    scheme, _, bucket, *_ = object_url(url).split("/")
+    scheme, _, bucket, *_ = url.split("/")
     variables = tuple(pair for pair in os.environ.items() if pair[0].startswith(_VARIABLES))
     with _connecting:
         return _connect(f"{scheme}//{bucket}", os.getpid(), variables)

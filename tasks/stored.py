@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.manifest import Manifest, mined_columns
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
@@ -35,7 +36,7 @@ class StoredRun:
     @staticmethod
     def open(store: str | Path, run: str = runs.LATEST) -> "StoredRun":
         """Open a run by its id, a unique prefix, or `latest`."""
-        root = Path(store).expanduser().absolute()
+        root = local_path(store, "The store (--store)").absolute()
         return StoredRun(root, runs.resolve(root, run))
 
     @property

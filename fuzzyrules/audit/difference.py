@@ -8,6 +8,7 @@ from fuzzyrules.audit.files import metadata_of
 from fuzzyrules.audit.history import run_before
 from fuzzyrules.result import Result, complete_run, locate
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.publish.compare import Difference, compare
@@ -64,7 +65,7 @@ def difference_of(
                 "checks and notable changes."
             )
     earlier = complete_run(_store_of(old, new, store), old)
-    path = None if out is None else Path(out).expanduser()
+    path = None if out is None else local_path(out, "The file to write")
     if path and os.path.lexists(path) and METADATA_KEY not in metadata_of(path):
         raise SettingsError(
             f"{path} exists and was not written by `fuzzyrules diff`; give --out a new file's name."

@@ -9,6 +9,7 @@ import polars as pl
 
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, key_of, names_in
 from fuzzyrules.store.collect import collect
@@ -46,7 +47,7 @@ class GcReport(TypedDict):
 
 
 def _root(store: str | Path) -> Path:
-    root = Path(store).expanduser().absolute()
+    root = local_path(store, "The store (--store)").absolute()
     require_store(root)
     return root
 

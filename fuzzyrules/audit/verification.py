@@ -8,12 +8,13 @@ from fuzzyrules.audit.derived_itemsets import wrong_candidates, wrong_itemsets
 from fuzzyrules.audit.derived_rules import wrong_rules
 from fuzzyrules.audit.frequent import Frequent
 from fuzzyrules.audit.items import Items
-from fuzzyrules.audit.published import folder_to_check, wrong_output
+from fuzzyrules.audit.published import place_to_check, wrong_output
 from fuzzyrules.result import Result, locate
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.apriori.files import stored_candidates
+from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.stored import StoredRun
 
 RECOUNTED = 2000
@@ -62,7 +63,7 @@ def verify(
         store: The store that holds the run. A Result knows its own.
         all: Check every itemset and rule, not a sample.
         seed: Chooses the sample.
-        out: The run's output folder, if it has moved since it was published.
+        out: The run's output folder or URL, if it has moved since it was published.
 
     Returns:
         The findings, which are true when nothing is wrong. `problems` lists what is.
@@ -101,9 +102,9 @@ def verify(
         found["itemsets"] = list(wrong_itemsets(frequent)) if "publish" in finished else None
         found["rules"] = list(wrong_rules(frequent)) if "rules" in finished else None
         sampled |= frequent.is_sampled
-    folder = folder_to_check(stored) if out is None else Path(out).expanduser()
-    if isinstance(folder, Path):
-        found["published"] = None if damage else list(wrong_output(stored, folder))
+    place = place_to_check(stored) if out is None else destination(out)
+    if not isinstance(place, str):
+        found["published"] = None if damage else list(wrong_output(stored, place))
     if run == runs.LATEST:  # a manifest that cannot be read may be that of a later run
         found["hashes"] = damage + files.damaged_manifests(stored.root)
     return Verification(
@@ -114,5 +115,5 @@ def verify(
         files=len({file for stage in stages for file in stage["files"]}),
         recounted=recounted,
         sampled=sampled,
-        published=str(folder),
+        published=str(place),
     )

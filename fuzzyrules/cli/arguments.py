@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from fuzzyrules.options import checked_limit
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.locations import without_keys
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.peers import refuse_peer_flags
 from fuzzyrules.schemas.secrets import without_password
@@ -33,7 +34,9 @@ class Parser(argparse.ArgumentParser):
         return super().add_argument(*names, **options)
 
     def error(self, message: str) -> NoReturn:
-        message = re.sub(r"[\w+]+://.*", lambda url: without_password(url[0]), message)
+        message = re.sub(
+            r"[\w+]+://.*", lambda url: without_password(without_keys(url[0])), message
+        )
         raise SettingsError(f"{message}; see `{self.prog} --help`.")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:

@@ -175,7 +175,7 @@ def _verification(found: Verification, store: str) -> Iterator[str]:
 
 def publish(parsed: Namespace) -> None:
     run = fuzzyrules.publish(parsed.run, store=parsed.store, out=parsed.out).manifest
-    folder = short_path(Path(run["published_to"] or ""))
+    folder = short_path(run["published_to"] or "")
     screen = [f"Published run {run['run_id']} to {folder}: {totals(run)}. It is now the baseline."]
     answer(parsed, run, screen)
 

@@ -24,6 +24,7 @@ from fuzzyrules.starting.discover import discovery_job
 from fuzzyrules.starting.unstuck import is_stuck, way_out
 from fuzzyrules.store.runs import manifest_path
 from fuzzyrules.tasks import words
+from fuzzyrules.tasks.publish.destination import published_place
 from fuzzyrules.tasks.rules.findings import are_findings, choices, findings
 from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
 from fuzzyrules.tasks.words import plural
@@ -197,7 +198,7 @@ def _files(manifest: Manifest) -> Iterator[str]:
         f"{short_path(root)} and parsed {plural(manifest['rows_read'], 'row')}."
     )
     if settings["out"]:
-        out = short_path(Path(settings["out"]).expanduser())
+        out = short_path(published_place(manifest))
         yield from wrapped(f"Files in {out}: {', '.join(manifest['published'])}")
         return
     yield "Files (--out DIR gathers them):"

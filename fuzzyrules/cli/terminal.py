@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
+from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.names import printable
 
 _CLEAR_LINE = "\r\x1b[K"
@@ -85,7 +86,9 @@ def wrapped(text: str, indent: str = "  ") -> list[str]:
 
 
 def short_path(path: str | Path) -> str:
-    """Spell a path relative to the working folder, if it is inside."""
+    """Spell a path relative to the working folder, if it is inside. A URL stays as it is."""
+    if is_object_url(str(path)):
+        return str(path)
     path = Path(path).absolute()
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 

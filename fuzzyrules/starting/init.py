@@ -12,6 +12,7 @@ from fuzzyrules.schemas.job import Job, is_config, make_job
 from fuzzyrules.schemas.keywords import showing_settings
 from fuzzyrules.schemas.manifest import mined_columns
 from fuzzyrules.schemas.secrets import is_database_url
+from fuzzyrules.sources.objects import is_object_url, is_prefix
 from fuzzyrules.starting.preparing import prepare
 from fuzzyrules.starting.proposal import Look, Proposal, given_as_json
 from fuzzyrules.starting.thresholds import choose_thresholds
@@ -132,6 +133,7 @@ def _add_output(proposal: Proposal, path: Path) -> None:
     if (
         os.path.isdir(location)
         or is_glob
+        or (is_object_url(location) and is_prefix(location))
         or is_database_url(location)
         or proposal.job.settings.query
     ):

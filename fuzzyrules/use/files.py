@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from fuzzyrules.schemas.errors import LimitError, SettingsError, StoreError
+from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.store import atomic
 from fuzzyrules.use.pmml import write_pmml
@@ -33,7 +34,7 @@ def destination(
     file: str | Path, formats: Collection[str], manifest: Manifest, data: Any = None
 ) -> Path:
     """Check that a file may be written, in one of these formats, and is no source of rows."""
-    path = Path(file).expanduser()
+    path = local_path(file, "The file to write")
     if format_of(path) not in formats:
         raise SettingsError(
             f"The name {str(file)!r} tells no format that can be written; "

@@ -22,6 +22,8 @@ from fuzzyrules.schemas.names import MISSING_VALUE, also_unknown, dimension_of, 
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.objects import is_object_url, is_prefix, list_objects
+from fuzzyrules.sources.skipping import is_data_file
 from fuzzyrules.store import runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.stage import load
@@ -195,7 +197,10 @@ def _job(
     marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
     if not settings.decimal and len(marks) == 1:
         settings = replace(settings, decimal=marks.pop())
-    if _format(job.source) != _format(rule_set.manifest["source"]):
+    mined = rule_set.manifest["source"]
+    if is_object_url(mined or ""):  # its inputs tell the format, without asking the object store
+        mined = rule_set.manifest["inputs"][-1]["name"]
+    if _format(_a_file_of(job.source)) != _format(mined):
         settings = settings.updated(dict.fromkeys(_OF_ONE_FORMAT))
     most_rows = min(_SHARD_ROWS, max(64, _SHARD_BITS // max(1, rule_set.items.height)))
     settings = replace(settings, shard_rows=min(settings.shard_rows, most_rows))
@@ -210,6 +215,14 @@ def _for_new_rows(job: Job, may_be_empty: Collection[str]) -> Any:
         column.required = False
         column.nullable |= job.settings.renamed(name, list(may_be_empty)) in may_be_empty
     return schema
+
+
+def _a_file_of(source: Any) -> Any:
+    """Name a file below an object store's prefix. Any other source stays as it is."""
+    if not (isinstance(source, str) and is_object_url(source) and is_prefix(source)):
+        return source
+    files = (stored.url for stored in list_objects(source))
+    return max((url for url in files if is_data_file(Path(url).name)), default=source)
 
 
 def _format(source: Any) -> str | None:

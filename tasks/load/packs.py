@@ -5,7 +5,7 @@ only once: when a pack gains or loses files, the others come from its stored row
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
@@ -16,6 +16,7 @@ from fuzzyrules.schemas.facts import PackFacts
 from fuzzyrules.schemas.manifest import ParsedPart
 from fuzzyrules.sources.column_text import is_plain_text
 from fuzzyrules.sources.files import FilePart
+from fuzzyrules.sources.object_files import ObjectPart, downloaded_ahead
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
@@ -45,7 +46,7 @@ class Member:
     @property
     def is_small(self) -> bool:
         part = self.job.part
-        if not isinstance(part, FilePart):
+        if not isinstance(part, FilePart | ObjectPart):
             return False
         if self.known is None:
             return part.size <= SMALL_FILE_BYTES
@@ -128,7 +129,7 @@ def pack(store: Store, job: PackJob) -> list[ParsedPart]:
     stored = lru_cache(maxsize=1)(lambda key: StoredRows.of(store, key).as_read())
     done, waiting = list[ParsedPart](), list[_Piece]()
     layout, rows, size = None, 0, 0
-    for member in job.members:
+    for member in _with_downloads(job.members):
         if member.known is None:
             piece = _parsed(member.job)
         elif member.known["shards"]:
@@ -151,6 +152,14 @@ def pack(store: Store, job: PackJob) -> list[ParsedPart]:
             size += 0 if member.known else sum(b.get_total_buffer_size() for b in piece.batches)
         waiting.append(piece)
     return done + _store_pack(store, waiting)
+
+
+def _with_downloads(members: list[Member]) -> Iterator[Member]:
+    parts = [member.job.part for member in members if member.known is None]
+    is_remote = any(isinstance(part, ObjectPart) for part in parts)
+    ready = downloaded_ahead(parts) if is_remote else iter(parts)
+    for member in members:
+        yield member if member.known else Member(replace(member.job, part=next(ready)), None)
 
 
 def _parsed(job: ParseJob) -> _Piece | None:

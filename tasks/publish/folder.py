@@ -5,17 +5,57 @@ import json
 import os
 import shutil
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.store import atomic
 from fuzzyrules.tasks.session import log
 
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 ALWAYS = ("itemsets.parquet", "rules.parquet", "dimensions.parquet", MANIFEST)
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A `Destination` that holds only the last run."""
+
+    path: Path
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    @property
+    def location(self) -> str:
+        return str(self.path.absolute())
+
+    def check(self, store: Path, names: tuple[str, ...]) -> None:
+        check_out(self.path, store, names)
+
+    def replace(
+        self, run: Manifest, store: Path, files: Mapping[str, Path | bytes], keep: int | None
+    ) -> None:
+        replace_out(self.path, store, files)
+
+    def discard(self, run_ids: Collection[str]) -> None:
+        """There is nothing to do: each run clears what a failed one left."""
+
+    def exists(self) -> bool:
+        return self.path.is_dir()
+
+    def current(self) -> Manifest | None:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            found: Manifest = json.loads((self.path / MANIFEST).read_bytes())
+            return found if found["run_id"] else None
+        return None
+
+    @contextmanager
+    def as_folder(self) -> Iterator[tuple[Path, str]]:
+        yield self.path, str(self.path)
 
 
 def check_out(out: Path, store: Path, names: tuple[str, ...] = ALWAYS) -> None:

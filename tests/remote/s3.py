@@ -38,7 +38,7 @@ class Server:
     def __init__(self, folder: Path):
         import s3fs
 
-        self.folder = folder
+        self.folder, self._started = folder, []
         self.ports = dict(zip(("master", "volume", "filer", "s3"), _free_ports(4), strict=True))
         self.endpoint = f"http://127.0.0.1:{self.ports['s3']}"
         self.environment = {
@@ -47,6 +47,7 @@ class Server:
             "AWS_ACCESS_KEY_ID": KEY,
             "AWS_SECRET_ACCESS_KEY": SECRET,
             "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_MAX_ATTEMPTS": "1",
             "AWS_CONFIG_FILE": str(folder / "no-config"),
             "AWS_SHARED_CREDENTIALS_FILE": str(folder / "no-credentials"),
         }
@@ -65,34 +66,51 @@ class Server:
         ]
         (folder / "keys.json").write_text(json.dumps({"identities": identities}))
 
+    def start_storage(self):
+        """Start what holds the objects. It takes no writes for 15 s, so it is never restarted."""
+        self.storage = self._weed(
+            "server", "-ip=127.0.0.1", "-master.telemetry=false", "-filer", "-dir=.",
+            "-volume.max=100", "-master.volumeSizeLimitMB=256", "-volume.minFreeSpace=0",
+            *(f"-{name}.port={self.ports[name]}" for name in ("master", "volume", "filer")),
+        )  # fmt: skip
+
     def start(self):
-        command = [
-            "weed", "server", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false",
-            "-s3", "-s3.port.iceberg=0", "-s3.config=keys.json", "-dir=.",
-            "-volume.max=1000", "-master.volumeSizeLimitMB=64", "-volume.minFreeSpace=0",
-            *(f"-{service}.port={port}" for service, port in self.ports.items()),
-        ]  # fmt: skip
-        with (self.folder / "log").open("ab") as log:
-            self.process = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
+        """Start the process that speaks S3, and wait until it takes objects."""
+        self.gateway = self._weed(
+            "s3", f"-port={self.ports['s3']}", "-port.iceberg=0", "-config=keys.json",
+            f"-filer=127.0.0.1:{self.ports['filer']}",
+        )  # fmt: skip
         deadline = time.monotonic() + _START_SECONDS
         while not self._takes_objects():
-            if self.process.poll() is not None or time.monotonic() > deadline:
-                self.stop()
+            has_ended = (self.storage.poll(), self.gateway.poll()) != (None, None)
+            if has_ended or time.monotonic() > deadline:
                 pytest.fail(f"weed did not start:\n{(self.folder / 'log').read_text()[-2000:]}")
             time.sleep(0.1)
+
+    def stop(self):
+        self.gateway.kill()
+        self.gateway.wait()
+
+    def close(self):
+        for process in self._started:
+            process.kill()
+            process.wait()
+
+    def _weed(self, service, *flags):
+        command = ["weed", service, "-ip.bind=127.0.0.1", *flags]
+        with (self.folder / "log").open("ab") as log:
+            self._started.append(subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log))
+        return self._started[-1]
 
     def _takes_objects(self):
         from botocore.exceptions import BotoCoreError
 
         with suppress(OSError, BotoCoreError):
             self.files.makedirs("tests", exist_ok=True)
-            self.files.pipe_file("tests/ready", b"ready")
+            for _ in range(2):  # the very first write gets through before the 15 s are over
+                self.files.pipe_file("tests/ready", b"ready")
             return self.files.cat_file("tests/ready") == b"ready"
         return False
-
-    def stop(self):
-        self.process.kill()
-        self.process.wait()
 
 
 @dataclass(frozen=True)
@@ -129,11 +147,14 @@ def s3_server(tmp_path_factory):
     if shutil.which("weed") is None:
         pytest.skip("SeaweedFS's weed is not on PATH; conda-forge has it as seaweedfs")
     server = Server(tmp_path_factory.mktemp("s3"))
-    with pytest.MonkeyPatch.context() as patch:
-        _point_clients_at(server, patch)
-        server.start()
-    yield server
-    server.stop()
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            _point_clients_at(server, patch)
+            server.start_storage()
+            server.start()
+        yield server
+    finally:
+        server.close()
 
 
 @pytest.fixture

@@ -1,0 +1,50 @@
+"""Where a run is published: a folder, or a prefix of an object store."""
+
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Protocol
+
+from fuzzyrules.schemas.locations import is_object_url, local_path, object_url
+from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.tasks.publish.folder import Folder
+from fuzzyrules.tasks.publish.prefix import Prefix
+
+
+class Destination(Protocol):
+    """As text it is the path or URL, as it was given."""
+
+    @property
+    def location(self) -> str:
+        """Its absolute path or its URL, as manifests have it."""
+
+    def check(self, store: Path, names: tuple[str, ...]) -> None:
+        """Refuse a place where these files cannot be published, or not without harm."""
+
+    def replace(
+        self, run: Manifest, store: Path, files: Mapping[str, Path | bytes], keep: int | None
+    ) -> None:
+        """Publish a run's files, all or none. Of the runs that it holds, it may keep `keep`."""
+
+    def discard(self, run_ids: Collection[str]) -> None:
+        """Delete what these runs left behind when they failed."""
+
+    def exists(self) -> bool: ...
+
+    def current(self) -> Manifest | None:
+        """Return what it says of the run that it holds: at least `run_id` and `finished`."""
+
+    def as_folder(self) -> AbstractContextManager[tuple[Path, str]]:
+        """Yield a folder with that run's files, and what messages call their place."""
+
+
+def destination(out: str | Path) -> Destination:
+    if is_object_url(str(out)):
+        return Prefix(object_url(str(out)))
+    return Folder(local_path(out, "--out", "a folder, or an s3://, gs:// or abfs:// URL"))
+
+
+def published_place(run: Manifest) -> str:
+    """Say where a run's files are. In an object store that is under its id."""
+    out = run.get("published_to") or ""
+    return f"{out}/{run['run_id']}" if is_object_url(out) else out
