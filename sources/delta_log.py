@@ -66,7 +66,7 @@ def delta_parts(root: str, version: int | None, settings: Settings) -> list[Lake
         expected = (action.get("deletion_vector") or {}).get("cardinality", 0)
         if int.from_bytes(bits).bit_count() != expected:
             raise unreadable(name, f"a deletion vector for {path}")
-        rows = DeltaRows(path, schema, mapping, partition, bits)
+        rows = DeltaRows(file, schema, mapping, partition, bits)
         identity = [action["path"], str(partition), fingerprints.of_content(None, bits)]
         return LakeFile(snapshot, file, identity, rows.batches, settings)
 
@@ -78,6 +78,8 @@ def delta_parts(root: str, version: int | None, settings: Settings) -> list[Lake
 
 
 def _opened(root: str, version: int | None) -> DeltaTable:
+    if unquote(path := _comparable(root)) != path:  # it would open another folder's log
+        raise InputError(f"deltalake takes the % in {path} for an escape; rename that folder.")
     table = DeltaTable(root, storage_options=_storage_options(root))
     if version is None or version == (latest := table.version()):
         return table
@@ -134,7 +136,8 @@ def _comparable(path: str) -> str:
 
 def _detail(error: BaseException) -> str:
     """Shorten deltalake's message. It may quote a request's URL, which may be signed."""
-    return " ".join(re.sub(r"https?://\S+", "the server", str(error)).split()).rstrip(".")[:200]
+    message = re.split(r"\n\s*0: ", str(error))[0]  # a backtrace follows
+    return " ".join(re.sub(r"https?://\S+", "the server", message).split()).rstrip(".")[:200]
 
 
 @contextmanager

@@ -4,7 +4,6 @@ deltalake scans only whole tables, which would read every file after each append
 the file, and what deltalake found in the log is applied here.
 """
 
-import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fuzzyrules.schemas.errors import StoreError
 from fuzzyrules.sources.column_text import is_plain_text
-from fuzzyrules.sources.objects import download, is_object_url
+from fuzzyrules.sources.object_files import Download
+from fuzzyrules.sources.objects import StoredObject, is_object_url
 from fuzzyrules.sources.row_groups import ParquetFile
 from fuzzyrules.sources.streams import first_bytes
 
@@ -27,7 +26,7 @@ _COLUMN_ID, _PARQUET_ID = b"delta.columnMapping.id", b"PARQUET:field_id"
 
 @dataclass(frozen=True)
 class DeltaRows:
-    path: str
+    file: StoredObject
     schema: pa.Schema
     mapping: str
     """How the table's columns are found in a file: none, name or id."""
@@ -36,21 +35,10 @@ class DeltaRows:
     """A bit for each row, set if it is deleted. It may end before the rows do."""
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        if not is_object_url(self.path):
-            first_bytes(Path(self.path))  # a file that cannot be opened is not a damaged one
-            yield from self._read(Path(self.path))
-            return
-        with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as folder:
-            try:
-                download(self.path, copy := Path(folder, "rows.parquet"))
-            except OSError as error:
-                raise StoreError(
-                    f"Cannot write {folder} ({error.strerror}); set TMPDIR to a roomier folder."
-                ) from None
-            yield from self._read(copy)
-
-    def _read(self, path: Path) -> Iterator[pa.RecordBatch]:
-        file, start = ParquetFile(self.path, path, int96_unit="us"), 0
+        copy = Download(self.file) if is_object_url(self.file.url) else None
+        path = copy.path if copy else Path(self.file.url)
+        first_bytes(path)  # a file that cannot be opened is not a damaged one
+        file, start = ParquetFile(self.file.url, path, int96_unit="us"), 0
         stored = list(self._as_stored(self.schema, file.schema))
         deleted = np.unpackbits(np.frombuffer(self.deleted, np.uint8)).view(bool)
         for batch in file.batches():

@@ -41,6 +41,7 @@ class LoneFile(FilePart):
 
 def lake_parts(location: str, settings: Settings) -> list[Part] | None:
     """Return the parts of the table at a path or an object store's URL, or None if it is none."""
+    location = location.removeprefix("file://")  # as a catalog spells a table's place
     if is_object_url(location):
         location = object_url(location)
     elif os.path.exists(location) or os.path.exists(location := os.path.expanduser(location)):

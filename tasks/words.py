@@ -122,7 +122,7 @@ def reading_in_words(part: InputRecord) -> str:
     for key, value in part["detected"].items():
         if key in ("format", "compression", "encoding"):
             told += [str(value)] if value else []
-        elif value:
+        elif value or key == "snapshot":
             told.append(f"{key.replace('_', ' ')} {value!r}")
     told += [f"{plural(n, kind + ' line')} skipped" for kind, n in part["skipped"].items() if n]
     return ", ".join(told)

@@ -2,32 +2,29 @@
 
 import json
 
-import pyarrow as pa
 import pytest
 
 import fuzzyrules
 from fuzzyrules import InputError
 from fuzzyrules.schemas.errors import SourceUnavailableError
 from tests.load.reading import item_counts, refusal
-from tests.load.test_lakes import MINING, Iceberg, deltalake, sales
+from tests.load.test_lakes import MINING, Delta, Iceberg, rows_of, sales
 from tests.remote.s3 import KEY, SECRET
 
 pytestmark = pytest.mark.xdist_group("s3")
-OVER_HTTP = {"AWS_ALLOW_HTTP": "true"}
 
 
-def test_a_delta_table_is_read_by_its_log(bucket, store, monkeypatch):
-    url = f"{bucket.url}/lake/sales"
-    deltalake.write_deltalake(url, sales(0, 100), partition_by="shop", storage_options=OVER_HTTP)
-    table = deltalake.DeltaTable(url, storage_options=OVER_HTTP)
-    table.update({"paid": "'gift'"}, predicate="id < 50")
-    table.delete("id >= 90")
-    assert item_counts(url, store=store) == item_counts(pa.table(table.scan()))
-    deltalake.write_deltalake(table, sales(100, 130), mode="append")
+def test_a_delta_table_is_read_by_its_log(bucket, store, tmp_path, monkeypatch):
+    lake = Delta(tmp_path, sales(0, 100), partition_by="shop")
+    lake.change()
+    url = bucket.upload(lake.path, "lake/sales")
+    assert item_counts(url, store=store) == item_counts(lake.rows())
+    lake.append(sales(100, 130))
+    bucket.upload(lake.path, "lake/sales")
     manifest = fuzzyrules.mine(url, store=store, **MINING).manifest
     assert [manifest[key] for key in ("snapshot", "rows", "rows_read")] == [3, 120, 30]
     assert KEY not in json.dumps(manifest) and SECRET not in json.dumps(manifest)
-    assert item_counts(url, snapshot=0) == item_counts(sales(0, 100))
+    assert rows_of(url, snapshot=0) == rows_of(sales(0, 100))
     for source in (f"{bucket.url}/lake", f"{url}/shop=a%20b", f"{url}/*/*.parquet"):
         assert f"of the Delta table {url}," in refusal(source)
 
