@@ -11,7 +11,7 @@ import psycopg
 import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError, SourceUnavailableError
-from fuzzyrules.schemas.secrets import key_password_of, password_of, without_password
+from fuzzyrules.schemas.secrets import password_of, secret_parameters, without_password
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import queries
 from fuzzyrules.sources.parts import Part, Reading
@@ -40,8 +40,8 @@ _TEMPORARY_STATES = ("08", "40", "53", "55P03", "57P", "58")
 def postgres_part(url: str, settings: Settings) -> Part:
     """Log in and have the query planned, without running it."""
     name = without_password(url)
-    given = {"password": password_of(url), "sslpassword": key_password_of(url)}
-    passwords = {key: value for key, value in given.items() if value}
+    given = {"password": password_of(url), **secret_parameters(url)}
+    passwords = {key.lower(): value for key, value in given.items() if value}
 
     def run() -> Generator[Reading | pa.Table, None, None]:
         try:

@@ -10,6 +10,7 @@ import tomlkit
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.job import is_config
 from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.secrets import password_advice
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.starting.proposal import Proposal
 
@@ -47,7 +48,7 @@ def _as_toml(proposal: Proposal, path: Path) -> str:
     document.add(tomlkit.comment(f"Mine with: fuzzyrules run {printable(shlex.quote(path.name))}"))
     location = proposal.job.location or ""
     if location != proposal.job.source:
-        document.add(tomlkit.comment("The password is left out; give it in PGPASSWORD."))
+        document.add(tomlkit.comment(password_advice(proposal.job.source)))
     document.add("source", _from_folder_of(path, location))
     columns = settings.pop("columns", {})
     for key, value in settings.items():

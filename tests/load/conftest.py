@@ -3,6 +3,7 @@ import pytest
 
 from fuzzyrules.sources import streams
 from fuzzyrules.sources.text import records
+from tests.load.mariadb import mariadb, mariadb_server  # noqa: F401
 from tests.load.postgres import cluster, database  # noqa: F401
 
 

@@ -1,4 +1,4 @@
-"""SQLite and a real PostgreSQL: queries, refusals, and a password that is never kept."""
+"""SQLite, PostgreSQL and MariaDB: queries, refusals, and a password that is never kept."""
 
 import sqlite3
 import traceback
@@ -10,7 +10,9 @@ import pytest
 import fuzzyrules
 from fuzzyrules.cli.main import main
 from fuzzyrules.schemas.errors import SourceUnavailableError
-from tests.load.postgres import PASSWORD, SECRET, USER
+from fuzzyrules.schemas.secrets import PARAMETERS_VARIABLE, PASSWORD_VARIABLE
+from tests.load.mariadb import PASSWORD as MARIADB_PASSWORD
+from tests.load.postgres import PASSWORD, SECRET, USER, free_port
 from tests.load.reading import read, refusal
 
 SHOP = """
@@ -21,12 +23,16 @@ SHOP = """
 ORDERS = [["item", "size"], ["tea", "1"], ["jam", ""]]
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", "postgresql", "mariadb"])
 def shop(request, tmp_path):
     if request.param == "postgresql":
         database = request.getfixturevalue("database")
         database.execute(SHOP)
         return database.url()
+    if request.param == "mariadb":
+        server = request.getfixturevalue("mariadb")
+        server.execute(SHOP.replace('"', "`"))
+        return server.url() + "?sql_mode=ANSI_QUOTES"
     with closing(sqlite3.connect(path := tmp_path / "my shop #1?.db")) as connection:
         connection.executescript(SHOP)
     return path
@@ -36,6 +42,11 @@ def test_a_table_by_name_or_by_query(shop):
     assert read(shop, query="order LINES").table == ORDERS
     assert read(shop, query='-- all\nSELECT * FROM "Order lines";\n').table == ORDERS
     assert read(shop, query="SELECT 1 AS a, 2 AS a").columns == ["a", "a_2"]
+
+
+def test_percent_signs_and_colons_stay_as_typed(shop):
+    found = read(shop, query="SELECT '5% :a %s %(b)s %%; into' AS a WHERE 'tea' LIKE 't%'")
+    assert found.rows == [["5% :a %s %(b)s %%; into"]]
 
 
 def test_more_rows_than_one_fetch(shop):
@@ -137,8 +148,8 @@ def test_the_password_is_in_no_error(database, command):
         database.url() + "_gone": "does not exist",
         database.url() + "?colour=red": "is not a valid URL",
         database.url(): "refused the query",
-        f"mysql://{USER}:{SECRET}@{place}/postgres": "is no sqlite:// or postgresql:// URL",
-        f"jdbc:postgresql://{place}/postgres?password={SECRET}": "is no sqlite://",
+        f"nosuch://{USER}:{SECRET}@{place}/postgres": "is no URL of a known database",
+        f"jdbc:postgresql://{place}/postgres?password={SECRET}": "is no URL of a known database",
         f"host=127.0.0.1 port={database.port} password={SECRET}": "is no URL",
         str(Path(database.url())): "is no URL",
     }.items():
@@ -149,3 +160,45 @@ def test_the_password_is_in_no_error(database, command):
             fuzzyrules.mine(source, query="SELECT nothing")
         assert SECRET not in "".join(traceback.format_exception(refused.value))
     assert command(database.url())[0] == command("run", "t.csv", database.url())[0] == 2
+
+
+def test_mariadbs_password_comes_from_the_url_or_the_environment(mariadb, command, monkeypatch):
+    mariadb.execute("CREATE TABLE t (a int); INSERT INTO t VALUES (1), (1), (2)")
+    options, bare = ["--direct", "--json", "--out", "out"], mariadb.url(password=None)
+    unescaped = bare.replace("@", f":{MARIADB_PASSWORD}@")
+    for source in (unescaped, f"{bare}?passwd={MARIADB_PASSWORD}"):
+        code, said = command("run", source, *options)
+        assert code == 0
+        assert bare in said
+    assert command("init", mariadb.url())[0] == 0
+    (written,) = Path().glob("*.toml")
+    assert SECRET not in written.read_text()
+    assert f"give it in {PASSWORD_VARIABLE}" in written.read_text()
+    assert "refused the login" in command("run", str(written), *options)[1]
+    for variable, prefix in ((PASSWORD_VARIABLE, ""), (PARAMETERS_VARIABLE, "password=")):
+        with monkeypatch.context() as patch:
+            patch.setenv(variable, prefix + MARIADB_PASSWORD)
+            assert command("run", str(written), *options, "--checks", "off")[0] == 0
+
+
+def test_only_a_server_that_is_down_is_tried_again_and_no_error_has_a_secret(mariadb, command):
+    down = f"127.0.0.1:{free_port()}"
+    for source, told in {
+        f"mysql://{USER}:{SECRET}@{down}/shop": "cannot be reached now",
+        mariadb.url(SECRET): "refused the login",
+        mariadb.url() + "_gone": "Unknown database",
+        mariadb.url(): "refused the query",
+        f"{mariadb.url()}?access_token={SECRET}": "is not a valid URL",
+        f"mysql://{USER}:{SECRET}@127.0.0.1:port/shop": "is not a valid URL",
+        mariadb.url(scheme="mysql+aiomysql"): "write mysql://",
+        mariadb.url(scheme="mysql+nosuch"): "write mysql://",
+        mariadb.url(scheme="mysql+cymysql"): "pip install cymysql",
+        f"trino://{USER}@{down}/shop?access_token={SECRET}": "pip install trino",
+        f"mssql+nosuch:///?odbc_connect=DSN%3Dshop%3BPWD%3D%7Ba%3B{SECRET}%7D": "DSN%3Dshop",
+        str(Path(mariadb.url())): "is no URL",
+    }.items():
+        with pytest.raises(fuzzyrules.FuzzyRulesError, match=told) as refused:
+            fuzzyrules.mine(source, query="SELECT nothing")
+        assert isinstance(refused.value, SourceUnavailableError) == ("reached" in told)
+        assert SECRET not in "".join(traceback.format_exception(refused.value))
+        assert command("run", source, "--query", "SELECT nothing", "--direct")[0] == 2
