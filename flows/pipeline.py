@@ -29,9 +29,10 @@ def run_stages(session: Session, run: Runner) -> None:
     validated = run("validate", lambda: validate(session, loaded)).output
     check_sides(session.settings, validated.table.columns)  # fail now, not after the last level
     qualified = run("qualify", lambda: qualify(session, validated)).output
-    encoded = run("encode", lambda: encode(session, validated.table, qualified.facts)).output
+    table = validated.table
+    encoded = run("encode", lambda: encode(session, loaded, table, qualified.facts)).output
 
-    search = Search(session.store, session.settings, validated.table, qualified)
+    search = Search(session.store, session.settings, table, qualified)
     while not search.stopped_because():
         run(f"level-{search.next_level}", lambda: mine_level(session, search, encoded))
 

@@ -178,6 +178,8 @@ class EncodeFacts(TypedDict):
     dimensions: list[str]
     sparse: NotRequired[bool]
     """Whether some items are lists of rows."""
+    row_hashes: NotRequired[str]
+    """For a query, the sum of a hash of each row's items, in hexadecimal."""
 
 
 class LevelFacts(TypedDict):
@@ -191,6 +193,9 @@ class LevelFacts(TypedDict):
     candidates_fingerprint: str
     shards: list[list[str]]
     """For each shard-counts file, the shards whose counts it holds."""
+    any_order: NotRequired[str]
+    """For a query, the identity of all its rows in any order. It is also the last of `shards`,
+    with no file, as its counts are the totals."""
     advice: str | None
     cells: NotRequired[float]
     """At level 1, the sum of all counts."""

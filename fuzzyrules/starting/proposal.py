@@ -38,6 +38,7 @@ class Look:
     """The table as some settings give it."""
 
     session: Session
+    loaded: Loaded
     validated: Validated
 
     @cached_property
@@ -60,7 +61,7 @@ class Look:
 
     @cached_property
     def encoded(self) -> Encoded:
-        return encode(self.session, self.validated.table, self.qualified).output
+        return encode(self.session, self.loaded, self.validated.table, self.qualified).output
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -127,7 +128,7 @@ class Proposal:
     def look(self) -> Look:
         session = self.session()
         loaded = self._loaded[repr(reading_settings(session.settings))] = load(session).output
-        return Look(session, validate(session, loaded).output)
+        return Look(session, loaded, validate(session, loaded).output)
 
     def start_over(self, **given: Any) -> None:
         self.given |= given

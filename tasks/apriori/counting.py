@@ -1,6 +1,6 @@
 """Counting a level's candidates over all shards. Only what no earlier run counted is counted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,12 +30,26 @@ class Counter:
     """Whether to ignore the cache."""
     inferred: Tally | None
     """With only one shard, its counts that follow from the level before."""
+    reordered: str | None
+    """The table's identity, if its rows were counted in another order. Only totals serve then."""
     counted: int = field(default=0, init=False)
     shards_counted: int = field(default=0, init=False)
     shards_by_file: list[list[str]] = field(default_factory=list, init=False)
 
     def total(self, draft: Draft, items: Items) -> Units:
         """Count the candidates, and add each shard's counts to the draft."""
+        known = self.cache.find(items, {self.reordered}) if self.reordered else {}
+        if not known:
+            return self._over_shards(draft, items)
+        (tally,) = known.values()
+        total, gap = tally * np.int64(self.cache.units_per_count), np.flatnonzero(tally == UNKNOWN)
+        if len(gap):
+            rest = replace(self, cache=self.cache.for_other_candidates(), inferred=None)
+            total[gap] = rest._over_shards(None, items.take(gap, axis=0))
+            self.counted, self.shards_counted = rest.counted, rest.shards_counted
+        return total
+
+    def _over_shards(self, draft: Draft | None, items: Items) -> Units:
         copies = copies_of(self.shards)
         distinct = list({shard.identity: shard for shard in self.shards}.values())
         used = np.flatnonzero(used_items(items, len(self.cache.vocabulary))).tolist()
@@ -48,7 +62,7 @@ class Counter:
             self._count_unknown(items, used, shards, tallies, was_counted)
             for identity, tally in tallies.items():
                 total += tally if copies[identity] == 1 else tally * np.int64(copies[identity])
-            if copies.total() > 1:  # one shard's counts are the totals
+            if draft and copies.total() > 1:  # one shard's counts are the totals
                 self.cache.write(draft, number, shards, tallies)
             self.shards_by_file.append(identities)
         self.counted = int(np.count_nonzero(was_counted))

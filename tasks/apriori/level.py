@@ -17,7 +17,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
-from fuzzyrules.tasks.apriori.count_cache import CountCache
+from fuzzyrules.tasks.apriori.count_cache import CountCache, is_reordered
 from fuzzyrules.tasks.apriori.counting import Counter
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, stored_candidates
 from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
@@ -43,8 +43,8 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
     """Mine the search's next level, and add it to the search."""
     settings, store, level = session.settings, session.store, search.next_level
     tnorm = settings.tnorm if search.has_graded_items else None
-    stage, shards = level_stage(level), encoded.shards_counted_with(tnorm)
-    recipe = _recipe(search, encoded, [weighed(shard.identity, shard.weight) for shard in shards])
+    stage, encoded = level_stage(level), encoded.counted_with(tnorm)
+    shards, recipe = encoded.shards, _recipe(search, encoded)
     recount = session.job.from_level is not None and level >= session.job.from_level
     room = settings.max_candidates - sum(stored_candidates(done.facts) for done in search.levels)
 
@@ -58,10 +58,17 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
             raise advice.too_many_candidates(search, room)
         return result(entry, True)
 
+    reordered = encoded.any_order if not recount and is_reordered(store, stage, encoded) else None
     counter: Counter | PairCounter
     if level == 2 and is_sparse(search):
         counter = PairCounter(
-            session=session, recipe=recipe, search=search, shards=shards, recount=recount, room=room
+            session=session,
+            recipe=recipe,
+            search=search,
+            shards=shards,
+            recount=recount,
+            room=room,
+            reordered=reordered,
         )
         build = partial(_build_from_pairs, search, counter)
     else:
@@ -78,9 +85,18 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
             tnorm=tnorm,
             recount=recount,
             inferred=inference.rows if inference else None,
+            reordered=reordered,
         )
         build = partial(_build_from_candidates, search, candidates, counter, inference)
-    entry = store.put(stage, recipe.key(stage), build, replace=recount)
+
+    def build_with_identity(draft: Draft) -> LevelFacts:
+        facts = build(draft)
+        if encoded.any_order:
+            facts["any_order"] = encoded.any_order
+            facts["shards"].append([encoded.any_order])
+        return facts
+
+    entry = store.put(stage, recipe.key(stage), build_with_identity, replace=recount)
     return result(entry, False, counter.counted, counter.shards_counted)
 
 
@@ -149,10 +165,12 @@ def _store(
     }
 
 
-def _recipe(search: Search, encoded: Encoded, shards: list[str]) -> Recipe:
+def _recipe(search: Search, encoded: Encoded) -> Recipe:
     settings, level = search.settings, search.next_level
+    shards = sorted(weighed(shard.identity, shard.weight) for shard in encoded.shards)
+    rows = encoded.any_order or fingerprints.of_content(shards)
     # Labels change the shards' identities too. They come first, to be given as the reason.
-    inputs = {"labels": encoded.labels_fingerprint, "rows": fingerprints.of_content(sorted(shards))}
+    inputs = {"labels": encoded.labels_fingerprint, "rows": rows}
     if search.levels:
         inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
     else:

@@ -90,12 +90,14 @@ class Search:
     @property
     def fingerprint(self) -> str:
         """A hash of the rows and of every frequent itemset, whatever β led to them."""
+        found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
+        if any_order := self.levels[0].facts.get("any_order"):
+            return fingerprints.of_content([any_order, found])
         shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
         copies = sorted(
             weighed(StoredRows.of(self.store, shard.key).content, shard.weight, shard.check)
             for shard in self.table.shards
         )
-        found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
         return fingerprints.of_content([shards, copies, found])
 
     @property

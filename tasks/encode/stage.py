@@ -15,11 +15,13 @@ from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import EncodeFacts, QualifyFacts
+from fuzzyrules.schemas.job import Loaded
 from fuzzyrules.schemas.manifest import LabellingRecord
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.tasks.encode.any_order import sum_of_row_hashes
 from fuzzyrules.tasks.encode.encoding import Encoding
 from fuzzyrules.tasks.load.stored_rows import StoredRows, of_columns
 from fuzzyrules.tasks.qualify.labels import Labelling
@@ -35,6 +37,7 @@ BITMAPS = "bitmaps.parquet"
 LISTS_FROM_VALUES = 64  # then a dimension's bitmaps would take twice the room of its lists of rows
 COMPRESSED_FROM_VALUES = 16  # denser bitmaps shrink only by half, which takes longer than encoding
 _IDENTITY_DIGITS = 24
+_MOST_ROWS_IN_A_TALLY = 2**31 - 1
 
 Membership = NDArray[np.bool_] | Degrees
 
@@ -60,11 +63,14 @@ def copies_of(shards: list[EncodedShard]) -> Counter[str]:
 class Encoded:
     shards: list[EncodedShard]
     labels_fingerprint: str
+    any_order: str | None
+    """For a query, an identity of the whole table that is equal for its rows in any order."""
 
-    def shards_counted_with(self, tnorm: str | None) -> list[EncodedShard]:
-        """Return the shards with the t-norm in their identities, as graded counts depend on it."""
+    def counted_with(self, tnorm: str | None) -> "Encoded":
+        """Put the t-norm into the identities, as graded counts depend on it."""
         suffix = f"-{tnorm}" if tnorm else ""
-        return [replace(shard, identity=shard.identity + suffix) for shard in self.shards]
+        shards = [replace(shard, identity=shard.identity + suffix) for shard in self.shards]
+        return replace(self, shards=shards, any_order=self.any_order and self.any_order + suffix)
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,7 @@ class EncodingJob:
     cleaning: Cleaning
     labellings: dict[str, LabellingRecord]
     dimensions: list[str]
+    is_of_query: bool = False
 
     @property
     def identity(self) -> str:
@@ -86,12 +93,20 @@ class EncodingJob:
         return self.identity + fingerprints.of_content(self.dimensions)[: _IDENTITY_DIGITS // 2]
 
 
-def encode(session: Session, table: Table, qualified: QualifyFacts) -> StageResult[Encoded]:
+def encode(
+    session: Session, loaded: Loaded, table: Table, qualified: QualifyFacts
+) -> StageResult[Encoded]:
     store, labellings = session.store, qualified["labellings"]
     dimensions = sorted(d["dimension"] for d in qualified["dimensions"] if d["qualified"])
+    is_query = bool(session.job.location) and not any(part["fingerprint"] for part in loaded.inputs)
     jobs = [
         EncodingJob(
-            shard, StoredRows.of(store, shard.key).content, table.cleaning, labellings, dimensions
+            shard,
+            StoredRows.of(store, shard.key).content,
+            table.cleaning,
+            labellings,
+            dimensions,
+            is_query,
         )
         for shard in table.shards
         if shard.rows
@@ -117,7 +132,21 @@ def encode(session: Session, table: Table, qualified: QualifyFacts) -> StageResu
         for identity, job in zip(identities, jobs, strict=True)
     ]
     used = [entries[identity] for identity in distinct]
-    return StageResult(ENCODE, recipe, not new, used, Encoded(shards, inputs["labels"]))
+    any_order = _any_order(shards, entries, table, inputs["labels"]) if is_query else None
+    return StageResult(ENCODE, recipe, not new, used, Encoded(shards, inputs["labels"], any_order))
+
+
+def _any_order(
+    shards: list[EncodedShard], entries: dict[str, Entry[EncodeFacts]], table: Table, labels: str
+) -> str | None:
+    """Identify the table, unless a shard was first encoded for a file or by an older release."""
+    are_hashed = all("row_hashes" in entry.facts for entry in entries.values())
+    if not are_hashed or table.rows > _MOST_ROWS_IN_A_TALLY:
+        return None
+    copies = copies_of(shards)
+    total = sum(int(entries[name].facts["row_hashes"], 16) * copies[name] for name in copies)
+    meaning = [table.cleaning.to_json(), table.multi_valued, labels]
+    return fingerprints.of_content([ENCODE, VERSION, table.rows, total, meaning])[:_IDENTITY_DIGITS]
 
 
 def _find_bitmaps(store: Store, stored: list[str], job: EncodingJob) -> Entry[EncodeFacts] | None:
@@ -216,12 +245,15 @@ def _encode_shard(store: Store, job: EncodingJob) -> Entry[EncodeFacts]:
         )
         draft.write(BITMAPS, encoding.table(), tables.bitmaps(job.shard.rows), options=options)
         store.memo.keep(draft.key, encoding, encoding.size)
-        return {
+        facts: EncodeFacts = {
             "shard": job.shard.key,
             "rows": job.shard.rows,
             "dimensions": job.dimensions,
             "sparse": bool(encoding.positions),
         }
+        if job.is_of_query:
+            facts["row_hashes"] = f"{sum_of_row_hashes(encoding, job.shard.rows):x}"
+        return facts
 
     return store.find_or_put(ENCODE, job.key, build)[0]
 
