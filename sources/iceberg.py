@@ -99,6 +99,10 @@ def iceberg_parts(path: str, settings: Settings) -> list[LakeFile]:
 def _batches(
     metadata: TableMetadata, files: _LocalFiles, schema: Schema, task: FileScanTask
 ) -> Iterator[pa.RecordBatch]:
+    """Read one file, which pyiceberg holds whole.
+
+    Its `dictionary_columns` would take less memory, but fail on delta-encoded text.
+    """
     with _library_errors(files.path_of(task.file.file_path)):
         yield from ArrowScan(metadata, files, schema, AlwaysTrue()).to_record_batches([task])
 

@@ -239,7 +239,9 @@ def test_delta_types_partitions_and_renamed_columns(tmp_path, mapping):
 
 def test_a_deletion_vector_changes_the_rows_of_a_cached_file(tmp_path, store):
     (folder := tmp_path / "a b").mkdir()
-    lake = Delta(folder, sales(0, 100), configuration={"delta.enableDeletionVectors": "true"})
+    enabled = {"delta.enableDeletionVectors": "true"}
+    groups = deltalake.WriterProperties(max_row_group_size=30)
+    lake = Delta(folder, sales(0, 100), configuration=enabled, writer_properties=groups)
     fuzzyrules.mine(lake.path, store=store, **MINING)
     # The protocol's magic number, and a 64-bit Roaring bitmap with one array of three rows.
     bitmap = struct.pack("<IQIIIHHI3H", 1681511377, 1, 0, 12346, 1, 0, 2, 16, 0, 7, 42)
