@@ -74,7 +74,7 @@ class KeywordsButBeta(TypedDict, total=False):
     header_rows: int | None
     sheet: str | int | None
     query: str | None
-    snapshot: int | str | None
+    snapshot: int | None
     baskets: bool | None
     basket_id: bool | None
     drop: Names | None

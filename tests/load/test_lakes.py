@@ -161,7 +161,7 @@ def test_only_new_files_are_read_and_snapshots_share_them(lake, store):
     base = fuzzyrules.mine(lake.path, store=store, **MINING).manifest["run_id"]
     lake.append(sales(100, 130))
     assert mined(fuzzyrules.mine(lake.path, store=store, **MINING)) == [lake.snapshot, 130, 30]
-    assert mined(fuzzyrules.rerun(store=store, snapshot=str(first))) == [first, 100, 0]
+    assert mined(fuzzyrules.rerun(store=store, snapshot=first)) == [first, 100, 0]
     assert mined(fuzzyrules.rerun(store=store, snapshot=None)) == [lake.snapshot, 130, 0]
     assert mined(fuzzyrules.rerun(base, store=store, drop="id")) == [first, 100, 100]
 
