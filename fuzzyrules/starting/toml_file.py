@@ -9,6 +9,7 @@ import tomlkit
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.job import is_config
+from fuzzyrules.schemas.locations import is_object_url, local_path
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import password_advice
 from fuzzyrules.schemas.settings import Settings
@@ -23,7 +24,7 @@ _COLUMN_COMMENTS = {
 
 
 def check_new_file(name: str | Path, flag: str) -> Path:
-    path = Path(name).expanduser()
+    path = local_path(name, "A TOML file")
     if not is_config(path):
         raise SettingsError(f"{path} must end in .toml, by which `fuzzyrules run` knows it.")
     if os.path.lexists(path):
@@ -57,6 +58,7 @@ def _as_toml(proposal: Proposal, path: Path) -> str:
         elif key in proposal.given and value == defaults[key] and key not in proposal.chosen:
             continue
         is_path = key in ("store", "schema", "out") and key in proposal.given
+        is_path = is_path and not is_object_url(str(value))
         document.add(
             key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
         )
