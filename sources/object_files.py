@@ -6,6 +6,7 @@ import weakref
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -28,19 +29,22 @@ class Download:
     """A temporary copy of just the listed version. Its file lasts for as long as it is held."""
 
     def __init__(self, stored: StoredObject) -> None:
-        try:
-            descriptor, name = tempfile.mkstemp(Path(stored.url).name[-_NAME_END:], "fuzzyrules-")
-            os.close(descriptor)
-            self.path = Path(name)
-            weakref.finalize(self, self.path.unlink, missing_ok=True)
-            download(stored.url, self.path)
-        except OSError as error:
-            raise StoreError(
-                f"Cannot download {stored.url} to {tempfile.gettempdir()} ({error.strerror}); "
-                "free some space, or set TMPDIR to another folder."
-            ) from None
-        if find_object(stored.url) != stored or self.path.stat().st_size != stored.size:
-            raise SourceUnavailableError(f"{stored.url} changed while it was read; run again.")
+        with ExitStack() as on_failure:  # an error's traceback would hold the file for long
+            try:
+                suffix = Path(stored.url).name[-_NAME_END:]
+                descriptor, name = tempfile.mkstemp(suffix, "fuzzyrules-")
+                os.close(descriptor)
+                self.path = Path(name)
+                on_failure.callback(weakref.finalize(self, self.path.unlink, missing_ok=True))
+                download(stored.url, self.path)
+            except OSError as error:
+                raise StoreError(
+                    f"Cannot download {stored.url} to {tempfile.gettempdir()} ({error.strerror}); "
+                    "free some space, or set TMPDIR to another folder."
+                ) from None
+            if find_object(stored.url) != stored or self.path.stat().st_size != stored.size:
+                raise SourceUnavailableError(f"{stored.url} changed while it was read; run again.")
+            on_failure.pop_all()
 
 
 @dataclass(frozen=True)

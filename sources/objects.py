@@ -78,6 +78,10 @@ def list_objects(prefix: str, starting: str = "") -> list[StoredObject]:
     return []
 
 
+def bucket_of(url: str) -> str:
+    return "/".join(url.split("/")[:3])
+
+
 def is_below(url: str, prefix: str) -> bool:
     prefix = object_url(prefix)
     return _driver(url) == _driver(prefix) and _path(url).startswith(f"{_path(prefix)}/")
@@ -153,6 +157,7 @@ def object_errors(url: str) -> Iterator[None]:
 def _explained(url: str, error: Exception) -> FuzzyRulesError:
     kinds = {kind.__name__ for kind in type(error).__mro__}
     detail = _without_secrets(str(getattr(error, "strerror", None) or error))
+    bucket = bucket_of(url)
     if kinds & _LOGIN_ERRORS:
         return InputError(
             f"Access to {url} was refused ({detail}); check the login and its rights. For S3 it "
@@ -160,13 +165,13 @@ def _explained(url: str, error: Exception) -> FuzzyRulesError:
         )
     if kinds & _SETUP_ERRORS or getattr(error, "errno", None) == errno.EINVAL:
         return SettingsError(
-            f"{url} cannot be used ({detail}); check the URL, and the provider's variables and "
+            f"{bucket} cannot be used ({detail}); check the URL, and the provider's variables and "
             "files, such as AWS_ENDPOINT_URL, AWS_REGION and AWS_PROFILE."
         )
     if isinstance(error, FileNotFoundError):
         return SourceUnavailableError(f"{url} was not found ({detail}); check the URL.")
     return SourceUnavailableError(
-        f"{url} cannot be reached ({detail or type(error).__name__}); check the network and the "
+        f"{bucket} cannot be reached ({detail or type(error).__name__}); check the network and the "
         "endpoint, and run again."
     )
 
@@ -209,10 +214,9 @@ def _s3_options(url: str, **options: int) -> dict[str, int]:
 
 
 def _files(url: str) -> Any:
-    scheme, _, bucket, *_ = url.split("/")
     variables = tuple(pair for pair in os.environ.items() if pair[0].startswith(_VARIABLES))
     with _connecting:
-        return _connect(f"{scheme}//{bucket}", os.getpid(), variables)
+        return _connect(bucket_of(url), os.getpid(), variables)
 
 
 @lru_cache(maxsize=8)

@@ -53,7 +53,7 @@ class Prefix:
         return self.location
 
     def check(self, store: Path, names: tuple[str, ...]) -> None:
-        bucket = "/".join(self.location.split("/")[:3])
+        bucket = objects.bucket_of(self.location)
         with _reaching_out():
             if self._own_pointer() is None and _is_missing(bucket):
                 raise SettingsError(f"There is no bucket {bucket}; make it, or give another --out.")

@@ -34,6 +34,20 @@ def _free_ports(count):
     raise OSError("no free ports")
 
 
+def client_environment(endpoint, folder):
+    """All that a client needs, so that it asks no metadata address and reads no user's file."""
+    return {
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_REGION": "us-east-1",
+        "AWS_ACCESS_KEY_ID": KEY,
+        "AWS_SECRET_ACCESS_KEY": SECRET,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_MAX_ATTEMPTS": "1",
+        "AWS_CONFIG_FILE": str(folder / "no-config"),
+        "AWS_SHARED_CREDENTIALS_FILE": str(folder / "no-credentials"),
+    }
+
+
 class Server:
     def __init__(self, folder: Path):
         import s3fs
@@ -41,16 +55,7 @@ class Server:
         self.folder, self._started = folder, []
         self.ports = dict(zip(("master", "volume", "filer", "s3"), _free_ports(4), strict=True))
         self.endpoint = f"http://127.0.0.1:{self.ports['s3']}"
-        self.environment = {
-            "AWS_ENDPOINT_URL": self.endpoint,
-            "AWS_REGION": "us-east-1",
-            "AWS_ACCESS_KEY_ID": KEY,
-            "AWS_SECRET_ACCESS_KEY": SECRET,
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "AWS_MAX_ATTEMPTS": "1",
-            "AWS_CONFIG_FILE": str(folder / "no-config"),
-            "AWS_SHARED_CREDENTIALS_FILE": str(folder / "no-credentials"),
-        }
+        self.environment = client_environment(self.endpoint, folder)
         self.files = s3fs.S3FileSystem(
             key=KEY,
             secret=SECRET,
@@ -149,7 +154,7 @@ def s3_server(tmp_path_factory):
     server = Server(tmp_path_factory.mktemp("s3"))
     try:
         with pytest.MonkeyPatch.context() as patch:
-            _point_clients_at(server, patch)
+            point_clients_at(server.environment, patch)
             server.start_storage()
             server.start()
         yield server
@@ -160,12 +165,12 @@ def s3_server(tmp_path_factory):
 @pytest.fixture
 def bucket(s3_server, monkeypatch):
     """An empty prefix, with every S3 client of this process and its children set to the server."""
-    _point_clients_at(s3_server, monkeypatch)
+    point_clients_at(s3_server.environment, monkeypatch)
     return Bucket(s3_server, f"s3://tests/{uuid.uuid4().hex[:8]}")
 
 
-def _point_clients_at(server, patch):
+def point_clients_at(environment, patch):
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         patch.delenv(name)
-    for name, value in server.environment.items():
+    for name, value in environment.items():
         patch.setenv(name, value)
