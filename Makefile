@@ -37,7 +37,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[$*,dask,postgres]"
+	$(INSTALL) ".[$*,dask,delta,iceberg,mysql,postgres,s3]"
 	@touch $@
 
 # This peer needs NumPy 1, so it gets an environment of its own.

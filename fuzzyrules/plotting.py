@@ -4,7 +4,7 @@ import html
 import textwrap
 
 import numpy as np
-import plotly.graph_objects as go  # type: ignore[import-untyped]
+import plotly.graph_objects as go
 import polars as pl
 
 from fuzzyrules.schemas.names import printable

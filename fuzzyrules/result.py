@@ -20,7 +20,7 @@ from fuzzyrules.tasks.rules.findings import are_findings, choices, findings
 from fuzzyrules.tasks.stored import StoredRun
 
 if TYPE_CHECKING:
-    from plotly.graph_objects import Figure  # type: ignore[import-untyped]
+    from plotly.graph_objects import Figure
 
 
 def locate(store: str | PathLike[str], run: "str | Result") -> tuple[Path, str]:
