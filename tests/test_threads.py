@@ -1,3 +1,6 @@
+import json
+import os
+import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +15,7 @@ from fuzzyrules.kernels.threads import (
     meanwhile,
     over_ranges,
 )
+from tests.paths import COMMAND, PAPER
 
 
 @pytest.fixture(autouse=True, params=["1", "3"])
@@ -107,3 +111,16 @@ def test_a_callback_runs_on_the_callers_thread_and_keeps_its_error():
     assert calling_back_here(lambda _: "never asked", print) == "never asked"
     with pytest.raises(ZeroDivisionError):
         calling_back_here(work, lambda n: n / 0)
+
+
+def test_several_shards_are_mined_with_one_thread_of_polars(tmp_path):
+    """Counting writes tables, so it must not hold that thread meanwhile."""
+    flags = ["--lambda", "3", "--beta", "2,2,1.5", "--shard-rows", "4", "--direct", "--json"]
+    done = subprocess.run(
+        [COMMAND, "run", PAPER, *flags],
+        env=os.environ | {"POLARS_MAX_THREADS": "1"},
+        cwd=tmp_path,
+        capture_output=True,
+        timeout=60,
+    )
+    assert json.loads(done.stdout)["rules"] == 21

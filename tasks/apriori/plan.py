@@ -48,14 +48,15 @@ def counted(
 ) -> pl.LazyFrame:
     """Step 4: hand all candidates to the compiled counting kernels.
 
-    Counts are in whole `units`, so that the comparison with β_k is exact.
+    Counts are in whole `units`, so that the comparison with β_k is exact. This is a step of the
+    plan and no expression, which would hold one of Polars' threads while the counting needs them.
     """
-    units = pl.map_batches(
-        item_columns(level),
-        lambda columns: pl.Series(count(vocabulary.as_matrix(pl.DataFrame(columns)))),
-        return_dtype=pl.Int64,
+    return candidates.map_batches(
+        lambda table: table.with_columns(units=pl.Series(count(vocabulary.as_matrix(table)))),
+        schema=dict.fromkeys(item_columns(level), vocabulary.enum) | {"units": pl.Int64},
+        predicate_pushdown=False,
+        projection_pushdown=False,
     )
-    return candidates.with_columns(units=units)
 
 
 def judged(plan: pl.LazyFrame, level: int, vocabulary: Vocabulary, beta: Fraction) -> pl.LazyFrame:

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -85,7 +86,7 @@ def test_it_says_what_keeps_a_column_out_and_that_advice_works():
 
 
 def test_intervals_that_pandas_cut_are_not_taken_for_lists():
-    band = pl.col("calls").cut([1, 3, 5]).cast(str).str.replace("inf]", "9]")
+    band = pl.Series(pd.cut(CUSTOMERS["calls"].to_numpy(), [-1, 1, 3, 5, 9]).astype(str))
     result = fuzzyrules.discover(CUSTOMERS.select("churn", band=band), target="churn")
     assert conditions(result) == ["band=(5, 9]"]
 
