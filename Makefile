@@ -2,20 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadgroup
 DATA ?= data
 
 export DO_NOT_TRACK = 1
 export PREFECT_SERVER_ANALYTICS_ENABLED = false
 
-.PHONY: demo test lint types bench constraints clean
+.PHONY: demo test test-slow lint types bench constraints clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/fuzzyrules run data/adult.toml
 	@echo
-	@$(BIN)/fuzzyrules discover data/adult.csv.gz --target income
+	@$(BIN)/fuzzyrules discover data/adult.csv.gz --target income --out answer --report
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.installed-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.installed-lint types
 	$(BIN)/ruff check .
@@ -52,4 +56,4 @@ constraints:
 		--exclude setuptools > constraints.txt
 
 clean:
-	rm -rf .fuzzyrules out build dist *.egg-info
+	rm -rf .fuzzyrules out answer build dist *.egg-info

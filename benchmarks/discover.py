@@ -48,8 +48,26 @@ def beside_pysubgroup(tables: Tables, repeats: int) -> None:
             )
         verdict("share of our rules that keep a lift above 1", kept["fuzzyrules"], least=0.9)
         verdict("our AUC ÷ its best", areas["fuzzyrules"] / max(map(areas.get, SEARCHES)), least=1)
-        fastest = min(map(seconds.get, SEARCHES))
-        verdict("times faster than its fastest search", fastest / seconds["fuzzyrules"], least=1)
+        fastest = min(SEARCHES, key=seconds.get)
+        verdict("times faster after the imports", seconds[fastest] / seconds["fuzzyrules"], least=1)
+        _as_processes(tables.scratch, fastest, column, value, repeats)
+
+
+def _as_processes(scratch: Path, search: str, column: str, value: str, repeats: int) -> None:
+    """What a user waits for, on the last split: starting Python and the imports too."""
+    train, folder = scratch / "train.csv", scratch / "us"
+    ours = processes.command(folder, "discover", train, "--target", f"{column}={value}")
+    contestants = {
+        "fuzzyrules, as a process": Contestant(ours, before=partial(shutil.rmtree, folder, True)),
+        f"{search}, as a process": Contestant(partial(_peer, search, train, column, value)),
+    }
+    we, they = race(contestants, repeats).values()
+    verdict("times faster as a process", they.seconds / we.seconds, least=1)
+
+
+def _peer(*arguments: object) -> None:
+    script = Path(__file__).with_name("pysubgroup_peer.py")
+    subprocess.run([PEER_PYTHON, script, *arguments], check=True, capture_output=True)
 
 
 def _read(tables: Tables, name: str) -> pl.DataFrame:
@@ -88,15 +106,13 @@ def _compare(scratch: Path, table: pl.DataFrame, column: str, value: str, seed: 
     held[matches["row"] - 1, matches["rule"] - 1] = True
     figures = {"fuzzyrules": judged(seconds, held)}
     for search in SEARCHES:
-        script = Path(__file__).with_name("pysubgroup_peer.py")
-        arguments = [PEER_PYTHON, script, search, train, everything, column, value, out]
-        subprocess.run(arguments, check=True, capture_output=True)
+        _peer(search, train, column, value, everything, out)
         figures[search] = judged(float(np.load(out)["seconds"]), np.load(out)["held"])
     return figures
 
 
 def at_scale(tables: Tables, repeats: int) -> None:
-    """The whole command with no flags but --direct, and with a target."""
+    """The whole command with no flags, and with a target."""
     random = np.random.default_rng(0)
     cells = random.random((20_000, 200)) < 0.5
     cells[:, 0] = random.random(20_000) < np.where(cells[:, 1] & cells[:, 2], 0.6, 0.2)
@@ -106,7 +122,7 @@ def at_scale(tables: Tables, repeats: int) -> None:
     folder, contestants = tables.scratch / "us", {}
     for path, target in ((wide, "column_0"), (tall, "income")):
         for flags in ([], ["--target", target]):
-            work = processes.command(folder, "discover", path, "--direct", *flags)
+            work = processes.command(folder, "discover", path, *flags)
             clear = partial(shutil.rmtree, folder, ignore_errors=True)
             contestants[" ".join([path.name, *flags])] = Contestant(work, before=clear)
     race(contestants, min(repeats, 3))

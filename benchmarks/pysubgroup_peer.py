@@ -1,6 +1,6 @@
 """pysubgroup's top ten. This script has an environment of its own, as pysubgroup needs NumPy 1.
 
-python pysubgroup_peer.py SEARCH TRAIN.csv ALL.csv COLUMN VALUE OUT.npz
+python pysubgroup_peer.py SEARCH TRAIN.csv COLUMN VALUE [ALL.csv OUT.npz]
 """
 
 import sys
@@ -24,11 +24,18 @@ def top_ten(search: str, path: str, column: str, value: str, rows: int | None = 
     return [subgroup for _, subgroup in getattr(ps, search)().execute(task).to_descriptions()]
 
 
-if __name__ == "__main__":
-    search, train, everything, column, value, out = sys.argv[1:]
-    top_ten(search, train, column, value, rows=200)  # to warm up
+def measure(question: list[str], everything: str, out: str) -> None:
+    """Time a search after a warm-up, and save which of all the rows each subgroup holds."""
+    top_ten(*question, rows=200)
     started = time.perf_counter()
-    found = top_ten(search, train, column, value)
+    found = top_ten(*question)
     seconds = time.perf_counter() - started
     rows = pd.read_csv(everything)
     np.savez(out, seconds=seconds, held=np.column_stack([own.covers(rows) for own in found]))
+
+
+if __name__ == "__main__":
+    if sys.argv[5:]:
+        measure(sys.argv[1:5], *sys.argv[5:])
+    else:
+        print(*top_ten(*sys.argv[1:]), sep="\n")

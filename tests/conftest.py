@@ -22,6 +22,26 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+SLOW = (
+    "tests/flows/",
+    "tests/remote/",
+    "tests/durability/",
+    "tests/caching/test_cached_equals_cold.py",
+    "tests/load/test_other_databases.py",
+    "tests/load/test_row_order.py",
+    "tests/mining/test_kernel_cache.py",
+    "tests/use/test_page.py",
+    "tests/use/test_pmml_scoring.py",
+    "tests/test_manual.py::test_the_walk_through",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker("slow")
+
 
 @pytest.fixture
 def store(tmp_path: Path) -> Path:

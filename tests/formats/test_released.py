@@ -2,6 +2,10 @@
 
 A folder holds a store of one format, with three runs: the paper's example, `source/people.toml`,
 which published `published`, and a re-run of that with a higher β_2.
+
+From format 2 on, `shaped` holds another store, with a run of each TOML file in its `source`: packed
+files, groups, date parts, a window, weights, sparse baskets, a query and distinct rules. Its last
+run is held, as a day of `orders.toml` came twice.
 """
 
 import shutil
@@ -65,3 +69,18 @@ def test_the_output_keeps_its_columns_and_is_known_as_ours(folder):
     for name, table in before.items():
         kept = [column for column in table.columns if column != "file"]
         assert pl.read_parquet(out / name).select(kept).equals(table.select(kept))
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_shaped_and_held_runs_open_verify_and_rerun(version, tmp_path):
+    folder = shutil.copytree(HERE / str(version) / "shaped", tmp_path / "copy")
+    store = folder / "store"
+    *complete, held = run_ids(store)
+    for run, name in zip(complete, ("counted", "baskets", "query", "orders"), strict=True):
+        assert fuzzyrules.verify(run, store=store, all=True).problems == []
+        source = folder / f"source/{name}.toml"
+        assert_same(fuzzyrules.open_run(run, store=store), fuzzyrules.mine(source))
+        assert_same(fuzzyrules.rerun(run, store=store, beta=1), fuzzyrules.mine(source, beta=1))
+    assert fuzzyrules.show(held, store=store)["status"] == "held"
+    fuzzyrules.publish(held, store=store, out=tmp_path / "out")
+    assert fuzzyrules.verify(store=store, all=True).problems == []
