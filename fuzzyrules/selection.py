@@ -17,7 +17,7 @@ from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.phrases import Phrases, Term, items_matching
-from fuzzyrules.tasks.rules.numbering import numbered
+from fuzzyrules.tasks.rules.numbering import items_in_words, itemsets_in_words, numbered
 from fuzzyrules.tasks.words import item_in_words
 
 Side = str | Iterable[str] | None
@@ -53,16 +53,9 @@ class NumberedRules:
 
     def in_words(self, selected: pl.DataFrame) -> pl.DataFrame:
         """Spell out the sides of selected rules."""
-        labelled, pairs = self.manifest["labels"], self.items.select("dimension", "value")
-        phrases = [item_in_words(name, value, labelled) for name, value in pairs.iter_rows()]
-        spelled = pl.lit(pl.Series([*phrases, None], dtype=pl.String))  # NO_ITEM gathers the last
+        phrases = items_in_words(self.items, self.manifest["labels"])
         return selected.with_columns(
-            pl.concat_str(
-                (spelled.gather(pl.col(side).arr.get(place)) for place in range(numbers.shape[1])),
-                separator=" and ",
-                ignore_nulls=True,
-            ).alias(side)
-            for side, numbers in self.sides.items()
+            itemsets_in_words(selected[side].to_numpy(), phrases).alias(side) for side in SIDES
         )
 
     def _within(self, keyword: str, bound: Any) -> NDArray[np.bool_]:

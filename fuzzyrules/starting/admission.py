@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from fuzzyrules.schemas.names import listing, typed_flag
+from fuzzyrules.schemas.names import listing, printable, typed_flag
 from fuzzyrules.starting.proposal import Look, Proposal
+from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.parts import part_name
 
@@ -64,6 +65,8 @@ class Admission:
         excluded = [name for name, size in self.too_large.items() if size <= lambda_]
         excluded = list(dict.fromkeys([*self.excluded, *excluded]))
         self.proposal.chosen |= {"lambda": lambda_, "exclude": excluded}
+        if not excluded:
+            del self.proposal.chosen["exclude"]
         self.proposal.comments["exclude"] = "These are not wanted, or have too few rows a value."
         return self.proposal.look()
 
@@ -78,6 +81,7 @@ def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) 
                 f"{own['dimension']!r} is not mined, as it holds text among its numbers; "
                 f"{typed_flag('missing', own['text'] or '')} would skip such cells."
             )
+            log.warning("%s", printable(proposal.told[-1]))  # a script may never print the choices
     most = look.validated.table.rows / 10
     if large := [own for own in left_out if not own["numbers"] and own["values"] <= most]:
         least = min(own["cardinality"] for own in large)

@@ -109,7 +109,7 @@ def _screened(proposal: Proposal, look: Look, targets: dict[str, int]) -> Look:
         .sort("strength", "dimension", descending=[True, False])
     )
     weak = columns.filter(pl.col("items").cum_sum() > MOST_ITEMS, pl.col("items") > 0)["dimension"]
-    proposal.chosen["exclude"] += weak.sort().to_list()
+    proposal.chosen["exclude"] = [*proposal.chosen.get("exclude", ()), *weak.sort()]
     # The columns that are left out were tested too, and their pairs would have been.
     risk = look.session.settings.alpha * (MOST_ITEMS / int(is_counted.sum())) ** 2
     seen = (

@@ -16,9 +16,9 @@ from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
-from fuzzyrules.tasks.rules.numbering import numbered
+from fuzzyrules.tasks.rules.numbering import items_in_words, itemsets_in_words, numbered
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
-from fuzzyrules.tasks.words import item_in_words, plural
+from fuzzyrules.tasks.words import plural
 
 Chosen = int | Iterable[int] | None
 
@@ -84,17 +84,11 @@ class RuleSet:
 
     @cached_property
     def items_in_words(self) -> pl.Series:
-        labelled, pairs = self.manifest["labels"], self.items.select("dimension", "value")
-        phrases = [item_in_words(name, value, labelled) for name, value in pairs.iter_rows()]
-        return pl.Series(phrases, dtype=pl.String)
+        return items_in_words(self.items, self.manifest["labels"])
 
     def sides_in_words(self) -> list[pl.Series]:
-        spelled = self.items_in_words.extend_constant(None, 1)
-        sides = (
-            pl.concat_str(map(spelled.gather, side.T), separator=" and ", ignore_nulls=True)
-            for side in self.sides
-        )
-        return pl.select(map(pl.Expr.alias, sides, SIDES)).get_columns()
+        sides = zip(SIDES, self.sides, strict=True)
+        return [itemsets_in_words(side, self.items_in_words).alias(name) for name, side in sides]
 
 
 def _places(manifest: Manifest, top: int | None, rule: Chosen) -> pl.Series:

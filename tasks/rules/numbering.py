@@ -1,9 +1,12 @@
 """Published itemsets as rows of rising item numbers, padded with NO_ITEM."""
 
+from collections.abc import Collection
+
 import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
+from fuzzyrules.tasks.words import item_in_words
 
 NO_ITEM = -1
 _AT_ONCE = 200_000
@@ -20,6 +23,18 @@ def numbered(itemsets: pl.Series, items: pl.DataFrame) -> Numbers:
         found = pairs.join(items, on=["dimension", "value"], maintain_order="left")
         numbers[some][np.arange(numbers.shape[1]) < sizes[some, None]] = found["index"]
     return numbers
+
+
+def items_in_words(items: pl.DataFrame, labelled: Collection[str]) -> pl.Series:
+    pairs = items.select("dimension", "value").iter_rows()
+    return pl.Series([item_in_words(*pair, labelled) for pair in pairs], dtype=pl.String)
+
+
+def itemsets_in_words(itemsets: Numbers, phrases: pl.Series) -> pl.Series:
+    """Join the phrases of each row's items."""
+    spelled = phrases.extend_constant(None, 1)  # which NO_ITEM gathers
+    joined = pl.concat_str(map(spelled.gather, itemsets.T), separator=" and ", ignore_nulls=True)
+    return pl.select(joined).to_series()
 
 
 def united(left: Numbers, right: Numbers) -> Numbers:
