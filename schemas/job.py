@@ -108,7 +108,8 @@ def _absolute(source: str, folder: Path) -> str:
         return source
     if without_password(source) != source:
         raise SettingsError(
-            "The source holds a password but is no URL; write postgresql://USER@HOST/DATABASE."
+            "The source holds a password but is no URL; write it with two slashes, as in "
+            "postgresql://USER@HOST/DATABASE or mysql://USER@HOST/DATABASE."
         )
     return os.path.abspath(folder / os.path.expanduser(source))
 

@@ -41,8 +41,8 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
         return object_parts(text, settings)
     if re.match(r"[\w+.:-]{2,}://", text) and not os.path.exists(text):
         raise InputError(
-            f"{without_password(text)} is no URL of a known database or object store; install its "
-            "SQLAlchemy dialect, or save the table as a file and give its path."
+            f"{without_password(text)} is no URL of a known database or object store; write it as "
+            "SQLAlchemy does, with no jdbc:, and install its dialect; or save the table as a file."
         )
     root, paths = _files(text, settings)
     refuse_lake_files(list(map(str, paths)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from fuzzyrules.schemas.errors import InputError, SourceUnavailableError
+from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailableError
 from fuzzyrules.schemas.locations import is_object_url, object_url
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import skipping
@@ -22,6 +22,10 @@ _MAGIC = re.compile(r"[*?]|\[.*\]")
 def object_parts(url: str, settings: Settings) -> list[Part]:
     root, found = _objects(url := object_url(url))
     if settings.out and is_object_url(settings.out):
+        if is_below(f"{root}/", settings.out):
+            raise SettingsError(
+                f"--out {settings.out} holds the source; give it a prefix of its own."
+            )
         found = [stored for stored in found if not is_below(stored.url, settings.out)]
     if not found:
         raise SourceUnavailableError(

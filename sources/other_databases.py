@@ -172,6 +172,6 @@ def _failure(url: str, engine: sa.Engine, error: Exception, *, is_logged_in: boo
     if isinstance(error, TypeError | ValueError | AttributeError):
         return InputError(f"{name} is not a valid URL ({cause}); check its parameters.")
     return InputError(
-        f"{name} refused the login ({cause}); check the URL, and the password in it "
-        f"or in {PASSWORD_VARIABLE}."
+        f"{name} refused the login ({cause}); check the URL's database and user, and the "
+        f"password in it or in {PASSWORD_VARIABLE}."
     )

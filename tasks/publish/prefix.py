@@ -57,6 +57,9 @@ class Prefix:
         with _reaching_out():
             if self._own_pointer() is None and _is_missing(bucket):
                 raise SettingsError(f"There is no bucket {bucket}; make it, or give another --out.")
+            with suppress(InputError):  # some servers would turn that object into a folder
+                if self.location != bucket and objects.find_object(self.location):
+                    raise SettingsError(f"{self.location} is an object; give --out a prefix.")
 
     def replace(
         self, run: Manifest, store: Path, files: Mapping[str, Path | bytes], keep: int | None

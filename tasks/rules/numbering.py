@@ -27,7 +27,9 @@ def numbered(itemsets: pl.Series, items: pl.DataFrame) -> Numbers:
 
 def items_in_words(items: pl.DataFrame, labelled: Collection[str]) -> pl.Series:
     pairs = items.select("dimension", "value").iter_rows()
-    return pl.Series([item_in_words(*pair, labelled) for pair in pairs], dtype=pl.String)
+    return pl.Series(
+        [item_in_words(name, value, labelled) for name, value in pairs], dtype=pl.String
+    )
 
 
 def itemsets_in_words(itemsets: Numbers, phrases: pl.Series) -> pl.Series:

@@ -162,6 +162,8 @@ def _of_column(sample: Sample, profile: ColumnProfile, settings: Settings) -> Hi
 
 
 def _lists(sample: Sample, name: str, values: pl.Series) -> Hint | None:
+    if values.str.contains(_HALF_OPEN).any():  # intervals, as pandas cuts them
+        return None
     separator = "," if values.str.contains(PYTHON_LIST).all() else _separator(values)
     if separator is None:
         return None
@@ -176,8 +178,6 @@ def _lists(sample: Sample, name: str, values: pl.Series) -> Hint | None:
 
 def _separator(values: pl.Series) -> str | None:
     """Find what parts the values into pieces that recur, both first in a cell and further on."""
-    if values.str.contains(_HALF_OPEN).any():  # intervals, as pandas cuts them
-        return None
     are_amounts = 10 * kinds.units_of(values)["before"].count() > 9 * len(values)
     if are_amounts and not values.str.contains(r"\d[ ,]\d\d?[ ,]\d").any():
         return None

@@ -86,7 +86,7 @@ def test_it_says_what_keeps_a_column_out_and_that_advice_works():
 
 
 def test_intervals_that_pandas_cut_are_not_taken_for_lists():
-    band = pl.Series(pd.cut(CUSTOMERS["calls"].to_numpy(), [-1, 1, 3, 5, 9]).astype(str))
+    band = pl.Series(map(str, pd.cut(CUSTOMERS["calls"].to_numpy(), [-1, 1, 3, 5, 9])))
     result = fuzzyrules.discover(CUSTOMERS.select("churn", band=band), target="churn")
     assert conditions(result) == ["band=(5, 9]"]
 

@@ -71,6 +71,10 @@ def test_a_place_that_is_not_ours_is_refused(bucket, monkeypatch):
         assert bucket.get("rules/manifest.json") == foreign.encode()
     with pytest.raises(SettingsError, match="no bucket s3://no-such-bucket;"):
         fuzzyrules.mine(PAPER, out="s3://no-such-bucket/rules")
+    with pytest.raises(SettingsError, match="is an object; give --out a prefix"):
+        fuzzyrules.mine(PAPER, out=f"{bucket.url}/rules/manifest.json")
+    with pytest.raises(SettingsError, match="holds the source"):
+        fuzzyrules.mine(f"{bucket.url}/rules", out=bucket.url)
     monkeypatch.setenv("AWS_ACCESS_KEY_ID", READER_KEY)
     with pytest.raises(StoreError, match="was refused") as refused:
         fuzzyrules.mine(PAPER, out=f"{bucket.url}/other")
