@@ -26,6 +26,8 @@ SLOW = (
     "tests/flows/",
     "tests/remote/",
     "tests/durability/",
+    "tests/nights/",
+    "tests/shape/test_against_brute_force.py",
     "tests/caching/test_cached_equals_cold.py",
     "tests/load/test_other_databases.py",
     "tests/load/test_row_order.py",
