@@ -18,9 +18,7 @@ from distributed.comm.core import CommClosedError
 
 from fuzzyrules.flows import on_worker
 from fuzzyrules.schemas.errors import FuzzyRulesError
-from fuzzyrules.sources.files import FilePart
-from fuzzyrules.sources.lake_files import LakeFile
-from fuzzyrules.sources.object_files import ObjectPart
+from fuzzyrules.sources.finding import AnyFile
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.session import map_here
 
@@ -130,7 +128,7 @@ class Dispatcher:
 
 def _stays_here(job: Any) -> bool:
     """Whether a job must run locally: it would send rows in memory, or a query's password."""
-    return hasattr(job, "part") and not isinstance(job.part, FilePart | ObjectPart | LakeFile)
+    return hasattr(job, "part") and not isinstance(job.part, AnyFile)
 
 
 def _large_arrays(job: Any) -> dict[str, Any]:

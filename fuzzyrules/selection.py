@@ -16,7 +16,7 @@ from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.phrases import Phrases, Term, items_matching
+from fuzzyrules.tasks.phrases import Phrases, Term, items_matching, unknown_value
 from fuzzyrules.tasks.rules.numbering import items_in_words, itemsets_in_words, numbered
 from fuzzyrules.tasks.words import item_in_words
 
@@ -104,11 +104,8 @@ class NumberedRules:
                 f"{side} names the column {column!r}, which was not mined; "
                 "result.dimensions tells why."
             )
-        items = (item_in_words(column, value, labelled) for value in values)
-        raise SettingsError(
-            f"{side} names the value {term.value!r}, which the column {column!r} lacks"
-            f"{parsing.near(term.value or '', values)}; use one of {listing(items)}."
-        )
+        items = [item_in_words(column, value, labelled) for value in values]
+        raise SettingsError(unknown_value(side, term, values, items))
 
 
 def _number(keyword: str, bound: Any) -> float:

@@ -15,11 +15,16 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.databases import database_part
 from fuzzyrules.sources.files import SQLITE, FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
+from fuzzyrules.sources.lake_files import LakeFile
 from fuzzyrules.sources.lakes import lake_parts, refuse_lake_files
+from fuzzyrules.sources.object_files import ObjectPart
 from fuzzyrules.sources.object_finding import object_parts
 from fuzzyrules.sources.parts import Part
 from fuzzyrules.sources.skipping import is_blank, is_data_file, is_data_folder, is_task_output
 from fuzzyrules.sources.streams import first_bytes
+
+AnyFile = FilePart | ObjectPart | LakeFile
+"""The parts that have a size and a fingerprint, and hold neither rows nor a password."""
 
 
 def find_parts(source: Any, settings: Settings) -> list[Part]:

@@ -20,7 +20,14 @@ from numpy.typing import NDArray
 
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.names import find_column, item_name, printable, quoted, require_column
+from fuzzyrules.schemas.names import (
+    find_column,
+    item_name,
+    listing,
+    printable,
+    quoted,
+    require_column,
+)
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.qualify.comparisons import INTERVAL, read_comparison
 from fuzzyrules.tasks.words import item_in_words
@@ -222,6 +229,14 @@ def items_matching(term: Term, items: pl.DataFrame) -> NDArray[np.bool_]:
         else:
             found[found] = [value.casefold() == term.value.casefold() for value in values]
     return found
+
+
+def unknown_value(setting: str, term: Term, values: list[str], shown: Iterable[str] = ()) -> str:
+    """Say that a setting names a value that its column lacks, and offer `shown` or the `values`."""
+    return (
+        f"{setting} names the value {term.value!r}, which the column {term.dimension!r} lacks"
+        f"{parsing.near(term.value or '', values)}; use one of {listing(shown or values)}."
+    )
 
 
 def _loose(text: str) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fuzzyrules.schemas.names import listing, printable, typed_flag
 from fuzzyrules.starting.proposal import Look, Proposal
+from fuzzyrules.tasks.qualify.notes import is_nearly_numeric
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.parts import part_name
@@ -13,7 +14,7 @@ _MOST_VALUES, _ROWS_PER_VALUE = 200, 30
 
 @dataclass
 class Admission:
-    """Which columns are mined, whatever λ their cuts come to need."""
+    """The columns to mine. Cuts may raise λ, and the others must then be excluded by name."""
 
     proposal: Proposal
     least_lambda: int
@@ -23,7 +24,10 @@ class Admission:
 
     @staticmethod
     def of(proposal: Proposal, look: Look, included: list[str], target: str | None) -> "Admission":
-        """Admit what `init` would, the target, what is `included`, and large columns with rows."""
+        """Choose the columns: those that `init` would mine, the target, and those `included`.
+
+        A text column with more values than λ is mined too if it has enough rows for each.
+        """
         settings, table = look.session.settings, look.validated.table
         declared = naming.column_settings(settings, table.columns)
         free = {*table.unlimited, *(name for name, own in declared.items() if own.is_labelled)}
@@ -76,7 +80,7 @@ def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) 
     dated = [name for name, own in proposal.columns.items() if "parts" in own]
     left_out = [own for own in look.wanted if own["dimension"] in too_large.keys() - dated]
     for own in left_out:
-        if 0.9 * own["values"] <= own["numbers"] < own["values"]:
+        if is_nearly_numeric(own):
             proposal.told.append(
                 f"{own['dimension']!r} is not mined, as it holds text among its numbers; "
                 f"{typed_flag('missing', own['text'] or '')} would skip such cells."
@@ -87,5 +91,6 @@ def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) 
         least = min(own["cardinality"] for own in large)
         names = listing((own["dimension"] for own in large), 4)
         proposal.told.append(
-            f"Too many values keep out {names}; --lambda {least} admits the smallest."
+            f"Left out for having too many values: {names}; --lambda {least} mines the one with "
+            "the fewest."
         )

@@ -17,12 +17,15 @@ _SHARES = (0.005, 0.005, 0.01, 0.01)
 _RAISED_BY_AT_MOST = 4
 
 
-def least_rows(outcomes: float, level: int = 1) -> int:
+def least_rows(outcomes: float, level: int) -> int:
     return max(LEAST_ROWS, math.floor(_SHARES[level - 1] * outcomes))
 
 
 def choose_depth(proposal: Proposal, look: Look, outcomes: float, deepest: int) -> None:
-    """Mine the levels before the last, which the run then finds in the store, and size the next."""
+    """Set β and the last level, so that no level has more candidates than its budget.
+
+    To size a level, those before it are mined. The run then finds them in the store.
+    """
     rows, levels = look.validated.table.rows, range(1, deepest + 1)
     betas = [least_rows(outcomes, level) for level in levels]
 

@@ -22,7 +22,7 @@ from fuzzyrules.tasks.encode.stage import Encoded, encode
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.load.parsing import reading_settings
 from fuzzyrules.tasks.load.stage import load
-from fuzzyrules.tasks.qualify.stage import counted_numbers, qualify, read_vocabulary
+from fuzzyrules.tasks.qualify.stage import counted_numbers, decimal_mark, qualify, read_vocabulary
 from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape import naming
@@ -30,7 +30,6 @@ from fuzzyrules.tasks.shape.noticing import Hint
 from fuzzyrules.tasks.shape.sample import Sample
 from fuzzyrules.tasks.validate.profile import ColumnProfile
 from fuzzyrules.tasks.validate.stage import Validated, read_profile, validate
-from fuzzyrules.tasks.validate.whole_columns import decimal_marks
 
 
 @dataclass(frozen=True)
@@ -82,15 +81,9 @@ class Look:
 
     def numbers(self, column: str) -> tuple[Floats, Units]:
         """Return a numeric column's distinct numbers in rising order, and the rows of each."""
-        store, table, decimal = (
-            self.session.store,
-            self.validated.table,
-            self.session.settings.decimal,
-        )
-        mark = self.validated.entry.facts["decimal"].get(column)
-        mark = mark or decimal_marks(store, table, [column], decimal)[column]
+        mark = decimal_mark(self.sample, self.validated.entry.facts, column, self.session.settings)
         profile = next(own for own in self.sample.profiles if own["dimension"] == column)
-        return counted_numbers(store, table, profile, mark)
+        return counted_numbers(self.session.store, self.validated.table, profile, mark)
 
 
 @dataclass

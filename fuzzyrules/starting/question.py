@@ -36,7 +36,7 @@ def prepare_question(proposal: Proposal, typed: str | None) -> None:
     look = admission.with_cuts(bins)
     rows, items = look.validated.table.rows, choose_target(proposal, look, target) if target else {}
     outcomes = sum(items.values()) / len(items) if items else rows * _WITHOUT_TARGET
-    hits = _hits(look, list(items))
+    hits = _hits(look, list(items) if bins else [])  # only the cuts need them
     tries = sum(map(len, bins.values())) * len(items)
     look = admission.with_cuts(
         {name: _merged(look, name, bins[name], hits, tries) for name in bins}
@@ -71,7 +71,7 @@ def _prepared(proposal: Proposal, typed: str | None) -> Look:
 
 
 def _hits(look: Look, targets: list[str]) -> Floats:
-    """Return for each target its rows among those of each item. A basket's items get none."""
+    """Count the rows that each target shares with each item. A basket's items are skipped."""
     vocabulary = look.vocabulary
     counted = np.flatnonzero(~vocabulary.frame["dimension"].is_in(look.validated.table.unlimited))
     hits = np.zeros((len(targets), len(vocabulary)))

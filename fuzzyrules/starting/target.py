@@ -13,24 +13,22 @@ from fuzzyrules.schemas.names import (
     MISSING_VALUE,
     find_column,
     item_name,
-    listing,
     only_known,
     typed_flag,
 )
-from fuzzyrules.schemas.parsing import near
 from fuzzyrules.starting.intervals import candidate_cuts
 from fuzzyrules.starting.preparing import MOST_VALUES
 from fuzzyrules.starting.proposal import Look, Proposal
-from fuzzyrules.tasks.phrases import Phrases, Term, items_matching
+from fuzzyrules.tasks.phrases import Phrases, Term, items_matching, unknown_value
 from fuzzyrules.tasks.qualify.comparisons import Comparison, read_comparison
 from fuzzyrules.tasks.qualify.labels import interval_name
 from fuzzyrules.tasks.shape.naming import unwanted_columns
-from fuzzyrules.tasks.validate.cleaning import TRUE
+from fuzzyrules.tasks.validate.cleaning import FALSE_WORDS, TRUE, TRUE_WORDS
 from fuzzyrules.tasks.validate.members import value_counts
 from fuzzyrules.tasks.words import item_in_words
 
-_TRUTHS = ("1", "1.0", "yes", "y", "t")
-_ABSENCE = re.compile(r"=\s*(0|0\.0|no|n|false|f)\s*$", re.IGNORECASE)
+_TRUTHS = ("1", "1.0", *TRUE_WORDS)
+_ABSENCE = re.compile(rf"=\s*(0|0\.0|{'|'.join(FALSE_WORDS)})\s*$", re.IGNORECASE)
 _SIGN = re.compile(r"\s*(!=|<>|[<>≤≥])")
 _HIGH = 0.75
 
@@ -65,7 +63,11 @@ def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
         raise SettingsError(f'{column!r} is numeric; compare it, as in --target "{column}>5".')
     elif column in table.cleaning.one_hot and (term.value or "").lower() in _TRUTHS:
         term = Term(column, TRUE)
-    elif term.value is None and profile["values"] > MOST_VALUES and column not in _cut(proposal):
+    elif (
+        term.value is None
+        and profile["values"] > MOST_VALUES
+        and column not in _with_cuts(proposal)
+    ):
         example = look.sample.some_values(profile)[0]
         raise SettingsError(
             f"The target {column!r} has {profile['values']:,} values; name one, as in "
@@ -84,10 +86,7 @@ def choose_target(proposal: Proposal, look: Look, term: Term) -> dict[str, int]:
     found, rows = items.filter(items_matching(term, items)), look.validated.table.rows
     if found.is_empty():
         values = items.filter(dimension=term.dimension).sort("rows", descending=True)["value"]
-        raise SettingsError(
-            f"--target names the value {term.value!r}, which the column {term.dimension!r} lacks"
-            f"{near(term.value or '', values)}; use one of {listing(values)}."
-        )
+        raise SettingsError(unknown_value("--target", term, values.to_list()))
     why = ""
     if term.value is None and found.height > 1:
         found = found.filter(pl.col("value") != MISSING_VALUE)
@@ -111,7 +110,7 @@ def choose_target(proposal: Proposal, look: Look, term: Term) -> dict[str, int]:
     return dict(found["item", "rows"].iter_rows())
 
 
-def _cut(proposal: Proposal) -> list[str]:
+def _with_cuts(proposal: Proposal) -> list[str]:
     return [name for name, own in proposal.settings.get("columns", {}).items() if "cuts" in own]
 
 
@@ -144,7 +143,7 @@ def _read_term(look: Look, typed: str) -> Term:
         if (sign := _SIGN.search(typed)) and _column(look, typed[: sign.start()]):
             raise SettingsError(
                 f"--target cannot read {typed!r}; name one value after =, or compare with a "
-                "plain number that has no unit and a decimal point, as in price>1999.5."
+                "plain number, without a unit or a comma, as in price>1999.5."
             ) from None
         raise
     if len(terms := [term for side in sides for term in side]) > 1:

@@ -15,8 +15,7 @@ import pyarrow as pa
 from fuzzyrules.schemas.facts import PackFacts
 from fuzzyrules.schemas.manifest import ParsedPart
 from fuzzyrules.sources.column_text import is_plain_text
-from fuzzyrules.sources.files import FilePart
-from fuzzyrules.sources.lake_files import LakeFile
+from fuzzyrules.sources.finding import AnyFile
 from fuzzyrules.sources.object_files import ObjectPart, downloaded_ahead
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.store import fingerprints
@@ -47,7 +46,7 @@ class Member:
     @property
     def is_small(self) -> bool:
         part = self.job.part
-        if not isinstance(part, FilePart | ObjectPart | LakeFile):
+        if not isinstance(part, AnyFile):
             return False
         if self.known is None:
             return part.size <= SMALL_FILE_BYTES

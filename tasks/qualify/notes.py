@@ -21,6 +21,11 @@ def would_gain_from_labels(profile: ColumnProfile, sample: Sample, settings: Set
     )
 
 
+def is_nearly_numeric(profile: ColumnProfile) -> bool:
+    """Whether a column holds numbers but for a few texts."""
+    return 0.9 * profile["values"] <= profile["numbers"] < profile["values"]
+
+
 def notes(
     profiles: list[ColumnProfile],
     kept: Collection[str],
@@ -32,8 +37,7 @@ def notes(
     nearly_numeric = [
         profile
         for profile in profiles
-        if profile["dimension"] not in kept
-        and 0.9 * profile["values"] <= profile["numbers"] < profile["values"]
+        if profile["dimension"] not in kept and is_nearly_numeric(profile)
     ]
     relevant = [
         profile

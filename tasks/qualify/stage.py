@@ -158,8 +158,7 @@ def _labellings(
             raise SettingsError(f"Column {name!r} holds lists, which take no labels; remove them.")
         if not profile["values"]:
             return None
-        mark = validated["decimal"].get(name)
-        mark = mark or decimal_marks(store, table, [name], settings.decimal)[name]
+        mark = decimal_mark(sample, validated, name, settings)
         if column.fuzzy:
             numbers, counts = counted_numbers(store, table, profile, mark)
             return Labelling(mark, from_quantiles(numbers, counts, column.fuzzy))
@@ -167,6 +166,12 @@ def _labellings(
 
     found = in_threads(labelling, profiles, steps=table.rows)
     return {profile["dimension"]: own for profile, own in zip(profiles, found, strict=True) if own}
+
+
+def decimal_mark(sample: Sample, validated: ValidateFacts, column: str, settings: Settings) -> str:
+    """Return the decimal mark that validation used for a column, or else the one that fits."""
+    known = validated["decimal"].get(column)
+    return known or decimal_marks(sample.store, sample.table, [column], settings.decimal)[column]
 
 
 def counted_numbers(

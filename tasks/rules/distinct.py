@@ -24,7 +24,7 @@ RESTATES_FROM = 0.98
 _POOL = 5_000
 _PER_CONDITION = 0.8
 _PER_TOLD_COLUMN = 0.7  # with no target, so that one subject does not fill the list
-_FOR_CONFIDENCE = 0.1
+_FOR_CONFIDENCE = 0.1  # a power of the confidence, just enough to choose a rule's direction
 _RESTATING = 0.01  # with no target, a code and its label come last
 _EXPLAINED = 1e-9  # the share of a variance that rounding leaves
 
@@ -115,10 +115,12 @@ def pick_distinct(mined: Mined, rules: Rules, settings: Settings, overlaps: Over
 
 
 def _with(items: Numbers, itemsets: Numbers) -> Numbers:
+    """Add some items to each antecedent, whose last column is always padding."""
     return np.hstack([np.tile(items[items >= 0], (len(itemsets), 1)), itemsets[:, :-1]])
 
 
 def _holding(groups: Numbers, wanted: Numbers | list[int]) -> NDArray[np.bool_]:
+    """Mark the rules whose side has one of the `wanted` columns."""
     return np.asarray((np.isin(groups, wanted) & (groups >= 0)).any(axis=1))
 
 

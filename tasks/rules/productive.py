@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Floats, Numbers
+from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.kernels.lattice import Lattice, Nodes, padded
 from fuzzyrules.kernels.splits import Rules
@@ -19,7 +19,6 @@ class Simpler(NamedTuple):
     """Every way to take one item out of some rules' antecedents, rule by rule."""
 
     rule: NDArray[np.intp]
-    item: Numbers
     whole: Nodes
     antecedent: Nodes
 
@@ -30,7 +29,6 @@ def with_one_condition_fewer(lattice: Lattice, rules: Rules) -> Simpler:
     # Both masks pick the antecedents' items, in the same order.
     return Simpler(
         np.nonzero(is_given)[0],
-        items[is_given],
         padded(lattice, rules.whole, lattice.without)[is_given],
         padded(lattice, rules.antecedent, lattice.without)[given >= 0],
     )

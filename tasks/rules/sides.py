@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from fuzzyrules.kernels.arrays import Items
 from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.names import listing
-from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.itemsets import Vocabulary
-from fuzzyrules.tasks.phrases import Phrases, Term, items_matching
+from fuzzyrules.tasks.phrases import Phrases, Term, items_matching, unknown_value
 
 BIT_OF_SIDE = {"antecedent": ANTECEDENT, "consequent": CONSEQUENT}
 
@@ -82,7 +80,4 @@ def _why_unmatched(term: Term, side: str, vocabulary: Vocabulary) -> str:
             f"--{side} names the column {term.dimension!r}, which is not mined; "
             "admit it with --lambda, --fuzzy, --include or --exclude."
         )
-    return (
-        f"--{side} names the value {term.value!r}, which the column {term.dimension!r} lacks"
-        f"{near(term.value or '', values)}; use one of {listing(values)}."
-    )
+    return unknown_value(f"--{side}", term, values)

@@ -103,9 +103,10 @@ def _table(
     mined = _mined(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
     facts["side_notes"] = idle_patterns(settings, mined.columns, mined.vocabulary, items)
-    tested = rules_tested(search, settings) if settings.tests_rules else []
+    tested: list[int] = []
     if settings.tests_rules:
         _refuse_graded(settings, mined, items)
+        tested = rules_tested(search, settings)
         facts["rules_tested"] = sum(tested)
     if len(mined.frequent) < 2:
         return empty_table(settings)
