@@ -10,10 +10,10 @@ from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
 from fuzzyrules.store import runs
-from fuzzyrules.tasks.publish.changes import notable_in_words
-from fuzzyrules.tasks.publish.checks import MOST_TOLD, Night, check
+from fuzzyrules.tasks.compare.changes import notable_in_words
+from fuzzyrules.tasks.compare.checks import MOST_TOLD, Night, check
+from fuzzyrules.tasks.compare.rule_changes import RuleChanges
 from fuzzyrules.tasks.publish.destination import destination
-from fuzzyrules.tasks.publish.rule_changes import RuleChanges
 from fuzzyrules.tasks.session import Session, log
 from fuzzyrules.tasks.stored import StoredRun
 

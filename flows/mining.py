@@ -1,4 +1,4 @@
-"""The mining flow."""
+"""The mining flow. Stored deployments name this module, so it must not move."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -11,14 +11,14 @@ from prefect.runtime import deployment, flow_run
 from prefect.settings import get_current_settings
 from prefect.states import Failed
 
-from fuzzyrules.flows import artifacts, events, prefect_internals
 from fuzzyrules.flows.cluster import dask_mapper
-from fuzzyrules.flows.limit import TIMEOUT_SECONDS, checked_timeout, limited
-from fuzzyrules.flows.logs import logging_to_prefect
-from fuzzyrules.flows.recovery import skip_missed_runs
+from fuzzyrules.flows.orchestration import artifacts, events, prefect_internals
+from fuzzyrules.flows.orchestration.limit import TIMEOUT_SECONDS, checked_timeout, limited
+from fuzzyrules.flows.orchestration.logs import logging_to_prefect
+from fuzzyrules.flows.orchestration.recovery import skip_missed_runs
+from fuzzyrules.flows.orchestration.server import prefect_server
+from fuzzyrules.flows.orchestration.stage_tasks import StageTasks
 from fuzzyrules.flows.run import finished_run
-from fuzzyrules.flows.server import prefect_server
-from fuzzyrules.flows.stage_tasks import StageTasks
 from fuzzyrules.result import Result
 from fuzzyrules.schemas.errors import HeldError, SettingsError
 from fuzzyrules.schemas.job import Job, make_job

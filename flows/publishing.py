@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from fuzzyrules.flows.deliver import deliver
 from fuzzyrules.flows.run import store_error
 from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import layout, runs
-from fuzzyrules.tasks.publish.deliver import deliver
 from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.stored import StoredRun
 

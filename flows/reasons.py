@@ -2,7 +2,7 @@
 
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.tasks.session import Recipe
-from fuzzyrules.tasks.words import setting_changes
+from fuzzyrules.tasks.text.words import setting_changes
 
 
 def reason(stage: str, recipe: Recipe, earlier: Manifest | None) -> str:

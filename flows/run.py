@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fuzzyrules.flows import gate
+from fuzzyrules.flows.deliver import deliver
 from fuzzyrules.flows.pipeline import Runner, run_stages
 from fuzzyrules.flows.record import Record
 from fuzzyrules.kernels.memory import reuse_freed_memory
@@ -21,7 +22,6 @@ from fuzzyrules.schemas.errors import (
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.store import layout, runs
 from fuzzyrules.store.collect import collect
-from fuzzyrules.tasks.publish.deliver import deliver
 from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.publish.folder import ALWAYS, REPORT
 from fuzzyrules.tasks.session import Mapper, Session, StageResult, map_here

@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     from fuzzyrules.audit.stages import show
     from fuzzyrules.audit.trends import trend
     from fuzzyrules.audit.verification import verify
+    from fuzzyrules.discovery.discover import discover
+    from fuzzyrules.discovery.init import init
     from fuzzyrules.flows.publishing import publish
     from fuzzyrules.result import Result
-    from fuzzyrules.starting.discover import discover
-    from fuzzyrules.starting.init import init
     from fuzzyrules.use.api import apply, evaluate, export, write_report
 
 __all__ = [
@@ -72,8 +72,8 @@ _NAMES_BY_MODULE = {
     "audit.verification": ("verify",),
     "flows.publishing": ("publish",),
     "result": ("Result",),
-    "starting.discover": ("discover",),
-    "starting.init": ("init",),
+    "discovery.discover": ("discover",),
+    "discovery.init": ("init",),
     "use.api": ("apply", "evaluate", "export", "write_report"),
 }
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.selection import NumberedRules
-from fuzzyrules.tasks.words import figure, plural
+from fuzzyrules.tasks.text.words import figure, plural
 
 MOST_BARS = 25
 MOST_POINTS = 4000

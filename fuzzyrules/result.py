@@ -14,10 +14,10 @@ from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.selection import NumberedRules, Side
 from fuzzyrules.store.runs import FAILED, WITH_RESULT, manifest_path
-from fuzzyrules.tasks import words
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
-from fuzzyrules.tasks.rules.findings import are_findings, choices, findings
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.text.findings import are_findings, choices, findings
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -16,9 +16,9 @@ from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.phrases import Phrases, Term, items_matching, unknown_value
 from fuzzyrules.tasks.rules.numbering import items_in_words, itemsets_in_words, numbered
-from fuzzyrules.tasks.words import item_in_words
+from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
+from fuzzyrules.tasks.text.words import item_in_words
 
 Side = str | Iterable[str] | None
 

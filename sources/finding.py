@@ -12,13 +12,13 @@ from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailab
 from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.secrets import is_database_url, without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.databases import database_part
+from fuzzyrules.sources.databases.readers import database_part
 from fuzzyrules.sources.files import SQLITE, FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
-from fuzzyrules.sources.lake_files import LakeFile
-from fuzzyrules.sources.lakes import lake_parts, refuse_lake_files
-from fuzzyrules.sources.object_files import ObjectPart
-from fuzzyrules.sources.object_finding import object_parts
+from fuzzyrules.sources.lakes.detection import lake_parts, refuse_lake_files
+from fuzzyrules.sources.lakes.lake_files import LakeFile
+from fuzzyrules.sources.objects.object_files import ObjectPart
+from fuzzyrules.sources.objects.object_finding import object_parts
 from fuzzyrules.sources.parts import Part
 from fuzzyrules.sources.skipping import is_blank, is_data_file, is_data_folder, is_task_output
 from fuzzyrules.sources.streams import first_bytes

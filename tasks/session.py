@@ -9,10 +9,12 @@ from typing import Any, Generic, Protocol, TypeVar
 from fuzzyrules.kernels.threads import few_at_once
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.manifest import SettingsJson
+from fuzzyrules.schemas.notes import Note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts, Stage
+from fuzzyrules.tasks.text.notes import sentence
 
 SHARDS_AT_ONCE = 3
 
@@ -90,8 +92,9 @@ class Session:
     def settings(self) -> Settings:
         return self.job.settings
 
-    def note(self, *notes: str) -> None:
-        self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
+    def note(self, *notes: Note | str) -> None:
+        told = dict.fromkeys(note if isinstance(note, str) else sentence(note) for note in notes)
+        self.notes += [note for note in told if note not in self.notes]
 
     def map(
         self,

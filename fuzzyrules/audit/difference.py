@@ -11,8 +11,8 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
-from fuzzyrules.tasks.publish.compare import Difference, compare
-from fuzzyrules.tasks.publish.rule_changes import RuleChanges
+from fuzzyrules.tasks.compare.difference import Difference, compare
+from fuzzyrules.tasks.compare.rule_changes import RuleChanges
 from fuzzyrules.use.files import replacing, write_parquet
 
 METADATA_KEY = "fuzzyrules.difference"

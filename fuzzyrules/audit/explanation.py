@@ -10,8 +10,8 @@ import polars as pl
 
 from fuzzyrules.audit.items import Item, Items
 from fuzzyrules.schemas.beta import Beta
-from fuzzyrules.tasks import words
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text import words
 
 Fix = list[tuple[str, ...]]
 """Options of the command line, each a flag and any value."""

@@ -14,10 +14,10 @@ from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.entries import DamagedEntryError, Entry, read_entry
 from fuzzyrules.store.layout import READABLE_FORMATS
 from fuzzyrules.store.parquet import GROUP_ROWS
-from fuzzyrules.tasks.load.stored_rows import COPIES
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.members import MEMBERS
+from fuzzyrules.tasks.table.members import MEMBERS
+from fuzzyrules.tasks.table.storage.stored_rows import COPIES
 
 
 def metadata_of(path: Path) -> dict[str, str]:

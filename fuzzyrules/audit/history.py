@@ -14,7 +14,7 @@ from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, key_of, names_in
 from fuzzyrules.store.collect import collect
 from fuzzyrules.store.runs import complete, history, require_store
-from fuzzyrules.tasks.words import setting_changes
+from fuzzyrules.tasks.text.words import setting_changes
 
 _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
     "run_id": pl.String,

@@ -8,11 +8,11 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.tables import item_columns
-from fuzzyrules.tasks import words
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs
 from fuzzyrules.tasks.itemsets import least_units
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text import words
 
 _PAIRS_AT_ONCE = 1 << 21
 

@@ -8,7 +8,7 @@ from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.tasks.publish.destination import Destination, destination
 from fuzzyrules.tasks.publish.folder import MANIFEST, Folder
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.cells import FAILURES
+from fuzzyrules.tasks.table.model import FAILURES
 
 
 def place_to_check(run: StoredRun) -> Destination | str:

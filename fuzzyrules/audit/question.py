@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from fuzzyrules.audit.items import Item
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.tasks.phrases import Phrases
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text.phrases import Phrases
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from fuzzyrules.audit.items import Item
 from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.columns import Trapezoid
 from fuzzyrules.schemas.names import MISSING_VALUE
-from fuzzyrules.tasks.load.coding import tidy
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.cells import Shard
-from fuzzyrules.tasks.validate.numbers import number
+from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.tasks.table.numbers import number
+from fuzzyrules.tasks.table.storage.coding import tidy
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 ITEMSETS_AT_ONCE = 256
 _VALUE = pl.col("value")

@@ -15,12 +15,12 @@ from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.manifest import Manifest, own_shards
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store.entries import Stage
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
+from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.validate.drift import Alignment
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 from fuzzyrules.tasks.validate.stage import PROFILE, VALIDATE
 
 FACTORS = ("0.1", "0.25", "0.5", "0.75", "1.5", "2", "4", "10")

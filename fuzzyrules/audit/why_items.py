@@ -8,8 +8,8 @@ from fuzzyrules.audit.items import Item
 from fuzzyrules.schemas.manifest import DimensionRecord
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import near
-from fuzzyrules.tasks.qualify.labels import spell_number
-from fuzzyrules.tasks.words import plural
+from fuzzyrules.tasks.text.comparisons import spell_number
+from fuzzyrules.tasks.text.words import plural
 
 
 def follow_items(trail: Trail, itemset: Sequence[Item]) -> bool:

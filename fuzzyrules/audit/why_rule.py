@@ -11,12 +11,12 @@ from fuzzyrules.audit.why_levels import Counts
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks import words
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
 from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.significance import rules_tested
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.rules.table import Mined
+from fuzzyrules.tasks.text import words
 
 
 def follow_rule(trail: Trail, rule: Question, counts: Counts) -> None:

@@ -15,7 +15,7 @@ from fuzzyrules.cli.terminal import answer, short_path, table, width, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, left_out, listed, moment, size
 from fuzzyrules.store.layout import RUNS
 from fuzzyrules.store.runs import WITH_RESULT
-from fuzzyrules.tasks.words import plural, totals
+from fuzzyrules.tasks.text.words import plural, totals
 
 MOST_LISTED = 20
 LONGEST_ERROR = 64

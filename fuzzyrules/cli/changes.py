@@ -11,10 +11,10 @@ from fuzzyrules.cli.arguments import given_limit, run_and_question
 from fuzzyrules.cli.terminal import answer, table, wrapped
 from fuzzyrules.cli.values import cell, left_out, moment
 from fuzzyrules.schemas.names import MISSING_VALUE
-from fuzzyrules.tasks.publish.changes import CAUSES_IN_WORDS, changes_in_words
-from fuzzyrules.tasks.publish.compare import Difference
-from fuzzyrules.tasks.publish.rule_changes import GAINED, LOST, MOVED
-from fuzzyrules.tasks.words import rule_in_words, short_names
+from fuzzyrules.tasks.compare.changes import CAUSES_IN_WORDS, changes_in_words
+from fuzzyrules.tasks.compare.difference import Difference
+from fuzzyrules.tasks.compare.rule_changes import GAINED, LOST, MOVED
+from fuzzyrules.tasks.text.words import rule_in_words, short_names
 
 BAR = 20
 LONGEST_NAME = 40

@@ -11,23 +11,23 @@ from fuzzyrules import api
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found, listed
+from fuzzyrules.discovery.discover import discovery_job
+from fuzzyrules.discovery.unstuck import is_stuck, way_out
 from fuzzyrules.flows.dry_run import plan_run
 from fuzzyrules.flows.inspection import Inspection
-from fuzzyrules.flows.preflight import compiling_if_first, preflight
+from fuzzyrules.flows.orchestration.preflight import compiling_if_first, preflight
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.run import store_root
 from fuzzyrules.schemas.errors import HeldError
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest
 from fuzzyrules.schemas.names import typed_flag
-from fuzzyrules.starting.discover import discovery_job
-from fuzzyrules.starting.unstuck import is_stuck, way_out
 from fuzzyrules.store.runs import manifest_path
-from fuzzyrules.tasks import words
 from fuzzyrules.tasks.publish.destination import published_place
-from fuzzyrules.tasks.rules.findings import are_findings, choices, findings
 from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
-from fuzzyrules.tasks.words import plural
+from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.text.findings import are_findings, choices, findings
+from fuzzyrules.tasks.text.words import plural
 
 MOST_DIMENSIONS = 24
 LONGEST_VALUE = 28
@@ -78,7 +78,7 @@ def _mined(job: Job, is_direct: bool) -> Manifest:
     with compiling_if_first(job):
         if is_direct:
             return api.run_directly(job, lambda run: run.manifest)
-        from fuzzyrules.flows.launch import run_as_flow  # only this imports Prefect
+        from fuzzyrules.flows.orchestration.launch import run_as_flow  # only this imports Prefect
 
         return run_as_flow(job)
 

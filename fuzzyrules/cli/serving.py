@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer
-from fuzzyrules.flows import serving
+from fuzzyrules.flows.orchestration import serving
 
 
 def serve(parsed: Namespace) -> None:

@@ -24,9 +24,9 @@ from fuzzyrules.schemas.manifest import (
     own_shards,
 )
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks import words
-from fuzzyrules.tasks.publish.changes import notable_in_words
-from fuzzyrules.tasks.words import figure, plural
+from fuzzyrules.tasks.compare.changes import notable_in_words
+from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.text.words import figure, plural
 
 KEY_DIGITS = 8
 MOST_INPUTS = 10

@@ -9,7 +9,7 @@ from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.result import complete_run
-from fuzzyrules.tasks.words import figure, plural, rule_in_words
+from fuzzyrules.tasks.text.words import figure, plural, rule_in_words
 from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import Evaluation, evaluation

@@ -10,7 +10,7 @@ from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.tasks.publish.page.document import render
+from fuzzyrules.tasks.report.document import render
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.use import files

@@ -15,7 +15,7 @@ from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.rules.numbering import distinct
 from fuzzyrules.tasks.session import log
-from fuzzyrules.tasks.words import plural
+from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
 from fuzzyrules.use.rule_set import RuleSet

@@ -16,7 +16,7 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.rules.numbering import distinct, united
-from fuzzyrules.tasks.words import plural
+from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows
 from fuzzyrules.use.rule_set import RuleSet

@@ -22,20 +22,20 @@ from fuzzyrules.schemas.names import MISSING_VALUE, also_unknown, dimension_of, 
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.objects import is_object_url, is_prefix, list_objects
+from fuzzyrules.sources.objects.client import is_object_url, is_prefix, list_objects
 from fuzzyrules.sources.skipping import is_data_file
 from fuzzyrules.store import runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.stage import load
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.naming import table_columns
-from fuzzyrules.tasks.validate.cells import FAILURES, Shard, Table
-from fuzzyrules.tasks.validate.drift import Alignment
+from fuzzyrules.tasks.table.model import FAILURES, Shard, Table
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
-from fuzzyrules.tasks.words import plural
 from fuzzyrules.use.rule_set import RuleSet
 
 _OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "basket_id", "decimal")

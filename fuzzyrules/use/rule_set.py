@@ -18,7 +18,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.numbering import items_in_words, itemsets_in_words, numbered
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
-from fuzzyrules.tasks.words import plural
+from fuzzyrules.tasks.text.words import plural
 
 Chosen = int | Iterable[int] | None
 

@@ -14,8 +14,8 @@ from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError, SettingsError
 from fuzzyrules.schemas.names import MISSING_VALUE, listing
 from fuzzyrules.tasks.rules.numbering import NO_ITEM
-from fuzzyrules.tasks.validate.cells import Shard
-from fuzzyrules.tasks.words import plural
+from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import MAX_MATCHES
 from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes

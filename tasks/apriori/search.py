@@ -17,9 +17,9 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.apriori.files import omits_absent_pairs, read_itemsets
 from fuzzyrules.tasks.itemsets import Vocabulary
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify.stage import read_vocabulary
-from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 NARROWED_FROM_ITEMS = 256
 

@@ -23,13 +23,13 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.encode.any_order import sum_of_row_hashes
 from fuzzyrules.tasks.encode.encoding import Encoding
-from fuzzyrules.tasks.load.stored_rows import StoredRows, of_columns
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.validate.cells import Shard, Table
-from fuzzyrules.tasks.validate.cleaning import Cleaning
-from fuzzyrules.tasks.validate.members import MembersJob, value_rows
-from fuzzyrules.tasks.validate.whole_columns import numbers_by_row
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.members import MembersJob, value_rows
+from fuzzyrules.tasks.table.model import Shard, Table
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows, of_columns
+from fuzzyrules.tasks.table.whole_columns import numbers_by_row
 
 ENCODE = Stage[EncodeFacts]("encode")
 VERSION = 1

@@ -16,14 +16,14 @@ from fuzzyrules.schemas.facts import PackFacts
 from fuzzyrules.schemas.manifest import ParsedPart
 from fuzzyrules.sources.column_text import is_plain_text
 from fuzzyrules.sources.finding import AnyFile
-from fuzzyrules.sources.object_files import ObjectPart, downloaded_ahead
+from fuzzyrules.sources.objects.object_files import ObjectPart, downloaded_ahead
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
-from fuzzyrules.tasks.load import shards
 from fuzzyrules.tasks.load.parsing import ParseJob, parse
-from fuzzyrules.tasks.load.stored_rows import StoredRows
+from fuzzyrules.tasks.table.storage import shards
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 PACKS = Stage[PackFacts]("pack")
 PACK_FROM_SHARDS = 16

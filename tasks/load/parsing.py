@@ -11,9 +11,9 @@ from fuzzyrules.sources.parts import Part, Reading
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
-from fuzzyrules.tasks.load import shards
-from fuzzyrules.tasks.load.copies import row_groups_of_shards, store_copied_shards
-from fuzzyrules.tasks.load.stored_rows import COPIES, ROWS
+from fuzzyrules.tasks.table.storage import shards
+from fuzzyrules.tasks.table.storage.copies import row_groups_of_shards, store_copied_shards
+from fuzzyrules.tasks.table.storage.stored_rows import COPIES, ROWS
 
 LOAD = Stage[ParsedPart]("load")
 VERSION = 3

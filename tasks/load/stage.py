@@ -16,16 +16,16 @@ from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.dropping import refuse_uses_of_dropped, require_dropped
 from fuzzyrules.sources.finding import find_parts
-from fuzzyrules.sources.lake_files import LakeFile
-from fuzzyrules.sources.lakes import LoneFile
+from fuzzyrules.sources.lakes.detection import LoneFile
+from fuzzyrules.sources.lakes.lake_files import LakeFile
 from fuzzyrules.sources.parts import Part
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.load.packs import PACKS, Member, PackJob, find_packs, pack, to_pack
 from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, parse, part_key, reading_settings
-from fuzzyrules.tasks.load.stored_rows import COPIES, SHARDS
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.table.storage.stored_rows import COPIES, SHARDS
 
 
 def load(session: Session) -> StageResult[Loaded]:

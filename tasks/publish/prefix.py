@@ -21,11 +21,11 @@ from fuzzyrules.schemas.errors import (
     StoreError,
 )
 from fuzzyrules.schemas.manifest import Manifest
-from fuzzyrules.sources import objects
+from fuzzyrules.sources.objects import client as objects
 from fuzzyrules.store import atomic
 from fuzzyrules.tasks.publish.folder import ALWAYS, MANIFEST, REPORT
 from fuzzyrules.tasks.session import log
-from fuzzyrules.tasks.validate.cells import FAILURES
+from fuzzyrules.tasks.table.model import FAILURES
 
 _NAMES = (*ALWAYS, FAILURES, REPORT)
 _RUN_ID = re.compile(r"[\w-]+")

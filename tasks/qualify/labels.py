@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Units
 from fuzzyrules.schemas.columns import Trapezoid, labels_to_json
 from fuzzyrules.schemas.manifest import LabellingRecord
-from fuzzyrules.tasks.validate.numbers import with_numbers
+from fuzzyrules.tasks.table.numbers import with_numbers
+from fuzzyrules.tasks.text.comparisons import interval_name
 
 _NUMBERS_IN_CACHE = 1 << 15
 _NAMES = {
@@ -68,14 +69,6 @@ class Labelling:
             for name, (a, b, c, d) in stored["labels"].items()
         }
         return Labelling(stored["decimal"], labels=labels)
-
-
-def spell_number(number: float | str) -> str:
-    return repr(float(number)).removesuffix(".0")
-
-
-def interval_name(low: float, high: float) -> str:
-    return f"({spell_number(low)}, {spell_number(high)}{')' if high == math.inf else ']'}"
 
 
 def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:

@@ -6,9 +6,9 @@ import polars as pl
 
 from fuzzyrules.schemas.names import listing, typed_flag
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load.coding import tidy
-from fuzzyrules.tasks.load.stored_rows import StoredRows
-from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.storage.coding import tidy
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 
 def idle_markers(store: Store, table: Table) -> Iterator[str]:

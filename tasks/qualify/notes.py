@@ -7,7 +7,7 @@ from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape.noticing import fitting_marks
 from fuzzyrules.tasks.shape.sample import Sample
-from fuzzyrules.tasks.validate.profile import NEAR_LAMBDA, ColumnProfile
+from fuzzyrules.tasks.table.profile import NEAR_LAMBDA, ColumnProfile
 
 
 def would_gain_from_labels(profile: ColumnProfile, sample: Sample, settings: Settings) -> bool:

@@ -19,7 +19,6 @@ from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.itemsets import Vocabulary
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
 from fuzzyrules.tasks.qualify.markers import idle_markers, idle_values
@@ -27,12 +26,13 @@ from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
 from fuzzyrules.tasks.shape.noticing import hints, hints_in_words
 from fuzzyrules.tasks.shape.sample import Sample
-from fuzzyrules.tasks.validate.cells import Table
-from fuzzyrules.tasks.validate.members import value_counts
-from fuzzyrules.tasks.validate.numbers import with_numbers
-from fuzzyrules.tasks.validate.profile import ColumnProfile
+from fuzzyrules.tasks.table.members import value_counts
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.numbers import with_numbers
+from fuzzyrules.tasks.table.profile import ColumnProfile
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.whole_columns import decimal_marks, numbers_by_row
 from fuzzyrules.tasks.validate.stage import Validated, read_profile
-from fuzzyrules.tasks.validate.whole_columns import decimal_marks, numbers_by_row
 
 QUALIFY = Stage[QualifyFacts]("qualify")
 VERSION = 3

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
-from fuzzyrules.tasks.words import item_in_words
+from fuzzyrules.tasks.text.words import item_in_words
 
 NO_ITEM = -1
 _AT_ONCE = 200_000

@@ -10,7 +10,7 @@ from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.itemsets import Vocabulary
-from fuzzyrules.tasks.phrases import Phrases, Term, items_matching, unknown_value
+from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
 
 BIT_OF_SIDE = {"antecedent": ANTECEDENT, "consequent": CONSEQUENT}
 

@@ -14,12 +14,12 @@ from fuzzyrules.schemas.facts import DerivedFacts, KeysFacts
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
-from fuzzyrules.tasks.load.coding import tidy
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape.parts import store_frame, whole_entry
-from fuzzyrules.tasks.validate.cells import FIRST_ROWS, GROUPS, Shard, Table
-from fuzzyrules.tasks.validate.cleaning import Cleaning
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.model import FIRST_ROWS, GROUPS, Shard, Table
+from fuzzyrules.tasks.table.storage.coding import tidy
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 KEYS = Stage[KeysFacts]("keys")
 VERSION = 1

@@ -7,10 +7,10 @@ import polars as pl
 
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.session import Session
-from fuzzyrules.tasks.validate.cells import Table
-from fuzzyrules.tasks.validate.cleaning import truth_of
+from fuzzyrules.tasks.table.cleaning import truth_of
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|key|zip|no|nr|index|number|sku|phone)|code)$|[a-z](I[dD]|No)$"

@@ -15,9 +15,9 @@ from fuzzyrules.schemas.names import listing, quoted, toml_key, typed_flag
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape import kinds, naming
 from fuzzyrules.tasks.shape.sample import MOST_SAMPLED_COLUMNS, Sample
-from fuzzyrules.tasks.validate.cleaning import PYTHON_LIST, without_unit
-from fuzzyrules.tasks.validate.numbers import mark_of_unit, numbers_in
-from fuzzyrules.tasks.validate.profile import ColumnProfile
+from fuzzyrules.tasks.table.cleaning import PYTHON_LIST, without_unit
+from fuzzyrules.tasks.table.numbers import mark_of_unit, numbers_in
+from fuzzyrules.tasks.table.profile import ColumnProfile
 
 _KEY_NAME = re.compile(
     r"(?i)order|trans|txn|invoice|basket|receipt|cart|bill|ticket|session|visit|member|customer|^tid$"

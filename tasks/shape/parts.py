@@ -10,10 +10,10 @@ from fuzzyrules.sources.parts import Reading
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
-from fuzzyrules.tasks.load.shards import store_batches
-from fuzzyrules.tasks.load.stored_rows import SHARDS, StoredRows
 from fuzzyrules.tasks.shape.survey import local_texts
-from fuzzyrules.tasks.validate.cleaning import Cleaning
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.storage.shards import store_batches
+from fuzzyrules.tasks.table.storage.stored_rows import SHARDS, StoredRows
 
 PARTS = Stage[DerivedFacts]("parts")
 VERSION = 1

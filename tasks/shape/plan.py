@@ -11,17 +11,17 @@ from fuzzyrules.schemas.manifest import Detected, InputRecord, own_shards
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
-from fuzzyrules.tasks.load.stored_rows import StoredRows
-from fuzzyrules.tasks.load.views import view_of
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape import kinds, naming
+from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.parts import PartsJob, derive_parts, part_name
 from fuzzyrules.tasks.shape.selection import Selection, in_window, window_days
 from fuzzyrules.tasks.shape.survey import Survey, SurveyJob, survey_shard
 from fuzzyrules.tasks.shape.where import columns_in, typed_where
-from fuzzyrules.tasks.validate.cells import Shard, Table
-from fuzzyrules.tasks.validate.cleaning import Cleaning
-from fuzzyrules.tasks.validate.drift import Alignment
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.model import Shard, Table
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.storage.views import view_of
 
 
 @dataclass

@@ -7,10 +7,10 @@ from functools import cached_property
 import polars as pl
 
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.shape import kinds
-from fuzzyrules.tasks.validate.cells import Table
-from fuzzyrules.tasks.validate.profile import ColumnProfile
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.profile import ColumnProfile
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 ROWS_TO_TELL_AN_ID = 100
 MOST_SAMPLED_COLUMNS = 40

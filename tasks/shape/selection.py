@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas import times
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.shape.survey import Survey, local_texts
 from fuzzyrules.tasks.shape.where import Where
-from fuzzyrules.tasks.validate.cleaning import Cleaning
-from fuzzyrules.tasks.validate.whole_columns import numbers_by_row
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.whole_columns import numbers_by_row
 
 
 class Since(NamedTuple):

@@ -13,7 +13,7 @@ from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.groups import grouped
 from fuzzyrules.tasks.shape.plan import Plan
 from fuzzyrules.tasks.shape.weights import weighted
-from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.table.model import Table
 
 
 def shaped_table(

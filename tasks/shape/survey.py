@@ -14,9 +14,9 @@ from fuzzyrules.schemas.names import listing
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
-from fuzzyrules.tasks.load.stored_rows import StoredRows
-from fuzzyrules.tasks.validate.cleaning import Cleaning
-from fuzzyrules.tasks.validate.numbers import numbers_in, unclear_mark
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.numbers import numbers_in, unclear_mark
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 SURVEYS = Stage[SurveyFacts]("survey")
 VERSION = 1

@@ -15,12 +15,12 @@ from fuzzyrules.schemas.facts import CheckFacts
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.session import Session
-from fuzzyrules.tasks.validate.cells import CHECKS, Shard, Table
-from fuzzyrules.tasks.validate.cleaning import Cleaning
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.model import CHECKS, Shard, Table
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.whole_columns import numbers_by_row
 from fuzzyrules.tasks.validate.contracts import write_verdicts
-from fuzzyrules.tasks.validate.whole_columns import numbers_by_row
 
 VERSION = 1
 MOST_ROWS = 10**11

@@ -11,10 +11,10 @@ import polars as pl
 from fuzzyrules.schemas import times
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.load.stored_rows import StoredRows
 from fuzzyrules.tasks.shape.survey import Survey, local_texts
-from fuzzyrules.tasks.validate.cleaning import Cleaning, without_unit
-from fuzzyrules.tasks.validate.numbers import numbers_in
+from fuzzyrules.tasks.table.cleaning import Cleaning, without_unit
+from fuzzyrules.tasks.table.numbers import numbers_in
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _OF_MANY_ROWS = re.compile(r"\b(select|over)\b", re.IGNORECASE)

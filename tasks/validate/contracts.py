@@ -16,14 +16,14 @@ from fuzzyrules.schemas.times import read_times
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
-from fuzzyrules.tasks.load.stored_rows import VALUES, StoredRows, read_values
 from fuzzyrules.tasks.shape.selection import Selection
 from fuzzyrules.tasks.shape.survey import local_texts
-from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, SKIPPED
-from fuzzyrules.tasks.validate.cleaning import Cleaning
-from fuzzyrules.tasks.validate.numbers import with_numbers
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.model import CHECKS, FAILURES, SKIPPED
+from fuzzyrules.tasks.table.numbers import with_numbers
+from fuzzyrules.tasks.table.storage.stored_rows import VALUES, StoredRows, read_values
+from fuzzyrules.tasks.table.whole_columns import cleaned_cells, numbers_by_row
 from fuzzyrules.tasks.validate.user_schema import UserSchema
-from fuzzyrules.tasks.validate.whole_columns import cleaned_cells, numbers_by_row
 
 VERSION = 1
 

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas.errors import ContractError
-from fuzzyrules.tasks.validate.numbers import plain_number
+from fuzzyrules.tasks.table.numbers import plain_number
 from fuzzyrules.tasks.validate.verdicts import columns_for, is_polars
 
 _BOOLEANS = {"true": True, "false": False, "1": True, "0": False}

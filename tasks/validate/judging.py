@@ -11,14 +11,14 @@ from fuzzyrules.schemas.facts import CheckFacts, ColumnCleaning
 from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.plan import Plan, aligned_table
 from fuzzyrules.tasks.shape.weights import MOST_ROWS
-from fuzzyrules.tasks.validate.cells import Table
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.whole_columns import decimal_marks
 from fuzzyrules.tasks.validate.contracts import CheckJob, check_shard
-from fuzzyrules.tasks.validate.drift import Alignment
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.user_schema import UserSchema
-from fuzzyrules.tasks.validate.whole_columns import decimal_marks
 
 
 def contracts_of(plan: Plan) -> dict[str, Contract]:

@@ -15,16 +15,16 @@ from fuzzyrules.schemas.settings import names_in
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
-from fuzzyrules.tasks.load.stored_rows import StoredRows
-from fuzzyrules.tasks.load.unlisted import MOST_LISTED_VALUES
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.plan import plan_table
 from fuzzyrules.tasks.shape.shaping import shaped_table, tell_of_skipped
-from fuzzyrules.tasks.validate.cells import CHECKS, FAILURES, Table
-from fuzzyrules.tasks.validate.drift import Alignment
+from fuzzyrules.tasks.table.members import count_members, members_jobs
+from fuzzyrules.tasks.table.model import CHECKS, FAILURES, Table
+from fuzzyrules.tasks.table.profile import NEAR_LAMBDA, profile
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.storage.unlisted import MOST_LISTED_VALUES
 from fuzzyrules.tasks.validate.judging import check_shards, contracts_of
-from fuzzyrules.tasks.validate.members import count_members, members_jobs
-from fuzzyrules.tasks.validate.profile import NEAR_LAMBDA, profile
 
 VALIDATE = Stage[ValidateFacts]("validate")
 VERSION = 3

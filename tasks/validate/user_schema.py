@@ -17,11 +17,11 @@ from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.checking import checking_values, is_checked_in_batches
 from fuzzyrules.schemas.errors import ContractError
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.load.stored_rows import StoredRows, read_values
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.numbers import number_styles, require_clear_mark
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows, read_values
 from fuzzyrules.tasks.validate import verdicts
-from fuzzyrules.tasks.validate.cells import Table
 from fuzzyrules.tasks.validate.conversion import converted, declared_type
-from fuzzyrules.tasks.validate.numbers import number_styles, require_clear_mark
 from fuzzyrules.tasks.validate.verdicts import WRONG_TYPE, Failure, columns_for, is_polars
 
 _WIDE_INTEGERS = {"Int128": pl.Int128, "UInt128": pl.UInt128}

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from fuzzyrules.starting import question
+from fuzzyrules.discovery import question
 from tests.discover.seeded import customers, independent
 from tests.paths import DATA, shared
 

@@ -78,7 +78,7 @@ def test_changes_are_since_the_same_configurations_run_which_keep_runs_then_drop
 
 
 def test_the_result_survives_a_later_run_that_drops_this_one(api, project, monkeypatch):
-    from fuzzyrules.flows import artifacts
+    from fuzzyrules.flows.orchestration import artifacts
 
     project.reset("keep_runs = 1")
     attach = artifacts.attach

@@ -10,7 +10,8 @@ from importlib import metadata
 
 import pytest
 
-from fuzzyrules.flows import mine_rules, prefect_internals
+from fuzzyrules.flows import mine_rules
+from fuzzyrules.flows.orchestration import prefect_internals
 from tests.paths import CHECKOUT
 
 pytestmark = pytest.mark.xdist_group("prefect")

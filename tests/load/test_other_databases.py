@@ -9,7 +9,7 @@ import pytest
 from fuzzyrules import InputError
 from fuzzyrules.schemas.errors import SourceUnavailableError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.other_databases import sqlalchemy_part
+from fuzzyrules.sources.databases.generic import sqlalchemy_part
 from tests.load.postgres import SECRET, free_port
 from tests.load.reading import item_counts, opened, read, refusal, texts
 

@@ -15,7 +15,7 @@ import pytest
 
 import fuzzyrules
 from fuzzyrules.sources.column_text import spelled
-from fuzzyrules.tasks.load.old_spelling import in_old_spelling
+from fuzzyrules.tasks.table.storage.old_spelling import in_old_spelling
 from tests.load.reading import item_counts
 
 EAST = timezone(timedelta(hours=2))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import fuzzyrules
 from fuzzyrules.tasks.apriori import counting
-from fuzzyrules.tasks.validate import profile
+from fuzzyrules.tasks.table import profile
 from tests import brute_force
 from tests.results import assert_equals_answer, assert_same, frame_of, per_level
 from tests.tables import SETTINGS, SPECIAL_COLUMNS, random_rows, tables

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fuzzyrules
-from fuzzyrules.tasks import words
 from fuzzyrules.tasks.qualify import labels
+from fuzzyrules.tasks.text import words
 from tests.paths import DATA
 from tests.results import itemsets_of, per_level, rules_of
 

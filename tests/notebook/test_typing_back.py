@@ -7,8 +7,8 @@ import fuzzyrules
 from fuzzyrules import SettingsError
 from fuzzyrules.schemas.names import item_name, printable
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.phrases import Phrases, Term
-from fuzzyrules.tasks.words import item_in_words
+from fuzzyrules.tasks.text.phrases import Phrases, Term
+from fuzzyrules.tasks.text.words import item_in_words
 
 PLAIN = {
     "a=b, c": ["x, y", "p => q", "this and that"],

@@ -9,10 +9,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import fuzzyrules
-from fuzzyrules.tasks.publish.page import document, sample
-from fuzzyrules.tasks.publish.page import rules as page_rules
+from fuzzyrules.tasks.report import document, sample
+from fuzzyrules.tasks.report import rules as page_rules
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.words import rule_in_words
+from fuzzyrules.tasks.text.words import rule_in_words
 from tests.browser import QUIET, chromium_path
 from tests.nights.month import Month
 from tests.paths import DATA, PAPER

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from fuzzyrules.tasks.load import unlisted
-from fuzzyrules.tasks.validate import distinct
+from fuzzyrules.tasks.table import distinct
+from fuzzyrules.tasks.table.storage import unlisted
 from tests.results import assert_same, itemsets_of
 
 ROWS = 12_000

@@ -1,0 +1,1 @@
+"""Prefect: its server, deployments, tasks, logs, artifacts and events."""

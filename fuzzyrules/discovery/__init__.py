@@ -1,0 +1,1 @@
+"""The commands discover and init, which choose settings for a table."""

@@ -1,0 +1,96 @@
+"""Which columns `discover` mines, and what it says of the others."""
+
+from dataclasses import dataclass
+
+from fuzzyrules.discovery.proposal import Look, Proposal
+from fuzzyrules.schemas.names import listing, printable, typed_flag
+from fuzzyrules.tasks.qualify.notes import is_nearly_numeric
+from fuzzyrules.tasks.session import log
+from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.parts import part_name
+
+_MOST_VALUES, _ROWS_PER_VALUE = 200, 30
+
+
+@dataclass
+class Admission:
+    """The columns to mine. Cuts may raise λ, and the others must then be excluded by name."""
+
+    proposal: Proposal
+    least_lambda: int
+    excluded: list[str]
+    too_large: dict[str, int]
+    """The other columns to leave out, with their n(D)."""
+
+    @staticmethod
+    def of(proposal: Proposal, look: Look, included: list[str], target: str | None) -> "Admission":
+        """Choose the columns: those that `init` would mine, the target, and those `included`.
+
+        A text column with more values than λ is mined too if it has enough rows for each.
+        """
+        settings, table = look.session.settings, look.validated.table
+        declared = naming.column_settings(settings, table.columns)
+        free = {*table.unlimited, *(name for name, own in declared.items() if own.is_labelled)}
+        free |= {name for name, own in proposal.columns.items() if "cuts" in own}
+        sizes = {own["dimension"]: own["cardinality"] for own in look.wanted}
+        named = {settings.column(name, table.columns, "--include") for name in included}
+        kept = {*named, target, naming.items_column(settings, table.columns)}
+        kept |= {
+            part_name(own, part)
+            for own in named & declared.keys()
+            for part in declared[own].parts or ()
+        }
+        unwanted = [name for name in sizes if named and name not in kept]
+        unwanted += [name for name in proposal.chosen.get("exclude", []) if name not in named]
+        most = min(_MOST_VALUES, table.rows // _ROWS_PER_VALUE) * ("lambda" not in proposal.given)
+        texts = (own for own in look.wanted if own["numbers"] < own["values"] / 2)
+        large = [own["dimension"] for own in texts if own["cardinality"] <= most]
+        dated = {name for name, own in declared.items() if own.parts}
+        wanted = {*named, target, *large} - dated - free
+        lambda_ = max([settings.lambda_, *(size for name, size in sizes.items() if name in wanted)])
+        too_large = {
+            name: size
+            for name, size in sizes.items()
+            if size > settings.lambda_ and name not in {*wanted, *free, *unwanted}
+        }
+        proposal.given.pop("lambda", None)
+        excluded = [
+            *proposal.given.pop("exclude", []),
+            *set(unwanted) - {target},
+        ]
+        return Admission(proposal, lambda_, sorted(excluded), too_large)
+
+    def with_cuts(self, cuts: dict[str, list[float]]) -> Look:
+        for name, own in cuts.items():
+            self.proposal.columns[name] = self.proposal.columns[name] | {"cuts": own}
+        columns = self.proposal.settings.get("columns", {}).values()
+        sizes = (len(own.get("cuts", ())) + 2 for own in columns)  # with room for (missing)
+        lambda_ = max([self.least_lambda, *sizes])
+        excluded = [name for name, size in self.too_large.items() if size <= lambda_]
+        excluded = list(dict.fromkeys([*self.excluded, *excluded]))
+        self.proposal.chosen |= {"lambda": lambda_, "exclude": excluded}
+        if not excluded:
+            del self.proposal.chosen["exclude"]
+        self.proposal.comments["exclude"] = "These are not wanted, or have too few rows a value."
+        return self.proposal.look()
+
+
+def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) -> None:
+    """Say what would admit the columns that may matter, and yet are not mined."""
+    dated = [name for name, own in proposal.columns.items() if "parts" in own]
+    left_out = [own for own in look.wanted if own["dimension"] in too_large.keys() - dated]
+    for own in left_out:
+        if is_nearly_numeric(own):
+            proposal.told.append(
+                f"{own['dimension']!r} is not mined, as it holds text among its numbers; "
+                f"{typed_flag('missing', own['text'] or '')} would skip such cells."
+            )
+            log.warning("%s", printable(proposal.told[-1]))  # a script may never print the choices
+    most = look.validated.table.rows / 10
+    if large := [own for own in left_out if not own["numbers"] and own["values"] <= most]:
+        least = min(own["cardinality"] for own in large)
+        names = listing((own["dimension"] for own in large), 4)
+        proposal.told.append(
+            f"Left out for having too many values: {names}; --lambda {least} mines the one with "
+            "the fewest."
+        )

@@ -1,0 +1,66 @@
+"""How far `discover` searches: β and the last level, as far as a budget of candidates goes."""
+
+import math
+from decimal import ROUND_CEILING, Context
+
+from fuzzyrules.discovery.proposal import Look, Proposal
+from fuzzyrules.schemas.parsing import plain
+from fuzzyrules.tasks.apriori.advice import beta_that_fits
+from fuzzyrules.tasks.apriori.level import mine_level
+from fuzzyrules.tasks.apriori.search import Search
+
+LEAST_ROWS = 5
+BUDGETS = {3: 1_500_000, 4: 300_000}
+"""The most candidates of a level."""
+_SHARES = (0.005, 0.005, 0.01, 0.01)
+"""Of the target's rows, the least that a rule must hold, by level."""
+_RAISED_BY_AT_MOST = 4
+
+
+def least_rows(outcomes: float, level: int) -> int:
+    return max(LEAST_ROWS, math.floor(_SHARES[level - 1] * outcomes))
+
+
+def choose_depth(proposal: Proposal, look: Look, outcomes: float, deepest: int) -> None:
+    """Set β and the last level, so that no level has more candidates than its budget.
+
+    To size a level, those before it are mined. The run then finds them in the store.
+    """
+    rows, levels = look.validated.table.rows, range(1, deepest + 1)
+    betas = [least_rows(outcomes, level) for level in levels]
+
+    def choose(last: int) -> None:
+        spelled = [_as_share(beta, rows) for beta in betas[:last]]
+        while spelled[-2:-1] == spelled[-1:]:
+            spelled.pop()
+        comment = "The least rows that hold a rule, by its number of items, and its most items."
+        proposal.choose(comment, beta=spelled, max_level=last)
+
+    choose(deepest)
+    session = proposal.session()
+    search = Search(session.store, session.settings, look.validated.table, look.qualify_entry)
+    while "max_level" not in proposal.given and (level := search.next_level) < deepest:
+        mine_level(session, search, look.encoded)
+        budget = BUDGETS.get(level + 1)
+        if search.stopped_because():
+            return
+        if budget and search.compiled_join().size(budget) > budget:
+            beta = math.ceil(beta_that_fits(search, budget) or rows)
+            if "beta" in proposal.given or beta > _RAISED_BY_AT_MOST * least_rows(outcomes, level):
+                return choose(level)
+            betas[level - 1 :] = [max(beta, own) for own in betas[level - 1 :]]
+            choose(deepest)
+            session = proposal.session()
+            search.settings = session.settings
+            search.levels.pop()
+            mine_level(session, search, look.encoded)
+
+
+def _as_share(least: int, rows: int) -> int | str:
+    """Spell β as a share, which still suits the table when it has grown.
+
+    >>> _as_share(58, 48_842), _as_share(5, 100)
+    ('0.12%', 5)
+    """
+    share = Context(2, ROUND_CEILING).divide(100 * least, rows)
+    return least if least == LEAST_ROWS else f"{plain(share)}%"

@@ -1,0 +1,110 @@
+"""Answering a question about a table, with settings that are chosen for it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from fuzzyrules.api import in_a_store, run_directly
+from fuzzyrules.discovery.proposal import Proposal, given_as_json
+from fuzzyrules.discovery.question import prepare_question
+from fuzzyrules.discovery.toml_file import check_new_file, write_toml
+from fuzzyrules.flows.run import check_destinations, store_error, store_root
+from fuzzyrules.result import Result
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.keywords import Keywords, showing_settings
+from fuzzyrules.schemas.settings import Settings, names_in
+from fuzzyrules.store import runs
+from fuzzyrules.tasks.session import log
+
+_OF_THE_TABLE = (*names_in("reading"), *names_in("columns"), *names_in("shape"), "store")
+_NOT_FOR_DISCOVER = {
+    "fuzzy": "it cuts numbers into intervals",
+    "consequent": "give --target",
+    "sort_by": "its rules come in the order in which they were picked",
+}
+
+
+@showing_settings
+def discover(
+    source: Any,
+    *,
+    target: str | None = None,
+    save: str | Path | None = None,
+    schema: Any = None,
+    **settings: Unpack[Keywords],
+) -> Result:
+    """Find the few rules that best explain a target, or a table's strongest associations.
+
+    No threshold is needed. Nothing is kept unless `store`, `out` or `save` is given.
+
+    Args:
+        source: As for `mine`. Of a TOML file, only what describes the table is taken.
+        target: A column, an item such as "y=yes" or "yogurt", or a comparison such as "delay>15".
+        save: A new TOML file for the chosen settings, which `mine` and `serve` take.
+        schema: As for `mine`.
+        settings: `top`, the most rules to pick, which is 10 by default; and any other of the
+            settings below. They stay as they are, and the rest is chosen to fit them.
+
+    Returns:
+        The rules in the order in which they were picked. Each beats its simpler rules beyond
+        chance, and adds something to those before it.
+
+    Example:
+        >>> import fuzzyrules
+        >>> result = fuzzyrules.discover("data/titanic.csv", target="Survived", top=2)
+        >>> result.table().select("antecedent", "consequent", "count").rows()
+        [('Sex=Female', 'Survived=Yes', 344.0), ('Class=1st', 'Survived=Yes', 203.0)]
+    """
+    job = make_job(source, settings, schema=schema)
+    with in_a_store(job, settings) as (job, lasting):
+        return run_directly(discovery_job(job, settings, target, save, lasting), Result, lasting)
+
+
+def discovery_job(
+    job: Job, given: Mapping[str, Any], target: Any, save: str | Path | None, lasting: bool = True
+) -> Job:
+    """Return the job that answers the question. Its rows and first levels are then in its store."""
+    if target is not None and not (isinstance(target, str) and target.strip()):
+        raise SettingsError('target (--target) must be one column or item, such as "y=yes".')
+    for name, instead in _NOT_FOR_DISCOVER.items():
+        if given.get(name):
+            raise SettingsError(f"discover takes no --{name.replace('_', '-')}; {instead}.")
+    path = check_new_file(save, "--save") if save else None
+    if path and (job.location is None or job.schema is not None):
+        raise SettingsError("A TOML file can name only files and databases; leave out save.")
+    own = _own_settings(job, given)
+    job = replace(job, settings=Settings().updated(own))
+    check_destinations(job)
+    log.debug("choosing the settings")
+    try:
+        with runs.running(store_root(job), runs.new_run_id()) as store:
+            proposal = Proposal(job, store, own)
+            prepare_question(proposal, target)
+    except OSError as error:
+        raise store_error(error, store_root(job)) from error
+    final = proposal.session().job
+    if path:
+        if not lasting:
+            del proposal.given["store"]
+        write_toml(proposal, path, "--save")
+    # A question is not a night of the job that mines the same source.
+    configuration = (
+        os.path.abspath(path) if path else f"{job.configuration} ({target or 'discover'})"
+    )
+    return replace(final, configuration=configuration, chosen=tuple(proposal.told))
+
+
+def _own_settings(job: Job, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that the user has set. Fuzzy labels go, as tests need whole rows."""
+    defaults = Settings()
+    named = [
+        name for name in _OF_THE_TABLE if getattr(job.settings, name) != getattr(defaults, name)
+    ]
+    own = given_as_json(job.settings, [*given, *named])
+    for column in own.get("columns", {}).values():
+        for way in ("fuzzy", "labels"):
+            column.pop(way, None)
+    return own

@@ -1,0 +1,143 @@
+"""Writing a first TOML file for a source."""
+
+import glob
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from fuzzyrules.discovery.preparing import prepare
+from fuzzyrules.discovery.proposal import Look, Proposal, given_as_json
+from fuzzyrules.discovery.thresholds import choose_thresholds
+from fuzzyrules.discovery.toml_file import check_new_file, write_toml
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.job import Job, is_config, make_job
+from fuzzyrules.schemas.keywords import showing_settings
+from fuzzyrules.schemas.manifest import mined_columns
+from fuzzyrules.schemas.secrets import is_database_url
+from fuzzyrules.sources.objects.client import is_object_url, is_prefix
+from fuzzyrules.store import runs
+from fuzzyrules.tasks.session import log
+
+MOST_ALLOWED = 8
+LONGEST_ALLOWED = 120
+LONGEST_QUESTION = 30
+ROWS_FOR_A_CONTRACT = 10
+"""For each value, so that a value not yet seen is unlikely."""
+
+
+@showing_settings
+def init(
+    source: Any, out: str | Path | None = None, *, schema: str | Path | None = None, **settings: Any
+) -> Path:
+    """Write a commented TOML file that mines a source as it seems to be meant, and return its path.
+
+    Args:
+        source: A file, folder, glob or database URL.
+        out: The file to write, which must not exist. By default it is named after the source.
+        schema: The YAML or JSON file of a Pandera schema that the rows must meet.
+        settings: Any of the settings below. They are written as they are, and the rest fits them.
+
+    Example:
+        >>> import fuzzyrules
+        >>> file = fuzzyrules.init("data/titanic.csv")
+        >>> file.name, fuzzyrules.mine(file).manifest["rows"]
+        ('titanic.toml', 2201)
+    """
+    if not isinstance(source, str | os.PathLike) or is_config(source):
+        raise SettingsError("init takes a table's file, folder, glob or database URL; give that.")
+    settings |= {"schema": schema} if schema else {}
+    job = make_job(source, settings)
+    path = check_new_file(out or f"{_stem(job)}.toml", "--out")
+    given = given_as_json(job.settings, settings)
+    with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
+        proposal = Proposal(job, store, given, takes_labels=not job.settings.tests_rules)
+        look = prepare(proposal)
+        _pin_labels(proposal, look)
+        rules = choose_thresholds(proposal, look.sample.table.rows)
+        _add_contracts(proposal, look)
+        _shorten_questions(proposal, look)
+    if not rules:
+        log.warning("These settings give no rule; `fuzzyrules inspect` shows what is mined.")
+    _add_output(proposal, path)
+    write_toml(proposal, path, "--out")
+    return path
+
+
+def _stem(job: Job) -> str:
+    names = (name.partition(".")[0] for name in reversed(Path(job.location or "").parts))
+    return next((name for name in names if re.fullmatch(r"\w[\w -]*", name)), "rules")
+
+
+def _pin_labels(proposal: Proposal, look: Look) -> None:
+    """Write out the labels that were found, so that new rows do not change their meaning."""
+    for name in look.qualified["labels_from_data"]:
+        labels = look.qualified["labellings"][name]["labels"]
+        if name in proposal.columns:
+            proposal.columns[name] = {
+                "labels": {label: list(map(_number, points)) for label, points in labels.items()}
+            }
+
+
+def _number(point: float | str) -> float:
+    return int(number) if (number := float(point)).is_integer() and abs(number) < 1e15 else number
+
+
+def _add_contracts(proposal: Proposal, look: Look) -> None:
+    """Demand of each mined column what the rows so far make likely."""
+    table = look.sample.table
+    mined = set(mined_columns(look.qualified["dimensions"]))
+    source = set(look.validated.alignment.columns).difference(table.cleaning.one_hot)
+    if proposal.settings.get("baskets") or look.validated.skipped:
+        return
+    for profile in look.wanted:
+        name, own = profile["dimension"], dict[str, Any]()
+        if name not in mined or name not in source or name in table.multi_valued:
+            continue
+        if profile["values"] <= MOST_ALLOWED and name not in proposal.columns:
+            values = {
+                value for shard in table.values(proposal.store, [name]) for value in shard["value"]
+            }
+            allowed = sorted(values - {None})
+            has_rows = table.rows - profile["missing"] >= ROWS_FOR_A_CONTRACT * len(allowed)
+            if has_rows and len("".join(allowed)) <= LONGEST_ALLOWED:
+                own["allowed"] = allowed
+        if not profile["missing"] and table.stored is None and table.rows >= ROWS_FOR_A_CONTRACT:
+            own["nullable"] = False
+        if own:
+            proposal.columns[name] = proposal.columns.get(name, {}) | own
+    for name in look.validated.alignment.lacking(proposal.columns.keys() & source):
+        proposal.columns[name]["required"] = False
+
+
+def _shorten_questions(proposal: Proposal, look: Look) -> None:
+    """Shorten a survey's "question - option" to "Q3: option", and a ticked option to yes."""
+    columns, numbers = look.validated.alignment.columns, dict[str, int]()
+    mined = set(mined_columns(look.qualified["dimensions"]))
+    for profile in (own for own in look.sample.profiles if own["dimension"] in columns):
+        question, _, option = (name := profile["dimension"]).partition(" - ")
+        short = f"Q{numbers.setdefault(question, len(numbers) + 1)}: {option}"
+        if option and len(question) > LONGEST_QUESTION and name in mined and short not in columns:
+            own = proposal.columns[name] = {"rename": short} | proposal.columns.get(name, {})
+            if [common["value"].lower() for common in profile["commonest"]] == [option.lower()]:
+                own["merge"] = {"yes": [option]}
+                own.pop("allowed", None)
+
+
+def _add_output(proposal: Proposal, path: Path) -> None:
+    comment = "Where the rules are published, with report.html to read them."
+    proposal.choose(comment, out=f"{path.stem}-rules", report=True)
+    location = proposal.job.location or ""
+    is_glob = glob.has_magic(location) and not os.path.exists(location)
+    if (
+        os.path.isdir(location)
+        or is_glob
+        or (is_object_url(location) and is_prefix(location))
+        or is_database_url(location)
+        or proposal.job.settings.query
+    ):
+        proposal.choose(
+            "The source grows, so a night that fails a check is not published.", checks="hold"
+        )
+        proposal.choose("Rows that break a contract below are set aside.", on_invalid="quarantine")

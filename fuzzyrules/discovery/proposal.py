@@ -1,0 +1,157 @@
+"""Settings as far as they are chosen, and the table as they give it."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from fuzzyrules.kernels.arrays import Floats, Units
+from fuzzyrules.schemas.columns import WAYS
+from fuzzyrules.schemas.errors import FuzzyRulesError
+from fuzzyrules.schemas.facts import QualifyFacts
+from fuzzyrules.schemas.job import Job, Loaded
+from fuzzyrules.schemas.names import find_column
+from fuzzyrules.schemas.settings import Settings, key_of
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Entry
+from fuzzyrules.tasks.apriori.shard_items import ShardItems
+from fuzzyrules.tasks.encode.stage import Encoded, encode
+from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.load.parsing import reading_settings
+from fuzzyrules.tasks.load.stage import load
+from fuzzyrules.tasks.qualify.stage import counted_numbers, decimal_mark, qualify, read_vocabulary
+from fuzzyrules.tasks.rules.overlaps import Overlaps
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.noticing import Hint
+from fuzzyrules.tasks.shape.sample import Sample
+from fuzzyrules.tasks.table.profile import ColumnProfile
+from fuzzyrules.tasks.validate.stage import Validated, read_profile, validate
+
+
+@dataclass(frozen=True)
+class Look:
+    """The table as some settings give it."""
+
+    session: Session
+    loaded: Loaded
+    validated: Validated
+
+    @cached_property
+    def sample(self) -> Sample:
+        profiles = read_profile(self.session.store, self.validated.entry).to_dicts()
+        return Sample(self.session.store, self.validated.table, cast(list[ColumnProfile], profiles))
+
+    @cached_property
+    def wanted(self) -> list[ColumnProfile]:
+        unwanted = naming.unwanted_columns(self.session.settings, self.sample.table.columns)
+        return [own for own in self.sample.profiles if own["dimension"] not in unwanted]
+
+    @cached_property
+    def qualify_entry(self) -> Entry[QualifyFacts]:
+        return qualify(self.session, self.validated).output
+
+    @property
+    def qualified(self) -> QualifyFacts:
+        return self.qualify_entry.facts
+
+    @cached_property
+    def encoded(self) -> Encoded:
+        return encode(self.session, self.loaded, self.validated.table, self.qualified).output
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return read_vocabulary(self.session.store, self.qualify_entry, self.session.settings)
+
+    @property
+    def overlaps(self) -> Overlaps:
+        return Overlaps(self.session, self.encoded.shards, self.vocabulary.names)
+
+    @cached_property
+    def item_counts(self) -> Units:
+        """The rows that hold each item, all of which must be crisp."""
+        store, names = self.session.store, self.vocabulary.names
+        sizes = (
+            ShardItems(store, own.key).sizes(names) * own.weight for own in self.encoded.shards
+        )
+        return sum(sizes, np.zeros(len(names), np.int64))
+
+    def numbers(self, column: str) -> tuple[Floats, Units]:
+        """Return a numeric column's distinct numbers in rising order, and the rows of each."""
+        mark = decimal_mark(self.sample, self.validated.entry.facts, column, self.session.settings)
+        profile = next(own for own in self.sample.profiles if own["dimension"] == column)
+        return counted_numbers(self.session.store, self.validated.table, profile, mark)
+
+
+@dataclass
+class Proposal:
+    """Settings under their TOML keys, as far as they are chosen. The user's own always stay."""
+
+    job: Job
+    store: Store
+    given: dict[str, Any]
+    takes_labels: bool = True
+    """Whether numeric columns may be given fuzzy labels, which no test of rules can take."""
+    chosen: dict[str, Any] = field(default_factory=dict)
+    columns: dict[str, dict[str, Any]] = field(default_factory=dict)
+    comments: dict[str, str] = field(default_factory=dict)
+    told: list[str] = field(default_factory=list)
+    """The choices that a user may want to know of, in words."""
+    _loaded: dict[str, Loaded] = field(default_factory=dict)
+    """By the settings that the source was read with."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        columns = dict(self.columns)
+        for name, own in self.given.get("columns", {}).items():
+            chosen = columns.pop(find_column(name, list(columns)) or name, {})
+            columns[name] = own if own.keys() & WAYS else chosen | own
+        return self.chosen | self.given | ({"columns": columns} if columns else {})
+
+    def session(self) -> Session:
+        settings = Settings().updated(self.settings)
+        loaded = self._loaded.get(repr(reading_settings(settings)))
+        return Session(
+            replace(self.job, settings=settings, loaded=loaded), self.store, lasting=False
+        )
+
+    def look(self) -> Look:
+        session = self.session()
+        loaded = self._loaded[repr(reading_settings(session.settings))] = load(session).output
+        return Look(session, loaded, validate(session, loaded).output)
+
+    def start_over(self, **given: Any) -> None:
+        self.given |= given
+        self.chosen, self.columns, self.comments, self.told = {}, {}, {}, []
+
+    def choose(self, comment: str, **settings: Any) -> None:
+        self.chosen |= settings
+        if first := next((key for key in settings if key not in self.given), None):
+            self.comments[first] = comment
+
+    def attempt(self, look: Look, hint: Hint) -> Look:
+        """Take a hint, unless the whole table then fails where its first rows did not."""
+        before = dict(self.chosen), dict(self.columns)
+        if hint.column is None:
+            self.choose(f"{hint.seen}.", **hint.settings)
+        else:
+            self.columns[hint.column] = self.columns.get(hint.column, {}) | hint.settings
+        try:
+            look = self.look()
+        except FuzzyRulesError:
+            self.chosen, self.columns = before
+            return look
+        if "fuzzy" not in hint.settings and hint.settings.keys().isdisjoint(self.given):
+            seen = re.split(", so |, which λ|,? (?:and |but )?was read", hint.seen)[0]
+            self.told.append(f"Took {hint.flags}. {seen}.")
+        return look
+
+
+def given_as_json(settings: Settings, given: Collection[str]) -> dict[str, Any]:
+    """Return the settings that a user has given, under their TOML keys."""
+    named = [name for name in vars(settings) if {name, key_of(name)} & set(given)]
+    chosen = settings.to_json(*named) if named else {}
+    return {key: own for key, own in chosen.items() if own is not None}

@@ -1,0 +1,166 @@
+"""The target of `discover`: what a user typed, as the items that rules should lead to."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.discovery.intervals import candidate_cuts
+from fuzzyrules.discovery.preparing import MOST_VALUES
+from fuzzyrules.discovery.proposal import Look, Proposal
+from fuzzyrules.kernels.arrays import Floats, Units
+from fuzzyrules.schemas.errors import InputError, SettingsError
+from fuzzyrules.schemas.names import (
+    MISSING_VALUE,
+    find_column,
+    item_name,
+    only_known,
+    typed_flag,
+)
+from fuzzyrules.tasks.shape.naming import unwanted_columns
+from fuzzyrules.tasks.table.cleaning import FALSE_WORDS, TRUE, TRUE_WORDS
+from fuzzyrules.tasks.table.members import value_counts
+from fuzzyrules.tasks.text.comparisons import Comparison, interval_name, read_comparison
+from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
+from fuzzyrules.tasks.text.words import item_in_words
+
+_TRUTHS = ("1", "1.0", *TRUE_WORDS)
+_ABSENCE = re.compile(rf"=\s*(0|0\.0|{'|'.join(FALSE_WORDS)})\s*$", re.IGNORECASE)
+_SIGN = re.compile(r"\s*(!=|<>|[<>≤≥])")
+_HIGH = 0.75
+
+
+def is_an_absence(typed: str) -> bool:
+    """Whether a target is an item that --one-hot would not give."""
+    return bool(_ABSENCE.search(typed))
+
+
+def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
+    """Read the target. Cut its column if it is numeric, and skip the rows that do not give it."""
+    settings, table = look.session.settings, look.validated.table
+    profiles = {own["dimension"]: own for own in look.sample.profiles}
+    numeric = {name for name, own in proposal.columns.items() if own.get("fuzzy")}
+    comparison = _comparison(look, typed)
+    if comparison and comparison.is_equality and comparison.column not in numeric:
+        comparison = None
+    term = Term(comparison.column, None) if comparison else _read_term(look, typed)
+    column, profile = term.dimension, profiles[term.dimension]
+    own = replace(settings, exclude=tuple(proposal.given.get("exclude", ())))
+    reason = unwanted_columns(own, table.columns).get(column)
+    if reason or not profile["values"]:
+        raise SettingsError(f"The target {column!r} is {reason or 'empty'}; name another column.")
+    if comparison and column not in numeric and profile["numbers"] < profile["values"]:
+        raise SettingsError(
+            f"--target compares {column!r} with a number, but it holds text such as "
+            f"{profile['text']!r}; name that with --missing, or give the target as COLUMN=VALUE."
+        )
+    if comparison or (column in numeric and term.value is None):
+        term = _cut_target(proposal, look, column, comparison)
+    elif column in numeric:
+        raise SettingsError(f'{column!r} is numeric; compare it, as in --target "{column}>5".')
+    elif column in table.cleaning.one_hot and (term.value or "").lower() in _TRUTHS:
+        term = Term(column, TRUE)
+    elif (
+        term.value is None
+        and profile["values"] > MOST_VALUES
+        and column not in _with_cuts(proposal)
+    ):
+        example = look.sample.some_values(profile)[0]
+        raise SettingsError(
+            f"The target {column!r} has {profile['values']:,} values; name one, as in "
+            f"{typed_flag('target', item_name(column, example))}."
+        )
+    has_choice = profile["values"] > 1 and column not in table.multi_valued
+    if profile["missing"] and has_choice and not settings.missing_as_item:
+        proposal.given["where"] = only_known(column, settings.where)
+        proposal.comments["where"] = "Rows that do not give the target are skipped."
+    return term
+
+
+def choose_target(proposal: Proposal, look: Look, term: Term) -> dict[str, int]:
+    """Set the consequent, and return its items with their rows. Of two values take the rarer."""
+    items = look.vocabulary.frame.with_columns(rows=look.item_counts)
+    found, rows = items.filter(items_matching(term, items)), look.validated.table.rows
+    if found.is_empty():
+        values = items.filter(dimension=term.dimension).sort("rows", descending=True)["value"]
+        raise SettingsError(unknown_value("--target", term, values.to_list()))
+    why = ""
+    if term.value is None and found.height > 1:
+        found = found.filter(pl.col("value") != MISSING_VALUE)
+        if found.height == 2 and not found["multi_valued"][0]:
+            found = found.sort("rows", "value", descending=[False, True]).head(1)
+            why = ", the rarer value"
+    labelled = look.qualified["labellings"]
+    named = [item_in_words(term.dimension, value, labelled) for value in found["value"]]
+    if not any(0 < count < rows for count in found["rows"]):
+        share = "every" if found["rows"].max() else "no"
+        raise InputError(
+            f"{named[0]} holds in {share} row, so nothing can explain it; name another target."
+        )
+    if found.height == 1:
+        count = found["rows"][0]
+        told = f"{named[0]}{why}, in {count:,} of {rows:,} rows ({count / rows:.1%})"
+    else:
+        told = f"each of the {found.height} values of {term.dimension!r}"
+    proposal.told.insert(0, f"The target is {told}.")
+    proposal.choose("The target.", consequent=found["item"].to_list())
+    return dict(found["item", "rows"].iter_rows())
+
+
+def _with_cuts(proposal: Proposal) -> list[str]:
+    return [name for name, own in proposal.settings.get("columns", {}).items() if "cuts" in own]
+
+
+def _column(look: Look, typed: str) -> str | None:
+    columns = look.validated.table.columns
+    return find_column(look.session.settings.renamed(typed.strip('" '), columns), columns)
+
+
+def _comparison(look: Look, typed: str) -> Comparison | None:
+    found = read_comparison(typed)
+    if not found or not (column := _column(look, found.column)):
+        return None
+    if found.low >= found.high:
+        raise SettingsError("--target names an empty range; put the smaller number first.")
+    return found._replace(column=column)
+
+
+def _read_term(look: Look, typed: str) -> Term:
+    """Read a column, an item, or a value that only one column has."""
+    table, store, settings = look.validated.table, look.session.store, look.session.settings
+    few = [own["dimension"] for own in look.wanted if own["values"] <= MOST_VALUES]
+    listed = table.unlimited if _column(look, typed.partition("=")[0]) else [*few, *table.unlimited]
+    counts = (value_counts(store, table, shard, list(set(listed))) for shard in table.shards)
+    items = {item for own in counts for item in own["dimension", "value"].drop_nulls().iter_rows()}
+    try:
+        sides = Phrases(table.columns, items, settings, selecting=True).read(typed, "--target")
+    except SettingsError:
+        if len(alike := [item for item in items if item[1].casefold() == typed.casefold()]) == 1:
+            return Term(*alike[0])
+        if (sign := _SIGN.search(typed)) and _column(look, typed[: sign.start()]):
+            raise SettingsError(
+                f"--target cannot read {typed!r}; name one value after =, or compare with a "
+                "plain number, without a unit or a comma, as in price>1999.5."
+            ) from None
+        raise
+    if len(terms := [term for side in sides for term in side]) > 1:
+        raise SettingsError(f"--target takes one column or item, but {typed!r} names several.")
+    return terms[0]
+
+
+def _cut_target(proposal: Proposal, look: Look, column: str, comparison: Comparison | None) -> Term:
+    low, high = comparison[1:] if comparison else _high_values(*look.numbers(column))
+    proposal.columns[column] = {"cuts": [cut for cut in (low, high) if math.isfinite(cut)]}
+    for name, own in proposal.given.get("columns", {}).items():
+        if _column(look, name) == column and own.pop("cuts", None):
+            proposal.told.append(f"The target's comparison replaces the cuts of {column!r}.")
+    return Term(column, interval_name(low, high))
+
+
+def _high_values(numbers: Floats, counts: Units) -> tuple[float, float]:
+    """Return the interval of about the highest quarter, for a target with no threshold."""
+    cuts = np.array(candidate_cuts(numbers, counts))
+    shares = counts.cumsum()[numbers.searchsorted(cuts, side="right") - 1] / counts.sum()
+    return float(cuts[abs(shares - _HIGH).argmin()]), math.inf

@@ -1,0 +1,91 @@
+"""Writing a proposal as a commented TOML file."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from fuzzyrules.discovery.proposal import Proposal
+from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.job import is_config
+from fuzzyrules.schemas.locations import is_object_url, local_path
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.secrets import password_advice
+from fuzzyrules.schemas.settings import Settings
+
+_COLUMN_COMMENTS = {
+    ("allowed", "nullable"): "allowed and nullable are contracts: what every row has met so far.",
+    ("labels",): "A label [a, b, c, d] rises from a to b, and falls from c to d.",
+    ("cuts",): "Each interval between two cuts includes its upper end.",
+    ("parts",): "Other parts are hour, daypart, weekday, weekend, month, quarter and year.",
+}
+
+
+def check_new_file(name: str | Path, flag: str) -> Path:
+    path = local_path(name, "A TOML file")
+    if not is_config(path):
+        raise SettingsError(f"{path} must end in .toml, by which `fuzzyrules run` knows it.")
+    if os.path.lexists(path):
+        raise SettingsError(
+            f"{path} exists, and fuzzyrules overwrites nothing; give {flag} a new name."
+        )
+    return path
+
+
+def write_toml(proposal: Proposal, path: Path, flag: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as written:
+            written.write(_as_toml(proposal, path))
+    except OSError as error:
+        check_new_file(path, flag)
+        raise StoreError(f"Cannot write {path} ({error.strerror}); give another {flag}.") from None
+
+
+def _as_toml(proposal: Proposal, path: Path) -> str:
+    document, settings, defaults = tomlkit.document(), proposal.settings, Settings().to_json()
+    document.add(tomlkit.comment(f"Mine with: fuzzyrules run {printable(shlex.quote(path.name))}"))
+    location = proposal.job.location or ""
+    if location != proposal.job.source:
+        document.add(tomlkit.comment(password_advice(proposal.job.source)))
+    document.add("source", _from_folder_of(path, location))
+    columns = settings.pop("columns", {})
+    for key, value in settings.items():
+        if key in proposal.comments:
+            document.add(tomlkit.nl()).add(tomlkit.comment(printable(proposal.comments[key])))
+        elif key in proposal.given and value == defaults[key] and key not in proposal.chosen:
+            continue
+        is_path = key in ("store", "schema", "out") and key in proposal.given
+        is_path = is_path and not is_object_url(str(value))
+        document.add(
+            key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
+        )
+    if columns:
+        table = tomlkit.table()
+        for keys, comment in _COLUMN_COMMENTS.items():
+            if any(own.keys() & keys for own in columns.values()):
+                table.add(tomlkit.comment(comment))
+        for name, own in columns.items():
+            table.add(name, _inline(own))
+        document.add("columns", table)
+    return tomlkit.dumps(document)
+
+
+def _from_folder_of(path: Path, location: str) -> str:
+    """Make a path below the TOML file's folder relative, so that the two can move together."""
+    folder = Path(os.path.abspath(path)).parent
+    return (
+        str(Path(location).relative_to(folder))
+        if Path(location).is_relative_to(folder)
+        else location
+    )
+
+
+def _inline(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update({key: _inline(own) for key, own in value.items()})
+    return table

@@ -1,1 +1,0 @@
-"""The command init: a first TOML file for a source."""

@@ -1,0 +1,1 @@
+"""Queries on databases, as batches of typed rows."""

@@ -1,0 +1,27 @@
+"""Choosing a database's reader. Each is imported only when needed, as its driver may be absent."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.secrets import dialect_of
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.parts import Part
+
+
+def database_part(database: str | Path, settings: Settings) -> Part:
+    if isinstance(database, Path) or (dialect := dialect_of(database)) == "sqlite":
+        from fuzzyrules.sources.databases.sqlite import sqlite_part
+
+        return sqlite_part(database, settings)
+    if dialect == "postgresql":
+        if find_spec("psycopg") is None:
+            raise SettingsError(
+                "PostgreSQL needs a driver; run pip install 'fuzzyrules[postgres]'."
+            )
+        from fuzzyrules.sources.databases.postgres import postgres_part
+
+        return postgres_part(database, settings)
+    from fuzzyrules.sources.databases.generic import sqlalchemy_part
+
+    return sqlalchemy_part(database, settings)

@@ -1,0 +1,1 @@
+"""Object stores such as S3."""

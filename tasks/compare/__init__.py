@@ -1,0 +1,1 @@
+"""Comparing finished runs: the nightly checks, notable changes and diff."""

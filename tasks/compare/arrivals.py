@@ -1,0 +1,173 @@
+"""Which rows of a run are new since an earlier one, and which files hold the same rows."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fuzzyrules.schemas.manifest import InputRecord, content_of, snapshot_of
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+
+Mask = NDArray[np.bool_]
+Hashes = NDArray[np.uint64]
+
+DISTINCT_ENOUGH = 0.9
+"""Where so large a share of the rows is distinct, equal rows are taken for the same row."""
+_FIRST_COLUMNS = (1, 4)  # these tell most files apart, so that few are read whole
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """Rows of one file that stand together in a shard."""
+
+    part: int
+    shard: Shard
+    rows: range
+    chosen: Mask | None = None
+    """Which of those rows are meant, if not all."""
+
+    @property
+    def positions(self) -> NDArray[np.int64]:
+        positions = np.arange(self.rows.start, self.rows.stop)
+        return positions if self.chosen is None else positions[self.chosen]
+
+    def __len__(self) -> int:
+        return len(self.rows) if self.chosen is None else int(self.chosen.sum())
+
+
+def spans_of(run: StoredRun) -> Iterator[Span]:
+    """Yield all stored rows of a run, in their order."""
+    inputs = run.manifest["inputs"]
+    for shard in run.table.stored_shards:
+        size = StoredRows.of(run.store, shard.key).facts["rows"]
+        part, start, left = shard.part, 0, inputs[shard.part]["rows"] - shard.first_row
+        while start < size:
+            if left:
+                yield Span(part, shard, range(start, min(size, start + left)))
+            part, start = part + 1, start + left
+            left = inputs[part]["rows"] if start < size else 0
+
+
+def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
+    """Yield each mined shard with rows from these spans, and a mask that marks those rows."""
+    grouped: dict[Shard, list[Span]] = {}
+    for span in spans:
+        grouped.setdefault(span.shard, []).append(span)
+    for shard, own in grouped.items():
+        mask = np.zeros(StoredRows.of(run.store, shard.key).facts["rows"], bool)
+        for span in own:
+            mask[span.positions] = True
+        for mined in run.table.made_of(shard):
+            yield mined, mask[mined.origins(run.store)]
+
+
+def new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
+    """Return the rows of `new` that `old` lacks. A file that grew or was rewritten has some."""
+    if old is None:
+        return list(spans_of(new))
+    before, now = old.manifest["inputs"], new.manifest["inputs"]
+    gone, came = _unmatched(before, now), _unmatched(now, before)
+    left = [span for span in spans_of(old) if span.part in gone]
+    arrived = [span for span in spans_of(new) if span.part in came]
+    unchanged = {_identity(old, span) for span in left} & {_identity(new, s) for s in arrived}
+    left = [span for span in left if _identity(old, span) not in unchanged]
+    arrived = [span for span in arrived if _identity(new, span) not in unchanged]
+    columns = sorted(set(old.table.columns).intersection(new.table.columns))
+    if not (left and arrived and columns):
+        return arrived
+    earlier, later = (
+        _numbered_copies(np.concatenate(list(_row_hashes(run, spans, columns))))
+        for run, spans in ((old, left), (new, arrived))
+    )
+    is_new = ~later.is_in(earlier.implode()).to_numpy()
+    # Among rows that repeat, a new one may equal an old one by chance.
+    is_distinct = (earlier.struct["copy"] == 0).sum() >= DISTINCT_ENOUGH * len(earlier)
+    are_rewritten = {before[part]["name"] for part in gone} <= {part["name"] for part in now}
+    # A table rewrites rows under new names: all of them to compact, and all but some to delete.
+    is_table = snapshot_of(now) is not None
+    are_all_kept = (are_rewritten or is_table) and (~is_new).sum() == len(earlier)
+    if not (is_distinct or are_all_kept or (is_table and not is_new.any())):
+        return arrived
+    masks = np.split(is_new, np.cumsum([len(span) for span in arrived])[:-1])
+    pairs = zip(arrived, masks, strict=True)
+    return [replace(span, chosen=mask) for span, mask in pairs if mask.any()]
+
+
+def _unmatched(parts: list[InputRecord], others: list[InputRecord]) -> set[int]:
+    """Return the parts whose content the others lack. Of equal files, a namesake is the match."""
+    spare, named = Counter(map(content_of, others)), {part["name"] for part in others}
+    unmatched = set()
+    for number in sorted(range(len(parts)), key=lambda number: parts[number]["name"] not in named):
+        spare[content := content_of(parts[number])] -= 1
+        if spare[content] < 0:
+            unmatched.add(number)
+    return unmatched
+
+
+def _identity(run: StoredRun, span: Span) -> tuple[str, range]:
+    return StoredRows.of(run.store, span.shard.key).content, span.rows
+
+
+def _numbered_copies(hashes: Hashes) -> pl.Series:
+    """Tell equal rows apart by their order, so that a set of rows is compared with its repeats."""
+    copy = pl.int_range(pl.len()).over("hash")
+    return pl.DataFrame({"hash": hashes}).with_columns(copy=copy).to_struct()
+
+
+def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
+    """Return the groups of files that hold the same rows in any order, and a file of `among`."""
+    inputs, spans = run.manifest["inputs"], list(spans_of(run))
+    columns = _own_columns(run)
+    traits = {number: (part["rows"], 0) for number, part in enumerate(inputs) if part["rows"]}
+    for most in sorted({min(most, len(columns)) for most in (*_FIRST_COLUMNS, len(columns))}):
+        suspects = {part for group in _alike(traits, among) for part in group}
+        spans = [span for span in spans if span.part in suspects]
+        sums = Counter[int]()
+        for span, hashes in zip(spans, _row_hashes(run, spans, columns[:most]), strict=True):
+            sums[span.part] = (sums[span.part] + int(hashes.sum())) % 2**64
+        traits = {part: (inputs[part]["rows"], total) for part, total in sums.items()}
+    return _alike(traits, among)
+
+
+def _own_columns(run: StoredRun) -> list[str]:
+    """Leave out what comes from a folder's name, as a repeated file may land in the next day's."""
+    folders = {
+        folder for part in run.manifest["inputs"] for folder in Path(part["name"]).parent.parts
+    }
+    named = [folder.partition("=")[0] for folder in folders if "=" in folder]
+    named = [run.settings.renamed(unquote(name), run.table.columns) for name in named]
+    own = (name for name in run.table.columns if not {name, name.rpartition(".")[0]} & {*named})
+    return list(own) or run.table.columns
+
+
+def _alike(traits: dict[int, tuple[int, int]], among: set[int]) -> list[list[int]]:
+    groups: dict[tuple[int, int], list[int]] = {}
+    for part, trait in traits.items():
+        groups.setdefault(trait, []).append(part)
+    return [group for group in groups.values() if len(group) > 1 and not among.isdisjoint(group)]
+
+
+def _row_hashes(run: StoredRun, spans: list[Span], columns: Sequence[str]) -> Iterator[Hashes]:
+    """Hash each row's text, which is the same in every format."""
+
+    @lru_cache(maxsize=1)
+    def of_shard(key: str) -> Hashes:
+        rows = StoredRows.of(run.store, key)
+        hashes = np.zeros(rows.facts["rows"], np.uint64)
+        for name in columns:
+            if name in rows.unlisted:
+                cells = rows.texts([name])[name].hash().to_numpy()
+            else:
+                cells = rows.values([name])["value"].hash().to_numpy()[rows.codes([name])[name]]
+            hashes = pl.Series(hashes + cells).hash().to_numpy()
+        return hashes
+
+    return (of_shard(span.shard.key)[span.rows.start : span.rows.stop] for span in spans)

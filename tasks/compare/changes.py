@@ -1,0 +1,100 @@
+"""The difference between two runs, in words."""
+
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
+from fuzzyrules.schemas.manifest import NotableChange
+from fuzzyrules.tasks.compare.difference import (
+    Difference,
+    DimensionChange,
+    InputChange,
+    LabelChange,
+)
+from fuzzyrules.tasks.compare.rule_changes import COLUMNS, GAINED, LOST, MOVED, NOTABLE, THRESHOLD
+from fuzzyrules.tasks.text.comparisons import spell_number
+from fuzzyrules.tasks.text.words import change_in_words, figure, plural, rule_in_words
+
+MOST_TOLD = 8
+CAUSES_IN_WORDS = {
+    NOTABLE: "by a notable change",
+    COLUMNS: "with a change to a column",
+    THRESHOLD: "only by crossing a threshold",
+}
+
+
+def changes_in_words(difference: Difference) -> list[str]:
+    """Return a sentence for each change, the rules last. Escape the text to show it."""
+    told = [f"Setting {change_in_words(change)}." for change in difference.settings]
+    if len(difference.inputs) > MOST_TOLD:
+        kinds = Counter(change["change"] for change in difference.inputs)
+        told.append(f"Inputs: {', '.join(f'{n:,} {kind}' for kind, n in kinds.items())}.")
+    else:
+        told += map(_input_in_words, difference.inputs)
+    if difference.old_rows != difference.new_rows:
+        told.append(f"Rows {difference.old_rows:,} → {difference.new_rows:,}.")
+    told += map(_dimension_in_words, difference.dimensions)
+    told += map(_label_in_words, difference.labels)
+    if not (difference.gained or difference.lost or difference.moved):
+        return [*told, f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}."]
+    kinds_of_rule = (GAINED, LOST, MOVED, "unchanged")
+    counts = ", ".join(f"{getattr(difference, kind):,} {kind}" for kind in kinds_of_rule)
+    told.append(f"Rules: {counts}.")
+    if difference.crossed:
+        told.append(f"Of those gained and lost, {difference.crossed:,} only crossed a threshold.")
+    return told
+
+
+def notable_in_words(
+    changes: list[NotableChange], labelled: Collection[str], most: int | None = None
+) -> list[str]:
+    """Return a sentence for each notable change. Escape the text to show it."""
+    told = []
+    for change in changes[:most]:
+        before, now = change["old_row_confidence"], change["new_row_confidence"]
+        variants, rows = change["variants"], round(change["new_antecedent_count"])
+        told.append(
+            f"Notable: {rule_in_words(change, labelled)} {'rose' if now > before else 'fell'} from "
+            f"{before:.2f} to {now:.2f} in {plural(rows, 'new row')}"
+            + (f", and {plural(variants, 'variant')} with it." if variants else ".")
+        )
+    if more := len(changes) - len(told):
+        told.append(
+            f"And {plural(more, 'more notable change')}; `fuzzyrules show --json` has them."
+        )
+    return told
+
+
+def _input_in_words(change: InputChange) -> str:
+    name = Path(change["name"]).name
+    if change["change"] == "renamed":
+        before = Path(change["old_name"] or "").name
+        move = (
+            f"{change['old_name']} → {change['name']}" if before == name else f"{before} → {name}"
+        )
+        return f"Input renamed, with the same content: {move}."
+    sizes = [rows for rows in (change["old_rows"], change["new_rows"]) if rows is not None]
+    rows = " → ".join([*(f"{size:,}" for size in sizes[:-1]), plural(sizes[-1], "row")])
+    return f"Input {change['change']}: {name} ({rows})."
+
+
+def _dimension_in_words(change: DimensionChange) -> str:
+    name, old, new = change["dimension"], change["old"], change["new"]
+    if old and new and change["old_qualified"] and change["new_qualified"]:
+        scaled = f", which scales its items' supports by {figure(old / new)}" * change["rescales"]
+        return f"n({name}) {old:,} → {new:,}{scaled}."
+    state = "now mined" if change["new_qualified"] else "no longer mined"
+    if new is None:
+        return f"{name} is {state}: the table has no such column."
+    sizes = f"= {new:,}" if old in (None, new) else f"{old:,} → {new:,}"
+    return f"{name} is {state}, with n(D) {sizes}."
+
+
+def _label_in_words(change: LabelChange) -> str:
+    what = "Cuts" if change["label"] is None else f"Label {change['label']}"
+    old, new = (
+        points and f"[{', '.join(map(spell_number, points))}]"
+        for points in (change["old"], change["new"])
+    )
+    how = f"moved: {old} → {new}" if old and new else f"added: {new}" if new else f"removed: {old}"
+    return f"{what} of {change['dimension']} {how}."

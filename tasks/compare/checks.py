@@ -1,0 +1,272 @@
+"""The checks that a run meets before it is published. Each has a name and one function."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from itertools import chain, groupby
+from statistics import median_low
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.schemas.checks import NAMES, OFF
+from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.manifest import CheckRecord
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.tasks.compare.arrivals import Span, equal_files, new_rows, spans_of
+from fuzzyrules.tasks.compare.rule_changes import LOST, RuleChanges
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES
+from fuzzyrules.tasks.shape.naming import column_settings
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.table.model import CHECKS, FAILURES
+from fuzzyrules.tasks.table.numbers import with_numbers
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.text.words import files_in_words, plural, short_names
+from fuzzyrules.tasks.validate.stage import VALIDATE, failures_in_words
+
+HALF = Decimal("0.5")
+RECENT_NIGHTS = 7
+MOST_TOLD = 5
+_LONGEST_VALUE = 60
+_EMPTY_BY_CHANCE = 1e-9
+
+Verdict = tuple[bool, str]
+"""Whether the check passed, and its detail."""
+
+
+@dataclass(frozen=True)
+class Night:
+    """A run that is about to be published."""
+
+    run: StoredRun
+    baseline: StoredRun | None
+    """The last published run, if its rows can be compared with these."""
+    reference: StoredRun | None
+    """The baseline's rows as tonight's settings mine them."""
+    uncompared: str
+    """Why there is no baseline or no reference."""
+    is_asked_anew: bool
+    """Whether the user changed a setting or asked for a rerun, which needs no new rows."""
+
+    @cached_property
+    def arrived(self) -> list[Span]:
+        return new_rows(self.baseline, self.run)
+
+    @cached_property
+    def new_rows(self) -> Counter[int]:
+        """How many rows each file brought, by its position among the inputs."""
+        rows = Counter[int]()
+        for span in self.arrived:
+            rows[span.part] += len(span)
+        return rows
+
+    @cached_property
+    def names(self) -> list[str]:
+        return short_names([part["name"] for part in self.run.manifest["inputs"]])
+
+    def files(self, parts: Iterable[int]) -> str:
+        return files_in_words([self.names[part] for part in parts])
+
+    def threshold(self, name: str, default: Decimal) -> Fraction:
+        return Fraction(self.run.settings.each_check.thresholds.get(name, default))
+
+    @property
+    def recent_new_rows(self) -> list[int]:
+        """What the last nights brought, this one too. The first load is no night."""
+        if self.baseline is None:
+            return []
+        tonight = [self.new_rows.total()] if self.new_rows else []
+        return [*self.baseline.manifest.get("recent_new_rows", []), *tonight][-RECENT_NIGHTS:]
+
+
+def _verdict(faults: list[str], otherwise: str) -> Verdict:
+    more = [f"And {len(faults) - MOST_TOLD:,} more."] if len(faults) > MOST_TOLD else []
+    return not faults, " ".join(faults[:MOST_TOLD] + more) or otherwise
+
+
+def _dimensions(night: Night) -> Verdict:
+    if night.reference is None:
+        return True, night.uncompared
+    now = {column["dimension"]: column for column in night.run.manifest["dimensions"]}
+    faults, is_weighted = [], night.run.settings.weighting != "none"
+    before_cleaning = night.reference.table.cleaning
+    for before in night.reference.manifest["dimensions"]:
+        name, size = before["dimension"], before["cardinality"]
+        if not before["qualified"]:
+            continue
+        if name not in now:
+            faults.append(f"{name!r} is no longer mined: no file has it.")
+            continue
+        if not now[name]["qualified"]:
+            fault = f"{name!r} is no longer mined ({now[name]['reason']})"
+        elif name in before_cleaning.one_hot and name not in night.run.table.cleaning.one_hot:
+            fault = f"{name!r} is no longer one-hot"
+        elif is_weighted and now[name]["cardinality"] != size:
+            fault = f"n({name}) went from {size:,} to {now[name]['cardinality']:,}"
+        else:
+            continue
+        values = _changed_values(night, night.reference, name) if len(faults) < MOST_TOLD else []
+        faults.append(f"{fault}{': ' * bool(values)}{'; '.join(values)}.")
+    return _verdict(faults, "Every mined column is mined as before.")
+
+
+def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
+    """Describe the values that a column gained, with the file of the first, and those it lost."""
+    run, told = night.run, []
+    before, now = (
+        own.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
+        for own in (reference, run)
+    )
+    for span in (span for span in night.arrived if span.shard.rows):
+        values = span.shard.values(run.store, reference.table.cleaning, [name]).drop_nulls("value")
+        if labelling := reference.labellings.get(name):
+            values = with_numbers(values, labelling.decimal).filter(pl.col("number").is_null())
+        if (values := values.filter(~pl.col("value").is_in(before.implode()))).is_empty():
+            continue
+        codes = StoredRows.of(run.store, span.shard.key).codes([name])[name][span.positions]
+        if len(new := values.filter(np.isin(values["code"], codes))["value"].unique().sort()):
+            told.append(f"{night.names[span.part]} brought {_values_in_words(new)}")
+        if len(told) == MOST_TOLD:
+            break
+    is_one_hot = name in reference.table.cleaning.one_hot
+    if len(now) and not is_one_hot and len(gone := before.filter(~before.is_in(now.implode()))):
+        told.append(f"no row has {_values_in_words(gone)} any more")
+    return told
+
+
+def _values_in_words(values: pl.Series) -> str:
+    return listing(values.str.head(_LONGEST_VALUE), MOST_TOLD)
+
+
+def _columns(night: Night) -> Verdict:
+    if night.baseline is None:
+        return True, night.uncompared
+    run, before, faults = night.run, night.reference or night.run, []
+    declared = column_settings(run.settings, run.table.columns)
+    expected = [
+        column
+        for column in before.manifest["dimensions"]
+        if column["qualified"] and declared.get(column["dimension"], ColumnSettings()).required
+    ]
+    gone = _gone(night.baseline)
+    expected = [own for own in expected if own["dimension"] not in gone]
+    for part, spans in groupby(night.arrived, lambda span: span.part):
+        stored = [(StoredRows.of(run.store, span.shard.key), span) for span in spans]
+        has, rows = stored[0][0].present, night.new_rows[part]
+        if lacking := [own["dimension"] for own in expected if own["dimension"] not in has]:
+            faults.append(f"{night.names[part]} lacks {listing(lacking)}.")
+        usually_filled = [
+            own["dimension"]
+            for own in expected
+            if own["dimension"] in has
+            and own["dimension"] not in run.table.cleaning.one_hot
+            and ((own["missing"] + 1) / (before.manifest["rows"] + 2)) ** rows < _EMPTY_BY_CHANCE
+        ]
+        for shard, span in stored:
+            usually_filled = _empty_columns(shard, span, usually_filled)
+        if usually_filled:
+            faults.append(f"{night.names[part]} has only empty cells in {listing(usually_filled)}.")
+    passed, detail = _verdict(faults, "Every new file has the mined columns.")
+    return passed, detail + " A column with required = false may be lacking." * (not passed)
+
+
+def _gone(run: StoredRun) -> set[str]:
+    """Return the columns that came and went: few of a run's files have them, and not its last."""
+    headers = {
+        span.part: StoredRows.of(run.store, span.shard.key).present for span in spans_of(run)
+    }
+    files, last = Counter(chain(*headers.values())), headers[max(headers)]
+    return {name for name, count in files.items() if 2 * count < len(headers) and name not in last}
+
+
+def _empty_columns(rows: StoredRows, span: Span, columns: list[str]) -> list[str]:
+    values = rows.values([name for name in columns if name not in rows.unlisted])
+    blanks = values.filter(pl.col("value").is_null(), pl.col("count") >= len(span))
+    return [
+        name
+        for name, code in blanks.select("dimension", "code").iter_rows()
+        if (rows.codes([name])[name][span.positions] == code).all()
+    ]
+
+
+def _duplicate_files(night: Night) -> Verdict:
+    inputs = night.run.manifest["inputs"]
+    faults = [
+        f"{night.files(group)} hold the same {plural(inputs[group[0]]['rows'], 'row')}."
+        for group in equal_files(night.run, set(night.new_rows))
+    ]
+    return _verdict(faults, "No new file holds the same rows as another.")
+
+
+def _new_rows(night: Night) -> Verdict:
+    if night.baseline is None:
+        return True, night.uncompared
+    if not (rows := night.new_rows.total()):
+        since = f"There are no new rows since run {night.baseline.run_id}"
+        excuse = ", but this run has other settings or is a rerun" * night.is_asked_anew
+        return night.is_asked_anew, f"{since}{excuse}."
+    detail = f"{night.files(night.new_rows)} brought {plural(rows, 'new row')}"
+    if not (recent := night.baseline.manifest.get("recent_new_rows")):
+        return True, f"{detail}."
+    usual = median_low(recent)
+    is_enough = rows >= night.threshold("new_rows", HALF) * usual
+    return is_enough, f"{detail}, where recent nights brought about {usual:,}."
+
+
+def _invalid_rows(night: Night) -> Verdict:
+    run, faults = night.run, []
+    if not run.manifest["rows_quarantined"]:
+        return True, "No row is in quarantine."
+    most, invalid = night.threshold("invalid_rows", run.settings.max_invalid), Counter[int]()
+    for span in night.arrived:
+        if span.shard.check:
+            rows = run.store.get(CHECKS, span.shard.check).read(FAILURES)["row"].unique() - 1
+            invalid[span.part] += int(np.isin(rows, span.positions).sum())
+    failures = run.entry(VALIDATE).read(FAILURES)
+    for part, count in invalid.items():
+        if count > most * night.new_rows[part]:
+            own = failures.filter(file=pl.lit(run.manifest["inputs"][part]["name"]))
+            faults.append(
+                f"{count:,} of {plural(night.new_rows[part], 'new row')} are in quarantine: "
+                f"{failures_in_words(own.with_columns(file=pl.lit(night.names[part])))}."
+            )
+    return _verdict(
+        faults, f"No new file has over {float(100 * most):g}% of its rows in quarantine."
+    )
+
+
+def _rules(night: Night) -> Verdict:
+    if night.reference is None:
+        return True, night.uncompared
+    before = night.reference.manifest["rules"]
+    is_same = night.reference.entry(RULES).key == night.run.entry(RULES).key
+    lost = 0 if is_same else RuleChanges.between(night.reference, night.run).count(LOST)
+    which = plural(before, "published rule")
+    if night.reference is not night.baseline:
+        which = f"{plural(before, 'rule')} that these settings find in the published rows"
+    detail = f"Of the {which}, {lost:,} {'is' if lost == 1 else 'are'} gone."
+    return lost <= night.threshold("rules", HALF) * before, detail
+
+
+_CHECKS: dict[str, Callable[[Night], Verdict]] = {
+    "dimensions": _dimensions,
+    "columns": _columns,
+    "duplicate_files": _duplicate_files,
+    "new_rows": _new_rows,
+    "invalid_rows": _invalid_rows,
+    "rules": _rules,
+}
+
+
+def check(night: Night) -> list[CheckRecord]:
+    """Make every check that is not turned off."""
+    names = [name for name in NAMES if night.run.settings.each_check.action(name) != OFF]
+    verdicts = {name: _CHECKS[name](night) for name in names}
+    return [
+        {"name": name, "passed": passed, "detail": detail}
+        for name, (passed, detail) in verdicts.items()
+    ]

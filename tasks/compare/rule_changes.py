@@ -1,0 +1,171 @@
+"""Which rules differ between two runs. Only those that are asked for are read whole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.schemas.results import ITEM_LIST, SIDES
+from fuzzyrules.tasks.compare.notable import Notable, notable
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
+from fuzzyrules.tasks.stored import StoredRun
+
+FIGURES = ("count", "support", "confidence", "lift")
+GAINED, LOST, MOVED = "gained", "lost", "moved"
+_KINDS = pl.Enum([GAINED, LOST, MOVED])
+NOTABLE, COLUMNS, THRESHOLD = "notable", "columns", "threshold"
+_CAUSES = pl.Enum([NOTABLE, COLUMNS, THRESHOLD])
+
+
+@dataclass(frozen=True)
+class RuleChanges:
+    old: StoredRun
+    new: StoredRun
+    places: pl.DataFrame
+    """The gained, the lost, and the moved, the furthest first.
+
+    Each has change, old_place, new_place, and is_mined: whether both runs mine its columns alike.
+    """
+
+    @staticmethod
+    def between(old: StoredRun, new: StoredRun) -> "RuleChanges":
+        """Compare two runs. A run does so for its checks, its log and its report, so it is kept."""
+        place = f"changes/{old.run_id}/{new.run_id}"
+        changes: RuleChanges | None = new.store.memo.get(place)
+        if changes is None:
+            changes = RuleChanges._of(old, new)
+            new.store.memo.keep(place, changes, changes.places.estimated_size())
+        return changes
+
+    @staticmethod
+    def _of(old: StoredRun, new: StoredRun) -> "RuleChanges":
+        parts = 1 + max(old.manifest["rules"], new.manifest["rules"]) // (4 * RULES_AT_ONCE)
+        pairs = zip(_keyed(old, new, "old", parts), _keyed(new, old, "new", parts), strict=True)
+        changed = pl.concat(_changed(*pair) for pair in pairs)
+        keys = changed.select(
+            pl.coalesce("new_place", "old_place"),
+            pl.col("nearness").fill_null(0),
+            pl.col("change").to_physical(),
+        )
+        order = np.lexsort([key.to_numpy() for key in keys])  # Polars takes 80 bytes a row for it
+        return RuleChanges(old, new, changed.drop("nearness")[order])
+
+    @cached_property
+    def notable(self) -> Notable:
+        return notable(self.old, self.new, self.places.filter(change=GAINED)["new_place"])
+
+    @cached_property
+    def causes(self) -> pl.Series:
+        """Why each rule changed. Null for one that moved no more than chance explains."""
+        is_notable = pl.col("old_place").is_in(self.notable.old_places) | (
+            pl.col("new_place").is_in(self.notable.new_places)
+        )
+        cause = (
+            pl.when(~pl.col("is_mined") & (pl.col("change") != MOVED))
+            .then(pl.lit(COLUMNS, _CAUSES))
+            .when(is_notable)
+            .then(pl.lit(NOTABLE, _CAUSES))
+            .when(pl.col("change") != MOVED)
+            .then(pl.lit(THRESHOLD, _CAUSES))
+        )
+        return self.places.select(cause=cause).to_series()
+
+    def count(self, kind: str) -> int:
+        return int((self.places["change"] == kind).sum())
+
+    def table(self, most: int | None = None) -> pl.DataFrame:
+        """Return the changed rules, or the first `most` of each kind."""
+        return pl.concat(self.batches(most))
+
+    def batches(self, most: int | None = None) -> Iterator[pl.DataFrame]:
+        """Yield change, both sides, the old and new figures and cause, in at least one batch."""
+        places, sides = self.places.with_columns(self.causes), self._compact_sides()
+        if most is not None:
+            places = pl.concat(places.filter(change=kind).head(most) for kind in _KINDS.categories)
+        old, new = (places[f"{age}_place"].drop_nulls().sort() for age in ("old", "new"))
+        lost = places.filter(change=LOST)["old_place"]
+        texts = pl.concat(
+            [
+                rules_at(self.new.entry(RULES), new, sides),
+                rules_at(self.old.entry(RULES), lost, sides),
+            ],
+            rechunk=True,
+        )
+        before = rules_at(self.old.entry(RULES), old, pl.col(FIGURES))
+        after = rules_at(self.new.entry(RULES), new, pl.col(FIGURES))
+        for start in range(0, max(1, places.height), RULES_AT_ONCE):
+            batch = places.slice(start, RULES_AT_ONCE)
+            in_old, in_new = (
+                _positions(batch["old_place"], old),
+                _positions(batch["new_place"], new),
+            )
+            in_texts = in_new.fill_null(_positions(batch["old_place"], lost) + len(new))
+            figures = {
+                f"{age}_{name}": table[name].gather(rows)
+                for name in FIGURES
+                for age, table, rows in (("old", before, in_old), ("new", after, in_new))
+            }
+            yield texts.select(pl.all().gather(in_texts)).select(
+                batch["change"].cast(pl.String),
+                pl.col(SIDES).cast(ITEM_LIST),
+                **figures,
+                cause=batch["cause"].cast(pl.String),
+            )
+
+    def _compact_sides(self) -> pl.Expr:
+        """Return the sides with Enums for text, which take a sixteenth of the memory."""
+        items = pl.concat(run.entry(QUALIFY).read(ITEMS) for run in (self.old, self.new))
+        enums = {name: pl.Enum(items[name].unique().sort()) for name in ("dimension", "value")}
+        return pl.col(SIDES).cast(pl.List(pl.Struct(enums)))
+
+
+def _positions(places: pl.Series, among: pl.Series) -> pl.Series:
+    return among.search_sorted(places).set(places.is_null(), None)
+
+
+def _divisors(run: StoredRun) -> set[tuple[str, int]]:
+    """Return each mined column with what its counts are divided by."""
+    is_weighted = run.settings.weighting != "none"
+    mined = (own for own in run.manifest["dimensions"] if own["qualified"])
+    return {(own["dimension"], own["cardinality"] if is_weighted else 1) for own in mined}
+
+
+def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[pl.DataFrame]:
+    """Yield the rules by a 128-bit hash of their sides, which are far too wide to join."""
+    rules = run.entry(RULES).scan(RULES_FILE).with_row_index(f"{age}_place")
+    is_mined = pl.lit(True)
+    if unmined := sorted({name for name, _ in _divisors(run) - _divisors(other)}):
+        has_none = pl.col(SIDES).list.eval(~pl.element().struct["dimension"].is_in(unmined))
+        is_mined = pl.all_horizontal(has_none.list.all())
+    keyed = rules.select(
+        is_mined.alias(f"{age}_is_mined"),
+        f"{age}_place",
+        pl.col("confidence").alias(f"{age}_confidence"),
+        pl.struct(FIGURES).hash().alias(f"{age}_figures"),
+        *(pl.struct(SIDES).hash(seed).alias(f"hash_{seed}") for seed in (1, 2)),
+    )
+    starts = range(0, max(1, run.manifest["rules"]), RULES_AT_ONCE)
+    table = pl.concat(
+        [keyed.slice(start, RULES_AT_ONCE).collect() for start in starts], rechunk=False
+    )
+    return (table.filter(pl.col("hash_1") % parts == part) for part in range(parts))
+
+
+def _changed(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    change = (
+        pl.when(pl.col("old_place").is_null())
+        .then(pl.lit(GAINED, _KINDS))
+        .when(pl.col("new_place").is_null())
+        .then(pl.lit(LOST, _KINDS))
+        .when(pl.col("old_figures") != pl.col("new_figures"))
+        .then(pl.lit(MOVED, _KINDS))
+    )
+    nearness = -(pl.col("new_confidence") - pl.col("old_confidence")).abs()
+    joined = old.join(new, on=["hash_1", "hash_2"], how="full")
+    is_mined = pl.coalesce("old_is_mined", "new_is_mined")
+    return joined.select(
+        "old_place", "new_place", change=change, nearness=nearness, is_mined=is_mined
+    ).drop_nulls("change")

@@ -1,0 +1,170 @@
+"""What the page tells of a run apart from its rules and levels. Every list is bounded."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fuzzyrules.schemas.errors import StoreError
+from fuzzyrules.schemas.manifest import (
+    DimensionRecord,
+    InputRecord,
+    LabellingRecord,
+    Manifest,
+    StageRecord,
+    failed_checks,
+)
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.compare.changes import CAUSES_IN_WORDS, changes_in_words, notable_in_words
+from fuzzyrules.tasks.compare.difference import Difference, compare
+from fuzzyrules.tasks.compare.rule_changes import RuleChanges
+from fuzzyrules.tasks.qualify.labels import Labelling
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text import words
+
+LONGEST_TEXT = 600
+MOST_DIMENSIONS, MOST_CURVES, MOST_LABELS, MOST_INPUTS, MOST_SENTENCES = 400, 24, 20, 40, 60
+MOST_CHANGED_RULES = 5
+
+
+def shown(text: str, longest: int = LONGEST_TEXT) -> str:
+    """Escape control characters, and cut the middle out of a very long text.
+
+    >>> shown("a\\tb"), shown("abcdef", 4)
+    ('a\\\\tb', 'ab…ef')
+    """
+    half = longest // 2
+    return printable(text if len(text) <= longest else f"{text[:half]}…{text[-half:]}")
+
+
+def difference_from_previous(run: StoredRun) -> Difference | StoreError | None:
+    if (previous := run.previous()) is None:
+        return None
+    try:
+        return compare(RuleChanges.between(previous, run), MOST_CHANGED_RULES)
+    except StoreError as error:  # an older run's damage must not fail this one
+        return error
+
+
+def overview(run: StoredRun, difference: Difference | StoreError | None) -> dict[str, Any]:
+    manifest, inputs = run.manifest, run.manifest["inputs"]
+    source = Path(inputs[0]["name"]).name if len(inputs) == 1 else words.plural(len(inputs), "file")
+    dimensions = sorted(manifest["dimensions"], key=lambda column: not column["qualified"])
+    return {
+        "title": f"Rules in {shown(source)}",
+        "run": {
+            key: manifest[key]
+            for key in (
+                "run_id",
+                "status",
+                "started",
+                "rows",
+                "itemsets",
+                "stopped_because",
+                "versions",
+            )
+        },
+        "kept": sum(column["qualified"] for column in dimensions),
+        "notes": _sentences(manifest["notes"]),
+        "dimensions": _bounded([_dimension(column) for column in dimensions], MOST_DIMENSIONS),
+        "labels": _bounded([_labels(*pair) for pair in manifest["labels"].items()], MOST_CURVES),
+        "failed_checks": _sentences(
+            [f"{check['name']}: {check['detail']}" for check in failed_checks(manifest)]
+        ),
+        "changes": _changes(run, difference),
+        "settings": _settings(manifest),
+        "inputs": _bounded([_input(part) for part in inputs], MOST_INPUTS),
+        "stages": [_stage(stage) for stage in manifest["stages"]],
+    }
+
+
+def _bounded(entries: Sequence[Any], most: int) -> dict[str, Any]:
+    return {"shown": entries[:most], "total": len(entries)}
+
+
+def _sentences(sentences: Sequence[str]) -> dict[str, Any]:
+    return _bounded([shown(text) for text in sentences], MOST_SENTENCES)
+
+
+def _dimension(dimension: DimensionRecord) -> dict[str, Any]:
+    facts = {key: dimension[key] for key in ("cardinality", "qualified", "reason", "missing")}
+    return {"name": shown(dimension["dimension"]), **facts}
+
+
+def _labels(name: str, labelling: LabellingRecord) -> dict[str, Any]:
+    """Describe a column's labels. Cuts are trapezoids with upright sides; None is an open end."""
+    trapezoids = labelling.get("labels")
+    if trapezoids is None:
+        edges: list[float | str] = ["-inf", *labelling["cuts"], "inf"]
+        trapezoids = {
+            label: [edges[number], edges[number], edges[number + 1], edges[number + 1]]
+            for number, label in enumerate(Labelling.of(labelling).names)
+        }
+    curves = [
+        {
+            "label": shown(label),
+            "points": [None if isinstance(edge, str) else edge for edge in points],
+        }
+        for label, points in trapezoids.items()
+    ]
+    origin = "found from the data" if labelling["from_data"] else "labels from the settings"
+    return {
+        "name": shown(name),
+        "origin": "crisp cuts, closed on the right" if "cuts" in labelling else origin,
+        "curves": _bounded(curves, MOST_LABELS),
+    }
+
+
+def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict[str, Any]:
+    if difference is None or (previous := run.previous()) is None:
+        return {"since": None}
+    if isinstance(difference, StoreError):
+        return {"since": previous.run_id, "lines": _sentences([str(difference)]), "rules": []}
+    labelled = [*previous.manifest["labels"], *run.manifest["labels"]]
+    return {
+        "since": previous.run_id,
+        "notable": _sentences(
+            [
+                line.removeprefix("Notable: ")
+                for line in notable_in_words(difference.notable, labelled)
+            ]
+        ),
+        "lines": _sentences(changes_in_words(difference)),
+        "rules": [
+            {
+                "change": rule["change"],
+                "cause": CAUSES_IN_WORDS.get(rule["cause"], ""),
+                "total": getattr(difference, rule["change"]),
+                "text": shown(words.rule_in_words(rule, labelled)),
+                "confidence": [rule["old_confidence"], rule["new_confidence"]],
+                "support": [rule["old_support"], rule["new_support"]],
+            }
+            for rule in difference.rules.iter_rows(named=True)
+        ],
+    }
+
+
+def _settings(manifest: Manifest) -> list[dict[str, Any]]:
+    defaults = Settings().to_json()
+    return [
+        {"name": key, "value": shown(_spelled(value), 2000), "given": value != defaults.get(key)}
+        for key, value in manifest["settings"].items()
+    ]
+
+
+def _spelled(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _input(part: InputRecord) -> dict[str, Any]:
+    return {
+        "name": shown(part["name"]),
+        "rows": part["rows"],
+        "reading": shown(words.reading_in_words(part)),
+    }
+
+
+def _stage(stage: StageRecord) -> dict[str, Any]:
+    reason = stage["reason"] and shown(stage["reason"])
+    return {"reason": reason, **{key: stage[key] for key in ("name", "key", "seconds")}}

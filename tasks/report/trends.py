@@ -1,0 +1,66 @@
+"""For the page's chart of a chosen rule: the counts of the first rules in each file."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.schemas.manifest import NotableChange
+from fuzzyrules.schemas.results import ITEM_LIST, SIDES
+from fuzzyrules.tasks.compare.arrivals import Mask, by_shard, spans_of
+from fuzzyrules.tasks.compare.recounting import Recounted
+from fuzzyrules.tasks.report.overview import shown
+from fuzzyrules.tasks.rules.stage import RULES, rules_at
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.tasks.text import words
+
+MOST_FILES, MOST_RULES, MOST_POINTS = 400, 2000, 60_000
+_MOST_ROWS_TIMES_RULES = 10**10
+
+
+def trends(run: StoredRun, notable: list[NotableChange], numbers: list[int]) -> dict[str, Any]:
+    """Count the notable rules and the first of these `numbers`, in each of the last files."""
+    inputs = run.manifest["inputs"]
+    parts = [number for number, part in enumerate(inputs) if part["rows"]][-MOST_FILES:]
+    if len(parts) < 2 or not (notable or numbers):
+        return {"files": [], "rules": []}
+    most = min(
+        MOST_RULES, MOST_POINTS // len(parts), _MOST_ROWS_TIMES_RULES // run.manifest["rows"]
+    )
+    numbers = sorted(numbers[: max(1, most)])
+    chosen = rules_at(run.entry(RULES), pl.Series(numbers, dtype=pl.Int64) - 1, pl.col(SIDES))
+    rules = pl.concat([pl.DataFrame(notable, dict.fromkeys(SIDES, ITEM_LIST)), chosen])
+    rows, counts = _count_by_file(run, Recounted(run, rules), parts)
+    names = words.short_names([inputs[part]["name"] for part in parts])
+    labels: list[dict[str, Any]] = [
+        {"text": shown(words.rule_in_words(rule, run.manifest["labels"]))} for rule in notable
+    ]
+    labels += [{"number": number} for number in numbers]
+    return {
+        "files": list(map(shown, names)),
+        "rows": rows.tolist(),
+        "rules": [label | {"counts": own} for label, own in zip(labels, counts, strict=True)],
+    }
+
+
+def _count_by_file(
+    run: StoredRun, rules: Recounted, parts: list[int]
+) -> tuple[np.ndarray, list[Any]]:
+    """Return each file's mined rows, and for each rule its count and its sides' in each file."""
+    position = {part: place for place, part in enumerate(parts)}
+    rows, units = np.zeros(len(parts), int), np.zeros((len(parts), 3, rules.rules.height), int)
+    wanted = (span for span in spans_of(run) if span.part in position)
+    for _, spans in groupby(wanted, lambda span: span.shard):
+        masks: dict[Shard, dict[int, Mask]] = {}
+        for span in spans:
+            for shard, mask in by_shard(run, [span]):
+                masks.setdefault(shard, {})[position[span.part]] = mask
+                rows[position[span.part]] += mask.sum() * shard.weight
+        for shard, own in masks.items():
+            for block in rules.blocks(run, shard):
+                for place, mask in own.items():
+                    units[place] += rules.count(block, block.words_of(mask), sides=2)
+    return rows, (units.T / UNITS if (units % UNITS).any() else units.T // UNITS).tolist()

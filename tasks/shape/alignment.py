@@ -1,0 +1,94 @@
+"""Lining up files whose columns differ, as they do when a source changes over time."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from fuzzyrules.schemas.errors import ContractError, InputError
+from fuzzyrules.schemas.manifest import InputRecord
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.tasks.text.words import files_in_words, short_names
+
+Header = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """The columns of all files. Names that differ only in letter case are one column."""
+
+    parts: list[InputRecord]
+    """Those that have rows."""
+    renames: dict[str, str] = field(default_factory=dict)
+
+    @staticmethod
+    def of(inputs: list[InputRecord]) -> "Alignment":
+        return Alignment([part for part in inputs if part["rows"]])
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        """The table's name for each name in a file: the first spelling that was seen."""
+        headers = list(dict.fromkeys(tuple(part["columns"]) for part in self.parts))
+        folded = [Counter(name.casefold() for name in header) for header in headers]
+        told_apart = {name for names in folded for name, times in names.items() if times > 1}
+        first: dict[str, str] = {}
+        spellings = {
+            name: name if name.casefold() in told_apart else first.setdefault(name.casefold(), name)
+            for header in headers
+            for name in header
+        }
+        return {name: self.renames.get(column, column) for name, column in spellings.items()}
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(self._spellings.values()))
+
+    def names(self, header: Sequence[str]) -> dict[str, str]:
+        """Map the table's columns that a file has to the file's own names for them."""
+        return {self._spellings[name]: name for name in header}
+
+    def lacking(self, columns: Iterable[str]) -> dict[str, list[int]]:
+        """Return the files that lack each of these columns, if any do."""
+        found: dict[str, list[int]] = {name: [] for name in columns}
+        for number, part in enumerate(self.parts):
+            if len(part["columns"]) < len(self.columns):
+                for name in found.keys() - self.names(part["columns"]):
+                    found[name].append(number)
+        return {name: parts for name, parts in found.items() if parts}
+
+    def _files(self, parts: list[int]) -> str:
+        names = short_names([part["name"] for part in self.parts])
+        return files_in_words([names[part] for part in parts])
+
+    def require(self, columns: Iterable[str], by: str, fix: str) -> None:
+        for name, parts in self.lacking(columns).items():
+            raise ContractError(
+                f"{by} requires the column {name!r}, which is not in {self._files(parts)}; "
+                f"add it, or {fix}."
+            )
+
+    def refuse_strangers(self) -> None:
+        """Refuse a file that has under half of the columns of the commonest header."""
+        by_header: dict[Header, list[InputRecord]] = {}
+        for part in self.parts:
+            by_header.setdefault(tuple(sorted(self.names(part["columns"]))), []).append(part)
+        usual, (example, *_) = max(
+            by_header.items(),
+            key=lambda pair: (len(pair[1]), sum(part["rows"] for part in pair[1])),
+        )
+        for header, (part, *_) in by_header.items():
+            if 2 * len(lacking := sorted(set(usual).difference(header))) > len(usual):
+                raise InputError(
+                    f"{part['name']} lacks {len(lacking)} of the {len(usual)} columns of "
+                    f"{Path(example['name']).name} ({listing(lacking)}); "
+                    "fix its header, or take it out of the source."
+                )
+
+    def notes(self, mined: Iterable[str]) -> Iterator[str]:
+        by_files: dict[str, list[str]] = {}
+        for name, parts in self.lacking(name for name in mined if name in self.columns).items():
+            by_files.setdefault(self._files(parts), []).append(name)
+        for files, names in by_files.items():
+            verb = "is" if len(names) == 1 else "are"
+            yield f"{listing(names)} {verb} not in {files}, whose rows count as missing there."

@@ -1,0 +1,1 @@
+"""The one way to read stored columns, and the facts about them."""

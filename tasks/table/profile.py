@@ -1,0 +1,165 @@
+"""Profiling each column over the whole input: its n(D), missing cells and kinds of value."""
+
+from functools import partial
+from typing import TypedDict
+
+import polars as pl
+
+from fuzzyrules.kernels.threads import in_threads
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.names import MISSING_VALUE
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.table.distinct import (
+    LIKELY_MARKERS,
+    LOOKS_NUMERIC,
+    LOOKS_WHOLE,
+    Distinct,
+    count_distinct,
+)
+from fuzzyrules.tasks.table.members import value_counts
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.storage.unlisted import MOST_LISTED_VALUES
+
+VALUES_PER_PASS = 8_000_000
+COMMONEST = 3
+NEAR_LAMBDA = 2
+"""A column of up to this many times λ values gets notes on its stray ones."""
+
+
+class ValueCount(TypedDict):
+    value: str
+    count: int
+
+
+class ColumnProfile(TypedDict):
+    """A row of profile.parquet."""
+
+    dimension: str
+    values: int
+    """Its distinct values."""
+    cardinality: int
+    """The same, with (missing) if that is an item."""
+    missing: int
+    numbers: int
+    """Its distinct values that look like numbers."""
+    whole_numbers: int
+    text: str | None
+    """A value that is no number."""
+    markers: list[str]
+    """Its values that may mean a missing cell."""
+    commonest: list[ValueCount]
+    case_variant: str | None
+    """A value that differs from another only in letter case."""
+
+
+def profile(store: Store, table: Table, *, in_full: bool) -> pl.DataFrame:
+    """Profile each column. Many distinct values take several passes, to bound the memory.
+
+    Unless it is `in_full`, an unlisted column gets no commonest values and no case variant.
+    """
+    shards = [StoredRows.of(store, shard.key) for shard in table.shards]
+    unlisted = {name for rows in shards for name in rows.unlisted}.difference(table.multi_valued)
+    names = [] if in_full else sorted(unlisted)
+    steps = table.rows * len(names) if len(shards) == 1 else 0  # else the shards share the threads
+    counted = dict(
+        zip(names, in_threads(partial(count_distinct, store, table), names, steps), strict=True)
+    )
+    counted = {name: found for name, found in counted.items() if found.values > MOST_LISTED_VALUES}
+    columns = [name for name in table.columns if name not in counted]
+    stored = sum(rows.facts["values"] for rows in shards)
+    passes = (
+        1
+        + (stored + sum(shard.rows for shard in table.shards) * len(unlisted.difference(counted)))
+        // VALUES_PER_PASS
+    )
+    slices = pl.concat(
+        _profile_slice(store, table, columns, part, passes) for part in range(passes)
+    )
+    if counted:
+        rows = [_of_distinct(name, found) for name, found in counted.items()]
+        slices = pl.concat([slices, pl.DataFrame(rows, slices.schema)])
+    if table.cleaning.missing_as_item and (clash := slices.filter("holds_missing_value")).height:
+        raise InputError(
+            f"Column {clash['dimension'][0]!r} holds the value {MISSING_VALUE}, which "
+            f"--missing-as-item uses; add --missing '{MISSING_VALUE}'."
+        )
+    absence = (pl.col("missing") > 0) & pl.lit(table.cleaning.missing_as_item)
+    return (
+        pl.DataFrame({"dimension": table.columns})
+        .join(
+            slices if passes == 1 else _merged(slices),
+            on="dimension",
+            how="left",
+            maintain_order="left",
+        )
+        .with_columns(pl.col("values", "numbers", "whole_numbers", "missing").cast(pl.Int64))
+        .with_columns(cardinality=pl.col("values") + absence)
+        .drop("holds_missing_value", strict=False)
+    )
+
+
+def _of_distinct(name: str, found: Distinct) -> dict[str, object]:
+    return vars(found) | {
+        "dimension": name,
+        "text": min(found.texts, default=None),
+        "markers": sorted(text for text in found.texts if text.lower() in LIKELY_MARKERS),
+        "holds_missing_value": MISSING_VALUE in found.texts,
+        "commonest": [],
+    }
+
+
+def _profile_slice(
+    store: Store, table: Table, columns: list[str], part: int, passes: int
+) -> pl.DataFrame:
+    value, count, folded = pl.col("value"), pl.col("count"), pl.col("folded")
+    is_here = value.str.to_lowercase().hash() % passes == part if passes > 1 else pl.lit(True)
+    values = pl.concat(
+        value_counts(store, table, shard, columns).filter(is_here) for shard in table.shards
+    ).lazy()
+    merges_cells = table.multi_valued or table.cleaning.merges_cells
+    if merges_cells or len(table.shards) > 1:
+        values = values.group_by("dimension", "value").agg(count.sum())
+    values = values.with_columns(
+        folded=value.str.to_lowercase(),
+        is_number=value.str.contains(LOOKS_NUMERIC),
+        is_whole=value.str.contains(LOOKS_WHOLE),
+    ).cache()
+    has_capitals = folded.is_in(folded.filter(folded != value).implode())
+    variants = (
+        values.filter(has_capitals)
+        .filter(pl.len().over("dimension", "folded") > 1)
+        .group_by("dimension")
+        .agg(case_variant=value.min())
+    )
+    present = pl.struct("value", "count").filter(value.is_not_null())
+    return (
+        values.group_by("dimension")
+        .agg(
+            values=value.count(),
+            missing=count.filter(value.is_null()).sum(),
+            numbers=pl.col("is_number").sum(),
+            whole_numbers=pl.col("is_whole").sum(),
+            text=value.filter(~pl.col("is_number")).min(),
+            markers=value.filter(folded.is_in(LIKELY_MARKERS)).sort(),
+            holds_missing_value=(value == MISSING_VALUE).any(),
+            commonest=_commonest(present),
+        )
+        .join(variants, on="dimension", how="left")
+        .collect(engine="in-memory")
+    )
+
+
+def _commonest(pairs: pl.Expr) -> pl.Expr:
+    order = [-pairs.struct.field("count"), pairs.struct.field("value")]
+    return pairs.sort_by(order).head(COMMONEST)
+
+
+def _merged(slices: pl.DataFrame) -> pl.DataFrame:
+    return slices.group_by("dimension").agg(
+        pl.sum("values", "missing", "numbers", "whole_numbers"),
+        pl.min("text"),
+        pl.col("markers").list.explode(empty_as_null=False).sort(),
+        pl.min("case_variant"),
+        commonest=_commonest(pl.col("commonest").list.explode(empty_as_null=False)),
+    )

@@ -1,0 +1,268 @@
+"""Reading a shard back: as typed rows, as text, or as codes of its distinct values."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fuzzyrules.kernels.arrays import Codes, code_type
+from fuzzyrules.kernels.items import translate
+from fuzzyrules.schemas.facts import CopyFacts, ShardFacts
+from fuzzyrules.sources.column_text import is_list, is_number, is_plain_text
+from fuzzyrules.sources.parts import CATEGORY, Reading
+from fuzzyrules.sources.row_groups import ParquetFile
+from fuzzyrules.sources.typed import one_type
+from fuzzyrules.store.cache import Store
+from fuzzyrules.store.entries import Entry, Stage
+from fuzzyrules.tasks.table.storage.coding import (
+    Chunks,
+    Column,
+    coded_columns,
+    text_of_cells,
+    values_table,
+)
+from fuzzyrules.tasks.table.storage.old_spelling import in_old_spelling
+from fuzzyrules.tasks.table.storage.unlisted import ListColumn, cells_of
+
+SHARDS = Stage[ShardFacts]("rows")
+COPIES = Stage[CopyFacts]("source")
+ROWS, VALUES = "rows.parquet", "values.parquet"
+HEAD_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class StoredRows:
+    store: Store
+    entry: Entry[ShardFacts]
+
+    @staticmethod
+    def of(store: Store, key: str) -> "StoredRows":
+        entry = store.get(SHARDS, key)
+        return (_View if "view" in entry.facts else StoredRows)(store, entry)
+
+    @property
+    def facts(self) -> ShardFacts:
+        return self.entry.facts
+
+    @property
+    def content(self) -> str:
+        """A hash that is equal for shards with the same items in the same rows."""
+        return self.facts.get("content", self.entry.key)
+
+    @property
+    def unlisted(self) -> list[str]:
+        """The columns whose values are not in values.parquet."""
+        return self.facts.get("unlisted", [])
+
+    @property
+    def base(self) -> "StoredRows":
+        """The shard as it was loaded."""
+        return self
+
+    @property
+    def present(self) -> list[str]:
+        """The columns that its file has."""
+        return self.facts["columns"]
+
+    def frame(self) -> pl.DataFrame:
+        """Return the `present` columns with their stored types."""
+        schema, columns = self._read(self.present, as_items=False)
+        dtypes = self.facts.get("dtypes", {})
+        return pl.DataFrame(
+            {
+                name: as_series(chunks, schema.field(name), dtypes)
+                for name, chunks in columns.items()
+            }
+        )
+
+    def as_read(self) -> tuple[Reading, pa.Table]:
+        """Return the rows as a reader would give them, to store them anew."""
+        facts, (file, groups) = self.facts, self._file()
+        reading = Reading(
+            facts["columns"],
+            list_columns=facts["list_columns"],
+            typed=facts["typed"],
+            dtypes=facts["dtypes"],
+        )
+        return reading, pa.Table.from_batches(file.batches(groups))
+
+    def texts(self, columns: Sequence[str]) -> dict[str, pl.Series]:
+        """Return the cells as they are spelled in items. No kernel takes part."""
+        return {name: text_of_cells(chunks) for name, chunks in self._read(columns)[1].items()}
+
+    def head(self, column: str) -> pl.Series:
+        """Return the text of a column's first cells."""
+        file, groups = self._file()
+        first = next(file.batches(groups, [column]))[column].slice(0, HEAD_ROWS)
+        if pa.types.is_dictionary(first.type):  # or all of a long dictionary would be spelled
+            first = first.dictionary_decode()
+        return text_of_cells(one_type([first])[0])
+
+    def cells(self, column: str) -> pl.Series:
+        """Return numbers and time stamps with their types, and any other column as `texts` does."""
+        return cells_of(self._read([column])[1][column])
+
+    def local_times(self, column: str) -> pl.Series:
+        """Return time stamps that have a zone as its own clocks show them."""
+        cells = pa.chunked_array(self._read([column])[1][column])
+        # Polars has no fixed offsets, so such a column is stored in UTC.
+        if offset := re.search(r"[+-]\d\d:\d\d", self.facts.get("dtypes", {}).get(column, "")):
+            cells = cells.cast(pa.timestamp(cells.type.unit, offset[0]))
+        return pl.Series(pc.local_timestamp(cells))
+
+    def arrow_type(self, column: str) -> pa.DataType:
+        kind = self._file()[0].schema.field(column).type
+        return one_type([pa.nulls(0, kind)])[0][0].type
+
+    def holds_numbers(self, column: str) -> bool:
+        """Whether the column has a numeric type, so that no decimal mark applies to it."""
+        return is_number(self.arrow_type(column))
+
+    def values(self, columns: Sequence[str]) -> pl.DataFrame:
+        """Return the distinct cells of some columns, as `read_values` does.
+
+        Those of an unlisted column are found from its rows, which takes long.
+        """
+        found = of_columns(read_values(self.store, self.entry), columns)
+        unlisted = [name for name in self.unlisted if name in columns]
+        return pl.concat([found, values_table(self._coded(unlisted))]) if unlisted else found
+
+    def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
+        """Return each cell's position among its column's `values`."""
+        recall = self.store.memo.take if last_use else self.store.memo.get
+        remembered = recall(self.entry.address) or {}
+        codes = {name: remembered[name] for name in columns if name in remembered}
+        if coded := self._coded([name for name in columns if name not in codes]):
+            stored = read_values(self.store, self.entry).partition_by("dimension", as_dict=True)
+        for name, column in coded.items():
+            codes[name] = column.codes
+            values = column.values if name in self.unlisted else stored[name,]["value"].drop_nulls()
+            if not values.equals(column.values):  # the same values in another order
+                positions = column.values.cast(pl.Enum(values)).to_physical().to_numpy()
+                table = np.append(positions, len(values)).astype(code_type(len(values)))
+                codes[name] = translate(column.codes, table)
+        return {name: codes[name] for name in columns}
+
+    def lists(self, column: str) -> ListColumn | None:
+        """Return a list column, or None if it is stored as JSON text."""
+        lists: ListColumn | None = self.store.memo.take(f"{self.entry.address}/{column}/lists")
+        if lists is None and is_list(self.arrow_type(column)):
+            return ListColumn.of(self._read([column])[1][column], self.entry.address, column)
+        return lists
+
+    def remember_codes(self, values: pl.DataFrame, codes: dict[str, Codes]) -> None:
+        _remember_values(self.store, self.entry, values)
+        self.store.memo.keep(self.entry.address, codes, sum(own.nbytes for own in codes.values()))
+
+    def remember_lists(self, column: str, lists: ListColumn) -> None:
+        self.store.memo.keep(f"{self.entry.address}/{column}/lists", lists, lists.size)
+
+    def _coded(self, columns: Sequence[str]) -> dict[str, Column]:
+        return coded_columns(self._read(columns)[1], self.entry.address) if columns else {}
+
+    def _file(self) -> tuple[ParquetFile, list[int] | None]:
+        """Return the file that holds the rows, and their row groups if it holds others too."""
+        if copy := self.facts.get("copy"):
+            folder, groups = self.store.get(COPIES, copy["key"]).folder, copy["row_groups"]
+        else:
+            folder, groups = self.entry.folder, None
+        return ParquetFile(self.entry.address, folder / ROWS), groups
+
+    def _read(
+        self, columns: Sequence[str], *, as_items: bool = True
+    ) -> tuple[pa.Schema, dict[str, Chunks]]:
+        file, groups = self._file()
+        batches = list(file.batches(groups, list(columns))) if columns else []
+        chunks = {name: [batch[name] for batch in batches] for name in columns}
+        if as_items and "spelling" not in self.facts:
+            chunks = {name: list(map(in_old_spelling, cells)) for name, cells in chunks.items()}
+        return file.schema, {name: one_type(cells)[0] for name, cells in chunks.items()}
+
+
+class _View(StoredRows):
+    """Another shard's rows under the table's columns. One that its file lacks is all missing."""
+
+    @property
+    def base(self) -> StoredRows:
+        return StoredRows.of(self.store, self.facts["view"]["key"])
+
+    @property
+    def present(self) -> list[str]:
+        return [name for _, names in self._holders(self.facts["columns"]) for name in names]
+
+    def arrow_type(self, column: str) -> pa.DataType:
+        kinds = (rows.arrow_type(names[column]) for rows, names in self._holders([column]))
+        return next(kinds, pa.large_string())
+
+    def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
+        codes = dict.fromkeys(columns, np.zeros(self.facts["rows"], code_type(0)))
+        for rows, names in self._holders(columns):
+            found = rows.codes(list(names.values()), last_use=last_use)
+            codes |= {name: found[own] for name, own in names.items()}
+        return codes
+
+    def head(self, column: str) -> pl.Series:
+        heads = (rows.head(names[column]) for rows, names in self._holders([column]))
+        return next(
+            heads, pl.repeat(None, min(HEAD_ROWS, self.facts["rows"]), dtype=pl.String, eager=True)
+        )
+
+    def _holders(self, columns: Sequence[str]) -> Iterator[tuple[StoredRows, dict[str, str]]]:
+        """Yield each shard that holds some of these columns, with its own names for them."""
+        view = self.facts["view"]
+        holders = [(self.base, view["names"])]
+        if "derived" in view:
+            derived = StoredRows.of(self.store, view["derived"])
+            holders.append((derived, {name: name for name in derived.present}))
+        for rows, names in holders:
+            if wanted := {name: names[name] for name in columns if name in names}:
+                yield rows, wanted
+
+    def _read(
+        self, columns: Sequence[str], *, as_items: bool = True
+    ) -> tuple[pa.Schema, dict[str, Chunks]]:
+        fields, cells = (
+            [],
+            {name: [pa.nulls(self.facts["rows"], pa.large_string())] for name in columns},
+        )
+        for rows, names in self._holders(columns):
+            schema, found = rows._read(list(names.values()), as_items=as_items)
+            fields += [schema.field(own).with_name(name) for name, own in names.items()]
+            cells |= {name: found[own] for name, own in names.items()}
+        return pa.schema(fields), cells
+
+
+def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.Series:
+    """Turn a column into Polars. Text is a String, unless its source calls it a category."""
+    if is_plain_text(chunks[0].type) and dtypes.get(field.name) != CATEGORY:
+        return pl.concat(pl.Series(chunk.cast(pa.large_string())) for chunk in chunks)
+    field = pa.field("cells", chunks[0].type, metadata=field.metadata)
+    return pl.DataFrame(pa.table([pa.chunked_array(chunks)], schema=pa.schema([field])))["cells"]
+
+
+def of_columns(values: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+    return values.filter(pl.col("dimension").is_in(pl.Series(columns, dtype=pl.String).implode()))
+
+
+def read_values(store: Store, entry: Entry[Any]) -> pl.DataFrame:
+    """Read values.parquet, with each value's `code`: its position among those of its column."""
+    values: pl.DataFrame | None = store.memo.get(f"{entry.address}/{VALUES}")
+    if values is None:
+        values = entry.read(VALUES)
+        if "number" not in values:  # format 1 held only text
+            values = values.with_columns(number=pl.lit(None, pl.Float64))
+        values = values.with_columns(code=pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension"))
+        _remember_values(store, entry, values)
+    return values
+
+
+def _remember_values(store: Store, entry: Entry[Any], values: pl.DataFrame) -> None:
+    string_view_bytes = 32 * values.height  # which estimated_size leaves out
+    store.memo.keep(
+        f"{entry.address}/{VALUES}", values, values.estimated_size() + string_view_bytes
+    )

@@ -1,0 +1,64 @@
+"""Views: shards that show another shard's rows under other columns, and copy none of them."""
+
+import polars as pl
+
+from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.facts import ShardFacts, ViewedRows
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.entries import Draft
+from fuzzyrules.tasks.table.storage.stored_rows import SHARDS, VALUES, StoredRows, read_values
+
+VERSION = 1
+
+
+def view_of(
+    base: StoredRows, columns: list[str], names: dict[str, str], derived: StoredRows | None = None
+) -> StoredRows:
+    """Return a shard with these columns. `names` has the base's name of each that it holds.
+
+    `derived` holds further columns for the same rows.
+    """
+    renamed = {own: name for name, own in names.items() if name != own}
+    if not renamed and len(names) == len(columns):
+        return base
+    old, new_name = base.facts, {own: name for name, own in names.items()}
+    view: ViewedRows = {"key": base.entry.key, "names": names}
+    further = [derived] if derived else []
+    if derived:
+        view["derived"] = derived.entry.key
+
+    def build(draft: Draft) -> ShardFacts:
+        held = {*names, *(derived.present if derived else ())}
+        absent = pl.DataFrame({"dimension": [name for name in columns if name not in held]})
+        own = read_values(base.store, base.entry).with_columns(pl.col("dimension").replace(renamed))
+        values = pl.concat(
+            [
+                own,
+                *(read_values(base.store, rows.entry) for rows in further),
+                absent.cast(pl.String).with_columns(count=pl.lit(old["rows"], pl.Int64)),
+            ],
+            how="diagonal",
+        ).sort(pl.col("dimension").cast(pl.Enum(columns)), maintain_order=True)
+        draft.write(VALUES, values.drop("code"), tables.values(old["rows"]))
+        # An absent column changes no other item's rows, so the base's counts serve such a view.
+        changes = [*([renamed] if renamed else []), *(rows.content for rows in further)]
+        return {
+            "rows": old["rows"],
+            "columns": columns,
+            "list_columns": [new_name[name] for name in old["list_columns"]],
+            "values": values.height,
+            "unlisted": [new_name[name] for name in base.unlisted]
+            + (derived.unlisted if derived else []),
+            "content": fingerprints.of_content([base.content, changes])
+            if changes
+            else base.content,
+            "typed": [new_name[name] for name in old.get("typed", ())],
+            "dtypes": {
+                new_name.get(name, name): own for name, own in old.get("dtypes", {}).items()
+            },
+            "view": view,
+        }
+
+    key = fingerprints.of_content([SHARDS, VERSION, view, columns])
+    base.store.find_or_put(SHARDS, key, build)
+    return StoredRows.of(base.store, key)

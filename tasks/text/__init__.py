@@ -1,0 +1,1 @@
+"""Printing and parsing items, rules and notes."""

@@ -1,0 +1,107 @@
+"""The rules that `distinct` has picked, in words, for the terminal and the notebook."""
+
+import math
+
+from fuzzyrules.schemas.manifest import Highlight, Manifest
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.text.comparisons import cut_in_words
+
+_MOST_NAMED = 12
+
+
+def are_findings(manifest: Manifest) -> bool:
+    return bool(manifest["settings"].get("distinct"))
+
+
+def percent(share: float) -> str:
+    """Spell a share. It is 0% or 100% only if that is exact.
+
+    >>> [percent(share) for share in (0, 0.0004, 0.034, 0.643, 0.9996, 1)]
+    ['0%', '0.04%', '3.4%', '64%', '99.9%', '100%']
+    """
+    if 0.995 <= share < 1:
+        return f"{min(share, 0.999):.1%}"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
+
+
+def choices(manifest: Manifest) -> list[str]:
+    """Tell what was chosen: the reading and the target, the cuts, the columns, and the search."""
+    settings, told = manifest["settings"], list(manifest.get("chosen", []))
+    cuts = [
+        f"{name} at {', '.join(map(cut_in_words, own['cuts']))}"
+        for name, own in manifest["labels"].items()
+        if "cuts" in own
+    ]
+    if cuts:
+        more = f"; and {len(cuts) - _MOST_NAMED:,} more" * (len(cuts) > _MOST_NAMED)
+        told.append(f"Numbers are cut: {'; '.join(cuts[:_MOST_NAMED])}{more}.")
+    dated = {own.get("rename", name) for name, own in settings["columns"].items() if "parts" in own}
+    unmined = (own["dimension"] for own in manifest["dimensions"] if not own["qualified"])
+    if left_out := [name for name in unmined if name not in dated]:
+        told.append(f"Not mined: {listing(left_out, _MOST_NAMED)}.")
+    if len(levels := manifest["levels"]) > 1:
+        least = f"{math.ceil(levels[1]['beta']):,} rows"
+        if levels[-1]["beta"] > levels[1]["beta"]:
+            least += f" ({math.ceil(levels[-1]['beta']):,} if it is long)"
+        asked = [
+            f"a {name} of {settings[f'min_{name}']}"
+            for name in ("lift", "confidence")
+            if settings[f"min_{name}"]
+        ]
+        told.append(
+            f"Tested {words.plural(manifest.get('rules_tested', 0), 'rule')} of up to "
+            f"{words.plural(max(len(levels), settings['max_level'] or 0) - 1, 'condition')}. "
+            f"A rule needs at least {' and '.join([least, *asked])}."
+        )
+    return told
+
+
+def _nothing(manifest: Manifest) -> str:
+    settings, told = manifest["settings"], "No rule stands out from chance"
+    told += (
+        f" with a confidence of {settings['min_confidence']}."
+        if settings["min_confidence"]
+        else "."
+    )
+    has_gaps = any(own["qualified"] and own["missing"] for own in manifest["dimensions"])
+    if has_gaps and not (settings["missing_as_item"] or settings["one_hot"]):
+        told += " --missing-as-item would also try the missing cells."
+    return f"{told} More rows, or other columns, may show one."
+
+
+def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]]]:
+    """Return a title, the names of a table's columns, and a row of text for each rule."""
+    rules, labels, rows = manifest["highlights"], manifest["labels"], manifest["rows"]
+    if not rules:
+        return _nothing(manifest), [], []
+    outcomes = {words.side_in_words(rule["consequent"], labels) for rule in rules}
+    header = ["rate", "base", "lift", "rows", "covered", "rule"]
+    title = "The strongest distinct associations."
+    if is_one := len(outcomes) == 1 and bool(manifest["settings"]["consequent"]):
+        title, header[-1] = f"What leads to {min(outcomes)}.", "when"
+    elif manifest["settings"]["consequent"]:
+        title = "What leads to each value of the target."
+
+    def in_words(rule: Highlight) -> str:
+        text = words.side_in_words(rule["antecedent"], labels)
+        text = text if is_one else words.rule_in_words(rule, labels)
+        restated = "the target" if manifest["settings"]["consequent"] else "one fact"
+        return f"{text} (restates {restated})" if rule["restates"] else text
+
+    table = [
+        [
+            percent(rule["row_confidence"]),
+            percent(rule["consequent_count"] / rows),
+            f"{rule['lift']:.2f}",
+            words.figure(rule["antecedent_count"]),
+            percent(rule["covered"]),
+            in_words(rule),
+        ]
+        for rule in rules
+    ]
+    legend = (
+        "Of the rows that meet a rule's conditions, `rate` have its outcome, against `base` of all "
+        "rows. `covered` is the share of the outcome that the rules so far account for."
+    )
+    return f"{title} {legend}", header, table

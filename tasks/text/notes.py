@@ -1,0 +1,48 @@
+"""Turning a note into its sentence, for the manifest, the terminal and the report."""
+
+import json
+import shlex
+from collections.abc import Callable, Mapping
+from string import Formatter
+from typing import Any
+
+from fuzzyrules.schemas.names import listing, toml_key, typed_flag
+from fuzzyrules.schemas.notes import Note
+from fuzzyrules.tasks.text import reading_notes, remote_notes, run_notes, table_notes
+from fuzzyrules.tasks.text.words import plural
+
+SENTENCES: dict[str, str | Callable[..., str]] = {
+    **reading_notes.SENTENCES,
+    **remote_notes.SENTENCES,
+    **table_notes.SENTENCES,
+    **run_notes.SENTENCES,
+}
+"""For each code a template, or a function. Both get the note's fields, and its `fix` as flags."""
+
+
+class _Template(Formatter):
+    """Adds the formats `{names:list}`, `{names:list 4}` and `{count:plural row}`."""
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        name, _, argument = format_spec.partition(" ")
+        if name == "list":
+            return listing(value, *map(int, argument.split()))
+        return plural(value, argument) if name == "plural" else format(value, format_spec)
+
+
+def sentence(note: Note) -> str:
+    wording, fields = SENTENCES[note["code"]], note["fields"] | {"fix": as_flags(note["fix"])}
+    return _Template().format(wording, **fields) if isinstance(wording, str) else wording(**fields)
+
+
+def as_flags(settings: Mapping[str, Any]) -> str:
+    """Spell settings as flags that can be pasted into a shell.
+
+    >>> print(as_flags({"one_hot": True, "columns": {"tags": {"split": ";"}}}))
+    --one-hot --columns 'tags = { split = ";" }'
+    """
+    flags = [typed_flag(key, value) for key, value in settings.items() if key != "columns"]
+    for column, keys in settings.get("columns", {}).items():
+        pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
+        flags.append(shlex.join(["--columns", f"{toml_key(column)} = {{ {pairs} }}"]))
+    return " ".join(flags)

@@ -1,0 +1,163 @@
+"""A manifest's contents in words, for the terminal, Prefect's artifacts and the report."""
+
+import json
+import math
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import takewhile
+from typing import Any, TypedDict
+
+from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
+from fuzzyrules.schemas.names import toml_key
+from fuzzyrules.tasks.text.comparisons import comparison_parts, spell_number
+
+
+def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
+    """
+    >>> item_in_words("age", "young", ["age"]), item_in_words("sex", "Male", ["age"])
+    ('age is young', 'sex=Male')
+    >>> [item_in_words("age", own, ["age"]) for own in ("(-inf, 30]", "(30, 45]", "(45, inf)")]
+    ['age ≤ 30', '30 < age ≤ 45', 'age > 45']
+    """
+    before, joint, after = item_parts(dimension, value, labelled)
+    return before + dimension + joint + after
+
+
+def item_parts(dimension: str, value: str, labelled: Collection[str]) -> tuple[str, str, str]:
+    """Return what stands before a column's name, what follows it, and what follows that."""
+    if dimension not in labelled:
+        return "", "=", value
+    return comparison_parts(value) or ("", " is ", value)
+
+
+def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Collection[str]) -> str:
+    return " and ".join(item_in_words(item["dimension"], item["value"], labelled) for item in items)
+
+
+def rule_in_words(rule: Mapping[str, Any], labelled: Collection[str]) -> str:
+    """Spell out a rule. The text is the user's own, so whoever shows it must escape it."""
+    return " ⇒ ".join(side_in_words(rule[side], labelled) for side in ("antecedent", "consequent"))
+
+
+def figure(number: float) -> str:
+    """
+    >>> figure(1234.0), figure(5 / 3), figure(0.0001234)
+    ('1,234', '1.6667', '0.000123')
+    """
+    if 0 < abs(number) < 0.01:
+        return f"{number:.3g}"
+    return f"{number:,.4f}".rstrip("0").rstrip(".")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Name each file from the folder on that all of them share."""
+    folders = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
+    shared = len(list(takewhile(lambda own: len(set(own)) == 1, folders)))
+    return [name.split(os.sep, shared)[-1] for name in names]
+
+
+def files_in_words(names: Sequence[str], most: int = 3) -> str:
+    """
+    >>> files_in_words(["a", "b"]), files_in_words(["a", "b", "c", "d", "e"])
+    ('a and b', 'a, b, c and 2 more files')
+    """
+    told = [*names[:most], *([plural(len(names) - most, "more file")] * (len(names) > most))]
+    return " and ".join(filter(None, [", ".join(told[:-1]), *told[-1:]]))
+
+
+def totals(run: Manifest) -> str:
+    rules, itemsets = plural(run["rules"], "rule"), plural(run["itemsets"], "itemset")
+    return f"{rules} and {itemsets} from {plural(run['rows'], 'row')}"
+
+
+def is_weighted(run: Manifest) -> bool:
+    return bool(run["settings"]["weighting"] != "none")
+
+
+def rows_asked(run: Manifest, beta: float) -> str:
+    """Tell how many rows a support stands for. With the weighting that depends on the columns."""
+    sizes = [own["cardinality"] for own in run["dimensions"] if own["qualified"]]
+    ends = (min(sizes), max(sizes)) if sizes and is_weighted(run) else (1,)
+    return " to ".join(dict.fromkeys(f"{math.ceil(round(beta * size, 6)):,}" for size in ends))
+
+
+def highlights_table(run: Manifest) -> tuple[list[str], list[list[str]]]:
+    """Return the names of a table's columns, and a row of text for each rule of the summary."""
+    confidences = {"conf": "confidence"}
+    if is_weighted(run):
+        confidences = {"weighted conf": "confidence", "row conf": "row_confidence"}
+    rules: Sequence[Mapping[str, Any]] = run["highlights"]
+    rows = [
+        [
+            *(f"{rule[name]:.2f}" for name in (*confidences.values(), "lift")),
+            figure(round(rule["count"], 0 if rule["count"] >= 100 else 2)),
+            rule_in_words(rule, run["labels"]),
+        ]
+        for rule in rules
+    ]
+    return [*confidences, "lift", "count", "rule"], rows
+
+
+def labels_as_toml(labels: Mapping[str, LabellingRecord]) -> list[str]:
+    """Return the TOML lines that pin the labels that a run found from its data."""
+    lines = []
+    for name, labelling in labels.items():
+        if labelling["from_data"]:
+            trapezoids = ", ".join(
+                f"{toml_key(label)} = [{', '.join(map(spell_number, points))}]"
+                for label, points in labelling["labels"].items()
+            )
+            lines += [f"[columns.{toml_key(name)}]", f"labels = {{ {trapezoids} }}"]
+    return lines
+
+
+def reading_in_words(part: InputRecord) -> str:
+    """Describe how a part was read: what was detected, and which lines were skipped."""
+    told = []
+    for key, value in part["detected"].items():
+        if key in ("format", "compression", "encoding"):
+            told += [str(value)] if value else []
+        elif value or key == "snapshot":
+            told.append(f"{key.replace('_', ' ')} {value!r}")
+    told += [f"{plural(n, kind + ' line')} skipped" for kind, n in part["skipped"].items() if n]
+    return ", ".join(told)
+
+
+class SettingChange(TypedDict):
+    setting: str
+    old: object
+    new: object
+
+
+def differing_settings(
+    old: SettingsJson, new: SettingsJson, prefix: str = ""
+) -> Iterator[SettingChange]:
+    for key in old | new:
+        before, now = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            yield from differing_settings(before, now, f"{prefix}{key}.")
+        elif before != now:
+            yield {"setting": prefix + key, "old": before, "new": now}
+
+
+def setting_changes(old: SettingsJson, new: SettingsJson) -> list[str]:
+    """Describe each setting that differs.
+
+    >>> setting_changes({"beta": 2, "missing": []}, {"beta": 1.5, "missing": ["?"]})
+    ['beta 2 → 1.5', 'missing [] → ["?"]']
+    """
+    return list(map(change_in_words, differing_settings(old, new)))
+
+
+def change_in_words(change: SettingChange) -> str:
+    return f"{change['setting']} {_spelled(change['old'])} → {_spelled(change['new'])}"
+
+
+def _spelled(value: object) -> str:
+    if value is None:
+        return "unset"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
