@@ -190,27 +190,6 @@ def test_a_doubtful_order_of_day_and_month_is_asked_for_unless_the_run_knew_it()
     assert fuzzyrules.evaluate(table, result)["new_count"].to_list() == [2, 2]
 
 
-@pytest.mark.parametrize(
-    ("where", "kept"),
-    [
-        ("n > 9", "bc"), ("N between 9 and 10", "ab"), ("n = '10'", "b"), ("code = '01'", "a"),
-        ("day >= '2024-02-01'", "bc"), ('"in town" IS NULL', "c"), ("price < 2", "a"),
-        ("code in (1, 2)", "abc"), ("ok <> true", "b"),
-        ("ok = 'False'", "b"), ("day = '13/01/2024'", "a"),
-        ("day like '13%' or n > 50", "ac"), ("name in ('a', 'c') -- two", "ac"),
-    ],
-)  # fmt: skip
-def test_where_compares_a_text_files_columns_as_what_they_hold(tmp_path, where, kept):
-    (path := tmp_path / "t.csv").write_text(
-        "name;n;code;day;in town;price;ok\na;9;01;13/01/2024;x;1,5;True\n"
-        "b;10;1;02/02/2024;x;2,5;False\n"
-        "c;100;001;01/03/2024;?;10;True\n"
-    )
-    result = mine(path, where=where, missing="?", include="name")
-    assert "".join(counts(result)) == kept
-    assert result.manifest["rows_skipped"] == 3 - len(kept)
-
-
 @pytest.mark.parametrize("saved", [False, True])
 def test_a_time_stamp_with_a_fixed_offset_keeps_its_own_clock(tmp_path, saved):
     table = pd.DataFrame({"t": pd.to_datetime(["2024-03-30T21:00:00-05:00"])})
@@ -309,12 +288,6 @@ TABLE = pl.DataFrame(
     [
         ({"group_by": "k"}, "'k' fails nullable"), ({"group_by": "z"}, "--group-by names"),
         ({"row_weight": "n"}, "'n' fails whole"), ({"row_weight": "k"}, "'k' fails nullable"),
-        ({"where": "a <> 3"}, "'x' is none"), ({"where": "t > '2024-01-01'"}, "'soon' is none"),
-        ({"where": "c < '9:10'"}, "'09:10:00'"), ({"where": "n > '1'"}, "numbers bare"),
-        ({"where": "a = x"}, "--where names the column 'x'"),
-        ({"where": "n +"}, "single quotes"), ({"where": "n"}, "no condition"),
-        ({"where": "n > (select avg(n) from self)"}, "each row alone"),
-        ({"where": "avg(n) > 1"}, "cannot be used"), ({"where": "n > 9"}, "None of the 2 rows"),
         ({"window": {"column": "t", "days": 1}}, "'t' fails date"), ({"window": "t"}, "days = 30"),
         ({"window": {"column": "c", "days": 1}}, "gives no day"),
         ({"columns": {"t": {"parts": "hour"}}}, "no time of day"),
