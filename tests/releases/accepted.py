@@ -1,0 +1,133 @@
+"""Every way in which today's answers differ from a release's, each with its reason.
+
+A change names its places as a failed replay prints them, with `*` for any text. It turns the
+recorded value there into the one value that is accepted today.
+"""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from tests.releases.comparing import ABSENT
+
+
+@dataclass(frozen=True)
+class Replaced:
+    """A value, or an entry of a list, became another."""
+
+    places: list[str]
+    old: object
+    new: object
+
+    def applied_to(self, value):
+        if value == self.old:
+            return self.new
+        if isinstance(value, list):
+            return [self.new if entry == self.old else entry for entry in value]
+        return value
+
+
+@dataclass(frozen=True)
+class Reworded:
+    """Some words of a text became others."""
+
+    places: list[str]
+    old: str
+    new: str
+
+    def applied_to(self, text):
+        return text.replace(self.old, self.new)
+
+
+@dataclass(frozen=True)
+class Inserted:
+    """A list gained an entry."""
+
+    places: list[str]
+    position: int
+    entry: object
+
+    def applied_to(self, entries):
+        return [*entries[: self.position], self.entry, *entries[self.position :]]
+
+
+def expected_today(release, place, recorded):
+    for change in ACCEPTED.get(release, []):
+        if any(fnmatchcase(place, pattern) for pattern in change.places):
+            recorded = change.applied_to(recorded)
+    return recorded
+
+
+# d3eb2a5 broke programs that match on the text of an interval. docs/upgrading.md tells users.
+RULES_IN_WORDS = [
+    "apply > * > antecedent*",
+    "evaluate > figures.csv > columns > antecedent > *",
+    "export > rules.csv > columns > antecedent > *",
+    "export > rules.xlsx > rules > columns > antecedent > *",
+    "why > why 'calls in (0, 5] => left=no' *",
+]
+INTERVALS = [
+    Reworded(RULES_IN_WORDS, "calls in (-inf, 0]", "calls ≤ 0"),
+    Reworded(RULES_IN_WORDS, "calls in (0, 5]", "0 < calls ≤ 5"),
+    Reworded(RULES_IN_WORDS, "calls in (5, inf)", "calls > 5"),
+]
+
+# d3eb2a5 broke programs that feed a PMML model: it reads a field for each column, and its items
+# are bare values. docs/upgrading.md tells users.
+TABLE_MODEL = "export > rules.pmml > *"
+BASKET_MODEL = "export_baskets_and_formulas > baskets.pmml > *"
+PMML = [
+    Replaced([f"{TABLE_MODEL} > numberOfFields", f"{BASKET_MODEL} > numberOfFields"], "2", ABSENT),
+    Replaced(
+        [f"{TABLE_MODEL} > DataField"],
+        [
+            {"name": "transaction", "optype": "categorical", "dataType": "string"},
+            {"name": "item", "optype": "categorical", "dataType": "string"},
+        ],
+        [
+            {"name": "age", "optype": "continuous", "dataType": "double"},
+            {"name": "calls", "optype": "continuous", "dataType": "double"},
+            {"name": "left", "optype": "categorical", "dataType": "string"},
+        ],
+    ),
+    Replaced(
+        [f"{TABLE_MODEL} > MiningField"],
+        [{"name": "transaction", "usageType": "group"}, {"name": "item", "usageType": "active"}],
+        [{"name": name, "usageType": "active"} for name in ("age", "calls", "left")],
+    ),
+    Reworded([f"{TABLE_MODEL} > Item > * > value"], "age=", ""),
+    Reworded([f"{TABLE_MODEL} > Item > * > value"], "calls=", ""),
+    Reworded([f"{BASKET_MODEL} > Item > * > value"], "item=", ""),
+]
+
+# d3eb2a5 put two notes in plainer words, and corrected one: `significance` refuses fuzzy labels.
+REWORDED_NOTES = [
+    Reworded(["no_header > * > notes > 0"], "Passed over the first", "Skipped the first"),
+    Reworded(["fuzzy_with_text > * > notes > 0"], "passed it over; mend", "skipped it; fix"),
+    Replaced(
+        ["bh > * > notes"],
+        "λ leaves out the numeric 'age', 'score'; --fuzzy 3 would label and mine them.",
+        "λ leaves out the numeric 'age', 'score'; cuts in --columns would mine them.",
+    ),
+]
+
+# d3eb2a5 notices two more things.
+SPLIT_NOTE = (
+    "Cells of 'tools' seem to list several values, as '%s' does; "
+    "--columns 'tools = { split = \";\" }' makes an item of each."
+)
+ADDED_NOTES = [
+    Inserted(
+        ["beta_like_a_share > * > notes"],
+        0,
+        "β = 0.9 is a support, and a low one; for a share of the rows write 90%.",
+    ),
+    Inserted(
+        ["bh > * > notes", "notes_on_columns > * > notes", "inspect > * > json > notes"],
+        0,
+        SPLIT_NOTE % "r;excel",
+    ),
+    Inserted(["defaults > * > notes"], 1, SPLIT_NOTE % "r;excel"),
+    Inserted(["inspect > faulty > notes"], 0, SPLIT_NOTE % "sql;excel"),
+]
+
+ACCEPTED = {"81aed32": [*INTERVALS, *PMML, *REWORDED_NOTES, *ADDED_NOTES]}
