@@ -1,5 +1,6 @@
-"""Reading text as days and times of day, as they stand. No time zone is converted."""
+"""Parsing text as dates and times of day. A time stays in the timezone it was written in."""
 
+import re
 from collections.abc import Callable
 
 import polars as pl
@@ -9,6 +10,7 @@ _CLOCK = (
     r"(?i)(?:^|[\sT,]+)(\d{1,2}:\d\d)(:\d\d)?(?:[.,]\d+)?\s*([ap])?\.?m?\.?"
     r"\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
 )
+_OFFSET = r"(Z|[+-]\d\d(:?\d\d)?)$"
 _MAY_BE_A_DAY = r"^\d{8}$|\w[-/.,\s]+\w+[-/.,\s]+\d"
 _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _SPELLINGS = {
@@ -18,13 +20,14 @@ _SPELLINGS = {
     r"^\d\d?-[A-Za-z]+-\d\d$": "%d-%B-%y",
     r"^[A-Za-z]+-\d\d?-\d{4}$": "%B-%d-%Y",
 }
-_DAY_CODES = "YyFDsjcx+"
+_DAY_CODES, _HOUR_CODES, _MINUTE_CODES = set("YyGFDsjcxv+"), set("HIkl"), set("MTRrXsc+")
+_CODE = re.compile(r"%[-_0]?([:#.\d]*.)")  # the flag for padding makes no difference to a parser
 
 
 def read_times(text: pl.Series, format: str) -> pl.DataFrame:
     """Return each text's `day` and `clock`, and `is_read`: whether it is one or both, and no more.
 
-    `format` is one of ORDERS, or else for strptime.
+    `format` is one of ORDERS, or a strptime pattern.
 
     >>> text = pl.Series(["3/1/24 9:05 PM", "Friday, March 1st, 2024", "noon"])
     >>> read_times(text, MONTH_FIRST).cast(pl.String).rows()
@@ -33,28 +36,36 @@ def read_times(text: pl.Series, format: str) -> pl.DataFrame:
     day, clock = pl.col("day").is_not_null(), pl.col("clock").is_not_null()
     if format not in ORDERS:
         return _by_pattern(pl.lit(text), format).with_columns(is_read=day | clock)
-    # Days and clocks repeat where whole time stamps do not, so each is parsed once.
-    before = text.str.replace(_CLOCK, "")
-    after = pl.select(pl.lit(text).str.slice(pl.lit(before.str.len_chars()))).to_series()
-    found = pl.DataFrame(
+    # ISO 8601's basic format, as in 20240305T223000, gets its colons.
+    text = text.str.replace(r"^(\d{8}T\d\d)(\d\d)", "${1}:${2}")
+    text = text.str.replace(r"^(\d{8}T\d\d:\d\d)(\d\d)", "${1}:${2}")
+    # Days and clocks repeat where whole timestamps do not, so each is parsed once.
+    day_text = text.str.replace(_CLOCK, "")
+    clock_text = pl.select(pl.lit(text).str.slice(pl.lit(day_text.str.len_chars()))).to_series()
+    parsed = pl.DataFrame(
         {
-            "day": _once_each(before, _MAY_BE_A_DAY, lambda own: _day(own, format)),
-            "clock": _once_each(after, ":", _clock),
+            "day": _parse_distinct(day_text, _MAY_BE_A_DAY, lambda days: _day(days, format)),
+            "clock": _parse_distinct(clock_text, ":", _clock),
         }
     )
-    is_read = (day | clock) & (day | (before == "")) & (clock | (after == ""))
-    return found.with_columns(is_read=is_read.fill_null(False))
+    is_read = (day | clock) & (day | (day_text == "")) & (clock | (clock_text == ""))
+    return parsed.with_columns(is_read=is_read.fill_null(False))
 
 
-def _once_each(text: pl.Series, pattern: str, parse: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
-    distinct = text.filter(text.str.contains(pattern)).unique()
+def _parse_distinct(text: pl.Series, like: str, parse: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
+    distinct = text.filter(text.str.contains(like)).unique()
     parsed = distinct.to_frame("text").select(parse(pl.col("text"))).to_series()
     return text.replace_strict(distinct, parsed, default=None, return_dtype=parsed.dtype)
 
 
+def _without_sept(text: pl.Expr) -> pl.Expr:
+    """Shorten Sept, the one common abbreviation of a month that has four letters."""
+    return text.str.replace(r"(?i)(sep)t([^a-z]|$)", "${1}${2}")
+
+
 def _day(text: pl.Expr, order: str) -> pl.Expr:
     day = text.str.replace(_WEEKDAY, "").str.replace(r"(\d)(st|nd|rd|th)\b", "${1}")
-    day = day.str.replace_all(r"[-/.,\s]+", "-")
+    day = _without_sept(day).str.replace_all(r"[-/.,\s]+", "-")
     start = "%d-%m" if order == DAY_FIRST else "%m-%d"
     ordered = {r"^\d\d?-\d\d?-\d{4}$": f"{start}-%Y", r"^\d\d?-\d\d?-\d\d$": f"{start}-%y"}
     return pl.coalesce(
@@ -71,24 +82,26 @@ def _clock(text: pl.Expr) -> pl.Expr:
 
 
 def _by_pattern(text: pl.Expr, format: str) -> pl.DataFrame:
-    if not _has_day(format):
-        return pl.select(day=pl.lit(None, pl.Date), clock=text.str.to_time(format, strict=False))
-    has_clock, moment = any(f"%{code}" in format for code in "HIklTRrXsc+"), _parsed(text, format)
-    return pl.select(day=moment.dt.date(), clock=pl.when(has_clock).then(moment.dt.time()))
-
-
-def _has_day(format: str) -> bool:
-    return any(f"%{code}" in format for code in _DAY_CODES)
-
-
-def _parsed(text: pl.Expr, format: str) -> pl.Expr:
-    for zone in ("%z", "%:z", "%#z"):  # with it, Polars would convert to UTC
-        if format.endswith(zone):
-            format, text = (
-                format.removesuffix(zone),
-                text.str.replace(r"(Z|[+-]\d\d(:?\d\d)?)$", ""),
-            )
-    return text.str.to_datetime(format, strict=False, time_unit="us")
+    codes = set(_CODE.findall(format))
+    format = _CODE.sub(lambda code: "%#z" if code[1].endswith("z") else f"%{code[1]}", format)
+    if codes & set("bBhv"):
+        text = _without_sept(text)
+    if codes & _HOUR_CODES and not codes & _MINUTE_CODES:  # Polars parses no hour without minutes
+        text, format = text + " 00", f"{format} %M"
+    if "s" in codes:  # seconds since 1970, which only a whole timestamp can be parsed from
+        moment = text.str.to_datetime(format, strict=False, time_unit="us")
+        return pl.select(day=moment.dt.date(), clock=moment.dt.time())
+    readings = [(text, format)]
+    if format.endswith("%#z"):  # some cells may lack the offset
+        readings.append((text.str.replace(_OFFSET, ""), format.removesuffix("%#z")))
+    # Polars converts a timestamp with an offset to UTC, but leaves a date or a time as written.
+    day = pl.coalesce(cell.str.to_date(pattern, strict=False) for cell, pattern in readings)
+    clock = pl.coalesce(cell.str.to_time(pattern, strict=False) for cell, pattern in readings)
+    if not codes & _DAY_CODES:
+        return pl.select(day=pl.lit(None, pl.Date), clock=clock)
+    if not codes & (_HOUR_CODES | _MINUTE_CODES):
+        clock = pl.lit(None, pl.Time)
+    return pl.select(day=day, clock=pl.when(day.is_not_null()).then(clock))
 
 
 def part_of(part: str, day: pl.Expr, clock: pl.Expr) -> pl.Expr:
