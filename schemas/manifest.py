@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from fuzzyrules.schemas.notes import Note
+
 Status = Literal["running", "complete", "held", "failed"]
 SettingsJson = dict[str, Any]
 """Settings under their TOML keys, as `Settings.to_json` gives them."""
@@ -15,6 +17,8 @@ class ParsedPart(TypedDict):
     detected: dict[str, str | int]
     skipped: dict[str, int]
     notes: list[str]
+    note_data: NotRequired[list[Note]]
+    """The same notes as data. Older releases stored only the sentences."""
     shards: list[str]
     """The keys of its entries in the stage `rows`."""
     offset: NotRequired[int]

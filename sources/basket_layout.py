@@ -8,8 +8,10 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.sources import layout
 from fuzzyrules.sources.layout import Row
+from fuzzyrules.sources.parts import Notes
 
 _MOST_TITLES = 5
 _FEW_BASKETS = 3  # so few show no pattern
@@ -38,7 +40,7 @@ def count_titles(rows: Sequence[Row], has_ids: bool) -> int:
     return filled[count - 1] + 1 if count else 0
 
 
-def note_doubts(rows: Sequence[Row], has_ids: bool, notes: list[str]) -> None:
+def note_doubts(rows: Sequence[Row], has_ids: bool, notes: Notes) -> None:
     """Note a first line that may be no basket, and a first field that may be no item, or no id."""
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not (baskets := [rows[index] for index in filled]):
@@ -57,30 +59,18 @@ def note_doubts(rows: Sequence[Row], has_ids: bool, notes: list[str]) -> None:
         or (has_ids and has_header)
         or (_are_numbers(below) and not any(map(str.isdecimal, cells[0].split() + cells[1:])))
     ):
-        notes.append(
-            f"The first line ({layout.shown(first)}) looks like a title or a header but was read "
-            "as a basket; --skip-rows skips it."
-        )
+        notes.append(note("first_basket_looks_like_title", row=layout.shown(first)))
     baskets = baskets[has_header:]
     ids = [row[0] for row in baskets]
     if not has_ids and _are_ids(baskets):
-        notes.append(
-            f"The first field ({layout.shown(ids[:3])}, …) seems to number the baskets but was "
-            "read as an item; --basket-id leaves it out."
-        )
+        notes.append(note("basket_ids", {"basket_id": True}, ids=layout.shown(ids[:3])))
     elif has_ids and (len(set(ids)) < len(ids) or re.match(r"\d+:? +[^\W\d]", ids[0])):
-        notes.append(
-            f"The first field ({layout.shown(ids[:3])}, …) does not look like one id for each "
-            "basket; it was left out, as --basket-id asks, and each line is a basket of its own."
-        )
+        notes.append(note("doubtful_basket_ids", {"basket_id": False}, ids=layout.shown(ids[:3])))
 
 
-def note_last_line(last: Row, notes: list[str]) -> None:
+def note_last_line(last: Row, notes: Notes) -> None:
     if any(last) and layout.is_remark(layout.filled_cells(last)[0]):
-        notes.append(
-            f"The last line ({layout.shown(last)}) was read as a basket; "
-            "delete it if it is a remark."
-        )
+        notes.append(note("last_basket_looks_like_remark", row=layout.shown(last)))
 
 
 def _are_ids(baskets: Sequence[Row]) -> bool:

@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 
 from fuzzyrules.schemas.errors import is_panic
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import pandas_types, parquet_types
 from fuzzyrules.sources.arrays import unsigned
@@ -99,7 +100,7 @@ def _reading(
     reading.dtypes |= pandas_types.noted_dtypes(schema, reading.columns)
     reading.dtypes |= offset_dtypes(fields, reading.columns)
     if any(map(pandas_types.UNNAMED_INDEX.fullmatch, schema.names)):
-        reading.notes.append("Skipped the unnamed index that pandas wrote with the table.")
+        reading.notes.append(note("skipped_pandas_index"))
     reading.batches = checked(name, kind, reading.batches)
     return reading
 

@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import tidied
 from fuzzyrules.sources.arrays import text_array
 from fuzzyrules.sources.columnar import read_arrow, read_parquet
-from fuzzyrules.sources.headers import some_of
+from fuzzyrules.sources.headers import excerpt
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.streams import compression_of, damaged, file_errors, first_bytes
 from fuzzyrules.sources.text.arff import read_arff
@@ -128,6 +129,6 @@ def _with_partition(reading: Reading, partition: dict[str, str]) -> Reading:
             batch = batch.append_column(name, cells)
         return batch
 
-    reading.notes.append(f"Took {some_of(list(added))} from the names of the folders.")
+    reading.notes.append(note("partition_columns", names=excerpt(list(added), 5)))
     columns, batches = [*reading.columns, *added], map(extended, reading.batches)
     return replace(reading, columns=columns, batches=batches, parquet=None)

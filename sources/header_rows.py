@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import layout
 from fuzzyrules.sources.layout import Row
+from fuzzyrules.sources.parts import Notes
 
 # What SurveyMonkey writes below a question that has just one column.
 _PLAIN_ANSWERS = ("Response", "Open-Ended Response")
@@ -21,7 +23,7 @@ _QUALTRICS_COLUMNS = {
 }  # fmt: skip
 
 
-def find_top(name: str, rows: Sequence[Row], settings: Settings, notes: list[str]) -> list[int]:
+def find_top(name: str, rows: Sequence[Row], settings: Settings, notes: Notes) -> list[int]:
     """Return the indices of the header's rows, or with no header that of the first row of data."""
     filled = [index for index, row in enumerate(rows) if any(row)]
     may_have_titles, count = settings.skip_rows is None, settings.header_rows
@@ -34,10 +36,7 @@ def find_top(name: str, rows: Sequence[Row], settings: Settings, notes: list[str
     for top in range(max(0, start - 2), wide + 1) if may_have_titles else [0]:
         tool, size = _survey_header(table[top:])
         if tool and count is None:
-            notes.append(
-                f"The header has {size} rows, as {tool} writes it; "
-                "--header-rows 1 reads all but the first as data."
-            )
+            notes.append(note("header_of_tool", {"header_rows": 1}, rows=size, tool=tool))
         if tool and (count or size) <= size:
             return filled[top : top + (count or size)]
     if count is None:
@@ -53,8 +52,11 @@ def find_top(name: str, rows: Sequence[Row], settings: Settings, notes: list[str
         raise InputError(f"{name} has fewer than {count} rows; lower --header-rows.")
     if layout.looks_like_data(header[-1], table[start + count :]):
         notes.append(
-            f"The last row of the header ({layout.shown(header[-1])}) looks like "
-            "data; lower --header-rows if it is."
+            note(
+                "last_header_row_looks_like_data",
+                {"header_rows": count - 1},
+                row=layout.shown(header[-1]),
+            )
         )
     return filled[start : start + count]
 

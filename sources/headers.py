@@ -1,17 +1,25 @@
 """Column names: trimmed, normalised, unique and not empty."""
 
 from collections.abc import Sequence
+from typing import TypedDict
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.tidying import tidied
-from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_COLUMNS
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_COLUMNS, Notes, RaggedLinesError
 
 BASKET_COLUMN = "item"
 
 
+class Excerpt(TypedDict):
+    first: list[str]
+    more: int
+    """How many texts are left out."""
+
+
 def check_width(name: str, width: int) -> None:
     if width > MAX_COLUMNS:
-        raise InputError(
+        raise RaggedLinesError(
             f"{name} has {width:,} columns and the limit is {MAX_COLUMNS:,}; export fewer, "
             "or use --baskets for one basket a line."
         )
@@ -23,7 +31,7 @@ def numbered(width: int) -> list[str]:
     return [f"column_{number}" for number in range(1, width + 1)]
 
 
-def column_names(name: str, given: Sequence[str], notes: list[str]) -> list[str]:
+def column_names(name: str, given: Sequence[str], notes: Notes) -> list[str]:
     """Tidy the names, and rename the empty and the repeated ones. A unique name never changes.
 
     >>> column_names("t", ["x", " x", "", "x_2"], [])
@@ -49,11 +57,21 @@ def column_names(name: str, given: Sequence[str], notes: list[str]) -> list[str]
             made.append(unique)
         seen.add(column)
     if made:
-        notes.append(f"Columns with an empty or repeated name were named {some_of(made)}.")
+        notes.append(note("renamed_columns", names=excerpt(made, 5)))
     return names
+
+
+def excerpt(texts: Sequence[str], most: int = 3) -> Excerpt:
+    """Keep the first few texts for a note, cut short."""
+    first = [text if len(text) <= 60 else text[:59] + "…" for text in texts[:most]]
+    return {"first": first, "more": len(texts) - len(first)}
+
+
+def spelled_excerpt(texts: Excerpt) -> str:
+    more = f" and {texts['more']:,} more" if texts["more"] else ""
+    return ", ".join(map(repr, texts["first"])) + more
 
 
 def some_of(texts: Sequence[str], most: int = 5) -> str:
     """List the first few texts for a message, quoted and cut short."""
-    shown = ", ".join(repr(text if len(text) <= 60 else text[:59] + "…") for text in texts[:most])
-    return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+    return spelled_excerpt(excerpt(texts, most))

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from fuzzyrules.sources.headers import some_of
-from fuzzyrules.sources.parts import Reading
+from fuzzyrules.schemas.notes import note
+from fuzzyrules.sources.headers import Excerpt, excerpt
+from fuzzyrules.sources.parts import Notes, Reading
 
 Row = Sequence[str]
 """Trimmed cells."""
@@ -152,7 +153,7 @@ def may_end_in_footer(last: Row, width: int) -> bool:
     return len(last) != width or _is_sparse(last, width) or is_remark(last[0])
 
 
-def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: list[str]) -> int:
+def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: Notes) -> int:
     """Return where the footer starts in `tail`, the last rows, or its length if there is none."""
     used = len(_Body(sample, width).used)
     filled = [index for index, row in enumerate(tail) if any(row)]
@@ -173,15 +174,10 @@ def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: lis
         if _is_footer(rows, body, is_set_apart, is_dense):
             return start
     if odd and is_dense and not body.resembling(tail[odd[-1]]):
-        notes.append(
-            f"The last row holds only {shown(tail[odd[-1]])} and was read as data; "
-            "delete it if it is a remark."
-        )
+        notes.append(note("last_row_looks_like_remark", row=shown(tail[odd[-1]])))
     last = tail[filled[-1]][0] if filled and not odd else ""
     if _TOTAL.fullmatch(last) and len({tuple(row) for row in body.rows if row[0] == last}) == 1:
-        notes.append(
-            f"The last row begins {last!r} and was read as data; delete it if it is a sum."
-        )
+        notes.append(note("last_row_looks_like_total", cell=last))
     return len(tail)
 
 
@@ -211,44 +207,34 @@ def _is_footer(rows: Sequence[Row], body: _Body, is_set_apart: bool, is_dense: b
 def skip_lines(kind: str, rows: Sequence[Row], reading: Reading) -> None:
     """Count and note the rows above (`title`) or below (`footer`) the table."""
     texts = [" ".join(filter(None, row)) for row in rows if any(row)]
-    where = "above the table" if kind == "title" else "below the table"
-    fix = "--skip-rows sets how many" if kind == "title" else "fill every field to keep a row"
-    note = f"Skipped {counted(len(texts), 'line')} {where}: {some_of(texts, 3)}; {fix}."
     reading.skip("blank", len(rows) - len(texts))
-    reading.skip(kind, len(texts), note)
+    code = "skipped_titles" if kind == "title" else "skipped_footers"
+    reading.skip(kind, len(texts), note(code, lines=len(texts), texts=excerpt(texts)))
 
 
 def skip_given_rows(lines: int, reading: Reading) -> None:
-    note = f"Skipped the first {counted(lines, 'line')}, as --skip-rows asks."
-    reading.skip("title", lines, note)
+    reading.skip("title", lines, note("skipped_given_rows", lines=lines))
 
 
 def note_blanks(reading: Reading) -> None:
     if blank := reading.skipped.get("blank"):
-        reading.notes.append(f"Skipped {counted(blank, 'blank row')}.")
+        reading.notes.append(note("skipped_blank_rows", rows=blank))
 
 
-def note_header_doubts(header: Row, rows: Sequence[Row], notes: list[str]) -> None:
+def note_header_doubts(header: Row, rows: Sequence[Row], notes: Notes) -> None:
     body = _Body(rows[1:30], len(header))
     if looks_like_data(header, rows):
-        notes.append(
-            f"The first row ({some_of(header, 3)}) looks like data but was read as column names; "
-            "give --no-header if it is data."
-        )
+        notes.append(note("header_looks_like_data", {"header": False}, row=excerpt(header)))
     elif len(rows) > 3 and not body.resembling(rows[0]) and body.has_text_among_figures(rows[0]):
-        notes.append(
-            f"The row below the header ({shown(rows[0])}) looks like names or units but was read "
-            "as data; give --header-rows 2 if it is part of the header, or --skip-rows if it is "
-            "the header."
-        )
+        notes.append(note("second_row_looks_like_header", {"header_rows": 2}, row=shown(rows[0])))
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def shown(row: Row) -> str:
-    return some_of(filled_cells(row), 3)
+def shown(row: Row) -> Excerpt:
+    return excerpt(filled_cells(row))
 
 
 def filled_cells(row: Row) -> list[str]:

@@ -8,11 +8,18 @@ from typing import NamedTuple, Protocol
 import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import Note
 
 MAX_COLUMNS = 16_384  # as many as a spreadsheet has
 MAX_CELL_BYTES = 1 << 20
 MAX_LINE_BYTES = 16 << 20
 CATEGORY = "category"
+
+Notes = list[Note | str]
+
+
+class RaggedLinesError(InputError):
+    """The lines do not form a table, but each may be a basket."""
 
 
 class RowGroup(NamedTuple):
@@ -48,7 +55,7 @@ class Reading:
     batches: Iterator[pa.Table] = field(default_factory=lambda: iter(()))
     list_columns: list[str] = field(default_factory=list)
     detected: dict[str, str | int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
     """Lines that are no rows of the table, by kind: title, header, blank or footer."""
     typed: list[str] = field(default_factory=list)
@@ -60,7 +67,7 @@ class Reading:
     parquet: ParquetRows | None = None
     """A Parquet file that holds just these columns and rows, if there is one."""
 
-    def skip(self, kind: str, lines: int, note: str | None = None) -> None:
+    def skip(self, kind: str, lines: int, note: Note | None = None) -> None:
         """Count some skipped lines, and add the note if there are any."""
         if lines:
             self.skipped[kind] = self.skipped.get(kind, 0) + lines

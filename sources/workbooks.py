@@ -9,11 +9,13 @@ import pyarrow as pa
 import python_calamine as calamine
 
 from fuzzyrules.schemas.errors import InputError, is_panic
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources import basket_layout, header_rows, headers, layout
-from fuzzyrules.sources.parts import Reading
+from fuzzyrules.sources.headers import excerpt
+from fuzzyrules.sources.parts import Notes, Reading
 from fuzzyrules.sources.spelling import column_of, table_of, text_of
 from fuzzyrules.sources.streams import damaged
 from fuzzyrules.sources.typed import batch_rows
@@ -82,7 +84,7 @@ def _fill(name: str, reading: Reading, table: Rows, header_size: int) -> None:
     )
 
 
-def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple[str, Rows]:
+def _sheet(name: str, path: Path, settings: Settings, notes: Notes) -> tuple[str, Rows]:
     refuse_oversized(name, path)
     with _calamine_errors(name), open(path, "rb") as file, calamine.load_workbook(file) as book:
         is_visible = {
@@ -102,8 +104,8 @@ def _sheet(name: str, path: Path, settings: Settings, notes: list[str]) -> tuple
         if best is None:
             raise InputError(f"{name} has no visible sheet; name one with --sheet.")
         if wanted is None and len(names) > 1:
-            others = headers.some_of([other for other in names if other != best.name])
-            notes.append(f"Read the sheet {best.name!r} and not {others}; --sheet chooses.")
+            others = excerpt([other for other in names if other != best.name], 5)
+            notes.append(note("chosen_sheet", sheet=best.name, others=others))
         return best.name, _without_noise(best.to_python(skip_empty_area=False))
 
 

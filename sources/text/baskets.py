@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.threads import in_threads, thread_count
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources import basket_layout, layout
 from fuzzyrules.sources.arrays import text_array
 from fuzzyrules.sources.baskets import basket_table, coded_baskets, lists_of
 from fuzzyrules.sources.headers import BASKET_COLUMN
-from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, Notes, Reading
 from fuzzyrules.sources.text import dialect
 from fuzzyrules.sources.text.decoding import Text
 from fuzzyrules.sources.text.records import Block, cells_of, fields, lines_of, spans, too_long
@@ -59,8 +60,7 @@ def read_baskets(text: Text, settings: Settings) -> Reading:
                 yield basket_table(_named(baskets, names), is_filled, reading)
             if block.last and (last := data[-_SAMPLE_BYTES:].rstrip().splitlines()[1:]):
                 basket_layout.note_last_line(cells_of(last[-1], separator), reading.notes)
-        note = f"Skipped {layout.counted(markup, 'line')} of markup among the baskets."
-        reading.skip("markup", markup, note)
+        reading.skip("markup", markup, note("skipped_markup", lines=markup))
         layout.note_blanks(reading)
 
     reading.batches = batches()
@@ -103,13 +103,13 @@ def _without_markup(data: bytes) -> tuple[bytes, int]:
     return re.subn(_MARKUP.pattern + rb"(?:\r\n|\r|\n)?", b"", data)
 
 
-def _item_names(head: bytes, notes: list[str]) -> dict[str, str]:
+def _item_names(head: bytes, notes: Notes) -> dict[str, str]:
     """Return the names that SPMF's lines give to the items' numbers, if no two are the same."""
     pairs = _ITEM_NAME.findall(head) if b"@" in head else []
     names = {number.decode(): trimmed(name.decode(errors="ignore")) for number, name in pairs}
     if not names or not len(set(pairs)) == len(names) == len(set(filter(None, names.values()))):
         return {}
-    notes.append(f"Named {layout.counted(len(names), 'item')} as the @ITEM lines do.")
+    notes.append(note("named_items", items=len(names)))
     return names
 
 

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from fuzzyrules.kernels.threads import thread_count
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.tidying import PADDING, trimmed
 from fuzzyrules.sources import headers, layout
 from fuzzyrules.sources.arrays import TEXT_CODES, owned_buffer
-from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, RaggedLinesError, Reading
 from fuzzyrules.sources.text import records
 from fuzzyrules.sources.text.records import Block, cells_of, spans
 
@@ -70,8 +71,8 @@ class BlockParser:
         for table in chain([first], map(self._parse_later, blocks)):
             yield pa.Table.from_arrays(table.columns[: len(columns)], names=columns)
         if repeats := self.reading.skipped.get("header"):
-            counted = layout.counted(-(-repeats // len(self.header)), "repeat")
-            self.reading.notes.append(f"Skipped {counted} of the header.")
+            headers_skipped = -(-repeats // len(self.header))
+            self.reading.notes.append(note("skipped_header_repeats", repeats=headers_skipped))
         layout.note_blanks(self.reading)
 
     def parse(self, block: Block) -> pa.Table:
@@ -176,10 +177,11 @@ class BlockParser:
         line, found = self._first(
             block, lambda cells: len(cells) != self.width and any(map(trimmed, cells))
         )
-        fix = "fix that line"
+        error, fix = InputError, "fix that line"
         if line <= int(self.reading.detected["skip_rows"]) + layout.MOST_TITLES:
+            error = RaggedLinesError
             fix += ", or give --separator, --skip-rows, or --baskets for one basket a line"
-        return InputError(
+        return error(
             f"{self.name}, line {line}: the row has {layout.counted(found, 'field')} where the "
             f"{'header' if self.has_header else 'first row'} has {self.width:,}; {fix}."
         )

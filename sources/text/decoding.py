@@ -11,6 +11,7 @@ from pathlib import Path
 from charset_normalizer import from_bytes
 
 from fuzzyrules.schemas.errors import InputError, SettingsError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.layout import skip_given_rows
 from fuzzyrules.sources.parts import Reading
@@ -148,9 +149,9 @@ class Text:
         encoding = "latin-1" if any(byte in chunk for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
         word = re.search(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,20}", chunk[start:])
         shown = word[0].decode(encoding) if word else ""
-        note = f"The text is not UTF-8 and was read as {encoding}; if {shown!r} looks wrong, give "
-        if (note := note + "--encoding.") not in self.reading.notes:  # on a second reading
-            self.reading.notes.append(note)
+        guess = note("guessed_encoding", encoding=encoding, example=shown)
+        if guess not in self.reading.notes:  # on a second reading
+            self.reading.notes.append(guess)
         return encoding
 
     def _undecodable(self, encoding: str, index: int, error: UnicodeError) -> InputError:

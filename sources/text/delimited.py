@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import header_rows, headers, layout
 from fuzzyrules.sources.parts import Reading
@@ -33,7 +34,7 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
         reading.detected["header_rows"] = len(top)
         reading.skip("blank", below - start - len(top))
     if settings.header and below < len(rows) and layout.is_underline(rows[below]):
-        reading.skip("title", 1, "Skipped the line of dashes below the header.")
+        reading.skip("title", 1, note("skipped_underline"))
         below += 1
     sample = rows[below:]
     width = _width(first, sample)
@@ -52,8 +53,7 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
             names.pop()
         reading.columns = headers.column_names(text.name, names, reading.notes)
         if len(names) < width:
-            dropped = layout.counted(width - len(names), "empty column")
-            reading.notes.append(f"Skipped {dropped} with no name at the end of each row.")
+            reading.notes.append(note("skipped_unnamed_columns", columns=width - len(names)))
     else:
         reading.columns = headers.numbered(width)
     reading.batches = parser.batches(table, iter(()) if block.last else prefetched(blocks))

@@ -5,7 +5,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.sources.parts import Notes
 from fuzzyrules.sources.text.decoding import Text
 
 NO_SEPARATOR = b"\x1f"
@@ -37,7 +39,7 @@ def named_separator(text: Text, settings: Settings) -> bytes | None:
     declared = _DECLARED.match(text.head)
     if declared and not text.lines_above:
         text.lines_above = 1
-        text.reading.skip("title", 1, "Skipped the first line, which names the separator.")
+        text.reading.skip("title", 1, note("skipped_separator_line"))
     if not (given := settings.separator):
         return declared[1] if declared else None
     separator = _NAMES.get(given.lower()) or (given.strip(" ") or given).encode(errors="ignore")
@@ -53,7 +55,7 @@ def spelled(separator: bytes) -> str:
     return "none" if separator == NO_SEPARATOR else separator.decode()
 
 
-def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: list[str]) -> bytes:
+def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: Notes) -> bytes:
     """Choose the separator that gives most lines the same number of fields.
 
     >>> table_separator(b"a;b\\n1,5;2,5\\n", False, True, [])
@@ -71,20 +73,17 @@ def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: lis
     return best
 
 
-def note_other_separator(cells: list[str], notes: list[str]) -> None:
+def note_other_separator(cells: list[str], notes: Notes) -> None:
     """Note a character that would split all cells of a one-column table alike."""
     for mark in ",;\t|:~^ ":
         pattern = " +" if mark == " " else re.escape(mark)
         counts = {len(re.split(pattern, cell)) for cell in cells if cell}
         if len(cells) > 2 and len(counts) == 1 and counts != {1}:
-            notes.append(
-                f"The table was read as one column; if {mark!r} separates its fields, "
-                "give it as --separator."
-            )
+            notes.append(note("one_column", {"separator": mark}, mark=mark))
             return
 
 
-def basket_separator(head: bytes, has_ids: bool, notes: list[str]) -> bytes:
+def basket_separator(head: bytes, has_ids: bool, notes: Notes) -> bytes:
     """Choose the separator that most lines hold, or a space between whole numbers as in FIMI."""
     lines = _sample(head)
     after_ids = {found[0] for line in lines if (found := re.search(rb"[,\t;|]", line))}
@@ -96,17 +95,14 @@ def basket_separator(head: bytes, has_ids: bool, notes: list[str]) -> bytes:
         if not b"".join(lines).translate(None, b"0123456789 "):
             return b" "
         if any(b" " in line.strip() for line in lines):
-            notes.append(
-                "No separator was found, so each line is one item; "
-                "give --separator space if each word is one."
-            )
+            notes.append(note("space_separated_baskets", {"separator": "space"}))
     elif 2 * holding[second] > holding[best]:
         notes.append(_ambiguity(best, second, "items"))
     return best
 
 
 def inner_separator(
-    rows: list[list[str]], outer: bytes, has_ids: bool, notes: list[str]
+    rows: list[list[str]], outer: bytes, has_ids: bool, notes: Notes
 ) -> bytes | None:
     """Choose what separates the items, if each basket stands in one field as Excel may save it.
 
@@ -122,22 +118,19 @@ def inner_separator(
     # Items turn up in several places of a basket, or alone. The parts of `Smith, Ann` do not.
     places = {(item, n, len(own) == 1) for own in baskets for n, item in enumerate(own)}
     if len(places) > len({item for item, _, _ in places}):
-        undo = "" if has_ids else "; --separator none keeps a line whole"
-        notes.append(f"Each basket stands in one field, which was split at {mark!r}{undo}.")
+        if has_ids:
+            notes.append(note("split_field_after_id", mark=mark))
+        else:
+            notes.append(note("split_field", {"separator": "none"}, mark=mark))
         return mark.encode()
     if 2 * sum(len(own) > 1 for own in baskets) > len(baskets):
-        notes.append(
-            f"Each line was read as one item; if {mark!r} separates items, "
-            "save each in a field of its own, with no quotes around the line."
-        )
+        notes.append(note("unsplit_field", mark=mark))
     return None
 
 
-def _ambiguity(best: bytes, other: bytes, what: str) -> str:
-    return (
-        f"Both {spelled(best)!r} and {spelled(other)!r} could separate the {what} and "
-        f"{spelled(best)!r} was taken; --separator chooses."
-    )
+def _ambiguity(best: bytes, other: bytes, what: str) -> Note:
+    fix = {"separator": spelled(other)}
+    return note("ambiguous_separator", fix, taken=spelled(best), other=spelled(other), what=what)
 
 
 def _sample(head: bytes) -> list[bytes]:

@@ -14,6 +14,7 @@ import pyarrow.json
 
 from fuzzyrules.kernels.threads import thread_count
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import layout
 from fuzzyrules.sources.arrays import numbers_of, owned_buffer
@@ -32,7 +33,7 @@ Objects = list[dict[str, Any]]
 
 _SAMPLE_LINES = 200
 _NESTED = re.compile(rb":\s*(\[\s*)?\{|\[\s*\[")
-_UNWRAP = (
+UNWRAP = (
     "if the rows lie inside it, save them one a line, "
     "as pandas does with to_json(orient='records', lines=True)"
 )
@@ -63,7 +64,7 @@ def read_json(text: Text, settings: Settings) -> Reading:
     reading.detected = {"format": kind} | reading.detected  # a run prints these in order
     is_one_row = only and len(only[0][0]) == 1 and not settings.baskets
     if is_one_row and (all(are_lists.values()) or _NESTED.search(text.head)):
-        reading.notes.append(f"The file is one JSON object and was read as one row; {_UNWRAP}.")
+        reading.notes.append(note("one_json_object"))
 
     def batches() -> Iterator[pa.Table]:
         size = batch_rows(len(are_lists))
@@ -143,7 +144,7 @@ def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
                 if line == 1 and all(isinstance(value, list | dict) for value in row.values()):
                     raise InputError(
                         f"{name} begins with a JSON object that has a cell of over "
-                        f"{MAX_CELL_BYTES >> 20} MiB; {_UNWRAP}."
+                        f"{MAX_CELL_BYTES >> 20} MiB; {UNWRAP}."
                     )
                 raise too_long(name, line, "cell", MAX_CELL_BYTES)
             yield row

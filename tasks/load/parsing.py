@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import CopiedRows, CopyFacts, ShardFacts
 from fuzzyrules.schemas.manifest import ParsedPart, SettingsJson
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.sources.dropping import require_dropped, without_columns
 from fuzzyrules.sources.parts import Part, Reading
@@ -14,6 +15,7 @@ from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.table.storage import shards
 from fuzzyrules.tasks.table.storage.copies import row_groups_of_shards, store_copied_shards
 from fuzzyrules.tasks.table.storage.stored_rows import COPIES, ROWS
+from fuzzyrules.tasks.text.notes import sentence
 
 LOAD = Stage[ParsedPart]("load")
 VERSION = 3
@@ -42,15 +44,14 @@ class ParseJob:
 
     def facts(self, reading: Reading, rows: int, shard_keys: list[str]) -> ParsedPart:
         """Return what the finished reading found. No note has the file's name, which may change."""
-        name = self.part.name
+        notes = [note("sentence", text=n) if isinstance(n, str) else n for n in reading.notes]
         facts: ParsedPart = {
             "rows": rows,
             "columns": reading.columns,
             "detected": reading.detected,
             "skipped": reading.skipped,
-            "notes": [
-                note.replace(f"{name}: ", "").replace(name, "the file") for note in reading.notes
-            ],
+            "notes": list(map(sentence, notes)),
+            "note_data": notes,
             "shards": shard_keys,
         }
         if reading.dropped:

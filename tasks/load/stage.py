@@ -13,6 +13,7 @@ from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.facts import PackFacts
 from fuzzyrules.schemas.job import IN_MEMORY, Loaded
 from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own_shards, snapshot_of
+from fuzzyrules.schemas.notes import Note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.dropping import refuse_uses_of_dropped, require_dropped
 from fuzzyrules.sources.finding import find_parts
@@ -22,6 +23,7 @@ from fuzzyrules.sources.parts import Part
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
+from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.load.packs import PACKS, Member, PackJob, find_packs, pack, to_pack
 from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, parse, part_key, reading_settings
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
@@ -157,16 +159,23 @@ def _row_entries(store: Store, part: ParsedPart) -> list[Entry[Any]] | None:
     return None if None in entries else list(filter(None, entries))
 
 
-def _notes(inputs: list[InputRecord]) -> list[str]:
-    """Return the parts' notes. One that holds for many files is given once."""
+def _with_note_data(part: InputRecord) -> InputRecord:
+    if "note_data" in part:
+        return part
+    return {**part, "note_data": list(map(note_of, part["notes"]))}
+
+
+def _notes(inputs: list[InputRecord]) -> Iterator[Note]:
+    """Yield the parts' notes. One that holds for many files is given once."""
     files: dict[str, list[str]] = {}
+    notes: dict[str, Note] = {}
     for part in inputs:
-        for note in part["notes"]:
-            files.setdefault(note, []).append(Path(part["name"]).name)
-    return [
-        f"{first}{f' and {len(others):,} more' if others else ''}: {note}"
-        for note, (first, *others) in files.items()
-    ]
+        for text, note in zip(part["notes"], part["note_data"], strict=True):
+            files.setdefault(text, []).append(Path(part["name"]).name)
+            notes[text] = note
+    for text, (first, *others) in files.items():
+        fields = notes[text]["fields"] | {"first_file": first, "other_files": len(others)}
+        yield {**notes[text], "fields": fields}
 
 
 def _contents(inputs: list[InputRecord]) -> list[str]:
@@ -175,6 +184,7 @@ def _contents(inputs: list[InputRecord]) -> list[str]:
 
 def _result(session: Session, loaded: Loaded, reused: bool) -> StageResult[Loaded]:
     store, reading, entries = session.store, reading_settings(session.settings), []
+    loaded = replace(loaded, inputs=list(map(_with_note_data, loaded.inputs)))
     for part in loaded.inputs:
         entries += _row_entries(store, part) or [] if own_shards(part) else []
         record: Entry[Any] | None = None

@@ -8,6 +8,7 @@ from typing import Any
 
 from fuzzyrules.schemas.names import listing, toml_key, typed_flag
 from fuzzyrules.schemas.notes import Note
+from fuzzyrules.sources.headers import spelled_excerpt
 from fuzzyrules.tasks.text import reading_notes, remote_notes, run_notes, table_notes
 from fuzzyrules.tasks.text.words import plural
 
@@ -21,18 +22,24 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
 
 
 class _Template(Formatter):
-    """Adds the formats `{names:list}`, `{names:list 4}` and `{count:plural row}`."""
+    """Adds `{names:list}`, `{names:list 4}`, `{row:excerpt}` and `{count:plural row}`."""
 
     def format_field(self, value: Any, format_spec: str) -> str:
         name, _, argument = format_spec.partition(" ")
+        if name == "excerpt":
+            return spelled_excerpt(value)
         if name == "list":
             return listing(value, *map(int, argument.split()))
         return plural(value, argument) if name == "plural" else format(value, format_spec)
 
 
 def sentence(note: Note) -> str:
+    """Spell a note. One with the fields `first_file` and `other_files` begins with its files."""
     wording, fields = SENTENCES[note["code"]], note["fields"] | {"fix": as_flags(note["fix"])}
-    return _Template().format(wording, **fields) if isinstance(wording, str) else wording(**fields)
+    first, others = fields.pop("first_file", None), fields.pop("other_files", 0)
+    text = _Template().format(wording, **fields) if isinstance(wording, str) else wording(**fields)
+    more = f" and {others:,} more" if others else ""
+    return text if first is None else f"{first}{more}: {text}"
 
 
 def as_flags(settings: Mapping[str, Any]) -> str:

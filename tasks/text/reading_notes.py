@@ -2,4 +2,97 @@
 
 from collections.abc import Callable
 
-SENTENCES: dict[str, str | Callable[..., str]] = {}
+SENTENCES: dict[str, str | Callable[..., str]] = {
+    "sentence": "{text}",
+    # The file
+    "guessed_encoding": (
+        "The text is not UTF-8 and was read as {encoding}; if {example!r} looks wrong, "
+        "give --encoding."
+    ),
+    "chosen_sheet": "Read the sheet {sheet!r} and not {others:excerpt}; --sheet chooses.",
+    "one_json_object": (
+        "The file is one JSON object and was read as one row; if the rows lie inside it, save "
+        "them one a line, as pandas does with to_json(orient='records', lines=True)."
+    ),
+    "partition_columns": "Took {names:excerpt} from the names of the folders.",
+    "skipped_pandas_index": "Skipped the unnamed index that pandas wrote with the table.",
+    # Separators
+    "skipped_separator_line": "Skipped the first line, which names the separator.",
+    "ambiguous_separator": (
+        "Both {taken!r} and {other!r} could separate the {what} and {taken!r} was taken; "
+        "--separator chooses."
+    ),
+    "one_column": (
+        "The table was read as one column; if {mark!r} separates its fields, "
+        "give it as --separator."
+    ),
+    # The header
+    "header_of_tool": (
+        "The header has {rows} rows, as {tool} writes it; "
+        "--header-rows 1 reads all but the first as data."
+    ),
+    "header_looks_like_data": (
+        "The first row ({row:excerpt}) looks like data but was read as column names; "
+        "give --no-header if it is data."
+    ),
+    "last_header_row_looks_like_data": (
+        "The last row of the header ({row:excerpt}) looks like data; lower --header-rows if it is."
+    ),
+    "second_row_looks_like_header": (
+        "The row below the header ({row:excerpt}) looks like names or units but was read as data; "
+        "give --header-rows 2 if it is part of the header, or --skip-rows if it is the header."
+    ),
+    "renamed_columns": "Columns with an empty or repeated name were named {names:excerpt}.",
+    "skipped_unnamed_columns": (
+        "Skipped {columns:plural empty column} with no name at the end of each row."
+    ),
+    # Lines that are no rows
+    "skipped_given_rows": "Skipped the first {lines:plural line}, as --skip-rows asks.",
+    "skipped_titles": (
+        "Skipped {lines:plural line} above the table: {texts:excerpt}; --skip-rows sets how many."
+    ),
+    "skipped_footers": (
+        "Skipped {lines:plural line} below the table: {texts:excerpt}; "
+        "fill every field to keep a row."
+    ),
+    "skipped_underline": "Skipped the line of dashes below the header.",
+    "skipped_header_repeats": "Skipped {repeats:plural repeat} of the header.",
+    "skipped_blank_rows": "Skipped {rows:plural blank row}.",
+    "last_row_looks_like_remark": (
+        "The last row holds only {row:excerpt} and was read as data; delete it if it is a remark."
+    ),
+    "last_row_looks_like_total": (
+        "The last row begins {cell!r} and was read as data; delete it if it is a sum."
+    ),
+    # Baskets
+    "space_separated_baskets": (
+        "No separator was found, so each line is one item; "
+        "give --separator space if each word is one."
+    ),
+    "split_field": (
+        "Each basket stands in one field, which was split at {mark!r}; "
+        "--separator none keeps a line whole."
+    ),
+    "split_field_after_id": "Each basket stands in one field, which was split at {mark!r}.",
+    "unsplit_field": (
+        "Each line was read as one item; if {mark!r} separates items, "
+        "save each in a field of its own, with no quotes around the line."
+    ),
+    "basket_ids": (
+        "The first field ({ids:excerpt}, …) seems to number the baskets but was read as an item; "
+        "--basket-id leaves it out."
+    ),
+    "doubtful_basket_ids": (
+        "The first field ({ids:excerpt}, …) does not look like one id for each basket; it was "
+        "left out, as --basket-id asks, and each line is a basket of its own."
+    ),
+    "first_basket_looks_like_title": (
+        "The first line ({row:excerpt}) looks like a title or a header but was read as a basket; "
+        "--skip-rows skips it."
+    ),
+    "last_basket_looks_like_remark": (
+        "The last line ({row:excerpt}) was read as a basket; delete it if it is a remark."
+    ),
+    "skipped_markup": "Skipped {lines:plural line} of markup among the baskets.",
+    "named_items": "Named {items:plural item} as the @ITEM lines do.",
+}

@@ -10,6 +10,7 @@ from fuzzyrules import InputError, Result, mine
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.column_text import text_column
 from fuzzyrules.sources.finding import find_parts
+from fuzzyrules.tasks.text.notes import sentence
 from tests.paths import CHECKOUT
 from tests.results import itemsets_of
 
@@ -57,7 +58,7 @@ def read(source, **settings):
         assert batch.column_names == reading.columns
         columns = [map(tidy, texts(column)) for column in batch.columns]
         rows += map(list, zip(*columns, strict=True))
-    notes = "\n".join(reading.notes)
+    notes = "\n".join(n if isinstance(n, str) else sentence(n) for n in reading.notes)
     return Read(
         reading.columns, rows, reading.list_columns, reading.detected, reading.skipped, notes
     )

@@ -39,7 +39,7 @@ def test_cp1252():
 
 def test_a_junk_line_and_no_header():
     path = shared("as-saved/adult.test")
-    assert "--no-header" in "".join(opened(path).notes)
+    assert {"header": False} in [note["fix"] for note in opened(path).notes]
     found = read(path, header=False)
     assert found.rows == by_python(path)[1:]
     assert len(found.rows) == 16_281
