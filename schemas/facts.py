@@ -178,8 +178,6 @@ class EncodeFacts(TypedDict):
     dimensions: list[str]
     sparse: NotRequired[bool]
     """Whether some items are lists of rows."""
-    row_hashes: NotRequired[str]
-    """For a query, the sum of a hash of each row's items, in hexadecimal."""
 
 
 class LevelFacts(TypedDict):
@@ -192,10 +190,8 @@ class LevelFacts(TypedDict):
     """A hash of the frequent itemsets."""
     candidates_fingerprint: str
     shards: list[list[str]]
-    """For each shard-counts file, the shards whose counts it holds."""
-    any_order: NotRequired[str]
-    """For a query, the identity of all its rows in any order. It is also the last of `shards`,
-    with no file, as its counts are the totals."""
+    """For each shard-counts file, the shards whose counts it holds. An older entry of a query ends
+    with one more identity, which has no file and matches no shard."""
     advice: str | None
     cells: NotRequired[float]
     """At level 1, the sum of all counts."""

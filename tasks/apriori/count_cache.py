@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import UNITS, Items, Numbers, Units
 from fuzzyrules.kernels.bitmaps import Tally
-from fuzzyrules.kernels.inference import UNKNOWN
 from fuzzyrules.kernels.lookup import rows_of
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import LevelFacts
@@ -24,27 +23,14 @@ from fuzzyrules.tasks.apriori.files import (
     read_itemsets,
     to_units,
 )
-from fuzzyrules.tasks.encode.stage import Encoded, EncodedShard
+from fuzzyrules.tasks.encode.stage import EncodedShard
 from fuzzyrules.tasks.itemsets import Vocabulary
 
+UNKNOWN = -1
 MOST_FAILED_LOOKUPS = 100  # after so many entries in a row that do not help, counting is cheaper
 
 Tallies = dict[str, Tally]
 """Each shard's counts, by its identity."""
-
-
-def is_reordered(store: Store, stage: Stage[LevelFacts], encoded: Encoded) -> bool:
-    """Whether a level has counted these very rows before, but only in other shards."""
-    if encoded.any_order is None:
-        return False
-    records = (store.peek(stage, key) for key in islice(store.keys(stage), MOST_FAILED_LOOKUPS))
-    alike = [
-        set(chain(*record.facts["shards"]))
-        for record in records
-        if record and record.facts.get("any_order") == encoded.any_order
-    ]
-    own = {shard.identity for shard in encoded.shards}
-    return bool(alike) and not any(own <= shards for shards in alike)
 
 
 @dataclass
@@ -62,9 +48,6 @@ class CountCache:
     def units_per_count(self) -> int:
         """10,000 for crisp counts, which are whole rows in 32 bits, and 1 for graded ones."""
         return 1 if self.graded else UNITS
-
-    def for_other_candidates(self) -> "CountCache":
-        return CountCache(self.store, self.stage, self.vocabulary, "", self.graded)
 
     def as_tally(self, units: Units) -> Tally:
         return units if self.graded else (units // UNITS).astype(np.int32)
@@ -110,7 +93,7 @@ class CountCache:
                 continue
             if counts_file(number) in entry.hashes:
                 counts = entry.read(counts_file(number), positions)
-            else:  # the counts of an only shard, or of all rows in any order, are the totals
+            else:  # the counts of an only shard are the totals
                 counts = entry.scan(CANDIDATES).select("count").collect()
             for position, column in zip(positions, counts, strict=True):
                 is_tally = column.dtype == pl.Int32 and not self.graded

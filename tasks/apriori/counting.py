@@ -1,16 +1,14 @@
 """Counting a level's candidates over all shards. Only what no earlier run counted is counted."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Items, Units
-from fuzzyrules.kernels.bitmaps import Tally
-from fuzzyrules.kernels.inference import UNKNOWN
 from fuzzyrules.kernels.items import used_items
 from fuzzyrules.store.entries import Draft
-from fuzzyrules.tasks.apriori.count_cache import CountCache, Tallies
+from fuzzyrules.tasks.apriori.count_cache import UNKNOWN, CountCache, Tallies
 from fuzzyrules.tasks.apriori.shard_counting import CountingJob, count_shard
 from fuzzyrules.tasks.encode.stage import EncodedShard, copies_of
 from fuzzyrules.tasks.session import Recipe, Session
@@ -28,28 +26,12 @@ class Counter:
     """None if no item is graded."""
     recount: bool
     """Whether to ignore the cache."""
-    inferred: Tally | None
-    """With only one shard, its counts that follow from the level before."""
-    reordered: str | None
-    """The table's identity, if its rows were counted in another order. Only totals serve then."""
     counted: int = field(default=0, init=False)
     shards_counted: int = field(default=0, init=False)
     shards_by_file: list[list[str]] = field(default_factory=list, init=False)
 
     def total(self, draft: Draft, items: Items) -> Units:
         """Count the candidates, and add each shard's counts to the draft."""
-        known = self.cache.find(items, {self.reordered}) if self.reordered else {}
-        if not known:
-            return self._over_shards(draft, items)
-        (tally,) = known.values()
-        total, gap = tally * np.int64(self.cache.units_per_count), np.flatnonzero(tally == UNKNOWN)
-        if len(gap):
-            rest = replace(self, cache=self.cache.for_other_candidates(), inferred=None)
-            total[gap] = rest._over_shards(None, items.take(gap, axis=0))
-            self.counted, self.shards_counted = rest.counted, rest.shards_counted
-        return total
-
-    def _over_shards(self, draft: Draft | None, items: Items) -> Units:
         copies = copies_of(self.shards)
         distinct = list({shard.identity: shard for shard in self.shards}.values())
         used = np.flatnonzero(used_items(items, len(self.cache.vocabulary))).tolist()
@@ -62,7 +44,7 @@ class Counter:
             self._count_unknown(items, used, shards, tallies, was_counted)
             for identity, tally in tallies.items():
                 total += tally if copies[identity] == 1 else tally * np.int64(copies[identity])
-            if draft and copies.total() > 1:  # one shard's counts are the totals
+            if copies.total() > 1:  # one shard's counts are the totals
                 self.cache.write(draft, number, shards, tallies)
             self.shards_by_file.append(identities)
         self.counted = int(np.count_nonzero(was_counted))
@@ -90,7 +72,6 @@ class Counter:
                     used=used,
                     tnorm=self.tnorm,
                     levels_left=self.session.settings.last_level - items.shape[1],
-                    inferred=self.inferred if gap is None else None,
                 )
                 jobs.append(job)
                 gaps.append((shard.identity, gap))

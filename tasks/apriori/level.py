@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Items, Itemsets, Units
-from fuzzyrules.kernels.inference import Inference
 from fuzzyrules.kernels.join import Linked
 from fuzzyrules.kernels.threads import calling_back_here, meanwhile
 from fuzzyrules.schemas import tables
@@ -17,13 +16,13 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
-from fuzzyrules.tasks.apriori.count_cache import CountCache, is_reordered
+from fuzzyrules.tasks.apriori.count_cache import CountCache
 from fuzzyrules.tasks.apriori.counting import Counter
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, stored_candidates
 from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
 from fuzzyrules.tasks.apriori.plan import counted, judged
 from fuzzyrules.tasks.apriori.search import Search, weighed
-from fuzzyrules.tasks.encode.stage import Encoded, copies_of
+from fuzzyrules.tasks.encode.stage import Encoded
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 VERSION = 1
@@ -58,7 +57,6 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
             raise advice.too_many_candidates(search, room)
         return result(entry, True)
 
-    reordered = encoded.any_order if not recount and is_reordered(store, stage, encoded) else None
     counter: Counter | PairCounter
     if level == 2 and is_sparse(search):
         counter = PairCounter(
@@ -68,14 +66,10 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
             shards=shards,
             recount=recount,
             room=room,
-            reordered=reordered,
         )
         build = partial(_build_from_pairs, search, counter)
     else:
         candidates = next_candidates(search, room)
-        # Several shards would each need their own counts of the level before.
-        is_alone = copies_of(shards).total() == 1
-        inference = _inference(search, candidates) if is_alone and not (tnorm or recount) else None
         fingerprint = _candidates_fingerprint(search)
         counter = Counter(
             session=session,
@@ -84,28 +78,15 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
             shards=shards,
             tnorm=tnorm,
             recount=recount,
-            inferred=inference.rows if inference else None,
-            reordered=reordered,
         )
-        build = partial(_build_from_candidates, search, candidates, counter, inference)
+        build = partial(_build_from_candidates, search, candidates, counter)
 
-    def build_with_identity(draft: Draft) -> LevelFacts:
-        facts = build(draft)
-        if encoded.any_order:
-            facts["any_order"] = encoded.any_order
-            facts["shards"].append([encoded.any_order])
-        return facts
-
-    entry = store.put(stage, recipe.key(stage), build_with_identity, replace=recount)
+    entry = store.put(stage, recipe.key(stage), build, replace=recount)
     return result(entry, False, counter.counted, counter.shards_counted)
 
 
 def _build_from_candidates(
-    search: Search,
-    candidates: Candidates,
-    counter: Counter,
-    inference: Inference | None,
-    draft: Draft,
+    search: Search, candidates: Candidates, counter: Counter, draft: Draft
 ) -> LevelFacts:
     def run_plan(count: Callable[[Items], Units]) -> pl.DataFrame:
         return _judged(
@@ -113,9 +94,6 @@ def _build_from_candidates(
         )
 
     table = calling_back_here(run_plan, partial(counter.total, draft))
-    if inference:
-        spares = inference.spares(table["units"].to_numpy())
-        search.spares[draft.key] = spares[table["frequent"].to_numpy()]
     facts = _store(draft, search, table, candidates.linked, counter.shards_by_file)
     if search.next_level == 1:
         facts["cells"] = float(table["count"].sum())
@@ -168,9 +146,8 @@ def _store(
 def _recipe(search: Search, encoded: Encoded) -> Recipe:
     settings, level = search.settings, search.next_level
     shards = sorted(weighed(shard.identity, shard.weight) for shard in encoded.shards)
-    rows = encoded.any_order or fingerprints.of_content(shards)
     # Labels change the shards' identities too. They come first, to be given as the reason.
-    inputs = {"labels": encoded.labels_fingerprint, "rows": rows}
+    inputs = {"labels": encoded.labels_fingerprint, "rows": fingerprints.of_content(shards)}
     if search.levels:
         inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
     else:
@@ -185,11 +162,3 @@ def _candidates_fingerprint(search: Search) -> str:
     if not search.levels:
         return fingerprints.of_content(search.qualified.facts["items"])
     return fingerprints.of_content([search.levels[-1].facts["fingerprint"], search.multi_valued])
-
-
-def _inference(search: Search, candidates: Candidates) -> Inference | None:
-    if not candidates.linked or not len(candidates.linked.subsets):
-        return None
-    last = search.levels[-1]
-    units, spares = search.frequent_of(last).units, search.spares.get(last.key)
-    return Inference.of(candidates.linked.subsets, units, spares)

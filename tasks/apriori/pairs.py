@@ -102,8 +102,6 @@ class PairCounter:
     shards: list[EncodedShard]
     recount: bool
     room: int
-    reordered: str | None
-    """The table's identity, if its rows were counted in another order. Only totals serve then."""
     counted: int = field(default=0, init=False)
     shards_counted: int = field(default=0, init=False)
     shards_by_file: list[list[str]] = field(default_factory=list, init=False)
@@ -124,17 +122,11 @@ class PairCounter:
         """Return item_1, item_2 and units, and add each shard's pairs to the draft."""
         copies = copies_of(self.shards)
         parts, unwritten = list[Pairs](), dict[str, Pairs]()
-        known = self._best_entries({self.reordered}) if self.reordered else {}
-        lacking = None
-        for identity, (entry, is_new) in known.items():
-            pairs, lacking = self._stored(entry, identity, self._read), is_new
-            parts.append(Pairs(pairs.keys, pairs.counts * np.int64(UNITS)))
-        for identity, pairs in self._of_shards(lacking):
+        for identity, pairs in self._of_shards():
             parts.append(Pairs(pairs.keys, pairs.counts * np.int64(UNITS * copies[identity])))
             if sum(len(part.keys) for part in parts) > 2 * len(parts[0].keys):
                 parts = [self._united(parts)]
-            if not known:
-                unwritten[identity] = pairs
+            unwritten[identity] = pairs
             if sum(len(own.keys) for own in unwritten.values()) > counting.COUNTS_PER_FILE:
                 self._write(draft, unwritten)
         if unwritten:
@@ -148,11 +140,11 @@ class PairCounter:
             raise too_many_candidates(self.search, self.room)
         return total
 
-    def _of_shards(self, wanted: Flags | None) -> Iterator[tuple[str, Pairs]]:
-        """Yield each shard's pairs: all, or those that have one of the `wanted` items."""
+    def _of_shards(self) -> Iterator[tuple[str, Pairs]]:
+        """Yield each shard's pairs."""
         shards = {shard.identity: shard for shard in self.shards}
-        known = {} if self.recount or wanted is not None else self._best_entries(set(shards))
-        all_new = np.ones(len(self.items), bool) if wanted is None else wanted
+        known = {} if self.recount else self._best_entries(set(shards))
+        all_new = np.ones(len(self.items), bool)
         names = self.names.to_list()
         new = {
             identity: known[identity][1] if identity in known else all_new for identity in shards
@@ -214,7 +206,7 @@ class PairCounter:
         shards = entry.facts["shards"][number]
         if pairs_file(number) in entry.hashes:
             table = entry.read(pairs_file(number))
-        else:  # the pairs of an only shard, or of all rows in any order, are the totals
+        else:  # the pairs of an only shard are the totals
             table = entry.read(CANDIDATES).with_columns(shard=pl.lit(shards[0]))
         item = pl.col("item_1", "item_2").cast(pl.Enum(self.names), strict=False).to_physical()
         table = table.select(item.cast(pl.Int64), pl.col("count").cast(pl.Int32), "shard")

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from fuzzyrules.kernels.arrays import Itemsets
-from fuzzyrules.kernels.inference import Spares
 from fuzzyrules.kernels.join import Join, Linked, has_candidates
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.facts import LevelFacts, QualifyFacts
@@ -36,8 +35,6 @@ class Search:
     table: Table
     qualified: Entry[QualifyFacts]
     levels: list[Entry[LevelFacts]] = field(default_factory=list)
-    spares: dict[str, Spares] = field(default_factory=dict)
-    """For inferring counts: the spare items of the levels that this run has mined."""
     _frequent: dict[str, Itemsets] = field(default_factory=dict)
     _joins: dict[str, Join] = field(default_factory=dict)
 
@@ -91,8 +88,6 @@ class Search:
     def fingerprint(self) -> str:
         """A hash of the rows and of every frequent itemset, whatever β led to them."""
         found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
-        if any_order := self.levels[0].facts.get("any_order"):
-            return fingerprints.of_content([any_order, found])
         shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
         copies = sorted(
             weighed(StoredRows.of(self.store, shard.key).content, shard.weight, shard.check)

@@ -7,7 +7,6 @@ import numpy as np
 from fuzzyrules.kernels.arrays import UNITS, Items
 from fuzzyrules.kernels.baskets import basket_steps, bitmap_steps
 from fuzzyrules.kernels.bitmaps import Bitmaps, Counted, Tally
-from fuzzyrules.kernels.inference import UNKNOWN
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
 
@@ -29,7 +28,6 @@ class CountingJob:
     tnorm: str | None
     """None where no item is graded."""
     levels_left: int
-    inferred: Tally | None
 
 
 def _shortest_bitmaps(store: Store, job: CountingJob) -> Bitmaps:
@@ -56,15 +54,6 @@ def _shortest_bitmaps(store: Store, job: CountingJob) -> Bitmaps:
 
 
 def count_shard(store: Store, job: CountingJob) -> Tally:
-    if job.inferred is None:
-        return _counted(store, job)
-    tally, gap = job.inferred.copy(), np.flatnonzero(job.inferred == UNKNOWN)
-    if len(gap):
-        tally[gap] = _counted(store, replace(job, items=job.items.take(gap, axis=0)))
-    return tally
-
-
-def _counted(store: Store, job: CountingJob) -> Tally:
     shard = ShardItems(store, job.bitmaps_key)
     if shard.is_sparse and job.items.shape[1] == 1:
         return _single_items(shard, job)

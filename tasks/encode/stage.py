@@ -21,7 +21,6 @@ from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
-from fuzzyrules.tasks.encode.any_order import sum_of_row_hashes
 from fuzzyrules.tasks.encode.encoding import Encoding
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
@@ -37,7 +36,6 @@ BITMAPS = "bitmaps.parquet"
 LISTS_FROM_VALUES = 64  # then a dimension's bitmaps would take twice the room of its lists of rows
 COMPRESSED_FROM_VALUES = 16  # denser bitmaps shrink only by half, which takes longer than encoding
 _IDENTITY_DIGITS = 24
-_MOST_ROWS_IN_A_TALLY = 2**31 - 1
 
 Membership = NDArray[np.bool_] | Degrees
 
@@ -63,14 +61,12 @@ def copies_of(shards: list[EncodedShard]) -> Counter[str]:
 class Encoded:
     shards: list[EncodedShard]
     labels_fingerprint: str
-    any_order: str | None
-    """For a query, an identity of the whole table that is equal for its rows in any order."""
 
     def counted_with(self, tnorm: str | None) -> "Encoded":
         """Put the t-norm into the identities, as graded counts depend on it."""
         suffix = f"-{tnorm}" if tnorm else ""
         shards = [replace(shard, identity=shard.identity + suffix) for shard in self.shards]
-        return replace(self, shards=shards, any_order=self.any_order and self.any_order + suffix)
+        return replace(self, shards=shards)
 
 
 @dataclass(frozen=True)
@@ -80,7 +76,6 @@ class EncodingJob:
     cleaning: Cleaning
     labellings: dict[str, LabellingRecord]
     dimensions: list[str]
-    is_of_query: bool = False
 
     @property
     def identity(self) -> str:
@@ -94,11 +89,10 @@ class EncodingJob:
 
 
 def encode(
-    session: Session, loaded: Loaded, table: Table, qualified: QualifyFacts
+    session: Session, _loaded: Loaded, table: Table, qualified: QualifyFacts
 ) -> StageResult[Encoded]:
     store, labellings = session.store, qualified["labellings"]
     dimensions = sorted(d["dimension"] for d in qualified["dimensions"] if d["qualified"])
-    is_query = bool(session.job.location) and not any(part["fingerprint"] for part in loaded.inputs)
     jobs = [
         EncodingJob(
             shard,
@@ -106,7 +100,6 @@ def encode(
             table.cleaning,
             labellings,
             dimensions,
-            is_query,
         )
         for shard in table.shards
         if shard.rows
@@ -132,21 +125,7 @@ def encode(
         for identity, job in zip(identities, jobs, strict=True)
     ]
     used = [entries[identity] for identity in distinct]
-    any_order = _any_order(shards, entries, table, inputs["labels"]) if is_query else None
-    return StageResult(ENCODE, recipe, not new, used, Encoded(shards, inputs["labels"], any_order))
-
-
-def _any_order(
-    shards: list[EncodedShard], entries: dict[str, Entry[EncodeFacts]], table: Table, labels: str
-) -> str | None:
-    """Identify the table, unless a shard was first encoded for a file or by an older release."""
-    are_hashed = all("row_hashes" in entry.facts for entry in entries.values())
-    if not are_hashed or table.rows > _MOST_ROWS_IN_A_TALLY:
-        return None
-    copies = copies_of(shards)
-    total = sum(int(entries[name].facts["row_hashes"], 16) * copies[name] for name in copies)
-    meaning = [table.cleaning.to_json(), table.multi_valued, labels]
-    return fingerprints.of_content([ENCODE, VERSION, table.rows, total, meaning])[:_IDENTITY_DIGITS]
+    return StageResult(ENCODE, recipe, not new, used, Encoded(shards, inputs["labels"]))
 
 
 def _find_bitmaps(store: Store, stored: list[str], job: EncodingJob) -> Entry[EncodeFacts] | None:
@@ -245,15 +224,12 @@ def _encode_shard(store: Store, job: EncodingJob) -> Entry[EncodeFacts]:
         )
         draft.write(BITMAPS, encoding.table(), tables.bitmaps(job.shard.rows), options=options)
         store.memo.keep(draft.key, encoding, encoding.size)
-        facts: EncodeFacts = {
+        return {
             "shard": job.shard.key,
             "rows": job.shard.rows,
             "dimensions": job.dimensions,
             "sparse": bool(encoding.positions),
         }
-        if job.is_of_query:
-            facts["row_hashes"] = f"{sum_of_row_hashes(encoding, job.shard.rows):x}"
-        return facts
 
     return store.find_or_put(ENCODE, job.key, build)[0]
 

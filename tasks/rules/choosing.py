@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.kernels.redundancy import simpler_rules
 from fuzzyrules.kernels.splits import Rules, make_rules, thresholds_of
@@ -101,29 +100,10 @@ def _irredundant(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
 
 
 def _ranked(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
-    key = numbers_of(mined, chosen.rules, settings.sort_by or "confidence").to_series()
-    order = _falling_order(key.to_numpy())
+    key = numbers_of(mined, chosen.rules, settings.sort_by or "confidence")
+    falling = pl.arg_sort_by(key.columns, descending=True, maintain_order=True)
+    order = key.select(falling).to_series().to_numpy()
     return chosen.after("top", order[: settings.top]) if settings.top else chosen.take(order)
-
-
-def _falling_order(key: Floats) -> NDArray[np.int64]:
-    """Return the positions by falling key. Ties keep their order, and NaN comes first.
-
-    A stable sort is quick only on what is nearly sorted. So a vectorised sort goes first, of each
-    key's leading bits above its position.
-
-    >>> _falling_order(np.array([1, 3, np.nan, 1, -np.nan, np.inf, -2, -0.0, 0, -1])).tolist()
-    [2, 4, 5, 1, 0, 3, 7, 8, 9, 6]
-    >>> _falling_order(np.array([1, 1 + 2**-52, 1])).tolist()
-    [1, 0, 2]
-    """
-    bits = np.where(np.isnan(key), np.nan, key + 0.0).view(np.int64)  # one NaN and one zero
-    falling = ~(bits ^ (bits >> 63 & np.iinfo(np.int64).max))
-    position_bits = (1 << len(key).bit_length()) - 1
-    order: NDArray[np.int64] = falling & ~position_bits | np.arange(len(key))
-    order.sort()
-    order &= position_bits
-    return order.take(np.argsort(falling.take(order), kind="stable"))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from tests.results import assert_same, per_level, recomputed
+from tests.results import assert_same
 
 ROWS = 300
 
@@ -41,23 +41,15 @@ def query(order, columns="a, b, c"):
     ],
     ids=["one shard", "degrees", "weights", "sparse"],
 )
-def test_only_new_candidates_are_counted(shop, store, columns, settings):
+def test_the_order_does_not_change_the_result(shop, store, columns, settings):
     settings = {"lambda_": 4, "weighting": "none", "shard_rows": 110, "keep_runs": 1} | settings
 
     def mine(order, beta, **more):
         return fuzzyrules.mine(shop, query=query(order, columns), beta=beta, **settings, **more)
 
     first = mine("id", "10%", store=store)
-    second = mine("b, id DESC", "10%", store=store)
-    assert set(recomputed(second)) == {"load", "validate", "qualify", "encode"}
-    assert_same(second, first)
-    lower, cold = mine("a, c, id", "2%", store=store), mine("id", "2%")
-    assert_same(lower, cold)
-    pairs = zip(per_level(cold, "candidates"), [*per_level(first, "candidates"), 0], strict=False)
-    assert per_level(lower, "counted") == [now - before for now, before in pairs]
-    higher = mine("c, id", "4%", store=store)
-    assert_same(higher, mine("id", "4%"))
-    assert not any(per_level(higher, "counted"))
+    assert_same(mine("b, id DESC", "10%", store=store), first)
+    assert_same(mine("a, c, id", "2%", store=store), mine("id", "2%"))
     assert fuzzyrules.verify(store=store).ok
 
 
@@ -75,9 +67,8 @@ def test_rows_keep_the_numbers_that_this_runs_query_gave_them(shop, store, tmp_p
         "store": store, "out": tmp_path / "out",
     }  # fmt: skip
     for order, row in (("id", 1), ("id DESC", ROWS)):
-        result = fuzzyrules.mine(shop, query=query(order, "id, a, b"), **settings)
+        fuzzyrules.mine(shop, query=query(order, "id, a, b"), **settings)
         assert pl.read_parquet(tmp_path / "out" / "failures.parquet")["row"].to_list() == [row]
-    assert not any(per_level(result, "counted"))
 
 
 def test_a_servers_shuffled_rows_are_no_new_rows(mariadb, store, tmp_path):
@@ -86,6 +77,5 @@ def test_a_servers_shuffled_rows_are_no_new_rows(mariadb, store, tmp_path):
         result = fuzzyrules.mine(
             mariadb.url(), query=query("RAND()"), shard_rows=110, store=store, out=tmp_path / "out"
         )
-    assert not any(per_level(result, "counted"))
     failed = [check["name"] for check in result.manifest["checks"] if not check["passed"]]
     assert failed == ["new_rows"]

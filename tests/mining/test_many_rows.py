@@ -85,14 +85,7 @@ def test_a_rerun_joins_a_cached_level_of_more_families_than_items(remembered, st
     assert sorted(found["count"]) == sorted(np.concatenate(expected))
 
 
-def test_counts_inferred_from_spare_items_are_those_of_the_rows(monkeypatch):
-    counted, from_bitmaps = [], count._from_bitmaps
-
-    def watched(store, job):
-        counted.append(len(job.items))
-        return from_bitmaps(store, job)
-
-    monkeypatch.setattr(count, "_from_bitmaps", watched)
+def test_columns_that_determine_others_are_counted_to_the_last_level(monkeypatch):
     monkeypatch.setattr(candidates, "COMPILED_FROM_PAIRS", 0)
     a, b, c = np.random.default_rng(0).integers(4, size=(3, 500))
     cells = np.column_stack([a // 2, b, a, (a + b) % 2, c, b % 2, np.minimum(a, c)])
@@ -106,7 +99,6 @@ def test_counts_inferred_from_spare_items_are_those_of_the_rows(monkeypatch):
     )
     found = result.itemsets.select("items", "count").iter_rows()
     assert {tuple(tuple(item.values()) for item in items): n for items, n in found} == expected
-    assert sum(counted) < len(expected) / 2
 
 
 def test_a_run_frees_its_bitmaps(tmp_path):
