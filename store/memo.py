@@ -1,19 +1,34 @@
 """What one process has just written or decoded, kept to save reading it back."""
 
 import threading
-from typing import Any
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 BUDGET_BYTES = 768 << 20
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class MemoKind(Generic[T]):
+    """One kind of remembered value. It gives the values their type, and keys of their own."""
+
+    bytes_of: Callable[[T], float]
 
 
 class Memo:
     """A cache that takes nothing more once it is full.
 
     Every level reads all shards in turn, so evicting the oldest would make every read a miss.
+
+    >>> names, memo = MemoKind[str](len), Memo()
+    >>> memo.find_or_put(names, 1, lambda: "tea"), memo.pop(names, 1), memo.find(names, 1)
+    ('tea', 'tea', None)
     """
 
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[Any, int]] = {}
+        self._kept: dict[Hashable, tuple[Any, int]] = {}
         self._free = BUDGET_BYTES
         self._lock = threading.Lock()
 
@@ -21,21 +36,43 @@ class Memo:
         """Nothing kept travels to another process."""
         return Memo, ()
 
-    def keep(self, name: str, value: Any, size: float) -> None:
-        with self._lock:
-            if size <= self._free and name not in self._kept:
-                self._kept[name] = value, int(size)
-                self._free -= int(size)
+    def find(self, kind: MemoKind[T], key: Hashable) -> T | None:
+        return self._kept.get((kind, key), (None, 0))[0]
 
-    def get(self, name: str) -> Any:
-        return self._kept.get(name, (None, 0))[0]
-
-    def take(self, name: str) -> Any:
+    def put(self, kind: MemoKind[T], key: Hashable, value: T) -> None:
+        """Keep a value in place of the key's earlier one, if there is room."""
+        size = int(kind.bytes_of(value))
         with self._lock:
-            value, size = self._kept.pop(name, (None, 0))
+            self._free += self._kept.pop((kind, key), (None, 0))[1]
+            if size <= self._free:
+                self._kept[kind, key] = value, size
+                self._free -= size
+
+    def find_or_put(self, kind: MemoKind[T], key: Hashable, make: Callable[[], T]) -> T:
+        if (value := self.find(kind, key)) is None:
+            self.put(kind, key, value := make())
+        return value
+
+    def pop(self, kind: MemoKind[T], key: Hashable) -> T | None:
+        """Return a value for its last use, and free its room."""
+        with self._lock:
+            value, size = self._kept.pop((kind, key), (None, 0))
             self._free += size
         return value
 
     def clear(self) -> None:
-        for name in list(self._kept):
-            self.take(name)
+        with self._lock:
+            self._free += sum(size for _, size in self._kept.values())
+            self._kept.clear()
+
+    def keep(self, name: str, value: Any, size: float) -> None:
+        self.put(_UNTYPED, name, (value, size))
+
+    def get(self, name: str) -> Any:
+        return (self.find(_UNTYPED, name) or (None, 0))[0]
+
+    def take(self, name: str) -> Any:
+        return (self.pop(_UNTYPED, name) or (None, 0))[0]
+
+
+_UNTYPED = MemoKind[tuple[Any, float]](lambda sized: sized[1])

@@ -8,12 +8,15 @@ from fuzzyrules.kernels.arrays import UNITS, Items
 from fuzzyrules.kernels.baskets import basket_steps, bitmap_steps
 from fuzzyrules.kernels.bitmaps import Bitmaps, Counted, Tally
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.apriori.shard_items import ShardItems
+from fuzzyrules.store.memo import MemoKind
+from fuzzyrules.tasks.apriori.shard_items import BLOCKED, ShardItems
 
 MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
 LEVELS_GROW_BY = 4  # a guess at the candidates still to come
 MERGE_FROM_WORDS = 256
 MERGE_UP_TO_ITEMS = 256
+_MERGED = MemoKind[Bitmaps](lambda bitmaps: bitmaps.size)
+_LAST_LEVEL = MemoKind[Counted](lambda counted: counted.items.nbytes + counted.rows.nbytes)
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,8 @@ class CountingJob:
 
 def _shortest_bitmaps(store: Store, job: CountingJob) -> Bitmaps:
     """Return the bitmaps, with equal rows merged if there are enough candidates for that to pay."""
-    place, names = f"{job.bitmaps_key}/merged", [job.names[item] for item in job.used]
-    known: Bitmaps | None = store.memo.get(place)
+    names = [job.names[item] for item in job.used]
+    known = store.memo.find(_MERGED, job.bitmaps_key)
     if known and all(name in known.slots for name in names):
         return known
     is_first = job.items.shape[1] == 1  # the next level needs only the frequent items
@@ -47,9 +50,8 @@ def _shortest_bitmaps(store: Store, job: CountingJob) -> Bitmaps:
     ):
         return bitmaps
     bitmaps = bitmaps.with_rows_merged(names)
-    store.memo.take(place)
-    store.memo.take(f"{job.bitmaps_key}/blocked")
-    store.memo.keep(place, bitmaps, bitmaps.size)
+    store.memo.pop(BLOCKED, job.bitmaps_key)
+    store.memo.put(_MERGED, job.bitmaps_key, bitmaps)
     return bitmaps
 
 
@@ -80,11 +82,11 @@ def _single_items(shard: ShardItems, job: CountingJob) -> Tally:
 
 
 def _from_bitmaps(store: Store, job: CountingJob) -> Tally:
-    bitmaps, place = _shortest_bitmaps(store, job), f"{job.bitmaps_key}/counted"
-    before: Counted | None = store.memo.take(place)
+    bitmaps = _shortest_bitmaps(store, job)
+    before = store.memo.pop(_LAST_LEVEL, job.bitmaps_key)
     if before and before.items.shape[1] != job.items.shape[1] - 1:  # the cache had a level between
         before = None
     tally = bitmaps.count(job.items, job.names, job.tnorm, before)
     if bitmaps.distinct and job.levels_left and not job.tnorm:
-        store.memo.keep(place, Counted(job.items, tally), job.items.nbytes + tally.nbytes)
+        store.memo.put(_LAST_LEVEL, job.bitmaps_key, Counted(job.items, tally))
     return tally

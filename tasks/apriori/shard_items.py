@@ -10,10 +10,15 @@ from fuzzyrules.kernels.bitmaps import Bitmaps
 from fuzzyrules.kernels.item_rows import Lists, bits_of, rows_of_bits
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.store.cache import Store
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.encode.encoding import Encoding
-from fuzzyrules.tasks.encode.stage import ENCODE, read_encoding
+from fuzzyrules.tasks.encode.stage import ENCODE, ENCODINGS, read_encoding
 
 MAX_SHARD_BITMAP_BYTES = 1 << 30
+BLOCKED = MemoKind[tuple[set[str], Bitmaps]](lambda named: named[1].size)
+_BASKETS = MemoKind[tuple[list[str], Baskets]](
+    lambda named: 2 * named[1].by_item.size + 8 * named[1].row_count
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class ShardItems:
     def bitmaps(self, names: list[str], keep: bool = True) -> Bitmaps:
         """Return the bitmaps of at least these items. No level needs more than the one before."""
         memo, rows = self.store.memo, self.row_count
-        kept: tuple[set[str], Bitmaps] | None = memo.get(f"{self.key}/blocked")
+        kept = memo.find(BLOCKED, self.key)
         if kept and kept[0].issuperset(names):
             return kept[1]
         _check_size(len(names), rows)
@@ -48,10 +53,9 @@ class ShardItems:
                 packed[name] = bits_of(encoding.lists[encoding.positions[name]], rows), None
         bitmaps = Bitmaps.of(packed, rows)
         if keep:
-            memo.take(f"{self.key}/blocked")
             if not self.is_sparse:
-                memo.take(self.key)
-            memo.keep(f"{self.key}/blocked", (set(names), bitmaps), bitmaps.size)
+                memo.pop(ENCODINGS, self.key)
+            memo.put(BLOCKED, self.key, (set(names), bitmaps))
         return bitmaps
 
     def sizes(self, names: list[str]) -> Units:
@@ -67,7 +71,7 @@ class ShardItems:
 
     def baskets(self, names: list[str]) -> Baskets:
         """Return the baskets with just these crisp items, numbered in this order."""
-        kept: tuple[list[str], Baskets] | None = self.store.memo.get(f"{self.key}/baskets")
+        kept = self.store.memo.find(_BASKETS, self.key)
         if kept and kept[0] == names:
             return kept[1]
         encoding = self.encoding()
@@ -79,8 +83,7 @@ class ShardItems:
             return np.empty(0, np.int32) if bits is None else rows_of_bits(bits)
 
         baskets = Baskets(Lists.of(list(map(rows_of, names))), self.row_count)
-        size = 2 * baskets.by_item.size + 8 * self.row_count
-        self.store.memo.keep(f"{self.key}/baskets", (names, baskets), size)
+        self.store.memo.put(_BASKETS, self.key, (names, baskets))
         return baskets
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.compare.notable import Notable, notable
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
@@ -18,6 +19,7 @@ GAINED, LOST, MOVED = "gained", "lost", "moved"
 _KINDS = pl.Enum([GAINED, LOST, MOVED])
 NOTABLE, COLUMNS, THRESHOLD = "notable", "columns", "threshold"
 _CAUSES = pl.Enum([NOTABLE, COLUMNS, THRESHOLD])
+_COMPARED = MemoKind["RuleChanges"](lambda changes: changes.places.estimated_size())
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,8 @@ class RuleChanges:
     @staticmethod
     def between(old: StoredRun, new: StoredRun) -> "RuleChanges":
         """Compare two runs. A run does so for its checks, its log and its report, so it is kept."""
-        place = f"changes/{old.run_id}/{new.run_id}"
-        changes: RuleChanges | None = new.store.memo.get(place)
-        if changes is None:
-            changes = RuleChanges._of(old, new)
-            new.store.memo.keep(place, changes, changes.places.estimated_size())
-        return changes
+        key = old.run_id, new.run_id
+        return new.store.memo.find_or_put(_COMPARED, key, lambda: RuleChanges._of(old, new))
 
     @staticmethod
     def _of(old: StoredRun, new: StoredRun) -> "RuleChanges":

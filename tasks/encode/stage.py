@@ -21,6 +21,7 @@ from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.encode.encoding import Encoding
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
@@ -33,6 +34,7 @@ from fuzzyrules.tasks.table.whole_columns import numbers_by_row
 ENCODE = Stage[EncodeFacts]("encode")
 VERSION = 1
 BITMAPS = "bitmaps.parquet"
+ENCODINGS = MemoKind[Encoding](lambda encoding: encoding.size)
 LISTS_FROM_VALUES = 64  # then a dimension's bitmaps would take twice the room of its lists of rows
 COMPRESSED_FROM_VALUES = 16  # denser bitmaps shrink only by half, which takes longer than encoding
 _IDENTITY_DIGITS = 24
@@ -223,7 +225,7 @@ def _encode_shard(store: Store, job: EncodingJob) -> Entry[EncodeFacts]:
             parquet.INTERMEDIATE if is_mostly_zeros or job.labellings else parquet.UNCOMPRESSED
         )
         draft.write(BITMAPS, encoding.table(), tables.bitmaps(job.shard.rows), options=options)
-        store.memo.keep(draft.key, encoding, encoding.size)
+        store.memo.put(ENCODINGS, draft.key, encoding)
         return {
             "shard": job.shard.key,
             "rows": job.shard.rows,
@@ -241,9 +243,8 @@ def encoding_for(store: Store, stored: list[str], job: EncodingJob) -> Encoding:
 
 
 def read_encoding(store: Store, entry: Entry[EncodeFacts]) -> Encoding:
-    encoding: Encoding | None = store.memo.get(entry.key)
-    if encoding is None:
+    if (encoding := store.memo.find(ENCODINGS, entry.key)) is None:
         encoding = Encoding.of(entry.read(BITMAPS))
         if encoding.positions:  # bitmaps are kept in blocks instead
-            store.memo.keep(entry.key, encoding, encoding.size)
+            store.memo.put(ENCODINGS, entry.key, encoding)
     return encoding
