@@ -8,6 +8,7 @@ from fuzzyrules.schemas.checks import HOLD, NAMES, OFF
 from fuzzyrules.schemas.errors import FuzzyRulesError, HeldError, StoreError
 from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
 from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.compare.changes import notable_in_words
@@ -17,10 +18,6 @@ from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.session import Session, log
 from fuzzyrules.tasks.stored import StoredRun
 
-NOTHING_TO_COMPARE = (
-    "Most checks compare a run with the last published one, so they need --out and a store."
-)
-FIRST_LOAD = "This is a first load, so only its duplicate files and invalid rows were checked."
 _SAME_ROWS_HOWEVER_SET = ("shard_rows", "drop")
 
 
@@ -28,14 +25,15 @@ def review(session: Session, run: StoredRun, history: list[Manifest]) -> None:
     """Put the checks and the notable changes into the run's manifest, and warn of them."""
     job, manifest, settings = session.job, run.manifest, session.settings
     actions = {settings.each_check.action(name) for name in NAMES}
-    if HOLD in actions and not (settings.out and session.lasting):
-        session.note(NOTHING_TO_COMPARE)
+    can_compare = settings.out and session.lasting
+    if HOLD in actions and not can_compare:
+        session.note(note("nothing_to_compare"))
     if job.base_run and not settings.out:  # an experiment
         return
     if actions != {OFF}:
         _check(session, run, history)
-    if HOLD in actions and not manifest["baseline_run"] and NOTHING_TO_COMPARE not in session.notes:
-        session.note(FIRST_LOAD)
+    if HOLD in actions and can_compare and not manifest["baseline_run"]:
+        session.note(note("first_load"))
     for failed in failed_checks(manifest):
         log.warning("Check %s failed: %s", failed["name"], printable(failed["detail"]))
     previous = None if job.base_run else run.previous()
@@ -75,10 +73,10 @@ def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Night:
     if reading or published["source"] != job.location:
         return Night(run, None, None, "The source, or how it is read, was changed.", True)
     is_mined_alike = changed <= set(names_in("output"))
-    is_mined_alike &= published.get("schema_text") == job.schema_text
+    is_mined_alike &= published["schema_text"] == job.schema_text
     is_mined_alike &= published["user_schema"] == job.has_schema
     is_asked_anew = bool(not is_mined_alike or job.base_run or job.from_level)
-    is_asked_anew |= bool("report" in changed or published.get("published_to") != folder)
+    is_asked_anew |= bool("report" in changed or published["published_to"] != folder)
     if is_mined_alike:
         return Night(run, baseline, baseline, "", is_asked_anew)
     if _contents(published) == _contents(run.manifest):

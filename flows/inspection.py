@@ -12,6 +12,7 @@ from fuzzyrules.store import runs
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, qualify
 from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.validate.stage import PROFILE, validate
 
 
@@ -34,4 +35,4 @@ def inspect_job(job: Job) -> Inspection:
         commonest = validated.entry.read(PROFILE)["commonest"]
     rows = validated.table.rows
     columns = dimensions.with_columns(commonest, missing_share=pl.col("missing") / rows)
-    return Inspection(rows, columns, loaded.inputs, session.notes)
+    return Inspection(rows, columns, loaded.inputs, list(map(sentence, session.notes)))

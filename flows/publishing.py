@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from fuzzyrules.flows.deliver import deliver
-from fuzzyrules.flows.run import store_error
+from fuzzyrules.flows.run import deliver, store_error
 from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.locations import is_object_url
@@ -50,7 +49,7 @@ def publish(
 def _out_of(run: StoredRun) -> str:
     last = runs.baseline(runs.history(run.root), run.manifest["configuration"], None)
     for manifest in filter(None, (run.manifest, last)):
-        folder = manifest.get("published_to") or manifest.get("held_from")
+        folder = manifest["published_to"] or manifest.get("held_from")
         folder = folder or manifest["settings"]["out"]
         if folder and (is_object_url(folder) or Path(folder).expanduser().is_absolute()):
             return folder

@@ -7,19 +7,22 @@ from functools import cache
 from importlib import metadata
 from typing import TypeVar
 
-from fuzzyrules.flows import reasons
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.job import Job, Loaded
 from fuzzyrules.schemas.manifest import DimensionRecord, Manifest, Status, snapshot_of
-from fuzzyrules.schemas.names import listing, printable
+from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import runs
 from fuzzyrules.store.layout import FORMAT_VERSION
+from fuzzyrules.store.upgrade import with_reason_data
 from fuzzyrules.tasks.apriori.level import MinedLevel
 from fuzzyrules.tasks.publish.stage import PUBLISH
 from fuzzyrules.tasks.qualify.stage import QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES
 from fuzzyrules.tasks.session import Recipe, Session, StageResult, log
+from fuzzyrules.tasks.text.notes import sentence
+from fuzzyrules.tasks.text.words import differing_settings
 from fuzzyrules.tasks.validate.stage import Validated
 
 T = TypeVar("T")
@@ -38,18 +41,34 @@ def _previous(history: list[Manifest], job: Job) -> Manifest | None:
 
     A re-run that published nothing was an experiment, so a night is not compared with it.
     """
-    own = [run for run in history if run["configuration"] == job.configuration]
+    candidates = [run for run in history if run["configuration"] == job.configuration]
     if job.base_run is None:
-        own = [run for run in own if run["published"] or not run["base_run"]]
-    return next(reversed(runs.complete(own)), None)
+        candidates = [run for run in candidates if run["published"] or not run["base_run"]]
+    return next(reversed(runs.complete(candidates)), None)
+
+
+def _what_changed(stage: str, recipe: Recipe, earlier: Manifest | None) -> Note:
+    """Compare a stage's recipe with that of the same stage in an earlier run."""
+    if earlier is None:
+        return note("first_run")
+    before = {done["name"]: done["recipe"] for done in earlier["stages"]}.get(stage)
+    if before is None:
+        return note("stage_not_reached")
+    if before["version"] != recipe.version:
+        return note("new_version")
+    if changes := list(differing_settings(before["settings"], recipe.settings)):
+        return note("settings_changed", changes=changes)
+    for name, fingerprint in recipe.inputs.items():
+        if before["inputs"].get(name) != fingerprint:
+            return note("input_changed", input=name)
+    return note("source_unhashed") if stage == "load" else note("stage_not_stored")
 
 
 def _warn_of_unmined(settings: Settings, dimensions: list[DimensionRecord]) -> None:
-    left_out = {own["dimension"]: own["reason"] for own in dimensions if not own["qualified"]}
-    columns = [own["dimension"] for own in dimensions]
-    for name in (settings.column(name, columns, "--include") for name in settings.include):
-        if name in left_out:
-            log.warning("--include names %r, which is not mined: %s.", name, left_out[name])
+    columns = {column["dimension"]: column for column in dimensions}
+    for name in (settings.column(name, list(columns), "--include") for name in settings.include):
+        if not (column := columns[name])["qualified"]:
+            log.warning("--include names %r, which is not mined: %s.", name, column["reason"])
 
 
 class Record:
@@ -61,7 +80,7 @@ class Record:
         previous = _previous(self.history, job)
         self._session, self._is_quiet = session, is_quiet or session.store.dry
         self._earlier = runs.resolve(root, job.base_run) if job.base_run else previous
-        self._damage_told: set[str] = set()
+        self._noted_damage: set[str] = set()
         self.manifest: Manifest = {
             "format_version": FORMAT_VERSION,
             "run_id": run_id,
@@ -85,7 +104,8 @@ class Record:
             "itemsets": 0,
             "rules": 0,
             "stopped_because": None,
-            "notes": session.notes,
+            "notes": list(map(sentence, session.notes)),
+            "note_data": session.notes,
             "inputs": [],
             "dimensions": [],
             "levels": [],
@@ -109,14 +129,16 @@ class Record:
         started = time.perf_counter()
         result = stage()
         seconds = time.perf_counter() - started
-        recipe, damaged = result.recipe, self._tell_damage()
-        why = None if result.reused else self.reason(name, recipe, damaged)
+        recipe, damaged = result.recipe, self._note_damage()
+        reason = None if result.reused else self.reason(name, recipe, damaged)
+        why = sentence(reason) if reason else None
         self.manifest["stages"].append(
             {
                 "name": name,
                 "key": result.key,
-                "reused": why is None,
+                "reused": result.reused,
                 "reason": why,
+                "reason_data": reason,
                 "seconds": round(seconds, 4),
                 "files": list(
                     dict.fromkeys(file for entry in result.entries for file in entry.files)
@@ -130,32 +152,37 @@ class Record:
             }
         )
         self._add(result.output)
+        self._spell_notes()
         if not self._is_quiet:
             log.info("%s: %s", name, printable(f"{seconds:.2f} s, {why}") if why else "reused")
         return result
 
-    def reason(self, name: str, recipe: Recipe, damaged: bool = False) -> str:
+    def reason(self, name: str, recipe: Recipe, damaged: bool) -> Note:
+        """Explain why a stage is not reused."""
         from_level = self._session.job.from_level
         if from_level and name.startswith("level-") and int(name.split("-")[1]) >= from_level:
-            return f"from_level {from_level} forces a recount"
-        if damaged:
-            return "its cached files were damaged"
-        return reasons.reason(name, recipe, self._earlier)
+            return note("forced_recount", from_level=from_level)
+        return note("stage_damaged") if damaged else _what_changed(name, recipe, self._earlier)
 
     def finish(self, status: Status, error: str | None = None) -> None:
-        self._tell_damage()
+        self._note_damage()
+        self._spell_notes()
         self.manifest |= {"status": status, "error": error, "finished": runs.now()}
 
-    def _tell_damage(self) -> bool:
-        new = set(self._session.store.damage.values()) - self._damage_told
-        for fault in sorted(new):
+    def _spell_notes(self) -> None:
+        self.manifest["notes"] = list(map(sentence, self._session.notes))
+
+    def _note_damage(self) -> bool:
+        """Report the damage that was found since the last call, and return whether there is any."""
+        faults = set(self._session.store.damage.values()) - self._noted_damage
+        for fault in sorted(faults):
             log.warning("A cached file is damaged and is not used: %s.", fault)
-            self._session.note(f"A cached file was damaged and was not used: {fault}.")
-        self._damage_told |= new
-        return bool(new)
+            self._session.note(note("cache_damaged", fault=fault))
+        self._noted_damage |= faults
+        return bool(faults)
 
     def _add(self, output: object) -> None:
-        """Put what a stage found into the manifest."""
+        """Copy a stage's figures into the manifest."""
         manifest = self.manifest
         if isinstance(output, Loaded):
             manifest["inputs"], manifest["rows_read"] = output.inputs, output.rows_read
@@ -166,7 +193,7 @@ class Record:
             manifest["detected"] = output.detected
             manifest["rows_quarantined"] = output.entry.facts["invalid"]
         elif QUALIFY.holds(output):
-            manifest["dimensions"] = output.facts["dimensions"]
+            manifest["dimensions"] = list(map(with_reason_data, output.facts["dimensions"]))
             self._add_labels(output.facts)
             if not self._is_quiet:
                 _warn_of_unmined(self._session.settings, manifest["dimensions"])
@@ -189,10 +216,7 @@ class Record:
             if from_data and before.get(name, labelling).get("labels") != labelling["labels"]:
                 moved.append(name)
         if moved:
-            self._session.note(
-                f"The labels of {listing(moved)} have moved since the run before, so they mean "
-                "something else now; `fuzzyrules diff` shows how, and `labels` pins them."
-            )
+            self._session.note(note("labels_moved", columns=moved))
 
     def _add_level(self, mined: MinedLevel) -> None:
         facts = mined.facts

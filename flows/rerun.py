@@ -21,7 +21,7 @@ def rerun_job(
     Output settings are not inherited, as an experiment must not replace last night's output.
     """
     base = StoredRun.open(given.get("store") or DEFAULT_STORE, run)
-    manifest, kept_schema = base.manifest, base.manifest.get("schema_text")
+    manifest, kept_schema = base.manifest, base.manifest["schema_text"]
     schema = given.get("schema") if schema is None else schema
     if manifest["user_schema"] and kept_schema is None and schema is None:
         raise SettingsError(

@@ -2,55 +2,31 @@
 
 import errno
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 from fuzzyrules.flows import gate
-from fuzzyrules.flows.deliver import deliver
 from fuzzyrules.flows.pipeline import Runner, run_stages
 from fuzzyrules.flows.record import Record
 from fuzzyrules.kernels.memory import reuse_freed_memory
 from fuzzyrules.kernels.threads import let_ctrl_c_end_waits
-from fuzzyrules.schemas.errors import (
-    FuzzyRulesError,
-    OutUnavailableError,
-    SettingsError,
-    StoreError,
-    unwrapping_interrupts,
-)
-from fuzzyrules.schemas.job import Job
-from fuzzyrules.store import layout, runs
+from fuzzyrules.schemas.errors import FuzzyRulesError, StoreError, unwrapping_interrupts
+from fuzzyrules.schemas.job import Job, store_root
+from fuzzyrules.schemas.notes import Note, note
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.store import atomic, runs
 from fuzzyrules.store.collect import collect
-from fuzzyrules.tasks.publish.destination import destination
-from fuzzyrules.tasks.publish.folder import ALWAYS, REPORT
+from fuzzyrules.tasks.publish.destination import Destination, check_destinations, destination
+from fuzzyrules.tasks.publish.folder import MANIFEST, REPORT
 from fuzzyrules.tasks.session import Mapper, Session, StageResult, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
 T = TypeVar("T")
 
-FIRST_LOOK = "No β was given, so this is a first look: β = 1% and at most {} levels. Set --beta."
-NOT_A_SHARE = "β = {} is a support, and a low one; for a share of the rows write {:g}%."
-SHARE_LIKE = 1
-
 
 def run_here(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
     return stage()
-
-
-def store_root(job: Job) -> Path:
-    return Path(job.settings.store).expanduser().absolute()
-
-
-def check_destinations(job: Job) -> None:
-    settings = job.settings
-    layout.check_usable(store_root(job))
-    if settings.out:
-        names = (*ALWAYS, REPORT) if settings.report else ALWAYS
-        with suppress(OutUnavailableError):  # it may be back by then, and is checked again
-            destination(settings.out).check(store_root(job), names)
-    elif settings.report:
-        raise SettingsError("--report adds a page to the output folder; give --out too.")
 
 
 @contextmanager
@@ -73,10 +49,7 @@ def finished_run(
     try:
         with runs.running(root, run_id) as store:
             session = Session(job, store, mapper, lasting)
-            if settings.beta is None:
-                session.note(FIRST_LOOK.format(settings.last_level))
-            if not (first := settings.betas[0]).percent and 0 < first.support(1) < SHARE_LIKE:
-                session.note(NOT_A_SHARE.format(first, float(first.support(1) * 100)))
+            session.note(*_notes_on_beta(settings))
             yield (run := _run_and_record(session, Record(session, run_id, flow_run_id), runner))
         if run.manifest["status"] == runs.HELD:
             raise gate.held_error(run, lasting)
@@ -88,6 +61,13 @@ def finished_run(
         raise store_error(error, root) from error
     store.memo.clear()
     store.dry = True  # the run is over, but the entries that it has checked stay readable
+
+
+def _notes_on_beta(settings: Settings) -> Iterator[Note]:
+    if settings.beta is None:
+        yield note("first_look", levels=settings.last_level)
+    if not (first := settings.betas[0]).percent and 0 < first.amount < 1:
+        yield note("beta_like_a_share", beta=str(first), percent=float(first.amount * 100))
 
 
 def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredRun:
@@ -120,6 +100,19 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
         runs.save(store, record.manifest)
         raise
     return run
+
+
+def deliver(run: StoredRun, out: Destination, keep: int | None = None) -> None:
+    """Publish a run's tables, its manifest and, if it asks for one, its report."""
+    files: dict[str, Path | bytes] = dict(run.result_files())
+    if run.settings.report:
+        from fuzzyrules.tasks.report.document import render  # most runs have no report
+
+        files[REPORT] = render(run)
+    run.manifest["published"] = [*files, MANIFEST]
+    run.manifest["published_to"] = out.location
+    files[MANIFEST] = atomic.to_json(run.manifest)
+    out.replace(run.manifest, run.root, files, keep)
 
 
 def _in_words(error: BaseException) -> str:

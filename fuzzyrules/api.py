@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
-from fuzzyrules.flows.dry_run import PlannedStage, plan_run
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.run import finished_run
+from fuzzyrules.flows.trial import PlannedStage, plan_run
 from fuzzyrules.result import Result, has_store, locate
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.keywords import Keywords, showing_settings
@@ -98,14 +98,15 @@ def dry_run(
         settings: Any of the settings below.
 
     Returns:
-        Each stage's `name`, whether it would be `reused`, and if not the `reason`. The list ends
-        at the first stage that needs real work.
+        Each stage's `name`, whether it would be `reused`, and if not the `reason`, which
+        `reason_data` gives as data. The list ends at the first stage that needs real work.
 
     Example:
         >>> import fuzzyrules
         >>> _ = fuzzyrules.mine("data/paper.toml", store="store")
-        >>> fuzzyrules.dry_run("data/paper.toml", store="store", min_confidence=0.9)[-2]
-        {'name': 'rules', 'reused': False, 'reason': 'min_confidence 0.5 → 0.9'}
+        >>> plan = fuzzyrules.dry_run("data/paper.toml", store="store", min_confidence=0.9)
+        >>> plan[-2]["name"], plan[-2]["reused"], plan[-2]["reason"]
+        ('rules', False, 'min_confidence 0.5 → 0.9')
     """
     return plan_run(make_job(source, settings, schema=schema, from_level=from_level))
 

@@ -65,6 +65,10 @@ class Job:
         return self.source if is_object_url(self.source) else without_password(self.source)
 
 
+def store_root(job: Job) -> Path:
+    return Path(job.settings.store).expanduser().absolute()
+
+
 def is_config(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and str(source).lower().endswith(".toml")
 

@@ -47,8 +47,8 @@ def content_of(part: InputRecord) -> str:
 
 def snapshot_of(inputs: list[InputRecord]) -> int | None:
     """Return the Delta version or the Iceberg snapshot that these files make up, if any."""
-    found = inputs[0]["detected"].get("snapshot") if inputs else None
-    return None if found is None else int(found)
+    snapshot = inputs[0]["detected"].get("snapshot") if inputs else None
+    return None if snapshot is None else int(snapshot)
 
 
 class DimensionRecord(TypedDict):
@@ -56,6 +56,8 @@ class DimensionRecord(TypedDict):
     cardinality: int
     qualified: bool
     reason: str
+    reason_data: NotRequired[Note]
+    """Always there in a manifest."""
     missing: int
     multi_valued: bool
 
@@ -144,6 +146,7 @@ class StageRecord(TypedDict):
     key: str
     reused: bool
     reason: str | None
+    reason_data: Note | None
     seconds: float
     files: list[str]
     entries: list[str]
@@ -166,18 +169,17 @@ class Manifest(TypedDict):
     prefect_flow_run_id: str | None
     settings: SettingsJson
     user_schema: bool
-    schema_text: NotRequired[str | None]
-    """Format 1 lacks it."""
+    schema_text: str | None
     rows: int
     rows_read: int
     rows_quarantined: int
-    rows_skipped: NotRequired[int]
-    """Format 1 lacks it, and the next."""
-    detected: NotRequired[Detected]
+    rows_skipped: int
+    detected: Detected
     itemsets: int
     rules: int
     stopped_because: str | None
     notes: list[str]
+    note_data: list[Note]
     inputs: list[InputRecord]
     dimensions: list[DimensionRecord]
     levels: list[LevelRecord]
@@ -185,14 +187,12 @@ class Manifest(TypedDict):
     stages: list[StageRecord]
     labels: dict[str, LabellingRecord]
     published: list[str]
-    published_to: NotRequired[str | None]
-    """Format 1 lacks it."""
-    checks: NotRequired[list[CheckRecord]]
-    """Format 1 lacks it, and the next three."""
-    baseline_run: NotRequired[str | None]
-    recent_new_rows: NotRequired[list[int]]
-    """What the last nights brought. Each run hands it on, as gc may forget them."""
-    notable: NotRequired[list[NotableChange]]
+    published_to: str | None
+    checks: list[CheckRecord]
+    baseline_run: str | None
+    recent_new_rows: list[int]
+    """How many rows the last nights added. Each run passes it on, as gc may delete those runs."""
+    notable: list[NotableChange]
     held_from: NotRequired[str]
     """The folder that a held run would have been published to."""
     accepted: NotRequired[str]
@@ -207,8 +207,8 @@ class Manifest(TypedDict):
 
 
 def mined_columns(dimensions: list[DimensionRecord]) -> list[str]:
-    return [own["dimension"] for own in dimensions if own["qualified"]]
+    return [column["dimension"] for column in dimensions if column["qualified"]]
 
 
 def failed_checks(manifest: Manifest) -> list[CheckRecord]:
-    return [check for check in manifest.get("checks", []) if not check["passed"]]
+    return [check for check in manifest["checks"] if not check["passed"]]

@@ -17,6 +17,7 @@ from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.store import atomic, fingerprints, layout
 from fuzzyrules.store.cache import Store
+from fuzzyrules.store.upgrade import upgraded
 
 RUNNING: Final = "running"
 COMPLETE: Final = "complete"
@@ -94,7 +95,7 @@ def _read(root: Path, run_id: str) -> Manifest | None:
         return None
     except OSError as error:
         raise StoreError(f"Cannot read {path} ({error.strerror}); fix that.") from error
-    manifest: Manifest | None = json.loads(b"{" + rest) if first == _first_line(rest) else None
+    manifest = upgraded(json.loads(b"{" + rest)) if first == _first_line(rest) else None
     if manifest is None or manifest["run_id"] != run_id:
         raise DamagedManifestError(
             f"{path} has changed since it was written; restore it, or let `fuzzyrules gc` "
@@ -156,7 +157,7 @@ def published(manifests: Iterable[Manifest], configuration: str) -> list[Manifes
 def baseline(manifests: list[Manifest], configuration: str, folder: str | None) -> Manifest | None:
     """Return the run that was last published to this folder, or else to any."""
     found = published(manifests, configuration)
-    here = [run for run in found if run.get("published_to") == folder]
+    here = [run for run in found if run["published_to"] == folder]
     return next(reversed(here if folder and here else found), None)
 
 

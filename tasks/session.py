@@ -14,6 +14,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts, Stage
+from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.text.notes import sentence
 
 SHARDS_AT_ONCE = 3
@@ -22,7 +23,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 log = logging.getLogger("fuzzyrules")
-"""INFO records tell of progress; DEBUG ones are finer, fit only for a line that is redrawn."""
+"""INFO records report progress. DEBUG records are finer, and show only on a redrawn line."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class StageResult(Generic[T]):
     recipe: Recipe
     reused: bool
     entries: list[Entry[Any]]
-    """Those of its shards, and then its own if it has one."""
+    """The entries of its shards, followed by the stage's summary entry if it has one."""
     output: T
 
     @property
@@ -86,15 +87,19 @@ class Session:
     mapper: Mapper = map_here
     lasting: bool = True
     """Whether the store outlives the run."""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @property
     def settings(self) -> Settings:
         return self.job.settings
 
     def note(self, *notes: Note | str) -> None:
-        told = dict.fromkeys(note if isinstance(note, str) else sentence(note) for note in notes)
-        self.notes += [note for note in told if note not in self.notes]
+        """Add notes to the run's, without repeating a sentence."""
+        known = set(map(sentence, self.notes))
+        for note in (note_of(note) if isinstance(note, str) else note for note in notes):
+            if (text := sentence(note)) not in known:
+                known.add(text)
+                self.notes.append(note)
 
     def map(
         self,

@@ -3,12 +3,12 @@
 import os
 from contextlib import AbstractContextManager, nullcontext
 
-from fuzzyrules.flows.run import check_destinations
 from fuzzyrules.kernels.warm_up import compiling_ahead, is_first_run
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.sources.finding import find_parts
+from fuzzyrules.tasks.publish.destination import check_destinations
 from fuzzyrules.tasks.rules.sides import check_sides
 from fuzzyrules.tasks.shape.naming import column_settings, table_columns, unwanted_columns
 from fuzzyrules.tasks.validate.schema_file import schema_of

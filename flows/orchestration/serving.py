@@ -12,9 +12,8 @@ from fuzzyrules.flows.orchestration.launch import exiting_on_sigterm, stop_telem
 from fuzzyrules.flows.orchestration.limit import TIMEOUT_SECONDS, checked_timeout
 from fuzzyrules.flows.orchestration.prefect_internals import first_scheduled_time
 from fuzzyrules.flows.orchestration.preflight import preflight
-from fuzzyrules.flows.run import store_root
 from fuzzyrules.schemas.errors import SettingsError, SourceUnavailableError
-from fuzzyrules.schemas.job import Job, is_config, make_job
+from fuzzyrules.schemas.job import Job, is_config, make_job, store_root
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.tasks.session import log
 

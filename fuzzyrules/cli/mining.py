@@ -13,13 +13,12 @@ from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapp
 from fuzzyrules.cli.values import cell, command, labels_found, listed
 from fuzzyrules.discovery.discover import discovery_job
 from fuzzyrules.discovery.unstuck import is_stuck, way_out
-from fuzzyrules.flows.dry_run import plan_run
 from fuzzyrules.flows.inspection import Inspection
 from fuzzyrules.flows.orchestration.preflight import compiling_if_first, preflight
 from fuzzyrules.flows.rerun import rerun_job
-from fuzzyrules.flows.run import store_root
+from fuzzyrules.flows.trial import plan_run
 from fuzzyrules.schemas.errors import HeldError
-from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.job import Job, make_job, store_root
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest
 from fuzzyrules.schemas.names import typed_flag
 from fuzzyrules.store.runs import manifest_path

@@ -63,7 +63,7 @@ def _lineage(run: Manifest) -> Iterator[str]:
         "Settings file": run["configuration"].lower().endswith(".toml") and run["configuration"],
         "Rerun of": run["base_run"],
         "Run before": None if run["base_run"] else run["previous_run"],
-        "Checked against": run.get("baseline_run"),
+        "Checked against": run["baseline_run"],
         "Accepted": "accepted" in run and moment(run["accepted"]),
         "Prefect flow run": run["prefect_flow_run_id"],
         "Settings": _settings(run["settings"]),
@@ -81,9 +81,9 @@ def _lineage(run: Manifest) -> Iterator[str]:
     if run["stopped_because"]:
         yield f"Mining stopped because {run['stopped_because']}."
     yield from labels_found(run, "Labels found from the data:")
-    for check in run.get("checks", []):
+    for check in run["checks"]:
         yield from wrapped(f"{'✓' if check['passed'] else '✗'} {check['name']}: {check['detail']}")
-    for change in notable_in_words(run.get("notable", []), run["labels"], MOST_INPUTS):
+    for change in notable_in_words(run["notable"], run["labels"], MOST_INPUTS):
         yield from wrapped(change)
     for note in run["notes"]:
         yield from wrapped(f"Note: {note}")

@@ -10,13 +10,14 @@ from fuzzyrules.api import in_a_store, run_directly
 from fuzzyrules.discovery.proposal import Proposal, given_as_json
 from fuzzyrules.discovery.question import prepare_question
 from fuzzyrules.discovery.toml_file import check_new_file, write_toml
-from fuzzyrules.flows.run import check_destinations, store_error, store_root
+from fuzzyrules.flows.run import store_error
 from fuzzyrules.result import Result
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.job import Job, make_job, store_root
 from fuzzyrules.schemas.keywords import Keywords, showing_settings
 from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.store import runs
+from fuzzyrules.tasks.publish.destination import check_destinations
 from fuzzyrules.tasks.session import log
 
 _OF_THE_TABLE = (*names_in("reading"), *names_in("columns"), *names_in("shape"), "store")

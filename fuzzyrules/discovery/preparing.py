@@ -12,6 +12,7 @@ from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.noticing import Hint, fitting_marks, hints
 from fuzzyrules.tasks.table.profile import ColumnProfile
+from fuzzyrules.tasks.text.notes import sentence
 
 LABELS = 3
 MOST_PLAIN_NUMBERS = 7
@@ -53,7 +54,7 @@ def _read(proposal: Proposal, look: Look | None = None) -> Look:
         if sizes.list.len().unique_counts().max() > 0.8 * len(sizes):  # type: ignore[operator]
             raise error from None  # a table with a few bad lines
     for advice, settings in _READING_ADVICE.items():
-        note = next((note for note in look.session.notes if advice in note), None)
+        note = next((text for text in map(sentence, look.session.notes) if advice in text), None)
         if note and proposal.settings.keys().isdisjoint(settings):
             seen = note.partition(": ")[2].partition(";")[0]
             look = proposal.attempt(look, Hint(seen, "", settings))

@@ -33,6 +33,7 @@ from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.naming import table_columns
 from fuzzyrules.tasks.table.model import FAILURES, Shard, Table
 from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
@@ -256,7 +257,7 @@ def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) ->
         )
     session.job = replace(session.job, settings=settings)
     validated = validate(session, loaded, known=rule_set.manifest.get("detected", {})).output
-    notes = [note.replace(f", and listed in {FAILURES}", "") for note in session.notes]
+    notes = [sentence(note).replace(f", and listed in {FAILURES}", "") for note in session.notes]
     marks = validated.entry.facts["decimal"]
     rows = NewRows(rule_set, session.store, validated.table, inputs, columns, marks, notes)
     notes += _unseen(rows)

@@ -13,6 +13,7 @@ from pathlib import Path
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.store import atomic
+from fuzzyrules.store.upgrade import upgraded
 from fuzzyrules.tasks.session import log
 
 MANIFEST = "manifest.json"
@@ -49,8 +50,8 @@ class Folder:
 
     def current(self) -> Manifest | None:
         with suppress(OSError, ValueError, KeyError, TypeError):
-            found: Manifest = json.loads((self.path / MANIFEST).read_bytes())
-            return found if found["run_id"] else None
+            manifest = json.loads((self.path / MANIFEST).read_bytes())
+            return upgraded(manifest) if manifest["run_id"] else None
         return None
 
     @contextmanager
