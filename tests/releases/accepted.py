@@ -34,8 +34,8 @@ class Reworded:
     old: str
     new: str
 
-    def applied_to(self, text):
-        return text.replace(self.old, self.new)
+    def applied_to(self, value):
+        return value.replace(self.old, self.new) if isinstance(value, str) else value
 
 
 @dataclass(frozen=True)

@@ -189,6 +189,9 @@ def shaped_new_rows(user):
 
 @step
 def nights(user):
+    # Without `where`, because this release wrongly counted skipped rows as new rows.
+    job = Path("nightly.toml")
+    job.write_text(job.read_text().replace("where = \"shop <> 'test'\"\n", ""))
     night = "run nightly.toml --direct --json"
     user.command(night, "first load")
     shutil.copy("late/05.csv", "days")
