@@ -24,8 +24,9 @@ def test_replay(release, step, tmp_path):
     faults = []
     for path, old, new in differences(recorded, program_of(release).answers(step, tmp_path)):
         place = place_of(step, path)
-        if any(differences(expected_today(release, place, old), new)):
-            faults.append(f"{place}\n  {release}: {old!r:.800}\n  today:   {new!r:.800}")
+        expected = expected_today(release, place, old)
+        if any(differences(expected, new)):
+            faults.append(f"{place}\n  expected: {expected!r:.800}\n  today:    {new!r:.800}")
     if faults:
         heading = f"Answers that differ from those of {release}: {len(faults)}"
         pytest.fail("\n".join([heading, *faults[:MOST_SHOWN]]), pytrace=False)
