@@ -100,6 +100,58 @@ class SurveyFacts(TypedDict):
     times: dict[str, ReadTimes]
 
 
+class Tally(TypedDict):
+    """What the cells of one column hold. To merge two, add the counts and keep the least text."""
+
+    cells: int
+    """Those that are not missing."""
+    missing: int
+    numbers: int
+    point: int
+    """The cells that are numbers under a decimal point. A typed number is one under either mark."""
+    comma: int
+    whole: int
+    nonzero: int
+    """The numbers other than 0, which unlike a bare 0 tell that the column has no unit."""
+    truths: int
+    """The cells that are true or false, in any letter case."""
+    flags: int
+    """The cells that one-hot can read: truth values, yes and no, and quantities."""
+    true_flags: int
+    units: dict[str, int] | None
+    """The cells with each unit, as "BEFORE AFTER". None if there are too many units to list."""
+    not_a_number: str | None
+    not_a_flag: str | None
+    comma_doubt: str | None
+    """A cell that the two decimal marks read differently."""
+
+
+class TimeTally(TypedDict):
+    """What one format makes of a column's cells. It merges as a Tally does."""
+
+    cells: int
+    """Those that are not missing."""
+    missing: int
+    times: int
+    """The cells that it reads. Each gives a day, a time of day or both."""
+    days: int
+    clocks: int
+    first_day: str | None
+    last_day: str | None
+    not_a_time: str | None
+    only_this_order: str | None
+    """A date that the other order of day and month does not read."""
+    order_doubt: str | None
+    """A date that the other order reads differently."""
+
+
+class TallyFacts(TypedDict, total=False):
+    """The tallies of one shard: those of some columns, or those of one column by format."""
+
+    columns: dict[str, Tally]
+    formats: dict[str, TimeTally]
+
+
 class KeysFacts(TypedDict):
     keys: int
 
@@ -120,6 +172,7 @@ class ColumnCleaning(TypedDict, total=False):
     """The new value for each old one."""
     unit: list[str]
     """The signs before and after a number."""
+    timezone: str
     is_derived: bool
     """Whether we wrote its cells, so that the table's markers and letter case do not apply."""
 

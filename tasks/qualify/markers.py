@@ -38,7 +38,7 @@ def idle_markers(store: Store, table: Table) -> Iterator[str]:
 def idle_values(store: Store, table: Table) -> Iterator[str]:
     """Yield a note for each column whose own markers or merged values include one that it lacks."""
     cleaning = table.cleaning
-    for name, own in cleaning.own.items():
+    for name, own in cleaning.by_column.items():
         if name in table.multi_valued:
             continue
         idle = [*own.get("missing", ()), *own.get("merge", ())]

@@ -111,7 +111,7 @@ def _cleaning(settings: Settings, declared: dict[str, ColumnSettings]) -> Cleani
     splits = {name: column.split for name, column in declared.items() if column.split}
     return Cleaning(
         sorted(settings.missing), settings.fold_case, settings.missing_as_item, splits,
-        reads_lists=bool(splits), own=own,
+        reads_lists=bool(splits), by_column=own,
     )  # fmt: skip
 
 
@@ -123,10 +123,10 @@ def _read_units(plan: Plan, known: Detected | None) -> None:
             if unit := unit or (known or {}).get("units", {}).get(name):
                 units[name] = unit
     if units:
-        plan.detected["units"], own = units, dict(table.cleaning.own)
+        plan.detected["units"], own = units, dict(table.cleaning.by_column)
         for name, unit in units.items():
             own[name] = {**own.get(name, {}), "unit": unit}
-        plan.table = replace(table, cleaning=replace(table.cleaning, own=own))
+        plan.table = replace(table, cleaning=replace(table.cleaning, by_column=own))
 
 
 def _read_times(

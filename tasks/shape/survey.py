@@ -77,7 +77,7 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
     kind = [
         str(rows.arrow_type(job.column)),
         rows.facts.get("dtypes"),
-        job.cleaning.own.get(job.column),
+        job.cleaning.by_column.get(job.column),
     ]
     key = fingerprints.of_content([SURVEYS, VERSION, rows.content, meaning, kind])
     try:
@@ -94,7 +94,7 @@ def survey_shard(store: Store, job: SurveyJob) -> Entry[SurveyFacts]:
 
 def _numbers(values: pl.DataFrame, rows: StoredRows, job: SurveyJob) -> dict[str, Any]:
     text, is_typed = pl.col("text"), rows.holds_numbers(job.column)
-    unit = job.cleaning.own.get(job.column, {}).get("unit")
+    unit = job.cleaning.by_column.get(job.column, {}).get("unit")
     amounts = values.select(job.cleaning.value_of(text, job.column) if unit else text).to_series()
     point = numbers_in(amounts, ".")
     comma = point if is_typed else numbers_in(amounts, ",")

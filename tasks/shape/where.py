@@ -58,7 +58,7 @@ class Where:
         columns = {"": pl.repeat(None, rows.facts["rows"], eager=True)}
         for name, typing in self.typings.items():
             text = local_texts(rows, cleaning, typing.column)
-            unit = cleaning.own.get(typing.column, {}).get("unit")
+            unit = cleaning.by_column.get(typing.column, {}).get("unit")
             if unit and typing.kind != "text":
                 text = pl.select(without_unit(pl.lit(text), unit)).to_series()
             if typing.kind == "number" and rows.holds_numbers(typing.column):

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import cast
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import polars as pl
 
@@ -11,6 +11,7 @@ from fuzzyrules.schemas.facts import CleaningRecord, ColumnCleaning
 from fuzzyrules.tasks.table.numbers import number
 from fuzzyrules.tasks.table.storage.coding import tidy
 
+_IN_FORMAT_1 = ("missing", "fold_case", "missing_as_item", "splits")
 TRUE = "true"
 TRUE_WORDS, FALSE_WORDS = ["true", "t", "yes", "y"], ["false", "f", "no", "n"]
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
@@ -28,14 +29,44 @@ class Cleaning:
     splits: dict[str, str]
     reads_lists: bool = False
     """Whether a split cell such as ['a', 'b'] gives its members. In format 1 it did not."""
-    own: dict[str, ColumnCleaning] = field(default_factory=dict)
+    by_column: dict[str, ColumnCleaning] = field(default_factory=dict)
     one_hot: list[str] = field(default_factory=list)
+    keeps_case: bool = False
+    """Whether values keep their letter case, though `fold_case` matches markers and merges."""
 
     def to_json(self) -> CleaningRecord:
         """Leave out what format 1 lacks unless it is used, so that its entries keep their keys."""
-        later = ("reads_lists", "own", "one_hot")
-        record = {key: value for key, value in vars(self).items() if value or key not in later}
-        return cast(CleaningRecord, record)
+        record = {key: getattr(self, key) for key in _IN_FORMAT_1}
+        later = {"reads_lists": self.reads_lists, "own": self.by_column, "one_hot": self.one_hot}
+        return cast(CleaningRecord, record | {key: value for key, value in later.items() if value})
+
+    @staticmethod
+    def from_json(record: CleaningRecord) -> "Cleaning":
+        fields: dict[str, Any] = dict(record)
+        return Cleaning(by_column=fields.pop("own", {}), **fields)
+
+    def with_column(self, column: str, settings: ColumnCleaning) -> "Cleaning":
+        merged: ColumnCleaning = {**self.by_column.get(column, {}), **settings}
+        return replace(self, by_column=self.by_column | {column: merged})
+
+    def of_source(self) -> "Cleaning":
+        """Return the cleaning without merges, splits and one-hot: that of the source's values."""
+        by_column = {column: settings.copy() for column, settings in self.by_column.items()}
+        for settings in by_column.values():
+            settings.pop("merge", None)
+        by_column = {column: settings for column, settings in by_column.items() if settings}
+        return replace(self, by_column=by_column, splits={}, one_hot=[])
+
+    def of(self, column: str) -> list[Any]:
+        """Return all that bears on one column's values, for a cache key."""
+        steps = self.by_column.get(column), self.splits.get(column), column in self.one_hot
+        return [self.markers(column), self.fold_case, *steps]
+
+    def unit(self, column: str) -> list[str] | None:
+        return self.by_column.get(column, {}).get("unit")
+
+    def timezone(self, column: str) -> str | None:
+        return self.by_column.get(column, {}).get("timezone")
 
     def spelled(self, text: pl.Expr) -> pl.Expr:
         return text.str.to_lowercase() if self.fold_case else text
@@ -44,38 +75,38 @@ class Cleaning:
         return pl.select(self.spelled(pl.lit(pl.Series(texts, dtype=pl.String))))[:, 0].to_list()
 
     def markers(self, column: str) -> list[str]:
-        own = self.own.get(column, {})
-        return [*(() if own.get("is_derived") else self.missing), *own.get("missing", ())]
+        settings = self.by_column.get(column, {})
+        return [*(() if settings.get("is_derived") else self.missing), *settings.get("missing", ())]
 
     def is_marker(self, text: pl.Expr, column: str) -> pl.Expr:
         """Whether text is one of the markers of a missing cell."""
         return self.spelled(text).is_in(self.spelled_list(self.markers(column))).fill_null(False)
 
     def unmarked(self, text: pl.Expr, column: str) -> pl.Expr:
-        return pl.when(~self.is_marker(text, column)).then(text)
+        return pl.when(~self.is_marker(text, column)).then(text) if self.markers(column) else text
 
     def rewrites(self, column: str) -> bool:
         """Whether a column has more done to it than markers and letter case."""
-        return column in self.one_hot or bool(self.own.get(column, {}).keys() - {"missing"})
+        steps = self.by_column.get(column, {}).keys() - {"missing", "timezone"}
+        return column in self.one_hot or bool(steps)
 
     @property
     def merges_cells(self) -> bool:
-        return bool(self.missing or self.fold_case or self.own or self.one_hot)
+        return bool(self.missing or self.fold_case or self.by_column or self.one_hot)
 
     def value_of(self, text: pl.Expr, column: str) -> pl.Expr:
-        own, value = self.own.get(column, {}), self.unmarked(text, column)
-        if unit := own.get("unit"):
+        """Clean a cell: markers, then its unit, then one-hot or else letter case and merges."""
+        settings, value = self.by_column.get(column, {}), self.unmarked(text, column)
+        if unit := settings.get("unit"):
             value = without_unit(value, unit)
         if column in self.one_hot:
             is_true = truth_of(value)
             return pl.when(is_true).then(pl.lit(TRUE)).when(is_true.is_null()).then(value)
-        value = value if own.get("is_derived") else self.spelled(value)
-        if merge := own.get("merge"):
+        cased = value if self.keeps_case or settings.get("is_derived") else self.spelled(value)
+        if merge := settings.get("merge"):
             old, new = (self.spelled_list(list(side)) for side in (merge, merge.values()))
-            return self.spelled(value).replace_strict(
-                dict(zip(old, new, strict=True)), default=value
-            )
-        return value
+            return self.spelled(value).replace_strict(old, new, default=cased)
+        return cased
 
     def multi_valued(self, list_columns: Sequence[str]) -> list[str]:
         """Return the columns whose cells may give several values: split ones, and lists."""
@@ -102,21 +133,22 @@ class Cleaning:
         multi_valued = self.multi_valued(list_columns)
         single = cells.filter(~dimension.is_in(multi_valued))
         value = self.value_of(cell, "")
-        if alike := [name for name in self.one_hot if name not in self.own]:
+        if alike := [name for name in self.one_hot if name not in self.by_column]:
             of_one_hot = self.value_of(cell, alike[0])
             value = pl.when(dimension.is_in(alike)).then(of_one_hot).otherwise(value)
-        own = single.filter(dimension.is_in(list(self.own)))["dimension"].unique()
         values = single.select(value).to_series()
-        for name in own:
+        for name in single.filter(dimension.is_in(list(self.by_column)))["dimension"].unique():
             rows = (single["dimension"] == name).arg_true()
             values.scatter(rows, single[rows].select(self.value_of(cell, name)).to_series())
         is_as_typed = cell.str.to_lowercase() == values.str.to_lowercase()
         cleaned = [single.with_columns(value=values, number=pl.when(is_as_typed).then("number"))]
         for name in multi_valued:
             pieces = self.pieces_of(cell, name, is_list=name in list_columns)
-            found = pieces.list.eval(self.value_of(tidy(pl.element()), name).drop_nulls().unique())
+            members = pieces.list.eval(
+                self.value_of(tidy(pl.element()), name).drop_nulls().unique()
+            )
             listed = cells.filter(dimension=pl.lit(name))
-            listed = listed.with_columns(value=found, number=pl.lit(None, pl.Float64))
+            listed = listed.with_columns(value=members, number=pl.lit(None, pl.Float64))
             cleaned.append(listed.explode("value", empty_as_null=True))
         return pl.concat(cleaned)
 

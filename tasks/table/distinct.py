@@ -1,12 +1,13 @@
 """Counting the distinct values of a column that has very many, without keeping their text.
 
-Numbers and time stamps are sorted as they are. Text is counted by a 62-bit hash, twice over with
+Numbers and timestamps are sorted as they are. Text is counted by a 62-bit hash, twice over with
 different seeds. A count falls short only if both hashes have a collision, which for 100 million
 distinct texts happens once in a million columns.
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,19 +17,26 @@ from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.sources.column_text import spelled
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.table.model import Shard, Table
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
-from fuzzyrules.tasks.table.whole_columns import are_plain_numbers, cleaned_cells
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.shard import Shard
+from fuzzyrules.tasks.table.tally import stored_tallies
 
+MANY_VALUES = 4096
+"""A column with more distinct values is profiled in less detail."""
+SAMPLED_VALUES = 200
 ROWS_PER_PASS = 50_000_000
 LIKELY_MARKERS = ["?", "na", "n/a", "#n/a", "null", "nan", "\\n"]
 LOOKS_NUMERIC = (
     r"^[-+−]?([0-9]+[.,]?[0-9]*|[.,][0-9]+|[1-9][0-9]{0,2}([.,\s'’][0-9]{3})+([.,][0-9]*)?)"
     r"([eE][-+]?[0-9]+)?$"
 )
-LOOKS_WHOLE = "^[0-9]+$"
+LOOKS_WHOLE, LOOKS_PADDED = "^[0-9]+$", "^0[0-9]{2,}$"
 _LONGEST_MARKER = max(map(len, [*LIKELY_MARKERS, MISSING_VALUE]))
-_KIND_SHIFT = 62  # a hash's top bits tell text (0) from a number (1) and a whole number (2)
+_KIND_SHIFT = 62  # a hash's top bits tell text (0), number (1), whole number (2) and padded (3)
+_CELLS_TRIED_FIRST = 100
+
+_Counts = tuple[int, ...]
+"""How many values, numbers, whole numbers and zero-padded numbers there are."""
 
 
 @dataclass
@@ -36,64 +44,101 @@ class Distinct:
     values: int = 0
     numbers: int = 0
     whole_numbers: int = 0
+    padded_numbers: int = 0
     missing: int = 0
     texts: set[str] = field(default_factory=set)
     """The least value that is no number, and those that may mean a missing cell."""
+    sample: list[str] = field(default_factory=list)
+    """Some of its values, unless all are numbers."""
+
+
+class _ShardKeys(NamedTuple):
+    missing: int
+    texts: list[str]
+    sample: pl.Series
+    keys: list[pl.Series]
+    """The typed cells, or two hashes of each text."""
+
+
+def sample_of(values: pl.Series, hashes: pl.Series | None = None) -> pl.Series:
+    """Return the distinct values with the lowest hashes. The shards' samples hold the table's."""
+    table = pl.DataFrame({"value": values, "hash": values.hash(1) if hashes is None else hashes})
+    share = 4 * SAMPLED_VALUES / max(1, len(values))
+    while True:  # a filter is far quicker than finding the distinct values of all
+        lowest = table.filter(pl.col("hash") < 2.0**64 * share).drop_nulls().unique()
+        if lowest.height >= SAMPLED_VALUES or share >= 1:
+            return lowest.bottom_k(SAMPLED_VALUES, by="hash")["value"].sort()
+        share *= 16
 
 
 def count_distinct(store: Store, table: Table, column: str) -> Distinct:
     """Count a column's values. Many rows take several passes, to bound the memory."""
     shards = [shard for shard in table.unweighted_shards if shard.rows]
-    stored = [StoredRows.of(store, shard.key) for shard in shards]
-    size = sum(shard.rows for shard in shards)
-    as_text = len({rows.arrow_type(column) for rows in stored}) > 1
-    found, passes = Distinct(), 1 + size // ROWS_PER_PASS
+    rows = sum(shard.rows for shard in shards)
+    readers = [table.reader(store, shard) for shard in shards]
+    as_text = len({reader.dtype(column) for reader in readers}) > 1
+    as_text = as_text or any(reader.may_have_markers(column) for reader in readers)
+    distinct, passes = Distinct(), 1 + rows // ROWS_PER_PASS
+    totals, samples = np.zeros(4, np.int64), list[pl.Series]()
     for part in range(passes):
-
-        def keys_of(shard: Shard, part: int = part) -> tuple[int, list[str], list[pl.Series]]:
-            rows = StoredRows.of(store, shard.key)
-            cells = cleaned_cells(rows, table.cleaning, column, as_text=as_text)
-            is_text = cells.dtype == pl.String
-            are_numbers = is_text and are_plain_numbers(rows, table.cleaning, column, cells)
-            missing = sum(
-                int(cells.is_null().to_numpy()[own.kept(store)].sum()) * own.weight
-                for own in (table.made_of(shard) if cells.has_nulls() else ())
-            )
-            cells = cells if isinstance(kept := shard.kept(store), slice) else cells.filter(kept)
-            present = cells.drop_nulls()
-            if passes > 1:
-                present = present.filter(present.hash() % passes == part)
-            keys = _text_keys(present, are_numbers) if is_text else _typed_keys(present)
-            return missing, *keys
-
-        missing, texts, keys = zip(*in_threads(keys_of, shards, size), strict=True)
-        found.missing = sum(missing)
-        found.texts.update(*texts)
-        counts = _count_hashes(keys) if len(keys[0]) > 1 else _count_typed(keys)
-        found.values += counts[0]
-        found.numbers += counts[1]
-        found.whole_numbers += counts[2]
-    return found
+        keys_of = partial(_keys, store, table, column, as_text, part, passes)
+        missing, texts, sampled, keys = zip(*in_threads(keys_of, shards, rows), strict=True)
+        distinct.missing = sum(missing)
+        distinct.texts.update(*texts)
+        samples += sampled
+        totals += _count_hashes(keys) if len(keys[0]) > 1 else _count_typed(keys)
+    distinct.values, distinct.numbers, distinct.whole_numbers, distinct.padded_numbers = (
+        totals.tolist()
+    )
+    if distinct.texts:
+        distinct.sample = _spelled(sample_of(pl.concat(samples)))
+    return distinct
 
 
-def _text_keys(cells: pl.Series, are_numbers: bool) -> tuple[list[str], list[pl.Series]]:
+def _keys(
+    store: Store, table: Table, column: str, as_text: bool, part: int, passes: int, shard: Shard
+) -> _ShardKeys:
+    reader = table.reader(store, shard)
+    cells = reader.typed_values(column, as_text=as_text)
+    missing = cells.null_count()
+    if missing and table.is_weighted:
+        digits = (table.reader(store, digit) for digit in table.made_of(shard))
+        missing = sum(int(digit.is_missing(column).sum()) * digit.shard.weight for digit in digits)
+    present = cells.drop_nulls()
+    if passes > 1:
+        present = present.filter(present.hash() % passes == part)
+    if cells.dtype != pl.String:
+        is_numeric = cells.dtype.is_numeric()
+        texts = (
+            present.filter(present.is_infinite()).unique() if is_numeric else present.bottom_k(1)
+        )
+        sample = present.clear() if is_numeric else sample_of(present)
+        return _ShardKeys(missing, _spelled(texts), sample, [present])
+    are_numbers = False
+    if not present.head(_CELLS_TRIED_FIRST).cast(pl.Float64, strict=False).has_nulls():
+        # Labels will need the tally and the numbers, and now the text is at hand.
+        tally = stored_tallies(reader, [column]).facts["columns"][column]
+        are_numbers = tally["point"] == tally["cells"] and column not in table.cleaning.one_hot
+    return _ShardKeys(missing, *_text_keys(present, are_numbers))
+
+
+def _spelled(cells: pl.Series) -> list[str]:
+    return list(spelled(cells.rechunk().to_arrow()).to_pylist())
+
+
+def _text_keys(cells: pl.Series, are_numbers: bool) -> tuple[list[str], pl.Series, list[pl.Series]]:
     is_number = cells.is_not_null() if are_numbers else cells.str.contains(LOOKS_NUMERIC)
     kind = is_number.cast(pl.UInt64)
-    if is_number.any():
-        kind += cells.str.contains(LOOKS_WHOLE).cast(pl.UInt64)
+    if is_number.any() and (is_whole := cells.str.contains(LOOKS_WHOLE)).any():
+        is_padded = is_whole & cells.str.starts_with("0") & (cells.str.len_bytes() > 2)
+        kind += is_whole.cast(pl.UInt64) + is_padded.cast(pl.UInt64)
     text = cells.filter(~is_number)
     short = text.filter(text.str.len_bytes() <= _LONGEST_MARKER)
     markers = short.filter(short.str.to_lowercase().is_in([*LIKELY_MARKERS, MISSING_VALUE]))
     texts = [*markers.unique(), *([str(text.min())] if len(text) else [])]
-    return texts, [cells.hash(seed) // 4 + kind * (1 << _KIND_SHIFT) for seed in (1, 2)]
-
-
-def _typed_keys(cells: pl.Series) -> tuple[list[str], list[pl.Series]]:
-    if cells.dtype.is_numeric():
-        text = cells.filter(cells.is_infinite()).unique()
-    else:
-        text = cells.bottom_k(1)
-    return spelled(text.rechunk().to_arrow()).to_pylist(), [cells]
+    hashes = [cells.hash(seed) for seed in (1, 2)]
+    keys = [each // 4 + kind * (1 << _KIND_SHIFT) for each in hashes]
+    return texts, sample_of(cells, hashes[0]), keys
 
 
 def _sorted_distinct(pieces: list[pl.Series]) -> NDArray[Any]:
@@ -104,23 +149,22 @@ def _sorted_distinct(pieces: list[pl.Series]) -> NDArray[Any]:
     return keys if is_first.all() else keys[is_first]
 
 
-def _count_hashes(keys: tuple[list[pl.Series], ...]) -> tuple[int, int, int]:
-    """Return how many values, numbers and whole numbers there are."""
-    most, cells = (0, 0, 0), sum(len(own[0]) for own in keys)
+def _count_hashes(keys: tuple[list[pl.Series], ...]) -> _Counts:
+    most: _Counts = (0, 0, 0, 0)
+    cells = sum(len(shard[0]) for shard in keys)
     while keys[0] and most[0] < cells:  # with no two hashes alike, none can have collided
-        hashes = _sorted_distinct([own.pop() for own in keys])
-        starts = hashes.searchsorted(np.arange(3, dtype=np.uint64) << np.uint64(_KIND_SHIFT))
-        values, numbers, whole_numbers = (len(hashes) - starts).tolist()
-        most = max(most, (values, numbers, whole_numbers))
+        hashes = _sorted_distinct([shard.pop() for shard in keys])
+        starts = hashes.searchsorted(np.arange(4, dtype=np.uint64) << np.uint64(_KIND_SHIFT))
+        most = max(most, tuple((len(hashes) - starts).tolist()))
     return most
 
 
-def _count_typed(keys: tuple[list[pl.Series], ...]) -> tuple[int, int, int]:
-    kind = keys[0][0].dtype
-    values = _sorted_distinct([own.pop() for own in keys])
-    if not kind.is_numeric():
-        return len(values), 0, 0
+def _count_typed(keys: tuple[list[pl.Series], ...]) -> _Counts:
+    dtype = keys[0][0].dtype
+    values = _sorted_distinct([shard.pop() for shard in keys])
+    if not dtype.is_numeric():
+        return len(values), 0, 0, 0
     is_whole = values >= 0
-    if kind.is_float():  # from 1e19 on, a float is spelled with an exponent
+    if dtype.is_float():  # from 1e19 on, a float is spelled with an exponent
         is_whole &= (values < 1e19) & (values == np.floor(values))
-    return len(values), int(np.isfinite(values).sum()), int(is_whole.sum())
+    return len(values), int(np.isfinite(values).sum()), int(is_whole.sum()), 0

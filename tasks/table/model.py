@@ -1,94 +1,21 @@
-"""The validated table and its shards, as references to the store."""
+"""The table that is mined: its columns, its shards, and how its cells are cleaned."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import cast
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.schemas.facts import CheckFacts, DerivedFacts, TableRecord
-from fuzzyrules.schemas.manifest import InputRecord
+from fuzzyrules.schemas.facts import TableRecord
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Entry, Stage
 from fuzzyrules.tasks.table.cleaning import Cleaning
-from fuzzyrules.tasks.table.storage.stored_rows import SHARDS, StoredRows, of_columns, read_values
-
-CHECKS = Stage[CheckFacts]("check")
-GROUPS = Stage[DerivedFacts]("groups")
-FAILURES, SKIPPED, FIRST_ROWS = "failures.parquet", "skipped.parquet", "first-rows.parquet"
-
-
-@dataclass(frozen=True)
-class Shard:
-    """A validated shard. `check` is the entry that lists the rows it leaves out, if any."""
-
-    key: str
-    rows: int
-    """How many rows are mined."""
-    part: int
-    first_row: int
-    """Where it starts among its part's rows, counted from 0. A pack goes on into later parts."""
-    check: str | None = None
-    weight: int = 1
-    """How many rows each of its rows stands for."""
-    groups: str | None = None
-    """If its rows are groups, the entry that has each one's first row in the stored shard."""
-
-    def without(self, check: Entry[CheckFacts]) -> "Shard":
-        """Return the shard without the rows that a check of it leaves out."""
-        lost = check.facts["invalid"] + check.facts.get("skipped", 0)
-        return replace(self, rows=check.facts["rows"] - lost, check=check.key if lost else None)
-
-    def values(self, store: Store, cleaning: Cleaning, columns: Sequence[str]) -> pl.DataFrame:
-        """Return the cleaned values of some columns, with their counts among the mined rows."""
-        rows = StoredRows.of(store, self.key)
-        cells = self._remaining(rows, columns) if self.check else rows.values(columns)
-        cleaned = cleaning.clean(cells, rows.facts["list_columns"])
-        return self.weighed(cleaned.filter(pl.col("count") > 0) if self.check else cleaned)
-
-    def weighed(self, values: pl.DataFrame) -> pl.DataFrame:
-        return values if self.weight == 1 else values.with_columns(pl.col("count") * self.weight)
-
-    def _remaining(self, rows: StoredRows, columns: Sequence[str]) -> pl.DataFrame:
-        assert self.check
-        found = [of_columns(read_values(rows.store, rows.store.get(CHECKS, self.check)), columns)]
-        for name in (name for name in rows.unlisted if name in columns):
-            values, codes = rows.values([name]), rows.codes([name])[name][self.kept(rows.store)]
-            found.append(values.with_columns(count=np.bincount(codes, minlength=values.height)))
-        return pl.concat(found)
-
-    def places(self, inputs: list[InputRecord], positions: NDArray[np.integer]) -> pl.DataFrame:
-        """Return the `file` of some `origins`, and each one's `row` there, counted from 1."""
-        parts = inputs[self.part :]
-        starts = np.cumsum([0, *(part["rows"] for part in parts)])
-        rows = positions.astype(np.int64) + self.first_row
-        found = starts.searchsorted(rows, side="right") - 1
-        files = pl.Series([part["name"] for part in parts]).gather(found)
-        return pl.DataFrame({"file": files, "row": rows - starts[found] + 1})
-
-    def kept(self, store: Store) -> NDArray[np.bool_] | slice:
-        """Return an index of its rows that leaves out the quarantined and the skipped ones."""
-        if self.check is None:
-            return slice(None if self.rows else 0)
-        check, kept = store.get(CHECKS, self.check), np.ones(self._size(store), bool)
-        for name in {FAILURES, SKIPPED}.intersection(check.hashes):
-            kept[check.read(name)["row"].to_numpy() - 1] = False
-        return kept
-
-    def positions(self, store: Store) -> NDArray[np.int64]:
-        """Return where its mined rows stand among its rows."""
-        return np.arange(self._size(store))[self.kept(store)]
-
-    def origins(self, store: Store) -> NDArray[np.int64]:
-        """Return where each mined row stands in the stored shard. A group stands at its first."""
-        if self.groups is None:
-            return self.positions(store)
-        return (store.get(GROUPS, self.groups).read(FIRST_ROWS)["row"] - 1).to_numpy()
-
-    def _size(self, store: Store) -> int:
-        return store.get(SHARDS, self.key).facts["rows"]
+from fuzzyrules.tasks.table.reader import ShardReader
+from fuzzyrules.tasks.table.shard import CHECKS as CHECKS
+from fuzzyrules.tasks.table.shard import FAILURES as FAILURES
+from fuzzyrules.tasks.table.shard import FIRST_ROWS as FIRST_ROWS
+from fuzzyrules.tasks.table.shard import GROUPS as GROUPS
+from fuzzyrules.tasks.table.shard import SKIPPED as SKIPPED
+from fuzzyrules.tasks.table.shard import Shard as Shard
 
 
 @dataclass(frozen=True)
@@ -114,15 +41,25 @@ class Table:
         return self.shards if self.stored is None else self.stored
 
     @property
+    def is_weighted(self) -> bool:
+        return any(shard.weight > 1 for shard in self.shards)
+
+    @property
     def unweighted_shards(self) -> list[Shard]:
         """Shards that hold each mined row once, whatever its weight."""
-        is_weighted = any(shard.weight > 1 for shard in self.shards)
-        return self.stored_shards if is_weighted else self.shards
+        return self.stored_shards if self.is_weighted else self.shards
 
     def made_of(self, stored: Shard) -> list[Shard]:
         """Return the shards that mine the rows of a stored one."""
         place = stored.part, stored.first_row
         return [shard for shard in self.shards if (shard.part, shard.first_row) == place]
+
+    def reader(self, store: Store, shard: Shard) -> ShardReader:
+        return ShardReader(store, shard, self.cleaning)
+
+    def readers(self, store: Store) -> Iterator[ShardReader]:
+        """Yield a reader for each shard that has mined rows."""
+        return (self.reader(store, shard) for shard in self.shards if shard.rows)
 
     def values(self, store: Store, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         """Yield the cleaned values of some columns, shard by shard."""
@@ -138,7 +75,7 @@ class Table:
         return Table(
             table["columns"],
             table["multi_valued"],
-            Cleaning(**table["cleaning"]),
+            Cleaning.from_json(table["cleaning"]),
             [Shard(**shard) for shard in table["shards"]],
             None if stored is None else [Shard(**shard) for shard in stored],
             table.get("unlimited", []),

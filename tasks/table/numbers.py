@@ -8,6 +8,10 @@ import polars as pl
 from fuzzyrules.schemas.errors import InputError
 
 _GROUPING = {".": r"[,\s'’]", ",": r"[.\s'’]"}
+_AMOUNT = (
+    r"^\(?[-+−]?(?P<before>[A-Z]{0,2}\p{Sc}|[A-Z]{3}\s|)\s*[-+−]?[.,]?\d(?:[\d.,\s'’]*\d)?"
+    r"\s*(?P<after>[\p{L}\p{Sc}%‰°][\p{L}\p{Sc}%°²³/.]{0,11}|)\)?$"
+)
 
 
 def plain_number(text: pl.Expr, mark: str) -> pl.Expr:
@@ -15,8 +19,8 @@ def plain_number(text: pl.Expr, mark: str) -> pl.Expr:
     grouping = _GROUPING[mark]
     whole = rf"([1-9][0-9]{{0,2}}({grouping}[0-9]{{3}})+|[0-9]*)"
     is_number = text.str.contains(rf"^[-+−]?{whole}([{mark}][0-9]*)?([eE][-+]?[0-9]+)?$")
-    bare = text.str.replace_all(grouping, "").str.replace_many([",", "−"], [".", "-"])
-    return pl.when(is_number).then(bare)
+    ungrouped = pl.when(is_number).then(text).str.replace_all(grouping, "")
+    return ungrouped.str.replace_many([",", "−"], [".", "-"])
 
 
 def number(text: pl.Expr, mark: str) -> pl.Expr:
@@ -31,7 +35,7 @@ def number(text: pl.Expr, mark: str) -> pl.Expr:
 
 def numbers_in(cells: pl.Series, mark: str) -> pl.Series:
     """Return the finite number that each cell is or spells, or null."""
-    if cells.dtype == pl.Float32:  # its 0.1 must meet a cut at 0.1 as that of a Float64 does
+    if cells.dtype in (pl.Float32, pl.Decimal):  # its 0.1 must meet a cut as a Float64's does
         cells, mark = cells.cast(pl.String), "."
     if cells.dtype != pl.String and not cells.dtype.is_numeric():
         return pl.repeat(None, len(cells), dtype=pl.Float64, eager=True)
@@ -50,6 +54,12 @@ def with_numbers(values: pl.DataFrame, mark: str) -> pl.DataFrame:
         return values
     text = values.select(pl.when(pl.col("number").is_null()).then("value")).to_series()
     return values.with_columns(pl.col("number").fill_null(numbers_in(text, mark)))
+
+
+def units_of(texts: pl.Series) -> pl.DataFrame:
+    """Return the signs `before` and `after` each text's number. Both are null if it has none."""
+    amounts = texts.set(~texts.str.contains(_AMOUNT), None)  # matching is quicker than extracting
+    return amounts.str.extract_groups(_AMOUNT).struct.unnest().select(pl.all().str.strip_chars())
 
 
 @dataclass(frozen=True)

@@ -12,17 +12,18 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.table.distinct import (
     LIKELY_MARKERS,
     LOOKS_NUMERIC,
+    LOOKS_PADDED,
     LOOKS_WHOLE,
+    MANY_VALUES,
     Distinct,
     count_distinct,
 )
-from fuzzyrules.tasks.table.members import value_counts
 from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
-from fuzzyrules.tasks.table.storage.unlisted import MOST_LISTED_VALUES
 
 VALUES_PER_PASS = 8_000_000
 COMMONEST = 3
+_COUNTS = ("values", "missing", "numbers", "whole_numbers", "padded_numbers")
 NEAR_LAMBDA = 2
 """A column of up to this many times λ values gets notes on its stray ones."""
 
@@ -44,6 +45,8 @@ class ColumnProfile(TypedDict):
     numbers: int
     """Its distinct values that look like numbers."""
     whole_numbers: int
+    padded_numbers: int
+    """The whole numbers of three digits or more that start with 0."""
     text: str | None
     """A value that is no number."""
     markers: list[str]
@@ -51,21 +54,26 @@ class ColumnProfile(TypedDict):
     commonest: list[ValueCount]
     case_variant: str | None
     """A value that differs from another only in letter case."""
+    sample: list[str] | None
+    """Some values of a column that has too many for `commonest`, unless all are numbers."""
 
 
-def profile(store: Store, table: Table, *, in_full: bool) -> pl.DataFrame:
+def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFrame:
     """Profile each column. Many distinct values take several passes, to bound the memory.
 
-    Unless it is `in_full`, an unlisted column gets no commonest values and no case variant.
+    Unless it is `in_full`, a column of very many values gets no `commonest` or `case_variant`.
     """
     shards = [StoredRows.of(store, shard.key) for shard in table.shards]
     unlisted = {name for rows in shards for name in rows.unlisted}.difference(table.multi_valued)
+    unlisted.intersection_update(table.columns)
     names = [] if in_full else sorted(unlisted)
     steps = table.rows * len(names) if len(shards) == 1 else 0  # else the shards share the threads
     counted = dict(
         zip(names, in_threads(partial(count_distinct, store, table), names, steps), strict=True)
     )
-    counted = {name: found for name, found in counted.items() if found.values > MOST_LISTED_VALUES}
+    counted = {
+        name: distinct for name, distinct in counted.items() if distinct.values > MANY_VALUES
+    }
     columns = [name for name in table.columns if name not in counted]
     stored = sum(rows.facts["values"] for rows in shards)
     passes = (
@@ -77,7 +85,7 @@ def profile(store: Store, table: Table, *, in_full: bool) -> pl.DataFrame:
         _profile_slice(store, table, columns, part, passes) for part in range(passes)
     )
     if counted:
-        rows = [_of_distinct(name, found) for name, found in counted.items()]
+        rows = [_of_distinct(name, distinct) for name, distinct in counted.items()]
         slices = pl.concat([slices, pl.DataFrame(rows, slices.schema)])
     if table.cleaning.missing_as_item and (clash := slices.filter("holds_missing_value")).height:
         raise InputError(
@@ -93,18 +101,18 @@ def profile(store: Store, table: Table, *, in_full: bool) -> pl.DataFrame:
             how="left",
             maintain_order="left",
         )
-        .with_columns(pl.col("values", "numbers", "whole_numbers", "missing").cast(pl.Int64))
+        .with_columns(pl.col(_COUNTS).cast(pl.Int64))
         .with_columns(cardinality=pl.col("values") + absence)
         .drop("holds_missing_value", strict=False)
     )
 
 
-def _of_distinct(name: str, found: Distinct) -> dict[str, object]:
-    return vars(found) | {
+def _of_distinct(name: str, distinct: Distinct) -> dict[str, object]:
+    return vars(distinct) | {
         "dimension": name,
-        "text": min(found.texts, default=None),
-        "markers": sorted(text for text in found.texts if text.lower() in LIKELY_MARKERS),
-        "holds_missing_value": MISSING_VALUE in found.texts,
+        "text": min(distinct.texts, default=None),
+        "markers": sorted(text for text in distinct.texts if text.lower() in LIKELY_MARKERS),
+        "holds_missing_value": MISSING_VALUE in distinct.texts,
         "commonest": [],
     }
 
@@ -115,7 +123,7 @@ def _profile_slice(
     value, count, folded = pl.col("value"), pl.col("count"), pl.col("folded")
     is_here = value.str.to_lowercase().hash() % passes == part if passes > 1 else pl.lit(True)
     values = pl.concat(
-        value_counts(store, table, shard, columns).filter(is_here) for shard in table.shards
+        reader.value_counts(columns).filter(is_here) for reader in table.readers(store)
     ).lazy()
     merges_cells = table.multi_valued or table.cleaning.merges_cells
     if merges_cells or len(table.shards) > 1:
@@ -140,12 +148,14 @@ def _profile_slice(
             missing=count.filter(value.is_null()).sum(),
             numbers=pl.col("is_number").sum(),
             whole_numbers=pl.col("is_whole").sum(),
+            padded_numbers=value.str.contains(LOOKS_PADDED).sum(),
             text=value.filter(~pl.col("is_number")).min(),
             markers=value.filter(folded.is_in(LIKELY_MARKERS)).sort(),
             holds_missing_value=(value == MISSING_VALUE).any(),
             commonest=_commonest(present),
         )
         .join(variants, on="dimension", how="left")
+        .with_columns(sample=pl.lit(None, pl.List(pl.String)))
         .collect(engine="in-memory")
     )
 
@@ -157,9 +167,10 @@ def _commonest(pairs: pl.Expr) -> pl.Expr:
 
 def _merged(slices: pl.DataFrame) -> pl.DataFrame:
     return slices.group_by("dimension").agg(
-        pl.sum("values", "missing", "numbers", "whole_numbers"),
+        pl.sum(*_COUNTS),
         pl.min("text"),
         pl.col("markers").list.explode(empty_as_null=False).sort(),
         pl.min("case_variant"),
+        pl.col("sample").drop_nulls().first(),
         commonest=_commonest(pl.col("commonest").list.explode(empty_as_null=False)),
     )

@@ -56,7 +56,7 @@ def are_plain_numbers(rows: StoredRows, cleaning: Cleaning, column: str, text: p
 
 
 def _place_of_numbers(rows: StoredRows, cleaning: Cleaning, column: str, mark: str) -> str:
-    how = cleaning.markers(column), cleaning.own.get(column), column in cleaning.one_hot
+    how = cleaning.markers(column), cleaning.by_column.get(column), column in cleaning.one_hot
     return f"{rows.entry.address}/{column}/numbers/{mark}/{how}/{cleaning.fold_case}"
 
 
@@ -88,7 +88,7 @@ def decimal_marks(
     }
     styles = number_styles(table.values(store, sorted(doubtful)), None) if doubtful else {}
     for name, style in styles.items():
-        usual = mark_of_unit(table.cleaning.own.get(name, {}).get("unit"))
+        usual = mark_of_unit(table.cleaning.by_column.get(name, {}).get("unit"))
         marks[name] = usual if usual and style.ambiguous else require_clear_mark(name, style)
     return marks
 
@@ -98,7 +98,7 @@ def _doubtful(store: Store, shard: Shard, cleaning: Cleaning, columns: list[str]
     rows = StoredRows.of(store, shard.key)
     doubtful = [name for name in columns if name in rows.facts["list_columns"]]
     listed = rows.values([name for name in columns if name not in rows.unlisted])
-    listed = cleaning.clean(listed, []) if cleaning.own else listed
+    listed = cleaning.clean(listed, []) if cleaning.by_column else listed
     doubtful += listed.filter(_is_doubtful(pl.col("value")))["dimension"].unique().to_list()
     unlisted = set(columns).intersection(rows.unlisted).difference(doubtful)
     for name in (name for name in unlisted if not rows.holds_numbers(name)):

@@ -96,11 +96,11 @@ def _schemas(
     old_names = {new: old for old, new in renames.items()}
     own: dict[str, ColumnCleaning] = {
         old_names.get(name, name): {"missing": column["missing"]}
-        for name, column in cleaning.own.items()
+        for name, column in cleaning.by_column.items()
         if "missing" in column
     }
     splits = {old_names.get(name, name): split for name, split in cleaning.splits.items()}
-    cleaning = replace(cleaning, own=own, one_hot=[], splits=splits)
+    cleaning = replace(cleaning, by_column=own, one_hot=[], splits=splits)
     table = aligned_table(session.store, inputs, source, cleaning)
     plan.entries += plan.views(table)
     schema = UserSchema(given, session.store, table, session.settings.decimal)

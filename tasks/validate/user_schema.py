@@ -109,7 +109,7 @@ class UserSchema:
         columns, values = rows.frame().to_dict(), read_values(rows.store, rows.entry)
         marked = {
             *values.filter(cleaning.is_marker(pl.col("value"), ""))["dimension"],
-            *cleaning.own,
+            *cleaning.by_column,
         }
         marked.update(rows.unlisted if cleaning.missing else ())
         for name, text in rows.texts([name for name in columns if name in marked]).items():

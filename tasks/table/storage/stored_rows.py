@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from fuzzyrules.sources.row_groups import ParquetFile
 from fuzzyrules.sources.typed import one_type
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.table.storage.coding import (
     Chunks,
     Column,
@@ -34,11 +36,17 @@ COPIES = Stage[CopyFacts]("source")
 ROWS, VALUES = "rows.parquet", "values.parquet"
 HEAD_ROWS = 2000
 
+_CODES = MemoKind[dict[str, Codes]](lambda columns: sum(codes.nbytes for codes in columns.values()))
+_LISTS = MemoKind[ListColumn](lambda lists: lists.size)
+# Polars' estimate leaves out the 32 bytes a row of two columns of string views.
+VALUE_TABLES = MemoKind[pl.DataFrame](lambda values: values.estimated_size() + 32 * values.height)
+
 
 @dataclass(frozen=True)
 class StoredRows:
     store: Store
     entry: Entry[ShardFacts]
+    _last_read: dict[str, pl.Series] = field(default_factory=dict)
 
     @staticmethod
     def of(store: Store, key: str) -> "StoredRows":
@@ -82,7 +90,7 @@ class StoredRows:
 
     def as_read(self) -> tuple[Reading, pa.Table]:
         """Return the rows as a reader would give them, to store them anew."""
-        facts, (file, groups) = self.facts, self._file()
+        facts, (file, groups) = self.facts, self._file
         reading = Reading(
             facts["columns"],
             list_columns=facts["list_columns"],
@@ -97,7 +105,7 @@ class StoredRows:
 
     def head(self, column: str) -> pl.Series:
         """Return the text of a column's first cells."""
-        file, groups = self._file()
+        file, groups = self._file
         first = next(file.batches(groups, [column]))[column].slice(0, HEAD_ROWS)
         if pa.types.is_dictionary(first.type):  # or all of a long dictionary would be spelled
             first = first.dictionary_decode()
@@ -105,7 +113,22 @@ class StoredRows:
 
     def cells(self, column: str) -> pl.Series:
         """Return numbers and time stamps with their types, and any other column as `texts` does."""
-        return cells_of(self._read([column])[1][column])
+        if (cells := self._last_read.get(column)) is None:
+            cells = cells_of(self._read([column])[1][column])
+            self._last_read.clear()
+            self._last_read[column] = cells
+        return cells
+
+    def dtype(self, column: str) -> pl.DataType:
+        """Return the type of a column of numbers, times or Booleans, and String for any other."""
+        kind = self.arrow_type(column)
+        is_typed = is_number(kind) or pa.types.is_temporal(kind) or pa.types.is_boolean(kind)
+        return pl.Series(pa.nulls(0, kind)).dtype if is_typed else pl.String()
+
+    def typed(self, column: str) -> pl.Series:
+        """Return the cells of a column whose `dtype` is not String. NaN is missing."""
+        cells = pl.Series(pa.chunked_array(self._read([column])[1][column]))
+        return cells.fill_nan(None) if cells.dtype.is_float() else cells
 
     def local_times(self, column: str) -> pl.Series:
         """Return time stamps that have a zone as its own clocks show them."""
@@ -116,7 +139,7 @@ class StoredRows:
         return pl.Series(pc.local_timestamp(cells))
 
     def arrow_type(self, column: str) -> pa.DataType:
-        kind = self._file()[0].schema.field(column).type
+        kind = self._file[0].schema.field(column).type
         return one_type([pa.nulls(0, kind)])[0][0].type
 
     def holds_numbers(self, column: str) -> bool:
@@ -134,8 +157,8 @@ class StoredRows:
 
     def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
         """Return each cell's position among its column's `values`."""
-        recall = self.store.memo.take if last_use else self.store.memo.get
-        remembered = recall(self.entry.address) or {}
+        recall = self.store.memo.pop if last_use else self.store.memo.find
+        remembered = recall(_CODES, self.entry.address) or {}
         codes = {name: remembered[name] for name in columns if name in remembered}
         if coded := self._coded([name for name in columns if name not in codes]):
             stored = read_values(self.store, self.entry).partition_by("dimension", as_dict=True)
@@ -150,21 +173,22 @@ class StoredRows:
 
     def lists(self, column: str) -> ListColumn | None:
         """Return a list column, or None if it is stored as JSON text."""
-        lists: ListColumn | None = self.store.memo.take(f"{self.entry.address}/{column}/lists")
+        lists = self.store.memo.pop(_LISTS, (self.entry.address, column))
         if lists is None and is_list(self.arrow_type(column)):
             return ListColumn.of(self._read([column])[1][column], self.entry.address, column)
         return lists
 
     def remember_codes(self, values: pl.DataFrame, codes: dict[str, Codes]) -> None:
-        _remember_values(self.store, self.entry, values)
-        self.store.memo.keep(self.entry.address, codes, sum(own.nbytes for own in codes.values()))
+        self.store.memo.put(VALUE_TABLES, self.entry.address, values)
+        self.store.memo.put(_CODES, self.entry.address, codes)
 
     def remember_lists(self, column: str, lists: ListColumn) -> None:
-        self.store.memo.keep(f"{self.entry.address}/{column}/lists", lists, lists.size)
+        self.store.memo.put(_LISTS, (self.entry.address, column), lists)
 
     def _coded(self, columns: Sequence[str]) -> dict[str, Column]:
         return coded_columns(self._read(columns)[1], self.entry.address) if columns else {}
 
+    @cached_property
     def _file(self) -> tuple[ParquetFile, list[int] | None]:
         """Return the file that holds the rows, and their row groups if it holds others too."""
         if copy := self.facts.get("copy"):
@@ -176,7 +200,7 @@ class StoredRows:
     def _read(
         self, columns: Sequence[str], *, as_items: bool = True
     ) -> tuple[pa.Schema, dict[str, Chunks]]:
-        file, groups = self._file()
+        file, groups = self._file
         batches = list(file.batches(groups, list(columns))) if columns else []
         chunks = {name: [batch[name] for batch in batches] for name in columns}
         if as_items and "spelling" not in self.facts:
@@ -187,7 +211,7 @@ class StoredRows:
 class _View(StoredRows):
     """Another shard's rows under the table's columns. One that its file lacks is all missing."""
 
-    @property
+    @cached_property
     def base(self) -> StoredRows:
         return StoredRows.of(self.store, self.facts["view"]["key"])
 
@@ -251,18 +275,11 @@ def of_columns(values: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
 
 def read_values(store: Store, entry: Entry[Any]) -> pl.DataFrame:
     """Read values.parquet, with each value's `code`: its position among those of its column."""
-    values: pl.DataFrame | None = store.memo.get(f"{entry.address}/{VALUES}")
-    if values is None:
+
+    def read() -> pl.DataFrame:
         values = entry.read(VALUES)
         if "number" not in values:  # format 1 held only text
             values = values.with_columns(number=pl.lit(None, pl.Float64))
-        values = values.with_columns(code=pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension"))
-        _remember_values(store, entry, values)
-    return values
+        return values.with_columns(code=pl.int_range(pl.len(), dtype=pl.UInt32).over("dimension"))
 
-
-def _remember_values(store: Store, entry: Entry[Any], values: pl.DataFrame) -> None:
-    string_view_bytes = 32 * values.height  # which estimated_size leaves out
-    store.memo.keep(
-        f"{entry.address}/{VALUES}", values, values.estimated_size() + string_view_bytes
-    )
+    return store.memo.find_or_put(VALUE_TABLES, entry.address, read)

@@ -1,0 +1,331 @@
+"""One record of facts for each column, from all its rows.
+
+Whatever decides how a column is read or mined asks here. A fact is worked out when it is first
+asked for, from tallies that are cached with each shard.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, cast
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import Floats, Units
+from fuzzyrules.kernels.items import summed
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.facts import Tally, TallyFacts, TimeTally
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.times import DAY_FIRST, MONTH_FIRST, ORDERS, read_times
+from fuzzyrules.store.entries import Entry
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.table.distinct import MANY_VALUES, sample_of
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.profile import ColumnProfile, profile
+from fuzzyrules.tasks.table.reader import ShardReader
+from fuzzyrules.tasks.table.shard import Shard
+from fuzzyrules.tasks.table.tally import TallyJob, merged, tally_shard, tally_times, tally_values
+
+Kind = Literal["empty", "truth", "whole", "number", "day", "moment", "clock", "text"]
+
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|key|zip|no|nr|index|number|sku|phone)|code)$|[a-z](I[dD]|No)$"
+    r"|(?i:^(row ?names?|row|order|transaction|invoice|receipt|tid|unnamed: 0)$)"
+)
+_ROW_NUMBER_NAME = re.compile(r"(?i)column_1|_?c0|v1|\.+1|#|n|i|idx|seq|num|line|row_?num")
+_PADDED = re.compile("0[0-9]{2}")
+_ROWS_TO_TELL_AN_ID, _ROWS_TO_TELL_NUMBERING, _NUMBERS_WITH_NO_GAP = 100, 10, 2000
+_UNITS_WITH_A_POINT = ("$", "US$", "£", "¥")
+
+
+class CellFacts:
+    """The kind, unit, decimal mark and date order of some texts, such as a column's sample."""
+
+    def __init__(self, name: str, decimal: str | None, texts: pl.Series) -> None:
+        self.name, self._decimal, self._texts = name, decimal, texts
+        self._preferred_order: str | None = None
+
+    @cached_property
+    def tally(self) -> Tally:
+        values = self._texts.to_frame("value").with_columns(
+            dimension=pl.lit(self.name), count=1, number=pl.lit(None, pl.Float64)
+        )
+        return tally_values(values)[self.name]
+
+    @cached_property
+    def time_tallies(self) -> dict[str, TimeTally]:
+        """By format: the column's own, or else both orders of day and month."""
+        return tally_times(self._texts, {order: read_times(self._texts, order) for order in ORDERS})
+
+    @property
+    def cells(self) -> int:
+        """How many cells are not missing."""
+        return self.tally["cells"]
+
+    @property
+    def missing(self) -> int:
+        return self.tally["missing"]
+
+    @property
+    def numbers(self) -> int:
+        return self.tally["numbers"]
+
+    @property
+    def not_a_number(self) -> str | None:
+        return self.tally["not_a_number"]
+
+    @property
+    def kind(self) -> Kind:
+        """What all the cells are, or spell."""
+        if not self.cells:
+            return "empty"
+        if self.tally["truths"] == self.cells:
+            return "truth"
+        if self.is_numeric:
+            return "whole" if self.tally["whole"] == self.cells else "number"
+        times = max(self.time_tallies.values(), key=lambda tally: tally["times"])
+        if times["times"] < self.cells:
+            return "text"
+        return "day" if not times["clocks"] else "moment" if times["days"] else "clock"
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether one decimal mark makes a number of every cell."""
+        numbers = {".": self.tally["point"], ",": self.tally["comma"]}
+        return any(numbers[mark] == self.cells for mark in self._decimal or numbers)
+
+    @property
+    def unit(self) -> list[str] | None:
+        """The signs before and after most of the numbers, if any. A bare 0 fits every unit."""
+        counts = {" ": self.tally["nonzero"], **(self.tally["units"] or {})}
+        _, signs = max((count, unit.split(" ")) for unit, count in counts.items())
+        return signs if any(signs) else None
+
+    @property
+    def comma_doubt(self) -> str | None:
+        """A cell that the two decimal marks read differently, if nothing else chooses a mark."""
+        if self._decimal or self.tally["point"] != self.tally["comma"]:
+            return None
+        return None if (self.unit or [""])[0] in _UNITS_WITH_A_POINT else self.tally["comma_doubt"]
+
+    def decimal_mark(self) -> str:
+        """Return the setting `decimal`, or else the mark under which more cells are numbers."""
+        if self._decimal:
+            return self._decimal
+        if self.comma_doubt:
+            raise InputError(
+                f"The comma of {self.comma_doubt!r} in column {self.name!r} may mark decimals or "
+                "thousands; choose with --decimal , or --decimal ."
+            )
+        return "," if self.tally["comma"] > self.tally["point"] else "."
+
+    def times(self, format: str) -> TimeTally:
+        return self.time_tallies[format]
+
+    def time_format(self) -> str:
+        """Return the column's format, or else the one order of day and month that fits."""
+        formats = list(self.time_tallies)
+        evidence = {
+            format: date for format in formats if (date := self.times(format)["only_this_order"])
+        }
+        doubt = self.times(formats[0])["order_doubt"]
+        if len(evidence) == 1:
+            return next(iter(evidence))
+        if not evidence and self._preferred_order in formats:
+            return self._preferred_order
+        if not evidence and not doubt:
+            return formats[0]
+        cause = f"has dates such as {doubt!r}, in which the day and the month could be either"
+        if evidence:
+            cause = f"has both orders of day and month, as in {listing(evidence.values())}"
+        raise InputError(
+            f'Column {self.name!r} {cause}; add format = "{DAY_FIRST}" or '
+            f'format = "{MONTH_FIRST}" to its settings.'
+        )
+
+
+class ColumnFacts(CellFacts):
+    """The facts of all cells of a table's column, with its counts and whether it is an id."""
+
+    def __init__(self, facts: "TableFacts", name: str) -> None:
+        self.name, self._facts, self._table = name, facts, facts.table
+        self._decimal = facts.session.settings.decimal
+        self._preferred_order = facts.known_formats.get(name)
+
+    @cached_property
+    def tally(self) -> Tally:
+        return self._facts.tallies([self.name])[self.name]
+
+    @cached_property
+    def shard_times(self) -> list[dict[str, TimeTally]]:
+        """The time tallies of each shard."""
+        format = self._facts.formats.get(self.name)
+        shards = self._facts.tally_shards([self.name], [format] if format else ORDERS)
+        return [entry.facts["formats"] for entry in shards]
+
+    @cached_property
+    def time_tallies(self) -> dict[str, TimeTally]:
+        shards = self.shard_times
+        return {format: merged(shard[format] for shard in shards) for format in shards[0]}
+
+    @cached_property
+    def counts(self) -> ColumnProfile:
+        """Its distinct values, its missing cells and its commonest values."""
+        if self.name in self._facts.profiles:
+            return self._facts.profiles[self.name]
+        one = profile(self._facts.session.store, replace(self._table, columns=[self.name]))
+        return cast(ColumnProfile, one.row(0, named=True))
+
+    @property
+    def dtypes(self) -> set[pl.DataType]:
+        """The types that its files have stored. Text counts only where a source declares it."""
+        stored = (
+            (reader.dtype(self.name), reader.is_declared(self.name)) for reader in self._holders
+        )
+        return {dtype for dtype, is_declared in stored if is_declared or dtype != pl.String}
+
+    @property
+    def has_untyped_text(self) -> bool:
+        """Whether some file, such as a CSV, gives it as text and declares no type."""
+        undeclared = (reader for reader in self._holders if not reader.is_declared(self.name))
+        return any(reader.dtype(self.name) == pl.String for reader in undeclared)
+
+    @property
+    def timezones(self) -> set[str]:
+        """The zones in which its typed timestamps are read."""
+        return set(filter(None, (reader.timezone(self.name) for reader in self._holders)))
+
+    @property
+    def kind(self) -> Kind:
+        is_typed_number = all(dtype.is_numeric() for dtype in self.dtypes or [pl.String()])
+        if self.name in self._table.multi_valued:
+            return "text"
+        if is_typed_number and not self.has_untyped_text and not self.is_numeric:
+            return "number"  # it holds an infinity
+        return super().kind
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.name not in self._facts.formats and super().is_numeric
+
+    @property
+    def unit(self) -> list[str] | None:
+        return self._table.cleaning.unit(self.name) or super().unit
+
+    @cached_property
+    def is_id(self) -> bool:
+        """Whether its whole numbers name things: by its name, or as row numbers or codes."""
+        counts = self.counts
+        values, cells = counts["values"], self._table.rows - counts["missing"]
+        if not values or counts["whole_numbers"] < values:
+            return False
+        if values > MANY_VALUES:  # then hardly any value is common
+            is_padded = 100 * counts["padded_numbers"] >= values
+        else:
+            is_padded = any(_PADDED.match(common["value"]) for common in counts["commonest"])
+        is_unique = values >= 0.99 * cells and cells >= _ROWS_TO_TELL_AN_ID
+        return bool(_ID_NAME.search(self.name)) or is_unique or is_padded or self._numbers_the_rows
+
+    @property
+    def is_id_among_flags(self) -> bool:
+        """Whether one-hot must leave it alone. A column named `phone` may also be a product."""
+        if not _ID_NAME.search(self.name):
+            return self._numbers_the_rows
+        rows = self.cells + self.missing
+        if 10 * (rows - self.tally["true_flags"]) < rows:
+            return True
+        return self.missing <= 1 and rows > 2 and self.counts["values"] == self.cells
+
+    @property
+    def _numbers_the_rows(self) -> bool:
+        """Whether it comes first, under a name that says nothing, and counts up from 0 or 1.
+
+        Each file may start again, so a number may repeat, though never more than the one before.
+        """
+        if self.name != self._table.columns[0] or not _ROW_NUMBER_NAME.fullmatch(self.name):
+            return False
+        store = self._facts.session.store
+        shards = [shard.unfiltered(store) for shard in self._table.stored_shards]
+        readers = map(self._facts.reader, shards)
+        numbers, counts = summed([reader.counted_numbers(self.name, ".") for reader in readers])
+        if len(numbers) < _ROWS_TO_TELL_NUMBERING or numbers[0] not in (0, 1):
+            return False
+        has_no_gap = (np.diff(numbers[:_NUMBERS_WITH_NO_GAP]) == 1).all()
+        return bool(has_no_gap and counts[0] == counts[1] and (np.diff(counts) <= 0).all())
+
+    @cached_property
+    def sample(self) -> pl.Series:
+        """All its distinct values in order. Of very many, it is those with the lowest hashes."""
+        if self.counts["sample"]:
+            return pl.Series("value", self.counts["sample"])
+        is_long = self.counts["values"] > MANY_VALUES
+        cleaning = replace(self._table.cleaning, keeps_case=not is_long)
+        readers = (reader.with_cleaning(cleaning) for reader in self._facts.readers())
+        values = pl.concat(reader.value_counts([self.name])["value"] for reader in readers)
+        return sample_of(values) if is_long else values.drop_nulls().unique().sort()
+
+    def counted_numbers(self) -> tuple[Floats, Units]:
+        """Return its distinct numbers in rising order, and the rows of each."""
+        mark, readers = self.decimal_mark(), self._table.readers(self._facts.session.store)
+        numbers, counts = summed([reader.counted_numbers(self.name, mark) for reader in readers])
+        return numbers + 0.0, counts  # -0.0 is 0
+
+    @cached_property
+    def _holders(self) -> list[ShardReader]:
+        return [reader for reader in self._facts.readers() if self.name in reader.present]
+
+
+class TableFacts:
+    """The facts of each column of a table, whose rows count once whatever their weight."""
+
+    def __init__(
+        self,
+        session: Session,
+        table: Table,
+        profiles: pl.DataFrame | None = None,
+        formats: Mapping[str, str] | None = None,
+        known_formats: Mapping[str, str] | None = None,
+    ) -> None:
+        """`formats` are set for columns. `known_formats` settle a doubt about day and month."""
+        self.session, self.table, self.columns = session, table, table.columns
+        self.formats, self.known_formats = formats or {}, known_formats or {}
+        rows = [] if profiles is None else cast(list[ColumnProfile], profiles.to_dicts())
+        self.profiles = {row["dimension"]: row for row in rows}
+        self.entries: list[Entry[Any]] = []
+        """The tallies that were used, which a run must list so that gc keeps them."""
+        self._columns = {name: ColumnFacts(self, name) for name in table.columns}
+        self._tallies: dict[str, Tally] = {}
+
+    def __getitem__(self, column: str) -> ColumnFacts:
+        return self._columns[column]
+
+    def __iter__(self) -> Iterator[ColumnFacts]:
+        return iter(self._columns.values())
+
+    def reader(self, shard: Shard) -> ShardReader:
+        return self.table.reader(self.session.store, shard)
+
+    def readers(self) -> Iterator[ShardReader]:
+        return (self.reader(shard) for shard in self.table.unweighted_shards if shard.rows)
+
+    def tallies(self, columns: Iterable[str]) -> dict[str, Tally]:
+        """Tally some columns in one pass, which is quicker than asking for each in turn."""
+        if new := [name for name in columns if name not in self._tallies]:
+            by_column: dict[str, list[Tally]] = {}
+            for entry in self.tally_shards(new):
+                for name, tally in entry.facts["columns"].items():
+                    by_column.setdefault(name, []).append(tally)
+            self._tallies |= {name: merged(shards) for name, shards in by_column.items()}
+        return self._tallies
+
+    def tally_shards(
+        self, columns: list[str], formats: Sequence[str] = ()
+    ) -> list[Entry[TallyFacts]]:
+        shards = (shard for shard in self.table.unweighted_shards if shard.rows)
+        jobs = [TallyJob(shard, self.table.cleaning, columns, formats) for shard in shards]
+        results = self.session.map("facts", tally_shard, jobs, brief=True)
+        entries = [entry for result in results for entry in result]
+        self.entries += entries
+        return entries
