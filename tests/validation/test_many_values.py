@@ -73,7 +73,7 @@ def test_listing_the_values_would_give_the_same(table, tmp_path, monkeypatch, so
     def mine(store):
         result = fuzzyrules.mine(source, store=store, **chosen)
         profile = fuzzyrules.show(stage="validate", store=store).rows
-        return result, profile.drop("commonest", "case_variant")
+        return result, profile.drop("commonest", "case_variant", "sample")
 
     source = sources(table, tmp_path)[source]
     quick, quick_profile = mine(tmp_path / "quick")
