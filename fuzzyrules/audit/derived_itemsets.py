@@ -42,7 +42,7 @@ def _level_faults(frequent: Frequent, level: int) -> Iterator[Fault]:
 def _items_lacking_pairs(frequent: Frequent) -> pl.DataFrame:
     """Check a level 2 that holds only the pairs that occur, without listing all others.
 
-    A row with m frequent items adds 1 to m − 1 pairs of each of them.
+    A row with m frequent items adds its weight to m − 1 pairs of each of them.
     """
     items, pairs = frequent.items, frequent.candidates[2]
     wanted = items.frame.with_row_index("item_1").join(frequent.levels[1], on="item_1", how="semi")
@@ -53,7 +53,8 @@ def _items_lacking_pairs(frequent: Frequent) -> pl.DataFrame:
             for (dimension,), own in wanted.group_by("dimension")
         )
         others = (pl.len().over("row") - 1).cast(pl.Int64)
-        due = held.select("item_1", units=-UNITS * others).group_by("item_1").sum()
+        due = held.select("item_1", units=-UNITS * rows.shard.weight * others)
+        due = due.group_by("item_1").sum()
         sums.append(due.select("units", "item_1"))
     return pl.concat(sums).group_by("item_1").sum().filter(pl.col("units") != 0)
 
