@@ -7,8 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from fuzzyrules.schemas.job import Job
-from fuzzyrules.schemas.manifest import InputRecord
+from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord
 from fuzzyrules.store import runs
+from fuzzyrules.store.upgrade import with_reason_data
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, qualify
 from fuzzyrules.tasks.session import Session
@@ -26,13 +27,16 @@ class Inspection:
     notes: list[str]
 
 
-def inspect_job(job: Job) -> Inspection:
+def inspect_job(job: Job) -> tuple[Inspection, list[DimensionRecord]]:
+    """Return the public answer, and each column's record with its reason as data."""
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "inspect") as store:
         session = Session(job, store, lasting=False)
         loaded = load(session).output
         validated = validate(session, loaded, in_full=True).output
-        dimensions = qualify(session, validated).output.read(DIMENSIONS)
+        qualified = qualify(session, validated).output
+        dimensions = qualified.read(DIMENSIONS)
         commonest = validated.entry.read(PROFILE)["commonest"]
     rows = validated.table.rows
     columns = dimensions.with_columns(commonest, missing_share=pl.col("missing") / rows)
-    return Inspection(rows, columns, loaded.inputs, list(map(sentence, session.notes)))
+    inspection = Inspection(rows, columns, loaded.inputs, list(map(sentence, session.notes)))
+    return inspection, list(map(with_reason_data, qualified.facts["dimensions"]))

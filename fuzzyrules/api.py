@@ -130,7 +130,7 @@ def inspect(source: Any, *, schema: Any = None, **settings: Unpack[Keywords]) ->
         >>> columns.filter("qualified")["dimension"].to_list()
         ['A', 'B', 'C', 'D', 'E']
     """
-    return inspect_job(make_job(source, settings, schema=schema))
+    return inspect_job(make_job(source, settings, schema=schema))[0]
 
 
 def open_run(run: str | Result = "latest", *, store: str | Path = DEFAULT_STORE) -> Result:
@@ -153,7 +153,7 @@ def open_run(run: str | Result = "latest", *, store: str | Path = DEFAULT_STORE)
 
 @contextmanager
 def in_a_store(job: Job, given: Mapping[str, Any]) -> Iterator[tuple[Job, bool]]:
-    """Give the job a temporary store unless it names one. Tell too whether its store lasts."""
+    """Yield the job, with a temporary store unless it names one, and whether its store lasts."""
     if given.get("store") is not None or job.settings.store != DEFAULT_STORE:
         yield job, True
         return

@@ -210,5 +210,11 @@ def mined_columns(dimensions: list[DimensionRecord]) -> list[str]:
     return [column["dimension"] for column in dimensions if column["qualified"]]
 
 
+def columns_over_lambda(dimensions: list[DimensionRecord]) -> dict[str, int]:
+    """Return the n(D) of each column that λ leaves out."""
+    over = (column for column in dimensions if column["reason_data"]["code"] == "over_lambda")
+    return {column["dimension"]: column["cardinality"] for column in over}
+
+
 def failed_checks(manifest: Manifest) -> list[CheckRecord]:
     return [check for check in manifest["checks"] if not check["passed"]]

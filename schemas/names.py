@@ -3,10 +3,11 @@
 import json
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.parsing import near
+from fuzzyrules.schemas.parsing import listed, near
 
 MISSING_VALUE = "(missing)"
 _QUOTED_DIMENSION = re.compile(r'"((?:[^"]|"")*)"=')
@@ -52,8 +53,8 @@ def item_name(dimension: str, value: str) -> str:
 
 
 def dimension_of(item: str) -> str:
-    if found := _QUOTED_DIMENSION.match(item):
-        return found[1].replace('""', '"')
+    if match := _QUOTED_DIMENSION.match(item):
+        return match[1].replace('""', '"')
     return item.partition("=")[0]
 
 
@@ -63,7 +64,7 @@ def printable(text: str) -> str:
     >>> print(printable("a\x1b[31m\nb"))
     a\x1b[31m\nb
     """
-    return _UNPRINTABLE.sub(lambda found: ascii(found.group())[1:-1], text)
+    return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], text)
 
 
 def find_column(name: str, columns: Sequence[str]) -> str | None:
@@ -95,17 +96,29 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(map(repr, names[:most])) + more
 
 
-def typed_flag(setting: str, value: str | int | list[str]) -> str:
+def typed_flag(setting: str, value: object) -> str:
     """Spell a setting as a flag that can be pasted into a shell.
 
     >>> typed_flag("one_hot", True), typed_flag("missing", "n a"), typed_flag("missing", "-x")
     ('--one-hot', "--missing 'n a'", '--missing=-x')
     """
-    flag = f"--{setting.replace('_', '-')}"
+    flag, text = f"--{setting.replace('_', '-')}", str(value)
     if isinstance(value, bool):
         return flag if value else flag.replace("--", "--no-")
-    if isinstance(value, int):
-        return f"{flag} {value}"
     if isinstance(value, list):
-        return " ".join(typed_flag(setting, own) for own in value)
-    return f"{flag}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+        return " ".join(typed_flag(setting, each) for each in value)
+    return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+
+def typed_flags(settings: Mapping[str, Any]) -> Iterator[str]:
+    """Spell settings as flags. A list repeats its flag, and so does each column of `columns`.
+
+    >>> print(*typed_flags({"include": ["a", "b"], "columns": {"tags": {"split": ";"}}}))
+    --include a --include b --columns 'tags = { split = ";" }'
+    """
+    for setting, values in settings.items():
+        if setting != "columns":
+            yield from (typed_flag(setting, value) for value in listed(values))
+    for column, keys in settings.get("columns", {}).items():
+        pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
+        yield shlex.join(["--columns", f"{toml_key(column)} = {{ {pairs} }}"])

@@ -6,13 +6,13 @@ Their names are refused, not taken as aliases, since most mean something else un
 import json
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.names import typed_flag
+from fuzzyrules.schemas.names import typed_flags
+from fuzzyrules.schemas.notes import Note, note
 
 _CLASSIC = {"weighting": "none"}
 _METRICS = {"zhangs_metric": "zhang"} | {
@@ -20,76 +20,73 @@ _METRICS = {"zhangs_metric": "zhang"} | {
 }
 
 
-@dataclass(frozen=True)
-class Advice:
-    """Our settings that have the same effect, and what they leave unsaid."""
-
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    remark: str = ""
+def _advice(fix: dict[str, Any] | None = None, remark: str = "") -> Note:
+    """Return our settings that have the same effect, with a remark on what they do not cover."""
+    return note("sentence", fix, text=remark)
 
 
-def _support(value: Any) -> Advice:
+def _support(value: Any) -> Note:
     """A share of the rows, or above 1 a number of them."""
     if str(value).endswith("%"):
         value = parsing.share(value)
     if not (number := parsing.non_negative(value)):
-        return Advice({"beta": 1, **_CLASSIC})
+        return _advice({"beta": 1, **_CLASSIC})
     beta = f"{parsing.plain(number * 100)}%" if number <= 1 else parsing.jsonable(number)
-    return Advice({"beta": beta, **_CLASSIC})
+    return _advice({"beta": beta, **_CLASSIC})
 
 
-def _supp(value: Any) -> Advice:
+def _supp(value: Any) -> Note:
     """A share in arules. In PyFIM a percentage, or if negative a number of rows."""
     if (number := parsing.decimal(value)) < 0:
-        return Advice({"beta": parsing.jsonable(-number), **_CLASSIC})
+        return _advice({"beta": parsing.jsonable(-number), **_CLASSIC})
     if number > 1:
         return _support(f"{number}%")
     remark = f"That reads supp as arules does; PyFIM's would be {parsing.plain(number)}%."
-    return Advice(_support(number).settings, remark)
+    return _advice(_support(number)["fix"], remark)
 
 
-def _confidence(value: Any) -> Advice:
+def _confidence(value: Any) -> Note:
     """A share, or above 1 a percentage, as in PyFIM."""
     is_percentage = not str(value).endswith("%") and parsing.decimal(value) > 1
     share = parsing.share(f"{value}%" if is_percentage else value)
-    return Advice({"min_confidence": parsing.jsonable(share), **_CLASSIC})
+    return _advice({"min_confidence": parsing.jsonable(share), **_CLASSIC})
 
 
-def _threshold(metric: Any, value: Any) -> Advice:
+def _threshold(metric: Any, value: Any) -> Note:
     """mlxtend bounds one metric, and then asks for no confidence."""
     if metric == "confidence":
         return _confidence(value)
     least, every = parsing.jsonable(parsing.decimal(value)), {"min_confidence": 0}
     if metric == "lift":
-        return Advice({"min_lift": least, **every})
+        return _advice({"min_lift": least, **every})
     if metric == "support":
-        return Advice({**_support(value).settings, **every})
+        return _advice({**_support(value)["fix"], **every})
     if measure := _METRICS.get(str(metric)):
-        return Advice(every, f"Then select with result.table(min_{measure}={least}).")
-    return Advice(remark=f"There is no measure {metric!r}.")
+        return _advice(every, f"Then select with result.table(min_{measure}={least}).")
+    return _advice(remark=f"There is no measure {metric!r}.")
 
 
-def _target(value: Any) -> Advice:
+def _target(value: Any) -> Note:
     """A phrase in arules, and a letter in PyFIM. Their first letters agree."""
     kinds = {"f": "all", "s": "all", "a": "all", "c": "closed", "m": "maximal"}
     words = str(value).split()
     known = ("frequent", "closed", "maximal", "maximally", "rules", "sets", "all", *"sacmr")
     if not words or words[0] not in known:
-        return Advice({"consequent": str(value)}, "Or use discover, which takes a target.")
+        return _advice({"consequent": str(value)}, "Or use discover, which takes a target.")
     kind = kinds.get(words[0][0])
-    return Advice({"itemsets": kind, "rules": False} if kind else {"rules": True})
+    return _advice({"itemsets": kind, "rules": False} if kind else {"rules": True})
 
 
-def _same(setting: str, parse: parsing.Parser) -> Callable[[Any], Advice]:
-    return lambda value: Advice({setting: parse(value)})
+def _same(setting: str, parse: parsing.Parser) -> Callable[[Any], Note]:
+    return lambda value: _advice({setting: parse(value)})
 
 
-def _remark(remark: str) -> Callable[[Any], Advice]:
-    return lambda _: Advice(remark=remark)
+def _remark(remark: str) -> Callable[[Any], Note]:
+    return lambda _: _advice(remark=remark)
 
 
 # Each has the value that stands in for one that cannot be converted.
-_TRANSLATIONS: dict[str, tuple[Callable[[Any], Advice], Any]] = {
+_TRANSLATIONS: dict[str, tuple[Callable[[Any], Note], Any]] = {
     "min_support minSupport support": (_support, "0.05"),
     "supp": (_supp, "5"),
     "minConfidence confidence conf": (_confidence, "0.8"),
@@ -98,7 +95,7 @@ _TRANSLATIONS: dict[str, tuple[Callable[[Any], Advice], Any]] = {
     "rhs": (_same("consequent", parsing.cells), "COL=VALUE"),
     "itemsCol": (_same("items", parsing.name), "COL"),
     "target": (_target, None),
-    "use_colnames": (lambda _: Advice({"one_hot": True}, "Items always have names."), None),
+    "use_colnames": (lambda _: _advice({"one_hot": True}, "Items always have names."), None),
     "minlen zmin": (_remark("A rule has two items or more, and an itemset has its level."), None),
     "appearance appear": (_remark("The settings antecedent and consequent limit the sides."), None),
     "parameter": (_remark("Each parameter is a setting of its own, such as beta."), None),
@@ -110,33 +107,33 @@ _BY_NAME = {name: entry for names, entry in _TRANSLATIONS.items() for name in na
 _THRESHOLD = ("metric", "min_threshold")
 
 
-def _advice(name: str, given: Mapping[str, Any]) -> Advice:
+def _advice_on(name: str, given: Mapping[str, Any]) -> Note:
     value = given[name]
     if name in _THRESHOLD:  # the two mean something only together; these are mlxtend's defaults
         metric, value = given.get("metric") or "confidence", given.get("min_threshold", "0.8")
-        translate: Callable[[Any], Advice] = partial(_threshold, metric)
+        translate: Callable[[Any], Note] = partial(_threshold, metric)
         example: Any = "0.8"
     else:
         translate, example = _BY_NAME[name]
     with suppress(ValueError):
         return translate(value)
-    return Advice(translate(example).settings, f"The value for {name} is only an example.")
+    return _advice(translate(example)["fix"], f"The value for {name} is only an example.")
 
 
-def _translated(given: Mapping[str, Any]) -> tuple[list[str], Advice]:
-    """Return the peers' names among those given, and the advice for all of them."""
+def _translated(given: Mapping[str, Any]) -> tuple[list[str], dict[str, Any], str]:
+    """Return the peers' names among those given, our settings for them, and the remarks."""
     names = [name for name in given if name in _BY_NAME or name in _THRESHOLD]
-    each = [_advice(name, given) for name in names]
-    settings = {key: value for advice in each for key, value in advice.settings.items()}
-    remarks = dict.fromkeys(f" {advice.remark}" for advice in each if advice.remark)
-    return names, Advice(settings, "".join(remarks))
+    each = [_advice_on(name, given) for name in names]
+    settings = {key: value for advice in each for key, value in advice["fix"].items()}
+    remarks = dict.fromkeys(advice["fields"]["text"] for advice in each)
+    return names, settings, "".join(f" {remark}" for remark in remarks if remark)
 
 
-def _refusal(names: Sequence[str], ours: str, remark: str) -> SettingsError:
+def _refusal(names: Sequence[str], ours: str, remarks: str) -> SettingsError:
     verb = "is another miner's name" if len(names) == 1 else "are other miners' names"
     pronoun = "it" if len(names) == 1 else "them"
     fix = f"in place of {pronoun} write {ours}" if ours else f"leave {pronoun} out"
-    return SettingsError(f"{', '.join(names)} {verb}; {fix}.{remark}")
+    return SettingsError(f"{', '.join(names)} {verb}; {fix}.{remarks}")
 
 
 def _keyword(setting: str, value: Any) -> str:
@@ -153,31 +150,23 @@ def refuse_peer_keywords(unknown: Mapping[str, Any]) -> None:
     ...     print(error)
     max_len is another miner's name; in place of it write max_level=3.
     """
-    names, advice = _translated(unknown)
+    names, settings, remarks = _translated(unknown)
     if names:
-        ours = ", ".join(_keyword(*pair) for pair in advice.settings.items())
-        has_switch = any(isinstance(value, bool) for value in advice.settings.values())
+        ours = ", ".join(_keyword(*pair) for pair in settings.items())
+        has_switch = any(isinstance(value, bool) for value in settings.values())
         in_toml = " TOML spells true and false in lower case." * has_switch
-        raise _refusal(names, ours, advice.remark + in_toml)
+        raise _refusal(names, ours, remarks + in_toml)
 
 
-def refuse_peer_flags(arguments: Sequence[str], own_flags: Collection[str]) -> None:
+def refuse_peer_flags(arguments: Sequence[str], known_flags: Collection[str]) -> None:
     """Refuse the flags that are a peer's, if the command has the flags that take their place."""
     given, typed = {}, {}
     for word, following in zip(arguments, [*arguments[1:], ""], strict=False):
         flag, has_value, value = word.partition("=")
-        if flag.startswith("--") and flag not in own_flags:
+        if flag.startswith("--") and flag not in known_flags:
             name = flag[2:].replace("-", "_")
             given[name], typed[name] = value if has_value else following, flag
-    names, advice = _translated(given)
-    flags = [
-        typed_flag(setting, _flag_value(value))
-        for setting, values in advice.settings.items()
-        for value in parsing.listed(values)
-    ]
-    if names and all(flag.split()[0].partition("=")[0] in own_flags for flag in flags):
-        raise _refusal([typed[name] for name in names], " ".join(flags), advice.remark)
-
-
-def _flag_value(value: Any) -> str | bool:
-    return value if isinstance(value, bool) else str(value)
+    names, settings, remarks = _translated(given)
+    flags = list(typed_flags(settings))
+    if names and all(flag.split()[0].partition("=")[0] in known_flags for flag in flags):
+        raise _refusal([typed[name] for name in names], " ".join(flags), remarks)

@@ -47,10 +47,9 @@ def upgraded(stored: dict[str, Any]) -> Manifest:
 
 
 def with_reason_data(dimension: DimensionRecord) -> DimensionRecord:
-    return {
-        **dimension,
-        "reason_data": dimension.get("reason_data") or note_of(dimension["reason"]),
-    }
+    """Complete a dimension's record that an older release cached."""
+    reason = dimension.get("reason_data") or note_of(dimension["reason"])
+    return {**dimension, "reason_data": reason}
 
 
 def note_of(sentence: str) -> Note:

@@ -4,12 +4,11 @@ from pathlib import Path
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Explanation, Trail, shown
+from fuzzyrules.audit.explanation import Explanation, Trace
 from fuzzyrules.audit.items import Item
 from fuzzyrules.audit.question import Question, read_question
 from fuzzyrules.audit.rows import rows_holding
-from fuzzyrules.audit.why_items import follow_items
-from fuzzyrules.audit.why_levels import Itemset, follow_levels
+from fuzzyrules.audit.why_itemset import check_condensed, follow_items, follow_levels
 from fuzzyrules.audit.why_rule import follow_rule
 from fuzzyrules.options import checked_limit
 from fuzzyrules.result import Result, complete_run
@@ -48,56 +47,37 @@ def why(
     if not isinstance(question, str):
         raise SettingsError('The question must be text, and first, as in why("A=a => B=b", run).')
     limit, stored = checked_limit(limit), complete_run(store, run)
-    trail = Trail(stored)
-    asked = read_question(question, stored, trail.items.all)
-    _follow(trail, asked)
-    spelled = " ⇒ ".join(map(trail.in_words, filter(None, (asked.antecedent, asked.consequent))))
+    trace = Trace(stored)
+    asked = read_question(question, stored, trace.items.all)
+    _follow(trace, asked)
+    spelled = " ⇒ ".join(map(trace.in_words, filter(None, (asked.antecedent, asked.consequent))))
     subject = f"The {'rule' if asked.consequent else 'itemset'} {spelled}"
-    verdict = f"is not in the result: {trail.because}" if trail.cause else "is in the result"
+    verdict = f"is not in the result: {trace.because}" if trace.cause else "is in the result"
     holding, row_count = _rows(stored, asked, limit) if rows else (None, None)
     return Explanation(
         run_id=stored.run_id,
         question=spelled,
-        in_result=trail.cause is None,
-        cause=trail.cause,
+        in_result=trace.cause is None,
+        cause=trace.cause,
         answer=f"{subject} {verdict}.",
-        steps=trail.steps,
-        figures=trail.figures,
-        mend=trail.rerun_arguments(),
+        steps=trace.steps,
+        figures=trace.figures,
+        mend=trace.rerun_arguments(),
         rows=holding,
         row_count=row_count,
     )
 
 
-def _follow(trail: Trail, asked: Question) -> None:
-    if not follow_items(trail, asked.items):
+def _follow(trace: Trace, asked: Question) -> None:
+    if not follow_items(trace, asked.items):
         return
     if asked.consequent:
-        counts = follow_levels(trail, asked.items, [asked.antecedent, asked.consequent])
-        follow_rule(trail, asked, counts)
+        counts = follow_levels(trace, asked.items, [asked.antecedent, asked.consequent])
+        follow_rule(trace, asked, counts)
         return
-    follow_levels(trail, asked.items)
-    if trail.cause is None and trail.settings.itemsets != "all":
-        _check_condensed(trail, asked.items)
-
-
-def _check_condensed(trail: Trail, itemset: Itemset) -> None:
-    """Check that an itemset is closed or maximal. Supersets of one more item are enough."""
-    items, which = trail.items, trail.settings.itemsets
-    same_count = " with the same count" if which == "closed" else ""
-    if len(itemset) < len(items.run.manifest["levels"]):
-        holds = (pl.col("items").list.contains(items.numbers[item]) for item in itemset)
-        supersets = items.candidates(len(itemset) + 1).filter("frequent", *holds)
-        if which == "closed":
-            supersets = supersets.filter(count=trail.figures["count"])
-        if supersets.height:
-            numbers, count, *_ = supersets.row(supersets["count"].arg_max() or 0)
-            superset = trail.braced(items.all[number] for number in numbers)
-            detail = f"its superset {superset} is frequent{same_count}"
-            because, fix = f"it is frequent, but not {which}", ("--itemsets", "all")
-            trail.failed("itemsets", because, [fix], detail, f"count = {shown(count)}")
-            return
-    trail.passed("itemsets", f"it is {which}: it has no frequent superset{same_count}")
+    follow_levels(trace, asked.items)
+    if trace.cause is None and trace.settings.itemsets != "all":
+        check_condensed(trace, asked.items)
 
 
 def _rows(run: StoredRun, asked: Question, limit: int | None) -> tuple[pl.DataFrame, int]:

@@ -1,5 +1,6 @@
 """What `why` answers, and how its arithmetic is spelled."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Context, Decimal
@@ -10,11 +11,10 @@ import polars as pl
 
 from fuzzyrules.audit.items import Item, Items
 from fuzzyrules.schemas.beta import Beta
+from fuzzyrules.schemas.manifest import SettingsJson
+from fuzzyrules.schemas.names import typed_flags
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
-
-Fix = list[tuple[str, ...]]
-"""Options of the command line, each a flag and any value."""
 
 
 class Step(TypedDict):
@@ -42,7 +42,7 @@ class Explanation:
     figures: dict[str, float]
     """count and support; for a rule also its sides' counts and its measures."""
     mend: list[str] | None
-    """Arguments of `fuzzyrules rerun` that get it past every failed check, if there are such."""
+    """Arguments of `fuzzyrules rerun` that get it past every failed check, if any do."""
     rows: pl.DataFrame | None = field(default=None, repr=False)
     """file, row, degree and cells (the question's columns first), if asked for."""
     row_count: int | None = None
@@ -52,14 +52,15 @@ class Explanation:
         return "\n".join([self.answer, *(f"  {': '.join(parts)}" for parts in lines)])
 
 
-class Trail:
+class Trace:
     """The checks made so far, and the first that failed."""
 
     def __init__(self, run: StoredRun) -> None:
         self.run, self.settings, self.items = run, run.settings, Items(run)
         self.steps: list[Step] = []
         self.figures: dict[str, float] = {}
-        self.fixes: list[Fix | None] = []
+        self.fixes: list[SettingsJson | None] = []
+        """For each failed check, the settings that get past it."""
         self.cause: str | None = None
         self.because = ""
 
@@ -73,7 +74,7 @@ class Trail:
         self,
         check: str,
         because: str,
-        fix: Fix | None,
+        fix: SettingsJson | None,
         detail: str,
         sums: str = "",
         level: int | None = None,
@@ -94,8 +95,8 @@ class Trail:
         """Return the arguments that fix every failed check, or None if one has no fix."""
         if not self.fixes or None in self.fixes:
             return None
-        options = dict.fromkeys(option for fix in self.fixes for option in fix or ())
-        return [word for option in options for word in option]
+        flags = dict.fromkeys(flag for fix in self.fixes for flag in typed_flags(fix or {}))
+        return shlex.split(" ".join(flags))
 
     def in_words(self, items: Iterable[Item]) -> str:
         return words.side_in_words(map(Item._asdict, items), self.run.manifest["labels"])

@@ -32,7 +32,7 @@ class Commands:
         )
         parser.set_defaults(module=f"fuzzyrules.cli.{module}", command=name)
         parser.add_argument("--json", action="store_true", help="print only JSON on stdout")
-        if module not in ("mining", "serving"):  # there the store is one of the settings
+        if module != "mining":  # there the store is one of the settings
             about = "the store (default: %(default)s)"
             parser.add_argument("--store", default=DEFAULT_STORE, metavar="DIR", help=about)
         return parser
@@ -181,7 +181,7 @@ def add_using(commands: Commands) -> None:
 
 def add_serving(commands: Commands) -> None:
     example = 'nightly.toml --cron "0 2 * * *" --timezone Europe/Berlin'
-    serve = commands.add("serving", "serve", "mine on a schedule, as a Prefect deployment", example)
+    serve = commands.add("mining", "serve", "mine on a schedule, as a Prefect deployment", example)
     serve.usage = "%(prog)s CONFIG.toml --cron SCHEDULE [options]"
     serve.add_argument("config", metavar="CONFIG.toml", help="read anew by every run")
     serve.add_argument(

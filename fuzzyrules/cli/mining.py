@@ -1,9 +1,8 @@
-"""The commands discover, run, rerun, init and inspect, and their screens."""
+"""The commands discover, run, rerun, serve, init and inspect, and their screens."""
 
 import shlex
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from itertools import starmap
 from pathlib import Path
 
 import fuzzyrules
@@ -12,20 +11,21 @@ from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found, listed
 from fuzzyrules.discovery.discover import discovery_job
-from fuzzyrules.discovery.unstuck import is_stuck, way_out
-from fuzzyrules.flows.inspection import Inspection
+from fuzzyrules.discovery.unstuck import diagnose, is_stuck
+from fuzzyrules.flows.inspection import Inspection, inspect_job
+from fuzzyrules.flows.orchestration import serving
 from fuzzyrules.flows.orchestration.preflight import compiling_if_first, preflight
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.trial import plan_run
 from fuzzyrules.schemas.errors import HeldError
 from fuzzyrules.schemas.job import Job, make_job, store_root
-from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest
-from fuzzyrules.schemas.names import typed_flag
+from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest, columns_over_lambda
 from fuzzyrules.store.runs import manifest_path
 from fuzzyrules.tasks.publish.destination import published_place
 from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.findings import are_findings, choices, findings
+from fuzzyrules.tasks.text.notes import as_flags, sentence
 from fuzzyrules.tasks.text.words import plural
 
 MOST_DIMENSIONS = 24
@@ -69,7 +69,7 @@ def _mine(job: Job, parsed: Namespace) -> None:
     tell_notes(manifest["notes"])
     answer(parsed, manifest, _summary(manifest))
     run = StoredRun(store_root(job), manifest)
-    if not parsed.json and is_stuck(run) and (advice := list(_way_out(run, parsed.direct))):
+    if not parsed.json and is_stuck(run) and (advice := list(_advice(run, parsed.direct))):
         answer(parsed, None, advice)
 
 
@@ -124,7 +124,7 @@ def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) 
         if column["qualified"]:
             is_constant = column["cardinality"] == 1 and not column["missing"] and not one_hot
             title = "Kept, yet constant" if is_constant else "Kept, with n(D)"
-        elif "over λ" in column["reason"]:
+        elif column["reason_data"]["code"] == "over_lambda":
             title = f"Left out, n(D) over λ = {lambda_}"
         else:
             title = f"Left out, {column['reason']}"
@@ -150,40 +150,40 @@ def _levels(manifest: Manifest) -> list[str]:
 
 def _rules(manifest: Manifest) -> Iterator[str]:
     settings, best = manifest["settings"], manifest["highlights"]
-    found = plural(manifest["itemsets"], "itemset")
+    counts = plural(manifest["itemsets"], "itemset")
     if not settings["rules"]:
-        yield f"{found}; rules were not asked for."
+        yield f"{counts}; rules were not asked for."
         return
     confidence = "weighted confidence" if words.is_weighted(manifest) else "confidence"
-    found += (
+    counts += (
         f" and {plural(manifest['rules'], 'rule')} of {confidence} ≥ {settings['min_confidence']}"
     )
     if not best:
-        yield f"{found}{', each with a constant column' * bool(manifest['rules'])}."
+        yield f"{counts}{', each with a constant column' * bool(manifest['rules'])}."
         return
-    yield f"{found}. The {'first' if settings['sort_by'] or settings['top'] else 'best'}:"
+    yield f"{counts}. The {'first' if settings['sort_by'] or settings['top'] else 'best'}:"
     header, rows = words.highlights_table(manifest)
     yield from table(header, rows, ">" * (len(header) - 1) + "<")
 
 
-def _way_out(run: StoredRun, is_direct: bool) -> Iterator[str]:
-    found = way_out(run)
-    if found.reasons:
+def _advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
+    diagnosis = diagnose(run)
+    if diagnosis.causes:
         yield ""
         yield f"Why there are {'so few' if run.manifest['rules'] else 'no'} rules:"
-    for reason in found.reasons:
-        yield from wrapped(f"- {reason}")
-    if found.trial:
-        best, rules = found.trial["highlights"][0], plural(found.trial["rules"], "rule")
+    for cause in diagnosis.causes:
+        yield from wrapped(f"- {sentence(cause)}")
+    if diagnosis.trial:
+        best, rules = diagnosis.trial["highlights"][0], plural(diagnosis.trial["rules"], "rule")
         yield from wrapped(
-            f"This gives {rules}, such as {words.rule_in_words(best, found.trial['labels'])}, of "
+            f"This gives {rules}, such as {words.rule_in_words(best, diagnosis.trial['labels'])}, of "
             f"row confidence {best['row_confidence']:.2f} against a base rate of "
             f"{best['row_confidence'] / best['lift']:.2f}:",
             indent="",
         )
         rerun = command(run.settings.store, "rerun", run.run_id, *["--direct"] * is_direct)
-        yield "  " + " ".join([rerun, *starmap(typed_flag, found.settings.items())])
-    if found.reasons:
+        yield f"  {rerun} {as_flags(diagnosis.settings)}"
+    if diagnosis.causes:
         yield "`fuzzyrules discover` chooses the table's shape, columns and thresholds by itself."
 
 
@@ -206,6 +206,19 @@ def _files(manifest: Manifest) -> Iterator[str]:
     yield f"  {short_path(manifest_path(root, manifest['run_id']))}"
 
 
+def serve(parsed: Namespace) -> None:
+    def announce(served: serving.Served) -> None:
+        screen = [
+            f"Serving {served.deployment}; Ctrl-C stops it.",
+            f"Next run: {served.next_run}",
+            f"Prefect's UI: {served.ui_url}",
+        ]
+        answer(parsed, vars(served), screen)
+
+    given, limit = given_settings(parsed), parsed.timeout_seconds
+    serving.serve(parsed.config, given, parsed.cron, parsed.timezone, announce, limit)
+
+
 def init(parsed: Namespace) -> None:
     path = fuzzyrules.init(parsed.source, parsed.file, **given_settings(parsed))
     text = path.read_text(encoding="utf-8")
@@ -217,13 +230,13 @@ def init(parsed: Namespace) -> None:
 
 
 def inspect(parsed: Namespace) -> None:
-    found = api.inspect(parsed.source, **given_settings(parsed))
-    answer(parsed, vars(found), _inspection(found))
-    tell_notes(found.notes)
+    inspection, dimensions = inspect_job(make_job(parsed.source, given_settings(parsed)))
+    answer(parsed, vars(inspection), _inspection(inspection, dimensions))
+    tell_notes(inspection.notes)
 
 
-def _inspection(found: Inspection) -> Iterator[str]:
-    yield from _source(found.inputs, found.rows)
+def _inspection(inspection: Inspection, dimensions: list[DimensionRecord]) -> Iterator[str]:
+    yield from _source(inspection.inputs, inspection.rows)
     rows = [
         [
             cell(column["dimension"], 40),
@@ -231,18 +244,16 @@ def _inspection(found: Inspection) -> Iterator[str]:
             _percent(column["missing_share"]),
             "yes" if column["qualified"] else "no",
             ", ".join(
-                f"{cell(common['value'], LONGEST_VALUE)} ({_percent(common['count'] / found.rows)})"
+                f"{cell(common['value'], LONGEST_VALUE)} ({_percent(common['count'] / inspection.rows)})"
                 for common in column["commonest"]
             ),
         ]
-        for column in found.columns.iter_rows(named=True)
+        for column in inspection.columns.iter_rows(named=True)
     ]
     yield from table(["column", "n(D)", "missing", "kept", "commonest values"], rows, "<>><<")
-    verdict = f"{found.columns['qualified'].sum()} of {found.columns.height} columns would be kept."
-    over = found.columns.filter(found.columns["reason"].str.contains("over λ"))["cardinality"]
-    if len(over):
-        following = over.sort()[0]
-        verdict += f" --lambda {following} would keep {(over == following).sum()} more."
+    verdict = f"{inspection.columns['qualified'].sum()} of {inspection.columns.height} columns would be kept."
+    if over := list(columns_over_lambda(dimensions).values()):
+        verdict += f" --lambda {min(over)} would keep {over.count(min(over))} more."
     yield verdict
 
 

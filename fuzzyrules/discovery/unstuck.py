@@ -1,4 +1,4 @@
-"""What bound a run that found few rules, learnt by loosening its settings on its stored rows."""
+"""Why a run found few rules, learnt by trying looser settings on its stored rows."""
 
 import math
 import tempfile
@@ -13,8 +13,8 @@ from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.trial import mine_quietly, with_low_limits
 from fuzzyrules.schemas.beta import parse_beta
 from fuzzyrules.schemas.errors import FuzzyRulesError
-from fuzzyrules.schemas.manifest import Manifest
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.manifest import Manifest, columns_over_lambda
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.schemas.settings import FIRST_LOOK_LEVELS
 from fuzzyrules.store.cache import Store
@@ -25,24 +25,18 @@ from fuzzyrules.tasks.validate.stage import VALIDATE, read_profile
 
 ENOUGH_RULES = 5
 PATIENCE_SECONDS = 30
-"""After so long no further trial is begun."""
+"""No trial starts after this many seconds."""
 _LEAST_ROWS = 2
 
 
 @dataclass(frozen=True)
-class Loosening:
-    """Settings to try, and what is wrong if they turn out to be needed."""
+class Diagnosis:
+    """What held a run's rules back, and the looser settings that give more."""
 
-    settings: dict[str, Any]
-    because: str
-
-
-@dataclass(frozen=True)
-class WayOut:
-    reasons: list[str]
+    causes: list[Note]
     settings: dict[str, Any] = field(default_factory=dict)
     trial: Manifest | None = None
-    """What those settings gave. None if nothing that was tried gave more rules."""
+    """The run with those settings. None if nothing that was tried gave more rules."""
 
 
 class _Trial(Session):
@@ -51,22 +45,22 @@ class _Trial(Session):
 
 
 def is_stuck(run: StoredRun) -> bool:
-    """Whether a run found few rules, other than as asked or as on the night before."""
-    settings, found = run.settings, _useful(run.manifest)
-    if not settings.rules or settings.distinct or found >= _wanted(run):
+    """Whether a run found few rules, unless it asked for few or repeats the night before."""
+    settings, rules = run.settings, _useful(run.manifest)
+    if not settings.rules or settings.distinct or rules >= _wanted(run):
         return False
     previous = run.previous()
-    return not (found and previous and previous.settings == settings)
+    return not (rules and previous and previous.settings == settings)
 
 
-def way_out(run: StoredRun) -> WayOut:
-    """Loosen one setting after another until there are enough rules, and then undo the needless."""
+def diagnose(run: StoredRun) -> Diagnosis:
+    """Loosen one setting after another until there are enough rules, then undo the needless changes."""
     job = rerun_job(run.run_id, {"store": str(run.root)})
     deadline, most = time.monotonic() + PATIENCE_SECONDS, _useful(run.manifest)
     with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as work:
         store = Store(run.root, Path(work), dry=True)
 
-        def tried(steps: list[Loosening]) -> Manifest | None:
+        def tried(steps: list[Note]) -> Manifest | None:
             if time.monotonic() > deadline:
                 return None
             log.debug("trying looser settings")
@@ -76,27 +70,27 @@ def way_out(run: StoredRun) -> WayOut:
             except FuzzyRulesError:
                 return None
 
-        steps, best = list[Loosening](), None
-        for step in _loosenings(run):
-            others = [own for own in steps if own.settings.keys() != step.settings.keys()]
+        steps, best = list[Note](), None
+        for step in _suspects(run):
+            others = [other for other in steps if other["fix"].keys() != step["fix"].keys()]
             if most < _wanted(run) and (trial := tried([*others, step])):
                 steps = [*others, step]
                 if _useful(trial) > most:
                     most, best = _useful(trial), (steps, trial)
         if best is None:
-            return WayOut([] if most else [_hopeless(run)])
+            return Diagnosis([] if most else [_why_hopeless(run)])
         steps, trial = _needed(*best, min(most, _wanted(run)), tried)
-    return WayOut([step.because for step in steps], _settings(run, steps), trial)
+    return Diagnosis(steps, _settings(run, steps), trial)
 
 
 def _needed(
-    steps: list[Loosening],
+    steps: list[Note],
     trial: Manifest,
     enough: int,
-    tried: Callable[[list[Loosening]], Manifest | None],
-) -> tuple[list[Loosening], Manifest]:
+    tried: Callable[[list[Note]], Manifest | None],
+) -> tuple[list[Note], Manifest]:
     for step in steps[-2::-1]:  # the last one gave the rules
-        others = [own for own in steps if own is not step]
+        others = [other for other in steps if other is not step]
         if (without := tried(others)) and _useful(without) >= enough:
             steps, trial = others, without
     return steps, trial
@@ -111,80 +105,72 @@ def _useful(manifest: Manifest) -> int:
     return manifest["rules"] if manifest["highlights"] else 0
 
 
-def _settings(run: StoredRun, steps: list[Loosening]) -> dict[str, Any]:
+def _settings(run: StoredRun, steps: list[Note]) -> dict[str, Any]:
     """Join the steps. A looser search is kept shallow, so that it stays small."""
-    given = {key: value for step in steps for key, value in step.settings.items()}
+    given = {key: value for step in steps for key, value in step["fix"].items()}
     is_deep = run.settings.updated(given).last_level > FIRST_LOOK_LEVELS
     is_wider = given.keys() & {"weighting", "beta", "lambda", "fuzzy"}
     return {"max_level": FIRST_LOOK_LEVELS} | given if is_deep and is_wider else given
 
 
-def _loosenings(run: StoredRun) -> Iterator[Loosening]:
+def _suspects(run: StoredRun) -> Iterator[Note]:
+    """Yield what may be holding the rules back, each with the settings that would lift it."""
     settings, rows = run.settings, run.manifest["rows"]
     beta = max(map(settings.beta_of, (1, 2)), key=lambda beta: beta.support(rows))
-    asked = f"β = {beta} asks for {words.rows_asked(run.manifest, float(beta.support(rows)))} rows"
+    asked = {"beta": str(beta), "asked": words.rows_asked(run.manifest, float(beta.support(rows)))}
     if settings.last_level < 2:
-        yield Loosening({"max_level": 2}, "A rule has two items or more, but level 1 is the last.")
+        yield note("only_level_1", {"max_level": 2})
     if settings.weighting != "none":
-        because = (
-            f"The weighting divides counts by n(D). So {asked} of the {rows:,}, and a confidence "
-            "shrinks where the consequent's column has more values."
-        )
-        yield Loosening({"weighting": "none"}, because)
-    yield from _for_columns(run)
-    lower = [own for own in ("10%", "1%", "0.1%") if parse_beta(own).support(rows) > _LEAST_ROWS]
-    betas = [
-        Loosening({"beta": own}, f"Too few itemsets are frequent, as {asked}.")
-        for own in [*lower, str(_LEAST_ROWS), "1"]
-        if parse_beta(own).support(rows) < beta.support(rows)
+        yield note("weighting_too_strict", {"weighting": "none"}, **asked, rows=rows)
+    yield from _unmined_columns(run)
+    shares = [
+        text for text in ("10%", "1%", "0.1%") if parse_beta(text).support(rows) > _LEAST_ROWS
     ]
-    confident = f"Few rules reach a confidence of {plain(settings.min_confidence)}."
+    betas = [
+        note("beta_too_high", {"beta": lower}, **asked)
+        for lower in [*shares, str(_LEAST_ROWS), "1"]
+        if parse_beta(lower).support(rows) < beta.support(rows)
+    ]
     confidences = [
-        Loosening({"min_confidence": own}, confident)
-        for own in ("0.8", "0.5", "0.3", "0.2", "0.1", "0.01", "0")
-        if float(own) < settings.min_confidence
+        note("confidence_too_high", {"min_confidence": lower}, least=plain(settings.min_confidence))
+        for lower in ("0.8", "0.5", "0.3", "0.2", "0.1", "0.01", "0")
+        if float(lower) < settings.min_confidence
     ]
     # Rules of a handful of rows come last, as they are mostly chance.
     yield from (*confidences[:1], *betas[:1], *confidences[1:4], *betas[1:2], *confidences[4:])
     if settings.min_lift and settings.min_lift > 1:
-        yield Loosening({"min_lift": "1"}, f"Few rules reach a lift of {plain(settings.min_lift)}.")
+        yield note("lift_too_high", {"min_lift": "1"}, least=plain(settings.min_lift))
     if settings.productive:
-        yield Loosening({"productive": False}, "Few rules beat their simpler rules beyond chance.")
+        yield note("few_productive", {"productive": False})
     if settings.significance is not None and settings.correction != "none":
-        because = "Few rules are significant once the number of tests is allowed for."
-        yield Loosening({"correction": "none"}, because)
+        yield note("few_significant", {"correction": "none"})
     yield from betas[2:]
 
 
-def _for_columns(run: StoredRun) -> Iterator[Loosening]:
-    settings = run.settings
-    over = {own["dimension"] for own in run.manifest["dimensions"] if "over λ" in own["reason"]}
+def _unmined_columns(run: StoredRun) -> Iterator[Note]:
+    settings, over = run.settings, columns_over_lambda(run.manifest["dimensions"])
     profiles = read_profile(run.store, run.entry(VALIDATE)).to_dicts()
-    profiles = [own for own in profiles if own["dimension"] in over]
-
-    def left_out(some: list[dict[str, Any]]) -> str:
-        return listing((own["dimension"] for own in some), 4)
-
-    if marked := [own for own in profiles if own["markers"]]:
-        markers = sorted({marker for own in marked for marker in own["markers"]})
-        because = (
-            f"{listing(markers)} is not named as missing, so it is a value of {left_out(marked)}."
-        )
-        yield Loosening({"missing": [*settings.missing, *markers]}, because)
-    numeric = [own for own in profiles if own["numbers"] + len(own["markers"]) == own["values"]]
-    most = min(MOST_VALUES, math.ceil(run.manifest["rows"] / 2))
-    if few := [own for own in profiles if own["cardinality"] <= most and own not in numeric]:
-        lambda_ = max(own["cardinality"] for own in few)
-        yield Loosening({"lambda": lambda_}, f"λ = {settings.lambda_} leaves out {left_out(few)}.")
-    if numeric and not settings.tests_rules and not settings.fuzzy:
-        because = f"λ = {settings.lambda_} leaves out the numeric {left_out(numeric)}."
-        yield Loosening({"fuzzy": LABELS}, because)
-
-
-def _hopeless(run: StoredRun) -> str:
-    varied = [
-        own for own in run.manifest["dimensions"] if own["qualified"] and own["cardinality"] > 1
+    columns = {column["dimension"]: column for column in profiles if column["dimension"] in over}
+    if marked := [name for name, column in columns.items() if column["markers"]]:
+        markers = sorted({marker for name in marked for marker in columns[name]["markers"]})
+        fix = {"missing": [*settings.missing, *markers]}
+        yield note("markers_count_as_values", fix, markers=markers, columns=marked)
+    numeric = [
+        name
+        for name, column in columns.items()
+        if column["numbers"] + len(column["markers"]) == column["values"]
     ]
-    if len(varied) < 2 and not any(own["multi_valued"] for own in varied):
-        return "A rule needs two mined columns that vary; `fuzzyrules inspect` shows what is mined."
-    return "No looser setting that was tried gives a rule; `fuzzyrules why` explains any one rule."
+    most, limit = min(MOST_VALUES, math.ceil(run.manifest["rows"] / 2)), settings.lambda_
+    if few := [name for name in columns if over[name] <= most and name not in numeric]:
+        lambda_ = max(over[name] for name in few)
+        yield note("lambda_too_low", {"lambda": lambda_}, limit=limit, columns=few)
+    if numeric and not settings.tests_rules and not settings.fuzzy:
+        yield note("numbers_left_out", {"fuzzy": LABELS}, limit=limit, columns=numeric)
+
+
+def _why_hopeless(run: StoredRun) -> Note:
+    dimensions = run.manifest["dimensions"]
+    varied = [column for column in dimensions if column["qualified"] and column["cardinality"] > 1]
+    if len(varied) < 2 and not any(column["multi_valued"] for column in varied):
+        return note("too_few_columns")
+    return note("nothing_helps")

@@ -1,12 +1,10 @@
 """Turning a note into its sentence, for the manifest, the terminal and the report."""
 
-import json
-import shlex
 from collections.abc import Callable, Mapping
 from string import Formatter
 from typing import Any
 
-from fuzzyrules.schemas.names import listing, toml_key, typed_flag
+from fuzzyrules.schemas.names import listing, typed_flags
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.sources.headers import spelled_excerpt
 from fuzzyrules.tasks.text import reading_notes, remote_notes, run_notes, table_notes
@@ -43,13 +41,5 @@ def sentence(note: Note) -> str:
 
 
 def as_flags(settings: Mapping[str, Any]) -> str:
-    """Spell settings as flags that can be pasted into a shell.
-
-    >>> print(as_flags({"one_hot": True, "columns": {"tags": {"split": ";"}}}))
-    --one-hot --columns 'tags = { split = ";" }'
-    """
-    flags = [typed_flag(key, value) for key, value in settings.items() if key != "columns"]
-    for column, keys in settings.get("columns", {}).items():
-        pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
-        flags.append(shlex.join(["--columns", f"{toml_key(column)} = {{ {pairs} }}"]))
-    return " ".join(flags)
+    """Spell settings as flags that can be pasted into a shell."""
+    return " ".join(typed_flags(settings))

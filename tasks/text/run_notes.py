@@ -63,4 +63,26 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "source_unhashed": "the source is known only by reading it",
     "stage_not_stored": "it was no longer in the store",
     "after_unsettled_stage": "they depend on what {stage} finds",
+    # Why a run has few rules.
+    "only_level_1": "A rule has two items or more, but level 1 is the last.",
+    "weighting_too_strict": (
+        "The weighting divides counts by n(D). So β = {beta} asks for {asked} rows of the "
+        "{rows:,}, and a confidence shrinks where the consequent's column has more values."
+    ),
+    "beta_too_high": "Too few itemsets are frequent, as β = {beta} asks for {asked} rows.",
+    "confidence_too_high": "Few rules reach a confidence of {least}.",
+    "lift_too_high": "Few rules reach a lift of {least}.",
+    "few_productive": "Few rules beat their simpler rules beyond chance.",
+    "few_significant": "Few rules are significant once the number of tests is allowed for.",
+    "markers_count_as_values": (
+        "{markers:list} is not named as missing, so it is a value of {columns:list 4}."
+    ),
+    "lambda_too_low": "λ = {limit} leaves out {columns:list 4}.",
+    "numbers_left_out": "λ = {limit} leaves out the numeric {columns:list 4}.",
+    "too_few_columns": (
+        "A rule needs two mined columns that vary; `fuzzyrules inspect` shows what is mined."
+    ),
+    "nothing_helps": (
+        "No looser setting that was tried gives a rule; `fuzzyrules why` explains any one rule."
+    ),
 }
