@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from fuzzyrules.kernels.threads import thread_count
 from fuzzyrules.schemas.errors import FuzzyRulesError, SettingsError
-from fuzzyrules.tasks.session import Mapper, log
+from fuzzyrules.tasks.session import Mapper, log, map_here
 
 if TYPE_CHECKING:
     from distributed import Client, LocalCluster
@@ -23,16 +23,19 @@ _ADDRESS = re.compile(r"(?:tcp|tls)://(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]{1,5})
 def check_dask(address: str | None) -> None:
     if address is None:
         return
-    found = _ADDRESS.fullmatch(address)
-    if address != LOCAL and not (found and 0 < int(found[1]) < 1 << 16):
+    match = _ADDRESS.fullmatch(address)
+    if address != LOCAL and not (match and 0 < int(match[1]) < 1 << 16):
         raise SettingsError(f"dask (--dask) must be local or tcp://HOST:PORT, not {address!r}.")
     if not (find_spec("prefect_dask") and find_spec("distributed")):
         raise SettingsError("--dask needs an extra; run pip install 'fuzzyrules[dask]'.")
 
 
 @contextmanager
-def dask_mapper(address: str, *, in_flow: bool = False) -> Iterator[Mapper]:
-    """Yield a mapper that runs jobs on Dask. It connects only when there is work to do."""
+def shard_mapper(address: str | None, *, in_flow: bool = False) -> Iterator[Mapper]:
+    """Yield a mapper that runs jobs here, or on Dask. It connects only once there is work."""
+    if address is None:
+        yield map_here
+        return
     check_dask(address)
     from fuzzyrules.flows.dispatch import Dispatcher
 

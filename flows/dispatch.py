@@ -25,7 +25,7 @@ from fuzzyrules.tasks.session import map_here
 T = TypeVar("T")
 R = TypeVar("R")
 
-JOBS_PER_THREAD = 4  # so many in flight keep workers busy, and bound the counts that wait
+JOBS_PER_THREAD = 4  # enough to keep workers busy, while few results wait in memory
 SHARED_FROM_BYTES = 1 << 16
 WORKERLESS_SECONDS = 120
 

@@ -1,4 +1,4 @@
-"""What stands between a mined run and its output folder: the checks, and the notable changes."""
+"""The review of a mined run before it is published: its checks, and its notable changes."""
 
 import shlex
 from dataclasses import replace
@@ -28,7 +28,7 @@ def review(session: Session, run: StoredRun, history: list[Manifest]) -> None:
     can_compare = settings.out and session.lasting
     if HOLD in actions and not can_compare:
         session.note(note("nothing_to_compare"))
-    if job.base_run and not settings.out:  # an experiment
+    if job.base_run and not settings.out:  # a rerun that publishes nothing is an experiment
         return
     if actions != {OFF}:
         _check(session, run, history)
@@ -113,13 +113,15 @@ def _mined_again(session: Session, baseline: StoredRun) -> StoredRun | None:
 
 def holding_checks(run: StoredRun) -> list[str]:
     """Name the failed checks that keep the run from being published."""
-    failed = (own["name"] for own in failed_checks(run.manifest))
+    failed = (result["name"] for result in failed_checks(run.manifest))
     return [name for name in failed if run.settings.each_check.action(name) == HOLD]
 
 
 def held_error(run: StoredRun, lasting: bool) -> HeldError:
     names, store = holding_checks(run), run.manifest["settings"]["store"]
-    details = (own["detail"] for own in failed_checks(run.manifest) if own["name"] in names)
+    details = (
+        result["detail"] for result in failed_checks(run.manifest) if result["name"] in names
+    )
     flag = "" if store == DEFAULT_STORE else f" --store {shlex.quote(store)}"
     accept = f"`fuzzyrules publish {run.run_id}{flag}`"
     if not (lasting and run.settings.out):

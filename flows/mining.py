@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from typing import Any, ParamSpec, TypeVar, Unpack, cast
 
 from prefect import Flow, get_run_logger
@@ -11,8 +11,8 @@ from prefect.runtime import deployment, flow_run
 from prefect.settings import get_current_settings
 from prefect.states import Failed
 
-from fuzzyrules.flows.cluster import dask_mapper
-from fuzzyrules.flows.orchestration import artifacts, events, prefect_internals
+from fuzzyrules.flows.cluster import shard_mapper
+from fuzzyrules.flows.orchestration import artifacts, prefect_internals
 from fuzzyrules.flows.orchestration.limit import TIMEOUT_SECONDS, checked_timeout, limited
 from fuzzyrules.flows.orchestration.logs import logging_to_prefect
 from fuzzyrules.flows.orchestration.recovery import skip_missed_runs
@@ -27,8 +27,7 @@ from fuzzyrules.schemas.locations import is_object_url, without_keys
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
-from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.session import Mapper, map_here
+from fuzzyrules.schemas.settings import non_default
 from fuzzyrules.tasks.stored import StoredRun
 
 P = ParamSpec("P")
@@ -41,7 +40,7 @@ _OF_PREFECT = {"return_state", "wait_for"}
 
 
 class _MiningFlow(Flow[P, R]):
-    """A flow that tells Prefect no password and no rows, and finds itself a server."""
+    """A flow that hides passwords and rows from Prefect, and starts a server if none is set."""
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         shown = {name: _keyless(value) for name, value in parameters.items() if value is not None}
@@ -66,15 +65,15 @@ class _MiningFlow(Flow[P, R]):
 
 
 def _keyless(value: Any) -> Any:
-    """Take keys out of object stores' URLs. The run refuses them, but only after Prefect has it."""
+    """Strip keys from object stores' URLs. The run refuses them, but Prefect sees them first."""
     if isinstance(value, dict):
-        return {name: _keyless(own) for name, own in value.items()}
+        return {name: _keyless(member) for name, member in value.items()}
     is_url = isinstance(value, str | os.PathLike) and is_object_url(str(value))
     return without_keys(str(value)) if is_url else value
 
 
 def _flow(function: Callable[P, R]) -> Flow[P, R]:
-    # Settings check themselves, with better words than Prefect's, which also logs what it refuses.
+    # `Settings` validates instead: its errors are clearer, and Prefect would log refused values.
     return _MiningFlow(
         function,
         name=FLOW_NAME,
@@ -124,12 +123,12 @@ def mine_rules(
     form = {**fields, "beta": beta, "schema": schema}
     given = _as_dict(settings) | {key: value for key, value in form.items() if not _is_empty(value)}
     # `settings` may hold the flow's other parameters too.
-    own = {
+    named = {
         "from_level": from_level,
         "retry_seconds": retry_seconds,
         "timeout_seconds": timeout_seconds,
     }
-    given |= {key: value for key, value in own.items() if value is not None}
+    given |= {key: value for key, value in named.items() if value is not None}
     run = FlowRunContext.get()
     deployed = run.flow_run if run and run.flow_run and run.flow_run.deployment_id else None
     if (seconds := given.pop("timeout_seconds", None)) is None:
@@ -157,34 +156,28 @@ def _as_dict(settings: object) -> dict[str, Any]:
 
 
 def run_job(job: Job) -> StoredRun:
-    """Run a job that is made already, such as a rerun, under the same flow name."""
+    """Run a prepared job, such as a rerun, under the same flow name."""
 
     @_flow
     def mine_job(source: str | None, settings: SettingsJson) -> StoredRun:
         with logging_to_prefect():
             return _mine(job, retry_seconds=(), read=lambda run: run)
 
-    defaults = Settings().to_json()
-    given = {key: value for key, value in job.settings.to_json().items() if value != defaults[key]}
-    return mine_job(job.location, given)
+    return mine_job(job.location, non_default(job.settings.to_json()))
 
 
 def _mine(job: Job, retry_seconds: Sequence[float], read: Callable[[StoredRun], R]) -> R:
     tasks = StageTasks(retry_seconds)
     try:
         with (
-            _mapper(job.settings.dask) as mapper,
+            shard_mapper(job.settings.dask, in_flow=True) as mapper,
             finished_run(job, runner=tasks, mapper=mapper, flow_run_id=flow_run.id) as run,
         ):  # after this block, gc may take the files of this run and of the one before
             for note in run.manifest["notes"]:
                 get_run_logger().info("Note: %s", printable(note))
-            events.emit(run.manifest)
+            artifacts.emit_events(run.manifest)
             artifacts.attach(run)
             return read(run)
     except HeldError as held:
         # A flow may return its final state. Prefect raises a failed one's data to the caller.
         return cast(R, Failed(name="Held", message=printable(str(held)), data=held))
-
-
-def _mapper(address: str | None) -> AbstractContextManager[Mapper]:
-    return nullcontext(map_here) if address is None else dask_mapper(address, in_flow=True)

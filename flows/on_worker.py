@@ -21,7 +21,7 @@ def hold(value: Any) -> Any:
 
 
 def work(their_release: str, call: bytes, **shared: Any) -> tuple[Any, dict[str, str]]:
-    """Run a job. Return its result and the damage found. `shared` are its fields sent apart."""
+    """Run a job, and return its result and any damage. `shared` holds fields sent separately."""
     if their_release != release():
         raise FuzzyRulesError(
             f"The Dask worker on {socket.gethostname()} has fuzzyrules {release()}; "

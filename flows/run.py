@@ -56,7 +56,7 @@ def finished_run(
         if settings.keep_runs:
             gone = collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
             if settings.out:
-                destination(settings.out).discard(gone.removed_runs)
+                destination(settings.out).discard(gone["removed_runs"])
     except OSError as error:
         raise store_error(error, root) from error
     store.memo.clear()
@@ -80,7 +80,7 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
     def recorded(name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
         if name != "publish":
             return record.run(name, stage)
-        # The rest is inside that stage, so that Prefect shows a failure there, and can retry it.
+        # Review and delivery happen inside this stage, so that Prefect can show and retry them.
         if name not in reviewed:
             reviewed[name] = record.run(name, stage)
             gate.review(session, run, record.history)

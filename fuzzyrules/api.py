@@ -2,11 +2,12 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
+from fuzzyrules.flows.cluster import shard_mapper
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.run import finished_run
@@ -15,7 +16,6 @@ from fuzzyrules.result import Result, has_store, locate
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.keywords import Keywords, showing_settings
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.tasks.session import Mapper, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
 T = TypeVar("T")
@@ -163,10 +163,8 @@ def in_a_store(job: Job, given: Mapping[str, Any]) -> Iterator[tuple[Job, bool]]
 
 def run_directly(job: Job, read: Callable[[StoredRun], T], lasting: bool = True) -> T:
     """Run a job without Prefect, and `read` its result before gc can remove it."""
-    mapping: AbstractContextManager[Mapper] = nullcontext(map_here)
-    if job.settings.dask is not None:
-        from fuzzyrules.flows.cluster import dask_mapper  # Dask is optional
-
-        mapping = dask_mapper(job.settings.dask)
-    with mapping as mapper, finished_run(job, mapper=mapper, lasting=lasting) as run:
+    with (
+        shard_mapper(job.settings.dask) as mapper,
+        finished_run(job, mapper=mapper, lasting=lasting) as run,
+    ):
         return read(run)

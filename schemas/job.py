@@ -1,4 +1,4 @@
-"""What to mine and how: a source with its settings, from a TOML file, flags or keywords."""
+"""A job is a source with its settings, from a TOML file, flags or keywords."""
 
 import codecs
 import os
@@ -29,7 +29,7 @@ class Loaded:
 @dataclass(frozen=True)
 class Job:
     source: Any = field(repr=False)
-    """A path, a glob, a URL or a table. None where only stored rows are left."""
+    """A path, a glob, a URL or a table. None if the rows come from the store."""
     settings: Settings
     configuration: str
     """What the runs of one nightly job share: its TOML file's path, or else its source's."""

@@ -1,4 +1,8 @@
-"""The settings as typed Python keywords, for editors, type checkers and `help()`."""
+"""The settings as typed Python keywords, for editors, type checkers and `help()`.
+
+A type checker reads only a TypedDict that is written out, and a keyword takes more types than its
+parsed setting holds. So the types are listed here, and defaults and help come from `Settings`.
+"""
 
 import inspect
 import textwrap
@@ -96,9 +100,9 @@ class Keywords(KeywordsButBeta, total=False):
 def showing_settings(function: Function) -> Function:
     """Make `help(function)` show each setting in place of `**settings`, with its purpose."""
     signature = inspect.signature(function)
-    own = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
+    named = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
     keywords = dict(_keywords(function))
-    function.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    function.__signature__ = signature.replace(parameters=[*named, *keywords])  # type: ignore[attr-defined]
     lines = (_indented(f"{key.name}: {purpose}") for key, purpose in keywords.items())
     function.__doc__ = "\n".join(
         [inspect.cleandoc(function.__doc__ or ""), "", "Settings:", *lines]
@@ -112,11 +116,11 @@ def settings_as_fields(function: Function) -> Function:
     Every default is None, an empty field, since any other would override a TOML file.
     """
     signature = inspect.signature(function)
-    own = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
+    named = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
     keywords = dict(_keywords(function))
     added = [key.replace(default=None, annotation=_in_a_form(key.annotation)) for key in keywords]
     first = {name: position for position, name in enumerate(_FIRST_FIELDS)}
-    ordered = sorted([*own, *added], key=lambda key: first.get(key.name, len(first)))
+    ordered = sorted([*named, *added], key=lambda key: first.get(key.name, len(first)))
     function.__signature__ = signature.replace(parameters=ordered)  # type: ignore[attr-defined]
     # Prefect describes a field by its line under Args.
     lines = "\n".join(_indented(f"{key.name}: {purpose}") for key, purpose in keywords.items())

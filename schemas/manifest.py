@@ -10,7 +10,7 @@ SettingsJson = dict[str, Any]
 
 
 class ParsedPart(TypedDict):
-    """What reading one file, query or table found."""
+    """The result of reading one file, query or table."""
 
     rows: int
     columns: list[str]

@@ -3,7 +3,7 @@
 import json
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fuzzyrules.schemas.errors import SettingsError
@@ -90,10 +90,10 @@ def require_column(name: str, columns: Sequence[str], setting: str) -> str:
     return column
 
 
-def listing(names: Iterable[str], most: int = 8) -> str:
+def listing(names: Iterable[str], most: int = 8, *, spell: Callable[[str], str] = repr) -> str:
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more
+    return ", ".join(map(spell, names[:most])) + more
 
 
 def typed_flag(setting: str, value: object) -> str:

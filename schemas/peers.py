@@ -85,7 +85,7 @@ def _remark(remark: str) -> Callable[[Any], Note]:
     return lambda _: _advice(remark=remark)
 
 
-# Each has the value that stands in for one that cannot be converted.
+# Each translation has an example value, which replaces a value that cannot be converted.
 _TRANSLATIONS: dict[str, tuple[Callable[[Any], Note], Any]] = {
     "min_support minSupport support": (_support, "0.05"),
     "supp": (_supp, "5"),

@@ -130,7 +130,9 @@ class Rules(CountedTable):
 
 
 RULE_NUMBERS = tuple(
-    name for name, own in Rules.to_schema().columns.items() if own.required and name not in SIDES
+    name
+    for name, column in Rules.to_schema().columns.items()
+    if column.required and name not in SIDES
 )
 
 

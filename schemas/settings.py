@@ -1,4 +1,4 @@
-"""Every setting, declared once. Flags, TOML keys and Python keywords all come from this class."""
+"""Every setting, with its default, parser and help. Flags and TOML keys come from this class."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
@@ -182,7 +182,7 @@ class Settings:
 
     def renamed(self, name: str, columns: Sequence[str]) -> str:
         """Return the new name of a column that the table no longer has under this one."""
-        names = {old: own.rename for old, own in self.columns.items() if own.rename}
+        names = {old: column.rename for old, column in self.columns.items() if column.rename}
         return name if name in columns else names.get(find_column(name, list(names)) or "", name)
 
     def column(self, name: str, columns: Sequence[str], setting: str) -> str:
@@ -197,9 +197,9 @@ class Settings:
             if key != "beta_at":
                 declared = _declared(key)
                 changes[declared.name] = _parsed(declared, value)
-        if given.get("columns") is not None:  # or a new label would drop every contract
+        if given.get("columns") is not None:  # merged, or a new label would drop every contract
             changes["columns"] = _merged(self.columns, changes["columns"])
-        if changes.get("drop"):  # or dropping another column would store this one
+        if changes.get("drop"):  # merged, so that a column once dropped is never stored
             changes["drop"] = tuple(dict.fromkeys([*self.drop, *changes["drop"]]))
         settings = replace(self, **changes)
         for level, beta in _beta_changes(given.get("beta_at") or {}):
@@ -212,6 +212,12 @@ class Settings:
         """Return the named settings, or all, under their TOML keys. `updated` reads them back."""
         chosen = names or [declared.name for declared in fields(self)]
         return {key_of(name): _to_json(getattr(self, name)) for name in chosen}
+
+
+def non_default(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a manifest's settings that differ from their defaults."""
+    defaults = Settings().to_json()
+    return {key: value for key, value in settings.items() if value != defaults.get(key)}
 
 
 def key_of(name: str) -> str:

@@ -34,7 +34,7 @@ class Store:
     """New entries then stay in `work`, and the store itself is only read."""
     memo: Memo = field(default_factory=Memo)
     damage: dict[str, str] = field(default_factory=dict)
-    """What was found damaged, by address."""
+    """The fault of each damaged entry, by its address."""
     _intact: dict[str, Entry[Any]] = field(default_factory=dict)
     _claimed: set[str] = field(default_factory=set)
 
@@ -108,7 +108,7 @@ class Store:
     def find_or_put(
         self, stage: Stage[Facts], key: str, build: Callable[[Draft], Facts]
     ) -> tuple[Entry[Facts], bool]:
-        """Return the entry, built if need be, and whether it was there already."""
+        """Return the entry, building it if it is absent, and whether it was cached."""
         if entry := self.find(stage, key):
             return entry, True
         return self.put(stage, key, build), False

@@ -1,21 +1,23 @@
 """Garbage collection: forget old runs, then delete the entries that no other run needs."""
 
 import shutil
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import TypedDict
 
 from fuzzyrules.schemas.manifest import Manifest, failed_checks
 from fuzzyrules.store import atomic, layout, runs
 from fuzzyrules.store.cache import CLAIMS
 
 
-@dataclass(frozen=True)
-class Collected:
+class GcReport(TypedDict):
+    """What `gc` did, or would do."""
+
     removed_runs: list[str]
     kept_runs: list[str]
     removed_entries: list[str]
     freed_bytes: int
+    dry_run: bool
 
 
 def collect(
@@ -25,7 +27,7 @@ def collect(
     older_than: timedelta | None = None,
     configuration: str | None = None,
     dry_run: bool = False,
-) -> Collected:
+) -> GcReport:
     """Delete the runs that neither rule keeps, apart from the latest and those that are needed.
 
     With a `configuration`, the runs of all others stay.
@@ -35,10 +37,10 @@ def collect(
         layout.create(root)
     with layout.locked(root, alone=True):
         history = runs.history(root)
-        own = [run for run in history if configuration in (None, run["configuration"])]
+        candidates = [run for run in history if configuration in (None, run["configuration"])]
         in_use = _in_use(history) | _last_published(history)
         removed = [
-            run_id for run_id in _expired(own, keep_last, older_than) if run_id not in in_use
+            run_id for run_id in _expired(candidates, keep_last, older_than) if run_id not in in_use
         ]
         removed += runs.damaged(root) if configuration is None else []
         kept = {run["run_id"]: run for run in history if run["run_id"] not in removed}
@@ -66,7 +68,13 @@ def collect(
                 runs.manifest_path(root, run_id).unlink()
             for folder in garbage:
                 _delete(root, folder)
-    return Collected(removed, list(kept), unneeded, freed)
+    return GcReport(
+        removed_runs=removed,
+        kept_runs=list(kept),
+        removed_entries=unneeded,
+        freed_bytes=freed,
+        dry_run=dry_run,
+    )
 
 
 def _in_use(history: list[Manifest]) -> set[str | None]:
@@ -84,9 +92,9 @@ def _last_published(history: list[Manifest]) -> set[str | None]:
     for configuration in {run["configuration"] for run in history}:
         published = runs.published(history, configuration)
         passed = [run for run in published if not failed_checks(run)]
-        for own in (published, passed):
-            nights = [run for run in own if not run["base_run"]]
-            spared.update(run["run_id"] for run in own[-1:] + nights[-1:])
+        for group in (published, passed):
+            nights = [run for run in group if not run["base_run"]]
+            spared.update(run["run_id"] for run in group[-1:] + nights[-1:])
     return spared
 
 

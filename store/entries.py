@@ -61,10 +61,10 @@ class Entry(Generic[Facts]):
     def check_files(self) -> None:
         for name, expected in self.hashes.items():
             try:
-                found = fingerprints.of_file(self.folder / name)
+                actual = fingerprints.of_file(self.folder / name)
             except OSError as error:
                 raise DamagedEntryError(f"{self.address}/{name}: {error.strerror}") from None
-            if found != expected:
+            if actual != expected:
                 raise DamagedEntryError(f"{self.address}/{name}: its bytes have changed")
 
 
@@ -91,7 +91,7 @@ def _checksum(stage: str, key: str, hashes: dict[str, str], facts: object) -> st
 
 
 class Draft:
-    """An entry being written, out of sight until the store moves it into place."""
+    """An entry being written, invisible until the store moves it into place."""
 
     def __init__(self, stage: Stage[Any], key: str, folder: Path) -> None:
         self.stage, self.key, self.folder = stage, key, folder

@@ -1,4 +1,4 @@
-"""Where things lie in a store, and which format it has."""
+"""A store's folders, its lock and its format version."""
 
 import fcntl
 import json
@@ -57,8 +57,8 @@ def check_usable(root: Path) -> bool:
     """Return whether a store is there. Refuse a folder of other files, as gc would delete them."""
     if check_format(root):
         return True
-    found = [path.name for path in root.iterdir()] if root.is_dir() else []
-    if any(not name.startswith(".") for name in found) and not check_format(root):
+    names = [path.name for path in root.iterdir()] if root.is_dir() else []
+    if any(not name.startswith(".") for name in names) and not check_format(root):
         raise SettingsError(
             f"{root} holds other files and is no fuzzyrules store; give --store a new folder."
         )
@@ -68,7 +68,7 @@ def check_usable(root: Path) -> bool:
 def create(root: Path) -> None:
     """Make a store ready for writing.
 
-    One of an older format keeps its entries, and is marked so that older releases refuse it.
+    A store of an older format keeps its entries, and is marked so that older releases refuse it.
     """
     is_store = check_usable(root)
     if (marked := _format_of(root / MARKER)) != FORMAT_VERSION:

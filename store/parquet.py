@@ -50,7 +50,7 @@ def write(
         try:
             table.write_parquet(file, row_group_size=GROUP_ROWS, metadata=metadata, **options)
         except (OSError, pl.exceptions.ComputeError):
-            file.write(bytes(1 << 20))  # Polars hides a full disk; a write of our own raises it
+            file.write(bytes(1 << 20))  # Polars hides a full disk; a plain write reveals it
             raise
 
 

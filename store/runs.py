@@ -1,4 +1,4 @@
-"""The history: one manifest a run, and who is running now."""
+"""The store's history: a manifest for each run, and a lock for each running one."""
 
 import fcntl
 import json
@@ -86,9 +86,9 @@ def save(store: Store, manifest: Manifest) -> None:
 
 
 def _read(root: Path, run_id: str) -> Manifest | None:
-    """Read a manifest. A run that was killed before it could say so is given as failed."""
+    """Read a manifest. A run that was killed while running is reported as failed."""
     path = manifest_path(root, run_id)
-    was_running = is_running(root, run_id)  # asked first, as the run may finish meanwhile
+    was_running = is_running(root, run_id)  # checked first, as the run may finish meanwhile
     try:
         first, _, rest = path.read_bytes().partition(b"\n")
     except FileNotFoundError:
@@ -122,19 +122,19 @@ def run_ids(root: Path) -> list[str]:
 
 def damaged(root: Path) -> list[str]:
     """List the runs whose manifests are not as they were written."""
-    found = []
+    damaged_ids = []
     for run_id in run_ids(root):
         try:
             _read(root, run_id)
         except DamagedManifestError:
-            found.append(run_id)
-    return found
+            damaged_ids.append(run_id)
+    return damaged_ids
 
 
 def history(root: Path) -> list[Manifest]:
     """Return every run, the oldest first."""
-    found = (read_manifest(root, run_id) for run_id in run_ids(root))
-    return sorted(filter(None, found), key=lambda manifest: str(manifest["started"]))
+    manifests = (read_manifest(root, run_id) for run_id in run_ids(root))
+    return sorted(filter(None, manifests), key=lambda manifest: str(manifest["started"]))
 
 
 def last_seen(manifest: Manifest) -> datetime:
@@ -150,15 +150,15 @@ def complete(manifests: Iterable[Manifest]) -> list[Manifest]:
 
 def published(manifests: Iterable[Manifest], configuration: str) -> list[Manifest]:
     """Return a configuration's runs that reached an output folder, in that order."""
-    own = (run for run in manifests if run["configuration"] == configuration)
-    return [run for run in complete(own) if run["published"]]
+    same_job = (run for run in manifests if run["configuration"] == configuration)
+    return [run for run in complete(same_job) if run["published"]]
 
 
 def baseline(manifests: list[Manifest], configuration: str, folder: str | None) -> Manifest | None:
     """Return the run that was last published to this folder, or else to any."""
-    found = published(manifests, configuration)
-    here = [run for run in found if run["published_to"] == folder]
-    return next(reversed(here if folder and here else found), None)
+    anywhere = published(manifests, configuration)
+    here = [run for run in anywhere if run["published_to"] == folder]
+    return next(reversed(here if folder and here else anywhere), None)
 
 
 def latest(root: Path) -> Manifest | None:

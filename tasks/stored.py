@@ -48,7 +48,7 @@ class StoredRun:
         return Settings().updated(self.manifest["settings"])
 
     def entries(self, stage: str) -> list[Entry[Any]]:
-        """Return a stage's entries: those of its shards, and then its own if it has one."""
+        """Return a stage's entries: those of its shards, then its summary entry if it has one."""
         stages = {record["name"]: record for record in self.manifest["stages"]}
         if stage not in stages:
             state = "" if self.manifest["status"] in runs.WITH_RESULT else ", as it did not finish"

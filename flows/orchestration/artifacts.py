@@ -1,4 +1,4 @@
-"""What a run leaves in Prefect's UI: a summary, its levels, its top rules, and what changed."""
+"""What a run leaves in Prefect: artifacts for its UI, and events for its automations."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import httpx
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.events import emit_event
 
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.manifest import Manifest, failed_checks
@@ -20,6 +21,9 @@ from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.words import plural
 
+CHECK_FAILED = "fuzzyrules.check.failed"
+NOTABLE_CHANGE = "fuzzyrules.change.notable"
+MOST_CHANGES = 10
 MOST_LINES = 100
 LONGEST_TEXT = 1_000
 _MARKUP = re.compile(r"[\\`*_\[\]<>&|~$#!]|^[-+=]|(?<=\d)[.)](?= |$)")
@@ -62,7 +66,20 @@ def _changes(run: StoredRun) -> Iterator[str]:
     yield _bullets(lines)
 
 
+def emit_events(manifest: Manifest) -> None:
+    """Emit an event for each failed check, and for each of the clearest notable changes."""
+    name, changes = name_of(manifest["configuration"]), manifest["notable"][:MOST_CHANGES]
+    resource = {"prefect.resource.id": f"fuzzyrules.job.{name}", "prefect.resource.name": name}
+    run = {"run_id": manifest["run_id"], "status": manifest["status"]}
+    for check in failed_checks(manifest):
+        payload = {**check, "detail": printable(check["detail"]), **run}
+        emit_event(CHECK_FAILED, resource, payload=payload)
+    for change, text in zip(changes, notable_in_words(changes, manifest["labels"]), strict=True):
+        emit_event(NOTABLE_CHANGE, resource, payload={**change, "detail": printable(text), **run})
+
+
 def attach(run: StoredRun) -> None:
+    """Create the artifacts: a summary, the levels, the top rules, and what changed."""
     manifest = run.manifest
     name, changes = name_of(manifest["configuration"]), "\n\n".join(_changes(run))
     levels = [
@@ -89,7 +106,7 @@ def _bullets(lines: Iterable[str]) -> str:
 
 
 def _summary(manifest: Manifest) -> Iterator[str]:
-    stages, out = manifest["stages"], published_place(manifest)
+    stages, files, out = manifest["stages"], manifest["published"], published_place(manifest)
     yield f"# {'Held: ' * (manifest['status'] == runs.HELD)}{words.totals(manifest)}"
     yield _bullets(
         [
@@ -98,11 +115,7 @@ def _summary(manifest: Manifest) -> Iterator[str]:
             f"Run {manifest['run_id']} reused {sum(stage['reused'] for stage in stages)} of "
             f"{len(stages)} stages and parsed {plural(manifest['rows_read'], 'row')}.",
             f"Store: {manifest['settings']['store']}",
-            *(
-                [f"Files in {out}: {', '.join(manifest['published'])}"]
-                if manifest["published"]
-                else []
-            ),
+            *([f"Files in {out}: {', '.join(files)}"] if files else []),
             *(f"Note: {note}" for note in manifest["notes"]),
         ]
     )

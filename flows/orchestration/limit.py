@@ -29,7 +29,7 @@ def checked_timeout(seconds: Any) -> int:
 
 @contextmanager
 def limited(seconds: int, *, owns_process: bool) -> Iterator[None]:
-    """Raise LimitError in the block after so many seconds. 0 sets no limit.
+    """Raise LimitError in the block after `seconds`. 0 sets no limit.
 
     Native code cannot be interrupted, so a run that has a process to itself is then killed.
     Prefect's own timeout would wait for that code to return.
@@ -54,7 +54,7 @@ def limited(seconds: int, *, owns_process: bool) -> Iterator[None]:
     def stop(cause: FuzzyRulesError) -> None:
         causes.append(cause)
         if not finished.is_set():
-            log.error("Stopping the run: %s", cause)  # if it is killed, only this tells why
+            log.error("Stopping the run: %s", cause)  # the only record, if the process is killed
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
 
     def stop_at_limit() -> None:
@@ -67,7 +67,7 @@ def limited(seconds: int, *, owns_process: bool) -> Iterator[None]:
             parent.join()
             stop(FuzzyRulesError(_ORPHANED))
             time.sleep(GRACE_SECONDS)
-            os._exit(1)  # or it would call a server that is gone for minutes
+            os._exit(1)  # Prefect would keep calling the dead server for minutes
 
     before = signal.signal(signal.SIGUSR1, raise_cause)
     try:
@@ -77,5 +77,5 @@ def limited(seconds: int, *, owns_process: bool) -> Iterator[None]:
         yield
     finally:
         finished.set()
-        if not causes:  # or else the signal may still be on its way
+        if not causes:  # otherwise the signal may still be on its way
             signal.signal(signal.SIGUSR1, before)

@@ -1,4 +1,4 @@
-"""What a killed `serve` or a stopped worker leaves: runs that never ended, and missed ones."""
+"""Cleaning up after a killed `serve` or a stopped worker: unfinished and missed flow runs."""
 
 import time
 from datetime import UTC, datetime
@@ -65,9 +65,9 @@ def _runs_of(
     wanted = FlowRunFilter.model_validate(
         {"deployment_id": {"any_": [deployment_id]}, "state": {"type": {"any_": states}}, **more}
     )
-    found: list[FlowRun] = []
+    flow_runs: list[FlowRun] = []
     while page := client.read_flow_runs(
-        flow_run_filter=wanted, sort=FlowRunSort.ID_DESC, offset=len(found)
+        flow_run_filter=wanted, sort=FlowRunSort.ID_DESC, offset=len(flow_runs)
     ):
-        found += page
-    return found
+        flow_runs += page
+    return flow_runs

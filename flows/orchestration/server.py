@@ -127,9 +127,9 @@ def _exiting_with(server: "subprocess.Popen[bytes]") -> Iterator[None]:
         code = server.wait()
         if not finished.is_set():
             how = f"signal {-code}" if code < 0 else f"exit code {code}"
-            told = f"error: Prefect's server ended with {how}; start `fuzzyrules serve` again."
+            message = f"error: Prefect's server ended with {how}; start `fuzzyrules serve` again."
             try:
-                print(told, file=sys.stderr, flush=True)
+                print(message, file=sys.stderr, flush=True)
             finally:
                 os._exit(FuzzyRulesError.exit_code)
 
@@ -202,7 +202,9 @@ def _await_records(expected: set[UUID]) -> None:
     deadline = time.monotonic() + RECORDING_SECONDS
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         while expected and time.monotonic() < deadline:
-            found = client.read_task_runs(task_run_filter=wanted)
-            if sum(bool(task.state and task.state.is_final()) for task in found) == len(expected):
+            recorded = client.read_task_runs(task_run_filter=wanted)
+            if sum(bool(task.state and task.state.is_final()) for task in recorded) == len(
+                expected
+            ):
                 return
             time.sleep(0.1)

@@ -8,10 +8,9 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from fuzzyrules.flows.cluster import check_dask
-from fuzzyrules.flows.orchestration.launch import exiting_on_sigterm, stop_telemetry
+from fuzzyrules.flows.orchestration.launch import exiting_on_sigterm, preflight, stop_telemetry
 from fuzzyrules.flows.orchestration.limit import TIMEOUT_SECONDS, checked_timeout
 from fuzzyrules.flows.orchestration.prefect_internals import first_scheduled_time
-from fuzzyrules.flows.orchestration.preflight import preflight
 from fuzzyrules.schemas.errors import SettingsError, SourceUnavailableError
 from fuzzyrules.schemas.job import Job, is_config, make_job, store_root
 from fuzzyrules.schemas.parsing import near

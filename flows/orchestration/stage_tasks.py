@@ -21,7 +21,7 @@ MOST_RETRIES = 50  # Prefect takes no more
 
 @dataclass(frozen=True)
 class Reference:
-    """All that Prefect sees pass from one task to the next."""
+    """The only value that passes between tasks, so that Prefect never holds a table."""
 
     stage: str
     key: str
@@ -54,7 +54,7 @@ class StageTasks:
             persist_result=False,
             retries=len(delays),
             retry_delay_seconds=delays or 0,
-            retry_condition_fn=_may_pass,
+            retry_condition_fn=_is_temporary,
         )
         task(self._previous)  # passing the reference draws the edge in Prefect's graph
         return results[-1]
@@ -70,5 +70,5 @@ def _checked_waits(waits: Any) -> list[float]:
     return list(waits)
 
 
-def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
+def _is_temporary(task: Any, task_run: Any, state: State[Any]) -> bool:
     return isinstance(state.data, SourceUnavailableError | OutUnavailableError)

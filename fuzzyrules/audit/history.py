@@ -3,7 +3,6 @@
 import re
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TypedDict, cast
 
 import polars as pl
 
@@ -12,9 +11,9 @@ from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, key_of, names_in
-from fuzzyrules.store.collect import collect
+from fuzzyrules.store.collect import GcReport, collect
 from fuzzyrules.store.runs import complete, history, require_store
-from fuzzyrules.tasks.text.words import setting_changes
+from fuzzyrules.tasks.text.words import change_in_words, differing_settings
 
 _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
     "run_id": pl.String,
@@ -34,16 +33,6 @@ _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _AGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) *([smhdw])")
 _LONGEST_AGE = timedelta(days=365_000)  # the calendar goes back little further
-
-
-class GcReport(TypedDict):
-    """What `gc` did, or would do."""
-
-    removed_runs: list[str]
-    kept_runs: list[str]
-    removed_entries: list[str]
-    freed_bytes: int
-    dry_run: bool
 
 
 def _root(store: str | Path) -> Path:
@@ -100,9 +89,8 @@ def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
         return []
     ignored = dict.fromkeys(map(key_of, ["columns", *names_in("output")]))
     defaults = Settings().to_json()  # for the settings that an older release did not have
-    changes = setting_changes(
-        *(defaults | run["settings"] | ignored for run in (earlier, manifest))
-    )
+    old, new = (defaults | run["settings"] | ignored for run in (earlier, manifest))
+    changes = list(map(change_in_words, differing_settings(old, new)))
     old, new = (run["settings"]["columns"] for run in (earlier, manifest))
     changes += [
         f"the settings of {name} changed" for name in old | new if old.get(name) != new.get(name)
@@ -143,12 +131,11 @@ def gc(
     count = None if keep_last is None else whole_number("keep_last", keep_last)
     age, root = _age(older_than), _root(store)
     try:
-        collected = collect(root, keep_last=count, older_than=age, dry_run=dry_run)
+        return collect(root, keep_last=count, older_than=age, dry_run=dry_run)
     except OSError as error:
         raise StoreError(
             f"Cannot change {error.filename or root} ({error.strerror}); fix that and run again."
         ) from error
-    return cast(GcReport, vars(collected) | {"dry_run": dry_run})
 
 
 def _age(older_than: str | timedelta | None) -> timedelta | None:
@@ -156,8 +143,8 @@ def _age(older_than: str | timedelta | None) -> timedelta | None:
         return None
     if isinstance(older_than, timedelta) and older_than >= timedelta():
         return min(older_than, _LONGEST_AGE)
-    if found := _AGE.fullmatch(str(older_than).strip()):
-        seconds = float(found[1]) * _SECONDS[found[2]]
+    if match := _AGE.fullmatch(str(older_than).strip()):
+        seconds = float(match[1]) * _SECONDS[match[2]]
         return timedelta(seconds=min(seconds, _LONGEST_AGE.total_seconds()))
     raise SettingsError(
         "older_than (--older-than) must be an age in seconds, minutes, hours, days or weeks, "

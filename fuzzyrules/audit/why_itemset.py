@@ -24,7 +24,7 @@ LONGEST_WITH_SUBSETS = 8  # the subsets of a longer itemset are too many to coun
 
 
 def follow_items(trace: Trace, itemset: Sequence[Item]) -> bool:
-    """Check that these are items of the run that may stand together."""
+    """Check that the run has these items, and that one itemset may hold them all."""
     dimensions = {column["dimension"]: column for column in trace.run.manifest["dimensions"]}
     limited = (name for name, _ in itemset if name not in trace.run.table.unlimited)
     widest = max((dimensions[name]["cardinality"] for name in limited), default=0)
@@ -145,7 +145,7 @@ def _judge_level(trace: Trace, itemset: Itemset, level: int, counts: Counts, min
     subsets, beta = sorted(supports, key=supports.__getitem__), trace.settings.beta_of(level)
     fallen = [subset for subset in subsets if supports[subset] < beta.support(rows)]
     is_whole = len(subsets) == comb(len(itemset), level)
-    # No subset has less support than the itemset, which so bounds those that were not counted.
+    # No subset has less support than the itemset, so that bounds the uncounted subsets.
     least = supports[subsets[0]] if is_whole else counts[itemset] / divisor(itemset)
     fix = {"beta_at": f"{level}={beta_reached_by(least, beta, rows)}"} if counts[itemset] else None
     check = "support" if level == len(itemset) else "subset"

@@ -52,9 +52,8 @@ def _check_sides(trace: Trace, rule: Question) -> None:
     size, most = len(rule.consequent), settings.max_consequent
     if most and size > most:
         detail = f"the consequent has {size} items, and max_consequent is {most}"
-        trace.failed(
-            "max_consequent", "its consequent is too long", {"max_consequent": size}, detail
-        )
+        fix = {"max_consequent": size}
+        trace.failed("max_consequent", "its consequent is too long", fix, detail)
 
 
 def _check_measures(trace: Trace, rule: Question, counts: Counts) -> None:

@@ -8,11 +8,12 @@ import polars as pl
 
 import fuzzyrules
 from fuzzyrules.audit.explanation import Explanation, Step
-from fuzzyrules.audit.history import GcReport
 from fuzzyrules.audit.verification import Verification
 from fuzzyrules.cli.arguments import given_limit, run_and_question
 from fuzzyrules.cli.terminal import answer, short_path, table, width, wrapped
-from fuzzyrules.cli.values import cell, command, duration, fitted, left_out, listed, moment, size
+from fuzzyrules.cli.values import cell, command, duration, fitted, left_out, moment, size
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.store.collect import GcReport
 from fuzzyrules.store.layout import RUNS
 from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.text.words import plural, totals
@@ -50,8 +51,8 @@ def _checklist(rows: list[tuple[bool | None, str, str, str | None]]) -> Iterator
 
 
 def runs(parsed: Namespace) -> None:
-    found = fuzzyrules.runs(store=parsed.store)
-    answer(parsed, found, _history(found))
+    history = fuzzyrules.runs(store=parsed.store)
+    answer(parsed, history, _history(history))
 
 
 def _history(runs: pl.DataFrame) -> Iterator[str]:
@@ -83,23 +84,28 @@ def _history(runs: pl.DataFrame) -> Iterator[str]:
 
 def why(parsed: Namespace) -> None:
     (run, question), store = run_and_question(parsed), parsed.store
-    found = fuzzyrules.why(question, run, store=store, rows=parsed.rows, limit=given_limit(parsed))
-    answer(parsed, vars(found), _explanation(found, store))
+    explanation = fuzzyrules.why(
+        question, run, store=store, rows=parsed.rows, limit=given_limit(parsed)
+    )
+    answer(parsed, vars(explanation), _explanation(explanation, store))
 
 
-def _explanation(found: Explanation, store: str) -> Iterator[str]:
-    yield from wrapped(found.answer, "")
+def _explanation(explanation: Explanation, store: str) -> Iterator[str]:
+    yield from wrapped(explanation.answer, "")
     yield ""
     yield from _checklist(
-        [(step["passed"], _title(step), step["detail"], step["arithmetic"]) for step in found.steps]
+        [
+            (step["passed"], _title(step), step["detail"], step["arithmetic"])
+            for step in explanation.steps
+        ]
     )
-    if found.mend:
+    if explanation.mend:
         yield ""
         yield "This gets it past every ✗:"
-        yield f"  {command(store, 'rerun', found.run_id, *found.mend)}"
-    if found.rows is not None:
+        yield f"  {command(store, 'rerun', explanation.run_id, *explanation.mend)}"
+    if explanation.rows is not None:
         yield ""
-        yield from _source_rows(found.rows, found.row_count or 0)
+        yield from _source_rows(explanation.rows, explanation.row_count or 0)
 
 
 def _title(step: Step) -> str:
@@ -126,48 +132,48 @@ def _source_rows(rows: pl.DataFrame, total: int) -> Iterator[str]:
 
 def verify(parsed: Namespace) -> int:
     store = parsed.store
-    found = fuzzyrules.verify(
+    result = fuzzyrules.verify(
         parsed.run, store=store, all=parsed.all, seed=parsed.seed, out=parsed.out
     )
-    answer(parsed, vars(found), _verification(found, store))
-    return 0 if found else 1
+    answer(parsed, vars(result), _verification(result, store))
+    return 0 if result else 1
 
 
-def _verification(found: Verification, store: str) -> Iterator[str]:
-    run = fuzzyrules.show(found.run_id, store=store)
-    which = "a sample of" if found.sampled else "all"
+def _verification(result: Verification, store: str) -> Iterator[str]:
+    run = fuzzyrules.show(result.run_id, store=store)
+    which = "a sample of" if result.sampled else "all"
     purposes = {
-        "hashes": f"{plural(found.files, 'file')} against the hashes taken when they were written",
+        "hashes": f"{plural(result.files, 'file')} against the hashes taken when they were written",
         "schemas": "every table against its Pandera schema, and its metadata",
         "dimensions": f"N and each n(D) against {plural(run['rows'], 'stored row')}",
-        "counts": f"{which} {plural(found.recounted, 'itemset')} recounted from those rows",
+        "counts": f"{which} {plural(result.recounted, 'itemset')} recounted from those rows",
         "candidates": "each level against the candidates that the level before gives",
         "itemsets": "the published itemsets against the frequent ones",
         "rules": "the published rules against those that the frequent itemsets give",
-        "published": f"the files in {found.published} against the store",
+        "published": f"the files in {result.published} against the store",
     }
     checks: list[tuple[bool | None, str, str, str | None]] = [
         (ok, name, "not checked" if ok is None else purposes[name], None)
-        for name, ok in found.checks.items()
+        for name, ok in result.checks.items()
     ]
-    if "published" not in found.checks:
-        checks.append((None, "published", f"not checked: {found.published}", None))
+    if "published" not in result.checks:
+        checks.append((None, "published", f"not checked: {result.published}", None))
     yield from _checklist(checks)
     yield ""
-    if found:
+    if result:
         unfinished = f" as far as it went; its status is {run['status']}"
-        yield f"Run {found.run_id} is sound{unfinished * (run['status'] not in WITH_RESULT)}."
+        yield f"Run {result.run_id} is sound{unfinished * (run['status'] not in WITH_RESULT)}."
         return
-    yield f"Run {found.run_id} has {plural(len(found.problems), 'problem')}:"
-    yield from (f"  {problem}." for problem in found.problems[:MOST_LISTED])
-    yield from left_out(MOST_LISTED, len(found.problems), "--json has all")
-    if found.problems[0].startswith(RUNS):
+    yield f"Run {result.run_id} has {plural(len(result.problems), 'problem')}:"
+    yield from (f"  {problem}." for problem in result.problems[:MOST_LISTED])
+    yield from left_out(MOST_LISTED, len(result.problems), "--json has all")
+    if result.problems[0].startswith(RUNS):
         yield "Restore that from a copy, or let `fuzzyrules gc` forget the run."
-    elif found.checks["hashes"] is False:
-        yield f"To rebuild the damaged files: {command(store, 'rerun', found.run_id)}"
-    elif [name for name, ok in found.checks.items() if ok is False] == ["published"]:
+    elif result.checks["hashes"] is False:
+        yield f"To rebuild the damaged files: {command(store, 'rerun', result.run_id)}"
+    elif [name for name, ok in result.checks.items() if ok is False] == ["published"]:
         report = ["--report"] if run["settings"]["report"] else []
-        again = command(store, "rerun", found.run_id, "--out", found.published, *report)
+        again = command(store, "rerun", result.run_id, "--out", result.published, *report)
         yield f"Move that folder away, and publish again with: {again}"
     else:
         yield "Its files have their hashes, so a run would reuse them; mine into a new --store."
@@ -182,18 +188,18 @@ def publish(parsed: Namespace) -> None:
 
 def gc(parsed: Namespace) -> None:
     options = {name: getattr(parsed, name) for name in ("keep_last", "older_than", "dry_run")}
-    found = fuzzyrules.gc(store=parsed.store, **options)
-    answer(parsed, found, _collected(found))
+    report = fuzzyrules.gc(store=parsed.store, **options)
+    answer(parsed, report, _collected(report))
 
 
-def _collected(found: GcReport) -> Iterator[str]:
-    removed, kept, is_dry = found["removed_runs"], found["kept_runs"], found["dry_run"]
-    entries = len(found["removed_entries"])
+def _collected(report: GcReport) -> Iterator[str]:
+    removed, kept, is_dry = report["removed_runs"], report["kept_runs"], report["dry_run"]
+    entries = len(report["removed_entries"])
     yield from wrapped(
         f"{'Would remove' if is_dry else 'Removed'} {plural(len(removed), 'run')} and "
         f"{entries:,} cached {'entry' if entries == 1 else 'entries'}, freeing "
-        f"{size(found['freed_bytes'])}; {plural(len(kept), 'run')} "
+        f"{size(report['freed_bytes'])}; {plural(len(kept), 'run')} "
         f"{'would stay' if is_dry else 'stays' if len(kept) == 1 else 'stay'}."
     )
     if removed:
-        yield from wrapped(f"  {listed(removed, MOST_LISTED)}")
+        yield from wrapped(f"  {listing(removed, MOST_LISTED, spell=str)}")

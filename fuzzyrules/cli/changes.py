@@ -22,36 +22,40 @@ LONGEST_NAME = 40
 
 def diff(parsed: Namespace) -> None:
     limit, store, runs = given_limit(parsed), parsed.store, parsed.words or [None]
-    found = difference_of(runs[0], [*runs, "latest"][1], store, parsed.out, limit)
-    screen = _changes(found, limit, store, parsed.out)
-    answer(parsed, {**found.to_json(), "rules": found.rules}, screen)
+    difference = difference_of(runs[0], [*runs, "latest"][1], store, parsed.out, limit)
+    screen = _changes(difference, limit, store, parsed.out)
+    answer(parsed, {**difference.to_json(), "rules": difference.rules}, screen)
 
 
-def _changes(found: Difference, limit: int | None, store: str, out: str | None) -> Iterator[str]:
-    old, new = (fuzzyrules.show(run, store=store) for run in (found.old_run, found.new_run))
-    labelled = {*old["labels"], *new["labels"]}
-    yield from _notable(found, labelled, limit)
-    yield (
-        f"From run {found.old_run} ({moment(old['started'])}) "
-        f"to run {found.new_run} ({moment(new['started'])}):"
+def _changes(
+    difference: Difference, limit: int | None, store: str, out: str | None
+) -> Iterator[str]:
+    old, new = (
+        fuzzyrules.show(run, store=store) for run in (difference.old_run, difference.new_run)
     )
-    for change in changes_in_words(found):
+    labelled = {*old["labels"], *new["labels"]}
+    yield from _notable(difference, labelled, limit)
+    yield (
+        f"From run {difference.old_run} ({moment(old['started'])}) "
+        f"to run {difference.new_run} ({moment(new['started'])}):"
+    )
+    for change in changes_in_words(difference):
         yield from wrapped(f"  {change}", "    ")
     for kind, ages in ((GAINED, ["new"]), (LOST, ["old"]), (MOVED, ["old", "new"])):
-        shown = found.rules.filter(change=kind)
+        shown = difference.rules.filter(change=kind)
         if kind == MOVED:
             yield from _rules("Moved, the furthest first:", shown, ages, labelled)
         else:
             for cause, how in CAUSES_IN_WORDS.items():
                 title = f"{kind.capitalize()} {how}:"
                 yield from _rules(title, shown.filter(cause=cause), ages, labelled)
-        yield from left_out(shown.height, getattr(found, kind)) if shown.height else ()
+        yield from left_out(shown.height, getattr(difference, kind)) if shown.height else ()
     if out:
         yield ""
         yield f"The whole difference is in {out}."
 
 
-def _notable(found: Difference, labelled: set[str], limit: int | None) -> Iterator[str]:
+def _notable(difference: Difference, labelled: set[str], limit: int | None) -> Iterator[str]:
     rows = [
         [
             f"{change['old_row_confidence']:.3f} → {change['new_row_confidence']:.3f}",
@@ -59,12 +63,12 @@ def _notable(found: Difference, labelled: set[str], limit: int | None) -> Iterat
             f"{change['variants']:,}",
             rule_in_words(change, labelled),
         ]
-        for change in found.notable[:limit]
+        for change in difference.notable[:limit]
     ]
     if rows:
         yield "Notable: these rules behave differently in the new rows, beyond chance."
         yield from table(["row confidence", "new rows", "variants", "rule"], rows, ">>><")
-        yield from left_out(len(rows), len(found.notable))
+        yield from left_out(len(rows), len(difference.notable))
         yield ""
 
 
@@ -84,9 +88,9 @@ def _rules(title: str, rules: pl.DataFrame, ages: list[str], labelled: set[str])
 
 def trend(parsed: Namespace) -> None:
     (run, rule), limit = run_and_question(parsed), given_limit(parsed)
-    found = fuzzyrules.trend(rule, run, store=parsed.store, by=parsed.by)
-    shown = found if limit is None else found.tail(limit)
-    answer(parsed, shown, _trend(shown, found.height, parsed.by))
+    groups = fuzzyrules.trend(rule, run, store=parsed.store, by=parsed.by)
+    shown = groups if limit is None else groups.tail(limit)
+    answer(parsed, shown, _trend(shown, groups.height, parsed.by))
 
 
 def _trend(shown: pl.DataFrame, total: int, by: str | None) -> Iterator[str]:

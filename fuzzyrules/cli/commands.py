@@ -48,7 +48,7 @@ def add_mining(commands: Commands) -> None:
     discover.add_argument("--target", metavar="COL[=VALUE]", help=about)
     about = "write the chosen settings as a TOML file, for run and serve"
     discover.add_argument("--save", metavar="FILE", help=about)
-    # It always runs without Prefect, but takes the flag from those who are used to it.
+    # discover never uses Prefect, but accepts the flag for symmetry with run.
     discover.add_argument("--direct", action="store_true", help=argparse.SUPPRESS)
     discover.set_defaults(direct=True, dry_run=False)
     groups = ("columns", "shape", "reading", "output")

@@ -51,14 +51,14 @@ def build_parser() -> Parser:
 
 
 def _collect_garbage_less_often() -> None:
-    """Spare the collector its walks over what the libraries import, at the start and at exit."""
+    """Keep the garbage collector from scanning the imported libraries, at start-up and exit."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     terminal.tolerate_any_encoding()
-    if arguments is None:  # the process is ours
+    if arguments is None:  # we are the program, and not called from a test
         _collect_garbage_less_often()
     try:
         parsed = build_parser().parse_args(arguments)

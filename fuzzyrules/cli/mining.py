@@ -6,20 +6,21 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import fuzzyrules
-from fuzzyrules import api
+from fuzzyrules.api import run_directly
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
-from fuzzyrules.cli.values import cell, command, labels_found, listed
+from fuzzyrules.cli.values import cell, command, labels_found
 from fuzzyrules.discovery.discover import discovery_job
 from fuzzyrules.discovery.unstuck import diagnose, is_stuck
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.orchestration import serving
-from fuzzyrules.flows.orchestration.preflight import compiling_if_first, preflight
+from fuzzyrules.flows.orchestration.launch import compiling_if_first, preflight, run_as_flow
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.trial import plan_run
 from fuzzyrules.schemas.errors import HeldError
-from fuzzyrules.schemas.job import Job, make_job, store_root
+from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest, columns_over_lambda
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.store.runs import manifest_path
 from fuzzyrules.tasks.publish.destination import published_place
 from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
@@ -59,27 +60,18 @@ def _mine(job: Job, parsed: Namespace) -> None:
     if not parsed.direct:
         preflight(job)
     try:
-        manifest = _mined(job, parsed.direct)
+        with compiling_if_first(job):
+            run = run_directly(job, lambda run: run) if parsed.direct else run_as_flow(job)
     except HeldError as held:
         if held.manifest:
             tell_notes(held.manifest["notes"])
             if parsed.json:
                 answer(parsed, held.manifest, ())
         raise
-    tell_notes(manifest["notes"])
-    answer(parsed, manifest, _summary(manifest))
-    run = StoredRun(store_root(job), manifest)
+    tell_notes(run.manifest["notes"])
+    answer(parsed, run.manifest, _summary(run.manifest))
     if not parsed.json and is_stuck(run) and (advice := list(_advice(run, parsed.direct))):
         answer(parsed, None, advice)
-
-
-def _mined(job: Job, is_direct: bool) -> Manifest:
-    with compiling_if_first(job):
-        if is_direct:
-            return api.run_directly(job, lambda run: run.manifest)
-        from fuzzyrules.flows.orchestration.launch import run_as_flow  # only this imports Prefect
-
-        return run_as_flow(job)
 
 
 def _summary(manifest: Manifest) -> Iterator[str]:
@@ -112,10 +104,11 @@ def _discovery(manifest: Manifest) -> Iterator[str]:
 
 
 def _source(inputs: list[InputRecord], rows: int, keys: Sequence[str] = ()) -> list[str]:
-    name = Path(inputs[0]["name"]).name if len(inputs) == 1 else plural(len(inputs), "file")
     ways = list(dict.fromkeys(filter(None, map(words.reading_in_words, inputs))))
     how = f" ({'; '.join(ways[:3])}{'; …' if len(ways) > 3 else ''})" if ways else ""
-    return wrapped(f"{plural(rows, 'group' if keys else 'row')} from {name}{how}")
+    return wrapped(
+        f"{plural(rows, 'group' if keys else 'row')} from {words.source_name(inputs)}{how}"
+    )
 
 
 def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) -> Iterator[str]:
@@ -131,7 +124,7 @@ def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) 
         name = f"{cell(column['dimension'], 48)} ({column['cardinality']:,})"
         groups.setdefault(title, []).append(name)
     for title, names in sorted(groups.items()):
-        yield from wrapped(f"{title}: {listed(names, MOST_DIMENSIONS)}")
+        yield from wrapped(f"{title}: {listing(names, MOST_DIMENSIONS, spell=str)}")
 
 
 def _levels(manifest: Manifest) -> list[str]:
@@ -168,23 +161,23 @@ def _rules(manifest: Manifest) -> Iterator[str]:
 
 def _advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
     diagnosis = diagnose(run)
-    if diagnosis.causes:
-        yield ""
-        yield f"Why there are {'so few' if run.manifest['rules'] else 'no'} rules:"
+    if not diagnosis.causes:
+        return
+    yield ""
+    yield f"Why there are {'so few' if run.manifest['rules'] else 'no'} rules:"
     for cause in diagnosis.causes:
         yield from wrapped(f"- {sentence(cause)}")
-    if diagnosis.trial:
-        best, rules = diagnosis.trial["highlights"][0], plural(diagnosis.trial["rules"], "rule")
+    if trial := diagnosis.trial:
+        best, rules = trial["highlights"][0], plural(trial["rules"], "rule")
         yield from wrapped(
-            f"This gives {rules}, such as {words.rule_in_words(best, diagnosis.trial['labels'])}, of "
+            f"This gives {rules}, such as {words.rule_in_words(best, trial['labels'])}, of "
             f"row confidence {best['row_confidence']:.2f} against a base rate of "
             f"{best['row_confidence'] / best['lift']:.2f}:",
             indent="",
         )
         rerun = command(run.settings.store, "rerun", run.run_id, *["--direct"] * is_direct)
         yield f"  {rerun} {as_flags(diagnosis.settings)}"
-    if diagnosis.causes:
-        yield "`fuzzyrules discover` chooses the table's shape, columns and thresholds by itself."
+    yield "`fuzzyrules discover` chooses the table's shape, columns and thresholds by itself."
 
 
 def _files(manifest: Manifest) -> Iterator[str]:
@@ -236,7 +229,8 @@ def inspect(parsed: Namespace) -> None:
 
 
 def _inspection(inspection: Inspection, dimensions: list[DimensionRecord]) -> Iterator[str]:
-    yield from _source(inspection.inputs, inspection.rows)
+    columns, total = inspection.columns, inspection.rows
+    yield from _source(inspection.inputs, total)
     rows = [
         [
             cell(column["dimension"], 40),
@@ -244,14 +238,14 @@ def _inspection(inspection: Inspection, dimensions: list[DimensionRecord]) -> It
             _percent(column["missing_share"]),
             "yes" if column["qualified"] else "no",
             ", ".join(
-                f"{cell(common['value'], LONGEST_VALUE)} ({_percent(common['count'] / inspection.rows)})"
+                f"{cell(common['value'], LONGEST_VALUE)} ({_percent(common['count'] / total)})"
                 for common in column["commonest"]
             ),
         ]
-        for column in inspection.columns.iter_rows(named=True)
+        for column in columns.iter_rows(named=True)
     ]
     yield from table(["column", "n(D)", "missing", "kept", "commonest values"], rows, "<>><<")
-    verdict = f"{inspection.columns['qualified'].sum()} of {inspection.columns.height} columns would be kept."
+    verdict = f"{columns['qualified'].sum()} of {columns.height} columns would be kept."
     if over := list(columns_over_lambda(dimensions).values()):
         verdict += f" --lambda {min(over)} would keep {over.count(min(over))} more."
     yield verdict

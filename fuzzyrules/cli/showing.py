@@ -1,6 +1,5 @@
 """The command show, and its screens: a run's lineage, and a stage's rows."""
 
-import json
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,7 +22,7 @@ from fuzzyrules.schemas.manifest import (
     StageRecord,
     own_shards,
 )
-from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.settings import non_default
 from fuzzyrules.tasks.compare.changes import notable_in_words
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.words import figure, plural
@@ -46,8 +45,8 @@ def show(parsed: Namespace) -> None:
     store, stage = parsed.store, parsed.stage
     run = fuzzyrules.show(parsed.run, store=store)
     if stage is not None:
-        found = fuzzyrules.show(run["run_id"], stage=stage, store=store, limit=given_limit(parsed))
-        answer(parsed, vars(found), _stage(found, run, store))
+        stored = fuzzyrules.show(run["run_id"], stage=stage, store=store, limit=given_limit(parsed))
+        answer(parsed, vars(stored), _stage(stored, run, store))
     elif parsed.limit is not None:
         raise SettingsError("--limit counts the rows of a stage; give --stage too.")
     else:
@@ -96,11 +95,9 @@ def _stage_row(run: Manifest, stage: StageRecord) -> list[str]:
 
 def _settings(settings: SettingsJson) -> str:
     """List the settings that are not at their defaults."""
-    defaults = Settings().to_json() | {"store": settings["store"]}
+    shown = {*non_default(settings), *_ALWAYS_SHOWN} - {"store"}
     return ", ".join(
-        f"{key}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
-        for key, value in settings.items()
-        if key in _ALWAYS_SHOWN or value != defaults.get(key)
+        f"{key}={words.setting_value(settings[key])}" for key in settings if key in shown
     )
 
 
@@ -144,28 +141,28 @@ def _level_of(run: Manifest, stage: str) -> LevelRecord:
     return run["levels"][int(stage.removeprefix("level-")) - 1]
 
 
-def _stage(found: StageTable, run: Manifest, store: str) -> Iterator[str]:
-    title = f"{found.stage} of run {found.run_id}"
-    if found.betas is None:
-        yield f"{title}: {plural(found.row_count, _NOUNS[found.stage])}"
+def _stage(stored: StageTable, run: Manifest, store: str) -> Iterator[str]:
+    title = f"{stored.stage} of run {stored.run_id}"
+    if stored.betas is None:
+        yield f"{title}: {plural(stored.row_count, _NOUNS[stored.stage])}"
     else:
-        level = _level_of(run, found.stage)
+        level = _level_of(run, stored.stage)
         beta = level["beta_as_given"]
         beta += f" (a support of {figure(level['beta'])})" if beta.endswith("%") else ""
         yield (
-            f"{title}: {plural(found.row_count, 'candidate')}, "
+            f"{title}: {plural(stored.row_count, 'candidate')}, "
             f"{level['frequent']:,} frequent at β_{level['level']} = {beta}"
         )
-    entries = next(stage["entries"] for stage in run["stages"] if stage["name"] == found.stage)
-    if found.stage not in ("load", "encode"):
+    entries = next(stage["entries"] for stage in run["stages"] if stage["name"] == stored.stage)
+    if stored.stage not in ("load", "encode"):
         yield f"Stored in {short_path(Path(store).expanduser() / entries[-1])}"
-    if found.rows.height:
+    if stored.rows.height:
         yield ""
-        yield from _rows(found.rows, found.stage, run)
-    yield from left_out(found.rows.height, found.row_count)
-    if found.betas is not None and found.row_count:
+        yield from _rows(stored.rows, stored.stage, run)
+    yield from left_out(stored.rows.height, stored.row_count)
+    if stored.betas is not None and stored.row_count:
         yield ""
-        yield from _betas(found.betas, level["level"], found.run_id, store)
+        yield from _betas(stored.betas, level["level"], stored.run_id, store)
 
 
 def _rows(frame: pl.DataFrame, stage: str, run: Manifest) -> list[str]:

@@ -66,7 +66,7 @@ def fitted(
             break
         kept += 1
     types = ({type(row[column]) for row in rows} for column in range(kept))
-    align = "".join(">" if found & {int, float} else "<" for found in types)
+    align = "".join(">" if kinds & {int, float} else "<" for kinds in types)
     lines = table(cells[0][:kept], [row[:kept] for row in cells[1:]], align)
     if kept < len(header):
         lines.append(f"  ({plural(len(header) - kept, 'more column')}; --json has all.)")
@@ -75,11 +75,6 @@ def fitted(
 
 def left_out(shown: int, total: int, hint: str = "--limit shows more") -> list[str]:
     return [f"  … and {total - shown:,} more; {hint}."] if shown < total else []
-
-
-def listed(names: Sequence[str], most: int) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def labels_found(run: Manifest, title: str) -> list[str]:

@@ -54,7 +54,7 @@ def is_stuck(run: StoredRun) -> bool:
 
 
 def diagnose(run: StoredRun) -> Diagnosis:
-    """Loosen one setting after another until there are enough rules, then undo the needless changes."""
+    """Loosen settings in turn until there are enough rules, then undo the needless changes."""
     job = rerun_job(run.run_id, {"store": str(run.root)})
     deadline, most = time.monotonic() + PATIENCE_SECONDS, _useful(run.manifest)
     with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as work:
@@ -124,7 +124,7 @@ def _suspects(run: StoredRun) -> Iterator[Note]:
         yield note("weighting_too_strict", {"weighting": "none"}, **asked, rows=rows)
     yield from _unmined_columns(run)
     shares = [
-        text for text in ("10%", "1%", "0.1%") if parse_beta(text).support(rows) > _LEAST_ROWS
+        share for share in ("10%", "1%", "0.1%") if parse_beta(share).support(rows) > _LEAST_ROWS
     ]
     betas = [
         note("beta_too_high", {"beta": lower}, **asked)

@@ -15,7 +15,7 @@ from fuzzyrules.tasks.publish.prefix import Prefix
 
 
 class Destination(Protocol):
-    """As text it is the path or URL, as it was given."""
+    """A place to publish to. `str` gives its path or URL as the user wrote it."""
 
     @property
     def location(self) -> str:
@@ -27,7 +27,7 @@ class Destination(Protocol):
     def replace(
         self, run: Manifest, store: Path, files: Mapping[str, Path | bytes], keep: int | None
     ) -> None:
-        """Publish a run's files, all or none. Of the runs that it holds, it may keep `keep`."""
+        """Publish a run's files, all or none. `keep` limits how many runs it retains."""
 
     def discard(self, run_ids: Collection[str]) -> None:
         """Delete what these runs left behind when they failed."""
@@ -35,7 +35,7 @@ class Destination(Protocol):
     def exists(self) -> bool: ...
 
     def current(self) -> Manifest | None:
-        """Return what it says of the run that it holds: at least `run_id` and `finished`."""
+        """Return the manifest of the run that it holds: at least `run_id` and `finished`."""
 
     def as_folder(self) -> AbstractContextManager[tuple[Path, str]]:
         """Yield a folder with that run's files, and what messages call their place."""

@@ -135,12 +135,12 @@ def _copy_permissions(out: Path, staging: Path) -> None:
 
 
 def _owners(root: Path) -> set[tuple[int, int]]:
-    found = (os.stat(folder) for folder, _, _ in os.walk(root))
-    return {(folder.st_uid, folder.st_gid) for folder in found}
+    folders = (os.stat(folder) for folder, _, _ in os.walk(root))
+    return {(folder.st_uid, folder.st_gid) for folder in folders}
 
 
 def _fill(folder: Path, files: Mapping[str, Path | bytes]) -> None:
-    # The manifest goes first, so that what a kill leaves here is known to be ours.
+    # The manifest goes first, so that files left by a kill are recognised as ours.
     for name in sorted(files, key=lambda name: name != MANIFEST):
         _write(folder / name, files[name])
 
@@ -151,7 +151,7 @@ def _swap(staging: Path, out: Path) -> None:
 
 
 def _bring_back(original: Path, out: Path, files: Mapping[str, Path | bytes]) -> None:
-    """Keep an owner that we cannot give: refill the original while its copy stands in for it."""
+    """Keep an owner that we cannot set, by refilling the original folder and swapping it back."""
     try:
         for name in [*_ours(original) - {MANIFEST}, *_ours(original) & {MANIFEST}]:
             (original / Path(name).name).unlink(missing_ok=True)
@@ -210,9 +210,9 @@ def _link(source: str, target: str) -> None:
 
 
 def _take_back(old: Path, out: Path) -> None:
-    """Put the user's own folders back in place of their copies, as a shell may stand in one.
+    """Put the user's own folders back in place of their copies, as a shell may be inside one.
 
-    Put back, too, a file that was saved anew between its linking and the swap.
+    Also restore any file that was saved again between its linking and the swap.
     """
     ours = _ours(old)
     for path in [path for path in old.iterdir() if not path.is_symlink()]:
@@ -225,7 +225,7 @@ def _take_back(old: Path, out: Path) -> None:
 
 
 def _clear(staging: Path, out: Path) -> None:
-    """Remove a half-made or superseded folder. A user's file that only it holds goes back."""
+    """Remove a half-made or superseded folder. A user's file that is only there is moved back."""
     if not staging.exists():
         return
     for folder, _, _ in os.walk(staging):

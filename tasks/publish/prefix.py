@@ -42,7 +42,7 @@ class Pointer(TypedDict):
     files: dict[str, str]
     """Each file's key below the prefix, by its name."""
     earlier_runs: list[str]
-    """The other runs whose files are there, the last published first."""
+    """The other runs whose files are there, the newest first."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Prefix:
     def check(self, store: Path, names: tuple[str, ...]) -> None:
         bucket = objects.bucket_of(self.location)
         with _reaching_out():
-            if self._own_pointer() is None and _is_missing(bucket):
+            if self._checked_pointer() is None and _is_missing(bucket):
                 raise SettingsError(f"There is no bucket {bucket}; make it, or give another --out.")
             with suppress(InputError):  # some servers would turn that object into a folder
                 if self.location != bucket and objects.find_object(self.location):
@@ -67,10 +67,10 @@ class Prefix:
         run_id = run["run_id"]
         keys = {name: f"{run_id}/{name}" for name in files}
         with _reaching_out():
-            self._own_pointer()  # so that nothing is written where the run cannot be published
+            self._checked_pointer()  # so that nothing is written where the run cannot be published
             for name, content in files.items():
                 objects.upload(f"{self.location}/{keys[name]}", content)
-            earlier = [other for other in _runs_of(self._own_pointer()) if other != run_id]
+            earlier = [other for other in _runs_of(self._checked_pointer()) if other != run_id]
             kept = earlier[: max(keep, _LEAST_KEPT) - 1] if keep else earlier
             pointer = Pointer(
                 format_version=run["format_version"],
@@ -111,16 +111,16 @@ class Prefix:
             yield Path(folder), f"{self.location}/{pointer['run_id']}" if pointer else self.location
 
     def _pointer(self) -> Pointer | None:
-        """Return the pointer, or None if there is no manifest.json or it is another's."""
-        found = objects.find_object(f"{self.location}/{MANIFEST}")
-        if found and found.size <= _MOST_POINTER_BYTES:
+        """Return the pointer, or None if there is no manifest.json or we did not write it."""
+        stored = objects.find_object(f"{self.location}/{MANIFEST}")
+        if stored and stored.size <= _MOST_POINTER_BYTES:
             with suppress(ValueError, KeyError, TypeError):
-                pointer: Pointer = json.loads(objects.read_object(found.url) or b"")
+                pointer: Pointer = json.loads(objects.read_object(stored.url) or b"")
                 if pointer["files"][MANIFEST] and all(map(_RUN_ID.fullmatch, _runs_of(pointer))):
                     return pointer
         return None
 
-    def _own_pointer(self) -> Pointer | None:
+    def _checked_pointer(self) -> Pointer | None:
         url = f"{self.location}/{MANIFEST}"
         if not objects.find_object(url):
             return None

@@ -16,7 +16,7 @@ _MOST_LEADS = 3
 
 
 def compact(count: float) -> float:
-    """Spell a whole count without its ".0", of which a page would hold 100,000s."""
+    """Drop a whole count's ".0", which a page would repeat hundreds of thousands of times."""
     return int(count) if count.is_integer() else count
 
 
@@ -24,12 +24,12 @@ def counts_of(search: Search, itemsets: Collection[Itemset]) -> dict[Itemset, fl
     """Return the count of each of these itemsets that is frequent, and of the empty one."""
     counts: dict[Itemset, float] = {(): search.rows}
     levels = {level.level: level for level in search.frequent}
-    for size, own in groupby(sorted(itemsets, key=len), len):
+    for size, same_size in groupby(sorted(itemsets, key=len), len):
         if size in levels:
             columns = item_columns(size)
-            wanted = pl.DataFrame(list(own), dict.fromkeys(columns, pl.Int32), orient="row")
-            found = _table(levels[size]).join(wanted, on=columns, how="semi")
-            counts |= {row[:-1]: compact(row[-1] / UNITS) for row in found.iter_rows()}
+            wanted = pl.DataFrame(list(same_size), dict.fromkeys(columns, pl.Int32), orient="row")
+            matches = _table(levels[size]).join(wanted, on=columns, how="semi")
+            counts |= {row[:-1]: compact(row[-1] / UNITS) for row in matches.iter_rows()}
     return counts
 
 
@@ -58,11 +58,11 @@ def leads(
         return {}
     pairs = _table(frequent[1])
     turned = pairs.select(item_1="item_2", item_2="item_1", units="units")
-    own_count = pl.col("item_1", "item_2").replace_strict(counts, return_dtype=pl.Float64)
+    item_counts = pl.col("item_1", "item_2").replace_strict(counts, return_dtype=pl.Float64)
     best = (
         pl.concat([pairs, turned])
         .filter(pl.col("item_1").is_in(list(counts)), pl.col("item_2").is_in(outcomes))
-        .with_columns(own_count.name.prefix("count_"))
+        .with_columns(item_counts.name.prefix("count_"))
         .with_columns(confidence=pl.col("units") / UNITS / pl.col("count_item_1"))
         .filter(pl.col("confidence") > pl.col("count_item_2") / search.rows)
         .sort("confidence", "units", "item_1", descending=[True, True, False])

@@ -1,4 +1,4 @@
-"""Each level's candidate supports, in bins whose edges are β that one would type."""
+"""Each level's candidate supports, in bins whose edges are round values of β."""
 
 from decimal import Context, Decimal
 from math import ceil, floor, log10

@@ -1,8 +1,6 @@
-"""What the page tells of a run apart from its rules and levels. Every list is bounded."""
+"""What the page shows of a run apart from its rules and levels. Every list is bounded."""
 
-import json
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import StoreError
@@ -15,7 +13,7 @@ from fuzzyrules.schemas.manifest import (
     failed_checks,
 )
 from fuzzyrules.schemas.names import printable
-from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.settings import non_default
 from fuzzyrules.tasks.compare.changes import CAUSES_IN_WORDS, changes_in_words, notable_in_words
 from fuzzyrules.tasks.compare.difference import Difference, compare
 from fuzzyrules.tasks.compare.rule_changes import RuleChanges
@@ -26,6 +24,7 @@ from fuzzyrules.tasks.text import words
 LONGEST_TEXT = 600
 MOST_DIMENSIONS, MOST_CURVES, MOST_LABELS, MOST_INPUTS, MOST_SENTENCES = 400, 24, 20, 40, 60
 MOST_CHANGED_RULES = 5
+_RUN_KEYS = ("run_id", "status", "started", "rows", "itemsets", "stopped_because", "versions")
 
 
 def shown(text: str, longest: int = LONGEST_TEXT) -> str:
@@ -49,22 +48,10 @@ def difference_from_previous(run: StoredRun) -> Difference | StoreError | None:
 
 def overview(run: StoredRun, difference: Difference | StoreError | None) -> dict[str, Any]:
     manifest, inputs = run.manifest, run.manifest["inputs"]
-    source = Path(inputs[0]["name"]).name if len(inputs) == 1 else words.plural(len(inputs), "file")
     dimensions = sorted(manifest["dimensions"], key=lambda column: not column["qualified"])
     return {
-        "title": f"Rules in {shown(source)}",
-        "run": {
-            key: manifest[key]
-            for key in (
-                "run_id",
-                "status",
-                "started",
-                "rows",
-                "itemsets",
-                "stopped_because",
-                "versions",
-            )
-        },
+        "title": f"Rules in {shown(words.source_name(inputs))}",
+        "run": {key: value for key, value in manifest.items() if key in _RUN_KEYS},
         "kept": sum(column["qualified"] for column in dimensions),
         "notes": _sentences(manifest["notes"]),
         "dimensions": _bounded([_dimension(column) for column in dimensions], MOST_DIMENSIONS),
@@ -122,14 +109,10 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
     if isinstance(difference, StoreError):
         return {"since": previous.run_id, "lines": _sentences([str(difference)]), "rules": []}
     labelled = [*previous.manifest["labels"], *run.manifest["labels"]]
+    notable = notable_in_words(difference.notable, labelled)
     return {
         "since": previous.run_id,
-        "notable": _sentences(
-            [
-                line.removeprefix("Notable: ")
-                for line in notable_in_words(difference.notable, labelled)
-            ]
-        ),
+        "notable": _sentences([line.removeprefix("Notable: ") for line in notable]),
         "lines": _sentences(changes_in_words(difference)),
         "rules": [
             {
@@ -146,15 +129,11 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
 
 
 def _settings(manifest: Manifest) -> list[dict[str, Any]]:
-    defaults = Settings().to_json()
+    given = non_default(manifest["settings"])
     return [
-        {"name": key, "value": shown(_spelled(value), 2000), "given": value != defaults.get(key)}
+        {"name": key, "value": shown(words.setting_value(value), 2000), "given": key in given}
         for key, value in manifest["settings"].items()
     ]
-
-
-def _spelled(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _input(part: InputRecord) -> dict[str, Any]:

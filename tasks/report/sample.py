@@ -88,5 +88,5 @@ class Sample:
             pl.col(key).is_in(wanted[key].implode()) for key in ("count", "lift")
         )
         numbers = alike.select("number").collect(engine="streaming").to_series()
-        found = rules_at(self._entry, numbers - 1, pl.col(keys)).with_columns(numbers)
-        return wanted.join(found, on=keys, maintain_order="left")["number"].to_list()
+        candidates = rules_at(self._entry, numbers - 1, pl.col(keys)).with_columns(numbers)
+        return wanted.join(candidates, on=keys, maintain_order="left")["number"].to_list()

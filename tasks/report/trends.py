@@ -42,7 +42,9 @@ def trends(run: StoredRun, notable: list[NotableChange], numbers: list[int]) -> 
     return {
         "files": list(map(shown, names)),
         "rows": rows.tolist(),
-        "rules": [label | {"counts": own} for label, own in zip(labels, counts, strict=True)],
+        "rules": [
+            label | {"counts": by_file} for label, by_file in zip(labels, counts, strict=True)
+        ],
     }
 
 
@@ -59,8 +61,8 @@ def _count_by_file(
             for shard, mask in by_shard(run, [span]):
                 masks.setdefault(shard, {})[position[span.part]] = mask
                 rows[position[span.part]] += mask.sum() * shard.weight
-        for shard, own in masks.items():
+        for shard, by_file in masks.items():
             for block in rules.blocks(run, shard):
-                for place, mask in own.items():
+                for place, mask in by_file.items():
                     units[place] += rules.count(block, block.words_of(mask), sides=2)
     return rows, (units.T / UNITS if (units % UNITS).any() else units.T // UNITS).tolist()

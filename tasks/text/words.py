@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import takewhile
+from pathlib import Path
 from typing import Any, TypedDict
 
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
@@ -16,7 +17,7 @@ def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
     """
     >>> item_in_words("age", "young", ["age"]), item_in_words("sex", "Male", ["age"])
     ('age is young', 'sex=Male')
-    >>> [item_in_words("age", own, ["age"]) for own in ("(-inf, 30]", "(30, 45]", "(45, inf)")]
+    >>> [item_in_words("age", cut, ["age"]) for cut in ("(-inf, 30]", "(30, 45]", "(45, inf)")]
     ['age ≤ 30', '30 < age ≤ 45', 'age > 45']
     """
     before, joint, after = item_parts(dimension, value, labelled)
@@ -35,7 +36,7 @@ def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Collection[str])
 
 
 def rule_in_words(rule: Mapping[str, Any], labelled: Collection[str]) -> str:
-    """Spell out a rule. The text is the user's own, so whoever shows it must escape it."""
+    """Spell out a rule. It holds the user's text, so whoever shows it must escape it."""
     return " ⇒ ".join(side_in_words(rule[side], labelled) for side in ("antecedent", "consequent"))
 
 
@@ -54,9 +55,9 @@ def plural(count: int, noun: str) -> str:
 
 
 def short_names(names: Sequence[str]) -> list[str]:
-    """Name each file from the folder on that all of them share."""
+    """Name each file relative to the folder that all of them share."""
     folders = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
-    shared = len(list(takewhile(lambda own: len(set(own)) == 1, folders)))
+    shared = len(list(takewhile(lambda level: len(set(level)) == 1, folders)))
     return [name.split(os.sep, shared)[-1] for name in names]
 
 
@@ -65,8 +66,12 @@ def files_in_words(names: Sequence[str], most: int = 3) -> str:
     >>> files_in_words(["a", "b"]), files_in_words(["a", "b", "c", "d", "e"])
     ('a and b', 'a, b, c and 2 more files')
     """
-    told = [*names[:most], *([plural(len(names) - most, "more file")] * (len(names) > most))]
-    return " and ".join(filter(None, [", ".join(told[:-1]), *told[-1:]]))
+    shown = [*names[:most], *([plural(len(names) - most, "more file")] * (len(names) > most))]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def source_name(inputs: Sequence[InputRecord]) -> str:
+    return Path(inputs[0]["name"]).name if len(inputs) == 1 else plural(len(inputs), "file")
 
 
 def totals(run: Manifest) -> str:
@@ -79,8 +84,8 @@ def is_weighted(run: Manifest) -> bool:
 
 
 def rows_asked(run: Manifest, beta: float) -> str:
-    """Tell how many rows a support stands for. With the weighting that depends on the columns."""
-    sizes = [own["cardinality"] for own in run["dimensions"] if own["qualified"]]
+    """Spell how many rows a support stands for: a range, if supports are weighted."""
+    sizes = [column["cardinality"] for column in run["dimensions"] if column["qualified"]]
     ends = (min(sizes), max(sizes)) if sizes and is_weighted(run) else (1,)
     return " to ".join(dict.fromkeys(f"{math.ceil(round(beta * size, 6)):,}" for size in ends))
 
@@ -117,14 +122,14 @@ def labels_as_toml(labels: Mapping[str, LabellingRecord]) -> list[str]:
 
 def reading_in_words(part: InputRecord) -> str:
     """Describe how a part was read: what was detected, and which lines were skipped."""
-    told = []
+    facts = []
     for key, value in part["detected"].items():
         if key in ("format", "compression", "encoding"):
-            told += [str(value)] if value else []
+            facts += [str(value)] if value else []
         elif value or key == "snapshot":
-            told.append(f"{key.replace('_', ' ')} {value!r}")
-    told += [f"{plural(n, kind + ' line')} skipped" for kind, n in part["skipped"].items() if n]
-    return ", ".join(told)
+            facts.append(f"{key.replace('_', ' ')} {value!r}")
+    facts += [f"{plural(n, kind + ' line')} skipped" for kind, n in part["skipped"].items() if n]
+    return ", ".join(facts)
 
 
 class SettingChange(TypedDict):
@@ -144,20 +149,15 @@ def differing_settings(
             yield {"setting": prefix + key, "old": before, "new": now}
 
 
-def setting_changes(old: SettingsJson, new: SettingsJson) -> list[str]:
-    """Describe each setting that differs.
-
-    >>> setting_changes({"beta": 2, "missing": []}, {"beta": 1.5, "missing": ["?"]})
-    ['beta 2 → 1.5', 'missing [] → ["?"]']
-    """
-    return list(map(change_in_words, differing_settings(old, new)))
-
-
 def change_in_words(change: SettingChange) -> str:
-    return f"{change['setting']} {_spelled(change['old'])} → {_spelled(change['new'])}"
+    """
+    >>> [change_in_words(change) for change in differing_settings({"top": 2}, {"missing": ["?"]})]
+    ['top 2 → unset', 'missing unset → ["?"]']
+    """
+    values = (change["old"], change["new"])
+    old, new = ("unset" if value is None else setting_value(value) for value in values)
+    return f"{change['setting']} {old} → {new}"
 
 
-def _spelled(value: object) -> str:
-    if value is None:
-        return "unset"
+def setting_value(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
