@@ -1,4 +1,4 @@
-"""Baskets as batches of one list column, from lines of text or from lists in Python."""
+"""Baskets as batches of one list column, from lines of text or from lists."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -20,9 +20,12 @@ from fuzzyrules.sources.spelling import is_collection, member_text, members_of
 _BATCH_BASKETS = 1 << 16
 
 
-def read_lists(name: str, baskets: Iterable[Any], settings: Settings) -> Reading:
-    """Read baskets in memory as if each were a line of a file."""
-    reading = Reading([BASKET_COLUMN], list_columns=[BASKET_COLUMN], detected={"format": "baskets"})
+def read_lists(
+    name: str, baskets: Iterable[Any], settings: Settings, reading: Reading | None = None
+) -> Reading:
+    """Read lists of items as if each were a line of a file."""
+    reading = reading or Reading(detected={"format": "baskets"})
+    reading.columns, reading.list_columns = [BASKET_COLUMN], [BASKET_COLUMN]
 
     def fields(number: int, basket: Any) -> list[str | None]:
         if not is_collection(basket) and not _is_missing(basket):

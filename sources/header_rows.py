@@ -1,13 +1,14 @@
-"""A header of several rows: one that --header-rows gives, or a survey tool's."""
+"""A header of several rows: one that --header-rows gives, a survey tool's or Orange's."""
 
 import re
 from collections.abc import Sequence
 from itertools import zip_longest
+from typing import NamedTuple
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources import layout
+from fuzzyrules.sources import layout, orange
 from fuzzyrules.sources.layout import Row
 from fuzzyrules.sources.parts import Notes
 
@@ -23,24 +24,39 @@ _QUALTRICS_COLUMNS = {
 }  # fmt: skip
 
 
-def find_top(name: str, rows: Sequence[Row], settings: Settings, notes: Notes) -> list[int]:
-    """Return the indices of the header's rows, or with no header that of the first row of data."""
+class Header(NamedTuple):
+    rows: list[int]
+    """The indices of its rows, or with no header that of the first row of data."""
+    is_orange: bool = False
+
+    def names(self, rows: Sequence[Row]) -> list[str]:
+        """Return the columns' names, given the header's rows."""
+        return orange.column_names(rows) if self.is_orange else _joined_names(rows)
+
+
+def find_header(name: str, rows: Sequence[Row], settings: Settings, notes: Notes) -> Header:
     filled = [index for index, row in enumerate(rows) if any(row)]
     may_have_titles, count = settings.skip_rows is None, settings.header_rows
     start = filled.index(layout.table_start(rows, settings.header)) if may_have_titles else 0
     if count == 1 or not settings.header:
-        return [filled[start]]
+        return Header([filled[start]])
     table = [rows[index] for index in filled]
     wide = next((n for n, row in enumerate(table) if n >= start and not _is_lone(row)), start)
     # An upper row with gaps may have been taken for a title, or a title for a header.
     for top in range(max(0, start - 2), wide + 1) if may_have_titles else [0]:
         tool, size = _survey_header(table[top:])
+        has_gap = not all(map(any, rows[filled[top] :][:3]))
+        if not tool and count is None and (orange_rows := orange.header_size(table[top:], has_gap)):
+            tool, size = "Orange", orange_rows
         if tool and count is None:
             notes.append(note("header_of_tool", {"header_rows": 1}, rows=size, tool=tool))
         if tool and (count or size) <= size:
-            return filled[top : top + (count or size)]
+            return Header(filled[top : top + (count or size)], is_orange=tool == "Orange")
+    if count is None and orange.has_prefixes(table[start]):
+        notes.append(note("orange_prefixes", {"header_rows": 1}))
+        return Header([filled[start]], is_orange=True)
     if count is None:
-        return [filled[start]]
+        return Header([filled[start]])
     if may_have_titles and not layout.looks_like_data(table[wide], table[wide + 1 :]):
         start = wide
     for upper in reversed(range(max(0, start - count + 1), start)):
@@ -58,13 +74,13 @@ def find_top(name: str, rows: Sequence[Row], settings: Settings, notes: Notes) -
                 row=layout.shown(header[-1]),
             )
         )
-    return filled[start : start + count]
+    return Header(filled[start : start + count])
 
 
-def joined_names(header: Sequence[Row]) -> list[str]:
+def _joined_names(header: Sequence[Row]) -> list[str]:
     """Join each column's cells. An upper cell also spans the empty ones to its right.
 
-    >>> joined_names([["id", "Rate", "", "Age", ""], ["", "Price", "Speed", "Response", ""]])
+    >>> _joined_names([["id", "Rate", "", "Age", ""], ["", "Price", "Speed", "Response", ""]])
     ['id', 'Rate - Price', 'Rate - Speed', 'Age', '']
     """
     if len(header) == 1 or _qualtrics_rows(header):

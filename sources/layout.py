@@ -43,7 +43,7 @@ class _Body:
     @cached_property
     def holds_figures(self) -> list[bool]:
         distinct = [set(column) for column in self.columns]
-        return [10 * sum(map(_is_figure, values)) > 8 * len(values) for values in distinct]
+        return [10 * sum(map(is_figure, values)) > 8 * len(values) for values in distinct]
 
     def cells(self, row: Row) -> list[tuple[int, str]]:
         return [(column, cell) for column, cell in enumerate(row[: self.width]) if cell]
@@ -51,13 +51,13 @@ class _Body:
     def resembling(self, row: Row) -> int:
         """Count the row's cells that occur in their column, or are figures among figures."""
         return sum(
-            cell in self.columns[column] or (_is_figure(cell) and self.holds_figures[column])
+            cell in self.columns[column] or (is_figure(cell) and self.holds_figures[column])
             for column, cell in self.cells(row)
         )
 
     def has_text_among_figures(self, row: Row) -> bool:
         return any(
-            self.holds_figures[column] and not _is_figure(cell) for column, cell in self.cells(row)
+            self.holds_figures[column] and not is_figure(cell) for column, cell in self.cells(row)
         )
 
     def is_named_by(self, row: Row) -> bool:
@@ -249,7 +249,7 @@ def _is_sparse(row: Row, used: int) -> bool:
     return 2 * _filled(row) <= used
 
 
-def _is_figure(cell: str) -> bool:
+def is_figure(cell: str) -> bool:
     """Whether it is a number, date, time or truth value."""
     return _FIGURE.fullmatch(cell) is not None
 

@@ -34,7 +34,7 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
         fix = "lower --skip-rows" if above else "choose another with --sheet"
         raise InputError(f"Sheet {sheet!r} of {name} holds no table; {fix}.")
     start, end = filled[0], filled[-1] + 1
-    head, header_size = _texts(rows[start : start + layout.SAMPLE_ROWS]), 0
+    head = _texts(rows[start : start + layout.SAMPLE_ROWS])
     if settings.baskets:
         head = _without_margins(head)
         may_have_titles = settings.skip_rows is None
@@ -43,9 +43,8 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
         basket_layout.note_doubts(head[titles:], settings.basket_id, reading.notes)
         basket_layout.note_last_line(_texts(rows[end - 1 : end])[0], reading.notes)
     else:
-        top = header_rows.find_top(name, head, settings, reading.notes)
-        titles, below = top[0], top[-1] + settings.header
-        header_size = len(top) if settings.header else 0
+        header = header_rows.find_header(name, head, settings, reading.notes)
+        titles, below = header.rows[0], header.rows[-1] + settings.header
         layout.skip_lines("title", head[:titles], reading)
         sample, tail = head[below:], _texts(rows[start + below : end][-len(head) :])
         footer = tail[layout.table_end(tail, sample, len(head[0]), reading.notes) :]
@@ -62,16 +61,17 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
         reading.columns = reading.list_columns = [headers.BASKET_COLUMN]
         reading.batches = iter([pa.table([column_of(table, is_list=True)], reading.columns)])
     else:
-        _fill(name, reading, _without_margins(table), header_size)
+        _fill(name, reading, _without_margins(table), header if settings.header else None)
     return reading
 
 
-def _fill(name: str, reading: Reading, table: Rows, header_size: int) -> None:
+def _fill(name: str, reading: Reading, table: Rows, header: header_rows.Header | None) -> None:
+    header_size = len(header.rows) if header else 0
     headers.check_width(name, len(table[0]))
     reading.columns = headers.numbered(len(table[0]))
-    if header_size:
+    if header:
         head = _texts(table[: layout.SAMPLE_ROWS])
-        names = header_rows.joined_names(head[:header_size])
+        names = header.names(head[:header_size])
         if header_size == 1:
             layout.note_header_doubts(names, head[1:], reading.notes)
         else:

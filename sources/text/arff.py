@@ -1,4 +1,4 @@
-"""Weka's ARFF, dense or sparse. A bare `?` is its null, and its numbers are typed."""
+"""Weka's ARFF, dense or sparse, and KEEL's dialect. A bare `?` is null, and numbers are typed."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -22,6 +22,8 @@ from fuzzyrules.sources.typed import batch_rows, declared_reading
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)
+_KEEL = re.compile(r"@(?:in|out)puts?\b|@attribute\s.*\s(?:integer|real)\s*\[", re.IGNORECASE)
+_KEEL_NULL = re.compile(rb"(?<![^\s,])<null>(?![^\s,])", re.IGNORECASE)
 _VALUE = re.compile(rf"""\s*+({_QUOTED}|(?!['"])[^,]*+)\s*(,|\Z)""")
 _ENTRY = re.compile(rf"""\s*+(\d{{1,9}})\s+({_QUOTED}|(?!['"])[^,]*+)\s*(,|\Z)""")
 # Weka takes any run of blanks and commas for one separator.
@@ -44,12 +46,14 @@ class _Attribute(NamedTuple):
 
 def read_arff(text: Text, settings: Settings) -> Reading:
     blocks = text.blocks()
-    attributes, first = _header(text.name, blocks)
+    attributes, first, is_keel = _header(text.name, blocks)
     declared = [(attribute.name, False) for attribute in attributes]
     reading = declared_reading(text.name, "arff", declared, settings, text.reading)
 
     def batches() -> Iterator[pa.Table]:
         for block in chain([first], blocks):
+            if is_keel:
+                block = block._replace(data=_KEEL_NULL.sub(b"?", block.data))
             parsed = _by_arrow(block, len(attributes)) or _by_line(text.name, block, attributes)
             for columns in parsed:
                 arrays = [
@@ -62,19 +66,21 @@ def read_arff(text: Text, settings: Settings) -> Reading:
     return reading
 
 
-def _header(name: str, blocks: Iterator[Block]) -> tuple[list[_Attribute], Block]:
-    attributes: list[_Attribute] = []
+def _header(name: str, blocks: Iterator[Block]) -> tuple[list[_Attribute], Block, bool]:
+    """Return the attributes, the first block of rows, and whether the dialect is KEEL's."""
+    attributes, is_keel = list[_Attribute](), False
     for block in blocks:
         offset = 0
         for line, raw in enumerate(block.data.splitlines(keepends=True), block.line):
             offset += len(raw)
             statement = _statement(raw)
             if statement.lower() == "@data":
-                return attributes, block.after(offset)
+                return attributes, block.after(offset), is_keel
+            is_keel |= bool(_KEEL.match(statement))
             if found := _ATTRIBUTE.fullmatch(statement):
                 attributes.append(_attribute(name, line, _unquoted(found[1]) or "", found[2]))
                 check_width(name, len(attributes))
-            elif statement and not statement.lower().startswith("@relation"):
+            elif statement and not statement.lower().startswith(("@relation", "@input", "@output")):
                 raise _line_error(name, line, "@attribute NAME TYPE or @data should stand here")
     raise InputError(f"{name} has no @data line; export the ARFF file again.")
 
@@ -83,7 +89,7 @@ def _attribute(name: str, line: int, label: str, kind: str) -> _Attribute:
     if kind.startswith("{"):
         first = _WORD.search(kind[1:].removesuffix("}"))
         return _Attribute(label, False, _unquoted(first[0]) if first else None)
-    word = kind.split()[0].lower()
+    word = re.split(r"[\s\[]", kind)[0].lower()
     if word in ("numeric", "real", "integer"):
         return _Attribute(label, True, "0")
     if word in ("string", "date"):

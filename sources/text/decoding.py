@@ -15,6 +15,7 @@ from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.layout import skip_given_rows
 from fuzzyrules.sources.parts import Reading
+from fuzzyrules.sources.statistics_files import refuse_statistics_file
 from fuzzyrules.sources.streams import Chunks, chunks_of
 from fuzzyrules.sources.text.records import Block, blocks_of, without_lines
 
@@ -47,6 +48,7 @@ class Text:
         self.name = name
         self.reading = Reading()
         self._raw = partial(chunks_of, name, path, compression)
+        self._is_packed = compression is not None
         self._given = _known_encoding(settings.encoding) if settings.encoding else None
         self._separator = (settings.separator or "").encode(errors="replace")
         chunks = self._decoded()
@@ -74,6 +76,7 @@ class Text:
         decoder, detected = None, self.reading.detected
         for index, (chunk, last) in enumerate(self._raw()):
             if index == 0:
+                refuse_statistics_file(self.name, chunk, self._is_packed)
                 encoding = self._declared(chunk)
                 detected["encoding"] = encoding or "utf-8"
             if encoding is None and not chunk.isascii():

@@ -24,12 +24,13 @@ def read_delimited(text: Text, settings: Settings, prefer_tabs: bool) -> Reading
     )
     blocks = text.blocks(separator)
     block, starts, rows = _first_filled(text, blocks, separator, settings)
-    top = header_rows.find_top(text.name, rows, settings, reading.notes)
+    header = header_rows.find_header(text.name, rows, settings, reading.notes)
+    top = header.rows
     start, below = top[0], top[-1] + settings.header
     layout.skip_lines("title", rows[:start], reading)
     titles = block.line_at(starts[start]) - 1
     reading.detected.update(format="csv", separator=dialect.spelled(separator), skip_rows=titles)
-    first = header_rows.joined_names([rows[index] for index in top])
+    first = header.names([rows[index] for index in top])
     if len(top) > 1:
         reading.detected["header_rows"] = len(top)
         reading.skip("blank", below - start - len(top))

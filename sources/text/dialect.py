@@ -9,6 +9,7 @@ from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.parts import Notes
 from fuzzyrules.sources.text.decoding import Text
+from fuzzyrules.sources.text.records import record_start
 
 NO_SEPARATOR = b"\x1f"
 """Stands for none: no text holds it."""
@@ -22,6 +23,7 @@ _SAMPLE_LINES = 100
 _QUOTED = re.compile(rb'"(?<![^,;\t| \r\n]")(?:[^"]++|"")*+(?:"(?![^,;\t| \r\n])|\Z)')
 _DECLARED = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[,;\t ]*(?:\r|\n|\Z)', re.IGNORECASE)
 _PLAIN_COMMA = re.compile(rb",(?! )(?:(?<!\d,)|(?!\d))")
+_BETWEEN_ITEMS = re.compile(rb"[,\t;|]|\d +\d")
 _DECIMAL_COMMA = re.compile(rb"\s*[-+]?[\d.]+(,\d+)?\s*")
 
 
@@ -86,6 +88,9 @@ def note_other_separator(cells: list[str], notes: Notes) -> None:
 def basket_separator(head: bytes, has_ids: bool, notes: Notes) -> bytes:
     """Choose the separator that most lines hold, or a space between whole numbers as in FIMI."""
     lines = _sample(head)
+    # A file that is sorted by size may begin with many baskets of one item.
+    if not any(map(_BETWEEN_ITEMS.search, lines)) and (later := _BETWEEN_ITEMS.search(head)):
+        lines += _sample(head[record_start(head, later.start()) :])
     after_ids = {found[0] for line in lines if (found := re.search(rb"[,\t;|]", line))}
     if has_ids and len(after_ids) == 1:
         return after_ids.pop()

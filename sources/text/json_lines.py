@@ -1,4 +1,4 @@
-"""JSON Lines, or one JSON array of objects.
+"""JSON Lines, or one JSON array. Objects are rows, and arrays are baskets.
 
 Any line may bring a new key, so a file of several blocks is read twice: first for its columns.
 """
@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.json
@@ -18,6 +18,7 @@ from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import layout
 from fuzzyrules.sources.arrays import numbers_of, owned_buffer
+from fuzzyrules.sources.baskets import read_lists
 from fuzzyrules.sources.column_text import is_list
 from fuzzyrules.sources.headers import check_width
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
@@ -29,23 +30,31 @@ from fuzzyrules.sources.typed import batch_rows, declared_reading
 MAX_ARRAY_BYTES = 64 << 20
 MAX_DEPTH = 32
 
+T = TypeVar("T")
 Objects = list[dict[str, Any]]
 
 _SAMPLE_LINES = 200
+_ARRAY = re.compile(rb"\s*\[\s*(?:\]\s*\Z|(?:null\s*,\s*)*+[{\[])")
+_LINES_OF_ARRAYS = re.compile(rb"\s*(?:null\s+)*+\[")
 _NESTED = re.compile(rb":\s*(\[\s*)?\{|\[\s*\[")
-UNWRAP = (
+_UNWRAP = (
     "if the rows lie inside it, save them one a line, "
     "as pandas does with to_json(orient='records', lines=True)"
 )
 
 
 def read_json(text: Text, settings: Settings) -> Reading:
-    is_array = not text.lines_above and re.match(rb"\s*\[\s*[{\]]", text.head) is not None
+    array = None if text.lines_above else _ARRAY.match(text.head)
+    kind = "json" if array else "jsonl"
+    text.reading.detected = {"format": kind} | text.reading.detected  # a run prints these in order
+    if array[0].endswith(b"[") if array else _LINES_OF_ARRAYS.match(text.head_below_titles()):
+        baskets = _baskets(text, bool(array), settings)
+        return read_lists(text.name, baskets, settings, text.reading)
 
     def pieces() -> Iterator[tuple[pa.Table | Objects, int]]:
         """Yield rows, and how many blank lines are among them."""
-        if is_array:
-            yield _array(text), 0
+        if array:
+            yield [_checked(text.name, *element, dict) for element in _elements(text)], 0
             return
         for block in text.blocks():
             lines = count_lines(block.data) + (block.data[-1:] not in b"\r\n")
@@ -59,9 +68,7 @@ def read_json(text: Text, settings: Settings) -> Reading:
     for index, piece in enumerate(pieces()):
         only = [] if index else [piece]
         _add_columns(text.name, are_lists, piece[0])
-    kind = "json" if is_array else "jsonl"
     reading = declared_reading(text.name, kind, list(are_lists.items()), settings, text.reading)
-    reading.detected = {"format": kind} | reading.detected  # a run prints these in order
     is_one_row = only and len(only[0][0]) == 1 and not settings.baskets
     if is_one_row and (all(are_lists.values()) or _NESTED.search(text.head)):
         reading.notes.append(note("one_json_object"))
@@ -78,6 +85,21 @@ def read_json(text: Text, settings: Settings) -> Reading:
 
     reading.batches = batches()
     return reading
+
+
+def _baskets(text: Text, is_array: bool, settings: Settings) -> Iterator[list[Any]]:
+    """Yield the file's arrays. Without --baskets, arrays of one length may be a table's rows."""
+    sizes = set()
+    for place, value in _elements(text) if is_array else _lines(text):
+        yield (basket := _checked(text.name, place, [] if value is None else value, list))
+        sizes.add(len(basket))
+    if not settings.baskets and len(sizes) == 1:
+        raise InputError(
+            f"{text.name} holds JSON arrays of one length, which may be baskets or rows; "
+            "give --baskets, or write each row as an object {...}."
+        )
+    if not settings.baskets:
+        text.reading.notes.append(note("arrays_as_lists", {"baskets": True}))
 
 
 def _add_columns(name: str, are_lists: dict[str, bool], rows: pa.Table | Objects) -> None:
@@ -135,16 +157,24 @@ def _by_arrow(name: str, block: Block) -> pa.Table | None:
     return table
 
 
+def _lines(text: Text) -> Iterator[tuple[str, Any]]:
+    """Yield each line's place and value."""
+    for block in text.blocks():
+        for line, record in enumerate(block.data.splitlines(), block.line):
+            if record.strip():
+                yield f"line {line}", _parsed(text.name, record, line, "write one array a line")
+
+
 def _objects(name: str, block: Block) -> Iterator[dict[str, Any]]:
     for line, record in enumerate(block.data.splitlines(), block.line):
         if record.strip():
             parsed = _parsed(name, record, line, "write one whole object a line")
-            row = _checked(name, f"line {line}", parsed)
+            row = _checked(name, f"line {line}", parsed, dict)
             if len(record) > MAX_CELL_BYTES and any(map(_is_oversized, row.values())):
                 if line == 1 and all(isinstance(value, list | dict) for value in row.values()):
                     raise InputError(
                         f"{name} begins with a JSON object that has a cell of over "
-                        f"{MAX_CELL_BYTES >> 20} MiB; {UNWRAP}."
+                        f"{MAX_CELL_BYTES >> 20} MiB; {_UNWRAP}."
                     )
                 raise too_long(name, line, "cell", MAX_CELL_BYTES)
             yield row
@@ -155,8 +185,8 @@ def _is_oversized(value: Any) -> bool:
     return len(text) > MAX_CELL_BYTES
 
 
-def _array(text: Text) -> Objects:
-    """Parse a file that is one array. It is held whole, so its size is limited."""
+def _elements(text: Text) -> Iterator[tuple[str, Any]]:
+    """Return each element's place and value. The array is held whole, so its size is limited."""
     data = b""
     for chunk, _ in text.chunks():
         if len(data := data + chunk) > MAX_ARRAY_BYTES:
@@ -165,7 +195,7 @@ def _array(text: Text) -> Objects:
                 "save it as JSON Lines, one object a line."
             )
     rows = _parsed(text.name, data, 1, "fix it, or write one whole object a line")
-    return [_checked(text.name, f"element {number}", row) for number, row in enumerate(rows, 1)]
+    return ((f"element {number}", row) for number, row in enumerate(rows, 1))
 
 
 def _parsed(name: str, data: bytes, line: int, fix: str) -> Any:
@@ -189,9 +219,10 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _DECODER = json.JSONDecoder(object_pairs_hook=_unique, strict=False)
 
 
-def _checked(name: str, where: str, row: Any) -> dict[str, Any]:
-    if not isinstance(row, dict):
-        raise InputError(f"{name}, {where}: this is no JSON object; write each row as {{...}}.")
+def _checked(name: str, where: str, row: Any, kind: type[T]) -> T:
+    if not isinstance(row, kind):
+        wanted = "object; write each row as {...}" if kind is dict else "array; write each as [...]"
+        raise InputError(f"{name}, {where}: this is no JSON {wanted}.")
     level: list[Any] = [row]
     for _ in range(MAX_DEPTH):
         inside = (value.values() if isinstance(value, dict) else value for value in level)

@@ -42,6 +42,10 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "The row below the header ({row:excerpt}) looks like names or units but was read as data; "
         "give --header-rows 2 if it is part of the header, or --skip-rows if it is the header."
     ),
+    "orange_prefixes": (
+        "The names begin with Orange's types and flags, as in 'cD#', which were left out; "
+        "--header-rows 1 keeps them."
+    ),
     "renamed_columns": "Columns with an empty or repeated name were named {names:excerpt}.",
     "skipped_unnamed_columns": (
         "Skipped {columns:plural empty column} with no name at the end of each row."
@@ -68,6 +72,18 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "space_separated_baskets": (
         "No separator was found, so each line is one item; "
         "give --separator space if each word is one."
+    ),
+    "separator_of_other_files": (
+        "The lines hold whole numbers but were not split at spaces, as most baskets of the source "
+        "hold words; {fix} splits every file so."
+    ),
+    "separators_differ": (
+        "The baskets were split at {taken!r}, but most of the source's at {usual!r}; "
+        "give {fix} if all files share it."
+    ),
+    "arrays_as_lists": (
+        "Each JSON array was read as a list in the column 'item'; "
+        "λ applies unless you give --baskets."
     ),
     "split_field": (
         "Each basket stands in one field, which was split at {mark!r}; "
