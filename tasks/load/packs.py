@@ -7,7 +7,7 @@ only once: when a pack gains or loses files, the others come from its stored row
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import pyarrow as pa
@@ -27,67 +27,65 @@ from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 PACKS = Stage[PackFacts]("pack")
 PACK_FROM_SHARDS = 16
-"""So many small files or shards in a row are packed."""
+"""A run of at least this many small files or shards is packed."""
 MOST_PACKED_ROWS = 1 << 17
 SMALL_FILE_BYTES = 1 << 20
 _FILES_PER_JOB = 1024
-_MOST_FAILED_LOOKUPS = 100
+_MOST_MISSES = 100
 
 
 @dataclass(frozen=True)
-class Member:
-    """A part of the source, and where the store has its rows, if anywhere."""
+class Lookup:
+    """A part of the source, and its record if the store has its rows."""
 
     job: ParseJob
-    known: ParsedPart | None
-    is_stranded: bool = False
-    """Whether its pack no longer serves, as another of its files has changed, moved or gone."""
+    cached: ParsedPart | None
+    needs_repacking: bool = False
+    """Whether another file of its pack has changed, moved or gone."""
 
     @property
     def is_small(self) -> bool:
         part = self.job.part
         if not isinstance(part, AnyFile):
             return False
-        if self.known is None:
+        if self.cached is None:
             return part.size <= SMALL_FILE_BYTES
-        return len(self.known["shards"]) <= 1
+        return len(self.cached["shards"]) <= 1
 
 
 @dataclass(frozen=True)
 class PackJob:
-    members: list[Member]
+    files: list[Lookup]
 
 
 def find_packs(store: Store, keys: Sequence[str | None]) -> list[Entry[PackFacts]]:
     """Return the packs that hold any of these files, the newest first. Their rows are unchecked."""
-    found, wanted, unseen, failures = [], set(keys), set(keys), 0
+    packs, wanted, unseen, misses = [], set(keys), set(keys), 0
     for key in store.keys(PACKS):
-        pack = store.peek(PACKS, key)
-        if pack and not wanted.isdisjoint(pack.facts["files"]):
-            found.append(pack)
-        failures = 0 if pack and not unseen.isdisjoint(pack.facts["files"]) else failures + 1
-        unseen.difference_update(pack.facts["files"] if pack else ())
-        if failures == _MOST_FAILED_LOOKUPS:
+        entry = store.peek(PACKS, key)
+        files = entry.facts["files"] if entry else []
+        if entry and not wanted.isdisjoint(files):
+            packs.append(entry)
+        misses = misses + 1 if unseen.isdisjoint(files) else 0
+        unseen.difference_update(files)
+        if misses == _MOST_MISSES:
             break
-    return found
+    return packs
 
 
-def to_pack(units: list[list[Member]]) -> Iterator[PackJob | list[Member]]:
-    """Yield jobs for the units that are to be packed, and the other units as they are.
+def plan_packs(groups: list[list[Lookup]]) -> Iterator[PackJob | list[Lookup]]:
+    """Turn runs of small groups into jobs, and yield the rest. A group is a file or a pack."""
 
-    A unit is a file or a whole pack.
-    """
+    def is_small(group: list[Lookup]) -> bool:
+        first, rows = group[0], sum(file.cached["rows"] for file in group if file.cached)
+        most = _most_rows(first.job, first.cached["columns"]) if first.cached else 0
+        return first.needs_repacking or (first.is_small and 2 * rows <= most)
 
-    def is_small(unit: list[Member]) -> bool:
-        first, rows = unit[0], sum(member.known["rows"] for member in unit if member.known)
-        most = _most_rows(first.job, first.known["columns"]) if first.known else 0
-        return first.is_stranded or (first.is_small and 2 * rows <= most)
-
-    for are_small, grouped in groupby(units, is_small):
-        run = list(grouped)
-        if are_small and (len(run) >= PACK_FROM_SHARDS or any(u[0].is_stranded for u in run)):
+    for are_small, neighbours in groupby(groups, is_small):
+        run = list(neighbours)
+        if are_small and (len(run) >= PACK_FROM_SHARDS or any(g[0].needs_repacking for g in run)):
             for start in range(0, len(run), _FILES_PER_JOB):
-                yield PackJob([m for unit in run[start : start + _FILES_PER_JOB] for m in unit])
+                yield PackJob(list(chain(*run[start : start + _FILES_PER_JOB])))
         else:
             yield from run
 
@@ -107,7 +105,7 @@ class _Piece:
 
     @property
     def layout(self) -> list[Any]:
-        """What the files of a pack must share, for each to be mined as it would be alone."""
+        """What the files of a pack must share, so that each is mined as it would be alone."""
         reading = self.reading
         kinds = {
             (field.name, self._kind(field), *sorted((field.metadata or {}).items()))
@@ -129,37 +127,37 @@ def pack(store: Store, job: PackJob) -> list[ParsedPart]:
     stored = lru_cache(maxsize=1)(lambda key: StoredRows.of(store, key).as_read())
     done, waiting = list[ParsedPart](), list[_Piece]()
     layout, rows, size = None, 0, 0
-    for member in _with_downloads(job.members):
-        if member.known is None:
-            piece = _parsed(member.job)
-        elif member.known["shards"]:
-            reading, table = stored(member.known["shards"][0])
-            own = table.slice(member.known.get("offset", 0), member.known["rows"])
-            piece = _Piece(member.job, member.known, reading, [own])
+    for file in _with_downloads(job.files):
+        if file.cached is None:
+            piece = _parsed(file.job)
+        elif file.cached["shards"]:
+            reading, table = stored(file.cached["shards"][0])
+            batch = table.slice(file.cached.get("offset", 0), file.cached["rows"])
+            piece = _Piece(file.job, file.cached, reading, [batch])
         else:
-            piece = _Piece(member.job, member.known, Reading(member.known["columns"]), [])
+            piece = _Piece(file.job, file.cached, Reading(file.cached["columns"]), [])
         if piece is None:
-            done += [*_store_pack(store, waiting), parse(store, member.job)]
+            done += [*_store_pack(store, waiting), parse(store, file.job)]
             waiting, layout, rows, size = [], None, 0, 0
             continue
         if piece.batches:
-            own_layout, most = piece.layout, _most_rows(member.job, piece.reading.columns)
+            next_layout, most = piece.layout, _most_rows(file.job, piece.reading.columns)
             is_full = rows + piece.facts["rows"] > most or size > shards.MAX_HELD_BYTES
-            if layout and (is_full or own_layout != layout):
+            if layout and (is_full or next_layout != layout):
                 done += _store_pack(store, waiting)
                 waiting, rows, size = [], 0, 0
-            layout, rows = own_layout, rows + piece.facts["rows"]
-            size += 0 if member.known else sum(b.get_total_buffer_size() for b in piece.batches)
+            layout, rows = next_layout, rows + piece.facts["rows"]
+            size += 0 if file.cached else sum(b.get_total_buffer_size() for b in piece.batches)
         waiting.append(piece)
     return done + _store_pack(store, waiting)
 
 
-def _with_downloads(members: list[Member]) -> Iterator[Member]:
-    parts = [member.job.part for member in members if member.known is None]
+def _with_downloads(files: list[Lookup]) -> Iterator[Lookup]:
+    parts = [file.job.part for file in files if file.cached is None]
     is_remote = any(isinstance(part, ObjectPart) for part in parts)
     ready = downloaded_ahead(parts) if is_remote else iter(parts)
-    for member in members:
-        yield member if member.known else Member(replace(member.job, part=next(ready)), None)
+    for file in files:
+        yield file if file.cached else Lookup(replace(file.job, part=next(ready)), None)
 
 
 def _parsed(job: ParseJob) -> _Piece | None:

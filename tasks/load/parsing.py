@@ -1,6 +1,6 @@
 """Parsing one part of the source into shards of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import CopiedRows, CopyFacts, ShardFacts
@@ -8,6 +8,8 @@ from fuzzyrules.schemas.manifest import ParsedPart, SettingsJson
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.sources.dropping import require_dropped, without_columns
+from fuzzyrules.sources.files import FilePart
+from fuzzyrules.sources.objects.object_files import ObjectPart
 from fuzzyrules.sources.parts import Part, Reading
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
@@ -27,7 +29,7 @@ class ParseJob:
     fingerprint: str | None
     settings: Settings
     key: str | None
-    """That of its entry in the stage `load`."""
+    """The key of its entry in the stage `load`. A query or a table in memory has none."""
     is_only_part: bool
 
     def open(self) -> Reading:
@@ -36,6 +38,13 @@ class ParseJob:
             require_dropped(self.settings.drop, [reading.columns])
         return without_columns(reading, self.settings.drop)
 
+    def with_separator(self, separator: str) -> "ParseJob":
+        """Return the job that reads this file as if --separator were given."""
+        assert isinstance(self.part, FilePart | ObjectPart)
+        settings = replace(self.settings, separator=separator)
+        key = part_key(self.fingerprint, reading_settings(settings))
+        return replace(self, part=replace(self.part, settings=settings), settings=settings, key=key)
+
     def require_unchanged(self) -> None:
         if self.part.fingerprint() != self.fingerprint:
             raise InputError(
@@ -43,7 +52,7 @@ class ParseJob:
             )
 
     def facts(self, reading: Reading, rows: int, shard_keys: list[str]) -> ParsedPart:
-        """Return what the finished reading found. No note has the file's name, which may change."""
+        """Return the record of a finished reading. It omits the file's name, which may change."""
         notes = [note("sentence", text=n) if isinstance(n, str) else n for n in reading.notes]
         facts: ParsedPart = {
             "rows": rows,
@@ -81,7 +90,7 @@ def parse(store: Store, job: ParseJob) -> ParsedPart:
 
 
 def _store_rows(store: Store, job: ParseJob, reading: Reading) -> list[Entry[ShardFacts]]:
-    """Store a part's shards. Of a Parquet file, store its own bytes if its row groups allow."""
+    """Store a part's shards. Copy a Parquet file unchanged when its row groups fit in shards."""
     name, shard_rows, file = job.part.name, job.settings.shard_rows, reading.parquet
     if not file or not (groups := row_groups_of_shards(reading, shard_rows)):
         return list(shards.store_shards(store, reading, name, shard_rows))

@@ -2,75 +2,97 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import InputError, SettingsError
-from fuzzyrules.schemas.facts import PackFacts
 from fuzzyrules.schemas.job import IN_MEMORY, Loaded
 from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own_shards, snapshot_of
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.dropping import refuse_uses_of_dropped, require_dropped
+from fuzzyrules.sources.dropping import refuse_uses_of_dropped
 from fuzzyrules.sources.finding import find_parts
 from fuzzyrules.sources.lakes.detection import LoneFile
 from fuzzyrules.sources.lakes.lake_files import LakeFile
 from fuzzyrules.sources.parts import Part
 from fuzzyrules.store import fingerprints, runs
-from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.store.upgrade import note_of
-from fuzzyrules.tasks.load.packs import PACKS, Member, PackJob, find_packs, pack, to_pack
-from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, parse, part_key, reading_settings
+from fuzzyrules.tasks.load.cached_parts import entries_of, is_stored, reuse_or_parse
+from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, part_key, reading_settings
+from fuzzyrules.tasks.load.rereading import reconcile_separators
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
-from fuzzyrules.tasks.table.storage.stored_rows import COPIES, SHARDS
+from fuzzyrules.tasks.text.notes import sentence
 
 
 def load(session: Session) -> StageResult[Loaded]:
     """Load the source, or for a rerun the rows that its base run stored."""
     job = session.job
     refuse_uses_of_dropped(job.settings)
-    if job.loaded and all(_is_whole(session.store, part) for part in job.loaded.inputs):
-        return _result(session, job.loaded, reused=not job.loaded.rows_read)
-    if job.base_run is None:
-        return _from_source(session)
-    base = runs.resolve(session.store.root, job.base_run)
+    if job.loaded and (result := _from_store(session, job.loaded)):
+        return result
+    return _from_source(session) if job.base_run is None else _from_run(session, job.base_run)
+
+
+def _from_source(session: Session, snapshot: int | None = None) -> StageResult[Loaded]:
+    store, settings, reading = session.store, session.settings, reading_settings(session.settings)
+    parts = _find_parts(session, snapshot)
+    hashes = in_threads(lambda part: part.fingerprint(), parts, steps=len(parts) << 17)
+    jobs = [
+        ParseJob(part, fingerprint, settings, part_key(fingerprint, reading), len(parts) == 1)
+        for part, fingerprint in zip(parts, hashes, strict=True)
+    ]
+    records, parsed = reuse_or_parse(session, jobs)
+    entries = entries_of(store, records, [job.key for job in jobs])
+    second_jobs, notes = reconcile_separators(store, jobs, records)
+    if second_jobs != jobs:  # both readings are kept, so that the next run repeats neither
+        records, parsed_again = reuse_or_parse(session, second_jobs)
+        entries += entries_of(store, records, [job.key for job in second_jobs])
+        parsed |= parsed_again
+    inputs = [_input(job, records[n], notes.get(n)) for n, job in enumerate(jobs)]
+    rows_read = sum(records[position]["rows"] for position in parsed)
+    return _result(session, Loaded(inputs, rows_read), entries, reused=not parsed)
+
+
+def _from_store(session: Session, loaded: Loaded) -> StageResult[Loaded] | None:
+    """Reuse the rows of an earlier load, unless some are damaged or gone."""
+    if not all(is_stored(session.store, part) for part in loaded.inputs):
+        return None
+    reading = reading_settings(session.settings)
+    keys = [part_key(part["fingerprint"], reading) for part in loaded.inputs]
+    entries = entries_of(session.store, loaded.inputs, keys)
+    inputs: list[InputRecord] = [{**part, "note_data": _notes_of(part)} for part in loaded.inputs]
+    return _result(session, replace(loaded, inputs=inputs), entries, reused=not loaded.rows_read)
+
+
+def _from_run(session: Session, run_id: str) -> StageResult[Loaded]:
+    base, settings = runs.resolve(session.store.root, run_id), session.settings
     before = Settings().updated(base["settings"])
-    is_same_snapshot = before.snapshot == job.settings.snapshot
-    mined = snapshot_of(base["inputs"]) if is_same_snapshot else None
-    is_read_alike = reading_settings(before) == reading_settings(job.settings) and is_same_snapshot
-    if not base["inputs"] or not is_read_alike:
-        _require_source(session, "its source must be read again")
-        return _from_source(session, mined)
-    if all(_is_whole(session.store, part) for part in base["inputs"]):
-        return _result(session, Loaded(base["inputs"], rows_read=0), reused=True)
-    _require_source(session, "its stored rows are damaged")
-    loaded = _from_source(session, mined)
-    if _contents(loaded.output.inputs) != _contents(base["inputs"]):
+    is_same_snapshot = before.snapshot == settings.snapshot
+    is_read_alike = reading_settings(before) == reading_settings(settings) and is_same_snapshot
+    may_reuse = bool(base["inputs"]) and is_read_alike
+    if may_reuse and (result := _from_store(session, Loaded(base["inputs"], rows_read=0))):
+        return result
+    if session.job.source is None:
+        cause = "its stored rows are damaged" if may_reuse else "its source must be read again"
+        raise InputError(f"Run {run_id} mined a table in memory and {cause}; mine that again.")
+    result = _from_source(session, snapshot_of(base["inputs"]) if is_same_snapshot else None)
+    old, new = (list(map(content_of, inputs)) for inputs in (base["inputs"], result.output.inputs))
+    if may_reuse and old != new:
         raise InputError(
-            f"The stored rows of run {job.base_run} are damaged, and its source has changed or an "
+            f"The stored rows of run {run_id} are damaged, and its source has changed or an "
             "older release read it; mine the source again with `fuzzyrules run`."
         )
-    return loaded
+    return result
 
 
-def _require_source(session: Session, because: str) -> None:
-    if session.job.source is None:
-        raise InputError(
-            f"Run {session.job.base_run} mined a table in memory and {because}; mine that again."
-        )
-
-
-def _parts(session: Session, mined: int | None) -> list[Part]:
-    """Find the source's parts. A rerun goes back to the snapshot that its base run mined."""
+def _find_parts(session: Session, snapshot: int | None) -> list[Part]:
+    """Find the source's parts. A rerun goes back to the `snapshot` that its base run mined."""
     job = session.job
     parts = find_parts(job.source, job.settings)
-    if isinstance(parts[0], LakeFile) and mined not in (None, parts[0].snapshot.id):
-        parts = find_parts(job.source, replace(job.settings, snapshot=mined))
+    if isinstance(parts[0], LakeFile) and snapshot not in (None, parts[0].snapshot.id):
+        parts = find_parts(job.source, replace(job.settings, snapshot=snapshot))
     if isinstance(first := parts[0], LakeFile):
         session.note(*first.snapshot.notes)
     elif job.settings.snapshot is not None:
@@ -83,89 +105,23 @@ def _parts(session: Session, mined: int | None) -> list[Part]:
     return parts
 
 
-def _input(job: ParseJob, facts: ParsedPart) -> InputRecord:
-    record: InputRecord = {"name": job.part.name, "fingerprint": job.fingerprint, **facts}
-    if isinstance(job.part, LakeFile):  # the cached facts serve every snapshot that has the file
-        record["detected"] = {**facts["detected"], "snapshot": job.part.snapshot.id}
+def _input(job: ParseJob, part: ParsedPart, note: Note | None) -> InputRecord:
+    """Add to a part's cached record what depends on this run."""
+    record: InputRecord = {"name": job.part.name, "fingerprint": job.fingerprint, **part}
+    record["note_data"] = _notes_of(part)
+    if note:
+        record["notes"] = [*record["notes"], sentence(note)]
+        record["note_data"] = [*record["note_data"], note]
+    if isinstance(job.part, LakeFile):
+        record["detected"] = {**part["detected"], "snapshot": job.part.snapshot.id}
     return record
 
 
-def _from_source(session: Session, mined: int | None = None) -> StageResult[Loaded]:
-    store, settings, reading = session.store, session.settings, reading_settings(session.settings)
-    parts = _parts(session, mined)
-    hashes = in_threads(lambda part: part.fingerprint(), parts, steps=len(parts) << 17)
-    jobs = [
-        ParseJob(part, fingerprint, settings, part_key(fingerprint, reading), len(parts) == 1)
-        for part, fingerprint in zip(parts, hashes, strict=True)
-    ]
-    units = list(_units(store, jobs))
-    members = list(chain(*units))
-    new = [member.job for member in members if member.known is None]
-    if not (new and len(parts) == 1):  # a query must not be opened twice
-        known = (member.known for member in members if member.known)
-        columns = ([*part["columns"], *part.get("dropped", ())] for part in known)
-        require_dropped(settings.drop, chain(columns, (job.part.open().columns for job in new)))
-    steps = list(to_pack(units))
-    packing = [step for step in steps if isinstance(step, PackJob)]
-    alone = [step[0].job for step in steps if isinstance(step, list) and step[0].known is None]
-    if new or any(member.is_stranded for member in members):
-        session.before_real_work(Recipe(VERSION, reading, {"source": "unread"}))
-    parsed = iter(list(session.map(LOAD, parse, alone)))
-    packed = iter(list(session.map(LOAD, pack, packing)))
-    pa.default_memory_pool().release_unused()  # the later stages do not use Arrow's memory
-    facts = chain.from_iterable(
-        next(packed) if isinstance(step, PackJob) else [m.known or next(parsed) for m in step]
-        for step in steps
-    )
-    inputs = [_input(job, own) for job, own in zip(jobs, facts, strict=True)]
-    rows_read = sum(part["rows"] for part, m in zip(inputs, members, strict=True) if not m.known)
-    return _result(session, Loaded(inputs, rows_read), reused=not new)
+def _notes_of(part: ParsedPart) -> list[Note]:
+    return part.get("note_data") or list(map(note_of, part["notes"]))
 
 
-def _units(store: Store, jobs: list[ParseJob]) -> Iterator[list[Member]]:
-    """Look each part up in the store. Yield it alone, or with the other files of its whole pack."""
-    keys, position = [job.key for job in jobs], 0
-    holding: dict[str | None, list[tuple[Entry[PackFacts], int]]] = {}
-    for found in sorted(find_packs(store, keys), key=lambda found: -len(found.facts["files"])):
-        for place, key in enumerate(found.facts["files"]):
-            holding.setdefault(key, []).append((found, place))
-
-    def unit_at(position: int) -> list[Member]:
-        job, packs = jobs[position], holding.get(keys[position], [])
-        for files, parts in ((p.facts["files"], p.facts["parts"]) for p, at in packs if at == 0):
-            stop = position + len(files)
-            if keys[position:stop] == files and all(_is_whole(store, part) for part in parts):
-                return list(map(Member, jobs[position:stop], parts))
-        if job.key and (entry := store.find(LOAD, job.key)) and _is_whole(store, entry.facts):
-            return [Member(job, entry.facts)]
-        stranded = (found.facts["parts"][place] for found, place in packs)
-        known = next((part for part in stranded if _is_whole(store, part)), None)
-        return [Member(job, known, is_stranded=known is not None)]
-
-    while position < len(jobs):
-        yield (unit := unit_at(position))
-        position += len(unit)
-
-
-def _is_whole(store: Store, part: ParsedPart) -> bool:
-    return _row_entries(store, part) is not None
-
-
-def _row_entries(store: Store, part: ParsedPart) -> list[Entry[Any]] | None:
-    """Return the entries that hold a part's rows, or None if one is damaged or gone."""
-    found = in_threads(lambda key: store.find(SHARDS, key), part["shards"], steps=part["rows"])
-    copies = {shard.facts["copy"]["key"] for shard in found if shard and "copy" in shard.facts}
-    entries: list[Entry[Any] | None] = [*found, *(store.find(COPIES, key) for key in copies)]
-    return None if None in entries else list(filter(None, entries))
-
-
-def _with_note_data(part: InputRecord) -> InputRecord:
-    if "note_data" in part:
-        return part
-    return {**part, "note_data": list(map(note_of, part["notes"]))}
-
-
-def _notes(inputs: list[InputRecord]) -> Iterator[Note]:
+def _run_notes(inputs: list[InputRecord]) -> Iterator[Note]:
     """Yield the parts' notes. One that holds for many files is given once."""
     files: dict[str, list[str]] = {}
     notes: dict[str, Note] = {}
@@ -178,22 +134,11 @@ def _notes(inputs: list[InputRecord]) -> Iterator[Note]:
         yield {**notes[text], "fields": fields}
 
 
-def _contents(inputs: list[InputRecord]) -> list[str]:
-    return list(map(content_of, inputs))
-
-
-def _result(session: Session, loaded: Loaded, reused: bool) -> StageResult[Loaded]:
-    store, reading, entries = session.store, reading_settings(session.settings), []
-    loaded = replace(loaded, inputs=list(map(_with_note_data, loaded.inputs)))
-    for part in loaded.inputs:
-        entries += _row_entries(store, part) or [] if own_shards(part) else []
-        record: Entry[Any] | None = None
-        if "pack" in part:
-            record = store.find(PACKS, part["pack"])
-        elif "offset" not in part and (key := part_key(part["fingerprint"], reading)):
-            record = store.find(LOAD, key)
-        entries += [record] if record else []
-    session.note(*_notes(loaded.inputs))
+def _result(
+    session: Session, loaded: Loaded, entries: list[Entry[Any]], reused: bool
+) -> StageResult[Loaded]:
+    session.note(*_run_notes(loaded.inputs))
     shards = [key for part in loaded.inputs for key in own_shards(part)]
-    recipe = Recipe(VERSION, reading, {"source": fingerprints.of_content(shards)})
+    inputs = {"source": fingerprints.of_content(shards)}
+    recipe = Recipe(VERSION, reading_settings(session.settings), inputs)
     return StageResult(LOAD, recipe, reused, entries, loaded)
