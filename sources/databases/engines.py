@@ -1,15 +1,20 @@
 """A SQLAlchemy engine for a URL: its driver, and its secrets from the URL or the environment."""
 
 import os
+import re
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import sqlalchemy as sa
 
 from fuzzyrules.schemas import secrets
 from fuzzyrules.schemas.errors import InputError, SettingsError
+from fuzzyrules.sources.streams import first_bytes
 
 MYSQL = ("mysql", "mariadb")
 _DRIVER_PACKAGES = {
@@ -35,7 +40,12 @@ def engine_for(location: str) -> sa.Engine:
         if url.get_driver_name() == "pymysql":
             options["password"] = (url.password or "").encode()  # or it is sent as Latin-1
             _silence_abandoned_cursors()
-        return sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
+        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
+        # Not a file: :memory:, or a service such as md:shop.
+        if dialect == "duckdb" and url.database and not re.match(r"(\w\w+)?:", url.database):
+            first_bytes(Path(url.database).expanduser())  # refuses an absent file
+            sa.event.listen(engine, "do_connect", _open_duckdb_read_only)
+        return engine
     except sa.exc.NoSuchModuleError:
         package = secrets.DIALECT_PACKAGES.get(dialect or "")
         fix = f"run pip install {package}" if package else f"check it, or write {dialect}://"
@@ -45,32 +55,45 @@ def engine_for(location: str) -> sa.Engine:
         fix = f"run pip install {_DRIVER_PACKAGES.get(module, module)}"
         fix = fix if isinstance(error, ModuleNotFoundError) else "install what it lacks"
         failure = SettingsError(f"{name} needs a driver ({error}); {fix}.")
-    except (sa.exc.ArgumentError, ValueError):  # their words may quote a password
+    except (sa.exc.ArgumentError, ValueError):  # their messages may quote a password
         failure = InputError(
             f"{name} is not a valid URL; write {dialect}://USER@HOST:PORT/DATABASE."
         )
     raise failure
 
 
+def _open_duckdb_read_only(dialect: Any, _: Any, arguments: Any, options: Any) -> Any:
+    """Return None, and so connect as usual, where DuckDB has no read-only mode.
+
+    That is for a file that this process already has open for writing, and for CSV or Parquet.
+    """
+    duckdb = sys.modules["duckdb"]
+    with suppress(duckdb.ConnectionException, duckdb.CatalogException):
+        return dialect.connect(*arguments, **options | {"read_only": True})
+    return None
+
+
 @cache
 def _silence_abandoned_cursors() -> None:
     """Hide the traceback that PyMySQL prints as it collects a cursor whose connection is gone."""
-    usual = sys.unraisablehook
+    default_hook = sys.unraisablehook
 
     def hook(unraisable: "sys.UnraisableHookArgs") -> None:
-        is_of_driver = str(getattr(unraisable.object, "__module__", "")).startswith("pymysql.")
-        if not (is_of_driver and unraisable.exc_type is AttributeError):
-            usual(unraisable)
+        is_pymysql = str(getattr(unraisable.object, "__module__", "")).startswith("pymysql.")
+        if not (is_pymysql and unraisable.exc_type is AttributeError):
+            default_hook(unraisable)
 
     sys.unraisablehook = hook
 
 
-def secrets_of(location: str) -> list[str]:
-    """Return all that must not be shown, the longest first."""
+def secrets_of(location: str) -> list[str | None]:
     parameters = _parameters(location)
-    found = [secrets.password_of(location), os.environ.get(secrets.PASSWORD_VARIABLE)]
-    found += [*secrets.odbc_secrets(parameters.get(secrets.ODBC, "")), *parameters.values()]
-    return sorted(filter(None, found), key=len, reverse=True)
+    passwords = [secrets.password_of(location), os.getenv(secrets.PASSWORD_VARIABLE)]
+    return [
+        *passwords,
+        *secrets.odbc_secrets(parameters.get(secrets.ODBC, "")),
+        *parameters.values(),
+    ]
 
 
 def _parameters(location: str) -> dict[str, str]:

@@ -1,19 +1,22 @@
 """A query on any database that SQLAlchemy reaches, streamed in a transaction that is never kept."""
 
 import re
-from collections.abc import Generator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 import sqlalchemy as sa
 
-from fuzzyrules.schemas.errors import FuzzyRulesError, InputError, SourceUnavailableError
-from fuzzyrules.schemas.secrets import PASSWORD_VARIABLE, without_password
+from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.databases import mysql_types, queries
+from fuzzyrules.sources.databases import mysql_types
 from fuzzyrules.sources.databases.engines import MYSQL, engine_for, secrets_of
-from fuzzyrules.sources.parts import Part, Reading
+from fuzzyrules.sources.databases.queries import Database, Failure, classify, fetch_batches
+from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.typed import declared_reading
 
 _SAMPLE_ROWS = 64
@@ -29,90 +32,88 @@ _TEMPORARY_IN_MYSQL = {
     1040, 1203, 1226, 1053, *range(1158, 1162), 1205, 1213, 1317, 1927, 4031,
     2002, 2003, 2005, 2006, 2013, 2055,
 }  # fmt: skip
-# Drivers share no code for a refused login, only words.
-_REFUSED_LOGIN = re.compile(
-    r"denied|login failed|logon|authenticat|authoriz|password|credential|token|certificate"
-    r"|unknown database|not exist(?! or access)|data source name|can't open lib",
-    re.IGNORECASE,
-)
 
 
-def sqlalchemy_part(url: str, settings: Settings) -> Part:
-    """Check the URL and its driver, without logging in."""
-    name, engine = without_password(url), engine_for(url)
+class AnyDatabase(Database):
+    def __init__(self, url: str, settings: Settings) -> None:
+        """Check the URL and its driver, without logging in."""
+        super().__init__(without_password(url), settings, secrets_of(url))
+        self._engine = engine_for(url)
+        self._is_mysql = self._engine.dialect.name in MYSQL
 
-    def run() -> Generator[Reading | pa.Table, None, None]:
-        connection = None
+    def connect(self) -> sa.Connection:
+        return self._engine.connect()
+
+    def read(self, connection: sa.Connection) -> Iterator[Reading | pa.Table]:
+        sql = self.statement(_tables(connection, self.settings.query))
+        code = re.sub(_QUOTED_IN_MYSQL if self._is_mysql else _QUOTED, " ", sql, flags=re.DOTALL)
+        if not _SELECT.match(code) or _BEYOND_A_SELECT.search(code):
+            raise self.error(Failure.BAD_QUERY, "it is not a single SELECT without INTO")
+        _begin_read_only(connection)
+        # Without no_parameters, a driver would take % for the start of one.
+        options = {"stream_results": True, "no_parameters": True}
+        result = connection.exec_driver_sql(sql, execution_options=options)
+        if not result.returns_rows:
+            raise self.error(Failure.BAD_QUERY, "it returns no rows")
         try:
-            with engine.connect() as connection:
-                return (yield from _read(name, connection, settings))
-        except (FuzzyRulesError, MemoryError):
-            raise
-        except Exception as error:  # noqa: BLE001 (a driver may raise anything, password and all)
-            failure = _failure(url, engine, error, is_logged_in=connection is not None)
-        raise failure
+            yield from self._rows(result)
+        finally:
+            if self._is_mysql:  # its cursors close by fetching all the rows that are left
+                connection.invalidate()
 
-    return queries.query_part(name, run)
+    def _rows(self, result: sa.CursorResult[Any]) -> Iterator[Reading | pa.Table]:
+        dialect, description = self._engine.dialect, result.cursor.description
+        sample = list(result.fetchmany(_SAMPLE_ROWS))
+        # DuckDB names an array's type, as in INTEGER[2]. Other drivers show one only by its values.
+        columns = [
+            (name, str(kind).endswith("]") or any(isinstance(row[number], list) for row in sample))
+            for number, (name, kind, *_) in enumerate(description)
+        ]
+        reading = declared_reading(self.name, dialect.name, columns, self.settings)
+        conversions = {}
+        if self._is_mysql:
+            conversions = mysql_types.conversions(self.name, description, reading)
+            if not dialect.supports_server_side_cursors:
+                reading.notes.append(note("driver_does_not_stream", dialect=dialect.name))
+        for number, column in enumerate(reading.columns):
+            if column in reading.list_columns:
+                conversions[number] = _as_list
+            elif not self._is_mysql and all(row[number] is None for row in sample):
+                conversions[number] = partial(self._refuse_array, column)
 
+        def fetch(size: int) -> Sequence[Sequence[Any]]:
+            rows = sample.copy() or result.fetchmany(size)
+            sample.clear()
+            return rows
 
-def _read(
-    name: str, connection: sa.Connection, settings: Settings
-) -> Generator[Reading | pa.Table, None, None]:
-    is_mysql = connection.dialect.name in MYSQL
-    sql = queries.statement(name, settings.query, _tables(connection, settings.query))
-    code = re.sub(_QUOTED_IN_MYSQL if is_mysql else _QUOTED, " ", sql, flags=re.DOTALL)
-    if not _SELECT.match(code) or _BEYOND_A_SELECT.search(code):
-        raise queries.refused(name, "it is not a single SELECT without INTO")
-    _begin_read_only(connection)
-    # Without no_parameters, a driver would take % for the start of one.
-    options = {"stream_results": True, "no_parameters": True}
-    result = connection.exec_driver_sql(sql, execution_options=options)
-    if not result.returns_rows:
-        raise queries.refused(name, "it returns no rows")
-    try:
-        yield from _rows(name, connection.dialect, result, settings)
-    finally:
-        if is_mysql:  # whose cursors close by fetching all the rows that are left
-            connection.invalidate()
+        yield reading
+        yield from fetch_batches(fetch, reading, conversions)
 
-
-def _rows(
-    name: str, dialect: sa.Dialect, result: sa.CursorResult[Any], settings: Settings
-) -> Generator[Reading | pa.Table, None, None]:
-    is_mysql, description = dialect.name in MYSQL, result.cursor.description
-    waiting = list(result.fetchmany(_SAMPLE_ROWS))
-    # Only its values tell that a column holds arrays.
-    columns = [
-        (field[0], any(isinstance(row[number], list) for row in waiting))
-        for number, field in enumerate(description)
-    ]
-    reading = declared_reading(name, dialect.name, columns, settings)
-    conversions = mysql_types.conversions(name, description, reading) if is_mysql else {}
-    for number, column in enumerate(reading.columns):
-        if not is_mysql and all(row[number] is None for row in waiting):
-            conversions[number] = _refusing_arrays(name, column)
-    if is_mysql and not dialect.supports_server_side_cursors:
-        reading.notes.append(f"This driver holds all rows; {dialect.name}+pymysql:// streams them.")
-
-    def fetch(size: int) -> Sequence[Sequence[Any]]:
-        rows = waiting.copy() or result.fetchmany(size)
-        waiting.clear()
-        return rows
-
-    yield reading
-    yield from queries.fetched(fetch, reading, conversions)
-
-
-def _refusing_arrays(name: str, column: str) -> queries.Conversion:
-    def checked(cell: Any) -> Any:
+    def _refuse_array(self, column: str, cell: Any) -> Any:
         if isinstance(cell, list):
             raise InputError(
-                f"Column {column!r} of {name} holds arrays, but none in its first {_SAMPLE_ROWS} "
-                "rows; have --query give an empty array for NULL."
+                f"Column {column!r} of {self.name} holds arrays, but none in its first "
+                f"{_SAMPLE_ROWS} rows; have --query give an empty array for NULL."
             )
         return cell
 
-    return checked
+    def explain(self, error: Exception, is_connected: bool) -> InputError:
+        original = getattr(error, "orig", None) or error
+        if self._is_mysql and isinstance(code := next(iter(original.args), None), int):
+            refusal = Failure.BAD_QUERY if is_connected else Failure.BAD_LOGIN
+            failure = Failure.UNAVAILABLE if code in _TEMPORARY_IN_MYSQL else refusal
+            return self.error(failure, original.args[-1])
+        if not is_connected and not isinstance(error, sa.exc.DBAPIError | OSError):
+            is_bad_url = isinstance(error, TypeError | ValueError | AttributeError)
+            return self.error(Failure.BAD_URL if is_bad_url else Failure.BAD_LOGIN, original)
+        is_lost = getattr(error, "connection_invalidated", False) or isinstance(original, OSError)
+        message, sqlstate = str(original).partition("\n")[0], getattr(original, "sqlstate", None)
+        return self.error(classify(message, sqlstate, is_connected, is_lost), original)
+
+
+def _as_list(cell: Any) -> Any:
+    """DuckDB gives an array of a fixed size as a tuple."""
+    return list(cell) if isinstance(cell, tuple) else cell
 
 
 def _begin_read_only(connection: sa.Connection) -> None:
@@ -135,7 +136,9 @@ def _tables(connection: sa.Connection, query: str | None) -> dict[str, str]:
     lacks_default = connection.dialect.name in MYSQL and not inspector.default_schema_name
     schemas: list[str | None] = [] if lacks_default else [None]
     if named := re.fullmatch(r'\s*["`]?([\w$-]+)["`]?\..*', query or ""):
-        schemas += [own for own in inspector.get_schema_names() if own.lower() == named[1].lower()]
+        # DuckDB lists a schema as DATABASE.SCHEMA, with quotes where needed.
+        names = {schema.rpartition(".")[2].strip('"') for schema in inspector.get_schema_names()}
+        schemas += sorted(name for name in names if name.lower() == named[1].lower())
     tables = {}
     for schema in schemas:
         for listing in (inspector.get_table_names, inspector.get_view_names):
@@ -145,33 +148,3 @@ def _tables(connection: sa.Connection, query: str | None) -> dict[str, str]:
                     sql = ".".join(map(preparer.quote, path))
                     tables[".".join(path)] = sql.replace("%%", "%") if doubles_percent else sql
     return tables
-
-
-def _failure(url: str, engine: sa.Engine, error: Exception, *, is_logged_in: bool) -> InputError:
-    """Turn the driver's error into one of ours, with no password in it."""
-    name, original = without_password(url), getattr(error, "orig", None) or error
-    code = next(iter(original.args), None) if engine.dialect.name in MYSQL else None
-    said = str(original.args[-1] if isinstance(code, int) else original)
-    for secret in secrets_of(url):
-        said = said.replace(secret, "…")
-    cause = " ".join(said.partition("\n")[0].split()).rstrip(".")[:300]
-    if isinstance(code, int):
-        may_pass = code in _TEMPORARY_IN_MYSQL
-    elif is_logged_in:
-        may_pass = getattr(error, "connection_invalidated", False) or isinstance(original, OSError)
-    else:
-        may_pass = isinstance(error, sa.exc.DBAPIError | OSError) and not _REFUSED_LOGIN.search(
-            cause
-        )
-    if may_pass:
-        return SourceUnavailableError(
-            f"{name} cannot be reached now ({cause}); check that the server is up."
-        )
-    if is_logged_in:
-        return queries.refused(name, cause)
-    if isinstance(error, TypeError | ValueError | AttributeError):
-        return InputError(f"{name} is not a valid URL ({cause}); check its parameters.")
-    return InputError(
-        f"{name} refused the login ({cause}); check the URL's database and user, and the "
-        f"password in it or in {PASSWORD_VARIABLE}."
-    )

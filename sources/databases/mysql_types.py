@@ -1,4 +1,4 @@
-"""MySQL's and MariaDB's values that a driver gives otherwise than a file or PostgreSQL would."""
+"""Converting MySQL's and MariaDB's values to those that a file or PostgreSQL would give."""
 
 import json
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.sources.databases.queries import Conversion
 from fuzzyrules.sources.parts import Reading
 
@@ -39,24 +40,21 @@ def conversions(
     def date(column: str, cell: Any) -> Any:
         if not (isinstance(cell, str) and cell.startswith("0000-00-00")):
             return cell
-        if (note := f"The zero dates of column {column!r} are missing cells.") not in reading.notes:
-            reading.notes.append(note)
+        if (zero_dates := note("zero_dates", column=column)) not in reading.notes:
+            reading.notes.append(zero_dates)
         return None
 
-    found: dict[int, Conversion] = {}
+    by_number: dict[int, Conversion] = {}
     for number, (column, field) in enumerate(zip(reading.columns, description, strict=True)):
         kind, width = field[1], field[3]
         if kind in (_TINY, _BIT) and width == 1:
-            found[number] = partial(truth, column)
+            by_number[number] = partial(truth, column)
         elif kind == _BIT:
-            found[number] = partial(bits, column, width)
+            by_number[number] = partial(bits, column, width)
         elif kind in _DATES:
-            found[number] = partial(date, column)
+            by_number[number] = partial(date, column)
         elif kind == _JSON:
-            found[number] = json.loads
+            by_number[number] = json.loads
         elif kind == _FLOAT:
-            reading.notes.append(
-                f"The server rounds the FLOAT column {column!r} to six digits; "
-                f"CAST(`{column}` AS DOUBLE) in --query gives all."
-            )
-    return found
+            reading.notes.append(note("rounded_floats", column=column))
+    return by_number

@@ -11,17 +11,17 @@ from fuzzyrules.sources.parts import Part
 
 def database_part(database: str | Path, settings: Settings) -> Part:
     if isinstance(database, Path) or (dialect := dialect_of(database)) == "sqlite":
-        from fuzzyrules.sources.databases.sqlite import sqlite_part
+        from fuzzyrules.sources.databases.sqlite import SQLite
 
-        return sqlite_part(database, settings)
+        return SQLite(database, settings).part()
     if dialect == "postgresql":
         if find_spec("psycopg") is None:
             raise SettingsError(
                 "PostgreSQL needs a driver; run pip install 'fuzzyrules[postgres]'."
             )
-        from fuzzyrules.sources.databases.postgres import postgres_part
+        from fuzzyrules.sources.databases.postgres import PostgreSQL
 
-        return postgres_part(database, settings)
-    from fuzzyrules.sources.databases.generic import sqlalchemy_part
+        return PostgreSQL(database, settings).part()
+    from fuzzyrules.sources.databases.generic import AnyDatabase
 
-    return sqlalchemy_part(database, settings)
+    return AnyDatabase(database, settings).part()

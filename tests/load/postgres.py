@@ -2,10 +2,14 @@
 
 import os
 import pwd
+import select
 import shutil
 import socket
+import socketserver
 import subprocess
 import tempfile
+import threading
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
@@ -40,6 +44,29 @@ def free_port():
         return probe.getsockname()[1]
 
 
+@contextmanager
+def dropping_proxy(port, limit):
+    """Yield a port that forwards to the server, and hangs up once `limit` bytes have come back."""
+
+    class Forwarder(socketserver.BaseRequestHandler):
+        def handle(self):
+            client, left = self.request, limit
+            with socket.create_connection(("127.0.0.1", port)) as server:
+                while left:
+                    source = select.select([client, server], [], [])[0][0]
+                    if not (data := source.recv(min(left, 1 << 16) if source is server else 4096)):
+                        return
+                    (client if source is server else server).sendall(data)
+                    left -= len(data) if source is server else 0
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Forwarder) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=[0.01]).start()
+        try:
+            yield proxy.server_address[1]
+        finally:
+            proxy.shutdown()
+
+
 @pytest.fixture(scope="session")
 def cluster():
     pytest.importorskip("psycopg", reason="the postgres extra is not installed")
@@ -58,12 +85,17 @@ def cluster():
         subprocess.run(command, cwd=folder, check=True, timeout=120, **owner)
 
     port = free_port()
-    options = f"-p {port} -h 127.0.0.1 -k '' -F"
+    options = f"-p {port} -h 127.0.0.1 -k '' -F -l"
     try:
         (folder / "password").write_text(PASSWORD)
         (folder / "password").chmod(0o644)
         login = ["-U", USER, "--pwfile=password", "--auth=scram-sha-256"]
         run("initdb", *login, "--no-sync", "--encoding=UTF8", "--locale=C")
+        certificate = ["-out", "data/server.crt", "-keyout", "data/server.key"]
+        subprocess.run(
+            ["openssl", "req", "-x509", "-nodes", "-subj", "/CN=tests", *certificate],
+            cwd=folder, check=True, capture_output=True, **owner,
+        )  # fmt: skip
         run("pg_ctl", "start", "--wait", "--log=log", "-o", options)
         try:
             yield Database(port)

@@ -12,7 +12,7 @@ from fuzzyrules.cli.main import main
 from fuzzyrules.schemas.errors import SourceUnavailableError
 from fuzzyrules.schemas.secrets import PARAMETERS_VARIABLE, PASSWORD_VARIABLE
 from tests.load.mariadb import PASSWORD as MARIADB_PASSWORD
-from tests.load.postgres import PASSWORD, SECRET, USER, free_port
+from tests.load.postgres import PASSWORD, SECRET, USER, Database, dropping_proxy, free_port
 from tests.load.reading import read, refusal
 
 SHOP = """
@@ -106,6 +106,20 @@ def test_a_time_stamp_is_in_utc_whatever_the_sessions_zone(database, monkeypatch
 def test_a_lost_connection_may_be_tried_again(database):
     with pytest.raises(SourceUnavailableError, match="cannot be reached now"):
         read(database.url(), query="SELECT pg_terminate_backend(pg_backend_pid())")
+
+
+@pytest.mark.parametrize("limit", [200, 100_000], ids=["in the handshake", "among the rows"])
+def test_a_dropped_tls_connection_may_be_tried_again(database, limit):
+    with dropping_proxy(database.port, limit) as port:
+        url = Database(port).url() + "?sslmode=require"
+        with pytest.raises(SourceUnavailableError, match=r"cannot be reached now \(.*SSL"):
+            read(url, query="SELECT generate_series(1, 100000)")
+
+
+def test_an_untrusted_certificate_is_not_tried_again(database):
+    for parameters in ("sslrootcert=system", "sslrootcert=absent.crt"):
+        url = f"{database.url()}?sslmode=verify-full&{parameters}"
+        assert "refused the login" in refusal(url, query="SELECT 1")
 
 
 @pytest.fixture

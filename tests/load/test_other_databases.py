@@ -1,15 +1,17 @@
-"""Databases that SQLAlchemy reaches: a real MariaDB, and PostgreSQL as a stand-in for any other."""
+"""Databases that SQLAlchemy reaches: MariaDB, DuckDB, and PostgreSQL as a stand-in for others."""
 
 import gc
 import subprocess
 import sys
 
+import duckdb
 import pytest
+import sqlalchemy as sa
 
 from fuzzyrules import InputError
 from fuzzyrules.schemas.errors import SourceUnavailableError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.databases.generic import sqlalchemy_part
+from fuzzyrules.sources.databases.generic import AnyDatabase
 from tests.load.postgres import SECRET, free_port
 from tests.load.reading import item_counts, opened, read, refusal, texts
 
@@ -89,7 +91,7 @@ def test_rows_stream_and_a_server_that_dies_among_them_may_be_tried_again(mariad
 def test_any_other_dialect(database):
     def rows(query, url=None):
         url = (url or database.url()).replace("postgresql", "postgresql+psycopg")
-        reading = sqlalchemy_part(url, Settings(query=query)).open()
+        reading = AnyDatabase(url, Settings(query=query)).part().open()
         return reading.list_columns, [texts(batch[0]) for batch in reading.batches]
 
     database.execute("CREATE TABLE t (a int[]); INSERT INTO t VALUES ('{1, 2}'); CREATE SEQUENCE s")
@@ -104,6 +106,39 @@ def test_any_other_dialect(database):
     ]:
         with pytest.raises(InputError, match=told):
             rows(query, url)
+
+
+@pytest.fixture
+def duckdb_file(tmp_path):
+    with duckdb.connect(path := tmp_path / "shop.duckdb") as connection:
+        connection.execute("""
+            CREATE TABLE t (pair INT[2], tags TEXT[]); CREATE SEQUENCE s;
+            INSERT INTO t SELECT NULL, NULL FROM range(70);
+            INSERT INTO t VALUES ([1, 2], ['a']), ([2, 3], []);
+            CREATE SCHEMA old; CREATE VIEW old.v AS SELECT 'tea' AS item
+        """)
+    return path
+
+
+def test_duckdbs_arrays_are_multi_valued_and_its_schemas_are_found(duckdb_file):
+    counts = item_counts(url := f"duckdb:///{duckdb_file}")
+    assert counts == {("pair", "1"): 1, ("pair", "2"): 2, ("pair", "3"): 1, ("tags", "a"): 1}
+    assert read(url, query="old.v").rows == [["tea"]]
+    assert read("duckdb:///:memory:", query="SELECT 1").rows == [["1"]]
+
+
+def test_a_duckdb_file_is_opened_read_only_and_never_made(duckdb_file, tmp_path):
+    assert "read-only" in refusal(f"duckdb:///{duckdb_file}", query="SELECT nextval('s')")
+    assert "There is no file" in refusal(f"duckdb:///{tmp_path}/shpo.duckdb", query="SELECT 1")
+    assert list(tmp_path.iterdir()) == [duckdb_file]
+
+
+def test_what_duckdb_cannot_open_read_only_is_still_read(duckdb_file, saved):
+    csv = saved("a,b\n1,2\n")
+    assert read(f"duckdb:///{csv}", query="FROM file").rows == [["1", "2"]]
+    engine = sa.create_engine(url := f"duckdb:///{duckdb_file}", poolclass=sa.NullPool)
+    with engine.connect():
+        assert len(read(url).rows) == 72
 
 
 def test_telling_a_database_from_other_urls_imports_no_sqlalchemy():
