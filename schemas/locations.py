@@ -9,7 +9,7 @@ from fuzzyrules.schemas.errors import SettingsError
 # One slash is what pathlib leaves of a URL.
 _SCHEME = re.compile(r"(s3a?|gs|gcs|abfss?|az):/+", re.IGNORECASE)
 _URL = re.compile(r"(\w+):/+([^/]*)(.*)", re.DOTALL)
-# A secret key may hold slashes. Only Azure's URLs have an @ of their own, as in CONTAINER@ACCOUNT.
+# A secret key may hold slashes. Only Azure's URLs have an @ but no login: CONTAINER@ACCOUNT.
 _LOGIN = re.compile(r"^[^/@:]*:(.*@|.*)", re.DOTALL)
 _USER = re.compile(r"^[^/]*@")
 _PARAMETERS = re.compile(r"\?[\w.-]+=.*", re.DOTALL)

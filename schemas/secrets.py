@@ -90,10 +90,10 @@ def password_of(url: str) -> str | None:
 
 def secret_parameters(url: str) -> dict[str, str]:
     """Return in full the parameters that `without_password` removes or shortens."""
-    found = {name: unquote(value) for name, value in _PARAMETER.findall(url) if value}
+    parameters = {name: unquote(value) for name, value in _PARAMETER.findall(url) if value}
     if odbc := _ODBC_PARAMETER.search(url):
-        found[ODBC] = unquote_plus(odbc[0])
-    return found
+        parameters[ODBC] = unquote_plus(odbc[0])
+    return parameters
 
 
 def odbc_secrets(connection: str) -> list[str]:

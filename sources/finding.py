@@ -1,15 +1,12 @@
-"""Find the parts of a source: files, a query or an in-memory table."""
+"""Finding the parts of a source: files, a query or an in-memory table."""
 
-import glob
 import os
 import re
-from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailableError
-from fuzzyrules.schemas.locations import is_object_url
+from fuzzyrules.schemas.errors import InputError, SettingsError
+from fuzzyrules.schemas.locations import is_object_url, object_url
 from fuzzyrules.schemas.secrets import is_database_url, without_password
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.databases.readers import database_part
@@ -17,11 +14,13 @@ from fuzzyrules.sources.files import SQLITE, FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
 from fuzzyrules.sources.lakes.detection import lake_parts, refuse_lake_files
 from fuzzyrules.sources.lakes.lake_files import LakeFile
-from fuzzyrules.sources.objects.object_files import ObjectPart
-from fuzzyrules.sources.objects.object_finding import object_parts
+from fuzzyrules.sources.objects.object_files import Download, ObjectPart
 from fuzzyrules.sources.parts import Part
-from fuzzyrules.sources.skipping import is_blank, is_data_file, is_data_folder, is_task_output
-from fuzzyrules.sources.streams import first_bytes
+from fuzzyrules.sources.streams import HEAD_BYTES, chunks_of, compression_of, first_bytes
+from fuzzyrules.sources.walking import local_files, stored_objects
+
+# How Spark, Hadoop and Hive name the output of one task, which may have had no rows.
+_TASK_OUTPUT = re.compile(r"part-(?:[mr]-)?\d{5}|\d{6}_\d")
 
 AnyFile = FilePart | ObjectPart | LakeFile
 """The parts that have a size and a fingerprint, and hold neither rows nor a password."""
@@ -41,33 +40,55 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     if (parts := lake_parts(text, settings)) is not None:
         _refuse_query(settings, text)
         return parts
+    files = _find_files(text, settings)
+    refuse_lake_files([file.name for file in files])
+    files = _without_empty_outputs(files) or files
+    for file in files:
+        if isinstance(file, FilePart) and first_bytes(path := Path(file.name)).startswith(SQLITE):
+            if len(files) == 1:
+                return [database_part(path, settings)]
+            raise InputError(f"{path} is a SQLite database; give it alone, with --query.")
+        if not file.size:
+            raise InputError(f"{file.name} is empty; export it again or leave it out.")
+    _refuse_query(settings, text)
+    return [*files]
+
+
+def _find_files(text: str, settings: Settings) -> list[FilePart | ObjectPart]:
     if is_object_url(text):
-        _refuse_query(settings, text)
-        return object_parts(text, settings)
+        root, objects = stored_objects(object_url(text), settings)
+        return [ObjectPart(file, settings, partition_of(Path(file.url), root)) for file in objects]
     if re.match(r"[\w+.:-]{2,}://", text) and not os.path.exists(text):
         raise InputError(
             f"{without_password(text)} is no URL of a known database or object store; write it as "
             "SQLAlchemy does, with no jdbc:, and install its dialect; or save the table as a file."
         )
-    root, paths = _files(text, settings)
-    refuse_lake_files(list(map(str, paths)))
-    paths = [path for path in paths if not _is_empty_task_output(path)] or paths
-    heads = [first_bytes(path) for path in paths]
-    if len(paths) == 1 and heads[0].startswith(SQLITE):
-        return [database_part(paths[0], settings)]
-    for path, head in zip(paths, heads, strict=True):
-        if not head:
-            raise InputError(f"{path} is empty; export it again or leave it out.")
-        if head.startswith(SQLITE):
-            raise InputError(f"{path} is a SQLite database; give it alone, with --query.")
-    _refuse_query(settings, text)
+    root, paths = local_files(text, settings)
     return [
         FilePart(str(path), path.absolute(), settings, partition_of(path, root)) for path in paths
     ]
 
 
-def _is_empty_task_output(path: Path) -> bool:
-    return is_task_output(path.name) and is_blank(str(path), path)
+def _without_empty_outputs(files: list[FilePart | ObjectPart]) -> list[FilePart | ObjectPart]:
+    """Leave out the tiny outputs of tasks that hold only white space once they are unpacked."""
+    blank_objects: dict[str, bool] = {}  # by content, so that equal objects are fetched once
+
+    def is_empty_output(file: FilePart | ObjectPart) -> bool:
+        if not _TASK_OUTPUT.match(os.path.basename(file.name)) or file.size >= HEAD_BYTES:
+            return False
+        if isinstance(file, FilePart):
+            return _is_blank(file.name, file.path)
+        if file.size and file.stored.identity not in blank_objects:
+            copy = Download(file.stored)
+            blank_objects[file.stored.identity] = _is_blank(file.name, copy.path)
+        return not file.size or blank_objects[file.stored.identity]
+
+    return [file for file in files if not is_empty_output(file)]
+
+
+def _is_blank(name: str, path: Path) -> bool:
+    chunks = chunks_of(name, path, compression_of(first_bytes(path)))
+    return not any(chunk.strip() for chunk, _ in chunks)
 
 
 def _refuse_contradictions(settings: Settings) -> None:
@@ -84,66 +105,3 @@ def _refuse_query(settings: Settings, name: str) -> None:
         raise SettingsError(
             f"--query needs a SQLite file or a database URL, which {name} is not; leave it out."
         )
-
-
-def _files(text: str, settings: Settings) -> tuple[Path, list[Path]]:
-    """Return the folder that a path or glob starts with, and the data files that it means."""
-    if not os.path.exists(text):
-        text = os.path.expanduser(text)
-    if os.path.isdir(text):
-        root = Path(text)
-        named, absent = [root], f"The folder {text} holds no data file"
-    elif os.path.exists(text):
-        return Path(text).parent, [Path(text)]
-    elif re.search(r"[*?]|\[.*\]", text):
-        # Leading folders that exist are taken as typed, brackets and all.
-        root = next(filter(os.path.isdir, Path(text).parents), Path())
-        named = _matches(text, root)
-        absent = f"No data file matches {text}"
-    else:
-        raise SourceUnavailableError(f"There is no file or folder {text}; check the path.")
-    excluded = [Path(folder).resolve() for folder in (settings.store, settings.out) if folder]
-    found = {file.resolve(): file for path in named for file in _files_under(path, excluded, set())}
-    if not found:
-        raise SourceUnavailableError(
-            f"{absent}, hidden files and the --store and --out folders apart; check the path."
-        )
-    return root, sorted(found.values())
-
-
-def _matches(pattern: str, root: Path) -> list[Path]:
-    rest = str(Path(pattern).relative_to(root))
-    found = glob.glob(rest, root_dir=root, recursive=True)
-    if not found and re.search(r"[*?]", rest):
-        found = glob.glob(rest.replace("[", "[[]"), root_dir=root, recursive=True)
-
-    @cache
-    def is_wanted(folder: Path) -> bool:
-        return is_data_folder(folder.name, Path(rest).parts)
-
-    return [
-        root / name
-        for name in sorted(found)
-        if _may_hold_data(root / name) and all(map(is_wanted, Path(name).parents[:-1]))
-    ]
-
-
-def _may_hold_data(path: Path) -> bool:
-    return is_data_file(path.name) or (is_data_folder(path.name) and os.path.isdir(path))
-
-
-def _files_under(path: Path, excluded: list[Path], seen: set[Path]) -> Iterator[Path]:
-    real = Path(os.path.realpath(path))
-    if real in seen or any(real.is_relative_to(folder) for folder in excluded):
-        return
-    seen.add(real)
-    if not os.path.isdir(path):
-        yield path
-        return
-    try:
-        names = sorted(os.listdir(path))
-    except OSError as error:
-        raise InputError(f"{path} cannot be listed ({error.strerror}); check its rights.") from None
-    for name in names:
-        if _may_hold_data(path / name):
-            yield from _files_under(path / name, excluded, seen)

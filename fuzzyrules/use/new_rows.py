@@ -23,7 +23,7 @@ from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.objects.client import is_object_url, is_prefix, list_objects
-from fuzzyrules.sources.skipping import is_data_file
+from fuzzyrules.sources.walking import is_data_file
 from fuzzyrules.store import runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.load.stage import load

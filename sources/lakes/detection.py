@@ -8,12 +8,13 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
 from fuzzyrules.schemas.errors import InputError, SettingsError, SourceUnavailableError
 from fuzzyrules.schemas.locations import is_object_url, object_url
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.files import FilePart
 from fuzzyrules.sources.objects import client as objects
@@ -34,9 +35,9 @@ _NEVER_OF_A_TABLE = re.compile(r"\.(csv|tsv|jsonl|ndjson|arff|xlsx|ods)(\.\w+)?$
 
 @dataclass(frozen=True)
 class LoneFile(FilePart):
-    """A file from a table's folder that was named by itself."""
+    """A file from a table's folder that was given as the source."""
 
-    warning: str = ""
+    warning: Note = field(kw_only=True)
 
 
 def lake_parts(location: str, settings: Settings) -> list[Part] | None:
@@ -49,21 +50,24 @@ def lake_parts(location: str, settings: Settings) -> list[Part] | None:
     else:
         return None
     if log := _DELTA_LOG.fullmatch(location):
-        if log[2] and settings.snapshot not in (None, int(log[2])):
+        version = int(log[2]) if log[2] else settings.snapshot
+        if settings.snapshot not in (None, version):
             raise SettingsError(f"{location} is itself a snapshot; give --snapshot the folder.")
-        return _delta(log[1], int(log[2]) if log[2] else settings.snapshot, settings)
-    if _is_iceberg_metadata(location):
-        return _iceberg(location, settings)
+        return _table_parts(DELTA, log[1], version, settings)
     root = re.sub(r"/metadata(/version-hint\.text)?$", "", location)
     if root != location and _format_of(root) == ICEBERG:
-        return _iceberg(root, settings)
-    if (kind := _format_of(location)) == DELTA:
-        return _delta(location, settings.snapshot, settings)
-    return _iceberg(location, settings) if kind else _lone_file(location, settings)
+        location = root
+    if kind := ICEBERG if _is_iceberg_metadata(location) else _format_of(location):
+        return _table_parts(kind, location, settings.snapshot, settings)
+    for root, kind in _tables_holding([location]) if os.path.isfile(location) else ():
+        if first_bytes(Path(location)).startswith(b"PAR1"):
+            warning = note("one_file_of_lake_table", format=kind, table=root)
+            return [LoneFile(location, Path(location), settings, warning=warning)]
+    return None
 
 
 def refuse_lake_files(files: Sequence[str]) -> None:
-    """Refuse to read as plain files, by their paths or URLs, those that belong to such a table."""
+    """Refuse these paths or URLs if any of them belongs to a Delta or Iceberg table."""
     for root, kind in _tables_holding(files):
         raise InputError(
             f"The source has files of the {kind} table {root}, which may hold rows that were "
@@ -72,44 +76,25 @@ def refuse_lake_files(files: Sequence[str]) -> None:
         )
 
 
-def _delta(root: str, version: int | None, settings: Settings) -> list[Part]:
-    _require_library(DELTA, root)
-    from fuzzyrules.sources.lakes.delta_log import delta_parts
-
-    return [*delta_parts(root, version, settings)]
-
-
-def _iceberg(location: str, settings: Settings) -> list[Part]:
-    if is_object_url(location):
+def _table_parts(kind: str, location: str, version: int | None, settings: Settings) -> list[Part]:
+    if kind == ICEBERG and is_object_url(location):
         raise InputError(
             f"{location} is an Iceberg table on an object store, and only local ones are read; "
             "copy its whole folder to a disk."
         )
-    _require_library(ICEBERG, location)
+    if find_spec(library := _LIBRARIES[kind]) is None:
+        raise InputError(f"The {kind} table {location} needs {library}; {_installing(kind)}.")
+    if kind == DELTA:
+        from fuzzyrules.sources.lakes.delta import delta_parts
+
+        return [*delta_parts(location, version, settings)]
     from fuzzyrules.sources.lakes.iceberg import iceberg_parts
 
     return [*iceberg_parts(location, settings)]
 
 
-def _require_library(kind: str, location: str) -> None:
-    if find_spec(library := _LIBRARIES[kind]) is None:
-        raise InputError(f"The {kind} table {location} needs {library}; {_installing(kind)}.")
-
-
 def _installing(kind: str) -> str:
     return f"run pip install 'fuzzyrules[{kind.lower()}]'"
-
-
-def _lone_file(path: str, settings: Settings) -> list[Part] | None:
-    if os.path.isfile(path):
-        for root, kind in _tables_holding([path]):
-            if first_bytes(Path(path)).startswith(b"PAR1"):
-                warning = (
-                    f"This is one file of the {kind} table {root}, and may hold rows that were "
-                    "changed or deleted; give that folder to mine the table."
-                )
-                return [LoneFile(path, Path(path), settings, warning=warning)]
-    return None
 
 
 def _is_iceberg_metadata(location: str) -> bool:
@@ -124,7 +109,7 @@ def _is_iceberg_metadata(location: str) -> bool:
 
 
 def _format_of(folder: str) -> str | None:
-    """Tell the format of the table in this very folder. One that has both is read as Delta."""
+    """Return the format of the table whose root this is. A table in both is read as Delta."""
     is_remote = is_object_url(folder)
     is_folder = objects.is_prefix if is_remote else os.path.isdir
     try:
@@ -135,7 +120,7 @@ def _format_of(folder: str) -> str | None:
             return ICEBERG if any(map(_ICEBERG_METADATA.fullmatch, names)) else None
     except SourceUnavailableError:
         raise
-    except (InputError, PermissionError):  # a login may have the rights to its own files only
+    except (InputError, PermissionError):  # a login may lack the right to look above its files
         pass
     return None
 
@@ -144,26 +129,22 @@ def _tables_holding(files: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield the folder and the format of each table that has one of these files below it."""
     files = [file for file in files if not _NEVER_OF_A_TABLE.search(file)]
     if files and is_object_url(files[0]):
-        chains = [set(_folders_up_from(own)) for own in set(map(os.path.dirname, files))]
+        chains = [set(_folders_up_from(folder)) for folder in set(map(os.path.dirname, files))]
         folders = set.intersection(*chains)
-        # One listing finds those further down, sooner than a request for each partition would.
+        # For the folders further down, one listing is faster than a request for each.
         if below := set.union(*chains) - folders:
-            yield from _remote_tables(max(folders), below)
+            for stored in objects.list_objects(max(folders)):
+                if (marked := _MARKED_TABLE.fullmatch(stored.url)) and marked[1] in below:
+                    yield marked[1], DELTA if marked[2] else ICEBERG
     else:
         folders = {os.path.dirname(file) for file in files}
         folders |= {
             os.path.dirname(os.path.realpath(link)) for link in filter(os.path.islink, files)
         }
-        folders = {above for own in folders for above in _folders_up_from(os.path.realpath(own))}
+        folders = {above for path in folders for above in _folders_up_from(os.path.realpath(path))}
     for folder in sorted(folders):
         if kind := _format_of(folder):
             yield folder, kind
-
-
-def _remote_tables(prefix: str, among: set[str]) -> Iterator[tuple[str, str]]:
-    for stored in objects.list_objects(prefix):
-        if (marked := _MARKED_TABLE.fullmatch(stored.url)) and marked[1] in among:
-            yield marked[1], DELTA if marked[2] else ICEBERG
 
 
 def _folders_up_from(folder: str) -> list[str]:

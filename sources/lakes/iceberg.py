@@ -14,37 +14,33 @@ from pyiceberg.expressions import AlwaysTrue
 from pyiceberg.io.pyarrow import ArrowScan, PyArrowFile, PyArrowFileIO, schema_to_pyarrow
 from pyiceberg.manifest import FileFormat
 from pyiceberg.schema import Schema
-from pyiceberg.serializers import FromInputFile
+from pyiceberg.serializers import NOOP_COMPRESSOR, FromByteStream, GzipCompressor
 from pyiceberg.table import FileScanTask, StaticTable
 from pyiceberg.table.metadata import TableMetadata
 
 from fuzzyrules.schemas.errors import FuzzyRulesError, InputError, SettingsError
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.lakes.lake_files import (
-    LakeFile,
-    Snapshot,
-    local_file,
-    missing_file,
-    no_rows,
-    unreadable,
-)
-from fuzzyrules.sources.streams import first_bytes
+from fuzzyrules.sources.lakes import lake_files
+from fuzzyrules.sources.lakes.lake_files import LakeFile, Snapshot, local_file, unreadable
+from fuzzyrules.sources.streams import compression_of, first_bytes
 from fuzzyrules.store import fingerprints
 
 _SNAPSHOTS_SHOWN = 3
+_METADATA_SUFFIXES = (".metadata.json", ".gz.metadata.json", ".metadata.json.gz")
 
 
 class _LocalFiles(PyArrowFileIO):
     """Opens a table's files where they are now. Its metadata has the paths they were written to."""
 
-    def __init__(self, written_to: str = "", root: str = "") -> None:
+    def __init__(self, written_to: Path | None = None, root: str = "") -> None:
         super().__init__()
-        self.written_to, self.root = written_to.rstrip("/"), root
+        self.written_to, self.root = written_to, root
 
     def path_of(self, location: str) -> str:
-        if self.written_to and location.startswith(f"{self.written_to}/"):
-            return self.root + location.removeprefix(self.written_to)
+        if self.written_to and _normalized(location).is_relative_to(self.written_to):
+            return str(self.root / _normalized(location).relative_to(self.written_to))
         if "://" in (path := re.sub(r"^file:/+", "/", location)):
             raise InputError(
                 f"The Iceberg table keeps {without_password(path)} on another system, and only "
@@ -54,7 +50,7 @@ class _LocalFiles(PyArrowFileIO):
 
     def new_input(self, location: str) -> PyArrowFile:
         if local_file(path := self.path_of(location)) is None:
-            raise missing_file(self.root or "the Iceberg table", path)
+            raise lake_files.missing_file(self.root or "the Iceberg table", path)
         first_bytes(Path(path))  # a file that cannot be opened is not a damaged one
         return PyArrowFile(path, path, LocalFileSystem())
 
@@ -72,7 +68,7 @@ def iceberg_parts(path: str, settings: Settings) -> list[LakeFile]:
         state, tasks, schema = scan.snapshot(), list(scan.plan_files()), scan.projection()
         arrow_schema = schema_to_pyarrow(schema, include_field_ids=False)
     if state is None or not tasks:
-        raise no_rows(name)
+        raise lake_files.no_rows(name)
     name_mapping = metadata.properties.get("schema.name-mapping.default")
     fields = [field.model_dump_json() for field in schema.fields]
     definition = fingerprints.of_content([str(metadata.table_uuid), fields, name_mapping])
@@ -85,11 +81,11 @@ def iceberg_parts(path: str, settings: Settings) -> list[LakeFile]:
         if task.file.file_format not in (FileFormat.PARQUET, FileFormat.ORC):
             raise unreadable(name, f"{task.file.file_format.name.title()} data files")
         stored = []
-        for own in (task.file, *sorted(task.delete_files, key=lambda own: own.file_path)):
-            if (file := local_file(place := files.path_of(own.file_path))) is None:
-                raise missing_file(path, place)
+        for entry in (task.file, *sorted(task.delete_files, key=lambda entry: entry.file_path)):
+            if (file := local_file(place := files.path_of(entry.file_path))) is None:
+                raise lake_files.missing_file(path, place)
             stored.append(file)
-        deletes = [[os.path.basename(own.url), own.size, own.version] for own in stored[1:]]
+        deletes = [[os.path.basename(file.url), file.size, file.version] for file in stored[1:]]
         identity = [task.file.file_path, task.file.spec_id, repr(task.file.partition), deletes]
         return LakeFile(snapshot, stored[0], identity, partial(read, task), settings)
 
@@ -108,23 +104,22 @@ def _batches(
 
 
 def _metadata(path: str) -> TableMetadata:
-    return FromInputFile.table_metadata(_LocalFiles().new_input(path))
-
-
-def _current_metadata(root: str) -> tuple[str, list[str]]:
-    """Choose a folder's metadata file. Without a hint only its catalog knows, so a note tells."""
-    folder = Path(root, "metadata")
-    paths = sorted(folder.glob("*.metadata.json"), key=lambda path: (_number(path.name), path))
-    if (hint_file := folder / "version-hint.text").exists():
-        hint = hint_file.read_text().strip().removesuffix(".metadata.json")
-        stems = (hint, f"v{hint}", f"v{hint}.gz")
-        named = [path for path in paths if path.name.removesuffix(".metadata.json") in stems]
-        if not named:
-            raise InputError(f"{hint_file} names no metadata file; give the current one's path.")
-        stale = (
-            f"Read {named[0].name}, as version-hint.text says, though {paths[-1].name} is newer."
+    """Read a metadata file. By its name, pyiceberg would miss that ….json.gz is compressed."""
+    is_gzip = compression_of(first_bytes(Path(path))) == "gzip"
+    with open(path, "rb") as file:
+        return FromByteStream.table_metadata(
+            file, compression=GzipCompressor() if is_gzip else NOOP_COMPRESSOR
         )
-        return str(named[0]), [stale] * (_number(named[0].name) < _number(paths[-1].name))
+
+
+def _current_metadata(root: str) -> tuple[str, list[Note]]:
+    """Choose a folder's metadata file. Without a hint only a catalog is sure, so a note says so."""
+    folder = Path(root, "metadata")
+    paths = [path for path in folder.iterdir() if path.name.endswith(_METADATA_SUFFIXES)]
+    paths.sort(key=lambda path: (_number(path.name), path))
+    if hinted := _hinted_metadata(folder):
+        stale = note("iceberg_stale_hint", file=hinted.name, newest=paths[-1].name)
+        return str(hinted), [stale] if _number(hinted.name) < _number(paths[-1].name) else []
     if not paths:
         raise InputError(f"{folder} has no *.metadata.json; give the table's metadata file.")
     newest, metadata = paths[-1], _metadata(str(paths[-1]))
@@ -139,10 +134,27 @@ def _current_metadata(root: str) -> tuple[str, list[str]]:
                 f"Only its catalog knows whether {other.name} or {newest.name} is the Iceberg "
                 f"table {root}; give the path of the metadata file that the catalog names."
             )
-    return str(newest), [
-        f"Read {newest.name}, the table's newest metadata file; if a commit may have failed, "
-        "give the file that the catalog names."
-    ]
+    return str(newest), [note("iceberg_newest_metadata", file=newest.name)]
+
+
+def _hinted_metadata(folder: Path) -> Path | None:
+    """Follow version-hint.text, and then each next version, as Java's HadoopTableOperations does.
+
+    A commit is complete once its vN file exists. The hint comes later, and may lag or be empty.
+    """
+
+    def file_named(stem: str) -> Path | None:
+        return next(filter(Path.is_file, (folder / (stem + s) for s in _METADATA_SUFFIXES)), None)
+
+    hint_file = folder / "version-hint.text"
+    if not (hint := hint_file.exists() and hint_file.read_text().strip()):
+        return None
+    stem = re.sub(r"\.metadata\.json(\.gz)?$", "", os.path.basename(hint))
+    if not (current := file_named(stem) or file_named(f"v{stem}")):
+        raise InputError(f"{hint_file} names no metadata file; give the current one's path.")
+    while current.name[0] == "v" and (later := file_named(f"v{_number(current.name) + 1}")):
+        current = later
+    return current
 
 
 def _number(name: str) -> int:
@@ -150,24 +162,29 @@ def _number(name: str) -> int:
     >>> _number("v12.metadata.json"), _number("00003-9c12d441-03fe.metadata.json")
     (12, 3)
     """
-    found = re.match(r"v(\d+)\.|(\d+)-[0-9a-f]{8}-", name)
-    return int(found[1] or found[2]) if found else -1
+    number = re.match(r"v(\d+)\.|(\d+)-[0-9a-f]{8}-", name)
+    return int(number[1] or number[2]) if number else -1
 
 
 def _files_of(metadata: TableMetadata, metadata_file: str) -> _LocalFiles:
-    """Take a table that was moved or copied from where it is, and not from where it was."""
+    """Read a table that was moved or copied from its present folder."""
     folder = Path(metadata_file).absolute().parent
-    lists = (snapshot.manifest_list for snapshot in metadata.snapshots)
-    usual = f"{metadata.location.rstrip('/')}/metadata/"
-    if folder.name == "metadata" and any(own.startswith(usual) for own in lists):
-        return _LocalFiles(metadata.location, str(folder.parent))
+    written_to = _normalized(metadata.location)
+    list_folders = {_normalized(snapshot.manifest_list).parent for snapshot in metadata.snapshots}
+    if folder.name == "metadata" and written_to / "metadata" in list_folders:
+        return _LocalFiles(written_to, str(folder.parent))
     return _LocalFiles()
+
+
+def _normalized(location: str) -> Path:
+    """Writers spell one place in several ways: ./x and x, or file:///x, file:/x and /x."""
+    return Path(re.sub(r"^file:/+", "/", location))
 
 
 def _require_snapshot(name: str, metadata: TableMetadata, wanted: int | None) -> None:
     if wanted is not None and metadata.snapshots and metadata.snapshot_by_id(wanted) is None:
         known = sorted(metadata.snapshots, key=lambda snapshot: snapshot.timestamp_ms)
-        latest = ", ".join(str(own.snapshot_id) for own in known[-_SNAPSHOTS_SHOWN:])
+        latest = ", ".join(str(snapshot.snapshot_id) for snapshot in known[-_SNAPSHOTS_SHOWN:])
         raise SettingsError(
             f"{name} has no snapshot {wanted}, or it has expired; give --snapshot one of its "
             f"ids, of which the last are {latest}."

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.notes import Note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.columnar import checked
 from fuzzyrules.sources.objects.client import StoredObject
@@ -25,8 +26,8 @@ class Snapshot:
     id: int
     schema: pa.Schema = field(repr=False)
     definition: str = field(repr=False)
-    """A hash of what decides the rows of every file: the table's own id, and its schema."""
-    notes: tuple[str, ...] = ()
+    """A hash of what decides the rows of every file: the table's id, and its schema."""
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True)

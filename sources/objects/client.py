@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.util import find_spec
+from itertools import accumulate
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -31,7 +32,7 @@ _DRIVERS = {
 _VARIABLES = ("AWS_", "GOOGLE_", "AZURE_")
 # What each driver calls the tag that changes with an object's content.
 _VERSION_KEYS = ("ETag", "generation", "etag")
-# By the names of their classes, as each driver has its own and may be absent.
+# Errors are known by class name, because their drivers may not be installed.
 _LOGIN_ERRORS = {
     "PermissionError", "NoCredentialsError", "PartialCredentialsError", "CredentialRetrievalError",
     "TokenRetrievalError", "SSOError", "RefreshError", "ClientAuthenticationError",
@@ -51,7 +52,7 @@ class StoredObject:
 
     @property
     def identity(self) -> str:
-        """What stands for its content. A tag that is no hash, such as a time, fits one key only."""
+        """Identifies its content. A tag that is not a hash, such as a time, needs the URL too."""
         place = "" if _HASH.fullmatch(self.version) else self.url
         return f"{self.version} {self.size} {place}"
 
@@ -65,16 +66,19 @@ def list_objects(prefix: str, starting: str = "") -> list[StoredObject]:
     with object_errors(prefix), suppress(FileNotFoundError):
         files = _files(prefix)
         try:
-            found = files.find(prefix, detail=True, prefix=starting)
+            listed = files.find(prefix, detail=True, prefix=starting)
         except PermissionError:  # a login may have the right to read one object, but not to list
             with suppress(PermissionError, FileNotFoundError):
                 if not starting and _is_object(info := files.info(prefix)):
                     return [_described(prefix, info)]
             raise
         # Some tools mark a folder by an empty object of its name.
-        folders = {name.rpartition("/")[0] for name in found}
-        found = [info for name, info in found.items() if info["size"] or name not in folders]
-        return [_described(prefix, info) for info in found if _is_object(info)]
+        folders = {name.rpartition("/")[0] for name in listed}
+        folders = {
+            above for name in folders for above in accumulate(name.split("/"), "{}/{}".format)
+        }
+        kept = (info for name, info in listed.items() if info["size"] or name not in folders)
+        return [_described(prefix, info) for info in kept if _is_object(info)]
     return []
 
 
@@ -99,18 +103,23 @@ def list_names(prefix: str) -> list[str]:
 
 
 def is_prefix(url: str) -> bool:
-    """Whether any object lies below the URL. Unlike a listing, this takes two requests at most."""
+    """Whether any object lies below the URL. It lists a folder only if an empty object marks it."""
     url = object_url(url)
     with object_errors(url), suppress(FileNotFoundError):
-        return bool(_files(url).info(url)["type"] == "directory")
+        info = _files(url).info(url)
+        return bool(info["type"] == "directory" or _marks_folder(url, info))
     return False
 
 
 def find_object(url: str) -> StoredObject | None:
     with object_errors(url), suppress(FileNotFoundError):
-        info = _files(url).info(url)
-        return _described(url, info) if _is_object(info) else None
+        if _is_object(info := _files(url).info(url)) and not _marks_folder(url, info):
+            return _described(url, info)
     return None
+
+
+def _marks_folder(url: str, info: dict[str, Any]) -> bool:
+    return not info["size"] and bool(list_names(url))
 
 
 def read_object(url: str) -> bytes | None:
@@ -149,7 +158,7 @@ def object_errors(url: str) -> Iterator[None]:
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise  # it is our own disk that is full
+            raise  # the local disk is full
         _connect.cache_clear()  # so that the next try reads the login again
         raise _explained(url, error) from None
 
@@ -186,7 +195,7 @@ def _without_secrets(message: str) -> str:
 
 
 def _is_object(info: dict[str, Any]) -> bool:
-    """Whether this is no prefix, nor the empty object by which a console marks a folder."""
+    """Whether this is a real object, and not a prefix or a console's marker for a folder."""
     return info["type"] == "file" and not info["name"].endswith(("/", "_$folder$"))
 
 
@@ -221,7 +230,7 @@ def _files(url: str) -> Any:
 
 @lru_cache(maxsize=8)
 def _connect(bucket: str, process: int, variables: tuple[tuple[str, str], ...]) -> Any:
-    """Make a client. It serves one process, for as long as the provider's variables stay."""
+    """Make a client. The cache keeps one for each process and set of the provider's variables."""
     if find_spec(driver := _driver(bucket)) is None:
         package = "'fuzzyrules[s3]'" if driver == "s3fs" else driver
         raise SettingsError(f"{bucket} needs a driver; run pip install {package}.")

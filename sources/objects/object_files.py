@@ -26,7 +26,7 @@ _NAME_END = 40  # enough for the extensions, and short enough for any file syste
 
 
 class Download:
-    """A temporary copy of just the listed version. Its file lasts for as long as it is held."""
+    """A temporary copy of the listed version. Its file is deleted when this is collected."""
 
     def __init__(self, stored: StoredObject) -> None:
         with ExitStack() as on_failure:  # an error's traceback would hold the file for long
@@ -72,7 +72,7 @@ class ObjectPart:
             raise InputError(f"{self.name} is a SQLite database; download it, and give its path.")
         reading = FilePart(self.name, copy.path, self.settings, self.partition).open()
         file = reading.parquet
-        # Both ways to the rows hold the copy, so its file goes as soon as the reading does.
+        # Both iterators refer to the copy, so its file lasts exactly as long as the reading.
         held = file and replace(file, read=lambda *which: _holding(copy, file.read(*which)))
         return replace(reading, batches=_holding(copy, reading.batches), parquet=held)
 
@@ -82,7 +82,7 @@ def _holding(copy: Download, batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
 
 
 def downloaded_ahead(parts: Iterable[Part]) -> Iterator[Part]:
-    """Yield small parts, with the next few objects on their way: waiting is most of their cost."""
+    """Yield small parts while the next few download, as latency is most of their cost."""
 
     def downloaded(part: Part) -> Part:
         return replace(part, copy=Download(part.stored)) if isinstance(part, ObjectPart) else part

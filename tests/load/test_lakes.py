@@ -1,5 +1,6 @@
 """Delta Lake and Iceberg tables that their libraries write and change, against their readers."""
 
+import gzip
 import json
 import pickle
 import shutil
@@ -289,6 +290,40 @@ def test_which_iceberg_metadata_file_counts(tmp_path):
     assert rows_of(last).total() == 30
     first.with_name("version-hint.text").write_text(first.name)
     assert rows_of(lake.path).total() == 10
+    notes = fuzzyrules.mine(lake.path, **MINING).manifest["notes"]
+    assert any(f"Read {first.name}, as version-hint.text says" in note for note in notes)
+
+
+@pytest.mark.parametrize("suffix", [".metadata.json", ".gz.metadata.json", ".metadata.json.gz"])
+def test_a_hadoop_table_is_read_at_its_last_version_whatever_its_hint(tmp_path, suffix):
+    lake = Iceberg(tmp_path / "lake", sales(0, 10))
+    lake.table.append(sales(10, 30))
+    lake.table.append(sales(30, 60))
+    folder = lake.path / "metadata"
+    for version, file in enumerate(sorted(folder.glob("*.metadata.json")), 1):
+        file.rename(last := folder / f"v{version}.metadata.json")
+    content = last.read_bytes()
+    last.unlink()
+    (folder / f"v4{suffix}").write_bytes(gzip.compress(content) if "gz" in suffix else content)
+    assert rows_of(lake.path) == rows_of(folder / f"v4{suffix}") == rows_of(sales(0, 60))
+    for hint in ("2", "3\n", "4", ""):
+        (folder / "version-hint.text").write_text(hint)
+        assert rows_of(lake.path).total() == 60
+    (folder / "version-hint.text").write_text("5")
+    assert "names no metadata file" in refusal(lake.path)
+
+
+@pytest.mark.parametrize(("written", "declared"), [("x", "./x"), ("./x", "x/"), ("x", "x")])
+def test_an_iceberg_table_with_relative_paths(tmp_path, monkeypatch, written, declared):
+    monkeypatch.chdir(tmp_path)
+    catalog = catalogs.SqlCatalog("shop", uri="sqlite://")
+    catalog.create_namespace("shop")
+    table = catalog.create_table("shop.sales", sales(0, 10).schema, location=written)
+    table.append(sales(0, 10))
+    file = Path(table.metadata_location)
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"location": declared}))
+    monkeypatch.chdir(tmp_path / "lake")
+    assert rows_of(tmp_path / "x") == rows_of(sales(0, 10))
 
 
 def test_rewritten_rows_are_not_new_to_the_checks(tmp_path, store):

@@ -1,1 +1,1 @@
-from tests.remote.s3 import bucket, s3_server  # noqa: F401
+from tests.remote.s3 import bucket, mark_folder, s3_server  # noqa: F401

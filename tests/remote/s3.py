@@ -1,13 +1,16 @@
 """An S3 server of the tests' own, SeaweedFS, on loopback. Mark its tests `xdist_group("s3")`."""
 
+import http.client
+import http.server
 import json
 import os
 import shutil
 import socket
 import subprocess
+import threading
 import time
 import uuid
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -167,6 +170,46 @@ def bucket(s3_server, monkeypatch):
     """An empty prefix, with every S3 client of this process and its children set to the server."""
     point_clients_at(s3_server.environment, monkeypatch)
     return Bucket(s3_server, f"s3://tests/{uuid.uuid4().hex[:8]}")
+
+
+@pytest.fixture
+def mark_folder(bucket, monkeypatch):
+    """Puts an empty object that has a folder's name, for clients that only read.
+
+    S3 holds both `a` and `a/b`, but SeaweedFS cannot. So the object is stored as `a.marker`, and
+    clients go through a proxy that shows it as `a`.
+    """
+    marked = set()
+
+    class Proxy(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            status, headers, body = 200, {"ETag": '"empty"', "Content-Length": "0"}, b""
+            if self.path not in marked:
+                port = bucket.server.ports["s3"]
+                with closing(http.client.HTTPConnection("127.0.0.1", port)) as server:
+                    server.request(self.command, self.path, headers=self.headers)
+                    reply = server.getresponse()
+                    status, headers = reply.status, dict(reply.headers)
+                    body = reply.read().replace(b".marker</Key>", b"</Key>")
+            if self.command == "GET":
+                headers.pop("Transfer-Encoding", None)
+                headers["Content-Length"] = str(len(body))
+            self.send_response_only(status)
+            for header in (headers | {"Connection": "close"}).items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(body)
+
+        do_HEAD = do_GET
+
+    def mark(key):
+        marked.add(bucket.put(f"{key}.marker", b"").removeprefix("s3:/").removesuffix(".marker"))
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=[0.01]).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{proxy.server_port}")
+        yield mark
+        proxy.shutdown()
 
 
 def point_clients_at(environment, patch):

@@ -34,6 +34,16 @@ def test_a_delta_table_is_read_by_its_log(bucket, store, tmp_path, monkeypatch):
     assert not isinstance(refused.value, SourceUnavailableError)
 
 
+def test_empty_objects_that_mark_folders_hide_no_table(bucket, mark_folder, tmp_path):
+    lake = Delta(tmp_path, sales(0, 100))
+    lake.change()
+    url = bucket.upload(lake.path, "lake/sales")
+    for key in ("lake", "lake/sales", "lake/sales/_delta_log"):
+        mark_folder(key)
+    assert rows_of(url) == rows_of(lake.rows())
+    assert f"of the Delta table {url}," in refusal(f"{bucket.url}/lake")
+
+
 def test_an_iceberg_table_is_refused_by_name(bucket, tmp_path):
     url = bucket.upload(Iceberg(tmp_path, sales(0, 10)).path, "lake/sales")
     for source in (url, f"{url}/data", f"{bucket.url}/lake"):

@@ -92,6 +92,14 @@ def test_every_format_is_found_and_read_as_in_a_folder(bucket, tmp_path, monkeyp
     assert not list(scratch.iterdir())
 
 
+def test_an_empty_object_that_marks_a_folder_is_no_file(bucket, mark_folder):
+    url = bucket.put("days/2024/01/31/a.csv", day(0))
+    for key in ("days", "days/2024", "days/2024/01/31"):
+        mark_folder(key)
+    for source in (bucket.url, f"{bucket.url}/days", f"{bucket.url}/d*"):
+        assert [part.name for part in find_parts(source, Settings())] == [url]
+
+
 def test_a_night_downloads_only_what_is_new(bucket, tmp_path, store, downloads):
     (folder := tmp_path / "days").mkdir()
     for number in range(20):  # enough to be packed
