@@ -8,7 +8,8 @@ import plotly.graph_objects as go
 import polars as pl
 
 from fuzzyrules.schemas.names import printable
-from fuzzyrules.selection import NumberedRules
+from fuzzyrules.selection import with_sides
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.text.words import figure, plural
 
 MOST_BARS = 25
@@ -17,8 +18,8 @@ _LABEL_WIDTH, _HOVER_WIDTH, _LABEL_LINES, _HOVER_LINES = 44, 70, 5, 12
 _BLUE, _INK = "#6f97ee", "#1c2330"
 
 
-def plot_rules(rules: NumberedRules, selected: pl.DataFrame) -> go.Figure:
-    shown = rules.in_words(_sample(selected))
+def plot_rules(rules: RuleSet, selected: pl.DataFrame) -> go.Figure:
+    shown = with_sides(rules, _sample(selected))
     title = plural(selected.height, "rule")
     if shown.height < selected.height:
         title = f"{shown.height:,} of {title}: the highest lifts and counts, and an even spread"

@@ -12,9 +12,11 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.selection import NumberedRules, Side
+from fuzzyrules.selection import RuleNumbers, Side, positions_of, select, with_sides
 from fuzzyrules.store.runs import FAILED, WITH_RESULT, manifest_path
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.rule_set import RuleSet
+from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.findings import are_findings, choices, findings
@@ -43,14 +45,14 @@ def locate(store: str | PathLike[str], run: "str | Result") -> tuple[Path, str]:
 
 def complete_run(store: str | Path, run: "str | Result") -> StoredRun:
     """Open a stored run, or refuse it if it has no result."""
-    found = StoredRun.open(*locate(store, run))
-    if (status := found.manifest["status"]) not in WITH_RESULT:
+    stored = StoredRun.open(*locate(store, run))
+    if (status := stored.manifest["status"]) not in WITH_RESULT:
         state = "failed" if status == FAILED else "is still running"
         raise SettingsError(
-            f"Run {found.run_id} {state}, so it has no result; give a complete run, "
+            f"Run {stored.run_id} {state}, so it has no result; give a complete run, "
             "which `fuzzyrules runs` lists."
         )
-    return found
+    return stored
 
 
 class Result:
@@ -110,7 +112,7 @@ class Result:
             >>> table.select("antecedent", "consequent", "count").rows()
             [('A=A1', 'E=E1', 5.0)]
         """
-        return self._numbered.in_words(self._numbered.select(antecedent, consequent, bounds))
+        return with_sides(self._rule_set, select(self._rule_set, antecedent, consequent, bounds))
 
     def plot(
         self, *, antecedent: Side = None, consequent: Side = None, **bounds: float | None
@@ -134,11 +136,11 @@ class Result:
         """
         from fuzzyrules.plotting import plot_rules  # a run need not wait for Plotly's import
 
-        return plot_rules(self._numbered, self._numbered.select(antecedent, consequent, bounds))
+        return plot_rules(self._rule_set, select(self._rule_set, antecedent, consequent, bounds))
 
     @cached_property
-    def _numbered(self) -> NumberedRules:
-        return NumberedRules.of(self.manifest, self.rules, items_of(self))
+    def _rule_set(self) -> RuleSet:
+        return open_rules(self, self._store)
 
     def _summary(self) -> tuple[str, list[str], list[list[str]], list[str]]:
         """Return the line above the table, its header and rows, and the lines below."""
@@ -165,7 +167,7 @@ class Result:
         above, header, rows, below = self._summary()
 
         def tagged(tag: str, texts: list[str], style: str = "") -> str:
-            return "".join(f"<{tag}{style}>{html.escape(printable(own))}</{tag}>" for own in texts)
+            return "".join(f"<{tag}{style}>{html.escape(printable(t))}</{tag}>" for t in texts)
 
         def line(tag: str, cells: list[str]) -> str:
             rule = tagged(tag, cells[-1:], " style='text-align:left'")
@@ -180,9 +182,19 @@ class Result:
         )
 
 
-def items_of(result: Result) -> pl.DataFrame:
-    """Return every item of the run. This is no attribute, as those of Result are public."""
-    return pl.read_parquet(result._parquet[ITEMS])
+def open_rules(
+    run: str | Result, store: str | Path, top: int | None = None, rule: RuleNumbers = None
+) -> RuleSet:
+    """Return a run's rules: all, the first `top`, or those of some numbers."""
+    opened = run if isinstance(run, Result) else complete_run(store, run)
+    positions = positions_of(opened.manifest, top, rule)
+    if isinstance(opened, Result):
+        rules = opened.rules if len(positions) == opened.rules.height else opened.rules[positions]
+        items = pl.read_parquet(opened._parquet[ITEMS])
+    else:
+        rules = rules_at(opened.entry(RULES), positions, pl.all())
+        items = opened.entry(QUALIFY).read(ITEMS)
+    return RuleSet(opened.manifest, rules.select((positions + 1).alias("rule"), pl.all()), items)
 
 
 def table_of(result: Result, file_name: str) -> pl.DataFrame | None:

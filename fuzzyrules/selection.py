@@ -1,111 +1,111 @@
-"""The rules that `Result.table` and `Result.plot` select, and their sides in words."""
+"""Selecting rules: by their numbers for a command, and by items and figures for `Result.table`."""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Numbers
+from fuzzyrules.options import whole_number
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.rules.numbering import items_in_words, itemsets_in_words, numbered
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
-from fuzzyrules.tasks.text.words import item_in_words
+from fuzzyrules.tasks.text.words import plural
 
 Side = str | Iterable[str] | None
+RuleNumbers = int | Iterable[int] | None
+Mask = NDArray[np.bool_]
 
 
-@dataclass(frozen=True)
-class NumberedRules:
-    """A run's rules with their sides as item numbers, which are quick to select by."""
+def positions_of(manifest: Manifest, top: int | None, rule: RuleNumbers) -> pl.Series:
+    """Return the rising positions of the rules that `top` and `rule` choose, counted from 0."""
+    total = manifest["rules"]
+    positions = pl.int_range(total, eager=True)
+    if rule is not None:
+        given = rule if isinstance(rule, Iterable) else [rule]
+        numbers = sorted({whole_number("rule", number) for number in given})
+        if numbers and numbers[-1] > total:
+            raise SettingsError(
+                f"Run {manifest['run_id']} has {plural(total, 'rule')}, so none is number "
+                f"{numbers[-1]}; the report and `fuzzyrules export` show the numbers."
+            )
+        positions = pl.Series(numbers, dtype=pl.Int64) - 1
+    return positions if top is None else positions.head(min(whole_number("top", top), total))
 
-    manifest: Manifest
-    items: pl.DataFrame
-    figures: pl.DataFrame
-    """`rule`, which counts from 1, and every column of rules.parquet but the sides."""
-    sides: dict[str, Numbers]
 
-    @staticmethod
-    def of(manifest: Manifest, rules: pl.DataFrame, items: pl.DataFrame) -> "NumberedRules":
-        number = pl.int_range(1, rules.height + 1, eager=True).alias("rule")
-        figures = rules.drop(SIDES).insert_column(0, number)
-        sides = {side: numbered(rules[side], items) for side in SIDES}
-        return NumberedRules(manifest, items, figures, sides)
+def select(
+    rule_set: RuleSet, antecedent: Side, consequent: Side, bounds: Mapping[str, Any]
+) -> pl.DataFrame:
+    """Return `rule` and the figures of the selected rules. `rule_set` has all rules of its run."""
+    kept = np.ones(len(rule_set), bool)
+    for keyword, bound in bounds.items():
+        kept &= _within(rule_set, keyword, bound)
+    for side, wanted in zip(SIDES, (antecedent, consequent), strict=True):
+        if wanted is not None:
+            kept &= _holding(rule_set, side, wanted)
+    return rule_set.rules.drop(SIDES).filter(kept)
 
-    def select(self, antecedent: Side, consequent: Side, bounds: Mapping[str, Any]) -> pl.DataFrame:
-        """Return `rule`, the sides as item numbers and the figures, in the file's order."""
-        kept = np.ones(self.figures.height, bool)
-        for keyword, bound in bounds.items():
-            kept &= self._within(keyword, bound)
-        for side, wanted in zip(SIDES, (antecedent, consequent), strict=True):
-            if wanted is not None:
-                kept &= self._holding(side, wanted)
-        sides = [pl.Series(side, numbers[kept]) for side, numbers in self.sides.items()]
-        return self.figures.filter(kept).select("rule", *sides, pl.exclude("rule"))
 
-    def in_words(self, selected: pl.DataFrame) -> pl.DataFrame:
-        """Spell out the sides of selected rules."""
-        phrases = items_in_words(self.items, self.manifest["labels"])
-        return selected.with_columns(
-            itemsets_in_words(selected[side].to_numpy(), phrases).alias(side) for side in SIDES
+def with_sides(rule_set: RuleSet, selected: pl.DataFrame) -> pl.DataFrame:
+    """Add the sides of selected rules, in words."""
+    sides = rule_set.sides_in_words(selected["rule"].to_numpy() - 1)
+    return selected.select("rule", *sides, pl.exclude("rule"))
+
+
+def _within(rule_set: RuleSet, keyword: str, bound: Any) -> Mask:
+    names = [name for name, kind in rule_set.rules.schema.items() if kind.is_numeric()]
+    end, _, name = keyword.partition("_")
+    if end not in ("min", "max") or name not in names:
+        known = [*SIDES, *(f"{prefix}_{name}" for name in names for prefix in ("min", "max"))]
+        raise SettingsError(
+            f"There is no selection {keyword!r}{parsing.near(keyword, known)}; give "
+            f"antecedent, consequent, or min_ or max_ before one of {listing(names, 30)}."
         )
+    if bound is None:
+        return np.ones(len(rule_set), bool)
+    figures, limit = rule_set.rules[name], _number(keyword, bound)
+    if name == "support" and 0 < limit < 1 and (figures >= 1).all():
+        count = parsing.plain(parsing.decimal(bound) * rule_set.manifest["rows"])
+        raise SettingsError(
+            f"support is a weighted count, not a share of the rows; for {bound} of the rows "
+            f"write {end}_count={count}."
+        )
+    return (figures >= limit if end == "min" else figures <= limit).fill_null(False).to_numpy()
 
-    def _within(self, keyword: str, bound: Any) -> NDArray[np.bool_]:
-        names = [name for name, kind in self.figures.schema.items() if kind.is_numeric()]
-        end, _, name = keyword.partition("_")
-        if end not in ("min", "max") or name not in names:
-            known = [*SIDES, *(f"{prefix}_{name}" for name in names for prefix in ("min", "max"))]
-            raise SettingsError(
-                f"There is no selection {keyword!r}{parsing.near(keyword, known)}; give "
-                f"antecedent, consequent, or min_ or max_ before one of {listing(names, 30)}."
-            )
-        if bound is None:
-            return np.ones(self.figures.height, bool)
-        figures, limit = self.figures[name], _number(keyword, bound)
-        if name == "support" and 0 < limit < 1 and (figures >= 1).all():
-            count = parsing.plain(parsing.decimal(bound) * self.manifest["rows"])
-            raise SettingsError(
-                f"support is a weighted count, not a share of the rows; for {bound} of the rows "
-                f"write {end}_count={count}."
-            )
-        return (figures >= limit if end == "min" else figures <= limit).fill_null(False).to_numpy()
 
-    def _holding(self, side: str, wanted: Side) -> NDArray[np.bool_]:
-        """Mark the rules whose side holds all that one of the texts names."""
-        texts = parsing.listed(wanted)
-        if not texts or not all(isinstance(text, str) for text in texts):
-            raise SettingsError(f'{side} must be text such as "COL=VALUE", or a list of texts.')
-        columns = [column["dimension"] for column in self.manifest["dimensions"]]
-        settings = Settings().updated(self.manifest["settings"])
-        pairs = self.items.select("dimension", "value").iter_rows()
-        phrases = Phrases(columns, pairs, settings, selecting=True)
-        holding = np.zeros(self.figures.height, bool)
-        for text in texts:
-            marks = (self._marks(term, side) for term in phrases.read_side(text, side, side))
-            holding |= np.all([marked[self.sides[side]].any(axis=1) for marked in marks], axis=0)
-        return holding
+def _holding(rule_set: RuleSet, side: str, wanted: Side) -> Mask:
+    """Mark the rules whose side holds all that one of the texts names."""
+    texts = parsing.listed(wanted)
+    if not texts or not all(isinstance(text, str) for text in texts):
+        raise SettingsError(f'{side} must be text such as "COL=VALUE", or a list of texts.')
+    columns = [column["dimension"] for column in rule_set.manifest["dimensions"]]
+    pairs = rule_set.items.select("dimension", "value").iter_rows()
+    phrases = Phrases(columns, pairs, rule_set.settings, selecting=True)
+    itemsets, holding = rule_set.sides[SIDES.index(side)], np.zeros(len(rule_set), bool)
+    for text in texts:
+        named = (_items_of(rule_set, term, side) for term in phrases.read_side(text, side, side))
+        holding |= np.all([is_named[itemsets].any(axis=1) for is_named in named], axis=0)
+    return holding
 
-    def _marks(self, term: Term, side: str) -> NDArray[np.bool_]:
-        """Mark a term's items, with one more place for NO_ITEM. Refuse a term that has none."""
-        if (marked := items_matching(term, self.items)).any():
-            return np.append(marked, False)
-        column, labelled = term.dimension, self.manifest["labels"]
-        values = self.items.filter(dimension=column)["value"].to_list()
-        if not values:
-            raise SettingsError(
-                f"{side} names the column {column!r}, which was not mined; "
-                "result.dimensions tells why."
-            )
-        items = [item_in_words(column, value, labelled) for value in values]
-        raise SettingsError(unknown_value(side, term, values, items))
+
+def _items_of(rule_set: RuleSet, term: Term, side: str) -> Mask:
+    """Mark a term's items, with one more entry for NO_ITEM. Refuse a term that has none."""
+    if (is_named := items_matching(term, rule_set.items)).any():
+        return np.append(is_named, False)
+    in_column = rule_set.items["dimension"] == term.dimension
+    if not (values := rule_set.items["value"].filter(in_column).to_list()):
+        raise SettingsError(
+            f"{side} names the column {term.dimension!r}, which was not mined; "
+            "result.dimensions tells why."
+        )
+    items = rule_set.items_in_words.filter(in_column).to_list()
+    raise SettingsError(unknown_value(side, term, values, items))
 
 
 def _number(keyword: str, bound: Any) -> float:

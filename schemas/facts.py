@@ -6,6 +6,7 @@ Keys that a store of format 1 lacks are not required.
 from typing import NotRequired, TypedDict
 
 from fuzzyrules.schemas.manifest import DimensionRecord, Highlight, LabellingRecord, ParsedPart
+from fuzzyrules.schemas.notes import Note
 
 
 class CopyFacts(TypedDict):
@@ -245,7 +246,8 @@ class LevelFacts(TypedDict):
     shards: list[list[str]]
     """For each shard-counts file, the shards whose counts it holds. An older entry of a query ends
     with one more identity, which has no file and matches no shard."""
-    advice: str | None
+    advice: Note | None
+    """Which β would keep something. An older entry holds a sentence, as in `side_notes`."""
     cells: NotRequired[float]
     """At level 1, the sum of all counts."""
     stored: NotRequired[int]
@@ -258,7 +260,7 @@ class RulesFacts(TypedDict):
     rules: int
     highlights: list[Highlight]
     dropped: dict[str, int]
-    side_notes: list[str]
+    side_notes: list[Note | str]
     rules_tested: NotRequired[int]
 
 

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 BUDGET_BYTES = 768 << 20
 
@@ -37,7 +37,7 @@ class Memo:
         return Memo, ()
 
     def find(self, kind: MemoKind[T], key: Hashable) -> T | None:
-        return self._kept.get((kind, key), (None, 0))[0]
+        return cast("T | None", self._kept.get((kind, key), (None, 0))[0])
 
     def put(self, kind: MemoKind[T], key: Hashable, value: T) -> None:
         """Keep a value in place of the key's earlier one, if there is room."""
@@ -58,7 +58,7 @@ class Memo:
         with self._lock:
             value, size = self._kept.pop((kind, key), (None, 0))
             self._free += size
-        return value
+        return cast("T | None", value)
 
     def clear(self) -> None:
         with self._lock:

@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 from fuzzyrules.audit.derived_itemsets import derived_candidates
 from fuzzyrules.audit.frequent import Fault, Frequent, has_bit, item_columns_of, side_of
 from fuzzyrules.audit.items import look_up
-from fuzzyrules.figures import rule_figures
 from fuzzyrules.kernels.arrays import UNITS, Floats
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.rules.measures import measures
+from fuzzyrules.tasks.rules.measures import measures, rule_figures
 from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 

@@ -8,13 +8,13 @@ import polars as pl
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.options import NEW_ROW_SETTINGS
-from fuzzyrules.result import complete_run
+from fuzzyrules.result import complete_run, open_rules
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.text.words import figure, plural, rule_in_words
 from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import Evaluation, evaluation
 from fuzzyrules.use.files import export_rules
-from fuzzyrules.use.rule_set import RuleSet
 from fuzzyrules.use.suggesting import Suggestions, suggestions
 
 ON_SCREEN = 10
@@ -22,7 +22,7 @@ ON_SCREEN = 10
 
 def _rules_and_file(parsed: Namespace) -> tuple[RuleSet, str]:
     *run, file = parsed.words or parsed.complain()
-    return RuleSet.of(run[0] if run else "latest", parsed.store, parsed.top, parsed.rule), file
+    return open_rules(run[0] if run else "latest", parsed.store, parsed.top, parsed.rule), file
 
 
 def _reading(parsed: Namespace) -> tuple[dict[str, object], str | None]:

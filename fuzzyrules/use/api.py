@@ -6,17 +6,17 @@ from typing import Any
 
 import polars as pl
 
-from fuzzyrules.result import Result, complete_run
+from fuzzyrules.result import Result, complete_run, open_rules
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.selection import RuleNumbers
 from fuzzyrules.tasks.report.document import render
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import application
 from fuzzyrules.use.evaluating import evaluation
-from fuzzyrules.use.rule_set import Chosen, RuleSet
 from fuzzyrules.use.suggesting import suggestions
 
 
@@ -27,7 +27,7 @@ def apply(
     store: str | Path = DEFAULT_STORE,
     out: str | Path | None = None,
     top: int | None = None,
-    rule: Chosen = None,
+    rule: RuleNumbers = None,
     best: int | None = None,
     broken: bool = False,
     max_matches: int | None = None,
@@ -63,7 +63,7 @@ def apply(
         ('A=A1', False)
     """
     _check_arguments(data, run)
-    rule_set = RuleSet.of(run, store, top, rule)
+    rule_set = open_rules(run, store, top, rule)
     if best is not None:
         ranked = suggestions(rule_set, data, out, best, broken, max_matches, reading, schema)
         _warn(ranked.notes)
@@ -80,7 +80,7 @@ def evaluate(
     store: str | Path = DEFAULT_STORE,
     out: str | Path | None = None,
     top: int | None = None,
-    rule: Chosen = None,
+    rule: RuleNumbers = None,
     schema: Any = None,
     **reading: Any,
 ) -> pl.DataFrame:
@@ -108,7 +108,7 @@ def evaluate(
         (1.0, 1.0)
     """
     _check_arguments(data, run)
-    done = evaluation(RuleSet.of(run, store, top, rule), data, out, reading, schema)
+    done = evaluation(open_rules(run, store, top, rule), data, out, reading, schema)
     _warn(done.notes)
     return done.table
 
@@ -119,7 +119,7 @@ def export(
     *,
     store: str | Path = DEFAULT_STORE,
     top: int | None = None,
-    rule: Chosen = None,
+    rule: RuleNumbers = None,
 ) -> Path:
     """Write a run's rules for another tool, and return the file's path.
 
@@ -137,7 +137,7 @@ def export(
         6
     """
     _check_arguments(file, run)
-    return files.export_rules(RuleSet.of(run, store, top, rule), file)
+    return files.export_rules(open_rules(run, store, top, rule), file)
 
 
 def write_report(

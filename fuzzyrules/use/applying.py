@@ -12,13 +12,11 @@ from fuzzyrules.kernels.arrays import UNITS, Numbers, Units
 from fuzzyrules.kernels.matching import UNKNOWN, add_matches, find_matches
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError
-from fuzzyrules.schemas.names import listing
-from fuzzyrules.tasks.rules.numbering import distinct
+from fuzzyrules.schemas.notes import note
+from fuzzyrules.tasks.rules.rule_set import RuleSet, distinct
 from fuzzyrules.tasks.session import log
-from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
-from fuzzyrules.use.rule_set import RuleSet
 
 MAX_MATCHES, MAX_PARQUET_MATCHES = 10_000_000, 100_000_000
 _PAIRS_AT_ONCE = 1 << 22  # of a row and a rule
@@ -26,7 +24,7 @@ _PAIRS_AT_ONCE = 1 << 22  # of a row and a rule
 
 @dataclass
 class Application:
-    """What `apply` found, tallied as the matches pass. `fired` and `broken` are by rule."""
+    """What `apply` has matched, tallied as the matches pass. `fired` and `broken` are by rule."""
 
     rule_set: RuleSet
     rows: int
@@ -38,11 +36,11 @@ class Application:
     matches: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Empty when they went to a file."""
 
-    def tally(self, found: Numbers) -> None:
-        breaking = found[found[:, 3] == 0]
-        self.fired += np.bincount(found[:, 1], minlength=len(self.fired))
+    def tally(self, matches: Numbers) -> None:
+        breaking = matches[matches[:, 3] == 0]
+        self.fired += np.bincount(matches[:, 1], minlength=len(self.fired))
         self.broken += np.bincount(breaking[:, 1], minlength=len(self.broken))
-        self.rows_fired += int(np.count_nonzero(np.diff(found[:, 0], prepend=-1)))
+        self.rows_fired += int(np.count_nonzero(np.diff(matches[:, 0], prepend=-1)))
         self.rows_broken += int(np.count_nonzero(np.diff(breaking[:, 0], prepend=-1)))
 
     def surest_broken(self, most: int) -> pl.DataFrame:
@@ -73,25 +71,19 @@ def application(
     most = MAX_PARQUET_MATCHES if path and files.format_of(path) == ".parquet" else MAX_MATCHES
     most = most if max_matches is None else whole_number("max_matches", max_matches)
     with new_rows(rule_set, data, with_unknown_outcomes(rule_set, given), schema) as rows:
+        if rows.lacking:
+            idle, predicting = rule_set.needing(rows.lacking)
+            counts = {"idle": int(idle.sum()), "unchecked": int((predicting & ~idle).sum())}
+            rows.session.note(note("absent_columns", {}, columns=rows.lacking, **counts))
         _check_size(rows, bool(only_broken), most, path)
         tallies = np.zeros((2, len(rule_set)), np.int64)
-        done = Application(rule_set, rows.table.rows, rows.notes + _lacking_columns(rows), *tallies)
+        done = Application(rule_set, rows.table.rows, rows.notes, *tallies)
         batches = _matches(rows, bool(only_broken), done)
         if path:
             files.write_table(path, batches)
         else:
             done.matches = pl.concat(batches)
     return done
-
-
-def _lacking_columns(rows: NewRows) -> list[str]:
-    if not rows.lacking:
-        return []
-    antecedents, consequents = rows.rule_set.needing(rows.lacking)
-    effects = {"cannot fire": antecedents, "can only predict": consequents & ~antecedents}
-    counts = {effect: int(rules.sum()) for effect, rules in effects.items() if rules.any()}
-    phrases = [f"{plural(count, 'rule')} {effect}" for effect, count in counts.items()]
-    return [f"The new rows lack {listing(rows.lacking)}, so {' and '.join(phrases)}."]
 
 
 def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) -> None:
@@ -102,7 +94,7 @@ def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) 
     matches = np.zeros(len(rule_set), np.int64)
     kernel = add_matches.sized(rows.table.rows * len(rule_set))
     for shard in rows.shards:
-        kernel(*rule_set.sides, rows.held(shard), only_broken, matches)
+        kernel(*rule_set.sides, rows.held_or_unknown(shard), only_broken, matches)
     if (total := int(matches.sum())) <= min(most, room):
         return
     fitting = int(np.searchsorted(matches.cumsum(), min(most, room), side="right"))
@@ -124,19 +116,19 @@ def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl
     room = np.empty((64 * step * len(rule_set), 4), np.int32)  # only what is filled takes memory
     kernel = find_matches.sized(rows.table.rows * len(rule_set))
     for shard in rows.shards:
-        held, places = rows.held(shard), rows.places(shard)
+        held, places = rows.held_or_unknown(shard), rows.places(shard)
         for word in range(0, len(held.bits), step):
             log.debug("row %s", f"{places['row'][64 * word]:,}")
             words = word, min(word + step, len(held.bits))
-            found = room[: kernel(*rule_set.sides, held, words, only_broken, room)]
-            order = (found[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")
-            found = found.take(order, axis=0)
-            done.tally(found)
-            yield _table(found, rules, places)
+            matches = room[: kernel(*rule_set.sides, held, words, only_broken, room)]
+            order = (matches[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")
+            matches = matches.take(order, axis=0)
+            done.tally(matches)
+            yield _table(matches, rules, places)
 
 
-def _table(found: Numbers, rules: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
-    row, rule, degree, then = found.T
+def _table(matches: Numbers, rules: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    row, rule, degree, then = matches.T
     following = pl.Series(np.where(then == UNKNOWN, np.nan, then / UNITS), nan_to_null=True)
     return rules[pl.Series(rule)].select(
         places["row"].gather(row),

@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.figures import rule_figures
 from fuzzyrules.kernels.arrays import Numbers, Units
-from fuzzyrules.kernels.matching import count_held
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.rules.numbering import distinct, united
-from fuzzyrules.tasks.text.words import plural
+from fuzzyrules.tasks.rules.measures import rule_figures
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.use import files
 from fuzzyrules.use.new_rows import NewRows, new_rows
-from fuzzyrules.use.rule_set import RuleSet
 
 COUNTS = ("count", "antecedent_count", "consequent_count")
 FIGURES = ("support", "confidence", "row_confidence", "lift", "share", *COUNTS)
@@ -51,8 +49,8 @@ class Evaluation:
         picked = self.rule_set.manifest["highlights"]
         sides = pl.DataFrame(picked, schema=self.table.select(SIDES).schema)
         alike = self.table.filter(pl.col("old_lift").is_in([rule["lift"] for rule in picked]))
-        found = sides.join(alike, on=SIDES, maintain_order="left")
-        return (found if found.height == len(picked) else self.table).head(most)
+        shown = sides.join(alike, on=SIDES, maintain_order="left")
+        return (shown if shown.height == len(picked) else self.table).head(most)
 
     def falls(self, most: int) -> pl.DataFrame:
         """Return the largest falls in confidence, weighted so that rare rules do not lead."""
@@ -75,10 +73,7 @@ def evaluation(
             )
         new = _figures(rows).select(pl.when(~pl.Series(unknown)).then(pl.all()).name.keep())
     if rows.lacking:
-        rows.notes.append(
-            f"The new rows lack {listing(rows.lacking)}, which leaves "
-            f"{plural(int(unknown.sum()), 'rule')} without new figures."
-        )
+        rows.session.note(note("unevaluated_rules", columns=rows.lacking, rules=int(unknown.sum())))
     ages = {"old": _with_share(rule_set.rules, rule_set.manifest["rows"]), "new": new}
     figures = [ages[age][name].alias(f"{age}_{name}") for name in FIGURES for age in ages]
     table = rule_set.rules.select("rule", *SIDES).hstack(figures)
@@ -93,15 +88,11 @@ def _with_share(figures: pl.DataFrame, rows: int) -> pl.DataFrame:
 
 def _figures(rows: NewRows) -> pl.DataFrame:
     """Count the rules and their sides in the new rows, and derive the other figures."""
-    rule_set = rows.rule_set
-    itemsets = [distinct(part) for part in (united(*rule_set.sides), *rule_set.sides)]
-    sums = [np.zeros(len(numbers), np.int64) for numbers, _ in itemsets]
-    for shard in (shard for shard in rows.table.shards if shard.rows):
-        held = rows.held(shard)
-        for (numbers, _), total in zip(itemsets, sums, strict=True):
-            total += count_held(numbers, held) * shard.weight
-    units = [total[positions] for total, (_, positions) in zip(sums, itemsets, strict=True)]
-    divisors = [_divisors(rule_set, numbers)[positions] for numbers, positions in itemsets[:2]]
+    rule_set, shards = rows.rule_set, [shard for shard in rows.table.shards if shard.rows]
+    units = np.zeros((3, len(rule_set)), np.int64)
+    for shard in shards:
+        units += rule_set.count(rows.held(shard)) * shard.weight
+    divisors = [_divisors(rule_set, sets)[positions] for sets, positions in rule_set.itemsets[:2]]
     figures = rule_figures(*units, *divisors, rows=rows.table.rows)
     return _with_share(figures, rows.table.rows).fill_nan(None)
 

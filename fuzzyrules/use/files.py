@@ -15,8 +15,8 @@ from fuzzyrules.schemas.errors import LimitError, SettingsError, StoreError
 from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.store import atomic
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.use.pmml import write_pmml
-from fuzzyrules.use.rule_set import RuleSet
 from fuzzyrules.use.workbook import write_workbook
 
 TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")

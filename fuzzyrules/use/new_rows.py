@@ -11,33 +11,33 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.counting import TNORMS
+from fuzzyrules.kernels.arrays import Words
 from fuzzyrules.kernels.matching import Held
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, make_job
-from fuzzyrules.schemas.manifest import InputRecord
-from fuzzyrules.schemas.names import MISSING_VALUE, also_unknown, dimension_of, find_column, listing
+from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord
+from fuzzyrules.schemas.names import also_unknown, dimension_of, find_column, listing
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.objects.client import is_object_url, is_prefix, list_objects
 from fuzzyrules.sources.walking import is_data_file
 from fuzzyrules.store import runs
-from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.encode.encoder import Encoder
+from fuzzyrules.tasks.encode.encoding import as_words
 from fuzzyrules.tasks.load.stage import load
-from fuzzyrules.tasks.qualify.labels import Labelling
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.naming import table_columns
-from fuzzyrules.tasks.table.model import FAILURES, Shard, Table
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.shard import FAILURES, Shard
 from fuzzyrules.tasks.text.notes import sentence
-from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
-from fuzzyrules.use.rule_set import RuleSet
 
 _OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "basket_id", "decimal")
 _SHARD_ROWS = 1 << 18
@@ -48,96 +48,58 @@ _UNSEEN_SHOWN = 3
 @dataclass(frozen=True)
 class NewRows:
     rule_set: RuleSet
-    store: Store
+    session: Session
     table: Table
     inputs: list[InputRecord]
-    columns: dict[str, str]
-    """For each of the rules' dimensions that the rows have, its column's name."""
-    marks: dict[str, str | None]
-    """The decimal mark of each numeric column."""
-    notes: list[str]
+    encoder: Encoder
+    """The run's encoder, for those of the rules' dimensions that the rows have."""
 
     @property
     def lacking(self) -> list[str]:
-        return [name for name in self.rule_set.dimensions if name not in self.columns]
+        return [name for name in self.rule_set.dimensions if name not in self.encoder.columns]
 
     @property
     def shards(self) -> list[Shard]:
         """The rows, each once."""
         return [shard for shard in self.table.unweighted_shards if shard.rows]
 
+    @property
+    def notes(self) -> list[str]:
+        return [sentence(n).replace(f", and listed in {FAILURES}", "") for n in self.session.notes]
+
     def places(self, shard: Shard) -> pl.DataFrame:
         """Return each valid row's `file`, and its `row` there, counted from 1."""
-        return shard.places(self.inputs, shard.origins(self.store))
+        return shard.places(self.inputs, shard.origins(self.session.store))
 
     def groups(self, shard: Shard) -> list[pl.Series]:
         """Return each row's key as the column `group`, if the rows are groups."""
         settings, present = self.rule_set.settings, self.table.columns
         keys = [settings.column(name, present, "group_by") for name in settings.group_by]
-        cells = [self._cells(shard, key) for key in keys]
+        cells = map(self.table.reader(self.session.store, shard).values, keys)
         return [pl.select(group=pl.concat_str(cells, separator=", ")).to_series()] if keys else []
 
-    def empty(self, shard: Shard, dimension: str) -> np.ndarray:
+    def missing(self, shard: Shard, dimension: str) -> Words:
         """Mark the rows that have no value of a dimension, 64 to a word."""
-        return _packed(self._cells(shard, self.columns[dimension]).is_null().to_numpy())
-
-    def _cells(self, shard: Shard, column: str) -> pl.Series:
-        """Return a cleaned value of each row's cell, or null."""
-        values = shard.values(self.store, self.table.cleaning, [column])
-        codes = StoredRows.of(self.store, shard.key).codes([column])[column]
-        rows = pl.DataFrame({"code": codes[shard.kept(self.store)]}).cast(values.schema["code"])
-        by_code = values.group_by("code").agg(pl.min("value"))
-        return rows.join(by_code, on="code", how="left", maintain_order="left")["value"]
+        if dimension not in self.encoder.columns:
+            return as_words(np.ones(shard.rows, bool))
+        reader = self.table.reader(self.session.store, shard)
+        return as_words(reader.is_missing(self.encoder.columns[dimension]))
 
     def held(self, shard: Shard) -> Held:
-        items, words = self.rule_set.items.with_row_index("number"), -(-shard.rows // 64)
-        bits = np.zeros((words, items.height), np.uint64)
-        possible = np.tile(_packed(np.ones(shard.rows, bool))[:, None], items.height)
-        slots, degrees = np.full(items.height, -1, np.int32), list[np.ndarray]()
-        columns, kept = list(self.columns.values()), shard.kept(self.store)
-        values = shard.values(self.store, self.table.cleaning, columns)
-        coded = StoredRows.of(self.store, shard.key).codes(columns)
-        for dimension, column in self.columns.items():
-            own = items.filter(self.rule_set.used).filter(dimension=pl.lit(dimension))
-            codes = coded[column][kept]
-            cells = values.filter(dimension=pl.lit(column))
-            by_code = self._memberships(dimension, cells, own["value"])
-            missing = _packed(by_code[None].take(codes))
-            for item, value in own.select("number", "value").iter_rows():
-                if value in by_code:
-                    membership = by_code[value].take(codes)
-                    bits[:, item] = _packed(membership > 0)
-                    if membership.dtype != np.bool_:
-                        slots[item] = len(degrees)
-                        degrees.append(membership)
-                possible[:, item] = bits[:, item] | missing
-        graded = np.array(degrees, np.uint16).reshape(-1, shard.rows)
-        return Held(bits, possible, slots, graded, TNORMS.index(self.rule_set.settings.tnorm))
+        encoding = self.encoder.encode(self.session.store, shard)
+        return self.rule_set.held_in(encoding, range(shard.rows))
 
-    def _memberships(
-        self, dimension: str, cells: pl.DataFrame, wanted: pl.Series
-    ) -> dict[str | None, np.ndarray]:
-        """Return for each value its degree in each distinct cell. None means a missing cell."""
-        value, size = pl.col("value"), int(cells["code"].to_numpy().max()) + 1
-        found: dict[str | None, np.ndarray] = {None: np.zeros(size, bool)}
-        if labelling := self.rule_set.manifest["labels"].get(dimension):
-            mark = self.marks[self.columns[dimension]] or "."
-            found |= Labelling.of(labelling).by_code(cells, mark).items()
-            cells = cells.filter(value.is_null())
-        if self.columns[dimension] in self.table.cleaning.one_hot:  # an absence is no missing cell
-            cells = cells.drop_nulls("value")
-        cells = cells.filter(value.is_null() | value.is_in(wanted.implode()))
-        if self.table.cleaning.missing_as_item:
-            cells = cells.with_columns(value.fill_null(MISSING_VALUE))
-        for text, codes in cells.group_by("value").agg("code").iter_rows():
-            found[text] = np.zeros(size, bool)
-            found[text][codes] = True
-        return found
-
-
-def _packed(held: np.ndarray) -> np.ndarray:
-    packed = np.packbits(held, bitorder="little")
-    return np.pad(packed, (0, -len(packed) % 8)).view("<u8")
+    def held_or_unknown(self, shard: Shard) -> Held:
+        """Return `held`, with the items of a missing cell as possible."""
+        cleaning, items = self.table.cleaning, self.rule_set.used_items
+        unknown = np.zeros((-(-shard.rows // 64), self.rule_set.items.height), np.uint64)
+        for dimension, numbers in items.group_by("dimension").agg("number").iter_rows():
+            column = self.encoder.columns.get(dimension)
+            # An empty cell says something where it is an item, or a one-hot column's "no".
+            if column is None or not (cleaning.missing_as_item or column in cleaning.one_hot):
+                unknown[:, numbers] = self.missing(shard, dimension)[:, None]
+        held = self.held(shard)
+        return held._replace(possible=np.bitwise_or(held.bits, unknown, out=unknown))
 
 
 @contextmanager
@@ -192,7 +154,7 @@ def _job(
         as_in_the_run = replace(job, settings=settings, schema_text=kept)
         job = replace(job, schema=_for_new_rows(as_in_the_run, may_be_empty))
     # New rows may lack any column that these name, or --drop it.
-    optional = {name: replace(own, required=False) for name, own in settings.columns.items()}
+    optional = {name: replace(col, required=False) for name, col in settings.columns.items()}
     settings = replace(settings, schema=job.settings.schema, columns=optional, drop=(), items=None)
     settings = replace(settings, include=(), antecedent=(), consequent=(), snapshot=None)
     marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
@@ -246,21 +208,26 @@ def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) ->
     present = table_columns(settings, source)
     weight = settings.row_weight and settings.renamed(settings.row_weight, present)
     if weight and not find_column(weight, present):
-        session.note(f"The new rows lack {weight!r}, so each counts once.")
+        session.note(note("absent_weight", column=weight))
         settings = replace(settings, row_weight=None)
-    found = {name: find_column(name, present) for name in rule_set.dimensions}
-    columns = {name: column for name, column in found.items() if column is not None}
-    if found and not columns:
+    matches = {name: find_column(name, present) for name in rule_set.dimensions}
+    columns = {name: column for name, column in matches.items() if column is not None}
+    if matches and not columns:
         raise InputError(
-            f"The new rows have none of the rules' columns ({listing(found)}), only "
+            f"The new rows have none of the rules' columns ({listing(matches)}), only "
             f"{listing(present)}; check the source and its header."
         )
     session.job = replace(session.job, settings=settings)
     validated = validate(session, loaded, known=rule_set.manifest.get("detected", {})).output
-    notes = [sentence(note).replace(f", and listed in {FAILURES}", "") for note in session.notes]
     marks = validated.entry.facts["decimal"]
-    rows = NewRows(rule_set, session.store, validated.table, inputs, columns, marks, notes)
-    notes += _unseen(rows)
+    labellings: dict[str, LabellingRecord] = {
+        name: {**labelling, "decimal": marks[columns[name]] or "."}
+        for name, labelling in rule_set.manifest["labels"].items()
+        if name in columns
+    }
+    encoder = Encoder(validated.table.cleaning, labellings, list(columns), columns)
+    rows = NewRows(rule_set, session, validated.table, inputs, encoder)
+    session.note(*_unseen_values(rows))
     return rows
 
 
@@ -268,9 +235,9 @@ def _with_contracts(
     rule_set: RuleSet, settings: Settings, may_be_empty: Collection[str]
 ) -> Settings:
     """Let some cells be empty, and add a contract for each column that --fuzzy labelled."""
-    own = [column["dimension"] for column in rule_set.manifest["dimensions"]]
+    names = [column["dimension"] for column in rule_set.manifest["dimensions"]]
     columns = {
-        name if contract.rename else find_column(name, own) or name: contract
+        name if contract.rename else find_column(name, names) or name: contract
         for name, contract in settings.columns.items()
     }
     for name, contract in columns.items():
@@ -285,21 +252,23 @@ def _with_contracts(
     return replace(settings, columns=columns)
 
 
-def _unseen(rows: NewRows) -> Iterator[str]:
-    labelled, items = rows.rule_set.manifest["labels"], rows.rule_set.items
-    plain = {column: name for name, column in rows.columns.items() if name not in labelled}
+def _unseen_values(rows: NewRows) -> Iterator[Note]:
+    encoder, store = rows.encoder, rows.session.store
+    plain = {col: name for name, col in encoder.columns.items() if name not in encoder.labellings}
     unseen = pl.concat(
-        values.drop_nulls("value")
+        reader.value_counts(list(plain))
+        .drop_nulls("value")
         .with_columns(pl.col("dimension").replace(plain))
-        .join(items, on=["dimension", "value"], how="anti")
-        for values in rows.table.values(rows.store, list(plain))
+        .join(rows.rule_set.items, on=["dimension", "value"], how="anti")
+        for reader in rows.table.readers(store)
     )
     totals = unseen.group_by("dimension", "value").agg(pl.sum("count"))
     totals = totals.sort("dimension", -pl.col("count"), "value")
-    for (name,), own in totals.group_by("dimension", maintain_order=True):
-        examples = ", ".join(repr(value[:60]) for value in own["value"].head(_UNSEEN_SHOWN))
-        yield (
-            f"Column {name!r} has {plural(own.height, 'value')} that the run never saw, in "
-            f"{plural(int(own['count'].sum()), 'cell')} ({examples}"
-            f"{', …' if own.height > _UNSEEN_SHOWN else ''}); such a cell holds no item."
+    for (name,), values in totals.group_by("dimension", maintain_order=True):
+        yield note(
+            "unseen_values",
+            column=name,
+            values=values.height,
+            cells=int(values["count"].sum()),
+            examples=[value[:60] for value in values["value"].head(_UNSEEN_SHOWN)],
         )

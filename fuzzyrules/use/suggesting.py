@@ -9,24 +9,24 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import UNITS, Floats, Numbers, Units, Words
-from fuzzyrules.kernels.matching import Held, Offers, find_best
+from fuzzyrules.kernels.matching import Offers, find_best
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError, SettingsError
-from fuzzyrules.schemas.names import MISSING_VALUE, listing
-from fuzzyrules.tasks.rules.numbering import NO_ITEM
-from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.schemas.names import MISSING_VALUE
+from fuzzyrules.schemas.notes import note
+from fuzzyrules.tasks.rules.rule_set import NO_ITEM, RuleSet
+from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import MAX_MATCHES
 from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
-from fuzzyrules.use.rule_set import RuleSet
 
 _LINES_AT_ONCE = 1 << 18
 
 
 @dataclass
 class Suggestions:
-    """What `apply --best` found, tallied as the lines pass."""
+    """What `apply --best` has suggested, tallied as the lines pass."""
 
     rule_set: RuleSet
     rows: int
@@ -71,13 +71,17 @@ def suggestions(
     targets = offers["dimension"].unique().sort().to_list()
     given = with_unknown_outcomes(rule_set, given)
     with new_rows(rule_set, data, given, schema, may_be_empty=targets) as rows:
+        # A target may well be absent, so only the columns of antecedents are missed.
+        if idle := int(rule_set.needing(rows.lacking)[0].sum()):
+            rows.session.note(note("absent_columns", columns=rows.lacking, idle=idle))
         firsts = np.zeros(rule_set.items.height, np.int64)
-        done = Suggestions(rule_set, rows.table.rows, rows.notes + _lacking_columns(rows), firsts)
+        done = Suggestions(rule_set, rows.table.rows, [], firsts)
         batches = _limited(_lines(rows, offers, targets, best, done), most, path, done)
         if path:
             files.write_table(path, batches)
         else:
             done.table = pl.concat(batches)
+    done.notes = rows.notes
     return done
 
 
@@ -97,22 +101,15 @@ def _offers(rule_set: RuleSet) -> pl.DataFrame:
     return offers.sort(-pl.col("row_confidence"), -pl.col("count"), "rule", "item")
 
 
-def _lacking_columns(rows: NewRows) -> list[str]:
-    """Tell of absent columns only where an antecedent needs them: a target may well be absent."""
-    antecedents, _ = rows.rule_set.needing(rows.lacking)
-    if not (count := int(antecedents.sum())):
-        return []
-    return [f"The new rows lack {listing(rows.lacking)}, so {plural(count, 'rule')} cannot fire."]
-
-
-def _wanted(rows: NewRows, shard: Shard, held: Held, targets: list[str]) -> Words:
-    """Mark by [word, item] the rows that lack an item, and hold no value that excludes it."""
-    wanted, rule_set = ~held.bits, rows.rule_set
-    for dimension in targets:
-        if dimension in rows.columns and dimension not in rule_set.basket_dimensions:
-            is_own = (rule_set.items["dimension"] == dimension).to_numpy()
-            wanted[:, is_own] &= rows.empty(shard, dimension)[:, None]
-    return wanted
+def _open_cells(rows: NewRows, shard: Shard, targets: list[str]) -> Words:
+    """Mark by [word, item] the rows in which no value excludes an item. In a basket none does."""
+    rule_set = rows.rule_set
+    baskets = rule_set.multi_valued.union(rule_set.manifest.get("detected", {}).get("one_hot", ()))
+    is_open = np.full((-(-shard.rows // 64), rule_set.items.height), ~np.uint64(0))
+    for dimension in set(targets).intersection(rows.encoder.columns).difference(baskets):
+        in_dimension = (rule_set.items["dimension"] == dimension).to_numpy()
+        is_open[:, in_dimension] = rows.missing(shard, dimension)[:, None]
+    return is_open
 
 
 def _lines(
@@ -127,8 +124,9 @@ def _lines(
     step = max(1, _LINES_AT_ONCE // (64 * best))
     kernel, has_room = find_best.sized(rows.table.rows * len(items)), False
     for shard in rows.shards:
-        held, places = rows.held(shard), rows.places(shard).hstack(rows.groups(shard))
-        wanted = _wanted(rows, shard, held, targets)
+        places = rows.places(shard).hstack(rows.groups(shard))
+        wanted, held = _open_cells(rows, shard, targets), rows.held(shard)
+        wanted &= ~held.bits
         has_room |= bool(np.bitwise_or.reduce(wanted)[offered].any())
         for word in range(0, len(wanted), step):
             scores = np.zeros((64 * min(step, len(wanted) - word), best))
@@ -138,10 +136,7 @@ def _lines(
             done.firsts += np.bincount(firsts, minlength=len(done.firsts))
             yield _table(chosen, scores, offers, places.slice(64 * word, len(scores)))
     if targets and not has_room:
-        done.notes.append(
-            f"Every row has a value in {listing(targets)}, and only empty cells are predicted; "
-            "to predict a column all the same, leave it out with --drop COL."
-        )
+        rows.session.note(note("nothing_to_predict", columns=targets))
 
 
 def _table(
@@ -151,10 +146,10 @@ def _table(
     has_line[:, 0] = True  # a row without an item keeps one line, of nulls
     row, rank = has_line.nonzero()
     offer, degree = chosen[row, rank].T
-    found = pl.DataFrame(
+    ranked = pl.DataFrame(
         {"offer": offer, "rank": rank + 1, "score": scores[row, rank], "degree": degree / UNITS}
     ).select(pl.when(pl.col("score") > 0).then(pl.all()).name.keep())
-    lines = pl.DataFrame([*places[row], *found, *offers.select(pl.all().gather(found["offer"]))])
+    lines = pl.DataFrame([*places[row], *ranked, *offers.select(pl.all().gather(ranked["offer"]))])
     return lines.select(
         *places.drop("file").columns,
         *("rank", "consequent", "dimension", "value", "score"),

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fuzzyrules.kernels.join import Join
 from fuzzyrules.schemas.errors import LimitError
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks.apriori.search import Search
 
@@ -18,17 +19,15 @@ def _rounded(support: float, rounding: str, digits: int = 2) -> Decimal:
     return Context(digits, rounding=rounding).create_decimal(repr(float(support)))
 
 
-def lower_beta(level: int, all_supports: NDArray[np.float64]) -> str | None:
+def lower_beta(level: int, all_supports: NDArray[np.float64]) -> Note | None:
     """Suggest a β for a level that kept nothing."""
-    found = np.sort(all_supports[all_supports > 0])
-    if not len(found):
+    supports = np.sort(all_supports[all_supports > 0])
+    if not len(supports):
         return None
-    beta = _rounded(found[len(found) // 2], ROUND_FLOOR)
-    flag = f"--beta {plain(beta)}" if level == 1 else f"--beta-at {level}={plain(beta)}"
-    return (
-        f"The best support at level {level} is {plain(_rounded(found[-1], ROUND_FLOOR, 6))}; "
-        f"{flag} would keep {int((found >= float(beta)).sum()):,} of its candidates."
-    )
+    beta = _rounded(supports[len(supports) // 2], ROUND_FLOOR)
+    fix = {"beta": plain(beta)} if level == 1 else {"beta_at": f"{level}={plain(beta)}"}
+    best, kept = _rounded(supports[-1], ROUND_FLOOR, 6), int((supports >= float(beta)).sum())
+    return note("empty_level", fix, level=level, best=plain(best), kept=kept)
 
 
 def too_many_candidates(search: Search, room: int) -> LimitError:
@@ -61,9 +60,9 @@ def beta_that_fits(search: Search, room: int) -> Decimal | None:
     """Find the lowest round β for the last level that leaves the next one room."""
     vocabulary, frequent = search.vocabulary, search.frequent_of(search.levels[-1])
     supports = vocabulary.supports(frequent)
-    found = np.sort(supports)
-    from_top = np.unique(np.geomspace(1, len(found), 128).astype(int))
-    betas = sorted({_rounded(support, ROUND_CEILING, 3) for support in found[-from_top]})
+    rising = np.sort(supports)
+    from_top = np.unique(np.geomspace(1, len(rising), 128).astype(int))
+    betas = sorted({_rounded(support, ROUND_CEILING, 3) for support in rising[-from_top]})
 
     def fits(beta: Decimal) -> bool:
         kept = supports >= float(beta)

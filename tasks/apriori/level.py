@@ -14,6 +14,7 @@ from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import LevelFacts
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Entry
+from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
 from fuzzyrules.tasks.apriori.count_cache import CountCache
@@ -49,7 +50,7 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
 
     def result(entry: Entry[LevelFacts], reused: bool, *counted: int) -> StageResult[MinedLevel]:
         search.levels.append(entry)
-        mined = MinedLevel(entry.facts, search.stopped_because(), *counted)
+        mined = MinedLevel(_upgraded(entry.facts), search.stopped_because(), *counted)
         return StageResult(stage, recipe, reused, [entry], mined)
 
     if not recount and (entry := store.find(stage, recipe.key(stage))):
@@ -83,6 +84,11 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
 
     entry = store.put(stage, recipe.key(stage), build, replace=recount)
     return result(entry, False, counter.counted, counter.shards_counted)
+
+
+def _upgraded(facts: LevelFacts) -> LevelFacts:
+    stored: object = facts["advice"]
+    return {**facts, "advice": note_of(stored)} if isinstance(stored, str) else facts
 
 
 def _build_from_candidates(

@@ -18,7 +18,6 @@ from fuzzyrules.tasks.apriori.files import omits_absent_pairs, read_itemsets
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.qualify.stage import read_vocabulary
 from fuzzyrules.tasks.table.model import Table
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
 
 NARROWED_FROM_ITEMS = 256
 
@@ -90,7 +89,7 @@ class Search:
         found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
         shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
         copies = sorted(
-            weighed(StoredRows.of(self.store, shard.key).content, shard.weight, shard.check)
+            weighed(self.table.reader(self.store, shard).content, shard.weight, shard.check)
             for shard in self.table.shards
         )
         return fingerprints.of_content([shards, copies, found])

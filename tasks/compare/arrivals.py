@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fuzzyrules.schemas.manifest import InputRecord, content_of, snapshot_of
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.model import Shard
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.reader import read_stored
+from fuzzyrules.tasks.table.shard import Shard
 
 Mask = NDArray[np.bool_]
 Hashes = NDArray[np.uint64]
@@ -47,7 +47,7 @@ def spans_of(run: StoredRun) -> Iterator[Span]:
     """Yield all stored rows of a run, in their order."""
     inputs = run.manifest["inputs"]
     for shard in run.table.stored_shards:
-        size = StoredRows.of(run.store, shard.key).facts["rows"]
+        size = read_stored(run.store, shard.key).rows
         part, start, left = shard.part, 0, inputs[shard.part]["rows"] - shard.first_row
         while start < size:
             if left:
@@ -61,9 +61,9 @@ def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mas
     grouped: dict[Shard, list[Span]] = {}
     for span in spans:
         grouped.setdefault(span.shard, []).append(span)
-    for shard, own in grouped.items():
-        mask = np.zeros(StoredRows.of(run.store, shard.key).facts["rows"], bool)
-        for span in own:
+    for shard, its_spans in grouped.items():
+        mask = np.zeros(read_stored(run.store, shard.key).rows, bool)
+        for span in its_spans:
             mask[span.positions] = True
         for mined in run.table.made_of(shard):
             yield mined, mask[mined.origins(run.store)]
@@ -102,18 +102,18 @@ def new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
 
 
 def _unmatched(parts: list[InputRecord], others: list[InputRecord]) -> set[int]:
-    """Return the parts whose content the others lack. Of equal files, a namesake is the match."""
-    spare, named = Counter(map(content_of, others)), {part["name"] for part in others}
+    """Return the parts whose content the others lack. Equal files are matched by name first."""
+    available, named = Counter(map(content_of, others)), {part["name"] for part in others}
     unmatched = set()
     for number in sorted(range(len(parts)), key=lambda number: parts[number]["name"] not in named):
-        spare[content := content_of(parts[number])] -= 1
-        if spare[content] < 0:
+        available[content := content_of(parts[number])] -= 1
+        if available[content] < 0:
             unmatched.add(number)
     return unmatched
 
 
 def _identity(run: StoredRun, span: Span) -> tuple[str, range]:
-    return StoredRows.of(run.store, span.shard.key).content, span.rows
+    return read_stored(run.store, span.shard.key).content, span.rows
 
 
 def _numbered_copies(hashes: Hashes) -> pl.Series:
@@ -125,7 +125,7 @@ def _numbered_copies(hashes: Hashes) -> pl.Series:
 def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
     """Return the groups of files that hold the same rows in any order, and a file of `among`."""
     inputs, spans = run.manifest["inputs"], list(spans_of(run))
-    columns = _own_columns(run)
+    columns = _columns_in_files(run)
     traits = {number: (part["rows"], 0) for number, part in enumerate(inputs) if part["rows"]}
     for most in sorted({min(most, len(columns)) for most in (*_FIRST_COLUMNS, len(columns))}):
         suspects = {part for group in _alike(traits, among) for part in group}
@@ -137,15 +137,15 @@ def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
     return _alike(traits, among)
 
 
-def _own_columns(run: StoredRun) -> list[str]:
-    """Leave out what comes from a folder's name, as a repeated file may land in the next day's."""
+def _columns_in_files(run: StoredRun) -> list[str]:
+    """Leave out partition columns, as a repeated file may land in the next day's folder."""
     folders = {
         folder for part in run.manifest["inputs"] for folder in Path(part["name"]).parent.parts
     }
     named = [folder.partition("=")[0] for folder in folders if "=" in folder]
     named = [run.settings.renamed(unquote(name), run.table.columns) for name in named]
-    own = (name for name in run.table.columns if not {name, name.rpartition(".")[0]} & {*named})
-    return list(own) or run.table.columns
+    others = (name for name in run.table.columns if not {name, name.rpartition(".")[0]} & {*named})
+    return list(others) or run.table.columns
 
 
 def _alike(traits: dict[int, tuple[int, int]], among: set[int]) -> list[list[int]]:
@@ -160,14 +160,10 @@ def _row_hashes(run: StoredRun, spans: list[Span], columns: Sequence[str]) -> It
 
     @lru_cache(maxsize=1)
     def of_shard(key: str) -> Hashes:
-        rows = StoredRows.of(run.store, key)
-        hashes = np.zeros(rows.facts["rows"], np.uint64)
+        reader = read_stored(run.store, key)
+        hashes = np.zeros(reader.rows, np.uint64)
         for name in columns:
-            if name in rows.unlisted:
-                cells = rows.texts([name])[name].hash().to_numpy()
-            else:
-                cells = rows.values([name])["value"].hash().to_numpy()[rows.codes([name])[name]]
-            hashes = pl.Series(hashes + cells).hash().to_numpy()
+            hashes = pl.Series(hashes + reader.hashes(name)).hash().to_numpy()
         return hashes
 
     return (of_shard(span.shard.key)[span.rows.start : span.rows.stop] for span in spans)

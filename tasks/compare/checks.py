@@ -13,7 +13,6 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.checks import NAMES, OFF
-from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.manifest import CheckRecord
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.compare.arrivals import Span, equal_files, new_rows, spans_of
@@ -22,9 +21,8 @@ from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES
 from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.model import CHECKS, FAILURES
-from fuzzyrules.tasks.table.numbers import with_numbers
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.reader import ShardReader, read_stored
+from fuzzyrules.tasks.table.shard import CHECKS, FAILURES
 from fuzzyrules.tasks.text.words import files_in_words, plural, short_names
 from fuzzyrules.tasks.validate.stage import VALIDATE, failures_in_words
 
@@ -118,17 +116,18 @@ def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
     """Describe the values that a column gained, with the file of the first, and those it lost."""
     run, told = night.run, []
     before, now = (
-        own.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
-        for own in (reference, run)
+        stored.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
+        for stored in (reference, run)
     )
+    labelling = reference.labellings.get(name)
+    is_new = pl.col("value").is_not_null() & ~pl.col("value").is_in(before.implode())
+    is_new &= pl.col("number").is_null() | (labelling is None)
     for span in (span for span in night.arrived if span.shard.rows):
-        values = span.shard.values(run.store, reference.table.cleaning, [name]).drop_nulls("value")
-        if labelling := reference.labellings.get(name):
-            values = with_numbers(values, labelling.decimal).filter(pl.col("number").is_null())
-        if (values := values.filter(~pl.col("value").is_in(before.implode()))).is_empty():
-            continue
-        codes = StoredRows.of(run.store, span.shard.key).codes([name])[name][span.positions]
-        if len(new := values.filter(np.isin(values["code"], codes))["value"].unique().sort()):
+        reader = reference.table.reader(run.store, span.shard)
+        values = reader.column_values(name, labelling.decimal if labelling else None, as_text=True)
+        holders = values.rows_with(values.frame.select(is_new).to_series())
+        positions = span.shard.positions(run.store)[holders["row"].to_numpy()]
+        if len(new := holders["value"].filter(np.isin(positions, span.positions)).unique().sort()):
             told.append(f"{night.names[span.part]} brought {_values_in_words(new)}")
         if len(told) == MOST_TOLD:
             break
@@ -147,50 +146,47 @@ def _columns(night: Night) -> Verdict:
         return True, night.uncompared
     run, before, faults = night.run, night.reference or night.run, []
     declared = column_settings(run.settings, run.table.columns)
-    expected = [
-        column
+    optional = {name for name, column in declared.items() if not column.required}
+    gone, one_hot = _transient_columns(night.baseline), run.table.cleaning.one_hot
+    missing_shares = {
+        column["dimension"]: (column["missing"] + 1) / (before.manifest["rows"] + 2)
         for column in before.manifest["dimensions"]
-        if column["qualified"] and declared.get(column["dimension"], ColumnSettings()).required
-    ]
-    gone = _gone(night.baseline)
-    expected = [own for own in expected if own["dimension"] not in gone]
+        if column["qualified"] and column["dimension"] not in gone | optional
+    }
     for part, spans in groupby(night.arrived, lambda span: span.part):
-        stored = [(StoredRows.of(run.store, span.shard.key), span) for span in spans]
-        has, rows = stored[0][0].present, night.new_rows[part]
-        if lacking := [own["dimension"] for own in expected if own["dimension"] not in has]:
+        readers = [(read_stored(run.store, span.shard.key), span) for span in spans]
+        present, rows = readers[0][0].present, night.new_rows[part]
+        if lacking := [name for name in missing_shares if name not in present]:
             faults.append(f"{night.names[part]} lacks {listing(lacking)}.")
-        usually_filled = [
-            own["dimension"]
-            for own in expected
-            if own["dimension"] in has
-            and own["dimension"] not in run.table.cleaning.one_hot
-            and ((own["missing"] + 1) / (before.manifest["rows"] + 2)) ** rows < _EMPTY_BY_CHANCE
+        empty = [
+            name
+            for name, share in missing_shares.items()
+            if name in present and name not in one_hot and share**rows < _EMPTY_BY_CHANCE
         ]
-        for shard, span in stored:
-            usually_filled = _empty_columns(shard, span, usually_filled)
-        if usually_filled:
-            faults.append(f"{night.names[part]} has only empty cells in {listing(usually_filled)}.")
+        for reader, span in readers:
+            empty = _empty_columns(reader, span, empty)
+        if empty:
+            faults.append(f"{night.names[part]} has only empty cells in {listing(empty)}.")
     passed, detail = _verdict(faults, "Every new file has the mined columns.")
     return passed, detail + " A column with required = false may be lacking." * (not passed)
 
 
-def _gone(run: StoredRun) -> set[str]:
+def _transient_columns(run: StoredRun) -> set[str]:
     """Return the columns that came and went: few of a run's files have them, and not its last."""
-    headers = {
-        span.part: StoredRows.of(run.store, span.shard.key).present for span in spans_of(run)
-    }
+    headers = {span.part: read_stored(run.store, span.shard.key).present for span in spans_of(run)}
     files, last = Counter(chain(*headers.values())), headers[max(headers)]
     return {name for name, count in files.items() if 2 * count < len(headers) and name not in last}
 
 
-def _empty_columns(rows: StoredRows, span: Span, columns: list[str]) -> list[str]:
-    values = rows.values([name for name in columns if name not in rows.unlisted])
-    blanks = values.filter(pl.col("value").is_null(), pl.col("count") >= len(span))
-    return [
-        name
-        for name, code in blanks.select("dimension", "code").iter_rows()
-        if (rows.codes([name])[name][span.positions] == code).all()
-    ]
+def _empty_columns(reader: ShardReader, span: Span, columns: list[str]) -> list[str]:
+    """Return the columns that are empty in all of a span. Their counts rule most out unread."""
+    sparse = set(filter(reader.is_sparse, columns))
+    counts = reader.value_counts([name for name in columns if name not in sparse])
+    blanks = counts.filter(pl.col("value").is_null(), pl.col("count") >= len(span))
+    suspects = list(blanks["dimension"])
+    if len(span) < reader.rows:  # a sparse column has values somewhere in its shard
+        suspects += [name for name in columns if name in sparse - {*reader.list_columns}]
+    return [name for name in suspects if reader.is_missing(name)[span.positions].all()]
 
 
 def _duplicate_files(night: Night) -> Verdict:
@@ -229,10 +225,10 @@ def _invalid_rows(night: Night) -> Verdict:
     failures = run.entry(VALIDATE).read(FAILURES)
     for part, count in invalid.items():
         if count > most * night.new_rows[part]:
-            own = failures.filter(file=pl.lit(run.manifest["inputs"][part]["name"]))
+            of_file = failures.filter(file=pl.lit(run.manifest["inputs"][part]["name"]))
             faults.append(
                 f"{count:,} of {plural(night.new_rows[part], 'new row')} are in quarantine: "
-                f"{failures_in_words(own.with_columns(file=pl.lit(night.names[part])))}."
+                f"{failures_in_words(of_file.with_columns(file=pl.lit(night.names[part])))}."
             )
     return _verdict(
         faults, f"No new file has over {float(100 * most):g}% of its rows in quarantine."

@@ -13,10 +13,11 @@ from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.compare.arrivals import Mask, by_shard, new_rows
-from fuzzyrules.tasks.compare.recounting import Block, Recounted
+from fuzzyrules.tasks.compare.recounting import Block, Recounter
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.tasks.table.shard import Shard
 
 LEVEL = 0.01
 """The chance that a steady source has any notable rule in a night."""
@@ -54,7 +55,7 @@ class _Counts:
         with np.errstate(invalid="ignore"):
             change = self.new[0] / self.new[1] - self.old[0] / self.old[1]
         large = np.flatnonzero(np.abs(change) >= LEAST_CHANGE - 1e-12)
-        (old_hits, old), (new_hits, new) = (own[:, large].round() for own in (self.old, self.new))
+        (old_hits, old), (new_hits, new) = self.old[:, large].round(), self.new[:, large].round()
         rises, hits = change[large] > 0, old_hits + new_hits
         tail = p_values(
             np.where(rises, new_hits, new - new_hits),
@@ -84,21 +85,22 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
     rules = pl.concat([_shortest(old, old, new, None), _shortest(new, old, new, gained)])
     if rules.is_empty():
         return Notable()
-    shards = list(by_shard(new, arrived))
-    earlier = [(shard, None) for shard in reversed(old.table.shards)]
+    earlier = old, [(shard, None) for shard in reversed(old.table.shards)]
+    later = new, list(by_shard(new, arrived))
+    rule_set = RuleSet.of_sides(old.manifest, rules)
     counts = _Counts(
         rules.select("count", "antecedent_count").to_numpy(writable=True).T,
-        _counted(recounted := Recounted(old, rules), _rows(recounted, new, shards)),
+        _counted(rule_set, _rows(rule_set, old, *later)),
     )
     if len(unknown := rules["is_gained"].arg_true().to_numpy()):
-        recounted = Recounted(old, rules[unknown])
-        counts.old[:, unknown] = _counted(recounted, _rows(recounted, old, earlier))
+        rule_set = RuleSet.of_sides(old.manifest, rules[unknown])
+        counts.old[:, unknown] = _counted(rule_set, _rows(rule_set, old, *earlier))
     p = counts.adjusted_p()
     if not len(changed := np.flatnonzero(p <= LEVEL)):
         return Notable()
     counts, rules = counts.take(changed), rules[changed]
-    recounted = Recounted(old, rules)
-    samples = [_first(_rows(recounted, *own)) for own in ((old, earlier), (new, shards))]
+    rule_set = RuleSet.of_sides(old.manifest, rules)
+    samples = [_first(_rows(rule_set, old, *rows)) for rows in (earlier, later)]
     table = rules.select(
         *SIDES,
         old_row_confidence=counts.old[0] / counts.old[1],
@@ -110,7 +112,7 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
     return Notable(
         [
             cast(NotableChange, table.row(leader, named=True) | {"variants": variants})
-            for leader, variants in _folded(recounted, counts, samples)
+            for leader, variants in _folded(rule_set, counts, samples)
         ],
         *(rules.filter(is_gained=is_gained)["place"].to_list() for is_gained in (False, True)),
     )
@@ -146,10 +148,11 @@ def _size() -> pl.Expr:
 
 
 def _rows(
-    rules: Recounted, run: StoredRun, shards: Iterable[tuple[Shard, Mask | None]]
+    rules: RuleSet, fitted: StoredRun, run: StoredRun, shards: Iterable[tuple[Shard, Mask | None]]
 ) -> Iterator[tuple[Block, Words]]:
+    recounter = Recounter(rules, fitted, run)
     for shard, mask in shards:
-        for block in rules.blocks(run, shard):
+        for block in recounter.blocks(shard):
             yield block, block.words_of(np.ones(shard.rows, bool) if mask is None else mask)
 
 
@@ -158,19 +161,18 @@ def _first(rows: Iterator[tuple[Block, Words]]) -> Rows:
     taken, words = [], 0
     for block, mask in rows:
         taken.append((block, mask))
-        if (
-            words := words + block.held.bits.size + block.held.degrees.size // 4
-        ) > _WORDS_FOR_FOLDING:
+        words += block.held.bits.size + block.held.degrees.size // 4
+        if words > _WORDS_FOR_FOLDING:
             break
     return taken
 
 
-def _counted(rules: Recounted, rows: Iterable[tuple[Block, Words]]) -> Floats:
-    nothing = np.zeros((2, rules.rules.height))
-    return sum((rules.count(block, mask) for block, mask in rows), nothing) / UNITS
+def _counted(rules: RuleSet, rows: Iterable[tuple[Block, Words]]) -> Floats:
+    nothing = np.zeros((2, len(rules)))
+    return sum((block.count(rules, mask) for block, mask in rows), nothing) / UNITS
 
 
-def _folded(rules: Recounted, counts: _Counts, samples: list[Rows]) -> Iterator[tuple[int, int]]:
+def _folded(rules: RuleSet, counts: _Counts, samples: list[Rows]) -> Iterator[tuple[int, int]]:
     """Yield each change's clearest rule, and how many variants it accounts for.
 
     A variant has a column of that rule's consequent, and has not changed in the rows outside the

@@ -10,8 +10,9 @@ from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
 from fuzzyrules.tasks.compare.arrivals import Mask, by_shard, spans_of
-from fuzzyrules.tasks.compare.recounting import Recounted
+from fuzzyrules.tasks.compare.recounting import Recounter
 from fuzzyrules.tasks.report.overview import shown
+from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.model import Shard
@@ -33,7 +34,7 @@ def trends(run: StoredRun, notable: list[NotableChange], numbers: list[int]) -> 
     numbers = sorted(numbers[: max(1, most)])
     chosen = rules_at(run.entry(RULES), pl.Series(numbers, dtype=pl.Int64) - 1, pl.col(SIDES))
     rules = pl.concat([pl.DataFrame(notable, dict.fromkeys(SIDES, ITEM_LIST)), chosen])
-    rows, counts = _count_by_file(run, Recounted(run, rules), parts)
+    rows, counts = _count_by_file(run, RuleSet.of_sides(run.manifest, rules), parts)
     names = words.short_names([inputs[part]["name"] for part in parts])
     labels: list[dict[str, Any]] = [
         {"text": shown(words.rule_in_words(rule, run.manifest["labels"]))} for rule in notable
@@ -49,11 +50,12 @@ def trends(run: StoredRun, notable: list[NotableChange], numbers: list[int]) -> 
 
 
 def _count_by_file(
-    run: StoredRun, rules: Recounted, parts: list[int]
+    run: StoredRun, rules: RuleSet, parts: list[int]
 ) -> tuple[np.ndarray, list[Any]]:
     """Return each file's mined rows, and for each rule its count and its sides' in each file."""
     position = {part: place for place, part in enumerate(parts)}
     rows, units = np.zeros(len(parts), int), np.zeros((len(parts), 3, rules.rules.height), int)
+    recounter = Recounter(rules, run, run)
     wanted = (span for span in spans_of(run) if span.part in position)
     for _, spans in groupby(wanted, lambda span: span.shard):
         masks: dict[Shard, dict[int, Mask]] = {}
@@ -62,7 +64,7 @@ def _count_by_file(
                 masks.setdefault(shard, {})[position[span.part]] = mask
                 rows[position[span.part]] += mask.sum() * shard.weight
         for shard, by_file in masks.items():
-            for block in rules.blocks(run, shard):
+            for block in recounter.blocks(shard):
                 for place, mask in by_file.items():
-                    units[place] += rules.count(block, block.words_of(mask), sides=2)
+                    units[place] += block.count(rules, block.words_of(mask), sides=2)
     return rows, (units.T / UNITS if (units % UNITS).any() else units.T // UNITS).tolist()

@@ -1,6 +1,7 @@
 """--antecedent and --consequent: which items may stand on which side of a rule."""
 
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,11 +9,14 @@ from numpy.typing import NDArray
 from fuzzyrules.kernels.arrays import Items
 from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.itemsets import Vocabulary
-from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
+from fuzzyrules.tasks.text.notes import sentence
+from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching
 
 BIT_OF_SIDE = {"antecedent": ANTECEDENT, "consequent": CONSEQUENT}
+_EXAMPLES = 8
 
 
 def _patterns(
@@ -56,28 +60,33 @@ def sides_of(settings: Settings, columns: Sequence[str], vocabulary: Vocabulary)
 
 def idle_patterns(
     settings: Settings, columns: Sequence[str], vocabulary: Vocabulary, frequent_items: Items
-) -> list[str]:
+) -> list[Note]:
     """Return a note on each pattern that can give no rule. Refuse a side that matches no item."""
     notes, frequent_items = [], vocabulary.numbers_in_whole[frequent_items]
     vocabulary = vocabulary.all_items
     for side in BIT_OF_SIDE:
         patterns, unmatched = _patterns(settings, side, columns, vocabulary), []
         for typed, term in patterns:
-            if not (found := items_matching(term, vocabulary.frame)).any():
+            if not (is_named := items_matching(term, vocabulary.frame)).any():
                 unmatched.append(_why_unmatched(term, side, vocabulary))
-            elif not found[frequent_items].any():
-                notes.append(f"--{side} {typed!r} matches no frequent item; lower --beta.")
+            elif not is_named[frequent_items].any():
+                notes.append(note("infrequent_side", side=side, pattern=typed))
         if patterns and len(unmatched) == len(patterns):
-            raise SettingsError(unmatched[0])
+            raise SettingsError(sentence(unmatched[0]))
         notes += unmatched
     return notes
 
 
-def _why_unmatched(term: Term, side: str, vocabulary: Vocabulary) -> str:
+def _why_unmatched(term: Term, side: str, vocabulary: Vocabulary) -> Note:
     values = vocabulary.frame.filter(dimension=term.dimension)["value"].to_list()
     if not values:
-        return (
-            f"--{side} names the column {term.dimension!r}, which is not mined; "
-            "admit it with --lambda, --fuzzy, --include or --exclude."
-        )
-    return unknown_value(f"--{side}", term, values)
+        return note("unmined_side", side=side, column=term.dimension)
+    return note(
+        "unknown_side_value",
+        side=side,
+        column=term.dimension,
+        value=term.value,
+        closest=next(iter(get_close_matches(term.value or "", values, n=1)), None),
+        examples=values[:_EXAMPLES],
+        values=len(values),
+    )

@@ -14,6 +14,7 @@ from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.encode.stage import Encoded
 from fuzzyrules.tasks.rules.choosing import choose
@@ -60,7 +61,7 @@ def make_rules(
         mined = _mined(search)
         sides = sides_of(settings, mined.columns, mined.vocabulary)
         count_within_limit(mined.lattice, mined.divisors, sides, settings)
-    session.note(*facts["side_notes"])
+    session.note(*(note_of(n) if isinstance(n, str) else n for n in facts["side_notes"]))
     return result
 
 
@@ -102,7 +103,7 @@ def _table(
     """Return the rules to publish, and fill in the facts about them."""
     mined = _mined(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
-    facts["side_notes"] = idle_patterns(settings, mined.columns, mined.vocabulary, items)
+    facts["side_notes"] += idle_patterns(settings, mined.columns, mined.vocabulary, items)
     tested: list[int] = []
     if settings.tests_rules:
         _refuse_graded(settings, mined, items)

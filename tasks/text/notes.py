@@ -7,13 +7,14 @@ from typing import Any
 from fuzzyrules.schemas.names import listing, typed_flags
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.sources.headers import spelled_excerpt
-from fuzzyrules.tasks.text import reading_notes, remote_notes, run_notes, table_notes
+from fuzzyrules.tasks.text import mining_notes, reading_notes, remote_notes, run_notes, table_notes
 from fuzzyrules.tasks.text.words import plural
 
 SENTENCES: dict[str, str | Callable[..., str]] = {
     **reading_notes.SENTENCES,
     **remote_notes.SENTENCES,
     **table_notes.SENTENCES,
+    **mining_notes.SENTENCES,
     **run_notes.SENTENCES,
 }
 """For each code a template, or a function. Both get the note's fields, and its `fix` as flags."""

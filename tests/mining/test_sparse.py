@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import fuzzyrules
 from fuzzyrules.kernels import baskets
 from fuzzyrules.tasks.apriori import counting, pairs, shard_counting
-from fuzzyrules.tasks.encode import stage as encode
+from fuzzyrules.tasks.table import reader
 from tests import brute_force
 from tests.audit.faults import miswrite
 from tests.baskets import BASKETS, by_definition, counts_of, random_baskets, write
@@ -30,7 +30,7 @@ def test_any_table_counted_as_if_sparse(data, chosen, shard_rows, bitmap_cost):
     columns = {name: SPECIAL_COLUMNS[name] for name in names}
     rows, chosen = data.draw(tables(columns, most_columns=3)), chosen | {"columns": columns}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(encode, "LISTS_FROM_VALUES", 2)
+        patch.setattr(reader, "SPARSE_FROM_VALUES", 2)
         patch.setattr(pairs, "SPARSE_FROM_ITEMS", 0)
         patch.setattr(pairs, "SPARSE_UP_TO_SHARE", 1)
         for module in (pairs, shard_counting):
