@@ -6,7 +6,7 @@ parsed setting holds. So the types are listed here, and defaults and help come f
 
 import inspect
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from decimal import Decimal
 from functools import reduce
@@ -99,14 +99,10 @@ class Keywords(KeywordsButBeta, total=False):
 
 def showing_settings(function: Function) -> Function:
     """Make `help(function)` show each setting in place of `**settings`, with its purpose."""
-    signature = inspect.signature(function)
-    named = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
-    keywords = dict(_keywords(function))
-    function.__signature__ = signature.replace(parameters=[*named, *keywords])  # type: ignore[attr-defined]
-    lines = (_indented(f"{key.name}: {purpose}") for key, purpose in keywords.items())
-    function.__doc__ = "\n".join(
-        [inspect.cleandoc(function.__doc__ or ""), "", "Settings:", *lines]
-    )
+    named, keywords, purposes = _parameters(function)
+    signature = inspect.signature(function).replace(parameters=[*named, *keywords])
+    function.__signature__ = signature  # type: ignore[attr-defined]
+    function.__doc__ = f"{inspect.getdoc(function) or ''}\n\nSettings:\n{purposes}"
     return function
 
 
@@ -115,17 +111,15 @@ def settings_as_fields(function: Function) -> Function:
 
     Every default is None, an empty field, since any other would override a TOML file.
     """
-    signature = inspect.signature(function)
-    named = [given for given in signature.parameters.values() if given.kind != given.VAR_KEYWORD]
-    keywords = dict(_keywords(function))
+    named, keywords, purposes = _parameters(function)
     added = [key.replace(default=None, annotation=_in_a_form(key.annotation)) for key in keywords]
     first = {name: position for position, name in enumerate(_FIRST_FIELDS)}
     ordered = sorted([*named, *added], key=lambda key: first.get(key.name, len(first)))
-    function.__signature__ = signature.replace(parameters=ordered)  # type: ignore[attr-defined]
+    signature = inspect.signature(function).replace(parameters=ordered)
+    function.__signature__ = signature  # type: ignore[attr-defined]
     # Prefect describes a field by its line under Args.
-    lines = "\n".join(_indented(f"{key.name}: {purpose}") for key, purpose in keywords.items())
-    text = inspect.cleandoc(function.__doc__ or "")
-    function.__doc__ = text.replace("\n\nReturns:", f"\n{lines}\n\nReturns:")
+    text = inspect.getdoc(function) or ""
+    function.__doc__ = text.replace("\n\nReturns:", f"\n{purposes}\n\nReturns:")
     return function
 
 
@@ -137,19 +131,18 @@ def _in_a_form(annotation: Any) -> Any:
     return reduce(or_, [kind for kind in kinds if kind not in (Decimal, PathLike[str])])
 
 
-def _keywords(function: Callable[..., Any]) -> Iterator[tuple[Parameter, str]]:
-    """Yield the keyword and the purpose of each setting that a function does not name itself."""
-    named, types = inspect.signature(function).parameters, get_type_hints(Keywords)
-    settings = [
-        (field.name, field.default, field.metadata["purpose"]) for field in fields(Settings)
-    ]
+def _parameters(function: Callable[..., Any]) -> tuple[list[Parameter], list[Parameter], str]:
+    """Return a function's named parameters, a keyword for each other setting, and their help."""
+    given, types = inspect.signature(function).parameters, get_type_hints(Keywords)
+    settings = [(key.name, key.default, key.metadata["purpose"]) for key in fields(Settings)]
+    keywords, lines = [], []
     for name, default, purpose in [*settings, ("beta_at", None, _BETA_AT)]:
-        if name not in named:
+        if name not in given:
             default = float(default) if isinstance(default, Decimal) else default
             shown = None if default in ((), MISSING) else default
             keyword = Parameter(name, Parameter.KEYWORD_ONLY, default=shown, annotation=types[name])
-            yield keyword, f"{'if False, ' if default is True else ''}{purpose}"
-
-
-def _indented(text: str) -> str:
-    return textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
+            keywords.append(keyword)
+            line = f"{name}: {'if False, ' if default is True else ''}{purpose}"
+            lines += textwrap.wrap(line, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
+    named = [parameter for parameter in given.values() if parameter.kind != Parameter.VAR_KEYWORD]
+    return named, keywords, "\n".join(lines)

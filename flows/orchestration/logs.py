@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
@@ -31,32 +31,29 @@ class _RunLogs(APILogHandler):
         self._level_before = logging.NOTSET
         self.addFilter(lambda _: flow_run.id in self._runs)
 
-    def join(self) -> None:
+    @contextmanager
+    def attached(self) -> Iterator[None]:
         with self._changing:
             if not self._runs:
                 self._level_before = log.level
                 log.setLevel(log.level or logging.INFO)
                 log.addHandler(self)
             self._runs.append(flow_run.id)
-
-    def leave(self) -> None:
-        with self._changing:
-            self._runs.remove(flow_run.id)
-            if not self._runs:
-                log.removeHandler(self)
-                log.setLevel(self._level_before)
+        try:
+            yield
+        finally:
+            with self._changing:
+                self._runs.remove(flow_run.id)
+                if not self._runs:
+                    log.removeHandler(self)
+                    log.setLevel(self._level_before)
 
 
 _run_logs = _RunLogs()
 
 
-@contextmanager
-def logging_to_prefect() -> Iterator[None]:
+def logging_to_prefect() -> AbstractContextManager[None]:
     """Send this flow run's progress to its log in Prefect."""
     for name in ("prefect.flow_runs", "prefect.task_runs"):
         logging.getLogger(name).addFilter(_without_traceback)  # stays: Prefect logs after we end
-    _run_logs.join()
-    try:
-        yield
-    finally:
-        _run_logs.leave()
+    return _run_logs.attached()
