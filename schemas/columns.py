@@ -34,6 +34,7 @@ class ColumnSettings:
     merge: dict[str, tuple[str, ...]] | None = None
     rename: str | None = None
     missing: tuple[str, ...] | None = None
+    timezone: str | None = None
 
     @property
     def only_respells(self) -> bool:
@@ -110,6 +111,16 @@ def _parts(value: Any) -> tuple[str, ...]:
     return parts
 
 
+def _timezone(value: Any) -> str:
+    import polars as pl  # `fuzzyrules --help` must not wait for it
+
+    try:
+        pl.Series([0], dtype=pl.Datetime("us", "UTC")).dt.convert_time_zone(parsing.name(value))
+    except pl.exceptions.PolarsError:
+        raise ValueError('the name of a timezone, such as "Europe/Berlin" or "UTC"') from None
+    return parsing.name(value)
+
+
 def _merge(value: Any) -> dict[str, tuple[str, ...]]:
     if not isinstance(value, Mapping) or not all(map(parsing.cell, value)):
         raise ValueError('a table of lists such as { agree = ["Agree", "Strongly agree"] }')
@@ -131,6 +142,7 @@ _PARSERS: dict[str, parsing.Parser] = {
     "split": parsing.text,
     "parts": _parts,
     "format": parsing.text,
+    "timezone": _timezone,
     "merge": _merge,
     "rename": parsing.name,
     "missing": parsing.cells,

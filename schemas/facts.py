@@ -68,39 +68,6 @@ class CheckFacts(TypedDict):
     """The binary digits that the weight of any valid row has."""
 
 
-class ReadTimes(TypedDict):
-    """How many cells a format reads, how many of them give a day or a clock, and their days."""
-
-    cells: int
-    days: int
-    clocks: int
-    first: str | None
-    last: str | None
-    other: str | None
-    """A cell that it does not read."""
-    alone: str | None
-    """A date that only this order of day and month reads."""
-
-
-class SurveyFacts(TypedDict):
-    """What one column of a shard holds."""
-
-    cells: int
-    missing: int
-    numbers: list[str]
-    """The decimal marks under which every cell is a number."""
-    whole: bool
-    truths: bool
-    """Whether every cell is true or false, in any letter case."""
-    comma_doubt: str | None
-    """A cell that the two marks read differently."""
-    text: str | None
-    """A cell that is no number."""
-    order_doubt: str | None
-    """A date whose day and month could be either."""
-    times: dict[str, ReadTimes]
-
-
 class Tally(TypedDict):
     """What the cells of one column hold. To merge two, add the counts and keep the least text."""
 
@@ -213,8 +180,6 @@ class ValidateFacts(TypedDict):
     invalid: int
     decimal: dict[str, str | None]
     """For each column with a contract, its decimal mark if it must hold numbers."""
-    failures: NotRequired[str]
-    """A summary in words, if any row is invalid."""
 
 
 class QualifyFacts(TypedDict):
@@ -223,7 +188,10 @@ class QualifyFacts(TypedDict):
     labels_from_data: list[str]
     items: str
     """A hash of items.parquet's content."""
-    notes: list[str]
+    note_data: list[Note]
+    """Older releases stored only sentences, as `notes`, and had no `tallies`."""
+    tallies: list[str]
+    """The entries of the stage `facts` that it read."""
 
 
 class EncodeFacts(TypedDict):

@@ -28,11 +28,11 @@ class Admission:
 
         A text column with more values than λ is mined too if it has enough rows for each.
         """
-        settings, table = look.session.settings, look.validated.table
+        settings, table = look.session.settings, look.table
         declared = naming.column_settings(settings, table.columns)
         free = {*table.unlimited, *(name for name, own in declared.items() if own.is_labelled)}
         free |= {name for name, own in proposal.columns.items() if "cuts" in own}
-        sizes = {own["dimension"]: own["cardinality"] for own in look.wanted}
+        sizes = {column.name: column.cardinality for column in look.wanted}
         named = {settings.column(name, table.columns, "--include") for name in included}
         kept = {*named, target, naming.items_column(settings, table.columns)}
         kept |= {
@@ -43,8 +43,8 @@ class Admission:
         unwanted = [name for name in sizes if named and name not in kept]
         unwanted += [name for name in proposal.chosen.get("exclude", []) if name not in named]
         most = min(_MOST_VALUES, table.rows // _ROWS_PER_VALUE) * ("lambda" not in proposal.given)
-        texts = (own for own in look.wanted if own["numbers"] < own["values"] / 2)
-        large = [own["dimension"] for own in texts if own["cardinality"] <= most]
+        texts = (column for column in look.wanted if column.counts["numbers"] < column.values / 2)
+        large = [column.name for column in texts if column.cardinality <= most]
         dated = {name for name, own in declared.items() if own.parts}
         wanted = {*named, target, *large} - dated - free
         lambda_ = max([settings.lambda_, *(size for name, size in sizes.items() if name in wanted)])
@@ -78,18 +78,17 @@ class Admission:
 def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) -> None:
     """Say what would admit the columns that may matter, and yet are not mined."""
     dated = [name for name, own in proposal.columns.items() if "parts" in own]
-    left_out = [own for own in look.wanted if own["dimension"] in too_large.keys() - dated]
-    for own in left_out:
-        if is_nearly_numeric(own):
-            proposal.told.append(
-                f"{own['dimension']!r} is not mined, as it holds text among its numbers; "
-                f"{typed_flag('missing', own['text'] or '')} would skip such cells."
-            )
-            log.warning("%s", printable(proposal.told[-1]))  # a script may never print the choices
-    most = look.validated.table.rows / 10
-    if large := [own for own in left_out if not own["numbers"] and own["values"] <= most]:
-        least = min(own["cardinality"] for own in large)
-        names = listing((own["dimension"] for own in large), 4)
+    left_out = [column for column in look.wanted if column.name in too_large.keys() - dated]
+    for column in filter(is_nearly_numeric, left_out):
+        proposal.told.append(
+            f"{column.name!r} is not mined, as it holds text among its numbers; "
+            f"{typed_flag('missing', column.counts['text'] or '')} would skip such cells."
+        )
+        log.warning("%s", printable(proposal.told[-1]))  # a script may never print the choices
+    texts = (column for column in left_out if not column.counts["numbers"])
+    if large := [column for column in texts if column.values <= look.table.rows / 10]:
+        least = min(column.cardinality for column in large)
+        names = listing((column.name for column in large), 4)
         proposal.told.append(
             f"Left out for having too many values: {names}; --lambda {least} mines the one with "
             "the fewest."

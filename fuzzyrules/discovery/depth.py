@@ -26,7 +26,7 @@ def choose_depth(proposal: Proposal, look: Look, outcomes: float, deepest: int) 
 
     To size a level, those before it are mined. The run then finds them in the store.
     """
-    rows, levels = look.validated.table.rows, range(1, deepest + 1)
+    rows, levels = look.table.rows, range(1, deepest + 1)
     betas = [least_rows(outcomes, level) for level in levels]
 
     def choose(last: int) -> None:
@@ -38,7 +38,7 @@ def choose_depth(proposal: Proposal, look: Look, outcomes: float, deepest: int) 
 
     choose(deepest)
     session = proposal.session()
-    search = Search(session.store, session.settings, look.validated.table, look.qualify_entry)
+    search = Search(session.store, session.settings, look.table, look.qualify_entry)
     while "max_level" not in proposal.given and (level := search.next_level) < deepest:
         mine_level(session, search, look.encoded)
         budget = BUDGETS.get(level + 1)

@@ -55,7 +55,7 @@ def init(
         proposal = Proposal(job, store, given, takes_labels=not job.settings.tests_rules)
         look = prepare(proposal)
         _pin_labels(proposal, look)
-        rules = choose_thresholds(proposal, look.sample.table.rows)
+        rules = choose_thresholds(proposal, look.table.rows)
         _add_contracts(proposal, look)
         _shorten_questions(proposal, look)
     if not rules:
@@ -86,27 +86,25 @@ def _number(point: float | str) -> float:
 
 def _add_contracts(proposal: Proposal, look: Look) -> None:
     """Demand of each mined column what the rows so far make likely."""
-    table = look.sample.table
+    table = look.table
     mined = set(mined_columns(look.qualified["dimensions"]))
     source = set(look.validated.alignment.columns).difference(table.cleaning.one_hot)
     if proposal.settings.get("baskets") or look.validated.skipped:
         return
-    for profile in look.wanted:
-        name, own = profile["dimension"], dict[str, Any]()
+    for column in look.wanted:
+        name, missing, contract = column.name, column.counts["missing"], dict[str, Any]()
         if name not in mined or name not in source or name in table.multi_valued:
             continue
-        if profile["values"] <= MOST_ALLOWED and name not in proposal.columns:
-            values = {
-                value for shard in table.values(proposal.store, [name]) for value in shard["value"]
-            }
-            allowed = sorted(values - {None})
-            has_rows = table.rows - profile["missing"] >= ROWS_FOR_A_CONTRACT * len(allowed)
+        if column.values <= MOST_ALLOWED and name not in proposal.columns:
+            counts = (reader.value_counts([name]) for reader in look.facts.readers())
+            allowed = sorted({value for shard in counts for value in shard["value"].drop_nulls()})
+            has_rows = table.rows - missing >= ROWS_FOR_A_CONTRACT * len(allowed)
             if has_rows and len("".join(allowed)) <= LONGEST_ALLOWED:
-                own["allowed"] = allowed
-        if not profile["missing"] and table.stored is None and table.rows >= ROWS_FOR_A_CONTRACT:
-            own["nullable"] = False
-        if own:
-            proposal.columns[name] = proposal.columns.get(name, {}) | own
+                contract["allowed"] = allowed
+        if not missing and table.stored is None and table.rows >= ROWS_FOR_A_CONTRACT:
+            contract["nullable"] = False
+        if contract:
+            proposal.columns[name] = proposal.columns.get(name, {}) | contract
     for name in look.validated.alignment.lacking(proposal.columns.keys() & source):
         proposal.columns[name]["required"] = False
 
@@ -115,14 +113,15 @@ def _shorten_questions(proposal: Proposal, look: Look) -> None:
     """Shorten a survey's "question - option" to "Q3: option", and a ticked option to yes."""
     columns, numbers = look.validated.alignment.columns, dict[str, int]()
     mined = set(mined_columns(look.qualified["dimensions"]))
-    for profile in (own for own in look.sample.profiles if own["dimension"] in columns):
-        question, _, option = (name := profile["dimension"]).partition(" - ")
+    for name in columns:
+        question, _, option = name.partition(" - ")
         short = f"Q{numbers.setdefault(question, len(numbers) + 1)}: {option}"
         if option and len(question) > LONGEST_QUESTION and name in mined and short not in columns:
-            own = proposal.columns[name] = {"rename": short} | proposal.columns.get(name, {})
-            if [common["value"].lower() for common in profile["commonest"]] == [option.lower()]:
-                own["merge"] = {"yes": [option]}
-                own.pop("allowed", None)
+            chosen = proposal.columns[name] = {"rename": short} | proposal.columns.get(name, {})
+            commonest = [common["value"].lower() for common in look.facts[name].counts["commonest"]]
+            if commonest == [option.lower()]:
+                chosen["merge"] = {"yes": [option]}
+                chosen.pop("allowed", None)
 
 
 def _add_output(proposal: Proposal, path: Path) -> None:

@@ -1,14 +1,13 @@
 """Settings as far as they are chosen, and the table as they give it."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import Floats, Units
+from fuzzyrules.kernels.arrays import Units
 from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.facts import QualifyFacts
@@ -22,14 +21,14 @@ from fuzzyrules.tasks.encode.stage import Encoded, encode
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.load.parsing import reading_settings
 from fuzzyrules.tasks.load.stage import load
-from fuzzyrules.tasks.qualify.stage import counted_numbers, decimal_mark, qualify, read_vocabulary
+from fuzzyrules.tasks.qualify.stage import mined_facts, qualify, read_vocabulary
 from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape import naming
-from fuzzyrules.tasks.shape.noticing import Hint
-from fuzzyrules.tasks.shape.sample import Sample
-from fuzzyrules.tasks.table.profile import ColumnProfile
-from fuzzyrules.tasks.validate.stage import Validated, read_profile, validate
+from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.text.notes import as_flags
+from fuzzyrules.tasks.validate.stage import Validated, validate
 
 
 @dataclass(frozen=True)
@@ -40,15 +39,18 @@ class Look:
     loaded: Loaded
     validated: Validated
 
-    @cached_property
-    def sample(self) -> Sample:
-        profiles = read_profile(self.session.store, self.validated.entry).to_dicts()
-        return Sample(self.session.store, self.validated.table, cast(list[ColumnProfile], profiles))
+    @property
+    def table(self) -> Table:
+        return self.validated.table
 
     @cached_property
-    def wanted(self) -> list[ColumnProfile]:
-        unwanted = naming.unwanted_columns(self.session.settings, self.sample.table.columns)
-        return [own for own in self.sample.profiles if own["dimension"] not in unwanted]
+    def facts(self) -> TableFacts:
+        return mined_facts(self.session, self.validated)
+
+    @cached_property
+    def wanted(self) -> list[ColumnFacts]:
+        unwanted = naming.unwanted_columns(self.session.settings, self.table.columns)
+        return [column for column in self.facts if column.name not in unwanted]
 
     @cached_property
     def qualify_entry(self) -> Entry[QualifyFacts]:
@@ -78,12 +80,6 @@ class Look:
             ShardItems(store, own.key).sizes(names) * own.weight for own in self.encoded.shards
         )
         return sum(sizes, np.zeros(len(names), np.int64))
-
-    def numbers(self, column: str) -> tuple[Floats, Units]:
-        """Return a numeric column's distinct numbers in rising order, and the rows of each."""
-        mark = decimal_mark(self.sample, self.validated.entry.facts, column, self.session.settings)
-        profile = next(own for own in self.sample.profiles if own["dimension"] == column)
-        return counted_numbers(self.session.store, self.validated.table, profile, mark)
 
 
 @dataclass
@@ -132,21 +128,22 @@ class Proposal:
         if first := next((key for key in settings if key not in self.given), None):
             self.comments[first] = comment
 
-    def attempt(self, look: Look, hint: Hint) -> Look:
-        """Take a hint, unless the whole table then fails where its first rows did not."""
+    def attempt(self, look: Look, fix: dict[str, Any], evidence: str) -> Look:
+        """Take the settings of a fix, unless the table then fails."""
         before = dict(self.chosen), dict(self.columns)
-        if hint.column is None:
-            self.choose(f"{hint.seen}.", **hint.settings)
-        else:
-            self.columns[hint.column] = self.columns.get(hint.column, {}) | hint.settings
+        by_column = fix.get("columns", {})
+        for name, settings in by_column.items():
+            self.columns[name] = self.columns.get(name, {}) | settings
+        if not by_column:
+            self.choose(f"{evidence}.", **fix)
         try:
             look = self.look()
         except FuzzyRulesError:
             self.chosen, self.columns = before
             return look
-        if "fuzzy" not in hint.settings and hint.settings.keys().isdisjoint(self.given):
-            seen = re.split(", so |, which λ|,? (?:and |but )?was read", hint.seen)[0]
-            self.told.append(f"Took {hint.flags}. {seen}.")
+        keys = set().union(*by_column.values()) or fix.keys()
+        if "fuzzy" not in keys and keys.isdisjoint(self.given):
+            self.told.append(f"Took {as_flags(fix)}. {evidence}.")
         return look
 
 

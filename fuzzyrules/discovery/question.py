@@ -31,10 +31,10 @@ def prepare_question(proposal: Proposal, typed: str | None) -> None:
     admission = Admission.of(proposal, look, included, target and target.dimension)
     tell_of_left_out(proposal, look, admission.too_large)
     numeric = [name for name, own in proposal.columns.items() if own.pop("fuzzy", None)]
-    bins = {name: intervals.candidate_cuts(*look.numbers(name)) for name in numeric}
+    bins = {name: intervals.candidate_cuts(*look.facts[name].counted_numbers()) for name in numeric}
     bins = {name: cuts for name, cuts in bins.items() if cuts}
     look = admission.with_cuts(bins)
-    rows, items = look.validated.table.rows, choose_target(proposal, look, target) if target else {}
+    rows, items = look.table.rows, choose_target(proposal, look, target) if target else {}
     outcomes = sum(items.values()) / len(items) if items else rows * _WITHOUT_TARGET
     hits = _hits(look, list(items) if bins else [])  # only the cuts need them
     tries = sum(map(len, bins.values())) * len(items)
@@ -59,11 +59,9 @@ def prepare_question(proposal: Proposal, typed: str | None) -> None:
 def _prepared(proposal: Proposal, typed: str | None) -> Look:
     """Prepare the table as `init` would, but keep the absences unless it is a sparse matrix."""
     look = prepare(proposal)
-    table = look.validated.table
+    table = look.table
     if "one_hot" in proposal.chosen and "one_hot" not in proposal.given:
-        missing = (
-            own["missing"] for own in look.wanted if own["dimension"] in table.cleaning.one_hot
-        )
+        missing = (look.facts[name].counts["missing"] for name in table.cleaning.one_hot)
         if 1 - min(missing, default=0) / table.rows > _SPARSE or is_an_absence(typed or ""):
             proposal.start_over(one_hot=False)
             return prepare(proposal)
@@ -73,7 +71,7 @@ def _prepared(proposal: Proposal, typed: str | None) -> Look:
 def _hits(look: Look, targets: list[str]) -> Floats:
     """Count the rows that each target shares with each item. A basket's items are skipped."""
     vocabulary = look.vocabulary
-    counted = np.flatnonzero(~vocabulary.frame["dimension"].is_in(look.validated.table.unlimited))
+    counted = np.flatnonzero(~vocabulary.frame["dimension"].is_in(look.table.unlimited))
     hits = np.zeros((len(targets), len(vocabulary)))
     if targets and len(counted):
         pairs = np.meshgrid(vocabulary.numbers_of(pl.Series(targets)), counted, indexing="ij")
@@ -94,7 +92,7 @@ def _merged(look: Look, column: str, cuts: list[float], hits: Floats, tries: int
 
 def _screened(proposal: Proposal, look: Look, targets: dict[str, int]) -> Look:
     """Of a very wide table, keep the columns that by themselves tell most about the target."""
-    table, frame = look.validated.table, look.vocabulary.frame
+    table, frame = look.table, look.vocabulary.frame
     is_dense = ~frame["multi_valued"] & ~frame["dimension"].is_in(table.cleaning.one_hot)
     is_counted = is_dense.to_numpy() & (look.item_counts >= _COMMON * table.rows)
     if is_counted.sum() <= MOST_ITEMS or "max_level" in proposal.given:

@@ -21,8 +21,8 @@ from fuzzyrules.schemas.names import (
 )
 from fuzzyrules.tasks.shape.naming import unwanted_columns
 from fuzzyrules.tasks.table.cleaning import FALSE_WORDS, TRUE, TRUE_WORDS
-from fuzzyrules.tasks.table.members import value_counts
 from fuzzyrules.tasks.text.comparisons import Comparison, interval_name, read_comparison
+from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
 from fuzzyrules.tasks.text.words import item_in_words
 
@@ -39,18 +39,18 @@ def is_an_absence(typed: str) -> bool:
 
 def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
     """Read the target. Cut its column if it is numeric, and skip the rows that do not give it."""
-    settings, table = look.session.settings, look.validated.table
-    profiles = {own["dimension"]: own for own in look.sample.profiles}
+    settings, table = look.session.settings, look.table
     numeric = {name for name, own in proposal.columns.items() if own.get("fuzzy")}
     comparison = _comparison(look, typed)
     if comparison and comparison.is_equality and comparison.column not in numeric:
         comparison = None
     term = Term(comparison.column, None) if comparison else _read_term(look, typed)
-    column, profile = term.dimension, profiles[term.dimension]
+    column, profile = term.dimension, look.facts[term.dimension].counts
     own = replace(settings, exclude=tuple(proposal.given.get("exclude", ())))
     reason = unwanted_columns(own, table.columns).get(column)
     if reason or not profile["values"]:
-        raise SettingsError(f"The target {column!r} is {reason or 'empty'}; name another column.")
+        state = sentence(reason) if reason else "empty"
+        raise SettingsError(f"The target {column!r} is {state}; name another column.")
     if comparison and column not in numeric and profile["numbers"] < profile["values"]:
         raise SettingsError(
             f"--target compares {column!r} with a number, but it holds text such as "
@@ -67,7 +67,8 @@ def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
         and profile["values"] > MOST_VALUES
         and column not in _with_cuts(proposal)
     ):
-        example = look.sample.some_values(profile)[0]
+        commonest = (common["value"] for common in profile["commonest"])
+        example = next(commonest, None) or look.facts[column].sample[0]
         raise SettingsError(
             f"The target {column!r} has {profile['values']:,} values; name one, as in "
             f"{typed_flag('target', item_name(column, example))}."
@@ -82,7 +83,7 @@ def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
 def choose_target(proposal: Proposal, look: Look, term: Term) -> dict[str, int]:
     """Set the consequent, and return its items with their rows. Of two values take the rarer."""
     items = look.vocabulary.frame.with_columns(rows=look.item_counts)
-    found, rows = items.filter(items_matching(term, items)), look.validated.table.rows
+    found, rows = items.filter(items_matching(term, items)), look.table.rows
     if found.is_empty():
         values = items.filter(dimension=term.dimension).sort("rows", descending=True)["value"]
         raise SettingsError(unknown_value("--target", term, values.to_list()))
@@ -114,7 +115,7 @@ def _with_cuts(proposal: Proposal) -> list[str]:
 
 
 def _column(look: Look, typed: str) -> str | None:
-    columns = look.validated.table.columns
+    columns = look.table.columns
     return find_column(look.session.settings.renamed(typed.strip('" '), columns), columns)
 
 
@@ -129,10 +130,10 @@ def _comparison(look: Look, typed: str) -> Comparison | None:
 
 def _read_term(look: Look, typed: str) -> Term:
     """Read a column, an item, or a value that only one column has."""
-    table, store, settings = look.validated.table, look.session.store, look.session.settings
-    few = [own["dimension"] for own in look.wanted if own["values"] <= MOST_VALUES]
+    table, settings = look.table, look.session.settings
+    few = [column.name for column in look.wanted if column.values <= MOST_VALUES]
     listed = table.unlimited if _column(look, typed.partition("=")[0]) else [*few, *table.unlimited]
-    counts = (value_counts(store, table, shard, list(set(listed))) for shard in table.shards)
+    counts = (reader.value_counts(list(set(listed))) for reader in look.facts.readers())
     items = {item for own in counts for item in own["dimension", "value"].drop_nulls().iter_rows()}
     try:
         sides = Phrases(table.columns, items, settings, selecting=True).read(typed, "--target")
@@ -151,7 +152,9 @@ def _read_term(look: Look, typed: str) -> Term:
 
 
 def _cut_target(proposal: Proposal, look: Look, column: str, comparison: Comparison | None) -> Term:
-    low, high = comparison[1:] if comparison else _high_values(*look.numbers(column))
+    low, high = (
+        comparison[1:] if comparison else _high_values(*look.facts[column].counted_numbers())
+    )
     proposal.columns[column] = {"cuts": [cut for cut in (low, high) if math.isfinite(cut)]}
     for name, own in proposal.given.get("columns", {}).items():
         if _column(look, name) == column and own.pop("cuts", None):

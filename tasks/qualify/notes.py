@@ -1,92 +1,114 @@
-"""What a run should point out about its columns: one stray value changes n(D)."""
+"""What a run should point out about its columns, as one stray value changes n(D)."""
 
-import shlex
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator
 
-from fuzzyrules.schemas.names import listing
+import polars as pl
+
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.shape.noticing import fitting_marks
-from fuzzyrules.tasks.shape.sample import Sample
-from fuzzyrules.tasks.table.profile import NEAR_LAMBDA, ColumnProfile
+from fuzzyrules.tasks.shape.hints import hints
+from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
+from fuzzyrules.tasks.table.profile import NEAR_LAMBDA
+
+_MOST_HINTS_OF_A_KIND = 3
 
 
-def would_gain_from_labels(profile: ColumnProfile, sample: Sample, settings: Settings) -> bool:
-    name, table = profile["dimension"], sample.table
+def would_gain_from_labels(column: ColumnFacts, settings: Settings) -> bool:
+    name, table = column.name, column.table
     return (
-        profile["cardinality"] > settings.lambda_
-        and profile["numbers"] == profile["values"]
+        column.cardinality > settings.lambda_
+        and column.counts["numbers"] == column.values
         and (name in table.gathered or name not in table.multi_valued)
         and name not in table.unlimited
-        and not sample.is_id(profile)
+        and not column.is_id
     )
 
 
-def is_nearly_numeric(profile: ColumnProfile) -> bool:
+def is_nearly_numeric(column: ColumnFacts) -> bool:
     """Whether a column holds numbers but for a few texts."""
-    return 0.9 * profile["values"] <= profile["numbers"] < profile["values"]
+    return 0.9 * column.values <= column.counts["numbers"] < column.values
 
 
-def notes(
-    profiles: list[ColumnProfile],
-    kept: Collection[str],
-    labelled: Collection[str],
-    sample: Sample,
-    settings: Settings,
-) -> list[str]:
-    profiles = [profile for profile in profiles if profile["dimension"] not in labelled]
-    nearly_numeric = [
-        profile
-        for profile in profiles
-        if profile["dimension"] not in kept and is_nearly_numeric(profile)
-    ]
-    relevant = [
-        profile
-        for profile in profiles
-        if profile["dimension"] in kept or profile["cardinality"] <= NEAR_LAMBDA * settings.lambda_
-    ]
-    found = []
-    if marked := _distinct([column for column in relevant + nearly_numeric if column["markers"]]):
-        markers = sorted({marker for profile in marked for marker in profile["markers"]})
-        flags = " ".join(f"--missing {shlex.quote(marker)}" for marker in markers)
-        counts, means = "counts as a value", "it means"
-        if len(markers) > 1:
-            counts, means = "count as values", "they mean"
-        found.append(
-            f"{listing(markers)} {counts} in {_names(marked)}; if {means} missing, add {flags}."
-        )
-    if cased := [profile for profile in relevant if profile["case_variant"]]:
-        found.append(
-            f"Values such as {cased[0]['case_variant']!r} differ from others only in letter case "
-            f"in {_names(cased)}; --fold-case merges them."
-        )
-    numeric = [own for own in profiles if would_gain_from_labels(own, sample, settings)]
-    marks = [_marks(own, sample, settings) for own in numeric]
-    if numeric and all(marks):
-        flags = "--fuzzy 3" + " --decimal . (or , for decimal commas)" * (max(map(len, marks)) > 1)
-        found.append(
-            f"λ leaves out the numeric {_names(numeric)}; {flags} would label and mine them."
-        )
-    if settings.fuzzy:
-        found += [
-            f"{profile['dimension']!r} is numeric but for text such as {profile['text']!r}, so "
-            "--fuzzy skipped it; fix that text or name it with --missing."
-            for profile in nearly_numeric
-        ]
-    return found
+def column_notes(
+    facts: TableFacts, unlabelled: list[ColumnFacts], mined: Collection[str], settings: Settings
+) -> Iterator[Note]:
+    given = Counter[str]()
+    for hint in hints(facts, settings):
+        given[hint["code"]] += 1
+        if given[hint["code"]] <= _MOST_HINTS_OF_A_KIND:
+            yield hint
+    yield from _unused_markers(facts, settings)
+    yield from _unused_values(facts)
+    left_out = (column for column in unlabelled if column.name not in mined)
+    nearly_numeric = list(filter(is_nearly_numeric, left_out))
+    most = NEAR_LAMBDA * settings.lambda_
+    near = [column for column in unlabelled if column.name in mined or column.cardinality <= most]
+    if marked := [c for c in dict.fromkeys(near + nearly_numeric) if c.counts["markers"]]:
+        markers = sorted({marker for column in marked for marker in column.counts["markers"]})
+        fix = {"missing": [*settings.missing, *markers]}
+        yield note("likely_markers", fix, markers=markers, columns=_names(marked))
+    if cased := [column for column in near if column.counts["case_variant"]]:
+        example = cased[0].counts["case_variant"]
+        yield note("case_variants", {"fold_case": True}, example=example, columns=_names(cased))
+    yield from _numeric_left_out(facts, unlabelled, settings)
+    for column in nearly_numeric if settings.fuzzy else ():
+        yield note("nearly_numeric", column=column.name, example=column.counts["text"])
 
 
-def _marks(profile: ColumnProfile, sample: Sample, settings: Settings) -> list[str]:
-    """Return the decimal marks that a numeric column's first cells allow."""
-    name = profile["dimension"]
-    is_whole = profile["whole_numbers"] == profile["values"]
-    if is_whole or name in sample.table.gathered or "," not in "".join(sample.some_values(profile)):
-        return ["."]
-    return fitting_marks(sample.values(name), settings.decimal)
+def _numeric_left_out(
+    facts: TableFacts, unlabelled: list[ColumnFacts], settings: Settings
+) -> Iterator[Note]:
+    numeric = [column for column in unlabelled if would_gain_from_labels(column, settings)]
+    fractional = facts.tallied(c.name for c in numeric if c.counts["whole_numbers"] < c.values)
+    if not numeric or not all(column.is_numeric for column in fractional):
+        return
+    if any(column.comma_doubt for column in fractional):
+        fix = {"fuzzy": 3, "decimal": "."}
+        yield note("numeric_left_out_mark_in_doubt", fix, columns=_names(numeric))
+    else:
+        yield note("numeric_left_out", {"fuzzy": 3}, columns=_names(numeric))
 
 
-def _distinct(profiles: list[ColumnProfile]) -> list[ColumnProfile]:
-    return list({profile["dimension"]: profile for profile in profiles}.values())
+def _unused_markers(facts: TableFacts, settings: Settings) -> Iterator[Note]:
+    """Point out each marker that no cell has, with the cell that it may mean."""
+    cleaning, cell = facts.table.cleaning, pl.col("cell")
+    alike: dict[str, list[str]] = {marker: [] for marker in cleaning.missing if marker}
+    for texts in facts.raw_values(facts.columns) if alike else ():
+        for marker, spelled in zip(list(alike), cleaning.spelled_list(list(alike)), strict=True):
+            cells = texts.to_frame("cell")
+            if cells.select((cleaning.spelled(cell) == spelled).any()).item():
+                del alike[marker]
+                continue
+            number = pl.lit(marker).cast(pl.Float64, strict=False)
+            is_alike = cell.str.to_lowercase() == marker.lower()
+            is_alike |= cell.cast(pl.Float64, strict=False) == number
+            alike[marker] += cells.select(cell.filter(is_alike).min()).to_series().drop_nulls()
+        if not alike:
+            return
+    for marker, cells_alike in alike.items():
+        if meant := min(cells_alike, default=None):
+            fix = {"missing": [meant if given == marker else given for given in settings.missing]}
+            yield note("misspelt_marker", fix, marker=marker, meant=meant)
+        else:
+            yield note("unused_marker", marker=marker)
 
 
-def _names(profiles: list[ColumnProfile]) -> str:
-    return listing((profile["dimension"] for profile in profiles), most=4)
+def _unused_values(facts: TableFacts) -> Iterator[Note]:
+    """Point out the values in a column's `missing` or `merge` that none of its cells has."""
+    cleaning = facts.table.cleaning
+    for name, settings in cleaning.by_column.items():
+        unused = [*settings.get("missing", ()), *settings.get("merge", ())]
+        if not unused or name in facts.table.multi_valued:
+            continue
+        for texts in facts.raw_values([name]):
+            held = pl.select(cleaning.spelled(pl.lit(texts))).to_series()
+            is_held = pl.Series(cleaning.spelled_list(unused)).is_in(held.implode())
+            if not (unused := pl.Series(unused).filter(~is_held).to_list()):
+                break
+        if unused:
+            yield note("unused_values", column=name, values=unused)
+
+
+def _names(columns: list[ColumnFacts]) -> list[str]:
+    return [column.name for column in columns]

@@ -1,239 +1,180 @@
 """Qualify, the paper's step 1: keep the dimensions with 1 ≤ n(D) ≤ λ, and list their items."""
 
-from typing import cast
+from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Floats, Units
-from fuzzyrules.kernels.items import summed
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results, tables
 from fuzzyrules.schemas.columns import ColumnSettings
-from fuzzyrules.schemas.errors import InputError, SettingsError
-from fuzzyrules.schemas.facts import QualifyFacts, ValidateFacts
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.manifest import DimensionRecord, mined_columns
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.itemsets import Vocabulary
-from fuzzyrules.tasks.qualify import notes
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
-from fuzzyrules.tasks.qualify.markers import idle_markers, idle_values
+from fuzzyrules.tasks.qualify.notes import column_notes, would_gain_from_labels
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
-from fuzzyrules.tasks.shape.noticing import hints, hints_in_words
-from fuzzyrules.tasks.shape.sample import Sample
-from fuzzyrules.tasks.table.members import value_counts
-from fuzzyrules.tasks.table.model import Table
-from fuzzyrules.tasks.table.numbers import with_numbers
-from fuzzyrules.tasks.table.profile import ColumnProfile
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
-from fuzzyrules.tasks.table.whole_columns import decimal_marks, numbers_by_row
+from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
+from fuzzyrules.tasks.table.tally import FACTS
+from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.validate.stage import Validated, read_profile
 
 QUALIFY = Stage[QualifyFacts]("qualify")
-VERSION = 3
+VERSION = 4
 DIMENSIONS, ITEMS = "dimensions.parquet", "items.parquet"
+_ITEM_TABLES = MemoKind[pl.DataFrame](pl.DataFrame.estimated_size)
 
 
 def qualify(session: Session, validated: Validated) -> StageResult[Entry[QualifyFacts]]:
     store, settings, table = session.store, session.settings, validated.table
     declared = {n: c for n, c in column_settings(settings, table.columns).items() if c.is_labelled}
-    own = settings.to_json("lambda_", "include", "exclude", "fuzzy", "decimal", "baskets")
-    own["labels"] = {name: column.to_json() for name, column in declared.items()}
+    used = settings.to_json("lambda_", "include", "exclude", "fuzzy", "decimal", "baskets")
+    used["labels"] = {name: column.to_json() for name, column in declared.items()}
 
     def build(draft: Draft) -> QualifyFacts:
-        unwanted = unwanted_columns(settings, table.columns)
-        profiles = cast(list[ColumnProfile], read_profile(store, validated.entry).to_dicts())
-        wanted = [profile for profile in profiles if profile["dimension"] not in unwanted]
-        sample = Sample(store, table, profiles)
-        labellings = _labellings(sample, settings, declared, validated.entry.facts, wanted)
+        facts, unwanted = mined_facts(session, validated), unwanted_columns(settings, table.columns)
+        wanted = [column for column in facts if column.name not in unwanted]
+        labellings = _labellings(facts, wanted, declared)
         dimensions = [
-            _dimension(column, table, settings, unwanted, labellings) for column in profiles
+            _dimension(column, unwanted.get(column.name), labellings.get(column.name), settings)
+            for column in facts
         ]
-        kept = {
-            column["dimension"]: column["cardinality"]
-            for column in dimensions
-            if column["qualified"]
-        }
-        remarks = [
-            *hints_in_words(hints(sample, settings)),
-            *idle_markers(store, table),
-            *idle_values(store, table),
-            *notes.notes(wanted, kept, labellings, sample, settings),
-        ]
-        labellings = {name: labelling for name, labelling in labellings.items() if name in kept}
-        items = _items(store, table, kept, labellings, profiles)
+        sizes = {d["dimension"]: d["cardinality"] for d in dimensions if d["qualified"]}
+        unlabelled = [column for column in wanted if column.name not in labellings]
+        notes = list(column_notes(facts, unlabelled, sizes, settings))
+        labellings = {name: labelling for name, labelling in labellings.items() if name in sizes}
+        items = _items(facts, sizes, labellings)
+        published = pl.DataFrame([{**record, "reason_data": None} for record in dimensions])
         schema = results.dimensions(settings.lambda_, table.unlimited)
-        draft.write(DIMENSIONS, pl.DataFrame(dimensions), schema, options=parquet.PUBLISHED)
+        draft.write(DIMENSIONS, published.drop("reason_data"), schema, options=parquet.PUBLISHED)
         draft.write(ITEMS, items, tables.Items.to_schema())
-        store.memo.keep(draft.key, items, items.estimated_size())
+        store.memo.put(_ITEM_TABLES, draft.key, items)
         pinned = {name for name, column in declared.items() if not column.fuzzy}
         return {
             "dimensions": dimensions,
             "labellings": {name: labelling.to_json() for name, labelling in labellings.items()},
             "labels_from_data": [name for name in labellings if name not in pinned],
             "items": fingerprints.of_content(items.write_json()),
-            "notes": remarks,
+            "note_data": notes,
+            "tallies": [entry.key for entry in facts.entries],
         }
 
-    result = session.settle(QUALIFY, Recipe(VERSION, own, {"rows": validated.entry.key}), build)
-    mined = mined_columns(result.output.facts["dimensions"])
-    found = result.output.facts["notes"]
-    if settings.tests_rules:  # which refuses fuzzy labels
-        found = [
-            note.replace("--fuzzy 3 would label and", "cuts in --columns would") for note in found
-        ]
-    session.note(*found, *validated.alignment.notes(mined))
-    basket = table.columns[0] if settings.baskets else items_column(settings, table.columns)
-    if basket and settings.weighting != "none":
-        products = result.output.facts["dimensions"][table.columns.index(basket)]["cardinality"]
-        session.note(
-            f"Every support is divided by the {products:,} distinct values; "
-            "--weighting none gives classic market-basket supports."
-        )
-    return result
+    result = session.settle(QUALIFY, Recipe(VERSION, used, {"rows": validated.entry.key}), build)
+    _add_notes(session, validated, result.output.facts)
+    tallies = filter(None, (store.find(FACTS, key) for key in result.output.facts["tallies"]))
+    return replace(result, entries=[*tallies, *result.entries])
 
 
-def read_vocabulary(store: Store, qualified: Entry[QualifyFacts], settings: Settings) -> Vocabulary:
-    items = store.memo.get(qualified.key)
-    return Vocabulary(
-        qualified.read(ITEMS) if items is None else items, settings.weighting != "none"
+def mined_facts(session: Session, validated: Validated) -> TableFacts:
+    """Return the facts of the rows that are mined."""
+    profiles = read_profile(session.store, validated.entry)
+    return TableFacts(
+        session, validated.table, [], profiles, marks=validated.entry.facts["decimal"]
     )
 
 
+def read_vocabulary(store: Store, qualified: Entry[QualifyFacts], settings: Settings) -> Vocabulary:
+    items = store.memo.find_or_put(_ITEM_TABLES, qualified.key, lambda: qualified.read(ITEMS))
+    return Vocabulary(items, settings.weighting != "none")
+
+
+def _add_notes(session: Session, validated: Validated, qualified: QualifyFacts) -> None:
+    settings, columns = session.settings, validated.table.columns
+    for remark in qualified["note_data"]:
+        needs_cuts = settings.tests_rules and "fuzzy" in remark["fix"]  # tests refuse labels
+        session.note(note("numeric_needs_cuts", **remark["fields"]) if needs_cuts else remark)
+    session.note(*validated.alignment.notes(mined_columns(qualified["dimensions"])))
+    basket = columns[0] if settings.baskets else items_column(settings, columns)
+    if basket and settings.weighting != "none":
+        products = qualified["dimensions"][columns.index(basket)]["cardinality"]
+        session.note(note("weighted_baskets", {"weighting": "none"}, products=products))
+
+
 def _dimension(
-    profile: ColumnProfile,
-    table: Table,
-    settings: Settings,
-    unwanted: dict[str, str],
-    labellings: dict[str, Labelling],
+    column: ColumnFacts, unwanted: Note | None, labelling: Labelling | None, settings: Settings
 ) -> DimensionRecord:
-    name, cardinality, noun = profile["dimension"], profile["cardinality"], "value"
-    if name in labellings:
-        cardinality += len(labellings[name].names) - profile["values"]
-        noun = "label"
-    has = f"{cardinality:,} {noun}{'' if cardinality == 1 else 's'}"
+    name, table = column.name, column.table
+    cardinality = column.cardinality + (len(labelling.names) - column.values if labelling else 0)
+    size = {"cardinality": cardinality, "labelled": labelling is not None}
     is_one_hot = name in table.cleaning.one_hot
-    if name in unwanted:
-        qualified, reason = False, unwanted[name]
+    if unwanted:
+        reason = unwanted
     elif cardinality == 0:
-        qualified, reason = False, "no cell is true" if is_one_hot else "every cell is missing"
+        reason = note("never_true") if is_one_hot else note("all_missing")
     elif name in table.unlimited:
-        qualified, reason = True, f"{has}{' in baskets' * settings.baskets}, which λ does not limit"
+        reason = note("unlimited", **size, baskets=settings.baskets)
+    elif cardinality <= settings.lambda_:
+        reason = note("within_lambda", **size, limit=settings.lambda_)
     else:
-        qualified = cardinality <= settings.lambda_
-        reason = f"{has}, {'within' if qualified else 'over'} λ = {settings.lambda_}"
+        reason = note("over_lambda", {"lambda": cardinality}, **size, limit=settings.lambda_)
     return {
         "dimension": name,
         "cardinality": cardinality,
-        "qualified": qualified,
-        "reason": reason,
-        "missing": 0 if is_one_hot else profile["missing"],
+        "qualified": reason["code"] in ("unlimited", "within_lambda"),
+        "reason": sentence(reason),
+        "reason_data": reason,
+        "missing": 0 if is_one_hot else column.counts["missing"],
         "multi_valued": name in table.multi_valued,
     }
 
 
 def _labellings(
-    sample: Sample,
-    settings: Settings,
-    declared: dict[str, ColumnSettings],
-    validated: ValidateFacts,
-    profiles: list[ColumnProfile],
+    facts: TableFacts, wanted: list[ColumnFacts], declared: dict[str, ColumnSettings]
 ) -> dict[str, Labelling]:
-    store, table = sample.store, sample.table
-
-    def labelling(profile: ColumnProfile) -> Labelling | None:
-        name = profile["dimension"]
-        if name in declared:
-            column = declared[name]
-        elif settings.fuzzy and notes.would_gain_from_labels(profile, sample, settings):
-            column = ColumnSettings(fuzzy=settings.fuzzy)
-        else:
-            return None
-        if name in table.multi_valued and name not in table.gathered:
+    settings, table, chosen = facts.session.settings, facts.table, {}
+    for column in wanted:
+        name = column.name
+        if name in declared and name in table.multi_valued and name not in table.gathered:
             raise SettingsError(f"Column {name!r} holds lists, which take no labels; remove them.")
-        if not profile["values"]:
-            return None
-        mark = decimal_mark(sample, validated, name, settings)
-        if column.fuzzy:
-            numbers, counts = counted_numbers(store, table, profile, mark)
-            return Labelling(mark, from_quantiles(numbers, counts, column.fuzzy))
-        return Labelling(mark, column.labels, column.cuts)
+        if column.values and name in declared:
+            chosen[name] = declared[name]
+        elif column.values and settings.fuzzy and would_gain_from_labels(column, settings):
+            chosen[name] = ColumnSettings(fuzzy=settings.fuzzy)
+    facts.tallied(name for name in chosen if name not in declared)
 
-    found = in_threads(labelling, profiles, steps=table.rows)
-    return {profile["dimension"]: own for profile, own in zip(profiles, found, strict=True) if own}
+    def labelling(name: str) -> Labelling:
+        mark, how = facts[name].decimal_mark(), chosen[name]
+        if how.fuzzy:
+            return Labelling(mark, from_quantiles(*facts[name].counted_numbers(), how.fuzzy))
+        return Labelling(mark, how.labels, how.cuts)
 
-
-def decimal_mark(sample: Sample, validated: ValidateFacts, column: str, settings: Settings) -> str:
-    """Return the decimal mark that validation used for a column, or else the one that fits."""
-    known = validated["decimal"].get(column)
-    return known or decimal_marks(sample.store, sample.table, [column], settings.decimal)[column]
-
-
-def counted_numbers(
-    store: Store, table: Table, profile: ColumnProfile, mark: str
-) -> tuple[Floats, Units]:
-    """Return a column's distinct numbers in rising order, and the rows of each."""
-    name, pieces = profile["dimension"], []
-    for shard in table.shards:
-        rows = StoredRows.of(store, shard.key)
-        if name in rows.unlisted and name not in rows.facts["list_columns"]:
-            numbers = numbers_by_row(rows, table.cleaning, name, mark)[shard.kept(store)]
-            distinct, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
-            pieces.append((distinct, counts * shard.weight))
-        else:
-            values = with_numbers(shard.values(store, table.cleaning, [name]), mark).drop_nulls()
-            pieces.append((values["number"].to_numpy(), values["count"].to_numpy()))
-    numbers, counts = summed(pieces)
-    if counts.sum() + profile["missing"] < table.rows:
-        _refuse_text(store, table, name, mark)
-    return numbers + 0.0, counts  # -0.0 is 0
-
-
-def _refuse_text(store: Store, table: Table, name: str, mark: str) -> None:
-    for shard in table.values(store, [name]):
-        odd = with_numbers(shard.drop_nulls("value"), mark).filter(pl.col("number").is_null())
-        if odd.height:
-            raise InputError(
-                f"Column {name!r} looks numeric, but {odd['value'][0]!r} is no number with the "
-                f"decimal mark {mark!r}; fix it, or leave the column out with --exclude."
-            )
+    return dict(zip(chosen, in_threads(labelling, chosen, steps=table.rows), strict=True))
 
 
 def _items(
-    store: Store,
-    table: Table,
-    kept: dict[str, int],
-    labellings: dict[str, Labelling],
-    profiles: list[ColumnProfile],
+    facts: TableFacts, sizes: dict[str, int], labellings: dict[str, Labelling]
 ) -> pl.DataFrame:
-    plain = [name for name in kept if name not in labellings]
-    pairs = [
+    """List the items of the mined dimensions, whose n(D) `sizes` has."""
+    table, plain = facts.table, [name for name in sizes if name not in labellings]
+    known = [
         (name, label, labelling.labels is not None)
         for name, labelling in labellings.items()
         for label in labelling.names
     ]
     if table.cleaning.missing_as_item:
-        absent = (profile["dimension"] for profile in profiles if profile["missing"])
-        pairs += [(name, MISSING_VALUE, False) for name in absent if name in kept]
+        known += [(name, MISSING_VALUE, False) for name in sizes if facts[name].counts["missing"]]
     schema = {name: tables.ITEM_COLUMNS[name] for name in ("dimension", "value", "graded")}
-    items = [pl.DataFrame(pairs, schema, orient="row")]
-    for shard in table.shards:
-        found = value_counts(store, table, shard, plain).drop_nulls("value")
-        items.append(found.select("dimension", "value", graded=False))
+    items = [pl.DataFrame(known, schema, orient="row")]
+    for reader in table.readers(facts.session.store):
+        values = reader.value_counts(plain).drop_nulls("value")
+        items.append(values.select("dimension", "value", graded=False))
     dimension = pl.col("dimension")
-    prefixes = {name: item_name(name, "") for name in kept}
+    prefixes = {name: item_name(name, "") for name in sizes}
     return (
         pl.concat(items)
         .unique(["dimension", "value"], keep="first")
         .sort("dimension", "value")
         .with_columns(
             item=dimension.replace(prefixes) + pl.col("value"),
-            cardinality=dimension.replace_strict(kept, default=0, return_dtype=pl.Int64),
+            cardinality=dimension.replace_strict(sizes, default=0, return_dtype=pl.Int64),
             multi_valued=dimension.is_in(table.multi_valued),
         )
         .select(list(tables.ITEM_COLUMNS))

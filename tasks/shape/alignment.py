@@ -9,6 +9,7 @@ from pathlib import Path
 from fuzzyrules.schemas.errors import ContractError, InputError
 from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.tasks.text.words import files_in_words, short_names
 
 Header = tuple[str, ...]
@@ -50,22 +51,22 @@ class Alignment:
 
     def lacking(self, columns: Iterable[str]) -> dict[str, list[int]]:
         """Return the files that lack each of these columns, if any do."""
-        found: dict[str, list[int]] = {name: [] for name in columns}
+        lacking: dict[str, list[int]] = {name: [] for name in columns}
         for number, part in enumerate(self.parts):
             if len(part["columns"]) < len(self.columns):
-                for name in found.keys() - self.names(part["columns"]):
-                    found[name].append(number)
-        return {name: parts for name, parts in found.items() if parts}
+                for name in lacking.keys() - self.names(part["columns"]):
+                    lacking[name].append(number)
+        return {name: parts for name, parts in lacking.items() if parts}
 
-    def _files(self, parts: list[int]) -> str:
+    def _files(self, parts: Iterable[int]) -> list[str]:
         names = short_names([part["name"] for part in self.parts])
-        return files_in_words([names[part] for part in parts])
+        return [names[part] for part in parts]
 
     def require(self, columns: Iterable[str], by: str, fix: str) -> None:
         for name, parts in self.lacking(columns).items():
+            files = files_in_words(self._files(parts))
             raise ContractError(
-                f"{by} requires the column {name!r}, which is not in {self._files(parts)}; "
-                f"add it, or {fix}."
+                f"{by} requires the column {name!r}, which is not in {files}; add it, or {fix}."
             )
 
     def refuse_strangers(self) -> None:
@@ -85,10 +86,9 @@ class Alignment:
                     "fix its header, or take it out of the source."
                 )
 
-    def notes(self, mined: Iterable[str]) -> Iterator[str]:
-        by_files: dict[str, list[str]] = {}
+    def notes(self, mined: Iterable[str]) -> Iterator[Note]:
+        by_files: dict[tuple[int, ...], list[str]] = {}
         for name, parts in self.lacking(name for name in mined if name in self.columns).items():
-            by_files.setdefault(self._files(parts), []).append(name)
-        for files, names in by_files.items():
-            verb = "is" if len(names) == 1 else "are"
-            yield f"{listing(names)} {verb} not in {files}, whose rows count as missing there."
+            by_files.setdefault(tuple(parts), []).append(name)
+        for numbers, names in by_files.items():
+            yield note("columns_lacking", columns=names, files=self._files(numbers))

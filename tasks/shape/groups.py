@@ -15,14 +15,14 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.session import Session
-from fuzzyrules.tasks.shape.parts import store_frame, whole_entry
-from fuzzyrules.tasks.table.cleaning import Cleaning
-from fuzzyrules.tasks.table.model import FIRST_ROWS, GROUPS, Shard, Table
-from fuzzyrules.tasks.table.storage.coding import tidy
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.building import derive_shard
+from fuzzyrules.tasks.table.cleaning import Cleaning, tidy
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.reader import ShardReader
+from fuzzyrules.tasks.table.shard import FIRST_ROWS, GROUPS, Shard
 
 KEYS = Stage[KeysFacts]("keys")
-VERSION = 1
+VERSION = 2
 KEYS_FILE = "keys.parquet"
 
 
@@ -32,20 +32,17 @@ class KeysJob:
     cleaning: Cleaning
     keys: list[str]
 
+    def reader(self, store: Store) -> ShardReader:
+        return ShardReader(store, self.shard, self.cleaning)
+
     def key(self, store: Store) -> str:
-        content = StoredRows.of(store, self.shard.key).content
-        meaning = [content, self.shard.check, self.cleaning.to_json(), self.keys]
+        meaning = [self.reader(store).content, self.shard.check, self.cleaning.to_json(), self.keys]
         return fingerprints.of_content([KEYS, VERSION, meaning, pl.__version__])  # for its hashes
 
     def cells(self, store: Store) -> pl.Series:
         """Return the key of each row that is mined."""
-        texts = StoredRows.of(store, self.shard.key).texts(self.keys)
-        values = (
-            self.cleaning.value_of(pl.lit(texts[name]), name).alias(str(number))
-            for number, name in enumerate(self.keys)
-        )
-        keys = pl.select(values).to_struct("key")
-        return keys.gather(self.shard.positions(store))
+        values = map(self.reader(store).values, self.keys)
+        return pl.DataFrame({str(n): cells for n, cells in enumerate(values)}).to_struct("key")
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,7 @@ class GroupJob:
     """Those that have further rows of its groups."""
     columns: list[str]
     with_comma: list[str]
-    """The columns that are read with a decimal comma, which a typed number must then get."""
+    """The columns read with a decimal comma, which a number gets where it joins text."""
 
 
 def hash_keys(store: Store, job: KeysJob) -> Entry[KeysFacts]:
@@ -75,7 +72,7 @@ def grouped(
     """Return the table of the groups, and the entries that hold it."""
     if listed := set(keys).intersection(table.multi_valued):
         raise SettingsError(f"--group-by names {min(listed)!r}, which holds lists; name another.")
-    store, jobs = session.store, [KeysJob(shard, table.cleaning, keys) for shard in table.shards]
+    jobs = [KeysJob(shard, table.cleaning, keys) for shard in table.shards]
     hashed = list(session.map("groups", hash_keys, jobs, brief=True))
     hashes = pl.concat(
         entry.read(KEYS_FILE).with_columns(shard=number) for number, entry in enumerate(hashed)
@@ -96,73 +93,88 @@ def grouped(
     ]
     entries: list[Entry[Any]] = list(hashed)
     shards, lists = [], set(table.multi_valued)
-    for job, entry in zip(group_jobs, session.map("groups", _group, group_jobs), strict=True):
-        rows = StoredRows.of(store, entry.facts["shard"])
-        own = {"key": rows.entry.key, "rows": rows.facts["rows"], "groups": entry.key}
-        shards.append(replace(job.home.shard, check=None, **own))  # type: ignore[arg-type]
+    made = session.map("groups", _group, group_jobs)
+    for job, (entry, rows) in zip(group_jobs, made, strict=True):
+        size = rows.facts["rows"]
+        shards.append(
+            replace(job.home.shard, key=rows.key, rows=size, check=None, groups=entry.key)
+        )
         lists.update(rows.facts["list_columns"])
-        entries += [entry, rows.entry]
+        entries += [entry, rows]
     gathered = sorted(lists.difference(table.multi_valued))
     return replace(table, shards=shards, multi_valued=sorted(lists), gathered=gathered), entries
 
 
-def _group(store: Store, job: GroupJob) -> Entry[DerivedFacts]:
-    def build(draft: Draft) -> DerivedFacts:
-        own, *taken = (hash_keys(store, of).read(KEYS_FILE) for of in (job.home, *job.earlier))
-        own = own.join(pl.concat([own.clear(), *taken]), on="hash", how="anti")
-        found = [_rows(store, shard, own["hash"], job) for shard in (job.home, *job.later)]
-        listed = set().union(*(rows.select(pl.selectors.list()).columns for rows in found))
-        found = [
-            rows.with_columns(
-                pl.concat_list(name) for name in listed if rows[name].dtype != pl.List
-            )
-            for rows in found
+def _group(store: Store, job: GroupJob) -> tuple[Entry[DerivedFacts], Entry[Any]]:
+    def build(draft: Draft) -> pl.DataFrame:
+        here, *taken = (hash_keys(store, of).read(KEYS_FILE) for of in (job.home, *job.earlier))
+        hashes = here.join(pl.concat([here.clear(), *taken]), on="hash", how="anti")["hash"]
+        shards = [job.home, *job.later]
+        readers = [shard.reader(store) for shard in shards]
+        typed = {name for name in job.columns if _can_stay_typed(name, readers)}
+        pieces = [_rows(store, shard, hashes, job, typed) for shard in shards]
+        listed = set().union(*(rows.select(pl.selectors.list()).columns for rows in pieces))
+        pieces = [
+            rows.with_columns(pl.concat_list(n) for n in listed if rows[n].dtype != pl.List)
+            for rows in pieces
         ]
-        cells = [str(number) for number in range(len(job.columns))]
-        members = (pl.col(name).explode() if name in listed else pl.col(name) for name in cells)
-        groups = pl.concat(found).group_by("key", maintain_order=True)
-        table = groups.agg(pl.first("row"), *(own.drop_nulls().unique().sort() for own in members))
-        size = StoredRows.of(store, job.home.shard.key).facts["rows"]
-        draft.write(FIRST_ROWS, table.select("row"), tables.row_numbers(size))
-        columns = {
-            name: table[cell] if cell in listed else _single_if_all_are(table[cell], name, job)
-            for name, cell in zip(job.columns, cells, strict=True)
-        }
-        return {"shard": store_frame(store, pl.DataFrame(columns))}
+        numbers = [str(number) for number in range(len(job.columns))]
+        members = (pl.col(n).explode() if n in listed else pl.col(n) for n in numbers)
+        by_key = pl.concat(pieces).group_by("key", maintain_order=True)
+        groups = by_key.agg(pl.first("row"), *(m.drop_nulls().unique().sort() for m in members))
+        draft.write(FIRST_ROWS, groups.select("row"), tables.row_numbers(readers[0].stored_rows))
+        return pl.DataFrame(
+            {
+                name: groups[n] if n in listed else _single_if_all_are(groups[n], name, job)
+                for name, n in zip(job.columns, numbers, strict=True)
+            }
+        )
 
-    inputs = [[of.key(store) for of in own] for own in ([job.home], job.earlier, job.later)]
+    inputs = [[of.key(store) for of in shards] for shards in ([job.home], job.earlier, job.later)]
     key = fingerprints.of_content([GROUPS, VERSION, inputs, job.columns, job.with_comma])
-    return whole_entry(store, GROUPS, key) or store.put(GROUPS, key, build, replace=True)
+    return derive_shard(store, GROUPS, key, build)
 
 
-def _rows(store: Store, of: KeysJob, hashes: pl.Series, job: GroupJob) -> pl.DataFrame:
+def _can_stay_typed(column: str, readers: list[ShardReader]) -> bool:
+    """Whether all these shards give a column one type other than text, and no cell is rewritten."""
+    dtype, *others = {reader.dtype(column) for reader in readers}
+    is_rewritten = readers[0].cleaning.rewrites(column) or readers[0].is_multi_valued(column)
+    return dtype != pl.String and not others and not is_rewritten
+
+
+def _rows(
+    store: Store, shard: KeysJob, hashes: pl.Series, job: GroupJob, typed: set[str]
+) -> pl.DataFrame:
     """Return key, row, and each column under its number, for the rows with these keys.
 
-    A cell stays as it was typed, as the groups are cleaned like any rows, unless it has no value.
+    A cell stays as it was loaded, as the groups are cleaned like any rows, unless it has no value.
     """
-    stored, cleaning, keys = StoredRows.of(store, of.shard.key), of.cleaning, of.cells(store)
+    reader, cleaning, keys = shard.reader(store), shard.cleaning, shard.cells(store)
     is_wanted = keys.hash().is_in(hashes.implode())
-    positions = pl.Series("row", of.shard.positions(store)).filter(is_wanted)
-    lists = stored.facts["list_columns"]
 
     def cells(name: str) -> pl.Series:
         def unless_empty(text: pl.Expr) -> pl.Expr:
             return pl.when(cleaning.value_of(text, name).is_not_null()).then(text)
 
-        text = pl.lit(stored.texts([name])[name].gather(positions))
-        if name in job.with_comma and stored.holds_numbers(name):
+        if name in typed:
+            return reader.cells(name).filter(is_wanted)
+        text = pl.lit(reader.raw_texts([name])[name].filter(is_wanted))
+        if reader.is_multi_valued(name):
+            pieces = cleaning.pieces_of(text, name, is_list=name in reader.list_columns)
+            return pl.select(pieces.list.eval(unless_empty(tidy(pl.element())))).to_series()
+        text = unless_empty(text)
+        if name in job.with_comma and reader.holds_numbers(name):
             text = text.str.replace(".", ",", literal=True)
-        if name not in cleaning.multi_valued(lists):
-            return pl.select(unless_empty(text)).to_series()
-        pieces = cleaning.pieces_of(text, name, is_list=name in lists)
-        return pl.select(pieces.list.eval(unless_empty(tidy(pl.element())))).to_series()
+        return pl.select(text).to_series()
 
+    rows = pl.Series("row", shard.shard.positions(store) + 1).filter(is_wanted)
     columns = (cells(name).alias(str(number)) for number, name in enumerate(job.columns))
-    return pl.DataFrame([keys.filter(is_wanted), positions + 1, *columns])
+    return pl.DataFrame([keys.filter(is_wanted), rows, *columns])
 
 
 def _single_if_all_are(lists: pl.Series, name: str, job: GroupJob) -> pl.Series:
     """Keep a column single-valued unless some group has several values of it."""
     several = lists.filter(lists.list.len() > 1)
-    values = several.list.eval(job.home.cleaning.value_of(pl.element(), name))
-    return lists if (values.list.n_unique() > 1).any() else lists.list.first()
+    if lists.dtype == pl.List(pl.String):
+        several = several.list.eval(job.home.cleaning.value_of(pl.element(), name))
+    return lists if (several.list.n_unique() > 1).any() else lists.list.first()

@@ -5,30 +5,33 @@ from collections.abc import Sequence
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, require_column
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape.parts import part_name
+from fuzzyrules.tasks.text.notes import sentence
 
 
 def renames(settings: Settings, columns: Sequence[str]) -> dict[str, str]:
     """Return the new name of each of a source's columns that gets one."""
-    found: dict[str, str] = {}
-    for name, own in settings.columns.items():
-        if own.rename and (own.required or find_column(name, columns)):
+    renamed: dict[str, str] = {}
+    for name, given in settings.columns.items():
+        if given.rename and (given.required or find_column(name, columns)):
             column = require_column(name, columns, "columns")
-            if own.rename in {*columns, *found.values()} - {column}:
+            if given.rename in {*columns, *renamed.values()} - {column}:
                 raise SettingsError(
-                    f"Column {column!r} is renamed {own.rename!r}, which is taken; choose another."
+                    f"Column {column!r} is renamed {given.rename!r}, which is taken; "
+                    "choose another."
                 )
-            found[column] = own.rename
-    return found
+            renamed[column] = given.rename
+    return renamed
 
 
 def table_columns(settings: Settings, source_columns: Sequence[str]) -> list[str]:
     renamed = renames(settings, source_columns)
     columns = [renamed.get(name, name) for name in source_columns]
-    for name, own in settings.columns.items():
-        if own.parts and (column := find_column(settings.renamed(name, columns), columns)):
-            derived = [part_name(column, part) for part in own.parts]
+    for name, given in settings.columns.items():
+        if given.parts and (column := find_column(settings.renamed(name, columns), columns)):
+            derived = [part_name(column, part) for part in given.parts]
             if taken := set(derived).intersection(columns):
                 raise SettingsError(f"The table has a column {min(taken)!r} already; rename it.")
             columns += derived
@@ -64,17 +67,18 @@ def items_column(settings: Settings, columns: list[str]) -> str | None:
     return None if settings.items is None else settings.column(settings.items, columns, "--items")
 
 
-def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, str]:
-    """Return the columns that the settings leave out, and why."""
+def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, Note]:
+    """Return the columns that the settings leave out, each with the reason."""
     include = {settings.column(name, columns, "--include") for name in settings.include}
     excluded = (name for name in settings.exclude if not find_column(name, settings.drop))
     exclude = {settings.column(name, columns, "--exclude") for name in excluded}
     items, weight = items_column(settings, columns), weight_column(settings, columns)
     wanted = {*include, items} if include else set(columns)
-    unwanted = {name: "not included" for name in columns if name not in wanted}
-    roles = dict.fromkeys(group_keys(settings, columns), "the key of the groups")
-    roles |= {weight: "the weight of the rows"} if weight else {}
+    unwanted = {name: note("not_included") for name in columns if name not in wanted}
+    roles = dict.fromkeys(group_keys(settings, columns), note("group_key"))
+    roles |= {weight: note("row_weight")} if weight else {}
     if items in roles:
-        raise SettingsError(f"--items names {items!r}, which is {roles[items]}; name another.")
+        role = sentence(roles[items])
+        raise SettingsError(f"--items names {items!r}, which is {role}; name another.")
     unwanted |= {name: role for name, role in roles.items() if name not in include}
-    return unwanted | dict.fromkeys(exclude, "excluded")
+    return unwanted | dict.fromkeys(exclude, note("excluded"))

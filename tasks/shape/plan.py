@@ -6,33 +6,33 @@ from typing import Any
 from fuzzyrules.schemas.columns import CLOCK_PARTS, ColumnSettings
 from fuzzyrules.schemas.contracts import Times
 from fuzzyrules.schemas.errors import InputError, SettingsError
-from fuzzyrules.schemas.facts import ColumnCleaning
-from fuzzyrules.schemas.manifest import Detected, InputRecord, own_shards
+from fuzzyrules.schemas.manifest import Detected, InputRecord
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.session import Session
-from fuzzyrules.tasks.shape import kinds, naming
+from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.parts import PartsJob, derive_parts, part_name
 from fuzzyrules.tasks.shape.selection import Selection, in_window, window_days
-from fuzzyrules.tasks.shape.survey import Survey, SurveyJob, survey_shard
-from fuzzyrules.tasks.shape.where import columns_in, typed_where
+from fuzzyrules.tasks.shape.where import parse_where
+from fuzzyrules.tasks.table.building import added_entries, table_of, with_columns
 from fuzzyrules.tasks.table.cleaning import Cleaning
-from fuzzyrules.tasks.table.model import Shard, Table
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
-from fuzzyrules.tasks.table.storage.views import view_of
+from fuzzyrules.tasks.table.facts import TableFacts
+from fuzzyrules.tasks.table.model import Table
 
 
 @dataclass
 class Plan:
-    """The table before any row is judged."""
+    """The table before any row is checked. The steps of `plan_table` fill it in."""
 
     session: Session
     alignment: Alignment
     table: Table
     declared: dict[str, ColumnSettings]
-    detected: Detected
+    known: Detected | None
+    """What a run detected, if these are new rows for its rules and must be read as it did."""
+    detected: Detected = field(default_factory=Detected)
     selections: list[Selection] = field(default_factory=list)
     """One for each shard."""
     dated: dict[str, Times] = field(default_factory=dict)
@@ -40,25 +40,16 @@ class Plan:
     entries: list[Entry[Any]] = field(default_factory=list)
     """What it has added to the store."""
 
-    def survey(self, column: str) -> Survey:
-        format = self.declared.get(column, ColumnSettings()).format
-        jobs = [
-            SurveyJob(own.key, self.table.cleaning, column, format) for own in self.table.shards
-        ]
-        entries = list(self.session.map("survey", survey_shard, jobs, brief=True))
-        self.entries += entries
-        return Survey(column, [entry.facts for entry in entries])
-
-    def views(self, table: Table) -> list[Entry[Any]]:
-        stored = (StoredRows.of(self.session.store, shard.key) for shard in table.shards)
-        return [rows.entry for rows in stored if "view" in rows.facts]
+    def facts(self, table: Table | None = None) -> TableFacts:
+        """Return the facts of the table as far as it is planned, or of another reading of it."""
+        formats = {name: column.format for name, column in self.declared.items() if column.format}
+        known_formats = (self.known or {}).get("formats", {})
+        table = table or self.table
+        return TableFacts(self.session, table, self.entries, None, formats, known_formats)
 
 
 def plan_table(session: Session, inputs: list[InputRecord], known: Detected | None) -> Plan:
-    """Settle the table's columns, how its cells are read and which rows count.
-
-    `apply` and `evaluate` pass `known`, what the run detected, so that new rows are read alike.
-    """
+    """Settle the table's columns, how its cells are read and which rows count."""
     store, settings = session.store, session.settings
     source = Alignment.of(inputs)
     if not source.parts:
@@ -69,153 +60,147 @@ def plan_table(session: Session, inputs: list[InputRecord], known: Detected | No
     declared = naming.column_settings(settings, columns)
     required = (name for name in alignment.columns if name in declared and declared[name].required)
     alignment.require(required, "Its contract", "give that column the setting required = false")
-    table = aligned_table(store, inputs, alignment, _cleaning(settings, declared))
-    plan = Plan(session, alignment, table, declared, {})
-    plan.entries += plan.views(table)
-    _read_units(plan, known)
-    _add_parts(plan, columns, known)
-    _select_rows(plan, known)
+    cleaning = _cleaning(settings, declared)
+    table = table_of(store, inputs, alignment.columns, alignment.names, cleaning)
+    plan = Plan(session, alignment, table, declared, known, entries=added_entries(store, table))
+    _strip_units(plan)
+    _add_parts(plan, columns)
+    _select_rows(plan)
     if settings.one_hot:
-        _read_one_hot(plan, known)
+        _read_one_hot(plan)
     items = naming.items_column(settings, columns)
     unlimited = [*columns[len(alignment.columns) :], *([items] if items else [])]
     plan.table = replace(plan.table, unlimited=columns if settings.baskets else unlimited)
     return plan
 
 
-def aligned_table(
-    store: Store, inputs: list[InputRecord], alignment: Alignment, cleaning: Cleaning
-) -> Table:
-    shards, lists = [], set(cleaning.splits)
-    for number, part in enumerate(inputs):
-        first_row = 0
-        for key in own_shards(part):
-            rows = StoredRows.of(store, key)
-            rows = view_of(rows, alignment.columns, alignment.names(rows.present))
-            shards.append(Shard(rows.entry.key, rows.facts["rows"], number, first_row))
-            first_row += rows.facts["rows"]
-            lists.update(rows.facts["list_columns"])
-    return Table(alignment.columns, sorted(lists), cleaning, shards)
-
-
 def _cleaning(settings: Settings, declared: dict[str, ColumnSettings]) -> Cleaning:
-    own: dict[str, ColumnCleaning] = {}
+    splits = {name: column.split for name, column in declared.items() if column.split}
+    markers = sorted(settings.missing)
+    cleaning = Cleaning(markers, settings.fold_case, settings.missing_as_item, splits, bool(splits))
     for name, column in declared.items():
         if column.missing:
-            own.setdefault(name, {})["missing"] = sorted(column.missing)
+            cleaning = cleaning.with_column(name, {"missing": sorted(column.missing)})
         if column.merge:
             merge = {old: new for new, values in column.merge.items() for old in values}
-            own.setdefault(name, {})["merge"] = merge
+            cleaning = cleaning.with_column(name, {"merge": merge})
+        if column.timezone:
+            cleaning = cleaning.with_column(name, {"timezone": column.timezone})
         for part in column.parts or ():
-            own.setdefault(part_name(name, part), {})["is_derived"] = True
-    splits = {name: column.split for name, column in declared.items() if column.split}
-    return Cleaning(
-        sorted(settings.missing), settings.fold_case, settings.missing_as_item, splits,
-        reads_lists=bool(splits), by_column=own,
-    )  # fmt: skip
+            cleaning = cleaning.with_column(part_name(name, part), {"is_derived": True})
+    return cleaning
 
 
-def _read_units(plan: Plan, known: Detected | None) -> None:
-    table, units = plan.table, {}
-    for name in table.columns:
-        if name in plan.declared and plan.declared[name].is_numeric:
-            unit = kinds.unit_of(plan.session.store, table, name) if known is None else None
-            if unit := unit or (known or {}).get("units", {}).get(name):
-                units[name] = unit
-    if units:
-        plan.detected["units"], own = units, dict(table.cleaning.by_column)
-        for name, unit in units.items():
-            own[name] = {**own.get(name, {}), "unit": unit}
-        plan.table = replace(table, cleaning=replace(table.cleaning, by_column=own))
+def _strip_units(plan: Plan) -> None:
+    """Have each column that must hold numbers read without its unit, such as $."""
+    declared, cleaning = plan.declared, plan.table.cleaning
+    numeric = [
+        name for name in plan.table.columns if name in declared and declared[name].is_numeric
+    ]
+    if plan.known is None:
+        units = {column.name: column.unit for column in plan.facts().tallied(numeric)}
+    else:
+        units = {name: plan.known.get("units", {}).get(name) for name in numeric}
+    for name, unit in units.items():
+        if unit:
+            plan.detected.setdefault("units", {})[name] = unit
+            cleaning = cleaning.with_column(name, {"unit": unit})
+    plan.table = replace(plan.table, cleaning=cleaning)
 
 
-def _read_times(
-    plan: Plan, column: str, known: Detected | None, *, day: str | None, clock: str | None = None
-) -> tuple[Survey, str]:
-    """Find a column's format. `day` and `clock` name what needs that of it."""
-    survey = plan.survey(column)
-    format = survey.format((known or {}).get("formats", {}).get(column))
-    example = survey.example("text")
-    if survey.cells and not survey.total(format, "cells"):
+def _time_format(plan: Plan, name: str, day_use: str | None, clock_use: str | None = None) -> str:
+    """Find a column's format. The uses name what needs its day and its time of day, for errors."""
+    column = plan.facts()[name]
+    format = column.time_format()
+    tally = column.times(format)
+    if tally["cells"] and not tally["times"]:
         raise InputError(
-            f"Column {column!r} holds no dates or times{f', but {example!r}' if example else ''}; "
+            f"Column {name!r} holds no dates or times, but {tally['not_a_time']!r}; "
             """name another column, or give its format, such as format = "%d/%m/%Y %H:%M"."""
         )
-    lacks_clock = not survey.total(format, "clocks") and known is None
-    for use, what, is_lacking in (
-        (day, "day", not survey.total(format, "days")), (clock, "time of day", lacks_clock),
-    ):  # fmt: skip
-        if use and is_lacking and survey.cells:
-            raise SettingsError(f"Column {column!r} gives no {what}; leave out {use}.")
-    if survey.example("alone", format):
-        plan.detected.setdefault("formats", {})[column] = format
-    needs_day = day is not None or (column in plan.dated and plan.dated[column]["needs_day"])
-    plan.dated[column] = {"format": format, "needs_day": needs_day}
-    return survey, format
+    if tally["cells"] and day_use and not tally["days"]:
+        raise SettingsError(f"Column {name!r} gives no day; leave out {day_use}.")
+    if tally["cells"] and clock_use and not tally["clocks"] and plan.known is None:
+        raise SettingsError(f"Column {name!r} gives no time of day; leave out {clock_use}.")
+    if tally["only_this_order"]:
+        plan.detected.setdefault("formats", {})[name] = format
+    if "UTC" in column.timezones and not plan.table.cleaning.timezone(name):
+        plan.session.note(note("times_in_utc", column=name))
+    needs_day = day_use is not None or (name in plan.dated and plan.dated[name]["needs_day"])
+    plan.dated[name] = {"format": format, "needs_day": needs_day}
+    return format
 
 
-def _add_parts(plan: Plan, columns: list[str], known: Detected | None) -> None:
-    store, table = plan.session.store, plan.table
-    parts = {name: own.parts for name, own in plan.declared.items() if own.parts}
+def _add_parts(plan: Plan, columns: list[str]) -> None:
+    store, table, formats = plan.session.store, plan.table, {}
+    parts = {name: column.parts for name, column in plan.declared.items() if column.parts}
     if not parts:
         return
-    for name, own in parts.items():
-        of_clock = [f"the part {part}" for part in own if part in CLOCK_PARTS]
-        of_day = [f"the part {part}" for part in own if part not in CLOCK_PARTS]
-        _read_times(
-            plan, name, known, day=next(iter(of_day), None), clock=next(iter(of_clock), None)
-        )
-    formats = {name: plan.dated[name]["format"] for name in parts}
-    jobs = [PartsJob(shard.key, table.cleaning, parts, formats) for shard in table.shards]
-    shards = []
-    for shard, entry in zip(
-        table.shards, plan.session.map("parts", derive_parts, jobs), strict=True
-    ):
-        base, derived = (
-            StoredRows.of(store, shard.key).base,
-            StoredRows.of(store, entry.facts["shard"]),
-        )
-        rows = view_of(base, columns, plan.alignment.names(base.present), derived)
-        shards.append(replace(shard, key=rows.entry.key))
-        plan.entries += [entry, derived.entry, rows.entry]
+    for name, wanted in parts.items():
+        day_use = next((f"the part {part}" for part in wanted if part not in CLOCK_PARTS), None)
+        clock_use = next((f"the part {part}" for part in wanted if part in CLOCK_PARTS), None)
+        formats[name] = _time_format(plan, name, day_use, clock_use)
+    jobs = [PartsJob(shard, table.cleaning, parts, formats) for shard in table.shards]
+    derived = list(plan.session.map("parts", derive_parts, jobs))
+    shards = [
+        with_columns(store, shard, columns, entry.facts["shard"])
+        for shard, entry in zip(table.shards, derived, strict=True)
+    ]
     plan.table = replace(table, columns=columns, shards=shards)
+    plan.entries += [*derived, *added_entries(store, plan.table)]
 
 
-def _select_rows(plan: Plan, known: Detected | None) -> None:
+def _select_rows(plan: Plan) -> None:
     settings, table = plan.session.settings, plan.table
     selections, where = [Selection()] * len(table.shards), None
     if window := settings.window:
-        column = settings.column(window["column"], table.columns, "window")
-        survey, format = _read_times(plan, column, known, day="the window")
-        days = window_days(survey, format, window["days"])
+        name = settings.column(window["column"], table.columns, "window")
+        column, format = plan.facts()[name], _time_format(plan, name, "the window")
+        days = window_days(column, format, window["days"])
         plan.detected["window"] = [day.isoformat() for day in days]
-        selections = in_window(survey, format, days[0])
+        selections = in_window(column, format, days[0])
     if settings.where:
-        names = columns_in(settings, table.columns)
-        surveys = {column: plan.survey(column) for column in names.values()}
-        where = typed_where(settings, names, surveys, (known or {}).get("formats", {}))
+        lists = [name for name in table.multi_valued if name not in table.cleaning.splits]
+        source = replace(table, cleaning=table.cleaning.of_source(), multi_valued=lists)
+        where = parse_where(settings, plan.facts(source))
     weight = naming.weight_column(settings, table.columns)
-    plan.selections = [replace(own, where=where, weight=weight) for own in selections]
+    plan.selections = [replace(rows, where=where, weight=weight) for rows in selections]
 
 
-def _read_one_hot(plan: Plan, known: Detected | None) -> None:
-    settings, table = plan.session.settings, plan.table
-    if settings.missing_as_item:
+def _read_one_hot(plan: Plan) -> None:
+    if plan.session.settings.missing_as_item:
         raise SettingsError("--one-hot gives no item for an absence; leave out --missing-as-item.")
-    if known is None:
-        others = {
-            *naming.unwanted_columns(settings, table.columns),
-            *naming.group_keys(settings, table.columns),
-            *(name for name, own in plan.declared.items() if not own.only_respells),
-            *table.columns[len(plan.alignment.columns) :],
-            *table.multi_valued,
-            *plan.dated,
-            naming.items_column(settings, table.columns),
-            naming.weight_column(settings, table.columns),
-        }
-        candidates = [name for name in table.columns if name not in others]
-        found = kinds.one_hot_columns(plan.session, table, candidates)
-    else:
-        found = known.get("one_hot", [])
-    plan.detected["one_hot"] = found
-    plan.table = replace(table, cleaning=replace(table.cleaning, one_hot=found))
+    columns = _one_hot_columns(plan) if plan.known is None else plan.known.get("one_hot", [])
+    plan.detected["one_hot"] = columns
+    plan.table = replace(plan.table, cleaning=replace(plan.table.cleaning, one_hot=columns))
+
+
+def _one_hot_columns(plan: Plan) -> list[str]:
+    """Return the columns that hold only truth values and quantities, and have no other role."""
+    settings, table = plan.session.settings, plan.table
+    taken = {
+        *naming.unwanted_columns(settings, table.columns),
+        *naming.group_keys(settings, table.columns),
+        *(name for name, column in plan.declared.items() if not column.only_respells),
+        *table.multi_valued,
+        *plan.dated,
+        naming.items_column(settings, table.columns),
+        naming.weight_column(settings, table.columns),
+    }
+    one_hot, strays = [], {}
+    for column in plan.facts().tallied(
+        name for name in plan.alignment.columns if name not in taken
+    ):
+        others = column.cells - column.tally["flags"]
+        if (others and 5 * others >= column.cells) or column.is_id_among_flags:
+            continue
+        if stray := column.tally["not_a_flag"]:
+            strays[column.name] = stray[:60]
+        else:
+            one_hot.append(column.name)
+    if strays:
+        example = next(iter(strays.values()))
+        plan.session.note(note("one_hot_skipped", columns=list(strays), example=example))
+    elif not one_hot:
+        plan.session.note(note("no_one_hot_columns"))
+    return sorted(one_hot)

@@ -5,14 +5,10 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fuzzyrules.schemas import times
-from fuzzyrules.tasks.shape.survey import Survey, local_texts
 from fuzzyrules.tasks.shape.where import Where
-from fuzzyrules.tasks.table.cleaning import Cleaning
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
-from fuzzyrules.tasks.table.whole_columns import numbers_by_row
+from fuzzyrules.tasks.table.facts import ColumnFacts
+from fuzzyrules.tasks.table.reader import Mask, ShardReader
 
 
 class Since(NamedTuple):
@@ -34,35 +30,37 @@ class Selection:
     def __bool__(self) -> bool:
         return any(vars(self).values())
 
-    def rows(self, rows: StoredRows, cleaning: Cleaning, mark: str) -> NDArray[np.bool_]:
-        chosen = np.ones(rows.facts["rows"], bool)
+    def rows(self, reader: ShardReader, mark: str) -> Mask:
+        """Mark the rows that count. `mark` is the decimal mark of the weights."""
+        chosen = np.ones(reader.rows, bool)
         if self.where:
-            chosen &= self.where.holds(rows, cleaning).to_numpy()
+            chosen &= self.where.holds(reader.with_cleaning(reader.cleaning.of_source())).to_numpy()
         if self.since:
             column, format, first_day = self.since
-            text = local_texts(rows, cleaning, column)
-            is_inside = times.read_times(text, format)["day"] >= date.fromisoformat(first_day)
-            chosen &= is_inside.fill_null(text.is_not_null()).to_numpy()
+            is_inside = reader.local_times(column, format)["day"] >= date.fromisoformat(first_day)
+            if is_inside.has_nulls():
+                is_inside = is_inside.fill_null(reader.cells(column).is_not_null())
+            chosen &= is_inside.to_numpy()
         if self.weight:
-            chosen &= numbers_by_row(rows, cleaning, self.weight, mark) != 0
+            chosen &= reader.numbers(self.weight, mark) != 0
         return chosen
 
 
-def window_days(survey: Survey, format: str, days: int) -> tuple[date, date]:
-    newest = survey.newest(format) or date.max
+def window_days(column: ColumnFacts, format: str, days: int) -> tuple[date, date]:
+    """Return the first and the last day of a window that ends on the column's newest day."""
+    newest = date.fromisoformat(column.times(format)["last_day"] or date.max.isoformat())
     return newest - timedelta(min(days - 1, (newest - date.min).days)), newest
 
 
-def in_window(survey: Survey, format: str, first_day: date) -> list[Selection]:
-    """Select each shard's rows. Only a shard that the window cuts is asked for its days."""
+def in_window(column: ColumnFacts, format: str, first_day: date) -> list[Selection]:
+    """Select each shard's rows. Only a shard that the window cuts has its days read again."""
     selections, first = [], first_day.isoformat()
-    for shard in survey.shards:
-        read = shard["times"][format]
-        are_days = read["days"] == shard["cells"]
-        if are_days and (read["last"] or "") < first:
+    for tally in (shard[format] for shard in column.shard_times):
+        are_days = tally["days"] == tally["cells"]
+        if are_days and (tally["last_day"] or "") < first:
             selections.append(Selection(is_empty=True))
-        elif are_days and not shard["missing"] and (read["first"] or "") >= first:
+        elif are_days and not tally["missing"] and (tally["first_day"] or "") >= first:
             selections.append(Selection())
         else:
-            selections.append(Selection(since=Since(survey.column, format, first)))
+            selections.append(Selection(since=Since(column.name, format, first)))
     return selections

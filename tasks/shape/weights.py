@@ -16,11 +16,11 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.table.building import write_left_out
 from fuzzyrules.tasks.table.cleaning import Cleaning
-from fuzzyrules.tasks.table.model import CHECKS, Shard, Table
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
-from fuzzyrules.tasks.table.whole_columns import numbers_by_row
-from fuzzyrules.tasks.validate.contracts import write_verdicts
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.reader import ShardReader
+from fuzzyrules.tasks.table.shard import CHECKS, Shard
 
 VERSION = 1
 MOST_ROWS = 10**11
@@ -37,13 +37,12 @@ class DigitJob:
 
 
 def _rows_with_digit(store: Store, job: DigitJob) -> Entry[CheckFacts]:
-    rows = StoredRows.of(store, job.shard.key)
-
     def build(draft: Draft) -> CheckFacts:
-        positions, chosen = job.shard.positions(store), np.zeros(rows.facts["rows"], bool)
-        weights = numbers_by_row(rows, job.cleaning, job.column, job.mark)[positions]
-        chosen[positions] = weights.astype(np.int64) & job.weight
-        return write_verdicts(draft, rows, pl.DataFrame(schema=tables.FAILURE_COLUMNS), chosen)
+        reader = ShardReader(store, job.shard, job.cleaning)
+        chosen, weights = np.zeros(reader.stored_rows, bool), reader.numbers(job.column, job.mark)
+        chosen[job.shard.positions(store)] = weights.astype(np.int64) & job.weight
+        no_failures = pl.DataFrame(schema=tables.FAILURE_COLUMNS)
+        return write_left_out(draft, store, job.shard, no_failures, chosen)
 
     meaning = [job.shard.key, job.shard.check, job.cleaning.to_json(), job.column, job.mark]
     key = fingerprints.of_content([CHECKS, "digit", VERSION, meaning, job.weight])

@@ -11,10 +11,10 @@ import polars as pl
 from fuzzyrules.schemas import times
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.shape.survey import Survey, local_texts
-from fuzzyrules.tasks.table.cleaning import Cleaning, without_unit
+from fuzzyrules.tasks.table.cleaning import without_unit
+from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.numbers import numbers_in
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.reader import ShardReader
 
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _OF_MANY_ROWS = re.compile(r"\b(select|over)\b", re.IGNORECASE)
@@ -54,11 +54,14 @@ class Where:
     typings: dict[str, Typing]
     """By the name that the condition uses."""
 
-    def holds(self, rows: StoredRows, cleaning: Cleaning) -> pl.Series:
-        columns = {"": pl.repeat(None, rows.facts["rows"], eager=True)}
+    def holds(self, rows: ShardReader) -> pl.Series:
+        columns = {"": pl.repeat(None, rows.rows, eager=True)}
         for name, typing in self.typings.items():
-            text = local_texts(rows, cleaning, typing.column)
-            unit = cleaning.by_column.get(typing.column, {}).get("unit")
+            text, unit = rows.texts(typing.column), rows.cleaning.unit(typing.column)
+            if zone := rows.timezone(typing.column):
+                local = rows.local_times(typing.column, zone)
+                moment = pl.col("day").dt.combine(pl.col("clock").fill_null(pl.time(0)))
+                text = local.select(moment.dt.strftime("%F %T%.f")).to_series()
             if unit and typing.kind != "text":
                 text = pl.select(without_unit(pl.lit(text), unit)).to_series()
             if typing.kind == "number" and rows.holds_numbers(typing.column):
@@ -108,16 +111,15 @@ def columns_in(settings: Settings, columns: list[str]) -> dict[str, str]:
     return {name: settings.column(name, columns, "--where") for name in names}
 
 
-def typed_where(
-    settings: Settings, names: dict[str, str], surveys: dict[str, Survey], formats: dict[str, str]
-) -> Where:
-    """Type each column by what all its cells are. `formats` settle a doubt about day and month."""
+def parse_where(settings: Settings, facts: TableFacts) -> Where:
+    """Type each column by what all its cells are."""
     assert settings.where
+    names = columns_in(settings, facts.columns)
     uses = {name: _Use.of(name, settings.where) for name in names}
     typings = {}
     for name, column in names.items():
-        use, survey = uses[name], surveys[column]
-        typings[name] = _typing(survey, use, settings.decimal, formats.get(column))
+        use, survey = uses[name], facts[column]
+        typings[name] = _typing(survey, use)
         if typings[name].kind == "text":
             _refuse_misleading_text(survey, use)
     where = Where(settings.where, typings)
@@ -162,32 +164,26 @@ def _with_text(where: Where, ordered: set[str]) -> Iterator[Where]:
             yield replace(where, typings=where.typings | as_text)
 
 
-def _typing(survey: Survey, use: _Use, decimal: str | None, format: str | None) -> Typing:
-    column = survey.column
-    if survey.cells and all(shard["truths"] for shard in survey.shards):
-        return Typing(column, "text" if use.meets_text else "truth")
-    if len(survey.formats) > 1 and (mark := survey.decimal_mark(decimal)):
-        is_whole = all(shard["whole"] for shard in survey.shards)
-        return Typing(column, "whole" if is_whole else "number", mark)
-    if all(survey.total(own, "cells") < survey.cells for own in survey.formats):
-        return Typing(column, "text")
-    format = survey.format(format)
-    if not survey.total(format, "clocks"):
-        return Typing(column, "day", format)
-    return Typing(column, "moment" if survey.total(format, "days") else "clock", format)
+def _typing(survey: ColumnFacts, use: _Use) -> Typing:
+    column, kind = survey.name, survey.kind
+    if kind in ("truth", "text"):
+        return Typing(column, "text" if use.meets_text or kind == "text" else "truth")
+    if kind in ("empty", "whole", "number"):
+        return Typing(column, "number" if kind == "number" else "whole", survey.decimal_mark())
+    return Typing(column, kind, survey.time_format())
 
 
-def _refuse_misleading_text(survey: Survey, use: _Use) -> None:
-    best = max(survey.formats, key=lambda own: survey.total(own, "cells"))
-    stray = survey.example("other", best)
-    is_timelike = 2 * survey.total(best, "cells") >= survey.cells or _DURATION.match(stray or "")
+def _refuse_misleading_text(survey: ColumnFacts, use: _Use) -> None:
+    best = max(survey.time_tallies.values(), key=lambda tally: tally["times"])
+    stray = best["not_a_time"]
+    is_timelike = 2 * best["times"] >= survey.cells or _DURATION.match(stray or "")
     if use.meets_number:
-        kind, stray = "number", survey.example("text") or stray
+        kind, stray = "number", survey.not_a_number or stray
     elif use.is_ordered and is_timelike:
         kind = "day or time of day"
     else:
         return
     raise SettingsError(
-        f"--where compares {survey.column!r} as a {kind}, but {stray!r} is none; "
+        f"--where compares {survey.name!r} as a {kind}, but {stray!r} is none; "
         "fix that cell, or name it with --missing."
     )

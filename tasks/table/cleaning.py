@@ -8,8 +8,8 @@ from typing import Any, cast
 import polars as pl
 
 from fuzzyrules.schemas.facts import CleaningRecord, ColumnCleaning
+from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.tasks.table.numbers import number
-from fuzzyrules.tasks.table.storage.coding import tidy
 
 _IN_FORMAT_1 = ("missing", "fold_case", "missing_as_item", "splits")
 TRUE = "true"
@@ -151,6 +151,15 @@ class Cleaning:
             listed = listed.with_columns(value=members, number=pl.lit(None, pl.Float64))
             cleaned.append(listed.explode("value", empty_as_null=True))
         return pl.concat(cleaned)
+
+
+def tidy(text: pl.Expr) -> pl.Expr:
+    """Return text as it is in an item: normalised, trimmed, and null if that leaves nothing."""
+    # Normalising is slow, and changes nothing below U+0300.
+    unusual = pl.when(text.str.contains(r"[^\x00-\u02ff]")).then(text)
+    trimmed = unusual.str.normalize("NFC").fill_null(text).str.strip_chars(PADDING)
+    spaced = trimmed.str.replace_many(list(NO_BREAK_SPACES), [" "] * len(NO_BREAK_SPACES))
+    return spaced.replace("", None)
 
 
 def truth_of(text: pl.Expr) -> pl.Expr:

@@ -6,8 +6,9 @@ asked for, from tallies that are cached with each shard.
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -23,6 +24,7 @@ from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.table.distinct import MANY_VALUES, sample_of
 from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.numbers import with_numbers
 from fuzzyrules.tasks.table.profile import ColumnProfile, profile
 from fuzzyrules.tasks.table.reader import ShardReader
 from fuzzyrules.tasks.table.shard import Shard
@@ -43,8 +45,11 @@ _UNITS_WITH_A_POINT = ("$", "US$", "£", "¥")
 class CellFacts:
     """The kind, unit, decimal mark and date order of some texts, such as a column's sample."""
 
-    def __init__(self, name: str, decimal: str | None, texts: pl.Series) -> None:
-        self.name, self._decimal, self._texts = name, decimal, texts
+    def __init__(
+        self, name: str, decimal: str | None, texts: pl.Series, unit: list[str] | None = None
+    ) -> None:
+        """`decimal` is a given decimal mark, and `unit` one that was taken off the texts."""
+        self.name, self._decimal, self._texts, self._unit = name, decimal, texts, unit
         self._preferred_order: str | None = None
 
     @cached_property
@@ -101,7 +106,7 @@ class CellFacts:
         """The signs before and after most of the numbers, if any. A bare 0 fits every unit."""
         counts = {" ": self.tally["nonzero"], **(self.tally["units"] or {})}
         _, signs = max((count, unit.split(" ")) for unit, count in counts.items())
-        return signs if any(signs) else None
+        return self._unit or (signs if any(signs) else None)
 
     @property
     def comma_doubt(self) -> str | None:
@@ -150,13 +155,15 @@ class ColumnFacts(CellFacts):
     """The facts of all cells of a table's column, with its counts and whether it is an id."""
 
     def __init__(self, facts: "TableFacts", name: str) -> None:
-        self.name, self._facts, self._table = name, facts, facts.table
-        self._decimal = facts.session.settings.decimal
+        self.name, self.table, self._facts = name, facts.table, facts
+        self._decimal = facts.marks.get(name) or facts.session.settings.decimal
+        self._unit = facts.table.cleaning.unit(name)
         self._preferred_order = facts.known_formats.get(name)
 
     @cached_property
     def tally(self) -> Tally:
-        return self._facts.tallies([self.name])[self.name]
+        self._facts.tallied([self.name])
+        return self._facts.tallies[self.name]
 
     @cached_property
     def shard_times(self) -> list[dict[str, TimeTally]]:
@@ -173,10 +180,20 @@ class ColumnFacts(CellFacts):
     @cached_property
     def counts(self) -> ColumnProfile:
         """Its distinct values, its missing cells and its commonest values."""
-        if self.name in self._facts.profiles:
-            return self._facts.profiles[self.name]
-        one = profile(self._facts.session.store, replace(self._table, columns=[self.name]))
+        if self.name in self._facts.counts:
+            return self._facts.counts[self.name]
+        one = profile(self._facts.session.store, replace(self.table, columns=[self.name]))
         return cast(ColumnProfile, one.row(0, named=True))
+
+    @property
+    def values(self) -> int:
+        """How many distinct values it has."""
+        return self.counts["values"]
+
+    @property
+    def cardinality(self) -> int:
+        """Its n(D) before any labels: its values, and (missing) if that is an item."""
+        return self.counts["cardinality"]
 
     @property
     def dtypes(self) -> set[pl.DataType]:
@@ -200,7 +217,7 @@ class ColumnFacts(CellFacts):
     @property
     def kind(self) -> Kind:
         is_typed_number = all(dtype.is_numeric() for dtype in self.dtypes or [pl.String()])
-        if self.name in self._table.multi_valued:
+        if self.name in self.table.multi_valued:
             return "text"
         if is_typed_number and not self.has_untyped_text and not self.is_numeric:
             return "number"  # it holds an infinity
@@ -210,15 +227,11 @@ class ColumnFacts(CellFacts):
     def is_numeric(self) -> bool:
         return self.name not in self._facts.formats and super().is_numeric
 
-    @property
-    def unit(self) -> list[str] | None:
-        return self._table.cleaning.unit(self.name) or super().unit
-
     @cached_property
     def is_id(self) -> bool:
         """Whether its whole numbers name things: by its name, or as row numbers or codes."""
         counts = self.counts
-        values, cells = counts["values"], self._table.rows - counts["missing"]
+        values, cells = counts["values"], self.table.rows - counts["missing"]
         if not values or counts["whole_numbers"] < values:
             return False
         if values > MANY_VALUES:  # then hardly any value is common
@@ -244,10 +257,10 @@ class ColumnFacts(CellFacts):
 
         Each file may start again, so a number may repeat, though never more than the one before.
         """
-        if self.name != self._table.columns[0] or not _ROW_NUMBER_NAME.fullmatch(self.name):
+        if self.name != self.table.columns[0] or not _ROW_NUMBER_NAME.fullmatch(self.name):
             return False
         store = self._facts.session.store
-        shards = [shard.unfiltered(store) for shard in self._table.stored_shards]
+        shards = [shard.unfiltered(store) for shard in self.table.stored_shards]
         readers = map(self._facts.reader, shards)
         numbers, counts = summed([reader.counted_numbers(self.name, ".") for reader in readers])
         if len(numbers) < _ROWS_TO_TELL_NUMBERING or numbers[0] not in (0, 1):
@@ -261,42 +274,55 @@ class ColumnFacts(CellFacts):
         if self.counts["sample"]:
             return pl.Series("value", self.counts["sample"])
         is_long = self.counts["values"] > MANY_VALUES
-        cleaning = replace(self._table.cleaning, keeps_case=not is_long)
+        cleaning = replace(self.table.cleaning, keeps_case=not is_long)
         readers = (reader.with_cleaning(cleaning) for reader in self._facts.readers())
         values = pl.concat(reader.value_counts([self.name])["value"] for reader in readers)
         return sample_of(values) if is_long else values.drop_nulls().unique().sort()
 
     def counted_numbers(self) -> tuple[Floats, Units]:
         """Return its distinct numbers in rising order, and the rows of each."""
-        mark, readers = self.decimal_mark(), self._table.readers(self._facts.session.store)
+        mark, readers = self.decimal_mark(), self.table.readers(self._facts.session.store)
         numbers, counts = summed([reader.counted_numbers(self.name, mark) for reader in readers])
+        if counts.sum() + self.counts["missing"] < self.table.rows:
+            self._refuse_text(mark)
         return numbers + 0.0, counts  # -0.0 is 0
+
+    def _refuse_text(self, mark: str) -> None:
+        counts = (reader.value_counts([self.name]) for reader in self._facts.readers())
+        values = with_numbers(pl.concat(counts), mark)
+        if text := values.filter(pl.col("number").is_null())["value"].min():
+            raise InputError(
+                f"Column {self.name!r} looks numeric, but {text!r} is no number with the "
+                f"decimal mark {mark!r}; fix it, or leave the column out with --exclude."
+            )
 
     @cached_property
     def _holders(self) -> list[ShardReader]:
         return [reader for reader in self._facts.readers() if self.name in reader.present]
 
 
+@dataclass(eq=False)
 class TableFacts:
-    """The facts of each column of a table, whose rows count once whatever their weight."""
+    """The facts of each column of a table. A row is tallied once, whatever its weight."""
 
-    def __init__(
-        self,
-        session: Session,
-        table: Table,
-        profiles: pl.DataFrame | None = None,
-        formats: Mapping[str, str] | None = None,
-        known_formats: Mapping[str, str] | None = None,
-    ) -> None:
-        """`formats` are set for columns. `known_formats` settle a doubt about day and month."""
-        self.session, self.table, self.columns = session, table, table.columns
-        self.formats, self.known_formats = formats or {}, known_formats or {}
-        rows = [] if profiles is None else cast(list[ColumnProfile], profiles.to_dicts())
-        self.profiles = {row["dimension"]: row for row in rows}
-        self.entries: list[Entry[Any]] = []
-        """The tallies that were used, which a run must list so that gc keeps them."""
-        self._columns = {name: ColumnFacts(self, name) for name in table.columns}
-        self._tallies: dict[str, Tally] = {}
+    session: Session
+    table: Table
+    entries: list[Entry[Any]]
+    """Gains the tallies that are used, which a run must list so that gc keeps them."""
+    profiles: pl.DataFrame | None = None
+    """The counts of all columns, if the table has been profiled."""
+    formats: Mapping[str, str] = field(default_factory=dict)
+    """The formats that the settings give to columns."""
+    known_formats: Mapping[str, str] = field(default_factory=dict)
+    """The date orders that a run has found, which settle a doubt in new rows."""
+    marks: Mapping[str, str | None] = field(default_factory=dict)
+    """The decimal marks that validation has settled."""
+
+    def __post_init__(self) -> None:
+        rows = [] if self.profiles is None else cast(list[ColumnProfile], self.profiles.to_dicts())
+        self.columns, self.counts = self.table.columns, {row["dimension"]: row for row in rows}
+        self.tallies: dict[str, Tally] = {}
+        self._columns = {name: ColumnFacts(self, name) for name in self.columns}
 
     def __getitem__(self, column: str) -> ColumnFacts:
         return self._columns[column]
@@ -310,15 +336,21 @@ class TableFacts:
     def readers(self) -> Iterator[ShardReader]:
         return (self.reader(shard) for shard in self.table.unweighted_shards if shard.rows)
 
-    def tallies(self, columns: Iterable[str]) -> dict[str, Tally]:
-        """Tally some columns in one pass, which is quicker than asking for each in turn."""
-        if new := [name for name in columns if name not in self._tallies]:
-            by_column: dict[str, list[Tally]] = {}
+    def raw_values(self, columns: Sequence[str]) -> Iterator[pl.Series]:
+        """Yield the texts of all stored rows before cleaning, the quickest to find first."""
+        by_shard = [self.reader(shard).raw_values(columns) for shard in self.table.stored_shards]
+        yield from map(next, by_shard)
+        yield from chain.from_iterable(by_shard)
+
+    def tallied(self, columns: Iterable[str]) -> list[ColumnFacts]:
+        """Return some columns' facts, tallied in one pass. That is quicker than one by one."""
+        names, by_column = list(columns), dict[str, list[Tally]]()
+        if new := [name for name in names if name not in self.tallies]:
             for entry in self.tally_shards(new):
                 for name, tally in entry.facts["columns"].items():
                     by_column.setdefault(name, []).append(tally)
-            self._tallies |= {name: merged(shards) for name, shards in by_column.items()}
-        return self._tallies
+        self.tallies |= {name: merged(shards) for name, shards in by_column.items()}
+        return [self[name] for name in names]
 
     def tally_shards(
         self, columns: list[str], formats: Sequence[str] = ()

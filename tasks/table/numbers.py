@@ -1,11 +1,6 @@
 """Reading values as numbers. Text may have a decimal point or a decimal comma."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-
 import polars as pl
-
-from fuzzyrules.schemas.errors import InputError
 
 _GROUPING = {".": r"[,\s'’]", ",": r"[.\s'’]"}
 _AMOUNT = (
@@ -60,62 +55,3 @@ def units_of(texts: pl.Series) -> pl.DataFrame:
     """Return the signs `before` and `after` each text's number. Both are null if it has none."""
     amounts = texts.set(~texts.str.contains(_AMOUNT), None)  # matching is quicker than extracting
     return amounts.str.extract_groups(_AMOUNT).struct.unnest().select(pl.all().str.strip_chars())
-
-
-@dataclass(frozen=True)
-class NumberStyle:
-    """How a column's text spells numbers, if it does."""
-
-    mark: str
-    """The decimal mark under which more of its cells are numbers."""
-    ambiguous: str | None
-    """A value that the other mark reads differently, if that mark fits as many cells."""
-    are_all_numbers: bool
-    are_all_whole: bool
-
-
-def number_styles(values: Iterable[pl.DataFrame], decimal: str | None) -> dict[str, NumberStyle]:
-    """Find each column's style from its values in all shards. `decimal` fixes the mark."""
-    text, count = pl.col("value"), pl.col("count")
-    point, comma = number(text, "."), number(text, ",")
-    evidence = pl.concat(
-        shard.filter(text.is_not_null() & pl.col("number").is_null())
-        .group_by("dimension")
-        .agg(
-            cells=count.sum(),
-            whole=count.filter(text.str.contains("^[-+]?[0-9]{1,18}$")).sum(),
-            point=count.filter(point.is_not_null()).sum(),
-            comma=count.filter(comma.is_not_null()).sum(),
-            ambiguous=text.filter((point != comma) & text.str.contains(",")).min(),
-        )
-        for shard in values
-    )
-    totals = evidence.group_by("dimension").agg(
-        pl.sum("cells", "whole", "point", "comma"), pl.min("ambiguous")
-    )
-    styles = {}
-    for name, cells, whole, with_point, with_comma, ambiguous in totals.sort("dimension").rows():
-        mark = decimal or ("," if with_comma > with_point else ".")
-        ambiguous = ambiguous if with_comma == with_point and not decimal else None
-        numbers = with_comma if mark == "," else with_point
-        styles[name] = NumberStyle(mark, ambiguous, numbers == cells, whole == cells)
-    return styles
-
-
-def require_clear_mark(column: str, style: NumberStyle) -> str:
-    """Return the column's decimal mark, or refuse a column that both marks fit."""
-    if style.ambiguous is not None:
-        raise unclear_mark(column, style.ambiguous)
-    return style.mark
-
-
-def mark_of_unit(unit: Sequence[str] | None) -> str | None:
-    """Return the decimal mark that a currency's sign before the number implies, if any."""
-    return "." if unit and unit[0] in ("$", "US$", "£", "¥") else None
-
-
-def unclear_mark(column: str, value: str) -> InputError:
-    return InputError(
-        f"The comma of {value!r} in column {column!r} may mark decimals or "
-        "thousands; choose with --decimal , or --decimal ."
-    )

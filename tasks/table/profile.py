@@ -58,6 +58,12 @@ class ColumnProfile(TypedDict):
     """Some values of a column that has too many for `commonest`, unless all are numbers."""
 
 
+def needs_full_profile(store: Store, table: Table, lambda_: int) -> bool:
+    """Whether λ is so large that a column of very many values may be mined, or get notes."""
+    shards = (StoredRows.of(store, shard.key) for shard in table.shards)
+    return NEAR_LAMBDA * lambda_ > MANY_VALUES and any(rows.unlisted for rows in shards)
+
+
 def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFrame:
     """Profile each column. Many distinct values take several passes, to bound the memory.
 

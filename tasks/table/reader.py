@@ -21,11 +21,10 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.table import local_time
-from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.cleaning import Cleaning, tidy
 from fuzzyrules.tasks.table.numbers import numbers_in, with_numbers
 from fuzzyrules.tasks.table.shard import CHECKS, Shard
 from fuzzyrules.tasks.table.storage import members
-from fuzzyrules.tasks.table.storage.coding import tidy
 from fuzzyrules.tasks.table.storage.stored_rows import COPIES, StoredRows, of_columns, read_values
 
 Mask = NDArray[np.bool_]
@@ -210,6 +209,12 @@ class ShardReader:
         if column in self._stored.unlisted:
             return self.raw_texts([column])[column].hash().to_numpy()
         return self._stored.values([column])["value"].hash().to_numpy()[self._codes(column)]
+
+    def row_hashes(self, columns: Sequence[str]) -> NDArray[np.uint64]:
+        hashes = np.zeros(self.rows, np.uint64)
+        for column in columns:
+            hashes = pl.Series(hashes + self.hashes(column)).hash().to_numpy()
+        return hashes
 
     # One entry for each value
 

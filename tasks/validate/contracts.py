@@ -1,46 +1,138 @@
-"""Checking one shard against the columns' contracts, and against a user's Pandera schema."""
+"""What the rows of a table must meet, and checking each shard against that."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
-from pandera.errors import SchemaError, SchemaErrors
+from pandera.errors import SchemaErrors
 
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.checking import checking_values, passing_rows
-from fuzzyrules.schemas.contracts import Contract, Times, contract_schema
+from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.contracts import Contract, contract_schema
 from fuzzyrules.schemas.facts import CheckFacts
-from fuzzyrules.schemas.times import read_times
+from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
+from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.alignment import Alignment
+from fuzzyrules.tasks.shape.plan import Plan
 from fuzzyrules.tasks.shape.selection import Selection
-from fuzzyrules.tasks.shape.survey import local_texts
+from fuzzyrules.tasks.shape.weights import MOST_ROWS
+from fuzzyrules.tasks.table.building import added_entries, table_of, write_left_out
 from fuzzyrules.tasks.table.cleaning import Cleaning
-from fuzzyrules.tasks.table.model import CHECKS, FAILURES, SKIPPED
-from fuzzyrules.tasks.table.numbers import with_numbers
-from fuzzyrules.tasks.table.storage.stored_rows import VALUES, StoredRows, read_values
-from fuzzyrules.tasks.table.whole_columns import cleaned_cells, numbers_by_row
+from fuzzyrules.tasks.table.facts import TableFacts
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.reader import ShardReader
+from fuzzyrules.tasks.table.shard import CHECKS, Shard
+from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.user_schema import UserSchema
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
 class CheckJob:
-    shard: str
+    shard: Shard
     cleaning: Cleaning
     contracts: dict[str, Contract]
     schema: UserSchema | pl.DataFrame | None
-    """The schema, or this shard's failures if the whole table was checked at once."""
+    """The user's schema, or this shard's failures if the whole table was checked at once."""
     selection: Selection
 
 
+def contracts_of(plan: Plan) -> dict[str, Contract]:
+    """Return the user's contracts, with what keys, weights and dates must meet."""
+    settings, table, declared = plan.session.settings, plan.table, dict(plan.declared)
+    for name in naming.group_keys(settings, table.columns):
+        declared[name] = replace(declared.get(name, ColumnSettings()), nullable=False)
+        in_source = {name}.intersection(plan.alignment.columns)
+        plan.alignment.require(in_source, "--group-by", "take the file out")
+    if weight := naming.weight_column(settings, table.columns):
+        given = declared.get(weight, ColumnSettings())
+        most = MOST_ROWS if given.max is None else min(given.max, MOST_ROWS)
+        declared[weight] = replace(given, nullable=False, min=max(given.min or 0, 0), max=most)
+    declared = dict.fromkeys(plan.dated, ColumnSettings()) | declared
+    numeric = (name for name in table.columns if name in declared and declared[name].is_numeric)
+    marks = {column.name: column.decimal_mark() for column in plan.facts().tallied(numeric)}
+    contracts: dict[str, Contract] = {
+        name: {
+            "nullable": column.nullable,
+            "allowed": None if column.allowed is None else _cleaned(table, name, column.allowed),
+            "min": column.min,
+            "max": column.max,
+            "decimal": marks.get(name),
+        }
+        for name, column in declared.items()
+        if name in {*marks, *plan.dated} or not column.nullable or column.allowed is not None
+    }
+    for name, times in plan.dated.items():
+        contracts[name]["times"] = times
+    if weight:
+        contracts[weight]["whole"] = True
+    return contracts
+
+
+def _cleaned(table: Table, column: str, cells: Sequence[str]) -> list[str]:
+    values = table.cleaning.value_of(pl.lit(pl.Series(cells, dtype=pl.String)), column)
+    return sorted(pl.select(values).to_series().drop_nulls())
+
+
+def check_shards(
+    plan: Plan, contracts: dict[str, Contract], inputs: list[InputRecord]
+) -> tuple[Table, dict[int, Entry[CheckFacts]]]:
+    """Return the table without its invalid and skipped rows, and the checks by shard number."""
+    table, jobs = plan.table, {}
+    shards = [
+        replace(shard, rows=0) if selection.is_empty else shard
+        for shard, selection in zip(table.shards, plan.selections, strict=True)
+    ]
+    wanted = [number for number, shard in enumerate(shards) if shard.rows]
+    for number, schema in zip(wanted, _schemas(plan, wanted, inputs), strict=True):
+        if contracts or plan.selections[number] or schema is not None:
+            selection = plan.selections[number]
+            jobs[number] = CheckJob(shards[number], table.cleaning, contracts, schema, selection)
+    entries = plan.session.map("validate", check_shard, list(jobs.values()))
+    checks = dict(zip(jobs, entries, strict=True))
+    for number, check in checks.items():
+        shards[number] = shards[number].without(check)
+    return replace(table, shards=shards), checks
+
+
+def _schemas(
+    plan: Plan, wanted: list[int], inputs: list[InputRecord]
+) -> Sequence[UserSchema | pl.DataFrame | None]:
+    """Return for some shards the user's schema, or their failures if it had to run here."""
+    store, renames = plan.session.store, plan.alignment.renames
+    if (given := schema_of(plan.session.job)) is None:
+        return [None] * len(wanted)
+    # A schema describes the source, so it sees no new name, no derived column and no new value.
+    source, planned = Alignment.of(inputs), plan.table.cleaning
+    old_names = {new: old for old, new in renames.items()}
+    splits = {old_names.get(name, name): split for name, split in planned.splits.items()}
+    cleaning = replace(planned, by_column={}, one_hot=[], splits=splits)
+    for name, settings in planned.by_column.items():
+        if markers := settings.get("missing"):
+            cleaning = cleaning.with_column(old_names.get(name, name), {"missing": markers})
+    table = table_of(store, inputs, source.columns, source.names, cleaning)
+    plan.entries += added_entries(store, table)
+    schema = UserSchema(given, TableFacts(plan.session, table, plan.entries))
+    source.require(schema.required, "The schema", "make it optional there")
+    shards = [table.shards[number] for number in wanted]
+    if schema.needs_whole_table:
+        by_shard = schema.failures(store, shards) if shards else []
+    elif table.columns == plan.table.columns:
+        return [schema] * len(shards)
+    else:
+        by_shard = [schema.failures(store, [shard])[0] for shard in shards]
+    return [failures.with_columns(pl.col("column").replace(renames)) for failures in by_shard]
+
+
 def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
-    """Store the shard's failures and, if there are any, the value counts of the other rows."""
-    rows = StoredRows.of(store, job.shard)
+    """Store which of a shard's rows are invalid or skipped."""
+    reader = ShardReader(store, job.shard, job.cleaning)
     if isinstance(job.schema, UserSchema):
         of_schema = job.schema.failures(store, [job.shard])
     else:
@@ -48,101 +140,44 @@ def check_shard(store: Store, job: CheckJob) -> Entry[CheckFacts]:
     # A schema may hold code, which has no hash, so what it finds goes into the key.
     selection = [repr(job.selection)] if job.selection else []
     key = fingerprints.of_content(
-        [CHECKS, VERSION, job.shard, job.cleaning.to_json(), job.contracts, *selection],
+        [CHECKS, VERSION, job.shard.key, job.cleaning.to_json(), job.contracts, *selection],
         *(failures.write_json().encode() for failures in of_schema),
     )
 
     def build(draft: Draft) -> CheckFacts:
         weight = job.selection.weight
         mark = (job.contracts[weight]["decimal"] if weight else None) or "."
-        chosen = job.selection.rows(rows, job.cleaning, mark)
-        none = pl.DataFrame(schema=tables.FAILURE_COLUMNS)
-        failures = pl.concat([none, *of_schema, *_contract_failures(rows, job)])
+        chosen = job.selection.rows(reader, mark)
+        pieces = [pl.DataFrame(schema=tables.FAILURE_COLUMNS), *of_schema]
+        for column, contract in job.contracts.items():
+            if column in reader.present or column == weight:
+                pieces += _failures(reader, column, contract)
+        failures = pl.concat(pieces)
         failures = failures.filter(chosen[failures["row"].to_numpy() - 1])
-        facts = write_verdicts(draft, rows, failures, chosen)
+        facts = write_left_out(draft, store, job.shard, failures, chosen)
         if weight:
             chosen[failures["row"].to_numpy() - 1] = False
-            weights = numbers_by_row(rows, job.cleaning, weight, mark)[chosen].astype(np.int64)
+            weights = reader.numbers(weight, mark)[chosen].astype(np.int64)
             facts["digits"] = int(np.bitwise_or.reduce(weights))
         return facts
 
     return store.find_or_put(CHECKS, key, build)[0]
 
 
-def write_verdicts(
-    draft: Draft, rows: StoredRows, failures: pl.DataFrame, chosen: NDArray[np.bool_]
-) -> CheckFacts:
-    """Write the failures, the rows that are not `chosen`, and the value counts of all others."""
-    row_count, skipped = len(chosen), np.flatnonzero(~chosen)
-    invalid = failures["row"].unique().to_numpy() - 1
-    draft.write(FAILURES, failures.sort(pl.all()), tables.failures(row_count))
-    facts: CheckFacts = {"rows": row_count, "invalid": len(invalid)}
-    if len(skipped):
-        draft.write(SKIPPED, pl.DataFrame({"row": skipped + 1}), tables.row_numbers(row_count))
-        facts["skipped"] = len(skipped)
-    if len(lost := np.concatenate([invalid, skipped])):
-        draft.write(VALUES, _values_without(rows, lost), tables.values(row_count - len(lost)))
-    return facts
-
-
-def _contract_failures(rows: StoredRows, job: CheckJob) -> Iterator[pl.DataFrame]:
-    for column, contract in job.contracts.items():
-        if column not in rows.present and column != job.selection.weight:
-            continue
-        if column in rows.unlisted and _has_valid_cells(rows, job, column):
-            continue
-        cells = rows.values([column])
-        cleaned = job.cleaning.clean(cells, rows.facts["list_columns"])
-        values = with_numbers(cleaned, contract["decimal"] or ".")
-        if "times" in contract:
-            typed = pl.select(job.cleaning.unmarked(pl.lit(cells["value"]), column))
-            is_time = _are_times(typed.to_series(), contract["times"])
-            values = values.with_columns(is_time=is_time.gather(values["code"]))
-        if errors := _errors(contract, values):
-            codes = pl.DataFrame(rows.codes([column])[column], {"code": pl.UInt32})
-            codes = codes.with_columns(row=pl.int_range(pl.len()) + 1, column=pl.lit(column))
-            for error in errors:
-                failing = codes.join(values.filter(~passing_rows(error)), on="code")
-                yield failing.select("row", "column", check=pl.lit(error.check.name), value="value")
-
-
-def _has_valid_cells(rows: StoredRows, job: CheckJob, column: str) -> bool:
-    """Check a column row by row, which needs no list of its values."""
-    contract = job.contracts[column]
-    multi_valued = job.cleaning.multi_valued(rows.facts["list_columns"])
-    if contract["allowed"] is not None or column in multi_valued:
-        return False
-    numbers = pl.repeat(None, rows.facts["rows"], dtype=pl.Float64, eager=True)
-    if mark := contract["decimal"]:
-        numbers = pl.Series(numbers_by_row(rows, job.cleaning, column, mark)).fill_nan(None)
-    cells = cleaned_cells(rows, job.cleaning, column) if numbers.has_nulls() else numbers
-    any_value = pl.when(pl.lit(cells).is_not_null()).then(pl.lit("a value"))
-    values = pl.select(value=any_value, number=numbers)
-    if "times" in contract:
-        text = local_texts(rows, job.cleaning, column)
-        values = values.with_columns(is_time=_are_times(text, contract["times"]))
-    return not _errors(contract, values)
-
-
-def _are_times(text: pl.Series, demand: Times) -> pl.Series:
-    found = read_times(text, demand["format"])
-    return found["is_read"] & (found["day"].is_not_null() | (not demand["needs_day"]))
-
-
-def _errors(contract: Contract, values: pl.DataFrame) -> list[SchemaError]:
+def _failures(reader: ShardReader, column: str, contract: Contract) -> Iterator[pl.DataFrame]:
+    """Have Pandera check one column. Yield the rows that fail each check."""
+    has_list = contract["allowed"] is not None
+    values = reader.column_values(column, contract["decimal"], as_text=has_list)
+    frame = values.frame
+    if demand := contract.get("times"):
+        times = reader.local_times(column, demand["format"])
+        is_time = times["is_read"] & (times["day"].is_not_null() | (not demand["needs_day"]))
+        frame = frame.with_columns(is_time=values.per_value(is_time))
     try:
         with checking_values():
-            contract_schema(contract).validate(values, lazy=True)
+            contract_schema(contract).validate(frame, lazy=True)
     except SchemaErrors as errors:
-        return list(errors.schema_errors)
-    return []
-
-
-def _values_without(rows: StoredRows, invalid: NDArray[np.int64]) -> pl.DataFrame:
-    """Return the shard's values in their stored order, so that codes still index them."""
-    values = read_values(rows.store, rows.entry)
-    sizes = dict(values.group_by("dimension").len().iter_rows())
-    codes = rows.codes([name for name in rows.facts["columns"] if name in sizes])
-    lost = [np.bincount(cells[invalid], minlength=sizes[name]) for name, cells in codes.items()]
-    counts = values["count"] - np.concatenate([np.empty(0, np.int64), *lost])
-    return values.with_columns(count=counts).drop("code")
+        for error in errors.schema_errors:
+            failing = values.rows_with(~passing_rows(error))
+            names = {"column": pl.lit(column), "check": pl.lit(error.check.name)}
+            yield failing.select(pl.col("row") + 1, **names, value="value")

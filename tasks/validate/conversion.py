@@ -6,7 +6,7 @@ import polars as pl
 
 from fuzzyrules.schemas.errors import ContractError
 from fuzzyrules.tasks.table.numbers import plain_number
-from fuzzyrules.tasks.validate.verdicts import columns_for, is_polars
+from fuzzyrules.tasks.validate.schema_failures import columns_for, is_polars
 
 _BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
 _TIME_STAMPS = ("%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M", "%Y-%m-%d")

@@ -17,12 +17,12 @@ from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.checking import checking_values, is_checked_in_batches
 from fuzzyrules.schemas.errors import ContractError
 from fuzzyrules.store.cache import Store
-from fuzzyrules.tasks.table.model import Table
-from fuzzyrules.tasks.table.numbers import number_styles, require_clear_mark
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows, read_values
-from fuzzyrules.tasks.validate import verdicts
+from fuzzyrules.tasks.table.facts import TableFacts
+from fuzzyrules.tasks.table.reader import ShardReader
+from fuzzyrules.tasks.table.shard import Shard
+from fuzzyrules.tasks.validate import schema_failures
 from fuzzyrules.tasks.validate.conversion import converted, declared_type
-from fuzzyrules.tasks.validate.verdicts import WRONG_TYPE, Failure, columns_for, is_polars
+from fuzzyrules.tasks.validate.schema_failures import WRONG_TYPE, Failure, columns_for, is_polars
 
 _WIDE_INTEGERS = {"Int128": pl.Int128, "UInt128": pl.UInt128}
 _CELL_CHECKS = {
@@ -35,10 +35,11 @@ _CELL_CHECKS = {
 class UserSchema:
     """A schema, which this changes, prepared for the shards of one table."""
 
-    def __init__(self, schema: Any, store: Store, table: Table, decimal: str | None) -> None:
+    def __init__(self, schema: Any, facts: TableFacts) -> None:
+        table = facts.table
         if set(getattr(schema.index, "names", [None])) <= set(table.columns):
             schema = schema.reset_index()  # a named pandas index is loaded as a column
-        self.schema, self.cleaning = schema, table.cleaning
+        self.schema, self.columns, self.cleaning = schema, table.columns, table.cleaning
         parts = [schema, *schema.columns.values()]
         for part in parts:
             part.drop_invalid_rows = False
@@ -61,32 +62,35 @@ class UserSchema:
         sees_all = has_code or schema.checks or schema.dtype or schema.unique
         self.seen = [name for name in table.columns if sees_all or columns_for(schema, name)]
 
-        shards = [StoredRows.of(store, shard.key) for shard in table.shards]
-        untyped = (set(rows.present).difference(rows.facts.get("typed", ())) for rows in shards)
-        self.untyped = set().union(*untyped).intersection(self.seen)
-        types = {name: declared_type(schema, name) for name in self.untyped}
-        numeric = [name for name, kind in types.items() if kind and _innermost(kind).is_numeric()]
-        undeclared = [name for name, kind in types.items() if not kind]
-        self.styles = number_styles(table.values(store, numeric + undeclared), decimal)
-        for name in sorted(self.styles.keys() & numeric):
-            require_clear_mark(name, self.styles[name])
-        self.with_nulls = {
+        self.untyped = {
             name
-            for values in table.values(store, self.seen)
-            for name in values.filter(pl.col("value").is_null())["dimension"]
+            for reader in facts.readers()
+            for name in set(reader.present).intersection(self.seen)
+            if not reader.is_declared(name)
         }
+        self.types = {name: declared_type(schema, name) for name in sorted(self.untyped)}
+        self.marks: dict[str, str] = {}
+        for column in facts.tallied(self.types):
+            dtype = self.types[column.name]
+            if not dtype and column.cells and column.is_numeric and not column.comma_doubt:
+                dtype = pl.Int64() if column.tally["whole"] == column.cells else pl.Float64()
+            if dtype and _innermost(dtype).is_numeric():
+                self.marks[column.name] = column.decimal_mark()
+                self.types[column.name] = dtype
+        for_pandas = [] if is_polars(schema) else facts.tallied(self.seen)
+        self.with_nulls = {column.name for column in for_pandas if column.missing}
 
-    def failures(self, store: Store, keys: Sequence[str]) -> list[pl.DataFrame]:
+    def failures(self, store: Store, checked: Sequence[Shard]) -> list[pl.DataFrame]:
         """Check some shards as one frame. Return row, column, check and value for each shard."""
-        shards = [StoredRows.of(store, key) for key in keys]
+        shards = [ShardReader(store, shard, self.cleaning) for shard in checked]
         frames, unreadable = zip(*map(self._typed_frame, shards), strict=True)
         try:
             frame = pl.concat(frames, how="diagonal_relaxed")
             with checking_values():
-                found = list(
-                    verdicts.polars_failures(self.schema, frame)
+                failed = list(
+                    schema_failures.polars_failures(self.schema, frame)
                     if is_polars(self.schema)
-                    else verdicts.pandas_failures(*self._for_pandas(frame, shards[0]))
+                    else schema_failures.pandas_failures(*self._for_pandas(frame, shards[0]))
                 )
         except (SchemaError, pl.exceptions.PolarsError) as error:
             cause = str(error).partition("\n")[0][:200].rstrip(".")
@@ -94,59 +98,50 @@ class UserSchema:
                 f"The table fails the schema ({cause}); fix the table or the schema."
             ) from None
         listed, start = [], 0
-        for rows, failures in zip(shards, unreadable, strict=True):
-            stop = start + rows.facts["rows"]
-            for column, check, positions in found:
+        for reader, failures in zip(shards, unreadable, strict=True):
+            stop = start + reader.rows
+            for column, check, positions in failed:
                 within = positions.filter(positions.is_between(start, stop - 1))
                 failures.append(Failure(column, check, within - start))
-            listed.append(self._listed(failures, rows))
+            listed.append(self._listed(failures, reader))
             start = stop
         return listed
 
-    def _typed_frame(self, rows: StoredRows) -> tuple[pl.DataFrame, list[Failure]]:
+    def _typed_frame(self, reader: ShardReader) -> tuple[pl.DataFrame, list[Failure]]:
         """Return the frame for Pandera, and the cells that cannot have their declared type."""
-        facts, cleaning, unreadable = rows.facts, self.cleaning, []
-        columns, values = rows.frame().to_dict(), read_values(rows.store, rows.entry)
-        marked = {
-            *values.filter(cleaning.is_marker(pl.col("value"), ""))["dimension"],
-            *cleaning.by_column,
-        }
-        marked.update(rows.unlisted if cleaning.missing else ())
-        for name, text in rows.texts([name for name in columns if name in marked]).items():
-            kept = pl.when(~cleaning.is_marker(pl.lit(text), name)).then(pl.lit(columns[name]))
-            columns[name] = pl.select(kept).to_series()
+        columns, unreadable = reader.frame().to_dict(), []
         for name, cells in columns.items():
             if name not in self.seen:  # only its name matters, so it need take no memory
                 columns[name] = pl.repeat(None, len(cells), eager=True)
-            elif name in facts.get("typed", ()):
-                wide = _WIDE_INTEGERS.get(facts.get("dtypes", {}).get(name, ""))
+                continue
+            if reader.may_have_markers(name):
+                text = pl.lit(reader.raw_texts([name])[name])
+                kept = pl.when(~self.cleaning.is_marker(text, name)).then(pl.lit(cells))
+                cells = columns[name] = pl.select(kept).to_series()
+            if reader.is_declared(name):
+                wide = _WIDE_INTEGERS.get(reader.source_type(name) or "")
                 columns[name] = cells.cast(wide) if wide else cells
-            elif (kind := self._wanted_type(name, cells, rows)) and kind != cells.dtype:
+            elif (dtype := self._wanted_type(name, cells, reader)) and dtype != cells.dtype:
                 is_text = cells.dtype == pl.String
-                text = cells if is_text else rows.texts([name])[name].set(cells.is_null(), None)
-                mark = self.styles[name].mark if is_text and name in self.styles else "."
-                columns[name] = converted(text.alias(name), kind, mark)
+                texts = cells if is_text else reader.texts(name).set(cells.is_null(), None)
+                mark = self.marks.get(name, ".") if is_text else "."
+                columns[name] = converted(texts.alias(name), dtype, mark)
                 lost = cells.is_not_null() & columns[name].is_null()
                 unreadable.append(Failure(name, WRONG_TYPE, lost.arg_true()))
         return pl.DataFrame(columns), unreadable
 
-    def _wanted_type(self, name: str, cells: pl.Series, rows: StoredRows) -> pl.DataType | None:
+    def _wanted_type(self, name: str, cells: pl.Series, reader: ShardReader) -> pl.DataType | None:
         if (declared := declared_type(self.schema, name)) or cells.dtype != pl.String:
             return declared
-        if name in rows.facts["list_columns"]:
-            return pl.List(pl.String)
-        style = self.styles.get(name)
-        if style and style.are_all_numbers and not style.ambiguous:
-            return pl.Int64() if style.are_all_whole else pl.Float64()
-        return None
+        return pl.List(pl.String) if name in reader.list_columns else self.types[name]
 
-    def _for_pandas(self, frame: pl.DataFrame, rows: StoredRows) -> tuple[Any, Any]:
+    def _for_pandas(self, frame: pl.DataFrame, reader: ShardReader) -> tuple[Any, Any]:
         """Return the schema adapted to untyped columns, and the frame as pandas would hold it."""
         import pandas as pd
 
         schema, table = copy.deepcopy(self.schema), frame.to_pandas(date_as_object=True)
         for name in (name for name in self.seen if name in frame):
-            cells, dtype = frame[name], rows.facts.get("dtypes", {}).get(name)
+            cells, dtype = frame[name], reader.source_type(name)
             parts = [part for part in (schema, *columns_for(schema, name)) if part.dtype]
             if cells.dtype == pl.List:  # Polars gives NumPy arrays
                 table[name] = pd.Series(cells.to_list(), dtype=object)
@@ -167,11 +162,11 @@ class UserSchema:
                 table[name] = table[name].astype(object if cells.dtype == pl.Boolean else float)
         return schema, table
 
-    def _listed(self, failures: list[Failure], rows: StoredRows) -> pl.DataFrame:
-        absent = set(rows.facts["columns"]).difference(rows.present)
-        failures = [own for own in failures if len(own.positions) and own.column not in absent]
+    def _listed(self, failures: list[Failure], reader: ShardReader) -> pl.DataFrame:
+        absent = set(self.columns).difference(reader.present)
+        failures = [one for one in failures if len(one.positions) and one.column not in absent]
         failing = {failure.column for failure in failures}
-        texts = rows.texts([name for name in rows.facts["columns"] if name in failing])
+        texts = reader.raw_texts([name for name in self.columns if name in failing])
         pieces = [pl.DataFrame(schema=tables.FAILURE_COLUMNS)]
         for column, check, positions in failures:
             piece = pl.select(row=positions.cast(pl.Int64) + 1, check=pl.lit(check))
@@ -180,7 +175,7 @@ class UserSchema:
                 value = self.cleaning.unmarked(text, column)
                 piece = piece.with_columns(column=pl.lit(column), value=value)
             pieces.append(piece)
-        # Pandera saw a null in place of an unreadable cell, so its other verdicts there are void.
+        # Pandera saw a null in place of an unreadable cell, so its other failures there are void.
         is_wrong_type = pl.col("check") == WRONG_TYPE
         is_valid = is_wrong_type | ~is_wrong_type.any().over("row", "column")
         return pl.concat(pieces, how="diagonal").unique().filter(is_valid).sort(pl.all())

@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 from fuzzyrules.kernels.arrays import Codes, Units, code_type
 from fuzzyrules.kernels.recoding import recode
 from fuzzyrules.kernels.threads import in_threads
-from fuzzyrules.schemas.tidying import NO_BREAK_SPACES, PADDING
 from fuzzyrules.sources.arrays import numbers_of, unsigned
 from fuzzyrules.sources.column_text import is_number, is_plain_text, spelled, text_column
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, oversized_cell
+from fuzzyrules.tasks.table.cleaning import tidy as tidy
 
 MOST_SORTED_VALUES = 4096
 _FEW_CELLS = 2000  # joining chunks of so few takes less than coding each
@@ -51,15 +51,6 @@ class Column:
     def padded_values(self) -> pl.Series:
         """The value of each code that occurs."""
         return self.values.extend_constant(None, 1) if self.has_missing else self.values
-
-
-def tidy(text: pl.Expr) -> pl.Expr:
-    """Return text as it is in an item: normalised, trimmed, and null if that leaves nothing."""
-    # Normalising is slow, and changes nothing below U+0300.
-    unusual = pl.when(text.str.contains(r"[^\x00-\u02ff]")).then(text)
-    trimmed = unusual.str.normalize("NFC").fill_null(text).str.strip_chars(PADDING)
-    spaced = trimmed.str.replace_many(list(NO_BREAK_SPACES), [" "] * len(NO_BREAK_SPACES))
-    return spaced.replace("", None)
 
 
 def tidy_series(texts: pl.Series) -> pl.Series:

@@ -1,6 +1,5 @@
 """Reading a shard back: as typed rows, as text, or as codes of its distinct values."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fuzzyrules.kernels.arrays import Codes, code_type
 from fuzzyrules.kernels.items import translate
@@ -34,7 +32,6 @@ from fuzzyrules.tasks.table.storage.unlisted import ListColumn, cells_of
 SHARDS = Stage[ShardFacts]("rows")
 COPIES = Stage[CopyFacts]("source")
 ROWS, VALUES = "rows.parquet", "values.parquet"
-HEAD_ROWS = 2000
 
 _CODES = MemoKind[dict[str, Codes]](lambda columns: sum(codes.nbytes for codes in columns.values()))
 _LISTS = MemoKind[ListColumn](lambda lists: lists.size)
@@ -73,6 +70,12 @@ class StoredRows:
         return self
 
     @property
+    def base_names(self) -> dict[str, str]:
+        """The `base`'s name for each column that it holds."""
+        view = self.facts.get("view")
+        return view["names"] if view else {name: name for name in self.present}
+
+    @property
     def present(self) -> list[str]:
         """The columns that its file has."""
         return self.facts["columns"]
@@ -103,14 +106,6 @@ class StoredRows:
         """Return the cells as they are spelled in items. No kernel takes part."""
         return {name: text_of_cells(chunks) for name, chunks in self._read(columns)[1].items()}
 
-    def head(self, column: str) -> pl.Series:
-        """Return the text of a column's first cells."""
-        file, groups = self._file
-        first = next(file.batches(groups, [column]))[column].slice(0, HEAD_ROWS)
-        if pa.types.is_dictionary(first.type):  # or all of a long dictionary would be spelled
-            first = first.dictionary_decode()
-        return text_of_cells(one_type([first])[0])
-
     def cells(self, column: str) -> pl.Series:
         """Return numbers and time stamps with their types, and any other column as `texts` does."""
         if (cells := self._last_read.get(column)) is None:
@@ -129,14 +124,6 @@ class StoredRows:
         """Return the cells of a column whose `dtype` is not String. NaN is missing."""
         cells = pl.Series(pa.chunked_array(self._read([column])[1][column]))
         return cells.fill_nan(None) if cells.dtype.is_float() else cells
-
-    def local_times(self, column: str) -> pl.Series:
-        """Return time stamps that have a zone as its own clocks show them."""
-        cells = pa.chunked_array(self._read([column])[1][column])
-        # Polars has no fixed offsets, so such a column is stored in UTC.
-        if offset := re.search(r"[+-]\d\d:\d\d", self.facts.get("dtypes", {}).get(column, "")):
-            cells = cells.cast(pa.timestamp(cells.type.unit, offset[0]))
-        return pl.Series(pc.local_timestamp(cells))
 
     def arrow_type(self, column: str) -> pa.DataType:
         kind = self._file[0].schema.field(column).type
@@ -229,12 +216,6 @@ class _View(StoredRows):
             found = rows.codes(list(names.values()), last_use=last_use)
             codes |= {name: found[own] for name, own in names.items()}
         return codes
-
-    def head(self, column: str) -> pl.Series:
-        heads = (rows.head(names[column]) for rows, names in self._holders([column]))
-        return next(
-            heads, pl.repeat(None, min(HEAD_ROWS, self.facts["rows"]), dtype=pl.String, eager=True)
-        )
 
     def _holders(self, columns: Sequence[str]) -> Iterator[tuple[StoredRows, dict[str, str]]]:
         """Yield each shard that holds some of these columns, with its own names for them."""
