@@ -83,7 +83,7 @@ def _unused_markers(facts: TableFacts, settings: Settings) -> Iterator[Note]:
             number = pl.lit(marker).cast(pl.Float64, strict=False)
             is_alike = cell.str.to_lowercase() == marker.lower()
             is_alike |= cell.cast(pl.Float64, strict=False) == number
-            alike[marker] += cells.select(cell.filter(is_alike).min()).to_series().drop_nulls()
+            alike[marker].extend(cells.filter(is_alike)["cell"].unique())
         if not alike:
             return
     for marker, cells_alike in alike.items():
