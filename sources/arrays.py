@@ -13,8 +13,8 @@ TEXT_CODES = pa.dictionary(pa.int32(), pa.string())
 def owned_buffer(data: bytes) -> pa.Buffer:
     """Copy bytes into memory that Arrow owns, for its parsers.
 
-    Their threads let go of a buffer after the call has returned. One of Python's own would then
-    abort a process that is exiting.
+    Their threads release a buffer after the call has returned. Releasing a Python buffer that late
+    aborts a process that is exiting.
     """
     buffer = pa.allocate_buffer(len(data))
     np.frombuffer(buffer, np.uint8)[:] = np.frombuffer(data, np.uint8)

@@ -8,10 +8,9 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.sources import layout
 from fuzzyrules.sources.layout import Row
-from fuzzyrules.sources.parts import Notes
 
 _MOST_TITLES = 5
 _FEW_BASKETS = 3  # so few show no pattern
@@ -40,14 +39,14 @@ def count_titles(rows: Sequence[Row], has_ids: bool) -> int:
     return filled[count - 1] + 1 if count else 0
 
 
-def note_doubts(rows: Sequence[Row], has_ids: bool, notes: Notes) -> None:
+def note_doubts(rows: Sequence[Row], has_ids: bool, notes: list[Note]) -> None:
     """Note a first line that may be no basket, and a first field that may be no item, or no id."""
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not (baskets := [rows[index] for index in filled]):
         return
     first, *below = baskets
     cells, has_header = layout.filled_cells(first), _is_header_of_ids(baskets)
-    numbered = Counter(found[1] for cell in cells if (found := _NUMBERED.fullmatch(cell)))
+    numbered = Counter(match[1] for cell in cells if (match := _NUMBERED.fullmatch(cell)))
     ends = range(1, min(_MOST_TITLES, len(below) // 2 + 1))
     is_set_apart = any(_is_only_gap(filled, end) for end in ends)
     is_wordy = bool(below) and _words(cells[0]) > _most_words(below) + 1
@@ -68,7 +67,7 @@ def note_doubts(rows: Sequence[Row], has_ids: bool, notes: Notes) -> None:
         notes.append(note("doubtful_basket_ids", {"basket_id": False}, ids=layout.shown(ids[:3])))
 
 
-def note_last_line(last: Row, notes: Notes) -> None:
+def note_last_line(last: Row, notes: list[Note]) -> None:
     if any(last) and layout.is_remark(layout.filled_cells(last)[0]):
         notes.append(note("last_basket_looks_like_remark", row=layout.shown(last)))
 
@@ -76,7 +75,7 @@ def note_last_line(last: Row, notes: Notes) -> None:
 def _are_ids(baskets: Sequence[Row]) -> bool:
     """Whether the first fields count up, or are all new while the other fields repeat."""
     ids, items = {row[0] for row in baskets}, [cell for row in baskets for cell in row[1:] if cell]
-    parsed = [found for row in baskets if (found := _ID.fullmatch(row[0]))]
+    parsed = [match for row in baskets if (match := _ID.fullmatch(row[0]))]
     if not _FEW_BASKETS <= len(baskets) == len(ids) == len(parsed) <= len(items):
         return False
     is_counted = all(a[1] == b[1] and int(a[2]) + 1 == int(b[2]) for a, b in pairwise(parsed))

@@ -49,7 +49,9 @@ def read_lists(
 
 def lists_of(rows: list[list[Any]]) -> pa.Array:
     offsets = np.cumsum([0, *map(len, rows)])
-    return pa.LargeListArray.from_arrays(offsets, text_array([own for row in rows for own in row]))
+    return pa.LargeListArray.from_arrays(
+        offsets, text_array([item for row in rows for item in row])
+    )
 
 
 def coded_baskets(lists: pa.Array, has_ids: bool) -> tuple[pa.Array, NDArray[np.bool_]]:

@@ -75,8 +75,8 @@ def spelled(array: pa.Array) -> pa.Array:
         return _time_texts(array)
     elif _types.is_duration(kind):
         counts = array.cast(pa.int64()).to_pylist()
-        unit = _NANOSECONDS[kind.unit]
-        return text_array([None if n is None else duration_text(n * unit) for n in counts])
+        scale = _NANOSECONDS[kind.unit]
+        return text_array([None if n is None else duration_text(n * scale) for n in counts])
     elif is_list(kind):
         return _list_texts(array)
     elif _types.is_map(kind) or (_types.is_struct(kind) and kind.num_fields):
@@ -106,7 +106,7 @@ def _trees(array: pa.Array) -> list[Any]:
     if isinstance(kind, pa.BaseExtensionType) and _types.is_nested(kind.storage_type):
         return _trees(array.storage)
     if _types.is_map(kind):
-        return [dict(entry.values() for entry in own) for own in _trees(map_entries(array))]
+        return [dict(entry.values() for entry in entries) for entries in _trees(map_entries(array))]
     if is_list(kind):
         members = _trees(array.flatten())
         return [members[start:end] for start, end in pairwise(list_offsets(array).tolist())]

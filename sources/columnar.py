@@ -1,6 +1,7 @@
 """Parquet and Arrow IPC files."""
 
 import os
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -9,19 +10,23 @@ from typing import Any
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fuzzyrules.schemas.errors import is_panic
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources import pandas_types, parquet_types
-from fuzzyrules.sources.arrays import unsigned
+from fuzzyrules.sources import pandas_types
+from fuzzyrules.sources.arrays import text_array, unsigned
+from fuzzyrules.sources.column_text import is_list, map_entries
 from fuzzyrules.sources.frames import read_polars
 from fuzzyrules.sources.parts import ParquetRows, Reading
 from fuzzyrules.sources.row_groups import ParquetFile
+from fuzzyrules.sources.spelling import DAY_NANOSECONDS, interval_text
 from fuzzyrules.sources.streams import damaged
 from fuzzyrules.sources.typed import arrow_reading, offset_dtypes
 
 _DAMAGE = (pa.ArrowException, pl.exceptions.PolarsError, OSError, UnicodeDecodeError, TypeError)
+_MOST_MILLISECONDS = 2**63 // 10**6 - 1  # that nanoseconds can hold, on either side of 1970
 
 
 def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
@@ -31,7 +36,7 @@ def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
         except pa.ArrowNotImplementedError as error:
             _require_wide_integers(error)
             return _by_polars(name, "Parquet", pl.scan_parquet(path, glob=False), settings)
-        repaired = parquet_types.repaired(name, path, file)
+        repaired = _repaired(name, path, file)
     schema, batches = repaired or (file.schema, file.batches())
     rows = sum(group.rows for group in file.row_groups)
     reading = _reading(name, "Parquet", schema, batches, lambda: rows, settings)
@@ -54,8 +59,8 @@ def read_arrow(name: str, path: Path, head: bytes, settings: Settings) -> Readin
         return pa.ipc.open_stream(file) if is_stream else pa.ipc.open_file(file)
 
     def batches(reader: Any) -> Iterator[pa.RecordBatch]:
-        found = reader if is_stream else map(reader.get_batch, range(reader.num_record_batches))
-        for batch in found:
+        unchecked = reader if is_stream else map(reader.get_batch, range(reader.num_record_batches))
+        for batch in unchecked:
             batch.validate(full=True)  # the reader trusts the offsets in the file
             yield batch
 
@@ -131,3 +136,58 @@ def _refusing_damage(name: str, kind: str) -> Iterator[None]:
         if isinstance(error, _DAMAGE) or is_panic(error):
             raise damaged(name, kind, error) from None
         raise
+
+
+def _repaired(
+    name: str, path: Path, file: ParquetFile
+) -> tuple[pa.Schema, Iterator[pa.RecordBatch]] | None:
+    """Repair the columns that Arrow misreads or cannot read. Return None if there are none."""
+    leaves = file.leaves
+    stamps = [leaf.path for leaf in leaves if leaf.physical_type == "INT96"]
+    is_far = bool(stamps) and _has_far_stamps(ParquetFile(name, path, "ms"), stamps)
+    intervals = {leaf.path for leaf in leaves if leaf.converted_type == "INTERVAL"}
+    # Arrow writes these so that nothing can read them, but their type tells all.
+    hollow = {field.name for field in file.schema if getattr(field.type, "list_size", 1) == 0}
+    if not (is_far or intervals or hollow):
+        return None
+    file = ParquetFile(name, path, "us") if is_far else file
+    fields = [f.with_type(pa.large_string()) if f.name in intervals else f for f in file.schema]
+    schema = pa.schema(fields, file.schema.metadata)
+
+    def repaired_batch(batch: pa.RecordBatch) -> pa.RecordBatch:
+        read, columns = iter(batch.columns), []
+        for field in schema:
+            cells = pa.nulls(len(batch), field.type) if field.name in hollow else next(read)
+            columns.append(_interval_texts(cells) if field.name in intervals else cells)
+        return pa.RecordBatch.from_arrays(columns, schema.names)
+
+    wanted = [column for column in schema.names if column not in hollow] if hollow else None
+    return schema, map(repaired_batch, file.batches(columns=wanted))
+
+
+def _has_far_stamps(file: ParquetFile, leaves: list[str]) -> bool:
+    """Whether an INT96 time stamp, such as Spark's 9999-12-31, would overflow as nanoseconds."""
+    return any(_is_far(cells) for batch in file.batches(columns=leaves) for cells in batch.columns)
+
+
+def _is_far(cells: pa.Array) -> bool:
+    if pa.types.is_map(cells.type):
+        return _is_far(map_entries(cells))
+    if pa.types.is_struct(cells.type):
+        return any(map(_is_far, cells.flatten()))
+    if is_list(cells.type):
+        return _is_far(cells.flatten())
+    if not pa.types.is_timestamp(cells.type):
+        return False
+    return (pc.max(pc.abs(cells.view(pa.int64()))).as_py() or 0) > _MOST_MILLISECONDS
+
+
+def _interval_texts(cells: pa.Array) -> pa.Array:
+    """Spell Parquet's INTERVAL, which is months, days and milliseconds."""
+    coded = cells.dictionary_encode()
+    texts = [
+        interval_text(months, days * DAY_NANOSECONDS + milliseconds * 10**6)
+        for value in coded.dictionary.to_pylist()
+        for months, days, milliseconds in [struct.unpack("<3I", value)]
+    ]
+    return text_array(texts).take(coded.indices)

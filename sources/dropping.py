@@ -10,7 +10,7 @@ from fuzzyrules.sources.parts import Reading
 
 
 def without_columns(reading: Reading, names: Sequence[str]) -> Reading:
-    """Leave out those of the columns that the part has. Of Parquet they are not even read."""
+    """Leave out any of these columns that the part has. In Parquet they are not even read."""
     dropped = {find_column(name, reading.columns) for name in names}
     kept = [name for name in reading.columns if name not in dropped]
     if kept == reading.columns:
@@ -31,9 +31,9 @@ def without_columns(reading: Reading, names: Sequence[str]) -> Reading:
 
 
 def refuse_uses_of_dropped(settings: Settings) -> None:
-    """Refuse a setting that needs a dropped column. Later it would only seem to be lacking."""
+    """Refuse a setting that needs a dropped column. A later stage would just call it absent."""
     sides = {f"--{side}": getattr(settings, side) for side in ("antecedent", "consequent")}
-    named = {flag: [typed.partition("=")[0] for typed in own] for flag, own in sides.items()}
+    named = {flag: [item.partition("=")[0] for item in items] for flag, items in sides.items()}
     named["--include"] = list(settings.include)
     named["--group-by"] = list(settings.group_by)
     named["--items"], named["--row-weight"] = [settings.items or ""], [settings.row_weight or ""]

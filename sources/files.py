@@ -22,8 +22,7 @@ from fuzzyrules.sources.text.baskets import read_baskets
 from fuzzyrules.sources.text.decoding import Text
 from fuzzyrules.sources.text.delimited import read_delimited
 from fuzzyrules.sources.text.json_lines import read_json
-from fuzzyrules.sources.workbook_limits import is_workbook
-from fuzzyrules.sources.workbooks import read_workbook
+from fuzzyrules.sources.workbooks import is_workbook, read_workbook
 from fuzzyrules.store import fingerprints
 
 SQLITE = b"SQLite format 3\0"

@@ -1,4 +1,4 @@
-"""Polars, pandas and Arrow tables in memory. pandas is needed only for its own."""
+"""Polars, pandas and Arrow tables in memory. Only a pandas table needs pandas."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -127,7 +127,7 @@ def _with_wide_integers_as(new: pl.DataType, kind: Any) -> Any:
     if isinstance(kind, pl.Array):
         return pl.Array(_with_wide_integers_as(new, kind.inner), kind.size)
     if isinstance(kind, pl.Struct):
-        return pl.Struct({own.name: _with_wide_integers_as(new, own.dtype) for own in kind.fields})
+        return pl.Struct({name: _with_wide_integers_as(new, inner) for name, inner in kind})
     return new if kind in (pl.Int128, pl.UInt128) else kind
 
 

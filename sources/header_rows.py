@@ -6,11 +6,10 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from fuzzyrules.schemas.errors import InputError
-from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import layout, orange
 from fuzzyrules.sources.layout import Row
-from fuzzyrules.sources.parts import Notes
 
 # What SurveyMonkey writes below a question that has just one column.
 _PLAIN_ANSWERS = ("Response", "Open-Ended Response")
@@ -34,7 +33,7 @@ class Header(NamedTuple):
         return orange.column_names(rows) if self.is_orange else _joined_names(rows)
 
 
-def find_header(name: str, rows: Sequence[Row], settings: Settings, notes: Notes) -> Header:
+def find_header(name: str, rows: Sequence[Row], settings: Settings, notes: list[Note]) -> Header:
     filled = [index for index, row in enumerate(rows) if any(row)]
     may_have_titles, count = settings.skip_rows is None, settings.header_rows
     start = filled.index(layout.table_start(rows, settings.header)) if may_have_titles else 0
@@ -52,11 +51,12 @@ def find_header(name: str, rows: Sequence[Row], settings: Settings, notes: Notes
             notes.append(note("header_of_tool", {"header_rows": 1}, rows=size, tool=tool))
         if tool and (count or size) <= size:
             return Header(filled[top : top + (count or size)], is_orange=tool == "Orange")
-    if count is None and orange.has_prefixes(table[start]):
-        notes.append(note("orange_prefixes", {"header_rows": 1}))
-        return Header([filled[start]], is_orange=True)
     if count is None:
-        return Header([filled[start]])
+        if has_prefixes := orange.has_prefixes(table[start]):
+            notes.append(note("orange_prefixes", {"header_rows": 1}))
+        elif orange.resembles_types(table[start:]):
+            notes.append(note("second_row_looks_like_types", row=layout.shown(table[start + 1])))
+        return Header([filled[start]], is_orange=has_prefixes)
     if may_have_titles and not layout.looks_like_data(table[wide], table[wide + 1 :]):
         start = wide
     for upper in reversed(range(max(0, start - count + 1), start)):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import TypedDict
 
 from fuzzyrules.schemas.errors import InputError
-from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.tidying import tidied
-from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_COLUMNS, Notes, RaggedLinesError
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_COLUMNS, RaggedLinesError
 
 BASKET_COLUMN = "item"
 
@@ -31,7 +31,7 @@ def numbered(width: int) -> list[str]:
     return [f"column_{number}" for number in range(1, width + 1)]
 
 
-def column_names(name: str, given: Sequence[str], notes: Notes) -> list[str]:
+def column_names(name: str, given: Sequence[str], notes: list[Note]) -> list[str]:
     """Tidy the names, and rename the empty and the repeated ones. A unique name never changes.
 
     >>> column_names("t", ["x", " x", "", "x_2"], [])

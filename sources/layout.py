@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.sources.headers import Excerpt, excerpt
-from fuzzyrules.sources.parts import Notes, Reading
+from fuzzyrules.sources.parts import Reading
 
 Row = Sequence[str]
 """Trimmed cells."""
@@ -153,7 +153,7 @@ def may_end_in_footer(last: Row, width: int) -> bool:
     return len(last) != width or _is_sparse(last, width) or is_remark(last[0])
 
 
-def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: Notes) -> int:
+def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: list[Note]) -> int:
     """Return where the footer starts in `tail`, the last rows, or its length if there is none."""
     used = len(_Body(sample, width).used)
     filled = [index for index, row in enumerate(tail) if any(row)]
@@ -221,7 +221,7 @@ def note_blanks(reading: Reading) -> None:
         reading.notes.append(note("skipped_blank_rows", rows=blank))
 
 
-def note_header_doubts(header: Row, rows: Sequence[Row], notes: Notes) -> None:
+def note_header_doubts(header: Row, rows: Sequence[Row], notes: list[Note]) -> None:
     body = _Body(rows[1:30], len(header))
     if looks_like_data(header, rows):
         notes.append(note("header_looks_like_data", {"header": False}, row=excerpt(header)))

@@ -10,6 +10,7 @@ _TYPES = {"continuous", "discrete", "string", "time", "c", "d", "s", "t"}
 _FLAGS = {"class", "meta", "ignore", "weight", "c", "m", "i", "w"}
 _LONG_WORDS = {word for word in _TYPES | _FLAGS if len(word) > 1}
 _MISSING = {"", "?", "~"}
+_FEW_ROWS = 10
 _PREFIX = re.compile(r"^(?:[cimw]?[CDST]|[cimw])#(?=[^\W\d])")
 
 
@@ -38,6 +39,13 @@ def header_size(table: Sequence[Row], has_gap: bool) -> int:
     has_words = not _LONG_WORDS.isdisjoint(unseen) and (flags or has_gap or {*types} <= _TYPES)
     is_header = has_words or (has_letters and 2 * len(unseen) > len(marks))
     return 1 + bool(types) + bool(flags) if is_header else 0
+
+
+def resembles_types(table: Sequence[Row]) -> bool:
+    """Whether most cells of the second row are types, and no row below holds them."""
+    columns = list(zip_longest(*table[1:], fillvalue=""))
+    unseen = sum(kind in _TYPES and kind not in cells for kind, *cells in columns)
+    return len(table) > _FEW_ROWS and 2 * unseen > len(columns)
 
 
 def may_be_header_row(row: Row) -> bool:

@@ -47,8 +47,9 @@ def with_named_index_only(
 
     def numbered(rest: range) -> Iterator[pa.RecordBatch]:
         for batch in chosen:
-            own, rest = rest[: len(batch)], rest[len(batch) :]
-            yield batch.append_column(label, pa.array(np.arange(own.start, own.stop, own.step)))
+            index, rest = rest[: len(batch)], rest[len(batch) :]
+            cells = pa.array(np.arange(index.start, index.stop, index.step))
+            yield batch.append_column(label, cells)
 
     return fields.append(pa.field(label, pa.int64())), numbered(numbers)
 
@@ -107,7 +108,7 @@ def _spelled(cells: pa.Array, field: pa.Field) -> pa.Array:
         return text_array(list(map(str, values))).take(coded.indices)
     left, right = (ends.to_pandas() for ends in cells.flatten())
     values = pd.arrays.IntervalArray.from_arrays(left, right, about["closed"])
-    return text_array([str(own) if isinstance(own, pd.Interval) else None for own in values])
+    return text_array([str(cell) if isinstance(cell, pd.Interval) else None for cell in values])
 
 
 def despite_pandas(open_file: Callable[[], T]) -> T:

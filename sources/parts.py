@@ -15,8 +15,6 @@ MAX_CELL_BYTES = 1 << 20
 MAX_LINE_BYTES = 16 << 20
 CATEGORY = "category"
 
-Notes = list[Note | str]
-
 
 class RaggedLinesError(InputError):
     """The lines do not form a table, but each may be a basket."""
@@ -55,13 +53,13 @@ class Reading:
     batches: Iterator[pa.Table] = field(default_factory=lambda: iter(()))
     list_columns: list[str] = field(default_factory=list)
     detected: dict[str, str | int] = field(default_factory=dict)
-    notes: Notes = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
     """Lines that are no rows of the table, by kind: title, header, blank or footer."""
     typed: list[str] = field(default_factory=list)
     """The columns whose types the source declares. A user's schema decides those of the others."""
     dtypes: dict[str, str] = field(default_factory=dict)
-    """The source's own name for a column's type where Arrow has none: pandas' dtypes, CATEGORY
+    """The source's name for a column's type where Arrow has none: pandas' dtypes, CATEGORY
     for any dictionary, and Polars' 128-bit integers."""
     dropped: list[str] = field(default_factory=list)
     parquet: ParquetRows | None = None

@@ -14,7 +14,7 @@ from fuzzyrules.sources.parts import MAX_LINE_BYTES, RowGroup, oversized_cell
 
 _BATCH_CELLS = 1 << 25
 _BATCH_BYTES = 64 << 20
-_FEW_ROWS = 10_000  # so few are read sooner than threads are woken
+_FEW_ROWS = 10_000  # reading this few takes less time than waking threads
 _CODE_BYTES, _DICTIONARY_BYTES = 4, 1 << 16
 
 
@@ -39,7 +39,7 @@ class ParquetFile:
 
     @property
     def leaves(self) -> list[pq.ColumnSchema]:
-        """The columns as Parquet has them, with one for each member of a struct."""
+        """The columns as Parquet has them, with one for each field of a struct."""
         return list(map(self._metadata.schema.column, range(self._metadata.num_columns)))
 
     def batches(

@@ -68,8 +68,8 @@ def member_text(value: Any) -> str | None:
 def _tree(value: Any) -> Any:
     """Return lists and dicts with text for leaves, and without what is missing."""
     if isinstance(value, Mapping):
-        members = {str(text_of(key)): _tree(member) for key, member in value.items()}
-        return {key: members[key] for key in sorted(members) if members[key]}
+        trees = {str(text_of(key)): _tree(inner) for key, inner in value.items()}
+        return {key: trees[key] for key in sorted(trees) if trees[key]}
     if not is_collection(value):
         return text_of(value)
     return list(filter(None, map(_tree, members_of(value))))

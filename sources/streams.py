@@ -81,7 +81,7 @@ def chunks_of(name: str, path: Path, compression: str | None) -> Chunks:
                 stream = lzma.LZMAFile(file)  # noqa: SIM115
             elif compression == "zip":
                 archive = zipfile.ZipFile(file)
-                stream = archive.open(_only_member(name, archive.namelist()))
+                stream = archive.open(_only_file(name, archive.namelist()))
             elif compression:
                 codec = "bz2" if compression == "bzip2" else compression
                 stream = pa.CompressedInputStream(pa.OSFile(os.fsencode(path)), codec)
@@ -93,8 +93,8 @@ def chunks_of(name: str, path: Path, compression: str | None) -> Chunks:
     yield chunk, True
 
 
-def _only_member(name: str, members: list[str]) -> str:
-    files = [member for member in members if not re.search(r"/$|^__MACOSX/|(^|/)\.", member)]
+def _only_file(name: str, paths: list[str]) -> str:
+    files = [path for path in paths if not re.search(r"/$|^__MACOSX/|(^|/)\.", path)]
     if len(files) != 1:
         raise InputError(f"{name} is an archive of {len(files)} files; unpack it first.")
     return files[0]

@@ -1,27 +1,35 @@
-"""Excel and OpenDocument workbooks."""
+"""Excel and OpenDocument workbooks. A sheet is held whole, so its size is checked first."""
 
+import posixpath
+import re
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from xml.etree import ElementTree
 
 import pyarrow as pa
 import python_calamine as calamine
 
 from fuzzyrules.schemas.errors import InputError, is_panic
-from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources import basket_layout, header_rows, headers, layout
 from fuzzyrules.sources.headers import excerpt
-from fuzzyrules.sources.parts import Notes, Reading
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_LINE_BYTES, Reading
 from fuzzyrules.sources.spelling import column_of, table_of, text_of
-from fuzzyrules.sources.streams import damaged
+from fuzzyrules.sources.streams import CHUNK_BYTES, UNPACKING_ERRORS, damaged, first_bytes
 from fuzzyrules.sources.typed import batch_rows
-from fuzzyrules.sources.workbook_limits import refuse_oversized
 
 Rows = list[list[Any]]
+MAX_UNPACKED_BYTES = 2 << 30
+MAX_SHEET_CELLS = 30_000_000
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>/]*+>')
+_DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
 def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
@@ -84,8 +92,8 @@ def _fill(name: str, reading: Reading, table: Rows, header: header_rows.Header |
     )
 
 
-def _sheet(name: str, path: Path, settings: Settings, notes: Notes) -> tuple[str, Rows]:
-    refuse_oversized(name, path)
+def _sheet(name: str, path: Path, settings: Settings, notes: list[Note]) -> tuple[str, Rows]:
+    _refuse_oversized(name, path)
     with _calamine_errors(name), open(path, "rb") as file, calamine.load_workbook(file) as book:
         is_visible = {
             sheet.name: sheet.visible == calamine.SheetVisibleEnum.Visible
@@ -95,7 +103,7 @@ def _sheet(name: str, path: Path, settings: Settings, notes: Notes) -> tuple[str
         names, wanted, best = list(is_visible), settings.sheet, None
         choices = filter(is_visible.get, names) if wanted is None else [_named(name, wanted, names)]
         for choice in choices:
-            refuse_oversized(name, path, choice)
+            _refuse_oversized(name, path, choice)
             sheet = book.get_sheet_by_name(choice)
             if min(sheet.height, sheet.width) > 1:  # not a cover or a sheet of notes
                 best = sheet
@@ -162,3 +170,98 @@ def _is_blank(cells: list[Any]) -> bool:
 
 def _texts(rows: Rows) -> list[list[str]]:
     return [[trimmed(text_of(cell) or "") for cell in row] for row in rows]
+
+
+def is_workbook(name: str, path: Path) -> bool:
+    """Whether a zip file is a workbook."""
+    with _opened_zip(name, path) as archive:
+        paths = archive.namelist()
+    return any(re.fullmatch(r"xl/workbook\.\w+|content\.xml", path) for path in paths)
+
+
+def _refuse_oversized(name: str, path: Path, sheet: str | None = None) -> None:
+    """Refuse a sheet that is too large to hold. With no sheet, check what all sheets share."""
+    if not first_bytes(path).startswith(b"PK"):  # the old format has a lower limit of its own
+        return
+    with _opened_zip(name, path) as archive:
+        paths = _sheet_paths(archive)
+        shared = [file for file in archive.infolist() if file.filename not in paths.values()]
+        if sheet is None:
+            cause = _excess(archive, shared, 0)
+        else:
+            files = [archive.getinfo(paths[sheet])] if sheet in paths else []
+            cause = _excess(archive, files, sum(file.file_size for file in shared))
+    if cause:
+        where, others = (f" (in {sheet!r})", "choose another --sheet, ") if sheet else ("", "")
+        raise InputError(
+            f"{name} {cause}{where}, which is past the limit; {others}delete stray cells, "
+            "or save the sheet as CSV."
+        )
+
+
+@contextmanager
+def _opened_zip(name: str, path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except UNPACKING_ERRORS as error:
+        raise damaged(name, "Excel or zip", error) from None
+
+
+def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Return each sheet's path inside an .xlsx file, as far as that can be told."""
+
+    def elements(path: str, tag: str) -> list[dict[str, str]]:
+        with archive.open(path) as xml:
+            nodes = ElementTree.fromstring(xml.read(MAX_LINE_BYTES)).iterfind(f".//{{*}}{tag}")
+        return [{key.rpartition("}")[2]: text for key, text in node.items()} for node in nodes]
+
+    try:
+        links = elements("xl/_rels/workbook.xml.rels", "Relationship")
+        targets = {link["Id"]: posixpath.join("/xl", link["Target"])[1:] for link in links}
+        paths = {node["name"]: targets[node["id"]] for node in elements("xl/workbook.xml", "sheet")}
+    except (LookupError, ElementTree.ParseError):  # then every sheet counts as shared
+        return {}
+    names = set(archive.namelist())
+    return {sheet: path for sheet, path in paths.items() if path in names}
+
+
+def _excess(archive: zipfile.ZipFile, files: list[zipfile.ZipInfo], beside: int) -> str | None:
+    """Say which limit the files pass, if any, when they are held with `beside` other bytes."""
+    if beside + sum(file.file_size for file in files) > MAX_UNPACKED_BYTES:
+        return f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB"
+    for file in files:
+        if file.filename.endswith(".xml") and file.file_size > MAX_LINE_BYTES:
+            with archive.open(file) as content:
+                if _holds_long_text(content):
+                    return f"has a cell of over {MAX_CELL_BYTES >> 20} MiB"
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", file.filename):
+            with archive.open(file) as sheet:
+                if _spanned_cells(sheet) > MAX_SHEET_CELLS:
+                    return f"has a sheet of over {MAX_SHEET_CELLS:,} cells"
+    return None
+
+
+def _holds_long_text(xml: IO[bytes]) -> bool:
+    pieces = iter(lambda: xml.read(CHUNK_BYTES), b"")
+    return any(len(piece) == CHUNK_BYTES and b"<" not in piece for piece in pieces)
+
+
+def _spanned_cells(sheet: IO[bytes]) -> int:
+    """Count the cells from A1 to the last row and column, which one stray value can inflate."""
+    data = sheet.read(4096)
+    declared = _DIMENSION.search(data)
+    if declared and (cells := _column_number(declared[1]) * int(declared[2])) < 1 << 24:
+        return cells
+    columns = rows = 0
+    while data:
+        if filled := _FILLED_CELL.findall(data):
+            columns = max(columns, *map(_column_number, {letters for letters, _ in filled}))
+            rows = max(rows, int(filled[-1][1]))
+        more = sheet.read(CHUNK_BYTES)
+        data = data[-256:] + more if more else b""
+    return columns * rows
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))

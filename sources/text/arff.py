@@ -77,8 +77,8 @@ def _header(name: str, blocks: Iterator[Block]) -> tuple[list[_Attribute], Block
             if statement.lower() == "@data":
                 return attributes, block.after(offset), is_keel
             is_keel |= bool(_KEEL.match(statement))
-            if found := _ATTRIBUTE.fullmatch(statement):
-                attributes.append(_attribute(name, line, _unquoted(found[1]) or "", found[2]))
+            if match := _ATTRIBUTE.fullmatch(statement):
+                attributes.append(_attribute(name, line, _unquoted(match[1]) or "", match[2]))
                 check_width(name, len(attributes))
             elif statement and not statement.lower().startswith(("@relation", "@input", "@output")):
                 raise _line_error(name, line, "@attribute NAME TYPE or @data should stand here")
@@ -151,9 +151,9 @@ def _row(name: str, line: int, statement: str, attributes: list[_Attribute]) -> 
         values = [value[1] for value in _split(name, line, statement, _VALUE)]
     row = list(map(_unquoted, values))
     if len(row) != len(attributes):
-        found = layout.counted(len(row), "field")
+        fields = layout.counted(len(row), "field")
         raise _line_error(
-            name, line, f"the row has {found} where the header has {len(attributes):,}"
+            name, line, f"the row has {fields} where the header has {len(attributes):,}"
         )
     return row
 
@@ -175,11 +175,11 @@ def _words(text: str) -> list[str]:
 
 def _split(name: str, line: int, text: str, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
     start = 0
-    while found := pattern.match(text, start):
-        yield found
-        if not found.groups()[-1]:
+    while match := pattern.match(text, start):
+        yield match
+        if not match.groups()[-1]:
             return
-        start = found.end()
+        start = match.end()
     raise _line_error(name, line, "a quote is not closed, or a value is out of place")
 
 
@@ -201,15 +201,15 @@ def _number(text: str) -> int | float | str | None:
 def _statement(raw: bytes) -> str:
     """Return a line without its comment."""
     text = raw.decode()
-    found = _BEFORE_COMMENT.match(text) if "%" in text else None
-    return (found[0] if found else text).strip()
+    match = _BEFORE_COMMENT.match(text) if "%" in text else None
+    return (match[0] if match else text).strip()
 
 
 def _unquoted(value: str) -> str | None:
     value = value.strip()
     if value[:1] not in ("'", '"'):
         return None if value == "?" else value
-    return re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[1]), value[1:-1])
+    return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), value[1:-1])
 
 
 def _line_error(name: str, line: int, cause: str) -> InputError:

@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.threads import in_threads, thread_count
-from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources import basket_layout, layout
 from fuzzyrules.sources.arrays import text_array
 from fuzzyrules.sources.baskets import basket_table, coded_baskets, lists_of
 from fuzzyrules.sources.headers import BASKET_COLUMN
-from fuzzyrules.sources.parts import MAX_CELL_BYTES, Notes, Reading
+from fuzzyrules.sources.parts import MAX_CELL_BYTES, Reading
 from fuzzyrules.sources.text import dialect
 from fuzzyrules.sources.text.decoding import Text
 from fuzzyrules.sources.text.records import Block, cells_of, fields, lines_of, spans, too_long
@@ -103,7 +103,7 @@ def _without_markup(data: bytes) -> tuple[bytes, int]:
     return re.subn(_MARKUP.pattern + rb"(?:\r\n|\r|\n)?", b"", data)
 
 
-def _item_names(head: bytes, notes: Notes) -> dict[str, str]:
+def _item_names(head: bytes, notes: list[Note]) -> dict[str, str]:
     """Return the names that SPMF's lines give to the items' numbers, if no two are the same."""
     pairs = _ITEM_NAME.findall(head) if b"@" in head else []
     names = {number.decode(): trimmed(name.decode(errors="ignore")) for number, name in pairs}

@@ -140,7 +140,7 @@ class Text:
         lines = chunk[start : start + 16 * _SAMPLE_BYTES].splitlines()
         sample = b"\n".join(dict.fromkeys(line for line in lines if not line.isascii()))
         sample = sample[:_SAMPLE_BYTES]
-        foreign = sum(len(found[0]) for found in re.finditer(_FOREIGN, sample))
+        foreign = sum(len(match[0]) for match in re.finditer(_FOREIGN, sample))
         is_western = 2 * foreign <= len(sample) - len(sample.translate(None, _HIGH))
         if 3 * valid > 2 * high or (valid and is_western):
             return "utf-8"  # mixed with something else: decoding will name the line

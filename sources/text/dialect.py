@@ -7,7 +7,6 @@ from typing import NamedTuple
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.parts import Notes
 from fuzzyrules.sources.text.decoding import Text
 from fuzzyrules.sources.text.records import record_start
 
@@ -57,7 +56,7 @@ def spelled(separator: bytes) -> str:
     return "none" if separator == NO_SEPARATOR else separator.decode()
 
 
-def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: Notes) -> bytes:
+def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: list[Note]) -> bytes:
     """Choose the separator that gives most lines the same number of fields.
 
     >>> table_separator(b"a;b\\n1,5;2,5\\n", False, True, [])
@@ -75,7 +74,7 @@ def table_separator(head: bytes, prefer_tabs: bool, has_header: bool, notes: Not
     return best
 
 
-def note_other_separator(cells: list[str], notes: Notes) -> None:
+def note_other_separator(cells: list[str], notes: list[Note]) -> None:
     """Note a character that would split all cells of a one-column table alike."""
     for mark in ",;\t|:~^ ":
         pattern = " +" if mark == " " else re.escape(mark)
@@ -85,13 +84,13 @@ def note_other_separator(cells: list[str], notes: Notes) -> None:
             return
 
 
-def basket_separator(head: bytes, has_ids: bool, notes: Notes) -> bytes:
+def basket_separator(head: bytes, has_ids: bool, notes: list[Note]) -> bytes:
     """Choose the separator that most lines hold, or a space between whole numbers as in FIMI."""
     lines = _sample(head)
     # A file that is sorted by size may begin with many baskets of one item.
     if not any(map(_BETWEEN_ITEMS.search, lines)) and (later := _BETWEEN_ITEMS.search(head)):
         lines += _sample(head[record_start(head, later.start()) :])
-    after_ids = {found[0] for line in lines if (found := re.search(rb"[,\t;|]", line))}
+    after_ids = {match[0] for line in lines if (match := re.search(rb"[,\t;|]", line))}
     if has_ids and len(after_ids) == 1:
         return after_ids.pop()
     holding = {mark: sum(mark in line for line in lines) for mark in _CANDIDATES}
@@ -107,7 +106,7 @@ def basket_separator(head: bytes, has_ids: bool, notes: Notes) -> bytes:
 
 
 def inner_separator(
-    rows: list[list[str]], outer: bytes, has_ids: bool, notes: Notes
+    rows: list[list[str]], outer: bytes, has_ids: bool, notes: list[Note]
 ) -> bytes | None:
     """Choose what separates the items, if each basket stands in one field as Excel may save it.
 
@@ -118,17 +117,17 @@ def inner_separator(
     if outer == NO_SEPARATOR or any(any(row[1:]) for row in rows):
         return None
     cells = [row[0] for row in rows if any(row)]
-    mark = max(map(bytes.decode, _CANDIDATES), key=lambda own: sum(own in cell for cell in cells))
+    mark = max(map(bytes.decode, _CANDIDATES), key=lambda mark: sum(mark in cell for cell in cells))
     baskets = [[piece.strip() for piece in cell.split(mark) if piece.strip()] for cell in cells]
     # Items turn up in several places of a basket, or alone. The parts of `Smith, Ann` do not.
-    places = {(item, n, len(own) == 1) for own in baskets for n, item in enumerate(own)}
+    places = {(item, n, len(items) == 1) for items in baskets for n, item in enumerate(items)}
     if len(places) > len({item for item, _, _ in places}):
         if has_ids:
             notes.append(note("split_field_after_id", mark=mark))
         else:
             notes.append(note("split_field", {"separator": "none"}, mark=mark))
         return mark.encode()
-    if 2 * sum(len(own) > 1 for own in baskets) > len(baskets):
+    if 2 * sum(len(items) > 1 for items in baskets) > len(baskets):
         notes.append(note("unsplit_field", mark=mark))
     return None
 

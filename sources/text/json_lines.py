@@ -105,10 +105,10 @@ def _baskets(text: Text, is_array: bool, settings: Settings) -> Iterator[list[An
 def _add_columns(name: str, are_lists: dict[str, bool], rows: pa.Table | Objects) -> None:
     """Add the rows' keys to `are_lists`, each with whether it ever holds a list."""
     if isinstance(rows, pa.Table):
-        found = ((field.name, is_list(field.type)) for field in rows.schema)
+        keys = ((field.name, is_list(field.type)) for field in rows.schema)
     else:
-        found = ((key, type(value) is list) for row in rows for key, value in row.items())
-    for key, holds_list in found:
+        keys = ((key, type(value) is list) for row in rows for key, value in row.items())
+    for key, holds_list in keys:
         are_lists[key] = holds_list or are_lists.get(key, False)
     check_width(name, len(are_lists) or 1)
 
@@ -211,9 +211,9 @@ def _parsed(name: str, data: bytes, line: int, fix: str) -> Any:
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(pairs)) < len(pairs):
+    if len(row := dict(pairs)) < len(pairs):
         raise ValueError("an object repeats a key")
-    return found
+    return row
 
 
 _DECODER = json.JSONDecoder(object_pairs_hook=_unique, strict=False)

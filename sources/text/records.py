@@ -64,7 +64,7 @@ def count_empty_records(data: bytes) -> int:
 
 def lines_of(data: bytes) -> Iterator[bytes]:
     """Yield each line with its end, whatever quotes it holds."""
-    return (found[0] for found in _LINE.finditer(data) if found[0])
+    return (match[0] for match in _LINE.finditer(data) if match[0])
 
 
 def without_lines(chunks: Chunks, lines: int) -> Chunks:
@@ -72,8 +72,8 @@ def without_lines(chunks: Chunks, lines: int) -> Chunks:
     split_end = False
     for chunk, last in chunks:
         start = int(split_end and chunk.startswith(b"\n"))
-        while lines and start < len(chunk) and (found := _LINE.match(chunk, start)):
-            start = found.end()
+        while lines and start < len(chunk) and (match := _LINE.match(chunk, start)):
+            start = match.end()
             lines -= chunk[start - 1] in b"\r\n"
         split_end = start == len(chunk) and chunk.endswith(b"\r")
         if last or start < len(chunk):
@@ -113,8 +113,8 @@ def fields(record: bytes, separator: bytes) -> list[str]:
     text, mark = record.decode(), separator.decode()
     if '"' not in text:
         return text.split(mark)
-    found = re.findall(f'(?:"((?:[^"]++|"")*+)"|([^{re.escape(mark)}]*+)).', text + mark, re.DOTALL)
-    return [bare or quoted.replace('""', '"') for quoted, bare in found]
+    parts = re.findall(f'(?:"((?:[^"]++|"")*+)"|([^{re.escape(mark)}]*+)).', text + mark, re.DOTALL)
+    return [bare or quoted.replace('""', '"') for quoted, bare in parts]
 
 
 def cells_of(record: bytes, separator: bytes) -> list[str]:
@@ -196,15 +196,15 @@ def _requoted(name: str, block: Block, separator: bytes) -> tuple[bytes, int]:
     )
     unfinished = 0
 
-    def requote(found: re.Match[bytes]) -> bytes:
+    def requote(match: re.Match[bytes]) -> bytes:
         nonlocal unfinished
-        if found[2] is not None:
-            unfinished = len(found[1])
-        if found[1]:
-            return found[1]
-        if found[0].lstrip().startswith(b'"') and found[0].count(b'"') % 2:
-            raise _unclosed(name, block.line_at(found.start()))
-        return b'"%s"' % found[0].replace(b'"', b'""')
+        if match[2] is not None:
+            unfinished = len(match[1])
+        if match[1]:
+            return match[1]
+        if match[0].lstrip().startswith(b'"') and match[0].count(b'"') % 2:
+            raise _unclosed(name, block.line_at(match.start()))
+        return b'"%s"' % match[0].replace(b'"', b'""')
 
     data = field.sub(requote, block.data)
     return data, len(data) - unfinished

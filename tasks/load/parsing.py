@@ -1,11 +1,10 @@
-"""Parsing one part of the source into shards of its own."""
+"""Parsing one part of the source, and storing its rows as shards."""
 
 from dataclasses import dataclass, replace
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import CopiedRows, CopyFacts, ShardFacts
 from fuzzyrules.schemas.manifest import ParsedPart, SettingsJson
-from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.sources.dropping import require_dropped, without_columns
 from fuzzyrules.sources.files import FilePart
@@ -53,14 +52,13 @@ class ParseJob:
 
     def facts(self, reading: Reading, rows: int, shard_keys: list[str]) -> ParsedPart:
         """Return the record of a finished reading. It omits the file's name, which may change."""
-        notes = [note("sentence", text=n) if isinstance(n, str) else n for n in reading.notes]
         facts: ParsedPart = {
             "rows": rows,
             "columns": reading.columns,
             "detected": reading.detected,
             "skipped": reading.skipped,
-            "notes": list(map(sentence, notes)),
-            "note_data": notes,
+            "notes": list(map(sentence, reading.notes)),
+            "note_data": reading.notes,
             "shards": shard_keys,
         }
         if reading.dropped:

@@ -42,6 +42,10 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "The row below the header ({row:excerpt}) looks like names or units but was read as data; "
         "give --header-rows 2 if it is part of the header, or --skip-rows if it is the header."
     ),
+    "second_row_looks_like_types": (
+        "The row below the header ({row:excerpt}) looks like Orange's types but was read as data; "
+        "--header-rows sets how many rows the header has."
+    ),
     "orange_prefixes": (
         "The names begin with Orange's types and flags, as in 'cD#', which were left out; "
         "--header-rows 1 keeps them."

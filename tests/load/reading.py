@@ -58,7 +58,7 @@ def read(source, **settings):
         assert batch.column_names == reading.columns
         columns = [map(tidy, texts(column)) for column in batch.columns]
         rows += map(list, zip(*columns, strict=True))
-    notes = "\n".join(n if isinstance(n, str) else sentence(n) for n in reading.notes)
+    notes = "\n".join(map(sentence, reading.notes))
     return Read(
         reading.columns, rows, reading.list_columns, reading.detected, reading.skipped, notes
     )

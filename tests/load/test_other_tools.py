@@ -83,6 +83,12 @@ def test_data_that_resembles_them_stays(lines, saved):
     assert read(saved(lines.replace(" ", "\n"))).table == rows
 
 
+def test_a_damaged_header_of_oranges_is_noted(saved):
+    path = saved((CASES / "orange.tab").read_text().replace("class", "clas"))
+    assert "looks like Orange's types but was read as data" in read(path).notes
+    assert len(read(path, header_rows=3).rows) == 20
+
+
 def test_oranges_prefixes_leave_the_names(saved):
     path = saved("mS#name,age,cD#left\nAnn,31,y\n")
     assert read(path).columns == ["name", "age", "left"]
