@@ -1,4 +1,4 @@
-"""What a run's tables say of itemsets, held against a fresh count of the stored rows."""
+"""Checking the figures in a run's tables against a new count of the stored rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,14 +24,14 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Claims:
-    """Some rows of one file, with their itemsets as lists of item numbers."""
+    """The rows of one file that are checked, with their itemsets as lists of item numbers."""
 
     file: str
     table: pl.DataFrame
     beta: Fraction | None = None
 
     @property
-    def itemsets(self) -> list[str]:
+    def itemset_columns(self) -> list[str]:
         return [name for name in ("items", *SIDES) if name in self.table]
 
 
@@ -41,7 +41,7 @@ def gather_claims(items: Items, sample: int | None, seed: int) -> list[Claims]:
     levels = [level["level"] for level in run.manifest["levels"] if level["candidates"]]
     share = sample and ceil(sample / (len(levels) + 2))
 
-    def drawn(table: pl.LazyFrame) -> pl.LazyFrame:
+    def sampled(table: pl.LazyFrame) -> pl.LazyFrame:
         rows = pl.int_range(table.select(pl.len()).collect().item(), eager=True)
         chosen = rows.shuffle(seed).head(share or len(rows))
         return table.with_row_index().filter(pl.col("index").is_in(chosen.implode()))
@@ -49,13 +49,12 @@ def gather_claims(items: Items, sample: int | None, seed: int) -> list[Claims]:
     for level in levels:
         beta = run.settings.beta_of(level).support(run.manifest["rows"])
         file = f"{run.entry(level_stage(level)).address}/{CANDIDATES}"
-        claims.append(
-            Claims(file, drawn(items.candidates(level, most_absent=0).lazy()).collect(), beta)
-        )
+        table = sampled(items.candidates(level, most_absent=0).lazy())
+        claims.append(Claims(file, table.collect(), beta))
     finished = {stage["name"] for stage in run.manifest["stages"]}
     for file in (name for name in (ITEMSETS, RULES_FILE) if RESULT_STAGES[name] in finished):
         entry = run.entry(RESULT_STAGES[file])
-        table = drawn(entry.scan(file)).with_columns(items.numbered(pl.selectors.list()))
+        table = sampled(entry.scan(file)).with_columns(items.numbered(pl.selectors.list()))
         if file == RULES_FILE:
             table = table.with_columns(items=pl.concat_list(SIDES).list.sort())
         claims.append(Claims(f"{entry.address}/{file}", table.collect(engine="streaming")))
@@ -64,7 +63,7 @@ def gather_claims(items: Items, sample: int | None, seed: int) -> list[Claims]:
 
 def recounted(items: Items, claims: list[Claims]) -> pl.DataFrame:
     """Count every claimed itemset whose items are known. Return its items, units and divisor."""
-    lists = [claim.table[name].alias("items") for claim in claims for name in claim.itemsets]
+    lists = [claim.table[name].alias("items") for claim in claims for name in claim.itemset_columns]
     table = pl.concat([pl.Series("items", [], pl.List(pl.UInt32)), *lists]).to_frame().unique()
     table = table.filter(pl.col("items").list.eval(pl.element().is_not_null()).list.all())
     return table.with_columns(
@@ -73,27 +72,27 @@ def recounted(items: Items, claims: list[Claims]) -> pl.DataFrame:
     )
 
 
-def false_claims(items: Items, claims: Claims, counts: pl.DataFrame) -> Iterator[str]:
+def wrong_figures(items: Items, claims: Claims, counts: pl.DataFrame) -> Iterator[str]:
     """Name the first few figures that differ from what the `recounted` counts give."""
     table = claims.table
-    for name in claims.itemsets:
-        own = counts.rename({"items": name, "units": f"{name}_units", "divisor": f"{name}_divisor"})
-        table = table.join(own, on=name, how="left", maintain_order="left")
-    wrong_figures = 0
+    for name in claims.itemset_columns:
+        names = {"items": name, "units": f"{name}_units", "divisor": f"{name}_divisor"}
+        table = table.join(counts.rename(names), on=name, how="left", maintain_order="left")
+    total = 0
     for column, expected in _expected(items, claims).items():
         agrees = pl.col(column) == expected
         if column != "frequent":
             agrees = (pl.col(column) - expected).abs() <= _ROUNDING * expected
         wrong = table.with_columns(expected=expected).filter(~agrees.fill_null(False))
-        for row in wrong.head(max(0, MOST_NAMED - wrong_figures)).iter_rows(named=True):
-            sides = [row[name] for name in claims.itemsets[1:] or claims.itemsets]
+        for row in wrong.head(max(0, MOST_NAMED - total)).iter_rows(named=True):
+            sides = [row[name] for name in SIDES if name in row] or [row["items"]]
             yield (
                 f"{claims.file}: {' ⇒ '.join(map(items.in_words, sides))} has "
-                f"{column} {_spelled(row[column])}, but the rows give {_spelled(row['expected'])}"
+                f"{column} {_printed(row[column])}, but the rows give {_printed(row['expected'])}"
             )
-        wrong_figures += wrong.height
-    if wrong_figures > MOST_NAMED:
-        yield f"{claims.file}: {wrong_figures - MOST_NAMED:,} more figures are wrong"
+        total += wrong.height
+    if total > MOST_NAMED:
+        yield f"{claims.file}: {total - MOST_NAMED:,} more figures are wrong"
 
 
 def _expected(items: Items, claims: Claims) -> dict[str, pl.Expr]:
@@ -119,47 +118,45 @@ def _expected(items: Items, claims: Claims) -> dict[str, pl.Expr]:
     return expected
 
 
-def _spelled(value: float | bool | None) -> str:
+def _printed(value: float | bool | None) -> str:
     if value is None:
         return "none"
     return str(value).lower() if isinstance(value, bool) else f"{value:,.12g}"
 
 
 def wrong_dimensions(items: Items) -> Iterator[str]:
-    """Check N and each n(D) against the rows. A column over λ need only prove to be over it."""
+    """Check N and each n(D) against the rows. Counting a column's values stops once it passes λ."""
     run, lambda_ = items.run, items.run.settings.lambda_
-    entry = run.entry(QUALIFY)
-    dimensions = {record["dimension"]: record for record in entry.facts["dimensions"]}
-    mined: dict[str, set[str]] = {name: set() for name in dimensions}
+    mined: dict[str, set[str]] = {name: set() for name in run.mined}
     for item in items.all:
-        mined[item.dimension].add(item.value)
-    most = {
-        name: len(mined[name]) if record["qualified"] else lambda_
-        for name, record in dimensions.items()
-        if name not in run.labellings and (record["qualified"] or "over λ" in record["reason"])
-    }
-    rows, found = _distinct_values(run, most)
+        mined.setdefault(item.dimension, set()).add(item.value)
+    limits = {name: len(values) for name, values in mined.items() if name not in run.labellings}
+    for record in run.manifest["dimensions"]:
+        reason = record["reason_data"]
+        if reason["code"] == "over_lambda" and not reason["fields"]["labelled"]:
+            limits[record["dimension"]] = lambda_
+    rows, distinct = _distinct_values(run, limits)
     if rows != run.manifest["rows"]:
         yield f"runs/{run.run_id}.json: N is {run.manifest['rows']:,}, but {rows:,} rows are stored"
     for name, labelling in run.labellings.items():
-        found[name] = {*labelling.names, *mined[name] & {MISSING_VALUE}}
-    for name, values in found.items():
-        if dimensions[name]["qualified"]:
-            if odd := sorted(values ^ mined[name]):
-                yield f"{entry.address}: its items of {name} and the rows differ in {listing(odd)}"
-        elif len(values) <= lambda_ and "label" not in dimensions[name]["reason"]:
-            yield f"{entry.address}: {name} is left out, but the rows give n(D) = {len(values):,}"
+        distinct[name] = {*labelling.names, *mined[name] & {MISSING_VALUE}}
+    address = run.entry(QUALIFY).address
+    for name, values in distinct.items():
+        if name in mined and (differing := sorted(values ^ mined[name])):
+            yield f"{address}: its items of {name} and the rows differ in {listing(differing)}"
+        if name not in mined and len(values) <= lambda_:
+            yield f"{address}: {name} is left out, but the rows give n(D) = {len(values):,}"
 
 
-def _distinct_values(run: StoredRun, most: dict[str, int]) -> tuple[int, dict[str, set[str]]]:
-    """Return the number of rows, and each column's values until it has more than its `most`."""
+def _distinct_values(run: StoredRun, limits: dict[str, int]) -> tuple[int, dict[str, set[str]]]:
+    """Return the number of rows, and each column's values until they exceed its limit."""
     total = 0
-    found: dict[str, set[str]] = {name: set() for name in most}
+    distinct: dict[str, set[str]] = {name: set() for name in limits}
     for rows in mined_rows(run, "reading values"):
         total += len(rows.positions) * rows.shard.weight
-        for name, values in found.items():
-            if len(values) <= most[name]:
-                own = rows.values(name, rows.cells(name).unique())["value"]
-                own = own.explode(empty_as_null=False) if own.dtype == pl.List else own
-                values.update(own.drop_nulls().unique().sort().head(most[name] + 1))
-    return total, found
+        for name, seen in distinct.items():
+            if len(seen) <= limits[name]:
+                values = rows.values(name, rows.cells(name).unique())["value"]
+                values = values.explode(empty_as_null=False) if values.dtype == pl.List else values
+                seen.update(values.drop_nulls().unique().sort().head(limits[name] + 1))
+    return total, distinct

@@ -1,104 +1,216 @@
-"""Deriving a run's candidates and published itemsets again, from the definitions."""
+"""Deriving a run's candidates and published itemsets again, from the definitions.
 
-from collections.abc import Iterator
+An itemset is identified by its key: the sum of its items' hashes, modulo 2⁶⁴. So the key of a
+subset or a union takes one subtraction or addition.
+"""
+
+import copy
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import polars as pl
 
-from fuzzyrules.audit.frequent import Fault, Frequent
+from fuzzyrules.audit.items import Items, look_up, units_of
 from fuzzyrules.audit.rows import mined_rows
 from fuzzyrules.kernels.arrays import UNITS
 from fuzzyrules.schemas.tables import item_columns
+from fuzzyrules.store.entries import Entry
 from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 
+Fault = tuple[str, pl.DataFrame]
+"""A description of a fault, and the rows that have it, which may be none."""
+
+MOST_NAMED = 3
+SAMPLE_STEPS = 2_000_000
+"""About how many pairs of itemsets, or splits of them, a sample looks at."""
+_STEPS_AT_ONCE = 1 << 19
 _KEY = pl.col("key")
 
 
-def wrong_candidates(frequent: Frequent) -> Iterator[str]:
+class Levels:
+    """Each level's `candidates` and `frequent` itemsets, by the level's number.
+
+    Their columns are item_1 … item_k, key, units (the count) and divisor. With a `seed`, the
+    checks work on a sample.
+    """
+
+    def __init__(self, items: Items, seed: int | None) -> None:
+        self.items, self.run, self._seed = items, items.run, seed
+        self.is_sampled = False
+        self._keys = pl.select(_hashed(pl.lit(items.pairs))).to_series()
+        numbers = range(1, len(self.run.manifest["levels"]) + 1)
+        self.candidates = {level: self._read(level) for level in numbers}
+        self.frequent = {level: self.candidates[level].filter("frequent") for level in numbers}
+        self.all_frequent = pl.concat(
+            table["key", "units", "divisor"] for table in self.frequent.values()
+        )
+
+    def unsampled(self) -> "Levels":
+        whole = copy.copy(self)
+        whole._seed = None
+        return whole
+
+    def _read(self, level: int) -> pl.DataFrame:
+        columns = item_columns(level)
+        return self.items.level(level).select(
+            *columns,
+            "frequent",
+            key=pl.sum_horizontal(map(self.key_of, columns)),
+            units=units_of(pl.col("count")),
+            divisor=pl.max_horizontal(look_up(self.items.divisors, item) for item in columns),
+        )
+
+    def key_of(self, item: str | pl.Expr) -> pl.Expr:
+        """Look up the keys of a column of item numbers. Any unknown item has the key 1."""
+        return look_up(self._keys, item).fill_null(1)
+
+    def published(self, entry: Entry[Any], file: str, *columns: str) -> pl.DataFrame:
+        """Read the keys of a published table's itemsets, with the number of each `row`."""
+        keys = pl.col(columns).list.eval(_hashed(pl.element())).list.sum()
+        return entry.scan(file).select(keys).with_row_index("row").collect(engine="streaming")
+
+    def batches(self, itemsets: pl.DataFrame, steps: pl.Expr | int) -> list[pl.DataFrame]:
+        """Split a level's itemsets, or a sample of them, by the steps of work that each takes."""
+        itemsets = itemsets.with_columns(steps=steps).cast({"steps": pl.Int64})
+        before = pl.col("steps").cum_sum() - pl.col("steps")
+        budget = SAMPLE_STEPS // len(self.frequent)
+        if self._seed is not None and itemsets["steps"].sum() > budget:
+            itemsets = itemsets.sample(fraction=1, shuffle=True, seed=self._seed)
+            itemsets, self.is_sampled = itemsets.filter(before < budget), True
+        return itemsets.with_columns(batch=before // _STEPS_AT_ONCE).partition_by("batch")
+
+    def problems(self, entry: Entry[Any], file: str, faults: Iterable[Fault]) -> Iterator[str]:
+        """Describe each kind of fault in a file, and name the first few rows that have it."""
+        counts, examples = Counter[str](), defaultdict[str, list[str]](list)
+        for fault, rows in faults:
+            counts[fault] += rows.height
+            if rows.height and (room := MOST_NAMED - len(examples[fault])):
+                named = rows.sort(pl.col("^(row|item_.*|mask)$")).head(room)
+                examples[fault] += self._in_words(named, entry.scan(file))
+        for fault, count in (+counts).items():
+            more = f" and {count - MOST_NAMED:,} more" if count > MOST_NAMED else ""
+            yield f"{entry.address}/{file}: {fault}: {'; '.join(examples[fault])}{more}"
+
+    def _in_words(self, rows: pl.DataFrame, file: pl.LazyFrame) -> list[str]:
+        """Print rows of the published `file`, derived rules or derived itemsets."""
+        if "row" in rows:
+            published = pl.concat(file.slice(row, 1) for row in rows["row"])
+            sides = published.select(self.items.numbered(pl.selectors.list())).collect()
+        elif "mask" in rows:
+            sides = rows.select(side_of(rows, consequent=False), side_of(rows, consequent=True))
+        else:
+            sides = rows.select(pl.concat_list(item_columns_of(rows)))
+        return [" ⇒ ".join(map(self.items.in_words, row)) for row in sides.iter_rows()]
+
+
+def _hashed(pairs: pl.Expr) -> pl.Expr:
+    """Hash (dimension, value) pairs. The second hash mixes the fields, as keys are added up."""
+    return pairs.hash().hash()
+
+
+def item_columns_of(table: pl.DataFrame) -> list[str]:
+    return [name for name in table.columns if name.startswith("item_")]
+
+
+def has_bit(mask: str, position: int) -> pl.Expr:
+    return (pl.col(mask) & (1 << position)) > 0
+
+
+def side_of(rules: pl.DataFrame, consequent: bool) -> pl.Expr:
+    """List the items of one side. A rule's `mask` has a bit for each item in its consequent."""
+    chosen = [
+        pl.when(has_bit("mask", position) == consequent).then(item)
+        for position, item in enumerate(item_columns_of(rules))
+    ]
+    return pl.concat_list(chosen).list.drop_nulls().alias("then" if consequent else "given")
+
+
+def wrong_candidates(levels: Levels) -> Iterator[str]:
     """Find candidates that a level lacks or should not have, and a search that stopped early."""
-    for level in frequent.levels:
-        entry = frequent.run.entry(level_stage(level))
-        yield from frequent.problems(entry, CANDIDATES, _level_faults(frequent, level))
+    for level in levels.frequent:
+        entry = levels.run.entry(level_stage(level))
+        yield from levels.problems(entry, CANDIDATES, _level_faults(levels, level))
 
 
-def _level_faults(frequent: Frequent, level: int) -> Iterator[Fault]:
-    run, stored = frequent.run, frequent.candidates[level]
-    if frequent.items.is_sparse(level):
-        yield "the counts of these items' pairs do not add up", _items_lacking_pairs(frequent)
+def _level_faults(levels: Levels, level: int) -> Iterator[Fault]:
+    run, stored = levels.run, levels.candidates[level]
+    if levels.items.is_sparse(level):
+        yield "the counts of these items' pairs do not add up", _items_lacking_pairs(levels)
     else:
-        for derived in derived_candidates(frequent, level):
+        for derived in derived_candidates(levels, level):
             yield "it lacks candidates", derived.join(stored, on="key", how="anti")
     yield "these are repeats", stored.filter(~_KEY.is_first_distinct())
-    for batch in frequent.batches(stored, level) if level > 1 else ():
-        surplus = batch.filter(~_has_frequent_subsets(frequent, level))
+    for batch in levels.batches(stored, level) if level > 1 else ():
+        surplus = batch.filter(~_has_frequent_subsets(levels, level))
         yield "these have a subset that is not frequent", surplus
-    is_last = run.manifest["status"] in WITH_RESULT and level == len(frequent.levels)
+    is_last = run.manifest["status"] in WITH_RESULT and level == len(levels.frequent)
     if is_last and level < run.settings.last_level:
-        for derived in derived_candidates(frequent, level + 1):
+        for derived in derived_candidates(levels, level + 1):
             yield f"it stopped at level {level}, but the next has candidates", derived
 
 
-def _items_lacking_pairs(frequent: Frequent) -> pl.DataFrame:
+def _items_lacking_pairs(levels: Levels) -> pl.DataFrame:
     """Check a level 2 that holds only the pairs that occur, without listing all others.
 
     A row with m frequent items adds its weight to m − 1 pairs of each of them.
     """
-    items, pairs = frequent.items, frequent.candidates[2]
-    wanted = items.frame.with_row_index("item_1").join(frequent.levels[1], on="item_1", how="semi")
-    sums = [pairs.select("units", item_1=item) for item in item_columns(2)]
-    for rows in mined_rows(frequent.run, "counting pairs"):
+    items, pairs = levels.items, levels.candidates[2]
+    wanted = items.frame.with_row_index("item_1").join(levels.frequent[1], on="item_1", how="semi")
+    sums = [pairs.select(pl.col(item).alias("item_1"), "units") for item in item_columns(2)]
+    for rows in mined_rows(levels.run, "counting pairs"):
         held = pl.concat(
-            rows.holders(str(dimension)).join(own, on="value").select("row", "item_1")
-            for (dimension,), own in wanted.group_by("dimension")
+            rows.holders(str(dimension)).join(values, on="value").select("row", "item_1")
+            for (dimension,), values in wanted.group_by("dimension")
         )
         others = (pl.len().over("row") - 1).cast(pl.Int64)
-        due = held.select("item_1", units=-UNITS * rows.shard.weight * others)
-        due = due.group_by("item_1").sum()
-        sums.append(due.select("units", "item_1"))
+        expected = held.select("item_1", units=-UNITS * rows.shard.weight * others)
+        sums.append(expected.group_by("item_1").sum())
     return pl.concat(sums).group_by("item_1").sum().filter(pl.col("units") != 0)
 
 
-def derived_candidates(frequent: Frequent, level: int) -> Iterator[pl.DataFrame]:
+def derived_candidates(levels: Levels, level: int) -> Iterator[pl.DataFrame]:
     """Yield a level's candidates: itemsets of different dimensions with only frequent subsets."""
-    items = frequent.items.frame.with_row_index("item_1")
+    items = levels.items.frame.with_row_index("item_1")
     if level == 1:
-        yield items.select("item_1", key=frequent.key_of("item_1"))
+        yield items.select("item_1", key=levels.key_of("item_1"))
         return
     *_, last, added = item_columns(level)
-    before = frequent.levels[level - 1].with_columns(prefix=_KEY - frequent.key_of(last))
+    before = levels.frequent[level - 1].with_columns(prefix=_KEY - levels.key_of(last))
     partners = before.select("prefix", pl.col(last).alias(added))
-    may_join = frequent.items.may_join(last, added)
-    for batch in frequent.batches(before, pl.len().over("prefix")):
+    may_join = levels.items.may_join(last, added)
+    for batch in levels.batches(before, pl.len().over("prefix")):
         joined = batch.join(partners, on="prefix", maintain_order="left_right").filter(may_join)
-        joined = joined.select(*item_columns(level), key=_KEY + frequent.key_of(added))
-        yield joined.filter(_has_frequent_subsets(frequent, level))
+        joined = joined.select(*item_columns(level), key=_KEY + levels.key_of(added))
+        yield joined.filter(_has_frequent_subsets(levels, level))
 
 
-def _has_frequent_subsets(frequent: Frequent, level: int) -> pl.Expr:
-    subsets = pl.concat_list(_KEY - frequent.key_of(item) for item in item_columns(level))
-    known = frequent.levels[level - 1]["key"].implode()
+def _has_frequent_subsets(levels: Levels, level: int) -> pl.Expr:
+    subsets = pl.concat_list(_KEY - levels.key_of(item) for item in item_columns(level))
+    known = levels.frequent[level - 1]["key"].implode()
     return subsets.list.eval(pl.element().is_in(known)).list.all()
 
 
-def wrong_itemsets(frequent: Frequent) -> Iterator[str]:
+def wrong_itemsets(levels: Levels) -> Iterator[str]:
     """Compare itemsets.parquet with the frequent itemsets: all, or the closed or maximal ones."""
-    entry = frequent.run.entry(PUBLISH)
-    published = frequent.published(entry, ITEMSETS, "items").rename({"items": "key"})
-    due = [_to_publish(frequent, level) for level in frequent.levels]
-    faults = [("it lacks itemsets", level.join(published, on="key", how="anti")) for level in due]
-    surplus = published.join(pl.concat(level.select("key") for level in due), on="key", how="anti")
+    entry = levels.run.entry(PUBLISH)
+    published = levels.published(entry, ITEMSETS, "items").rename({"items": "key"})
+    derived = [_to_publish(levels, level) for level in levels.frequent]
+    faults = [("it lacks itemsets", one.join(published, on="key", how="anti")) for one in derived]
+    surplus = published.join(pl.concat(one.select("key") for one in derived), on="key", how="anti")
     faults.append(("the settings do not allow these itemsets", surplus))
     faults.append(("these are repeats", published.filter(~_KEY.is_first_distinct())))
-    return frequent.problems(entry, ITEMSETS, faults)
+    return levels.problems(entry, ITEMSETS, faults)
 
 
-def _to_publish(frequent: Frequent, level: int) -> pl.DataFrame:
-    """Return a level's frequent itemsets, less those that are not closed or maximal, if asked."""
-    which, itemsets = frequent.run.settings.itemsets, frequent.levels[level]
-    if which != "all" and level + 1 in frequent.levels:
+def _to_publish(levels: Levels, level: int) -> pl.DataFrame:
+    """Return a level's frequent itemsets, or only the closed or maximal ones if so set."""
+    which, itemsets = levels.run.settings.itemsets, levels.frequent[level]
+    if which != "all" and level + 1 in levels.frequent:
         same = ["key", "units"] if which == "closed" else ["key"]
         for item in item_columns(level + 1):
-            subsets = frequent.levels[level + 1].select(_KEY - frequent.key_of(item), "units")
+            subsets = levels.frequent[level + 1].select(_KEY - levels.key_of(item), "units")
             itemsets = itemsets.join(subsets, on=same, how="anti")
     return itemsets

@@ -12,8 +12,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.audit.derived_itemsets import derived_candidates
-from fuzzyrules.audit.frequent import Fault, Frequent, has_bit, item_columns_of, side_of
+from fuzzyrules.audit.derived_itemsets import (
+    Fault,
+    Levels,
+    derived_candidates,
+    has_bit,
+    item_columns_of,
+    side_of,
+)
 from fuzzyrules.audit.items import look_up
 from fuzzyrules.kernels.arrays import UNITS, Floats
 from fuzzyrules.schemas.results import SIDES
@@ -30,36 +36,36 @@ _RULE_KEY = _ANTECEDENT.hash() + _CONSEQUENT
 _HAS_ALLOWED_SIDES = ((pl.col("not_consequent") & _MASK) | (pl.col("not_antecedent") & ~_MASK)) == 0
 
 
-def wrong_rules(frequent: Frequent) -> Iterator[str]:
+def wrong_rules(levels: Levels) -> Iterator[str]:
     """Find rules that rules.parquet lacks, and rules in it that the settings do not allow."""
-    derivation = _Derivation(frequent)
+    derivation = _Derivation(levels)
     entry = derivation.entry
     if (stated := entry.facts.get("rules_tested")) not in (None, derivation.tested):
         wrong = f"it corrects for {stated:,} tests, but the candidates give {derivation.tested:,}"
         yield f"{entry.address}/{RULES_FILE}: {wrong}"
-    yield from frequent.problems(entry, RULES_FILE, derivation.faults())
+    yield from levels.problems(entry, RULES_FILE, derivation.faults())
 
 
 class _Derivation:
     """The steps of the rules stage: make, test, prune and cut.
 
-    A p-value may be too near its bound to tell. Such a rule is kept by the steps with `lenient`,
-    and dropped without it, so that it is a fault neither way.
+    Rounding can put a p-value on either side of its bound. The steps keep such a rule if `lenient`
+    and drop it otherwise, so that neither its presence nor its absence counts as a fault.
     """
 
-    def __init__(self, frequent: Frequent) -> None:
-        self.frequent, self.run = frequent, frequent.run
+    def __init__(self, levels: Levels) -> None:
+        self.levels, self.run = levels, levels.run
         self.settings, self.rows = self.run.settings, self.run.manifest["rows"]
         self.entry = self.run.entry(RULES)
         self.tested_by_level = self._count_tests() if self.settings.tests_rules else {}
         self.tested = sum(self.tested_by_level.values())
 
     def faults(self) -> Iterator[Fault]:
-        frequent, settings = self.frequent, self.settings
-        published = frequent.published(self.entry, RULES_FILE, *SIDES).with_columns(rule=_RULE_KEY)
+        levels, settings = self.levels, self.settings
+        published = levels.published(self.entry, RULES_FILE, *SIDES).with_columns(rule=_RULE_KEY)
         yield "these are repeats", published.filter(~pl.col("rule").is_first_distinct())
         most = (settings.top or published.height) if settings.rules else 0
-        is_frequent = (_ANTECEDENT + _CONSEQUENT).is_in(frequent.all["key"].implode())
+        is_frequent = (_ANTECEDENT + _CONSEQUENT).is_in(levels.all_frequent["key"].implode())
         yield _NOT_ALLOWED, published.filter(~is_frequent | (pl.col("row") >= most))
         if settings.max_consequent:
             lengths = self.entry.scan(RULES_FILE).select(_CONSEQUENT.list.len())
@@ -78,40 +84,40 @@ class _Derivation:
 
     def _splits(self) -> Iterator[pl.DataFrame]:
         """Yield the splits of the frequent itemsets whose consequent is not too long."""
-        for level, itemsets in self.frequent.levels.items():
+        for level, itemsets in self.levels.frequent.items():
             masks = _masks(level, self.settings.max_consequent)
-            for batch in self.frequent.batches(itemsets, masks.height) if level > 1 else ():
-                splits = self._with_barred(batch).join(masks, how="cross")
+            for batch in self.levels.batches(itemsets, masks.height) if level > 1 else ():
+                splits = self._with_forbidden_sides(batch).join(masks, how="cross")
                 splits = splits.with_columns(consequent=self._key_of_bits(splits, "mask"))
                 splits = splits.with_columns(antecedent=pl.col("key") - _CONSEQUENT)
                 yield splits.with_columns(rule=_RULE_KEY)
 
     def _key_of_bits(self, rules: pl.DataFrame, mask: str) -> pl.Expr:
         return pl.sum_horizontal(
-            self.frequent.key_of(item) * has_bit(mask, position)
+            self.levels.key_of(item) * has_bit(mask, position)
             for position, item in enumerate(item_columns_of(rules))
         )
 
-    def _with_barred(self, itemsets: pl.DataFrame) -> pl.DataFrame:
-        """Add for each side a mask of the items that may not stand in it."""
+    def _with_forbidden_sides(self, itemsets: pl.DataFrame) -> pl.DataFrame:
+        """For each side of a rule, add a mask of the items that the settings forbid there."""
         run, items = self.run, list(enumerate(item_columns_of(itemsets)))
         for side in SIDES:
             allowed = may_stand(side, run.settings, run.table.columns, run.search.all_items)
-            barred = pl.Series(~allowed).cast(pl.Int64)
-            bits = (look_up(barred, item) * 2**position for position, item in items)
+            forbidden = pl.Series(~allowed).cast(pl.Int64)
+            bits = (look_up(forbidden, item) * 2**position for position, item in items)
             itemsets = itemsets.with_columns(pl.sum_horizontal(bits).alias(f"not_{side}"))
         return itemsets
 
     def _count_tests(self) -> dict[int, int]:
         """Count the allowed splits of all candidates, frequent or not, level by level."""
         tested = {}
-        for level, candidates in self.frequent.candidates.items() if self.settings.rules else ():
-            is_sparse = self.frequent.items.is_sparse(level)
+        for level, candidates in self.levels.candidates.items() if self.settings.rules else ():
+            is_sparse = self.levels.items.is_sparse(level)
             batches = (
-                derived_candidates(self.frequent.unsampled(), level) if is_sparse else [candidates]
+                derived_candidates(self.levels.unsampled(), level) if is_sparse else [candidates]
             )
             kinds = pl.concat(
-                self._with_barred(batch).group_by("not_antecedent", "not_consequent").len()
+                self._with_forbidden_sides(batch).group_by("not_antecedent", "not_consequent").len()
                 for batch in batches
             )
             splits = kinds.join(_masks(level, self.settings.max_consequent), how="cross")
@@ -122,14 +128,14 @@ class _Derivation:
         self, splits: pl.DataFrame, lenient: bool, last: pl.DataFrame | None = None
     ) -> pl.DataFrame:
         """Return the splits that pass every step, and rank before the `last` rule if given."""
-        rules = self._made(splits.filter(_HAS_ALLOWED_SIDES))
+        rules = self._confident(splits.filter(_HAS_ALLOWED_SIDES))
         rules = self._significant(rules if last is None else self._before(last, rules), lenient)
         rules = self._irredundant(rules, lenient) if self.settings.drop_redundant else rules
         return self._productive(rules, lenient) if self.settings.keeps_productive else rules
 
-    def _made(self, splits: pl.DataFrame) -> pl.DataFrame:
+    def _confident(self, splits: pl.DataFrame) -> pl.DataFrame:
         """Keep the rules A ⇒ B that reach min_confidence and min_lift, with units_a and units_b."""
-        known = self.frequent.all
+        known = self.levels.all_frequent
         splits = splits.join(known, left_on="antecedent", right_on="key", suffix="_a")
         splits = splits.join(known, left_on="consequent", right_on="key", suffix="_b")
         confidence = splits["units", "divisor_a", "units_a", "divisor"]
@@ -161,41 +167,43 @@ class _Derivation:
         for choice in choices.partition_by("size"):
             if rules.is_empty():
                 break
-            own = rules.select(*items, "rule", "mask", *SIDES, both="units", given="units_a")
-            simpler = own.join(choice, how="cross").filter((removed & _MASK) == 0)
+            simpler = rules.select(*items, "rule", "mask", *SIDES, both="units", given="units_a")
+            simpler = simpler.join(choice, how="cross").filter((removed & _MASK) == 0)
             simpler = simpler.with_columns(_ANTECEDENT - self._key_of_bits(simpler, "removed"))
             simpler = simpler.with_columns(key=_ANTECEDENT + _CONSEQUENT)
-            simpler = self._made(simpler.join(self.frequent.all, on="key"))
+            simpler = self._confident(simpler.join(self.levels.all_frequent, on="key"))
             simpler = simpler.filter(_reaches(simpler["units", "given", "units_a", "both"], 1))
             rules = rules.join(self._significant(simpler, not lenient), on="rule", how="anti")
         return rules
 
     def _productive(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
-        """Keep the rules of which each condition passes Fisher's test where the others hold."""
+        """Keep a rule if each condition passes Fisher's test on the rows that meet the others."""
         items, tested = item_columns_of(rules), self.tested_by_level
         if rules.is_empty() or self.settings.alpha == 1:
             return rules
         bound = self.settings.alpha * (1 + _P_ROUNDING if lenient else 1 - _P_ROUNDING)
         if self.settings.correction != "none":
             bound /= tested[len(items)] * np.count_nonzero(list(tested.values()))
-        known = self.frequent.all["key", "units"]
+        known = self.levels.all_frequent["key", "units"]
         known = pl.concat(
             [known, pl.DataFrame([(0, self.rows * UNITS)], known.schema, orient="row")]
         )
         for position, item in enumerate(items):
-            rest = _ANTECEDENT - self.frequent.key_of(item)
-            own = rules.filter(~has_bit("mask", position))
-            own = own.select("rule", "units", "units_a", rest=rest, whole=rest + _CONSEQUENT)
-            own = own.join(known, left_on="whole", right_on="key", suffix="_then")
-            own = own.join(known, left_on="rest", right_on="key", suffix="_rows")
-            both, a, b, n = own["units", "units_a", "units_then", "units_rows"].to_numpy().T / UNITS
-            is_idle = (both * n <= a * b) | _p_exceeds(both, a, b, n, bound)
-            rules = rules.join(own.filter(is_idle), on="rule", how="anti")
+            rest = _ANTECEDENT - self.levels.key_of(item)
+            tests = rules.filter(~has_bit("mask", position))
+            tests = tests.select("rule", "units", "units_a", rest=rest, whole=rest + _CONSEQUENT)
+            tests = tests.join(known, left_on="whole", right_on="key", suffix="_then")
+            tests = tests.join(known, left_on="rest", right_on="key", suffix="_rows")
+            both, a, b, n = (
+                tests["units", "units_a", "units_then", "units_rows"].to_numpy().T / UNITS
+            )
+            adds_nothing = (both * n <= a * b) | _p_exceeds(both, a, b, n, bound)
+            rules = rules.join(tests.filter(adds_nothing), on="rule", how="anti")
         return rules
 
     def _last_published(self) -> pl.DataFrame:
         """Return the published rule that ranks last, with what its rank depends on."""
-        numbered = self.frequent.items.numbered
+        numbered = self.levels.items.numbered
         whole, then = numbered(pl.concat_list(SIDES)).list.sort(), numbered(_CONSEQUENT)
         rules = self.entry.scan(RULES_FILE).select(*_FIGURES, whole=whole, then=then)
         return self._ranked(rules.collect()).tail(1)
@@ -226,7 +234,7 @@ def _masks(size: int, longest: int | None = None) -> pl.DataFrame:
 
 
 def _reaches(factors: pl.DataFrame, least: Decimal | int) -> NDArray[np.bool_]:
-    """Test a·b / (c·d) ≥ `least` on four columns. Python's integers settle the close calls."""
+    """Test a·b / (c·d) ≥ `least` on four columns. Near ties are settled in exact integers."""
     a, b, c, d = factors.cast(pl.Float64).to_numpy().T
     above, below = a * b, c * d * float(least)
     reaches, near = above >= below, np.abs(above - below) <= _ROUNDING * above

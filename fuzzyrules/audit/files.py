@@ -1,4 +1,4 @@
-"""Checking that a run's files are as they were written, and are what their stages promise."""
+"""Checking a run's files: their hashes, their schemas, and the copies that were published."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -14,14 +14,16 @@ from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.entries import DamagedEntryError, Entry, read_entry
 from fuzzyrules.store.layout import READABLE_FORMATS
 from fuzzyrules.store.parquet import GROUP_ROWS
+from fuzzyrules.tasks.publish.destination import Destination, destination
+from fuzzyrules.tasks.publish.folder import MANIFEST, Folder
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.members import MEMBERS
-from fuzzyrules.tasks.table.storage.stored_rows import COPIES
+from fuzzyrules.tasks.table.reader import is_foreign
+from fuzzyrules.tasks.table.shard import FAILURES
 
 
 def metadata_of(path: Path) -> dict[str, str]:
-    """Return a Parquet file's metadata, or nothing if it is no such file."""
+    """Return a Parquet file's metadata, or nothing if the file cannot be read as Parquet."""
     try:
         with path.open("rb") as file:
             return pl.read_parquet_metadata(file)
@@ -34,7 +36,7 @@ def damaged_manifests(root: Path) -> list[str]:
     return [f"{path}: its bytes have changed" for path in paths]
 
 
-def damage(run: StoredRun) -> Iterator[str]:
+def damaged_files(run: StoredRun) -> Iterator[str]:
     """Name every file that is gone or has changed."""
     for address in chain.from_iterable(stage["entries"] for stage in run.manifest["stages"]):
         log.debug("hashing %s", address)
@@ -59,8 +61,7 @@ def broken_tables(run: StoredRun) -> Iterator[str]:
     for stage in run.manifest["stages"]:
         for entry in run.entries(stage["name"]):
             log.debug("checking %s", entry.address)
-            # The copy of a source is the user's own file, with no schema or metadata of ours.
-            for name in () if entry.stage == COPIES else entry.hashes:
+            for name in () if is_foreign(entry) else entry.hashes:
                 try:
                     _check_file(run, entry, name)
                 except (BrokenTableError, pl.exceptions.PolarsError) as error:
@@ -91,12 +92,11 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
     match kind:
         case "rows":
             return tables.rows(entry.facts["columns"], entry.facts["rows"])
-        case "values" if entry.stage == MEMBERS:
+        case "values" if entry.stage == "members":
             return tables.members(entry.facts["rows"])
         case "values":
-            return tables.values(
-                entry.facts["rows"] - entry.facts.get("invalid", 0) - entry.facts.get("skipped", 0)
-            )
+            left_out = entry.facts.get("invalid", 0) + entry.facts.get("skipped", 0)
+            return tables.values(entry.facts["rows"] - left_out)
         case "failures":
             return tables.failures(sum(part["rows"] for part in run.manifest["inputs"]))
         case "skipped" | "first-rows":
@@ -106,9 +106,8 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
         case "profile":
             return tables.profile(run.table.rows)
         case "dimensions":
-            return results.dimensions(
-                settings.lambda_, run.table.columns if settings.baskets else run.table.unlimited
-            )
+            unlimited = run.table.columns if settings.baskets else run.table.unlimited
+            return results.dimensions(settings.lambda_, unlimited)
         case "items":
             return tables.Items.to_schema()
         case "bitmaps":
@@ -124,3 +123,47 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
         case "itemsets":
             return results.itemsets(rows, run.table.multi_valued)
     raise BrokenTableError("this release has no schema for it")
+
+
+def place_to_check(run: StoredRun) -> Destination | str:
+    """Return the place that should still hold the run's output, or the reason why none does."""
+    manifest = run.manifest
+    if not manifest["published"] or manifest["status"] != runs.COMPLETE:
+        return "the run published nothing"
+    out = destination(manifest.get("published_to") or manifest["settings"]["out"])
+    current = out.current()
+    if current and (other := current["run_id"]) != run.run_id:
+        # Runs that overlap may publish in any order, and gc may have forgotten the other one.
+        is_recent = str(current.get("finished") or "") > manifest["started"]
+        if is_recent or other in runs.run_ids(run.root):
+            return f"run {other} has replaced {out}"
+    # Format 1 may give a relative path, which from here can mean an unrelated folder.
+    is_relative = isinstance(out, Folder) and not out.path.is_absolute()
+    if not out.exists() or (is_relative and current != manifest):
+        return f"its output is not at {out}; --out names the folder if it has moved"
+    return out
+
+
+def wrong_output(run: StoredRun, out: Destination) -> Iterator[str]:
+    """Compare the published files with the store's, byte for byte. A report only has to exist."""
+    current, stored = out.current(), run.result_files()
+    if current and current["run_id"] != run.run_id:
+        yield f"{out}/{MANIFEST}: it is that of run {current['run_id']}"
+        return
+    with out.as_folder() as (folder, place):
+        for name in dict.fromkeys([*stored, *run.manifest["published"], MANIFEST]):
+            if fault := _published_fault(run, folder, name, stored.get(name)):
+                yield f"{place}/{name}: {fault}"
+        if FAILURES not in stored and "fuzzyrules.stage" in metadata_of(folder / FAILURES):
+            yield f"{place}/{FAILURES}: it is from another run"
+
+
+def _published_fault(run: StoredRun, folder: Path, name: str, original: Path | None) -> str | None:
+    try:
+        content = fingerprints.of_file(folder / name)
+    except OSError as error:
+        return error.strerror
+    is_changed = original and content != fingerprints.of_file(original)
+    if is_changed or (name == MANIFEST and Folder(folder).current() != run.manifest):
+        return "it differs from what the run published"
+    return None

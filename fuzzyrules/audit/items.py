@@ -70,7 +70,8 @@ class Items:
     ) -> pl.DataFrame:
         """Read a level with its items as one list. With `among`, only subsets of those items.
 
-        Of the candidates that a sparse level leaves out, at least `most_absent` are put last.
+        A sparse level does not store the pairs that are in no row. They are added at the end,
+        until there are at least `most_absent`.
         """
         table, columns = self.level(level), item_columns(level)
         if among is not None:
@@ -86,7 +87,7 @@ class Items:
         return omits_absent_pairs(self.run.entry(level_stage(level)).facts)
 
     def may_join(self, first: str, second: str) -> pl.Expr:
-        """Test that two columns of item numbers rise, and may stand in one itemset."""
+        """Test that the first item comes before the second, and that one itemset may hold both."""
         dimension = self.frame["dimension"].rank("dense")
         differ = look_up(dimension, first) != look_up(dimension, second)
         return (pl.col(first) < pl.col(second)) & (
@@ -99,13 +100,13 @@ class Items:
         """Yield the candidates of level 2 that are not stored, in order, until there are `most`."""
         items = self.level(1).filter("frequent").select("item_1")
         items = items if among is None else items.filter(pl.col("item_1").is_in(among))
-        found = 0
+        total = 0
         for firsts in items.iter_slices(1 + _PAIRS_AT_ONCE // max(1, items.height)):
             pairs = firsts.join(items.rename({"item_1": "item_2"}), how="cross")
             pairs = pairs.filter(self.may_join("item_1", "item_2"))
             absent = pairs.join(stored, on=pairs.columns, how="anti").sort(pl.all())
             yield absent.with_columns(count=0.0, support=0.0, frequent=False)
-            if most is not None and (found := found + absent.height) >= most:
+            if most is not None and (total := total + absent.height) >= most:
                 break
 
     def reaches(self, units: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
@@ -122,8 +123,8 @@ def look_up(figures: pl.Series, items: str | pl.Expr) -> pl.Expr:
 def _look_up_in_lists(figures: pl.Series, lists: pl.Expr) -> pl.Expr:
     """Look up lists of item numbers. A gather would copy all figures for each list."""
     numbers = pl.int_range(len(figures), dtype=pl.UInt32, eager=True)
-    found = pl.element().replace_strict(numbers, figures, default=None, return_dtype=figures.dtype)
-    return lists.list.eval(found)
+    figure = pl.element().replace_strict(numbers, figures, default=None, return_dtype=figures.dtype)
+    return lists.list.eval(figure)
 
 
 def units_of(count: pl.Expr) -> pl.Expr:
@@ -131,5 +132,5 @@ def units_of(count: pl.Expr) -> pl.Expr:
 
 
 def exact(count: float) -> Fraction:
-    """Return a count with exactly its four decimals, which its float only comes near."""
+    """Return the exact value, with four decimals, of a count that is stored as a float."""
     return Fraction(round(count * UNITS), UNITS)

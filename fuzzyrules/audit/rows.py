@@ -12,10 +12,9 @@ from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.tasks.table.cleaning import tidy
 from fuzzyrules.tasks.table.numbers import number
-from fuzzyrules.tasks.table.storage.coding import tidy
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.shard import Shard
 
 ITEMSETS_AT_ONCE = 256
 _VALUE = pl.col("value")
@@ -31,7 +30,7 @@ class MinedRows:
 
     def __init__(self, run: StoredRun, shard: Shard) -> None:
         self.run, self.shard = run, shard
-        self._stored = StoredRows.of(run.store, shard.key)
+        self._reader = run.table.reader(run.store, shard)
         self.positions = pl.Series(shard.positions(run.store))
 
     def places(self, rows: pl.Series | slice = slice(None)) -> pl.DataFrame:
@@ -40,16 +39,15 @@ class MinedRows:
         return self.shard.places(self.run.manifest["inputs"], origins[rows])
 
     def cells(self, column: str) -> pl.Series:
-        """Return a column as text."""
-        cells = self._stored.texts([column])[column].alias("cell")
-        return cells.gather(self.positions) if self.shard.check else cells
+        """Return a column as text, before any cleaning."""
+        return self._reader.raw_texts([column])[column].alias("cell")
 
     def values(self, column: str, cells: pl.Series) -> pl.DataFrame:
         """Return one column, `value`: each cell's value, or its list of them."""
         cleaning = self.run.table.cleaning
         cleaned = partial(cleaning.value_of, column=column)
-        cell, lists = pl.col("cell"), self._stored.facts["list_columns"]
-        if column not in cleaning.multi_valued(lists):
+        cell, lists = pl.col("cell"), self._reader.list_columns
+        if not self._reader.is_multi_valued(column):
             absent = pl.lit(MISSING_VALUE if cleaning.missing_as_item else None, pl.String)
             return cells.to_frame().select(value=cleaned(cell).fill_null(absent))
         pieces = cleaning.pieces_of(cell, column, is_list=column in lists)
@@ -64,20 +62,19 @@ class MinedRows:
         values = self._each_value(column)
         if labelling := self.run.labellings.get(column):
             names = [*labelling.names, MISSING_VALUE]
-            labels = (pl.when(_held(name, labelling)).then(pl.lit(name)) for name in names)
+            labels = (pl.when(_membership(name, labelling)).then(pl.lit(name)) for name in names)
             values = values.select("row", value=pl.coalesce(labels))
         values = values.drop_nulls()
-        return (
-            values.unique(maintain_order=True) if column in self.run.table.multi_valued else values
-        )
+        may_repeat = column in self.run.table.multi_valued
+        return values.unique(maintain_order=True) if may_repeat else values
 
     def _each_value(self, column: str) -> pl.DataFrame:
-        """Return `row`, `value`, and `number` if the column has labels. Each row has a line."""
+        """Return `row`, `value`, and `number` if the column has labels. No row is left out."""
         values = self.values(column, self.cells(column)).with_row_index("row")
         if values["value"].dtype == pl.List:
             values = values.explode("value", empty_as_null=True)
         if labelling := self.run.labellings.get(column):
-            mark = "." if self._stored.holds_numbers(column) else labelling.decimal
+            mark = "." if self._reader.holds_numbers(column) else labelling.decimal
             return values.with_columns(number=number(_VALUE, mark))
         return values
 
@@ -88,10 +85,8 @@ class MinedRows:
             by_dimension.setdefault(item.dimension, {})[str(key)] = item.value
         columns = []
         for dimension, wanted in by_dimension.items():
-            labelling, is_list = (
-                self.run.labellings.get(dimension),
-                dimension in self.run.table.multi_valued,
-            )
+            labelling = self.run.labellings.get(dimension)
+            is_list = dimension in self.run.table.multi_valued
             if is_list and not labelling:
                 held = self.holders(dimension).filter(_VALUE.is_in(list(wanted.values())))
                 rows, none = held.partition_by("value", as_dict=True), held.clear()
@@ -99,14 +94,14 @@ class MinedRows:
                     absent = pl.repeat(False, len(self.positions), eager=True).alias(name)
                     columns.append(absent.scatter(rows.get((value,), none)["row"], True))
             else:
-                tests = {key: _held(value, labelling) for key, value in wanted.items()}
-                found = self._each_value(dimension).select("row", **tests)
-                found = found.group_by("row").max().sort("row") if is_list else found
-                columns += found.drop("row").get_columns()
+                tests = {key: _membership(value, labelling) for key, value in wanted.items()}
+                held = self._each_value(dimension).select("row", **tests)
+                held = held.group_by("row").max().sort("row") if is_list else held
+                columns += held.drop("row").get_columns()
         return pl.DataFrame(columns)
 
 
-def _held(value: str, labelling: Labelling | None) -> pl.Expr:
+def _membership(value: str, labelling: Labelling | None) -> pl.Expr:
     if labelling is None or value not in labelling.names:
         return _VALUE.eq(pl.lit(value)).fill_null(False)
     if labelling.labels:
@@ -134,7 +129,7 @@ def _degree(x: pl.Expr, trapezoid: Trapezoid) -> pl.Expr:
 
 
 def degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Expr, int]:
-    """Return each row's degree in an itemset, and the units that 1 stands for in it.
+    """Return each row's degree in an itemset, and the factor that turns it into units.
 
     Crisp degrees stay Boolean, which is faster to sum. Items must be in rising order, since a
     product rounds at each step.
@@ -147,12 +142,12 @@ def degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Ex
     return holds, UNITS
 
 
-def mined_rows(run: StoredRun, doing: str, *, unweighted: bool = False) -> Iterator[MinedRows]:
+def mined_rows(run: StoredRun, activity: str, *, unweighted: bool = False) -> Iterator[MinedRows]:
     for stage in ("load", "validate"):
         run.entries(stage)  # refuses a run whose rows are damaged
     shards = run.table.unweighted_shards if unweighted else run.table.shards
     for done, shard in enumerate(shards, 1):
-        log.debug("%s: shard %d of %d", doing, done, len(shards))
+        log.debug("%s: shard %d of %d", activity, done, len(shards))
         if shard.rows:
             yield MinedRows(run, shard)
 
@@ -182,7 +177,7 @@ def rows_holding(
     run: StoredRun, items: Sequence[Item], limit: int | None
 ) -> tuple[pl.DataFrame, int]:
     """Return the first rows that hold all the items to some degree, and their total number."""
-    numbered, found = dict(enumerate(sorted(set(items)))), 0
+    numbered, total = dict(enumerate(sorted(set(items)))), 0
     columns = list(dict.fromkeys([*(item.dimension for item in items), *run.table.columns]))
     parts: list[pl.DataFrame] = []
     for rows in mined_rows(run, "finding rows", unweighted=True):
@@ -190,8 +185,8 @@ def rows_holding(
         degree, scale = degrees(numbered, memberships.schema, run.settings.tnorm)
         units = memberships.select(degree * scale).to_series()
         holding = (units > 0).arg_true()
-        shown = holding if limit is None else holding.head(max(0, limit - found))
-        found += len(holding)
+        shown = holding if limit is None else holding.head(max(0, limit - total))
+        total += len(holding)
         if len(shown) or not parts:
             cells = pl.DataFrame({name: rows.cells(name).gather(shown) for name in columns})
             listed = {
@@ -200,4 +195,4 @@ def rows_holding(
                 "cells": cells.to_struct(),  # the source may have a column named row
             }
             parts.append(pl.DataFrame(listed))
-    return pl.concat(parts), found
+    return pl.concat(parts), total

@@ -20,12 +20,12 @@ from fuzzyrules.tasks.qualify.stage import DIMENSIONS, ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.storage.stored_rows import StoredRows
+from fuzzyrules.tasks.table.reader import read_stored
 from fuzzyrules.tasks.validate.stage import PROFILE, VALIDATE
 
 FACTORS = ("0.1", "0.25", "0.5", "0.75", "1.5", "2", "4", "10")
 MOST_BETAS = 10
-# For encode it shows which items there are, since bitmaps say nothing to a reader.
+# The encode stage is shown by its items, since bitmaps are not readable.
 _TABLES: dict[str, tuple[Stage[Any], str]] = {
     "validate": (VALIDATE, PROFILE),
     "qualify": (QUALIFY, DIMENSIONS),
@@ -105,11 +105,11 @@ def _loaded(run: StoredRun, limit: int | None) -> StageTable:
     inputs, parts, taken = run.manifest["inputs"], [], 0
     alignment = Alignment.of(inputs)
     for key in (key for part in inputs for key in own_shards(part)):
-        stored = StoredRows.of(run.store, key)
-        own, names = stored.texts(stored.present), alignment.names(stored.present)
-        absent = pl.repeat(None, stored.facts["rows"], dtype=pl.String, eager=True)
+        reader = read_stored(run.store, key)
+        cells, names = reader.raw_texts(reader.present), alignment.names(reader.present)
+        absent = pl.repeat(None, reader.rows, dtype=pl.String, eager=True)
         texts = pl.DataFrame(
-            {name: own[names[name]] if name in names else absent for name in alignment.columns}
+            {name: cells[names[name]] if name in names else absent for name in alignment.columns}
         )
         parts.append(texts.slice(0, None if limit is None else limit - taken))
         if (taken := taken + parts[-1].height) == limit:
@@ -129,7 +129,7 @@ def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
 
 
 def _other_betas(items: Items, candidates: pl.DataFrame, current: Beta) -> pl.DataFrame:
-    """Count what other βs keep: each that makes a difference if few do, else round multiples."""
+    """Count what other βs would keep: one β for each support if they are few, else multiples."""
     rows = items.run.manifest["rows"]
     counted = candidates.select("count", divisor=items.divisor_of(pl.col("items")))
     distinct = counted.filter(pl.col("count") > 0).unique()

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fuzzyrules.audit import claims, files
-from fuzzyrules.audit.derived_itemsets import wrong_candidates, wrong_itemsets
+from fuzzyrules.audit.derived_itemsets import Levels, wrong_candidates, wrong_itemsets
 from fuzzyrules.audit.derived_rules import wrong_rules
-from fuzzyrules.audit.frequent import Frequent
 from fuzzyrules.audit.items import Items
-from fuzzyrules.audit.published import place_to_check, wrong_output
 from fuzzyrules.result import Result, locate
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import DEFAULT_STORE
@@ -54,7 +52,7 @@ def verify(
     seed: int = 0,
     out: str | Path | None = None,
 ) -> Verification:
-    """Check that a run's files are whole, its figures are right, and nothing is missing.
+    """Check that a run's files are intact, its figures are right, and nothing is missing.
 
     The counts, candidates and rules are worked out again without the mining kernels.
 
@@ -77,41 +75,41 @@ def verify(
     if type(seed) is not int or not 0 <= seed < 2**63:
         raise SettingsError(f"seed (--seed) must be a whole number from 0 up, not {seed!r}.")
     stored, recounted, sampled = StoredRun.open(*locate(store, run)), 0, False
-    levels, stages = stored.manifest["levels"], stored.manifest["stages"]
-    found: dict[str, list[str] | None] = dict.fromkeys(_CHECKS)
-    # A check reads only what the checks before it have found sound.
-    damage = found["hashes"] = list(files.damage(stored))
+    has_levels, stages = bool(stored.manifest["levels"]), stored.manifest["stages"]
+    problems: dict[str, list[str] | None] = dict.fromkeys(_CHECKS)
+    # A check reads only what the checks before it have passed.
+    damage = problems["hashes"] = list(files.damaged_files(stored))
     if not damage:
-        found["schemas"] = list(files.broken_tables(stored))
-    if levels and not any(found.values()):
+        problems["schemas"] = list(files.broken_tables(stored))
+    if has_levels and not any(problems.values()):
         items = Items(stored)
-        found["dimensions"] = list(claims.wrong_dimensions(items))
+        problems["dimensions"] = list(claims.wrong_dimensions(items))
         claimed = claims.gather_claims(items, None if all else RECOUNTED, seed)
         counts = claims.recounted(items, claimed)
-        found["counts"] = [
-            problem for table in claimed for problem in claims.false_claims(items, table, counts)
+        problems["counts"] = [
+            problem for table in claimed for problem in claims.wrong_figures(items, table, counts)
         ]
         recounted = counts.height
         sampled = not all and recounted < sum(
             stored_candidates(level.facts) for level in stored.search.levels
         )
-    if levels and not any(found.values()):
-        frequent = Frequent(items, None if all else seed)
-        found["candidates"] = list(wrong_candidates(frequent))
-        finished = () if found["candidates"] else [stage["name"] for stage in stages]
-        found["itemsets"] = list(wrong_itemsets(frequent)) if "publish" in finished else None
-        found["rules"] = list(wrong_rules(frequent)) if "rules" in finished else None
-        sampled |= frequent.is_sampled
-    place = place_to_check(stored) if out is None else destination(out)
+    if has_levels and not any(problems.values()):
+        levels = Levels(items, None if all else seed)
+        problems["candidates"] = list(wrong_candidates(levels))
+        finished = () if problems["candidates"] else [stage["name"] for stage in stages]
+        problems["itemsets"] = list(wrong_itemsets(levels)) if "publish" in finished else None
+        problems["rules"] = list(wrong_rules(levels)) if "rules" in finished else None
+        sampled |= levels.is_sampled
+    place = files.place_to_check(stored) if out is None else destination(out)
     if not isinstance(place, str):
-        found["published"] = None if damage else list(wrong_output(stored, place))
+        problems["published"] = None if damage else list(files.wrong_output(stored, place))
     if run == runs.LATEST:  # a manifest that cannot be read may be that of a later run
-        found["hashes"] = damage + files.damaged_manifests(stored.root)
+        problems["hashes"] = damage + files.damaged_manifests(stored.root)
     return Verification(
         run_id=stored.run_id,
-        ok=not any(found.values()),
-        problems=[problem for problems in found.values() for problem in problems or ()],
-        checks={name: None if wrong is None else not wrong for name, wrong in found.items()},
+        ok=not any(problems.values()),
+        problems=[problem for wrong in problems.values() for problem in wrong or ()],
+        checks={name: None if wrong is None else not wrong for name, wrong in problems.items()},
         files=len({file for stage in stages for file in stage["files"]}),
         recounted=recounted,
         sampled=sampled,

@@ -5,7 +5,7 @@ import pytest
 
 import fuzzyrules
 from fuzzyrules import verify
-from tests.audit.faults import miswrite
+from tests.audit.faults import claim_settings, miswrite
 from tests.paths import DATA
 
 
@@ -87,3 +87,12 @@ def test_adult_with_labels_and_cuts_is_sampled_by_seed(tmp_path):
     miswrite(store, "level-2", "candidates.parquet", halved)
     once, again, other = (verify(store=store, seed=seed).problems for seed in (1, 1, 2))
     assert once == again != other
+
+
+@pytest.mark.parametrize(("cuts", "ok"), [(None, False), ([1, 2, 3], True)])
+def test_a_column_left_out_must_have_too_many_values_or_labels(store, cuts, ok):
+    rows = pl.DataFrame({"a": ["x", "y", "x"], "b": [1, 2, 3]})
+    fuzzyrules.mine(rows, store=store, lambda_=2, columns={"b": {"cuts": cuts} if cuts else {}})
+    claim_settings(store, **{"lambda": 3})
+    problems = verify(store=store).problems
+    assert problems == [] if ok else "b is left out, but the rows give n(D) = 3" in problems[0]

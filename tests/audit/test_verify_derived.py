@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fuzzyrules
 from fuzzyrules import verify
-from fuzzyrules.audit import frequent
+from fuzzyrules.audit import derived_itemsets
 from fuzzyrules.kernels.compiled import Kernel
 from fuzzyrules.schemas.settings import MEASURES
 from tests.audit.faults import claim_settings, replace_level, replace_result
@@ -185,8 +185,8 @@ def test_a_correction_for_too_few_tests(store):
 
 
 def test_a_sample_finds_a_common_fault_and_all_a_single_one(store, unfiltered, monkeypatch):
-    monkeypatch.setattr(frequent, "SAMPLE_STEPS", 60)
-    monkeypatch.setattr(frequent, "_STEPS_AT_ONCE", 100)
+    monkeypatch.setattr(derived_itemsets, "SAMPLE_STEPS", 60)
+    monkeypatch.setattr(derived_itemsets, "_STEPS_AT_ONCE", 100)
     fuzzyrules.mine(**TITANIC, store=store)
     found = verify(store=store)
     assert (found.ok, found.sampled) == (True, True)
