@@ -12,7 +12,7 @@ from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.compare.changes import notable_in_words
-from fuzzyrules.tasks.compare.checks import MOST_TOLD, Night, check
+from fuzzyrules.tasks.compare.checks import MOST_TOLD, CheckedRun, check
 from fuzzyrules.tasks.compare.rule_changes import RuleChanges
 from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.session import Session, log
@@ -54,35 +54,35 @@ def _check(session: Session, run: StoredRun, history: list[Manifest]) -> None:
         manifest["checks"] = check(night)
     except StoreError as error:
         log.warning("The last published run cannot be compared with. %s", error)
-        night = Night(run, None, None, "The last published run is damaged.", False)
+        night = CheckedRun(run, None, None, "The last published run is damaged.", False)
         manifest["checks"] = check(night)
     manifest["baseline_run"] = night.baseline.run_id if night.baseline else None
     manifest["recent_new_rows"] = night.recent_new_rows
 
 
-def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Night:
+def _night(session: Session, run: StoredRun, history: list[Manifest]) -> CheckedRun:
     job, out = session.job, session.settings.out
     folder = destination(out).location if out else None
     published = runs.baseline(history, job.configuration, folder)
     if published is None:
-        return Night(run, None, None, "No run has been published to compare with.", False)
+        return CheckedRun(run, None, None, "No run has been published to compare with.", False)
     baseline = StoredRun(run.root, published, run.store)
     before, now = baseline.settings, session.settings
     changed = {name for name, value in vars(now).items() if value != getattr(before, name)}
     reading = changed.intersection(names_in("reading")).difference(_SAME_ROWS_HOWEVER_SET)
     if reading or published["source"] != job.location:
-        return Night(run, None, None, "The source, or how it is read, was changed.", True)
+        return CheckedRun(run, None, None, "The source, or how it is read, was changed.", True)
     is_mined_alike = changed <= set(names_in("output"))
     is_mined_alike &= published["schema_text"] == job.schema_text
     is_mined_alike &= published["user_schema"] == job.has_schema
     is_asked_anew = bool(not is_mined_alike or job.base_run or job.from_level)
     is_asked_anew |= bool("report" in changed or published["published_to"] != folder)
     if is_mined_alike:
-        return Night(run, baseline, baseline, "", is_asked_anew)
+        return CheckedRun(run, baseline, baseline, "", is_asked_anew)
     if _contents(published) == _contents(run.manifest):
-        return Night(run, baseline, run, "", is_asked_anew)
+        return CheckedRun(run, baseline, run, "", is_asked_anew)
     unfit = "The changed settings do not fit the rows of the last published run."
-    return Night(run, baseline, _mined_again(session, baseline), unfit, is_asked_anew)
+    return CheckedRun(run, baseline, _mined_again(session, baseline), unfit, is_asked_anew)
 
 
 def _contents(manifest: Manifest) -> list[str]:

@@ -12,7 +12,9 @@ Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
 Numbers = NDArray[np.int32]
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 Units = NDArray[np.int64]
+"""Counts in units."""
 Degrees = NDArray[np.uint16]
 """Each row's degree in an item, in units."""
 Codes = NDArray[np.integer]

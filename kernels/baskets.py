@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import Items, Numbers, Units
+from fuzzyrules.kernels.arrays import Integers, Items, Numbers
 from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
 from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.kernels.threads import in_threads, over_ranges, piece_count
@@ -21,55 +22,60 @@ _SAMPLED_CANDIDATES = 1000
 
 @inlined
 def _fetch(
-    rows: Numbers, offsets: Units, members: Numbers, begins: Units, ends: Units, lasts: Numbers
+    rows: Numbers,
+    offsets: Integers,
+    cells: Numbers,
+    begins: Integers,
+    ends: Integers,
+    lasts: Numbers,
 ) -> None:
     """Look up some scattered baskets in tight loops, so that their cache misses overlap."""
     for place in range(len(rows)):
         row = np.uint32(rows[place])
         begins[place], ends[place] = offsets[row], offsets[row + 1]
     for place in range(len(rows)):
-        lasts[place] = members[np.uint64(ends[place] - 1)]
+        lasts[place] = cells[np.uint64(ends[place] - 1)]
 
 
 @Kernel
 def _count_pairs(
-    starts: Units, rows: Numbers, offsets: Units, members: Numbers, groups: Numbers,
-    first: int, stop: int, keys: Units, counts: Numbers,
+    starts: Integers, rows: Numbers, offsets: Integers, cells: Numbers, groups: Numbers,
+    first: int, stop: int, keys: Integers, counts: Numbers,
 ) -> tuple[int, int]:  # fmt: skip
     """Count the later items in the baskets of each item from `first` on, while there is room.
 
-    Return the item to go on from, and how many pairs were found.
+    Return the item to go on from, and how many pairs were written.
     """
-    size, found = len(groups), 0
+    size, written = len(groups), 0
     times, is_met = np.zeros(size + 64, np.int32), np.zeros(size // 64 + 1, np.bool_)
     begins, ends = np.empty(_FETCHED, np.int64), np.empty(_FETCHED, np.int64)
     lasts = np.empty(_FETCHED, np.int32)
     for item in range(first, stop):
-        if found + size - item > len(keys):
-            return item, found
+        if written + size - item > len(keys):
+            return item, written
         for block in range(starts[item], starts[item + 1], _FETCHED):
             fetched = rows[block : min(block + _FETCHED, starts[item + 1])]
-            _fetch(fetched, offsets, members, begins, ends, lasts)
+            _fetch(fetched, offsets, cells, begins, ends, lasts)
             for place in range(len(fetched)):
                 position, later = ends[place] - 1, lasts[place]
                 while later != item:
                     times[np.uint32(later)] += 1
                     is_met[np.uint32(later) >> 6] = True
                     position -= 1
-                    later = members[np.uint64(position)]
+                    later = cells[np.uint64(position)]
         for span in range(item >> 6, len(is_met)):
             if is_met[span]:
                 is_met[span] = False
                 for other in range(max(span << 6, item + 1), min((span + 1) << 6, size)):
-                    keys[found], counts[found] = item * size + other, times[other]
-                    found += (times[other] > 0) & (groups[other] != groups[item])
+                    keys[written], counts[written] = item * size + other, times[other]
+                    written += (times[other] > 0) & (groups[other] != groups[item])
                     times[other] = 0
-    return stop, found
+    return stop, written
 
 
 @Kernel
 def _count_by_rarest(
-    starts: Units, rows: Numbers, offsets: Units, members: Numbers, items: Numbers,
+    starts: Integers, rows: Numbers, offsets: Integers, cells: Numbers, items: Numbers,
     rarest: Numbers, counts: Numbers,
 ) -> None:  # fmt: skip
     """Count the itemsets that share their rarest item, on bitmaps of just the rows that hold it."""
@@ -89,7 +95,7 @@ def _count_by_rarest(
         begin, end = starts[rarest[first]], starts[rarest[first] + 1]
         for block in range(begin, end, _FETCHED):
             size = min(_FETCHED, end - block)
-            _fetch(rows[block : block + size], offsets, members, begins, ends, lasts)
+            _fetch(rows[block : block + size], offsets, cells, begins, ends, lasts)
             words = (size + 63) >> 6
             for slot in range(used):
                 for word in range(words):
@@ -97,15 +103,15 @@ def _count_by_rarest(
             for place in range(size):
                 bit = np.uint64(1) << np.uint64(place & 63)
                 for cell in range(np.uint64(begins[place]), np.uint64(ends[place])):
-                    bits[slots[np.uint32(members[cell])], np.uint32(place >> 6)] |= bit
+                    bits[slots[np.uint32(cells[cell])], np.uint32(place >> 6)] |= bit
             for itemset in range(first, stop):
-                found = 0
+                total = 0
                 for word in range(words):
                     held = bits[slots[items[itemset, 0]], word]
                     for position in range(1, items.shape[1]):
                         held &= bits[slots[items[itemset, position]], word]
-                    found += popcount(held)
-                counts[itemset] += found
+                    total += popcount(held)
+                counts[itemset] += total
         for slot in range(1, used):
             slots[slotted[slot]] = 0
         first = stop
@@ -130,7 +136,7 @@ class Baskets:
         lists = map(self.by_item.__getitem__, range(len(self.by_item)))
         return Baskets(Lists.of([rows[is_kept[rows]] for rows in lists]), self.row_count)
 
-    def pairs(self, groups: Numbers, most: int) -> tuple[Units, Numbers] | None:
+    def pairs(self, groups: Numbers, most: int) -> tuple[Integers, Numbers] | None:
         """Count the pairs that occur, or return None if there are over `most`.
 
         Pair (a, b) has the key a × items + b. Items of one group are never paired.
@@ -141,21 +147,21 @@ class Baskets:
         """
         steps, size = basket_steps(self.by_item.sizes, self.row_count), len(groups)
         kernel, arrays, totals = _count_pairs.sized(steps), self._arrays, list[int]()
-        pieces = np.linspace(0, len(self.by_item.members), piece_count(steps // 8) + 1)
+        pieces = np.linspace(0, len(self.by_item.numbers), piece_count(steps // 8) + 1)
         edges = [*self.by_item.starts.searchsorted(pieces[:-1]).tolist(), size]
 
-        def count(piece: int) -> list[tuple[Units, Numbers]]:
-            item, stop, found = edges[piece], edges[piece + 1], []
+        def count(piece: int) -> list[tuple[Integers, Numbers]]:
+            item, stop, batches = edges[piece], edges[piece + 1], []
             while item < stop and sum(totals) <= most:
                 room = size + _PAIRS_AT_ONCE
                 keys, counts = np.empty(room, np.int64), np.empty(room, np.int32)
                 item, total = kernel(*arrays, groups, item, stop, keys, counts)
-                found.append((keys[:total], counts[:total]))
+                batches.append((keys[:total], counts[:total]))
                 totals.append(total)
-            return found
+            return batches
 
         parts = [(np.empty(0, np.int64), np.empty(0, np.int32))]
-        parts += (part for own in in_threads(count, range(len(edges) - 1), steps) for part in own)
+        parts += chain(*in_threads(count, range(len(edges) - 1), steps))
         if sum(totals) > most:
             return None
         return np.concatenate([keys for keys, _ in parts]), np.concatenate([n for _, n in parts])
@@ -179,11 +185,11 @@ class Baskets:
         return in_given_order
 
     @property
-    def _arrays(self) -> tuple[Units, Numbers, Units, Numbers]:
-        return self.by_item.starts, self.by_item.members, self.by_row.starts, self.by_row.members
+    def _arrays(self) -> tuple[Integers, Numbers, Integers, Numbers]:
+        return self.by_item.starts, self.by_item.numbers, self.by_row.starts, self.by_row.numbers
 
 
-def basket_steps(sizes: Units, rows: int, items: Items | None = None) -> int:
+def basket_steps(sizes: Integers, rows: int, items: Items | None = None) -> int:
     """Estimate the work of counting itemsets, or else all pairs, from each item's `sizes`."""
     cells = int(sizes.sum())
     steps = cells * (_STEPS_PER_CELL + cells // (2 * rows))

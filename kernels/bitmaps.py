@@ -38,8 +38,8 @@ class Counted:
 
     def rows_holding(self, wanted: Items) -> Tally | None:
         """Look up the counts of itemsets. Return None unless all were counted."""
-        found = rows_of(wanted, self.items, self._index)
-        return self.rows.take(found) if found.min() >= 0 else None
+        positions = rows_of(wanted, self.items, self._index)
+        return self.rows.take(positions) if positions.min() >= 0 else None
 
 
 @dataclass(frozen=True)
@@ -104,11 +104,11 @@ class Bitmaps:
         rows, steps = np.zeros(len(items), np.int32), len(items) * self.exponents.size
 
         def count(start: int, stop: int, narrow: bool = False) -> None:
-            own = items[start:stop]
-            if narrow and len(own) >= NARROW_FROM_CANDIDATES:
-                rows[start:stop] = self._count_narrowed(own, slots, before)
+            batch = items[start:stop]
+            if narrow and len(batch) >= NARROW_FROM_CANDIDATES:
+                rows[start:stop] = self._count_narrowed(batch, slots, before)
             else:
-                rows[start:stop] = _rows_holding(own, slots, self.blocks, self.exponents)
+                rows[start:stop] = _rows_holding(batch, slots, self.blocks, self.exponents)
 
         if self.distinct and len(items) >= 8 * NARROW_FROM_CANDIDATES:
             in_threads(lambda edges: count(*edges, True), _by_first_item(items), steps // 8)

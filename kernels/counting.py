@@ -47,15 +47,15 @@ def count_crisp(
                     of_b += popcount(prefix & blocks[block, b, word]) << exponent
                     of_c += popcount(prefix & blocks[block, c, word]) << exponent
                     of_d += popcount(prefix & blocks[block, d, word]) << exponent
-                for found in (of_a, of_b, of_c, of_d):
-                    rows[row] += found
+                for total in (of_a, of_b, of_c, of_d):
+                    rows[row] += total
                     row += 1
             while row < end:
-                slot, found = slots[items[row, last]], 0
+                slot, total = slots[items[row, last]], 0
                 for word in range(width):
                     held = popcount(prefixes[last, word] & blocks[block, slot, word])
-                    found += held << int(np.int64(exponents[block, word]))
-                rows[row] += found
+                    total += held << int(np.int64(exponents[block, word]))
+                rows[row] += total
                 row += 1
 
 

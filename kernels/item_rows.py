@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Bytes, Codes, Numbers, Units
+from fuzzyrules.kernels.arrays import Bytes, Codes, Integers, Numbers
 from fuzzyrules.kernels.compiled import Kernel
 
 SKIPPED = -1
@@ -13,8 +13,8 @@ SKIPPED = -1
 
 @Kernel
 def _group_rows(
-    starts: Units, members: Codes, number_of: Numbers, target_of: Numbers, is_counting: bool,
-    cursors: Units, found: Numbers,
+    starts: Integers, codes: Codes, number_of: Numbers, target_of: Numbers, is_counting: bool,
+    cursors: Integers, out: Numbers,
 ) -> None:  # fmt: skip
     """List each row once under each of its values, or in the last list if it has none.
 
@@ -26,28 +26,28 @@ def _group_rows(
         if number == SKIPPED:
             continue
         for position in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
-            target = target_of[np.uint32(members[position])]
+            target = target_of[np.uint32(codes[position])]
             if target != SKIPPED and last_added[np.uint32(target)] != number:
                 last_added[np.uint32(target)], is_listed = number, True
                 if not is_counting:
-                    found[np.uint64(cursors[np.uint32(target)])] = number
+                    out[np.uint64(cursors[np.uint32(target)])] = number
                 cursors[np.uint32(target)] += 1
         if not is_listed:
             if not is_counting:
-                found[cursors[-1]] = number
+                out[cursors[-1]] = number
             cursors[-1] += 1
 
 
 @Kernel
 def _transpose(
-    starts: Units, members: Numbers, cursors: Numbers, found: Numbers, is_counting: bool
+    starts: Integers, numbers: Numbers, cursors: Numbers, out: Numbers, is_counting: bool
 ) -> None:
     for source in range(len(starts) - 1):
         for position in range(np.uint64(starts[source]), np.uint64(starts[source + 1])):
-            member = np.uint32(members[position])
+            number = np.uint32(numbers[position])
             if not is_counting:
-                found[np.uint32(cursors[member])] = source
-            cursors[member] += 1
+                out[np.uint32(cursors[number])] = source
+            cursors[number] += 1
 
 
 @Kernel
@@ -58,10 +58,10 @@ def _set_bits(rows: Numbers, bits: Bytes) -> None:
 
 @dataclass(frozen=True)
 class Lists:
-    """List i is members[starts[i]:starts[i + 1]], in rising order."""
+    """List i is numbers[starts[i]:starts[i + 1]], in rising order."""
 
-    starts: Units
-    members: Numbers
+    starts: Integers
+    numbers: Numbers
 
     @staticmethod
     def of(lists: list[Numbers]) -> "Lists":
@@ -73,24 +73,24 @@ class Lists:
         if len(parts) == 1:
             return parts[0]
         starts = np.concatenate([[0], *(part.sizes for part in parts)]).cumsum()
-        return Lists(starts, Lists.of([part.members for part in parts]).members)
+        return Lists(starts, Lists.of([part.numbers for part in parts]).numbers)
 
     def head(self, lists: int) -> "Lists":
-        return Lists(self.starts[: lists + 1], self.members[: self.starts[lists]])
+        return Lists(self.starts[: lists + 1], self.numbers[: self.starts[lists]])
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     def __getitem__(self, number: int) -> Numbers:
-        return self.members[self.starts[number] : self.starts[number + 1]]
+        return self.numbers[self.starts[number] : self.starts[number + 1]]
 
     @property
-    def sizes(self) -> Units:
+    def sizes(self) -> Integers:
         return np.diff(self.starts)
 
     @property
     def size(self) -> int:
-        return self.starts.nbytes + self.members.nbytes
+        return self.starts.nbytes + self.numbers.nbytes
 
     def transposed(self, size: int) -> "Lists":
         """Return, for each number below `size`, the lists that hold it.
@@ -98,15 +98,15 @@ class Lists:
         >>> Lists.of([np.int32([0, 2]), np.int32([2])]).transposed(3)[2].tolist()
         [0, 1]
         """
-        kernel, found = _transpose.sized(len(self.members)), np.empty_like(self.members)
-        kernel(self.starts, self.members, sizes := np.zeros(size, np.int32), found, True)
+        kernel, holders = _transpose.sized(len(self.numbers)), np.empty_like(self.numbers)
+        kernel(self.starts, self.numbers, sizes := np.zeros(size, np.int32), holders, True)
         starts = np.append(0, sizes.cumsum())
-        kernel(self.starts, self.members, starts[:-1].astype(np.int32), found, False)
-        return Lists(starts, found)
+        kernel(self.starts, self.numbers, starts[:-1].astype(np.int32), holders, False)
+        return Lists(starts, holders)
 
 
 def rows_by_value(
-    offsets: Units, codes: Codes, value_of: Numbers, kept: NDArray[np.bool_] | slice
+    offsets: Integers, codes: Codes, value_of: Numbers, kept: NDArray[np.bool_] | slice
 ) -> Lists:
     """Return the rows that hold each value, and then those that hold none.
 
@@ -123,9 +123,9 @@ def rows_by_value(
     kernel, sizes = _group_rows.sized(len(codes)), np.zeros(value_of.max(initial=-1) + 2, np.int64)
     kernel(offsets, codes, number_of, value_of, True, sizes, np.empty(0, np.int32))
     starts = np.append(0, sizes.cumsum())
-    found = np.empty(starts[-1], np.int32)
-    kernel(offsets, codes, number_of, value_of, False, starts[:-1].copy(), found)
-    return Lists(starts, found)
+    holders = np.empty(starts[-1], np.int32)
+    kernel(offsets, codes, number_of, value_of, False, starts[:-1].copy(), holders)
+    return Lists(starts, holders)
 
 
 def bits_of(rows: Numbers, row_count: int) -> Bytes:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Codes, Items, Units
+from fuzzyrules.kernels.arrays import Codes, Integers, Items
 from fuzzyrules.kernels.compiled import Kernel
 from fuzzyrules.kernels.threads import over_ranges
 
@@ -58,7 +58,7 @@ def summed(parts: Iterable[tuple[NDArray[Any], NDArray[Any]]]) -> tuple[NDArray[
 
 
 @Kernel
-def _largest(items: Items, of_item: Units, result: Units) -> None:
+def _largest(items: Items, of_item: Integers, result: Integers) -> None:
     for row in range(len(items)):
         most = 0
         for position in range(items.shape[1]):
@@ -66,7 +66,7 @@ def _largest(items: Items, of_item: Units, result: Units) -> None:
         result[row] = most
 
 
-def largest(items: Items, of_item: Units) -> Units:
+def largest(items: Items, of_item: Integers) -> Integers:
     """Return the largest figure among each itemset's items, or one figure if all are equal."""
     if len(of_item) and of_item.min() == of_item.max():
         return of_item[:1]

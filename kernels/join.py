@@ -21,11 +21,11 @@ _FIRST_PROBE = 512
 @Kernel
 def _join_and_prune(
     items: Items, subsets: Numbers, starts: Numbers, lasts: Items, groups: Numbers,
-    first: int, stop: int, most: int, found: Items, links: Numbers,
+    first: int, stop: int, most: int, out: Items, links: Numbers,
 ) -> int:  # fmt: skip
     """Count the candidates that extend some rows, up to just past `most`.
 
-    As far as they have room, `found` gets each one's items and `links` the rows of its subsets.
+    As far as they have room, `out` gets each one's items and `links` the rows of its subsets.
     """
     width = subsets.shape[1] - 1
     cursors, ends = np.empty(width, np.int32), np.empty(width, np.int32)
@@ -53,13 +53,13 @@ def _join_and_prune(
                     has_subsets, is_exhausted = False, cursor == ends[position]
                     break
                 cursors[position] = cursor + 1
-            if is_exhausted:  # a family has no later member, so no later partner has all subsets
+            if is_exhausted:  # a family has no later itemset, so no later partner has all subsets
                 break
             if has_subsets:
-                if total < len(found):
+                if total < len(out):
                     for position in range(width + 1):
-                        found[total, position] = items[row, position]
-                    found[total, width + 1] = item
+                        out[total, position] = items[row, position]
+                    out[total, width + 1] = item
                 if total < len(links):
                     for position in range(width):
                         links[total, position] = cursors[position] - 1
@@ -101,9 +101,7 @@ class Linked:
         subsets[:, -1] = np.cumsum(is_first) - 1
         for position in range(items.shape[1] - 1):
             rows = rows_of(np.ascontiguousarray(np.delete(items, position, axis=1)), prefixes)
-            subsets[:, position] = np.where(
-                rows < 0, len(prefixes), rows
-            )  # a family with no member
+            subsets[:, position] = np.where(rows < 0, len(prefixes), rows)  # an empty family
         return Linked(items, subsets, len(prefixes) + 1)
 
     def take(self, rows: NDArray[np.intp]) -> "Linked":
@@ -166,10 +164,10 @@ class Join:
         level = self.frequent.items.shape[1] + 1
         return np.empty((rows, level), self._lasts.dtype), np.empty((links, level), np.int32)
 
-    def _run(self, first: int, stop: int, most: int, found: Items, links: Numbers) -> int:
+    def _run(self, first: int, stop: int, most: int, out: Items, links: Numbers) -> int:
         return _join_and_prune.sized(self._steps)(
             self.frequent.items, self.frequent.subsets, self._starts, self._lasts, self._groups,
-            first, stop, most, found, links,
+            first, stop, most, out, links,
         )  # fmt: skip
 
 

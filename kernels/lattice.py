@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Items, Itemsets, Numbers, Units
+from fuzzyrules.kernels.arrays import UNITS, Integers, Items, Itemsets, Numbers, Units
 from fuzzyrules.kernels.compiled import Kernel, inlined
 from fuzzyrules.kernels.threads import over_ranges
 
@@ -49,10 +49,10 @@ class Lattice(NamedTuple):
         node = 0
         for item in sorted(items):
             first, stop = self.first_child[node : node + 2]
-            found = np.flatnonzero(self.last_item[first:stop] == item)
-            if not len(found):
+            matches = np.flatnonzero(self.last_item[first:stop] == item)
+            if not len(matches):
                 return None
-            node = int(first + found[0])
+            node = int(first + matches[0])
         return node
 
 
@@ -85,7 +85,7 @@ def _link(lattice: Lattice, start: int, stop: int) -> None:
 
 
 @Kernel
-def _divisors(lattice: Lattice, of_items: Units, of_nodes: Units) -> None:
+def _divisors(lattice: Lattice, of_items: Integers, of_nodes: Integers) -> None:
     for node in range(1, len(of_nodes)):
         prefix = lattice.without[lattice.starts[node + 1] - 1]
         of_nodes[node] = max(of_nodes[prefix], of_items[lattice.last_item[node]])
@@ -131,7 +131,7 @@ def _link_level(lattice: Lattice, level: int) -> None:
     lattice.first_child[parents.start + 1 : parents.stop + 1] = first + children.cumsum()
 
 
-def divisors_of(lattice: Lattice, of_items: Units) -> Units:
+def divisors_of(lattice: Lattice, of_items: Integers) -> Integers:
     """Return each node's largest n(D)."""
     of_nodes = np.ones(len(lattice.units), np.int64)
     if (of_items > 1).any():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Numbers, Units, Words
+from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Integers, Numbers, Units, Words
 from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
 from fuzzyrules.kernels.threads import over_ranges
 
@@ -57,13 +57,13 @@ def _degree(
     for depth in range(itemsets.shape[1]):
         item = itemsets[itemset, depth]
         if item >= 0 and slots[item] >= 0:
-            own = int(np.int64(degrees[slots[item], row]))
+            of_item = int(np.int64(degrees[slots[item], row]))
             if tnorm == 0:
-                degree = min(degree, own)
+                degree = min(degree, of_item)
             elif tnorm == 1:
-                degree = (degree * own + UNITS // 2) // UNITS
+                degree = (degree * of_item + UNITS // 2) // UNITS
             else:
-                degree = max(degree + own - UNITS, 0)
+                degree = max(degree + of_item - UNITS, 0)
     return degree
 
 
@@ -102,7 +102,7 @@ def count_held(itemsets: Numbers, held: Held) -> Units:
 
 @Kernel
 def add_matches(
-    antecedents: Numbers, consequents: Numbers, held: Held, only_broken: bool, matches: Units
+    antecedents: Numbers, consequents: Numbers, held: Held, only_broken: bool, matches: Integers
 ) -> None:
     """Add each rule's matches. It is an estimate, as degrees above 0 may combine to 0."""
     bits, possible = held[:2]
@@ -121,9 +121,9 @@ def find_matches(
     held: Held,
     words: tuple[int, int],
     only_broken: bool,
-    found: Numbers,
+    matches: Numbers,
 ) -> int:
-    """Fill `found` with a row, a rule and the two sides' degrees for each match. Count them."""
+    """Fill `matches` with a row, a rule and the two sides' degrees for each match. Count them."""
     bits, possible, slots, degrees, tnorm = held
     size = 0
     for word in range(words[0], words[1]):
@@ -140,8 +140,8 @@ def find_matches(
                     then = UNKNOWN
                 degree = _degree(antecedents, rule, slots, degrees, tnorm, row)
                 if degree and not (only_broken and then):
-                    found[size, 0], found[size, 1] = row, rule
-                    found[size, 2], found[size, 3] = degree, then
+                    matches[size, 0], matches[size, 1] = row, rule
+                    matches[size, 2], matches[size, 3] = degree, then
                     size += 1
     return size
 

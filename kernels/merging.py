@@ -37,7 +37,7 @@ def _transpose(squares: Words) -> None:
 
 @Kernel
 def _merge_sorted(
-    rows: Words, copies: Numbers, dropped: int, refused: int, found: Words, totals: Numbers
+    rows: Words, copies: Numbers, dropped: int, refused: int, merged: Words, totals: Numbers
 ) -> int:
     """Drop the lowest bits, and the rows whose next bit is `refused`. Merge equal neighbours.
 
@@ -51,7 +51,7 @@ def _merge_sorted(
         size += is_new
         total = total * (not is_new) + (copies[position] if len(copies) else 1) * is_kept
         previous = row if is_kept else previous
-        found[np.uint64(size)], totals[np.uint64(size)] = previous, total
+        merged[np.uint64(size)], totals[np.uint64(size)] = previous, total
     return size
 
 
@@ -116,10 +116,10 @@ class Distinct:
 
     def _merged(self, dropped: int, refused: int) -> "Distinct":
         (rows,) = self.words
-        found, totals = np.empty(len(rows) + 1, np.uint64), np.empty(len(rows) + 1, np.int32)
-        size = _merge_sorted.sized(len(rows))(rows, self.copies, dropped, refused, found, totals)
+        merged, totals = np.empty(len(rows) + 1, np.uint64), np.empty(len(rows) + 1, np.int32)
+        size = _merge_sorted.sized(len(rows))(rows, self.copies, dropped, refused, merged, totals)
         kept = slice(1, size + 1)
-        return Distinct([found[kept].copy()], totals[kept].copy(), dropped)
+        return Distinct([merged[kept].copy()], totals[kept].copy(), dropped)
 
     @property
     def size(self) -> int:

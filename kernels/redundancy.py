@@ -41,8 +41,8 @@ def _find_simpler(
     for group in range(len(groups) - 1):
         settled_for[0] = group
         for rule in range(groups[group], groups[group + 1]):
-            own, depth = antecedents[rule], 0
-            path[0], next_link[0], best[own] = own, starts[own], -1
+            root, depth = antecedents[rule], 0
+            path[0], next_link[0], best[root] = root, starts[root], -1
             while depth >= 0:
                 node = path[depth]
                 if next_link[depth] == starts[node + 1]:
@@ -57,10 +57,10 @@ def _find_simpler(
                 else:
                     depth += 1
                     path[depth], next_link[depth], best[subset] = subset, starts[subset], -1
-            if _beats(rule, best[own], both, given):
-                best[own] = rule
+            if _beats(rule, best[root], both, given):
+                best[root] = rule
             else:
-                out[rule] = best[own]
+                out[rule] = best[root]
 
 
 def simpler_rules(lattice: Lattice, rules: Rules) -> Numbers:
@@ -71,13 +71,13 @@ def simpler_rules(lattice: Lattice, rules: Rules) -> Numbers:
     groups = np.flatnonzero(np.diff(grouped.consequent, prepend=-1, append=-2))
     antecedents = grouped.antecedent
     both, given = lattice.units[grouped.whole], lattice.units[antecedents]
-    found, steps = np.full(len(rules), -1, np.int32), len(rules) * lattice.depth
+    better, steps = np.full(len(rules), -1, np.int32), len(rules) * lattice.depth
     find = _find_simpler.sized(steps)
     over_ranges(
-        lambda a, b: find(lattice, groups[a : b + 1], antecedents, both, given, found),
+        lambda a, b: find(lattice, groups[a : b + 1], antecedents, both, given, better),
         len(groups) - 1,
         steps,
     )
-    simpler = np.empty_like(found)
-    simpler[order] = np.where(found < 0, -1, order[found].astype(np.int32))
+    simpler = np.empty_like(better)
+    simpler[order] = np.where(better < 0, -1, order[better].astype(np.int32))
     return simpler

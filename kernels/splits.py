@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Units
+from fuzzyrules.kernels.arrays import Integers
 from fuzzyrules.kernels.compiled import Kernel
 from fuzzyrules.kernels.lattice import Lattice, Nodes, Offsets, child
 from fuzzyrules.kernels.threads import over_ranges
@@ -70,7 +70,7 @@ class Rules:
 @Kernel
 def _split(
     lattice: Lattice,
-    divisors: Units,
+    divisors: Integers,
     thresholds: Thresholds,
     start: int,
     stop: int,
@@ -103,7 +103,7 @@ def _split(
             last_move[position] = position if side == CONSEQUENT else last_move[position + 1]
         longest = min(max_consequent, size - 1)
         moved = 0 if possible and max(must_move, 1) <= longest else -1
-        antecedents[0], widest[0], next_move[0], found = whole, whole, 0, 0
+        antecedents[0], widest[0], next_move[0], made = whole, whole, 0, 0
         while moved >= 0:
             position = next_move[moved]
             if position == size:
@@ -140,23 +140,23 @@ def _split(
                 )
             if is_rule:
                 if writing:
-                    row = tally[whole] + found
+                    row = tally[whole] + made
                     out[row, 0], out[row, 1], out[row, 2] = whole, antecedent, consequent
-                found += 1
+                made += 1
             if moved + 1 < longest:
                 moved += 1
                 antecedents[moved], consequents[moved] = antecedent, consequent
                 next_move[moved] = position + 1
-        total += found
+        total += made
         if not writing:
-            tally[whole] = found
+            tally[whole] = made
             if total > cap:
                 break
     return total
 
 
 def _run(
-    lattice: Lattice, divisors: Units, thresholds: Thresholds, nodes: range, *rest: Any
+    lattice: Lattice, divisors: Integers, thresholds: Thresholds, nodes: range, *rest: Any
 ) -> int:
     split, first = _split.sized(8 * len(lattice.items)), nodes.start
     steps = 64 * int(lattice.starts[nodes.stop] - lattice.starts[first])
@@ -180,7 +180,9 @@ class RuleCount:
     """None where it passes the cap."""
 
 
-def count_rules(lattice: Lattice, divisors: Units, thresholds: Thresholds, cap: int) -> RuleCount:
+def count_rules(
+    lattice: Lattice, divisors: Integers, thresholds: Thresholds, cap: int
+) -> RuleCount:
     by_node, nowhere = np.zeros(len(divisors), np.int64), np.empty((0, 3), np.int32)
     total, up_to_level = 0, dict[int, int]()
     for level in range(2, lattice.depth + 1):
@@ -195,7 +197,7 @@ def count_rules(lattice: Lattice, divisors: Units, thresholds: Thresholds, cap: 
 
 
 def make_rules(
-    lattice: Lattice, divisors: Units, thresholds: Thresholds, counted: RuleCount
+    lattice: Lattice, divisors: Integers, thresholds: Thresholds, counted: RuleCount
 ) -> Rules:
     """Make the counted rules, in the order that settles ties: falling count, node, consequent."""
     with_rules = np.flatnonzero(counted.by_node)

@@ -65,7 +65,7 @@ def _steps(settings: Settings) -> Iterator[Callable[[], object]]:
     yield lambda: used_items(pairs, 2)
     packed: dict[str, Packed] = {"crisp": (np.ones(1, np.uint8), None)}
     yield lambda: Bitmaps.of(packed, 1).count(pairs, ["crisp", "absent"], None)
-    if settings.fuzzy or any(own.fuzzy or own.labels for own in settings.columns.values()):
+    if settings.fuzzy or any(column.fuzzy or column.labels for column in settings.columns.values()):
         packed["graded"] = None, np.ones(2, np.uint8)
         yield lambda: Bitmaps.of(packed, 1).count(pairs, list(packed), settings.tnorm)
     yield lambda: Join(Linked.of(singles), groups).candidates(most=1)

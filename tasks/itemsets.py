@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Floats, Items, Itemsets, Numbers, Units, code_type
+from fuzzyrules.kernels.arrays import UNITS, Floats, Integers, Items, Itemsets, Numbers, code_type
 from fuzzyrules.kernels.items import largest, translate, used_items
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.tables import item_columns
@@ -60,7 +60,7 @@ class Vocabulary:
         return pl.Enum(self.frame["item"])
 
     @cached_property
-    def divisors(self) -> Units:
+    def divisors(self) -> Integers:
         """Each item's n(D), or 1 with no weighting. An itemset's divisor is its items' largest."""
         if not self.weighted:
             return np.ones(len(self), np.int64)
@@ -117,10 +117,10 @@ class Vocabulary:
         codes_of_items = [field.to_physical().to_numpy() for field in self._fields]
 
         def chunk(edges: tuple[int, int]) -> pl.Series:
-            own = offsets[edges[0] : edges[1] + 1]
-            codes = [translate(items[own[0] : own[-1]], table) for table in codes_of_items]
+            starts = offsets[edges[0] : edges[1] + 1]
+            codes = [translate(items[starts[0] : starts[-1]], table) for table in codes_of_items]
             pairs = pa.StructArray.from_arrays(codes, _FIELDS)
-            return pl.Series(pa.LargeListArray.from_arrays(own - own[0], pairs)).list.eval(
+            return pl.Series(pa.LargeListArray.from_arrays(starts - starts[0], pairs)).list.eval(
                 pl.struct(named)
             )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Numbers, Units
+from fuzzyrules.kernels.arrays import UNITS, Integers, Numbers
 from fuzzyrules.kernels.matching import UNKNOWN, add_matches, find_matches
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError
@@ -29,8 +29,8 @@ class Application:
     rule_set: RuleSet
     rows: int
     notes: list[str]
-    fired: Units
-    broken: Units
+    fired: Integers
+    broken: Integers
     rows_fired: int = 0
     rows_broken: int = 0
     matches: pl.DataFrame = field(default_factory=pl.DataFrame)

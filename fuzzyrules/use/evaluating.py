@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Numbers, Units
+from fuzzyrules.kernels.arrays import Integers, Numbers
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.notes import note
@@ -97,9 +97,9 @@ def _figures(rows: NewRows) -> pl.DataFrame:
     return _with_share(figures, rows.table.rows).fill_nan(None)
 
 
-def _divisors(rule_set: RuleSet, itemsets: Numbers) -> Units:
+def _divisors(rule_set: RuleSet, itemsets: Numbers) -> Integers:
     """Return each itemset's n(D) in the run, so that an unseen value rescales nothing."""
     if rule_set.settings.weighting == "none":
         return np.ones(len(itemsets), np.int64)
-    largest: Units = np.append(rule_set.items["cardinality"], 1)[itemsets].max(axis=1)
+    largest: Integers = np.append(rule_set.items["cardinality"], 1)[itemsets].max(axis=1)
     return largest

@@ -1,4 +1,4 @@
-"""Other rows than a run's own, read, cleaned and labelled as the run did it."""
+"""New rows for a run's rules, which are read, cleaned and encoded as the run's were."""
 
 import os
 import tempfile

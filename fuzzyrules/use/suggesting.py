@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Floats, Numbers, Units, Words
+from fuzzyrules.kernels.arrays import UNITS, Floats, Integers, Numbers, Words
 from fuzzyrules.kernels.matching import Offers, find_best
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError, SettingsError
@@ -31,7 +31,7 @@ class Suggestions:
     rule_set: RuleSet
     rows: int
     notes: list[str]
-    firsts: Units
+    firsts: Integers
     """For each item, the rows in which it ranks first."""
     lines: int = 0
     table: pl.DataFrame = field(default_factory=pl.DataFrame)

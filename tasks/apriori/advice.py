@@ -30,9 +30,9 @@ def lower_beta(level: int, all_supports: NDArray[np.float64]) -> Note | None:
     return note("empty_level", fix, level=level, best=plain(best), kept=kept)
 
 
-def too_many_candidates(search: Search, room: int) -> LimitError:
+def too_many_candidates(search: Search) -> LimitError:
     """Return the error for a next level that is too large, with the settings that would fit."""
-    limit, done = search.settings.max_candidates, len(search.levels)
+    limit, room, done = search.settings.max_candidates, search.room, len(search.levels)
     most = SIZED_UP_TO * limit
     size = search.compiled_join().size(most) if done else len(search.vocabulary)
     ways = [f"--max-level {done}"] if done else _lambda_that_fits(search, room)

@@ -23,17 +23,14 @@ class Candidates:
     """From the compiled join: the same itemsets, with the rows of their subsets."""
 
 
-def next_candidates(search: Search, room: int) -> Candidates:
-    """Return the candidates of the search's next level, or refuse if there are over `room`."""
-    vocabulary, level = search.vocabulary, search.next_level
+def next_candidates(search: Search) -> Candidates:
+    """Return the candidates of the search's next level, or refuse if there are too many."""
+    vocabulary, level, room = search.vocabulary, search.next_level, search.room
     if level == 1:
         if len(vocabulary) > room:
-            raise too_many_candidates(search, room)
-        return Candidates(
-            vocabulary.as_columns(
-                np.arange(len(vocabulary), dtype=vocabulary.item_type)[:, None]
-            ).lazy()
-        )
+            raise too_many_candidates(search)
+        singles = np.arange(len(vocabulary), dtype=vocabulary.item_type)[:, None]
+        return Candidates(vocabulary.as_columns(singles).lazy())
     items = search.frequent_of(search.levels[-1]).items
     most_pairs = min(COMPILED_FROM_PAIRS, room)
     if len(items) < most_pairs and joined_pairs(items) < most_pairs:
@@ -41,7 +38,7 @@ def next_candidates(search: Search, room: int) -> Candidates:
         return Candidates(prune(self_join(frequent, level, vocabulary.groups), frequent, level))
     linked = search.compiled_join().candidates(room, linked=level < search.settings.last_level)
     if linked is None:
-        raise too_many_candidates(search, room)
+        raise too_many_candidates(search)
     return Candidates(vocabulary.as_columns(linked.items).lazy(), linked)
 
 

@@ -1,54 +1,85 @@
-"""Counting a level's candidates over all shards. Only what no earlier run counted is counted."""
+"""Counting a level's candidates over all shards.
 
+A level keeps each shard's counts. They do not depend on β, so only what no earlier run has counted
+is counted.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import reduce
+from itertools import chain
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Items, Units
+from fuzzyrules.kernels.arrays import UNITS, Items, Numbers, Units
+from fuzzyrules.kernels.bitmaps import Tally
 from fuzzyrules.kernels.items import used_items
-from fuzzyrules.store.entries import Draft
-from fuzzyrules.tasks.apriori.count_cache import UNKNOWN, CountCache, Tallies
-from fuzzyrules.tasks.apriori.shard_counting import CountingJob, count_shard
+from fuzzyrules.kernels.lookup import rows_of
+from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.facts import LevelFacts
+from fuzzyrules.schemas.names import dimension_of
+from fuzzyrules.store.entries import Draft, Entry
+from fuzzyrules.tasks.apriori.files import (
+    CANDIDATES,
+    counts_file,
+    omits_absent_pairs,
+    read_itemsets,
+    to_units,
+)
+from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.apriori.shard_items import CountingJob, count_shard
 from fuzzyrules.tasks.encode.stage import EncodedShard, copies_of
 from fuzzyrules.tasks.session import Recipe, Session
 
 COUNTS_PER_FILE = 1 << 23
+MOST_FAILED_LOOKUPS = 100  # after so many entries in a row that do not help, counting is cheaper
+UNKNOWN = -1
+
+Tallies = dict[str, Tally]
+"""Each shard's counts, by its identity."""
 
 
-@dataclass(kw_only=True)
-class Counter:
+@dataclass
+class LevelCounter:
+    """What both ways of counting the search's next level need, and what they record."""
+
     session: Session
+    search: Search
     recipe: Recipe
-    cache: CountCache
     shards: list[EncodedShard]
-    tnorm: str | None
-    """None if no item is graded."""
     recount: bool
     """Whether to ignore the cache."""
-    counted: int = field(default=0, init=False)
-    shards_counted: int = field(default=0, init=False)
-    shards_by_file: list[list[str]] = field(default_factory=list, init=False)
+    counted: int = 0
+    shards_counted: int = 0
+    shards_by_file: list[list[str]] = field(default_factory=list)
+
+
+@dataclass
+class CandidateCounter(LevelCounter):
+    _rows_by_entry: dict[str, Numbers] = field(default_factory=dict)
 
     def total(self, draft: Draft, items: Items) -> Units:
         """Count the candidates, and add each shard's counts to the draft."""
-        copies = copies_of(self.shards)
+        copies, is_graded = copies_of(self.shards), self.search.has_graded_items
         distinct = list({shard.identity: shard for shard in self.shards}.values())
-        used = np.flatnonzero(used_items(items, len(self.cache.vocabulary))).tolist()
+        used = np.flatnonzero(used_items(items, len(self.search.vocabulary))).tolist()
         total, was_counted = np.zeros(len(items), np.int64), np.zeros(len(items), bool)
         per_file = max(1, COUNTS_PER_FILE // max(1, len(items)))
         for number, start in enumerate(range(0, len(distinct), per_file)):
             shards = distinct[start : start + per_file]
-            identities = [shard.identity for shard in shards]
-            tallies = {} if self.recount else self.cache.find(items, set(identities))
+            rows = {shard.identity: shard.rows for shard in shards}
+            tallies = {} if self.recount else self._cached(items, set(rows))
             self._count_unknown(items, used, shards, tallies, was_counted)
             for identity, tally in tallies.items():
                 total += tally if copies[identity] == 1 else tally * np.int64(copies[identity])
             if copies.total() > 1:  # one shard's counts are the totals
-                self.cache.write(draft, number, shards, tallies)
-            self.shards_by_file.append(identities)
+                table = {key: tallies[key] / UNITS if is_graded else tallies[key] for key in rows}
+                draft.write(counts_file(number), pl.DataFrame(table), tables.shard_counts(rows))
+            self.shards_by_file.append(list(rows))
         self.counted = int(np.count_nonzero(was_counted))
-        total *= self.cache.units_per_count
+        total *= 1 if is_graded else UNITS
         return total
 
     def _count_unknown(
@@ -60,29 +91,87 @@ class Counter:
         was_counted: NDArray[np.bool_],
     ) -> None:
         """Fill the gaps in `tallies`, and mark those candidates in `was_counted`."""
-        jobs, gaps = [], []
+        search, jobs, gaps = self.search, [], []
+        names, levels_left = search.vocabulary.names, search.settings.last_level - items.shape[1]
         for shard in shards:
-            known = tallies.get(shard.identity)
-            gap = None if known is None else np.flatnonzero(known == UNKNOWN)
+            cached = tallies.get(shard.identity)
+            gap = None if cached is None else np.flatnonzero(cached == UNKNOWN)
             if len(unknown := items if gap is None else items.take(gap, axis=0)):
-                job = CountingJob(
-                    bitmaps_key=shard.key,
-                    items=unknown,
-                    names=self.cache.vocabulary.names,
-                    used=used,
-                    tnorm=self.tnorm,
-                    levels_left=self.session.settings.last_level - items.shape[1],
-                )
-                jobs.append(job)
+                jobs.append(CountingJob(shard.key, unknown, names, used, search.tnorm, levels_left))
                 gaps.append((shard.identity, gap))
-            elif known is None:
-                tallies[shard.identity] = self.cache.as_tally(np.empty(0, np.int64))
+            elif cached is None:
+                tallies[shard.identity] = self._as_tally(np.empty(0, np.int64))
         if jobs:
             self.session.before_real_work(self.recipe)
-        results = self.session.map(self.cache.stage, count_shard, jobs, brief=True)
+        results = self.session.map(search.next_stage, count_shard, jobs, brief=True)
         for (identity, gap), counts in zip(gaps, results, strict=True):
             if gap is None:
                 tallies[identity], was_counted[:] = counts, True
             else:
                 tallies[identity][gap], was_counted[gap] = counts, True
             self.shards_counted += 1
+
+    def _as_tally(self, units: Units) -> Tally:
+        return units if self.search.has_graded_items else (units // UNITS).astype(np.int32)
+
+    def _cached(self, items: Items, shards: set[str]) -> Tallies:
+        """Return the stored counts of these shards, with UNKNOWN for a candidate never counted."""
+        store, stage = self.session.store, self.search.next_stage
+        tallies: Tallies = {}
+        incomplete, failed_lookups = shards.copy() if len(items) else set(), 0
+        for key in store.keys(stage):
+            if not incomplete or failed_lookups == MOST_FAILED_LOOKUPS:
+                break
+            record = store.peek(stage, key)
+            if not record or omits_absent_pairs(record.facts):
+                continue
+            if incomplete.isdisjoint(chain(*record.facts["shards"])):
+                continue
+            failed_lookups += 1
+            if entry := store.find(stage, key):
+                for identity, tally in self._read(entry, items, incomplete.copy()):
+                    before = tallies.get(identity, UNKNOWN)
+                    failed_lookups = 0 if (tally > before).any() else failed_lookups
+                    tallies[identity] = np.maximum(tally, before)
+                    if tallies[identity].min() != UNKNOWN:
+                        incomplete.remove(identity)
+        return tallies
+
+    def _read(
+        self, entry: Entry[LevelFacts], items: Items, wanted: set[str]
+    ) -> Iterator[tuple[str, Tally]]:
+        """Yield an entry's counts on the wanted shards, in the order of `items`."""
+        is_same = entry.facts["candidates_fingerprint"] == self.search.next_fingerprint
+        rows = None if is_same else self._rows_in(entry, items)
+        for number, shards in enumerate(entry.facts["shards"]):
+            positions = [position for position, shard in enumerate(shards) if shard in wanted]
+            if not positions:
+                continue
+            if counts_file(number) in entry.hashes:
+                counts = entry.read(counts_file(number), positions)
+            else:  # the counts of an only shard are the totals
+                counts = entry.scan(CANDIDATES).select("count").collect()
+            for position, column in zip(positions, counts, strict=True):
+                is_tally = column.dtype == pl.Int32 and not self.search.has_graded_items
+                tally = column.to_numpy() if is_tally else self._as_tally(to_units(column))
+                if rows is not None:
+                    tally = np.append(tally, np.array([0, UNKNOWN], tally.dtype)).take(rows)
+                yield shards[position], tally
+
+    def _rows_in(self, entry: Entry[LevelFacts], items: Items) -> Numbers:
+        """Return each candidate's row in an entry of other candidates.
+
+        One that it lacks has -1, or -2 if it is known to be in none of the entry's rows.
+        """
+        vocabulary = self.search.vocabulary
+        if entry.key not in self._rows_by_entry:
+            stored = read_itemsets(entry, vocabulary, only_frequent=False).items
+            usable = np.flatnonzero(reduce(np.maximum, stored.T) < len(vocabulary))
+            rows = rows_of(items, stored if len(usable) == len(stored) else stored[usable])
+            rows = self._rows_by_entry[entry.key] = np.append(usable, -1).astype(np.int32)[rows]
+            if items.shape[1] == 1:  # level 1 has every value of the dimensions that it mined
+                names = entry.scan(CANDIDATES).select(pl.col("item_1").cast(pl.String)).collect()
+                mined = list(set(map(dimension_of, names["item_1"])))
+                was_mined = vocabulary.frame["dimension"].is_in(mined).to_numpy()
+                rows[(rows < 0) & was_mined[items[:, 0]]] = -2
+        return self._rows_by_entry[entry.key]

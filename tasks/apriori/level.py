@@ -17,9 +17,8 @@ from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
-from fuzzyrules.tasks.apriori.count_cache import CountCache
-from fuzzyrules.tasks.apriori.counting import Counter
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, stored_candidates
+from fuzzyrules.tasks.apriori.counting import CandidateCounter
+from fuzzyrules.tasks.apriori.files import CANDIDATES, stored_candidates
 from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
 from fuzzyrules.tasks.apriori.plan import counted, judged
 from fuzzyrules.tasks.apriori.search import Search, weighed
@@ -41,12 +40,10 @@ class MinedLevel:
 
 def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResult[MinedLevel]:
     """Mine the search's next level, and add it to the search."""
-    settings, store, level = session.settings, session.store, search.next_level
-    tnorm = settings.tnorm if search.has_graded_items else None
-    stage, encoded = level_stage(level), encoded.counted_with(tnorm)
-    shards, recipe = encoded.shards, _recipe(search, encoded)
+    store, level, stage = session.store, search.next_level, search.next_stage
+    encoded = encoded.counted_with(search.tnorm)
+    recipe = _recipe(search, encoded)
     recount = session.job.from_level is not None and level >= session.job.from_level
-    room = settings.max_candidates - sum(stored_candidates(done.facts) for done in search.levels)
 
     def result(entry: Entry[LevelFacts], reused: bool, *counted: int) -> StageResult[MinedLevel]:
         search.levels.append(entry)
@@ -54,34 +51,17 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
         return StageResult(stage, recipe, reused, [entry], mined)
 
     if not recount and (entry := store.find(stage, recipe.key(stage))):
-        if stored_candidates(entry.facts) > room:
-            raise advice.too_many_candidates(search, room)
+        if stored_candidates(entry.facts) > search.room:
+            raise advice.too_many_candidates(search)
         return result(entry, True)
 
-    counter: Counter | PairCounter
+    counter: CandidateCounter | PairCounter
     if level == 2 and is_sparse(search):
-        counter = PairCounter(
-            session=session,
-            recipe=recipe,
-            search=search,
-            shards=shards,
-            recount=recount,
-            room=room,
-        )
+        counter = PairCounter(session, search, recipe, encoded.shards, recount)
         build = partial(_build_from_pairs, search, counter)
     else:
-        candidates = next_candidates(search, room)
-        fingerprint = _candidates_fingerprint(search)
-        counter = Counter(
-            session=session,
-            recipe=recipe,
-            cache=CountCache(store, stage, search.vocabulary, fingerprint, bool(tnorm)),
-            shards=shards,
-            tnorm=tnorm,
-            recount=recount,
-        )
-        build = partial(_build_from_candidates, search, candidates, counter)
-
+        counter = CandidateCounter(session, search, recipe, encoded.shards, recount)
+        build = partial(_build_from_candidates, search, next_candidates(search), counter)
     entry = store.put(stage, recipe.key(stage), build, replace=recount)
     return result(entry, False, counter.counted, counter.shards_counted)
 
@@ -92,7 +72,7 @@ def _upgraded(facts: LevelFacts) -> LevelFacts:
 
 
 def _build_from_candidates(
-    search: Search, candidates: Candidates, counter: Counter, draft: Draft
+    search: Search, candidates: Candidates, counter: CandidateCounter, draft: Draft
 ) -> LevelFacts:
     def run_plan(count: Callable[[Items], Units]) -> pl.DataFrame:
         return _judged(
@@ -143,7 +123,7 @@ def _store(
         "frequent": len(kept),
         "has_next": has_next,
         "fingerprint": fingerprint,
-        "candidates_fingerprint": _candidates_fingerprint(search),
+        "candidates_fingerprint": search.next_fingerprint,
         "shards": shards,
         "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),
     }
@@ -158,13 +138,6 @@ def _recipe(search: Search, encoded: Encoded) -> Recipe:
         inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
     else:
         inputs["items"] = search.qualified.facts["items"]
-    own = {"beta": settings.beta_of(level).to_json(), "weighting": settings.weighting}
-    own |= settings.to_json("tnorm") if search.has_graded_items else {}
-    return Recipe(VERSION, own, inputs)
-
-
-def _candidates_fingerprint(search: Search) -> str:
-    """Hash what decides the next level's candidates."""
-    if not search.levels:
-        return fingerprints.of_content(search.qualified.facts["items"])
-    return fingerprints.of_content([search.levels[-1].facts["fingerprint"], search.multi_valued])
+    decisive = {"beta": settings.beta_of(level).to_json(), "weighting": settings.weighting}
+    decisive |= settings.to_json("tnorm") if search.has_graded_items else {}
+    return Recipe(VERSION, decisive, inputs)

@@ -3,8 +3,8 @@
 A pair is known by its key: first × items + second, where both count the frequent items.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Items, Numbers, Units, code_type
+from fuzzyrules.kernels.arrays import UNITS, Integers, Items, Numbers, code_type
 from fuzzyrules.kernels.baskets import basket_steps, bitmap_steps
 from fuzzyrules.kernels.items import summed, translate
 from fuzzyrules.schemas import tables
@@ -22,12 +22,10 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
 from fuzzyrules.tasks.apriori import counting
 from fuzzyrules.tasks.apriori.advice import too_many_candidates
-from fuzzyrules.tasks.apriori.count_cache import MOST_FAILED_LOOKUPS
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs, pairs_file
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
-from fuzzyrules.tasks.encode.stage import EncodedShard, copies_of
-from fuzzyrules.tasks.session import Recipe, Session
+from fuzzyrules.tasks.encode.stage import copies_of
 
 SPARSE_FROM_ITEMS = 256
 SPARSE_UP_TO_SHARE = 1 / 32
@@ -38,7 +36,7 @@ Flags = NDArray[np.bool_]
 
 
 class Pairs(NamedTuple):
-    keys: Units
+    keys: Integers
     counts: NDArray[np.integer]
 
 
@@ -85,26 +83,21 @@ def count_pairs(store: Store, job: PairsJob) -> Pairs | None:
     baskets = shard.baskets(job.names)
     if not is_new.all():
         baskets = baskets.holding_any(np.flatnonzero(is_new).astype(np.int32))
-    if (found := baskets.pairs(job.groups, job.most)) is None or is_new.all():
-        return found and Pairs(*found)
-    first, second = np.divmod(found[0], size)
-    is_wanted = is_new[first] | is_new[second]
-    return Pairs(found[0][is_wanted], found[1][is_wanted])
+    if (pairs := baskets.pairs(job.groups, job.most)) is None or is_new.all():
+        return pairs and Pairs(*pairs)
+    keys, counts = pairs
+    is_wanted = is_new[keys // size] | is_new[keys % size]
+    return Pairs(keys[is_wanted], counts[is_wanted])
 
 
-@dataclass(kw_only=True)
-class PairCounter:
+class CachedPairs(NamedTuple):
+    entry: Entry[LevelFacts]
+    uncounted_items: Flags
+    """The frequent items whose pairs it lacks."""
+
+
+class PairCounter(counting.LevelCounter):
     """Finds the pairs of all shards. Only those that no earlier run counted are counted."""
-
-    session: Session
-    recipe: Recipe
-    search: Search
-    shards: list[EncodedShard]
-    recount: bool
-    room: int
-    counted: int = field(default=0, init=False)
-    shards_counted: int = field(default=0, init=False)
-    shards_by_file: list[list[str]] = field(default_factory=list, init=False)
 
     @cached_property
     def items(self) -> Items:
@@ -127,7 +120,7 @@ class PairCounter:
             if sum(len(part.keys) for part in parts) > 2 * len(parts[0].keys):
                 parts = [self._united(parts)]
             unwritten[identity] = pairs
-            if sum(len(own.keys) for own in unwritten.values()) > counting.COUNTS_PER_FILE:
+            if sum(len(part.keys) for part in unwritten.values()) > counting.COUNTS_PER_FILE:
                 self._write(draft, unwritten)
         if unwritten:
             self._write(draft, unwritten)
@@ -136,22 +129,20 @@ class PairCounter:
 
     def _united(self, parts: list[Pairs]) -> Pairs:
         total = parts[0] if len(parts) == 1 else Pairs(*summed(parts))
-        if len(total.keys) > self.room:
-            raise too_many_candidates(self.search, self.room)
+        if len(total.keys) > self.search.room:
+            raise too_many_candidates(self.search)
         return total
 
     def _of_shards(self) -> Iterator[tuple[str, Pairs]]:
-        """Yield each shard's pairs."""
-        shards = {shard.identity: shard for shard in self.shards}
-        known = {} if self.recount else self._best_entries(set(shards))
-        all_new = np.ones(len(self.items), bool)
-        names = self.names.to_list()
-        new = {
-            identity: known[identity][1] if identity in known else all_new for identity in shards
-        }
+        """Yield each shard's pairs: those that are cached, and those that had to be counted."""
+        keys = {shard.identity: shard.key for shard in self.shards}
+        cached = {} if self.recount else self._find_cached(set(keys))
+        uncounted = dict.fromkeys(keys, np.ones(len(self.items), bool))
+        uncounted |= {identity: pairs.uncounted_items for identity, pairs in cached.items()}
+        names, room = self.names.to_list(), self.search.room
         jobs = [
-            PairsJob(shards[identity].key, names, self.groups, is_new, self.room)
-            for identity, is_new in new.items()
+            PairsJob(keys[identity], names, self.groups, is_new, room)
+            for identity, is_new in uncounted.items()
             if is_new.any()
         ]
         if jobs:
@@ -161,43 +152,35 @@ class PairCounter:
             self.shards_counted = len(jobs)
         counted = self.session.map(_STAGE, count_pairs, jobs, brief=True)
         read = lru_cache(maxsize=1)(self._read)
-        for identity, is_new in new.items():
+        for identity, is_new in uncounted.items():
             parts = []
-            if identity in known:
-                parts.append(self._stored(known[identity][0], identity, read))
+            if identity in cached:
+                entry = cached[identity].entry
+                is_in_file = [identity in shards for shards in entry.facts["shards"]]
+                parts.append(read(entry.key, is_in_file.index(True))[identity])
             if is_new.any():
-                if (found := next(counted)) is None:
-                    raise too_many_candidates(self.search, self.room)
-                parts.append(found)
+                if (pairs := next(counted)) is None:
+                    raise too_many_candidates(self.search)
+                parts.append(pairs)
             if parts:
                 yield identity, self._united(parts)
 
-    @staticmethod
-    def _stored(
-        entry: Entry[LevelFacts], identity: str, read: Callable[[str, int], dict[str, Pairs]]
-    ) -> Pairs:
-        files = (number for number, own in enumerate(entry.facts["shards"]) if identity in own)
-        return read(entry.key, next(files))[identity]
-
-    def _best_entries(self, shards: set[str]) -> dict[str, tuple[Entry[LevelFacts], Flags]]:
-        """Find for each shard the entry that paired most of the items, and those that it lacks."""
-        store, incomplete = self.session.store, shards.copy()
-        best: dict[str, tuple[Entry[LevelFacts], Flags]] = {}
-        for key in islice(store.keys(_STAGE), MOST_FAILED_LOOKUPS):
-            if not incomplete:
+    def _find_cached(self, shards: set[str]) -> dict[str, CachedPairs]:
+        """Find for each shard the entry that has paired most of the frequent items."""
+        store, best = self.session.store, dict[str, CachedPairs]()
+        fewest_lacking = dict.fromkeys(shards, len(self.items))
+        for key in islice(store.keys(_STAGE), counting.MOST_FAILED_LOOKUPS):
+            if not any(fewest_lacking.values()):
                 break
             record = store.peek(_STAGE, key)
             if not record or not omits_absent_pairs(record.facts):
                 continue
             is_new = ~self.names.is_in(record.facts["paired_items"]).to_numpy()
-            helped = [
-                shard
-                for shard in incomplete.intersection(chain(*record.facts["shards"]))
-                if is_new.sum() < (best[shard][1].sum() if shard in best else len(is_new))
-            ]
+            lacking, its_shards = int(is_new.sum()), chain(*record.facts["shards"])
+            helped = [shard for shard in its_shards if lacking < fewest_lacking.get(shard, 0)]
             if helped and (entry := store.find(_STAGE, key)):
-                best |= dict.fromkeys(helped, (entry, is_new))
-                incomplete.difference_update(() if is_new.any() else helped)
+                best |= dict.fromkeys(helped, CachedPairs(entry, is_new))
+                fewest_lacking |= dict.fromkeys(helped, lacking)
         return best
 
     def _read(self, key: str, number: int) -> dict[str, Pairs]:
@@ -212,28 +195,28 @@ class PairCounter:
         table = table.select(item.cast(pl.Int64), pl.col("count").cast(pl.Int32), "shard")
         key_of_pair = pl.col("item_1") * len(self.items) + pl.col("item_2")
         table = table.drop_nulls().select("shard", "count", key=key_of_pair)
-        found = table.partition_by("shard", as_dict=True)
-        tables_of_shards = (found.get((shard,), table.clear()) for shard in shards)
-        pairs = (Pairs(own["key"].to_numpy(), own["count"].to_numpy()) for own in tables_of_shards)
+        by_shard = table.partition_by("shard", as_dict=True)
+        parts = (by_shard.get((shard,), table.clear()) for shard in shards)
+        pairs = (Pairs(part["key"].to_numpy(), part["count"].to_numpy()) for part in parts)
         return dict(zip(shards, pairs, strict=True))
 
     def _write(self, draft: Draft, pairs: dict[str, Pairs]) -> None:
         """Write some shards' pairs as one file, and empty `pairs`."""
         if copies_of(self.shards).total() > 1:  # one shard's pairs are the totals
             table = pl.concat(
-                self._as_columns(own.keys).with_columns(
-                    shard=pl.lit(identity), count=own.counts.astype(np.int32)
+                self._as_columns(part.keys).with_columns(
+                    shard=pl.lit(identity), count=part.counts.astype(np.int32)
                 )
-                for identity, own in pairs.items()
+                for identity, part in pairs.items()
             )
             schema = tables.shard_pairs(max(shard.rows for shard in self.shards))
             draft.write(pairs_file(len(self.shards_by_file)), table, schema)
         self.shards_by_file.append(list(pairs))
         pairs.clear()
 
-    def _as_columns(self, keys: Units) -> pl.DataFrame:
+    def _as_columns(self, keys: Integers) -> pl.DataFrame:
         size, enum = len(self.items), self.search.vocabulary.enum
         first = keys // size
         numbers = {"item_1": first, "item_2": keys - first * size}
-        items = {name: translate(own, self.items) for name, own in numbers.items()}
+        items = {name: translate(column, self.items) for name, column in numbers.items()}
         return pl.DataFrame(items).select(pl.all().cat.to(enum))

@@ -13,8 +13,13 @@ from fuzzyrules.schemas.facts import LevelFacts, QualifyFacts
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Entry
-from fuzzyrules.tasks.apriori.files import omits_absent_pairs, read_itemsets
+from fuzzyrules.store.entries import Entry, Stage
+from fuzzyrules.tasks.apriori.files import (
+    level_stage,
+    omits_absent_pairs,
+    read_itemsets,
+    stored_candidates,
+)
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.qualify.stage import read_vocabulary
 from fuzzyrules.tasks.table.model import Table
@@ -46,6 +51,23 @@ class Search:
         return len(self.levels) + 1
 
     @property
+    def next_stage(self) -> Stage[LevelFacts]:
+        return level_stage(self.next_level)
+
+    @property
+    def next_fingerprint(self) -> str:
+        """A hash of what decides the next level's candidates."""
+        if not self.levels:
+            return fingerprints.of_content(self.qualified.facts["items"])
+        return fingerprints.of_content([self.levels[-1].facts["fingerprint"], self.multi_valued])
+
+    @property
+    def room(self) -> int:
+        """How many more candidates `max_candidates` allows."""
+        so_far = sum(stored_candidates(level.facts) for level in self.levels)
+        return self.settings.max_candidates - so_far
+
+    @property
     def columns(self) -> list[str]:
         return self.table.columns
 
@@ -53,11 +75,15 @@ class Search:
     def multi_valued(self) -> list[str]:
         return self.table.multi_valued
 
-    @property
+    @cached_property
     def has_graded_items(self) -> bool:
-        return any(
-            "labels" in labelling for labelling in self.qualified.facts["labellings"].values()
-        )
+        labellings = self.qualified.facts["labellings"].values()
+        return any("labels" in labelling for labelling in labellings)
+
+    @property
+    def tnorm(self) -> str | None:
+        """None if no item is graded."""
+        return self.settings.tnorm if self.has_graded_items else None
 
     @cached_property
     def all_items(self) -> Vocabulary:
@@ -66,11 +92,8 @@ class Search:
     @property
     def vocabulary(self) -> Vocabulary:
         """The items that levels refer to by number: all, or if they are many the frequent ones."""
-        return self._frequent_items if self.levels and self._has_many_items else self.all_items
-
-    @property
-    def _has_many_items(self) -> bool:
-        return len(self.all_items) >= NARROWED_FROM_ITEMS
+        is_narrowed = self.levels and len(self.all_items) >= NARROWED_FROM_ITEMS
+        return self._frequent_items if is_narrowed else self.all_items
 
     @cached_property
     def _frequent_items(self) -> Vocabulary:
@@ -86,13 +109,13 @@ class Search:
     @property
     def fingerprint(self) -> str:
         """A hash of the rows and of every frequent itemset, whatever β led to them."""
-        found = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
+        itemsets = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
         shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
         copies = sorted(
             weighed(self.table.reader(self.store, shard).content, shard.weight, shard.check)
             for shard in self.table.shards
         )
-        return fingerprints.of_content([shards, copies, found])
+        return fingerprints.of_content([shards, copies, itemsets])
 
     @property
     def candidates_fingerprint(self) -> str:
@@ -104,7 +127,7 @@ class Search:
     def frequent(self) -> list[Itemsets]:
         """The frequent itemsets of each level that has any, from level 1 on."""
         filled = [level for level in self.levels if level.facts["frequent"]]
-        self.frequent_of(self.levels[0])  # which settles the numbering before the threads need it
+        self.frequent_of(self.levels[0])  # this fixes the numbering before the threads need it
         unread = sum(level.key not in self._frequent for level in filled)
         return in_threads(self.frequent_of, filled, steps=unread << 16)
 

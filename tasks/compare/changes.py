@@ -25,44 +25,49 @@ CAUSES_IN_WORDS = {
 
 def changes_in_words(difference: Difference) -> list[str]:
     """Return a sentence for each change, the rules last. Escape the text to show it."""
-    told = [f"Setting {change_in_words(change)}." for change in difference.settings]
+    sentences = [f"Setting {change_in_words(change)}." for change in difference.settings]
     if len(difference.inputs) > MOST_TOLD:
         kinds = Counter(change["change"] for change in difference.inputs)
-        told.append(f"Inputs: {', '.join(f'{n:,} {kind}' for kind, n in kinds.items())}.")
+        sentences.append(f"Inputs: {', '.join(f'{n:,} {kind}' for kind, n in kinds.items())}.")
     else:
-        told += map(_input_in_words, difference.inputs)
+        sentences += map(_input_in_words, difference.inputs)
     if difference.old_rows != difference.new_rows:
-        told.append(f"Rows {difference.old_rows:,} → {difference.new_rows:,}.")
-    told += map(_dimension_in_words, difference.dimensions)
-    told += map(_label_in_words, difference.labels)
+        sentences.append(f"Rows {difference.old_rows:,} → {difference.new_rows:,}.")
+    sentences += map(_dimension_in_words, difference.dimensions)
+    sentences += map(_label_in_words, difference.labels)
     if not (difference.gained or difference.lost or difference.moved):
-        return [*told, f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}."]
+        return [
+            *sentences,
+            f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}.",
+        ]
     kinds_of_rule = (GAINED, LOST, MOVED, "unchanged")
     counts = ", ".join(f"{getattr(difference, kind):,} {kind}" for kind in kinds_of_rule)
-    told.append(f"Rules: {counts}.")
+    sentences.append(f"Rules: {counts}.")
     if difference.crossed:
-        told.append(f"Of those gained and lost, {difference.crossed:,} only crossed a threshold.")
-    return told
+        sentences.append(
+            f"Of those gained and lost, {difference.crossed:,} only crossed a threshold."
+        )
+    return sentences
 
 
 def notable_in_words(
     changes: list[NotableChange], labelled: Collection[str], most: int | None = None
 ) -> list[str]:
     """Return a sentence for each notable change. Escape the text to show it."""
-    told = []
+    sentences = []
     for change in changes[:most]:
         before, now = change["old_row_confidence"], change["new_row_confidence"]
         variants, rows = change["variants"], round(change["new_antecedent_count"])
-        told.append(
+        sentences.append(
             f"Notable: {rule_in_words(change, labelled)} {'rose' if now > before else 'fell'} from "
             f"{before:.2f} to {now:.2f} in {plural(rows, 'new row')}"
             + (f", and {plural(variants, 'variant')} with it." if variants else ".")
         )
-    if more := len(changes) - len(told):
-        told.append(
+    if more := len(changes) - len(sentences):
+        sentences.append(
             f"And {plural(more, 'more notable change')}; `fuzzyrules show --json` has them."
         )
-    return told
+    return sentences
 
 
 def _input_in_words(change: InputChange) -> str:

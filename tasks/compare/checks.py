@@ -37,18 +37,18 @@ Verdict = tuple[bool, str]
 
 
 @dataclass(frozen=True)
-class Night:
-    """A run that is about to be published."""
+class CheckedRun:
+    """A run that is about to be published, and the earlier runs that it is compared with."""
 
     run: StoredRun
     baseline: StoredRun | None
     """The last published run, if its rows can be compared with these."""
     reference: StoredRun | None
     """The baseline's rows as tonight's settings mine them."""
-    uncompared: str
+    why_uncompared: str
     """Why there is no baseline or no reference."""
-    is_asked_anew: bool
-    """Whether the user changed a setting or asked for a rerun, which needs no new rows."""
+    needs_no_new_rows: bool
+    """Whether the user changed a setting or asked for a rerun, so that the rows may be the same."""
 
     @cached_property
     def arrived(self) -> list[Span]:
@@ -86,13 +86,13 @@ def _verdict(faults: list[str], otherwise: str) -> Verdict:
     return not faults, " ".join(faults[:MOST_TOLD] + more) or otherwise
 
 
-def _dimensions(night: Night) -> Verdict:
-    if night.reference is None:
-        return True, night.uncompared
-    now = {column["dimension"]: column for column in night.run.manifest["dimensions"]}
-    faults, is_weighted = [], night.run.settings.weighting != "none"
-    before_cleaning = night.reference.table.cleaning
-    for before in night.reference.manifest["dimensions"]:
+def _dimensions(checked: CheckedRun) -> Verdict:
+    if checked.reference is None:
+        return True, checked.why_uncompared
+    now = {column["dimension"]: column for column in checked.run.manifest["dimensions"]}
+    faults, is_weighted = [], checked.run.settings.weighting != "none"
+    before_cleaning = checked.reference.table.cleaning
+    for before in checked.reference.manifest["dimensions"]:
         name, size = before["dimension"], before["cardinality"]
         if not before["qualified"]:
             continue
@@ -101,20 +101,22 @@ def _dimensions(night: Night) -> Verdict:
             continue
         if not now[name]["qualified"]:
             fault = f"{name!r} is no longer mined ({now[name]['reason']})"
-        elif name in before_cleaning.one_hot and name not in night.run.table.cleaning.one_hot:
+        elif name in before_cleaning.one_hot and name not in checked.run.table.cleaning.one_hot:
             fault = f"{name!r} is no longer one-hot"
         elif is_weighted and now[name]["cardinality"] != size:
             fault = f"n({name}) went from {size:,} to {now[name]['cardinality']:,}"
         else:
             continue
-        values = _changed_values(night, night.reference, name) if len(faults) < MOST_TOLD else []
+        values = (
+            _changed_values(checked, checked.reference, name) if len(faults) < MOST_TOLD else []
+        )
         faults.append(f"{fault}{': ' * bool(values)}{'; '.join(values)}.")
     return _verdict(faults, "Every mined column is mined as before.")
 
 
-def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
+def _changed_values(checked: CheckedRun, reference: StoredRun, name: str) -> list[str]:
     """Describe the values that a column gained, with the file of the first, and those it lost."""
-    run, told = night.run, []
+    run, phrases = checked.run, []
     before, now = (
         stored.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
         for stored in (reference, run)
@@ -122,42 +124,42 @@ def _changed_values(night: Night, reference: StoredRun, name: str) -> list[str]:
     labelling = reference.labellings.get(name)
     is_new = pl.col("value").is_not_null() & ~pl.col("value").is_in(before.implode())
     is_new &= pl.col("number").is_null() | (labelling is None)
-    for span in (span for span in night.arrived if span.shard.rows):
+    for span in (span for span in checked.arrived if span.shard.rows):
         reader = reference.table.reader(run.store, span.shard)
         values = reader.column_values(name, labelling.decimal if labelling else None, as_text=True)
         holders = values.rows_with(values.frame.select(is_new).to_series())
         positions = span.shard.positions(run.store)[holders["row"].to_numpy()]
         if len(new := holders["value"].filter(np.isin(positions, span.positions)).unique().sort()):
-            told.append(f"{night.names[span.part]} brought {_values_in_words(new)}")
-        if len(told) == MOST_TOLD:
+            phrases.append(f"{checked.names[span.part]} brought {_values_in_words(new)}")
+        if len(phrases) == MOST_TOLD:
             break
     is_one_hot = name in reference.table.cleaning.one_hot
     if len(now) and not is_one_hot and len(gone := before.filter(~before.is_in(now.implode()))):
-        told.append(f"no row has {_values_in_words(gone)} any more")
-    return told
+        phrases.append(f"no row has {_values_in_words(gone)} any more")
+    return phrases
 
 
 def _values_in_words(values: pl.Series) -> str:
     return listing(values.str.head(_LONGEST_VALUE), MOST_TOLD)
 
 
-def _columns(night: Night) -> Verdict:
-    if night.baseline is None:
-        return True, night.uncompared
-    run, before, faults = night.run, night.reference or night.run, []
+def _columns(checked: CheckedRun) -> Verdict:
+    if checked.baseline is None:
+        return True, checked.why_uncompared
+    run, before, faults = checked.run, checked.reference or checked.run, []
     declared = column_settings(run.settings, run.table.columns)
     optional = {name for name, column in declared.items() if not column.required}
-    gone, one_hot = _transient_columns(night.baseline), run.table.cleaning.one_hot
+    gone, one_hot = _transient_columns(checked.baseline), run.table.cleaning.one_hot
     missing_shares = {
         column["dimension"]: (column["missing"] + 1) / (before.manifest["rows"] + 2)
         for column in before.manifest["dimensions"]
         if column["qualified"] and column["dimension"] not in gone | optional
     }
-    for part, spans in groupby(night.arrived, lambda span: span.part):
+    for part, spans in groupby(checked.arrived, lambda span: span.part):
         readers = [(read_stored(run.store, span.shard.key), span) for span in spans]
-        present, rows = readers[0][0].present, night.new_rows[part]
+        present, rows = readers[0][0].present, checked.new_rows[part]
         if lacking := [name for name in missing_shares if name not in present]:
-            faults.append(f"{night.names[part]} lacks {listing(lacking)}.")
+            faults.append(f"{checked.names[part]} lacks {listing(lacking)}.")
         empty = [
             name
             for name, share in missing_shares.items()
@@ -166,7 +168,7 @@ def _columns(night: Night) -> Verdict:
         for reader, span in readers:
             empty = _empty_columns(reader, span, empty)
         if empty:
-            faults.append(f"{night.names[part]} has only empty cells in {listing(empty)}.")
+            faults.append(f"{checked.names[part]} has only empty cells in {listing(empty)}.")
     passed, detail = _verdict(faults, "Every new file has the mined columns.")
     return passed, detail + " A column with required = false may be lacking." * (not passed)
 
@@ -189,66 +191,66 @@ def _empty_columns(reader: ShardReader, span: Span, columns: list[str]) -> list[
     return [name for name in suspects if reader.is_missing(name)[span.positions].all()]
 
 
-def _duplicate_files(night: Night) -> Verdict:
-    inputs = night.run.manifest["inputs"]
+def _duplicate_files(checked: CheckedRun) -> Verdict:
+    inputs = checked.run.manifest["inputs"]
     faults = [
-        f"{night.files(group)} hold the same {plural(inputs[group[0]]['rows'], 'row')}."
-        for group in equal_files(night.run, set(night.new_rows))
+        f"{checked.files(group)} hold the same {plural(inputs[group[0]]['rows'], 'row')}."
+        for group in equal_files(checked.run, set(checked.new_rows))
     ]
     return _verdict(faults, "No new file holds the same rows as another.")
 
 
-def _new_rows(night: Night) -> Verdict:
-    if night.baseline is None:
-        return True, night.uncompared
-    if not (rows := night.new_rows.total()):
-        since = f"There are no new rows since run {night.baseline.run_id}"
-        excuse = ", but this run has other settings or is a rerun" * night.is_asked_anew
-        return night.is_asked_anew, f"{since}{excuse}."
-    detail = f"{night.files(night.new_rows)} brought {plural(rows, 'new row')}"
-    if not (recent := night.baseline.manifest.get("recent_new_rows")):
+def _new_rows(checked: CheckedRun) -> Verdict:
+    if checked.baseline is None:
+        return True, checked.why_uncompared
+    if not (rows := checked.new_rows.total()):
+        since = f"There are no new rows since run {checked.baseline.run_id}"
+        excuse = ", but this run has other settings or is a rerun" * checked.needs_no_new_rows
+        return checked.needs_no_new_rows, f"{since}{excuse}."
+    detail = f"{checked.files(checked.new_rows)} brought {plural(rows, 'new row')}"
+    if not (recent := checked.baseline.manifest.get("recent_new_rows")):
         return True, f"{detail}."
     usual = median_low(recent)
-    is_enough = rows >= night.threshold("new_rows", HALF) * usual
+    is_enough = rows >= checked.threshold("new_rows", HALF) * usual
     return is_enough, f"{detail}, where recent nights brought about {usual:,}."
 
 
-def _invalid_rows(night: Night) -> Verdict:
-    run, faults = night.run, []
+def _invalid_rows(checked: CheckedRun) -> Verdict:
+    run, faults = checked.run, []
     if not run.manifest["rows_quarantined"]:
         return True, "No row is in quarantine."
-    most, invalid = night.threshold("invalid_rows", run.settings.max_invalid), Counter[int]()
-    for span in night.arrived:
+    most, invalid = checked.threshold("invalid_rows", run.settings.max_invalid), Counter[int]()
+    for span in checked.arrived:
         if span.shard.check:
             rows = run.store.get(CHECKS, span.shard.check).read(FAILURES)["row"].unique() - 1
             invalid[span.part] += int(np.isin(rows, span.positions).sum())
     failures = run.entry(VALIDATE).read(FAILURES)
     for part, count in invalid.items():
-        if count > most * night.new_rows[part]:
+        if count > most * checked.new_rows[part]:
             of_file = failures.filter(file=pl.lit(run.manifest["inputs"][part]["name"]))
             faults.append(
-                f"{count:,} of {plural(night.new_rows[part], 'new row')} are in quarantine: "
-                f"{failures_in_words(of_file.with_columns(file=pl.lit(night.names[part])))}."
+                f"{count:,} of {plural(checked.new_rows[part], 'new row')} are in quarantine: "
+                f"{failures_in_words(of_file.with_columns(file=pl.lit(checked.names[part])))}."
             )
     return _verdict(
         faults, f"No new file has over {float(100 * most):g}% of its rows in quarantine."
     )
 
 
-def _rules(night: Night) -> Verdict:
-    if night.reference is None:
-        return True, night.uncompared
-    before = night.reference.manifest["rules"]
-    is_same = night.reference.entry(RULES).key == night.run.entry(RULES).key
-    lost = 0 if is_same else RuleChanges.between(night.reference, night.run).count(LOST)
+def _rules(checked: CheckedRun) -> Verdict:
+    if checked.reference is None:
+        return True, checked.why_uncompared
+    before = checked.reference.manifest["rules"]
+    is_same = checked.reference.entry(RULES).key == checked.run.entry(RULES).key
+    lost = 0 if is_same else RuleChanges.between(checked.reference, checked.run).count(LOST)
     which = plural(before, "published rule")
-    if night.reference is not night.baseline:
+    if checked.reference is not checked.baseline:
         which = f"{plural(before, 'rule')} that these settings find in the published rows"
     detail = f"Of the {which}, {lost:,} {'is' if lost == 1 else 'are'} gone."
-    return lost <= night.threshold("rules", HALF) * before, detail
+    return lost <= checked.threshold("rules", HALF) * before, detail
 
 
-_CHECKS: dict[str, Callable[[Night], Verdict]] = {
+_CHECKS: dict[str, Callable[[CheckedRun], Verdict]] = {
     "dimensions": _dimensions,
     "columns": _columns,
     "duplicate_files": _duplicate_files,
@@ -258,10 +260,10 @@ _CHECKS: dict[str, Callable[[Night], Verdict]] = {
 }
 
 
-def check(night: Night) -> list[CheckRecord]:
+def check(checked: CheckedRun) -> list[CheckRecord]:
     """Make every check that is not turned off."""
-    names = [name for name in NAMES if night.run.settings.each_check.action(name) != OFF]
-    verdicts = {name: _CHECKS[name](night) for name in names}
+    names = [name for name in NAMES if checked.run.settings.each_check.action(name) != OFF]
+    verdicts = {name: _CHECKS[name](checked) for name in names}
     return [
         {"name": name, "passed": passed, "detail": detail}
         for name, (passed, detail) in verdicts.items()

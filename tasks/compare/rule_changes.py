@@ -127,8 +127,8 @@ def _positions(places: pl.Series, among: pl.Series) -> pl.Series:
 def _divisors(run: StoredRun) -> set[tuple[str, int]]:
     """Return each mined column with what its counts are divided by."""
     is_weighted = run.settings.weighting != "none"
-    mined = (own for own in run.manifest["dimensions"] if own["qualified"])
-    return {(own["dimension"], own["cardinality"] if is_weighted else 1) for own in mined}
+    mined = (column for column in run.manifest["dimensions"] if column["qualified"])
+    return {(column["dimension"], column["cardinality"] if is_weighted else 1) for column in mined}
 
 
 def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[pl.DataFrame]:

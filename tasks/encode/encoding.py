@@ -66,7 +66,7 @@ class Encoding:
         )
         if not self.positions:
             return packed
-        arrays = (self.lists.starts * _ROW_BYTES, self.lists.members)
+        arrays = (self.lists.starts * _ROW_BYTES, self.lists.numbers)
         buffers = [None, *(pa.array(array).buffers()[1] for array in arrays)]
         rows = pa.Array.from_buffers(pa.large_binary(), len(self.lists), buffers)
         listed = pl.DataFrame({"item": list(self.positions), "rows": pl.Series(rows)})

@@ -133,8 +133,8 @@ def fate_of(
         return None
 
     def position(chosen: Chosen, sides: Any) -> int | None:
-        found = np.flatnonzero((chosen.rules.nodes[:, 1:] == sides).all(axis=1))
-        return int(found[0]) if len(found) else None
+        matches = np.flatnonzero((chosen.rules.nodes[:, 1:] == sides).all(axis=1))
+        return int(matches[0]) if len(matches) else None
 
     def row(chosen: Chosen, index: int) -> dict[str, Any]:
         return chosen.take(np.array([index])).table(mined).row(0, named=True)
@@ -145,15 +145,16 @@ def fate_of(
     rule, passed = row(made, index), _significant(made, settings)
     if (index := position(passed, wanted)) is None:
         return Fate(rule, "significance")
-    lean = _with_p_productive(mined, _irredundant(mined, passed, settings), settings, tested)
-    ranked = _ranked(mined, _productive(lean, settings), replace(settings, top=None))
-    if (own := position(lean, wanted)) is None:
+    irredundant = _with_p_productive(mined, _irredundant(mined, passed, settings), settings, tested)
+    ranked = _ranked(mined, _productive(irredundant, settings), replace(settings, top=None))
+    if (kept := position(irredundant, wanted)) is None:
         simpler = int(simpler_rules(mined.lattice, passed.rules)[index])
         place = None if settings.distinct else position(ranked, passed.rules.nodes[simpler, 1:])
         rank = None if place is None else place + 1
         return Fate(rule, "drop_redundant", None, row(passed, simpler), rank)
+    rule = row(irredundant, kept)
     if (place := position(ranked, wanted)) is None:
-        return Fate(row(lean, own), "productive")
+        return Fate(rule, "productive")
     if settings.distinct:  # replaying the picks would take the rows
-        return Fate(row(lean, own), "distinct")
-    return Fate(row(lean, own), "top" if place >= (settings.top or np.inf) else None, place + 1)
+        return Fate(rule, "distinct")
+    return Fate(rule, "top" if place >= (settings.top or np.inf) else None, place + 1)

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Floats, Numbers, Units
+from fuzzyrules.kernels.arrays import Floats, Integers, Numbers
 from fuzzyrules.kernels.lattice import padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.settings import Settings
@@ -23,7 +23,7 @@ DEFAULT_TOP = 10
 RESTATES_FROM = 0.98
 _POOL = 5_000
 _PER_CONDITION = 0.8
-_PER_TOLD_COLUMN = 0.7  # with no target, so that one subject does not fill the list
+_PER_SHOWN_COLUMN = 0.7  # with no target, so that one subject does not fill the list
 _FOR_CONFIDENCE = 0.1  # a power of the confidence, just enough to choose a rule's direction
 _RESTATING = 0.01  # with no target, a code and its label come last
 _EXPLAINED = 1e-9  # the share of a variance that rounding leaves
@@ -57,14 +57,14 @@ class Fit:
         variance = np.where(is_open, self._spread * self._error / self._rows, np.inf)
         return np.asarray(self._residual / np.sqrt(variance))
 
-    def add(self, pick: int, own: NDArray[np.bool_], shared: Floats) -> None:
-        """Fit one more antecedent. `own` marks its consequent's rules, which have `shared` rows."""
-        length, along = np.sqrt(self._norm[pick]), np.zeros(len(own))
-        along[own] = (shared - sum(axis[own] * axis[pick] for axis in self._basis)) / length
+    def add(self, pick: int, rivals: NDArray[np.bool_], shared: Floats) -> None:
+        """Fit one more antecedent. Its `rivals` have its consequent, and `shared` rows with it."""
+        length, along = np.sqrt(self._norm[pick]), np.zeros(len(rivals))
+        along[rivals] = (shared - sum(axis[rivals] * axis[pick] for axis in self._basis)) / length
         step = self._residual[pick] / length
         self._residual -= along * step
         self._norm -= along**2
-        self._error[own] -= step**2
+        self._error[rivals] -= step**2
         self._basis.append(along)
 
 
@@ -79,7 +79,7 @@ def pick_distinct(mined: Mined, rules: Rules, settings: Settings, overlaps: Over
     pool = np.sort(np.argsort(-promise, kind="stable")[:_POOL])
     least = -NormalDist().inv_cdf(max(settings.alpha / 2, 1e-300) / len(pool))
     fit, weight, rules = Fit(counts[:, pool], mined.rows), weight[pool], rules.take(pool)
-    given, then = (padded(lattice, own, lattice.items) for own in rules.nodes.T[1:])
+    given, then = (padded(lattice, nodes, lattice.items) for nodes in rules.nodes.T[1:])
     given_groups, then_groups = (
         np.where(items < 0, -1, mined.vocabulary.groups[items]) for items in (given, then)
     )
@@ -95,17 +95,19 @@ def pick_distinct(mined: Mined, rules: Rules, settings: Settings, overlaps: Over
         merit = np.where(is_first | (z >= least), z * weight, 0)
         if merit[best := int(merit.argmax())] <= 0:
             break
-        own, restates = rules.consequent == rules.consequent[best], bool(restating[best].any())
+        rivals, restates = rules.consequent == rules.consequent[best], bool(restating[best].any())
         if restates:  # fitted, it would leave nothing to explain
-            weight[own & _holding(given_groups, given_groups[best][restating[best]])] = 0
+            weight[rivals & _holding(given_groups, given_groups[best][restating[best]])] = 0
         else:
-            fit.add(best, own, overlaps.holding_each(_with(given[best], given[own])).astype(float))
+            fit.add(
+                best, rivals, overlaps.holding_each(_with(given[best], given[rivals])).astype(float)
+            )
         if not has_target:
-            told = [*given_groups[best], *then_groups[best]]
-            in_given, in_then = _holding(given_groups, told), _holding(then_groups, told)
+            columns = [*given_groups[best], *then_groups[best]]
+            in_given, in_then = _holding(given_groups, columns), _holding(then_groups, columns)
             weight[in_given & in_then] = 0  # the same columns, turned round or with another value
-            weight[in_given | in_then] *= _PER_TOLD_COLUMN
-        earlier = [rule for rule in picked if own[rule] and not restating[rule].any()]
+            weight[in_given | in_then] *= _PER_SHOWN_COLUMN
+        earlier = [rule for rule in picked if rivals[rule] and not restating[rule].any()]
         covered = overlaps.holding_any(_with(then[best], given[[best, *earlier]]))
         picked.append(best)
         picks.positions.append(int(pool[best]))
@@ -124,7 +126,7 @@ def _holding(groups: Numbers, wanted: Numbers | list[int]) -> NDArray[np.bool_]:
     return np.asarray((np.isin(groups, wanted) & (groups >= 0)).any(axis=1))
 
 
-def _links(groups: Numbers, others: Numbers) -> Units:
+def _links(groups: Numbers, others: Numbers) -> Integers:
     """Number the pairs of columns, the same either way round."""
     return np.asarray(
         np.maximum(groups, others).astype(np.int64) << 32 | np.minimum(groups, others) + 1
@@ -137,5 +139,5 @@ def _restating(mined: Mined, rules: Rules, groups: Numbers) -> NDArray[np.bool_]
     keys = rules.consequent.astype(np.int64)[:, None] << 32 | groups.view(np.uint32)
     is_sure = (groups[:, 1] < 0) & (both >= RESTATES_FROM * given)
     shares = pl.DataFrame({"key": keys[is_sure, 0], "share": (both / then)[is_sure]})
-    found = shares.group_by("key").sum().filter(pl.col("share") >= RESTATES_FROM)
-    return np.isin(keys, found["key"].to_numpy())
+    settled = shares.group_by("key").sum().filter(pl.col("share") >= RESTATES_FROM)
+    return np.isin(keys, settled["key"].to_numpy())

@@ -3,18 +3,19 @@
 from dataclasses import replace
 from decimal import Decimal
 
-from fuzzyrules.kernels.arrays import Units
+from fuzzyrules.kernels.arrays import Integers
 from fuzzyrules.kernels.lattice import Lattice
 from fuzzyrules.kernels.splits import RuleCount, Sides, count_rules, thresholds_of
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.text.words import plural
 
 COUNT_UP_TO = 50_000_000  # counting this many takes about a second
 _CONFIDENCES = ("1", "0.99", "0.95", "0.9", "0.8", "0.7", "0.6", "0.5", "0.25", "0.1")
 
 
 def count_within_limit(
-    lattice: Lattice, divisors: Units, sides: Sides, settings: Settings
+    lattice: Lattice, divisors: Integers, sides: Sides, settings: Settings
 ) -> RuleCount:
     """Count the rules, or refuse if there are too many. Each fix offered is counted too."""
     limit, cap = settings.max_rules, max(settings.max_rules, COUNT_UP_TO)
@@ -43,13 +44,13 @@ def count_within_limit(
     )
     if counted.total is not None:
         fixes.append(f"--max-rules {counted.total}")
-    found = f"more than {cap:,}" if counted.total is None else f"{counted.total:,}"
+    amount = f"more than {cap:,}" if counted.total is None else f"{counted.total:,}"
     offered = f"use {' or '.join(fixes)}, or " if fixes else ""
     raise LimitError(
-        f"There would be {found} rules and the limit is {limit:,}; "
+        f"There would be {amount} rules and the limit is {limit:,}; "
         f"{offered}narrow the search with --consequent or a higher --beta."
     )
 
 
 def _fix(flag: str, value: object, total: int) -> str:
-    return f"{flag} {value} ({total:,} rule{'' if total == 1 else 's'})"
+    return f"{flag} {value} ({plural(total, 'rule')})"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import Numbers, Units
+from fuzzyrules.kernels.arrays import Integers, Numbers
 from fuzzyrules.kernels.bitmaps import Bitmaps
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
@@ -34,21 +34,22 @@ class Overlaps:
     shards: list[EncodedShard]
     names: list[str]
 
-    def holding_each(self, itemsets: Numbers) -> Units:
+    def holding_each(self, itemsets: Numbers) -> Integers:
         return self._total(_holding_each, itemsets)
 
     def holding_any(self, itemsets: Numbers) -> int:
         return int(self._total(_holding_any, itemsets)[0])
 
-    def _total(self, count: Callable[[Store, OverlapJob], Any], itemsets: Numbers) -> Units:
+    def _total(self, count: Callable[[Store, OverlapJob], Any], itemsets: Numbers) -> Integers:
         filled = np.where(itemsets < 0, itemsets[:, :1], itemsets)  # a repeat changes no count
         used, items = np.unique(filled, return_inverse=True)
         job = partial(
             OverlapJob, names=[self.names[item] for item in used], items=items.astype(np.int32)
         )
-        copies, keys = copies_of(self.shards), {own.identity: own.key for own in self.shards}
+        copies = copies_of(self.shards)
+        keys = {shard.identity: shard.key for shard in self.shards}
         counts = self.session.map("rules", count, list(map(job, keys.values())), brief=True)
-        weighed = (own * np.int64(copies[shard]) for shard, own in zip(keys, counts, strict=True))
+        weighed = (rows * np.int64(copies[shard]) for shard, rows in zip(keys, counts, strict=True))
         return np.asarray(sum(weighed))
 
 
@@ -56,7 +57,7 @@ def _holding_each(store: Store, job: OverlapJob) -> Any:
     return job.bitmaps(store).count(job.items, job.names, None)
 
 
-def _holding_any(store: Store, job: OverlapJob) -> Units:
+def _holding_any(store: Store, job: OverlapJob) -> Integers:
     bitmaps = job.bitmaps(store)
     slots, held = np.array([bitmaps.slots.get(name, 0) for name in job.names]), np.uint64(0)
     for itemset in job.items:

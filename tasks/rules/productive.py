@@ -24,7 +24,9 @@ class Simpler(NamedTuple):
 
 
 def with_one_condition_fewer(lattice: Lattice, rules: Rules) -> Simpler:
-    items, given = (padded(lattice, own, lattice.items) for own in (rules.whole, rules.antecedent))
+    items, given = (
+        padded(lattice, nodes, lattice.items) for nodes in (rules.whole, rules.antecedent)
+    )
     is_given = (items[:, :, None] == given[:, None, :]).any(axis=2) & (items >= 0)
     # Both masks pick the antecedents' items, in the same order.
     return Simpler(

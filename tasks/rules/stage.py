@@ -65,32 +65,31 @@ def make_rules(
     return result
 
 
-def rules_at(entry: Entry[RulesFacts], places: pl.Series, columns: pl.Expr) -> pl.DataFrame:
+def rules_at(entry: Entry[RulesFacts], positions: pl.Series, columns: pl.Expr) -> pl.DataFrame:
     """Read the rules at some rising positions, a few at a time."""
-    rules, size = entry.scan(RULES_FILE).select(columns), RULES_AT_ONCE
-    found = [rules.clear().collect()]
-    for _, own in places.to_frame("place").group_by(
-        pl.col("place").alias("group") // size, maintain_order=True
-    ):
-        first, last = own["place"][0], own["place"][-1]
-        found.append(rules.slice(first, last - first + 1).collect()[own["place"] - first])
-    return pl.concat(found, rechunk=False)
+    rules = entry.scan(RULES_FILE).select(columns)
+    batches = [rules.clear().collect()]
+    grouped = pl.DataFrame({"position": positions, "batch": positions // RULES_AT_ONCE})
+    for batch in grouped.partition_by("batch"):
+        first, last = batch["position"][0], batch["position"][-1]
+        batches.append(rules.slice(first, last - first + 1).collect()[batch["position"] - first])
+    return pl.concat(batches, rechunk=False)
 
 
 def _recipe(settings: Settings, search: Search) -> Recipe:
     if not settings.rules:
         return Recipe(VERSION, settings.to_json("rules"), {})
-    own, inputs = settings.to_json(*_SETTINGS), {"frequent itemsets": search.fingerprint}
+    decisive, inputs = settings.to_json(*_SETTINGS), {"frequent itemsets": search.fingerprint}
     if settings.tests_rules:
-        own |= settings.to_json("correction")
+        decisive |= settings.to_json("correction")
     if settings.keeps_productive:
-        own |= settings.to_json("productive", "distinct")
+        decisive |= settings.to_json("productive", "distinct")
     if settings.antecedent or settings.consequent:
         inputs["column names"] = fingerprints.of_content(sorted(search.columns))
     # The correction counts the candidates, and what a side's pattern means depends on every item.
     if settings.tests_rules or settings.antecedent or settings.consequent:
         inputs["candidates"] = search.candidates_fingerprint
-    return Recipe(VERSION, own, inputs)
+    return Recipe(VERSION, decisive, inputs)
 
 
 def _mined(search: Search) -> Mined:

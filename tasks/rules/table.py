@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Itemsets, Units
+from fuzzyrules.kernels.arrays import UNITS, Integers, Itemsets
 from fuzzyrules.kernels.lattice import Lattice, divisors_of, items_of, lattice_of
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.kernels.threads import in_threads
@@ -20,7 +20,7 @@ from fuzzyrules.tasks.rules.measures import measures
 
 @dataclass(frozen=True)
 class Mined:
-    """What a search found: all that rules are made of."""
+    """The frequent itemsets of a search, with all else that rules are made of."""
 
     frequent: list[Itemsets]
     vocabulary: Vocabulary
@@ -32,7 +32,7 @@ class Mined:
         return lattice_of(self.frequent, self.rows)
 
     @cached_property
-    def divisors(self) -> Units:
+    def divisors(self) -> Integers:
         return divisors_of(self.lattice, self.vocabulary.divisors)
 
     @cached_property

@@ -27,19 +27,23 @@ def percent(share: float) -> str:
 
 def choices(manifest: Manifest) -> list[str]:
     """Tell what was chosen: the reading and the target, the cuts, the columns, and the search."""
-    settings, told = manifest["settings"], list(manifest.get("chosen", []))
+    settings, sentences = manifest["settings"], list(manifest.get("chosen", []))
     cuts = [
-        f"{name} at {', '.join(map(cut_in_words, own['cuts']))}"
-        for name, own in manifest["labels"].items()
-        if "cuts" in own
+        f"{name} at {', '.join(map(cut_in_words, labelling['cuts']))}"
+        for name, labelling in manifest["labels"].items()
+        if "cuts" in labelling
     ]
     if cuts:
         more = f"; and {len(cuts) - _MOST_NAMED:,} more" * (len(cuts) > _MOST_NAMED)
-        told.append(f"Numbers are cut: {'; '.join(cuts[:_MOST_NAMED])}{more}.")
-    dated = {own.get("rename", name) for name, own in settings["columns"].items() if "parts" in own}
-    unmined = (own["dimension"] for own in manifest["dimensions"] if not own["qualified"])
+        sentences.append(f"Numbers are cut: {'; '.join(cuts[:_MOST_NAMED])}{more}.")
+    dated = {
+        column.get("rename", name)
+        for name, column in settings["columns"].items()
+        if "parts" in column
+    }
+    unmined = (column["dimension"] for column in manifest["dimensions"] if not column["qualified"])
     if left_out := [name for name in unmined if name not in dated]:
-        told.append(f"Not mined: {listing(left_out, _MOST_NAMED)}.")
+        sentences.append(f"Not mined: {listing(left_out, _MOST_NAMED)}.")
     if len(levels := manifest["levels"]) > 1:
         least = f"{math.ceil(levels[1]['beta']):,} rows"
         if levels[-1]["beta"] > levels[1]["beta"]:
@@ -49,25 +53,25 @@ def choices(manifest: Manifest) -> list[str]:
             for name in ("lift", "confidence")
             if settings[f"min_{name}"]
         ]
-        told.append(
+        sentences.append(
             f"Tested {words.plural(manifest.get('rules_tested', 0), 'rule')} of up to "
             f"{words.plural(max(len(levels), settings['max_level'] or 0) - 1, 'condition')}. "
             f"A rule needs at least {' and '.join([least, *asked])}."
         )
-    return told
+    return sentences
 
 
 def _nothing(manifest: Manifest) -> str:
-    settings, told = manifest["settings"], "No rule stands out from chance"
-    told += (
+    settings, text = manifest["settings"], "No rule stands out from chance"
+    text += (
         f" with a confidence of {settings['min_confidence']}."
         if settings["min_confidence"]
         else "."
     )
-    has_gaps = any(own["qualified"] and own["missing"] for own in manifest["dimensions"])
+    has_gaps = any(column["qualified"] and column["missing"] for column in manifest["dimensions"])
     if has_gaps and not (settings["missing_as_item"] or settings["one_hot"]):
-        told += " --missing-as-item would also try the missing cells."
-    return f"{told} More rows, or other columns, may show one."
+        text += " --missing-as-item would also try the missing cells."
+    return f"{text} More rows, or other columns, may show one."
 
 
 def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]]]:

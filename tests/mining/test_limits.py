@@ -87,12 +87,12 @@ def test_bitmaps_too_large_for_a_shard_are_refused_with_a_size_that_fits(monkeyp
 
 
 def test_a_level_is_counted_on_the_thread_that_ctrl_c_reaches(monkeypatch):
-    threads, total = set(), counting.Counter.total
+    threads, total = set(), counting.CandidateCounter.total
 
     def watched(*arguments):
         threads.add(threading.current_thread())
         return total(*arguments)
 
-    monkeypatch.setattr(counting.Counter, "total", watched)
+    monkeypatch.setattr(counting.CandidateCounter, "total", watched)
     fuzzyrules.mine(DATA / "adult.csv.gz", **ADULT)
     assert threads == {threading.current_thread()}

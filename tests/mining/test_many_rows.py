@@ -13,8 +13,7 @@ import fuzzyrules
 from fuzzyrules.kernels import bitmaps
 from fuzzyrules.kernels.merging import Distinct
 from fuzzyrules.store import memo
-from fuzzyrules.tasks.apriori import candidates
-from fuzzyrules.tasks.apriori import shard_counting as count
+from fuzzyrules.tasks.apriori import candidates, shard_items
 
 
 @pytest.mark.parametrize(("columns", "values"), [(5, 3), (4, 16), (5, 15), (4, 33)])
@@ -25,7 +24,7 @@ def test_merging_and_narrowing_rows_changes_no_count(columns, values, monkeypatc
         sides.add(is_held)
         return where(rows, slot, is_held)
 
-    monkeypatch.setattr(count, "MERGE_FROM_CANDIDATES", 20)
+    monkeypatch.setattr(shard_items, "MERGE_FROM_CANDIDATES", 20)
     monkeypatch.setattr(bitmaps, "NARROW_FROM_CANDIDATES", 3)
     monkeypatch.setattr(bitmaps, "SUBTRACT_FROM_BITS", 16 / values)
     monkeypatch.setattr(bitmaps, "SUBTRACT_FROM_WORDS", 0)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import fuzzyrules
 from fuzzyrules.kernels import baskets
-from fuzzyrules.tasks.apriori import counting, pairs, shard_counting
+from fuzzyrules.tasks.apriori import counting, pairs, shard_items
 from fuzzyrules.tasks.table import reader
 from tests import brute_force
 from tests.audit.faults import miswrite
@@ -33,7 +33,7 @@ def test_any_table_counted_as_if_sparse(data, chosen, shard_rows, bitmap_cost):
         patch.setattr(reader, "SPARSE_FROM_VALUES", 2)
         patch.setattr(pairs, "SPARSE_FROM_ITEMS", 0)
         patch.setattr(pairs, "SPARSE_UP_TO_SHARE", 1)
-        for module in (pairs, shard_counting):
+        for module in (pairs, shard_items):
             patch.setattr(module, "bitmap_steps", lambda *_: bitmap_cost)
         result = fuzzyrules.mine(frame_of(rows), shard_rows=shard_rows, **chosen)
     assert_equals_answer(result, brute_force.mine(rows, **chosen))
@@ -42,7 +42,7 @@ def test_any_table_counted_as_if_sparse(data, chosen, shard_rows, bitmap_cost):
 @pytest.mark.parametrize("shard_rows", [100_000, 7_000])
 def test_many_baskets_in_many_pieces(tmp_path, monkeypatch, shard_rows):
     monkeypatch.setattr(baskets, "_PAIRS_AT_ONCE", 100)
-    monkeypatch.setattr(shard_counting, "bitmap_steps", lambda *_: 10**12)
+    monkeypatch.setattr(shard_items, "bitmap_steps", lambda *_: 10**12)
     lists = random_baskets(1, 20_000)
     source = write(tmp_path / "b.txt", lists)
     result = fuzzyrules.mine(source, **BASKETS, beta=8, rules=False, shard_rows=shard_rows)
