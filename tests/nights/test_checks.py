@@ -228,3 +228,12 @@ def test_an_included_column_that_is_not_mined_gets_a_warning_on_any_run(caplog):
     assert caplog.messages == [
         f"--include names 'carrier', which is not mined: {len(CARRIERS)} values, over λ = 3."
     ]
+
+
+def test_a_column_of_many_numbers_is_found_empty_in_a_file_that_shares_its_shard(tmp_path):
+    month = Month(tmp_path, checks="hold", columns={"minutes": {"cuts": [300]}})
+    for day in range(1, 16):
+        month.add(flights(day).with_columns(minutes=pl.int_range(pl.len()) + day / 100))
+    month.mine()
+    month.add(flights(16).with_columns(minutes=pl.lit(None, pl.Float64)))
+    assert "16.csv has only empty cells in 'minutes'" in held(month)["columns"]

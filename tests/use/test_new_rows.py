@@ -182,3 +182,11 @@ def test_a_run_without_rules_gives_empty_tables_of_the_same_types():
     for use in (fuzzyrules.apply, fuzzyrules.evaluate):
         assert use(PETS, none).is_empty()
         assert use(PETS, none).schema == use(PETS, some).schema
+
+
+def test_columns_in_another_letter_case_and_of_many_values_give_the_runs_items():
+    result = fuzzyrules.mine(PETS, beta=1, consequent="says=mew")
+    pets = ["cat", "cat", "cat", *(f"fish {number}" for number in range(100))]
+    rows = pl.DataFrame({"PET": pets, "Says": ["mew", None, "woof", *[None] * 100]})
+    matches = fuzzyrules.apply(rows, result)
+    assert matches.select("row", "broken").rows() == [(1, False), (2, None), (3, True)]
