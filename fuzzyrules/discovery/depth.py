@@ -3,7 +3,7 @@
 import math
 from decimal import ROUND_CEILING, Context
 
-from fuzzyrules.discovery.proposal import Look, Proposal
+from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks.apriori.advice import beta_that_fits
 from fuzzyrules.tasks.apriori.level import mine_level
@@ -21,12 +21,12 @@ def least_rows(outcomes: float, level: int) -> int:
     return max(LEAST_ROWS, math.floor(_SHARES[level - 1] * outcomes))
 
 
-def choose_depth(proposal: Proposal, look: Look, outcomes: float, deepest: int) -> None:
+def choose_depth(proposal: Proposal, preview: Preview, outcomes: float, deepest: int) -> None:
     """Set β and the last level, so that no level has more candidates than its budget.
 
     To size a level, those before it are mined. The run then finds them in the store.
     """
-    rows, levels = look.table.rows, range(1, deepest + 1)
+    rows, levels = preview.table.rows, range(1, deepest + 1)
     betas = [least_rows(outcomes, level) for level in levels]
 
     def choose(last: int) -> None:
@@ -38,9 +38,9 @@ def choose_depth(proposal: Proposal, look: Look, outcomes: float, deepest: int) 
 
     choose(deepest)
     session = proposal.session()
-    search = Search(session.store, session.settings, look.table, look.qualify_entry)
+    search = Search(session.store, session.settings, preview.table, preview.qualify_entry)
     while "max_level" not in proposal.given and (level := search.next_level) < deepest:
-        mine_level(session, search, look.encoded)
+        mine_level(session, search, preview.encoded)
         budget = BUDGETS.get(level + 1)
         if search.stopped_because():
             return
@@ -48,12 +48,12 @@ def choose_depth(proposal: Proposal, look: Look, outcomes: float, deepest: int) 
             beta = math.ceil(beta_that_fits(search, budget) or rows)
             if "beta" in proposal.given or beta > _RAISED_BY_AT_MOST * least_rows(outcomes, level):
                 return choose(level)
-            betas[level - 1 :] = [max(beta, own) for own in betas[level - 1 :]]
+            betas[level - 1 :] = [max(beta, later) for later in betas[level - 1 :]]
             choose(deepest)
             session = proposal.session()
             search.settings = session.settings
             search.levels.pop()
-            mine_level(session, search, look.encoded)
+            mine_level(session, search, preview.encoded)
 
 
 def _as_share(least: int, rows: int) -> int | str:

@@ -76,13 +76,13 @@ def discovery_job(
     path = check_new_file(save, "--save") if save else None
     if path and (job.location is None or job.schema is not None):
         raise SettingsError("A TOML file can name only files and databases; leave out save.")
-    own = _own_settings(job, given)
-    job = replace(job, settings=Settings().updated(own))
+    kept = _given_settings(job, given)
+    job = replace(job, settings=Settings().updated(kept))
     check_destinations(job)
     log.debug("choosing the settings")
     try:
         with runs.running(store_root(job), runs.new_run_id()) as store:
-            proposal = Proposal(job, store, own)
+            proposal = Proposal(job, store, kept)
             prepare_question(proposal, target)
     except OSError as error:
         raise store_error(error, store_root(job)) from error
@@ -98,14 +98,14 @@ def discovery_job(
     return replace(final, configuration=configuration, chosen=tuple(proposal.told))
 
 
-def _own_settings(job: Job, given: Mapping[str, Any]) -> dict[str, Any]:
+def _given_settings(job: Job, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that the user has set. Fuzzy labels go, as tests need whole rows."""
     defaults = Settings()
     named = [
         name for name in _OF_THE_TABLE if getattr(job.settings, name) != getattr(defaults, name)
     ]
-    own = given_as_json(job.settings, [*given, *named])
-    for column in own.get("columns", {}).values():
+    kept = given_as_json(job.settings, [*given, *named])
+    for column in kept.get("columns", {}).values():
         for way in ("fuzzy", "labels"):
             column.pop(way, None)
-    return own
+    return kept

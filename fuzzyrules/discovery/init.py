@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fuzzyrules.discovery.preparing import prepare
-from fuzzyrules.discovery.proposal import Look, Proposal, given_as_json
+from fuzzyrules.discovery.proposal import Preview, Proposal, given_as_json
 from fuzzyrules.discovery.thresholds import choose_thresholds
 from fuzzyrules.discovery.toml_file import check_new_file, write_toml
 from fuzzyrules.schemas.errors import SettingsError
@@ -53,11 +53,11 @@ def init(
     given = given_as_json(job.settings, settings)
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
         proposal = Proposal(job, store, given, takes_labels=not job.settings.tests_rules)
-        look = prepare(proposal)
-        _pin_labels(proposal, look)
-        rules = choose_thresholds(proposal, look.table.rows)
-        _add_contracts(proposal, look)
-        _shorten_questions(proposal, look)
+        preview = prepare(proposal)
+        _pin_labels(proposal, preview)
+        rules = choose_thresholds(proposal, preview.table.rows)
+        _add_contracts(proposal, preview)
+        _shorten_questions(proposal, preview)
     if not rules:
         log.warning("These settings give no rule; `fuzzyrules inspect` shows what is mined.")
     _add_output(proposal, path)
@@ -70,10 +70,10 @@ def _stem(job: Job) -> str:
     return next((name for name in names if re.fullmatch(r"\w[\w -]*", name)), "rules")
 
 
-def _pin_labels(proposal: Proposal, look: Look) -> None:
+def _pin_labels(proposal: Proposal, preview: Preview) -> None:
     """Write out the labels that were found, so that new rows do not change their meaning."""
-    for name in look.qualified["labels_from_data"]:
-        labels = look.qualified["labellings"][name]["labels"]
+    for name in preview.qualified["labels_from_data"]:
+        labels = preview.qualified["labellings"][name]["labels"]
         if name in proposal.columns:
             proposal.columns[name] = {
                 "labels": {label: list(map(_number, points)) for label, points in labels.items()}
@@ -84,19 +84,19 @@ def _number(point: float | str) -> float:
     return int(number) if (number := float(point)).is_integer() and abs(number) < 1e15 else number
 
 
-def _add_contracts(proposal: Proposal, look: Look) -> None:
+def _add_contracts(proposal: Proposal, preview: Preview) -> None:
     """Demand of each mined column what the rows so far make likely."""
-    table = look.table
-    mined = set(mined_columns(look.qualified["dimensions"]))
-    source = set(look.validated.alignment.columns).difference(table.cleaning.one_hot)
-    if proposal.settings.get("baskets") or look.validated.skipped:
+    table = preview.table
+    mined = set(mined_columns(preview.qualified["dimensions"]))
+    source = set(preview.validated.alignment.columns).difference(table.cleaning.one_hot)
+    if proposal.settings.get("baskets") or preview.validated.skipped:
         return
-    for column in look.wanted:
+    for column in preview.wanted:
         name, missing, contract = column.name, column.counts["missing"], dict[str, Any]()
         if name not in mined or name not in source or name in table.multi_valued:
             continue
         if column.values <= MOST_ALLOWED and name not in proposal.columns:
-            counts = (reader.value_counts([name]) for reader in look.facts.readers())
+            counts = (reader.value_counts([name]) for reader in preview.facts.readers())
             allowed = sorted({value for shard in counts for value in shard["value"].drop_nulls()})
             has_rows = table.rows - missing >= ROWS_FOR_A_CONTRACT * len(allowed)
             if has_rows and len("".join(allowed)) <= LONGEST_ALLOWED:
@@ -105,20 +105,22 @@ def _add_contracts(proposal: Proposal, look: Look) -> None:
             contract["nullable"] = False
         if contract:
             proposal.columns[name] = proposal.columns.get(name, {}) | contract
-    for name in look.validated.alignment.lacking(proposal.columns.keys() & source):
+    for name in preview.validated.alignment.lacking(proposal.columns.keys() & source):
         proposal.columns[name]["required"] = False
 
 
-def _shorten_questions(proposal: Proposal, look: Look) -> None:
+def _shorten_questions(proposal: Proposal, preview: Preview) -> None:
     """Shorten a survey's "question - option" to "Q3: option", and a ticked option to yes."""
-    columns, numbers = look.validated.alignment.columns, dict[str, int]()
-    mined = set(mined_columns(look.qualified["dimensions"]))
+    columns, numbers = preview.validated.alignment.columns, dict[str, int]()
+    mined = set(mined_columns(preview.qualified["dimensions"]))
     for name in columns:
         question, _, option = name.partition(" - ")
         short = f"Q{numbers.setdefault(question, len(numbers) + 1)}: {option}"
         if option and len(question) > LONGEST_QUESTION and name in mined and short not in columns:
             chosen = proposal.columns[name] = {"rename": short} | proposal.columns.get(name, {})
-            commonest = [common["value"].lower() for common in look.facts[name].counts["commonest"]]
+            commonest = [
+                common["value"].lower() for common in preview.facts[name].counts["commonest"]
+            ]
             if commonest == [option.lower()]:
                 chosen["merge"] = {"yes": [option]}
                 chosen.pop("allowed", None)

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from fuzzyrules.discovery.proposal import Look, Proposal
+from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.sources.parts import RaggedLinesError
@@ -30,62 +30,64 @@ _READING_EVIDENCE = {
 }
 
 
-def prepare(proposal: Proposal) -> Look:
+def prepare(proposal: Proposal) -> Preview:
     """Choose the reading, the shape, the markers, each column's treatment, and λ."""
-    look = _read(proposal)
-    look = _name_markers(proposal, look)
+    preview = _read(proposal)
+    preview = _name_markers(proposal, preview)
     tried: list[Note] = []
-    while hint := next((hint for hint in _hints(proposal, look) if hint not in tried), None):
+    while hint := next((hint for hint in _hints(proposal, preview) if hint not in tried), None):
         tried.append(hint)
         evidence = EVIDENCE[hint["code"]].format(**hint["fields"])
-        look = _read(proposal, proposal.attempt(look, _with_coarse_parts(hint), evidence))
-    look = _label_numbers(proposal, look)
-    _choose_columns(proposal, look)
-    return proposal.look()
+        preview = _read(proposal, proposal.attempt(preview, _with_coarse_parts(hint), evidence))
+    preview = _label_numbers(proposal, preview)
+    _choose_columns(proposal, preview)
+    return proposal.preview()
 
 
-def _read(proposal: Proposal, look: Look | None = None) -> Look:
+def _read(proposal: Proposal, preview: Preview | None = None) -> Preview:
     """Read the source, and follow the readers' advice."""
     try:
-        look = look or proposal.look()
+        preview = preview or proposal.preview()
     except RaggedLinesError as error:
         if "baskets" in proposal.given:
             raise
         proposal.choose("Its lines differ in length, so each is read as a basket.", baskets=True)
         proposal.told.append("Took --baskets. The lines differ in length.")
-        look = proposal.look()
-        baskets = (reader.frame().to_series() for reader in look.facts.readers())
+        preview = proposal.preview()
+        baskets = (reader.frame().to_series() for reader in preview.facts.readers())
         sizes = pl.concat(lines.list.drop_nulls().list.len() for lines in baskets)
         if sizes.unique_counts().to_numpy().max() > 0.8 * len(sizes):
             raise error from None  # a table with a few bad lines
     for setting, evidence in _READING_EVIDENCE.items():
-        fixes = (note["fix"] for note in look.session.notes if note["code"] in _FOLLOWED)
+        fixes = (note["fix"] for note in preview.session.notes if note["code"] in _FOLLOWED)
         fix = next((fix for fix in fixes if setting in fix), None)
         if fix and setting not in proposal.settings:
-            look = proposal.attempt(look, fix, evidence)
-    return look
+            preview = proposal.attempt(preview, fix, evidence)
+    return preview
 
 
-def _name_markers(proposal: Proposal, look: Look) -> Look:
-    if markers := sorted({marker for column in look.wanted for marker in column.counts["markers"]}):
+def _name_markers(proposal: Proposal, preview: Preview) -> Preview:
+    if markers := sorted(
+        {marker for column in preview.wanted for marker in column.counts["markers"]}
+    ):
         evidence = "These texts are taken to mean a missing cell"
-        look = proposal.attempt(look, {"missing": markers}, evidence)
-    few = (column for column in look.wanted if column.values <= _most_values(column))
+        preview = proposal.attempt(preview, {"missing": markers}, evidence)
+    few = (column for column in preview.wanted if column.values <= _most_values(column))
     if variant := next(filter(None, (column.counts["case_variant"] for column in few)), None):
         evidence = f"Values such as {variant!r} differ from others only in letter case"
-        look = proposal.attempt(look, {"fold_case": True}, evidence)
-    return look
+        preview = proposal.attempt(preview, {"fold_case": True}, evidence)
+    return preview
 
 
-def _hints(proposal: Proposal, look: Look) -> list[Note]:
+def _hints(proposal: Proposal, preview: Preview) -> list[Note]:
     """Ask what a run with labels and the smallest λ would notice, as it leaves out the most."""
     labels = LABELS if proposal.takes_labels else None
-    settings = replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=labels)
+    settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=labels)
     unsafe = [
         "looks_like_dates_in_doubt",
-        *["looks_like_dates"] * (look.table.rows < ROWS_FOR_PARTS),
+        *["looks_like_dates"] * (preview.table.rows < ROWS_FOR_PARTS),
     ]
-    return [hint for hint in hints(look.facts, settings) if hint["code"] not in unsafe]
+    return [hint for hint in hints(preview.facts, settings) if hint["code"] not in unsafe]
 
 
 def _with_coarse_parts(hint: Note) -> dict[str, Any]:
@@ -97,18 +99,18 @@ def _with_coarse_parts(hint: Note) -> dict[str, Any]:
     return {"columns": {name: {"parts": parts}}}
 
 
-def _label_numbers(proposal: Proposal, look: Look) -> Look:
-    settings = replace(look.session.settings, lambda_=MOST_PLAIN_NUMBERS)
+def _label_numbers(proposal: Proposal, preview: Preview) -> Preview:
+    settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS)
     if not proposal.takes_labels:
-        return look
-    declared = naming.column_settings(settings, look.table.columns)
+        return preview
+    declared = naming.column_settings(settings, preview.table.columns)
     taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
-    free = (column for column in look.wanted if column.name not in taken)
+    free = (column for column in preview.wanted if column.name not in taken)
     numeric = (column.name for column in free if would_gain_from_labels(column, settings))
-    for column in look.facts.tallied(numeric):
+    for column in preview.facts.tallied(numeric):
         if not column.comma_doubt:
             proposal.columns[column.name] = {"fuzzy": LABELS}
-    return proposal.look()
+    return proposal.preview()
 
 
 def _most_values(column: ColumnFacts) -> int:
@@ -116,11 +118,11 @@ def _most_values(column: ColumnFacts) -> int:
     return min(MOST_VALUES, max(3, cells // ROWS_PER_VALUE))
 
 
-def _choose_columns(proposal: Proposal, look: Look) -> None:
+def _choose_columns(proposal: Proposal, preview: Preview) -> None:
     """Choose the λ that takes in every column whose values have enough rows each."""
-    table, sizes, useless = look.table, [LABELS], []
-    declared = naming.column_settings(look.session.settings, table.columns)
-    for column in look.wanted:
+    table, sizes, useless = preview.table, [LABELS], []
+    declared = naming.column_settings(preview.session.settings, table.columns)
+    for column in preview.wanted:
         name, values, given = column.name, column.cardinality, declared.get(column.name)
         if (
             name in table.unlimited
@@ -138,7 +140,7 @@ def _choose_columns(proposal: Proposal, look: Look) -> None:
         else:
             useless.append((name, values))
     lambda_ = max(sizes) + max(2, max(sizes) // 4)
-    if not look.session.settings.baskets:
+    if not preview.session.settings.baskets:
         comment = "A column with more values is left out. This leaves room for a few new ones."
         proposal.choose(comment, **{"lambda": lambda_})
     if excluded := [name for name, values in useless if values <= lambda_]:

@@ -32,7 +32,7 @@ from fuzzyrules.tasks.validate.stage import Validated, validate
 
 
 @dataclass(frozen=True)
-class Look:
+class Preview:
     """The table as some settings give it."""
 
     session: Session
@@ -77,7 +77,8 @@ class Look:
         """The rows that hold each item, all of which must be crisp."""
         store, names = self.session.store, self.vocabulary.names
         sizes = (
-            ShardItems(store, own.key).sizes(names) * own.weight for own in self.encoded.shards
+            ShardItems(store, shard.key).sizes(names) * shard.weight
+            for shard in self.encoded.shards
         )
         return sum(sizes, np.zeros(len(names), np.int64))
 
@@ -102,9 +103,9 @@ class Proposal:
     @property
     def settings(self) -> dict[str, Any]:
         columns = dict(self.columns)
-        for name, own in self.given.get("columns", {}).items():
+        for name, given in self.given.get("columns", {}).items():
             chosen = columns.pop(find_column(name, list(columns)) or name, {})
-            columns[name] = own if own.keys() & WAYS else chosen | own
+            columns[name] = given if given.keys() & WAYS else chosen | given
         return self.chosen | self.given | ({"columns": columns} if columns else {})
 
     def session(self) -> Session:
@@ -114,10 +115,10 @@ class Proposal:
             replace(self.job, settings=settings, loaded=loaded), self.store, lasting=False
         )
 
-    def look(self) -> Look:
+    def preview(self) -> Preview:
         session = self.session()
         loaded = self._loaded[repr(reading_settings(session.settings))] = load(session).output
-        return Look(session, loaded, validate(session, loaded).output)
+        return Preview(session, loaded, validate(session, loaded).output)
 
     def start_over(self, **given: Any) -> None:
         self.given |= given
@@ -128,7 +129,7 @@ class Proposal:
         if first := next((key for key in settings if key not in self.given), None):
             self.comments[first] = comment
 
-    def attempt(self, look: Look, fix: dict[str, Any], evidence: str) -> Look:
+    def attempt(self, preview: Preview, fix: dict[str, Any], evidence: str) -> Preview:
         """Take the settings of a fix, unless the table then fails."""
         before = dict(self.chosen), dict(self.columns)
         by_column = fix.get("columns", {})
@@ -137,18 +138,18 @@ class Proposal:
         if not by_column:
             self.choose(f"{evidence}.", **fix)
         try:
-            look = self.look()
+            preview = self.preview()
         except FuzzyRulesError:
             self.chosen, self.columns = before
-            return look
+            return preview
         keys = set().union(*by_column.values()) or fix.keys()
         if "fuzzy" not in keys and keys.isdisjoint(self.given):
             self.told.append(f"Took {as_flags(fix)}. {evidence}.")
-        return look
+        return preview
 
 
 def given_as_json(settings: Settings, given: Collection[str]) -> dict[str, Any]:
     """Return the settings that a user has given, under their TOML keys."""
     named = [name for name in vars(settings) if {name, key_of(name)} & set(given)]
     chosen = settings.to_json(*named) if named else {}
-    return {key: own for key, own in chosen.items() if own is not None}
+    return {key: value for key, value in chosen.items() if value is not None}

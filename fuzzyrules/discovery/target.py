@@ -9,7 +9,7 @@ import polars as pl
 
 from fuzzyrules.discovery.intervals import candidate_cuts
 from fuzzyrules.discovery.preparing import MOST_VALUES
-from fuzzyrules.discovery.proposal import Look, Proposal
+from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.kernels.arrays import Floats, Units
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.names import (
@@ -37,17 +37,17 @@ def is_an_absence(typed: str) -> bool:
     return bool(_ABSENCE.search(typed))
 
 
-def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
+def read_target(proposal: Proposal, preview: Preview, typed: str) -> Term:
     """Read the target. Cut its column if it is numeric, and skip the rows that do not give it."""
-    settings, table = look.session.settings, look.table
-    numeric = {name for name, own in proposal.columns.items() if own.get("fuzzy")}
-    comparison = _comparison(look, typed)
+    settings, table = preview.session.settings, preview.table
+    numeric = {name for name, chosen in proposal.columns.items() if chosen.get("fuzzy")}
+    comparison = _comparison(preview, typed)
     if comparison and comparison.is_equality and comparison.column not in numeric:
         comparison = None
-    term = Term(comparison.column, None) if comparison else _read_term(look, typed)
-    column, profile = term.dimension, look.facts[term.dimension].counts
-    own = replace(settings, exclude=tuple(proposal.given.get("exclude", ())))
-    reason = unwanted_columns(own, table.columns).get(column)
+    term = Term(comparison.column, None) if comparison else _read_term(preview, typed)
+    column, profile = term.dimension, preview.facts[term.dimension].counts
+    as_given = replace(settings, exclude=tuple(proposal.given.get("exclude", ())))
+    reason = unwanted_columns(as_given, table.columns).get(column)
     if reason or not profile["values"]:
         state = sentence(reason) if reason else "empty"
         raise SettingsError(f"The target {column!r} is {state}; name another column.")
@@ -57,7 +57,7 @@ def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
             f"{profile['text']!r}; name that with --missing, or give the target as COLUMN=VALUE."
         )
     if comparison or (column in numeric and term.value is None):
-        term = _cut_target(proposal, look, column, comparison)
+        term = _cut_target(proposal, preview, column, comparison)
     elif column in numeric:
         raise SettingsError(f'{column!r} is numeric; compare it, as in --target "{column}>5".')
     elif column in table.cleaning.one_hot and (term.value or "").lower() in _TRUTHS:
@@ -68,7 +68,7 @@ def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
         and column not in _with_cuts(proposal)
     ):
         commonest = (common["value"] for common in profile["commonest"])
-        example = next(commonest, None) or look.facts[column].sample[0]
+        example = next(commonest, None) or preview.facts[column].sample[0]
         raise SettingsError(
             f"The target {column!r} has {profile['values']:,} values; name one, as in "
             f"{typed_flag('target', item_name(column, example))}."
@@ -80,67 +80,71 @@ def read_target(proposal: Proposal, look: Look, typed: str) -> Term:
     return term
 
 
-def choose_target(proposal: Proposal, look: Look, term: Term) -> dict[str, int]:
+def choose_target(proposal: Proposal, preview: Preview, term: Term) -> dict[str, int]:
     """Set the consequent, and return its items with their rows. Of two values take the rarer."""
-    items = look.vocabulary.frame.with_columns(rows=look.item_counts)
-    found, rows = items.filter(items_matching(term, items)), look.table.rows
-    if found.is_empty():
+    items = preview.vocabulary.frame.with_columns(rows=preview.item_counts)
+    targets, rows = items.filter(items_matching(term, items)), preview.table.rows
+    if targets.is_empty():
         values = items.filter(dimension=term.dimension).sort("rows", descending=True)["value"]
         raise SettingsError(unknown_value("--target", term, values.to_list()))
     why = ""
-    if term.value is None and found.height > 1:
-        found = found.filter(pl.col("value") != MISSING_VALUE)
-        if found.height == 2 and not found["multi_valued"][0]:
-            found = found.sort("rows", "value", descending=[False, True]).head(1)
+    if term.value is None and targets.height > 1:
+        targets = targets.filter(pl.col("value") != MISSING_VALUE)
+        if targets.height == 2 and not targets["multi_valued"][0]:
+            targets = targets.sort("rows", "value", descending=[False, True]).head(1)
             why = ", the rarer value"
-    labelled = look.qualified["labellings"]
-    named = [item_in_words(term.dimension, value, labelled) for value in found["value"]]
-    if not any(0 < count < rows for count in found["rows"]):
-        share = "every" if found["rows"].max() else "no"
+    labelled = preview.qualified["labellings"]
+    named = [item_in_words(term.dimension, value, labelled) for value in targets["value"]]
+    if not any(0 < count < rows for count in targets["rows"]):
+        share = "every" if targets["rows"].max() else "no"
         raise InputError(
             f"{named[0]} holds in {share} row, so nothing can explain it; name another target."
         )
-    if found.height == 1:
-        count = found["rows"][0]
+    if targets.height == 1:
+        count = targets["rows"][0]
         told = f"{named[0]}{why}, in {count:,} of {rows:,} rows ({count / rows:.1%})"
     else:
-        told = f"each of the {found.height} values of {term.dimension!r}"
+        told = f"each of the {targets.height} values of {term.dimension!r}"
     proposal.told.insert(0, f"The target is {told}.")
-    proposal.choose("The target.", consequent=found["item"].to_list())
-    return dict(found["item", "rows"].iter_rows())
+    proposal.choose("The target.", consequent=targets["item"].to_list())
+    return dict(targets["item", "rows"].iter_rows())
 
 
 def _with_cuts(proposal: Proposal) -> list[str]:
-    return [name for name, own in proposal.settings.get("columns", {}).items() if "cuts" in own]
+    return [name for name, keys in proposal.settings.get("columns", {}).items() if "cuts" in keys]
 
 
-def _column(look: Look, typed: str) -> str | None:
-    columns = look.table.columns
-    return find_column(look.session.settings.renamed(typed.strip('" '), columns), columns)
+def _column(preview: Preview, typed: str) -> str | None:
+    columns = preview.table.columns
+    return find_column(preview.session.settings.renamed(typed.strip('" '), columns), columns)
 
 
-def _comparison(look: Look, typed: str) -> Comparison | None:
-    found = read_comparison(typed)
-    if not found or not (column := _column(look, found.column)):
+def _comparison(preview: Preview, typed: str) -> Comparison | None:
+    bounds = read_comparison(typed)
+    if not bounds or not (column := _column(preview, bounds.column)):
         return None
-    if found.low >= found.high:
+    if bounds.low >= bounds.high:
         raise SettingsError("--target names an empty range; put the smaller number first.")
-    return found._replace(column=column)
+    return bounds._replace(column=column)
 
 
-def _read_term(look: Look, typed: str) -> Term:
+def _read_term(preview: Preview, typed: str) -> Term:
     """Read a column, an item, or a value that only one column has."""
-    table, settings = look.table, look.session.settings
-    few = [column.name for column in look.wanted if column.values <= MOST_VALUES]
-    listed = table.unlimited if _column(look, typed.partition("=")[0]) else [*few, *table.unlimited]
-    counts = (reader.value_counts(list(set(listed))) for reader in look.facts.readers())
-    items = {item for own in counts for item in own["dimension", "value"].drop_nulls().iter_rows()}
+    table, settings = preview.table, preview.session.settings
+    few = [column.name for column in preview.wanted if column.values <= MOST_VALUES]
+    listed = (
+        table.unlimited if _column(preview, typed.partition("=")[0]) else [*few, *table.unlimited]
+    )
+    counts = (reader.value_counts(list(set(listed))) for reader in preview.facts.readers())
+    items = {
+        item for shard in counts for item in shard["dimension", "value"].drop_nulls().iter_rows()
+    }
     try:
         sides = Phrases(table.columns, items, settings, selecting=True).read(typed, "--target")
     except SettingsError:
         if len(alike := [item for item in items if item[1].casefold() == typed.casefold()]) == 1:
             return Term(*alike[0])
-        if (sign := _SIGN.search(typed)) and _column(look, typed[: sign.start()]):
+        if (sign := _SIGN.search(typed)) and _column(preview, typed[: sign.start()]):
             raise SettingsError(
                 f"--target cannot read {typed!r}; name one value after =, or compare with a "
                 "plain number, without a unit or a comma, as in price>1999.5."
@@ -151,13 +155,15 @@ def _read_term(look: Look, typed: str) -> Term:
     return terms[0]
 
 
-def _cut_target(proposal: Proposal, look: Look, column: str, comparison: Comparison | None) -> Term:
+def _cut_target(
+    proposal: Proposal, preview: Preview, column: str, comparison: Comparison | None
+) -> Term:
     low, high = (
-        comparison[1:] if comparison else _high_values(*look.facts[column].counted_numbers())
+        comparison[1:] if comparison else _high_values(*preview.facts[column].counted_numbers())
     )
     proposal.columns[column] = {"cuts": [cut for cut in (low, high) if math.isfinite(cut)]}
-    for name, own in proposal.given.get("columns", {}).items():
-        if _column(look, name) == column and own.pop("cuts", None):
+    for name, given in proposal.given.get("columns", {}).items():
+        if _column(preview, name) == column and given.pop("cuts", None):
             proposal.told.append(f"The target's comparison replaces the cuts of {column!r}.")
     return Term(column, interval_name(low, high))
 

@@ -24,17 +24,17 @@ def choose_thresholds(proposal: Proposal, rows: int) -> float:
         drop_redundant=True,
     )
     last, stricter, looser = _trials(rows)
-    found = _count_rules(proposal, last)
+    rules = _count_rules(proposal, last)
     for trial in stricter:
-        if found > MOST_RULES:
-            found, looser = _count_rules(proposal, trial), []
+        if rules > MOST_RULES:
+            rules, looser = _count_rules(proposal, trial), []
     for trial in looser:
-        if found >= min(FEWEST_RULES, 1 + rows // 200):
+        if rules >= min(FEWEST_RULES, 1 + rows // 200):
             break
-        if (found := _count_rules(proposal, trial)) > MOST_RULES:
+        if (rules := _count_rules(proposal, trial)) > MOST_RULES:
             return _count_rules(proposal, last)
         last = trial
-    return found
+    return rules
 
 
 def _trials(rows: int) -> tuple[Trial, list[Trial], list[Trial]]:

@@ -65,10 +65,10 @@ def _as_toml(proposal: Proposal, path: Path) -> str:
     if columns:
         table = tomlkit.table()
         for keys, comment in _COLUMN_COMMENTS.items():
-            if any(own.keys() & keys for own in columns.values()):
+            if any(settings.keys() & keys for settings in columns.values()):
                 table.add(tomlkit.comment(comment))
-        for name, own in columns.items():
-            table.add(name, _inline(own))
+        for name, settings in columns.items():
+            table.add(name, _inline(settings))
         document.add("columns", table)
     return tomlkit.dumps(document)
 
@@ -87,5 +87,5 @@ def _inline(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     table = tomlkit.inline_table()
-    table.update({key: _inline(own) for key, own in value.items()})
+    table.update({key: _inline(entry) for key, entry in value.items()})
     return table

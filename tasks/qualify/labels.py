@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise, starmap
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Units
 from fuzzyrules.schemas.columns import Trapezoid, labels_to_json
 from fuzzyrules.schemas.manifest import LabellingRecord
-from fuzzyrules.tasks.table.numbers import with_numbers
 from fuzzyrules.tasks.text.comparisons import interval_name
 
 _NUMBERS_IN_CACHE = 1 << 15
@@ -44,16 +42,6 @@ class Labelling:
             return {name: degrees(numbers, points) for name, points in self.labels.items()}
         interval = np.where(np.isnan(numbers), -1, np.searchsorted(self.cuts or (), numbers))
         return {name: interval == number for number, name in enumerate(self.names)}
-
-    def by_code(self, values: pl.DataFrame, mark: str) -> dict[str, Degrees | NDArray[np.bool_]]:
-        """Return the memberships of a column's distinct cells. One with several has the highest."""
-        values = with_numbers(values, mark).sort("code")
-        codes, starts = np.unique(values["code"].to_numpy(), return_index=True)
-        found = {}
-        for name, held in self.memberships(values["number"].to_numpy()).items():
-            found[name] = np.zeros(codes[-1] + 1, held.dtype)
-            found[name][codes] = np.maximum.reduceat(held, starts)
-        return found
 
     def to_json(self) -> LabellingRecord:
         if self.labels is not None:

@@ -7,7 +7,7 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column, require_column
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.shape.parts import part_name
+from fuzzyrules.tasks.shape.date_parts import date_part_name
 from fuzzyrules.tasks.text.notes import sentence
 
 
@@ -31,7 +31,7 @@ def table_columns(settings: Settings, source_columns: Sequence[str]) -> list[str
     columns = [renamed.get(name, name) for name in source_columns]
     for name, given in settings.columns.items():
         if given.parts and (column := find_column(settings.renamed(name, columns), columns)):
-            derived = [part_name(column, part) for part in given.parts]
+            derived = [date_part_name(column, part) for part in given.parts]
             if taken := set(derived).intersection(columns):
                 raise SettingsError(f"The table has a column {min(taken)!r} already; rename it.")
             columns += derived

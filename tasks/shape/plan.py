@@ -13,7 +13,7 @@ from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.alignment import Alignment
-from fuzzyrules.tasks.shape.parts import PartsJob, derive_parts, part_name
+from fuzzyrules.tasks.shape.date_parts import DatePartsJob, date_part_name, derive_date_parts
 from fuzzyrules.tasks.shape.selection import Selection, in_window, window_days
 from fuzzyrules.tasks.shape.where import parse_where
 from fuzzyrules.tasks.table.building import added_entries, table_of, with_columns
@@ -87,7 +87,7 @@ def _cleaning(settings: Settings, declared: dict[str, ColumnSettings]) -> Cleani
         if column.timezone:
             cleaning = cleaning.with_column(name, {"timezone": column.timezone})
         for part in column.parts or ():
-            cleaning = cleaning.with_column(part_name(name, part), {"is_derived": True})
+            cleaning = cleaning.with_column(date_part_name(name, part), {"is_derived": True})
     return cleaning
 
 
@@ -140,8 +140,8 @@ def _add_parts(plan: Plan, columns: list[str]) -> None:
         day_use = next((f"the part {part}" for part in wanted if part not in CLOCK_PARTS), None)
         clock_use = next((f"the part {part}" for part in wanted if part in CLOCK_PARTS), None)
         formats[name] = _time_format(plan, name, day_use, clock_use)
-    jobs = [PartsJob(shard, table.cleaning, parts, formats) for shard in table.shards]
-    derived = list(plan.session.map("parts", derive_parts, jobs))
+    jobs = [DatePartsJob(shard, table.cleaning, parts, formats) for shard in table.shards]
+    derived = list(plan.session.map("parts", derive_date_parts, jobs))
     shards = [
         with_columns(store, shard, columns, entry.facts["shard"])
         for shard, entry in zip(table.shards, derived, strict=True)

@@ -80,8 +80,8 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
     as_text = as_text or any(reader.may_have_markers(column) for reader in readers)
     distinct, passes = Distinct(), 1 + rows // ROWS_PER_PASS
     totals, samples = np.zeros(4, np.int64), list[pl.Series]()
-    for part in range(passes):
-        keys_of = partial(_keys, store, table, column, as_text, part, passes)
+    for turn in range(passes):
+        keys_of = partial(_keys, store, table, column, as_text, turn, passes)
         missing, texts, sampled, keys = zip(*in_threads(keys_of, shards, rows), strict=True)
         distinct.missing = sum(missing)
         distinct.texts.update(*texts)
@@ -96,7 +96,7 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
 
 
 def _keys(
-    store: Store, table: Table, column: str, as_text: bool, part: int, passes: int, shard: Shard
+    store: Store, table: Table, column: str, as_text: bool, turn: int, passes: int, shard: Shard
 ) -> _ShardKeys:
     reader = table.reader(store, shard)
     cells = reader.typed_values(column, as_text=as_text)
@@ -106,7 +106,7 @@ def _keys(
         missing = sum(int(digit.is_missing(column).sum()) * digit.shard.weight for digit in digits)
     present = cells.drop_nulls()
     if passes > 1:
-        present = present.filter(present.hash() % passes == part)
+        present = present.filter(present.hash() % passes == turn)
     if cells.dtype != pl.String:
         is_numeric = cells.dtype.is_numeric()
         texts = (

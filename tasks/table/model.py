@@ -1,10 +1,8 @@
 """The table that is mined: its columns, its shards, and how its cells are cleaned."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import cast
-
-import polars as pl
 
 from fuzzyrules.schemas.facts import TableRecord
 from fuzzyrules.store.cache import Store
@@ -60,11 +58,6 @@ class Table:
     def readers(self, store: Store) -> Iterator[ShardReader]:
         """Yield a reader for each shard that has mined rows."""
         return (self.reader(store, shard) for shard in self.shards if shard.rows)
-
-    def values(self, store: Store, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        """Yield the cleaned values of some columns, shard by shard."""
-        for shard in self.shards:
-            yield shard.values(store, self.cleaning, columns)
 
     def to_json(self) -> TableRecord:
         return cast(TableRecord, asdict(self) | {"cleaning": self.cleaning.to_json()})

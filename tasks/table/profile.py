@@ -88,7 +88,7 @@ def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFram
         // VALUES_PER_PASS
     )
     slices = pl.concat(
-        _profile_slice(store, table, columns, part, passes) for part in range(passes)
+        _profile_slice(store, table, columns, turn, passes) for turn in range(passes)
     )
     if counted:
         rows = [_of_distinct(name, distinct) for name, distinct in counted.items()]
@@ -124,10 +124,10 @@ def _of_distinct(name: str, distinct: Distinct) -> dict[str, object]:
 
 
 def _profile_slice(
-    store: Store, table: Table, columns: list[str], part: int, passes: int
+    store: Store, table: Table, columns: list[str], turn: int, passes: int
 ) -> pl.DataFrame:
     value, count, folded = pl.col("value"), pl.col("count"), pl.col("folded")
-    is_here = value.str.to_lowercase().hash() % passes == part if passes > 1 else pl.lit(True)
+    is_here = value.str.to_lowercase().hash() % passes == turn if passes > 1 else pl.lit(True)
     values = pl.concat(
         reader.value_counts(columns).filter(is_here) for reader in table.readers(store)
     ).lazy()

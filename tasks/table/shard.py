@@ -1,6 +1,5 @@
 """A shard of the validated table: a reference to stored rows, and which of them are mined."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +10,7 @@ from fuzzyrules.schemas.facts import CheckFacts, DerivedFacts
 from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
-from fuzzyrules.tasks.table.cleaning import Cleaning
-from fuzzyrules.tasks.table.storage.stored_rows import SHARDS, StoredRows, of_columns, read_values
+from fuzzyrules.tasks.table.storage.stored_rows import SHARDS
 
 CHECKS = Stage[CheckFacts]("check")
 GROUPS = Stage[DerivedFacts]("groups")
@@ -44,32 +42,14 @@ class Shard:
         """Return the shard with all its stored rows, also the quarantined and the skipped ones."""
         return replace(self, rows=self._size(store), check=None, weight=1)
 
-    def values(self, store: Store, cleaning: Cleaning, columns: Sequence[str]) -> pl.DataFrame:
-        """Return the cleaned values of some columns, with their counts among the mined rows."""
-        rows = StoredRows.of(store, self.key)
-        cells = self._remaining(rows, columns) if self.check else rows.values(columns)
-        cleaned = cleaning.clean(cells, rows.facts["list_columns"])
-        return self.weighed(cleaned.filter(pl.col("count") > 0) if self.check else cleaned)
-
-    def weighed(self, values: pl.DataFrame) -> pl.DataFrame:
-        return values if self.weight == 1 else values.with_columns(pl.col("count") * self.weight)
-
-    def _remaining(self, rows: StoredRows, columns: Sequence[str]) -> pl.DataFrame:
-        assert self.check
-        found = [of_columns(read_values(rows.store, rows.store.get(CHECKS, self.check)), columns)]
-        for name in (name for name in rows.unlisted if name in columns):
-            values, codes = rows.values([name]), rows.codes([name])[name][self.kept(rows.store)]
-            found.append(values.with_columns(count=np.bincount(codes, minlength=values.height)))
-        return pl.concat(found)
-
     def places(self, inputs: list[InputRecord], positions: NDArray[np.integer]) -> pl.DataFrame:
         """Return the `file` of some `origins`, and each one's `row` there, counted from 1."""
         parts = inputs[self.part :]
         starts = np.cumsum([0, *(part["rows"] for part in parts)])
         rows = positions.astype(np.int64) + self.first_row
-        found = starts.searchsorted(rows, side="right") - 1
-        files = pl.Series([part["name"] for part in parts]).gather(found)
-        return pl.DataFrame({"file": files, "row": rows - starts[found] + 1})
+        holders = starts.searchsorted(rows, side="right") - 1
+        files = pl.Series([part["name"] for part in parts]).gather(holders)
+        return pl.DataFrame({"file": files, "row": rows - starts[holders] + 1})
 
     def kept(self, store: Store) -> NDArray[np.bool_] | slice:
         """Return an index of its rows that leaves out the quarantined and the skipped ones."""

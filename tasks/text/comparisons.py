@@ -46,28 +46,28 @@ def read_comparison(text: str) -> Comparison | None:
     >>> read_comparison("30 < age <= 45.0").interval, read_comparison("age>=45").interval
     ('(30, 45]', '(44.99999999999999, inf)')
     """
-    if not (found := _COMPARISON.fullmatch(text.strip())):
+    if not (match := _COMPARISON.fullmatch(text.strip())):
         return None
-    sign, number = found["sign"].replace("≤", "<=").replace("≥", ">="), float(found["number"])
+    sign, number = match["sign"].replace("≤", "<=").replace("≥", ">="), float(match["number"])
     low = {">": number, ">=": _just_below(number), "=": _just_below(number)}.get(sign, -math.inf)
     high = {"<": _just_below(number), "<=": number, "=": number}.get(sign, math.inf)
-    if found["low"]:
-        bound = float(found["low"])
-        low = max(low, bound if found["after"] == "<" else _just_below(bound))
-    return Comparison(found["name"], low, high)
+    if match["low"]:
+        bound = float(match["low"])
+        low = max(low, bound if match["after"] == "<" else _just_below(bound))
+    return Comparison(match["name"], low, high)
 
 
 def comparison_parts(interval: str) -> tuple[str, str, str] | None:
     """Return what stands before the column's name, the sign after it, and the number after that.
 
     >>> typed = ("30 < x ≤ 45", "x > 5", "0 ≤ x < 0.5", "x ≥ -1", "x = 7")
-    >>> parts = (comparison_parts(read_comparison(own).interval) for own in typed)
+    >>> parts = (comparison_parts(read_comparison(text).interval) for text in typed)
     >>> tuple(f"{before}x{sign}{number}" for before, sign, number in parts) == typed
     True
     """
-    if not (found := INTERVAL.fullmatch(interval)):
+    if not (match := INTERVAL.fullmatch(interval)):
         return None
-    (low, includes_low), (high, excludes_high) = (_edge(float(own)) for own in found.groups())
+    (low, includes_low), (high, excludes_high) = (_edge(float(edge)) for edge in match.groups())
     if high == "inf":
         return "", " ≥ " if includes_low else " > ", low
     if includes_low and low == high:
@@ -87,6 +87,6 @@ def _just_below(number: float) -> float:
 
 def _edge(cut: float) -> tuple[str, bool]:
     """Spell a cut, or the far shorter number that it lies just below. Tell which it is."""
-    own = spell_number(cut)
+    exact = spell_number(cut)
     above = spell_number(0 if cut == _BELOW_ZERO else math.nextafter(cut, math.inf))
-    return (above, True) if len(above) + 4 < len(own) else (own, False)
+    return (above, True) if len(above) + 4 < len(exact) else (exact, False)

@@ -116,7 +116,7 @@ class Phrases:
 
     def _best_readings(self, text: str, subject: str, terms_of: _Reader) -> list[_Reading]:
         """Return the two least doubtful readings, which is enough to tell a tie."""
-        cuts = [(0, 0), *(found.span() for found in _SEPARATOR.finditer(text)), (len(text),) * 2]
+        cuts = [(0, 0), *(match.span() for match in _SEPARATOR.finditer(text)), (len(text),) * 2]
         if len(cuts) > MOST_SEPARATORS:
             raise SettingsError(f"{subject} has over {MOST_SEPARATORS} parts; ask a shorter one.")
         best = [[_Reading()]]
@@ -153,7 +153,9 @@ class Phrases:
                 yield Term(column, "true"), doubt
         signs = reversed(list(_EQUALS.finditer(text)))
         halves = [(text[: sign.start()], text[sign.end() :]) for sign in signs]
-        compared = [(own.column, own.interval) for own in [read_comparison(text)] if own]
+        compared = [
+            (bounds.column, bounds.interval) for bounds in [read_comparison(text)] if bounds
+        ]
         for name, value in [*halves, *compared]:
             if name.strip() and value.strip():
                 for column, doubt in self._columns_meant(name.strip()):
@@ -197,7 +199,7 @@ class Phrases:
     @cached_property
     def _printed(self) -> dict[str, list[tuple[Term, str]]]:
         """Each item with its printed forms, by their loose spelling."""
-        found = defaultdict(list)
+        by_spelling = defaultdict(list)
         for column, values in self.values.items():
             for value in values:
                 labelled = [column] if INTERVAL.fullmatch(value) else []
@@ -206,8 +208,8 @@ class Phrases:
                 forms |= {f"{column} is {value}", item_name(column, value)}
                 forms |= {value} if column == self.basket_column else set()
                 for printed in map(printable, forms):
-                    found[_loose(printed)].append((Term(column, value), printed))
-        return found
+                    by_spelling[_loose(printed)].append((Term(column, value), printed))
+        return by_spelling
 
     def _checked(self, piece: Term | str, subject: str) -> Term:
         if isinstance(piece, Term):
@@ -221,14 +223,14 @@ class Phrases:
 
 def items_matching(term: Term, items: pl.DataFrame) -> NDArray[np.bool_]:
     """Mark a term's items. A value matches as spelled, or else in any letter case."""
-    found = (items["dimension"] == term.dimension).to_numpy(writable=True)
+    marked = (items["dimension"] == term.dimension).to_numpy(writable=True)
     if term.value is not None:
-        values = items["value"].filter(found).to_list()
+        values = items["value"].filter(marked).to_list()
         if term.value in values:
-            found[found] = [value == term.value for value in values]
+            marked[marked] = [value == term.value for value in values]
         else:
-            found[found] = [value.casefold() == term.value.casefold() for value in values]
-    return found
+            marked[marked] = [value.casefold() == term.value.casefold() for value in values]
+    return marked
 
 
 def unknown_value(setting: str, term: Term, values: list[str], shown: Iterable[str] = ()) -> str:
@@ -246,9 +248,9 @@ def _loose(text: str) -> str:
 
 
 def _spellings(typed: str) -> Iterator[tuple[str, float]]:
-    if found := _QUOTED.fullmatch(typed):
-        yield found[1].replace('""', '"').strip(), _QUOTES_REMOVED
-    yield typed, _QUOTES_KEPT * bool(found)
+    if match := _QUOTED.fullmatch(typed):
+        yield match[1].replace('""', '"').strip(), _QUOTES_REMOVED
+    yield typed, _QUOTES_KEPT * bool(match)
 
 
 def _meanings(typed: str, known: Collection[str]) -> list[tuple[str, float]]:

@@ -127,8 +127,8 @@ def pandas_failures(schema: Any, table: Any) -> Iterator[Failure]:
 
 def _table_error(column: Any, check: str, case: Any) -> ContractError:
     parts = (part.partition("\n")[0][:200] for part in (column, case) if isinstance(part, str))
-    found = ": ".join(parts)
+    detail = ": ".join(parts)
     return ContractError(
-        f"The table as a whole fails the schema's check {check}{found and f' ({found})'}; "
+        f"The table as a whole fails the schema's check {check}{detail and f' ({detail})'}; "
         "fix the table or the schema."
     )

@@ -150,8 +150,8 @@ def joined_if_short(texts: Chunks) -> Chunks:
     are_short = len(texts) > 1 and sum(map(len, texts)) < _FEW_CELLS * len(texts)
     if not are_short or not all(is_plain_text(chunk.type) for chunk in texts):
         return texts
-    alike = (pa.chunked_array(own) for _, own in groupby(texts, lambda chunk: chunk.type))
-    plain = [chunk for own in alike for chunk in own.cast(pa.large_string()).chunks]
+    alike = (pa.chunked_array(run) for _, run in groupby(texts, lambda chunk: chunk.type))
+    plain = [chunk for run in alike for chunk in run.cast(pa.large_string()).chunks]
     joined = pa.concat_arrays(plain)
     return [joined.dictionary_encode() if len(joined) <= 4 * MOST_SORTED_VALUES else joined]
 

@@ -151,7 +151,9 @@ def store_shard(
 
     def write_rows(draft: Draft) -> None:
         if not copy:
-            text = _texts_of({name: own for name, own in columns.items() if name not in uncoded})
+            text = _texts_of(
+                {name: column for name, column in columns.items() if name not in uncoded}
+            )
             rows = pl.DataFrame(
                 {name: (text if name in text else uncoded)[name] for name in columns}
             )
@@ -206,5 +208,7 @@ def _texts_of(columns: dict[str, Column | Unlisted]) -> dict[str, pl.Series]:
         present = pl.when(codes != size).then(codes) if column.has_missing else codes
         return present.cat.to(pl.Enum(column.values))
 
-    table = pl.select(cells(own).alias(str(number)) for number, own in enumerate(columns.values()))
+    table = pl.select(
+        cells(column).alias(str(number)) for number, column in enumerate(columns.values())
+    )
     return dict(zip(columns, table, strict=True))

@@ -129,18 +129,14 @@ class StoredRows:
         kind = self._file[0].schema.field(column).type
         return one_type([pa.nulls(0, kind)])[0][0].type
 
-    def holds_numbers(self, column: str) -> bool:
-        """Whether the column has a numeric type, so that no decimal mark applies to it."""
-        return is_number(self.arrow_type(column))
-
     def values(self, columns: Sequence[str]) -> pl.DataFrame:
         """Return the distinct cells of some columns, as `read_values` does.
 
         Those of an unlisted column are found from its rows, which takes long.
         """
-        found = of_columns(read_values(self.store, self.entry), columns)
+        listed = of_columns(read_values(self.store, self.entry), columns)
         unlisted = [name for name in self.unlisted if name in columns]
-        return pl.concat([found, values_table(self._coded(unlisted))]) if unlisted else found
+        return pl.concat([listed, values_table(self._coded(unlisted))]) if unlisted else listed
 
     def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
         """Return each cell's position among its column's `values`."""
@@ -213,8 +209,8 @@ class _View(StoredRows):
     def codes(self, columns: Sequence[str], *, last_use: bool = False) -> dict[str, Codes]:
         codes = dict.fromkeys(columns, np.zeros(self.facts["rows"], code_type(0)))
         for rows, names in self._holders(columns):
-            found = rows.codes(list(names.values()), last_use=last_use)
-            codes |= {name: found[own] for name, own in names.items()}
+            stored = rows.codes(list(names.values()), last_use=last_use)
+            codes |= {name: stored[stored_name] for name, stored_name in names.items()}
         return codes
 
     def _holders(self, columns: Sequence[str]) -> Iterator[tuple[StoredRows, dict[str, str]]]:
@@ -236,9 +232,11 @@ class _View(StoredRows):
             {name: [pa.nulls(self.facts["rows"], pa.large_string())] for name in columns},
         )
         for rows, names in self._holders(columns):
-            schema, found = rows._read(list(names.values()), as_items=as_items)
-            fields += [schema.field(own).with_name(name) for name, own in names.items()]
-            cells |= {name: found[own] for name, own in names.items()}
+            schema, stored = rows._read(list(names.values()), as_items=as_items)
+            fields += [
+                schema.field(stored_name).with_name(name) for name, stored_name in names.items()
+            ]
+            cells |= {name: stored[stored_name] for name, stored_name in names.items()}
         return pa.schema(fields), cells
 
 

@@ -18,10 +18,10 @@ def view_of(
 
     `derived` holds further columns for the same rows.
     """
-    renamed = {own: name for name, own in names.items() if name != own}
+    renamed = {stored: name for name, stored in names.items() if name != stored}
     if not renamed and len(names) == len(columns):
         return base
-    old, new_name = base.facts, {own: name for name, own in names.items()}
+    old, new_name = base.facts, {stored: name for name, stored in names.items()}
     view: ViewedRows = {"key": base.entry.key, "names": names}
     further = [derived] if derived else []
     if derived:
@@ -30,10 +30,12 @@ def view_of(
     def build(draft: Draft) -> ShardFacts:
         held = {*names, *(derived.present if derived else ())}
         absent = pl.DataFrame({"dimension": [name for name in columns if name not in held]})
-        own = read_values(base.store, base.entry).with_columns(pl.col("dimension").replace(renamed))
+        inherited = read_values(base.store, base.entry).with_columns(
+            pl.col("dimension").replace(renamed)
+        )
         values = pl.concat(
             [
-                own,
+                inherited,
                 *(read_values(base.store, rows.entry) for rows in further),
                 absent.cast(pl.String).with_columns(count=pl.lit(old["rows"], pl.Int64)),
             ],
@@ -54,7 +56,7 @@ def view_of(
             else base.content,
             "typed": [new_name[name] for name in old.get("typed", ())],
             "dtypes": {
-                new_name.get(name, name): own for name, own in old.get("dtypes", {}).items()
+                new_name.get(name, name): dtype for name, dtype in old.get("dtypes", {}).items()
             },
             "view": view,
         }

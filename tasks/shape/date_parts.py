@@ -19,18 +19,18 @@ VERSION = 2
 
 
 @dataclass(frozen=True)
-class PartsJob:
+class DatePartsJob:
     shard: Shard
     cleaning: Cleaning
     parts: dict[str, tuple[str, ...]]
     formats: dict[str, str]
 
 
-def part_name(column: str, part: str) -> str:
+def date_part_name(column: str, part: str) -> str:
     return f"{column}.{part}"
 
 
-def derive_parts(store: Store, job: PartsJob) -> Entry[DerivedFacts]:
+def derive_date_parts(store: Store, job: DatePartsJob) -> Entry[DerivedFacts]:
     """Store a shard of just the parts, row for row."""
     reader = ShardReader(store, job.shard, job.cleaning)
 
@@ -38,7 +38,7 @@ def derive_parts(store: Store, job: PartsJob) -> Entry[DerivedFacts]:
         day, clock = pl.col("day"), pl.col("clock")
         frames = (
             reader.local_times(name, job.formats[name]).select(
-                times.part_of(part, day, clock).alias(part_name(name, part)) for part in parts
+                times.part_of(part, day, clock).alias(date_part_name(name, part)) for part in parts
             )
             for name, parts in job.parts.items()
         )

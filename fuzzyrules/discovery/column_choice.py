@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from fuzzyrules.discovery.proposal import Look, Proposal
+from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.schemas.names import listing, printable, typed_flag
 from fuzzyrules.tasks.qualify.notes import is_nearly_numeric
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.shape import naming
-from fuzzyrules.tasks.shape.parts import part_name
+from fuzzyrules.tasks.shape.date_parts import date_part_name
 
 _MOST_VALUES, _ROWS_PER_VALUE = 200, 30
 
 
 @dataclass
-class Admission:
+class ColumnChoice:
     """The columns to mine. Cuts may raise λ, and the others must then be excluded by name."""
 
     proposal: Proposal
@@ -23,29 +23,33 @@ class Admission:
     """The other columns to leave out, with their n(D)."""
 
     @staticmethod
-    def of(proposal: Proposal, look: Look, included: list[str], target: str | None) -> "Admission":
+    def of(
+        proposal: Proposal, preview: Preview, included: list[str], target: str | None
+    ) -> "ColumnChoice":
         """Choose the columns: those that `init` would mine, the target, and those `included`.
 
         A text column with more values than λ is mined too if it has enough rows for each.
         """
-        settings, table = look.session.settings, look.table
+        settings, table = preview.session.settings, preview.table
         declared = naming.column_settings(settings, table.columns)
-        free = {*table.unlimited, *(name for name, own in declared.items() if own.is_labelled)}
-        free |= {name for name, own in proposal.columns.items() if "cuts" in own}
-        sizes = {column.name: column.cardinality for column in look.wanted}
+        free = {*table.unlimited, *(name for name, given in declared.items() if given.is_labelled)}
+        free |= {name for name, chosen in proposal.columns.items() if "cuts" in chosen}
+        sizes = {column.name: column.cardinality for column in preview.wanted}
         named = {settings.column(name, table.columns, "--include") for name in included}
         kept = {*named, target, naming.items_column(settings, table.columns)}
         kept |= {
-            part_name(own, part)
-            for own in named & declared.keys()
-            for part in declared[own].parts or ()
+            date_part_name(name, part)
+            for name in named & declared.keys()
+            for part in declared[name].parts or ()
         }
         unwanted = [name for name in sizes if named and name not in kept]
         unwanted += [name for name in proposal.chosen.get("exclude", []) if name not in named]
         most = min(_MOST_VALUES, table.rows // _ROWS_PER_VALUE) * ("lambda" not in proposal.given)
-        texts = (column for column in look.wanted if column.counts["numbers"] < column.values / 2)
+        texts = (
+            column for column in preview.wanted if column.counts["numbers"] < column.values / 2
+        )
         large = [column.name for column in texts if column.cardinality <= most]
-        dated = {name for name, own in declared.items() if own.parts}
+        dated = {name for name, given in declared.items() if given.parts}
         wanted = {*named, target, *large} - dated - free
         lambda_ = max([settings.lambda_, *(size for name, size in sizes.items() if name in wanted)])
         too_large = {
@@ -58,13 +62,13 @@ class Admission:
             *proposal.given.pop("exclude", []),
             *set(unwanted) - {target},
         ]
-        return Admission(proposal, lambda_, sorted(excluded), too_large)
+        return ColumnChoice(proposal, lambda_, sorted(excluded), too_large)
 
-    def with_cuts(self, cuts: dict[str, list[float]]) -> Look:
-        for name, own in cuts.items():
-            self.proposal.columns[name] = self.proposal.columns[name] | {"cuts": own}
+    def with_cuts(self, cuts: dict[str, list[float]]) -> Preview:
+        for name, points in cuts.items():
+            self.proposal.columns[name] = self.proposal.columns[name] | {"cuts": points}
         columns = self.proposal.settings.get("columns", {}).values()
-        sizes = (len(own.get("cuts", ())) + 2 for own in columns)  # with room for (missing)
+        sizes = (len(keys.get("cuts", ())) + 2 for keys in columns)  # with room for (missing)
         lambda_ = max([self.least_lambda, *sizes])
         excluded = [name for name, size in self.too_large.items() if size <= lambda_]
         excluded = list(dict.fromkeys([*self.excluded, *excluded]))
@@ -72,13 +76,13 @@ class Admission:
         if not excluded:
             del self.proposal.chosen["exclude"]
         self.proposal.comments["exclude"] = "These are not wanted, or have too few rows a value."
-        return self.proposal.look()
+        return self.proposal.preview()
 
 
-def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) -> None:
+def tell_of_left_out(proposal: Proposal, preview: Preview, too_large: dict[str, int]) -> None:
     """Say what would admit the columns that may matter, and yet are not mined."""
-    dated = [name for name, own in proposal.columns.items() if "parts" in own]
-    left_out = [column for column in look.wanted if column.name in too_large.keys() - dated]
+    dated = [name for name, chosen in proposal.columns.items() if "parts" in chosen]
+    left_out = [column for column in preview.wanted if column.name in too_large.keys() - dated]
     for column in filter(is_nearly_numeric, left_out):
         proposal.told.append(
             f"{column.name!r} is not mined, as it holds text among its numbers; "
@@ -86,7 +90,7 @@ def tell_of_left_out(proposal: Proposal, look: Look, too_large: dict[str, int]) 
         )
         log.warning("%s", printable(proposal.told[-1]))  # a script may never print the choices
     texts = (column for column in left_out if not column.counts["numbers"])
-    if large := [column for column in texts if column.values <= look.table.rows / 10]:
+    if large := [column for column in texts if column.values <= preview.table.rows / 10]:
         least = min(column.cardinality for column in large)
         names = listing((column.name for column in large), 4)
         proposal.told.append(
