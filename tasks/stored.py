@@ -20,7 +20,8 @@ from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
-from fuzzyrules.tasks.table.model import FAILURES, Table
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.shard import FAILURES
 from fuzzyrules.tasks.validate.stage import VALIDATE
 
 RESULT_STAGES: dict[str, Stage[Any]] = {ITEMSETS: PUBLISH, RULES_FILE: RULES, DIMENSIONS: QUALIFY}

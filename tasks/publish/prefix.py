@@ -25,7 +25,7 @@ from fuzzyrules.sources.objects import client as objects
 from fuzzyrules.store import atomic
 from fuzzyrules.tasks.publish.folder import ALWAYS, MANIFEST, REPORT
 from fuzzyrules.tasks.session import log
-from fuzzyrules.tasks.table.model import FAILURES
+from fuzzyrules.tasks.table.shard import FAILURES
 
 _NAMES = (*ALWAYS, FAILURES, REPORT)
 _RUN_ID = re.compile(r"[\w-]+")

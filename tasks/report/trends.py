@@ -15,7 +15,7 @@ from fuzzyrules.tasks.report.overview import shown
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.model import Shard
+from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.text import words
 
 MOST_FILES, MOST_RULES, MOST_POINTS = 400, 2000, 60_000

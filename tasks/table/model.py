@@ -8,12 +8,7 @@ from fuzzyrules.schemas.facts import TableRecord
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.reader import ShardReader
-from fuzzyrules.tasks.table.shard import CHECKS as CHECKS
-from fuzzyrules.tasks.table.shard import FAILURES as FAILURES
-from fuzzyrules.tasks.table.shard import FIRST_ROWS as FIRST_ROWS
-from fuzzyrules.tasks.table.shard import GROUPS as GROUPS
-from fuzzyrules.tasks.table.shard import SKIPPED as SKIPPED
-from fuzzyrules.tasks.table.shard import Shard as Shard
+from fuzzyrules.tasks.table.shard import Shard
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.sources.arrays import numbers_of, unsigned
 from fuzzyrules.sources.column_text import is_number, is_plain_text, spelled, text_column
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, oversized_cell
-from fuzzyrules.tasks.table.cleaning import tidy as tidy
+from fuzzyrules.tasks.table.cleaning import tidy
 
 MOST_SORTED_VALUES = 4096
 _FEW_CELLS = 2000  # joining chunks of so few takes less than coding each
