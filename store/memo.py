@@ -64,15 +64,3 @@ class Memo:
         with self._lock:
             self._free += sum(size for _, size in self._kept.values())
             self._kept.clear()
-
-    def keep(self, name: str, value: Any, size: float) -> None:
-        self.put(_UNTYPED, name, (value, size))
-
-    def get(self, name: str) -> Any:
-        return (self.find(_UNTYPED, name) or (None, 0))[0]
-
-    def take(self, name: str) -> Any:
-        return (self.pop(_UNTYPED, name) or (None, 0))[0]
-
-
-_UNTYPED = MemoKind[tuple[Any, float]](lambda sized: sized[1])

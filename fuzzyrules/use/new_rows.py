@@ -34,7 +34,7 @@ from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.naming import table_columns
 from fuzzyrules.tasks.table.model import Table
-from fuzzyrules.tasks.table.shard import FAILURES, Shard
+from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
@@ -65,7 +65,7 @@ class NewRows:
 
     @property
     def notes(self) -> list[str]:
-        return [sentence(n).replace(f", and listed in {FAILURES}", "") for n in self.session.notes]
+        return list(map(sentence, self.session.notes))
 
     def places(self, shard: Shard) -> pl.DataFrame:
         """Return each valid row's `file`, and its `row` there, counted from 1."""
@@ -256,11 +256,12 @@ def _unseen_values(rows: NewRows) -> Iterator[Note]:
     encoder, store = rows.encoder, rows.session.store
     plain = {col: name for name, col in encoder.columns.items() if name not in encoder.labellings}
     unseen = pl.concat(
-        reader.value_counts(list(plain))
+        rows.table.reader(store, shard)
+        .value_counts(list(plain))
         .drop_nulls("value")
         .with_columns(pl.col("dimension").replace(plain))
         .join(rows.rule_set.items, on=["dimension", "value"], how="anti")
-        for reader in rows.table.readers(store)
+        for shard in rows.table.shards
     )
     totals = unseen.group_by("dimension", "value").agg(pl.sum("count"))
     totals = totals.sort("dimension", -pl.col("count"), "value")
