@@ -45,7 +45,7 @@ def parse_where(settings: Settings, facts: TableFacts) -> Where:
     with _refusals(settings.where):
         names = where_sql.column_names(where_sql.parse(settings.where))
     columns = {name: settings.column(name, facts.columns, "--where") for name in names}
-    where = Where(settings.where, {name: typed_column(facts[columns[name]]) for name in names})
+    where = Where(settings.where, {name: typed_column(facts, columns[name]) for name in names})
     where.evaluate(None)
     return where
 

@@ -341,12 +341,13 @@ class Evaluator:
         families = [
             (leaf, family_of(self._sample(leaf))) for leaf in leaves if not _is_string(leaf)
         ]
-        family = min((its for _, its in families), key=list(DTYPES).index, default="null")
+        present: list[Reading] = ["null", *(family for _, family in families)]
+        family = min(present, key=list(DTYPES).index)
         if family in ("text", "null"):
             if is_ordered:
                 _refuse_order_of_text(columns)
             return "text"
-        if all(leaf.key == "column" or its in ("text", "null") for leaf, its in families):
+        if all(leaf.key == "column" or kind in ("text", "null") for leaf, kind in families):
             if is_ordered and family == "number" and strings:
                 raise Unusable(f"orders a number and the text {strings[0]!r}; {HOW_TO_WRITE}")
             if not is_ordered and self._meet_as_text(family, columns, strings):

@@ -14,7 +14,7 @@ from fuzzyrules.schemas.times import ORDERS, read_times
 from fuzzyrules.tasks.table import local_time
 from fuzzyrules.tasks.table.cleaning import FALSE_WORDS, TRUE_WORDS, without_unit
 from fuzzyrules.tasks.table.distinct import LIKELY_MARKERS
-from fuzzyrules.tasks.table.facts import ColumnFacts
+from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.numbers import numbers_in, plain_number
 from fuzzyrules.tasks.table.reader import ShardReader
 
@@ -147,14 +147,23 @@ class TypedColumn:
         return _instants_in(text, self.format)
 
 
-def typed_column(facts: ColumnFacts) -> TypedColumn:
-    dtypes, example = facts.dtypes, facts.not_a_number or ""
-    has_text = facts.has_untyped_text or pl.String() in dtypes
-    is_declared_text = dtypes == {pl.String()} and not facts.has_untyped_text
+def typed_column(table: TableFacts, name: str) -> TypedColumn:
+    facts, example = table[name], table[name].not_a_number or ""
+    dtypes, has_untyped_text = facts.dtypes, facts.has_untyped_text
+    if len(dtypes) + has_untyped_text > 1:  # a file in which the column is empty has no say
+        tallies = (entry.facts["columns"][name] for entry in table.tally_shards([name]))
+        filled = [
+            reader for reader, tally in zip(table.readers(), tallies, strict=True) if tally["cells"]
+        ]
+        stored = {(reader.dtype(name), reader.is_declared(name)) for reader in filled}
+        has_untyped_text = (pl.String(), False) in stored
+        dtypes = {dtype for dtype, _ in stored - {(pl.String(), False)}}
+    has_text = has_untyped_text or pl.String() in dtypes
+    is_declared_text = dtypes == {pl.String()} and not has_untyped_text
     if facts.cells and not has_text and all(dtype == pl.Duration for dtype in dtypes):
-        return TypedColumn(facts.name, "duration", is_declared_text, has_text)
+        return TypedColumn(name, "duration", is_declared_text, has_text)
     kind = facts.kind
-    column = TypedColumn(facts.name, _FAMILIES[kind], is_declared_text, has_text)
+    column = TypedColumn(name, _FAMILIES[kind], is_declared_text, has_text)
     if column.family == "number":
         has_floats = any(dtype.is_float() for dtype in dtypes) or (has_text and kind != "whole")
         scale = None if has_floats else max((getattr(d, "scale", 0) for d in dtypes), default=0)
@@ -267,7 +276,7 @@ def _combined(
 ) -> pl.DataFrame:
     """Add a `timestamp` to each `day` and `clock`, with the microseconds that its text gives."""
     clock = pl.col("clock")
-    if text is not None:
+    if text is not None and text.str.contains(_FRACTION).any():
         digits = text.str.extract(_FRACTION).str.pad_end(6, "0").str.head(6).cast(pl.Int64)
         seconds = clock.cast(pl.Int64) // 10**9
         with_fraction = (seconds * 10**9 + digits * 1000).cast(pl.Time)

@@ -157,6 +157,14 @@ def test_a_column_has_one_type_over_files_that_differ(tmp_path, store):
     assert table.rows("n IS NULL AND t IS NULL") == [3]
 
 
+def test_a_file_in_which_a_column_is_empty_does_not_change_its_type(tmp_path, store):
+    (folder := tmp_path / "files").mkdir()
+    filled = pl.DataFrame({"id": [0], "m": [Decimal("0.10")], "a": ["9"], "b": ["10"]})
+    filled.write_parquet(folder / "0.parquet")
+    pl.DataFrame({"id": [1], "m": None, "a": None, "b": None}).write_parquet(folder / "1.parquet")
+    assert StoredTable(folder, store).rows("m * 3 <= 0.3 AND a > b") == [0]
+
+
 def test_a_fixed_offset_gives_both_its_clock_and_its_instant(store):
     times = pd.to_datetime(["2024-03-30T21:00:00-05:00", "2024-03-30T16:00:00-05:00"])
     table = StoredTable(pd.DataFrame({"id": [0, 1], "t": times}), store)
