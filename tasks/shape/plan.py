@@ -15,7 +15,7 @@ from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.date_parts import DatePartsJob, date_part_name, derive_date_parts
 from fuzzyrules.tasks.shape.selection import Selection, in_window, window_days
-from fuzzyrules.tasks.shape.where import parse_where
+from fuzzyrules.tasks.shape.where.condition import parse_where
 from fuzzyrules.tasks.table.building import added_entries, table_of, with_columns
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.facts import TableFacts

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzyrules.tasks.shape.where import Where
+from fuzzyrules.tasks.shape.where.condition import Where
 from fuzzyrules.tasks.table.facts import ColumnFacts
 from fuzzyrules.tasks.table.reader import Mask, ShardReader
 

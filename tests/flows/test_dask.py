@@ -90,7 +90,7 @@ def test_workers_give_a_table_its_shape(cluster, store, shape):
     result = fuzzyrules.mine(table, dask=cluster.address, store=store, **chosen)
     assert_same(result, fuzzyrules.mine(table, **chosen))
     kinds = {kind.lstrip("_") for _, kind in cluster.jobs()}
-    assert {"survey_shard", "derive_parts", "check_shard"} <= kinds
+    assert {"tally_shard", "derive_date_parts", "check_shard"} <= kinds
     assert kinds & {"group", "rows_with_digit"}
 
 

@@ -9,7 +9,7 @@ import polars as pl
 import fuzzyrules
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.tasks.session import Session
-from fuzzyrules.tasks.shape.where import parse_where
+from fuzzyrules.tasks.shape.where.condition import parse_where
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.facts import TableFacts
 

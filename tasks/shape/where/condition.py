@@ -8,7 +8,7 @@ import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.shape.where_values import TypedColumn, Unusable, typed_column
+from fuzzyrules.tasks.shape.where.values import TypedColumn, Unusable, typed_column
 from fuzzyrules.tasks.table.facts import TableFacts
 from fuzzyrules.tasks.table.reader import ShardReader
 
@@ -30,20 +30,20 @@ class Where:
         return truths if len(truths) == reader.rows else truths.new_from_index(0, reader.rows)
 
     def evaluate(self, reader: ShardReader | None) -> pl.Series:
-        from fuzzyrules.tasks.shape import where_sql
+        from fuzzyrules.tasks.shape.where import evaluating, parsing
 
         with _refusals(self.condition):
-            tree = where_sql.parse(self.condition)
-            return where_sql.Evaluator(self.columns, reader).condition(tree)
+            tree = parsing.parse(self.condition)
+            return evaluating.Evaluator(self.columns, reader).condition(tree)
 
 
 def parse_where(settings: Settings, facts: TableFacts) -> Where:
     """Type the columns that the condition names, and refuse it if it cannot be evaluated."""
-    from fuzzyrules.tasks.shape import where_sql  # only runs with a condition import sqlglot
+    from fuzzyrules.tasks.shape.where import parsing  # only runs with a condition import sqlglot
 
     assert settings.where
     with _refusals(settings.where):
-        names = where_sql.column_names(where_sql.parse(settings.where))
+        names = parsing.column_names(parsing.parse(settings.where))
     columns = {name: settings.column(name, facts.columns, "--where") for name in names}
     where = Where(settings.where, {name: typed_column(facts, columns[name]) for name in names})
     where.evaluate(None)

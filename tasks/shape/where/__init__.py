@@ -1,0 +1,1 @@
+"""The setting `where`: a SQL condition that sqlglot parses and Polars evaluates."""
