@@ -202,9 +202,7 @@ def _await_records(expected: set[UUID]) -> None:
     deadline = time.monotonic() + RECORDING_SECONDS
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         while expected and time.monotonic() < deadline:
-            recorded = client.read_task_runs(task_run_filter=wanted)
-            if sum(bool(task.state and task.state.is_final()) for task in recorded) == len(
-                expected
-            ):
+            states = [task.state for task in client.read_task_runs(task_run_filter=wanted)]
+            if sum(bool(state and state.is_final()) for state in states) == len(expected):
                 return
             time.sleep(0.1)
