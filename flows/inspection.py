@@ -9,7 +9,6 @@ import polars as pl
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord
 from fuzzyrules.store import runs
-from fuzzyrules.store.upgrade import with_reason_data
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, qualify
 from fuzzyrules.tasks.session import Session
@@ -39,4 +38,4 @@ def inspect_job(job: Job) -> tuple[Inspection, list[DimensionRecord]]:
     rows = validated.table.rows
     columns = dimensions.with_columns(commonest, missing_share=pl.col("missing") / rows)
     inspection = Inspection(rows, columns, loaded.inputs, list(map(sentence, session.notes)))
-    return inspection, list(map(with_reason_data, qualified.facts["dimensions"]))
+    return inspection, qualified.facts["dimensions"]

@@ -30,7 +30,7 @@ def run_stages(session: Session, run: Runner) -> None:
     check_sides(session.settings, validated.table.columns)  # fail now, not after the last level
     qualified = run("qualify", lambda: qualify(session, validated)).output
     table = validated.table
-    encoded = run("encode", lambda: encode(session, loaded, table, qualified.facts)).output
+    encoded = run("encode", lambda: encode(session, table, qualified.facts)).output
 
     search = Search(session.store, session.settings, table, qualified)
     while not search.stopped_because():

@@ -15,7 +15,6 @@ from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import runs
 from fuzzyrules.store.layout import FORMAT_VERSION
-from fuzzyrules.store.upgrade import with_reason_data
 from fuzzyrules.tasks.apriori.level import MinedLevel
 from fuzzyrules.tasks.publish.stage import PUBLISH
 from fuzzyrules.tasks.qualify.stage import QUALIFY
@@ -193,7 +192,7 @@ class Record:
             manifest["detected"] = output.detected
             manifest["rows_quarantined"] = output.entry.facts["invalid"]
         elif QUALIFY.holds(output):
-            manifest["dimensions"] = list(map(with_reason_data, output.facts["dimensions"]))
+            manifest["dimensions"] = output.facts["dimensions"]
             self._add_labels(output.facts)
             if not self._is_quiet:
                 _warn_of_unmined(self._session.settings, manifest["dimensions"])

@@ -56,8 +56,7 @@ class DimensionRecord(TypedDict):
     cardinality: int
     qualified: bool
     reason: str
-    reason_data: NotRequired[Note]
-    """Always there in a manifest."""
+    reason_data: Note
     missing: int
     multi_valued: bool
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any, cast
 
-from fuzzyrules.schemas.manifest import DimensionRecord, Manifest
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.notes import Note, note
 
 _FIXES: dict[str, dict[str, Any]] = {
@@ -44,12 +44,6 @@ def upgraded(stored: dict[str, Any]) -> Manifest:
     for record in (*stored["dimensions"], *stored["stages"]):
         record["reason_data"] = record["reason"] and note_of(record["reason"])
     return cast(Manifest, stored)
-
-
-def with_reason_data(dimension: DimensionRecord) -> DimensionRecord:
-    """Complete a dimension's record that an older release cached."""
-    reason = dimension.get("reason_data") or note_of(dimension["reason"])
-    return {**dimension, "reason_data": reason}
 
 
 def note_of(sentence: str) -> Note:

@@ -14,7 +14,6 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Facts, Stage
-from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.text.notes import sentence
 
 SHARDS_AT_ONCE = 3
@@ -93,10 +92,10 @@ class Session:
     def settings(self) -> Settings:
         return self.job.settings
 
-    def note(self, *notes: Note | str) -> None:
+    def note(self, *notes: Note) -> None:
         """Add notes to the run's, without repeating a sentence."""
         known = set(map(sentence, self.notes))
-        for note in (note_of(note) if isinstance(note, str) else note for note in notes):
+        for note in notes:
             if (text := sentence(note)) not in known:
                 known.add(text)
                 self.notes.append(note)

@@ -36,7 +36,6 @@ class Preview:
     """The table as some settings give it."""
 
     session: Session
-    loaded: Loaded
     validated: Validated
 
     @property
@@ -62,7 +61,7 @@ class Preview:
 
     @cached_property
     def encoded(self) -> Encoded:
-        return encode(self.session, self.loaded, self.validated.table, self.qualified).output
+        return encode(self.session, self.table, self.qualified).output
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -118,7 +117,7 @@ class Proposal:
     def preview(self) -> Preview:
         session = self.session()
         loaded = self._loaded[repr(reading_settings(session.settings))] = load(session).output
-        return Preview(session, loaded, validate(session, loaded).output)
+        return Preview(session, validate(session, loaded).output)
 
     def start_over(self, **given: Any) -> None:
         self.given |= given

@@ -150,7 +150,7 @@ def _job(
                 f"use {', '.join(NEW_ROW_SETTINGS)}."
             )
     job, settings = make_job(data, {}, schema=schema), rule_set.settings
-    if not job.has_schema and (kept := rule_set.manifest.get("schema_text")):
+    if not job.has_schema and (kept := rule_set.manifest["schema_text"]):
         as_in_the_run = replace(job, settings=settings, schema_text=kept)
         job = replace(job, schema=_for_new_rows(as_in_the_run, may_be_empty))
     # New rows may lack any column that these name, or --drop it.
@@ -218,7 +218,7 @@ def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) ->
             f"{listing(present)}; check the source and its header."
         )
     session.job = replace(session.job, settings=settings)
-    validated = validate(session, loaded, known=rule_set.manifest.get("detected", {})).output
+    validated = validate(session, loaded, known=rule_set.manifest["detected"]).output
     marks = validated.entry.facts["decimal"]
     labellings: dict[str, LabellingRecord] = {
         name: {**labelling, "decimal": marks[columns[name]] or "."}

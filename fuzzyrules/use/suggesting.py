@@ -104,7 +104,7 @@ def _offers(rule_set: RuleSet) -> pl.DataFrame:
 def _open_cells(rows: NewRows, shard: Shard, targets: list[str]) -> Words:
     """Mark by [word, item] the rows in which no value excludes an item. In a basket none does."""
     rule_set = rows.rule_set
-    baskets = rule_set.multi_valued.union(rule_set.manifest.get("detected", {}).get("one_hot", ()))
+    baskets = rule_set.multi_valued.union(rule_set.manifest["detected"].get("one_hot", ()))
     is_open = np.full((-(-shard.rows // 64), rule_set.items.height), ~np.uint64(0))
     for dimension in set(targets).intersection(rows.encoder.columns).difference(baskets):
         in_dimension = (rule_set.items["dimension"] == dimension).to_numpy()

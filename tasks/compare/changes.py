@@ -51,7 +51,10 @@ def changes_in_words(difference: Difference) -> list[str]:
 
 
 def notable_in_words(
-    changes: list[NotableChange], labelled: Collection[str], most: int | None = None
+    changes: list[NotableChange],
+    labelled: Collection[str],
+    most: int | None = None,
+    prefix: str = "Notable: ",
 ) -> list[str]:
     """Return a sentence for each notable change. Escape the text to show it."""
     sentences = []
@@ -59,7 +62,7 @@ def notable_in_words(
         before, now = change["old_row_confidence"], change["new_row_confidence"]
         variants, rows = change["variants"], round(change["new_antecedent_count"])
         sentences.append(
-            f"Notable: {rule_in_words(change, labelled)} {'rose' if now > before else 'fell'} from "
+            f"{prefix}{rule_in_words(change, labelled)} {'rose' if now > before else 'fell'} from "
             f"{before:.2f} to {now:.2f} in {plural(rows, 'new row')}"
             + (f", and {plural(variants, 'variant')} with it." if variants else ".")
         )

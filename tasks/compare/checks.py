@@ -78,7 +78,7 @@ class CheckedRun:
         if self.baseline is None:
             return []
         tonight = [self.new_rows.total()] if self.new_rows else []
-        return [*self.baseline.manifest.get("recent_new_rows", []), *tonight][-RECENT_NIGHTS:]
+        return [*self.baseline.manifest["recent_new_rows"], *tonight][-RECENT_NIGHTS:]
 
 
 def _verdict(faults: list[str], otherwise: str) -> Verdict:
@@ -208,7 +208,7 @@ def _new_rows(checked: CheckedRun) -> Verdict:
         excuse = ", but this run has other settings or is a rerun" * checked.needs_no_new_rows
         return checked.needs_no_new_rows, f"{since}{excuse}."
     detail = f"{checked.files(checked.new_rows)} brought {plural(rows, 'new row')}"
-    if not (recent := checked.baseline.manifest.get("recent_new_rows")):
+    if not (recent := checked.baseline.manifest["recent_new_rows"]):
         return True, f"{detail}."
     usual = median_low(recent)
     is_enough = rows >= checked.threshold("new_rows", HALF) * usual

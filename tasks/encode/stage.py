@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import EncodeFacts, QualifyFacts
-from fuzzyrules.schemas.job import Loaded
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
@@ -79,9 +78,7 @@ class EncodingJob:
         return self.identity + dimensions[: _IDENTITY_DIGITS // 2]
 
 
-def encode(
-    session: Session, _loaded: Loaded, table: Table, qualified: QualifyFacts
-) -> StageResult[Encoded]:
+def encode(session: Session, table: Table, qualified: QualifyFacts) -> StageResult[Encoded]:
     store, labellings = session.store, qualified["labellings"]
     dimensions = sorted(d["dimension"] for d in qualified["dimensions"] if d["qualified"])
     encoder = Encoder(table.cleaning, labellings, dimensions)

@@ -109,10 +109,10 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
     if isinstance(difference, StoreError):
         return {"since": previous.run_id, "lines": _sentences([str(difference)]), "rules": []}
     labelled = [*previous.manifest["labels"], *run.manifest["labels"]]
-    notable = notable_in_words(difference.notable, labelled)
+    notable = notable_in_words(difference.notable, labelled, prefix="")
     return {
         "since": previous.run_id,
-        "notable": _sentences([line.removeprefix("Notable: ") for line in notable]),
+        "notable": _sentences(notable),
         "lines": _sentences(changes_in_words(difference)),
         "rules": [
             {

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 SENTENCES: dict[str, str | Callable[..., str]] = {
-    "sentence": "{text}",
     # The file
     "guessed_encoding": (
         "The text is not UTF-8 and was read as {encoding}; if {example!r} looks wrong, "
