@@ -10,6 +10,7 @@ from itertools import combinations, pairwise
 from math import floor, inf
 
 SCALE = 10_000
+MISSING = "(missing)"
 
 
 def four_decimals(fraction):
@@ -44,9 +45,11 @@ def degrees_of(cell, column):
     """The cell's degree in each value of its dimension."""
     if cell is None:
         return {}
+    if cell == MISSING:
+        return {MISSING: Fraction(1)}
     if isinstance(cell, list):  # the cells of a group
-        each = [degrees_of(own, column) for own in cell]
-        return {value: max(own.get(value, 0) for own in each) for value in set().union(*each)}
+        each = [degrees_of(member, column) for member in cell]
+        return {value: max(one.get(value, 0) for one in each) for value in set().union(*each)}
     if "labels" in column:
         return {name: trapezoid(Fraction(cell), *at) for name, at in column["labels"].items()}
     if "cuts" in column:
@@ -64,15 +67,6 @@ class Answer:
     """itemset → (count, support)"""
     rules: dict
     """(antecedent, consequent) → (count, its sides' counts, support, both confidences, lift)"""
-
-
-def grouped(rows, keys):
-    """One row for each key, whose other cells are lists."""
-    groups = {}
-    for row in rows:
-        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
-    names = [name for name in rows[0] if name not in keys]
-    return [{name: [row[name] for row in own] for name in names} for own in groups.values()]
 
 
 def threshold(beta, row_count):
@@ -100,9 +94,12 @@ def mine(
     lists = ((name, cell) for row in rows for name, cell in row.items() if isinstance(cell, list))
     several |= {name for name, cell in lists if len(set(cell) - {None}) > 1}
 
+    holders = {item: {at for at, row in enumerate(held) if row.get(item)} for item in items}
+
     def measure(itemset):
         weight = min(Fraction(1, n[d]) for d, _ in itemset) if weighting == "cardinality" else 1
-        degrees = [reduce(TNORMS[tnorm], (row.get(one, 0) for one in itemset)) for row in held]
+        holding = set.intersection(*map(holders.get, itemset))  # any other row has the degree 0
+        degrees = [reduce(TNORMS[tnorm], map(held[at].get, itemset)) for at in holding]
         return sum(degrees, Fraction(0)), sum((degree * weight for degree in degrees), Fraction(0))
 
     def may_meet(itemset):
