@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-UNITS = 10_000
-"""Units in one row. Degrees have four decimals, so every count is a whole number of units."""
+TICKS = 10_000
+"""Ticks in one row. Degrees have four decimals, so every count is a whole number of ticks."""
 
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
 Numbers = NDArray[np.int32]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Units = NDArray[np.int64]
-"""Counts in units."""
+Ticks = NDArray[np.int64]
+"""Counts in ticks."""
 Degrees = NDArray[np.uint16]
-"""Each row's degree in an item, in units."""
+"""Each row's degree in an item, in ticks."""
 Codes = NDArray[np.integer]
 """Each cell's position among its column's distinct values."""
 Items = NDArray[np.integer]
@@ -35,7 +35,7 @@ class Itemsets:
     """Itemsets of one level: a C-ordered matrix whose rows rise and are in lexical order."""
 
     items: Items
-    units: Units
+    ticks: Ticks
 
     def __len__(self) -> int:
         return len(self.items)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Degrees, Items, Numbers, Packed, Units, Words
+from fuzzyrules.kernels.arrays import TICKS, Degrees, Items, Numbers, Packed, Ticks, Words
 from fuzzyrules.kernels.blocks import aligned, block_width, blocked
 from fuzzyrules.kernels.counting import TNORMS, count_crisp, count_graded
 from fuzzyrules.kernels.lookup import rows_of, slots_of
@@ -21,8 +21,8 @@ SUBTRACT_FROM_BITS = 0.55 * BITS  # in a word of the first item
 SUBTRACT_FROM_WORDS = 256  # fewer are counted sooner than a count is looked up
 _MOST_WORDS_IN_ONE_CALL = 500_000_000  # Ctrl-C must wait for a call to end
 
-Tally = NDArray[np.integer]
-"""A shard's count of each candidate: whole rows in 32 bits, or with degrees units in 64."""
+RowCounts = NDArray[np.integer]
+"""A shard's count of each candidate: whole rows in 32 bits, or with degrees ticks in 64."""
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,13 @@ class Counted:
     """A shard's counts on the level before."""
 
     items: Items
-    rows: Tally
+    rows: RowCounts
 
     @cached_property
     def _index(self) -> Numbers:
         return slots_of(self.items)
 
-    def rows_holding(self, wanted: Items) -> Tally | None:
+    def rows_holding(self, wanted: Items) -> RowCounts | None:
         """Look up the counts of itemsets. Return None unless all were counted."""
         positions = rows_of(wanted, self.items, self._index)
         return self.rows.take(positions) if positions.min() >= 0 else None
@@ -85,17 +85,17 @@ class Bitmaps:
 
     def count(
         self, items: Items, names: list[str], tnorm: str | None, before: Counted | None = None
-    ) -> Tally:
+    ) -> RowCounts:
         """Count each itemset. `tnorm` is None where no item of the run is graded."""
         slots = self._slots_of(names)
         if tnorm is None:
             return self._count_crisp(items, slots, before)
         is_graded = (slots >= self.blocks.shape[1])[items].any(axis=1)
-        units = np.empty(len(items), np.int64)
-        units[~is_graded] = self._count_crisp(items[~is_graded], slots) * np.int64(UNITS)
+        ticks = np.empty(len(items), np.int64)
+        ticks[~is_graded] = self._count_crisp(items[~is_graded], slots) * np.int64(TICKS)
         if is_graded.any():
-            units[is_graded] = self._count_graded(items[is_graded], slots, TNORMS.index(tnorm))
-        return units
+            ticks[is_graded] = self._count_graded(items[is_graded], slots, TNORMS.index(tnorm))
+        return ticks
 
     def _slots_of(self, names: list[str]) -> Numbers:
         return np.array([self.slots.get(name, 0) for name in names], np.int32)
@@ -116,7 +116,7 @@ class Bitmaps:
             over_ranges(count, len(items), steps // 8)
         return rows
 
-    def _count_narrowed(self, items: Items, slots: Numbers, before: Counted | None) -> Tally:
+    def _count_narrowed(self, items: Items, slots: Numbers, before: Counted | None) -> RowCounts:
         """Count itemsets that share their first item, on just the rows that hold it.
 
         Or those that lack it, if fewer: count(first and rest) = count(rest) − count(rest alone).
@@ -134,16 +134,16 @@ class Bitmaps:
             return _rows_holding(items, slots, *bitmaps)
         return of_rests - _rows_holding(rests, slots, *bitmaps)
 
-    def _count_graded(self, items: Items, slots: Numbers, tnorm: int) -> Units:
-        units = np.zeros(len(items), np.int64)
+    def _count_graded(self, items: Items, slots: Numbers, tnorm: int) -> Ticks:
+        ticks = np.zeros(len(items), np.int64)
         steps = len(items) * self.graded[:, 0].size
         kernel = count_graded.sized(steps)
         over_ranges(
-            lambda a, b: kernel(items[a:b], slots, self.blocks, self.graded, tnorm, units[a:b]),
+            lambda a, b: kernel(items[a:b], slots, self.blocks, self.graded, tnorm, ticks[a:b]),
             len(items),
             steps // 32,
         )
-        return units
+        return ticks
 
 
 def _rows_holding(items: Items, slots: Numbers, blocks: Words, exponents: Words) -> Numbers:

@@ -6,7 +6,7 @@ Candidates are sorted, so each reuses the prefix that it shares with the one bef
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import UNITS, Degrees, Items, Numbers, Units, Words
+from fuzzyrules.kernels.arrays import TICKS, Degrees, Items, Numbers, Ticks, Words
 from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
 
 TNORMS = ("min", "product", "lukasiewicz")
@@ -67,26 +67,26 @@ def _combine(tnorm: int, left: Degrees, right: Degrees, result: Degrees) -> None
     elif tnorm == 1:
         for row in range(len(result)):
             product = np.uint32(
-                np.uint32(left[row]) * np.uint32(right[row]) + np.uint32(UNITS // 2)
+                np.uint32(left[row]) * np.uint32(right[row]) + np.uint32(TICKS // 2)
             )
-            result[row] = product // np.uint32(UNITS)
+            result[row] = product // np.uint32(TICKS)
     else:
         for row in range(len(result)):
-            result[row] = max(np.uint16(left[row] + right[row]), np.uint16(UNITS)) - np.uint16(
-                UNITS
+            result[row] = max(np.uint16(left[row] + right[row]), np.uint16(TICKS)) - np.uint16(
+                TICKS
             )
 
 
 @Kernel
 def count_graded(
-    items: Items, slots: Numbers, blocks: Words, graded: Degrees, tnorm: int, units: Units
+    items: Items, slots: Numbers, blocks: Words, graded: Degrees, tnorm: int, ticks: Ticks
 ) -> None:
     """Add each itemset's degrees. Slots past those of `blocks` are the items of `graded`."""
     level, crisp, width = items.shape[1], blocks.shape[1], graded.shape[2]
     words = width // 64
     degrees = np.empty((crisp + graded.shape[1], width), np.uint16)
     spread_for = np.full(crisp, -1, np.int64)
-    prefixes = np.full((level + 1, width), UNITS, np.uint16)
+    prefixes = np.full((level + 1, width), TICKS, np.uint16)
     for block in range(len(graded)):
         for slot in range(graded.shape[1]):  # a slice's assignment takes 3 s to compile
             for bit in range(width):
@@ -99,9 +99,9 @@ def count_graded(
                     spread_for[slot] = block
                     for bit in range(width):
                         word = blocks[wide_block, slot, first + (bit >> 6)]
-                        degrees[slot, bit] = UNITS * ((word >> np.uint64(bit & 63)) & np.uint64(1))
+                        degrees[slot, bit] = TICKS * ((word >> np.uint64(bit & 63)) & np.uint64(1))
                 _combine(tnorm, prefixes[depth], degrees[slot], prefixes[depth + 1])
             total = np.uint32(0)
             for bit in range(width):
                 total = np.uint32(total + prefixes[level, bit])
-            units[row] += total
+            ticks[row] += total

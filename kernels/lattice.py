@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Integers, Items, Itemsets, Numbers, Units
+from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Itemsets, Numbers, Ticks
 from fuzzyrules.kernels.compiled import Kernel, inlined
 from fuzzyrules.kernels.threads import over_ranges
 
@@ -28,7 +28,7 @@ class Lattice(NamedTuple):
     last_item: Numbers
     first_child: Nodes
     """A node's children add one item at its end. They run up to the next node's first child."""
-    units: Units
+    ticks: Ticks
 
     @property
     def depth(self) -> int:
@@ -111,7 +111,7 @@ def lattice_of(frequent: Sequence[Itemsets], rows: int) -> Lattice:
         np.empty(starts[-1], np.int32),
         _joined([-1], (level.items[:, -1] for level in frequent)),
         np.full(nodes + 1, nodes, np.int32),
-        np.concatenate([np.array([rows * UNITS]), *(level.units for level in frequent)]),
+        np.concatenate([np.array([rows * TICKS]), *(level.ticks for level in frequent)]),
     )
     for level in range(1, len(frequent) + 1):
         _link_level(lattice, level)
@@ -133,7 +133,7 @@ def _link_level(lattice: Lattice, level: int) -> None:
 
 def divisors_of(lattice: Lattice, of_items: Integers) -> Integers:
     """Return each node's largest n(D)."""
-    of_nodes = np.ones(len(lattice.units), np.int64)
+    of_nodes = np.ones(len(lattice.ticks), np.int64)
     if (of_items > 1).any():
         _divisors.sized(len(of_nodes))(lattice, of_items, of_nodes)
     return of_nodes

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Integers, Numbers, Units, Words
+from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Integers, Numbers, Ticks, Words
 from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
 from fuzzyrules.kernels.threads import over_ranges
 
@@ -53,7 +53,7 @@ def _degree(
     itemsets: Numbers, itemset: int, slots: Numbers, degrees: Degrees, tnorm: int, row: int
 ) -> int:
     """Return a row's degree. Items combine in rising order and round at each step, as in mining."""
-    degree = UNITS
+    degree = TICKS
     for depth in range(itemsets.shape[1]):
         item = itemsets[itemset, depth]
         if item >= 0 and slots[item] >= 0:
@@ -61,32 +61,32 @@ def _degree(
             if tnorm == 0:
                 degree = min(degree, of_item)
             elif tnorm == 1:
-                degree = (degree * of_item + UNITS // 2) // UNITS
+                degree = (degree * of_item + TICKS // 2) // TICKS
             else:
-                degree = max(degree + of_item - UNITS, 0)
+                degree = max(degree + of_item - TICKS, 0)
     return degree
 
 
 @Kernel
-def _add_degrees(itemsets: Numbers, held: Held, units: Units) -> None:
+def _add_degrees(itemsets: Numbers, held: Held, ticks: Ticks) -> None:
     bits, _, slots, degrees, tnorm = held
     for itemset in range(len(itemsets)):
         graded, total = _is_graded(itemsets, itemset, slots), 0
         for word in range(len(bits)):
             rows = _holding(itemsets, itemset, bits, word)
             if not graded:
-                total += popcount(rows) * UNITS
+                total += popcount(rows) * TICKS
             while graded and rows:
                 total += _degree(
                     itemsets, itemset, slots, degrees, tnorm, 64 * word + _lowest(rows)
                 )
                 rows &= rows - np.uint64(1)
-        units[itemset] += total
+        ticks[itemset] += total
 
 
-def count_held(itemsets: Numbers, held: Held) -> Units:
-    """Count each itemset, in units. It takes a few words at a time, which stay in the cache."""
-    units = np.zeros(len(itemsets), np.int64)
+def count_held(itemsets: Numbers, held: Held) -> Ticks:
+    """Count each itemset, in ticks. It takes a few words at a time, which stay in the cache."""
+    ticks = np.zeros(len(itemsets), np.int64)
     steps, size = len(itemsets) * len(held.bits) * 8, max(64, _CACHED_WORDS // held.bits.shape[1])
     kernel = _add_degrees.sized(steps)
 
@@ -94,10 +94,10 @@ def count_held(itemsets: Numbers, held: Held) -> Units:
         for word in range(0, len(held.bits), size):
             degrees = np.ascontiguousarray(held.degrees[:, 64 * word : 64 * (word + size)])
             some = held._replace(bits=held.bits[word : word + size], degrees=degrees)
-            kernel(itemsets[start:stop], some, units[start:stop])
+            kernel(itemsets[start:stop], some, ticks[start:stop])
 
     over_ranges(count, len(itemsets), steps)
-    return units
+    return ticks
 
 
 @Kernel
@@ -182,8 +182,8 @@ def find_best(
                 row, bit = 64 * word + _lowest(rows), rows & ~(rows - np.uint64(1))
                 rows ^= bit
                 degree = _degree(antecedents, offer, slots, degrees, tnorm, row)
-                score, row = degree / UNITS * confidences[offer], row - 64 * first_word
-                if degree == UNITS:  # no later offer of this item can score higher
+                score, row = degree / TICKS * confidences[offer], row - 64 * first_word
+                if degree == TICKS:  # no later offer of this item can score higher
                     wanted[word, item] ^= bit
                 if confidences[offer] <= scores[row, last]:  # nor can any later offer rank
                     unsettled ^= bit

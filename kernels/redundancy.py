@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Numbers, Units
+from fuzzyrules.kernels.arrays import Numbers, Ticks
 from fuzzyrules.kernels.compiled import Kernel, inlined
 from fuzzyrules.kernels.lattice import Lattice, Nodes, Offsets
 from fuzzyrules.kernels.splits import Rules
@@ -15,7 +15,7 @@ _STACK = DEEPEST_LEVEL + 1
 
 
 @inlined
-def _beats(rule: int, other: int, both: Units, given: Units) -> bool:
+def _beats(rule: int, other: int, both: Ticks, given: Ticks) -> bool:
     """Whether a rule has the higher row confidence. -1 is no rule, and loses to any."""
     if rule < 0 or other < 0 or rule == other:
         return rule > other
@@ -27,7 +27,7 @@ def _beats(rule: int, other: int, both: Units, given: Units) -> bool:
 
 @Kernel
 def _find_simpler(
-    lattice: Lattice, groups: Offsets, antecedents: Nodes, both: Units, given: Units, out: Numbers
+    lattice: Lattice, groups: Offsets, antecedents: Nodes, both: Ticks, given: Ticks, out: Numbers
 ) -> None:
     """Find simpler rules. Each group shares a consequent, and is sorted by antecedent.
 
@@ -35,8 +35,8 @@ def _find_simpler(
     goes through subsets that have no rule too, since a still smaller one may.
     """
     starts, without = lattice.starts, lattice.without
-    best = np.full(len(lattice.units), -1, np.int32)
-    settled_for = np.full(len(lattice.units), -1, np.int32)
+    best = np.full(len(lattice.ticks), -1, np.int32)
+    settled_for = np.full(len(lattice.ticks), -1, np.int32)
     path, next_link = np.zeros(_STACK, np.int64), np.zeros(_STACK, np.int64)
     for group in range(len(groups) - 1):
         settled_for[0] = group
@@ -70,7 +70,7 @@ def simpler_rules(lattice: Lattice, rules: Rules) -> Numbers:
     grouped = rules.take(order)
     groups = np.flatnonzero(np.diff(grouped.consequent, prepend=-1, append=-2))
     antecedents = grouped.antecedent
-    both, given = lattice.units[grouped.whole], lattice.units[antecedents]
+    both, given = lattice.ticks[grouped.whole], lattice.ticks[antecedents]
     better, steps = np.full(len(rules), -1, np.int32), len(rules) * lattice.depth
     find = _find_simpler.sized(steps)
     over_ranges(

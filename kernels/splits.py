@@ -75,23 +75,23 @@ def _split(
     start: int,
     stop: int,
     cap: int,
-    tally: Offsets,
+    rule_counts: Offsets,
     out: Nodes,
 ) -> int:
-    """Count each node's rules into `tally`; or, given room in `out`, write them from there on.
+    """Count each node's rules into `rule_counts`. Given room in `out`, write them from there.
 
     Items move one at a time from the antecedent to the consequent, depth first. Each move raises
     the antecedent's support, so a split that lacks confidence ends its branch.
     """
-    _, starts, items, without, last_item, first_child, units = lattice
+    _, starts, items, without, last_item, first_child, ticks = lattice
     sides, max_consequent, min_confidence, confidence_digits, min_lift, lift_digits = thresholds
-    writing, everything = len(out) > 0, units[0]
+    writing, everything = len(out) > 0, ticks[0]
     antecedents, consequents = np.zeros(_STACK, np.int64), np.zeros(_STACK, np.int64)
     next_move, last_move = np.zeros(_STACK, np.int64), np.zeros(_STACK, np.int64)
     widest = np.zeros(_STACK, np.int64)  # the consequent, were every later item to move too
     total = 0
     for whole in range(start, stop):
-        if writing and tally[whole] < 0:
+        if writing and rule_counts[whole] < 0:
             continue
         here, size = starts[whole], starts[whole + 1] - starts[whole]
         # last_move[i] is the first item from i on that may not stay behind in the antecedent.
@@ -117,7 +117,7 @@ def _split(
             if sides[item] == ANTECEDENT:
                 continue
             antecedent = without[starts[antecedents[moved]] + position - moved]
-            both, given = units[whole], units[antecedent]
+            both, given = ticks[whole], ticks[antecedent]
             if not reaches(
                 both,
                 divisors[antecedent],
@@ -132,15 +132,15 @@ def _split(
                 consequent = child(first_child, last_item, consequents[moved], item)
             if min_lift > 0:
                 # Further on, no antecedent is rarer than this one, and no consequent than that.
-                rarest = units[widest[moved + 1]]
+                rarest = ticks[widest[moved + 1]]
                 if not reaches(both, everything, given, rarest, min_lift, lift_digits):
                     continue
                 is_rule &= reaches(
-                    both, everything, given, units[consequent], min_lift, lift_digits
+                    both, everything, given, ticks[consequent], min_lift, lift_digits
                 )
             if is_rule:
                 if writing:
-                    row = tally[whole] + made
+                    row = rule_counts[whole] + made
                     out[row, 0], out[row, 1], out[row, 2] = whole, antecedent, consequent
                 made += 1
             if moved + 1 < longest:
@@ -149,7 +149,7 @@ def _split(
                 next_move[moved] = position + 1
         total += made
         if not writing:
-            tally[whole] = made
+            rule_counts[whole] = made
             if total > cap:
                 break
     return total
@@ -201,7 +201,7 @@ def make_rules(
 ) -> Rules:
     """Make the counted rules, in the order that settles ties: falling count, node, consequent."""
     with_rules = np.flatnonzero(counted.by_node)
-    with_rules = with_rules[np.argsort(-lattice.units[with_rules], kind="stable")]
+    with_rules = with_rules[np.argsort(-lattice.ticks[with_rules], kind="stable")]
     counts = counted.by_node[with_rules]
     first_row = np.full(len(divisors), -1, np.int64)
     first_row[with_rules] = counts.cumsum() - counts

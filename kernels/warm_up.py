@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import UNITS, Itemsets, Packed, code_type
+from fuzzyrules.kernels.arrays import TICKS, Itemsets, Packed, code_type
 from fuzzyrules.kernels.baskets import Baskets
 from fuzzyrules.kernels.bitmaps import Bitmaps
 from fuzzyrules.kernels.compiled import always_compiled
@@ -72,6 +72,6 @@ def _steps(settings: Settings) -> Iterator[Callable[[], object]]:
     yield lambda: Linked.of(pairs)
     yield lambda: translate(codes, codes)
     if settings.rules:
-        levels = [Itemsets(items, np.full(len(items), UNITS)) for items in (singles, pairs)]
+        levels = [Itemsets(items, np.full(len(items), TICKS)) for items in (singles, pairs)]
         lattice, sides = lattice_of(levels, 1), np.full(2, ANTECEDENT | CONSEQUENT, np.uint8)
         yield lambda: count_rules(lattice, np.ones(4, np.int64), thresholds_of(settings, sides), 2)

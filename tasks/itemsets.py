@@ -11,24 +11,24 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Floats, Integers, Items, Itemsets, Numbers, code_type
+from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Items, Itemsets, Numbers, code_type
 from fuzzyrules.kernels.items import largest, translate, used_items
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.parquet import GROUP_ROWS
 
-_UNREACHABLE_UNITS = 2**62
+_UNREACHABLE_TICKS = 2**62
 _FIELDS = ("dimension", "value")
 
 
-def least_units(beta: Fraction, divisor: int) -> int:
-    """Return the smallest count, in units, whose support reaches β.
+def least_ticks(beta: Fraction, divisor: int) -> int:
+    """Return the smallest count, in ticks, whose support reaches β.
 
-    >>> least_units(Fraction("1.5"), divisor=2) / UNITS
+    >>> least_ticks(Fraction("1.5"), divisor=2) / TICKS
     3.0
     """
-    return min(ceil(beta * divisor * UNITS), _UNREACHABLE_UNITS)
+    return min(ceil(beta * divisor * TICKS), _UNREACHABLE_TICKS)
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Vocabulary:
         return self.all_items.numbers_of(self.frame["item"])
 
     def supports(self, itemsets: Itemsets) -> Floats:
-        return itemsets.units / largest(itemsets.items, self.divisors * UNITS)
+        return itemsets.ticks / largest(itemsets.items, self.divisors * TICKS)
 
     def numbers_of(self, names: pl.Series) -> Items:
         """Return each name's number, or the one after the last if this run has no such item."""

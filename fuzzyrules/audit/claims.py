@@ -9,7 +9,7 @@ import polars as pl
 
 from fuzzyrules.audit.items import Items
 from fuzzyrules.audit.rows import mined_rows, recount
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.names import MISSING_VALUE, listing
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
@@ -62,12 +62,12 @@ def gather_claims(items: Items, sample: int | None, seed: int) -> list[Claims]:
 
 
 def recounted(items: Items, claims: list[Claims]) -> pl.DataFrame:
-    """Count every claimed itemset whose items are known. Return its items, units and divisor."""
+    """Count every claimed itemset whose items are known. Return its items, ticks and divisor."""
     lists = [claim.table[name].alias("items") for claim in claims for name in claim.itemset_columns]
     table = pl.concat([pl.Series("items", [], pl.List(pl.UInt32)), *lists]).to_frame().unique()
     table = table.filter(pl.col("items").list.eval(pl.element().is_not_null()).list.all())
     return table.with_columns(
-        units=recount(items.run, items.all, table["items"]),
+        ticks=recount(items.run, items.all, table["items"]),
         divisor=items.divisor_of(pl.col("items")),
     )
 
@@ -76,7 +76,7 @@ def wrong_figures(items: Items, claims: Claims, counts: pl.DataFrame) -> Iterato
     """Name the first few figures that differ from what the `recounted` counts give."""
     table = claims.table
     for name in claims.itemset_columns:
-        names = {"items": name, "units": f"{name}_units", "divisor": f"{name}_divisor"}
+        names = {"items": name, "ticks": f"{name}_ticks", "divisor": f"{name}_divisor"}
         table = table.join(counts.rename(names), on=name, how="left", maintain_order="left")
     total = 0
     for column, expected in _expected(items, claims).items():
@@ -97,15 +97,15 @@ def wrong_figures(items: Items, claims: Claims, counts: pl.DataFrame) -> Iterato
 
 def _expected(items: Items, claims: Claims) -> dict[str, pl.Expr]:
     def count(name: str) -> pl.Expr:
-        return pl.col(f"{name}_units") / UNITS
+        return pl.col(f"{name}_ticks") / TICKS
 
     def support(name: str) -> pl.Expr:
         return count(name) / pl.col(f"{name}_divisor")
 
     expected = {"count": count("items"), "support": support("items")}
     if claims.beta is not None:
-        units, divisor = pl.col("items_units"), pl.col("items_divisor")
-        expected["frequent"] = items.reaches(units, divisor, claims.beta)
+        ticks, divisor = pl.col("items_ticks"), pl.col("items_divisor")
+        expected["frequent"] = items.reaches(ticks, divisor, claims.beta)
     if "antecedent" in claims.table:
         row_confidence = count("items") / count("antecedent")
         expected |= {

@@ -11,9 +11,9 @@ from typing import Any
 
 import polars as pl
 
-from fuzzyrules.audit.items import Items, look_up, units_of
+from fuzzyrules.audit.items import Items, look_up, ticks_of
 from fuzzyrules.audit.rows import mined_rows
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.store.runs import WITH_RESULT
@@ -33,7 +33,7 @@ _KEY = pl.col("key")
 class Levels:
     """Each level's `candidates` and `frequent` itemsets, by the level's number.
 
-    Their columns are item_1 … item_k, key, units (the count) and divisor. With a `seed`, the
+    Their columns are item_1 … item_k, key, ticks (the count) and divisor. With a `seed`, the
     checks work on a sample.
     """
 
@@ -45,7 +45,7 @@ class Levels:
         self.candidates = {level: self._read(level) for level in numbers}
         self.frequent = {level: self.candidates[level].filter("frequent") for level in numbers}
         self.all_frequent = pl.concat(
-            table["key", "units", "divisor"] for table in self.frequent.values()
+            table["key", "ticks", "divisor"] for table in self.frequent.values()
         )
 
     def unsampled(self) -> "Levels":
@@ -59,7 +59,7 @@ class Levels:
             *columns,
             "frequent",
             key=pl.sum_horizontal(map(self.key_of, columns)),
-            units=units_of(pl.col("count")),
+            ticks=ticks_of(pl.col("count")),
             divisor=pl.max_horizontal(look_up(self.items.divisors, item) for item in columns),
         )
 
@@ -159,16 +159,16 @@ def _items_lacking_pairs(levels: Levels) -> pl.DataFrame:
     """
     items, pairs = levels.items, levels.candidates[2]
     wanted = items.frame.with_row_index("item_1").join(levels.frequent[1], on="item_1", how="semi")
-    sums = [pairs.select(pl.col(item).alias("item_1"), "units") for item in item_columns(2)]
+    sums = [pairs.select(pl.col(item).alias("item_1"), "ticks") for item in item_columns(2)]
     for rows in mined_rows(levels.run, "counting pairs"):
         held = pl.concat(
             rows.holders(str(dimension)).join(values, on="value").select("row", "item_1")
             for (dimension,), values in wanted.group_by("dimension")
         )
         others = (pl.len().over("row") - 1).cast(pl.Int64)
-        expected = held.select("item_1", units=-UNITS * rows.shard.weight * others)
+        expected = held.select("item_1", ticks=-TICKS * rows.shard.weight * others)
         sums.append(expected.group_by("item_1").sum())
-    return pl.concat(sums).group_by("item_1").sum().filter(pl.col("units") != 0)
+    return pl.concat(sums).group_by("item_1").sum().filter(pl.col("ticks") != 0)
 
 
 def derived_candidates(levels: Levels, level: int) -> Iterator[pl.DataFrame]:
@@ -209,8 +209,8 @@ def _to_publish(levels: Levels, level: int) -> pl.DataFrame:
     """Return a level's frequent itemsets, or only the closed or maximal ones if so set."""
     which, itemsets = levels.run.settings.itemsets, levels.frequent[level]
     if which != "all" and level + 1 in levels.frequent:
-        same = ["key", "units"] if which == "closed" else ["key"]
+        same = ["key", "ticks"] if which == "closed" else ["key"]
         for item in item_columns(level + 1):
-            subsets = levels.frequent[level + 1].select(_KEY - levels.key_of(item), "units")
+            subsets = levels.frequent[level + 1].select(_KEY - levels.key_of(item), "ticks")
             itemsets = itemsets.join(subsets, on=same, how="anti")
     return itemsets

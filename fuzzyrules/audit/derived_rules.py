@@ -21,7 +21,7 @@ from fuzzyrules.audit.derived_itemsets import (
     side_of,
 )
 from fuzzyrules.audit.items import look_up
-from fuzzyrules.kernels.arrays import UNITS, Floats
+from fuzzyrules.kernels.arrays import TICKS, Floats
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.rules.measures import measures, rule_figures
 from fuzzyrules.tasks.rules.sides import may_stand
@@ -134,12 +134,12 @@ class _Derivation:
         return self._productive(rules, lenient) if self.settings.keeps_productive else rules
 
     def _confident(self, splits: pl.DataFrame) -> pl.DataFrame:
-        """Keep the rules A ⇒ B that reach min_confidence and min_lift, with units_a and units_b."""
+        """Keep the rules A ⇒ B that reach min_confidence and min_lift, with ticks_a and ticks_b."""
         known = self.levels.all_frequent
         splits = splits.join(known, left_on="antecedent", right_on="key", suffix="_a")
         splits = splits.join(known, left_on="consequent", right_on="key", suffix="_b")
-        confidence = splits["units", "divisor_a", "units_a", "divisor"]
-        lift = splits.with_columns(n=self.rows * UNITS)["units", "n", "units_a", "units_b"]
+        confidence = splits["ticks", "divisor_a", "ticks_a", "divisor"]
+        lift = splits.with_columns(n=self.rows * TICKS)["ticks", "n", "ticks_a", "ticks_b"]
         is_confident = _reaches(confidence, self.settings.min_confidence)
         return splits.filter(is_confident & _reaches(lift, self.settings.min_lift or 0))
 
@@ -156,7 +156,7 @@ class _Derivation:
         rank, margin = (kept, 1 + _P_ROUNDING) if lenient else (kept + 1, 1 - _P_ROUNDING)
         share = {"holm": 1 / max(1, tested - rank + 1), "bh": rank / tested, "none": 1}
         bound = float(self.settings.significance) * min(1, share[self.settings.correction]) * margin
-        both, a, b = rules["units", "units_a", "units_b"].to_numpy().T / UNITS
+        both, a, b = rules["ticks", "ticks_a", "ticks_b"].to_numpy().T / TICKS
         return rules.filter(~_p_exceeds(both, a, b, self.rows, bound))
 
     def _irredundant(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
@@ -167,12 +167,12 @@ class _Derivation:
         for choice in choices.partition_by("size"):
             if rules.is_empty():
                 break
-            simpler = rules.select(*items, "rule", "mask", *SIDES, both="units", given="units_a")
+            simpler = rules.select(*items, "rule", "mask", *SIDES, both="ticks", given="ticks_a")
             simpler = simpler.join(choice, how="cross").filter((removed & _MASK) == 0)
             simpler = simpler.with_columns(_ANTECEDENT - self._key_of_bits(simpler, "removed"))
             simpler = simpler.with_columns(key=_ANTECEDENT + _CONSEQUENT)
             simpler = self._confident(simpler.join(self.levels.all_frequent, on="key"))
-            simpler = simpler.filter(_reaches(simpler["units", "given", "units_a", "both"], 1))
+            simpler = simpler.filter(_reaches(simpler["ticks", "given", "ticks_a", "both"], 1))
             rules = rules.join(self._significant(simpler, not lenient), on="rule", how="anti")
         return rules
 
@@ -184,18 +184,18 @@ class _Derivation:
         bound = self.settings.alpha * (1 + _P_ROUNDING if lenient else 1 - _P_ROUNDING)
         if self.settings.correction != "none":
             bound /= tested[len(items)] * np.count_nonzero(list(tested.values()))
-        known = self.levels.all_frequent["key", "units"]
+        known = self.levels.all_frequent["key", "ticks"]
         known = pl.concat(
-            [known, pl.DataFrame([(0, self.rows * UNITS)], known.schema, orient="row")]
+            [known, pl.DataFrame([(0, self.rows * TICKS)], known.schema, orient="row")]
         )
         for position, item in enumerate(items):
             rest = _ANTECEDENT - self.levels.key_of(item)
             tests = rules.filter(~has_bit("mask", position))
-            tests = tests.select("rule", "units", "units_a", rest=rest, whole=rest + _CONSEQUENT)
+            tests = tests.select("rule", "ticks", "ticks_a", rest=rest, whole=rest + _CONSEQUENT)
             tests = tests.join(known, left_on="whole", right_on="key", suffix="_then")
             tests = tests.join(known, left_on="rest", right_on="key", suffix="_rows")
             both, a, b, n = (
-                tests["units", "units_a", "units_then", "units_rows"].to_numpy().T / UNITS
+                tests["ticks", "ticks_a", "ticks_then", "ticks_rows"].to_numpy().T / TICKS
             )
             adds_nothing = (both * n <= a * b) | _p_exceeds(both, a, b, n, bound)
             rules = rules.join(tests.filter(adds_nothing), on="rule", how="anti")
@@ -210,7 +210,7 @@ class _Derivation:
 
     def _before(self, last: pl.DataFrame, rules: pl.DataFrame) -> pl.DataFrame:
         """Keep the rules that rank before the `last`."""
-        counts = rules["units", "units_a", "units_b", "divisor", "divisor_a"]
+        counts = rules["ticks", "ticks_a", "ticks_b", "divisor", "divisor_a"]
         rules = rules.hstack(rule_figures(*counts.to_numpy().T, rows=self.rows)[_FIGURES])
         whole = pl.concat_list(item_columns_of(rules))
         rules = rules.with_columns(side_of(rules, consequent=True), whole=whole)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs
-from fuzzyrules.tasks.itemsets import least_units
+from fuzzyrules.tasks.itemsets import least_ticks
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
@@ -109,10 +109,10 @@ class Items:
             if most is not None and (total := total + absent.height) >= most:
                 break
 
-    def reaches(self, units: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
+    def reaches(self, ticks: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
         """Test support ≥ β, as a comparison of integers."""
-        least = {size: least_units(beta, size) for size in self.divisors.unique()}
-        return units >= divisor.replace_strict(least, default=None, return_dtype=pl.Int64)
+        least = {size: least_ticks(beta, size) for size in self.divisors.unique()}
+        return ticks >= divisor.replace_strict(least, default=None, return_dtype=pl.Int64)
 
 
 def look_up(figures: pl.Series, items: str | pl.Expr) -> pl.Expr:
@@ -127,10 +127,10 @@ def _look_up_in_lists(figures: pl.Series, lists: pl.Expr) -> pl.Expr:
     return lists.list.eval(figure)
 
 
-def units_of(count: pl.Expr) -> pl.Expr:
-    return (count * UNITS).round().cast(pl.Int64)
+def ticks_of(count: pl.Expr) -> pl.Expr:
+    return (count * TICKS).round().cast(pl.Int64)
 
 
 def exact(count: float) -> Fraction:
     """Return the exact value, with four decimals, of a count that is stored as a float."""
-    return Fraction(round(count * UNITS), UNITS)
+    return Fraction(round(count * TICKS), TICKS)

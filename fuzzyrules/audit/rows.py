@@ -6,7 +6,7 @@ from functools import partial, reduce
 import polars as pl
 
 from fuzzyrules.audit.items import Item
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.columns import Trapezoid
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.tasks.qualify.labels import Labelling
@@ -20,8 +20,8 @@ ITEMSETS_AT_ONCE = 256
 _VALUE = pl.col("value")
 _TNORMS: dict[str, Callable[[pl.Expr, pl.Expr], pl.Expr]] = {
     "min": pl.min_horizontal,
-    "product": lambda a, b: (a * b + UNITS // 2) // UNITS,
-    "lukasiewicz": lambda a, b: (a + b - UNITS).clip(0),
+    "product": lambda a, b: (a * b + TICKS // 2) // TICKS,
+    "lukasiewicz": lambda a, b: (a + b - TICKS).clip(0),
 }
 
 
@@ -79,7 +79,7 @@ class MinedRows:
         return values
 
     def memberships(self, items: Mapping[int, Item]) -> pl.DataFrame:
-        """Return a column for each item, named by its number: Boolean, or degrees in units."""
+        """Return a column for each item, named by its number: Boolean, or degrees in ticks."""
         by_dimension: dict[str, dict[str, str]] = {}
         for key, item in items.items():
             by_dimension.setdefault(item.dimension, {})[str(key)] = item.value
@@ -113,23 +113,23 @@ def _membership(value: str, labelling: Labelling | None) -> pl.Expr:
 
 def _degree(x: pl.Expr, trapezoid: Trapezoid) -> pl.Expr:
     def rise(low: float, high: float) -> pl.Expr:
-        return (((x - low) / (high - low) * UNITS).round(6) + 0.5).floor()
+        return (((x - low) / (high - low) * TICKS).round(6) + 0.5).floor()
 
     a, b, c, d = trapezoid
     return (
         pl.when(x.is_between(b, c))
-        .then(UNITS)
+        .then(TICKS)
         .when(x.is_between(a, b, "none"))
         .then(rise(a, b))
         .when(x.is_between(c, d, "none"))
-        .then(UNITS - rise(c, d))
+        .then(TICKS - rise(c, d))
         .otherwise(0)
         .cast(pl.Int32)
     )
 
 
 def degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Expr, int]:
-    """Return each row's degree in an itemset, and the factor that turns it into units.
+    """Return each row's degree in an itemset, and the factor that turns it into ticks.
 
     Crisp degrees stay Boolean, which is faster to sum. Items must be in rising order, since a
     product rounds at each step.
@@ -139,7 +139,7 @@ def degrees(itemset: Iterable[int], types: pl.Schema, tnorm: str) -> tuple[pl.Ex
     holds = pl.all_horizontal(crisp) if crisp else pl.lit(1)
     if graded := [pl.col(name) for name in names if name not in crisp]:
         return (holds * reduce(_TNORMS[tnorm], graded)).cast(pl.Int64), 1
-    return holds, UNITS
+    return holds, TICKS
 
 
 def mined_rows(run: StoredRun, activity: str, *, unweighted: bool = False) -> Iterator[MinedRows]:
@@ -153,7 +153,7 @@ def mined_rows(run: StoredRun, activity: str, *, unweighted: bool = False) -> It
 
 
 def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Series:
-    """Count itemsets, in units. An itemset is a rising list of positions in `items`."""
+    """Count itemsets, in ticks. An itemset is a rising list of positions in `items`."""
     totals = pl.zeros(len(itemsets), pl.Int64, eager=True)
     if itemsets.is_empty():
         return totals
@@ -165,7 +165,7 @@ def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Se
         for start in range(0, len(itemsets), ITEMSETS_AT_ONCE):
             batch = itemsets.slice(start, ITEMSETS_AT_ONCE).to_list()
             held = (degrees(itemset, types, run.settings.tnorm) for itemset in batch)
-            sums = [degree.sum().cast(pl.Int64) * units for degree, units in held]
+            sums = [degree.sum().cast(pl.Int64) * ticks for degree, ticks in held]
             counts += memberships.select(pl.concat_list(sums)).item().to_list()
             if len(run.table.shards) == 1:
                 log.debug("counting: %d of %d itemsets", len(counts), len(itemsets))
@@ -183,15 +183,15 @@ def rows_holding(
     for rows in mined_rows(run, "finding rows", unweighted=True):
         memberships = rows.memberships(numbered)
         degree, scale = degrees(numbered, memberships.schema, run.settings.tnorm)
-        units = memberships.select(degree * scale).to_series()
-        holding = (units > 0).arg_true()
+        ticks = memberships.select(degree * scale).to_series()
+        holding = (ticks > 0).arg_true()
         shown = holding if limit is None else holding.head(max(0, limit - total))
         total += len(holding)
         if len(shown) or not parts:
             cells = pl.DataFrame({name: rows.cells(name).gather(shown) for name in columns})
             listed = {
                 **rows.places(shown).to_dict(),
-                "degree": units.gather(shown).to_numpy() / UNITS,
+                "degree": ticks.gather(shown).to_numpy() / TICKS,
                 "cells": cells.to_struct(),  # the source may have a column named row
             }
             parts.append(pl.DataFrame(listed))

@@ -8,7 +8,7 @@ from typing import Any, overload
 import polars as pl
 
 from fuzzyrules.audit.explanation import beta_reached_by
-from fuzzyrules.audit.items import Items, exact, units_of
+from fuzzyrules.audit.items import Items, exact, ticks_of
 from fuzzyrules.options import checked_limit
 from fuzzyrules.result import Result, has_store, locate, table_of
 from fuzzyrules.schemas.beta import Beta
@@ -145,7 +145,7 @@ def _other_betas(items: Items, candidates: pl.DataFrame, current: Beta) -> pl.Da
         betas = {Beta(amount, current.percent) for amount in amounts}
     table = []
     for beta in sorted({*betas, current}, key=lambda beta: beta.amount):
-        reaches = items.reaches(units_of(pl.col("count")), pl.col("divisor"), beta.support(rows))
+        reaches = items.reaches(ticks_of(pl.col("count")), pl.col("divisor"), beta.support(rows))
         kept = counted.select(reaches.sum()).item()
         if kept or beta == current:
             table.append((str(beta), float(beta.support(rows)), kept, beta == current))

@@ -8,7 +8,7 @@ import polars as pl
 from fuzzyrules.audit.items import Item, Items
 from fuzzyrules.audit.question import Question, read_question
 from fuzzyrules.audit.rows import MinedRows, degrees, mined_rows
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import require_column
@@ -63,7 +63,7 @@ def trend(
     both, given, then = map(pl.col, _COUNTS)
     return (
         table.rename({"group": "file" if column is None else "value"})
-        .with_columns(pl.col(_COUNTS) / UNITS)
+        .with_columns(pl.col(_COUNTS) / TICKS)
         .with_columns(row_confidence=both / given, lift=both * pl.col("rows") / (given * then))
         .fill_nan(None)
     )
@@ -84,12 +84,12 @@ def _sums(run: StoredRun, asked: Question, column: str | None) -> Iterator[pl.Da
     sides = (asked.items, asked.antecedent, asked.consequent)
     for rows in mined_rows(run, "counting"):
         held = rows.memberships(dict(enumerate(asked.items)))
-        units = {}
+        ticks = {}
         for name, items in zip(_COUNTS, sides, strict=True):
             degree, scale = degrees(map(asked.items.index, items), held.schema, run.settings.tnorm)
-            units[name] = degree.cast(pl.Int64) * scale
+            ticks[name] = degree.cast(pl.Int64) * scale
         groups = _groups(rows, column)
-        figures = held.select(rows=pl.lit(1, pl.Int64), **units)[groups["row"]] * rows.shard.weight
+        figures = held.select(rows=pl.lit(1, pl.Int64), **ticks)[groups["row"]] * rows.shard.weight
         yield figures.group_by(groups["value"].alias("group"), maintain_order=True).sum()
 
 

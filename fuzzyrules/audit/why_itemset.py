@@ -10,7 +10,7 @@ import polars as pl
 from fuzzyrules.audit.explanation import Trace, beta_reached_by, compared, shown
 from fuzzyrules.audit.items import Item, Items, exact
 from fuzzyrules.audit.rows import recount
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.manifest import DimensionRecord, SettingsJson
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import near
@@ -108,7 +108,7 @@ def follow_levels(trace: Trace, itemset: Itemset, sides: Sequence[Itemset] = ())
         wanted += [subset for level in range(1, size) for subset in combinations(itemset, level)]
     unmined = [subset for subset in dict.fromkeys(wanted) if subset not in mined]
     numbers = pl.Series([[items.numbers[item] for item in subset] for subset in unmined])
-    recounted = (Fraction(units, UNITS) for units in recount(trace.run, items.all, numbers))
+    recounted = (Fraction(ticks, TICKS) for ticks in recount(trace.run, items.all, numbers))
     counts = mined | dict(zip(unmined, recounted, strict=True))
     for level in range(1, size + 1):
         if level == items.run.settings.last_level + 1:

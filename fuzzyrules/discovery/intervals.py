@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Floats, Units
+from fuzzyrules.kernels.arrays import Floats, Integers
 
 BINS = 20
 MOST_CUTS = 4
@@ -16,7 +16,7 @@ _RISK = 0.01  # of cutting any column by the target where that does not depend o
 _LEAST_GAIN = 0.03  # of what the cuts before it have gained
 
 
-def candidate_cuts(numbers: Floats, counts: Units) -> list[float]:
+def candidate_cuts(numbers: Floats, counts: Integers) -> list[float]:
     """Return round numbers that part sorted distinct numbers into about equal bins.
 
     >>> candidate_cuts(np.arange(1.0, 1001.0), np.ones(1000, np.int64))[:3]

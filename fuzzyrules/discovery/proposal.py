@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import Units
+from fuzzyrules.kernels.arrays import Integers
 from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.facts import QualifyFacts
@@ -72,7 +72,7 @@ class Preview:
         return Overlaps(self.session, self.encoded.shards, self.vocabulary.names)
 
     @cached_property
-    def item_counts(self) -> Units:
+    def item_counts(self) -> Integers:
         """The rows that hold each item, all of which must be crisp."""
         store, names = self.session.store, self.vocabulary.names
         sizes = (

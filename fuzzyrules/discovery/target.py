@@ -10,7 +10,7 @@ import polars as pl
 from fuzzyrules.discovery.intervals import candidate_cuts
 from fuzzyrules.discovery.preparing import MOST_VALUES
 from fuzzyrules.discovery.proposal import Preview, Proposal
-from fuzzyrules.kernels.arrays import Floats, Units
+from fuzzyrules.kernels.arrays import Floats, Integers
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.names import (
     MISSING_VALUE,
@@ -168,7 +168,7 @@ def _cut_target(
     return Term(column, interval_name(low, high))
 
 
-def _high_values(numbers: Floats, counts: Units) -> tuple[float, float]:
+def _high_values(numbers: Floats, counts: Integers) -> tuple[float, float]:
     """Return the interval of about the highest quarter, for a target with no threshold."""
     cuts = np.array(candidate_cuts(numbers, counts))
     shares = counts.cumsum()[numbers.searchsorted(cuts, side="right") - 1] / counts.sum()

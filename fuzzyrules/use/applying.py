@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Integers, Numbers
+from fuzzyrules.kernels.arrays import TICKS, Integers, Numbers
 from fuzzyrules.kernels.matching import UNKNOWN, add_matches, find_matches
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError
@@ -36,7 +36,7 @@ class Application:
     matches: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Empty when they went to a file."""
 
-    def tally(self, matches: Numbers) -> None:
+    def add_matches(self, matches: Numbers) -> None:
         breaking = matches[matches[:, 3] == 0]
         self.fired += np.bincount(matches[:, 1], minlength=len(self.fired))
         self.broken += np.bincount(breaking[:, 1], minlength=len(self.broken))
@@ -123,17 +123,17 @@ def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl
             matches = room[: kernel(*rule_set.sides, held, words, only_broken, room)]
             order = (matches[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")
             matches = matches.take(order, axis=0)
-            done.tally(matches)
+            done.add_matches(matches)
             yield _table(matches, rules, places)
 
 
 def _table(matches: Numbers, rules: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     row, rule, degree, then = matches.T
-    following = pl.Series(np.where(then == UNKNOWN, np.nan, then / UNITS), nan_to_null=True)
+    following = pl.Series(np.where(then == UNKNOWN, np.nan, then / TICKS), nan_to_null=True)
     return rules[pl.Series(rule)].select(
         places["row"].gather(row),
         "rule",
-        pl.Series("degree", degree / UNITS),
+        pl.Series("degree", degree / TICKS),
         following.alias("consequent_degree"),
         (following == 0).alias("broken"),
         "antecedent",

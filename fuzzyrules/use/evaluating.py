@@ -89,11 +89,11 @@ def _with_share(figures: pl.DataFrame, rows: int) -> pl.DataFrame:
 def _figures(rows: NewRows) -> pl.DataFrame:
     """Count the rules and their sides in the new rows, and derive the other figures."""
     rule_set, shards = rows.rule_set, [shard for shard in rows.table.shards if shard.rows]
-    units = np.zeros((3, len(rule_set)), np.int64)
+    ticks = np.zeros((3, len(rule_set)), np.int64)
     for shard in shards:
-        units += rule_set.count(rows.held(shard)) * shard.weight
+        ticks += rule_set.count(rows.held(shard)) * shard.weight
     divisors = [_divisors(rule_set, sets)[positions] for sets, positions in rule_set.itemsets[:2]]
-    figures = rule_figures(*units, *divisors, rows=rows.table.rows)
+    figures = rule_figures(*ticks, *divisors, rows=rows.table.rows)
     return _with_share(figures, rows.table.rows).fill_nan(None)
 
 

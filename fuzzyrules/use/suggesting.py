@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Floats, Integers, Numbers, Words
+from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Numbers, Words
 from fuzzyrules.kernels.matching import Offers, find_best
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError, SettingsError
@@ -147,7 +147,7 @@ def _table(
     row, rank = has_line.nonzero()
     offer, degree = chosen[row, rank].T
     ranked = pl.DataFrame(
-        {"offer": offer, "rank": rank + 1, "score": scores[row, rank], "degree": degree / UNITS}
+        {"offer": offer, "rank": rank + 1, "score": scores[row, rank], "degree": degree / TICKS}
     ).select(pl.when(pl.col("score") > 0).then(pl.all()).name.keep())
     lines = pl.DataFrame([*places[row], *ranked, *offers.select(pl.all().gather(ranked["offer"]))])
     return lines.select(

@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Items, Numbers, Units
-from fuzzyrules.kernels.bitmaps import Tally
+from fuzzyrules.kernels.arrays import TICKS, Items, Numbers, Ticks
+from fuzzyrules.kernels.bitmaps import RowCounts
 from fuzzyrules.kernels.items import used_items
 from fuzzyrules.kernels.lookup import rows_of
 from fuzzyrules.schemas import tables
@@ -26,7 +26,7 @@ from fuzzyrules.tasks.apriori.files import (
     counts_file,
     omits_absent_pairs,
     read_itemsets,
-    to_units,
+    to_ticks,
 )
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.apriori.shard_items import CountingJob, count_shard
@@ -37,7 +37,7 @@ COUNTS_PER_FILE = 1 << 23
 MOST_FAILED_LOOKUPS = 100  # after so many entries in a row that do not help, counting is cheaper
 UNKNOWN = -1
 
-Tallies = dict[str, Tally]
+CountsByShard = dict[str, RowCounts]
 """Each shard's counts, by its identity."""
 
 
@@ -60,7 +60,7 @@ class LevelCounter:
 class CandidateCounter(LevelCounter):
     _rows_by_entry: dict[str, Numbers] = field(default_factory=dict)
 
-    def total(self, draft: Draft, items: Items) -> Units:
+    def total(self, draft: Draft, items: Items) -> Ticks:
         """Count the candidates, and add each shard's counts to the draft."""
         copies, is_graded = copies_of(self.shards), self.search.has_graded_items
         distinct = list({shard.identity: shard for shard in self.shards}.values())
@@ -70,16 +70,20 @@ class CandidateCounter(LevelCounter):
         for number, start in enumerate(range(0, len(distinct), per_file)):
             shards = distinct[start : start + per_file]
             rows = {shard.identity: shard.rows for shard in shards}
-            tallies = {} if self.recount else self._cached(items, set(rows))
-            self._count_unknown(items, used, shards, tallies, was_counted)
-            for identity, tally in tallies.items():
-                total += tally if copies[identity] == 1 else tally * np.int64(copies[identity])
+            by_identity = {} if self.recount else self._cached(items, set(rows))
+            self._count_unknown(items, used, shards, by_identity, was_counted)
+            for identity, row_counts in by_identity.items():
+                total += (
+                    row_counts if copies[identity] == 1 else row_counts * np.int64(copies[identity])
+                )
             if copies.total() > 1:  # one shard's counts are the totals
-                table = {key: tallies[key] / UNITS if is_graded else tallies[key] for key in rows}
+                table = {
+                    key: by_identity[key] / TICKS if is_graded else by_identity[key] for key in rows
+                }
                 draft.write(counts_file(number), pl.DataFrame(table), tables.shard_counts(rows))
             self.shards_by_file.append(list(rows))
         self.counted = int(np.count_nonzero(was_counted))
-        total *= 1 if is_graded else UNITS
+        total *= 1 if is_graded else TICKS
         return total
 
     def _count_unknown(
@@ -87,37 +91,37 @@ class CandidateCounter(LevelCounter):
         items: Items,
         used: list[int],
         shards: list[EncodedShard],
-        tallies: Tallies,
+        by_identity: CountsByShard,
         was_counted: NDArray[np.bool_],
     ) -> None:
-        """Fill the gaps in `tallies`, and mark those candidates in `was_counted`."""
+        """Fill the gaps in `by_identity`, and mark those candidates in `was_counted`."""
         search, jobs, gaps = self.search, [], []
         names, levels_left = search.vocabulary.names, search.settings.last_level - items.shape[1]
         for shard in shards:
-            cached = tallies.get(shard.identity)
+            cached = by_identity.get(shard.identity)
             gap = None if cached is None else np.flatnonzero(cached == UNKNOWN)
             if len(unknown := items if gap is None else items.take(gap, axis=0)):
                 jobs.append(CountingJob(shard.key, unknown, names, used, search.tnorm, levels_left))
                 gaps.append((shard.identity, gap))
             elif cached is None:
-                tallies[shard.identity] = self._as_tally(np.empty(0, np.int64))
+                by_identity[shard.identity] = self._as_row_counts(np.empty(0, np.int64))
         if jobs:
             self.session.before_real_work(self.recipe)
         results = self.session.map(search.next_stage, count_shard, jobs, brief=True)
         for (identity, gap), counts in zip(gaps, results, strict=True):
             if gap is None:
-                tallies[identity], was_counted[:] = counts, True
+                by_identity[identity], was_counted[:] = counts, True
             else:
-                tallies[identity][gap], was_counted[gap] = counts, True
+                by_identity[identity][gap], was_counted[gap] = counts, True
             self.shards_counted += 1
 
-    def _as_tally(self, units: Units) -> Tally:
-        return units if self.search.has_graded_items else (units // UNITS).astype(np.int32)
+    def _as_row_counts(self, ticks: Ticks) -> RowCounts:
+        return ticks if self.search.has_graded_items else (ticks // TICKS).astype(np.int32)
 
-    def _cached(self, items: Items, shards: set[str]) -> Tallies:
+    def _cached(self, items: Items, shards: set[str]) -> CountsByShard:
         """Return the stored counts of these shards, with UNKNOWN for a candidate never counted."""
         store, stage = self.session.store, self.search.next_stage
-        tallies: Tallies = {}
+        by_identity: CountsByShard = {}
         incomplete, failed_lookups = shards.copy() if len(items) else set(), 0
         for key in store.keys(stage):
             if not incomplete or failed_lookups == MOST_FAILED_LOOKUPS:
@@ -129,17 +133,17 @@ class CandidateCounter(LevelCounter):
                 continue
             failed_lookups += 1
             if entry := store.find(stage, key):
-                for identity, tally in self._read(entry, items, incomplete.copy()):
-                    before = tallies.get(identity, UNKNOWN)
-                    failed_lookups = 0 if (tally > before).any() else failed_lookups
-                    tallies[identity] = np.maximum(tally, before)
-                    if tallies[identity].min() != UNKNOWN:
+                for identity, row_counts in self._read(entry, items, incomplete.copy()):
+                    before = by_identity.get(identity, UNKNOWN)
+                    failed_lookups = 0 if (row_counts > before).any() else failed_lookups
+                    by_identity[identity] = np.maximum(row_counts, before)
+                    if by_identity[identity].min() != UNKNOWN:
                         incomplete.remove(identity)
-        return tallies
+        return by_identity
 
     def _read(
         self, entry: Entry[LevelFacts], items: Items, wanted: set[str]
-    ) -> Iterator[tuple[str, Tally]]:
+    ) -> Iterator[tuple[str, RowCounts]]:
         """Yield an entry's counts on the wanted shards, in the order of `items`."""
         is_same = entry.facts["candidates_fingerprint"] == self.search.next_fingerprint
         rows = None if is_same else self._rows_in(entry, items)
@@ -152,11 +156,15 @@ class CandidateCounter(LevelCounter):
             else:  # the counts of an only shard are the totals
                 counts = entry.scan(CANDIDATES).select("count").collect()
             for position, column in zip(positions, counts, strict=True):
-                is_tally = column.dtype == pl.Int32 and not self.search.has_graded_items
-                tally = column.to_numpy() if is_tally else self._as_tally(to_units(column))
+                are_row_counts = column.dtype == pl.Int32 and not self.search.has_graded_items
+                row_counts = (
+                    column.to_numpy() if are_row_counts else self._as_row_counts(to_ticks(column))
+                )
                 if rows is not None:
-                    tally = np.append(tally, np.array([0, UNKNOWN], tally.dtype)).take(rows)
-                yield shards[position], tally
+                    row_counts = np.append(
+                        row_counts, np.array([0, UNKNOWN], row_counts.dtype)
+                    ).take(rows)
+                yield shards[position], row_counts
 
     def _rows_in(self, entry: Entry[LevelFacts], items: Items) -> Numbers:
         """Return each candidate's row in an entry of other candidates.

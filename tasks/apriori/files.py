@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Itemsets, Units
+from fuzzyrules.kernels.arrays import TICKS, Itemsets, Ticks
 from fuzzyrules.kernels.items import translate
 from fuzzyrules.schemas.facts import LevelFacts
 from fuzzyrules.schemas.tables import item_columns
@@ -34,9 +34,9 @@ def stored_candidates(facts: LevelFacts) -> int:
     return facts.get("stored", facts["candidates"])
 
 
-def to_units(counts: pl.Series) -> Units:
-    units: Units = np.rint(counts.to_numpy() * float(UNITS)).astype(np.int64)
-    return units
+def to_ticks(counts: pl.Series) -> Ticks:
+    ticks: Ticks = np.rint(counts.to_numpy() * float(TICKS)).astype(np.int64)
+    return ticks
 
 
 def read_itemsets(
@@ -50,4 +50,4 @@ def read_itemsets(
     columns = table.select(pl.col(item_columns(entry.facts["level"])).to_physical())
     stored = columns.to_numpy(order="c", writable=True)
     items = translate(stored.reshape(-1), vocabulary.numbers_of(stored_enum.categories))
-    return Itemsets(items.reshape(stored.shape), to_units(table["count"]))
+    return Itemsets(items.reshape(stored.shape), to_ticks(table["count"]))

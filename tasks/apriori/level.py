@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Items, Itemsets, Units
+from fuzzyrules.kernels.arrays import Items, Itemsets, Ticks
 from fuzzyrules.kernels.join import Linked
 from fuzzyrules.kernels.threads import calling_back_here, meanwhile
 from fuzzyrules.schemas import tables
@@ -74,7 +74,7 @@ def _upgraded(facts: LevelFacts) -> LevelFacts:
 def _build_from_candidates(
     search: Search, candidates: Candidates, counter: CandidateCounter, draft: Draft
 ) -> LevelFacts:
-    def run_plan(count: Callable[[Items], Units]) -> pl.DataFrame:
+    def run_plan(count: Callable[[Items], Ticks]) -> pl.DataFrame:
         return _judged(
             search, counted(candidates.plan, search.next_level, search.vocabulary, count)
         )
@@ -109,13 +109,13 @@ def _store(
 ) -> LevelFacts:
     level, vocabulary = search.next_level, search.vocabulary
     schema = tables.candidates(level, search.rows, search.multi_valued)
-    with meanwhile(lambda: draft.write(CANDIDATES, table.drop("units"), schema), table.height * 64):
-        units, kept = table["units"].to_numpy(), np.flatnonzero(table["frequent"].to_numpy())
+    with meanwhile(lambda: draft.write(CANDIDATES, table.drop("ticks"), schema), table.height * 64):
+        ticks, kept = table["ticks"].to_numpy(), np.flatnonzero(table["frequent"].to_numpy())
         if linked := linked and linked.take(kept):
             items = linked.items
         else:
             items = vocabulary.as_matrix(table.select(tables.item_columns(level))[kept])
-        has_next = search.remember(draft.key, Itemsets(items, units.take(kept)), linked)
+        has_next = search.remember(draft.key, Itemsets(items, ticks.take(kept)), linked)
         fingerprint = vocabulary.fingerprint(items)
     return {
         "level": level,

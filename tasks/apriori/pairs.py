@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Integers, Items, Numbers, code_type
+from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Numbers, code_type
 from fuzzyrules.kernels.baskets import basket_steps, bitmap_steps
 from fuzzyrules.kernels.items import summed, translate
 from fuzzyrules.schemas import tables
@@ -112,11 +112,11 @@ class PairCounter(counting.LevelCounter):
         return self.search.vocabulary.groups[self.items]
 
     def totals(self, draft: Draft) -> pl.LazyFrame:
-        """Return item_1, item_2 and units, and add each shard's pairs to the draft."""
+        """Return item_1, item_2 and ticks, and add each shard's pairs to the draft."""
         copies = copies_of(self.shards)
         parts, unwritten = list[Pairs](), dict[str, Pairs]()
         for identity, pairs in self._of_shards():
-            parts.append(Pairs(pairs.keys, pairs.counts * np.int64(UNITS * copies[identity])))
+            parts.append(Pairs(pairs.keys, pairs.counts * np.int64(TICKS * copies[identity])))
             if sum(len(part.keys) for part in parts) > 2 * len(parts[0].keys):
                 parts = [self._united(parts)]
             unwritten[identity] = pairs
@@ -125,7 +125,7 @@ class PairCounter(counting.LevelCounter):
         if unwritten:
             self._write(draft, unwritten)
         total = self._united(parts)
-        return self._as_columns(total.keys).with_columns(units=total.counts).lazy()
+        return self._as_columns(total.keys).with_columns(ticks=total.counts).lazy()
 
     def _united(self, parts: list[Pairs]) -> Pairs:
         total = parts[0] if len(parts) == 1 else Pairs(*summed(parts))

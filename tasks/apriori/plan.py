@@ -9,9 +9,9 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Items, Numbers, Units
+from fuzzyrules.kernels.arrays import TICKS, Items, Numbers, Ticks
 from fuzzyrules.schemas.tables import item_columns
-from fuzzyrules.tasks.itemsets import Vocabulary, least_units
+from fuzzyrules.tasks.itemsets import Vocabulary, least_ticks
 
 
 def self_join(frequent: pl.LazyFrame, level: int, groups: Numbers) -> pl.LazyFrame:
@@ -44,16 +44,16 @@ def prune(joined: pl.LazyFrame, frequent: pl.LazyFrame, level: int) -> pl.LazyFr
 
 
 def counted(
-    candidates: pl.LazyFrame, level: int, vocabulary: Vocabulary, count: Callable[[Items], Units]
+    candidates: pl.LazyFrame, level: int, vocabulary: Vocabulary, count: Callable[[Items], Ticks]
 ) -> pl.LazyFrame:
     """Step 4: hand all candidates to the compiled counting kernels.
 
-    Counts are in whole `units`, so that the comparison with β_k is exact. This is a step of the
+    Counts are in whole `ticks`, so that the comparison with β_k is exact. This is a step of the
     plan and no expression, which would hold one of Polars' threads while the counting needs them.
     """
     return candidates.map_batches(
-        lambda table: table.with_columns(units=pl.Series(count(vocabulary.as_matrix(table)))),
-        schema=dict.fromkeys(item_columns(level), vocabulary.enum) | {"units": pl.Int64},
+        lambda table: table.with_columns(ticks=pl.Series(count(vocabulary.as_matrix(table)))),
+        schema=dict.fromkeys(item_columns(level), vocabulary.enum) | {"ticks": pl.Int64},
         predicate_pushdown=False,
         projection_pushdown=False,
     )
@@ -64,22 +64,22 @@ def judged(plan: pl.LazyFrame, level: int, vocabulary: Vocabulary, beta: Fractio
 
     The candidates that fall stay in the table, because another β_k can reuse their counts.
     """
-    items, units, divisor = item_columns(level), pl.col("units"), pl.col("divisor")
+    items, ticks, divisor = item_columns(level), pl.col("ticks"), pl.col("divisor")
     # Polars divides by a constant inexactly, and rounding to the count's four decimals undoes that.
-    plan = plan.with_columns(count=(units / UNITS).round(4))
+    plan = plan.with_columns(count=(ticks / TICKS).round(4))
     if not vocabulary.weighted:
-        return plan.with_columns(support="count", frequent=units >= least_units(beta, 1))
-    least = {size: least_units(beta, size) for size in np.unique(vocabulary.divisors).tolist()}
+        return plan.with_columns(support="count", frequent=ticks >= least_ticks(beta, 1))
+    least = {size: least_ticks(beta, size) for size in np.unique(vocabulary.divisors).tolist()}
     return (
         plan.with_columns(
             divisor=pl.max_horizontal(_of_item(i, vocabulary.divisors) for i in items)
         )
-        .with_columns(support=units / (divisor * UNITS))
-        .with_columns(frequent=units >= divisor.replace_strict(least, return_dtype=pl.Int64))
+        .with_columns(support=ticks / (divisor * TICKS))
+        .with_columns(frequent=ticks >= divisor.replace_strict(least, return_dtype=pl.Int64))
         .drop("divisor")
     )
 
 
-def _of_item(column: str, figures: Numbers | Units) -> pl.Expr:
+def _of_item(column: str, figures: Numbers | Ticks) -> pl.Expr:
     """Look up each item of a column in an array that has a figure for every item."""
     return pl.lit(pl.Series(figures)).gather(pl.col(column).to_physical())

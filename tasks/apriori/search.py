@@ -103,7 +103,7 @@ class Search:
             frequent = read_itemsets(first, self.all_items, only_frequent=True)
         narrowed = self.all_items.only(frequent.items[:, 0])
         numbers = np.arange(len(narrowed), dtype=narrowed.item_type).reshape(-1, 1)
-        self._frequent[first.key] = Itemsets(numbers, frequent.units)
+        self._frequent[first.key] = Itemsets(numbers, frequent.ticks)
         return narrowed
 
     @property

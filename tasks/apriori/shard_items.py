@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import UNITS, Integers, Items, Numbers, Packed
+from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Numbers, Packed
 from fuzzyrules.kernels.baskets import Baskets, basket_steps, bitmap_steps
-from fuzzyrules.kernels.bitmaps import Bitmaps, Counted, Tally
+from fuzzyrules.kernels.bitmaps import Bitmaps, Counted, RowCounts
 from fuzzyrules.kernels.item_rows import Lists, bits_of, rows_of_bits
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.store.cache import Store
@@ -138,7 +138,7 @@ def _shortest_bitmaps(store: Store, job: CountingJob) -> Bitmaps:
     return bitmaps
 
 
-def count_shard(store: Store, job: CountingJob) -> Tally:
+def count_shard(store: Store, job: CountingJob) -> RowCounts:
     shard = ShardItems(store, job.bitmaps_key)
     if shard.is_sparse and job.items.shape[1] == 1:
         return _single_items(shard, job)
@@ -149,27 +149,27 @@ def count_shard(store: Store, job: CountingJob) -> Tally:
     return _from_bitmaps(store, job)
 
 
-def _single_items(shard: ShardItems, job: CountingJob) -> Tally:
+def _single_items(shard: ShardItems, job: CountingJob) -> RowCounts:
     """Count level 1, for which the items that are lists of rows need no bitmaps."""
     items = job.items[:, 0]
     rows = shard.sizes(job.names).take(items)
     if not job.tnorm:
         return rows.astype(np.int32)
-    units, packed = rows * UNITS, shard.encoding().packed
+    ticks, packed = rows * TICKS, shard.encoding().packed
     used = [item for item in job.used if job.names[item] in packed]
     is_packed = np.isin(items, used)
-    units[is_packed] = _from_bitmaps(
+    ticks[is_packed] = _from_bitmaps(
         shard.store, replace(job, items=job.items[is_packed], used=used)
     )
-    return units
+    return ticks
 
 
-def _from_bitmaps(store: Store, job: CountingJob) -> Tally:
+def _from_bitmaps(store: Store, job: CountingJob) -> RowCounts:
     bitmaps = _shortest_bitmaps(store, job)
     before = store.memo.pop(_LAST_LEVEL, job.bitmaps_key)
     if before and before.items.shape[1] != job.items.shape[1] - 1:  # the cache had a level between
         before = None
-    tally = bitmaps.count(job.items, job.names, job.tnorm, before)
+    row_counts = bitmaps.count(job.items, job.names, job.tnorm, before)
     if bitmaps.distinct and job.levels_left and not job.tnorm:
-        store.memo.put(_LAST_LEVEL, job.bitmaps_key, Counted(job.items, tally))
-    return tally
+        store.memo.put(_LAST_LEVEL, job.bitmaps_key, Counted(job.items, row_counts))
+    return row_counts

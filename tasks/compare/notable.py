@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Floats, Words
+from fuzzyrules.kernels.arrays import TICKS, Floats, Words
 from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import SIDES
@@ -169,7 +169,7 @@ def _first(rows: Iterator[tuple[Block, Words]]) -> Rows:
 
 def _counted(rules: RuleSet, rows: Iterable[tuple[Block, Words]]) -> Floats:
     nothing = np.zeros((2, len(rules)))
-    return sum((block.count(rules, mask) for block, mask in rows), nothing) / UNITS
+    return sum((block.count(rules, mask) for block, mask in rows), nothing) / TICKS
 
 
 def _folded(rules: RuleSet, counts: _Counts, samples: list[Rows]) -> Iterator[tuple[int, int]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Numbers, Units, Words
+from fuzzyrules.kernels.arrays import Numbers, Ticks, Words
 from fuzzyrules.kernels.matching import Held
 from fuzzyrules.tasks.encode.encoder import Encoder
 from fuzzyrules.tasks.encode.encoding import as_words
@@ -36,7 +36,7 @@ class Block:
         words: Words = np.bitwise_and.reduce(self.held.bits[:, itemset[itemset != NO_ITEM]], axis=1)
         return words
 
-    def count(self, rule_set: RuleSet, rows: Words, sides: int = 1) -> Units:
+    def count(self, rule_set: RuleSet, rows: Words, sides: int = 1) -> Ticks:
         """Count the rules on just these rows, as `RuleSet.count` does."""
         used, held = np.flatnonzero(rows), self.held
         bits = held.bits[used] & rows[used, None]

@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Itemsets
+from fuzzyrules.kernels.arrays import TICKS, Itemsets
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results
 from fuzzyrules.schemas.facts import PublishFacts
@@ -32,7 +32,7 @@ def publish(session: Session, search: Search) -> StageResult[Entry[PublishFacts]
         levels = search.frequent
         if settings.itemsets != "all":
             masks = zip(levels, kept(levels, settings.itemsets), strict=True)
-            levels = [Itemsets(level.items[mask], level.units[mask]) for level, mask in masks]
+            levels = [Itemsets(level.items[mask], level.ticks[mask]) for level, mask in masks]
         table = _table(levels, search.vocabulary)
         schema = results.itemsets(search.rows, search.multi_valued, table["items"].dtype)
         draft.write(ITEMSETS, table, schema, options=parquet.PUBLISHED, as_text=["items"])
@@ -58,7 +58,7 @@ def _items(levels: list[Itemsets], vocabulary: Vocabulary) -> dict[str, pl.Serie
 
 def _figures(levels: list[Itemsets], vocabulary: Vocabulary) -> dict[str, pl.Series]:
     sizes = np.concatenate([np.full(len(level), level.level, np.int32) for level in levels])
-    counts = supports = np.concatenate([level.units / UNITS for level in levels])
+    counts = supports = np.concatenate([level.ticks / TICKS for level in levels])
     if vocabulary.weighted:
         supports = np.concatenate([vocabulary.supports(level) for level in levels])
     return {"level": pl.Series(sizes), "count": pl.Series(counts), "support": pl.Series(supports)}

@@ -7,7 +7,7 @@ from itertools import pairwise, starmap
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Degrees, Floats, Units
+from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Ticks
 from fuzzyrules.schemas.columns import Trapezoid, labels_to_json
 from fuzzyrules.schemas.manifest import LabellingRecord
 from fuzzyrules.tasks.text.comparisons import interval_name
@@ -37,7 +37,7 @@ class Labelling:
         return list(starmap(interval_name, pairwise([-math.inf, *(self.cuts or ()), math.inf])))
 
     def memberships(self, numbers: Floats) -> dict[str, Degrees | NDArray[np.bool_]]:
-        """Return each number's degree in units, or if it is in a cut's interval. NaN is in none."""
+        """Return each number's degree in ticks, or if it is in a cut's interval. NaN is in none."""
         if self.labels is not None:
             return {name: degrees(numbers, points) for name, points in self.labels.items()}
         interval = np.where(np.isnan(numbers), -1, np.searchsorted(self.cuts or (), numbers))
@@ -60,7 +60,7 @@ class Labelling:
 
 
 def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:
-    """Return each number's degree in a trapezoid, in units.
+    """Return each number's degree in a trapezoid, in ticks.
 
     A fall is one minus the rise over the same span, so neighbours' degrees sum to exactly 1.
 
@@ -71,20 +71,20 @@ def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:
     result = np.empty(len(numbers), np.uint16)
     for start in range(0, len(numbers), _NUMBERS_IN_CACHE):
         some = numbers[start : start + _NUMBERS_IN_CACHE]
-        rise = _rise(some, a, b) if a < b else (a <= some) * float(UNITS)
-        fall = _rise(some, c, d) if c < d else ~(some <= d) * float(UNITS)
+        rise = _rise(some, a, b) if a < b else (a <= some) * float(TICKS)
+        fall = _rise(some, c, d) if c < d else ~(some <= d) * float(TICKS)
         result[start : start + len(some)] = np.fmax(rise - fall, 0)  # NaN becomes 0
     return result
 
 
 def _rise(numbers: Floats, low: float, high: float) -> Floats:
-    """Return the rise in units, rounded half up. Rounding twice finds halves that floats miss."""
+    """Return the rise in ticks, rounded half up. Rounding twice finds halves that floats miss."""
     share = (numbers.clip(low, high) - low) / (high - low)
-    rounded: Floats = np.floor(np.round(share * UNITS, 6) + 0.5)
+    rounded: Floats = np.floor(np.round(share * TICKS, 6) + 0.5)
     return rounded
 
 
-def from_quantiles(numbers: Floats, counts: Units, wanted: int) -> dict[str, Trapezoid]:
+def from_quantiles(numbers: Floats, counts: Ticks, wanted: int) -> dict[str, Trapezoid]:
     """Make labels that peak at evenly spaced quantiles of sorted distinct numbers.
 
     >>> from_quantiles(np.arange(1.0, 9.0), np.ones(8, np.int64), 3)["medium"]
@@ -107,7 +107,7 @@ def from_quantiles(numbers: Floats, counts: Units, wanted: int) -> dict[str, Tra
     return labels
 
 
-def _peak_positions(counts: Units, shares: int) -> NDArray[np.intp]:
+def _peak_positions(counts: Ticks, shares: int) -> NDArray[np.intp]:
     """Find the quantiles. No value may fill more than one share, so no two peaks coincide."""
     rest = int(counts.sum())
     for heavy, largest in enumerate(np.sort(counts)[::-1][:shares]):

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Itemsets
+from fuzzyrules.kernels.arrays import TICKS, Itemsets
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.tasks.apriori.search import Search
 
@@ -29,7 +29,7 @@ def counts_of(search: Search, itemsets: Collection[Itemset]) -> dict[Itemset, fl
             columns = item_columns(size)
             wanted = pl.DataFrame(list(same_size), dict.fromkeys(columns, pl.Int32), orient="row")
             matches = _table(levels[size]).join(wanted, on=columns, how="semi")
-            counts |= {row[:-1]: compact(row[-1] / UNITS) for row in matches.iter_rows()}
+            counts |= {row[:-1]: compact(row[-1] / TICKS) for row in matches.iter_rows()}
     return counts
 
 
@@ -57,24 +57,24 @@ def leads(
     if len(frequent := search.frequent) < 2:
         return {}
     pairs = _table(frequent[1])
-    turned = pairs.select(item_1="item_2", item_2="item_1", units="units")
+    turned = pairs.select(item_1="item_2", item_2="item_1", ticks="ticks")
     item_counts = pl.col("item_1", "item_2").replace_strict(counts, return_dtype=pl.Float64)
     best = (
         pl.concat([pairs, turned])
         .filter(pl.col("item_1").is_in(list(counts)), pl.col("item_2").is_in(outcomes))
         .with_columns(item_counts.name.prefix("count_"))
-        .with_columns(confidence=pl.col("units") / UNITS / pl.col("count_item_1"))
+        .with_columns(confidence=pl.col("ticks") / TICKS / pl.col("count_item_1"))
         .filter(pl.col("confidence") > pl.col("count_item_2") / search.rows)
-        .sort("confidence", "units", "item_1", descending=[True, True, False])
+        .sort("confidence", "ticks", "item_1", descending=[True, True, False])
         .group_by("item_2")
-        .agg(pl.col("item_1", "units").head(_MOST_LEADS))
+        .agg(pl.col("item_1", "ticks").head(_MOST_LEADS))
     )
     return {
-        outcome: [(item, compact(both / UNITS)) for item, both in zip(items, units, strict=True)]
-        for outcome, items, units in best.iter_rows()
+        outcome: [(item, compact(both / TICKS)) for item, both in zip(items, ticks, strict=True)]
+        for outcome, items, ticks in best.iter_rows()
     }
 
 
 def _table(level: Itemsets) -> pl.DataFrame:
     items = pl.from_numpy(level.items, item_columns(level.level), orient="row")
-    return items.cast(pl.Int32).with_columns(units=level.units)
+    return items.cast(pl.Int32).with_columns(ticks=level.ticks)

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.results import RULE_NUMBERS, SIDES
 from fuzzyrules.tasks.report.counts import compact, leads, simpler_counts
 from fuzzyrules.tasks.report.overview import shown
@@ -52,7 +52,7 @@ def _items(
 ) -> dict[str, Any]:
     """Describe the items in use and the commonest others, so that a user can ask about any."""
     singles = run.search.frequent[0]
-    counts = dict(zip(singles.items[:, 0].tolist(), (singles.units / UNITS).tolist(), strict=True))
+    counts = dict(zip(singles.items[:, 0].tolist(), (singles.ticks / TICKS).tolist(), strict=True))
     others = sorted(counts.keys() - used, key=lambda item: (-counts[item], item))[:most_others]
     counts = {item: counts[item] for item in sorted([*used, *others])}
     tallies = sample.by_item.select("side", "dimension", "value", "rules").rows()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
 from fuzzyrules.tasks.compare.arrivals import Mask, by_shard, spans_of
@@ -54,7 +54,7 @@ def _count_by_file(
 ) -> tuple[np.ndarray, list[Any]]:
     """Return each file's mined rows, and for each rule its count and its sides' in each file."""
     position = {part: place for place, part in enumerate(parts)}
-    rows, units = np.zeros(len(parts), int), np.zeros((len(parts), 3, rules.rules.height), int)
+    rows, ticks = np.zeros(len(parts), int), np.zeros((len(parts), 3, rules.rules.height), int)
     recounter = Recounter(rules, run, run)
     wanted = (span for span in spans_of(run) if span.part in position)
     for _, spans in groupby(wanted, lambda span: span.shard):
@@ -66,5 +66,5 @@ def _count_by_file(
         for shard, by_file in masks.items():
             for block in recounter.blocks(shard):
                 for place, mask in by_file.items():
-                    units[place] += block.count(rules, block.words_of(mask), sides=2)
-    return rows, (units.T / UNITS if (units % UNITS).any() else units.T // UNITS).tolist()
+                    ticks[place] += block.count(rules, block.words_of(mask), sides=2)
+    return rows, (ticks.T / TICKS if (ticks % TICKS).any() else ticks.T // TICKS).tolist()

@@ -16,9 +16,9 @@ def kept(frequent: list[Itemsets], which: str) -> list[NDArray[np.bool_]]:
     if which == "all":
         return [np.ones(len(level), np.bool_) for level in frequent]
     lattice = lattice_of(frequent, rows=0)
-    keep = np.ones(len(lattice.units), np.bool_)
+    keep = np.ones(len(lattice.ticks), np.bool_)
     for level in frequent[1:]:
         for subsets in lattice.without_of(level.level).T:
-            covered = slice(None) if which == "maximal" else lattice.units[subsets] == level.units
+            covered = slice(None) if which == "maximal" else lattice.ticks[subsets] == level.ticks
             keep[subsets[covered]] = False
     return np.split(keep, lattice.first_of_level[1:-1])[1:]

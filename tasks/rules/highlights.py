@@ -67,7 +67,7 @@ def _without_constants(mined: Mined, rules: Rules) -> NDArray[np.intp]:
     """Return the positions of the rules that have no item which is in every row."""
     lattice = mined.lattice
     singles = np.array(lattice.nodes_of(1))
-    constants = lattice.last_item[singles[lattice.units[singles] == lattice.units[0]]]
+    constants = lattice.last_item[singles[lattice.ticks[singles] == lattice.ticks[0]]]
     if not len(constants):
         return np.arange(len(rules))
     so_far = np.append(0, np.isin(lattice.items, constants).cumsum())

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import UNITS, Units
+from fuzzyrules.kernels.arrays import TICKS, Ticks
 
 
 def measures(rows: int) -> dict[str, pl.Expr]:
@@ -40,16 +40,16 @@ def _unless(edge: pl.Expr, value: float, formula: pl.Expr) -> pl.Expr:
 
 
 def rule_figures(
-    both: Units, given: Units, then: Units, divisor: Units, given_divisor: Units, *, rows: int
+    both: Ticks, given: Ticks, then: Ticks, divisor: Ticks, given_divisor: Ticks, *, rows: int
 ) -> pl.DataFrame:
-    """Return every measure, from the units of the whole rule, its antecedent and its consequent.
+    """Return every measure, from the ticks of the whole rule, its antecedent and its consequent.
 
     The operations are those of the rules stage, so equal counts give equal floats.
     """
     with np.errstate(invalid="ignore"):
         confidence = both.astype(float) * given_divisor / (given.astype(float) * divisor)
     counts = {"count": both, "antecedent_count": given, "consequent_count": then}
-    figures = pl.DataFrame({name: units / UNITS for name, units in counts.items()})
+    figures = pl.DataFrame({name: ticks / TICKS for name, ticks in counts.items()})
     return figures.with_columns(
-        support=both / (divisor * UNITS), confidence=confidence, **measures(rows)
+        support=both / (divisor * TICKS), confidence=confidence, **measures(rows)
     )

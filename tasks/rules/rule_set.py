@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Numbers, Units
+from fuzzyrules.kernels.arrays import Numbers, Ticks
 from fuzzyrules.kernels.matching import Held, count_held
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import item_name
@@ -102,8 +102,8 @@ class RuleSet:
         """The `distinct` itemsets of the whole rules, the antecedents and the consequents."""
         return [distinct(itemsets) for itemsets in (_united(*self.sides), *self.sides)]
 
-    def count(self, held: Held, sides: int = 2) -> Units:
-        """Count in units: a row for the whole rules, and one for each of so many sides."""
+    def count(self, held: Held, sides: int = 2) -> Ticks:
+        """Count in ticks: a row for the whole rules, and one for each of so many sides."""
         wanted = self.itemsets[: 1 + sides]
         return np.array([count_held(itemsets, held)[positions] for itemsets, positions in wanted])
 

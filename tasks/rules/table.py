@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import UNITS, Integers, Itemsets
+from fuzzyrules.kernels.arrays import TICKS, Integers, Itemsets
 from fuzzyrules.kernels.lattice import Lattice, divisors_of, items_of, lattice_of
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.kernels.threads import in_threads
@@ -37,17 +37,17 @@ class Mined:
 
     @cached_property
     def counts(self) -> NDArray[np.float64]:
-        return self.lattice.units / UNITS
+        return self.lattice.ticks / TICKS
 
 
 def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
     """Return the named counts and measures of each rule."""
     whole, antecedent = rules.whole, rules.antecedent
-    units, divisors = mined.lattice.units, mined.divisors
+    ticks, divisors = mined.lattice.ticks, mined.divisors
 
     def confidence() -> NDArray[np.float64]:
         # One division of two whole numbers: equal fractions tie, and a confidence of 1 is 1.0.
-        above, below = (units.astype(np.float64).take(nodes) for nodes in (whole, antecedent))
+        above, below = (ticks.astype(np.float64).take(nodes) for nodes in (whole, antecedent))
         if mined.vocabulary.weighted:
             above *= divisors.take(antecedent)
             below *= divisors.take(whole)
@@ -58,7 +58,7 @@ def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
         "count": lambda: mined.counts.take(whole),
         "antecedent_count": lambda: mined.counts.take(antecedent),
         "consequent_count": lambda: mined.counts.take(rules.consequent),
-        "support": lambda: (units / (divisors * UNITS)).take(whole),
+        "support": lambda: (ticks / (divisors * TICKS)).take(whole),
     }
     derived = measures(mined.rows)
     chosen = [derived.get(name, pl.col(name)).alias(name) for name in names]

@@ -14,7 +14,7 @@ from typing import Any, Literal, cast
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Floats, Units
+from fuzzyrules.kernels.arrays import Floats, Integers
 from fuzzyrules.kernels.items import summed
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import Tally, TallyFacts, TimeTally
@@ -279,7 +279,7 @@ class ColumnFacts(CellFacts):
         values = pl.concat(reader.value_counts([self.name])["value"] for reader in readers)
         return sample_of(values) if is_long else values.drop_nulls().unique().sort()
 
-    def counted_numbers(self) -> tuple[Floats, Units]:
+    def counted_numbers(self) -> tuple[Floats, Integers]:
         """Return its distinct numbers in rising order, and the rows of each."""
         mark, readers = self.decimal_mark(), self.table.readers(self._facts.session.store)
         numbers, counts = summed([reader.counted_numbers(self.name, mark) for reader in readers])

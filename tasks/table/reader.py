@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Codes, Floats, Units
+from fuzzyrules.kernels.arrays import Codes, Floats, Integers
 from fuzzyrules.sources.column_text import is_list, is_number
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
@@ -231,7 +231,7 @@ class ShardReader:
         joined = self._with_typed_members(joined, counted)
         return joined.with_columns(pl.col("count") * self.shard.weight)
 
-    def counted_numbers(self, column: str, mark: str) -> tuple[Floats, Units]:
+    def counted_numbers(self, column: str, mark: str) -> tuple[Floats, Integers]:
         """Return the column's numbers, and the weighted count of each. A number may repeat."""
         if self.is_read_by_row(column):
             numbers = self.numbers(column, mark)

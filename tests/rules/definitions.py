@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from hypothesis import strategies as st
 
-from fuzzyrules.kernels.arrays import UNITS, Itemsets
+from fuzzyrules.kernels.arrays import TICKS, Itemsets
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.rules.table import Mined
 
@@ -49,7 +49,7 @@ class World:
         for size in sorted(set(map(len, self.counts))):
             found = sorted(one for one in self.counts if len(one) == size)
             numbers = np.array([[items.index(item) for item in one] for one in found], np.int32)
-            levels.append(Itemsets(numbers, np.array([int(self.counts[i] * UNITS) for i in found])))
+            levels.append(Itemsets(numbers, np.array([int(self.counts[i] * TICKS) for i in found])))
         return Mined(levels, Vocabulary(frame, self.weighted), self.rows, list(self.cardinalities))
 
 

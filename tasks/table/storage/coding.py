@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fuzzyrules.kernels.arrays import Codes, Units, code_type
+from fuzzyrules.kernels.arrays import Codes, Integers, code_type
 from fuzzyrules.kernels.recoding import recode
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.sources.arrays import numbers_of, unsigned
@@ -35,7 +35,7 @@ class Column:
     """Cell i is values[codes[i]]. The code after the last value stands for a missing cell."""
 
     values: pl.Series
-    counts: Units
+    counts: Integers
     """How often each code occurs. It has the code of missing cells only if there are any."""
     codes: Codes
     numbers: pl.Series | None = None
@@ -179,7 +179,7 @@ def _is_surely_tidy(texts: pa.Array) -> bool:
     return bool(is_printable and min(data.take(starts).min(), data.take(ends - 1).min()) > space)
 
 
-def _recoded(chunks: Chunks, code_of: Codes, missing: int, steps: int) -> tuple[Codes, Units]:
+def _recoded(chunks: Chunks, code_of: Codes, missing: int, steps: int) -> tuple[Codes, Integers]:
     """Return each cell's code and each code's count. `code_of` covers all dictionaries in turn."""
     codes = np.empty(sum(map(len, chunks)), code_type(missing))
     counts = np.zeros(missing + 1, np.int64)

@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fuzzyrules.kernels.arrays import Units
+from fuzzyrules.kernels.arrays import Integers
 from fuzzyrules.sources.column_text import is_list, is_plain_text, list_members
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.tasks.table.storage.coding import (
@@ -30,7 +30,7 @@ class ListColumn:
     """Row i of a list column holds the members from offsets[i] up to offsets[i + 1]."""
 
     members: Column
-    offsets: Units
+    offsets: Integers
 
     @staticmethod
     def of(chunks: Chunks, part: str, name: str) -> "ListColumn":
