@@ -181,9 +181,12 @@ class Settings:
         return min(self.max_level or last, DEEPEST_LEVEL)
 
     def renamed(self, name: str, columns: Sequence[str]) -> str:
-        """Return the new name of a column that the table no longer has under this one."""
+        """Return the new name of a column or date part that the table lacks under this one."""
+        if name in columns:
+            return name
         names = {old: column.rename for old, column in self.columns.items() if column.rename}
-        return name if name in columns else names.get(find_column(name, list(names)) or "", name)
+        names |= {f"{old}.{part}": f"{new}.{part}" for old, new in names.items() for part in self.columns[old].parts or ()}
+        return names.get(find_column(name, list(names)) or "", name)
 
     def column(self, name: str, columns: Sequence[str], setting: str) -> str:
         """Return the column that a setting means, by its name in the source or its new one."""

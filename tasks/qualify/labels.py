@@ -7,7 +7,7 @@ from itertools import pairwise, starmap
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Ticks
+from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Integers
 from fuzzyrules.schemas.columns import Trapezoid, labels_to_json
 from fuzzyrules.schemas.manifest import LabellingRecord
 from fuzzyrules.tasks.text.comparisons import interval_name
@@ -84,7 +84,7 @@ def _rise(numbers: Floats, low: float, high: float) -> Floats:
     return rounded
 
 
-def from_quantiles(numbers: Floats, counts: Ticks, wanted: int) -> dict[str, Trapezoid]:
+def from_quantiles(numbers: Floats, counts: Integers, wanted: int) -> dict[str, Trapezoid]:
     """Make labels that peak at evenly spaced quantiles of sorted distinct numbers.
 
     >>> from_quantiles(np.arange(1.0, 9.0), np.ones(8, np.int64), 3)["medium"]
@@ -107,7 +107,7 @@ def from_quantiles(numbers: Floats, counts: Ticks, wanted: int) -> dict[str, Tra
     return labels
 
 
-def _peak_positions(counts: Ticks, shares: int) -> NDArray[np.intp]:
+def _peak_positions(counts: Integers, shares: int) -> NDArray[np.intp]:
     """Find the quantiles. No value may fill more than one share, so no two peaks coincide."""
     rest = int(counts.sum())
     for heavy, largest in enumerate(np.sort(counts)[::-1][:shares]):

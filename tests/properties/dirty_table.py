@@ -124,22 +124,6 @@ def make_rows(features, seed, count=100):
     return [{name: cell(name, mood) for name in column_names(features)} for mood in moods]
 
 
-def with_parts_renamed(settings):
-    """Name the parts of a renamed column as the product requires: after the column's new name."""
-    if "rename" not in settings["columns"].get("at", {}):
-        return settings
-
-    def renamed(text):
-        return text.replace("at.", "new_at.")
-
-    changes = {"columns": {renamed(name): keys for name, keys in settings["columns"].items()}}
-    if "include" in settings:
-        changes["include"] = list(map(renamed, settings["include"]))
-    if "where" in settings:
-        changes["where"] = renamed(settings["where"])
-    return settings | changes
-
-
 def make_settings(features, schema_file):
     """Return the settings, with every column under its name in the source."""
     names = column_names(features)

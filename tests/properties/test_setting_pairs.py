@@ -79,7 +79,6 @@ def test_a_run_equals_the_definitions(tmp_path, store, number):
         unmined = [name for name in [*rows[0], *reading.parts] if not reading.is_mined(name)]
         assert_equals_answer(result, answer, map(reading.output_name, unmined))
 
-    settings = dirty_table.with_parts_renamed(settings)
     result = fuzzyrules.mine(frame_of(rows), store=store, **mining, **settings)
     assert_as_defined(result)
     assert result.rules.height
