@@ -185,7 +185,8 @@ class Settings:
         if name in columns:
             return name
         names = {old: column.rename for old, column in self.columns.items() if column.rename}
-        names |= {f"{old}.{part}": f"{new}.{part}" for old, new in names.items() for part in self.columns[old].parts or ()}
+        for old, new in list(names.items()):
+            names |= {f"{old}.{part}": f"{new}.{part}" for part in self.columns[old].parts or ()}
         return names.get(find_column(name, list(names)) or "", name)
 
     def column(self, name: str, columns: Sequence[str], setting: str) -> str:

@@ -69,6 +69,15 @@ class Answer:
     """(antecedent, consequent) → (count, its sides' counts, support, both confidences, lift)"""
 
 
+def grouped(rows, keys):
+    """One row for each key, whose other cells are lists."""
+    groups = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    names = [name for name in rows[0] if name not in keys]
+    return [{name: [row[name] for row in group] for name in names} for group in groups.values()]
+
+
 def threshold(beta, row_count):
     text = str(beta)
     return Fraction(text[:-1]) * row_count / 100 if text.endswith("%") else Fraction(text)

@@ -106,8 +106,9 @@ def _label_numbers(proposal: Proposal, preview: Preview) -> Preview:
     declared = naming.column_settings(settings, preview.table.columns)
     taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
     free = (column for column in preview.wanted if column.name not in taken)
-    numeric = (column.name for column in free if would_gain_from_labels(column, settings))
-    for column in preview.facts.tallied(numeric):
+    numeric = [column for column in free if would_gain_from_labels(column, settings)]
+    preview.facts.tallied(column.name for column in numeric if not column.has_given_mark)
+    for column in numeric:
         if not column.comma_doubt:
             proposal.columns[column.name] = {"fuzzy": LABELS}
     return proposal.preview()

@@ -138,7 +138,7 @@ def _labellings(
             chosen[name] = declared[name]
         elif column.values and settings.fuzzy and would_gain_from_labels(column, settings):
             chosen[name] = ColumnSettings(fuzzy=settings.fuzzy)
-    facts.tallied(name for name in chosen if name not in declared)
+    facts.tallied(name for name in chosen if not facts[name].has_given_mark)
 
     def labelling(name: str) -> Labelling:
         mark, how = facts[name].decimal_mark(), chosen[name]

@@ -114,22 +114,27 @@ def _keys(
         )
         sample = present.clear() if is_numeric else sample_of(present)
         return _ShardKeys(missing, _spelled(texts), sample, [present])
-    are_numbers = False
-    if not present.head(_CELLS_TRIED_FIRST).cast(pl.Float64, strict=False).has_nulls():
-        # Labels will need the tally and the numbers, and now the text is at hand.
-        tally = stored_tallies(reader, [column]).facts["columns"][column]
-        are_numbers = tally["point"] == tally["cells"] and column not in table.cleaning.one_hot
-    return _ShardKeys(missing, *_text_keys(present, are_numbers))
+    first, numbers = present.head(_CELLS_TRIED_FIRST), None
+    if not first.cast(pl.Float64, strict=False).has_nulls():
+        # Labels will need the numbers and their decimal mark, and now the text is at hand.
+        numbers = reader.numbers(column, ".")[cells.is_not_null().to_numpy()]
+        if first.cast(pl.Int64, strict=False).has_nulls():
+            stored_tallies(reader, [column])
+    are_numbers = numbers is not None and not np.isnan(numbers).any()
+    has_whole = numbers is None or not are_numbers or (numbers == np.floor(numbers)).any()
+    return _ShardKeys(missing, *_text_keys(present, are_numbers, bool(has_whole)))
 
 
 def _spelled(cells: pl.Series) -> list[str]:
     return list(spelled(cells.rechunk().to_arrow()).to_pylist())
 
 
-def _text_keys(cells: pl.Series, are_numbers: bool) -> tuple[list[str], pl.Series, list[pl.Series]]:
+def _text_keys(
+    cells: pl.Series, are_numbers: bool, has_whole: bool
+) -> tuple[list[str], pl.Series, list[pl.Series]]:
     is_number = cells.is_not_null() if are_numbers else cells.str.contains(LOOKS_NUMERIC)
     kind = is_number.cast(pl.UInt64)
-    if is_number.any() and (is_whole := cells.str.contains(LOOKS_WHOLE)).any():
+    if has_whole and is_number.any() and (is_whole := cells.str.contains(LOOKS_WHOLE)).any():
         is_padded = is_whole & cells.str.starts_with("0") & (cells.str.len_bytes() > 2)
         kind += is_whole.cast(pl.UInt64) + is_padded.cast(pl.UInt64)
     text = cells.filter(~is_number)

@@ -109,6 +109,10 @@ class CellFacts:
         return self._unit or (signs if any(signs) else None)
 
     @property
+    def has_given_mark(self) -> bool:
+        return self._decimal is not None
+
+    @property
     def comma_doubt(self) -> str | None:
         """A cell that the two decimal marks read differently, if nothing else chooses a mark."""
         if self._decimal or self.tally["point"] != self.tally["comma"]:
@@ -157,6 +161,9 @@ class ColumnFacts(CellFacts):
     def __init__(self, facts: "TableFacts", name: str) -> None:
         self.name, self.table, self._facts = name, facts.table, facts
         self._decimal = facts.marks.get(name) or facts.session.settings.decimal
+        counts = facts.counts.get(name)
+        if counts and counts["whole_numbers"] == counts["values"]:  # no tally is needed for these
+            self._decimal = self._decimal or "."
         self._unit = facts.table.cleaning.unit(name)
         self._preferred_order = facts.known_formats.get(name)
 

@@ -9,12 +9,15 @@ _AMOUNT = (
 )
 
 
+def number_pattern(mark: str) -> str:
+    whole = rf"([1-9][0-9]{{0,2}}({_GROUPING[mark]}[0-9]{{3}})+|[0-9]*)"
+    return rf"^[-+−]?{whole}([{mark}][0-9]*)?([eE][-+]?[0-9]+)?$"
+
+
 def plain_number(text: pl.Expr, mark: str) -> pl.Expr:
     """Respell a number with a decimal point and no thousands separators. Other text gives null."""
-    grouping = _GROUPING[mark]
-    whole = rf"([1-9][0-9]{{0,2}}({grouping}[0-9]{{3}})+|[0-9]*)"
-    is_number = text.str.contains(rf"^[-+−]?{whole}([{mark}][0-9]*)?([eE][-+]?[0-9]+)?$")
-    ungrouped = pl.when(is_number).then(text).str.replace_all(grouping, "")
+    number_text = pl.when(text.str.contains(number_pattern(mark))).then(text)
+    ungrouped = number_text.str.replace_all(_GROUPING[mark], "")
     return ungrouped.str.replace_many([",", "−"], [".", "-"])
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.threads import in_threads
@@ -19,13 +20,15 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
 from fuzzyrules.tasks.table import local_time
 from fuzzyrules.tasks.table.cleaning import FALSE_WORDS, TRUE_WORDS, Cleaning
-from fuzzyrules.tasks.table.numbers import number, units_of, with_numbers
+from fuzzyrules.tasks.table.numbers import number, number_pattern, units_of, with_numbers
 from fuzzyrules.tasks.table.reader import ShardReader
 from fuzzyrules.tasks.table.shard import Shard
 
 FACTS = Stage[TallyFacts]("facts")
 VERSION = 1
 MOST_UNITS = 64
+_WHOLE = r"^[-+]?[0-9]{1,18}$"
+_STAND_INS = ["-0.5", "0.0", "0.5", "-1", "0", "1"]
 AnyTally = TypeVar("AnyTally", Tally, TimeTally)
 
 
@@ -56,7 +59,7 @@ def stored_tallies(reader: ShardReader, columns: list[str]) -> Entry[TallyFacts]
 
     def build(_: object) -> TallyFacts:
         if reader.is_read_by_row(columns[0]):
-            return {"columns": tally_values(_each_row(reader, columns[0]))}
+            return {"columns": tally_values(_condensed_rows(reader, columns[0]))}
         return {"columns": tally_values(reader.value_counts(columns))}
 
     return reader.store.find_or_put(FACTS, _key(reader, columns), build)[0]
@@ -68,17 +71,27 @@ def _key(reader: ShardReader, columns: list[str], formats: Sequence[str] = ()) -
     return fingerprints.of_content([FACTS, VERSION, rows, cleaning, formats])
 
 
-def _each_row(reader: ShardReader, column: str) -> pl.DataFrame:
-    """Return the rows as `tally_values` takes them. Typed cells are not spelled, but for one."""
-    value = reader.typed_values(column)
-    numbers = pl.Series(reader.numbers(column, "."), nan_to_null=True)
-    if value.dtype != pl.String:
-        least = value.filter(numbers.is_null()).drop_nulls().bottom_k(1).rechunk()
-        example = pl.lit(next(iter(spelled(least.to_arrow()).to_pylist()), "a number"))
-        value = pl.select(pl.when(value.is_not_null()).then(example)).to_series()
-    frame = pl.DataFrame({"value": value, "point": numbers})
-    typed = pl.when(reader.holds_numbers(column)).then("point")
-    return frame.with_columns(dimension=pl.lit(column), count=pl.lit(1, pl.Int64), number=typed)
+def _condensed_rows(reader: ShardReader, column: str) -> pl.DataFrame:
+    """Return a column that is read row by row as `tally_values` takes it.
+
+    Most numbers tally just as one of six stand-ins does, so they are only counted.
+    """
+    cells, numbers = reader.typed_values(column), reader.numbers(column, ".")
+    is_number, is_whole = ~np.isnan(numbers), (numbers == np.floor(numbers)) & (abs(numbers) < 1e18)
+    if cells.dtype == pl.String:
+        is_whole[is_whole] = cells.filter(is_whole).str.contains(_WHOLE).to_numpy()
+        fractions = is_number & ~is_whole
+        is_number[fractions] = ~cells.filter(fractions).str.contains(number_pattern(",")).to_numpy()
+    kinds = (numbers >= 0).view(np.int8) + (numbers > 0) + 3 * is_whole.view(np.int8)
+    stand_ins = pl.DataFrame({"value": _STAND_INS, "count": np.bincount(kinds[is_number], None, 6)})
+    others = cells.filter(~is_number).to_frame("value").with_columns(count=pl.lit(1, pl.Int64))
+    if cells.dtype != pl.String:  # one example serves, and spelling them all would take long
+        least = spelled(others["value"].bottom_k(1).rechunk().to_arrow()).to_pylist()
+        counts = [others["value"].count()] * len(least) + [cells.null_count()]
+        others = pl.DataFrame([[*least, None], counts], stand_ins.schema)
+    typed = pl.when(reader.holds_numbers(column)).then(pl.col("value").cast(pl.Float64))
+    values = pl.concat([stand_ins.with_columns(number=typed), others], how="diagonal")
+    return values.filter(pl.col("count") > 0).with_columns(dimension=pl.lit(column))
 
 
 def tally_values(values: pl.DataFrame) -> dict[str, Tally]:
@@ -91,10 +104,9 @@ def tally_values(values: pl.DataFrame) -> dict[str, Tally]:
     (6, 2, 3, {'$ ': 3})
     """
     value, point, comma = pl.col("value"), pl.col("point"), pl.col("comma")
-    if "point" not in values:
-        values = values.with_columns(point=with_numbers(values, ".")["number"])
+    values = values.with_columns(point=with_numbers(values, ".")["number"])
     text = pl.when(pl.col("number").is_null()).then(value)
-    is_plain = text.str.contains(r"^[-+]?[0-9]{1,18}$")
+    is_plain = text.str.contains(_WHOLE)
     values = values.with_columns(is_plain=is_plain).with_columns(
         comma=pl.when(text.is_null() | pl.col("is_plain")).then(point),
         rest=pl.when(~pl.col("is_plain")).then(text),
@@ -127,11 +139,7 @@ def tally_values(values: pl.DataFrame) -> dict[str, Tally]:
         *(pl.col("count").filter(holds).sum().alias(name) for name, holds in counted.items()),
         *(value.filter(holds).min().alias(name) for name, holds in examples.items()),
     ]
-    names = values["dimension"]
-    if names.n_unique() == 1:  # far quicker for a long column
-        table = values.select(pl.lit(names[0]).alias("dimension"), *totals)
-    else:
-        table = values.group_by("dimension", maintain_order=True).agg(totals)
+    table = values.group_by("dimension", maintain_order=True).agg(totals)
     units = _units(values.filter(word.is_not_null()))
     return {
         (name := row.pop("dimension")): cast(Tally, row | {"units": _few(units.get(name, {}))})
