@@ -81,13 +81,28 @@ def _clock(text: pl.Expr) -> pl.Expr:
     return pl.when(half.is_null()).then(clock.str.to_time("%T", strict=False)).otherwise(of_half)
 
 
-def _by_pattern(text: pl.Expr, format: str) -> pl.DataFrame:
+def read_instants(text: pl.Series, format: str) -> pl.Series | None:
+    """Return the text in UTC, or None if the format has no code that gives an instant."""
+    codes = set(_CODE.findall(format))
+    if not any(code.endswith(("z", "s", "+")) for code in codes) or not codes & _DAY_CODES:
+        return None
+    cells, format = _for_polars(pl.lit(text), format)
+    instants = cells.str.to_datetime(format, strict=False, time_unit="us", time_zone="UTC")
+    return pl.select(instants).to_series()
+
+
+def _for_polars(text: pl.Expr, format: str) -> tuple[pl.Expr, str]:
     codes = set(_CODE.findall(format))
     format = _CODE.sub(lambda code: "%#z" if code[1].endswith("z") else f"%{code[1]}", format)
     if codes & set("bBhv"):
         text = _without_sept(text)
     if codes & _HOUR_CODES and not codes & _MINUTE_CODES:  # Polars parses no hour without minutes
         text, format = text + " 00", f"{format} %M"
+    return text, format
+
+
+def _by_pattern(text: pl.Expr, format: str) -> pl.DataFrame:
+    codes, (text, format) = set(_CODE.findall(format)), _for_polars(text, format)
     if "s" in codes:  # seconds since 1970, which only a whole timestamp can be parsed from
         moment = text.str.to_datetime(format, strict=False, time_unit="us")
         return pl.select(day=moment.dt.date(), clock=moment.dt.time())

@@ -11,6 +11,7 @@ import polars as pl
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import DerivedFacts, KeysFacts
+from fuzzyrules.sources.column_text import spelled
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
@@ -111,7 +112,7 @@ def _group(store: Store, job: GroupJob) -> tuple[Entry[DerivedFacts], Entry[Any]
         hashes = here.join(pl.concat([here.clear(), *taken]), on="hash", how="anti")["hash"]
         shards = [job.home, *job.later]
         readers = [shard.reader(store) for shard in shards]
-        typed = {name for name in job.columns if _can_stay_typed(name, readers)}
+        typed = {name: dtype for name in job.columns if (dtype := _common_type(name, readers))}
         pieces = [_rows(store, shard, hashes, job, typed) for shard in shards]
         listed = set().union(*(rows.select(pl.selectors.list()).columns for rows in pieces))
         pieces = [
@@ -135,15 +136,23 @@ def _group(store: Store, job: GroupJob) -> tuple[Entry[DerivedFacts], Entry[Any]
     return derive_shard(store, GROUPS, key, build)
 
 
-def _can_stay_typed(column: str, readers: list[ShardReader]) -> bool:
-    """Whether all these shards give a column one type other than text, and no cell is rewritten."""
+def _common_type(column: str, readers: list[ShardReader]) -> pl.DataType | None:
+    """Return a type other than text that holds a column of these shards, and changes no item."""
+    if readers[0].cleaning.rewrites(column) or readers[0].is_multi_valued(column):
+        return None
     dtype, *others = {reader.dtype(column) for reader in readers}
-    is_rewritten = readers[0].cleaning.rewrites(column) or readers[0].is_multi_valued(column)
-    return dtype != pl.String and not others and not is_rewritten
+    if not others:
+        return None if dtype == pl.String else dtype
+    for reader in readers:
+        texts = reader.texts(column).drop_nulls().unique()
+        as_floats = pl.Series(spelled(texts.cast(pl.Float64, strict=False).rechunk().to_arrow()))
+        if len(texts) and not (reader.holds_numbers(column) and texts.equals(as_floats)):
+            return None
+    return pl.Float64()
 
 
 def _rows(
-    store: Store, shard: KeysJob, hashes: pl.Series, job: GroupJob, typed: set[str]
+    store: Store, shard: KeysJob, hashes: pl.Series, job: GroupJob, typed: dict[str, pl.DataType]
 ) -> pl.DataFrame:
     """Return key, row, and each column under its number, for the rows with these keys.
 
@@ -157,7 +166,9 @@ def _rows(
             return pl.when(cleaning.value_of(text, name).is_not_null()).then(text)
 
         if name in typed:
-            return reader.cells(name).filter(is_wanted)
+            is_converted = reader.dtype(name) != typed[name]
+            column = reader.texts(name).cast(typed[name]) if is_converted else reader.cells(name)
+            return column.filter(is_wanted)
         text = pl.lit(reader.raw_texts([name])[name].filter(is_wanted))
         if reader.is_multi_valued(name):
             pieces = cleaning.pieces_of(text, name, is_list=name in reader.list_columns)

@@ -156,6 +156,8 @@ def _select_rows(plan: Plan) -> None:
     if window := settings.window:
         name = settings.column(window["column"], table.columns, "window")
         column, format = plan.facts()[name], _time_format(plan, name, "the window")
+        if not column.times(format)["days"]:
+            raise InputError(f"Column {name!r} is empty, so it gives no window; name another.")
         days = window_days(column, format, window["days"])
         plan.detected["window"] = [day.isoformat() for day in days]
         selections = in_window(column, format, days[0])

@@ -48,7 +48,7 @@ class Selection:
 
 def window_days(column: ColumnFacts, format: str, days: int) -> tuple[date, date]:
     """Return the first and the last day of a window that ends on the column's newest day."""
-    newest = date.fromisoformat(column.times(format)["last_day"] or date.max.isoformat())
+    newest = date.fromisoformat(column.times(format)["last_day"] or "")
     return newest - timedelta(min(days - 1, (newest - date.min).days)), newest
 
 

@@ -217,6 +217,12 @@ class ColumnFacts(CellFacts):
         return any(reader.dtype(self.name) == pl.String for reader in undeclared)
 
     @property
+    def is_partly_typed(self) -> bool:
+        """Whether some files type it as numbers, and others type it otherwise or not at all."""
+        dtypes = {reader.dtype(self.name) for reader in self._holders}
+        return len(dtypes) > 1 and any(dtype.is_numeric() for dtype in dtypes)
+
+    @property
     def timezones(self) -> set[str]:
         """The zones in which its typed timestamps are read."""
         return set(filter(None, (reader.timezone(self.name) for reader in self._holders)))
@@ -305,7 +311,7 @@ class ColumnFacts(CellFacts):
 
     @cached_property
     def _holders(self) -> list[ShardReader]:
-        return [reader for reader in self._facts.readers() if self.name in reader.present]
+        return [reader for reader in self._facts.open_readers if self.name in reader.present]
 
 
 @dataclass(eq=False)
@@ -342,6 +348,11 @@ class TableFacts:
 
     def readers(self) -> Iterator[ShardReader]:
         return (self.reader(shard) for shard in self.table.unweighted_shards if shard.rows)
+
+    @cached_property
+    def open_readers(self) -> list[ShardReader]:
+        """Readers that all columns share to look up types, so that each file is opened once."""
+        return list(self.readers())
 
     def raw_values(self, columns: Sequence[str]) -> Iterator[pl.Series]:
         """Yield the texts of all stored rows before cleaning, the quickest to find first."""

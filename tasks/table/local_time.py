@@ -4,7 +4,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fuzzyrules.schemas.times import read_times
+from fuzzyrules.schemas.times import read_instants, read_times
 
 _OFFSET = (
     r"(?i)(?:\d:\d\d|T\d{4,6})(?:[.,]\d+)?\s*(?:[ap]\.?m\.?)?\s*"
@@ -31,6 +31,8 @@ def of_typed(cells: pl.Series, timezone: str | None) -> pl.DataFrame:
 def of_text(text: pl.Series, format: str, timezone: str | None) -> pl.DataFrame:
     """Return the same for text. Only a time that states its offset moves to the `timezone`.
 
+    Such a time is unread if it has no day, as the day decides the timezone's offset.
+
     >>> text = pl.Series(["2024-03-01 23:30Z", "2024-03-01 23:30"])
     >>> of_text(text, "day first", "Europe/Berlin").select("day", "clock").cast(pl.String).rows()
     [('2024-03-02', '00:30:00'), ('2024-03-01', '23:30:00')]
@@ -42,10 +44,13 @@ def of_text(text: pl.Series, format: str, timezone: str | None) -> pl.DataFrame:
     hours, minutes = (pl.col(name).cast(pl.Int64).fill_null(0) for name in ("hours", "minutes"))
     east = (60 * hours + minutes) * pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
     instant = pl.col("day").dt.combine(pl.col("clock")) - pl.duration(minutes=east)
-    local = instant.dt.replace_time_zone("UTC").dt.convert_time_zone(timezone)
-    local = pl.when(pl.coalesce("sign", "utc").is_not_null()).then(local)
+    has_offset = pl.coalesce("sign", "utc").is_not_null()
+    instant = pl.when(has_offset).then(instant.dt.replace_time_zone("UTC"))
+    if (by_format := read_instants(text, format)) is not None:
+        instant = pl.lit(by_format)
+    local = instant.dt.convert_time_zone(timezone)
     return read.hstack(stated).select(
         day=local.dt.date().fill_null(pl.col("day")),
         clock=local.dt.time().fill_null(pl.col("clock")),
-        is_read="is_read",
+        is_read=pl.col("is_read") & (pl.col("day").is_not_null() | ~has_offset),
     )

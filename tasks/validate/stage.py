@@ -66,7 +66,7 @@ def validate(
     invalid = sum(check.facts["invalid"] for check in checks.values())
     skipped = plan.table.rows - checked.rows - invalid
     _report_skipped(plan, skipped)
-    table, shaped = _shaped(session, checked, contracts, checks)
+    table, shaped = _shaped(plan, checked, contracts, checks)
     members = count_list_members(session, table)
     in_full = in_full or needs_full_profile(store, table, settings.lambda_)
     failing_files = _failing_files(store, loaded.inputs, checked)
@@ -123,25 +123,33 @@ def _report_skipped(plan: Plan, skipped: int) -> None:
 
 
 def _shaped(
-    session: Session,
+    plan: Plan,
     table: Table,
     contracts: dict[str, Contract],
     checks: dict[int, Entry[CheckFacts]],
 ) -> tuple[Table, list[Entry[Any]]]:
     """Group or weigh the rows that count. Also return the entries that this adds to the store."""
-    settings, stored = session.settings, table.shards
+    session, settings, stored = plan.session, plan.session.settings, table.shards
     if not table.rows or not any(getattr(settings, name) for name in names_in("shape")):
         return table, []
     table = replace(table, shards=[shard for shard in stored if shard.rows], stored=stored)
     if keys := naming.group_keys(settings, table.columns):
         if settings.row_weight:
             session.note(note("weights_in_groups"))
-        with_comma = [name for name, contract in contracts.items() if contract["decimal"] == ","]
-        return grouped(session, table, keys, with_comma)
+        return grouped(session, table, keys, _with_comma(plan, table, contracts))
     if column := naming.weight_column(settings, table.columns):
         digits = {stored[number].key: check.facts["digits"] for number, check in checks.items()}
         return weighted(session, table, column, contracts[column]["decimal"] or ".", digits)
     return table, []
+
+
+def _with_comma(plan: Plan, table: Table, contracts: dict[str, Contract]) -> list[str]:
+    """Return the columns whose typed numbers may join text that is read with a decimal comma."""
+    marks = {name: contract["decimal"] for name, contract in contracts.items()}
+    for column in plan.facts(table) if plan.session.settings.fuzzy else ():
+        if not marks.get(column.name) and column.is_partly_typed and not column.comma_doubt:
+            marks[column.name] = column.decimal_mark()
+    return [name for name, mark in marks.items() if mark == ","]
 
 
 def _failing_files(store: Store, inputs: list[InputRecord], table: Table) -> list[tuple[str, int]]:

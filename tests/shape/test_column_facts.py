@@ -29,6 +29,36 @@ def test_a_timezone_moves_times_that_state_their_own(cell):
     assert "times_in_utc" not in codes(result)
 
 
+@pytest.mark.parametrize(
+    ("cell", "format"),
+    [
+        ("Tue Mar 05 2024 22:30:00 GMT+0100", "%a %b %d %Y %H:%M:%S GMT%z"),
+        ("Tue Mar 05 22:30:00 2024 +0100", "%a %b %d %H:%M:%S %Y %z"),
+        ("20240305223000+0100", "%Y%m%d%H%M%S%z"),
+        ("+0100 2024-03-05 22:30", "%z %Y-%m-%d %H:%M"),
+        ("2024-03-05T22:30:00+01:00", "%+"),
+        ("2024-03-05T21:30:00Z", "%Y-%m-%dT%H:%M:%SZ"),
+        ("1709674200", "%s"),
+    ],
+)
+def test_a_timezone_moves_the_times_of_any_format(cell, format):
+    at = {"parts": ["hour", "weekday"], "timezone": "Asia/Tokyo", "format": format}
+    result = fuzzyrules.mine(pl.DataFrame({"at": [cell]}), columns={"at": at}, **SINGLES)
+    assert (counts(result, "at.hour"), counts(result, "at.weekday")) == ({"6": 1}, {"Wednesday": 1})
+
+
+def test_a_time_with_an_offset_and_no_day_cannot_be_moved():
+    at = {"parts": ["hour"], "timezone": "Asia/Tokyo"}
+    with pytest.raises(fuzzyrules.InputError, match="22:30:00"):
+        fuzzyrules.mine(pl.DataFrame({"at": ["22:30:00+01:00"]}), columns={"at": at})
+
+
+def test_an_empty_column_gives_no_window():
+    table = pl.DataFrame({"at": pl.Series([None], dtype=pl.String), "kind": "a"})
+    with pytest.raises(fuzzyrules.InputError, match="'at' is empty"):
+        fuzzyrules.mine(table, window={"column": "at", "days": 2})
+
+
 def test_a_timezone_leaves_a_time_without_one_as_it_stands():
     at = {"parts": ["hour"], "timezone": "Europe/Berlin"}
     table = pl.DataFrame({"at": [LATE.replace(tzinfo=None)]})
@@ -67,6 +97,19 @@ def test_grouped_numbers_stay_numbers_under_a_decimal_comma(store):
         lines, group_by="order", decimal=",", columns={"size": {"min": 0}}, **SINGLES
     )
     assert counts(bounded, "size") == {"0.5": 1, "1.25": 2, "2.5": 1}
+
+
+@pytest.mark.parametrize("late", ["late.parquet", "late.csv"])
+def test_groups_read_numbers_alike_where_the_files_types_differ(tmp_path, late):
+    early = pl.DataFrame({"key": [1, 1, 2, 3], "size": [1.5, 2.5, 1.125, 3.0]})
+    whole_numbers = pl.DataFrame({"key": [1, 4], "size": [1, 2]})
+    early.write_parquet(tmp_path / "early.parquet")
+    write = whole_numbers.write_csv if late.endswith("csv") else whole_numbers.write_parquet
+    write(tmp_path / late)
+    chosen = {"group_by": "key", "decimal": ",", "fuzzy": 2, "lambda_": 2}
+    result = fuzzyrules.mine(tmp_path, **chosen, **SINGLES)
+    # The thirds of 1, 1.125, 1.5, 2, 2.5 and 3
+    assert result.manifest["labels"]["size"]["labels"]["low"][2:] == [1.125, 2]
 
 
 def test_a_night_tallies_only_its_own_rows_and_gc_keeps_the_tallies(tmp_path, store):
