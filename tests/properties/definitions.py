@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from math import ceil, inf
+from zoneinfo import ZoneInfo
 
 from tests.brute_force import MISSING
 
@@ -63,8 +64,12 @@ class Reading:
             return None
 
     def time(self, name, cell):
-        pattern = self.column(name).get("format", "%Y-%m-%d %H:%M:%S")
-        return cell and datetime.strptime(cell, pattern)
+        timezone = self.column(name).get("timezone")
+        pattern = self.column(name).get("format", "%Y-%m-%d %H:%M:%S" + " %z" * bool(timezone))
+        time = cell and datetime.strptime(cell, pattern)
+        return (
+            time.astimezone(ZoneInfo(timezone)).replace(tzinfo=None) if time and timezone else time
+        )
 
     def values(self, name, cell):
         """Return the set of a cell's values, after splits, markers, letter case and merges."""

@@ -35,7 +35,7 @@ WAYS = {
     "parts": ("at", ["daypart", "weekday"]),
 }
 """The keys that say how cells become items, each with its column and its value."""
-COLUMN_FEATURES = [*WAYS, "format", "merge", "missing", "rename", "units", "contracts"]
+COLUMN_FEATURES = [*WAYS, "format", "timezone", "merge", "missing", "rename", "units", "contracts"]
 FEATURES = [*TABLE_SETTINGS, *(f"column {key}" for key in COLUMN_FEATURES)]
 
 AMOUNTS = ("age", "gain", "load", "price")
@@ -79,7 +79,7 @@ def column_names(features):
         "till": {"include", "column contracts"},
         "price": {"decimal", "column units"},
         **{name: {f"column {way}"} for way, (name, _) in WAYS.items()},
-        "at": {"window", "column parts", "column format"},
+        "at": {"window", "column parts", "column format", "column timezone"},
     }
     return ["kind", "product", *(name for name, wanting in wanted_by.items() if wanting & features)]
 
@@ -105,6 +105,7 @@ def make_rows(features, seed, count=100):
         if name in AMOUNTS:
             return amount(mood, "$" * ("column units" in features))
         time = datetime(2024, 3, 1) + timedelta(minutes=draw.randrange(8 * 24 * 60))
+        offset = draw.choice([" +0100", " -0500"]) if "column timezone" in features else ""
         return {
             "kind": draw.choice(
                 ["Tea", "tea", "rum"] if mood < 0.5 else ["jam", "jam", "egg", "na"]
@@ -117,7 +118,7 @@ def make_rows(features, seed, count=100):
             "shop": draw.choice("ab"),
             "till": draw.choice("12"),
             "tags": ";".join(draw.choices([*"xxXyz", *absences[1:]], k=draw.randint(1, 3))),
-            "at": f"{time:{DAY_FIRST}}" if "column format" in features else str(time),
+            "at": (f"{time:{DAY_FIRST}}" if "column format" in features else str(time)) + offset,
         }[name]
 
     moods = [draw.random() for _ in range(count)]
@@ -131,7 +132,8 @@ def make_settings(features, schema_file):
     settings = {key: value for key, value in TABLE_SETTINGS.items() if key in features}
     keys_by_feature = {
         **{way: {name: {way: value}} for way, (name, value) in WAYS.items()},
-        "format": {"at": {"format": DAY_FIRST}},
+        "format": {"at": {"format": DAY_FIRST + " %z" * ("column timezone" in features)}},
+        "timezone": {"at": {"timezone": "Asia/Tokyo"}},
         "merge": {name: {"merge": merge} for name, merge in MERGES.items()},
         "missing": {name: {"missing": ["?"]} for name in names},
         "rename": {name: {"rename": f"new_{name}"} for name in names},
