@@ -46,7 +46,7 @@ class ShardFacts(TypedDict):
     dtypes: NotRequired[dict[str, str]]
     """The source's own name for a column's type, where Parquet does not keep it."""
     spelling: NotRequired[int]
-    """Absent where bytes and nested values have the spelling of `tasks/load/old_spelling.py`."""
+    """Absent where bytes and nested values are spelled as in `old_spelling.py`."""
     copy: NotRequired[CopiedRows]
     """There in place of the shard's own rows.parquet."""
     view: NotRequired[ViewedRows]

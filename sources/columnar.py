@@ -166,7 +166,7 @@ def _repaired(
 
 
 def _has_far_stamps(file: ParquetFile, leaves: list[str]) -> bool:
-    """Whether an INT96 time stamp, such as Spark's 9999-12-31, would overflow as nanoseconds."""
+    """Whether an INT96 timestamp, such as Spark's 9999-12-31, would overflow as nanoseconds."""
     return any(_is_far(cells) for batch in file.batches(columns=leaves) for cells in batch.columns)
 
 

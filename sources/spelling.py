@@ -124,7 +124,7 @@ def _typed(values: Sequence[Any], cells: Sequence[Any]) -> pa.Array | None:
     if not (kinds <= {int, float} or (len(kinds) == 1 and kinds <= _ARROW_KEEPS)):
         return None
     if kinds & {datetime.datetime, datetime.time}:
-        # Arrow drops a time's zone, and a time stamp's once Pandera sets PYARROW_IGNORE_TIMEZONE.
+        # Arrow drops a time's zone, and a timestamp's once Pandera sets PYARROW_IGNORE_TIMEZONE.
         zones = {cell.tzinfo for cell in cells if cell is not None}
         if zones != {None} and (zones != {datetime.UTC} or datetime.time in kinds):
             return None

@@ -69,7 +69,7 @@ def arrow_reading(
 
 
 def offset_dtypes(schema: pa.Schema, columns: list[str]) -> dict[str, str]:
-    """Name the types of time stamps at a fixed offset as pandas does. They are kept in UTC."""
+    """Name the types of timestamps at a fixed offset as pandas does. They are kept in UTC."""
     return {
         name: f"datetime64[{kind.unit}, UTC{kind.tz}]"
         for name, kind in zip(columns, schema.types, strict=True)

@@ -107,7 +107,7 @@ class StoredRows:
         return {name: text_of_cells(chunks) for name, chunks in self._read(columns)[1].items()}
 
     def cells(self, column: str) -> pl.Series:
-        """Return numbers and time stamps with their types, and any other column as `texts` does."""
+        """Return numbers and timestamps with their types, and any other column as `texts` does."""
         if (cells := self._last_read.get(column)) is None:
             cells = cells_of(self._read([column])[1][column])
             self._last_read.clear()

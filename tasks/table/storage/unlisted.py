@@ -1,7 +1,7 @@
 """Columns whose values a shard does not list: lists, and those with very many values.
 
-Listing the values of an id or a measurement would cost more than all the rest of a run. The stages
-read such a column from the rows, and spell its values only where nothing else will do.
+Listing the values of an id or a measurement would cost more than all the rest of a run. The reader
+takes such a column from the rows, and spells its values only where nothing else will do.
 """
 
 from dataclasses import dataclass
@@ -106,7 +106,7 @@ def _is_told_by_bits(kind: pa.DataType) -> bool:
 
 
 def cells_of(chunks: Chunks, *, is_tidied: bool = True) -> pl.Series:
-    """Return numbers and time stamps as they are, and all else as the text of its items."""
+    """Return numbers and timestamps as they are, and all else as the text of its items."""
     if _is_told_by_bits(chunks[0].type):
         cells = pl.Series(pa.chunked_array(chunks))
         return cells.fill_nan(None) if cells.dtype.is_float() else cells
