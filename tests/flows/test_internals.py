@@ -27,7 +27,7 @@ def test_no_other_module_reaches_into_prefects_server_or_workers():
     allowed = re.compile(r"prefect\.cache_policies import")
     files = [
         path.name
-        for path in CHECKOUT.glob("flows/*.py")
+        for path in CHECKOUT.glob("flows/**/*.py")
         if inner.search(allowed.sub("", path.read_text()))
     ]
     assert files == ["prefect_internals.py"]

@@ -33,7 +33,7 @@ def test_a_call_can_have_a_time_limit_too(api, project):
 def test_a_run_that_hangs_in_native_code_is_killed(tmp_path):
     script = """
 import ctypes
-from fuzzyrules.flows import limit
+from fuzzyrules.flows.orchestration import limit
 limit.GRACE_SECONDS = 1
 libc, mutex = ctypes.PyDLL(None), ctypes.create_string_buffer(64)  # PyDLL keeps the GIL
 libc.pthread_mutex_lock(mutex)
