@@ -39,9 +39,9 @@ def publish(
             stored = complete_run(store, run)  # only now is it safe from gc
             place = destination(out or _out_of(stored))
             stored.manifest |= {"status": runs.COMPLETE, "accepted": runs.now()}
-            deliver(stored, place)
-            runs.save(writable, stored.manifest)
-            return Result(stored)
+            result = Result(stored)
+            deliver(writable, stored, place)
+            return result
     except OSError as error:
         raise store_error(error, root) from error
 

@@ -116,6 +116,7 @@ class Record:
             "checks": [],
             "baseline_run": None,
             "recent_new_rows": [],
+            "history": None,
             "notable": [],
             "versions": _versions(),
         }

@@ -16,10 +16,12 @@ from fuzzyrules.schemas.job import Job, store_root
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import atomic, runs
+from fuzzyrules.store.cache import Store
 from fuzzyrules.store.collect import collect
+from fuzzyrules.tasks.publish.delivery import replace_and_record, settle_deliveries
 from fuzzyrules.tasks.publish.destination import Destination, check_destinations, destination
 from fuzzyrules.tasks.publish.folder import MANIFEST, REPORT
-from fuzzyrules.tasks.session import Mapper, Session, StageResult, map_here
+from fuzzyrules.tasks.session import Mapper, Session, StageResult, log, map_here
 from fuzzyrules.tasks.stored import StoredRun
 
 T = TypeVar("T")
@@ -48,19 +50,30 @@ def finished_run(
     root, run_id, settings = store_root(job), runs.new_run_id(), job.settings
     try:
         with runs.running(root, run_id) as store:
+            settle_deliveries(root)
             session = Session(job, store, mapper, lasting)
             session.note(*_notes_on_beta(settings))
             yield (run := _run_and_record(session, Record(session, run_id, flow_run_id), runner))
         if run.manifest["status"] == runs.HELD:
             raise gate.held_error(run, lasting)
-        if settings.keep_runs:
-            gone = collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
-            if settings.out:
-                destination(settings.out).discard(gone["removed_runs"])
     except OSError as error:
         raise store_error(error, root) from error
+    if settings.keep_runs:
+        _forget_old_runs(job)
     store.memo.clear()
     store.dry = True  # the run is over, but the entries that it has checked stay readable
+
+
+def _forget_old_runs(job: Job) -> None:
+    """Apply `keep_runs`. The run is published by now, so a failure here is only a warning."""
+    root, settings = store_root(job), job.settings
+    try:
+        gone = collect(root, keep_last=settings.keep_runs, configuration=job.configuration)
+    except (OSError, StoreError) as error:
+        log.warning("Older runs stay in the store; `fuzzyrules gc` removes them. %s", error)
+        return
+    if settings.out:
+        destination(settings.out).discard(gone["removed_runs"])
 
 
 def _notes_on_beta(settings: Settings) -> Iterator[Note]:
@@ -85,10 +98,11 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
             reviewed[name] = record.run(name, stage)
             gate.review(session, run, record.history)
         record.finish(runs.HELD if gate.holding_checks(run) else runs.COMPLETE)
-        if out and record.manifest["status"] == runs.HELD:
+        if out and record.manifest["status"] == runs.COMPLETE:
+            deliver(store, run, out, settings.keep_runs)
+            return reviewed[name]
+        if out:
             record.manifest["held_from"] = out.location
-        elif out:
-            deliver(run, out, settings.keep_runs)
         runs.save(store, record.manifest)
         return reviewed[name]
 
@@ -96,13 +110,16 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
     try:
         run_stages(session, lambda name, stage: runner(name, lambda: recorded(name, stage)))
     except BaseException as error:
-        record.finish(runs.FAILED, _in_words(error))
-        runs.save(store, record.manifest)
+        settle_deliveries(store.root)
+        saved = runs.read_manifest(store.root, run.run_id)
+        if not (saved and saved["published"]):  # Ctrl-C may come just after the output has changed
+            record.finish(runs.FAILED, _in_words(error))
+            runs.save(store, record.manifest)
         raise
     return run
 
 
-def deliver(run: StoredRun, out: Destination, keep: int | None = None) -> None:
+def deliver(store: Store, run: StoredRun, out: Destination, keep: int | None = None) -> None:
     """Publish a run's tables, its manifest and, if it asks for one, its report."""
     files: dict[str, Path | bytes] = dict(run.result_files())
     if run.settings.report:
@@ -112,7 +129,7 @@ def deliver(run: StoredRun, out: Destination, keep: int | None = None) -> None:
     run.manifest["published"] = [*files, MANIFEST]
     run.manifest["published_to"] = out.location
     files[MANIFEST] = atomic.to_json(run.manifest)
-    out.replace(run.manifest, run.root, files, keep)
+    replace_and_record(store, run.manifest, out, files, keep)
 
 
 def _in_words(error: BaseException) -> str:

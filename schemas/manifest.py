@@ -132,6 +132,8 @@ class NotableChange(TypedDict):
     p_adjusted: float
     variants: int
     """How many other rules changed only with this one."""
+    usual_range: NotRequired[list[float]]
+    """Its lowest and highest row confidence in the recent nights, if there were enough."""
 
 
 class RecipeRecord(TypedDict):
@@ -191,6 +193,8 @@ class Manifest(TypedDict):
     baseline_run: str | None
     recent_new_rows: list[int]
     """How many rows the last nights added. Each run passes it on, as gc may delete those runs."""
+    history: NotRequired[str | None]
+    """The entry that holds the job's recent nights, up to this one. Older releases kept none."""
     notable: list[NotableChange]
     held_from: NotRequired[str]
     """The folder that a held run would have been published to."""
@@ -213,6 +217,13 @@ def columns_over_lambda(dimensions: list[DimensionRecord]) -> dict[str, int]:
     """Return the n(D) of each column that λ leaves out."""
     over = (column for column in dimensions if column["reason_data"]["code"] == "over_lambda")
     return {column["dimension"]: column["cardinality"] for column in over}
+
+
+def entries_of(manifest: Manifest) -> list[str]:
+    """Return the addresses of all that a run keeps in the store."""
+    history = manifest.get("history")
+    stages = (address for stage in manifest["stages"] for address in stage["entries"])
+    return [*stages, history] if history else list(stages)
 
 
 def failed_checks(manifest: Manifest) -> list[CheckRecord]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TypedDict
 
-from fuzzyrules.schemas.manifest import Manifest, failed_checks
+from fuzzyrules.schemas.manifest import Manifest, entries_of, failed_checks
 from fuzzyrules.store import atomic, layout, runs
 from fuzzyrules.store.cache import CLAIMS
 
@@ -36,20 +36,17 @@ def collect(
     if not dry_run:
         layout.create(root)
     with layout.locked(root, alone=True):
+        pending = runs.all_pending(root)  # first, as one may join the history meanwhile
         history = runs.history(root)
         candidates = [run for run in history if configuration in (None, run["configuration"])]
         in_use = _in_use(history) | _last_published(history)
+        in_use |= {run["run_id"] for run in pending}
         removed = [
             run_id for run_id in _expired(candidates, keep_last, older_than) if run_id not in in_use
         ]
         removed += runs.damaged(root) if configuration is None else []
         kept = {run["run_id"]: run for run in history if run["run_id"] not in removed}
-        needed = {
-            address
-            for run in kept.values()
-            for stage in run["stages"]
-            for address in stage["entries"]
-        }
+        needed = {address for run in (*kept.values(), *pending) for address in entries_of(run)}
         garbage = []
         for work in _folders(root, f"{layout.WORK}/*"):
             is_running = runs.is_running(root, work.name)

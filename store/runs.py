@@ -7,7 +7,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Final
@@ -26,6 +26,7 @@ FAILED: Final = "failed"
 WITH_RESULT = (COMPLETE, HELD)
 LATEST = "latest"
 ALIVE = "alive"
+PENDING = ".pending"
 _RUN_ID = re.compile("[0-9a-f]{12}")
 NO_RECORDED_CAUSE = "It ended with no record of why: it was killed, or the disk was full."
 
@@ -59,7 +60,7 @@ def running(root: Path, run_id: str) -> Iterator[Store]:
         try:
             yield Store(root, work)
         finally:
-            with layout.locked(root):
+            with suppress(OSError), layout.locked(root):  # gc clears what is left
                 shutil.rmtree(work, ignore_errors=True)
 
 
@@ -79,10 +80,61 @@ def _first_line(rest: bytes) -> bytes:
     return b'{"checksum": "%s",' % fingerprints.of_content(None, rest).encode()
 
 
-def save(store: Store, manifest: Manifest) -> None:
+def _with_checksum(manifest: Manifest) -> bytes:
     rest = atomic.to_json(manifest).removeprefix(b"{\n")
+    return _first_line(rest) + b"\n" + rest
+
+
+def _checked(content: bytes) -> Manifest | None:
+    first, _, rest = content.partition(b"\n")
+    return upgraded(json.loads(b"{" + rest)) if first == _first_line(rest) else None
+
+
+def save(store: Store, manifest: Manifest) -> None:
     path = manifest_path(store.root, manifest["run_id"])
-    atomic.write_file(path, _first_line(rest) + b"\n" + rest, via=store.work)
+    atomic.write_file(path, _with_checksum(manifest), via=store.work)
+
+
+def pending_path(root: Path, run_id: str) -> Path:
+    return manifest_path(root, run_id).with_suffix(PENDING)
+
+
+@contextmanager
+def pending(store: Store, manifest: Manifest) -> Iterator[None]:
+    """Write the manifest that a run will have once it is published, and lock it meanwhile."""
+    with ExitStack() as stack:
+        with atomic.replacing(pending_path(store.root, manifest["run_id"]), store.work) as draft:
+            draft.write_bytes(_with_checksum(manifest))
+            fcntl.flock(stack.enter_context(draft.open("r+b")), fcntl.LOCK_EX)
+        yield
+
+
+def all_pending(root: Path) -> list[Manifest]:
+    manifests = []
+    for path in (root / layout.RUNS).glob(f"*{PENDING}"):
+        with suppress(FileNotFoundError):
+            manifests.append(_checked(path.read_bytes()))
+    return list(filter(None, manifests))
+
+
+def abandoned(root: Path) -> Iterator[Manifest]:
+    """Yield the pending manifests that no process has locked."""
+    for path in (root / layout.RUNS).glob(f"*{PENDING}"):
+        with suppress(BlockingIOError, FileNotFoundError), path.open("r+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if manifest := _checked(file.read()):
+                yield manifest
+            else:
+                path.unlink()
+
+
+def confirm(root: Path, run_id: str) -> None:
+    """Make a run's pending manifest its manifest."""
+    pending_path(root, run_id).replace(manifest_path(root, run_id))
+
+
+def withdraw(root: Path, run_id: str) -> None:
+    pending_path(root, run_id).unlink(missing_ok=True)
 
 
 def _read(root: Path, run_id: str) -> Manifest | None:
@@ -90,12 +142,11 @@ def _read(root: Path, run_id: str) -> Manifest | None:
     path = manifest_path(root, run_id)
     was_running = is_running(root, run_id)  # checked first, as the run may finish meanwhile
     try:
-        first, _, rest = path.read_bytes().partition(b"\n")
+        manifest = _checked(path.read_bytes())
     except FileNotFoundError:
         return None
     except OSError as error:
         raise StoreError(f"Cannot read {path} ({error.strerror}); fix that.") from error
-    manifest = upgraded(json.loads(b"{" + rest)) if first == _first_line(rest) else None
     if manifest is None or manifest["run_id"] != run_id:
         raise DamagedManifestError(
             f"{path} has changed since it was written; restore it, or let `fuzzyrules gc` "

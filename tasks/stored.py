@@ -16,6 +16,7 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Facts, Stage
 from fuzzyrules.tasks.apriori.files import level_stage
 from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.publish.delivery import settle_deliveries
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, QUALIFY
@@ -25,6 +26,14 @@ from fuzzyrules.tasks.table.shard import FAILURES
 from fuzzyrules.tasks.validate.stage import VALIDATE
 
 RESULT_STAGES: dict[str, Stage[Any]] = {ITEMSETS: PUBLISH, RULES_FILE: RULES, DIMENSIONS: QUALIFY}
+
+
+def open_store(store: str | Path) -> Path:
+    """Return the folder of an existing store, whose runs now agree with their outputs."""
+    root = local_path(store, "The store (--store)").absolute()
+    runs.require_store(root)
+    settle_deliveries(root)
+    return root
 
 
 class StoredRun:
@@ -37,7 +46,7 @@ class StoredRun:
     @staticmethod
     def open(store: str | Path, run: str = runs.LATEST) -> "StoredRun":
         """Open a run by its id, a unique prefix, or `latest`."""
-        root = local_path(store, "The store (--store)").absolute()
+        root = open_store(store)
         return StoredRun(root, runs.resolve(root, run))
 
     @property

@@ -15,6 +15,7 @@ from prefect.states import Cancelled, Completed, Crashed, Failed
 from fuzzyrules.flows.orchestration.limit import GRACE_SECONDS
 from fuzzyrules.flows.orchestration.server import is_own_server
 from fuzzyrules.store import runs
+from fuzzyrules.tasks.publish.delivery import settle_deliveries
 from fuzzyrules.tasks.session import log
 
 
@@ -29,6 +30,7 @@ def settle_abandoned_runs(deployment_id: UUID, store: Path) -> None:
 
 def _end_of(run: FlowRun, store: Path) -> State[Any] | None:
     """Return how a run ended, or None if another process may still be running it."""
+    settle_deliveries(store)
     stored = {manifest["prefect_flow_run_id"]: manifest for manifest in runs.history(store)}
     if str(run.id) not in stored:
         return Crashed(message=runs.NO_RECORDED_CAUSE) if is_own_server() else None

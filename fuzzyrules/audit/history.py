@@ -8,11 +8,11 @@ import polars as pl
 
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import SettingsError, StoreError
-from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, key_of, names_in
 from fuzzyrules.store.collect import GcReport, collect
-from fuzzyrules.store.runs import complete, history, require_store
+from fuzzyrules.store.runs import complete, history
+from fuzzyrules.tasks.stored import open_store
 from fuzzyrules.tasks.text.words import change_in_words, differing_settings
 
 _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
@@ -35,12 +35,6 @@ _AGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) *([smhdw])")
 _LONGEST_AGE = timedelta(days=365_000)  # the calendar goes back little further
 
 
-def _root(store: str | Path) -> Path:
-    root = local_path(store, "The store (--store)").absolute()
-    require_store(root)
-    return root
-
-
 def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
     """List the runs of a store, the oldest first.
 
@@ -56,7 +50,7 @@ def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:
         >>> fuzzyrules.runs(store="store").select("status", "rules").row(-1)
         ('complete', 21)
     """
-    manifests = {manifest["run_id"]: manifest for manifest in history(_root(store))}
+    manifests = {manifest["run_id"]: manifest for manifest in history(open_store(store))}
     latest = [manifest["run_id"] for manifest in complete(manifests.values())[-1:]]
     rows = [
         {
@@ -129,7 +123,7 @@ def gc(
     if keep_last is None and older_than is None:
         raise SettingsError("Say which runs to keep, as in --keep-last 5 or --older-than 30d.")
     count = None if keep_last is None else whole_number("keep_last", keep_last)
-    age, root = _age(older_than), _root(store)
+    age, root = _age(older_than), open_store(store)
     try:
         return collect(root, keep_last=count, older_than=age, dry_run=dry_run)
     except OSError as error:

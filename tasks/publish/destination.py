@@ -32,6 +32,9 @@ class Destination(Protocol):
     def discard(self, run_ids: Collection[str]) -> None:
         """Delete what these runs left behind when they failed."""
 
+    def repair(self) -> None:
+        """Undo or finish a `replace` that a kill cut short."""
+
     def exists(self) -> bool: ...
 
     def current(self) -> Manifest | None:

@@ -45,6 +45,11 @@ class Folder:
     def discard(self, run_ids: Collection[str]) -> None:
         """There is nothing to do: each run clears what a failed one left."""
 
+    def repair(self) -> None:
+        if (out := self.path.resolve()).parent.is_dir():
+            with _alone_in(out.parent):
+                atomic.settle_exchange(_staging(out), out)
+
     def exists(self) -> bool:
         return self.path.is_dir()
 
@@ -98,7 +103,7 @@ def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> No
     out = out.resolve()
     out.parent.mkdir(parents=True, exist_ok=True)
     with _alone_in(out.parent):
-        staging = out.with_name(f".{out.name}.fuzzyrules-staging")
+        staging = _staging(out)
         atomic.settle_exchange(staging, out)
         check_out(out, store, tuple(files))
         _clear(staging, out)
@@ -117,6 +122,10 @@ def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> No
                 staging.rename(out)
         finally:
             _clear(staging, out)
+
+
+def _staging(out: Path) -> Path:
+    return out.with_name(f".{out.name}.fuzzyrules-staging")
 
 
 def _is_protected(path: Path) -> bool:

@@ -92,6 +92,9 @@ class Prefix:
         except FuzzyRulesError as error:  # the result is published by now
             log.warning("The files of older runs stay in %s. %s", self.location, error)
 
+    def repair(self) -> None:
+        """There is nothing to do: the pointer is replaced in one step."""
+
     def exists(self) -> bool:
         with _reaching_out():
             return objects.is_prefix(self.location)

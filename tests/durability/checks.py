@@ -37,6 +37,10 @@ def published(out):
     return beta
 
 
+def run_in(out):
+    return json.loads((out / "manifest.json").read_bytes())["run_id"]
+
+
 def users_files(out):
     ours = json.loads((out / "manifest.json").read_bytes())["published"]
     return {name: file for name, file in contents(out).items() if name not in ours}

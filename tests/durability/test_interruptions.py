@@ -6,7 +6,15 @@ from signal import SIGINT, SIGKILL
 import pytest
 
 import fuzzyrules
-from tests.durability.checks import NEW, OLD, USERS_FILES, published, users_files, whole_entries
+from tests.durability.checks import (
+    NEW,
+    OLD,
+    USERS_FILES,
+    published,
+    run_in,
+    users_files,
+    whole_entries,
+)
 from tests.durability.processes import PATIENCE, Process, mining
 from tests.paths import COMMAND, DATA, PAPER
 
@@ -44,8 +52,11 @@ def test_a_signal_anywhere_in_a_cold_run(fresh, sent, stride):
         assert process.code == (130 if sent == SIGINT else -SIGKILL), process.told
         assert "Traceback" not in process.told
         if (folder / "store" / "format.json").exists():
-            history = fuzzyrules.runs(store=folder / "store")
-            assert history.select("status", "latest").rows() in ([], [("failed", False)])
+            history = fuzzyrules.runs(store=folder / "store").select("status", "latest").rows()
+            is_published = published(folder / "out") == NEW
+            assert history in (
+                [[("complete", True)]] if is_published else [[], [("failed", False)]]
+            )
         assert_resumes(folder)
 
 
@@ -89,6 +100,11 @@ def test_a_kill_at_each_change_that_publishing_makes(fresh):
             folder, process = struck(step)
             assert process.code == -SIGKILL
             seen.add(published(folder / "out"))
+            if published(folder / "out") == NEW:
+                assert fuzzyrules.open_run(store=folder / "store").run_id == run_in(folder / "out")
+            else:
+                assert fuzzyrules.runs(store=folder / "store")["status"][-1] == "failed"
+            assert not list(folder.glob("store/runs/*.pending"))
             assert_resumes(folder)
     assert seen == {OLD, NEW}
 
