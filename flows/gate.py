@@ -12,7 +12,9 @@ from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.compare.changes import notable_in_words
-from fuzzyrules.tasks.compare.checks import MOST_TOLD, CheckedRun, check
+from fuzzyrules.tasks.compare.checked_run import MOST_TOLD, CheckedRun
+from fuzzyrules.tasks.compare.checks import check
+from fuzzyrules.tasks.compare.history import LEAST_NIGHTS
 from fuzzyrules.tasks.compare.rule_changes import RuleChanges
 from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.session import Session, log
@@ -40,6 +42,8 @@ def review(session: Session, run: StoredRun, history: list[Manifest]) -> None:
     if previous and _contents(previous.manifest) != _contents(manifest):
         try:
             manifest["notable"] = RuleChanges.between(previous, run).notable.changes
+            if not manifest["baseline_run"]:
+                _keep_history(previous, run)
         except StoreError as error:  # an older run's damage must not fail this one
             log.warning("No notable change can be told. %s", error)
     changes = notable_in_words(manifest["notable"], manifest["labels"], MOST_TOLD)
@@ -51,13 +55,26 @@ def _check(session: Session, run: StoredRun, history: list[Manifest]) -> None:
     manifest = run.manifest
     try:
         night = _night(session, run, history)
-        manifest["checks"] = check(night)
+        manifest["checks"], manifest["history"] = check(night), night.save_history()
     except StoreError as error:
         log.warning("The last published run cannot be compared with. %s", error)
         night = CheckedRun(run, None, None, "The last published run is damaged.", False)
         manifest["checks"] = check(night)
     manifest["baseline_run"] = night.baseline.run_id if night.baseline else None
     manifest["recent_new_rows"] = night.recent_new_rows
+    if night.baseline and night.arrived and not night.history.is_enough:
+        log.info(
+            "The history has %d of the %d nights that it takes to judge a night by the earlier "
+            "ones. Until then only the basic checks run, and a change is tested against chance.",
+            len(night.history.nights),
+            LEAST_NIGHTS,
+        )
+
+
+def _keep_history(previous: StoredRun, run: StoredRun) -> None:
+    """Give a job that has no baseline a history too, by which its notable changes are judged."""
+    if previous.manifest["source"] == run.manifest["source"]:
+        run.manifest["history"] = CheckedRun(run, previous, previous, "", False).save_history()
 
 
 def _night(session: Session, run: StoredRun, history: list[Manifest]) -> CheckedRun:

@@ -9,8 +9,22 @@ from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
 
 WARN, HOLD, OFF = ACTIONS = ("warn", "hold", "off")
-NAMES = ("dimensions", "columns", "duplicate_files", "new_rows", "invalid_rows", "rules")
-_WITH_THRESHOLD = ("new_rows", "invalid_rows", "rules")
+THRESHOLDS = {
+    "new_rows": Decimal("0.5"),
+    "invalid_rows": None,  # the setting max_invalid
+    "rules": Decimal("0.5"),
+    "repeated_rows": Decimal("0.4"),
+    "lost_rows": Decimal("0.1"),
+    "window": Decimal("0.5"),
+    "missing_cells": Decimal("0.25"),
+    "constant_columns": Decimal("0.05"),
+    "units": Decimal("1.4"),
+    "swapped_columns": Decimal("0.5"),
+    "lost_values": Decimal("0.05"),
+    "new_values": Decimal("0.25"),
+}
+"""The defaults. That of `units` is a factor, and the others are shares."""
+NAMES = ("dimensions", "columns", "duplicate_files", *THRESHOLDS)
 _WANTED = "one of 'warn', 'hold', 'off', or a table that sets each check"
 
 
@@ -57,6 +71,12 @@ def _action(name: str, given: Any) -> str:
     return str(given)
 
 
+def _factor(given: Any) -> Decimal:
+    if (factor := parsing.decimal(given)) <= 1:
+        raise ValueError("a factor above 1, such as 2")
+    return factor
+
+
 def _add(checks: Checks, name: str, given: Any) -> None:
     """Add one check's action, its threshold, or a table of both."""
     if name not in NAMES:
@@ -71,9 +91,10 @@ def _add(checks: Checks, name: str, given: Any) -> None:
     if "action" in given:
         checks.actions[name] = _action(name, given["action"])
     if "threshold" in given:
-        if name not in _WITH_THRESHOLD:
+        if name not in THRESHOLDS:
             raise SettingsError(f"checks.{name} has no threshold; give it warn, hold or off.")
         try:
-            checks.thresholds[name] = parsing.share(given["threshold"])
+            parse = _factor if name == "units" else parsing.share
+            checks.thresholds[name] = parse(given["threshold"])
         except ValueError as wanted:
             raise SettingsError(f"The threshold of checks.{name} must be {wanted}.") from None

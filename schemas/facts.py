@@ -234,3 +234,43 @@ class RulesFacts(TypedDict):
 
 class PublishFacts(TypedDict):
     itemsets: int
+
+
+class ColumnSummary(TypedDict):
+    """What one column held in one night's mined rows."""
+
+    missing: int
+    distinct: int
+    values: dict[str, int]
+    """The rows of each value, the commonest first. A column with labels or cuts has none."""
+    quantiles: list[float]
+    """Twenty evenly spaced ones, if all its values are numbers."""
+    magnitudes: list[float]
+    """The 10th, 50th and 90th percentile of its numbers without their signs, apart from 0."""
+
+
+class Night(TypedDict):
+    day: int
+    """As `date.toordinal` gives it."""
+    is_dated: bool
+    """Whether the files gave the day. If not, it is counted on from the night before."""
+    is_one_run: bool
+    """Whether one run would bring just these rows. That is in doubt for a first load's files."""
+    rows: int
+    """The source's rows that were not skipped."""
+    size: int
+    """The mined rows, after quarantine, groups and weights."""
+    files: list[str]
+    """The starts of its files' hashes, unless it is only a part of some file."""
+    columns: dict[str, ColumnSummary]
+
+
+class DateColumn(TypedDict):
+    name: str
+    format: str
+
+
+class HistoryFacts(TypedDict):
+    nights: list[Night]
+    last_day: int
+    date_column: DateColumn | None

@@ -14,7 +14,7 @@ from pandera.polars import DataFrameModel, Field, PolarsData
 
 from fuzzyrules.schemas.checking import Schema, Verdict, each_row, frame_of, with_checks
 from fuzzyrules.schemas.names import dimension_of
-from fuzzyrules.schemas.results import CountedTable
+from fuzzyrules.schemas.results import ITEM, CountedTable
 
 
 class Rows(DataFrameModel):
@@ -261,3 +261,12 @@ def shard_pairs(most_rows: int) -> Schema:
         },
         types=dict.fromkeys(item_columns(2)),
     )
+
+
+class RuleCounts(DataFrameModel):
+    """`rule-counts.parquet`: a rule's counts in each night of a history. Null is not counted."""
+
+    antecedent: pl.List = Field(dtype_kwargs={"inner": ITEM})
+    consequent: pl.List = Field(dtype_kwargs={"inner": ITEM})
+    counts: pl.List = Field(dtype_kwargs={"inner": pl.Float64})
+    antecedent_counts: pl.List = Field(dtype_kwargs={"inner": pl.Float64})

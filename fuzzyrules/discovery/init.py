@@ -1,12 +1,12 @@
 """Writing a first TOML file for a source."""
 
-import glob
 import os
 import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
+from fuzzyrules.discovery.growth import is_growing, leave_room_to_grow
 from fuzzyrules.discovery.preparing import prepare
 from fuzzyrules.discovery.proposal import Preview, Proposal, given_as_json
 from fuzzyrules.discovery.thresholds import choose_thresholds
@@ -15,8 +15,6 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.job import Job, is_config, make_job
 from fuzzyrules.schemas.keywords import showing_settings
 from fuzzyrules.schemas.manifest import mined_columns
-from fuzzyrules.schemas.secrets import is_database_url
-from fuzzyrules.sources.objects.client import is_object_url, is_prefix
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.session import log
 
@@ -54,13 +52,17 @@ def init(
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
         proposal = Proposal(job, store, given, takes_labels=not job.settings.tests_rules)
         preview = prepare(proposal)
+        if grows := is_growing(job):
+            preview = leave_room_to_grow(proposal, preview)
         _pin_labels(proposal, preview)
-        rules = choose_thresholds(proposal, preview.table.rows)
-        _add_contracts(proposal, preview)
+        rules = choose_thresholds(proposal, preview.table.rows, as_share=grows)
+        if not grows:  # there a new value is no fault, and the checks watch for real ones
+            _add_contracts(proposal, preview)
+        _allow_lacking_columns(proposal, preview)
         _shorten_questions(proposal, preview)
     if not rules:
         log.warning("These settings give no rule; `fuzzyrules inspect` shows what is mined.")
-    _add_output(proposal, path)
+    _add_output(proposal, path, grows)
     write_toml(proposal, path, "--out")
     return path
 
@@ -105,7 +107,11 @@ def _add_contracts(proposal: Proposal, preview: Preview) -> None:
             contract["nullable"] = False
         if contract:
             proposal.columns[name] = proposal.columns.get(name, {}) | contract
-    for name in preview.validated.alignment.lacking(proposal.columns.keys() & source):
+
+
+def _allow_lacking_columns(proposal: Proposal, preview: Preview) -> None:
+    alignment = preview.validated.alignment
+    for name in alignment.lacking(proposal.columns.keys() & set(alignment.columns)):
         proposal.columns[name]["required"] = False
 
 
@@ -126,19 +132,11 @@ def _shorten_questions(proposal: Proposal, preview: Preview) -> None:
                 chosen.pop("allowed", None)
 
 
-def _add_output(proposal: Proposal, path: Path) -> None:
+def _add_output(proposal: Proposal, path: Path, grows: bool) -> None:
     comment = "Where the rules are published, with report.html to read them."
     proposal.choose(comment, out=f"{path.stem}-rules", report=True)
-    location = proposal.job.location or ""
-    is_glob = glob.has_magic(location) and not os.path.exists(location)
-    if (
-        os.path.isdir(location)
-        or is_glob
-        or (is_object_url(location) and is_prefix(location))
-        or is_database_url(location)
-        or proposal.job.settings.query
-    ):
+    if grows:
         proposal.choose(
             "The source grows, so a night that fails a check is not published.", checks="hold"
         )
-        proposal.choose("Rows that break a contract below are set aside.", on_invalid="quarantine")
+        proposal.choose("A row with a bad number or date is set aside.", on_invalid="quarantine")

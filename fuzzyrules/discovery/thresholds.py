@@ -11,8 +11,11 @@ Trial = tuple[str | int, float, int]
 """β, the least confidence, and the last level."""
 
 
-def choose_thresholds(proposal: Proposal, rows: int) -> float:
-    """Start at β = 1%, and move the thresholds until the rules are neither few nor many."""
+def choose_thresholds(proposal: Proposal, rows: int, *, as_share: bool) -> float:
+    """Start at β = 1%, and move the thresholds until the rules are neither few nor many.
+
+    With `as_share`, β is never a number of rows, which would give ever more rules as rows come.
+    """
     proposal.choose(
         "Plain counts and confidences. Without this line, the paper's weighting by n(D) applies.",
         weighting="none",
@@ -23,7 +26,7 @@ def choose_thresholds(proposal: Proposal, rows: int) -> float:
         min_lift=1.2,
         drop_redundant=True,
     )
-    last, stricter, looser = _trials(rows)
+    last, stricter, looser = _trials(rows, as_share)
     rules = _count_rules(proposal, last)
     for trial in stricter:
         if rules > MOST_RULES:
@@ -37,11 +40,12 @@ def choose_thresholds(proposal: Proposal, rows: int) -> float:
     return rules
 
 
-def _trials(rows: int) -> tuple[Trial, list[Trial], list[Trial]]:
+def _trials(rows: int, as_share: bool) -> tuple[Trial, list[Trial], list[Trial]]:
     """Return the first trial, those that give ever fewer rules, and those that give ever more."""
     least_rows = 2 if rows < 100 else 5 if rows < 2000 else 20
     betas: list[str | int] = [f"{share}%" for share in SHARES if share * rows > 100 * least_rows]
-    betas = [least_rows, *betas] if len(betas) < len(SHARES) else betas
+    lowest = f"{min(100, 10_000 * least_rows // rows / 100):g}%" if as_share else least_rows
+    betas = [lowest, *betas] if len(betas) < len(SHARES) else betas
     start = betas.index("1%") if "1%" in betas else 0
     stricter = [(beta, 0.8, 3) for beta in betas[start:]] + [
         (betas[-1], 0.9, 3),

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -12,16 +13,17 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.schemas.manifest import InputRecord, content_of, snapshot_of
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.reader import read_stored
+from fuzzyrules.tasks.table.reader import Hashes, read_stored
 from fuzzyrules.tasks.table.shard import Shard
 
 Mask = NDArray[np.bool_]
-Hashes = NDArray[np.uint64]
 
 DISTINCT_ENOUGH = 0.9
 """Where so large a share of the rows is distinct, equal rows are taken for the same row."""
 _FIRST_COLUMNS = (1, 4)  # these tell most files apart, so that few are read whole
+_NEW_ROWS = MemoKind[list["Span"]](lambda spans: sum(len(span.rows) for span in spans))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,10 @@ class Span:
     def positions(self) -> NDArray[np.int64]:
         positions = np.arange(self.rows.start, self.rows.stop)
         return positions if self.chosen is None else positions[self.chosen]
+
+    @property
+    def mask(self) -> Mask:
+        return np.ones(len(self.rows), bool) if self.chosen is None else self.chosen
 
     def __len__(self) -> int:
         return len(self.rows) if self.chosen is None else int(self.chosen.sum())
@@ -56,25 +62,69 @@ def spans_of(run: StoredRun) -> Iterator[Span]:
             left = inputs[part]["rows"] if start < size else 0
 
 
-def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
-    """Yield each mined shard with rows from these spans, and a mask that marks those rows."""
+def rows_by_file(spans: Iterable[Span]) -> Counter[int]:
+    rows = Counter[int]()
+    for span in spans:
+        rows[span.part] += len(span)
+    return rows
+
+
+def without(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
+    """Take some rows out of spans of the same run."""
+    taken = {(span.part, span.shard, span.rows): span.mask for span in others}
+    rest = (
+        span
+        if (mask := taken.get((span.part, span.shard, span.rows))) is None
+        else replace(span, chosen=span.mask & ~mask)
+        for span in spans
+    )
+    return [span for span in rest if len(span)]
+
+
+def not_skipped(run: StoredRun, spans: Iterable[Span]) -> list[Span]:
+    """Leave out the rows that `where`, the window or a weight of 0 skips."""
+    kept = []
+    for shard, its_spans in groupby(spans, lambda span: span.shard):
+        if not (shard.check or shard.rows):
+            continue
+        is_kept = ~shard.is_skipped(run.store) if shard.check else None
+        for span in its_spans:
+            if is_kept is not None:
+                span = replace(span, chosen=span.mask & is_kept[span.rows.start : span.rows.stop])
+            kept.append(span)
+    return [span for span in kept if len(span)]
+
+
+def masks_by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
+    """Yield each stored shard with rows from these spans, and a mask that marks those rows."""
     grouped: dict[Shard, list[Span]] = {}
     for span in spans:
         grouped.setdefault(span.shard, []).append(span)
     for shard, its_spans in grouped.items():
         mask = np.zeros(read_stored(run.store, shard.key).rows, bool)
         for span in its_spans:
-            mask[span.positions] = True
+            mask[span.rows.start : span.rows.stop] |= span.mask
+        yield shard, mask
+
+
+def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
+    """Do the same for the mined shards and their mined rows."""
+    for shard, mask in masks_by_shard(run, spans):
         for mined in run.table.made_of(shard):
             yield mined, mask[mined.origins(run.store)]
 
 
 def new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     """Return the rows of `new` that `old` lacks. A file that grew or was rewritten has some."""
+    key = old and old.run_id, new.run_id
+    return new.store.memo.find_or_put(_NEW_ROWS, key, lambda: _new_rows(old, new))
+
+
+def _new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     if old is None:
         return list(spans_of(new))
     before, now = old.manifest["inputs"], new.manifest["inputs"]
-    gone, came = _unmatched(before, now), _unmatched(now, before)
+    gone, came = unmatched_files(before, now), unmatched_files(now, before)
     left = [span for span in spans_of(old) if span.part in gone]
     arrived = [span for span in spans_of(new) if span.part in came]
     unchanged = {_identity(old, span) for span in left} & {_identity(new, s) for s in arrived}
@@ -101,7 +151,7 @@ def new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     return [replace(span, chosen=mask) for span, mask in pairs if mask.any()]
 
 
-def _unmatched(parts: list[InputRecord], others: list[InputRecord]) -> set[int]:
+def unmatched_files(parts: list[InputRecord], others: list[InputRecord]) -> set[int]:
     """Return the parts whose content the others lack. Equal files are matched by name first."""
     available, named = Counter(map(content_of, others)), {part["name"] for part in others}
     unmatched = set()
@@ -125,7 +175,7 @@ def _numbered_copies(hashes: Hashes) -> pl.Series:
 def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
     """Return the groups of files that hold the same rows in any order, and a file of `among`."""
     inputs, spans = run.manifest["inputs"], list(spans_of(run))
-    columns = _columns_in_files(run)
+    columns = columns_in_files(run)
     traits = {number: (part["rows"], 0) for number, part in enumerate(inputs) if part["rows"]}
     for most in sorted({min(most, len(columns)) for most in (*_FIRST_COLUMNS, len(columns))}):
         suspects = {part for group in _alike(traits, among) for part in group}
@@ -137,7 +187,7 @@ def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
     return _alike(traits, among)
 
 
-def _columns_in_files(run: StoredRun) -> list[str]:
+def columns_in_files(run: StoredRun) -> list[str]:
     """Leave out partition columns, as a repeated file may land in the next day's folder."""
     folders = {
         folder for part in run.manifest["inputs"] for folder in Path(part["name"]).parent.parts
@@ -160,10 +210,6 @@ def _row_hashes(run: StoredRun, spans: list[Span], columns: Sequence[str]) -> It
 
     @lru_cache(maxsize=1)
     def of_shard(key: str) -> Hashes:
-        reader = read_stored(run.store, key)
-        hashes = np.zeros(reader.rows, np.uint64)
-        for name in columns:
-            hashes = pl.Series(hashes + reader.hashes(name)).hash().to_numpy()
-        return hashes
+        return read_stored(run.store, key).row_hashes(columns)
 
     return (of_shard(span.shard.key)[span.rows.start : span.rows.stop] for span in spans)

@@ -66,6 +66,8 @@ def notable_in_words(
             f"{before:.2f} to {now:.2f} in {plural(rows, 'new row')}"
             + (f", and {plural(variants, 'variant')} with it." if variants else ".")
         )
+        if usual := change.get("usual_range"):
+            sentences[-1] += f" Its usual range is {usual[0]:.2f} to {usual[1]:.2f}."
     if more := len(changes) - len(sentences):
         sentences.append(
             f"And {plural(more, 'more notable change')}; `fuzzyrules show --json` has them."

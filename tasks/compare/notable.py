@@ -1,4 +1,4 @@
-"""The rules that behave differently in a run's new rows, beyond chance."""
+"""The rules that behave differently in a run's new rows: beyond chance and their usual range."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,8 +12,10 @@ from fuzzyrules.kernels.arrays import TICKS, Floats, Words
 from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.compare.arrivals import Mask, by_shard, new_rows
+from fuzzyrules.tasks.compare.arrivals import Mask, Span, by_shard, new_rows
+from fuzzyrules.tasks.compare.history import History, RuleCounts, history_of, spans_of_nights
 from fuzzyrules.tasks.compare.recounting import Block, Recounter
+from fuzzyrules.tasks.compare.variation import Variation
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
 from fuzzyrules.tasks.stored import StoredRun
@@ -38,6 +40,8 @@ class Notable:
     """Where all changed rules stand in the earlier run, variants too."""
     new_places: list[int] = field(default_factory=list)
     """Where those that it lacks stand in the later one."""
+    nightly: RuleCounts | None = None
+    """The counts of all tested rules in the earlier nights and the new ones, for the history."""
 
 
 @dataclass(frozen=True)
@@ -85,19 +89,25 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
     rules = pl.concat([_shortest(old, old, new, None), _shortest(new, old, new, gained)])
     if rules.is_empty():
         return Notable()
+    history = history_of(old)
+    arrivals, rule_set = history.arrivals(old, new, arrived), RuleSet.of_sides(old.manifest, rules)
+    past = _past_counts(history, rules, old)
+    tonight = _count_each(rule_set, old, new, [arrival.spans for arrival in arrivals])
+    is_on_time = [not arrival.is_late for arrival in arrivals]
+    nightly = RuleCounts(rules.select(SIDES), np.dstack([past, tonight[:, :, is_on_time]]))
     earlier = old, [(shard, None) for shard in reversed(old.table.shards)]
     later = new, list(by_shard(new, arrived))
-    rule_set = RuleSet.of_sides(old.manifest, rules)
-    counts = _Counts(
-        rules.select("count", "antecedent_count").to_numpy(writable=True).T,
-        _counted(rule_set, _rows(rule_set, old, *later)),
-    )
-    if len(unknown := rules["is_gained"].arg_true().to_numpy()):
+    stored = rules.select("count", "antecedent_count").to_numpy(writable=True).T
+    counts, p = _Counts(stored, tonight.sum(axis=2)), np.zeros(rules.height)
+    if variation := Variation(past) if history.is_enough else None:
+        p = variation.adjusted_p(counts.new, LEVEL)
+        p[rule_set.needing(history.stamps)[1]] = 1  # that a new month has begun is no news
+    if len(unknown := np.flatnonzero(rules["is_gained"].to_numpy() & (p <= LEVEL))):
         rule_set = RuleSet.of_sides(old.manifest, rules[unknown])
         counts.old[:, unknown] = _counted(rule_set, _rows(rule_set, old, *earlier))
-    p = counts.adjusted_p()
+    p = np.maximum(p, counts.adjusted_p())
     if not len(changed := np.flatnonzero(p <= LEVEL)):
-        return Notable()
+        return Notable(nightly=nightly)
     counts, rules = counts.take(changed), rules[changed]
     rule_set = RuleSet.of_sides(old.manifest, rules)
     samples = [_first(_rows(rule_set, old, *rows)) for rows in (earlier, later)]
@@ -109,13 +119,35 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
         new_antecedent_count=counts.new[1],
         p_adjusted=p[changed],
     )
+    if variation:
+        table = table.with_columns(usual_range=variation.usual_range[changed])
     return Notable(
         [
             cast(NotableChange, table.row(leader, named=True) | {"variants": variants})
             for leader, variants in _folded(rule_set, counts, samples)
         ],
-        *(rules.filter(is_gained=is_gained)["place"].to_list() for is_gained in (False, True)),
+        rules.filter(is_gained=False)["place"].to_list(),
+        rules.filter(is_gained=True)["place"].to_list(),
+        nightly,
     )
+
+
+def _past_counts(history: History, rules: pl.DataFrame, run: StoredRun) -> Floats:
+    """Return the rules' counts in the recent nights. Those not stored come from the run's files."""
+    counts = history.rule_counts(rules)
+    unknown = np.flatnonzero(np.isnan(counts[1]).all(axis=1))
+    if len(unknown) and (nights := spans_of_nights(run, history.nights)):
+        rule_set = RuleSet.of_sides(run.manifest, rules[unknown])
+        recounted = _count_each(rule_set, run, run, list(nights.values()))
+        counts[:, unknown[:, None], list(nights)] = recounted
+    return counts
+
+
+def _count_each(
+    rules: RuleSet, fitted: StoredRun, run: StoredRun, groups: list[list[Span]]
+) -> Floats:
+    """Count the rules in each group of rows, as [whole rule or antecedent, rule, group]."""
+    return Recounter(rules, fitted, run).count_each(groups, sides=1)[1].transpose(1, 2, 0) / TICKS
 
 
 def _shortest(

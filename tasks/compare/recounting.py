@@ -1,6 +1,6 @@
 """Counting a run's rules on chosen rows of a shard, which may be another run's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Numbers, Ticks, Words
 from fuzzyrules.kernels.matching import Held
+from fuzzyrules.tasks.compare.arrivals import Mask, Span, by_shard
 from fuzzyrules.tasks.encode.encoder import Encoder
 from fuzzyrules.tasks.encode.encoding import as_words
 from fuzzyrules.tasks.encode.stage import ENCODE, cached_encoding
@@ -50,6 +51,7 @@ class Recounter:
 
     def __init__(self, rule_set: RuleSet, fitted: StoredRun, run: StoredRun) -> None:
         self.rule_set, self._store, self._keys = rule_set, run.store, run.store.keys(ENCODE)
+        self._run = run
         columns, labellings = set(run.table.columns), fitted.entry(QUALIFY).facts["labellings"]
         self._encoder = Encoder(
             fitted.table.cleaning,
@@ -65,3 +67,23 @@ class Recounter:
         for start in range(0, shard.rows, size):
             rows = range(start, min(shard.rows, start + size))
             yield Block(self.rule_set.held_in(encoding, rows), start, shard.weight)
+
+    def count_each(self, groups: Sequence[Sequence[Span]], sides: int) -> tuple[Ticks, Ticks]:
+        """Return each group's mined rows, and its counts as `Block.count` gives them."""
+        rows = np.zeros(len(groups), np.int64)
+        ticks = np.zeros((len(groups), 1 + sides, len(self.rule_set)), np.int64)
+        by_stored_shard: dict[Shard, dict[int, list[Span]]] = {}
+        for number, spans in enumerate(groups):
+            for span in spans:
+                by_stored_shard.setdefault(span.shard, {}).setdefault(number, []).append(span)
+        for spans_by_group in by_stored_shard.values():
+            masks: dict[Shard, dict[int, Mask]] = {}
+            for number, spans in spans_by_group.items():
+                for shard, mask in by_shard(self._run, spans):
+                    masks.setdefault(shard, {})[number] = mask
+                    rows[number] += mask.sum() * shard.weight
+            for shard, by_group in masks.items():
+                for block in self.blocks(shard):
+                    for number, mask in by_group.items():
+                        ticks[number] += block.count(self.rule_set, block.words_of(mask), sides)
+        return rows, ticks

@@ -1,6 +1,5 @@
 """For the page's chart of a chosen rule: the counts of the first rules in each file."""
 
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,12 @@ import polars as pl
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
-from fuzzyrules.tasks.compare.arrivals import Mask, by_shard, spans_of
+from fuzzyrules.tasks.compare.arrivals import Span, spans_of
 from fuzzyrules.tasks.compare.recounting import Recounter
 from fuzzyrules.tasks.report.overview import shown
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.text import words
 
 MOST_FILES, MOST_RULES, MOST_POINTS = 400, 2000, 60_000
@@ -53,18 +51,8 @@ def _count_by_file(
     run: StoredRun, rules: RuleSet, parts: list[int]
 ) -> tuple[np.ndarray, list[Any]]:
     """Return each file's mined rows, and for each rule its count and its sides' in each file."""
-    position = {part: place for place, part in enumerate(parts)}
-    rows, ticks = np.zeros(len(parts), int), np.zeros((len(parts), 3, rules.rules.height), int)
-    recounter = Recounter(rules, run, run)
-    wanted = (span for span in spans_of(run) if span.part in position)
-    for _, spans in groupby(wanted, lambda span: span.shard):
-        masks: dict[Shard, dict[int, Mask]] = {}
-        for span in spans:
-            for shard, mask in by_shard(run, [span]):
-                masks.setdefault(shard, {})[position[span.part]] = mask
-                rows[position[span.part]] += mask.sum() * shard.weight
-        for shard, by_file in masks.items():
-            for block in recounter.blocks(shard):
-                for place, mask in by_file.items():
-                    ticks[place] += block.count(rules, block.words_of(mask), sides=2)
+    by_file: dict[int, list[Span]] = {part: [] for part in parts}
+    for span in (span for span in spans_of(run) if span.part in by_file):
+        by_file[span.part].append(span)
+    rows, ticks = Recounter(rules, run, run).count_each(list(by_file.values()), sides=2)
     return rows, (ticks.T / TICKS if (ticks % TICKS).any() else ticks.T // TICKS).tolist()

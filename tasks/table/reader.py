@@ -28,9 +28,13 @@ from fuzzyrules.tasks.table.storage import members
 from fuzzyrules.tasks.table.storage.stored_rows import COPIES, StoredRows, of_columns, read_values
 
 Mask = NDArray[np.bool_]
+Hashes = NDArray[np.uint64]
+CellHashes = Callable[[str], Hashes]
+"""Gives for a column the `hashes` of some other rows."""
 PerRow = TypeVar("PerRow", pl.Series, NDArray[Any])
 
 SPARSE_FROM_VALUES = 64  # then a column's bitmaps would take twice the room of its lists of rows
+_TELLING_COLUMNS = 4
 _MAY_SPELL_A_NUMBER_OR_TIME = re.compile(r"-?(\d|inf)", re.IGNORECASE)
 _NUMBERS = MemoKind[Floats](lambda numbers: numbers.nbytes)
 _AS_TYPED = Cleaning([], fold_case=False, missing_as_item=False, splits={})
@@ -70,10 +74,20 @@ class ShardReader:
     def __init__(self, store: Store, shard: Shard, cleaning: Cleaning) -> None:
         self.store, self.shard, self.cleaning, self.rows = store, shard, cleaning, shard.rows
         self._stored = StoredRows.of(store, shard.key)
+        self._is_narrowed, self._shared_codes = False, dict[str, Codes]()
 
     def with_cleaning(self, cleaning: Cleaning) -> "ShardReader":
         reader = copy.copy(self)
         reader.cleaning = cleaning
+        return reader
+
+    def narrowed(self, chosen: Mask) -> "ShardReader":
+        """Return a reader of just some of the mined rows. It cannot give `rows_by_value`."""
+        if chosen.all():
+            return self
+        reader, kept = copy.copy(self), np.zeros(self.stored_rows, bool)
+        kept[self._kept] = chosen
+        reader._kept, reader.rows, reader._is_narrowed = kept, int(chosen.sum()), True
         return reader
 
     @property
@@ -204,17 +218,38 @@ class ShardReader:
         texts = pl.select(self.cleaning.unmarked(distinct, column)).to_series()
         return local_time.of_text(texts, format, zone)[self._codes(column)]
 
-    def hashes(self, column: str) -> NDArray[np.uint64]:
+    def hashes(self, column: str) -> Hashes:
         """Hash each cell's text before any cleaning, which is the same in every format."""
         if column in self._stored.unlisted:
             return self.raw_texts([column])[column].hash().to_numpy()
         return self._stored.values([column])["value"].hash().to_numpy()[self._codes(column)]
 
-    def row_hashes(self, columns: Sequence[str]) -> NDArray[np.uint64]:
+    def row_hashes(self, columns: Sequence[str]) -> Hashes:
         hashes = np.zeros(self.rows, np.uint64)
         for column in columns:
-            hashes = pl.Series(hashes + self.hashes(column)).hash().to_numpy()
+            hashes = mixed(hashes, self.hashes(column))
         return hashes
+
+    def may_have_rows(self, columns: Sequence[str], cells: CellHashes, wanted: Mask) -> Mask:
+        """Rule out the wanted rows that have a cell which the shard lacks. No row is read."""
+        listed = [name for name in columns if name not in self._stored.unlisted]
+        for name in listed[:_TELLING_COLUMNS]:
+            if wanted.any():
+                values = self._stored.values([name])["value"].hash().to_numpy()
+                wanted = wanted & np.isin(cells(name), values)
+        return wanted
+
+    def has_rows(self, columns: Sequence[str], cells: CellHashes, wanted: Mask) -> Mask:
+        """Mark the wanted rows that equal one of the shard's. Columns are read while some may."""
+        theirs, ours = np.zeros(len(wanted), np.uint64), np.zeros(self.rows, np.uint64)
+        rows = np.arange(self.rows)
+        for name in columns:
+            if wanted.any():
+                theirs, ours = mixed(theirs, cells(name)), mixed(ours, self.hashes(name)[rows])
+                is_alike = pl.Series(ours).is_in(pl.Series(theirs[wanted]).implode()).to_numpy()
+                ours, rows = ours[is_alike], rows[is_alike]
+                wanted = wanted & np.isin(theirs, ours)
+        return wanted
 
     # One entry for each value
 
@@ -223,7 +258,9 @@ class ShardReader:
 
         Null counts the missing cells. A value that is made of several cells has a row for each.
         """
-        jobs = [job for job in self.members_jobs() if job.column in columns]
+        jobs = [
+            job for job in self.members_jobs() if job.column in columns and not self._is_narrowed
+        ]
         counted = {job.column for job in jobs}
         others = self._coded_values([name for name in columns if name not in counted])
         counts = [members.member_counts(self.store, job) for job in jobs]
@@ -320,16 +357,23 @@ class ShardReader:
 
     def _counted_cells(self, columns: Sequence[str]) -> pl.DataFrame:
         """Return the distinct cells of the mined rows, with `count`, `number` and `code`."""
+        if self._is_narrowed:
+            return self._counted_by_row(columns)
         if self.shard.check is None:
             return self._stored.values(columns)[: None if self.rows else 0]
         check = self.store.get(CHECKS, self.shard.check)
         cells = [of_columns(read_values(self.store, check), columns)]
-        for name in (name for name in self._stored.unlisted if name in columns):
-            values = self._stored.values([name])
-            cells.append(
-                values.with_columns(count=np.bincount(self._codes(name), None, len(values)))
-            )
+        if unlisted := [name for name in self._stored.unlisted if name in columns]:
+            cells.append(self._counted_by_row(unlisted))
         return pl.concat(cells).filter(pl.col("count") > 0)
+
+    def _counted_by_row(self, columns: Sequence[str]) -> pl.DataFrame:
+        codes = self._shared_codes if self._is_narrowed else {}  # other rows' readers need them too
+        codes |= self._stored.codes([name for name in columns if name not in codes])
+        values, counts = self._stored.values(columns), [np.empty(0, np.int64)]
+        for size, name in values["dimension"].rle().struct.unnest().rows():
+            counts.append(np.bincount(self._mined(codes[name]), None, size))
+        return values.with_columns(count=np.concatenate(counts)).filter(pl.col("count") > 0)
 
     def _coded_values(self, columns: Sequence[str]) -> pl.DataFrame:
         """Return `_counted_cells` cleaned. A multi-valued cell has a row for each of its values."""
@@ -366,6 +410,11 @@ def read_stored(store: Store, key: str) -> ShardReader:
 def is_foreign(entry: Entry[Any]) -> bool:
     """Whether an entry's file is the user's own bytes, with no schema or metadata of ours."""
     return entry.stage == COPIES
+
+
+def mixed(hashes: Hashes, more: Hashes) -> Hashes:
+    """Extend the hashes of rows by those of one more column."""
+    return pl.Series(hashes + more).hash().to_numpy()
 
 
 def _holding(codes: Codes, wanted: list[int]) -> Mask:

@@ -60,6 +60,13 @@ class Shard:
             kept[check.read(name)["row"].to_numpy() - 1] = False
         return kept
 
+    def is_skipped(self, store: Store) -> NDArray[np.bool_]:
+        """Mark the rows that the settings leave out. The invalid ones are not among them."""
+        skipped = np.zeros(self._size(store), bool)
+        if self.check and SKIPPED in (check := store.get(CHECKS, self.check)).hashes:
+            skipped[check.read(SKIPPED)["row"].to_numpy() - 1] = True
+        return skipped
+
     def positions(self, store: Store) -> NDArray[np.int64]:
         """Return where its mined rows stand among its rows."""
         return np.arange(self._size(store))[self.kept(store)]

@@ -7,7 +7,7 @@ import pytest
 
 import fuzzyrules
 from tests.load.reading import CASES
-from tests.nights.month import Month, failed
+from tests.nights.month import Month, failed, flights, with_typo
 from tests.paths import PAPER, shared
 
 
@@ -68,8 +68,7 @@ def test_a_source_that_grows_holds_and_its_next_night_passes(tmp_path):
     month.add(), month.add()
     written, _ = started(month.days, tmp_path)
     assert (written["source"], written["checks"]) == ("days", "hold")
-    assert written["columns"]["status"] == {"allowed": ["late", "on time"], "nullable": False}
-    month.add()
+    month.add(with_typo(flights(3)))
     manifest = fuzzyrules.mine(tmp_path / "job.toml", store=tmp_path / "store").manifest
     assert (manifest["rows"], failed(manifest)) == (1800, {})
 

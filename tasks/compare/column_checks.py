@@ -1,0 +1,151 @@
+"""The checks that the mined columns are still there, and are mined as before."""
+
+from collections import Counter
+from itertools import chain, groupby
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.tasks.compare.arrivals import Span, by_shard, not_skipped, spans_of
+from fuzzyrules.tasks.compare.checked_run import (
+    MOST_TOLD,
+    CheckedRun,
+    Verdict,
+    percent,
+    values_in_words,
+    verdict,
+)
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.shape.naming import column_settings
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.table.reader import read_stored
+
+_EMPTY_BY_CHANCE = 1e-9
+
+
+def dimensions(checked: CheckedRun) -> Verdict:
+    if checked.reference is None:
+        return True, checked.why_uncompared
+    now = {column["dimension"]: column for column in checked.run.manifest["dimensions"]}
+    faults, is_weighted = [], checked.run.settings.weighting != "none"
+    before_cleaning = checked.reference.table.cleaning
+    for before in checked.reference.manifest["dimensions"]:
+        name, size = before["dimension"], before["cardinality"]
+        if not before["qualified"]:
+            continue
+        if name not in now:
+            faults.append(f"{name!r} is no longer mined: no file has it.")
+            continue
+        if not now[name]["qualified"]:
+            fault = f"{name!r} is no longer mined ({now[name]['reason']})"
+        elif name in before_cleaning.one_hot and name not in checked.run.table.cleaning.one_hot:
+            fault = f"{name!r} is no longer one-hot"
+        elif is_weighted and now[name]["cardinality"] != size:
+            fault = f"n({name}) went from {size:,} to {now[name]['cardinality']:,}"
+        else:
+            continue
+        values = (
+            _changed_values(checked, checked.reference, name) if len(faults) < MOST_TOLD else []
+        )
+        faults.append(f"{fault}{': ' * bool(values)}{'; '.join(values)}.")
+    return verdict(faults, "Every mined column is mined as before.")
+
+
+def _changed_values(checked: CheckedRun, reference: StoredRun, name: str) -> list[str]:
+    """Describe the values that a column gained, with the file of the first, and those it lost."""
+    run, phrases = checked.run, []
+    before, now = (
+        stored.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
+        for stored in (reference, run)
+    )
+    labelling = reference.labellings.get(name)
+    is_new = pl.col("value").is_not_null() & ~pl.col("value").is_in(before.implode())
+    is_new &= pl.col("number").is_null() | (labelling is None)
+    for span in (span for span in checked.arrived if span.shard.rows):
+        reader = reference.table.reader(run.store, span.shard)
+        values = reader.column_values(name, labelling.decimal if labelling else None, as_text=True)
+        holders = values.rows_with(values.frame.select(is_new).to_series())
+        positions = span.shard.positions(run.store)[holders["row"].to_numpy()]
+        if len(new := holders["value"].filter(np.isin(positions, span.positions)).unique().sort()):
+            phrases.append(f"{checked.names[span.part]} brought {values_in_words(new)}")
+        if len(phrases) == MOST_TOLD:
+            break
+    is_one_hot = name in reference.table.cleaning.one_hot
+    if len(now) and not is_one_hot and len(gone := before.filter(~before.is_in(now.implode()))):
+        phrases.append(f"no row has {values_in_words(gone)} any more")
+    return phrases
+
+
+def columns(checked: CheckedRun) -> Verdict:
+    if checked.baseline is None:
+        return True, checked.why_uncompared
+    run, before, faults = checked.run, checked.reference or checked.run, []
+    declared = column_settings(run.settings, run.table.columns)
+    optional = {name for name, column in declared.items() if not column.required}
+    missing = {
+        column["dimension"]: column["missing"]
+        for column in before.manifest["dimensions"]
+        if column["qualified"] and column["dimension"] not in optional
+    }
+    for part, group in groupby(checked.arrived, lambda span: span.part):
+        spans = list(group)
+        present = read_stored(run.store, spans[0].shard.key).present
+        lacking = [name for name in missing if name not in present]
+        if lacking := _without_transient(checked.baseline, lacking):
+            faults.append(f"{checked.names[part]} lacks {listing(lacking)}.")
+        usually_filled = [
+            name
+            for name, cells in missing.items()
+            if name in present
+            and ((cells + 1) / (before.manifest["rows"] + 2)) ** checked.new_rows[part]
+            < _EMPTY_BY_CHANCE
+        ]
+        empty = _empty_columns(checked, spans, usually_filled)
+        if empty := _without_transient(checked.baseline, empty):
+            faults.append(f"{checked.names[part]} has only empty cells in {listing(empty)}.")
+            kept = not_skipped(run, spans)
+            if markers := {marker for name in empty for marker in _cells_of(run, kept[0], name)}:
+                usual = percent(max(missing[name] for name in empty) / before.manifest["rows"])
+                faults[-1] += (
+                    f" They hold {values_in_words(sorted(markers))}, which marks a missing cell; "
+                    f"{usual} of the earlier cells are missing."
+                )
+    passed, detail = verdict(faults, "Every new file has the mined columns.")
+    return passed, detail + " A column with required = false may be lacking." * (not passed)
+
+
+def _cells_of(run: StoredRun, span: Span, name: str) -> pl.Series:
+    reader = read_stored(run.store, span.shard.key)
+    return reader.raw_texts([name])[name].gather(span.positions).drop_nulls().unique()
+
+
+def _without_transient(run: StoredRun, names: list[str]) -> list[str]:
+    """Leave out columns that came and went: few of a run's files have them, and not its last."""
+    if not names:
+        return names
+    headers = {span.part: read_stored(run.store, span.shard.key).present for span in spans_of(run)}
+    files, last = Counter(chain(*headers.values())), headers[max(headers)]
+    return [name for name in names if name in last or not 0 < 2 * files[name] < len(headers)]
+
+
+def _empty_columns(checked: CheckedRun, spans: list[Span], names: list[str]) -> list[str]:
+    """Return the columns that are empty in a file's mined rows, unless they are so every week."""
+    run, part = checked.run, spans[0].part
+    [night] = (night for arrival, night in checked.tonight if part in arrival.parts)
+    empty = [name for name in names if name not in run.table.cleaning.one_hot]
+    # The night's summary rules most columns out unread.
+    rows = list(by_shard(run, spans)) if night["size"] else []
+    size = sum(int(mask.sum()) for _, mask in rows)
+    summaries = night["columns"]
+    empty = [name for name in empty if name in summaries and summaries[name]["missing"] >= size > 0]
+    for shard, mask in rows:
+        reader = run.table.reader(run.store, shard)
+        empty = [name for name in empty if reader.is_missing(name)[mask].all()]
+    alike = [one for one in checked.history.nights if (night["day"] - one["day"]) % 7 == 0]
+
+    def is_rhythm(name: str) -> bool:
+        earlier = [one["columns"][name]["distinct"] for one in alike if name in one["columns"]]
+        return checked.history.is_enough and bool(earlier) and not any(earlier)
+
+    return [name for name in empty if not is_rhythm(name)]

@@ -1,0 +1,324 @@
+"""The checks that compare each mined column of a night with the nights before it.
+
+A fault must set the night apart from all earlier ones, and by more than chance.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from math import asin, sqrt
+from statistics import median
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.schemas.facts import ColumnSummary, Night
+from fuzzyrules.tasks.compare.checked_run import (
+    CheckedRun,
+    Verdict,
+    percent,
+    values_in_words,
+    verdict,
+)
+from fuzzyrules.tasks.compare.history import LEAST_NIGHTS
+from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.shape.naming import column_settings
+from fuzzyrules.tasks.table.reader import read_stored
+from fuzzyrules.tasks.text.words import figure
+
+_LEAST_CELLS = 20
+_DEVIATIONS = 5
+_RESPELLED_SHARE = 0.01
+_CLEAR_FACTOR = 3
+_LEAST_DISTANCE = 0.1
+_MOST_SWAPPED = 20
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column in one night."""
+
+    day: int
+    rows: int
+    summary: ColumnSummary
+
+    @property
+    def filled(self) -> int:
+        return self.rows - self.summary["missing"]
+
+    @property
+    def missing_share(self) -> float:
+        return self.summary["missing"] / self.rows
+
+    def share(self, value: str) -> float:
+        return self.summary["values"].get(value, 0) / self.rows
+
+    def distance(self, other: "Cells") -> float:
+        """Return how far the two distributions lie apart, from 0 to 1."""
+        ours, theirs = self.summary["quantiles"], other.summary["quantiles"]
+        if ours and theirs:
+            below = [np.searchsorted(points, ours + theirs, "right") for points in (ours, theirs)]
+            return float(np.abs(below[0] - below[1]).max()) / len(ours)
+        counts, other_counts = self.summary["values"], other.summary["values"]
+        total, other_total = sum(counts.values()), sum(other_counts.values())
+        shared = counts.keys() & other_counts.keys()
+        return 1 - sum(min(counts[v] / total, other_counts[v] / other_total) for v in shared)
+
+    def in_words(self) -> str:
+        if quantiles := self.summary["quantiles"]:
+            return f"numbers from {figure(quantiles[0])} to {figure(quantiles[-1])}"
+        return values_in_words(list(self.summary["values"])[:3])
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column tonight, and in the earlier nights that are large enough to compare with."""
+
+    name: str
+    files: str
+    tonight: Cells
+    earlier: list[Cells]
+    is_free_to_vary: bool
+    """Whether its values may change at once, as in a month's column or in a late part of a day."""
+
+    def stands_out(self, differs_from: Callable[[Cells], bool], outliers: int = 0) -> bool:
+        """Whether tonight differs from every earlier night.
+
+        Up to two other days of the week may be like tonight if they always are, as where a shop is
+        closed on Sundays. So may a few `outliers`, but not the last night.
+        """
+        alike = [cells.day for cells in self.earlier if not differs_from(cells)]
+        if len(alike) <= outliers and self.earlier[-1].day not in alike:
+            return True
+        weekdays = {day % 7 for day in alike}
+        on_those_days = sum(cells.day % 7 in weekdays for cells in self.earlier)
+        is_rhythm = len(weekdays) <= 2 and on_those_days == len(alike) >= 2 * len(weekdays)
+        return is_rhythm and self.tonight.day % 7 not in weekdays
+
+    def usual(self, figure_of: Callable[[Cells], float]) -> float:
+        return median(map(figure_of, self.earlier))
+
+    def is_beyond_chance(self, share: float, usual: float) -> bool:
+        """Compare two shares on the arcsine scale, where their noise depends only on the rows."""
+        change = abs(asin(sqrt(share)) - asin(sqrt(usual)))
+        return 2 * sqrt(self.tonight.rows) * change >= _DEVIATIONS
+
+    def distance_to(self, other: "Column") -> float:
+        """Return how far tonight lies from the nearest earlier night of a column."""
+        return min(map(self.tonight.distance, other.earlier))
+
+
+class DriftChecks:
+    def __init__(self, checked: CheckedRun) -> None:
+        self._checked = checked
+
+    @cached_property
+    def _nights(self) -> list[list[Column]]:
+        """The columns of each of tonight's arrivals. Those that its files lack are left out."""
+        checked, nights = self._checked, []
+        for arrival, night in checked.tonight:
+            shards = {span.shard.key for span in arrival.spans}
+            present = {
+                name for key in shards for name in read_stored(checked.run.store, key).present
+            }
+            least = min(night["size"], median(one["size"] for one in checked.history.nights)) / 4
+            earlier = [one for one in checked.history.nights if one["size"] >= least]
+            columns = (
+                Column(
+                    name,
+                    checked.files(arrival.parts),
+                    Cells(night["day"], night["size"], night["columns"][name]),
+                    earlier=_cells(name, earlier),
+                    is_free_to_vary=arrival.is_late or name in checked.history.stamps,
+                )
+                for name in night["columns"]
+                if name in present
+            )
+            nights.append([column for column in columns if len(column.earlier) >= LEAST_NIGHTS - 2])
+        return nights
+
+    def _faults(self, name: str, find: Callable[[Column, float], Iterable[str]]) -> list[str]:
+        threshold = float(self._checked.threshold(name))
+        columns = (column for night in self._nights for column in night)
+        return [fault for column in columns for fault in find(column, threshold)]
+
+    def missing_cells(self) -> Verdict:
+        run = self._checked.run
+        declared = column_settings(run.settings, run.table.columns)
+        optional = {name for name, column in declared.items() if not column.required}
+        exempt = optional.union(run.table.cleaning.one_hot)
+        faults = self._faults(
+            "missing_cells",
+            lambda one, rise: () if one.name in exempt else _missing_cells(one, rise),
+        )
+        return verdict(faults, "No mined column is much emptier than usual.")
+
+    def constant_columns(self) -> Verdict:
+        faults = self._faults("constant_columns", _constant_column)
+        return verdict(faults, "No mined column has become constant.")
+
+    def units(self) -> Verdict:
+        return verdict(self._faults("units", _other_unit), "The numbers are of their usual size.")
+
+    def swapped_columns(self) -> Verdict:
+        threshold = float(self._checked.threshold("swapped_columns"))
+        faults = [fault for night in self._nights for fault in _swapped_columns(night, threshold)]
+        return verdict(faults, "No two mined columns seem swapped.")
+
+    def lost_values(self) -> Verdict:
+        return verdict(self._faults("lost_values", _lost_values), "No common value has vanished.")
+
+    def new_values(self) -> Verdict:
+        faults = self._faults("new_values", lambda one, most: _new_values(one, most, self._known))
+        return verdict(faults, "The values are spelled as before.")
+
+    def _known(self, name: str) -> pl.Series:
+        """Return every value that a column has had, also before the recent nights."""
+        return self._earlier_items.filter(dimension=pl.lit(name))["value"]
+
+    @cached_property
+    def _earlier_items(self) -> pl.DataFrame:
+        checked = self._checked
+        return (checked.reference or checked.baseline or checked.run).entry(QUALIFY).read(ITEMS)
+
+
+def _cells(name: str, nights: list[Night]) -> list[Cells]:
+    holders = (night for night in nights if name in night["columns"])
+    return [Cells(night["day"], night["size"], night["columns"][name]) for night in holders]
+
+
+def _missing_cells(column: Column, least_rise: float) -> Iterator[str]:
+    share, usual = column.tonight.missing_share, column.usual(lambda cells: cells.missing_share)
+    if column.is_beyond_chance(share, usual) and column.stands_out(
+        lambda cells: share >= cells.missing_share + least_rise, outliers=len(column.earlier) // 10
+    ):
+        yield (
+            f"In {column.files}, {percent(share)} of the cells of {column.name!r} are missing, "
+            f"where {percent(usual)} usually are."
+        )
+
+
+def _constant_column(column: Column, least_share: float) -> Iterator[str]:
+    summary = column.tonight.summary
+    if summary["distinct"] != 1 or column.is_free_to_vary:
+        return
+    [value] = summary["values"] or [figure(summary["quantiles"][0])]
+
+    def other_share(cells: Cells) -> float:
+        if summary["values"]:
+            return 1 - cells.missing_share - cells.share(value)
+        others = [point != summary["quantiles"][0] for point in cells.summary["quantiles"]]
+        return (1 - cells.missing_share) * sum(others) / max(1, len(others))
+
+    others = max(0, column.usual(other_share))
+    is_unusual = column.stands_out(lambda cells: cells.summary["distinct"] > 1)
+    if is_unusual and others >= least_share and others * column.tonight.rows >= _LEAST_CELLS:
+        usual = round(column.usual(lambda cells: cells.summary["distinct"]))
+        yield (
+            f"In {column.files}, {column.name!r} has the one value {values_in_words([value])}, "
+            f"where a night usually has {usual:,} values."
+        )
+
+
+def _other_unit(column: Column, least_factor: float) -> Iterator[str]:
+    """A unit scales the small, the middle and the large numbers. A busy day moves only some."""
+    summary = column.tonight.summary
+    earlier = [cells.summary["magnitudes"] for cells in column.earlier]
+    if summary["distinct"] < 2 or not all([summary["magnitudes"], *earlier]):
+        return
+    sizes, usual = np.array(summary["magnitudes"]), np.median(earlier, axis=0)
+    direction = 1 if sizes[1] > usual[1] else -1
+    factors = (sizes / usual) ** direction
+    # An earlier night may lie halfway to tonight, or further if the factor is large.
+    margins = np.minimum(np.sqrt(factors), _CLEAR_FACTOR)
+    is_scaled = factors.min() >= least_factor and column.tonight.filled >= _LEAST_CELLS
+    if is_scaled and column.stands_out(
+        lambda cells: bool(((sizes / cells.summary["magnitudes"]) ** direction >= margins).all())
+    ):
+        yield (
+            f"In {column.files}, the numbers of {column.name!r} seem to be in another unit: their "
+            f"median size is {figure(sizes[1])}, where it usually is {figure(usual[1])}."
+        )
+
+
+def _swapped_columns(columns: list[Column], most_ratio: float) -> Iterator[str]:
+    def is_odd(column: Column) -> bool:
+        least = max(_LEAST_DISTANCE, 2 / sqrt(column.tonight.filled))
+        return all(column.tonight.distance(cells) > least for cells in reversed(column.earlier))
+
+    varied = (one for one in columns if one.tonight.summary["distinct"] > 1)
+    for pair in combinations(list(filter(is_odd, varied))[:_MOST_SWAPPED], 2):
+        if all(a.distance_to(b) <= most_ratio * a.distance_to(a) for a, b in (pair, pair[::-1])):
+            first, second = pair
+            yield (
+                f"In {first.files}, {first.name!r} and {second.name!r} seem swapped: "
+                f"{first.name!r} has {first.tonight.in_words()}, where it usually has "
+                f"{first.earlier[-1].in_words()}."
+            )
+
+
+def _lost_values(column: Column, least_share: float) -> Iterator[str]:
+    summary = column.tonight.summary
+    if column.is_free_to_vary or (summary["quantiles"] and not summary["values"]):
+        return
+    earlier = {value for cells in column.earlier for value in cells.summary["values"]}
+    for value in sorted(earlier.difference(summary["values"])):
+        yield from _lost_value(column, value, least_share)
+
+
+def _lost_value(column: Column, value: str, least_share: float) -> Iterator[str]:
+    usual = column.usual(lambda cells: cells.share(value))
+    is_common = usual >= least_share and usual * column.tonight.rows >= _LEAST_CELLS
+    if is_common and column.stands_out(lambda cells: cells.share(value) > 0):
+        yield (
+            f"In {column.files}, no row has {values_in_words([value])} in {column.name!r}, "
+            f"where {percent(usual)} of a night's rows usually do."
+        )
+
+
+def _new_values(
+    column: Column, least_rise: float, known_values: Callable[[str], pl.Series]
+) -> Iterator[str]:
+    seen, new_shares = set[str](), []
+    for cells in column.earlier:
+        new_shares.append(sum(map(cells.share, cells.summary["values"].keys() - seen)))
+        seen.update(cells.summary["values"])
+    tonight = column.tonight
+    if new := [value for value in tonight.summary["values"] if value not in seen]:
+        known = set(known_values(column.name))
+        new = [value for value in new if value not in known]
+    spellings = {_plain(value): value for value in sorted(seen)} if new else {}
+    for value in (value for value in new if tonight.share(value) >= _RESPELLED_SHARE):
+        if (old := spellings.get(_plain(value))) and tonight.summary["values"][value] > 2:
+            yield (
+                f"In {column.files}, {percent(tonight.share(value))} of the rows have "
+                f"{values_in_words([value])} in {column.name!r}, which earlier nights spell "
+                f"{values_in_words([old])}."
+            )
+            return
+    later_shares = new_shares[len(new_shares) // 2 :]  # at first, every value is new
+    share, usual = min(1, sum(map(tonight.share, new))), min(1, median(later_shares))
+    is_high = share >= max(later_shares) + least_rise and column.is_beyond_chance(share, usual)
+    if is_high and not column.is_free_to_vary:
+        yield (
+            f"In {column.files}, {percent(share)} of the rows have a new value in {column.name!r}, "
+            f"such as {values_in_words(new[:3])}, where {percent(usual)} usually do."
+        )
+
+
+def _plain(value: str) -> str:
+    """Return what stays of a value in any spelling.
+
+    >>> _plain("Café au lait") == _plain("CAFE_AU_LAIT"), _plain("07") == _plain("7.0")
+    (True, True)
+    >>> _plain("A-") == _plain("A"), _plain("1-2") == _plain("12")
+    (False, False)
+    """
+    if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", value):
+        return repr(float(value))
+    letters = unicodedata.normalize("NFKD", value.casefold())
+    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub(r"(?<=[^\W\d])[\s_.-]+(?=\w)", "", letters)

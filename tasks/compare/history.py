@@ -1,0 +1,244 @@
+"""A job's history: a summary of each of its recent published nights.
+
+Each run passes it on with its own night added, so it needs no older run. A first load records
+none. The next night makes one from that run's files, so a single run pays nothing for it.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.kernels.arrays import Floats
+from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.facts import ColumnSummary, DateColumn, HistoryFacts, Night
+from fuzzyrules.schemas.manifest import content_of
+from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.store import fingerprints
+from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.store.memo import MemoKind
+from fuzzyrules.tasks.compare.arrivals import Span, by_shard, not_skipped, rows_by_file, spans_of
+from fuzzyrules.tasks.compare.file_days import days_of_files, find_date_column
+from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.table.reader import ShardReader
+from fuzzyrules.tasks.table.shard import Shard
+from fuzzyrules.tasks.table.summary import summarise
+
+HISTORY = Stage[HistoryFacts]("history")
+RULE_COUNTS = "rule-counts.parquet"
+MOST_NIGHTS = 28
+LEAST_NIGHTS = 7
+"""With fewer, a night is not judged against the earlier ones."""
+MOST_VALUES = 100
+_COUNTS = ("counts", "antecedent_counts")
+_HISTORIES = MemoKind["History"](lambda _: 0)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The new rows of one day, or all those of a run whose files have no dates."""
+
+    day: int
+    is_dated: bool
+    spans: list[Span]
+    is_late: bool = False
+    """Whether the job has had this day already, or later ones. It may be only a part of its day."""
+    is_backfill: bool = False
+    """Whether it has had later ones."""
+
+    @property
+    def parts(self) -> list[int]:
+        return sorted({span.part for span in self.spans})
+
+
+@dataclass(frozen=True)
+class RuleCounts:
+    sides: pl.DataFrame
+    counts: Floats
+    """[whole rule or antecedent, rule, night]. NaN where the rule was not counted."""
+
+
+@dataclass(frozen=True)
+class History:
+    nights: list[Night] = field(default_factory=list)
+    last_day: int = 0
+    """The day of the last night, even if that brought no rows."""
+    date_column: DateColumn | None = None
+    """What dates the files, if their names do not."""
+    entry: Entry[HistoryFacts] | None = None
+
+    @property
+    def is_enough(self) -> bool:
+        return len(self.nights) >= LEAST_NIGHTS
+
+    @cached_property
+    def stamps(self) -> set[str]:
+        """The columns that have one value a night, as a month has, and so may change at once."""
+        names = {name for night in self.nights for name in night["columns"]}
+        return {name for name in names if self._is_stamp(name)}
+
+    def _is_stamp(self, name: str) -> bool:
+        summaries = [night["columns"][name] for night in self.nights if name in night["columns"]]
+        uniform = sum(column["distinct"] == 1 and not column["missing"] for column in summaries)
+        return 4 * uniform >= 3 * len(summaries)
+
+    @cached_property
+    def rule_table(self) -> pl.DataFrame | None:
+        is_stored = self.entry and RULE_COUNTS in self.entry.hashes
+        return self.entry.read(RULE_COUNTS) if self.entry and is_stored else None
+
+    def rule_counts(self, rules: pl.DataFrame) -> Floats:
+        """Return what is stored of these rules, as `RuleCounts.counts`."""
+        counts = np.full((2, rules.height, len(self.nights)), np.nan)
+        if (stored := self.rule_table) is not None:
+            key = pl.struct(SIDES).hash().alias("key")
+            wanted = rules.select(key).with_row_index()
+            stored = stored.select(key, *_COUNTS).join(wanted, on="key")
+            for side, name in enumerate(_COUNTS):
+                by_night = stored[name].list.to_array(len(self.nights)).to_numpy()
+                counts[side, stored["index"].to_numpy()] = by_night
+        return counts
+
+    def next_day(self, earlier: StoredRun, run: StoredRun) -> int:
+        """Return the day of a night whose rows give none."""
+        return (self.last_day or _day_of(earlier)) + days_between(earlier, run)
+
+    def arrivals(self, earlier: StoredRun, run: StoredRun, spans: list[Span]) -> list[Arrival]:
+        """Split the rows that are new since an earlier run by their days, the oldest first."""
+        days, by_day = days_of_files(run, spans, self.date_column), dict[int, list[Span]]()
+        undated = [span for span in spans if span.part not in days]
+        for span in (span for span in spans if span.part in days):
+            by_day.setdefault(days[span.part].toordinal(), []).append(span)
+        known = [night["day"] for night in self.nights if night["is_dated"]]
+        arrivals = []
+        for day, its_spans in sorted(by_day.items()):
+            # One later day is not enough, as a single file may be misdated.
+            is_backfill = sum(other > day for other in known) > 1
+            arrivals.append(Arrival(day, True, its_spans, is_backfill or day in known, is_backfill))
+        return arrivals + [Arrival(self.next_day(earlier, run), False, undated)] * bool(undated)
+
+
+def _day_of(run: StoredRun) -> int:
+    return datetime.fromisoformat(run.manifest["started"]).date().toordinal()
+
+
+def days_between(earlier: StoredRun, run: StoredRun) -> int:
+    """Return the days from one run to a later one, which count as at least one."""
+    start, end = (datetime.fromisoformat(one.manifest["started"]) for one in (earlier, run))
+    return max(1, round((end - start) / timedelta(days=1)))
+
+
+def history_of(run: StoredRun) -> History:
+    """Return the history up to a run: the one that it recorded, or else one of its files."""
+
+    def read() -> History:
+        address = run.manifest.get("history")
+        if entry := run.store.find(HISTORY, address.rpartition("/")[2]) if address else None:
+            return History(**entry.facts, entry=entry)
+        return _history_of_files(run)
+
+    return run.store.memo.find_or_put(_HISTORIES, run.run_id, read)
+
+
+def _history_of_files(run: StoredRun) -> History:
+    """Take the files of each day for a night. Without dates, each file is one."""
+    spans, column = list(spans_of(run)), None
+    if not (days := days_of_files(run, spans, None)) and (column := find_date_column(run, spans)):
+        days = days_of_files(run, spans, column)
+    inputs = run.manifest["inputs"]
+    if not (is_dated := 2 * len(days) > len({span.part for span in spans})):
+        if len(inputs) == 1:  # a file that grows, or a query, holds any number of nights
+            return History()
+        first = _day_of(run) - len(inputs) + 1
+        days = {part: date.fromordinal(max(1, first + part)) for part in range(len(inputs))}
+    by_day: dict[int, list[Span]] = {}
+    for span in (span for span in spans if span.part in days):
+        by_day.setdefault(days[span.part].toordinal(), []).append(span)
+    arrivals = [Arrival(day, is_dated, by_day[day]) for day in sorted(by_day)[-MOST_NIGHTS:]]
+    nights = summarised(run, arrivals, run)
+    for night, arrival in zip(nights, arrivals, strict=True):
+        night["is_one_run"] = is_dated and len(arrival.parts) == 1
+    nights = [_shortened(night) for night in nights if night["size"]]
+    return History(nights, max(days.values()).toordinal(), column)
+
+
+def summarised(run: StoredRun, arrivals: Iterable[Arrival], earlier: StoredRun) -> list[Night]:
+    """Summarise the columns that a run mines, and those that an earlier one mined."""
+    mined, inputs = {*run.mined, *earlier.mined}, run.manifest["inputs"]
+    columns = [name for name in run.table.columns if name in mined]
+    labellings = earlier.labellings | run.labellings
+    marks = {name: labelling.decimal for name, labelling in labellings.items()}
+    open_readers: dict[Shard, ShardReader] = {}
+
+    def night(arrival: Arrival) -> Night:
+        readers = []
+        for shard, mask in by_shard(run, arrival.spans):
+            if shard not in open_readers:
+                open_readers.clear()
+                open_readers[shard] = run.table.reader(run.store, shard)
+            readers += [open_readers[shard].narrowed(mask)] if mask.any() else []
+        rows = rows_by_file(arrival.spans)
+        is_whole = all(inputs[part]["rows"] == count for part, count in rows.items())
+        return {
+            "day": arrival.day,
+            "is_dated": arrival.is_dated,
+            "is_one_run": True,
+            "rows": sum(map(len, not_skipped(run, arrival.spans))),
+            "size": sum(reader.rows * reader.shard.weight for reader in readers),
+            "files": [_file_id(run, part) for part in rows] if is_whole else [],
+            "columns": summarise(readers, columns, marks),
+        }
+
+    return list(map(night, arrivals))
+
+
+def _file_id(run: StoredRun, part: int) -> str:
+    return content_of(run.manifest["inputs"][part])[:16]
+
+
+def spans_of_nights(run: StoredRun, nights: Sequence[Night]) -> dict[int, list[Span]]:
+    """Find the rows of those nights whose files a run still has, by the night's position."""
+    by_file: dict[str, list[Span]] = {}
+    for span in spans_of(run):
+        by_file.setdefault(_file_id(run, span.part), []).append(span)
+    return {
+        number: [span for file in night["files"] for span in by_file[file]]
+        for number, night in enumerate(nights)
+        if night["files"] and by_file.keys() >= set(night["files"])
+    }
+
+
+def _shortened(night: Night) -> Night:
+    def commonest(column: ColumnSummary) -> ColumnSummary:
+        return column | {"values": dict(list(column["values"].items())[:MOST_VALUES])}
+
+    return night | {"columns": {name: commonest(one) for name, one in night["columns"].items()}}
+
+
+def save_history(
+    run: StoredRun, history: History, tonight: list[Night], day: int, rules: RuleCounts | None
+) -> str:
+    """Store a history with more nights, and return its address. `rules` covers all nights."""
+    nights = [*history.nights, *map(_shortened, tonight)]
+    kept = [number for number, night in enumerate(nights) if night["size"]][-MOST_NIGHTS:]
+
+    def build(draft: Draft) -> HistoryFacts:
+        table = None if tonight else history.rule_table
+        if rules and kept:
+            counts = {
+                name: pl.Series(by_night[:, kept], nan_to_null=True).arr.to_list()
+                for name, by_night in zip(_COUNTS, rules.counts, strict=True)
+            }
+            table = rules.sides.with_columns(**counts)
+        if table is not None:
+            draft.write(RULE_COUNTS, table, tables.RuleCounts.to_schema())
+        return {
+            "nights": [nights[number] for number in kept],
+            "last_day": day,
+            "date_column": history.date_column,
+        }
+
+    return run.store.put(HISTORY, fingerprints.of_content([HISTORY, run.run_id]), build).address

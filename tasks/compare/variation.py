@@ -1,0 +1,70 @@
+"""How much each rule's confidence varies from night to night, and whether a night lies outside.
+
+Confidences are taken on the arcsine scale, where the sampling variance depends only on the rows.
+Whole nights differ beyond that, and this extra variance is estimated as by DerSimonian and Laird.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from fuzzyrules.kernels.arrays import Floats
+from fuzzyrules.tasks.compare.history import LEAST_NIGHTS
+
+
+def _angles(counts: Floats) -> tuple[Floats, Floats]:
+    """Return Anscombe's transform of the confidences, and the inverse of its variance."""
+    hits, rows = counts
+    return np.arcsin(np.sqrt((hits + 3 / 8) / (rows + 3 / 4))), (4 * rows + 2) * (rows >= 1)
+
+
+@dataclass(frozen=True)
+class Variation:
+    counts: Floats
+    """[whole rule or antecedent, rule, night]. NaN where the rule was not counted."""
+
+    @cached_property
+    def usual_range(self) -> Floats:
+        """Each rule's lowest and highest confidence, in nights with half its usual rows or more."""
+        hits, rows = np.nan_to_num(self.counts)
+        usual_rows = rows.sum(axis=1) / np.maximum(1, (rows > 0).sum(axis=1))
+        is_large = (rows > 0) & (2 * rows >= usual_rows[:, None])
+        confidence = hits / np.where(is_large, rows, 1)
+        lowest = confidence.min(axis=1, where=is_large, initial=1)
+        return np.column_stack([lowest, confidence.max(axis=1, where=is_large, initial=0)])
+
+    def adjusted_p(self, tonight: Floats, level: float) -> Floats:
+        """Test each rule by Student's t, with Bonferroni's correction.
+
+        A rule gets 1 if it has too few nights, lies in its usual range, or is far from the `level`.
+        """
+        p, (angles, weights) = np.ones(tonight.shape[1]), _angles(np.nan_to_num(self.counts))
+        nights = (weights > 0).sum(axis=1)
+        tested = np.flatnonzero((nights >= LEAST_NIGHTS) & (tonight[1] >= 1))
+        if not len(tested):
+            return p
+        angles, weights, nights = angles[tested], weights[tested], nights[tested]
+        between = _variance_between(angles, weights, nights)
+        weights = weights / (1 + weights * between[:, None])
+        angle, weight = _angles(tonight[:, tested])
+        variance = between + 1 / weight + 1 / weights.sum(axis=1)
+        t = np.abs(angle - np.average(angles, axis=1, weights=weights)) / np.sqrt(variance)
+        confidence, (lowest, highest) = np.divide(*tonight[:, tested]), self.usual_range[tested].T
+        is_far = t >= -NormalDist().inv_cdf(level / 2 / len(tested))
+        if (odd := is_far & ((confidence < lowest) | (confidence > highest))).any():
+            from scipy.special import stdtr  # most nights need not wait for this import
+
+            # Only the variance between nights is an estimate, which gives Satterthwaite's degrees.
+            degrees = (nights - 1) * (variance / np.maximum(between, variance / 100)) ** 2
+            p[tested[odd]] = np.minimum(1, 2 * len(tested) * stdtr(degrees[odd], -t[odd]))
+        return p
+
+
+def _variance_between(angles: Floats, weights: Floats, nights: Floats) -> Floats:
+    total = weights.sum(axis=1)
+    mean = np.average(angles, axis=1, weights=weights, keepdims=True)
+    excess = (weights * (angles - mean) ** 2).sum(axis=1) - (nights - 1)
+    between: Floats = np.maximum(0, excess / (total - (weights**2).sum(axis=1) / total))
+    return between
