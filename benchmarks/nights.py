@@ -139,10 +139,10 @@ def replay(job: Job, until: date, faults: dict[str, Fault], *, plants_a_fall: bo
 
 
 def last_night(tables: Tables, repeats: int) -> None:
-    """Every night before the 365th is really run, so the store is as it would be."""
+    """Every night before the 365th is really run and kept, so the store is as it would be."""
     days = flights_by_day()
     for name, settings in (("five columns", FIVE_COLUMNS), ("init's file", None)):
-        job = Job(tables.scratch / str(settings is None), days)
+        job = Job(tables.scratch / str(settings is None), days, keep_runs=None)
         job.first_load(END_OF_JANUARY, settings)
         for day in job.each_night(END_OF_YEAR):
             if day == END_OF_YEAR:
@@ -150,7 +150,7 @@ def last_night(tables: Tables, repeats: int) -> None:
         pl.concat(days.values()).write_csv(job.folder / "year.csv")
         cold = job.folder / "cold.toml"
         cold.write_text(job.toml.read_text().replace('"days"', '"year.csv"'))
-        warm_up = partial(_warm_up, job.toml, before)
+        warm_up = partial(_warm_up, job.toml)
         contestants = {
             "one file, cold": Contestant(
                 partial(_mine, cold, job.folder / "cold"),
@@ -169,15 +169,19 @@ def last_night(tables: Tables, repeats: int) -> None:
 
 def _mine(toml: Path, state: Path) -> None:
     places = {"store": state / "store", "out": state / "out"}
-    fuzzyrules.mine(toml, keep_runs=1, report=False, checks="warn", **places)
+    fuzzyrules.mine(toml, report=False, **places)
 
 
-def _warm_up(toml: Path, before: Path) -> None:
-    """Run both contestants in stores of their own."""
-    _restore(before, warm := before.with_name("warm"))
-    _mine(toml, warm)
-    shutil.rmtree(warm)
-    _mine(toml.with_name("cold.toml"), warm)
+def _warm_up(toml: Path) -> None:
+    """Run two nights of a small job with the same settings."""
+    shutil.rmtree(folder := toml.with_name("warm"), ignore_errors=True)
+    (folder / "days").mkdir(parents=True)
+    shutil.copy(toml, folder)
+    for count, path in enumerate(sorted(toml.with_name("days").iterdir())[:20], 1):
+        shutil.copy(path, folder / "days")
+        if count > 18:
+            _mine(folder / toml.name, folder)
+    _mine(toml.with_name("cold.toml"), folder / "cold")
 
 
 def _restore(saved: Path, live: Path) -> None:

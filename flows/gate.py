@@ -12,15 +12,13 @@ from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.compare.changes import notable_in_words
-from fuzzyrules.tasks.compare.checked_run import MOST_TOLD, CheckedRun
+from fuzzyrules.tasks.compare.checked_run import HOW_FILES_ARE_READ, MOST_TOLD, CheckedRun
 from fuzzyrules.tasks.compare.checks import check
 from fuzzyrules.tasks.compare.history import LEAST_NIGHTS
 from fuzzyrules.tasks.compare.rule_changes import RuleChanges
 from fuzzyrules.tasks.publish.destination import destination
 from fuzzyrules.tasks.session import Session, log
 from fuzzyrules.tasks.stored import StoredRun
-
-_SAME_ROWS_HOWEVER_SET = ("shard_rows", "drop")
 
 
 def review(session: Session, run: StoredRun, history: list[Manifest]) -> None:
@@ -81,13 +79,12 @@ def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Checked
     job, out = session.job, session.settings.out
     folder = destination(out).location if out else None
     published = runs.baseline(history, job.configuration, folder)
-    if published is None:
+    if not (published := published and runs.read_manifest(run.root, published["run_id"])):
         return CheckedRun(run, None, None, "No run has been published to compare with.", False)
     baseline = StoredRun(run.root, published, run.store)
     before, now = baseline.settings, session.settings
     changed = {name for name, value in vars(now).items() if value != getattr(before, name)}
-    reading = changed.intersection(names_in("reading")).difference(_SAME_ROWS_HOWEVER_SET)
-    if reading or published["source"] != job.location:
+    if changed & HOW_FILES_ARE_READ or published["source"] != job.location:
         return CheckedRun(run, None, None, "The source, or how it is read, was changed.", True)
     is_mined_alike = changed <= set(names_in("output"))
     is_mined_alike &= published["schema_text"] == job.schema_text

@@ -75,7 +75,7 @@ class Record:
         self, session: Session, run_id: str, flow_run_id: str | None, *, is_quiet: bool = False
     ) -> None:
         job, root = session.job, session.store.root
-        self.history = runs.history(root)
+        self.history = runs.history(root, brief=True)
         previous = _previous(self.history, job)
         self._session, self._is_quiet = session, is_quiet or session.store.dry
         self._earlier = runs.resolve(root, job.base_run) if job.base_run else previous

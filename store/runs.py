@@ -27,6 +27,7 @@ WITH_RESULT = (COMPLETE, HELD)
 LATEST = "latest"
 ALIVE = "alive"
 PENDING = ".pending"
+_INPUTS = b'\n "inputs": [\n'  # most of a manifest, where a job has had many nights
 _RUN_ID = re.compile("[0-9a-f]{12}")
 NO_RECORDED_CAUSE = "It ended with no record of why: it was killed, or the disk was full."
 
@@ -85,9 +86,14 @@ def _with_checksum(manifest: Manifest) -> bytes:
     return _first_line(rest) + b"\n" + rest
 
 
-def _checked(content: bytes) -> Manifest | None:
+def _checked(content: bytes, *, brief: bool = False) -> Manifest | None:
+    """Parse a manifest if it is as it was written. A `brief` one has no `inputs`."""
     first, _, rest = content.partition(b"\n")
-    return upgraded(json.loads(b"{" + rest)) if first == _first_line(rest) else None
+    if first != _first_line(rest):
+        return None
+    if brief and (start := rest.find(_INPUTS)) >= 0:
+        rest = rest[: start + len(_INPUTS)] + rest[rest.index(b"\n ]", start) :]
+    return upgraded(json.loads(b"{" + rest))
 
 
 def save(store: Store, manifest: Manifest) -> None:
@@ -137,12 +143,12 @@ def withdraw(root: Path, run_id: str) -> None:
     pending_path(root, run_id).unlink(missing_ok=True)
 
 
-def _read(root: Path, run_id: str) -> Manifest | None:
+def _read(root: Path, run_id: str, *, brief: bool = False) -> Manifest | None:
     """Read a manifest. A run that was killed while running is reported as failed."""
     path = manifest_path(root, run_id)
     was_running = is_running(root, run_id)  # checked first, as the run may finish meanwhile
     try:
-        manifest = _checked(path.read_bytes())
+        manifest = _checked(path.read_bytes(), brief=brief)
     except FileNotFoundError:
         return None
     except OSError as error:
@@ -157,10 +163,10 @@ def _read(root: Path, run_id: str) -> Manifest | None:
     return manifest
 
 
-def read_manifest(root: Path, run_id: str) -> Manifest | None:
+def read_manifest(root: Path, run_id: str, *, brief: bool = False) -> Manifest | None:
     """Read a manifest. Return None if it is gone, or with a warning if it is damaged."""
     try:
-        return _read(root, run_id)
+        return _read(root, run_id, brief=brief)
     except DamagedManifestError as error:
         logging.getLogger("fuzzyrules").warning("A run is skipped: %s", error)
         return None
@@ -182,9 +188,9 @@ def damaged(root: Path) -> list[str]:
     return damaged_ids
 
 
-def history(root: Path) -> list[Manifest]:
-    """Return every run, the oldest first."""
-    manifests = (read_manifest(root, run_id) for run_id in run_ids(root))
+def history(root: Path, *, brief: bool = False) -> list[Manifest]:
+    """Return every run, the oldest first. `brief` leaves out their `inputs`, which is quicker."""
+    manifests = (read_manifest(root, run_id, brief=brief) for run_id in run_ids(root))
     return sorted(filter(None, manifests), key=lambda manifest: str(manifest["started"]))
 
 
@@ -214,7 +220,8 @@ def baseline(manifests: list[Manifest], configuration: str, folder: str | None) 
 
 def latest(root: Path) -> Manifest | None:
     """Return the complete run that finished, or was accepted, last."""
-    return next(reversed(complete(history(root))), None)
+    newest_first = reversed(complete(history(root, brief=True)))
+    return next(filter(None, (read_manifest(root, run["run_id"]) for run in newest_first)), None)
 
 
 def require_store(root: Path) -> None:

@@ -31,6 +31,7 @@ from fuzzyrules.tasks.text.words import files_in_words, short_names
 RECENT_NIGHTS = 7
 MOST_TOLD = 5
 _LONGEST_VALUE = 60
+HOW_FILES_ARE_READ = set(names_in("reading")) - {"shard_rows", "drop"}
 _HOW_CELLS_ARE_READ = ("missing", "missing_as_item", "fold_case", "decimal", "columns", "fuzzy")
 
 Verdict = tuple[bool, str]
@@ -100,7 +101,7 @@ class CheckedRun:
     @cached_property
     def is_read_alike(self) -> bool:
         """Whether the settings still give the same rows the same values."""
-        names = (*_HOW_CELLS_ARE_READ, *names_in("shape"))
+        names = (*HOW_FILES_ARE_READ, *_HOW_CELLS_ARE_READ, *names_in("shape"))
         return bool(self.baseline and not _differ(self.baseline.settings, self.run.settings, names))
 
     @cached_property

@@ -23,7 +23,7 @@ from fuzzyrules.tasks.compare.checked_run import (
     values_in_words,
     verdict,
 )
-from fuzzyrules.tasks.compare.history import LEAST_NIGHTS
+from fuzzyrules.tasks.compare.history import LEAST_TO_COMPARE
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.table.reader import read_stored
@@ -137,7 +137,7 @@ class DriftChecks:
                 for name in night["columns"]
                 if name in present
             )
-            nights.append([column for column in columns if len(column.earlier) >= LEAST_NIGHTS - 2])
+            nights.append([column for column in columns if len(column.earlier) >= LEAST_TO_COMPARE])
         return nights
 
     def _faults(self, name: str, find: Callable[[Column, float], Iterable[str]]) -> list[str]:

@@ -32,6 +32,8 @@ RULE_COUNTS = "rule-counts.parquet"
 MOST_NIGHTS = 28
 LEAST_NIGHTS = 7
 """With fewer, a night is not judged against the earlier ones."""
+LEAST_TO_COMPARE = 5
+"""Of those, so many must have enough rows for the column or the rule in question."""
 MOST_VALUES = 100
 _COUNTS = ("counts", "antecedent_counts")
 _HISTORIES = MemoKind["History"](lambda _: 0)

@@ -11,7 +11,8 @@ from statistics import NormalDist
 import numpy as np
 
 from fuzzyrules.kernels.arrays import Floats
-from fuzzyrules.tasks.compare.history import LEAST_NIGHTS
+from fuzzyrules.tasks.compare.arrivals import Mask
+from fuzzyrules.tasks.compare.history import LEAST_TO_COMPARE, MOST_NIGHTS
 
 
 def _angles(counts: Floats) -> tuple[Floats, Floats]:
@@ -26,12 +27,18 @@ class Variation:
     """[whole rule or antecedent, rule, night]. NaN where the rule was not counted."""
 
     @cached_property
+    def _is_large(self) -> Mask:
+        """Mark for each rule the nights with half its usual rows or more."""
+        rows = np.nan_to_num(self.counts[1])
+        usual_rows = rows.sum(axis=1) / np.maximum(1, (rows >= 1).sum(axis=1))
+        is_large: Mask = (rows >= 1) & (2 * rows >= usual_rows[:, None])
+        return is_large
+
+    @cached_property
     def usual_range(self) -> Floats:
-        """Each rule's lowest and highest confidence, in nights with half its usual rows or more."""
-        hits, rows = np.nan_to_num(self.counts)
-        usual_rows = rows.sum(axis=1) / np.maximum(1, (rows > 0).sum(axis=1))
-        is_large = (rows > 0) & (2 * rows >= usual_rows[:, None])
-        confidence = hits / np.where(is_large, rows, 1)
+        """Each rule's lowest and highest confidence in those nights."""
+        is_large = self._is_large
+        confidence = self.counts[0] / np.where(is_large, self.counts[1], 1)
         lowest = confidence.min(axis=1, where=is_large, initial=1)
         return np.column_stack([lowest, confidence.max(axis=1, where=is_large, initial=0)])
 
@@ -42,7 +49,9 @@ class Variation:
         """
         p, (angles, weights) = np.ones(tonight.shape[1]), _angles(np.nan_to_num(self.counts))
         nights = (weights > 0).sum(axis=1)
-        tested = np.flatnonzero((nights >= LEAST_NIGHTS) & (tonight[1] >= 1))
+        tested = np.flatnonzero(
+            (self._is_large.sum(axis=1) >= LEAST_TO_COMPARE) & (tonight[1] >= 1)
+        )
         if not len(tested):
             return p
         angles, weights, nights = angles[tested], weights[tested], nights[tested]
@@ -57,7 +66,9 @@ class Variation:
             from scipy.special import stdtr  # most nights need not wait for this import
 
             # Only the variance between nights is an estimate, which gives Satterthwaite's degrees.
+            # Real nights have heavy tails, so no rule gets more than a full history would give.
             degrees = (nights - 1) * (variance / np.maximum(between, variance / 100)) ** 2
+            degrees = np.minimum(degrees, MOST_NIGHTS - 1)
             p[tested[odd]] = np.minimum(1, 2 * len(tested) * stdtr(degrees[odd], -t[odd]))
         return p
 
