@@ -154,7 +154,7 @@ class CheckedRun:
         if self.baseline is None or not self.is_read_alike:
             return None
         nights = [night for arrival, night in self.tonight if not arrival.is_late]
-        if not nights and (self.arrived or self.needs_no_new_rows):
+        if not nights and (self.history.entry if self.arrived else self.needs_no_new_rows):
             return self.baseline.manifest.get("history")
         rules = RuleChanges.between(self.baseline, self.run).notable.nightly
         return save_history(self.run, self.history, nights, self.day, rules)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from itertools import chain, groupby
+from statistics import median
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,7 @@ from fuzzyrules.tasks.compare.checked_run import (
     values_in_words,
     verdict,
 )
+from fuzzyrules.tasks.compare.history import LEAST_NIGHTS, History
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.stored import StoredRun
@@ -130,7 +132,7 @@ def _without_transient(run: StoredRun, names: list[str]) -> list[str]:
 
 
 def _empty_columns(checked: CheckedRun, spans: list[Span], names: list[str]) -> list[str]:
-    """Return the columns that are empty in a file's mined rows, unless they are so every week."""
+    """Return the columns that are empty in a file's mined rows, unless that is usual."""
     run, part = checked.run, spans[0].part
     [night] = (night for arrival, night in checked.tonight if part in arrival.parts)
     empty = [name for name in names if name not in run.table.cleaning.one_hot]
@@ -142,10 +144,14 @@ def _empty_columns(checked: CheckedRun, spans: list[Span], names: list[str]) -> 
     for shard, mask in rows:
         reader = run.table.reader(run.store, shard)
         empty = [name for name in empty if reader.is_missing(name)[mask].all()]
-    alike = [one for one in checked.history.nights if (night["day"] - one["day"]) % 7 == 0]
+    return [name for name in empty if not _is_often_empty(checked.history, name, night["day"])]
 
-    def is_rhythm(name: str) -> bool:
-        earlier = [one["columns"][name]["distinct"] for one in alike if name in one["columns"]]
-        return checked.history.is_enough and bool(earlier) and not any(earlier)
 
-    return [name for name in empty if not is_rhythm(name)]
+def _is_often_empty(history: History, name: str, day: int) -> bool:
+    """Whether a column is mostly empty in most nights, or always empty on this day of the week."""
+    nights = [night for night in history.nights if name in night["columns"]]
+    if len(nights) < LEAST_NIGHTS:
+        return False
+    shares = [(night["day"], night["columns"][name]["missing"] / night["size"]) for night in nights]
+    on_that_day = [share for other, share in shares if (day - other) % 7 == 0]
+    return median(share for _, share in shares) > 0.5 or min(on_that_day, default=0) == 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pytest
 
 import fuzzyrules
 
@@ -58,6 +59,15 @@ class Month:
 
 def failed(manifest):
     return {check["name"]: check["detail"] for check in manifest["checks"] if not check["passed"]}
+
+
+def held(month, **changes):
+    """Mine, and return the failed checks of the run that must be held."""
+    before = month.published()
+    with pytest.raises(fuzzyrules.HeldError) as raised:
+        month.mine(**changes)
+    assert month.published() == before
+    return failed(raised.value.manifest)
 
 
 def with_typo(table):

@@ -6,20 +6,15 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from tests.nights.month import CARRIERS, SETTINGS, Month, failed, flights, with_typo
+from tests.nights.month import CARRIERS, SETTINGS, Month, failed, flights, held, with_typo
 from tests.paths import PAPER
 
-NAMES = ["dimensions", "columns", "duplicate_files", "new_rows", "invalid_rows", "rules"]
+NAMES = [
+    "dimensions", "columns", "duplicate_files", "new_rows", "invalid_rows", "rules",
+    "repeated_rows", "lost_rows", "missing_cells", "constant_columns", "units", "swapped_columns",
+    "lost_values", "new_values",
+]  # fmt: skip
 CONTRACT = {"on_invalid": "quarantine", "columns": {"haul": {"allowed": ["short", "long"]}}}
-
-
-def held(month, **changes):
-    """Mine, and return the failed checks of the run that must be held."""
-    before = month.published()
-    with pytest.raises(fuzzyrules.HeldError) as raised:
-        month.mine(**changes)
-    assert month.published() == before
-    return failed(raised.value.manifest)
 
 
 def test_a_month_in_which_each_bad_night_is_held_and_no_good_one(tmp_path):
@@ -91,7 +86,7 @@ def test_the_same_rows_in_another_format_and_order_of_columns_are_a_duplicate(mo
     table.select(reversed(table.columns)).write_parquet(month.days / "again.parquet")
     assert held(month).keys() == {"duplicate_files"}
     table.with_columns(pl.col("status").reverse()).write_parquet(month.days / "again.parquet")
-    assert failed(month.mine().manifest) == {}
+    assert held(month).keys() == {"repeated_rows"}
 
 
 def test_a_copy_is_a_duplicate_even_on_the_first_load_and_only_while_it_is_new(tmp_path):
@@ -175,6 +170,7 @@ def test_each_check_has_its_action_and_threshold(month):
         ("stop", "'hold', 'off'"), (True, "a table"), ({"rule": "off"}, "mean 'rules'"),
         ({"rules": "stop"}, "checks.rules must"), ({"columns": 0.5}, "no threshold"),
         ({"rules": 2}, "between 0 and 1"), ({"rules": {"limit": 1}}, "action and threshold"),
+        ({"units": 0.5}, "a factor above 1"),
     ],
 )  # fmt: skip
 def test_a_wrong_setting_is_refused(checks, told):

@@ -130,4 +130,26 @@ ADDED_NOTES = [
     Inserted(["inspect > faulty > notes"], 0, SPLIT_NOTE % "sql;excel"),
 ]
 
-ACCEPTED = {"81aed32": [*INTERVALS, *PMML, *REWORDED_NOTES, *ADDED_NOTES]}
+
+def added_checks(places, repeats, rows, earlier_rows):
+    lost = f"{rows} rows count, where {earlier_rows} did in the last published run."
+    return [
+        Inserted(places, 6, {"name": "repeated_rows", "passed": True, "detail": repeats}),
+        Inserted(places, 7, {"name": "lost_rows", "passed": True, "detail": lost}),
+    ]
+
+
+# There are more checks, whose verdicts follow the six of d3eb2a5. docs/upgrading.md tells users.
+NO_REPEATS = "No new file largely repeats other rows."
+EQUAL_ROWS = "Equal rows are common in this source, so none counts as a repeat."
+SIXTH_NIGHT = ["nights > its *checks", "nights > published/manifest.json > checks"]
+ADDED_CHECKS = [
+    *added_checks(["nights > good night > json > checks"], NO_REPEATS, 200, 160),
+    *added_checks(SIXTH_NIGHT, NO_REPEATS, 240, 200),
+    *added_checks(["notable_change > result > manifest > checks"], EQUAL_ROWS, 320, 160),
+]
+
+ACCEPTED = {
+    "81aed32": [*INTERVALS, *PMML, *REWORDED_NOTES, *ADDED_NOTES],
+    "d3eb2a5": ADDED_CHECKS,
+}
