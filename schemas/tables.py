@@ -270,3 +270,8 @@ class RuleCounts(DataFrameModel):
     consequent: pl.List = Field(dtype_kwargs={"inner": ITEM})
     counts: pl.List = Field(dtype_kwargs={"inner": pl.Float64})
     antecedent_counts: pl.List = Field(dtype_kwargs={"inner": pl.Float64})
+
+    @pandera.dataframe_check
+    @classmethod
+    def both_lists_have_the_same_nights(cls, data: PolarsData) -> Verdict:
+        return each_row(data, pl.col("counts").list.len() == pl.col("antecedent_counts").list.len())

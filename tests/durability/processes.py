@@ -16,7 +16,7 @@ from tests.paths import PAPER
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
-    [f"fuzzyrules.{name}" for name in ("cli.main", "cli.screens", "cli.audit_screens", "api")]
+    [f"fuzzyrules.{name}" for name in ("cli.main", "cli.mining", "cli.auditing", "api")]
     + ["pandera.strategies", "pandera.backends.polars.register"]
 )
 _EVENTS = {"open", "os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir", "ctypes.dlopen"}

@@ -49,6 +49,12 @@ GOOD = {
     tables.failures: ([N], one_row(row=N, column="a", check="min", value="1", file="t.csv")),
     tables.row_numbers: ([N], one_row(row=N)),
     tables.Keys.to_schema: ([], one_row(hash=1).cast(pl.UInt64)),
+    tables.RuleCounts.to_schema: (
+        [],
+        one_row(
+            antecedent=items("a=x"), consequent=items("b=x"), counts=[1.0], antecedent_counts=[2.0]
+        ),
+    ),
     tables.profile: (
         [N],
         one_row(dimension="a", cardinality=2, missing=N, numbers=2, whole_numbers=2),
@@ -214,6 +220,7 @@ FAULTS = {
         "row_is_at_most_n": [{"row": pl.col("row") + 1}],
     },
     "Keys": {"hash: field_uniqueness": [lambda table: pl.concat([table, table])]},
+    "RuleCounts": {"both_lists_have_the_same_nights": [{"counts": [1.0, 1.0]}]},
     "ColumnValues": {
         "whole": [{"number": 1.5}],
         "date": [{"is_time": False}],
