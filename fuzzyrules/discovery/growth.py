@@ -2,12 +2,15 @@
 
 import glob
 import os
+from pathlib import Path
 
 from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.manifest import columns_over_lambda
 from fuzzyrules.schemas.secrets import is_database_url
+from fuzzyrules.sources.files import SQLITE
 from fuzzyrules.sources.objects.client import is_object_url, is_prefix
+from fuzzyrules.sources.streams import first_bytes
 from fuzzyrules.tasks.table.facts import ColumnFacts
 
 LEAST_LAMBDA = 100
@@ -17,7 +20,8 @@ def is_growing(job: Job) -> bool:
     location = job.location or ""
     is_glob = glob.has_magic(location) and not os.path.exists(location)
     is_remote_folder = is_object_url(location) and is_prefix(location)
-    is_query = is_database_url(location) or job.settings.query
+    is_sqlite = os.path.isfile(location) and first_bytes(Path(location)).startswith(SQLITE)
+    is_query = is_sqlite or is_database_url(location) or job.settings.query
     return bool(os.path.isdir(location) or is_glob or is_remote_folder or is_query)
 
 

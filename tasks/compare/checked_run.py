@@ -146,8 +146,8 @@ class CheckedRun:
     @property
     def recent_new_rows(self) -> list[int]:
         """The same, with tonight."""
-        tonight = [night["rows"] for arrival, night in self.tonight if not arrival.is_backfill]
-        return [*self.earlier_new_rows, *filter(None, tonight)][-RECENT_NIGHTS:]
+        rows = sum(night["rows"] for arrival, night in self.tonight if not arrival.is_backfill)
+        return [*self.earlier_new_rows, *[rows] * bool(rows)][-RECENT_NIGHTS:]
 
     def save_history(self) -> str | None:
         """Store the history with tonight in it. After a change of settings it starts anew."""

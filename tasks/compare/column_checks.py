@@ -1,12 +1,14 @@
 """The checks that the mined columns are still there, and are mined as before."""
 
 from collections import Counter
+from collections.abc import Iterator
 from itertools import chain, groupby
 from statistics import median
 
 import numpy as np
 import polars as pl
 
+from fuzzyrules.schemas.facts import Night
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.compare.arrivals import Span, by_shard, not_skipped, spans_of
 from fuzzyrules.tasks.compare.checked_run import (
@@ -90,8 +92,7 @@ def columns(checked: CheckedRun) -> Verdict:
         for column in before.manifest["dimensions"]
         if column["qualified"] and column["dimension"] not in optional
     }
-    for part, group in groupby(checked.arrived, lambda span: span.part):
-        spans = list(group)
+    for part, spans, night in _files_by_night(checked):
         present = read_stored(run.store, spans[0].shard.key).present
         lacking = [name for name in missing if name not in present]
         if lacking := _without_transient(checked.baseline, lacking):
@@ -103,7 +104,7 @@ def columns(checked: CheckedRun) -> Verdict:
             and ((cells + 1) / (before.manifest["rows"] + 2)) ** checked.new_rows[part]
             < _EMPTY_BY_CHANCE
         ]
-        empty = _empty_columns(checked, spans, usually_filled)
+        empty = _empty_columns(checked, spans, night, usually_filled)
         if empty := _without_transient(checked.baseline, empty):
             faults.append(f"{checked.names[part]} has only empty cells in {listing(empty)}.")
             kept = not_skipped(run, spans)
@@ -113,8 +114,14 @@ def columns(checked: CheckedRun) -> Verdict:
                     f" They hold {values_in_words(sorted(markers))}, which marks a missing cell; "
                     f"{usual} of the earlier cells are missing."
                 )
-    passed, detail = verdict(faults, "Every new file has the mined columns.")
+    passed, detail = verdict(list(dict.fromkeys(faults)), "Every new file has the mined columns.")
     return passed, detail + " A column with required = false may be lacking." * (not passed)
+
+
+def _files_by_night(checked: CheckedRun) -> Iterator[tuple[int, list[Span], Night]]:
+    for arrival, night in checked.tonight:
+        for part, spans in groupby(arrival.spans, lambda span: span.part):
+            yield part, list(spans), night
 
 
 def _cells_of(run: StoredRun, span: Span, name: str) -> pl.Series:
@@ -131,10 +138,11 @@ def _without_transient(run: StoredRun, names: list[str]) -> list[str]:
     return [name for name in names if name in last or not 0 < 2 * files[name] < len(headers)]
 
 
-def _empty_columns(checked: CheckedRun, spans: list[Span], names: list[str]) -> list[str]:
+def _empty_columns(
+    checked: CheckedRun, spans: list[Span], night: Night, names: list[str]
+) -> list[str]:
     """Return the columns that are empty in a file's mined rows, unless that is usual."""
-    run, part = checked.run, spans[0].part
-    [night] = (night for arrival, night in checked.tonight if part in arrival.parts)
+    run = checked.run
     empty = [name for name in names if name not in run.table.cleaning.one_hot]
     # The night's summary rules most columns out unread.
     rows = list(by_shard(run, spans)) if night["size"] else []

@@ -1,6 +1,6 @@
 """The checks that compare each mined column of a night with the nights before it.
 
-A fault must set the night apart from all earlier ones, and by more than chance.
+A fault must set the night apart from nearly all earlier ones, and by more than chance.
 """
 
 import re
@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, islice
 from math import asin, sqrt
 from statistics import median
 
@@ -23,12 +23,13 @@ from fuzzyrules.tasks.compare.checked_run import (
     values_in_words,
     verdict,
 )
-from fuzzyrules.tasks.compare.history import LEAST_TO_COMPARE
+from fuzzyrules.tasks.compare.history import LEAST_TO_COMPARE, MOST_VALUES
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.table.reader import read_stored
 from fuzzyrules.tasks.text.words import figure
 
+_NIGHTS_FOR_AN_OUTLIER = 12
 _LEAST_CELLS = 20
 _DEVIATIONS = 5
 _RESPELLED_SHARE = 0.01
@@ -55,6 +56,15 @@ class Cells:
 
     def share(self, value: str) -> float:
         return self.summary["values"].get(value, 0) / self.rows
+
+    @property
+    def common(self) -> dict[str, int]:
+        return dict(islice(self.summary["values"].items(), MOST_VALUES))
+
+    def share_of_common(self, values: Iterable[str]) -> float:
+        """Return the share of some common values. In a column of lists, each member is a cell."""
+        common = self.common
+        return sum(common[value] for value in values) / max(self.rows, sum(common.values()))
 
     def distance(self, other: "Cells") -> float:
         """Return how far the two distributions lie apart, from 0 to 1."""
@@ -84,16 +94,17 @@ class Column:
     is_free_to_vary: bool
     """Whether its values may change at once, as in a month's column or in a late part of a day."""
 
-    def stands_out(self, differs_from: Callable[[Cells], bool], outliers: int = 0) -> bool:
-        """Whether tonight differs from every earlier night.
+    def stands_out(self, differs_from: Callable[[Cells], bool]) -> bool:
+        """Whether tonight differs from the earlier nights.
 
-        Up to two other days of the week may be like tonight if they always are, as where a shop is
-        closed on Sundays. So may a few `outliers`, but not the last night.
+        A few of those may be like it, such as a storm or a fault that was published, but not the
+        last. So may up to two other days of the week, as where a shop is closed on Sundays.
         """
         alike = [cells.day for cells in self.earlier if not differs_from(cells)]
-        if len(alike) <= outliers and self.earlier[-1].day not in alike:
-            return True
         weekdays = {day % 7 for day in alike}
+        is_rare = len(alike) <= len(self.earlier) // _NIGHTS_FOR_AN_OUTLIER
+        if is_rare and self.earlier[-1].day not in alike:
+            return True
         on_those_days = sum(cells.day % 7 in weekdays for cells in self.earlier)
         is_rhythm = len(weekdays) <= 2 and on_those_days == len(alike) >= 2 * len(weekdays)
         return is_rhythm and self.tonight.day % 7 not in weekdays
@@ -193,7 +204,7 @@ def _cells(name: str, nights: list[Night]) -> list[Cells]:
 def _missing_cells(column: Column, least_rise: float) -> Iterator[str]:
     share, usual = column.tonight.missing_share, column.usual(lambda cells: cells.missing_share)
     if column.is_beyond_chance(share, usual) and column.stands_out(
-        lambda cells: share >= cells.missing_share + least_rise, outliers=len(column.earlier) // 10
+        lambda cells: share >= cells.missing_share + least_rise
     ):
         yield (
             f"In {column.files}, {percent(share)} of the cells of {column.name!r} are missing, "
@@ -282,12 +293,13 @@ def _lost_value(column: Column, value: str, least_share: float) -> Iterator[str]
 def _new_values(
     column: Column, least_rise: float, known_values: Callable[[str], pl.Series]
 ) -> Iterator[str]:
+    """Only a night's commonest values count, as the history keeps no others."""
     seen, new_shares = set[str](), []
     for cells in column.earlier:
-        new_shares.append(sum(map(cells.share, cells.summary["values"].keys() - seen)))
+        new_shares.append(cells.share_of_common(cells.summary["values"].keys() - seen))
         seen.update(cells.summary["values"])
     tonight = column.tonight
-    if new := [value for value in tonight.summary["values"] if value not in seen]:
+    if new := [value for value in tonight.common if value not in seen]:
         known = set(known_values(column.name))
         new = [value for value in new if value not in known]
     spellings = {_plain(value): value for value in sorted(seen)} if new else {}
@@ -300,12 +312,12 @@ def _new_values(
             )
             return
     later_shares = new_shares[len(new_shares) // 2 :]  # at first, every value is new
-    share, usual = min(1, sum(map(tonight.share, new))), min(1, median(later_shares))
+    share, usual = tonight.share_of_common(new), median(later_shares)
     is_high = share >= max(later_shares) + least_rise and column.is_beyond_chance(share, usual)
     if is_high and not column.is_free_to_vary:
         yield (
-            f"In {column.files}, {percent(share)} of the rows have a new value in {column.name!r}, "
-            f"such as {values_in_words(new[:3])}, where {percent(usual)} usually do."
+            f"In {column.files}, {percent(share)} of the cells of {column.name!r} have a new "
+            f"value, such as {values_in_words(new[:3])}, where {percent(usual)} usually do."
         )
 
 

@@ -4,9 +4,9 @@ Each run passes it on with its own night added, so it needs no older run. A firs
 none. The next night makes one from that run's files, so a single run pays nothing for it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.compare.arrivals import Span, by_shard, not_skipped, rows_by_file, spans_of
-from fuzzyrules.tasks.compare.file_days import days_of_files, find_date_column
+from fuzzyrules.tasks.compare.days import NO_DAY, by_column, by_names, find_date_column
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import ShardReader
 from fuzzyrules.tasks.table.shard import Shard
@@ -49,7 +49,7 @@ class Arrival:
     is_late: bool = False
     """Whether the job has had this day already, or later ones. It may be only a part of its day."""
     is_backfill: bool = False
-    """Whether it has had later ones."""
+    """Whether it fills in a day before the last two, or corrects a dated file."""
 
     @property
     def parts(self) -> list[int]:
@@ -69,8 +69,10 @@ class History:
     last_day: int = 0
     """The day of the last night, even if that brought no rows."""
     date_column: DateColumn | None = None
-    """What dates the files, if their names do not."""
+    """What dates the rows, if their files' names do not."""
     entry: Entry[HistoryFacts] | None = None
+    spans: list[list[Span]] | None = None
+    """The rows of each night, if the history was just made from them."""
 
     @property
     def is_enough(self) -> bool:
@@ -110,17 +112,33 @@ class History:
 
     def arrivals(self, earlier: StoredRun, run: StoredRun, spans: list[Span]) -> list[Arrival]:
         """Split the rows that are new since an earlier run by their days, the oldest first."""
-        days, by_day = days_of_files(run, spans, self.date_column), dict[int, list[Span]]()
-        undated = [span for span in spans if span.part not in days]
-        for span in (span for span in spans if span.part in days):
-            by_day.setdefault(days[span.part].toordinal(), []).append(span)
+        if self.date_column and self.date_column["name"] in run.table.columns:
+            by_day = by_column(run, spans, self.date_column, is_first_load=False)
+        else:
+            by_day = by_names(run, spans)
+        undated, arrivals = by_day.pop(NO_DAY, []), []
         known = [night["day"] for night in self.nights if night["is_dated"]]
-        arrivals = []
+        old_names = {part["name"] for part in earlier.manifest["inputs"]}
         for day, its_spans in sorted(by_day.items()):
+            names = {run.manifest["inputs"][span.part]["name"] for span in its_spans}
+            is_corrected = day in known and not self.date_column and names <= old_names
             # One later day is not enough, as a single file may be misdated.
-            is_backfill = sum(other > day for other in known) > 1
+            is_backfill = is_corrected or sum(other > day for other in known) > 1
             arrivals.append(Arrival(day, True, its_spans, is_backfill or day in known, is_backfill))
         return arrivals + [Arrival(self.next_day(earlier, run), False, undated)] * bool(undated)
+
+    def spans_in(self, run: StoredRun) -> dict[int, list[Span]]:
+        """Find the rows of the nights whose files a run still has, by the night's position."""
+        if self.spans is not None:
+            return dict(enumerate(self.spans))
+        by_file: dict[str, list[Span]] = {}
+        for span in spans_of(run):
+            by_file.setdefault(_file_id(run, span.part), []).append(span)
+        return {
+            number: [span for file in night["files"] for span in by_file[file]]
+            for number, night in enumerate(self.nights)
+            if night["files"] and by_file.keys() >= set(night["files"])
+        }
 
 
 def _day_of(run: StoredRun) -> int:
@@ -146,25 +164,25 @@ def history_of(run: StoredRun) -> History:
 
 
 def _history_of_files(run: StoredRun) -> History:
-    """Take the files of each day for a night. Without dates, each file is one."""
-    spans, column = list(spans_of(run)), None
-    if not (days := days_of_files(run, spans, None)) and (column := find_date_column(run, spans)):
-        days = days_of_files(run, spans, column)
-    inputs = run.manifest["inputs"]
-    if not (is_dated := 2 * len(days) > len({span.part for span in spans})):
-        if len(inputs) == 1:  # a file that grows, or a query, holds any number of nights
+    """Take the rows of each day for a night. Without dates, each of several files is one."""
+    spans, files, column = list(spans_of(run)), len(run.manifest["inputs"]), None
+    by_day, is_dated = by_names(run, spans), True
+    if 2 * len(by_day.pop(NO_DAY, [])) >= len(spans):
+        if column := find_date_column(run, spans):
+            by_day = by_column(run, spans, column, is_first_load=True)
+        elif files == 1:  # a file that grows, or a query, holds any number of nights
             return History()
-        first = _day_of(run) - len(inputs) + 1
-        days = {part: date.fromordinal(max(1, first + part)) for part in range(len(inputs))}
-    by_day: dict[int, list[Span]] = {}
-    for span in (span for span in spans if span.part in days):
-        by_day.setdefault(days[span.part].toordinal(), []).append(span)
+        else:
+            by_day, is_dated = {}, False
+            for span in spans:
+                by_day.setdefault(_day_of(run) - (files - 1 - span.part), []).append(span)
     arrivals = [Arrival(day, is_dated, by_day[day]) for day in sorted(by_day)[-MOST_NIGHTS:]]
-    nights = summarised(run, arrivals, run)
-    for night, arrival in zip(nights, arrivals, strict=True):
-        night["is_one_run"] = is_dated and len(arrival.parts) == 1
-    nights = [_shortened(night) for night in nights if night["size"]]
-    return History(nights, max(days.values()).toordinal(), column)
+    pairs = zip(summarised(run, arrivals, run), arrivals, strict=True)
+    nights, kept_spans = [], []
+    for night, arrival in (pair for pair in pairs if pair[0]["size"]):
+        nights.append(_shortened(night) | {"is_one_run": is_dated and len(night["files"]) == 1})
+        kept_spans.append(arrival.spans)
+    return History(nights, max(by_day), column, spans=kept_spans)
 
 
 def summarised(run: StoredRun, arrivals: Iterable[Arrival], earlier: StoredRun) -> list[Night]:
@@ -199,18 +217,6 @@ def summarised(run: StoredRun, arrivals: Iterable[Arrival], earlier: StoredRun) 
 
 def _file_id(run: StoredRun, part: int) -> str:
     return content_of(run.manifest["inputs"][part])[:16]
-
-
-def spans_of_nights(run: StoredRun, nights: Sequence[Night]) -> dict[int, list[Span]]:
-    """Find the rows of those nights whose files a run still has, by the night's position."""
-    by_file: dict[str, list[Span]] = {}
-    for span in spans_of(run):
-        by_file.setdefault(_file_id(run, span.part), []).append(span)
-    return {
-        number: [span for file in night["files"] for span in by_file[file]]
-        for number, night in enumerate(nights)
-        if night["files"] and by_file.keys() >= set(night["files"])
-    }
 
 
 def _shortened(night: Night) -> Night:

@@ -13,7 +13,7 @@ from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.compare.arrivals import Mask, Span, by_shard, new_rows
-from fuzzyrules.tasks.compare.history import History, RuleCounts, history_of, spans_of_nights
+from fuzzyrules.tasks.compare.history import History, RuleCounts, history_of
 from fuzzyrules.tasks.compare.recounting import Block, Recounter
 from fuzzyrules.tasks.compare.variation import Variation
 from fuzzyrules.tasks.rules.rule_set import RuleSet
@@ -28,6 +28,7 @@ MOST_TESTED = 50_000
 MOST_NOTABLE = 50
 COST_OF_AN_ITEM = 4
 """The log-likelihood ratio that a longer variant must add to lead. Chance gives it less."""
+_WHICH_ROWS = ("where", "group_by", "row_weight")  # with others, the two runs count unlike rows
 _WORDS_FOR_FOLDING = 1 << 22  # over all items, for each of the two runs
 
 Rows = list[tuple[Block, Words]]
@@ -86,6 +87,8 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
     """Test the rules of `old`, and those at the places `gained` in `new`."""
     if not (old.manifest["rules"] or len(gained)) or not (arrived := new_rows(old, new)):
         return Notable()
+    if any(getattr(old.settings, name) != getattr(new.settings, name) for name in _WHICH_ROWS):
+        return Notable()
     rules = pl.concat([_shortest(old, old, new, None), _shortest(new, old, new, gained)])
     if rules.is_empty():
         return Notable()
@@ -99,7 +102,9 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
     later = new, list(by_shard(new, arrived))
     stored = rules.select("count", "antecedent_count").to_numpy(writable=True).T
     counts, p = _Counts(stored, tonight.sum(axis=2)), np.zeros(rules.height)
-    if variation := Variation(past) if history.is_enough else None:
+    weekdays = {arrival.day % 7 for arrival in arrivals}
+    is_same_weekday = np.array([night["day"] % 7 in weekdays for night in history.nights])
+    if variation := Variation(past, is_same_weekday) if history.is_enough else None:
         p = variation.adjusted_p(counts.new, LEVEL)
         p[rule_set.needing(history.stamps)[1]] = 1  # that a new month has begun is no news
     if len(unknown := np.flatnonzero(rules["is_gained"].to_numpy() & (p <= LEVEL))):
@@ -136,7 +141,7 @@ def _past_counts(history: History, rules: pl.DataFrame, run: StoredRun) -> Float
     """Return the rules' counts in the recent nights. Those not stored come from the run's files."""
     counts = history.rule_counts(rules)
     unknown = np.flatnonzero(np.isnan(counts[1]).all(axis=1))
-    if len(unknown) and (nights := spans_of_nights(run, history.nights)):
+    if len(unknown) and (nights := history.spans_in(run)):
         rule_set = RuleSet.of_sides(run.manifest, rules[unknown])
         recounted = _count_each(rule_set, run, run, list(nights.values()))
         counts[:, unknown[:, None], list(nights)] = recounted

@@ -4,16 +4,17 @@ from collections import Counter
 from datetime import date
 from itertools import pairwise
 from math import sqrt
-from statistics import median_low
+from statistics import median, median_low
 
 import numpy as np
 import polars as pl
 
-from fuzzyrules.schemas.facts import DateColumn
+from fuzzyrules.schemas.facts import DateColumn, Night
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.compare.arrivals import rows_by_file, unmatched_files
 from fuzzyrules.tasks.compare.checked_run import CheckedRun, Verdict, percent, verdict
-from fuzzyrules.tasks.compare.file_days import days_of_rows, formats_of
-from fuzzyrules.tasks.compare.history import days_between
+from fuzzyrules.tasks.compare.days import days_of_rows, formats_of, rows_by_day
+from fuzzyrules.tasks.compare.history import Arrival, days_between
 from fuzzyrules.tasks.compare.repeats import find_repeats
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.shard import CHECKS, FAILURES
@@ -49,20 +50,49 @@ def new_rows(checked: CheckedRun) -> Verdict:
     current = [pair for pair in checked.tonight if not pair[0].is_backfill]
     if not current:
         return True, f"{checked.files(rows_by_file(checked.arrived))} filled in earlier days."
-    rows = sum(night["rows"] for _, night in current)
-    stored = rows_by_file(span for arrival, _ in current for span in arrival.spans)
+    largest = max((night["rows"] for night in checked.history.nights), default=0)
+    is_daily = (
+        checked.history.is_enough and median_low(checked.earlier_new_rows or [0]) < 2 * largest
+    )
+    on_time = [pair for pair in current if not pair[0].is_late]
+    if not (is_daily and on_time):
+        return _enough_rows(checked, current, is_one_night=False)
+    verdicts = [_enough_rows(checked, [pair], is_one_night=True) for pair in on_time]
+    return verdict([detail for passed, detail in verdicts if not passed], verdicts[-1][1])
+
+
+def _enough_rows(
+    checked: CheckedRun, nights: list[tuple[Arrival, Night]], *, is_one_night: bool
+) -> Verdict:
+    history, settings, least_share = (
+        checked.history,
+        checked.run.settings,
+        checked.threshold("new_rows"),
+    )
+    rows = sum(night["rows"] for _, night in nights)
+    stored = rows_by_file(span for arrival, _ in nights for span in arrival.spans)
     detail = f"{checked.files(stored)} brought {plural(rows, 'new row')}"
     if 2 * rows < stored.total():
-        settings, window = checked.run.settings, checked.run.manifest["detected"].get("window")
+        window = checked.run.manifest["detected"].get("window")
         demands = demands_in_words(settings.where, window, settings.row_weight)
         detail += f" that {demands}, out of {stored.total():,}"
-    usual, when = _usual_rows(checked, is_late=all(arrival.is_late for arrival, _ in current))
+    usual = median_low(checked.earlier_new_rows) if checked.earlier_new_rows else None
+    when, is_chance = "", False
+    if is_one_night:
+        night = nights[0][1]
+        usual, when = _usual_on_that_day(checked, night["day"], usual)
+        is_chance = sqrt(usual or 0) - sqrt(rows) < _DEVIATIONS * _spread(history.nights)
+        groups = round(rows * median(one["size"] / one["rows"] for one in history.nights))
+        if settings.group_by and night["size"] < least_share * groups - _LEAST_ROWS:
+            keys = listing(settings.group_by)
+            return False, (
+                f"{detail} with {plural(night['size'], 'new key')} in {keys}, where so many rows "
+                f"usually have about {groups:,}."
+            )
     if usual is None:
         return rows > 0, f"{detail}."
-    is_enough = rows >= checked.threshold("new_rows") * usual
-    # The square root of a count has a standard deviation of about 1/2.
-    is_chance = checked.history.is_enough and 2 * (sqrt(usual) - sqrt(rows)) < _DEVIATIONS
-    return is_enough or is_chance, f"{detail}, where recent nights brought about {usual:,}{when}."
+    is_enough = rows >= least_share * usual or is_chance
+    return is_enough, f"{detail}, where recent nights brought about {usual:,}{when}."
 
 
 def _is_closed_day(checked: CheckedRun) -> bool:
@@ -74,17 +104,31 @@ def _is_closed_day(checked: CheckedRun) -> bool:
     return checked.history.is_enough and bool(weeks) and not is_open and not has_stopped
 
 
-def _usual_rows(checked: CheckedRun, is_late: bool) -> tuple[int | None, str]:
-    """Return how many rows a night like this brings, and words for the day that this holds on."""
-    recent = median_low(checked.earlier_new_rows) if checked.earlier_new_rows else None
-    alike = [night for night in checked.history.nights if checked.day - night["day"] in _WEEKS_BACK]
-    if is_late or not (checked.history.is_enough and alike):
+def _weeks_before(nights: list[Night], day: int) -> list[Night]:
+    return [night for night in nights if day - night["day"] in _WEEKS_BACK]
+
+
+def _usual_on_that_day(checked: CheckedRun, day: int, recent: int | None) -> tuple[int | None, str]:
+    """Return how many rows this day of the week brings, and words to say so."""
+    nights, last = checked.history.nights, checked.history.nights[-1]
+    if not (alike := _weeks_before(nights, day)):
         return recent, ""
     usual = median_low(night["rows"] for night in alike)
+    due = median_low(night["rows"] for night in _weeks_before(nights, last["day"]) or [last])
+    if last["rows"] < checked.threshold("new_rows") * due:  # a fall that was published may last
+        return round(usual * last["rows"] / due), ""
     if all(night["is_dated"] and night["is_one_run"] for night in alike):
         return usual, " on that day of the week"
-    # The weekdays are only counted, or a first load's files were no nights, so be lenient.
+    # The weekdays are only counted, or a run may bring less than a day, so be lenient.
     return recent and min(recent, usual), ""
+
+
+def _spread(nights: list[Night]) -> float:
+    """Estimate the standard deviation of the square root of a night's rows, from week to week."""
+    roots = {night["day"]: sqrt(night["rows"]) for night in nights}
+    steps = [abs(root - roots[day - 7]) for day, root in roots.items() if day - 7 in roots]
+    # Under a normal distribution the median step is about that. Chance alone gives 1/2.
+    return max(0.5, median(steps or [0]))
 
 
 def invalid_rows(checked: CheckedRun) -> Verdict:
@@ -173,22 +217,20 @@ def window(checked: CheckedRun) -> Verdict | None:
     if checked.reference is None or not setting:
         return None
     name = run.settings.column(setting["column"], run.table.columns, "window")
-    old_end, new_end = (
-        date.fromisoformat(one.manifest["detected"]["window"][1])
-        for one in (checked.reference, run)
-    )
-    rows = days_of_rows(
-        run, checked.arrived, DateColumn(name=name, format=formats_of(run, name)[0])
-    )
-    by_day = Counter(dict(rows["day"].drop_nulls().value_counts().rows()))
-    for day, next_day in pairwise(sorted({old_end, *(day for day in by_day if day > old_end)})):
-        usual = max((count for other, count in by_day.items() if other <= day), default=0)
-        ahead = rows.filter(pl.col("day") > day)
-        is_few = usual >= _LEAST_ROWS and ahead.height < checked.threshold("window") * usual
-        if (next_day - day).days >= _LONGEST_WEEKEND and is_few:
+    old_end, new_end = (one.manifest["detected"]["window"][1] for one in (checked.reference, run))
+    column = DateColumn(name=name, format=formats_of(run, name)[0])
+    days = list(days_of_rows(run, checked.arrived, column))
+    rows, last_day = rows_by_day(days), date.fromisoformat(old_end).toordinal()
+    for day, next_day in pairwise(sorted({last_day, *(day for day in rows if day > last_day)})):
+        usual = max((count for other, count in rows.items() if other <= day), default=0)
+        ahead = sum(count for other, count in rows.items() if other > day)
+        is_few = usual >= _LEAST_ROWS and ahead < checked.threshold("window") * usual
+        if next_day - day >= _LONGEST_WEEKEND and is_few:
+            spans = zip(checked.arrived, days, strict=True)
+            parts = {span.part for span, its_days in spans if its_days.max() > day}
             return False, (
-                f"{plural(ahead.height, 'row')} of {checked.files(ahead['part'].unique().sort())} "
-                f"moved the window's end to {new_end}, where the other new rows of {name!r} end on "
-                f"{day}."
+                f"{plural(ahead, 'row')} of {checked.files(sorted(parts))} moved the window's end "
+                f"to {new_end}, where the other new rows of {name!r} end on "
+                f"{date.fromordinal(day)}."
             )
     return True, f"The window ends on {new_end}."

@@ -14,6 +14,9 @@ from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.tasks.compare.arrivals import Mask
 from fuzzyrules.tasks.compare.history import LEAST_TO_COMPARE, MOST_NIGHTS
 
+_LEAST_ROWS = 20
+_DEVIATIONS = 3
+
 
 def _angles(counts: Floats) -> tuple[Floats, Floats]:
     """Return Anscombe's transform of the confidences, and the inverse of its variance."""
@@ -25,6 +28,8 @@ def _angles(counts: Floats) -> tuple[Floats, Floats]:
 class Variation:
     counts: Floats
     """[whole rule or antecedent, rule, night]. NaN where the rule was not counted."""
+    is_same_weekday: Mask
+    """For each night, whether it fell on tonight's day of the week."""
 
     @cached_property
     def _is_large(self) -> Mask:
@@ -36,8 +41,8 @@ class Variation:
 
     @cached_property
     def usual_range(self) -> Floats:
-        """Each rule's lowest and highest confidence in those nights."""
-        is_large = self._is_large
+        """Each rule's lowest and highest confidence in those nights, and on tonight's weekday."""
+        is_large = self._is_large | (self.is_same_weekday & (self.counts[1] >= _LEAST_ROWS))
         confidence = self.counts[0] / np.where(is_large, self.counts[1], 1)
         lowest = confidence.min(axis=1, where=is_large, initial=1)
         return np.column_stack([lowest, confidence.max(axis=1, where=is_large, initial=0)])
@@ -62,6 +67,10 @@ class Variation:
         t = np.abs(angle - np.average(angles, axis=1, weights=weights)) / np.sqrt(variance)
         confidence, (lowest, highest) = np.divide(*tonight[:, tested]), self.usual_range[tested].T
         is_far = t >= -NormalDist().inv_cdf(level / 2 / len(tested))
+        is_far &= (
+            _weekday_distance(angles, weights * self.is_same_weekday, angle, variance)
+            >= _DEVIATIONS
+        )
         if (odd := is_far & ((confidence < lowest) | (confidence > highest))).any():
             from scipy.special import stdtr  # most nights need not wait for this import
 
@@ -79,3 +88,13 @@ def _variance_between(angles: Floats, weights: Floats, nights: Floats) -> Floats
     excess = (weights * (angles - mean) ** 2).sum(axis=1) - (nights - 1)
     between: Floats = np.maximum(0, excess / (total - (weights**2).sum(axis=1) / total))
     return between
+
+
+def _weekday_distance(angles: Floats, weights: Floats, tonight: Floats, variance: Floats) -> Floats:
+    """Return how many standard deviations tonight lies from its weekday, which may be unusual.
+
+    The distance is infinite for a rule with no night on that weekday.
+    """
+    total = np.maximum(weights.sum(axis=1), 1e-9)
+    gap = np.abs(tonight - (weights * angles).sum(axis=1) / total)
+    return np.where(weights.any(axis=1), gap / np.sqrt(variance + 1 / total), np.inf)

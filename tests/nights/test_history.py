@@ -10,7 +10,7 @@ import pytest
 
 import fuzzyrules
 from tests.nights.month import PLANTED, Month, failed, flights, held
-from tests.nights.shop import MONDAY, Shop, sales
+from tests.nights.shop import MONDAY, SATURDAY, SETTINGS, Shop, sales
 
 TONIGHT = MONDAY + timedelta(21)
 
@@ -86,7 +86,7 @@ FAULTS = {
     "translated": (
         column(pay=pl.col("pay").replace({"card": "Karte", "cash": "bar"})),
         "new_values",
-        "100% of the rows have a new value in 'pay', such as 'Karte', 'bar', where 0% usually do",
+        "100% of the cells of 'pay' have a new value, such as 'Karte', 'bar', where 0% usually do",
     ),
     "twice": (
         lambda rows: pl.concat([rows, rows]),
@@ -280,6 +280,69 @@ def test_a_file_that_is_replaced_each_night_gains_a_history(tmp_path):
         manifest = month.mine().manifest
     assert PLANTED.items() <= manifest["notable"][0].items()
     assert "usual_range" in manifest["notable"][0]
+
+
+def test_one_published_fault_does_not_hide_the_next(shop):
+    in_cents = column(price=pl.col("price") * 100)
+    shop.add(in_cents)
+    shop.mine(checks="warn")
+    shop.night()
+    shop.add(in_cents)
+    assert held(shop).keys() == {"units"}
+
+
+def test_a_short_day_is_held_until_it_is_fixed_or_accepted_and_may_then_last(shop):
+    shop.add(lambda rows: rows.head(100))
+    shop.add()
+    assert "01-22.csv brought 100 new rows" in held(shop)["new_rows"]
+    shop.write(shop.today, sales(shop.today, 100))
+    shop.mine(checks="warn")
+    assert failed(shop.night(lambda rows: rows.head(100)).manifest) == {}
+
+
+def test_a_correction_of_the_last_file_is_no_failure(shop):
+    shop.night()
+    first = pl.int_range(pl.len()) < 5
+    shop.write(
+        TONIGHT, sales(TONIGHT).with_columns(price=pl.when(first).then(1).otherwise("price"))
+    )
+    assert failed(shop.mine().manifest) == {}
+
+
+def test_another_where_gives_no_notable_change(shop):
+    shop.add()
+    assert shop.mine(where="pay = 'cash'").manifest["notable"] == []
+
+
+def test_a_file_that_grows_has_the_nights_of_its_date_column(tmp_path):
+    shop, days = Month(tmp_path, **SETTINGS), [MONDAY + timedelta(day) for day in range(21)]
+    tables = [sales(day) for day in days if day.weekday() < SATURDAY]
+
+    def save(*more):
+        pl.concat([*tables, *more]).write_csv(shop.days / "sales.csv")
+
+    save()
+    for _ in range(3):  # the first load, on a Friday, and then the weekend
+        assert failed(shop.mine().manifest) == {}
+    assert held(shop).keys() == {"new_rows"}
+    save(sales(TONIGHT).with_columns(pl.col("price") * 100), sales(TONIGHT + timedelta(1)))
+    assert held(shop).keys() == {"units"}
+
+
+def test_order_lines_of_many_products_pass_but_not_with_one_key(tmp_path):
+    def lines(rows):
+        product = pl.col("sale").hash() % (pl.col("sale").hash(1) % 50_000 + 1)
+        order = pl.format("{}/{}", "day", pl.int_range(pl.len()) // 10)
+        return rows.select(order=order, product=product)
+
+    shop = Month(tmp_path, checks="hold", group_by="order", items="product", weighting="none")
+    for day in range(9):
+        shop.add(lines(sales(MONDAY + timedelta(day), 1000)))
+        if day > 6:
+            shop.mine()
+    shop.add(lines(sales(TONIGHT, 1000)).with_columns(order=pl.lit("0")))
+    told = "1 new key in 'order', where so many rows usually have about 100"
+    assert told in held(shop)["new_rows"]
 
 
 def test_what_init_writes_passes_as_days_and_values_come(tmp_path):
