@@ -111,7 +111,8 @@ def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mas
     """Do the same for the mined shards and their mined rows."""
     for shard, mask in masks_by_shard(run, spans):
         for mined in run.table.made_of(shard):
-            yield mined, mask[mined.origins(run.store)]
+            is_whole = mined.rows == len(mask) and not mined.groups
+            yield mined, mask if is_whole else mask[mined.origins(run.store)]
 
 
 def new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
@@ -181,21 +182,30 @@ def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
         suspects = {part for group in _alike(traits, among) for part in group}
         spans = [span for span in spans if span.part in suspects]
         sums = Counter[int]()
-        for span, hashes in zip(spans, _row_hashes(run, spans, columns[:most]), strict=True):
-            sums[span.part] = (sums[span.part] + int(hashes.sum())) % 2**64
+        for key, group in groupby(spans, lambda span: span.shard.key):
+            its_spans = list(group)
+            totals = read_stored(run.store, key).hash_sums(
+                columns[:most], [span.rows for span in its_spans]
+            )
+            for span, total in zip(its_spans, totals, strict=True):
+                sums[span.part] = (sums[span.part] + total) % 2**64
         traits = {part: (inputs[part]["rows"], total) for part, total in sums.items()}
     return _alike(traits, among)
 
 
 def columns_in_files(run: StoredRun) -> list[str]:
-    """Leave out partition columns, as a repeated file may land in the next day's folder."""
+    """Return the columns that tell rows apart, those of the most values first.
+
+    Partition columns are left out, as a repeated file may land in the next day's folder.
+    """
     folders = {
         folder for part in run.manifest["inputs"] for folder in Path(part["name"]).parent.parts
     }
     named = [folder.partition("=")[0] for folder in folders if "=" in folder]
     named = [run.settings.renamed(unquote(name), run.table.columns) for name in named]
     others = (name for name in run.table.columns if not {name, name.rpartition(".")[0]} & {*named})
-    return list(others) or run.table.columns
+    sizes = {column["dimension"]: column["cardinality"] for column in run.manifest["dimensions"]}
+    return sorted(list(others) or run.table.columns, key=lambda name: -sizes.get(name, 0))
 
 
 def _alike(traits: dict[int, tuple[int, int]], among: set[int]) -> list[list[int]]:

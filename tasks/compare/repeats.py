@@ -25,6 +25,7 @@ COMMON = 0.2
 """Where so large a share of the earlier rows repeat, nothing identifies a row."""
 _SAMPLE_OF_A_FILE = 100
 _LEAST_TO_COMPARE = 1000
+_FIRST_LOOK = 20_000  # these mostly show it if equal rows are common, and are quick to hash
 _ROWS_TO_SEARCH = 1_000_000
 
 
@@ -44,7 +45,13 @@ def find_repeats(
     Return None where equal rows are common anyway.
     """
     new = _Rows(run, not_skipped(run, arrived))
-    last = _Rows(baseline, _last_rows(baseline, max([_LEAST_TO_COMPARE, *new.sizes.values()])))
+    count = max([_LEAST_TO_COMPARE, *new.sizes.values()])
+    last = _Rows(baseline, _last_rows(baseline, count))
+    if (
+        count > _FIRST_LOOK
+        and _Rows(baseline, _last_rows(baseline, _FIRST_LOOK)).inner_share > COMMON
+    ):
+        return None
     if new.inner_share > COMMON and last.inner_share > COMMON:
         return None
     repeats = new.repeats()
@@ -73,17 +80,16 @@ class _Rows:
 
     def __init__(self, run: StoredRun, spans: list[Span]) -> None:
         self._run, self.spans, self.sizes = run, spans, rows_by_file(spans)
-        sizes = {one["dimension"]: one["cardinality"] for one in run.manifest["dimensions"]}
-        self._columns = sorted(columns_in_files(run), key=lambda name: -sizes.get(name, 0))
+        self._columns = columns_in_files(run)
         self._parts = np.repeat([span.part for span in spans], [len(span) for span in spans])
 
     @cached_property
-    def _readers(self) -> list[tuple[ShardReader, Mask]]:
+    def _readers(self) -> list[ShardReader]:
         masks = masks_by_shard(self._run, self.spans)
-        return [(read_stored(self._run.store, shard.key), mask) for shard, mask in masks]
+        return [read_stored(self._run.store, shard.key).narrowed(mask) for shard, mask in masks]
 
     def _hashes(self, column: str) -> Hashes:
-        hashes = [reader.hashes(column)[mask] for reader, mask in self._readers]
+        hashes = [reader.hashes(column) for reader in self._readers]
         return np.concatenate([np.empty(0, np.uint64), *hashes])
 
     @cached_property

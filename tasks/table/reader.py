@@ -230,6 +230,16 @@ class ShardReader:
             hashes = mixed(hashes, self.hashes(column))
         return hashes
 
+    def hash_sums(self, columns: Sequence[str], ranges: Sequence[range]) -> list[int]:
+        """Add up the `row_hashes` in each range. One column's counts give that for all rows."""
+        is_listed = len(columns) == 1 and columns[0] not in self._stored.unlisted
+        if is_listed and list(ranges) == [range(self.rows)]:
+            cells = self._counted_cells(columns)
+            hashes = mixed(np.zeros(len(cells), np.uint64), cells["value"].hash().to_numpy())
+            return [int((hashes * cells["count"].to_numpy().astype(np.uint64)).sum())]
+        hashes = self.row_hashes(columns)
+        return [int(hashes[rows.start : rows.stop].sum()) for rows in ranges]
+
     def may_have_rows(self, columns: Sequence[str], cells: CellHashes, wanted: Mask) -> Mask:
         """Rule out the wanted rows that have a cell which the shard lacks. No row is read."""
         listed = [name for name in columns if name not in self._stored.unlisted]

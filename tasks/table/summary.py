@@ -29,10 +29,16 @@ def summarise(
         .agg(pl.sum("count"))
         .sort("dimension", "number", "value")
     )
-    return {
-        name: _summary(cells)
-        for (name,), cells in counts.group_by("dimension", maintain_order=True)
-    }
+    values, numbers, sizes = (
+        counts["value"].to_list(),
+        counts["number"].to_numpy(),
+        counts["count"].to_numpy(),
+    )
+    summaries, start = {}, 0
+    for length, name in counts["dimension"].rle().struct.unnest().rows():
+        cells, start = slice(start, start + length), start + length
+        summaries[name] = _summary(values[cells], numbers[cells], sizes[cells])
+    return summaries
 
 
 def _counted_cells(
@@ -54,11 +60,10 @@ def _counted_cells(
     return [table.select(wanted) for table in tables]
 
 
-def _summary(cells: pl.DataFrame) -> ColumnSummary:
-    numbers, counts = cells["number"].to_numpy(), cells["count"].to_numpy()
-    is_number, is_value = ~np.isnan(numbers), cells["value"].is_not_null().to_numpy()
+def _summary(texts: list[str | None], numbers: Floats, counts: Integers) -> ColumnSummary:
+    is_number, is_value = ~np.isnan(numbers), np.array(texts, bool)
     values: dict[str, int] = {}
-    for value, count in zip(cells["value"].drop_nulls(), counts[is_value].tolist(), strict=True):
+    for value, count in zip(filter(None, texts), counts[is_value].tolist(), strict=True):
         values[value] = values.get(value, 0) + count
     is_numeric = is_number & (is_number | ~is_value).all()
     return {

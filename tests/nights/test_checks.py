@@ -89,6 +89,15 @@ def test_the_same_rows_in_another_format_and_order_of_columns_are_a_duplicate(mo
     assert held(month).keys() == {"repeated_rows"}
 
 
+def test_a_file_of_its_own_shard_is_a_duplicate_of_one_that_shares_a_shard(tmp_path):
+    month = Month(tmp_path, checks="hold")
+    for day in range(17):
+        month.add(flights(day).drop("flight"))
+    month.mine()
+    month.add(flights(2).drop("flight").reverse())
+    assert held(month) == {"duplicate_files": "03.csv and 18.csv hold the same 600 rows."}
+
+
 def test_a_copy_is_a_duplicate_even_on_the_first_load_and_only_while_it_is_new(tmp_path):
     month = Month(tmp_path)
     shutil.copy(month.add(), month.days / "00.csv")
