@@ -77,6 +77,7 @@ class Record:
         job, root = session.job, session.store.root
         self.history = runs.history(root, brief=True)
         previous = _previous(self.history, job)
+        previous = previous and runs.read_manifest(root, previous["run_id"])
         self._session, self._is_quiet = session, is_quiet or session.store.dry
         self._earlier = runs.resolve(root, job.base_run) if job.base_run else previous
         self._noted_damage: set[str] = set()

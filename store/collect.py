@@ -37,7 +37,7 @@ def collect(
         layout.create(root)
     with layout.locked(root, alone=True):
         pending = runs.all_pending(root)  # first, as one may join the history meanwhile
-        history = runs.history(root, brief=True)
+        history = runs.history(root)
         candidates = [run for run in history if configuration in (None, run["configuration"])]
         in_use = _in_use(history) | _last_published(history)
         in_use |= {run["run_id"] for run in pending}

@@ -27,7 +27,7 @@ WITH_RESULT = (COMPLETE, HELD)
 LATEST = "latest"
 ALIVE = "alive"
 PENDING = ".pending"
-_INPUTS = b'\n "inputs": [\n'  # most of a manifest, where a job has had many nights
+_EMPTY_LISTS = b' "notes": [], "inputs": [], "dimensions": [], "stages": [],'
 _RUN_ID = re.compile("[0-9a-f]{12}")
 NO_RECORDED_CAUSE = "It ended with no record of why: it was killed, or the disk was full."
 
@@ -87,12 +87,15 @@ def _with_checksum(manifest: Manifest) -> bytes:
 
 
 def _checked(content: bytes, *, brief: bool = False) -> Manifest | None:
-    """Parse a manifest if it is as it was written. A `brief` one has no `inputs`."""
+    """Parse a manifest if it is as it was written.
+
+    A `brief` one has only what tells runs apart: their job, times, status and output.
+    """
     first, _, rest = content.partition(b"\n")
     if first != _first_line(rest):
         return None
-    if brief and (start := rest.find(_INPUTS)) >= 0:
-        rest = rest[: start + len(_INPUTS)] + rest[rest.index(b"\n ]", start) :]
+    if brief and 0 <= (start := rest.find(b'\n "settings": ')) < rest.rfind(b'\n "published": '):
+        rest = rest[:start] + _EMPTY_LISTS + rest[rest.rfind(b'\n "published": ') :]
     return upgraded(json.loads(b"{" + rest))
 
 
@@ -189,7 +192,7 @@ def damaged(root: Path) -> list[str]:
 
 
 def history(root: Path, *, brief: bool = False) -> list[Manifest]:
-    """Return every run, the oldest first. `brief` leaves out their `inputs`, which is quicker."""
+    """Return every run, the oldest first. `brief` manifests serve to choose one, and are quick."""
     manifests = (read_manifest(root, run_id, brief=brief) for run_id in run_ids(root))
     return sorted(filter(None, manifests), key=lambda manifest: str(manifest["started"]))
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from fuzzyrules.schemas.checks import NAMES, OFF
+from fuzzyrules.schemas.checks import OFF
 from fuzzyrules.schemas.manifest import CheckRecord
-from fuzzyrules.tasks.compare import column_checks, drift_checks, row_checks
+from fuzzyrules.tasks.compare import column_checks, row_checks, volume_check
 from fuzzyrules.tasks.compare.checked_run import CheckedRun, Verdict
+from fuzzyrules.tasks.compare.drift_checks import DriftChecks
 from fuzzyrules.tasks.compare.rule_changes import LOST, RuleChanges
 from fuzzyrules.tasks.rules.stage import RULES
 from fuzzyrules.tasks.text.words import plural
@@ -29,21 +30,30 @@ _CHECKS: dict[str, Callable[[CheckedRun], Verdict | None]] = {
     "dimensions": column_checks.dimensions,
     "columns": column_checks.columns,
     "duplicate_files": row_checks.duplicate_files,
-    "new_rows": row_checks.new_rows,
+    "new_rows": volume_check.new_rows,
     "invalid_rows": row_checks.invalid_rows,
     "rules": _rules,
     "repeated_rows": row_checks.repeated_rows,
     "lost_rows": row_checks.lost_rows,
     "window": row_checks.window,
 }
+_DRIFT_CHECKS: dict[str, Callable[[DriftChecks], Verdict]] = {
+    "missing_cells": DriftChecks.missing_cells,
+    "constant_columns": DriftChecks.constant_columns,
+    "units": DriftChecks.units,
+    "swapped_columns": DriftChecks.swapped_columns,
+    "lost_values": DriftChecks.lost_values,
+    "new_values": DriftChecks.new_values,
+}
+"""These need a history."""
 
 
 def check(checked: CheckedRun) -> list[CheckRecord]:
     """Make every check that applies, and that is not turned off."""
     checks = {name: partial(function, checked) for name, function in _CHECKS.items()}
     if checked.baseline and checked.arrived and checked.history.is_enough:
-        drift = drift_checks.DriftChecks(checked)
-        checks |= {name: partial(getattr(drift, name)) for name in NAMES if name not in checks}
+        drift = DriftChecks(checked)
+        checks |= {name: partial(method, drift) for name, method in _DRIFT_CHECKS.items()}
     action = checked.run.settings.each_check.action
     verdicts = {name: make() for name, make in checks.items() if action(name) != OFF}
     return [

@@ -1,32 +1,26 @@
-"""The checks on which rows came and went."""
+"""The checks for rows that are repeated, invalid or gone."""
 
 from collections import Counter
 from datetime import date
 from itertools import pairwise
-from math import sqrt
-from statistics import median, median_low
 
 import numpy as np
 import polars as pl
 
-from fuzzyrules.schemas.facts import DateColumn, Night
-from fuzzyrules.schemas.names import listing
-from fuzzyrules.tasks.compare.arrivals import rows_by_file, unmatched_files
+from fuzzyrules.schemas.facts import DateColumn
+from fuzzyrules.tasks.compare.arrivals import unmatched_files
 from fuzzyrules.tasks.compare.checked_run import CheckedRun, Verdict, percent, verdict
 from fuzzyrules.tasks.compare.days import days_of_rows, formats_of, rows_by_day
-from fuzzyrules.tasks.compare.history import Arrival, days_between
+from fuzzyrules.tasks.compare.history import days_between
 from fuzzyrules.tasks.compare.repeats import find_repeats
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.shard import CHECKS, FAILURES
-from fuzzyrules.tasks.text.table_notes import demands_in_words
 from fuzzyrules.tasks.text.words import files_in_words, plural, short_names
 from fuzzyrules.tasks.validate.stage import VALIDATE, failures_in_words
 
-_WEEKS_BACK = (7, 14, 21, 28)
 _LEAST_ROWS = 10
 """Fewer rows than this may repeat, or lie apart, by chance."""
 _LONGEST_WEEKEND = 3
-_DEVIATIONS = 3
 
 
 def duplicate_files(checked: CheckedRun) -> Verdict:
@@ -36,99 +30,6 @@ def duplicate_files(checked: CheckedRun) -> Verdict:
         for group in checked.equal_files
     ]
     return verdict(faults, "No new file holds the same rows as another.")
-
-
-def new_rows(checked: CheckedRun) -> Verdict:
-    if checked.baseline is None:
-        return True, checked.why_uncompared
-    if not checked.arrived:
-        since = f"There are no new rows since run {checked.baseline.run_id}"
-        if checked.needs_no_new_rows:
-            return True, f"{since}, but this run has other settings or is a rerun."
-        is_closed = _is_closed_day(checked)
-        return is_closed, since + ", as is usual on this day of the week" * is_closed + "."
-    current = [pair for pair in checked.tonight if not pair[0].is_backfill]
-    if not current:
-        return True, f"{checked.files(rows_by_file(checked.arrived))} filled in earlier days."
-    largest = max((night["rows"] for night in checked.history.nights), default=0)
-    is_daily = (
-        checked.history.is_enough and median_low(checked.earlier_new_rows or [0]) < 2 * largest
-    )
-    on_time = [pair for pair in current if not pair[0].is_late]
-    if not (is_daily and on_time):
-        return _enough_rows(checked, current, is_one_night=False)
-    verdicts = [_enough_rows(checked, [pair], is_one_night=True) for pair in on_time]
-    return verdict([detail for passed, detail in verdicts if not passed], verdicts[-1][1])
-
-
-def _enough_rows(
-    checked: CheckedRun, nights: list[tuple[Arrival, Night]], *, is_one_night: bool
-) -> Verdict:
-    history, settings, least_share = (
-        checked.history,
-        checked.run.settings,
-        checked.threshold("new_rows"),
-    )
-    rows = sum(night["rows"] for _, night in nights)
-    stored = rows_by_file(span for arrival, _ in nights for span in arrival.spans)
-    detail = f"{checked.files(stored)} brought {plural(rows, 'new row')}"
-    if 2 * rows < stored.total():
-        window = checked.run.manifest["detected"].get("window")
-        demands = demands_in_words(settings.where, window, settings.row_weight)
-        detail += f" that {demands}, out of {stored.total():,}"
-    usual = median_low(checked.earlier_new_rows) if checked.earlier_new_rows else None
-    when, is_chance = "", False
-    if is_one_night:
-        night = nights[0][1]
-        usual, when = _usual_on_that_day(checked, night["day"], usual)
-        is_chance = sqrt(usual or 0) - sqrt(rows) < _DEVIATIONS * _spread(history.nights)
-        groups = round(rows * median(one["size"] / one["rows"] for one in history.nights))
-        if settings.group_by and night["size"] < least_share * groups - _LEAST_ROWS:
-            keys = listing(settings.group_by)
-            return False, (
-                f"{detail} with {plural(night['size'], 'new key')} in {keys}, where so many rows "
-                f"usually have about {groups:,}."
-            )
-    if usual is None:
-        return rows > 0, f"{detail}."
-    is_enough = rows >= least_share * usual or is_chance
-    return is_enough, f"{detail}, where recent nights brought about {usual:,}{when}."
-
-
-def _is_closed_day(checked: CheckedRun) -> bool:
-    """Whether this day of the week brought no rows in any of the last weeks, while others did."""
-    days = {night["day"] for night in checked.history.nights}
-    weeks = [back for back in _WEEKS_BACK if checked.day - back >= min(days, default=checked.day)]
-    has_stopped = not any(0 < checked.day - day < 7 for day in days)
-    is_open = any(checked.day - back in days for back in weeks)
-    return checked.history.is_enough and bool(weeks) and not is_open and not has_stopped
-
-
-def _weeks_before(nights: list[Night], day: int) -> list[Night]:
-    return [night for night in nights if day - night["day"] in _WEEKS_BACK]
-
-
-def _usual_on_that_day(checked: CheckedRun, day: int, recent: int | None) -> tuple[int | None, str]:
-    """Return how many rows this day of the week brings, and words to say so."""
-    nights, last = checked.history.nights, checked.history.nights[-1]
-    if not (alike := _weeks_before(nights, day)):
-        return recent, ""
-    usual = median_low(night["rows"] for night in alike)
-    due = median_low(night["rows"] for night in _weeks_before(nights, last["day"]) or [last])
-    if last["rows"] < checked.threshold("new_rows") * due:  # a fall that was published may last
-        return round(usual * last["rows"] / due), ""
-    if all(night["is_dated"] and night["is_one_run"] for night in alike):
-        return usual, " on that day of the week"
-    # The weekdays are only counted, or a run may bring less than a day, so be lenient.
-    return recent and min(recent, usual), ""
-
-
-def _spread(nights: list[Night]) -> float:
-    """Estimate the standard deviation of the square root of a night's rows, from week to week."""
-    roots = {night["day"]: sqrt(night["rows"]) for night in nights}
-    steps = [abs(root - roots[day - 7]) for day, root in roots.items() if day - 7 in roots]
-    # Under a normal distribution the median step is about that. Chance alone gives 1/2.
-    return max(0.5, median(steps or [0]))
 
 
 def invalid_rows(checked: CheckedRun) -> Verdict:
@@ -177,9 +78,8 @@ def lost_rows(checked: CheckedRun) -> Verdict | None:
         return None
     before, now = map(_counted_rows, (checked.reference, checked.run))
     is_small = before - now <= checked.threshold("lost_rows") * before
-    if is_small or before + checked.new_rows.total() - now <= _most_rows_to_expire(
-        checked, checked.baseline
-    ):
+    gone = before + checked.new_rows.total() - now
+    if is_small or gone <= _most_rows_to_expire(checked, checked.baseline):
         return True, f"{now:,} rows count, where {before:,} did in the last published run."
     inputs = checked.baseline.manifest["inputs"]
     names = short_names([part["name"] for part in inputs])
