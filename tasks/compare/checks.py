@@ -50,7 +50,9 @@ _DRIFT_CHECKS: dict[str, Callable[[DriftChecks], Verdict]] = {
 
 def check(checked: CheckedRun) -> list[CheckRecord]:
     """Make every check that applies, and that is not turned off."""
-    checks = {name: partial(function, checked) for name, function in _CHECKS.items()}
+    checks: dict[str, Callable[[], Verdict | None]] = {
+        name: partial(function, checked) for name, function in _CHECKS.items()
+    }
     if checked.baseline and checked.arrived and checked.history.is_enough:
         drift = DriftChecks(checked)
         checks |= {name: partial(method, drift) for name, method in _DRIFT_CHECKS.items()}
