@@ -29,7 +29,8 @@ def new_rows(checked: CheckedRun) -> Verdict:
     if not current:
         return True, f"{checked.files(rows_by_file(checked.arrived))} filled in earlier days."
     largest = max((night["rows"] for night in checked.history.nights), default=0)
-    runs_daily = median_low(checked.earlier_new_rows or [0]) < 2 * largest
+    recent = checked.earlier_new_rows  # one large run may only have caught up on missed days
+    runs_daily = len(recent) < 2 or median_low(recent) < 2 * largest
     on_time = [(arrival, night) for arrival, night in current if not arrival.is_late]
     if not (checked.history.is_enough and runs_daily and on_time):
         return _enough_rows(checked, current, is_one_night=False)

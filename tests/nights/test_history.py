@@ -300,6 +300,13 @@ def test_a_short_day_is_held_until_it_is_fixed_or_accepted_and_may_then_last(sho
     assert failed(shop.night(lambda rows: rows.head(100)).manifest) == {}
 
 
+def test_a_run_that_catches_up_sets_no_bar_for_the_next_night(shop):
+    for _ in range(7):
+        shop.add()
+    shop.mine()
+    assert failed(shop.night().manifest) == {}
+
+
 def test_a_correction_of_the_last_file_is_no_failure(shop):
     shop.night()
     first = pl.int_range(pl.len()) < 5
