@@ -7,7 +7,6 @@ import math
 import re
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.names import quoted
@@ -72,8 +71,9 @@ def _counts(facts: TableFacts, free: list[ColumnFacts]) -> Note | None:
             others = [other for other in facts if other is not column and not other.is_id]
             are_few = all(other.values < rows for other in others) or len(others) == 1
             compared = others[:_MOST_COMPARED_COLUMNS]
+            names = [other.name for other in compared]
             can_differ = math.prod(other.values + 1 for other in compared) >= rows
-            if others and are_few and can_differ and _distinct_rows(facts, *compared) == rows:
+            if others and are_few and can_differ and facts.distinct(*names) == rows:
                 return note("looks_counted", {"row_weight": column.name}, column=column.name)
     return None
 
@@ -100,7 +100,7 @@ def _order_lines(facts: TableFacts, free: list[ColumnFacts], settings: Settings)
             continue
         texts = [other for other in named if other.counts["numbers"] < other.values]
         for item in sorted(items or texts, key=lambda c: (bool(c.counts["numbers"]), -c.values)):
-            if item is not key and _distinct_rows(facts, key, item) >= max(0.75 * rows, orders + 1):
+            if facts.distinct(key.name, item.name) >= max(0.75 * rows, orders + 1):
                 fix = {"group_by": key.name, "items": item.name}
                 fix |= {"where": f"{quoted(key.name)} IS NOT NULL"} if missing else {}
                 return note("looks_like_order_lines", fix, column=key.name)
@@ -110,15 +110,8 @@ def _order_lines(facts: TableFacts, free: list[ColumnFacts], settings: Settings)
 def _has_own_column(facts: TableFacts, key: ColumnFacts, orders: int) -> bool:
     """Whether another column has one value for each key, as an order's date does."""
     others = [other for other in facts if other is not key and 1 < other.values <= key.values]
-    pairs = (_distinct_rows(facts, key, other) for other in others[:_MOST_COMPARED_COLUMNS])
+    pairs = (facts.distinct(key.name, other.name) for other in others[:_MOST_COMPARED_COLUMNS])
     return orders in pairs
-
-
-def _distinct_rows(facts: TableFacts, *columns: ColumnFacts) -> int:
-    names = [column.name for column in columns]
-    return pl.Series(
-        np.concatenate([reader.row_hashes(names) for reader in facts.readers()])
-    ).n_unique()
 
 
 def _may_hold_more(column: ColumnFacts, settings: Settings) -> bool:

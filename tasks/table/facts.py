@@ -336,6 +336,7 @@ class TableFacts:
         self.columns, self.counts = self.table.columns, {row["dimension"]: row for row in rows}
         self.tallies: dict[str, Tally] = {}
         self._columns = {name: ColumnFacts(self, name) for name in self.columns}
+        self._distinct: dict[frozenset[str], int] = {}
 
     def __getitem__(self, column: str) -> ColumnFacts:
         return self._columns[column]
@@ -353,6 +354,17 @@ class TableFacts:
     def open_readers(self) -> list[ShardReader]:
         """Readers that all columns share to look up types, so that each file is opened once."""
         return list(self.readers())
+
+    def distinct(self, *names: str) -> int:
+        """Count the distinct combinations of these columns' cells, as they are before cleaning.
+
+        An empty cell counts as one more value. So `a` determines `b` exactly if
+        `distinct(a, b) == distinct(a)`. Each new question takes one pass over the rows.
+        """
+        if (key := frozenset(names)) not in self._distinct:
+            hashes = [reader.row_hashes(sorted(key)) for reader in self.open_readers]
+            self._distinct[key] = pl.Series(np.concatenate(hashes)).n_unique() if hashes else 0
+        return self._distinct[key]
 
     def raw_values(self, columns: Sequence[str]) -> Iterator[pl.Series]:
         """Yield the texts of all stored rows before cleaning, the quickest to find first."""
