@@ -11,9 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.locations import is_object_url, local_path, object_url
+from fuzzyrules.schemas.locations import (
+    absolute_source,
+    is_object_url,
+    local_path,
+    object_url,
+    shown_source,
+)
 from fuzzyrules.schemas.manifest import InputRecord
-from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
 
 IN_MEMORY = "in-memory table"
@@ -44,14 +49,29 @@ class Job:
     """The source's rows, if they were read just now. A query or a stream is read only once."""
     chosen: tuple[str, ...] = ()
     """What `discover` chose, in words."""
+    private_sources: Mapping[tuple[str, str | None], Any] = field(default_factory=dict, repr=False)
+    """The lookups' tables in memory and URLs with passwords, by name and shown source.
+
+    They are kept out of the settings, which go to manifests and to Dask workers.
+    """
 
     def __post_init__(self) -> None:
+        self._take_private_sources()
         level = self.from_level
         if level is not None and not (type(level) is int and level > 0):
             raise SettingsError("from_level (--from-level) must be a whole number from 1 up.")
         local_path(self.settings.store, "The store (--store)")
         if is_object_url(out := self.settings.out or ""):
             object_url(out)  # refuses keys before a manifest or Prefect can get them
+
+    def _take_private_sources(self) -> None:
+        sources, lookups = dict(self.private_sources), dict(self.settings.lookups)
+        for name, lookup in self.settings.lookups.items():
+            if lookup.private_source is not None:
+                sources[name, lookup.source] = lookup.private_source
+                lookups[name] = replace(lookup, private_source=None)
+        object.__setattr__(self, "private_sources", sources)
+        object.__setattr__(self, "settings", replace(self.settings, lookups=lookups))
 
     @property
     def has_schema(self) -> bool:
@@ -60,9 +80,14 @@ class Job:
     @property
     def location(self) -> str | None:
         """The source's path or URL without its password, or None for a table in memory."""
-        if not isinstance(self.source, str):
-            return None
-        return self.source if is_object_url(self.source) else without_password(self.source)
+        return shown_source(self.source)
+
+    def of_lookup(self, name: str) -> "Job":
+        """Return the job that reads a lookup's source."""
+        lookup, settings = self.settings.lookups[name], self.settings
+        source = self.private_sources.get((name, lookup.source), lookup.source)
+        reading = Settings(store=settings.store, out=settings.out).updated(lookup.reading)
+        return Job(source, reading, self.configuration)
 
 
 def store_root(job: Job) -> Path:
@@ -83,7 +108,7 @@ def make_job(
         configuration = str(path)
         source, settings = _read_config(path)
     elif isinstance(source, str | os.PathLike):
-        source = _absolute(os.fspath(source), Path())
+        source = absolute_source(os.fspath(source), Path())
     configuration = configuration or Job(source, settings, "").location or IN_MEMORY
     job = Job(source, settings.updated(given), configuration, from_level=from_level)
     return with_schema(job, schema)
@@ -99,23 +124,6 @@ def with_schema(job: Job, schema: Any) -> Job:
         return job
     path = Path(os.path.abspath(local_path(settings.schema, "A schema (--schema)")))
     return replace(job, settings=replace(settings, schema=str(path)), schema_text=_read_text(path))
-
-
-def _absolute(source: str, folder: Path) -> str:
-    if not source:
-        raise SettingsError("The source is empty; name a file, a folder or a database URL.")
-    if source.startswith("sqlite:///") and not source.startswith("sqlite:////"):
-        return "sqlite:///" + _absolute(source.removeprefix("sqlite:///"), folder)
-    if is_object_url(source):
-        return object_url(source)
-    if "://" in source:
-        return source
-    if without_password(source) != source:
-        raise SettingsError(
-            "The source holds a password but is no URL; write it with two slashes, as in "
-            "postgresql://USER@HOST/DATABASE or mysql://USER@HOST/DATABASE."
-        )
-    return os.path.abspath(folder / os.path.expanduser(source))
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -150,11 +158,14 @@ def _read_config(path: Path) -> tuple[str, Settings]:
     source = given.pop("source", None)
     for key in ("store", "out", "schema"):
         if isinstance(given.get(key), str) and given[key]:
-            given[key] = _absolute(given[key], path.parent)
+            given[key] = absolute_source(given[key], path.parent)
+    for lookup in given["lookups"].values() if isinstance(given.get("lookups"), dict) else ():
+        if isinstance(lookup, dict) and isinstance(lookup.get("source"), str):
+            lookup["source"] = absolute_source(lookup["source"], path.parent)
     try:
         settings = Settings().updated(given)
     except SettingsError as error:
         raise SettingsError(f"{path.name}: {error}") from None
     if not isinstance(source, str):
         raise SettingsError(f'{path} names no source; add a line such as source = "table.csv".')
-    return _absolute(source, path.parent), settings
+    return absolute_source(source, path.parent), settings

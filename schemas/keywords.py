@@ -82,6 +82,7 @@ class KeywordsButBeta(TypedDict, total=False):
     baskets: bool | None
     basket_id: bool | None
     drop: Names | None
+    lookups: Mapping[str, Mapping[str, Any]] | None
     shard_rows: int | None
     store: Path | None
     out: Path | None

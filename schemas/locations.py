@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.secrets import without_password
 
 # One slash is what pathlib leaves of a URL.
 _SCHEME = re.compile(r"(s3a?|gs|gcs|abfss?|az):/+", re.IGNORECASE)
@@ -54,3 +55,28 @@ def local_path(path: str | os.PathLike[str], what: str, wanted: str = "a local p
     if is_object_url(text := os.fspath(path)) or re.match(r"[\w+.-]{2,}://", text):
         raise SettingsError(f"{what} cannot be at {text.partition(':')[0]}://; give {wanted}.")
     return Path(path).expanduser()
+
+
+def absolute_source(source: str, folder: Path) -> str:
+    """Spell a source in one way, with any relative path taken from this folder."""
+    if not source:
+        raise SettingsError("The source is empty; name a file, a folder or a database URL.")
+    if source.startswith("sqlite:///") and not source.startswith("sqlite:////"):
+        return "sqlite:///" + absolute_source(source.removeprefix("sqlite:///"), folder)
+    if is_object_url(source):
+        return object_url(source)
+    if "://" in source:
+        return source
+    if without_password(source) != source:
+        raise SettingsError(
+            "The source holds a password but is no URL; write it with two slashes, as in "
+            "postgresql://USER@HOST/DATABASE or mysql://USER@HOST/DATABASE."
+        )
+    return os.path.abspath(folder / os.path.expanduser(source))
+
+
+def shown_source(source: object) -> str | None:
+    """Return a source's path or URL without its password, or None for a table in memory."""
+    if not isinstance(source, str):
+        return None
+    return source if is_object_url(source) else without_password(source)

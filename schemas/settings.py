@@ -10,6 +10,7 @@ from fuzzyrules.schemas.beta import Beta, parse_beta, parse_betas, with_beta_at
 from fuzzyrules.schemas.checks import WARN, Checks, checks_as_json, parse_checks
 from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.lookups import LookupSettings, parse_lookups
 from fuzzyrules.schemas.names import find_column, require_column
 from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, unless_empty, whole
 from fuzzyrules.schemas.peers import refuse_peer_keywords
@@ -32,6 +33,10 @@ def _setting(default: Any, group: str, parse: parsing.Parser, metavar: str, purp
     if default == {}:  # a dataclass takes no mutable default
         return field(default_factory=dict, metadata=about)
     return field(default=default, metadata=about)
+
+
+def _lookups(value: Any) -> dict[str, LookupSettings]:
+    return parse_lookups(value, lambda reading: non_default(Settings().updated(reading).to_json()))
 
 
 # fmt: off
@@ -134,6 +139,8 @@ class Settings:
         "the first field of a basket is its id, not an item")
     drop: tuple[str, ...] = _setting((), "reading", cells, "COL",
         "take these columns out as the source is read, so that the store never holds them")
+    lookups: Mapping[str, LookupSettings] = _setting({}, "reading", _lookups, "TOML",
+        """join related tables, such as 'products = { source = "products.csv", on = "id" }'""")
     shard_rows: int = _setting(1 << 20, "reading", whole(1, 1 << 24), "N",
         "most rows in a shard; it bounds memory and never changes a result")
 
@@ -203,6 +210,8 @@ class Settings:
                 changes[declared.name] = _parsed(declared, value)
         if given.get("columns") is not None:  # merged, or a new label would drop every contract
             changes["columns"] = _merged(self.columns, changes["columns"])
+        if changes.get("lookups"):  # merged, so that a flag replaces just the lookup that it names
+            changes["lookups"] = {**self.lookups, **changes["lookups"]}
         if changes.get("drop"):  # merged, so that a column once dropped is never stored
             changes["drop"] = tuple(dict.fromkeys([*self.drop, *changes["drop"]]))
         settings = replace(self, **changes)
@@ -279,7 +288,7 @@ def _beta_changes(given: Any) -> list[tuple[int, Beta]]:
 
 
 def _to_json(value: Any) -> Any:
-    if isinstance(value, Beta | ColumnSettings):
+    if isinstance(value, Beta | ColumnSettings | LookupSettings):
         return value.to_json()
     if isinstance(value, Decimal):
         return parsing.jsonable(value)

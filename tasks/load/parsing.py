@@ -68,7 +68,8 @@ class ParseJob:
 
 def reading_settings(settings: Settings) -> SettingsJson:
     """Return what decides how a part is read. A snapshot only chooses the parts."""
-    return settings.to_json(*(name for name in names_in("reading") if name != "snapshot"))
+    names = (name for name in names_in("reading") if name not in ("snapshot", "lookups"))
+    return settings.to_json(*names)
 
 
 def part_key(fingerprint: str | None, reading: SettingsJson) -> str | None:
