@@ -1,7 +1,7 @@
 """β_k, the least support of level k."""
 
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -23,6 +23,16 @@ class Beta:
 
     def to_json(self) -> int | float | str:
         return str(self) if self.percent else parsing.jsonable(self.amount)
+
+
+def rounded_down(value: Fraction, digits: int = 4) -> Decimal:
+    """Round a value down, to a threshold that it reaches."""
+    context = Context(max(digits, len(str(int(value)))), rounding=ROUND_FLOOR)
+    return context.divide(Decimal(value.numerator), Decimal(value.denominator))
+
+
+def beta_reached_by(support: Fraction, like: Beta, rows: int) -> Beta:
+    return Beta(rounded_down(support * 100 / rows if like.percent else support), like.percent)
 
 
 def parse_beta(value: Any) -> Beta:

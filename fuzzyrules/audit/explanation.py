@@ -3,14 +3,12 @@
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import TypedDict
 
 import polars as pl
 
 from fuzzyrules.audit.items import Item, Items
-from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import typed_flags
 from fuzzyrules.tasks.stored import StoredRun
@@ -119,13 +117,3 @@ def compared(value: Fraction, threshold: Fraction) -> str:
     if value != threshold and spelled == shown(threshold):
         spelled = f"{float(value):,}"
     return f"{spelled} {'≥' if value >= threshold else '<'}"
-
-
-def rounded_down(value: Fraction, digits: int = 4) -> Decimal:
-    """Round a value down, to a threshold that it reaches."""
-    context = Context(max(digits, len(str(int(value)))), rounding=ROUND_FLOOR)
-    return context.divide(Decimal(value.numerator), Decimal(value.denominator))
-
-
-def beta_reached_by(support: Fraction, like: Beta, rows: int) -> Beta:
-    return Beta(rounded_down(support * 100 / rows if like.percent else support), like.percent)

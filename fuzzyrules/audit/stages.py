@@ -1,20 +1,18 @@
 """A run's lineage, and the table that one of its stages made."""
 
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
 from typing import Any, overload
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import beta_reached_by
-from fuzzyrules.audit.items import Items, exact, ticks_of
+from fuzzyrules.audit.items import Items
 from fuzzyrules.options import checked_limit
 from fuzzyrules.result import Result, has_store, locate, table_of
-from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.manifest import Manifest, own_shards
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store.entries import Stage
+from fuzzyrules.tasks.compare.ladders import Ladders
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
@@ -23,8 +21,6 @@ from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import read_stored
 from fuzzyrules.tasks.validate.stage import PROFILE, VALIDATE
 
-FACTORS = ("0.1", "0.25", "0.5", "0.75", "1.5", "2", "4", "10")
-MOST_BETAS = 10
 # The encode stage is shown by its items, since bitmaps are not readable.
 _TABLES: dict[str, tuple[Stage[Any], str]] = {
     "validate": (VALIDATE, PROFILE),
@@ -45,7 +41,9 @@ class StageTable:
     """How many rows the stage has, whatever the limit."""
     rows: pl.DataFrame
     betas: pl.DataFrame | None = None
-    """For a level: beta, support, frequent (how many candidates it keeps) and current."""
+    """For a level: beta, support, frequent (the candidates kept), current, rules, needs_counting."""
+    confidences: pl.DataFrame | None = None
+    """For the rules: min_confidence, rules and current."""
 
 
 @overload
@@ -70,8 +68,8 @@ def show(
         limit: The most rows of the stage to read.
 
     Returns:
-        The run's manifest. With `stage`, that stage's `rows` and their `row_count`, and for a
-        level `betas`: how many candidates other values of β would keep.
+        The run's manifest. With `stage`, that stage's `rows` and their `row_count`. A level also
+        has `betas`, and the rules have `confidences`: how many rules other thresholds would give.
 
     Example:
         >>> import fuzzyrules
@@ -98,7 +96,9 @@ def show(
     owner, name = _TABLES[stage]
     table = stored.entry(owner).scan(name)
     size = table.select(pl.len()).collect().item()
-    return StageTable(stored.run_id, stage, size, table.slice(0, limit).collect())
+    confidences = Ladders(stored).of_confidence() if stage == "rules" else None
+    rows = table.slice(0, limit).collect()
+    return StageTable(stored.run_id, stage, size, rows, confidences=confidences)
 
 
 def _loaded(run: StoredRun, limit: int | None) -> StageTable:
@@ -123,30 +123,6 @@ def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
     candidates = items.candidates(level, most_absent=limit)
     candidates = candidates.sort("support", descending=True, maintain_order=True)
     named = candidates.slice(0, limit).with_columns(items.named(pl.col("items")))
-    betas = _other_betas(items, candidates, run.settings.beta_of(level))
+    betas = Ladders(run).of_level(level)
     size = run.manifest["levels"][level - 1]["candidates"]
     return StageTable(run.run_id, f"level-{level}", size, named, betas)
-
-
-def _other_betas(items: Items, candidates: pl.DataFrame, current: Beta) -> pl.DataFrame:
-    """Count what other βs would keep: one β for each support if they are few, else multiples."""
-    rows = items.run.manifest["rows"]
-    counted = candidates.select("count", divisor=items.divisor_of(pl.col("items")))
-    distinct = counted.filter(pl.col("count") > 0).unique()
-    supports = {exact(count) / divisor for count, divisor in distinct.head(1000).iter_rows()}
-    if len(supports) <= MOST_BETAS:
-        betas = {beta_reached_by(support, current, rows) for support in supports}
-    else:
-        centre = current
-        if not candidates["frequent"].any():  # multiples of too high a β would all keep nothing
-            best = max(exact(count) / divisor for count, divisor in counted.head(1).iter_rows())
-            centre = beta_reached_by(best, current, rows)
-        amounts = (centre.amount * Decimal(factor) for factor in ("1", *FACTORS))
-        betas = {Beta(amount, current.percent) for amount in amounts}
-    table = []
-    for beta in sorted({*betas, current}, key=lambda beta: beta.amount):
-        reaches = items.reaches(ticks_of(pl.col("count")), pl.col("divisor"), beta.support(rows))
-        kept = counted.select(reaches.sum()).item()
-        if kept or beta == current:
-            table.append((str(beta), float(beta.support(rows)), kept, beta == current))
-    return pl.DataFrame(table, schema=["beta", "support", "frequent", "current"], orient="row")

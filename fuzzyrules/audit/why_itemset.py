@@ -7,10 +7,11 @@ from math import comb
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Trace, beta_reached_by, compared, shown
+from fuzzyrules.audit.explanation import Trace, compared, shown
 from fuzzyrules.audit.items import Item, Items, exact
 from fuzzyrules.audit.rows import recount
 from fuzzyrules.kernels.arrays import TICKS
+from fuzzyrules.schemas.beta import beta_reached_by
 from fuzzyrules.schemas.manifest import DimensionRecord, SettingsJson
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import near

@@ -4,10 +4,11 @@ from fractions import Fraction
 
 import polars as pl
 
-from fuzzyrules.audit.explanation import Trace, compared, rounded_down, shown
+from fuzzyrules.audit.explanation import Trace, compared, shown
 from fuzzyrules.audit.items import Item, exact
 from fuzzyrules.audit.question import Question
 from fuzzyrules.audit.why_itemset import Counts
+from fuzzyrules.schemas.beta import rounded_down
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.schemas.results import SIDES
@@ -112,7 +113,7 @@ def _replayed(trace: Trace, rule: Question) -> Fate | None:
         for number, pair in enumerate(search.vocabulary.frame["dimension", "value"].rows())
     }
     fate = fate_of(
-        Mined(search.frequent, search.vocabulary, search.rows, search.columns),
+        Mined.of(search),
         run.settings,
         [numbers[item] for item in rule.antecedent],
         [numbers[item] for item in rule.consequent],

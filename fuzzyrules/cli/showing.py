@@ -162,7 +162,10 @@ def _stage(stored: StageTable, run: Manifest, store: str) -> Iterator[str]:
     yield from left_out(stored.rows.height, stored.row_count)
     if stored.betas is not None and stored.row_count:
         yield ""
-        yield from _betas(stored.betas, level["level"], stored.run_id, store)
+        yield from _betas(stored.betas, level["level"], run, store)
+    if stored.confidences is not None and stored.confidences.height:
+        yield ""
+        yield from _confidences(stored.confidences, run, store)
 
 
 def _rows(frame: pl.DataFrame, stage: str, run: Manifest) -> list[str]:
@@ -195,12 +198,43 @@ def _figure(name: str, value: Any) -> str:
     return f"{value:,.2f}" if name == "support" else cell(value)
 
 
-def _betas(betas: pl.DataFrame, level: int, run_id: str, store: str) -> Iterator[str]:
-    most = max(1, *betas["frequent"])
+def _betas(betas: pl.DataFrame, level: int, run: Manifest, store: str) -> Iterator[str]:
     rows = [
-        [beta, f"{kept:,}", "█" * -(-kept * BAR // most) + " ← this run" * is_current]
-        for beta, _, kept, is_current in betas.iter_rows()
+        [
+            rung["beta"],
+            words.rows_asked(run, rung["support"]),
+            cell(rung["frequent"]),
+            "?" if rung["needs_counting"] else cell(rung["rules"]),
+            bar,
+        ]
+        for rung, bar in zip(betas.to_dicts(), _bars(betas, "frequent"), strict=True)
     ]
-    yield f"What other values of β_{level} would keep of these candidates:"
-    yield from table([f"β_{level}", "frequent", ""], rows, ">><")
-    yield f"To try one: {command(store, 'rerun', run_id, '--beta-at', f'{level}=B')}"
+    yield f"What other values of β_{level} would give{_before_pruning(run)}:"
+    yield from table([f"β_{level}", "rows asked", "frequent", "rules", ""], rows, ">>>><")
+    if betas["needs_counting"].any():
+        yield f"A ? needs counting: that β gives level {level + 1} new candidates."
+    yield f"To try one: {command(store, 'rerun', run['run_id'], '--beta-at', f'{level}=B')}"
+
+
+def _confidences(ladder: pl.DataFrame, run: Manifest, store: str) -> Iterator[str]:
+    too_many = f"over {run['settings']['max_rules']:,}"
+    rows = [
+        [confidence, cell(rules) or too_many, bar]
+        for (confidence, rules, _), bar in zip(ladder.rows(), _bars(ladder, "rules"), strict=True)
+    ]
+    yield f"What other values of min_confidence would give{_before_pruning(run)}:"
+    yield from table(["confidence", "rules", ""], rows, ">><")
+    yield f"To try one: {command(store, 'rerun', run['run_id'], '--min-confidence', 'C')}"
+
+
+def _before_pruning(run: Manifest) -> str:
+    return ", before rules are tested or pruned" if run.get("dropped") else ""
+
+
+def _bars(ladder: pl.DataFrame, column: str) -> list[str]:
+    counts = ladder[column].fill_null(0)
+    most = max(1, *counts)
+    return [
+        "█" * -(-count * BAR // most) + " ← this run" * is_current
+        for count, is_current in zip(counts, ladder["current"], strict=True)
+    ]

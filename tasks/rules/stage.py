@@ -58,7 +58,7 @@ def make_rules(
     facts = result.output.facts
     if facts["rules"] + sum(facts["dropped"].values()) > settings.max_rules:
         # Cached under a higher limit: refuse it in the words that a fresh run would use.
-        mined = _mined(search)
+        mined = Mined.of(search)
         sides = sides_of(settings, mined.columns, mined.vocabulary)
         count_within_limit(mined.lattice, mined.divisors, sides, settings)
     session.note(*(note_of(n) if isinstance(n, str) else n for n in facts["side_notes"]))
@@ -92,15 +92,11 @@ def _recipe(settings: Settings, search: Search) -> Recipe:
     return Recipe(VERSION, decisive, inputs)
 
 
-def _mined(search: Search) -> Mined:
-    return Mined(search.frequent, search.vocabulary, search.rows, search.columns)
-
-
 def _table(
     settings: Settings, search: Search, overlaps: Overlaps, facts: RulesFacts
 ) -> pl.DataFrame:
     """Return the rules to publish, and fill in the facts about them."""
-    mined = _mined(search)
+    mined = Mined.of(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
     facts["side_notes"] += idle_patterns(settings, mined.columns, mined.vocabulary, items)
     tested: list[int] = []

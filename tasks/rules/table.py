@@ -14,6 +14,7 @@ from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.rules.measures import measures
 
@@ -26,6 +27,10 @@ class Mined:
     vocabulary: Vocabulary
     rows: int
     columns: list[str]
+
+    @staticmethod
+    def of(search: Search) -> "Mined":
+        return Mined(search.frequent, search.vocabulary, search.rows, search.columns)
 
     @cached_property
     def lattice(self) -> Lattice:
