@@ -13,7 +13,7 @@ from fuzzyrules.tasks.stored import StoredRun
 
 
 def publish(
-    run: str | Result, *, store: str | Path = DEFAULT_STORE, out: str | Path | None = None
+    run: str | Path | Result, *, store: str | Path = DEFAULT_STORE, out: str | Path | None = None
 ) -> Result:
     """Publish a stored run whatever its checks said. It becomes `latest`, and the baseline.
 

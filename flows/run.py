@@ -127,7 +127,7 @@ def deliver(store: Store, run: StoredRun, out: Destination, keep: int | None = N
 
         files[REPORT] = render(run)
     run.manifest["published"] = [*files, MANIFEST]
-    run.manifest["published_to"] = out.location
+    run.manifest["published_to"], run.manifest["published_from"] = out.location, str(run.root)
     files[MANIFEST] = atomic.to_json(run.manifest)
     replace_and_record(store, run.manifest, out, files, keep)
 

@@ -56,7 +56,7 @@ def mine(
 
 @showing_settings
 def rerun(
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     schema: Any = None,
     from_level: int | None = None,
@@ -65,7 +65,7 @@ def rerun(
     """Mine a stored run's rows again with other settings. The source is not needed.
 
     Args:
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         schema: A Pandera schema, or its file. A run keeps its schema only if that was a file.
         from_level: Count again from this level on, whatever the store has.
         settings: The settings below that are to change. All others stay as in that run, apart
@@ -133,11 +133,11 @@ def inspect(source: Any, *, schema: Any = None, **settings: Unpack[Keywords]) ->
     return inspect_job(make_job(source, settings, schema=schema))[0]
 
 
-def open_run(run: str | Result = "latest", *, store: str | Path = DEFAULT_STORE) -> Result:
+def open_run(run: str | Path | Result = "latest", *, store: str | Path = DEFAULT_STORE) -> Result:
     """Read the result of a stored run.
 
     Args:
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run. A Result knows its own.
 
     Example:

@@ -17,7 +17,7 @@ from fuzzyrules.store.runs import FAILED, WITH_RESULT, manifest_path
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
-from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.stored import StoredRun, find_run
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.findings import are_findings, choices, findings
 
@@ -25,14 +25,16 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 
-def locate(store: str | PathLike[str], run: "str | Result") -> tuple[Path, str]:
+def locate(store: str | PathLike[str], run: "str | Path | Result") -> tuple[Path, str]:
     """Return the store and the name of a run. A Result's own store replaces the default one."""
     if not isinstance(run, Result):
-        if not isinstance(run, str | int):
+        if not isinstance(run, str | int | Path):
             raise SettingsError(
-                f'A run is a Result, an id or "latest", not a {type(run).__name__}.'
+                f'A run is a Result, an id, "latest", "published" or an output folder, '
+                f"not a {type(run).__name__}."
             )
-        return Path(store), run
+        store, name = find_run(Path(store), run)
+        return Path(store), name
     if store == DEFAULT_STORE and has_store(run):
         return run._store, run.run_id
     if store == DEFAULT_STORE and not manifest_path(Path(store), run.run_id).exists():
@@ -43,7 +45,7 @@ def locate(store: str | PathLike[str], run: "str | Result") -> tuple[Path, str]:
     return Path(store), run.run_id
 
 
-def complete_run(store: str | Path, run: "str | Result") -> StoredRun:
+def complete_run(store: str | Path, run: "str | Path | Result") -> StoredRun:
     """Open a stored run, or refuse it if it has no result."""
     stored = StoredRun.open(*locate(store, run))
     if (status := stored.manifest["status"]) not in WITH_RESULT:
@@ -183,7 +185,7 @@ class Result:
 
 
 def open_rules(
-    run: str | Result, store: str | Path, top: int | None = None, rule: RuleNumbers = None
+    run: str | Path | Result, store: str | Path, top: int | None = None, rule: RuleNumbers = None
 ) -> RuleSet:
     """Return a run's rules: all, the first `top`, or those of some numbers."""
     opened = run if isinstance(run, Result) else complete_run(store, run)

@@ -24,7 +24,7 @@ COMPLETE: Final = "complete"
 HELD: Final = "held"
 FAILED: Final = "failed"
 WITH_RESULT = (COMPLETE, HELD)
-LATEST = "latest"
+LATEST, PUBLISHED = "latest", "published"
 ALIVE = "alive"
 PENDING = ".pending"
 _EMPTY_LISTS = b' "notes": [], "inputs": [], "dimensions": [], "stages": [],'
@@ -227,14 +227,34 @@ def latest(root: Path) -> Manifest | None:
     return next(filter(None, (read_manifest(root, run["run_id"]) for run in newest_first)), None)
 
 
+def last_published(root: Path) -> Manifest:
+    """Return the run that was published last, unless several jobs publish from the store."""
+    delivered = (run for run in complete(history(root, brief=True)) if run["published"])
+    jobs = {run["configuration"]: run for run in delivered}
+    if len(jobs) > 1:
+        choices = (
+            f"{run['published_to'] or run['run_id']} ({Path(job).name}, run {run['run_id']})"
+            for job, run in jobs.items()
+        )
+        raise SettingsError(
+            f"The store {root} serves {len(jobs)} jobs. Which is meant? In place of `published`, "
+            f"name its output folder or its run: {listing(choices, spell=str)}."
+        )
+    if jobs and (manifest := _read(root, jobs.popitem()[1]["run_id"])):
+        return manifest
+    raise SettingsError(f"The store {root} has published no run; `fuzzyrules runs` lists all.")
+
+
 def require_store(root: Path) -> None:
     if not layout.check_format(root):
         raise SettingsError(f"There is no store at {root}; run `fuzzyrules run`, or give --store.")
 
 
 def resolve(root: Path, run: str = LATEST) -> Manifest:
-    """Return the run that an id, a unique prefix or `latest` means."""
+    """Return the run that an id, a unique prefix, `latest` or `published` means."""
     require_store(root)
+    if run == PUBLISHED:
+        return last_published(root)
     if run == LATEST:
         if manifest := latest(root):
             return manifest

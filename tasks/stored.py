@@ -1,5 +1,8 @@
 """A run as the store holds it. Reading one changes nothing."""
 
+import os
+import re
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,8 @@ from fuzzyrules.store.entries import Entry, Facts, Stage
 from fuzzyrules.tasks.apriori.files import level_stage
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.publish.delivery import settle_deliveries
+from fuzzyrules.tasks.publish.destination import Destination, destination
+from fuzzyrules.tasks.publish.folder import MANIFEST, Folder
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, QUALIFY
@@ -36,6 +41,48 @@ def open_store(store: str | Path) -> Path:
     return root
 
 
+def output_named(run: str | Path) -> Destination | None:
+    """Return the output folder or prefix that stands in a run's place, if one does."""
+    if run in (runs.LATEST, runs.PUBLISHED):
+        return None
+    name = os.path.expanduser(str(run))
+    is_path = isinstance(run, Path) or os.sep in name or os.path.isdir(name)
+    is_id = isinstance(run, str) and re.fullmatch("[0-9a-f]*", run)
+    return destination(run) if is_path and (not is_id or Path(name, MANIFEST).exists()) else None
+
+
+def find_run(store: str | Path, run: str | Path) -> tuple[str | Path, str]:
+    """Return a run's store and its name there. An output folder gives the run that it holds."""
+    if (output := output_named(run)) is None:
+        return store, str(run)
+    if (manifest := output.current()) is None:
+        raise SettingsError(
+            f"{output} holds no published run; name a folder that --out has written, or a run "
+            "that `fuzzyrules runs` lists."
+        )
+    run_id = manifest["run_id"]
+    for candidate in (store, *_likely_stores(manifest, output)):
+        path = runs.manifest_path(Path(candidate).expanduser(), run_id)
+        if os.path.exists(path):
+            return candidate, run_id
+    raise SettingsError(
+        f"{output} holds run {run_id}, which is in no store that can be found; give --store if "
+        "its store has moved. A run that had no lasting store, or that gc has removed, must be "
+        "mined again."
+    )
+
+
+def _likely_stores(manifest: Manifest, output: Destination) -> Iterator[Path]:
+    """Yield the store's recorded path, and its places if it has moved along with the output."""
+    recorded = manifest.get("published_from")
+    yield from [Path(recorded)] if recorded else ()
+    if isinstance(output, Folder):
+        here = output.path.resolve()
+        if recorded and manifest["published_to"]:
+            yield (here / os.path.relpath(recorded, manifest["published_to"])).resolve()
+        yield from (parent / manifest["settings"]["store"] for parent in here.parents)
+
+
 class StoredRun:
     """A run's manifest and entries. Each entry is checked against its hashes before it is read."""
 
@@ -44,8 +91,9 @@ class StoredRun:
         self.store = store or Store(root, root / layout.WORK, dry=True)
 
     @staticmethod
-    def open(store: str | Path, run: str = runs.LATEST) -> "StoredRun":
-        """Open a run by its id, a unique prefix, or `latest`."""
+    def open(store: str | Path, run: str | Path = runs.LATEST) -> "StoredRun":
+        """Open a run by its id, a unique prefix, `latest`, `published` or its output folder."""
+        store, run = find_run(store, run)
         root = open_store(store)
         return StoredRun(root, runs.resolve(root, run))
 
@@ -88,6 +136,15 @@ class StoredRun:
     @property
     def mined(self) -> list[str]:
         return mined_columns(self.manifest["dimensions"])
+
+    @cached_property
+    def divisors(self) -> dict[str, int]:
+        """What each mined column's counts are divided by."""
+        is_weighted = self.settings.weighting != "none"
+        mined = (column for column in self.manifest["dimensions"] if column["qualified"])
+        return {
+            column["dimension"]: column["cardinality"] if is_weighted else 1 for column in mined
+        }
 
     @cached_property
     def labellings(self) -> dict[str, Labelling]:

@@ -13,14 +13,15 @@ from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.compare.difference import Difference, compare
 from fuzzyrules.tasks.compare.rule_changes import RuleChanges
+from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.use.files import replacing, write_parquet
 
 METADATA_KEY = "fuzzyrules.difference"
 
 
 def diff(
-    old: str | Result | None = None,
-    new: str | Result = "latest",
+    old: str | Path | Result | None = None,
+    new: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     out: str | Path | None = None,
@@ -28,8 +29,8 @@ def diff(
     """Compare two runs: their settings, inputs, dimensions, labels and rules.
 
     Args:
-        old: A Result, a run's id, or a unique prefix. By default it is the run before `new`.
-        new: A Result, a run's id, a unique prefix of one, or "latest".
+        old: A run, named as `new` is. By default it is the run before `new`.
+        new: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds both runs. A Result knows its own, which also serves an id.
         out: A Parquet file to write the changed rules to. All else goes in its metadata.
 
@@ -44,27 +45,29 @@ def diff(
         >>> fuzzyrules.diff(store="store").lost
         17
     """
-    return difference_of(old, new, store, out, most=None)
+    return difference_of(*runs_to_compare(old, new, store), out, most=None)
+
+
+def runs_to_compare(
+    old: str | Path | Result | None, new: str | Path | Result, store: str | Path
+) -> tuple[StoredRun, StoredRun]:
+    later = complete_run(_store_of(new, old, store), new)
+    if old is not None:
+        return complete_run(_store_of(old, new, store), old), later
+    before = run_before(later.manifest)
+    if before is None or not runs.read_manifest(later.root, before):
+        raise SettingsError(
+            f"The store has no run of the same configuration before {later.run_id}; "
+            "name two runs, which `fuzzyrules runs` lists. `fuzzyrules show` gives a run's "
+            "checks and notable changes."
+        )
+    return complete_run(later.root, before), later
 
 
 def difference_of(
-    old: str | Result | None,
-    new: str | Result,
-    store: str | Path,
-    out: str | Path | None,
-    most: int | None,
+    earlier: StoredRun, later: StoredRun, out: str | Path | None, most: int | None
 ) -> Difference:
     """As `diff`. With `most`, only so many rules of each kind are returned; `out` gets all."""
-    later = complete_run(_store_of(new, old, store), new)
-    if old is None:
-        old = run_before(later.manifest)
-        if old is None or not runs.read_manifest(later.root, old):
-            raise SettingsError(
-                f"The store has no run of the same configuration before {later.run_id}; "
-                "name two runs, which `fuzzyrules runs` lists. `fuzzyrules show` gives a run's "
-                "checks and notable changes."
-            )
-    earlier = complete_run(_store_of(old, new, store), old)
     path = None if out is None else local_path(out, "The file to write")
     if path and os.path.lexists(path) and METADATA_KEY not in metadata_of(path):
         raise SettingsError(
@@ -80,8 +83,10 @@ def difference_of(
     return difference
 
 
-def _store_of(run: str | Result, other: str | Result | None, store: str | Path) -> str | Path:
-    """Look for an id in the store of the Result that it is compared with."""
-    if isinstance(other, Result) and not isinstance(run, Result):
+def _store_of(
+    run: str | Path | Result, other: str | Path | Result | None, store: str | Path
+) -> str | Path:
+    """Look for an id in the store of the Result or output folder that it is compared with."""
+    if other is not None and store == DEFAULT_STORE and not isinstance(run, Result):
         return locate(store, other)[0]
     return store

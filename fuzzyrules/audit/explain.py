@@ -19,7 +19,7 @@ from fuzzyrules.tasks.stored import StoredRun
 
 def why(
     question: str,
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     rows: bool = False,
@@ -29,7 +29,7 @@ def why(
 
     Args:
         question: An itemset such as "A=A1, C=C1", or a rule such as "A=A2 => C=C2".
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run. A Result knows its own.
         rows: Also list the source rows that hold all its items.
         limit: The most of those rows to list.

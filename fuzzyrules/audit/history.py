@@ -29,6 +29,7 @@ _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
     "changes": pl.List(pl.String),
     "error": pl.String,
     "failed_checks": pl.List(pl.String),
+    "published_to": pl.String,
 }
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _AGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) *([smhdw])")

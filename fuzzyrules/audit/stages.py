@@ -41,19 +41,19 @@ class StageTable:
     """How many rows the stage has, whatever the limit."""
     rows: pl.DataFrame
     betas: pl.DataFrame | None = None
-    """For a level: beta, support, frequent (the candidates kept), current, rules, needs_counting."""
+    """For a level: beta, support, frequent, current, rules and needs_counting."""
     confidences: pl.DataFrame | None = None
     """For the rules: min_confidence, rules and current."""
 
 
 @overload
-def show(run: str | Result = ..., *, store: str | Path = ...) -> Manifest: ...
+def show(run: str | Path | Result = ..., *, store: str | Path = ...) -> Manifest: ...
 @overload
 def show(
-    run: str | Result = ..., *, stage: str, store: str | Path = ..., limit: int | None = ...
+    run: str | Path | Result = ..., *, stage: str, store: str | Path = ..., limit: int | None = ...
 ) -> StageTable: ...
 def show(
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     stage: str | None = None,
     store: str | Path = DEFAULT_STORE,
@@ -62,7 +62,7 @@ def show(
     """Show how a run was made, or the table that one of its stages holds.
 
     Args:
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         stage: load, validate, qualify, encode, level-1 and so on, rules or publish.
         store: The store that holds the run. A Result knows its own.
         limit: The most rows of the stage to read.
@@ -121,8 +121,8 @@ def _loaded(run: StoredRun, limit: int | None) -> StageTable:
 def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
     items = Items(run)
     candidates = items.candidates(level, most_absent=limit)
-    candidates = candidates.sort("support", descending=True, maintain_order=True)
-    named = candidates.slice(0, limit).with_columns(items.named(pl.col("items")))
+    order = candidates.select(pl.arg_sort_by("support", descending=True, maintain_order=True))
+    named = candidates[order.to_series().slice(0, limit)].with_columns(items.named(pl.col("items")))
     betas = Ladders(run).of_level(level)
     size = run.manifest["levels"][level - 1]["candidates"]
     return StageTable(run.run_id, f"level-{level}", size, named, betas)

@@ -22,7 +22,7 @@ _HOW = 'give a rule such as "A=a => B=b"'
 
 def trend(
     rule: str,
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     by: str | None = None,
@@ -31,7 +31,7 @@ def trend(
 
     Args:
         rule: A rule such as "A=A2 => C=C2", written as for `why`. It need not be in the result.
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run. A Result knows its own.
         by: A column, mined or not, whose values take the place of the files.
 

@@ -13,7 +13,7 @@ from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.apriori.files import stored_candidates
 from fuzzyrules.tasks.publish.destination import destination
-from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.stored import StoredRun, output_named
 
 RECOUNTED = 2000
 _CHECKS = ("hashes", "schemas", "dimensions", "counts", "candidates", "itemsets", "rules")
@@ -45,7 +45,7 @@ class Verification:
 
 
 def verify(
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     all: bool = False,
@@ -57,7 +57,7 @@ def verify(
     The counts, candidates and rules are worked out again without the mining kernels.
 
     Args:
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run. A Result knows its own.
         all: Check every itemset and rule, not a sample.
         seed: Chooses the sample.
@@ -100,7 +100,8 @@ def verify(
         problems["itemsets"] = list(wrong_itemsets(levels)) if "publish" in finished else None
         problems["rules"] = list(wrong_rules(levels)) if "rules" in finished else None
         sampled |= levels.is_sampled
-    place = files.place_to_check(stored) if out is None else destination(out)
+    named = None if isinstance(run, Result) else output_named(run)
+    place = named or files.place_to_check(stored) if out is None else destination(out)
     if not isinstance(place, str):
         problems["published"] = None if damage else list(files.wrong_output(stored, place))
     if run == runs.LATEST:  # a manifest that cannot be read may be that of a later run

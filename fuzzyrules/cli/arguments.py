@@ -17,7 +17,6 @@ from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings, flag_of
 
 GROUPS = ("mining", "columns", "shape", "rules", "reading", "output")
-_RUN = re.compile(r"latest|[0-9a-f]{1,12}")
 
 
 class Parser(argparse.ArgumentParser):
@@ -80,16 +79,6 @@ def given_limit(parsed: argparse.Namespace) -> int | None:
     """Return --limit. By default a screen has one, and JSON none."""
     is_default = parsed.limit is None and not parsed.json
     return checked_limit(parsed.on_screen if is_default else parsed.limit)
-
-
-def run_and_question(parsed: argparse.Namespace) -> tuple[str, str]:
-    """Return the run and the question, which may come in either order."""
-    run, question = ["latest", *(parsed.words or parsed.complain())][-2:]
-    if not _RUN.fullmatch(run) and _RUN.fullmatch(question):
-        return question, run
-    if "=" in run:
-        raise SettingsError("The question is in several pieces; put quotes round all of it.")
-    return run, question
 
 
 def given_settings(parsed: argparse.Namespace) -> dict[str, Any]:

@@ -9,7 +9,8 @@ import polars as pl
 import fuzzyrules
 from fuzzyrules.audit.explanation import Explanation, Step
 from fuzzyrules.audit.verification import Verification
-from fuzzyrules.cli.arguments import given_limit, run_and_question
+from fuzzyrules.cli.arguments import given_limit
+from fuzzyrules.cli.run_names import located, run_and_question
 from fuzzyrules.cli.terminal import answer, short_path, table, width, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, left_out, moment, size
 from fuzzyrules.schemas.names import listing
@@ -63,6 +64,7 @@ def _history(runs: pl.DataFrame) -> Iterator[str]:
     for run in runs.iter_rows(named=True):
         notes = run["changes"] + ([cell(run["error"], LONGEST_ERROR)] if run["error"] else [])
         notes += [f"failed {', '.join(run['failed_checks'])}"] if run["failed_checks"] else []
+        notes += [f"published to {short_path(run['published_to'])}"] if run["published_to"] else []
         if run["configuration"] != configuration:
             configuration = run["configuration"]
             notes.insert(0, Path(configuration).name)
@@ -83,7 +85,8 @@ def _history(runs: pl.DataFrame) -> Iterator[str]:
 
 
 def why(parsed: Namespace) -> None:
-    (run, question), store = run_and_question(parsed), parsed.store
+    run, question = run_and_question(parsed)
+    store, run = located(parsed.store, run)
     explanation = fuzzyrules.why(
         question, run, store=store, rows=parsed.rows, limit=given_limit(parsed)
     )
@@ -131,7 +134,7 @@ def _source_rows(rows: pl.DataFrame, total: int) -> Iterator[str]:
 
 
 def verify(parsed: Namespace) -> int:
-    store = parsed.store
+    store, _ = located(parsed.store, parsed.run)  # a folder is checked too, so its name stays
     result = fuzzyrules.verify(
         parsed.run, store=store, all=parsed.all, seed=parsed.seed, out=parsed.out
     )

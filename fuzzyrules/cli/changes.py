@@ -2,18 +2,22 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from typing import Any
 
 import polars as pl
 
 import fuzzyrules
-from fuzzyrules.audit.difference import difference_of
-from fuzzyrules.cli.arguments import given_limit, run_and_question
+from fuzzyrules.audit.difference import difference_of, runs_to_compare
+from fuzzyrules.cli.arguments import given_limit
+from fuzzyrules.cli.run_names import located, run_and_question, tell_of_experiment
 from fuzzyrules.cli.terminal import answer, table, wrapped
 from fuzzyrules.cli.values import cell, left_out, moment
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import MISSING_VALUE
+from fuzzyrules.store.runs import LATEST
 from fuzzyrules.tasks.compare.changes import CAUSES_IN_WORDS, changes_in_words
 from fuzzyrules.tasks.compare.difference import Difference
-from fuzzyrules.tasks.compare.rule_changes import GAINED, LOST, MOVED
+from fuzzyrules.tasks.compare.rule_changes import GAINED, LOST, MOVED, in_both_runs
 from fuzzyrules.tasks.text.words import rule_in_words, short_names
 
 BAR = 20
@@ -21,18 +25,18 @@ LONGEST_NAME = 40
 
 
 def diff(parsed: Namespace) -> None:
-    limit, store, runs = given_limit(parsed), parsed.store, parsed.words or [None]
-    difference = difference_of(runs[0], [*runs, "latest"][1], store, parsed.out, limit)
-    screen = _changes(difference, limit, store, parsed.out)
+    limit, names = given_limit(parsed), parsed.words or [None]
+    old, new = runs_to_compare(names[0], [*names, LATEST][1], parsed.store)
+    difference = difference_of(old, new, parsed.out, limit)
+    if len(names) < 2 or names[1] == LATEST:
+        tell_of_experiment(new.root)
+    screen = _changes(difference, old.manifest, new.manifest, limit, parsed.out)
     answer(parsed, {**difference.to_json(), "rules": difference.rules}, screen)
 
 
 def _changes(
-    difference: Difference, limit: int | None, store: str, out: str | None
+    difference: Difference, old: Manifest, new: Manifest, limit: int | None, out: str | None
 ) -> Iterator[str]:
-    old, new = (
-        fuzzyrules.show(run, store=store) for run in (difference.old_run, difference.new_run)
-    )
     labelled = {*old["labels"], *new["labels"]}
     yield from _notable(difference, labelled, limit)
     yield (
@@ -41,14 +45,14 @@ def _changes(
     )
     for change in changes_in_words(difference):
         yield from wrapped(f"  {change}", "    ")
-    for kind, ages in ((GAINED, ["new"]), (LOST, ["old"]), (MOVED, ["old", "new"])):
+    for kind in (GAINED, LOST, MOVED):
         shown = difference.rules.filter(change=kind)
         if kind == MOVED:
-            yield from _rules("Moved, the furthest first:", shown, ages, labelled)
+            yield from _rules("Moved, the furthest first:", shown, labelled)
         else:
             for cause, how in CAUSES_IN_WORDS.items():
                 title = f"{kind.capitalize()} {how}:"
-                yield from _rules(title, shown.filter(cause=cause), ages, labelled)
+                yield from _rules(title, shown.filter(cause=cause), labelled)
         yield from left_out(shown.height, getattr(difference, kind)) if shown.height else ()
     if out:
         yield ""
@@ -72,14 +76,15 @@ def _notable(difference: Difference, labelled: set[str], limit: int | None) -> I
         yield ""
 
 
-def _rules(title: str, rules: pl.DataFrame, ages: list[str], labelled: set[str]) -> Iterator[str]:
+def _rules(title: str, rules: pl.DataFrame, labelled: set[str]) -> Iterator[str]:
+    formats = {"confidence": ".3f", "lift": ".2f", "support": ",.2f"}
+
+    def move(rule: dict[str, Any], name: str) -> str:
+        pair = in_both_runs(rule, name)
+        return " → ".join("–" if value is None else format(value, formats[name]) for value in pair)
+
     rows = [
-        [
-            " → ".join(f"{rule[f'{age}_confidence']:.3f}" for age in ages),
-            " → ".join(f"{rule[f'{age}_lift']:.2f}" for age in ages),
-            " → ".join(f"{rule[f'{age}_support']:,.2f}" for age in ages),
-            rule_in_words(rule, labelled),
-        ]
+        [*(move(rule, name) for name in formats), rule_in_words(rule, labelled)]
         for rule in rules.iter_rows(named=True)
     ]
     if rows:
@@ -88,7 +93,8 @@ def _rules(title: str, rules: pl.DataFrame, ages: list[str], labelled: set[str])
 
 def trend(parsed: Namespace) -> None:
     (run, rule), limit = run_and_question(parsed), given_limit(parsed)
-    groups = fuzzyrules.trend(rule, run, store=parsed.store, by=parsed.by)
+    store, run = located(parsed.store, run)
+    groups = fuzzyrules.trend(rule, run, store=store, by=parsed.by)
     shown = groups if limit is None else groups.tail(limit)
     answer(parsed, shown, _trend(shown, groups.height, parsed.by))
 

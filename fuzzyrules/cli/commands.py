@@ -8,7 +8,7 @@ from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.settings import DEFAULT_STORE, names_in
 
 ON_SCREEN = 20
-_RUN = "an id, a unique prefix, or latest"
+_RUN = "an id or a unique prefix, published, an output folder, or latest"
 _SOURCE = "a file, folder, glob or database URL, or a TOML file that names one"
 _TABLES = ".csv, .xlsx, .jsonl or .parquet"
 _TO_DISCOVER = ("top", "lambda_", "beta", "max_level", "antecedent", "min_confidence", "min_lift")
@@ -159,9 +159,13 @@ def add_using(commands: Commands) -> None:
     evaluate = add("evaluate", "measure the rules on new rows, beside their old figures", "new.csv")
     evaluate.usage = "%(prog)s [RUN] NEW_DATA [options]"
     evaluate.add_argument("--out", metavar="FILE", help=f"every rule's figures, as {_TABLES}")
-    export = add("export", "write the rules for another tool", "rules.xlsx --top 1000")
-    export.usage = "%(prog)s [RUN] FILE [options]"
+    export = add(
+        "export", "write the rules, or every stage, for another tool", "rules.xlsx --top 1000"
+    )
+    export.usage = "%(prog)s [RUN] FILE [options]\n       %(prog)s [RUN] DIR --stages"
     _add_run_and(export, "FILE", f"a name that ends in .pmml, {_TABLES}")
+    about = "write the rows, items, levels and rules as Parquet files in a folder"
+    export.add_argument("--stages", action="store_true", help=about)
     for parser in (apply, evaluate, export):
         parser.add_argument("--top", metavar="K", help="only the first K rules")
         parser.add_argument(

@@ -8,6 +8,7 @@ from pathlib import Path
 import fuzzyrules
 from fuzzyrules.api import run_directly
 from fuzzyrules.cli.arguments import given_settings
+from fuzzyrules.cli.run_names import located
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found
 from fuzzyrules.discovery.discover import discovery_job
@@ -15,13 +16,15 @@ from fuzzyrules.discovery.unstuck import diagnose, is_stuck
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.orchestration import serving
 from fuzzyrules.flows.orchestration.launch import compiling_if_first, preflight, run_as_flow
-from fuzzyrules.flows.rerun import rerun_job
+from fuzzyrules.flows.rerun import FIRST_LOOK_LIFTED, lifts_first_look, rerun_job
 from fuzzyrules.flows.trial import plan_run
 from fuzzyrules.schemas.errors import HeldError
 from fuzzyrules.schemas.job import Job, make_job
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest, columns_over_lambda
 from fuzzyrules.schemas.names import listing
-from fuzzyrules.store.runs import manifest_path
+from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.store.runs import WITH_RESULT, manifest_path, read_manifest
+from fuzzyrules.tasks.compare.changes import rerun_in_words
 from fuzzyrules.tasks.publish.destination import published_place
 from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
 from fuzzyrules.tasks.text import words
@@ -46,7 +49,9 @@ def run(parsed: Namespace) -> None:
 
 
 def rerun(parsed: Namespace) -> None:
-    _mine(rerun_job(parsed.run, given_settings(parsed), from_level=parsed.from_level), parsed)
+    given = given_settings(parsed)
+    given["store"], run = located(given.get("store") or DEFAULT_STORE, parsed.run)
+    _mine(rerun_job(run, given, from_level=parsed.from_level), parsed)
 
 
 def _mine(job: Job, parsed: Namespace) -> None:
@@ -72,6 +77,19 @@ def _mine(job: Job, parsed: Namespace) -> None:
     answer(parsed, run.manifest, _summary(run.manifest))
     if not parsed.json and is_stuck(run) and (advice := list(_advice(run, parsed.direct))):
         answer(parsed, None, advice)
+    if not parsed.json and job.base_run and (base := read_manifest(run.root, job.base_run)):
+        answer(parsed, None, _against_base(StoredRun(run.root, base), run))
+
+
+def _against_base(base: StoredRun, run: StoredRun) -> Iterator[str]:
+    yield ""
+    yield f"Against run {base.run_id}:"
+    for change in rerun_in_words(base, run):
+        yield from wrapped(f"  {change}", "    ")
+    if lifts_first_look(base.settings, run.settings):
+        yield from wrapped(f"  {FIRST_LOOK_LIFTED}", "    ")
+    if base.manifest["status"] in WITH_RESULT:
+        yield f"To list the rules: {command(run.settings.store, 'diff', base.run_id, run.run_id)}"
 
 
 def _summary(manifest: Manifest) -> Iterator[str]:

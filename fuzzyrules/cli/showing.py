@@ -11,6 +11,7 @@ import fuzzyrules
 from fuzzyrules.audit.history import seconds_taken
 from fuzzyrules.audit.stages import StageTable
 from fuzzyrules.cli.arguments import given_limit
+from fuzzyrules.cli.run_names import located
 from fuzzyrules.cli.terminal import answer, short_path, table, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, labels_found, left_out, moment
 from fuzzyrules.schemas.errors import SettingsError
@@ -42,8 +43,8 @@ _NOUNS = {
 
 
 def show(parsed: Namespace) -> None:
-    store, stage = parsed.store, parsed.stage
-    run = fuzzyrules.show(parsed.run, store=store)
+    (store, name), stage = located(parsed.store, parsed.run), parsed.stage
+    run = fuzzyrules.show(name, store=store)
     if stage is not None:
         stored = fuzzyrules.show(run["run_id"], stage=stage, store=store, limit=given_limit(parsed))
         answer(parsed, vars(stored), _stage(stored, run, store))

@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
+import fuzzyrules
+from fuzzyrules.audit.exporting import README
 from fuzzyrules.cli.arguments import given_settings
+from fuzzyrules.cli.run_names import located
 from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.result import complete_run, open_rules
 from fuzzyrules.tasks.rules.rule_set import RuleSet
+from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.words import figure, plural, rule_in_words
 from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
@@ -21,8 +25,13 @@ ON_SCREEN = 10
 
 
 def _rules_and_file(parsed: Namespace) -> tuple[RuleSet, str]:
-    *run, file = parsed.words or parsed.complain()
-    return open_rules(run[0] if run else "latest", parsed.store, parsed.top, parsed.rule), file
+    store, run, file = _run_and_file(parsed)
+    return open_rules(run, store, parsed.top, parsed.rule), file
+
+
+def _run_and_file(parsed: Namespace) -> tuple[str, str, str]:
+    run, file = ["latest", *(parsed.words or parsed.complain())][-2:]
+    return *located(parsed.store, run), file
 
 
 def _reading(parsed: Namespace) -> tuple[dict[str, object], str | None]:
@@ -151,14 +160,26 @@ def _figures(title: str, rules: pl.DataFrame, done: Evaluation) -> Iterator[str]
 
 
 def export(parsed: Namespace) -> None:
+    if parsed.stages:
+        return _export_stages(parsed)
     rules, file = _rules_and_file(parsed)
     path, run_id = export_rules(rules, file), rules.manifest["run_id"]
     screen = [f"Wrote {plural(len(rules), 'rule')} of run {run_id} to {path}."]
     answer(parsed, {"run_id": run_id, "rules": len(rules), "file": str(path)}, screen)
 
 
+def _export_stages(parsed: Namespace) -> None:
+    store, name, folder = _run_and_file(parsed)
+    run = StoredRun.open(store, name)
+    path = fuzzyrules.export(
+        folder, run.run_id, store=store, top=parsed.top, rule=parsed.rule, stages=True
+    )
+    screen = [f"Wrote the stages of run {run.run_id} to {path}; {path / README} explains them."]
+    answer(parsed, {"run_id": run.run_id, "file": str(path)}, screen)
+
+
 def report(parsed: Namespace) -> None:
-    run = complete_run(parsed.store, parsed.run)
-    path = write_report(parsed.out, run.run_id, store=parsed.store)
+    run = complete_run(*located(parsed.store, parsed.run))
+    path = write_report(parsed.out, run.run_id, store=run.root)
     screen = [f"Wrote the report of run {run.run_id} to {path}; open it in a browser."]
     answer(parsed, {"run_id": run.run_id, "file": str(path)}, screen)

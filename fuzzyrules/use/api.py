@@ -1,4 +1,4 @@
-"""Using rules from Python. A `run` is an id, a unique prefix, `latest`, or a Result."""
+"""Using rules from Python."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from fuzzyrules.result import Result, complete_run, open_rules
+from fuzzyrules.audit.exporting import export_stages
+from fuzzyrules.result import Result, complete_run, locate, open_rules
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
@@ -22,7 +23,7 @@ from fuzzyrules.use.suggesting import suggestions
 
 def apply(
     data: Any,
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     out: str | Path | None = None,
@@ -38,7 +39,7 @@ def apply(
 
     Args:
         data: The new rows, as any source that `mine` takes.
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run, unless that is a Result.
         out: A .csv, .xlsx, .jsonl or .parquet file to stream the matches to.
         top: Use only the first so many rules.
@@ -75,7 +76,7 @@ def apply(
 
 def evaluate(
     data: Any,
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     out: str | Path | None = None,
@@ -88,7 +89,7 @@ def evaluate(
 
     Args:
         data: The new rows, as any source that `mine` takes.
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run, unless that is a Result.
         out: A .csv, .xlsx, .jsonl or .parquet file to write the figures to as well.
         top: Use only the first so many rules.
@@ -115,20 +116,23 @@ def evaluate(
 
 def export(
     file: str | Path,
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
     top: int | None = None,
     rule: RuleNumbers = None,
+    stages: bool = False,
 ) -> Path:
-    """Write a run's rules for another tool, and return the file's path.
+    """Write a run's rules, or all its stages, for another tool, and return the path.
 
     Args:
         file: Its extension chooses the format: .csv, .xlsx, .jsonl, .parquet or .pmml.
-        run: A Result, a run's id, a unique prefix of one, or "latest".
+        run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run, unless that is a Result.
         top: Use only the first so many rules.
         rule: Use only the rules of these numbers, counted from 1.
+        stages: Make `file` a folder with the rows, items, levels and rules as Parquet files.
+            The run must be in a store.
 
     Example:
         >>> import fuzzyrules
@@ -137,12 +141,16 @@ def export(
         6
     """
     _check_arguments(file, run)
-    return files.export_rules(open_rules(run, store, top, rule), file)
+    if not stages:
+        return files.export_rules(open_rules(run, store, top, rule), file)
+    if top is not None or rule is not None:
+        raise SettingsError("--stages writes every rule; leave out --top and --rule.")
+    return export_stages(StoredRun.open(*locate(store, run)), file)
 
 
 def write_report(
     file: str | Path = "report.html",
-    run: str | Result = "latest",
+    run: str | Path | Result = "latest",
     *,
     store: str | Path = DEFAULT_STORE,
 ) -> Path:
@@ -150,7 +158,7 @@ def write_report(
 
     Args:
         file: The page to write.
-        run: A Result that was mined with `store=`, a run's id, a unique prefix, or "latest".
+        run: As for `export`. A Result must have been mined with `store=`.
         store: The store that holds the run. A Result knows its own, unless that has moved.
 
     Example:
@@ -170,7 +178,7 @@ def write_report(
 def _check_arguments(first: object, run: object) -> None:
     if isinstance(first, Result):
         raise SettingsError("The rows or the file go first, and the Result second, or as run=.")
-    if not isinstance(run, str | Result):
+    if not isinstance(run, str | Path | Result):
         raise SettingsError(
             f"run must be a Result or a run's id, not of type {type(run).__name__}; give what "
             "mine() returned, and choose among its rules with top= or rule=."

@@ -2,29 +2,58 @@
 
 from collections import Counter
 from collections.abc import Collection
+from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 
+from fuzzyrules.schemas.errors import StoreError
 from fuzzyrules.schemas.manifest import NotableChange
+from fuzzyrules.schemas.names import listing
+from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.compare.difference import (
     Difference,
     DimensionChange,
     InputChange,
     LabelChange,
+    changed_settings,
+    compare,
 )
-from fuzzyrules.tasks.compare.rule_changes import COLUMNS, GAINED, LOST, MOVED, NOTABLE, THRESHOLD
+from fuzzyrules.tasks.compare.notable import WHICH_ROWS
+from fuzzyrules.tasks.compare.rule_changes import (
+    COLUMNS,
+    GAINED,
+    LOST,
+    MOVED,
+    NOTABLE,
+    THRESHOLD,
+    RuleChanges,
+)
+from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.comparisons import spell_number
 from fuzzyrules.tasks.text.words import change_in_words, figure, plural, rule_in_words
 
 MOST_TOLD = 8
+MOST_MATCHED = 200_000
 CAUSES_IN_WORDS = {
     NOTABLE: "by a notable change",
     COLUMNS: "with a change to a column",
-    THRESHOLD: "only by crossing a threshold",
+    THRESHOLD: "by crossing a threshold",
 }
 
 
 def changes_in_words(difference: Difference) -> list[str]:
     """Return a sentence for each change, the rules last. Escape the text to show it."""
+    sentences = [*_causes_in_words(difference), _rules_in_words(difference)]
+    # Runs over unlike rows are not tested, so a rule that crossed may also have moved far.
+    is_tested = not any(change["setting"] in WHICH_ROWS for change in difference.settings)
+    if difference.crossed and is_tested:
+        sentences.append(
+            f"Of those gained and lost, {difference.crossed:,} only crossed a threshold."
+        )
+    return sentences
+
+
+def _causes_in_words(difference: Difference) -> list[str]:
     sentences = [f"Setting {change_in_words(change)}." for change in difference.settings]
     if len(difference.inputs) > MOST_TOLD:
         kinds = Counter(change["change"] for change in difference.inputs)
@@ -35,19 +64,34 @@ def changes_in_words(difference: Difference) -> list[str]:
         sentences.append(f"Rows {difference.old_rows:,} → {difference.new_rows:,}.")
     sentences += map(_dimension_in_words, difference.dimensions)
     sentences += map(_label_in_words, difference.labels)
-    if not (difference.gained or difference.lost or difference.moved):
-        return [
-            *sentences,
-            f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}.",
-        ]
-    kinds_of_rule = (GAINED, LOST, MOVED, "unchanged")
-    counts = ", ".join(f"{getattr(difference, kind):,} {kind}" for kind in kinds_of_rule)
-    sentences.append(f"Rules: {counts}.")
-    if difference.crossed:
-        sentences.append(
-            f"Of those gained and lost, {difference.crossed:,} only crossed a threshold."
-        )
     return sentences
+
+
+def _rules_in_words(difference: Difference) -> str:
+    if not (difference.gained or difference.lost or difference.moved):
+        return f"No rule changed; both runs have {plural(difference.unchanged, 'rule')}."
+    kinds = (GAINED, LOST, MOVED, "unchanged")
+    return f"Rules: {', '.join(f'{getattr(difference, kind):,} {kind}' for kind in kinds)}."
+
+
+def rerun_in_words(base: StoredRun, run: StoredRun) -> list[str]:
+    """Say what a rerun changed. Very many rules are only counted, as matching them is slow."""
+    before, now = base.manifest, run.manifest
+    frequent = ([level["frequent"] for level in one["levels"]] for one in (before, now))
+    levels = [
+        f"{old:,} → {new:,} at level {level}"
+        for level, (old, new) in enumerate(zip_longest(*frequent, fillvalue=0), 1)
+        if old != new
+    ]
+    itemsets = [f"Frequent itemsets: {listing(levels, 4, spell=str)}."] if levels else []
+    if before["status"] in WITH_RESULT and max(before["rules"], now["rules"]) <= MOST_MATCHED:
+        with suppress(StoreError):  # a rerun is how a damaged run is rebuilt
+            difference = compare(RuleChanges.between(base, run), most=0)
+            return [*_causes_in_words(difference), *itemsets, _rules_in_words(difference)]
+    settings = [f"Setting {change_in_words(change)}." for change in changed_settings(base, run)]
+    if before["status"] not in WITH_RESULT:
+        return [*settings, f"That run did not finish. This one has {plural(now['rules'], 'rule')}."]
+    return [*settings, *itemsets, f"Rules: {before['rules']:,} → {now['rules']:,}."]
 
 
 def notable_in_words(

@@ -11,7 +11,6 @@ from fuzzyrules.schemas.manifest import (
     InputRecord,
     LabellingRecord,
     NotableChange,
-    SettingsJson,
     content_of,
 )
 from fuzzyrules.schemas.settings import key_of, names_in
@@ -68,6 +67,7 @@ class Difference:
     rules: pl.DataFrame
     """change, antecedent, consequent, old_ and new_ count, support, confidence and lift, and cause.
 
+    The other_ figures are those of a gained or lost rule in the run that lacks it.
     The gained and then the lost in their runs' order, then the moved, the furthest first.
     """
     notable: list[NotableChange]
@@ -93,7 +93,7 @@ def compare(changes: RuleChanges, most: int | None = None) -> Difference:
         new_run=new.run_id,
         old_rows=before["rows"],
         new_rows=now["rows"],
-        settings=list(differing_settings(_settings(old), _settings(new))),
+        settings=changed_settings(old, new),
         inputs=list(_input_changes(before["inputs"], now["inputs"])),
         dimensions=list(_dimension_changes(before["dimensions"], now["dimensions"], weighted)),
         labels=list(_label_changes(before["labels"], now["labels"])),
@@ -107,10 +107,11 @@ def compare(changes: RuleChanges, most: int | None = None) -> Difference:
     )
 
 
-def _settings(run: StoredRun) -> SettingsJson:
-    """Return the settings that can affect a result."""
-    output = {key_of(name) for name in names_in("output")}
-    return {key: value for key, value in run.settings.to_json().items() if key not in output}
+def changed_settings(old: StoredRun, new: StoredRun) -> list[SettingChange]:
+    """Return the changes to settings that can affect a result."""
+    output = dict.fromkeys(map(key_of, names_in("output")))
+    before, now = (run.settings.to_json() | output for run in (old, new))
+    return list(differing_settings(before, now))
 
 
 def _input_changes(old: list[InputRecord], new: list[InputRecord]) -> Iterator[InputChange]:

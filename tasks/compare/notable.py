@@ -28,7 +28,7 @@ MOST_TESTED = 50_000
 MOST_NOTABLE = 50
 COST_OF_AN_ITEM = 4
 """The log-likelihood ratio that a longer variant must add to lead. Chance gives it less."""
-_WHICH_ROWS = ("where", "group_by", "row_weight")  # with others, the two runs count unlike rows
+WHICH_ROWS = ("where", "group_by", "row_weight")  # with others, the two runs count unlike rows
 _WORDS_FOR_FOLDING = 1 << 22  # over all items, for each of the two runs
 
 Rows = list[tuple[Block, Words]]
@@ -87,7 +87,7 @@ def notable(old: StoredRun, new: StoredRun, gained: pl.Series) -> Notable:
     """Test the rules of `old`, and those at the places `gained` in `new`."""
     if not (old.manifest["rules"] or len(gained)) or not (arrived := new_rows(old, new)):
         return Notable()
-    if any(getattr(old.settings, name) != getattr(new.settings, name) for name in _WHICH_ROWS):
+    if any(getattr(old.settings, name) != getattr(new.settings, name) for name in WHICH_ROWS):
         return Notable()
     rules = pl.concat([_shortest(old, old, new, None), _shortest(new, old, new, gained)])
     if rules.is_empty():

@@ -4,15 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Numbers, Ticks, Words
 from fuzzyrules.kernels.matching import Held
+from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.compare.arrivals import Mask, Span, by_shard
 from fuzzyrules.tasks.encode.encoder import Encoder
 from fuzzyrules.tasks.encode.encoding import as_words
 from fuzzyrules.tasks.encode.stage import ENCODE, cached_encoding
 from fuzzyrules.tasks.qualify.stage import QUALIFY
+from fuzzyrules.tasks.rules.measures import rule_figures
 from fuzzyrules.tasks.rules.rule_set import NO_ITEM, RuleSet
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.shard import Shard
@@ -87,3 +90,22 @@ class Recounter:
                     for number, mask in by_group.items():
                         ticks[number] += block.count(self.rule_set, block.words_of(mask), sides)
         return rows, ticks
+
+
+def figures_in(run: StoredRun, rules: pl.DataFrame) -> pl.DataFrame:
+    """Add to some rules their measures in a run's rows. Drop those that its columns cannot give."""
+    is_mined = (
+        pl.element().struct["dimension"].is_in(pl.Series(run.mined, dtype=pl.String).implode())
+    )
+    rules = rules.filter(pl.col(side).list.eval(is_mined).list.all() for side in SIDES)
+    rule_set = RuleSet.of_sides(run.manifest, rules)
+    ticks, recounter = np.zeros((3, rules.height), np.int64), Recounter(rule_set, run, run)
+    for shard in run.table.shards if rules.height else ():
+        for block in recounter.blocks(shard):
+            ticks += rule_set.count(block.held) * block.weight
+    of_items = np.array([*(run.divisors[name] for name in rule_set.items["dimension"]), 1])
+    given, then = (of_items[side].max(axis=1) for side in rule_set.sides)
+    figures = rule_figures(
+        ticks[0], ticks[1], ticks[2], np.maximum(given, then), given, rows=run.manifest["rows"]
+    )
+    return rules.hstack(figures.fill_nan(None))

@@ -1,8 +1,9 @@
 """Which rules differ between two runs. Only those that are asked for are read whole."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ import polars as pl
 from fuzzyrules.schemas.results import ITEM_LIST, SIDES
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.compare.notable import Notable, notable
+from fuzzyrules.tasks.compare.recounting import figures_in
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
 from fuzzyrules.tasks.stored import StoredRun
@@ -79,7 +81,7 @@ class RuleChanges:
         return pl.concat(self.batches(most))
 
     def batches(self, most: int | None = None) -> Iterator[pl.DataFrame]:
-        """Yield change, both sides, the old and new figures and cause, in at least one batch."""
+        """Yield change, both sides, the figures and cause, in at least one batch."""
         places, sides = self.places.with_columns(self.causes), self._compact_sides()
         if most is not None:
             places = pl.concat(places.filter(change=kind).head(most) for kind in _KINDS.categories)
@@ -106,12 +108,28 @@ class RuleChanges:
                 for name in FIGURES
                 for age, table, rows in (("old", before, in_old), ("new", after, in_new))
             }
-            yield texts.select(pl.all().gather(in_texts)).select(
+            table = texts.select(pl.all().gather(in_texts)).select(
                 batch["change"].cast(pl.String),
                 pl.col(SIDES).cast(ITEM_LIST),
                 **figures,
                 cause=batch["cause"].cast(pl.String),
             )
+            yield table.hstack(self._in_other_run(table))
+
+    def _in_other_run(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Return each gained or lost rule's figures in the run that lacks it."""
+        table, parts = table.with_row_index(), []
+        for kind, age, lacking in ((GAINED, "new", self.old), (LOST, "old", self.new)):
+            rules = table.filter(change=kind)
+            if _counts_alike(self.old, self.new):
+                figures = rules.select("index", **{name: f"{age}_{name}" for name in FIGURES})
+            else:
+                figures = figures_in(lacking, rules.select("index", *SIDES))
+            parts.append(figures.select("index", pl.col(FIGURES).name.prefix("other_")))
+        joined = table.select("index").join(
+            pl.concat(parts), "index", "left", maintain_order="left"
+        )
+        return joined.drop("index")
 
     def _compact_sides(self) -> pl.Expr:
         """Return the sides with Enums for text, which take a sixteenth of the memory."""
@@ -120,22 +138,28 @@ class RuleChanges:
         return pl.col(SIDES).cast(pl.List(pl.Struct(enums)))
 
 
+def in_both_runs(rule: Mapping[str, Any], figure: str) -> list[float | None]:
+    """Return a changed rule's figure in the old run and in the new one."""
+    ages = {GAINED: ("other", "new"), LOST: ("old", "other"), MOVED: ("old", "new")}
+    return [rule[f"{age}_{figure}"] for age in ages[rule["change"]]]
+
+
+def _counts_alike(old: StoredRun, new: StoredRun) -> bool:
+    """Whether every itemset has the same support in both runs, as after a change of thresholds."""
+    stages = (stage for run in (old, new) for stage in run.manifest["stages"])
+    rows = {stage["recipe"]["inputs"]["rows"] for stage in stages if stage["name"] == "level-1"}
+    return len(rows) == 1 and old.divisors == new.divisors
+
+
 def _positions(places: pl.Series, among: pl.Series) -> pl.Series:
     return among.search_sorted(places).set(places.is_null(), None)
-
-
-def _divisors(run: StoredRun) -> set[tuple[str, int]]:
-    """Return each mined column with what its counts are divided by."""
-    is_weighted = run.settings.weighting != "none"
-    mined = (column for column in run.manifest["dimensions"] if column["qualified"])
-    return {(column["dimension"], column["cardinality"] if is_weighted else 1) for column in mined}
 
 
 def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[pl.DataFrame]:
     """Yield the rules by a 128-bit hash of their sides, which are far too wide to join."""
     rules = run.entry(RULES).scan(RULES_FILE).with_row_index(f"{age}_place")
     is_mined = pl.lit(True)
-    if unmined := sorted({name for name, _ in _divisors(run) - _divisors(other)}):
+    if unmined := sorted({name for name, _ in run.divisors.items() - other.divisors.items()}):
         has_none = pl.col(SIDES).list.eval(~pl.element().struct["dimension"].is_in(unmined))
         is_mined = pl.all_horizontal(has_none.list.all())
     keyed = rules.select(

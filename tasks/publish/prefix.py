@@ -43,6 +43,7 @@ class Pointer(TypedDict):
     """Each file's key below the prefix, by its name."""
     earlier_runs: list[str]
     """The other runs whose files are there, the newest first."""
+    published_from: str | None
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Prefix:
                 finished=run["finished"],
                 files=keys,
                 earlier_runs=kept,
+                published_from=run.get("published_from"),
             )
             objects.upload(f"{self.location}/{MANIFEST}", atomic.to_json(pointer))
         self.discard(earlier[len(kept) :])

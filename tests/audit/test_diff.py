@@ -79,3 +79,34 @@ def test_moved_break_points_are_reported(store, command):
     _, screen = command("diff", *ids, "--store", store)
     assert "Label low of age moved: [-inf, -inf, " in screen
     assert "Cuts of gain moved: [0] → [10]." in screen
+
+
+@pytest.mark.parametrize("weighting", ["cardinality", "none"])
+def test_a_gained_or_lost_rule_has_its_figures_in_the_other_run(store, weighting):
+    given = {"lambda_": 5, "weighting": weighting}
+    rows = random_rows(3, 200, [2, 3, 3, 4])
+    parts = {"gained": rows[:100], "lost": rows[100:]}  # the rows of the run that lacks the rule
+    ids = [
+        fuzzyrules.mine(frame_of(part), store=store, beta=3, min_confidence=0.4, **given).run_id
+        for part in parts.values()
+    ]
+    changed = diff(*ids, store=store).rules
+    assert changed.filter(change="moved")["other_count"].is_null().all()
+    for kind, part in parts.items():
+        every = fuzzyrules.mine(frame_of(part), beta=0.01, min_confidence=0, **given).rules
+        both = changed.filter(change=kind).join(every, on=["antecedent", "consequent"])
+        assert both.height == (changed.filter(change=kind)["other_count"] > 0).sum() > 5
+        for name in ("count", "support", "confidence", "lift"):
+            assert both[f"other_{name}"].to_list() == both[name].to_list()
+
+
+def test_a_fall_between_two_conditions_is_shown(command):
+    months = {6: "yyyyynnnnn", 9: "yynnnnnnnn"}
+    rows = [(month, "a", late) for month, lates in months.items() for late in lates]
+    pl.DataFrame(rows, ["month", "carrier", "late"], orient="row").write_csv("flights.csv")
+    command("run", "flights.csv", "--direct", "--where", "month=6", "--weighting", "none")
+    command("rerun", "--direct", "--where", "month=9")
+    screen = command("diff", "--limit", 99)[1]
+    (line,) = (line for line in screen.splitlines() if line.endswith("  carrier=a ⇒ late=y"))
+    assert "0.500 → 0.200" in line
+    assert "only" not in screen

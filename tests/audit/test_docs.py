@@ -30,11 +30,19 @@ def follow(command, tmp_path, monkeypatch):
     return follow
 
 
-def test_the_screens_of_the_audit_page(follow):
-    printed, _ = follow("audit.md")
-    assert blocks("audit.md", "text")
-    for screen in blocks("audit.md", "text"):
+@pytest.mark.parametrize("page", ["audit.md", "rerun.md"])
+def test_the_screens_of_a_page(follow, page):
+    printed, _ = follow(page)
+    assert blocks(page, "text")
+    for screen in blocks(page, "text"):
         assert screen in printed
+
+
+def test_the_queries_of_the_audit_page(follow):
+    follow("audit.md")
+    nearest, supports = (duckdb.sql(query).fetchall() for query in blocks("audit.md", "sql"))
+    assert nearest == [("A=A1", "C=C1", 1.5), ("A=A1", "D=D1", 1.5), ("C=C1", "E=E1", 1.5)]
+    assert supports == [(2, 2)]
 
 
 def test_the_queries_of_the_store_page(follow, command):
@@ -43,10 +51,3 @@ def test_the_queries_of_the_store_page(follow, command):
     fallen = {value: support for _, value, _, support in names["fallen"].iter_rows()}
     assert fallen == {"B1": 2 / 3, "B2": 5 / 3, "B3": 1, "D2": 3 / 2, "E2": 3 / 2}
     assert names["rows_of"]["A=A1"] == [1, 4, 7, 8, 9]
-    with duckdb.connect() as database:
-        _, nearest, pairs, support = (
-            database.execute(q).fetchall() for q in blocks("store.md", "sql")
-        )
-    assert nearest == [("A=A1", "C=C1", 1.5), ("A=A1", "D=D1", 1.5), ("C=C1", "E=E1", 1.5)]
-    assert pairs == [("A", 3), ("C", 2), ("D", 1)]
-    assert support == [(2,)]

@@ -1,0 +1,52 @@
+"""Finding the run that a command names, and saying so when that may not be the one meant."""
+
+import os
+import re
+from argparse import Namespace
+from pathlib import Path
+
+from fuzzyrules.cli.terminal import short_path, tell_notes
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.locations import is_object_url
+from fuzzyrules.store import runs
+from fuzzyrules.tasks.publish.folder import MANIFEST
+from fuzzyrules.tasks.stored import find_run, open_store
+
+_RUN = re.compile(r"latest|published|[0-9a-f]{1,12}")
+
+
+def located(store: str, run: str) -> tuple[str, str]:
+    """Return the run's store, as further commands must name it, and the run's name there."""
+    if run == runs.LATEST:
+        tell_of_experiment(open_store(store))
+    holder, name = find_run(store, run)
+    return store if holder == store else short_path(holder), name
+
+
+def tell_of_experiment(root: Path) -> None:
+    """Say so if the latest run is an unpublished rerun, or hides a published run."""
+    complete = runs.complete(runs.history(root, brief=True))
+    if not complete or (latest := complete[-1])["published"]:
+        return
+    has_published, base = any(run["published"] for run in complete), latest["base_run"]
+    if has_published or base:
+        what = f"is a rerun of {base} and was" if base else "was"
+        advice = " For the published result, give `published` or the output folder as the run."
+        warning = f"The latest run, {latest['run_id']}, {what} not published."
+        tell_notes([warning + advice * has_published])
+
+
+def run_and_question(parsed: Namespace) -> tuple[str, str]:
+    """Return the run and the question, which may come in either order."""
+    run, question = [runs.LATEST, *(parsed.words or parsed.complain())][-2:]
+    if _names_a_run(run):
+        return run, question
+    if _names_a_run(question):
+        return question, run
+    if "=" in run:
+        raise SettingsError("The question is in several pieces; put quotes round all of it.")
+    return run, question
+
+
+def _names_a_run(word: str) -> bool:
+    return bool(_RUN.fullmatch(word)) or is_object_url(word) or os.path.exists(Path(word, MANIFEST))
