@@ -84,7 +84,7 @@ def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Checked
     baseline = StoredRun(run.root, published, run.store)
     before, now = baseline.settings, session.settings
     changed = {name for name, value in vars(now).items() if value != getattr(before, name)}
-    if changed & HOW_FILES_ARE_READ or published["source"] != job.location:
+    if changed & (HOW_FILES_ARE_READ - {"lookups"}) or published["source"] != job.location:
         return CheckedRun(run, None, None, "The source, or how it is read, was changed.", True)
     is_mined_alike = changed <= set(names_in("output"))
     is_mined_alike &= published["schema_text"] == job.schema_text
@@ -100,7 +100,8 @@ def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Checked
 
 
 def _contents(manifest: Manifest) -> list[str]:
-    return sorted(map(content_of, manifest["inputs"]))
+    sources = manifest["inputs"], *manifest.get("lookups", {}).values()
+    return [content for inputs in sources for content in sorted(map(content_of, inputs))]
 
 
 def _mined_again(session: Session, baseline: StoredRun) -> StoredRun | None:
@@ -117,6 +118,11 @@ def _mined_again(session: Session, baseline: StoredRun) -> StoredRun | None:
         base_run=baseline.run_id,
         from_level=None,
         loaded=None,
+        private_sources={
+            (name, shown): source
+            for (name, shown), source in session.job.private_sources.items()
+            if now.lookups.get(name) != before.lookups.get(name)
+        },
     )
     try:
         again = mine_quietly(replace(session, job=job, notes=[]), f"{baseline.run_id}-again")

@@ -27,7 +27,7 @@ from fuzzyrules.schemas.locations import is_object_url, without_keys
 from fuzzyrules.schemas.manifest import SettingsJson
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.secrets import without_password
-from fuzzyrules.schemas.settings import non_default
+from fuzzyrules.schemas.settings import Settings, non_default
 from fuzzyrules.tasks.stored import StoredRun
 
 P = ParamSpec("P")
@@ -43,7 +43,9 @@ class _MiningFlow(Flow[P, R]):
     """A flow that hides passwords and rows from Prefect, and starts a server if none is set."""
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        shown = {name: _keyless(value) for name, value in parameters.items() if value is not None}
+        shown = {
+            name: _shown(name, value) for name, value in parameters.items() if value is not None
+        }
         for name in ("source", "schema"):
             if isinstance(value := shown.get(name), str | os.PathLike):
                 shown[name] = without_password(os.fspath(value))
@@ -64,10 +66,20 @@ class _MiningFlow(Flow[P, R]):
             return super().__call__(*args, **kwargs)
 
 
+def _shown(name: str, value: Any) -> Any:
+    """Return a parameter without the passwords and the rows that lookups may hold."""
+    if name != "lookups" or _is_empty(value):
+        return _keyless(value)
+    try:
+        return Settings().updated({name: value}).to_json(name)[name]
+    except SettingsError:  # the run will say what is wrong
+        return "<invalid>"
+
+
 def _keyless(value: Any) -> Any:
     """Strip keys from object stores' URLs. The run refuses them, but Prefect sees them first."""
-    if isinstance(value, dict):
-        return {name: _keyless(member) for name, member in value.items()}
+    if isinstance(value, Mapping):
+        return {name: _shown(name, member) for name, member in value.items()}
     is_url = isinstance(value, str | os.PathLike) and is_object_url(str(value))
     return without_keys(str(value)) if is_url else value
 

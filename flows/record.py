@@ -187,6 +187,8 @@ class Record:
         manifest = self.manifest
         if isinstance(output, Loaded):
             manifest["inputs"], manifest["rows_read"] = output.inputs, output.rows_read
+            if output.lookups:
+                manifest["lookups"] = output.lookups
             if (snapshot := snapshot_of(output.inputs)) is not None:
                 manifest["snapshot"] = snapshot
         elif isinstance(output, Validated):

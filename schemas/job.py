@@ -29,6 +29,7 @@ class Loaded:
     inputs: list[InputRecord]
     rows_read: int
     """The rows that this run parsed, as opposed to those it found in the store."""
+    lookups: dict[str, list[InputRecord]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

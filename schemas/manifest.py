@@ -112,6 +112,8 @@ class Detected(TypedDict, total=False):
     formats: dict[str, str]
     window: list[str]
     """Its first and last day."""
+    lookups: dict[str, dict[str, str]]
+    """For each lookup, the table's name for each column that it brings."""
 
 
 class CheckRecord(TypedDict):
@@ -182,6 +184,8 @@ class Manifest(TypedDict):
     notes: list[str]
     note_data: list[Note]
     inputs: list[InputRecord]
+    lookups: NotRequired[dict[str, list[InputRecord]]]
+    """The inputs of each lookup, if there are any."""
     dimensions: list[DimensionRecord]
     levels: list[LevelRecord]
     highlights: list[Highlight]

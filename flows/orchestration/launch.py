@@ -14,6 +14,7 @@ from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.sources.finding import find_parts
+from fuzzyrules.tasks.load.stage import about_lookup
 from fuzzyrules.tasks.publish.destination import check_destinations
 from fuzzyrules.tasks.rules.sides import check_sides
 from fuzzyrules.tasks.shape.naming import column_settings, table_columns, unwanted_columns
@@ -37,12 +38,15 @@ def preflight(job: Job) -> None:
     if job.base_run is not None or job.loaded:
         return
     parts = find_parts(job.source, job.settings)
+    for name in job.settings.lookups:
+        with about_lookup(name):
+            find_parts((lookup := job.of_lookup(name)).source, lookup.settings)
     if job.location is None or is_database_url(job.location) or job.settings.query:
         return  # opening a query would run it twice
     if is_object_url(job.location):
         return  # opening an object would download it, though the store may have its rows
     columns = parts[0].open().columns
-    if len(parts) == 1:
+    if len(parts) == 1 and not job.settings.lookups:
         columns = table_columns(job.settings, columns)
         unwanted_columns(job.settings, columns)
         column_settings(job.settings, columns)

@@ -16,7 +16,7 @@ from fuzzyrules.kernels.matching import Held
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
-from fuzzyrules.schemas.job import Job, make_job
+from fuzzyrules.schemas.job import Job, Loaded, make_job
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord
 from fuzzyrules.schemas.names import also_unknown, dimension_of, find_column, listing
 from fuzzyrules.schemas.notes import Note, note
@@ -28,10 +28,12 @@ from fuzzyrules.sources.walking import is_data_file
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.encode.encoder import Encoder
 from fuzzyrules.tasks.encode.encoding import as_words
+from fuzzyrules.tasks.load.cached_parts import lookup_files
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape.alignment import Alignment
+from fuzzyrules.tasks.shape.lookups import join_lookups
 from fuzzyrules.tasks.shape.naming import table_columns
 from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.table.shard import Shard
@@ -120,6 +122,7 @@ def new_rows(
         runs.running(Path(root), "new-rows") as store,
     ):
         try:
+            job = _with_stored_lookups(job, rule_set, given, store.root)
             rows = _read(rule_set, Session(job, store, lasting=False), may_be_empty)
         except OSError as error:
             raise StoreError(
@@ -171,6 +174,21 @@ def _job(
     return replace(job, settings=replace(changed, missing=(*settings.missing, *changed.missing)))
 
 
+def _with_stored_lookups(
+    job: Job, rule_set: RuleSet, given: Mapping[str, object], root: Path
+) -> Job:
+    """Copy the rows of the run's lookups to a store. A lookup that is given anew is read anew."""
+    manifest, anew = (
+        rule_set.manifest,
+        Settings().updated({"lookups": given.get("lookups")}).lookups,
+    )
+    kept = {name: parts for name, parts in manifest.get("lookups", {}).items() if name not in anew}
+    for path, content in lookup_files(Path(rule_set.settings.store).expanduser(), manifest).items():
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        (root / path).write_bytes(content)
+    return replace(job, loaded=Loaded([], 0, kept))
+
+
 def _for_new_rows(job: Job, may_be_empty: Collection[str]) -> Any:
     """Return the run's schema with every column optional, as new rows may lack the outcome."""
     schema = schema_of(job)
@@ -202,8 +220,10 @@ def _format(source: Any) -> str | None:
 
 def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) -> NewRows:
     loaded = load(session).output
-    inputs = loaded.inputs
-    source = Alignment.of(inputs).columns or inputs[0]["columns"]
+    inputs, known = loaded.inputs, rule_set.manifest["detected"]
+    source = (
+        Alignment.of(join_lookups(session, loaded, known).inputs).columns or inputs[0]["columns"]
+    )
     settings = _with_contracts(rule_set, session.settings, may_be_empty)
     present = table_columns(settings, source)
     weight = settings.row_weight and settings.renamed(settings.row_weight, present)
@@ -218,7 +238,7 @@ def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) ->
             f"{listing(present)}; check the source and its header."
         )
     session.job = replace(session.job, settings=settings)
-    validated = validate(session, loaded, known=rule_set.manifest["detected"]).output
+    validated = validate(session, loaded, known=known).output
     marks = validated.entry.facts["decimal"]
     labellings: dict[str, LabellingRecord] = {
         name: {**labelling, "decimal": marks[columns[name]] or "."}

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from fuzzyrules.kernels.threads import in_threads
-from fuzzyrules.schemas.manifest import ParsedPart, own_shards
+from fuzzyrules.schemas.manifest import Manifest, ParsedPart, own_shards
 from fuzzyrules.sources.dropping import require_dropped
 from fuzzyrules.store.cache import Store
-from fuzzyrules.store.entries import Entry
+from fuzzyrules.store.entries import RECORD, Entry
 from fuzzyrules.tasks.load.packs import PACKS, Lookup, PackJob, find_packs, pack, plan_packs
 from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, parse, reading_settings
 from fuzzyrules.tasks.load.rereading import may_be_misread
@@ -92,6 +93,15 @@ def entries_of(
         elif key and "offset" not in part:
             entries.append(store.find(LOAD, key))
     return list(filter(None, entries))
+
+
+def lookup_files(root: Path, manifest: Manifest) -> dict[str, bytes]:
+    """Return the files of a store that hold the rows of a run's lookups, by their paths there."""
+    store = Store(root, root, dry=True)
+    parts = chain(*manifest.get("lookups", {}).values())
+    entries = filter(None, chain(*(_row_entries(store, part) for part in parts)))
+    paths = {f"{entry.address}/{name}" for entry in entries for name in (RECORD, *entry.hashes)}
+    return {path: (root / path).read_bytes() for path in paths}
 
 
 def _row_entries(store: Store, part: ParsedPart) -> list[Entry[Any] | None]:

@@ -1,6 +1,7 @@
 """Load: parse the parts of the source that the store has not seen."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,30 +10,91 @@ from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.job import IN_MEMORY, Loaded
 from fuzzyrules.schemas.manifest import InputRecord, ParsedPart, content_of, own_shards, snapshot_of
-from fuzzyrules.schemas.notes import Note
+from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.dropping import refuse_uses_of_dropped
 from fuzzyrules.sources.finding import find_parts
 from fuzzyrules.sources.lakes.detection import LoneFile
 from fuzzyrules.sources.lakes.lake_files import LakeFile
-from fuzzyrules.sources.parts import Part
+from fuzzyrules.sources.parts import Part, RaggedLinesError
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.load.cached_parts import entries_of, is_stored, reuse_or_parse
 from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, part_key, reading_settings
 from fuzzyrules.tasks.load.rereading import reconcile_separators
-from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.session import Recipe, Session, StageResult, WouldWorkError
 from fuzzyrules.tasks.text.notes import sentence
+from fuzzyrules.tasks.text.reading_notes import of_lookup
 
 
 def load(session: Session) -> StageResult[Loaded]:
-    """Load the source, or for a rerun the rows that its base run stored."""
+    """Load the source and its lookups, or for a rerun the rows that its base run stored."""
+    settings, lookups, sources = session.settings, {}, dict[str, str]()
+    refuse_uses_of_dropped(settings)
+    reading = reading_settings(settings) | (settings.to_json("lookups") if settings.lookups else {})
+    role = "source"
+    try:
+        result = _load_source(session)
+        sources[role] = result.recipe.inputs["source"]
+        for name in settings.lookups:
+            role = f"lookup {name}"
+            lookup = _load_lookup(session, name)
+            sources[role], lookups[name] = lookup.recipe.inputs["source"], lookup.output.inputs
+            entries, reused = [*result.entries, *lookup.entries], result.reused and lookup.reused
+            result = replace(result, entries=entries, reused=reused)
+    except WouldWorkError:
+        raise WouldWorkError(Recipe(VERSION, reading, sources | {role: "unread"})) from None
+    loaded = replace(result.output, lookups=lookups)
+    return replace(result, recipe=Recipe(VERSION, reading, sources), output=loaded)
+
+
+def _load_source(session: Session) -> StageResult[Loaded]:
     job = session.job
-    refuse_uses_of_dropped(job.settings)
-    if job.loaded and (result := _from_store(session, job.loaded)):
+    if job.loaded and job.loaded.inputs and (result := _from_store(session, job.loaded)):
         return result
     return _from_source(session) if job.base_run is None else _from_run(session, job.base_run)
+
+
+def _load_lookup(session: Session, name: str) -> StageResult[Loaded]:
+    """Load a lookup as a source of its own. Rows that a run has used are never replaced."""
+    reader = replace(session, job=session.job.of_lookup(name), notes=[])
+    earlier = _earlier_inputs(session, name)
+    if not (result := _from_store(reader, Loaded(earlier, rows_read=0)) if earlier else None):
+        fix = "mine again, or give the lookup again with --lookups"
+        if reader.job.source is None:
+            raise InputError(f"The lookup {name!r} was a table in memory and is not stored; {fix}.")
+        with about_lookup(name):
+            result = _from_source(reader, snapshot_of(earlier))
+        if earlier and list(map(content_of, earlier)) != list(
+            map(content_of, result.output.inputs)
+        ):
+            raise InputError(f"The lookup {name!r} is no longer stored, and has changed; {fix}.")
+    session.note(*(note("of_lookup", lookup=name, text=sentence(one)) for one in reader.notes))
+    return result
+
+
+def _earlier_inputs(session: Session, name: str) -> list[InputRecord]:
+    """Return a lookup's parts as they were read just now, or by a base run that had it."""
+    job, now = session.job, session.settings.lookups[name]
+    if job.loaded:
+        return job.loaded.lookups.get(name, [])
+    if job.base_run is None or (name, now.source) in job.private_sources:
+        return []
+    base = runs.resolve(session.store.root, job.base_run)
+    before = Settings().updated(base["settings"]).lookups.get(name)
+    is_same = before and (before.source, before.reading) == (now.source, now.reading)
+    return base.get("lookups", {}).get(name, []) if is_same else []
+
+
+@contextmanager
+def about_lookup(name: str) -> Iterator[None]:
+    """Name the lookup in an error, as its advice would otherwise be taken for the source."""
+    try:
+        yield
+    except (InputError, SettingsError) as error:
+        kind = InputError if isinstance(error, RaggedLinesError) else type(error)
+        raise kind(of_lookup(name, str(error))) from None
 
 
 def _from_source(session: Session, snapshot: int | None = None) -> StageResult[Loaded]:
@@ -126,9 +188,9 @@ def _run_notes(inputs: list[InputRecord]) -> Iterator[Note]:
     files: dict[str, list[str]] = {}
     notes: dict[str, Note] = {}
     for part in inputs:
-        for text, note in zip(part["notes"], part["note_data"], strict=True):
+        for text, data in zip(part["notes"], part["note_data"], strict=True):
             files.setdefault(text, []).append(Path(part["name"]).name)
-            notes[text] = note
+            notes[text] = data
     for text, (first, *others) in files.items():
         fields = notes[text]["fields"] | {"first_file": first, "other_files": len(others)}
         yield {**notes[text], "fields": fields}

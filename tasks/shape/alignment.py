@@ -83,7 +83,8 @@ class Alignment:
                 raise InputError(
                     f"{part['name']} lacks {len(lacking)} of the {len(usual)} columns of "
                     f"{Path(example['name']).name} ({listing(lacking)}); "
-                    "fix its header, or take it out of the source."
+                    "fix its header, or take it out of the source. If the files are related "
+                    "tables, `fuzzyrules init` on their folder joins them as lookups."
                 )
 
     def notes(self, mined: Iterable[str]) -> Iterator[Note]:

@@ -6,7 +6,7 @@ from typing import Any
 from fuzzyrules.schemas.columns import CLOCK_PARTS, ColumnSettings
 from fuzzyrules.schemas.contracts import Times
 from fuzzyrules.schemas.errors import InputError, SettingsError
-from fuzzyrules.schemas.manifest import Detected, InputRecord
+from fuzzyrules.schemas.manifest import Detected
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store.entries import Entry
@@ -14,6 +14,7 @@ from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.date_parts import DatePartsJob, date_part_name, derive_date_parts
+from fuzzyrules.tasks.shape.lookups import Joined
 from fuzzyrules.tasks.shape.selection import Selection, in_window, window_days
 from fuzzyrules.tasks.shape.where.condition import parse_where
 from fuzzyrules.tasks.table.building import added_entries, table_of, with_columns
@@ -48,9 +49,9 @@ class Plan:
         return TableFacts(self.session, table, self.entries, None, formats, known_formats)
 
 
-def plan_table(session: Session, inputs: list[InputRecord], known: Detected | None) -> Plan:
+def plan_table(session: Session, joined: Joined, known: Detected | None) -> Plan:
     """Settle the table's columns, how its cells are read and which rows count."""
-    store, settings = session.store, session.settings
+    store, settings, inputs = session.store, session.settings, joined.inputs
     source = Alignment.of(inputs)
     if not source.parts:
         raise InputError(f"{inputs[0]['name']} has no rows; give a table with at least one.")
@@ -62,7 +63,8 @@ def plan_table(session: Session, inputs: list[InputRecord], known: Detected | No
     alignment.require(required, "Its contract", "give that column the setting required = false")
     cleaning = _cleaning(settings, declared)
     table = table_of(store, inputs, alignment.columns, alignment.names, cleaning)
-    plan = Plan(session, alignment, table, declared, known, entries=added_entries(store, table))
+    entries = [*joined.entries, *added_entries(store, table)]
+    plan = Plan(session, alignment, table, declared, known, joined.detected, entries=entries)
     _strip_units(plan)
     _add_parts(plan, columns)
     _select_rows(plan)

@@ -47,8 +47,19 @@ def table_of(
 def with_columns(store: Store, shard: Shard, columns: list[str], derived: str) -> Shard:
     """Return a shard with further columns, which the shard `derived` holds row for row."""
     rows = StoredRows.of(store, shard.key)
-    wider = view_of(rows.base, columns, rows.base_names, StoredRows.of(store, derived))
-    return replace(shard, key=wider.entry.key)
+    if "derived" in rows.facts.get("view", ()):  # a view has room for one such shard
+        base, names = rows, {name: name for name in rows.present}
+    else:
+        base, names = rows.base, rows.base_names
+    return replace(
+        shard, key=view_of(base, columns, names, StoredRows.of(store, derived)).entry.key
+    )
+
+
+def widened(store: Store, key: str, derived: str) -> Entry[Any]:
+    """Return a stored shard with the columns of `derived` after those that it has."""
+    columns = [name for one in (key, derived) for name in store.get(SHARDS, one).facts["columns"]]
+    return store.get(SHARDS, with_columns(store, Shard(key, 0, 0, 0), columns, derived).key)
 
 
 def added_entries(store: Store, table: Table) -> list[Entry[Any]]:
@@ -63,11 +74,18 @@ def added_entries(store: Store, table: Table) -> list[Entry[Any]]:
 
 def loaded_key(store: Store, shard: Shard) -> str:
     """Return the key under which the load stage stored a shard's rows."""
-    return StoredRows.of(store, shard.key).base.entry.key
+    rows = StoredRows.of(store, shard.key)
+    while rows.base is not rows:
+        rows = rows.base
+    return rows.entry.key
 
 
 def derive_shard(
-    store: Store, stage: Stage[DerivedFacts], key: str, build: Callable[[Draft], pl.DataFrame]
+    store: Store,
+    stage: Stage[DerivedFacts],
+    key: str,
+    build: Callable[[Draft], pl.DataFrame],
+    declared: Reading | None = None,
 ) -> tuple[Entry[DerivedFacts], Entry[Any]]:
     """Store the rows that `build` returns as a shard, unless both it and its entry are intact."""
 
@@ -75,7 +93,7 @@ def derive_shard(
         frame = build(draft)
         lists = [name for name, dtype in frame.schema.items() if dtype == pl.List]
         batches = [frame.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())]
-        reading = Reading(frame.columns, list_columns=lists)
+        reading = declared or Reading(frame.columns, list_columns=lists)
         return {"shard": store_batches(store, reading, "the table", batches).key}
 
     entry = store.find(stage, key)

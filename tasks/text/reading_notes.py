@@ -1,6 +1,39 @@
 """The sentences of the notes on reading a file."""
 
+import re
 from collections.abc import Callable
+
+from fuzzyrules.schemas.lookups import READING
+from fuzzyrules.schemas.names import listing, toml_key
+
+_READING_FLAG = re.compile(rf"--(no-)?({'|'.join(READING).replace('_', '-')})(?![\w-])")
+
+
+def of_lookup(lookup: str, text: str, **_: object) -> str:
+    """Say a reader's note or error of a lookup, whose reading settings are keys and not flags.
+
+    >>> of_lookup("shops", "Give --no-header, or --skip-rows.")
+    "Lookup 'shops': Give lookups.shops.header = false, or lookups.shops.skip_rows."
+    """
+
+    def as_key(flag: re.Match[str]) -> str:
+        key = f"lookups.{toml_key(lookup)}.{flag[2].replace('-', '_')}"
+        return f"{key} = false" if flag[1] else key
+
+    return f"Lookup {lookup!r}: {_READING_FLAG.sub(as_key, text)}"
+
+
+def _unmatched(
+    lookup: str, unmatched: int, rows: int, keyless: int, example: list[str], fix: str
+) -> str:
+    causes = [f"{keyless:,} have no key"] * bool(keyless)
+    causes += [f"it lacks keys such as {listing(example)}"] * bool(example)
+    advice = f" It has that key in another letter case, which {fix} ignores." * bool(fix)
+    return (
+        f"{unmatched:,} of {rows:,} rows match no row of the lookup {lookup!r}, so its columns are "
+        f"missing in them: {', and '.join(causes)}.{advice}"
+    )
+
 
 SENTENCES: dict[str, str | Callable[..., str]] = {
     # The file
@@ -114,4 +147,8 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "skipped_markup": "Skipped {lines:plural line} of markup among the baskets.",
     "named_items": "Named {items:plural item} as the @ITEM lines do.",
+    # Lookups
+    "of_lookup": of_lookup,
+    "lookup_unmatched": _unmatched,
+    "lookup_skipped": "The lookup {lookup!r} was not joined, as the rows lack its key {column!r}.",
 }

@@ -22,6 +22,7 @@ from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.groups import grouped
+from fuzzyrules.tasks.shape.lookups import join_lookups
 from fuzzyrules.tasks.shape.plan import Plan, plan_table
 from fuzzyrules.tasks.shape.weights import weighted
 from fuzzyrules.tasks.table.building import count_list_members, loaded_key
@@ -60,9 +61,10 @@ def validate(
     run detected, if these are new rows for its rules.
     """
     store, settings = session.store, session.settings
-    plan = plan_table(session, loaded.inputs, known)
+    joined = join_lookups(session, loaded, known)
+    plan = plan_table(session, joined, known)
     contracts = contracts_of(plan)
-    checked, checks = check_shards(plan, contracts, loaded.inputs)
+    checked, checks = check_shards(plan, contracts, joined.inputs)
     invalid = sum(check.facts["invalid"] for check in checks.values())
     skipped = plan.table.rows - checked.rows - invalid
     _report_skipped(plan, skipped)

@@ -44,20 +44,24 @@ def view_of(
         draft.write(VALUES, values.drop("code"), tables.values(old["rows"]))
         # An absent column changes no other item's rows, so the base's counts serve such a view.
         changes = [*([renamed] if renamed else []), *(rows.content for rows in further)]
+        more = derived.facts if derived else None
         return {
             "rows": old["rows"],
             "columns": columns,
-            "list_columns": [new_name[name] for name in old["list_columns"]],
+            "list_columns": [new_name[name] for name in old["list_columns"]]
+            + (more["list_columns"] if more else []),
             "values": values.height,
             "unlisted": [new_name[name] for name in base.unlisted]
             + (derived.unlisted if derived else []),
             "content": fingerprints.of_content([base.content, changes])
             if changes
             else base.content,
-            "typed": [new_name[name] for name in old.get("typed", ())],
+            "typed": [new_name[name] for name in old.get("typed", ())]
+            + (more.get("typed", []) if more else []),
             "dtypes": {
                 new_name.get(name, name): dtype for name, dtype in old.get("dtypes", {}).items()
-            },
+            }
+            | (more.get("dtypes", {}) if more else {}),
             "view": view,
         }
 
