@@ -30,6 +30,7 @@ class LookupSettings:
 
     def to_json(self) -> dict[str, Any]:
         on: Any = list(self.on) if all(ours == self.on[ours] for ours in self.on) else dict(self.on)
+        on = on[0] if isinstance(on, list) and len(on) == 1 else on
         return {"source": self.source, "on": on, **self.reading}
 
 

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
 from fuzzyrules.api import in_a_store, run_directly
+from fuzzyrules.discovery.lookups import with_lookups
 from fuzzyrules.discovery.proposal import Proposal, given_as_json
 from fuzzyrules.discovery.question import prepare_question
 from fuzzyrules.discovery.toml_file import check_new_file, write_toml
@@ -82,8 +84,8 @@ def discovery_job(
     log.debug("choosing the settings")
     try:
         with runs.running(store_root(job), runs.new_run_id()) as store:
-            proposal = Proposal(job, store, kept)
-            prepare_question(proposal, target)
+            prepare = partial(prepare_question, typed=target)
+            proposal, _ = with_lookups(Proposal(job, store, kept), prepare)
     except OSError as error:
         raise store_error(error, store_root(job)) from error
     final = proposal.session().job

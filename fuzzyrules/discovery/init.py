@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fuzzyrules.discovery.growth import is_growing, leave_room_to_grow
+from fuzzyrules.discovery.lookups import with_lookups
 from fuzzyrules.discovery.preparing import prepare
 from fuzzyrules.discovery.proposal import Preview, Proposal, given_as_json
 from fuzzyrules.discovery.thresholds import choose_thresholds
@@ -51,8 +52,8 @@ def init(
     given = given_as_json(job.settings, settings)
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
         proposal = Proposal(job, store, given, takes_labels=not job.settings.tests_rules)
-        preview = prepare(proposal)
-        if grows := is_growing(job):
+        proposal, preview = with_lookups(proposal, prepare)
+        if grows := is_growing(proposal.job):
             preview = leave_room_to_grow(proposal, preview)
         _pin_labels(proposal, preview)
         rules = choose_thresholds(proposal, preview.table.rows, as_share=grows)

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,8 @@ def check_new_file(name: str | Path, flag: str) -> Path:
 
 
 def write_toml(proposal: Proposal, path: Path, flag: str) -> None:
+    if any(lookup.source is None for lookup in proposal.job.settings.lookups.values()):
+        raise SettingsError("A TOML file can name only files and databases; save each lookup.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as written:
@@ -51,7 +54,7 @@ def _as_toml(proposal: Proposal, path: Path) -> str:
     if location != proposal.job.source:
         document.add(tomlkit.comment(password_advice(proposal.job.source)))
     document.add("source", _from_folder_of(path, location))
-    columns = settings.pop("columns", {})
+    columns, lookups = settings.pop("columns", {}), settings.pop("lookups", {})
     for key, value in settings.items():
         if key in proposal.comments:
             document.add(tomlkit.nl()).add(tomlkit.comment(printable(proposal.comments[key])))
@@ -62,6 +65,8 @@ def _as_toml(proposal: Proposal, path: Path) -> str:
         document.add(
             key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
         )
+    if lookups:
+        document.add("lookups", _lookups(proposal, lookups, path))
     if columns:
         table = tomlkit.table()
         for keys, comment in _COLUMN_COMMENTS.items():
@@ -71,6 +76,21 @@ def _as_toml(proposal: Proposal, path: Path) -> str:
             table.add(name, _inline(settings))
         document.add("columns", table)
     return tomlkit.dumps(document)
+
+
+def _lookups(proposal: Proposal, lookups: dict[str, Any], path: Path) -> Any:
+    tables = tomlkit.table()
+    if "lookups" in proposal.comments:
+        for line in textwrap.wrap(printable(proposal.comments["lookups"]), 98):
+            tables.add(tomlkit.comment(line))
+    for name, lookup in lookups.items():
+        table, source = tomlkit.table(), proposal.job.of_lookup(name).source
+        if source != lookup["source"]:
+            table.add(tomlkit.comment(password_advice(source)))
+        for key, value in (lookup | {"source": _from_folder_of(path, lookup["source"])}).items():
+            table.add(key, _inline(value))
+        tables.add(name, table)
+    return tables
 
 
 def _from_folder_of(path: Path, location: str) -> str:

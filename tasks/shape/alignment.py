@@ -15,6 +15,14 @@ from fuzzyrules.tasks.text.words import files_in_words, short_names
 Header = tuple[str, ...]
 
 
+class UnlikeFilesError(InputError):
+    """The files of a source are not one table."""
+
+    def __init__(self, message: str, parts: Sequence[InputRecord] = ()) -> None:
+        super().__init__(message)
+        self.parts = list(parts)
+
+
 @dataclass(frozen=True)
 class Alignment:
     """The columns of all files. Names that differ only in letter case are one column."""
@@ -80,11 +88,12 @@ class Alignment:
         )
         for header, (part, *_) in by_header.items():
             if 2 * len(lacking := sorted(set(usual).difference(header))) > len(usual):
-                raise InputError(
+                raise UnlikeFilesError(
                     f"{part['name']} lacks {len(lacking)} of the {len(usual)} columns of "
                     f"{Path(example['name']).name} ({listing(lacking)}); "
                     "fix its header, or take it out of the source. If the files are related "
-                    "tables, `fuzzyrules init` on their folder joins them as lookups."
+                    "tables, `fuzzyrules init` on their folder joins them as lookups.",
+                    self.parts,
                 )
 
     def notes(self, mined: Iterable[str]) -> Iterator[Note]:

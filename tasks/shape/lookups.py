@@ -13,8 +13,9 @@ from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.job import Loaded
 from fuzzyrules.schemas.manifest import Detected, InputRecord, own_shards
-from fuzzyrules.schemas.names import find_column, listing, require_column
+from fuzzyrules.schemas.names import find_column, listing
 from fuzzyrules.schemas.notes import note
+from fuzzyrules.schemas.parsing import near
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape.alignment import Alignment
@@ -67,9 +68,8 @@ class _Join:
             if self.known is not None and not find_column(our_key, ours.columns):
                 self.session.note(note("lookup_skipped", lookup=self.name, column=our_key))
                 return
-            on[self._key(our_key, ours, "on")] = self._key(
-                their_key, theirs, "the other side of on"
-            )
+            our_key = self._key(our_key, ours, "the table")
+            on[our_key] = self._key(their_key, theirs, "the lookup")
         names = self._names([name for name in theirs.columns if name not in on.values()], ours)
         if not names:
             return
@@ -110,8 +110,13 @@ class _Join:
         self.joined.entries += added_entries(store, table)
         return table
 
-    def _key(self, name: str, table: Table, setting: str) -> str:
-        column = require_column(name, table.columns, f"Lookup {self.name!r}: {setting}")
+    def _key(self, name: str, table: Table, side: str) -> str:
+        if not (column := find_column(name, table.columns)):
+            raise SettingsError(
+                f"Lookup {self.name!r}: on names the column {name!r}, which {side} lacks"
+                f"{near(name, table.columns)}; use one of {listing(table.columns)}. Two names "
+                'are paired as in on = { product_id = "id" }.'
+            )
         if column in table.multi_valued or self._given(column).split:
             raise SettingsError(
                 f"Lookup {self.name!r}: the key {column!r} holds lists, but a row can match only "

@@ -18,6 +18,7 @@ from tests.discover.seeded import customers
 from tests.flows.dask_cluster import Cluster, metered
 from tests.flows.processes import Process, dead_port, listening_hosts, wait_for
 from tests.flows.projects import STAGES
+from tests.lookups.shop import Shop
 from tests.paths import COMMAND
 from tests.results import assert_same, frame_of, per_level
 from tests.tables import SPECIAL_COLUMNS, random_rows
@@ -62,6 +63,14 @@ def test_workers_load_encode_and_count_and_a_level_is_still_one_task(api, cluste
     pids, kinds = zip(*cluster.jobs(), strict=True)
     assert set(pids) == {worker.popen.pid for worker in cluster.workers}
     assert [kinds.count(kind) for kind in ("parse", "encode_shard", "count_shard")] == [3, 6, 18]
+
+
+def test_workers_join_lookups(cluster, tmp_path):
+    shop = Shop(tmp_path)
+    shop.lookups["products"]["source"] = shop.products
+    result = fuzzyrules.mine(shop.source, dask=cluster.address, **shop.settings)
+    assert_same(result, fuzzyrules.mine(shop.joined, **shop.settings | {"lookups": None}))
+    assert [kind for _, kind in cluster.jobs()].count("join_shard") == 4
 
 
 def test_workers_pack_small_files_and_count_baskets(cluster, tmp_path, store):

@@ -17,6 +17,7 @@ from fuzzyrules.cli.main import main
 from tests.flows.processes import dead_port, wait_for
 from tests.flows.projects import STAGES
 from tests.load.postgres import SECRET, cluster, database  # noqa: F401
+from tests.lookups import shop
 from tests.paths import PAPER
 from tests.results import assert_same
 
@@ -170,6 +171,21 @@ def test_a_password_reaches_nothing_that_prefect_keeps(api, database, store, cap
     kept = b"".join(path.read_bytes() for path in Path(os.environ["PREFECT_HOME"]).glob("*.db*"))
     assert database.url(None).encode() in kept
     assert SECRET.encode() not in kept
+
+
+def test_the_password_and_the_rows_of_lookups_stay_out_too(api, database, store):  # noqa: F811
+    database.execute("CREATE TABLE shelves AS SELECT 'A' AS shelf, 'up' AS floor")
+    lookups = {
+        "products": {"source": shop.products(), "on": {"product": "id"}},
+        "shelves": {"source": database.url(), "query": "shelves", "on": "shelf"},
+    }
+    result = flows.mine_rules(shop.lines(1), lookups=lookups, store=store, **shop.SETTINGS)
+    whole = shop.joined(shop.lines(1), shop.products(), shop.SHELVES[:1])
+    assert_same(result, fuzzyrules.mine(whole, **shop.SETTINGS))
+    shown = api.run(result.manifest["prefect_flow_run_id"])["parameters"]["settings"]["lookups"]
+    assert [shown[name]["source"] for name in lookups] == [None, database.url(None)]
+    files = [*Path(os.environ["PREFECT_HOME"]).glob("*.db*"), *store.rglob("*.json")]
+    assert not any(SECRET.encode() in path.read_bytes() for path in files)
 
 
 def test_a_run_keeps_its_log_when_one_on_another_thread_ends(api, project):
