@@ -32,7 +32,7 @@ SLOW = (
     "tests/load/test_other_databases.py",
     "tests/load/test_row_order.py",
     "tests/mining/test_kernel_cache.py",
-    "tests/use/test_page.py",
+    "tests/use/test_page",
     "tests/use/test_pmml_scoring.py",
     "tests/test_manual.py::test_the_walk_through",
 )

@@ -14,6 +14,7 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import require_column
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import DEFAULT_STORE
+from fuzzyrules.tasks.compare.days import oldest_first
 from fuzzyrules.tasks.stored import StoredRun
 
 _COUNTS = ("count", "antecedent_count", "consequent_count")
@@ -38,6 +39,7 @@ def trend(
     Returns:
         A row for each `file` or `value`, with its `rows`, `count`, `antecedent_count`,
         `consequent_count`, `row_confidence` and `lift`. The last two are null where undefined.
+        Files are ordered by the dates in their names, or else with day2 before day10.
 
     Example:
         >>> import fuzzyrules
@@ -56,7 +58,8 @@ def trend(
     column = None if by is None else require_column(by, stored.table.columns, "--by")
     table = pl.concat(_sums(stored, asked, column)).group_by("group", maintain_order=True).sum()
     if column is None:
-        names = pl.DataFrame({"group": [part["name"] for part in stored.manifest["inputs"]]})
+        inputs = stored.manifest["inputs"]
+        names = pl.DataFrame({"group": [inputs[part]["name"] for part in oldest_first(inputs)]})
         table = names.join(table, on="group", how="left", maintain_order="left").fill_null(0)
     else:
         table = table.sort(_order(stored, column), "group", nulls_last=True)

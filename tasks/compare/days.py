@@ -13,10 +13,12 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import Integers
 from fuzzyrules.schemas.facts import DateColumn
+from fuzzyrules.schemas.manifest import InputRecord, snapshot_of
 from fuzzyrules.schemas.times import ORDERS, read_times
 from fuzzyrules.tasks.compare.arrivals import Span
 from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text.words import short_names
 from fuzzyrules.tasks.validate.stage import PROFILE, VALIDATE
 
 NO_DAY = 0
@@ -47,6 +49,19 @@ def day_in_name(name: str) -> int:
         with suppress(ValueError):
             return date(*map(int, match)).toordinal()
     return NO_DAY
+
+
+def oldest_first(inputs: list[InputRecord]) -> list[int]:
+    """Return the files' positions by the dates in their names, and then with day2 before day10."""
+    names, is_lake = short_names([part["name"] for part in inputs]), snapshot_of(inputs) is not None
+
+    def key(position: int) -> tuple[int, list[str | int]]:
+        # A lake's files have random names, and are listed in the order of their writing.
+        pieces = [] if is_lake else re.split(r"(\d+)", names[position])
+        natural = [int(piece) if piece.isdecimal() else piece for piece in pieces]
+        return day_in_name(names[position]), natural
+
+    return sorted(range(len(inputs)), key=key)
 
 
 def by_names(run: StoredRun, spans: Sequence[Span]) -> ByDay:

@@ -4,8 +4,8 @@ const MOST_POINTS = 4000;
 const CURVE_COLOURS = ["#3b6fe0", "#e08a1e", "#1f9d7a", "#c2449c", "#7d62d9", "#d9503f", "#7f8b2a"];
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
-/** Plotly reads a little HTML in every label and hover. */
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+/** Plotly reads a little HTML, and TeX between dollar signs, in every label and hover. */
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("$", "&#36;");
 
 function draw(target, traces, { xaxis, yaxis, ...layout }) {
   const axis = { gridcolor: colour("line"), zeroline: false, automargin: true, fixedrange: true };
@@ -71,7 +71,7 @@ function hoverOf(rule) {
     `Rule ${rule.number}`,
     ...side("if", rule.antecedent),
     ...side("then", rule.consequent),
-    `${CONFIDENCE.toLowerCase()} ${figure(rule.row_confidence)}, lift ${figure(rule.lift)}, count ${tally(rule.count)}`,
+    `${CONFIDENCE.toLowerCase()} ${rule.spelled?.rate ?? figure(rule.row_confidence)}, lift ${figure(rule.lift)}, ${SIZE.title.toLowerCase()} ${tally(rule[SIZE.name])}`,
   ].join("<br>");
 }
 
@@ -86,23 +86,23 @@ function drawScatter(target, rules, lifts, height) {
   const few = drawn.length < 300;
   const trace = {
     mode: "markers",
-    x: drawn.map((rule) => Math.log10(rule.count)),
+    x: drawn.map((rule) => Math.log10(rule[SIZE.name])),
     y: drawn.map((rule) => rule.row_confidence),
     customdata: drawn.map((rule) => rule.number),
     hovertext: drawn.map(hoverOf),
     hoverinfo: "text",
     marker: { ...byLift(drawn, lifts), size: few ? 9 : 5, opacity: few ? 0.9 : 0.75, colorbar },
   };
-  const counts = logRange(drawn.map((rule) => rule.count));
+  const counts = logRange(drawn.map((rule) => rule[SIZE.name]));
   draw(target, [trace], {
     height,
-    xaxis: { ...titled("count"), ...logTicks(...counts, "", 5) },
-    yaxis: titled(CONFIDENCE.toLowerCase()),
+    xaxis: { ...titled(SIZE.title.toLowerCase()), ...logTicks(...counts, "", 5) },
+    yaxis: { ...titled(CONFIDENCE.toLowerCase()), tickformat: ANSWER ? "~%" : "" },
   });
   return drawn.length;
 }
 
-function drawLevel(target, level) {
+function drawLevel(target, level, isWeighted) {
   const edges = level.edges.map(Math.log10);
   const beta = Math.log10(level.beta);
   const hovertext = level.above.map((_, bin) => {
@@ -131,7 +131,7 @@ function drawLevel(target, level) {
     margin: { l: 8, r: 16, t: 24, b: 8 },
     barmode: "stack",
     xaxis: {
-      ...titled(level.unit ? "support, as a share of the rows" : "support"),
+      ...titled(`support: ${level.unit ? "share of the rows" : "count"}${isWeighted ? " ÷ n(D)" : ""}`),
       ...logTicks(...range, level.unit, 5),
       range,
     },

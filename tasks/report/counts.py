@@ -7,6 +7,7 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import TICKS, Itemsets
 from fuzzyrules.schemas.tables import item_columns
+from fuzzyrules.tasks.apriori.files import read_itemsets
 from fuzzyrules.tasks.apriori.search import Search
 
 Itemset = tuple[int, ...]
@@ -73,6 +74,21 @@ def leads(
         outcome: [(item, compact(both / TICKS)) for item, both in zip(items, ticks, strict=True)]
         for outcome, items, ticks in best.iter_rows()
     }
+
+
+def pair_counts(
+    search: Search, outcomes: list[int], items: list[int]
+) -> dict[int, dict[int, float]]:
+    """Count each outcome with each item, however rare the pair. One in no row may be left out."""
+    if len(search.levels) < 2:
+        return {}
+    pairs = _table(read_itemsets(search.levels[1], search.vocabulary, only_frequent=False))
+    counts: dict[int, dict[int, float]] = {outcome: {} for outcome in outcomes}
+    for one, other in (("item_1", "item_2"), ("item_2", "item_1")):
+        wanted = pairs.filter(pl.col(one).is_in(outcomes), pl.col(other).is_in(items))
+        for outcome, item, ticks in wanted.select(one, other, "ticks").iter_rows():
+            counts[outcome][item] = compact(ticks / TICKS)
+    return counts
 
 
 def _table(level: Itemsets) -> pl.DataFrame:

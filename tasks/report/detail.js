@@ -2,14 +2,15 @@
 
 function sentenceOf(rule) {
   const bold = (text) => element("b", {}, text);
-  const lift = figure(rule.lift);
+  const lift = rule.spelled?.lift ?? figure(rule.lift);
+  const { rate, base } = rule.spelled ?? { rate: percent(rule.row_confidence), base: percent(rule.consequent_count / ROWS) };
   const verdict = lift === "1" ? "the If items make no difference" : ["it is ", bold(`${lift} times`), " as common here"];
   return element(
     "p",
     { id: "sentence" },
     [`Of the ${tally(rule.antecedent_count)} rows with `, chips(rule, "antecedent", Infinity)],
-    [`, ${tally(rule.count)} (`, bold(percent(rule.row_confidence)), ") also have ", chips(rule, "consequent", Infinity)],
-    [`. Of all ${whole(ROWS)} rows ${percent(rule.consequent_count / ROWS)} do, so `, verdict, "."],
+    [`, ${tally(rule.count)} (`, bold(rate), ") also have ", chips(rule, "consequent", Infinity)],
+    [`. Of all ${whole(ROWS)} rows ${base} do, so `, verdict, "."],
   );
 }
 
@@ -28,7 +29,8 @@ function cellsOf({ count: both, antecedent_count: given, consequent_count: then 
 }
 
 function simplerOf(rule) {
-  const row = (title, own) => [title, fixed(3)(own.row_confidence), fixed(2)(own.lift), tally(own.count)];
+  const confidence = ANSWER ? percent : fixed(3);
+  const row = (title, figures) => [title, confidence(figures.row_confidence), fixed(2)(figures.lift), tally(figures[SIZE.name])];
   const rows = rule.items.flatMap((item, position) => {
     const [both, rest] = rule.simpler.slice(2 * position, 2 * position + 2);
     const isIf = position < rule.antecedent.length;
@@ -37,20 +39,35 @@ function simplerOf(rule) {
     const isBase = isIf && rule.antecedent.length === 1;
     return [row(["Without ", chip(item, isIf ? "antecedent" : "consequent"), isBase ? " (all rows)" : null], simpler)];
   });
-  const columns = [[""], [CONFIDENCE, "number"], ["Lift", "number"], ["Count", "number"]];
+  const columns = [[""], [CONFIDENCE, "number"], ["Lift", "number"], [SIZE.title, "number"]];
   const listed = table(columns, [row("This rule", rule), ...rows]);
   listed.id = "simpler";
-  const hint = "An If item adds little when the rule is as confident without it. The run need not have kept these.";
+  const hint = "An If item adds little when the rule holds as often without it. The run need not have kept these.";
   return card("Simpler rules", listed, quiet(hint));
 }
 
-function detailOf(rule) {
+function extrasOf(rule) {
   const spell = (value) => (typeof value === "number" ? anySize(value) : value);
-  const extras = Object.keys(HELD.extras).flatMap((name) => (rule[name] === null ? [] : `${name} ${spell(rule[name])}`));
+  const names = Object.keys(HELD.extras).filter((name) => name !== "p_productive" && rule[name] !== null);
+  const extras = names.map((name) => `${name} ${spell(rule[name])}`);
+  const p = rule.p_productive < 0.001 ? "under 0.001" : spell(rule.p_productive);
+  return [
+    "p_productive" in rule ? quiet(`Each If item adds more than chance would${ANSWER ? "" : ` (adjusted p ${p})`}.`) : null,
+    extras.length && !ANSWER ? quiet(`Also in rules.parquet: ${extras.join(", ")}.`) : null,
+  ];
+}
+
+function detailOf(rule) {
+  const labels = rule.items.filter(({ meaning }) => meaning);
+  const explained = labels.map((item) => element("li", {}, chip(item, "", Infinity), `: ${item.meaning}.`));
+  const change = NOTABLE.find((notable) => notable.rule === rule);
   const parts = [
     sentenceOf(rule),
+    change ? element("p", { class: "notice" }, readable(change.sentence)) : null,
+    labels.length ? element("ul", { id: "meanings" }, explained) : null,
     element("div", { class: "pair" }, cellsOf(rule), simplerOf(rule)),
-    extras.length ? quiet(`Also in rules.parquet: ${extras.join(", ")}.`) : null,
+    extrasOf(rule),
+    TRENDS.has(rule.text) ? element("p", { class: "links" }, linkTo("See its trend", { chart: rule.text }, "trend")) : null,
   ];
   const cell = element("td", { colspan: 3 + MEASURES.length }, element("div", { class: "stack" }, parts));
   return element("tr", { id: "detail" }, cell);

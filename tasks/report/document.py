@@ -11,7 +11,7 @@ from typing import Any
 
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.tasks.compare.difference import Difference
-from fuzzyrules.tasks.report.levels import distributions
+from fuzzyrules.tasks.report.levels import commands, distributions, ladders
 from fuzzyrules.tasks.report.overview import difference_from_previous, overview
 from fuzzyrules.tasks.report.rules import held_rules
 from fuzzyrules.tasks.report.sample import Sample
@@ -21,8 +21,9 @@ from fuzzyrules.tasks.stored import StoredRun
 MOST_BYTES = 9_500_000
 MOST_RULES = 20_000
 _SCRIPTS = (
-    "elements.js", "names.js", "rules.js", "measures.js", "charts.js", "graph.js", "detail.js",
-    "filters.js", "download.js", "explorer.js", "trend.js", "sections.js",
+    "elements.js", "address.js", "names.js", "rules.js", "measures.js", "charts.js", "graph.js",
+    "detail.js", "filters.js", "download.js", "explorer.js", "trend.js", "ladders.js",
+    "sections.js",
 )  # fmt: skip
 
 
@@ -30,7 +31,8 @@ def render(run: StoredRun) -> bytes:
     difference = difference_from_previous(run)
     contents = overview(run, difference) | {"levels": distributions(run)}
     notable = difference.notable if isinstance(difference, Difference) else []
-    sample, most = Sample(run), MOST_RULES
+    sample, most = Sample(run, notable), MOST_RULES
+    contents |= {"ladders": ladders(run), "commands": commands(run), "notable": sample.notable}
     while True:
         rules = held_rules(run, sample, most)
         numbers = list(dict.fromkeys([*sample.picked, *rules["number"]]))

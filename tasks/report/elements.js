@@ -25,7 +25,9 @@ const tally = (count) => (count < 10 ? threeDigits(count) : oneDecimal(count));
 /** "100%" is kept for a share without exception. */
 const percent = (share) => (share > 0.999 && share < 1 ? "over 99.9%" : `${threeDigits(100 * share)}%`);
 const plural = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-const isPhone = () => matchMedia("(max-width: 760px)").matches;
+/** `income=>50K` would look like an arrow, so a value that starts with a sign follows a colon. */
+const readable = (text) => text.replace(/(?<![\s<>=!])=(?=[<>=])/g, ": ");
+const isPhone = () => matchMedia("screen and (max-width: 760px)").matches;
 const code = (text) => element("code", {}, text);
 const quiet = (...children) => element("p", { class: "quiet" }, ...children);
 

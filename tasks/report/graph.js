@@ -61,7 +61,7 @@ function drawGraph(target, rules, lifts, opened) {
     hoverinfo: "skip",
     ...(side === "consequent" ? { yaxis: "y2" } : {}),
   });
-  const largest = Math.max(...rules.map((rule) => rule.count));
+  const largest = Math.max(...rules.map((rule) => rule[SIZE.name]));
   const nodes = {
     mode: "markers+text",
     x: rules.map(() => 0.5),
@@ -72,7 +72,7 @@ function drawGraph(target, rules, lifts, opened) {
     customdata: rules.map((rule) => rule.number),
     hovertext: rules.map(hoverOf),
     hoverinfo: "text",
-    marker: { ...byLift(rules, lifts), opacity: 1, size: rules.map((rule) => 8 + 14 * Math.sqrt(rule.count / largest)) },
+    marker: { ...byLift(rules, lifts), opacity: 1, size: rules.map((rule) => 8 + 14 * Math.sqrt(rule[SIZE.name] / largest)) },
   };
   const labels = Object.fromEntries(
     SIDES.map((side) => [side, [...heights[side].keys()].map((item) => linesOf(item, width))]),

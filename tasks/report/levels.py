@@ -1,7 +1,11 @@
-"""Each level's candidate supports, in bins whose edges are round values of β."""
+"""For choosing thresholds: each level's supports in bins, the ladders, and commands to try them."""
 
+import re
+import shlex
+import tempfile
 from decimal import Context, Decimal
 from math import ceil, floor, log10
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +15,37 @@ from numpy.typing import NDArray
 from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.manifest import LevelRecord
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
+from fuzzyrules.tasks.compare.ladders import Ladders
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text import words
 
 _MOST_BINS = 44
+
+
+def ladders(run: StoredRun) -> dict[str, Any]:
+    manifest, others = run.manifest, Ladders(run)
+    levels = [others.of_level(level["level"]).to_dicts() for level in manifest["levels"]]
+    for rung in (rung for ladder in levels for rung in ladder):
+        rung["rows"] = words.rows_asked(manifest, rung["support"])
+    return {
+        "levels": levels,
+        "confidences": others.of_confidence().to_dicts(),
+        "weighted": words.is_weighted(manifest),
+        "pruned": bool(manifest.get("dropped")),
+        "max_rules": run.settings.max_rules,
+    }
+
+
+def commands(run: StoredRun) -> dict[str, str]:
+    """Return how `rerun` and `trend` start for this run in any folder, where they can work."""
+    is_temporary = run.root.parent == Path(tempfile.gettempdir()).absolute()
+    if is_temporary and re.fullmatch(r"fuzzyrules-\w{8}", run.root.name):  # as `mine` names it
+        return {}
+    where = shlex.join([run.run_id, "--store", str(run.root)])
+    direct = "" if run.manifest["prefect_flow_run_id"] else " --direct"
+    lacks_schema = run.manifest["user_schema"] and run.manifest["schema_text"] is None
+    rerun = "" if lacks_schema else f"fuzzyrules rerun {where}{direct}"
+    return {"rerun": rerun, "trend": f"fuzzyrules trend {where}"}
 
 
 def distributions(run: StoredRun) -> list[dict[str, Any]]:

@@ -1,9 +1,12 @@
 """What the page shows of a run apart from its rules and levels. Every list is bounded."""
 
 from collections.abc import Sequence
+from itertools import takewhile
+from pathlib import PurePath
 from typing import Any
 
 from fuzzyrules.schemas.errors import StoreError
+from fuzzyrules.schemas.job import is_config
 from fuzzyrules.schemas.manifest import (
     DimensionRecord,
     InputRecord,
@@ -15,11 +18,12 @@ from fuzzyrules.schemas.manifest import (
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import non_default
 from fuzzyrules.tasks.compare.changes import CAUSES_IN_WORDS, changes_in_words, notable_in_words
+from fuzzyrules.tasks.compare.days import oldest_first
 from fuzzyrules.tasks.compare.difference import Difference, compare
 from fuzzyrules.tasks.compare.rule_changes import RuleChanges
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.text import findings, words
 
 LONGEST_TEXT = 600
 MOST_DIMENSIONS, MOST_CURVES, MOST_LABELS, MOST_INPUTS, MOST_SENTENCES = 400, 24, 20, 40, 60
@@ -47,10 +51,13 @@ def difference_from_previous(run: StoredRun) -> Difference | StoreError | None:
 
 
 def overview(run: StoredRun, difference: Difference | StoreError | None) -> dict[str, Any]:
-    manifest, inputs = run.manifest, run.manifest["inputs"]
+    manifest = run.manifest
+    inputs = [manifest["inputs"][part] for part in reversed(oldest_first(manifest["inputs"]))]
     dimensions = sorted(manifest["dimensions"], key=lambda column: not column["qualified"])
     return {
-        "title": f"Rules in {shown(words.source_name(inputs))}",
+        "title": shown(_title(manifest)),
+        "job": shown(manifest["configuration"]) if is_config(manifest["configuration"]) else "",
+        "answer": _answer(manifest) if findings.are_findings(manifest) else None,
         "run": {key: value for key, value in manifest.items() if key in _RUN_KEYS},
         "kept": sum(column["qualified"] for column in dimensions),
         "notes": _sentences(manifest["notes"]),
@@ -63,6 +70,26 @@ def overview(run: StoredRun, difference: Difference | StoreError | None) -> dict
         "settings": _settings(manifest),
         "inputs": _bounded([_input(part) for part in inputs], MOST_INPUTS),
         "stages": [_stage(stage) for stage in manifest["stages"]],
+    }
+
+
+def _title(manifest: Manifest) -> str:
+    """Name the job by its TOML file, or else by the folder of its files."""
+    job, source = PurePath(manifest["configuration"]), words.source_name(manifest["inputs"])
+    if is_config(job):
+        return f"{job.stem}: rules in {source}"
+    path = PurePath(manifest["source"] or "").parts
+    folders = list(takewhile(lambda name: not set(name) & set("*?["), path))
+    is_many = len(manifest["inputs"]) > 1
+    return f"{folders[-1]}: rules in {source}" if is_many and folders else f"Rules in {source}"
+
+
+def _answer(manifest: Manifest) -> dict[str, Any]:
+    return {
+        "headline": shown(findings.headline(manifest)),
+        "legend": findings.LEGEND,
+        "restating": findings.restating(manifest),
+        "choices": _sentences(findings.choices(manifest)),
     }
 
 
@@ -112,7 +139,14 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
     notable = notable_in_words(difference.notable, labelled, prefix="")
     return {
         "since": previous.run_id,
-        "notable": _sentences(notable),
+        "notable": [
+            {
+                "sentence": shown(sentence),
+                "text": shown(words.rule_in_words(change, labelled)),
+                "usual": change.get("usual_range"),
+            }
+            for change, sentence in zip(difference.notable, notable, strict=True)
+        ],
         "lines": _sentences(changes_in_words(difference)),
         "rules": [
             {

@@ -2,6 +2,8 @@
 
 const SIDES = ["antecedent", "consequent"];
 const HELD = contents.rules;
+/** Set on a page from `discover`, which speaks as its terminal does. */
+const ANSWER = contents.answer;
 const ROWS = contents.run.rows;
 const DIMENSIONS = (HELD.dimensions ?? []).map((name) => ({ name, items: [] }));
 
@@ -30,10 +32,14 @@ const RULES = new Map(
       ...figures,
       ...measured(figures.count, figures.antecedent_count, figures.consequent_count),
       ...{ number, antecedent, consequent, items: [...antecedent, ...consequent], simpler: HELD.simpler[position] },
+      spelled: HELD.spelled?.[position],
+      text: [antecedent, consequent].map((items) => items.map(({ text }) => text).join(" and ")).join(" ⇒ "),
     };
     return [number, rule];
   }),
 );
+
+const RULE_NAMED = new Map([...RULES.values()].map((rule) => [rule.text, rule]));
 
 const shortNames = new Map();
 
@@ -49,7 +55,8 @@ function shortItem(item, most) {
         if (DIMENSIONS.length === 1) return [item, ["", value]];
         // A survey's tick box is named after its one answer, which is not worth saying twice.
         const isEcho = items.length === 1 && name.endsWith(` - ${value}`) && short.endsWith(value);
-        return [item, [isEcho ? short.slice(0, -value.length) : short + item.joint, value]];
+        const joint = item.joint === "=" && /^[<>=]/.test(value) ? ": " : item.joint; // as in `readable`
+        return [item, [isEcho ? short.slice(0, -value.length) : short + joint, value]];
       }),
     );
     shortNames.set(most, new Map(entries));

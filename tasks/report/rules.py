@@ -8,15 +8,18 @@ import polars.selectors as cs
 
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.results import RULE_NUMBERS, SIDES
-from fuzzyrules.tasks.report.counts import compact, leads, simpler_counts
+from fuzzyrules.tasks.report.counts import compact, leads, pair_counts, simpler_counts
 from fuzzyrules.tasks.report.overview import shown
 from fuzzyrules.tasks.report.sample import Sample
+from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.text import findings, words
+from fuzzyrules.tasks.text.comparisons import spell_number
 
 _COUNTS = ("count", "antecedent_count", "consequent_count")
 _WEIGHTED = ("support", "confidence")
+_PAIRS_PER_RULE = 2
 
 
 def held_rules(run: StoredRun, sample: Sample, most: int) -> dict[str, Any]:
@@ -34,6 +37,8 @@ def held_rules(run: StoredRun, sample: Sample, most: int) -> dict[str, Any]:
     )
     used = set[int]().union(*antecedents, *consequents)
     extras = table.drop(*SIDES, *RULE_NUMBERS).select(cs.numeric() | cs.boolean() | cs.string())
+    if findings.are_findings(run.manifest):
+        about["spelled"] = [findings.figures(rule, search.rows) for rule in table.to_dicts()]
     return about | {
         "picked": sample.picked,
         "weighted": search.vocabulary.weighted,
@@ -43,28 +48,34 @@ def held_rules(run: StoredRun, sample: Sample, most: int) -> dict[str, Any]:
         "figures": {name: list(map(compact, table[name])) for name in _COUNTS}
         | {name: list(map(_cell, table[name])) for name in _WEIGHTED},
         "extras": {column.name: list(map(_cell, column)) for column in extras},
-        **_items(run, sample, names, used, most // 4),
+        **_items(run, sample, names, used, most),
     }
 
 
 def _items(
-    run: StoredRun, sample: Sample, names: list[tuple[str, str]], used: set[int], most_others: int
+    run: StoredRun, sample: Sample, names: list[tuple[str, str]], used: set[int], most: int
 ) -> dict[str, Any]:
     """Describe the items in use and the commonest others, so that a user can ask about any."""
     singles = run.search.frequent[0]
     counts = dict(zip(singles.items[:, 0].tolist(), (singles.ticks / TICKS).tolist(), strict=True))
-    others = sorted(counts.keys() - used, key=lambda item: (-counts[item], item))[:most_others]
+    others = sorted(counts.keys() - used, key=lambda item: (-counts[item], item))[: most // 4]
     counts = {item: counts[item] for item in sorted([*used, *others])}
     tallies = sample.by_item.select("side", "dimension", "value", "rules").rows()
     rules = {(side, (dimension, value)): total for side, dimension, value, total in tallies}
     unreached = [item for item in counts if ("consequent", names[item]) not in rules]
     nearest = leads(run.search, unreached, counts)
+    allowed = may_stand("consequent", run.settings, run.search.columns, run.search.all_items)
+    is_allowed = allowed[run.search.vocabulary.numbers_in_whole]
+    outcomes = sorted((item for item in counts if is_allowed[item]), key=lambda item: -counts[item])
+    outcomes = outcomes[: _PAIRS_PER_RULE * most // len(counts)]
     dimensions = list(dict.fromkeys(names[item][0] for item in counts))
     position = {dimension: number for number, dimension in enumerate(dimensions)}
+    labels = run.manifest["labels"]
 
     def described(item: int) -> dict[str, Any]:
         dimension, value = names[item]
-        before, joint, value = words.item_parts(dimension, value, run.manifest["labels"])
+        points = labels[dimension].get("labels", {}).get(value) if dimension in labels else None
+        before, joint, value = words.item_parts(dimension, value, labels)
         return {
             "number": item,
             "dimension": position[dimension],
@@ -74,9 +85,28 @@ def _items(
             "count": compact(counts[item]),
             "rules": {side: rules.get((side, names[item]), 0) for side in SIDES},
             "leads": nearest.get(item, []),
-        }
+        } | ({"meaning": _label_in_words(*points)} if points else {})
 
-    return {"dimensions": list(map(shown, dimensions)), "items": list(map(described, counts))}
+    return {
+        "dimensions": list(map(shown, dimensions)),
+        "items": list(map(described, counts)),
+        "targets": outcomes if run.settings.consequent else [],
+        "pairs": pair_counts(run.search, outcomes, list(counts)),
+    }
+
+
+def _label_in_words(*points: float | str) -> str:
+    """Explain a trapezoid.
+
+    >>> _label_in_words("-inf", "-inf", 25, 35), _label_in_words(1, 1, 2, 4)
+    ('fully up to 25, not at all from 35', 'fully from 1 to 2, not at all below 1 or from 4')
+    """
+    a, b, c, d = map(spell_number, points)
+    fully = f"at {b}" if b == c else f"from {b} to {c}"
+    fully = f"up to {c}" if b == "-inf" else f"from {b}" if c == "inf" else fully
+    never = [f"{'below' if a == b else 'up to'} {a}"] * (a != "-inf")
+    never += [f"{'above' if c == d else 'from'} {d}"] * (d != "inf")
+    return f"fully {fully}, not at all {' or '.join(never)}" if never else "every number"
 
 
 def _cell(value: object) -> object:

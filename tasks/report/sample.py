@@ -1,9 +1,15 @@
 """Which rules the page holds: all of them, or else the best, those of each item, and a spread."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 import polars as pl
 
+from fuzzyrules.kernels.arrays import TICKS
+from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.tasks.report.counts import counts_of
 from fuzzyrules.tasks.rules.stage import RULES, RULES_AT_ONCE, RULES_FILE, rules_at
 from fuzzyrules.tasks.stored import StoredRun
 
@@ -16,11 +22,13 @@ _NUMBERS = 2**32  # a sort key ends in its rule's number: whole numbers rank far
 class Sample:
     """Chooses rules by their number in rules.parquet, which counts from 1."""
 
-    def __init__(self, run: StoredRun) -> None:
+    def __init__(self, run: StoredRun, notable: list[NotableChange]) -> None:
         self._entry, self._total = run.entry(RULES), run.manifest["rules"]
         self._rules = self._entry.scan(RULES_FILE)
         self._numbered = self._rules.select(*SIDES, "count", "lift").with_row_index("number", 1)
-        self.picked = self._numbers_of_highlights(run)
+        self.picked = self._numbers_of(run.manifest["highlights"], "count", "lift").to_list()
+        self.notable: list[int | None] = self._numbers_of(_counted(run, notable), "count").to_list()
+        """None for a rule that the run has lost."""
         self.by_item = self._rules_by_item()
 
     def numbers(self, most: int) -> list[int]:
@@ -42,7 +50,8 @@ class Sample:
         taken[in_turn[~taken[in_turn]][: most // 2]] = True
         rest = np.flatnonzero(~taken)
         taken[rest[np.linspace(0, len(rest) - 1, most - taken.sum()).astype(np.int64)]] = True
-        return sorted({*self.picked, *(np.flatnonzero(taken) + 1).tolist()})
+        always = filter(None, [*self.picked, *self.notable])
+        return sorted({*always, *(np.flatnonzero(taken) + 1).tolist()})
 
     def _in_turn(self) -> np.ndarray:
         """Return the numbers of each item's best rules, then of each one's second, and so on."""
@@ -80,13 +89,28 @@ class Sample:
             for side in SIDES
         )
 
-    def _numbers_of_highlights(self, run: StoredRun) -> list[int]:
-        keys = ["count", "lift", *SIDES]
-        schema = self._rules.select(keys).collect_schema()
-        wanted = pl.DataFrame(run.manifest["highlights"], schema=schema)
+    def _numbers_of(self, rules: Sequence[Mapping[str, Any]], *figures: str) -> pl.Series:
+        """Find rules by their sides. Those are slow to read, so `figures` narrow the search."""
+        schema = self._rules.select(*figures, *SIDES).collect_schema()
+        wanted = pl.DataFrame(rules, schema=schema)
         alike = self._numbered.filter(
-            pl.col(key).is_in(wanted[key].implode()) for key in ("count", "lift")
+            (pl.col(name) * TICKS).round().is_in((wanted[name] * TICKS).round().implode())
+            for name in figures
         )
         numbers = alike.select("number").collect(engine="streaming").to_series()
-        candidates = rules_at(self._entry, numbers - 1, pl.col(keys)).with_columns(numbers)
-        return wanted.join(candidates, on=keys, maintain_order="left")["number"].to_list()
+        candidates = rules_at(self._entry, numbers - 1, pl.col(SIDES)).with_columns(numbers)
+        return wanted.join(candidates, on=SIDES, how="left", maintain_order="left")["number"]
+
+
+def _counted(run: StoredRun, changes: list[NotableChange]) -> list[dict[str, Any]]:
+    """Give each changed rule its `count` in the run, if it is frequent there."""
+    names = run.search.vocabulary.frame.select("dimension", "value").iter_rows()
+    number_of = {name: number for number, name in enumerate(names)}
+    sides = (change["antecedent"] + change["consequent"] for change in changes)
+    itemsets = [
+        tuple(sorted(number_of.get((item["dimension"], item["value"]), -1) for item in items))
+        for items in sides
+    ]
+    counts = counts_of(run.search, itemsets)
+    pairs = zip(changes, itemsets, strict=True)
+    return [{**change, "count": counts.get(itemset)} for change, itemset in pairs]

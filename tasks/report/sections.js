@@ -3,7 +3,7 @@
 const MOST_OPEN_NOTES = 6;
 const painters = [];
 const fill = (id, ...children) => byId(id).append(...children.filter((child) => child !== null));
-const bullets = (list) => element("ul", {}, list.shown.map((line) => element("li", {}, line)));
+const bullets = (list) => element("ul", {}, list.shown.map((line) => element("li", {}, readable(line))));
 
 function chartCard(title, caption, paint) {
   const target = element("div", {});
@@ -12,9 +12,11 @@ function chartCard(title, caption, paint) {
   return element("figure", { class: "card" }, heading, target);
 }
 
-function showHeader({ run, kept, dimensions, rules }) {
+function showHeader({ run, job, inputs, kept, dimensions, rules }) {
+  for (const link of document.querySelectorAll("nav a")) follow(link, {}, link.dataset.section);
   const started = `${new Date(run.started).toISOString().slice(0, 16).replace("T", " ")} UTC`;
-  byId("byline").textContent = `Run ${run.run_id}, ${started}`;
+  const newest = inputs.total > 1 ? `. Last file: ${inputs.shown[0].name.split(/[\\/]/).at(-1)}` : "";
+  byId("byline").textContent = `Run ${run.run_id}${job && ` of ${job}`}, ${started}${newest}`;
   const totals = {
     rows: whole(run.rows),
     dimensions: `${whole(kept)} of ${whole(dimensions.total)}`,
@@ -27,23 +29,54 @@ function showHeader({ run, kept, dimensions, rules }) {
   byId("versions").textContent = Object.entries(run.versions).map((one) => one.join(" ")).join(", ");
 }
 
-function showAlerts({ run, notes, failed_checks: failed, changes: { since, notable } }) {
+function notableItem({ sentence, text, rule }) {
+  const links = [
+    rule ? linkTo("Open the rule", { ...NO_FILTERS, rule: text, chart: "" }, "rules") : element("span", { class: "quiet" }, "Not a rule of this run."),
+    TRENDS.has(text) ? linkTo("See its trend", { chart: text }, "trend") : null,
+  ];
+  return element("li", {}, readable(sentence), " ", element("span", { class: "links" }, links));
+}
+
+function showAlerts({ run, notes, failed_checks: failed, changes: { since } }) {
   const listed = (title, list) => (list?.total ? card(title, bullets(list), leftOut(list, "line")) : null);
   const summary = element("summary", {}, `${plural(notes.total, "note")} on this run`);
   const noted = element("details", { id: "notes", class: "card" }, summary, bullets(notes), leftOut(notes, "note"));
-  noted.open = !isPhone() && notes.total <= MOST_OPEN_NOTES; // they must not push the rules out of sight
+  noted.open = !isPhone() && !ANSWER && notes.total <= MOST_OPEN_NOTES; // they must not push the rules out of sight
   fill(
     "alerts",
     listed(run.status === "held" ? "This run is held. Failed checks" : "Failed checks", failed),
-    listed(`Notable changes in row confidence since run ${since}`, notable),
+    NOTABLE.length ? card(`Notable changes in row confidence since run ${since}`, element("ul", {}, NOTABLE.map(notableItem))) : null,
     notes.total ? noted : null,
+  );
+}
+
+function showAnswer({ answer }) {
+  if (!answer) return;
+  document.body.classList.add("answers");
+  const [first, rules] = [RULES.get(1), [...RULES.values()]];
+  const outcomes = new Map(HELD.targets?.length ? rules.map((rule) => [rule.consequent[0], rule]) : []);
+  const bold = (text) => element("b", {}, text);
+  const baseRate = (rule) => [bold(rule.spelled.base), " have ", chips(rule, "consequent")];
+  const bases = [...outcomes.values()].map((rule, at) => [at ? ", " : `Of all ${whole(ROWS)} rows, `, baseRate(rule)]);
+  const lead = first && [
+    [`Of the ${first.spelled.rows} rows with `, chips(first, "antecedent"), first.restates ? ` ${answer.restating}, ` : ", "],
+    outcomes.size === 1 ? [bold(first.spelled.rate), " do."] : [bold(first.spelled.rate), " have ", chips(first, "consequent"), `, against ${first.spelled.base} of all rows.`],
+  ];
+  const legend = answer.legend.split("`").map((text, at) => (at % 2 ? bold(text) : text));
+  const chosen = element("details", {}, element("summary", {}, "How the rules were searched for"), bullets(answer.choices));
+  fill(
+    "answer",
+    element("h2", {}, readable(answer.headline)),
+    first ? element("p", { id: "base-rate" }, bases, bases.length ? ". " : null, lead) : null,
+    first ? quiet(legend, ` A full bar is ${percent(FULL_BAR)}, and its line marks the base.`) : null,
+    chosen,
   );
 }
 
 function showRules({ rules }) {
   if (!RULES.size) {
-    byId("explorer").hidden = document.querySelector("nav [href='#measures']").hidden = true;
-    byId("no-rules").hidden = false;
+    byId("explorer").hidden = document.querySelector("nav [data-section=measures]").hidden = true;
+    byId("no-rules").hidden = Boolean(ANSWER); // its headline says so
     byId("no-rules").textContent = rules.wanted
       ? "This run found no rule. A lower β or min_confidence may give some; the levels below show which β."
       : "This run mined itemsets only.";
@@ -51,22 +84,26 @@ function showRules({ rules }) {
   }
   const explorer = new Explorer();
   painters.push(() => explorer.drawCharts(true));
+  byId("graph-caption").textContent = `A circle is a rule: size is ${SIZE.title.toLowerCase()}, colour is lift.`;
   explainMeasures(byId("measures").querySelector("dl"));
 }
 
 function showTrend({ trends }) {
-  if (!trends.rules.length) return;
-  byId("trend").hidden = document.querySelector("nav [href='#trend']").hidden = false;
+  if (!TRENDS.size) return;
+  byId("trend").hidden = document.querySelector("nav [data-section=trend]").hidden = false;
   painters.push(chooseTrend(trends));
 }
 
-function showLevels({ levels, run }) {
-  byId("stopped").textContent = `Mining stopped because ${run.stopped_because}.`;
-  const cards = levels.map((level) => {
+function showLevels({ levels, ladders }) {
+  byId("about-ladders").textContent = aboutLadders(contents);
+  const cards = levels.map((level, at) => {
     const absent = level.absent ? `; ${whole(level.absent)} in no row` : "";
     const caption = `${whole(level.frequent)} of ${whole(level.candidates)} frequent${absent}`;
-    return chartCard(`Level ${level.level}`, caption, (target) => drawLevel(target, level));
+    const made = chartCard(`Level ${level.level}`, caption, (target) => drawLevel(target, level, ladders.weighted));
+    made.append(levelLadder(level.level, ladders.levels[at]));
+    return made;
   });
+  if (ladders.confidences.length) cards.push(confidenceLadder(ladders));
   byId("levels").querySelector(".grid").append(...cards);
 }
 
@@ -100,7 +137,7 @@ function showChanges({ changes }) {
   if (!changes.since) return fill("changes", quiet("The store has no earlier run of this configuration."));
   fill("changes", card(`Since run ${changes.since}`, bullets(changes.lines), leftOut(changes.lines, "line")));
   const move = (pair, format) => pair.filter((one) => one !== null).map(format).join(" → ");
-  const cells = (rule) => [rule.text, move(rule.confidence, fixed(3)), move(rule.support, figure), rule.cause];
+  const cells = (rule) => [readable(rule.text), move(rule.confidence, fixed(3)), move(rule.support, figure), rule.cause];
   const columns = [["Rule", "side"], ["Confidence", "number"], ["Support", "number"], ["How"]];
   for (const [change, title] of [["gained", "Gained"], ["lost", "Lost"], ["moved", "Moved furthest"]]) {
     const shown = changes.rules.filter((rule) => rule.change === change);
@@ -127,7 +164,7 @@ function showLineage({ settings, inputs, stages }) {
     [["Stage", "unbroken"], ["Key", "unbroken"], ["Seconds", "number"], ["Why it ran"]],
     stages.map((one) => [one.name, code(one.key.slice(0, 8)), fixed(2)(one.seconds), one.reason ?? "reused"]),
   );
-  const left = [card("Settings", listed(true), defaults), card("Input", sources, leftOut(inputs, "file"))];
+  const left = [card("Settings", listed(true), defaults), card(inputs.total > 1 ? "Input, the newest first" : "Input", sources, leftOut(inputs, "file"))];
   const right = [card("Stages", steps)];
   const stacks = [left, right].map((cards) => element("div", { class: "stack" }, cards));
   fill("lineage", element("div", { class: "pair" }, stacks));
@@ -135,11 +172,25 @@ function showLineage({ settings, inputs, stages }) {
 
 const paint = () => painters.forEach((painter) => painter());
 const shows = [
-  showHeader, showAlerts, showRules, showTrend, showLevels, showDimensions, showLabels, showChanges,
-  showLineage,
+  showHeader, showAlerts, showAnswer, showRules, showTrend, showLevels, showDimensions, showLabels,
+  showChanges, showLineage,
 ];
 shows.forEach((show) => show(contents));
+showView();
 paint();
+readAddress();
+addEventListener("popstate", readAddress);
+
+// Charts are drawn in pixels, so the page takes the paper's width and colours before they are.
+const foldedForScreen = [];
+for (const [event, isPrinting] of [["beforeprint", true], ["afterprint", false]]) {
+  addEventListener(event, () => {
+    if (isPrinting) foldedForScreen.push(...document.querySelectorAll(":is(#alerts, #answer) details:not([open])"));
+    for (const details of isPrinting ? foldedForScreen : foldedForScreen.splice(0)) details.open = isPrinting;
+    document.documentElement.classList.toggle("printing", isPrinting);
+    paint();
+  });
+}
 
 let paintedWidth = document.body.clientWidth;
 let resizing;

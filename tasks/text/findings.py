@@ -1,12 +1,18 @@
-"""The rules that `distinct` has picked, in words, for the terminal and the notebook."""
+"""The rules that `distinct` has picked, in words, for the terminal, notebook and report."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from fuzzyrules.schemas.manifest import Highlight, Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.comparisons import cut_in_words
 
+LEGEND = (
+    "Of the rows that meet a rule's conditions, `rate` have its outcome, against `base` of all "
+    "rows. `covered` is the share of the outcome that the rules so far account for."
+)
 _MOST_NAMED = 12
 
 
@@ -74,38 +80,47 @@ def _nothing(manifest: Manifest) -> str:
     return f"{text} More rows, or other columns, may show one."
 
 
+def only_outcome(manifest: Manifest) -> str | None:
+    """Return the target in words, if all rules lead to one value of it."""
+    rules, labels = manifest["highlights"], manifest["labels"]
+    outcomes = {words.side_in_words(rule["consequent"], labels) for rule in rules}
+    return min(outcomes) if len(outcomes) == 1 and manifest["settings"]["consequent"] else None
+
+
+def headline(manifest: Manifest) -> str:
+    if not manifest["highlights"]:
+        return _nothing(manifest)
+    if not manifest["settings"]["consequent"]:
+        return "The strongest distinct associations."
+    return f"What leads to {only_outcome(manifest) or 'each value of the target'}."
+
+
+def figures(rule: Mapping[str, Any], rows: int) -> dict[str, str]:
+    return {
+        "rate": percent(rule["row_confidence"]),
+        "base": percent(rule["consequent_count"] / rows),
+        "lift": f"{rule['lift']:.2f}",
+        "rows": words.figure(rule["antecedent_count"]),
+        "covered": percent(rule["covered"]),
+    }
+
+
+def restating(manifest: Manifest) -> str:
+    return f"(restates {'the target' if manifest['settings']['consequent'] else 'one fact'})"
+
+
 def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]]]:
     """Return a title, the names of a table's columns, and a row of text for each rule."""
     rules, labels, rows = manifest["highlights"], manifest["labels"], manifest["rows"]
     if not rules:
-        return _nothing(manifest), [], []
-    outcomes = {words.side_in_words(rule["consequent"], labels) for rule in rules}
-    header = ["rate", "base", "lift", "rows", "covered", "rule"]
-    title = "The strongest distinct associations."
-    if is_one := len(outcomes) == 1 and bool(manifest["settings"]["consequent"]):
-        title, header[-1] = f"What leads to {min(outcomes)}.", "when"
-    elif manifest["settings"]["consequent"]:
-        title = "What leads to each value of the target."
+        return headline(manifest), [], []
+    is_one = only_outcome(manifest) is not None
 
     def in_words(rule: Highlight) -> str:
         text = words.side_in_words(rule["antecedent"], labels)
         text = text if is_one else words.rule_in_words(rule, labels)
-        restated = "the target" if manifest["settings"]["consequent"] else "one fact"
-        return f"{text} (restates {restated})" if rule["restates"] else text
+        return f"{text} {restating(manifest)}" if rule["restates"] else text
 
-    table = [
-        [
-            percent(rule["row_confidence"]),
-            percent(rule["consequent_count"] / rows),
-            f"{rule['lift']:.2f}",
-            words.figure(rule["antecedent_count"]),
-            percent(rule["covered"]),
-            in_words(rule),
-        ]
-        for rule in rules
-    ]
-    legend = (
-        "Of the rows that meet a rule's conditions, `rate` have its outcome, against `base` of all "
-        "rows. `covered` is the share of the outcome that the rules so far account for."
-    )
-    return f"{title} {legend}", header, table
+    header = [*figures(rules[0], rows), "when" if is_one else "rule"]
+    table = [[*figures(rule, rows).values(), in_words(rule)] for rule in rules]
+    return f"{headline(manifest)} {LEGEND}", header, table

@@ -1,80 +1,27 @@
 """The report, in a real browser."""
 
-import csv
 import os
-from contextlib import contextmanager
 
 import polars as pl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import fuzzyrules
 from fuzzyrules.tasks.report import document, sample
 from fuzzyrules.tasks.report import rules as page_rules
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.words import rule_in_words
-from tests.browser import QUIET, chromium_path
 from tests.nights.month import Month
 from tests.paths import DATA, PAPER
 from tests.results import as_tuple
+from tests.use.page import cells, choose, downloaded, numbers_shown
 
 pytestmark = pytest.mark.xdist_group("browser")
-expect.set_options(timeout=60_000)
 
 MARKUP = [
     "</script><script>document.title='ran'</script>", "<img src=x onerror=alert(1)>",
     "<a href='x'>a</a> &amp;", "<!--<script>", "$script ${title} %{x}",
 ]  # fmt: skip
-
-
-@pytest.fixture(scope="module")
-def opened():
-    chromium = chromium_path()
-    faults, requests = [], []
-
-    @contextmanager
-    def opened(path, width=1280):
-        """Fails on any error, dialog or request of the page."""
-        faults.clear()
-        requests.clear()
-        page.set_viewport_size({"width": width, "height": 700})
-        page.goto(path.as_uri())
-        yield page
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        page.goto("about:blank")
-        assert faults == []
-        assert requests == [path.as_uri()]
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page = browser.new_page(offline=True)  # one for all tests, as each takes seconds to open
-        page.set_default_timeout(120_000)
-        page.on("console", lambda one: one.type in ("error", "warning") and faults.append(one.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
-        yield opened
-        browser.close()
-
-
-def numbers_shown(page):
-    return [int(text) for text in page.locator("#table td.rank").all_inner_texts()]
-
-
-def choose(page, side, text):
-    option = page.locator(f"#{side} option", has_text=text)
-    page.select_option(f"#{side}", option.get_attribute("value"))
-
-
-def cells(page, table):
-    return [row.split("\t") for row in page.locator(f"#{table} tbody tr").all_inner_texts()]
-
-
-def downloaded(page):
-    with page.expect_download() as download:
-        page.click("#download")
-    with open(download.value.path(), encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_it_filters_sorts_opens_and_downloads_rules(opened, tmp_path, store):
