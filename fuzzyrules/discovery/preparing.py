@@ -1,26 +1,34 @@
-"""Working out how to read a source, and which shape its table seems to have."""
+"""Working out how to read a source, and how to treat each of its columns."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from fuzzyrules.discovery.proposal import Preview, Proposal
+from fuzzyrules.discovery.proposal import MOST_VALUES, Preview, Proposal
+from fuzzyrules.discovery.shaping import choose_shape, focus_on_products
 from fuzzyrules.schemas.columns import WAYS
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.sources.parts import RaggedLinesError
 from fuzzyrules.tasks.qualify.notes import would_gain_from_labels
 from fuzzyrules.tasks.shape import naming
-from fuzzyrules.tasks.shape.hints import hints
+from fuzzyrules.tasks.shape.hints import column_hints
+from fuzzyrules.tasks.table.distinct import LOOKS_NUMERIC
 from fuzzyrules.tasks.table.facts import ColumnFacts
 from fuzzyrules.tasks.text.table_notes import EVIDENCE
+from fuzzyrules.tasks.text.words import plural
 
 LABELS = 3
 MOST_PLAIN_NUMBERS = 7
 """A numeric column with more values gets labels."""
-MOST_VALUES = 50
 ROWS_PER_VALUE = 4
 ROWS_FOR_PARTS = 20
+_MOST_STRAY_TEXTS, _STRAY_SHARE = 10, 0.05
+_ERROR_CELL = re.compile(r"#[A-ZÄÖÜ/0]+[!?]|#NV")
+_USELESS = "These are constant or codes, or have too few rows for each value."
 _FOLLOWED = ("header_looks_like_data", "basket_ids", "space_separated_baskets", "sentence")
 """The notes on reading whose fix is taken. The last is any note that an older release stored."""
 _READING_EVIDENCE = {
@@ -30,10 +38,17 @@ _READING_EVIDENCE = {
 }
 
 
-def prepare(proposal: Proposal) -> Preview:
-    """Choose the reading, the shape, the markers, each column's treatment, and λ."""
+def prepare(proposal: Proposal, target: str | None = None, included: Sequence[str] = ()) -> Preview:
+    """Choose the reading, the shape, the markers, each column's treatment, and λ.
+
+    `target` and `included` are what `discover` is asked about.
+    """
     preview = _read(proposal)
     preview = _name_markers(proposal, preview)
+    preview = _read(proposal, choose_shape(proposal, preview, target))
+    if not included:
+        preview = focus_on_products(proposal, preview, target)
+    preview = _skip_stray_texts(proposal, preview)
     tried: list[Note] = []
     while hint := next((hint for hint in _hints(proposal, preview) if hint not in tried), None):
         tried.append(hint)
@@ -79,6 +94,27 @@ def _name_markers(proposal: Proposal, preview: Preview) -> Preview:
     return preview
 
 
+def _skip_stray_texts(proposal: Proposal, preview: Preview) -> Preview:
+    """Take a spreadsheet's error cells, and a few words among numbers, for missing cells."""
+    table = preview.table
+    for column in preview.wanted:
+        name, numbers = column.name, column.counts["numbers"]
+        is_numeric = MOST_PLAIN_NUMBERS < numbers < column.values <= numbers + _MOST_STRAY_TEXTS
+        has_errors = _ERROR_CELL.fullmatch(column.counts["text"] or "")  # the least text
+        is_taken = name in table.unlimited or name in preview.session.settings.columns
+        if is_taken or not (is_numeric or has_errors):
+            continue
+        values = pl.concat(reader.value_counts([name]) for reader in table.readers(proposal.store))
+        texts = values.filter(~pl.col("value").str.contains(LOOKS_NUMERIC))
+        if not is_numeric or texts["count"].sum() > _STRAY_SHARE * table.rows:
+            texts = texts.filter(pl.col("value").str.contains(f"^({_ERROR_CELL.pattern})$"))
+        if strays := sorted(set(texts["value"])):
+            proposal.markers[name] = strays
+            cells = plural(int(texts["count"].sum()), "stray cell")
+            proposal.warn(f"Took {cells} of {name!r} for missing: {listing(strays, 4)}.")
+    return proposal.preview() if proposal.markers else preview
+
+
 def _hints(proposal: Proposal, preview: Preview) -> list[Note]:
     """Ask what a run with labels and the smallest λ would notice, as it leaves out the most."""
     labels = LABELS if proposal.takes_labels else None
@@ -87,7 +123,7 @@ def _hints(proposal: Proposal, preview: Preview) -> list[Note]:
         "looks_like_dates_in_doubt",
         *["looks_like_dates"] * (preview.table.rows < ROWS_FOR_PARTS),
     ]
-    return [hint for hint in hints(preview.facts, settings) if hint["code"] not in unsafe]
+    return [hint for hint in column_hints(preview.facts, settings) if hint["code"] not in unsafe]
 
 
 def _with_coarse_parts(hint: Note) -> dict[str, Any]:
@@ -107,6 +143,10 @@ def _label_numbers(proposal: Proposal, preview: Preview) -> Preview:
     taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
     free = (column for column in preview.wanted if column.name not in taken)
     numeric = [column for column in free if would_gain_from_labels(column, settings)]
+    if codes := [column.name for column in numeric if column.is_code]:
+        proposal.exclude(_USELESS, codes)
+        proposal.told.append(f"Left out {listing(codes, 4)}, whose numbers seem to be codes.")
+    numeric = [column for column in numeric if column.name not in codes]
     preview.facts.tallied(column.name for column in numeric if not column.has_given_mark)
     for column in numeric:
         if not column.comma_doubt:
@@ -144,7 +184,4 @@ def _choose_columns(proposal: Proposal, preview: Preview) -> None:
     if not preview.session.settings.baskets:
         comment = "A column with more values is left out. This leaves room for a few new ones."
         proposal.choose(comment, **{"lambda": lambda_})
-    if excluded := [name for name, values in useless if values <= lambda_]:
-        proposal.choose(
-            "These are constant, or have too few rows for each value.", exclude=excluded
-        )
+    proposal.exclude(_USELESS, [name for name, values in useless if values <= lambda_])

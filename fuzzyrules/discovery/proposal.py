@@ -12,7 +12,7 @@ from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.job import Job, Loaded
-from fuzzyrules.schemas.names import find_column
+from fuzzyrules.schemas.names import find_column, printable
 from fuzzyrules.schemas.settings import Settings, key_of
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
@@ -23,12 +23,15 @@ from fuzzyrules.tasks.load.parsing import reading_settings
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.qualify.stage import mined_facts, qualify, read_vocabulary
 from fuzzyrules.tasks.rules.overlaps import Overlaps
-from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.session import Session, log
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.text.notes import as_flags
 from fuzzyrules.tasks.validate.stage import Validated, validate
+
+MOST_VALUES = 50
+"""Of a column that `init` mines, and of a target."""
 
 
 @dataclass(frozen=True)
@@ -93,15 +96,21 @@ class Proposal:
     """Whether numeric columns may be given fuzzy labels, which no test of rules can take."""
     chosen: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, dict[str, Any]] = field(default_factory=dict)
+    markers: dict[str, list[str]] = field(default_factory=dict)
+    """The texts that mean a missing cell in just one column, however that is then treated."""
     comments: dict[str, str] = field(default_factory=dict)
     told: list[str] = field(default_factory=list)
     """The choices that a user may want to know of, in words."""
+    prints_choices: bool = False
+    """Whether `told` reaches the user, as that of `discover` does."""
     _loaded: dict[str, Loaded] = field(default_factory=dict)
     """By the settings that the source was read with."""
 
     @property
     def settings(self) -> dict[str, Any]:
         columns = dict(self.columns)
+        for name, markers in self.markers.items():
+            columns[name] = {"missing": markers} | columns.get(name, {})
         for name, given in self.given.get("columns", {}).items():
             chosen = columns.pop(find_column(name, list(columns)) or name, {})
             columns[name] = given if given.keys() & WAYS else chosen | given
@@ -119,14 +128,23 @@ class Proposal:
         loaded = self._loaded[repr(reading_settings(session.settings))] = load(session).output
         return Preview(session, validate(session, loaded).output)
 
-    def start_over(self, **given: Any) -> None:
-        self.given |= given
-        self.chosen, self.columns, self.comments, self.told = {}, {}, {}, []
-
     def choose(self, comment: str, **settings: Any) -> None:
         self.chosen |= settings
         if first := next((key for key in settings if key not in self.given), None):
             self.comments[first] = comment
+
+    def warn(self, text: str) -> None:
+        """Tell of a choice that the user should check."""
+        self.told.append(text)
+        if not self.prints_choices:
+            log.warning("%s", printable(text))
+
+    def exclude(self, comment: str, columns: list[str]) -> None:
+        """Leave out more columns."""
+        if columns:
+            self.choose(
+                comment, exclude=list(dict.fromkeys([*self.chosen.get("exclude", ()), *columns]))
+            )
 
     def attempt(self, preview: Preview, fix: dict[str, Any], evidence: str) -> Preview:
         """Take the settings of a fix, unless the table then fails."""

@@ -10,7 +10,7 @@ from fuzzyrules.discovery.column_choice import ColumnChoice, tell_of_left_out
 from fuzzyrules.discovery.depth import choose_depth
 from fuzzyrules.discovery.preparing import prepare
 from fuzzyrules.discovery.proposal import Preview, Proposal
-from fuzzyrules.discovery.target import choose_target, is_an_absence, read_target
+from fuzzyrules.discovery.target import choose_target, read_target
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.schemas.names import item_name
 from fuzzyrules.tasks.qualify.labels import Labelling
@@ -18,7 +18,6 @@ from fuzzyrules.tasks.qualify.labels import Labelling
 MOST_ITEMS = 200
 """Of a table with a target. Their triples fit the budget of level 3."""
 LEAST_LIFT = 1.2
-_SPARSE = 0.4  # a column that is true in more of the rows is no product in a basket
 _COMMON = 0.02  # rarer items give few frequent pairs
 _WITHOUT_TARGET = 0.2  # an outcome is then taken to be in this share of the rows
 
@@ -26,7 +25,8 @@ _WITHOUT_TARGET = 0.2  # an outcome is then taken to be in this share of the row
 def prepare_question(proposal: Proposal, typed: str | None) -> None:
     """Choose every setting of a run that finds what leads to the target, or to anything."""
     included = proposal.given.pop("include", [])  # a shape shows only in all the columns
-    preview = _prepared(proposal, typed)
+    proposal.prints_choices = True
+    preview = prepare(proposal, typed, included)
     target = None if typed is None else read_target(proposal, preview, typed)
     choice = ColumnChoice.of(proposal, preview, included, target and target.dimension)
     tell_of_left_out(proposal, preview, choice.too_large)
@@ -56,18 +56,6 @@ def prepare_question(proposal: Proposal, typed: str | None) -> None:
         distinct=True,
     )
     choose_depth(proposal, preview, outcomes, deepest=4 if items else 3)
-
-
-def _prepared(proposal: Proposal, typed: str | None) -> Preview:
-    """Prepare the table as `init` would, but keep the absences unless it is a sparse matrix."""
-    preview = prepare(proposal)
-    table = preview.table
-    if "one_hot" in proposal.chosen and "one_hot" not in proposal.given:
-        missing = (preview.facts[name].counts["missing"] for name in table.cleaning.one_hot)
-        if 1 - min(missing, default=0) / table.rows > _SPARSE or is_an_absence(typed or ""):
-            proposal.start_over(one_hot=False)
-            return prepare(proposal)
-    return preview
 
 
 def _hits(preview: Preview, targets: list[str]) -> Floats:

@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.discovery.intervals import candidate_cuts
-from fuzzyrules.discovery.preparing import MOST_VALUES
-from fuzzyrules.discovery.proposal import Preview, Proposal
+from fuzzyrules.discovery.proposal import MOST_VALUES, Preview, Proposal
 from fuzzyrules.kernels.arrays import Floats, Integers
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.names import (
@@ -35,6 +34,15 @@ _HIGH = 0.75
 def is_an_absence(typed: str) -> bool:
     """Whether a target is an item that --one-hot would not give."""
     return bool(_ABSENCE.search(typed))
+
+
+def target_column(preview: Preview, typed: str) -> str | None:
+    """Return the column that a target names, or None if the table does not have it as yet."""
+    try:
+        comparison = _comparison(preview, typed)
+        return comparison.column if comparison else _read_term(preview, typed).dimension
+    except SettingsError:
+        return None
 
 
 def read_target(proposal: Proposal, preview: Preview, typed: str) -> Term:

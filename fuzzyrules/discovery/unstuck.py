@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from fuzzyrules.discovery.preparing import LABELS, MOST_VALUES
+from fuzzyrules.discovery.preparing import LABELS
+from fuzzyrules.discovery.proposal import MOST_VALUES
 from fuzzyrules.flows.rerun import rerun_job
 from fuzzyrules.flows.trial import mine_quietly, with_low_limits
 from fuzzyrules.schemas.beta import parse_beta

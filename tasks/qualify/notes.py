@@ -7,7 +7,7 @@ import polars as pl
 
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.shape.hints import hints
+from fuzzyrules.tasks.shape.hints import column_hints, shape_hint
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.profile import NEAR_LAMBDA
 
@@ -31,10 +31,16 @@ def is_nearly_numeric(column: ColumnFacts) -> bool:
 
 
 def column_notes(
-    facts: TableFacts, unlabelled: list[ColumnFacts], mined: Collection[str], settings: Settings
+    facts: TableFacts,
+    unlabelled: list[ColumnFacts],
+    mined: Collection[str],
+    lines_above: int | None,
 ) -> Iterator[Note]:
-    given = Counter[str]()
-    for hint in hints(facts, settings):
+    settings, given = facts.session.settings, Counter[str]()
+    if shape := shape_hint(facts, settings, lines_above):
+        yield shape
+    is_one_basket_column = shape and shape["code"] == "looks_like_baskets"
+    for hint in () if is_one_basket_column else column_hints(facts, settings):
         given[hint["code"]] += 1
         if given[hint["code"]] <= _MOST_HINTS_OF_A_KIND:
             yield hint

@@ -21,6 +21,7 @@ from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
 from fuzzyrules.tasks.qualify.notes import column_notes, would_gain_from_labels
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.shape.hints import lines_above
 from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.tally import FACTS
@@ -28,7 +29,7 @@ from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.validate.stage import Validated, read_profile
 
 QUALIFY = Stage[QualifyFacts]("qualify")
-VERSION = 4
+VERSION = 5
 DIMENSIONS, ITEMS = "dimensions.parquet", "items.parquet"
 _ITEM_TABLES = MemoKind[pl.DataFrame](pl.DataFrame.estimated_size)
 
@@ -38,6 +39,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
     declared = {n: c for n, c in column_settings(settings, table.columns).items() if c.is_labelled}
     used = settings.to_json("lambda_", "include", "exclude", "fuzzy", "decimal", "baskets")
     used["labels"] = {name: column.to_json() for name, column in declared.items()}
+    used["lines_above"] = lines_above(validated.alignment.parts)
 
     def build(draft: Draft) -> QualifyFacts:
         facts, unwanted = mined_facts(session, validated), unwanted_columns(settings, table.columns)
@@ -49,7 +51,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         ]
         sizes = {d["dimension"]: d["cardinality"] for d in dimensions if d["qualified"]}
         unlabelled = [column for column in wanted if column.name not in labellings]
-        notes = list(column_notes(facts, unlabelled, sizes, settings))
+        notes = list(column_notes(facts, unlabelled, sizes, used["lines_above"]))
         labellings = {name: labelling for name, labelling in labellings.items() if name in sizes}
         items = _items(facts, sizes, labellings)
         published = pl.DataFrame([{**record, "reason_data": None} for record in dimensions])

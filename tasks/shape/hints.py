@@ -3,115 +3,71 @@
 They rest on all rows or on a sample of the distinct values, so the rows' order does not sway them.
 """
 
-import math
 import re
 from typing import Any
 
 import polars as pl
 
-from fuzzyrules.schemas.names import quoted
+from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.shape.order_lines import order_lines
+from fuzzyrules.tasks.shape.wide_shapes import counted_rows, header_fix, item_slots, one_hot
 from fuzzyrules.tasks.table.cleaning import PYTHON_LIST, without_unit
 from fuzzyrules.tasks.table.facts import CellFacts, ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.numbers import units_of
 
-_KEY_NAME = re.compile(
-    r"(?i)order|trans|txn|invoice|basket|receipt|cart|bill|ticket|session|visit|member|customer|^tid$"
-)
-_ORDER_NAME = re.compile(r"(?i)^(order|transaction|invoice)[ _-]?(id|no|number)?$")
-_ITEM_NAME = re.compile(r"(?i)item|product|article|sku|description|goods")
-_NOT_A_NAME = re.compile(r"(?i)date|time|price|amount|quantity|qty|count|total|status|type")
-_COUNT_NAME = re.compile(r"(?i)^(freq|frequency|count|counts|cnt|n|n_?rows|cases|count\(\*\))$")
-_BINARY = {"0", "1", "0.0", "1.0", "false", "true"}
 _HOLDS_A_TIME = re.compile(r"\d[-/.: ,]\s?\w")
 _HALF_OPEN = r"^\([^,]+,[^,]+\]$|^\[[^,]+,[^,]+\)$"
 _VERSION_NUMBER = r"^(\d\.\d\d?|\d\d\.\d)\.\d\d?$"
-_MOST_TEXT_COLUMNS, _MOST_COMPARED_COLUMNS = 40, 20
+_MOST_TEXT_COLUMNS = 40
 
 
-def hints(facts: TableFacts, settings: Settings) -> list[Note]:
+def lines_above(parts: list[InputRecord]) -> int | None:
+    """Return the lines above the table, or None if these files cannot be read as baskets."""
+    formats = {
+        (part["detected"].get("format"), part["detected"].get("skip_rows")) for part in parts
+    }
+    format, lines = formats.pop()
+    return int(lines or 0) if format in ("csv", "excel") and not formats else None
+
+
+def shape_hint(facts: TableFacts, settings: Settings, above: int | None) -> Note | None:
+    """Say what else a row may be. With the field `in_doubt`, it may well be an ordinary table.
+
+    `above` is what `lines_above` gives.
+    """
+    if settings.group_by or settings.row_weight or settings.one_hot or settings.items:
+        return None
+    free = _free_columns(facts, settings)
+    # Reading anew as baskets would lose every column, and every setting that names one.
+    is_whole_table = len(free) == sum(bool(column.values) for column in facts)
+    can_reread = is_whole_table and not (settings.where or settings.window or settings.drop)
+    as_baskets = _one_column_of_baskets if len(free) == 1 else item_slots
+    return (
+        one_hot(facts, free, settings)
+        or (as_baskets(facts, free, above) if can_reread and above is not None else None)
+        or counted_rows(facts, free)
+        or order_lines(facts, free, settings)
+    )
+
+
+def column_hints(facts: TableFacts, settings: Settings) -> list[Note]:
+    texts = [
+        column for column in _free_columns(facts, settings) if _may_hold_more(column, settings)
+    ]
+    noticed = (_of_column(column, settings) for column in texts[:_MOST_TEXT_COLUMNS])
+    return list(filter(None, noticed))
+
+
+def _free_columns(facts: TableFacts, settings: Settings) -> list[ColumnFacts]:
+    """Return the columns to which the settings give no role."""
     table = facts.table
-    if settings.baskets:
-        return []
     unwanted = naming.unwanted_columns(settings, table.columns)
     taken = {*unwanted, *naming.column_settings(settings, table.columns), *table.multi_valued}
     taken |= {*table.cleaning.one_hot, *table.unlimited}
-    free = [column for column in facts if column.name not in taken and column.values]
-    texts = [column for column in free if _may_hold_more(column, settings)][:_MOST_TEXT_COLUMNS]
-    of_columns = [_of_column(facts, column, settings) for column in texts]
-    shape = None
-    if not (settings.group_by or settings.row_weight or settings.one_hot):
-        shape = (
-            _one_hot(free, settings) or _counts(facts, free) or _order_lines(facts, free, settings)
-        )
-    return list(filter(None, [shape, *of_columns]))
-
-
-def _one_hot(free: list[ColumnFacts], settings: Settings) -> Note | None:
-    def is_flag(column: ColumnFacts) -> bool:
-        rows = {common["value"].lower(): common["count"] for common in column.counts["commonest"]}
-        is_mostly_no = rows.keys() <= {"yes", "no"} and rows.get("no", 0) > 3 * rows.get("yes", 0)
-        return column.values <= 2 and (rows.keys() <= _BINARY or is_mostly_no)
-
-    flags = list(filter(is_flag, free))
-    if len(flags) < max(3, 0.75 * len(free)) or settings.missing_as_item:
-        return None
-    if all(column.values == 1 for column in flags):  # absences are missing already
-        return None
-    return note("looks_one_hot", {"one_hot": True}, columns=len(flags))
-
-
-def _counts(facts: TableFacts, free: list[ColumnFacts]) -> Note | None:
-    rows = facts.table.rows
-    for column in free:
-        is_whole = column.counts["whole_numbers"] == column.values > 1
-        if is_whole and not column.counts["missing"] and _COUNT_NAME.match(column.name):
-            others = [other for other in facts if other is not column and not other.is_id]
-            are_few = all(other.values < rows for other in others) or len(others) == 1
-            compared = others[:_MOST_COMPARED_COLUMNS]
-            names = [other.name for other in compared]
-            can_differ = math.prod(other.values + 1 for other in compared) >= rows
-            if others and are_few and can_differ and facts.distinct(*names) == rows:
-                return note("looks_counted", {"row_weight": column.name}, column=column.name)
-    return None
-
-
-def _order_lines(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> Note | None:
-    rows = facts.table.rows
-    varied = [column for column in free if column.values > 1]
-    named = [column for column in varied if not _NOT_A_NAME.search(column.name)]
-    items = [column for column in named if _ITEM_NAME.search(column.name)]
-    keys = [column for column in named if _KEY_NAME.search(column.name) and column not in items]
-    if any(key.values == rows and _ORDER_NAME.search(key.name) for key in keys):
-        return None  # each row is an order already
-    is_sure = bool(items and keys) or len(facts.columns) == 2
-    if not keys and items:
-        keys = [column for column in named[:2] if column not in items and column.is_id]
-    for key in sorted(keys, key=lambda key: -key.values):
-        missing = key.counts["missing"]
-        if missing > (0 if settings.where else rows // 10):
-            continue
-        if not 1.2 * key.values <= rows <= 100 * key.values:
-            continue
-        orders = key.values + bool(missing)
-        if not (is_sure or _ORDER_NAME.search(key.name) or _has_own_column(facts, key, orders)):
-            continue
-        texts = [other for other in named if other.counts["numbers"] < other.values]
-        for item in sorted(items or texts, key=lambda c: (bool(c.counts["numbers"]), -c.values)):
-            if facts.distinct(key.name, item.name) >= max(0.75 * rows, orders + 1):
-                fix = {"group_by": key.name, "items": item.name}
-                fix |= {"where": f"{quoted(key.name)} IS NOT NULL"} if missing else {}
-                return note("looks_like_order_lines", fix, column=key.name)
-    return None
-
-
-def _has_own_column(facts: TableFacts, key: ColumnFacts, orders: int) -> bool:
-    """Whether another column has one value for each key, as an order's date does."""
-    others = [other for other in facts if other is not key and 1 < other.values <= key.values]
-    pairs = (facts.distinct(key.name, other.name) for other in others[:_MOST_COMPARED_COLUMNS])
-    return orders in pairs
+    return [column for column in facts if column.name not in taken and column.values]
 
 
 def _may_hold_more(column: ColumnFacts, settings: Settings) -> bool:
@@ -121,8 +77,8 @@ def _may_hold_more(column: ColumnFacts, settings: Settings) -> bool:
     return bool(column.counts["text"] and (is_left_out or re.search(r"[,;|\[]|\d \d", commonest)))
 
 
-def _of_column(facts: TableFacts, column: ColumnFacts, settings: Settings) -> Note | None:
-    hint = _lists(column, is_only_column=len(facts.columns) == 1)
+def _of_column(column: ColumnFacts, settings: Settings) -> Note | None:
+    hint = _lists(column)
     if column.cardinality <= settings.lambda_:
         return hint
     return (
@@ -130,24 +86,34 @@ def _of_column(facts: TableFacts, column: ColumnFacts, settings: Settings) -> No
     )
 
 
-def _lists(column: ColumnFacts, is_only_column: bool) -> Note | None:
+def _one_column_of_baskets(facts: TableFacts, free: list[ColumnFacts], above: int) -> Note | None:
+    (column,) = free
+    hint = _lists(column, ";|, ") if column.counts["text"] else None
+    if hint is None or column.sample.str.contains(PYTHON_LIST).all():
+        return None
+    separator = hint["fix"]["columns"][column.name]["split"]
+    products = column.sample.str.split(separator).explode().str.strip_chars()
+    fix = {"baskets": True} | ({"separator": "space"} if separator == " " else {})
+    fix |= header_fix(facts, column.name.split(separator), products, above)
+    return note("looks_like_baskets", fix, **hint["fields"], in_doubt=False)
+
+
+def _lists(column: ColumnFacts, separators: str = ";|,") -> Note | None:
     values = column.sample
     if values.str.contains(_HALF_OPEN).any():  # intervals, as pandas cuts them
         return None
-    separator = "," if values.str.contains(PYTHON_LIST).all() else _separator(values)
+    separators = " " if values.str.contains(r"^\d+( \d+)*$").all() else separators
+    separator = "," if values.str.contains(PYTHON_LIST).all() else _separator(values, separators)
     if separator is None:
         return None
     example = values.filter(values.str.contains(separator, literal=True)).min() or values[0]
     fields = {"column": column.name, "example": str(example)[:60]}
-    if is_only_column:
-        return note("looks_like_baskets", {"baskets": True}, **fields)
     return note("looks_like_lists", {"columns": {column.name: {"split": separator}}}, **fields)
 
 
-def _separator(values: pl.Series) -> str | None:
+def _separator(values: pl.Series, candidates: str) -> str | None:
     """Find what splits the values into pieces that recur, both first in a cell and further on."""
-    are_numbers = values.str.contains(r"^\d+( \d+)*$").all()
-    for separator in " " if are_numbers else ";|,":
+    for separator in candidates:
         if 5 * values.str.contains(separator, literal=True).sum() < len(values):
             continue
         are_amounts = 10 * units_of(values)["before"].count() > 9 * len(values)

@@ -36,9 +36,13 @@ _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|key|zip|no|nr|index|number|sku|phone)|code)$|[a-z](I[dD]|No)$"
     r"|(?i:^(row ?names?|row|order|transaction|invoice|receipt|tid|unnamed: 0)$)"
 )
+_CODE_NAME = re.compile(
+    r"(?i:[\W_](num|nbr)|nummer|postal|postleitzahl)$|[a-z]Num$|(?i:^(id|kode|nomor|plz)([\W_]|$))"
+)
 _ROW_NUMBER_NAME = re.compile(r"(?i)column_1|_?c0|v1|\.+1|#|n|i|idx|seq|num|line|row_?num")
 _PADDED = re.compile("0[0-9]{2}")
 _ROWS_TO_TELL_AN_ID, _ROWS_TO_TELL_NUMBERING, _NUMBERS_WITH_NO_GAP = 100, 10, 2000
+_SAMPLED_ROWS = 10_000
 _UNITS_WITH_A_POINT = ("$", "US$", "£", "¥")
 
 
@@ -255,6 +259,31 @@ class ColumnFacts(CellFacts):
         return bool(_ID_NAME.search(self.name)) or is_unique or is_padded or self._numbers_the_rows
 
     @property
+    def is_code(self) -> bool:
+        """Whether `discover` and `init` take its numbers for names. It adds to `is_id`.
+
+        What given settings yield rests on `is_id`, so that cannot learn more.
+        """
+        has_name = _ID_NAME.search(self.name) or (_CODE_NAME.search(self.name) and self.values > 30)
+        if self.is_id or (has_name and self.is_whole):
+            return True
+        if self.values < max(0.99 * self.table.rows, _ROWS_TO_TELL_AN_ID) or not self.is_whole:
+            return False
+        numbers = self.counted_numbers()[0]
+        return bool(numbers[-1] - numbers[0] < 2 * self.values)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether it holds whole numbers from 0, even if written 1000.0 as pandas may do."""
+        counts = self.counts
+        if counts["whole_numbers"] or counts["text"]:
+            return counts["whole_numbers"] == self.values
+        if not all(common["value"].endswith(".0") for common in counts["commonest"]):
+            return False
+        shards = (reader.counted_numbers(self.name, ".")[0] for reader in self._holders)
+        return all(len(numbers) and (abs(numbers) // 1 == numbers).all() for numbers in shards)
+
+    @property
     def is_id_among_flags(self) -> bool:
         """Whether one-hot must leave it alone. A column named `phone` may also be a product."""
         if not _ID_NAME.search(self.name):
@@ -365,6 +394,16 @@ class TableFacts:
             hashes = [reader.row_hashes(sorted(key)) for reader in self.open_readers]
             self._distinct[key] = pl.Series(np.concatenate(hashes)).n_unique() if hashes else 0
         return self._distinct[key]
+
+    def sample(self, names: Sequence[str]) -> list[ShardReader]:
+        """Return readers of about 10,000 rows. Rows that agree in these columns stay together.
+
+        Hashes choose them, so the order of the rows does not matter.
+        """
+        share = _SAMPLED_ROWS / self.table.rows
+        if share >= 1:
+            return self.open_readers
+        return [r.narrowed(r.row_hashes(names) < share * 2.0**64) for r in self.open_readers]
 
     def raw_values(self, columns: Sequence[str]) -> Iterator[pl.Series]:
         """Yield the texts of all stored rows before cleaning, the quickest to find first."""

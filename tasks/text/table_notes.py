@@ -8,6 +8,8 @@ from fuzzyrules.tasks.text.words import files_in_words
 
 EVIDENCE = {
     "looks_one_hot": "{columns:,} columns hold only true or false",
+    "looks_like_quantities": "{columns:,} columns hold quantities that are mostly 0",
+    "looks_like_slots": "{columns:,} columns share their values, and a row has each value once",
     "looks_counted": "No two rows are alike, and {column!r} seems to count them",
     "looks_like_order_lines": "Rows with the same {column!r} seem to be the lines of one order",
     "looks_like_baskets": "Cells of {column!r} seem to list several values, as {example!r} does",
@@ -20,6 +22,8 @@ EVIDENCE = {
 
 _EFFECTS = {
     "looks_one_hot": ", so most rules will be about absences; {fix} mines only what a row has.",
+    "looks_like_quantities": "; {fix} mines only what a row has.",
+    "looks_like_slots": "; {fix} reads each line as a basket.",
     "looks_counted": "; {fix} takes each row so many times.",
     "looks_like_order_lines": "; {fix} mines what is bought together.",
     "looks_like_baskets": "; {fix} reads each line as a basket.",

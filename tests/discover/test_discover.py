@@ -74,7 +74,7 @@ def test_a_strict_bound_keeps_its_meaning_on_new_rows_and_can_be_typed_back(comm
 
 
 def test_it_says_what_keeps_a_column_out_and_that_advice_works():
-    stray = pl.when(pl.int_range(pl.len()) == 7).then(pl.lit("tbd")).otherwise("height")
+    stray = pl.when(pl.int_range(pl.len()) % 10 == 7).then(pl.lit("tbd")).otherwise("height")
     table = CUSTOMERS.select("churn", height=stray, shop=pl.format("s{}", pl.int_range(4000) % 300))
     told = repr(fuzzyrules.discover(table, target="churn"))
     assert "--missing tbd" in told

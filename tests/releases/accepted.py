@@ -149,7 +149,14 @@ ADDED_CHECKS = [
     *added_checks(["notable_change > result > manifest > checks"], EQUAL_ROWS, 320, 160),
 ]
 
+# A matrix of quantities is noticed, as one of truth values is.
+NOTICED_QUANTITIES = Inserted(
+    ["notes_on_shapes > quantities.csv > notes"],
+    1,
+    "8 columns hold quantities that are mostly 0; --one-hot mines only what a row has.",
+)
+
 ACCEPTED = {
     "81aed32": [*INTERVALS, *PMML, *REWORDED_NOTES, *ADDED_NOTES],
-    "d3eb2a5": ADDED_CHECKS,
+    "d3eb2a5": [*ADDED_CHECKS, NOTICED_QUANTITIES],
 }

@@ -1,0 +1,134 @@
+"""Shapes in which a row is a whole basket, or stands for many rows."""
+
+import math
+import re
+from typing import Any
+
+import polars as pl
+
+from fuzzyrules.schemas.notes import Note, note
+from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
+
+_COUNT_NAME = re.compile(
+    r"(?i)freq(uency)?|counts?|cnt|n|n_?rows|cases|count\(\*\)|anzahl|häufigkeit|jumlah|frekuensi"
+)
+_NO, _YES = {"0", "0.0", "false", "no"}, {"1", "1.0", "true", "yes"}
+_MOST_CLASSES, _MOST_SLOTS = 20, 200
+
+
+def one_hot(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> Note | None:
+    """Notice a matrix with a column for each product, which holds truth values or quantities."""
+    rows = facts.table.rows
+
+    def absences(column: ColumnFacts) -> int:
+        return column.counts["missing"] + sum(_commonest(column).get(no, 0) for no in _NO)
+
+    def is_flag(column: ColumnFacts) -> bool:
+        values = _commonest(column).keys()
+        is_answer = values <= {"yes", "no"} and 4 * absences(column) <= 3 * rows
+        return column.values <= 2 and values <= _NO | _YES and not is_answer
+
+    columns = [column for column in free if not _is_row_id(column)]
+    flags = set(filter(is_flag, columns))
+    numeric = [column for column in columns if column not in flags and not column.counts["text"]]
+    is_pivot = len(flags) + len(numeric) == len(columns) >= 4 and len(numeric) >= len(flags)
+    is_pivot = is_pivot and all("0" in _commonest(c) or "0.0" in _commonest(c) for c in numeric)
+    products = set(columns) if is_pivot else flags
+    if len(products) < max(3, 0.75 * len(columns)) or settings.missing_as_item:
+        return None
+    if all(column.values == 1 for column in products):  # absences are missing already
+        return None
+    # --one-hot would make any other number, such as an age or an id, true in every row.
+    others = (column for column in free if column not in products and not column.counts["text"])
+    excluded = [column.name for column in others if not column.is_id_among_flags]
+    fix = {"one_hot": True} | ({"exclude": [*settings.exclude, *excluded]} if excluded else {})
+    absent = sum(map(absences, products)) / (rows * len(products))
+    if not is_pivot:
+        is_sure = absent > 0.5 and not numeric and len(flags) >= 0.9 * len(columns)
+        return note("looks_one_hot", fix, columns=len(flags), in_doubt=not is_sure)
+    if absent <= 0.5:
+        return None
+    is_sure = all(column.is_whole for column in numeric)
+    return note("looks_like_quantities", fix, columns=len(products), in_doubt=not is_sure)
+
+
+def item_slots(facts: TableFacts, free: list[ColumnFacts], above: int) -> Note | None:
+    """Notice baskets that are padded to a table: a value may stand in any column, but only once."""
+    has_id = bool(free) and free[0].name == facts.columns[0] and _is_row_id(free[0])
+    slots = free[has_id:]
+    missing = [column.counts["missing"] for column in slots]
+    if not 2 <= len(slots) <= _MOST_SLOTS or missing != sorted(missing):  # filled from the left
+        return None
+    are_words = all(column.counts["numbers"] < column.values / 2 for column in slots)
+    if not (are_words or (missing[-1] and all(column.is_whole for column in slots))):
+        return None
+    # Two columns are compared first, as nearly every table ends there.
+    if not _sampled_products(facts, slots[:2])[1]:
+        return None
+    products, are_slots = _sampled_products(facts, slots)
+    if not are_slots:
+        return None
+    fix = {"baskets": True} | ({"basket_id": True} if has_id else {})
+    fix |= header_fix(facts, [column.name for column in slots], products, above)
+    is_sure = are_words and (len(slots) > 2 or missing[-1])
+    return note("looks_like_slots", fix, columns=len(slots), in_doubt=not is_sure)
+
+
+def _sampled_products(facts: TableFacts, slots: list[ColumnFacts]) -> tuple[pl.Series, bool]:
+    """Return these columns' values in a sample, and whether each row picks a few of them."""
+    names, value = [column.name for column in slots], pl.col("value")
+    readers = facts.sample(names[:8])
+    texts = (pl.concat(reader.values(name) for reader in readers) for name in names)
+    lines = pl.DataFrame({str(place): column for place, column in enumerate(texts)})
+    cells = lines.with_row_index("row").unpivot(index="row").drop_nulls()
+    products = cells["value"].unique()
+    cells = cells.with_columns(is_shared=pl.col("variable").n_unique().over(value) > 1)
+    by_slot = cells.group_by("variable").agg(pl.mean("is_shared"), pl.len())
+    are_shared = by_slot.select(
+        ((pl.col("is_shared") > 0.5) | (pl.col("len") < pl.max("len") / 10)).all()
+    ).item()
+    repeats = cells.height - cells.n_unique(["row", "value"])
+    is_ranking = cells.height > 0.75 * lines.height * len(products)
+    return products, are_shared and 20 * repeats <= lines.height and not is_ranking
+
+
+def header_fix(
+    facts: TableFacts, names: list[str], products: pl.Series, above: int
+) -> dict[str, Any]:
+    """Skip the first line of baskets if it holds names. Otherwise it is a basket too."""
+    is_header = facts.session.settings.header and not products.is_in(names).any()
+    return {"skip_rows": above + is_header} if above or is_header else {}
+
+
+def counted_rows(facts: TableFacts, free: list[ColumnFacts]) -> Note | None:
+    """Notice a table of counts. A designed experiment may look the same, so the name decides."""
+    rows = facts.table.rows
+    columns = [column for column in facts if not (column.values == rows and column.is_id)]
+    whole = [c for c in free if c.counts["whole_numbers"] == c.values > 1 and c in columns]
+    named = [column for column in whole if _COUNT_NAME.fullmatch(column.name)]
+    if len(named or whole) != 1 or (count := (named or whole)[0]).counts["missing"]:
+        return None
+    classes = [column for column in columns if column is not count]
+    is_crossed = 2 <= len(classes) <= _MOST_CLASSES and all(2 * c.values <= rows for c in classes)
+    if not (is_crossed or (named and len(classes) == 1)):
+        return None
+    # Counts fill most of their cross table. Where that is large and sparse, most counts are 1.
+    cells = math.prod(column.values + bool(column.counts["missing"]) for column in classes)
+    if cells < rows or (cells > 2 * rows and not (named and [*_commonest(count)][:1] == ["1"])):
+        return None
+    if facts.distinct(*(column.name for column in classes)) < rows:
+        return None
+    if not named and (numbers := count.counted_numbers()[0])[-1] < 5 * numbers[0]:
+        return None  # measurements vary less than counts do
+    return note("looks_counted", {"row_weight": count.name}, column=count.name, in_doubt=not named)
+
+
+def _commonest(column: ColumnFacts) -> dict[str, int]:
+    return {common["value"].lower(): common["count"] for common in column.counts["commonest"]}
+
+
+def _is_row_id(column: ColumnFacts) -> bool:
+    """Whether each row has a text or a whole number of its own."""
+    is_unique = column.values == column.table.rows > 2
+    return is_unique and bool(column.counts["text"] or column.is_whole)
