@@ -51,8 +51,10 @@ def parse_lookups(
                 f"lookups (--lookups) must give each lookup a name and a table, as in {_EXAMPLE}."
             )
         for name, given in table.items():
+            if not (isinstance(name, str) and parsing.cell(name)):
+                raise SettingsError(f"Each lookup needs a name, as in {_EXAMPLE}.")
             try:
-                lookups[parsing.name(name)] = _lookup(dict(given), parse_reading)
+                lookups[parsing.cell(name)] = _lookup(dict(given), parse_reading)
             except SettingsError as error:
                 raise SettingsError(f"Lookup {name!r}: {error}") from None
     return lookups

@@ -63,7 +63,7 @@ class _Table:
     def values(self) -> pl.DataFrame:
         """Each column's values, with the `share` of its cells that hold each."""
         return pl.concat(
-            cells.drop_nulls().alias("value").value_counts(name="share", normalize=True)
+            cells.alias("value").drop_nulls().value_counts(name="share", normalize=True)
             .with_columns(column=pl.lit(cells.name))
             for cells in self.cells
         )  # fmt: skip
@@ -83,10 +83,11 @@ class _Table:
 
 
 def _as_keys(texts: pl.Series) -> pl.Series:
+    name, texts = texts.name, texts.alias("key")  # Polars takes some names for patterns
     distinct = texts.drop_nulls().unique()
     are_iso_times = len(distinct) and distinct.str.contains(r"^\d{4}-\d\d-\d\d").all()
-    key = KeyColumn(texts.name, time_format=ORDERS[0] if are_iso_times else None)
-    return texts.replace(distinct, key.spelled(distinct))
+    key = KeyColumn(name, time_format=ORDERS[0] if are_iso_times else None)
+    return texts.replace(distinct, key.spelled(distinct)).alias(name)
 
 
 def with_lookups(proposal: Proposal, prepare: Callable[[Proposal], T]) -> tuple[Proposal, T]:

@@ -48,12 +48,12 @@ class LookupTable:
         return store.memo.find_or_put(_FRAMES, ("index", repr(self)), build)
 
     def cells(self, store: Store) -> pl.DataFrame:
-        """Return the columns to join. One whose files differ in type is text."""
+        """Return the columns to join, named by their numbers. One of several types is text."""
 
         def build() -> pl.DataFrame:
             readers = list(self.table.readers(store))
-            frames, columns = [reader.frame() for reader in readers], {}
-            for name, new_name in self.names.items():
+            frames, columns = [reader.frame() for reader in readers], []
+            for number, name in enumerate(self.names):
                 if len({frame[name].dtype for frame in frames if name in frame}) == 1:
                     pieces = [frame.get_column(name, default=None) for frame in frames]
                 else:
@@ -62,11 +62,11 @@ class LookupTable:
                 cells = pl.concat(
                     pl.Series(dtype=kind).clear(reader.rows) if piece is None else piece
                     for piece, reader in zip(pieces, readers, strict=True)
-                )
+                ).alias(str(number))  # Polars takes some names for patterns
                 # Codes are several times quicker to repeat and to store than texts.
                 is_text = kind == pl.String and name not in self.table.multi_valued
                 codes = pl.Enum(cells.drop_nulls().unique().sort()) if is_text else kind
-                columns[new_name] = cells.cast(codes).rechunk()
+                columns.append(cells.cast(codes).rechunk())
             return pl.DataFrame(columns)
 
         return store.memo.find_or_put(_FRAMES, ("cells", repr(self)), build)
@@ -132,7 +132,8 @@ def join_shard(store: Store, job: JoinJob) -> JoinedShard:
 
     def gather_cells(_: object) -> pl.DataFrame:
         rows = row_keys().join(distinct, on, how="left", maintain_order="left")["row"]
-        return job.lookup.cells(store).select(pl.all().gather(rows))
+        cells = job.lookup.cells(store).select(pl.all().gather(rows))
+        return pl.DataFrame(dict(zip(job.lookup.names.values(), cells, strict=True)))
 
     reading, types = job.lookup.reading(store)
     meaning += [reading.columns, reading.list_columns, reading.typed, reading.dtypes, types]

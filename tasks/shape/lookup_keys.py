@@ -28,9 +28,11 @@ class KeyColumn:
         text: pl.Expr = pl.lit(texts)
         if self.time_format:
             times = local_time.of_text(texts, self.time_format, "UTC")
-            moment = pl.col("day").dt.combine(pl.col("clock").fill_null(time()), "ns")
-            spelled = pl.when("is_read").then(moment.dt.to_string("%F %T%.f")).fill_null(text)
-            return times.select(spelled).to_series()
+            moment = pl.col("day").dt.combine(pl.col("clock").fill_null(time()))
+            # A time without an offset could be in any zone, so it matches none that has one.
+            zone = text.str.contains(local_time.OFFSET).replace_strict({True: "Z", False: ""})
+            spelled = pl.when("is_read").then(moment.dt.to_string("%F %T%.f") + zone)
+            return times.select(spelled.fill_null(text)).to_series()
         if not texts.str.contains(r"^(?:[1-9][0-9]*|0)$").all():  # most keys are plain numbers
             folded = text.str.to_lowercase()
             is_folded = folded.is_in(["true", "false"]) | self.fold_case

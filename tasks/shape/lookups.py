@@ -191,6 +191,8 @@ class _Join:
         keys = lookup.index(self.session.store).drop("row", "hash")
         alike = (keys[:, n].str.to_lowercase() == cell.lower() for n, cell in enumerate(example))
         is_case = bool(example) and keys.filter(*alike).height == 1
+        keyless = sum(result.keyless for result in results)
+        its_key = keys.sort(pl.all()).row(0) if unmatched == rows and example and len(keys) else ()
         self.session.note(
             note(
                 "lookup_unmatched",
@@ -198,7 +200,8 @@ class _Join:
                 lookup=self.name,
                 unmatched=unmatched,
                 rows=rows,
-                keyless=sum(result.keyless for result in results),
+                keyless=keyless,
                 example=[cell[:60] for cell in example],
+                its_key=[cell[:60] for cell in its_key],
             )
         )

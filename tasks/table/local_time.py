@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from fuzzyrules.schemas.times import read_instants, read_times
 
-_OFFSET = (
+OFFSET = (
     r"(?i)(?:\d:\d\d|T\d{4,6})(?:[.,]\d+)?\s*(?:[ap]\.?m\.?)?\s*"
     r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?|(?P<utc>Z|UTC|GMT))"
 )
@@ -40,7 +40,7 @@ def of_text(text: pl.Series, format: str, timezone: str | None) -> pl.DataFrame:
     read = read_times(text, format)
     if timezone is None:
         return read
-    stated = text.str.extract_groups(_OFFSET).struct.unnest()
+    stated = text.str.extract_groups(OFFSET).struct.unnest()
     hours, minutes = (pl.col(name).cast(pl.Int64).fill_null(0) for name in ("hours", "minutes"))
     east = (60 * hours + minutes) * pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
     instant = pl.col("day").dt.combine(pl.col("clock")) - pl.duration(minutes=east)

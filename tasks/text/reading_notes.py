@@ -24,10 +24,17 @@ def of_lookup(lookup: str, text: str, **_: object) -> str:
 
 
 def _unmatched(
-    lookup: str, unmatched: int, rows: int, keyless: int, example: list[str], fix: str
+    lookup: str,
+    unmatched: int,
+    rows: int,
+    keyless: int,
+    example: list[str],
+    its_key: list[str],
+    fix: str,
 ) -> str:
     causes = [f"{keyless:,} have no key"] * bool(keyless)
     causes += [f"it lacks keys such as {listing(example)}"] * bool(example)
+    causes += [f"has {listing(its_key)}"] * bool(its_key)
     advice = f" It has that key in another letter case, which {fix} ignores." * bool(fix)
     return (
         f"{unmatched:,} of {rows:,} rows match no row of the lookup {lookup!r}, so its columns are "

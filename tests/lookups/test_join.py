@@ -3,6 +3,8 @@
 import json
 import pickle
 import sqlite3
+from datetime import datetime
+from decimal import Decimal
 
 import pandera.polars as pa
 import polars as pl
@@ -31,6 +33,31 @@ def test_the_result_is_that_of_the_joined_table(shop, shape):
     assert_same(result, fuzzyrules.mine(shop.joined, **SETTINGS, **shape))
     assert result.rules.height
     assert fuzzyrules.verify(result, all=True).ok
+
+
+@slow
+def test_columns_of_every_type_and_name_keep_their_values(tmp_path):
+    tokyo = pl.Series([datetime(2024, 1, 1, 23)] * 3).dt.replace_time_zone("Asia/Tokyo")
+    columns = {
+        "flag": [True, False, None],
+        "enum": pl.Series(["x", " y", None], dtype=pl.Enum([" y", "x", "unused"])),
+        "amount": [Decimal("1.50"), Decimal("2.25"), None],
+        "float": pl.Series([0.1, float("nan"), 2], dtype=pl.Float32),
+        "record": [{"a": 1}, {"a": 2}, None],
+        "empty": [None] * 3,
+        "at": tokyo,
+        "list": [[1, 2], [], None],
+        "^x.*$": ["a;b", "", "a"],
+    }
+    pl.DataFrame({"key": [0, 1, 2], **columns}).write_parquet(path := tmp_path / "all.parquet")
+    table, rows = pl.DataFrame({"key": [2, 0, 9, 1, 0]}), pl.Series([2, 0, None, 1, 0])
+    whole = table.to_dict() | {
+        name: pl.Series("c", one).gather(rows) for name, one in columns.items()
+    }
+    settings = {"beta": 0.1, "max_level": 2, "where": "flag OR amount > 2 OR key > 1"}
+    settings["columns"] = {"at": {"parts": ["hour"]}, "float": {"cuts": [0.1]}}
+    result = fuzzyrules.mine(table, lookups={"all": {"source": path, "on": "key"}}, **settings)
+    assert_same(result, fuzzyrules.mine(pl.DataFrame(whole), **settings))
 
 
 def test_unmatched_rows_are_counted_in_a_note(shop):

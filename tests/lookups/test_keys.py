@@ -49,6 +49,8 @@ def look_up(ours, theirs, **settings):
         (["01/02/2024"], DAYS, {"columns": {"key": {"format": "day first"}}}, [0]),
         (["01/02/2024"], ["02/01/2024", "01/02/2024"], {}, [1]),
         (["2024-02-01T13:00:00+01:00", "2024-02-01T12:00:00+01:00"], [NOON], {}, [0, None]),
+        (["2024-02-01 12:00", "2024-02-01 12:00Z", None], [NOON], {}, [None, 0, None]),
+        (["9999-12-31", "1500-01-01"], [date(1500, 1, 1), date(9999, 12, 31)], {}, [1, 0]),
         ([NOON.astimezone(ZoneInfo("Asia/Tokyo"))], ["2024-02-01T12:00:00Z"], {}, [0]),
     ],
 )
@@ -63,6 +65,7 @@ def test_dates_of_doubtful_order_are_refused():
 
 def test_a_note_tells_of_another_letter_case_or_of_empty_keys():
     assert "another letter case, which --fold-case ignores" in look_up(["ab"], ["AB"])[0]
+    assert look_up(["2024-02-01"], [45323])[0].endswith("'2024-02-01', and has '45323'.")
     assert look_up([None, None], ["a"])[0].endswith("missing in them: 2 have no key.")
 
 
