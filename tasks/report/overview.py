@@ -154,12 +154,17 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
                 "cause": CAUSES_IN_WORDS.get(rule["cause"], ""),
                 "total": getattr(difference, rule["change"]),
                 "text": shown(words.rule_in_words(rule, labelled)),
-                "confidence": [rule["old_confidence"], rule["new_confidence"]],
-                "support": [rule["old_support"], rule["new_support"]],
+                "confidence": _before_and_after(rule, "confidence"),
+                "support": _before_and_after(rule, "support"),
             }
             for rule in difference.rules.iter_rows(named=True)
         ],
     }
+
+
+def _before_and_after(rule: dict[str, Any], figure: str) -> list[float | None]:
+    pair = (rule[f"old_{figure}"], rule[f"new_{figure}"])
+    return [rule[f"other_{figure}"] if value is None else value for value in pair]
 
 
 def _settings(manifest: Manifest) -> list[dict[str, Any]]:

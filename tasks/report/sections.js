@@ -136,7 +136,7 @@ function showLabels({ labels }) {
 function showChanges({ changes }) {
   if (!changes.since) return fill("changes", quiet("The store has no earlier run of this configuration."));
   fill("changes", card(`Since run ${changes.since}`, bullets(changes.lines), leftOut(changes.lines, "line")));
-  const move = (pair, format) => pair.filter((one) => one !== null).map(format).join(" → ");
+  const move = (pair, format) => pair.map((one) => (one === null ? "–" : format(one))).join(" → ");
   const cells = (rule) => [readable(rule.text), move(rule.confidence, fixed(3)), move(rule.support, figure), rule.cause];
   const columns = [["Rule", "side"], ["Confidence", "number"], ["Support", "number"], ["How"]];
   for (const [change, title] of [["gained", "Gained"], ["lost", "Lost"], ["moved", "Moved furthest"]]) {

@@ -55,6 +55,9 @@ def test_a_lost_rule_has_its_trend_and_an_empty_day_no_nan(opened, tmp_path):
     with opened(written(result, tmp_path)) as page:
         change = page.locator("#alerts li", has_text=RULE)
         assert "Not a rule of this run" in change.inner_text()
+        united = [pl.concat(days[:last]).filter(carrier="UA") for last in (11, 12)]
+        before, now = ((rows["status"] == "on time").mean() for rows in united)
+        assert f"{RULE}\t{before:.3f} → {now:.3f}" in page.inner_text("#changes")
         change.get_by_text("See its trend").click()
         hovers = page.evaluate(f"{CHART}.data[1].hovertext")
         assert hovers[0] == "<b>day1.csv</b><br>count 0 of 0"
