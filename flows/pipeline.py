@@ -36,5 +36,5 @@ def run_stages(session: Session, run: Runner) -> None:
     while not search.stopped_because():
         run(f"level-{search.next_level}", lambda: mine_level(session, search, encoded))
 
-    run("rules", lambda: make_rules(session, search, encoded))
+    run("rules", lambda: make_rules(session, validated, search, encoded))
     run("publish", lambda: publish(session, search))

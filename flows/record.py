@@ -206,6 +206,7 @@ class Record:
             facts = output.facts
             manifest["rules"], manifest["highlights"] = facts["rules"], facts["highlights"]
             manifest["dropped"] = facts["dropped"]
+            manifest["dependencies"] = facts.get("dependencies", [])
             if "rules_tested" in facts:
                 manifest["rules_tested"] = facts["rules_tested"]
         elif PUBLISH.holds(output):

@@ -230,6 +230,12 @@ class RulesFacts(TypedDict):
     dropped: dict[str, int]
     side_notes: list[Note | str]
     rules_tested: NotRequired[int]
+    dependencies: NotRequired[list[list[str]]]
+    """Pairs of columns in which the second follows from the first."""
+    implied: NotRequired[list[list[str]]]
+    """With `drop_trivial`, the same for the frequent pairs of items."""
+    joint_counts: NotRequired[list[str]]
+    """The keys of the entries that those were found from."""
 
 
 class PublishFacts(TypedDict):

@@ -65,6 +65,7 @@ class KeywordsButBeta(TypedDict, total=False):
     significance: Number | None
     correction: Literal["holm", "bh", "none"] | None
     drop_redundant: bool | None
+    drop_trivial: bool | None
     productive: bool | None
     distinct: bool | None
     sort_by: Measure | None

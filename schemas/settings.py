@@ -107,6 +107,8 @@ class Settings:
         "correction for testing many rules: holm, bh or none")
     drop_redundant: bool = _setting(False, "rules", switch, "",
         "drop a rule when a simpler one is at least as confident")
+    drop_trivial: bool = _setting(False, "rules", switch, "",
+        "drop the rules that only restate that one column follows from another")
     productive: bool = _setting(False, "rules", switch, "",
         "keep the rules that beat, by Fisher's test, each rule with one condition fewer")
     distinct: bool = _setting(False, "rules", switch, "",
@@ -162,6 +164,10 @@ class Settings:
     @property
     def keeps_productive(self) -> bool:
         return self.productive or self.distinct
+
+    @property
+    def explains_target(self) -> bool:
+        return self.distinct and bool(self.consequent)
 
     @property
     def tests_rules(self) -> bool:

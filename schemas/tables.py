@@ -263,6 +263,16 @@ def shard_pairs(most_rows: int) -> Schema:
     )
 
 
+class JointCounts(DataFrameModel):
+    """`joint.parquet`: the rows of a shard that hold each pair of values of two columns."""
+
+    dimension_1: str
+    dimension_2: str
+    value_1: str = Field(nullable=True)
+    value_2: str = Field(nullable=True)
+    count: int = Field(ge=1)
+
+
 class RuleCounts(DataFrameModel):
     """`rule-counts.parquet`: a rule's counts in each night of a history. Null is not counted."""
 

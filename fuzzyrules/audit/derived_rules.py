@@ -7,11 +7,13 @@ A rule is a row with its itemset's columns, the keys of its `antecedent` and `co
 import math
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import permutations
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.audit.dependencies import wrong_dependencies
 from fuzzyrules.audit.derived_itemsets import (
     Fault,
     Levels,
@@ -43,6 +45,7 @@ def wrong_rules(levels: Levels) -> Iterator[str]:
     if (stated := entry.facts.get("rules_tested")) not in (None, derivation.tested):
         wrong = f"it corrects for {stated:,} tests, but the candidates give {derivation.tested:,}"
         yield f"{entry.address}/{RULES_FILE}: {wrong}"
+    yield from wrong_dependencies(levels.run) if levels.run.settings.drop_trivial else ()
     yield from levels.problems(entry, RULES_FILE, derivation.faults())
 
 
@@ -128,10 +131,25 @@ class _Derivation:
         self, splits: pl.DataFrame, lenient: bool, last: pl.DataFrame | None = None
     ) -> pl.DataFrame:
         """Return the splits that pass every step, and rank before the `last` rule if given."""
-        rules = self._confident(splits.filter(_HAS_ALLOWED_SIDES))
+        rules = self._confident(self._nontrivial(splits.filter(_HAS_ALLOWED_SIDES)))
         rules = self._significant(rules if last is None else self._before(last, rules), lenient)
         rules = self._irredundant(rules, lenient) if self.settings.drop_redundant else rules
         return self._productive(rules, lenient) if self.settings.keeps_productive else rules
+
+    def _nontrivial(self, splits: pl.DataFrame) -> pl.DataFrame:
+        """Drop a rule if an item follows from another, unless only that other is a consequent."""
+        if not (implied := self.entry.facts.get("implied")):
+            return splits
+        names = pl.Enum(self.levels.items.frame["item"])
+        pairs = pl.DataFrame(implied, {"given": names, "then": names}, orient="row")
+        pairs = pairs.select(pl.all().to_physical().cast(pl.UInt32))
+        for (first, given), (second, then) in permutations(enumerate(item_columns_of(splits)), 2):
+            is_given_moved, is_then_moved = has_bit("mask", first), has_bit("mask", second)
+            restates = is_given_moved == is_then_moved
+            restates |= is_then_moved & (not self.settings.explains_target)
+            holds = pl.struct(given=given, then=then).is_in(pairs.to_struct().implode())
+            splits = splits.filter(~(restates & holds))
+        return splits
 
     def _confident(self, splits: pl.DataFrame) -> pl.DataFrame:
         """Keep the rules A ⇒ B that reach min_confidence and min_lift, with ticks_a and ticks_b."""

@@ -59,7 +59,7 @@ class MinedRows:
 
     def holders(self, column: str) -> pl.DataFrame:
         """Return `row` and `value` for each value that a row holds, or each label of its cuts."""
-        values = self._each_value(column)
+        values = self.each_value(column)
         if labelling := self.run.labellings.get(column):
             names = [*labelling.names, MISSING_VALUE]
             labels = (pl.when(_membership(name, labelling)).then(pl.lit(name)) for name in names)
@@ -68,7 +68,7 @@ class MinedRows:
         may_repeat = column in self.run.table.multi_valued
         return values.unique(maintain_order=True) if may_repeat else values
 
-    def _each_value(self, column: str) -> pl.DataFrame:
+    def each_value(self, column: str) -> pl.DataFrame:
         """Return `row`, `value`, and `number` if the column has labels. No row is left out."""
         values = self.values(column, self.cells(column)).with_row_index("row")
         if values["value"].dtype == pl.List:
@@ -95,7 +95,7 @@ class MinedRows:
                     columns.append(absent.scatter(rows.get((value,), none)["row"], True))
             else:
                 tests = {key: _membership(value, labelling) for key, value in wanted.items()}
-                held = self._each_value(dimension).select("row", **tests)
+                held = self.each_value(dimension).select("row", **tests)
                 held = held.group_by("row").max().sort("row") if is_list else held
                 columns += held.drop("row").get_columns()
         return pl.DataFrame(columns)

@@ -12,6 +12,7 @@ from fuzzyrules.result import Result, has_store, locate, table_of
 from fuzzyrules.schemas.manifest import Manifest, own_shards
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store.entries import Stage
+from fuzzyrules.tasks.apriori.files import stored_candidates
 from fuzzyrules.tasks.compare.ladders import Ladders
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, ITEMS, QUALIFY
@@ -120,7 +121,9 @@ def _loaded(run: StoredRun, limit: int | None) -> StageTable:
 
 def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
     items = Items(run)
-    candidates = items.candidates(level, most_absent=limit)
+    stored = stored_candidates(run.search.levels[level - 1].facts)
+    absent = None if limit is None else max(0, limit - stored)
+    candidates = items.candidates(level, most_absent=absent)
     order = candidates.select(pl.arg_sort_by("support", descending=True, maintain_order=True))
     named = candidates[order.to_series().slice(0, limit)].with_columns(items.named(pl.col("items")))
     betas = Ladders(run).of_level(level)

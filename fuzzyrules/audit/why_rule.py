@@ -1,6 +1,7 @@
 """A rule's way through the choosing options, in the order in which they act."""
 
 from fractions import Fraction
+from itertools import permutations, product
 
 import polars as pl
 
@@ -9,7 +10,7 @@ from fuzzyrules.audit.items import Item, exact
 from fuzzyrules.audit.question import Question
 from fuzzyrules.audit.why_itemset import Counts
 from fuzzyrules.schemas.beta import rounded_down
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import item_name, listing
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
@@ -17,6 +18,7 @@ from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.significance import rules_tested
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.rules.table import Mined
+from fuzzyrules.tasks.rules.trivial import Structure
 from fuzzyrules.tasks.text import words
 
 
@@ -28,7 +30,9 @@ def follow_rule(trace: Trace, rule: Question, counts: Counts) -> None:
     _check_measures(trace, rule, counts)
     if trace.cause is None and (fate := _published(trace, rule) or _replayed(trace, rule)):
         _check_significance(trace, fate)
-        if fate.dropped_by != "significance":
+        if fate.dropped_by != "significance" and settings.drop_trivial:
+            _check_trivial(trace, rule, fate)
+        if fate.dropped_by not in ("significance", "drop_trivial"):
             _check_redundancy(trace, fate)
         if "p_productive" in fate.rule:
             _check_productive(trace, rule, fate, counts)
@@ -112,12 +116,14 @@ def _replayed(trace: Trace, rule: Question) -> Fate | None:
         Item(*pair): number
         for number, pair in enumerate(search.vocabulary.frame["dimension", "value"].rows())
     }
+    mined = Mined.of(search)
     fate = fate_of(
-        Mined.of(search),
+        mined,
         run.settings,
         [numbers[item] for item in rule.antecedent],
         [numbers[item] for item in rule.consequent],
         rules_tested(search, run.settings) if run.settings.tests_rules else (),
+        Structure(mined, run.entry(RULES).facts.get("implied", [])),
     )
     if fate is None or fate.dropped_by is None:
         detail = f"it passes every check, yet {RULES_FILE} lacks it; run `fuzzyrules verify`"
@@ -141,6 +147,21 @@ def _check_significance(trace: Trace, fate: Fate) -> None:
         trace.failed("significance", "it is not significant", None, detail, f"{sums} > {level}")
     else:
         trace.passed("significance", detail, f"{sums} ≤ {level}")
+
+
+def _check_trivial(trace: Trace, rule: Question, fate: Fate) -> None:
+    if fate.dropped_by != "drop_trivial":
+        trace.passed(
+            "drop_trivial", "it does not just restate that one column follows from another"
+        )
+        return
+    implied = trace.run.entry(RULES).facts["implied"]
+    pairs = [*permutations(rule.antecedent, 2), *permutations(rule.consequent, 2)]
+    pairs += product(rule.antecedent, rule.consequent)
+    given, then = next(pair for pair in pairs if [item_name(*item) for item in pair] in implied)
+    because = f"it only restates that {then.dimension} follows from {given.dimension}"
+    detail = f"{trace.in_words([then])} comes with {trace.in_words([given])}, as the table is built"
+    trace.failed("drop_trivial", because, {"drop_trivial": False}, detail)
 
 
 def _check_redundancy(trace: Trace, fate: Fate) -> None:

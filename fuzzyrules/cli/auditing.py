@@ -31,6 +31,7 @@ _TITLES = {
     "min_confidence": "confidence",
     "min_lift": "lift",
     "drop_redundant": "redundancy",
+    "drop_trivial": "structure",
     "top": "rank",
     "max_level": "depth",
 }

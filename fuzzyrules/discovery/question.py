@@ -11,6 +11,7 @@ from fuzzyrules.discovery.depth import choose_depth
 from fuzzyrules.discovery.preparing import prepare
 from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.discovery.target import choose_target, read_target
+from fuzzyrules.discovery.thresholds import NO_TRIVIAL_RULES
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.schemas.names import item_name
 from fuzzyrules.tasks.qualify.labels import Labelling
@@ -55,6 +56,7 @@ def prepare_question(proposal: Proposal, typed: str | None) -> None:
         min_lift=round(lift, 2),
         distinct=True,
     )
+    proposal.choose(NO_TRIVIAL_RULES, drop_trivial=True)
     choose_depth(proposal, preview, outcomes, deepest=4 if items else 3)
 
 

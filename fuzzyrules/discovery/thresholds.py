@@ -5,6 +5,7 @@ from fuzzyrules.flows.trial import mine_quietly, with_low_limits
 from fuzzyrules.schemas.errors import LimitError
 
 SHARES = (0.1, 0.2, 0.5, 1, 2, 5, 10)
+NO_TRIVIAL_RULES = "No rule that only restates that one column follows from another."
 FEWEST_RULES, MOST_RULES = 10, 5000
 
 Trial = tuple[str | int, float, int]
@@ -26,6 +27,7 @@ def choose_thresholds(proposal: Proposal, rows: int, *, as_share: bool) -> float
         min_lift=1.2,
         drop_redundant=True,
     )
+    proposal.choose(NO_TRIVIAL_RULES, drop_trivial=True)
     last, stricter, looser = _trials(rows, as_share)
     rules = _count_rules(proposal, last)
     for trial in stricter:

@@ -19,6 +19,7 @@ from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.rules.productive import p_productive
 from fuzzyrules.tasks.rules.sides import sides_of
 from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
+from fuzzyrules.tasks.rules.trivial import Structure
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,25 @@ class Chosen:
 
 
 def choose(
-    mined: Mined, settings: Settings, tested: Sequence[int] = (), overlaps: Overlaps | None = None
+    mined: Mined,
+    settings: Settings,
+    tested: Sequence[int] = (),
+    overlaps: Overlaps | None = None,
+    structure: Structure | None = None,
 ) -> Chosen:
     """Return the rules to publish. `tested` has the tests to correct for, from level 2 on."""
-    passed = _irredundant(mined, _significant(_made(mined, settings, tested), settings), settings)
+    structure = structure or Structure(mined, [])
+    passed = _nontrivial(
+        _significant(_made(mined, settings, tested), settings), settings, structure
+    )
+    passed = _irredundant(mined, passed, settings)
     passed = _productive(_with_p_productive(mined, passed, settings, tested), settings)
     if overlaps and settings.distinct and len(passed.rules):
-        picks = pick_distinct(mined, passed.rules, settings, overlaps)
+        # With no target, a category that leads to its own product is no finding either.
+        is_barred = structure.restating(passed.rules) & (
+            settings.drop_trivial and not settings.consequent
+        )
+        picks = pick_distinct(mined, passed.rules, settings, overlaps, is_barred)
         passed = passed.after("distinct", np.array(picks.positions, np.intp))
         return passed.with_columns(covered=picks.covered, restates=picks.restates)
     return _ranked(mined, passed, settings)
@@ -92,6 +105,12 @@ def _significant(chosen: Chosen, settings: Settings) -> Chosen:
     return chosen.after("significance", np.flatnonzero(chosen.tests["p_adjusted"] <= level))
 
 
+def _nontrivial(chosen: Chosen, settings: Settings, structure: Structure) -> Chosen:
+    if not settings.drop_trivial:
+        return chosen
+    return chosen.after("drop_trivial", np.flatnonzero(~structure.trivial(chosen.rules, settings)))
+
+
 def _irredundant(mined: Mined, chosen: Chosen, settings: Settings) -> Chosen:
     if not settings.drop_redundant:
         return chosen
@@ -126,6 +145,7 @@ def fate_of(
     antecedent: Sequence[int],
     consequent: Sequence[int],
     tested: Sequence[int] = (),
+    structure: Structure | None = None,
 ) -> Fate | None:
     """Replay a run's choices for one rule, given by item numbers. None if it was never made."""
     wanted = mined.lattice.find(antecedent), mined.lattice.find(consequent)
@@ -143,8 +163,11 @@ def fate_of(
     if (index := position(made, wanted)) is None:
         return None
     rule, passed = row(made, index), _significant(made, settings)
-    if (index := position(passed, wanted)) is None:
+    if position(passed, wanted) is None:
         return Fate(rule, "significance")
+    passed = _nontrivial(passed, settings, structure or Structure(mined, []))
+    if (index := position(passed, wanted)) is None:
+        return Fate(rule, "drop_trivial")
     irredundant = _with_p_productive(mined, _irredundant(mined, passed, settings), settings, tested)
     ranked = _ranked(mined, _productive(irredundant, settings), replace(settings, top=None))
     if (kept := position(irredundant, wanted)) is None:

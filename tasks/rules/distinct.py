@@ -68,10 +68,12 @@ class Fit:
         self._basis.append(along)
 
 
-def pick_distinct(mined: Mined, rules: Rules, settings: Settings, overlaps: Overlaps) -> Picks:
+def pick_distinct(
+    mined: Mined, rules: Rules, settings: Settings, overlaps: Overlaps, is_barred: NDArray[np.bool_]
+) -> Picks:
     lattice, has_target = mined.lattice, bool(settings.consequent)
     counts = mined.counts[rules.nodes].T
-    weight = _PER_CONDITION ** lattice.sizes()[rules.whole].astype(float)
+    weight = _PER_CONDITION ** lattice.sizes()[rules.whole].astype(float) * ~is_barred
     if not has_target:  # A ⇒ B and B ⇒ A are equally significant
         weight *= (counts[0] / counts[1]) ** _FOR_CONFIDENCE
     # A short rule may matter only once others are picked, so length counts for more here.

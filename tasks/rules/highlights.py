@@ -9,6 +9,7 @@ from fuzzyrules.kernels.lattice import padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.tasks.rules.productive import with_one_condition_fewer
 from fuzzyrules.tasks.rules.table import Mined
+from fuzzyrules.tasks.rules.trivial import Structure
 
 SHOWN = 10
 _POOL = 5_000
@@ -22,9 +23,9 @@ _NEWS = 0.1  # the gap in confidence that sets a rule apart from a more or less 
 _FEW_VALUES = -0.4  # outcomes tend to have few values, so merit goes with this power of their n(D)
 
 
-def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
+def highlights(mined: Mined, rules: Rules, table: pl.DataFrame, structure: Structure) -> list[int]:
     """Pick up to ten rules by position, the best first. `table` has the rules' numbers."""
-    varied = _without_constants(mined, rules)
+    varied = _fit_to_show(mined, rules, structure)
     merit = _merit(mined, rules, table)
     if not len(pool := varied[_best(merit[varied], _POOL)]):
         return []
@@ -58,20 +59,23 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame) -> list[int]:
     return picked
 
 
-def first_rules(mined: Mined, rules: Rules) -> list[int]:
-    """Pick the first ten rules, in the order that the user asked for."""
-    return list(_without_constants(mined, rules)[:SHOWN])
+def first_rules(mined: Mined, rules: Rules, structure: Structure) -> list[int]:
+    """Pick the first ten rules in the order that the user asked for, with no mirror images."""
+    first: dict[frozenset[int], int] = {}
+    for position in _fit_to_show(mined, rules, structure)[: 2 * SHOWN].tolist():
+        first.setdefault(frozenset(rules.nodes[position, 1:].tolist()), position)
+    return list(first.values())[:SHOWN]
 
 
-def _without_constants(mined: Mined, rules: Rules) -> NDArray[np.intp]:
-    """Return the positions of the rules that have no item which is in every row."""
-    lattice = mined.lattice
+def _fit_to_show(mined: Mined, rules: Rules, structure: Structure) -> NDArray[np.intp]:
+    """Return the positions of the rules that restate no dependency, and have no constant item."""
+    lattice, is_fit = mined.lattice, ~structure.restating(rules)
     singles = np.array(lattice.nodes_of(1))
     constants = lattice.last_item[singles[lattice.ticks[singles] == lattice.ticks[0]]]
-    if not len(constants):
-        return np.arange(len(rules))
-    so_far = np.append(0, np.isin(lattice.items, constants).cumsum())
-    return np.flatnonzero(np.diff(so_far[lattice.starts])[rules.whole] == 0)
+    if len(constants):
+        so_far = np.append(0, np.isin(lattice.items, constants).cumsum())
+        is_fit &= np.diff(so_far[lattice.starts])[rules.whole] == 0
+    return np.flatnonzero(is_fit)
 
 
 def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """The rules stage: rules.parquet as it is published, and the facts that the summary shows."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -11,12 +12,14 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import RulesFacts
 from fuzzyrules.schemas.manifest import Highlight
 from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.encode.stage import Encoded
+from fuzzyrules.tasks.qualify.stage import mined_facts
 from fuzzyrules.tasks.rules.choosing import choose
 from fuzzyrules.tasks.rules.highlights import first_rules, highlights
 from fuzzyrules.tasks.rules.limit import count_within_limit
@@ -24,10 +27,14 @@ from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.rules.sides import idle_patterns, sides_of
 from fuzzyrules.tasks.rules.significance import rules_tested
 from fuzzyrules.tasks.rules.table import Mined, empty_table
+from fuzzyrules.tasks.rules.trivial import find_structure
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
+from fuzzyrules.tasks.table.facts import TableFacts
+from fuzzyrules.tasks.table.joint_counts import JOINT
+from fuzzyrules.tasks.validate.stage import Validated
 
 RULES = Stage[RulesFacts]("rules")
-VERSION = 3
+VERSION = 4
 RULES_FILE = "rules.parquet"
 RULES_AT_ONCE = 1 << 16
 _SETTINGS = (
@@ -37,7 +44,7 @@ _SETTINGS = (
 
 
 def make_rules(
-    session: Session, search: Search, encoded: Encoded
+    session: Session, validated: Validated, search: Search, encoded: Encoded
 ) -> StageResult[Entry[RulesFacts]]:
     settings = session.settings
     recipe = _recipe(settings, search)
@@ -46,9 +53,9 @@ def make_rules(
         session.before_real_work(recipe)
         facts: RulesFacts = {"rules": 0, "highlights": [], "dropped": {}, "side_notes": []}
         overlaps = Overlaps(session, encoded.shards, search.vocabulary.names)
-        table = (
-            _table(settings, search, overlaps, facts) if settings.rules else empty_table(Settings())
-        )
+        table = empty_table(Settings())
+        if settings.rules:
+            table = _table(search, mined_facts(session, validated), overlaps, facts)
         schema = results.rules(search.rows, search.multi_valued, table["antecedent"].dtype)
         draft.write(RULES_FILE, table, schema, options=parquet.PUBLISHED, as_text=results.SIDES)
         facts["rules"] = table.height
@@ -62,7 +69,11 @@ def make_rules(
         sides = sides_of(settings, mined.columns, mined.vocabulary)
         count_within_limit(mined.lattice, mined.divisors, sides, settings)
     session.note(*(note_of(n) if isinstance(n, str) else n for n in facts["side_notes"]))
-    return result
+    if settings.drop_trivial and facts.get("dependencies"):
+        dropped = facts["dropped"].get("drop_trivial", 0)
+        session.note(note("dependencies", pairs=facts["dependencies"], dropped=dropped))
+    counts = (session.store.find(JOINT, key) for key in facts.get("joint_counts", ()))
+    return replace(result, entries=[*filter(None, counts), result.output])
 
 
 def rules_at(entry: Entry[RulesFacts], positions: pl.Series, columns: pl.Expr) -> pl.DataFrame:
@@ -82,6 +93,11 @@ def _recipe(settings: Settings, search: Search) -> Recipe:
     decisive, inputs = settings.to_json(*_SETTINGS), {"frequent itemsets": search.fingerprint}
     if settings.tests_rules:
         decisive |= settings.to_json("correction")
+    if settings.drop_trivial:
+        decisive |= settings.to_json("drop_trivial")
+    if search.table.gathered:  # groups do not tell which values shared a line
+        lines = [[shard.key, shard.check] for shard in search.table.stored_shards]
+        inputs["lines"] = fingerprints.of_content(sorted(lines, key=str))
     if settings.keeps_productive:
         decisive |= settings.to_json("productive", "distinct")
     if settings.antecedent or settings.consequent:
@@ -93,10 +109,10 @@ def _recipe(settings: Settings, search: Search) -> Recipe:
 
 
 def _table(
-    settings: Settings, search: Search, overlaps: Overlaps, facts: RulesFacts
+    search: Search, table_facts: TableFacts, overlaps: Overlaps, facts: RulesFacts
 ) -> pl.DataFrame:
     """Return the rules to publish, and fill in the facts about them."""
-    mined = Mined.of(search)
+    settings, mined = search.settings, Mined.of(search)
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
     facts["side_notes"] += idle_patterns(settings, mined.columns, mined.vocabulary, items)
     tested: list[int] = []
@@ -106,7 +122,13 @@ def _table(
         facts["rules_tested"] = sum(tested)
     if len(mined.frequent) < 2:
         return empty_table(settings)
-    chosen = choose(mined, settings, tested, overlaps)
+    structure, dependencies = find_structure(
+        mined, table_facts, search.qualified.facts["labellings"]
+    )
+    facts["dependencies"] = [[each.determinant, each.dependent] for each in dependencies]
+    facts["implied"] = structure.implied if settings.drop_trivial else []
+    facts["joint_counts"] = [entry.key for entry in table_facts.entries]
+    chosen = choose(mined, settings, tested, overlaps, structure)
     facts["dropped"] = chosen.dropped
     if not len(chosen.rules):
         return empty_table(settings)
@@ -114,9 +136,9 @@ def _table(
     if settings.distinct:
         shown = list(range(table.height))
     elif settings.sort_by or settings.top:
-        shown = first_rules(mined, chosen.rules)
+        shown = first_rules(mined, chosen.rules, structure)
     else:
-        shown = highlights(mined, chosen.rules, table)
+        shown = highlights(mined, chosen.rules, table, structure)
     columns = [
         name
         for name in Highlight.__annotations__

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from fuzzyrules.schemas.names import listing
-from fuzzyrules.tasks.text.words import plural
+from fuzzyrules.tasks.text.words import dependencies_in_words, plural
 
 
 def _unknown_side_value(
@@ -15,6 +15,13 @@ def _unknown_side_value(
     return (
         f"--{side} names the value {value!r}, which the column {column!r} lacks{suggestion}; "
         f"use one of {listing(examples)}{more}."
+    )
+
+
+def _dependencies(pairs: list[list[str]], dropped: int, **_: object) -> str:
+    return (
+        f"Some columns follow from others: {dependencies_in_words(pairs)}. "
+        f"drop_trivial left out {plural(dropped, 'rule')} that would only restate this."
     )
 
 
@@ -44,6 +51,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "admit it with --lambda, --fuzzy, --include or --exclude."
     ),
     "unknown_side_value": _unknown_side_value,
+    "dependencies": _dependencies,
     # New rows
     "absent_weight": "The new rows lack {column!r}, so each counts once.",
     "absent_columns": _absent_columns,

@@ -107,6 +107,29 @@ def highlights_table(run: Manifest) -> tuple[list[str], list[list[str]]]:
     return [*confidences, "lift", "count", "rule"], rows
 
 
+def dependencies_in_words(pairs: Sequence[Sequence[str]], most: int = 8) -> str:
+    """Spell which columns follow from which, without what the others imply.
+
+    >>> pairs = [["code", "name"], ["name", "code"], ["code", "kind"], ["name", "kind"]]
+    >>> dependencies_in_words([*pairs, ["code", "aisle"], ["name", "aisle"], ["kind", "aisle"]])
+    'code ↔ name → kind; kind → aisle'
+    """
+    follow: dict[str, list[str]] = {name: [] for pair in pairs for name in pair}
+    for determinant, dependent in pairs:
+        follow[determinant].append(dependent)
+    twins = {name: [other for other in follow[name] if name in follow[other]] for name in follow}
+    told, chains = set[str](), []
+    for name in (name for name in follow if name not in told):
+        told |= set(twins[name])
+        group = [name, *twins[name]]
+        after = {other: None for each in group for other in follow[each] if other not in group}
+        indirect = {last for other in after for last in follow[other] if last not in twins[other]}
+        direct = ", ".join(other for other in after if other not in indirect)
+        if twins[name] or direct:
+            chains.append(" → ".join(filter(None, [" ↔ ".join(group), direct])))
+    return "; ".join(chains[:most]) + f"; and {len(chains) - most:,} more" * (len(chains) > most)
+
+
 def labels_as_toml(labels: Mapping[str, LabellingRecord]) -> list[str]:
     """Return the TOML lines that pin the labels that a run found from its data."""
     lines = []

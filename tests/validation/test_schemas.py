@@ -46,6 +46,10 @@ GOOD = {
         [N],
         pl.DataFrame({"item_1": enum("a=x"), "item_2": enum("b=x"), "shard": "s", "count": N}),
     ),
+    tables.JointCounts.to_schema: (
+        [],
+        one_row(dimension_1="a", dimension_2="b", value_1="x", value_2="y", count=1),
+    ),
     tables.failures: ([N], one_row(row=N, column="a", check="min", value="1", file="t.csv")),
     tables.row_numbers: ([N], one_row(row=N)),
     tables.Keys.to_schema: ([], one_row(hash=1).cast(pl.UInt64)),
