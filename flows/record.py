@@ -20,6 +20,7 @@ from fuzzyrules.tasks.publish.stage import PUBLISH
 from fuzzyrules.tasks.qualify.stage import QUALIFY
 from fuzzyrules.tasks.rules.stage import RULES
 from fuzzyrules.tasks.session import Recipe, Session, StageResult, log
+from fuzzyrules.tasks.shape.naming import included_columns
 from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.text.words import differing_settings
 from fuzzyrules.tasks.validate.stage import Validated
@@ -65,7 +66,7 @@ def _what_changed(stage: str, recipe: Recipe, earlier: Manifest | None) -> Note:
 
 def _warn_of_unmined(settings: Settings, dimensions: list[DimensionRecord]) -> None:
     columns = {column["dimension"]: column for column in dimensions}
-    for name in (settings.column(name, list(columns), "--include") for name in settings.include):
+    for name in included_columns(settings, list(columns)):
         if not (column := columns[name])["qualified"]:
             log.warning("--include names %r, which is not mined: %s.", name, column["reason"])
 
@@ -197,6 +198,8 @@ class Record:
             manifest["rows_quarantined"] = output.entry.facts["invalid"]
         elif QUALIFY.holds(output):
             manifest["dimensions"] = output.facts["dimensions"]
+            if "excluded_items" in output.facts:
+                manifest["excluded_items"] = output.facts["excluded_items"]
             self._add_labels(output.facts)
             if not self._is_quiet:
                 _warn_of_unmined(self._session.settings, manifest["dimensions"])

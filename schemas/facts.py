@@ -5,7 +5,13 @@ Keys that a store of format 1 lacks are not required.
 
 from typing import NotRequired, TypedDict
 
-from fuzzyrules.schemas.manifest import DimensionRecord, Highlight, LabellingRecord, ParsedPart
+from fuzzyrules.schemas.manifest import (
+    DimensionRecord,
+    Highlight,
+    ItemRecord,
+    LabellingRecord,
+    ParsedPart,
+)
 from fuzzyrules.schemas.notes import Note
 
 
@@ -192,6 +198,7 @@ class QualifyFacts(TypedDict):
     """Older releases stored only sentences, as `notes`, and had no `tallies`."""
     tallies: list[str]
     """The entries of the stage `facts` that it read."""
+    excluded_items: NotRequired[list[ItemRecord]]
 
 
 class EncodeFacts(TypedDict):

@@ -209,6 +209,8 @@ class Manifest(TypedDict):
     versions: dict[str, str]
     dropped: NotRequired[dict[str, int]]
     """There once the rules are made."""
+    excluded_items: NotRequired[list[ItemRecord]]
+    """There if `exclude` names items."""
     dependencies: NotRequired[list[list[str]]]
     """Pairs of mined columns in which the second follows from the first."""
     rules_tested: NotRequired[int]

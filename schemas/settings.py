@@ -59,7 +59,8 @@ class Settings:
         "stop before the levels together hold more candidates than this")
 
     include: tuple[str, ...] = _setting((), "columns", cells, "COL", "mine only these columns")
-    exclude: tuple[str, ...] = _setting((), "columns", cells, "COL", "leave these columns out")
+    exclude: tuple[str, ...] = _setting((), "columns", cells, "COL[=VALUE]",
+        "leave these columns or items out")
     missing: tuple[str, ...] = _setting((), "columns", cells, "TOKEN",
         "text that means a missing cell, such as ? or NA")
     missing_as_item: bool = _setting(False, "columns", switch, "",

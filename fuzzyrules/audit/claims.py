@@ -130,6 +130,8 @@ def wrong_dimensions(items: Items) -> Iterator[str]:
     mined: dict[str, set[str]] = {name: set() for name in run.mined}
     for item in items.all:
         mined.setdefault(item.dimension, set()).add(item.value)
+    for excluded in run.manifest.get("excluded_items", []):
+        mined.setdefault(excluded["dimension"], set()).add(excluded["value"])
     limits = {name: len(values) for name, values in mined.items() if name not in run.labellings}
     for record in run.manifest["dimensions"]:
         reason = record["reason_data"]

@@ -69,6 +69,9 @@ def _left_out(trace: Trace, dimension: DimensionRecord, widest: int) -> None:
 def _unknown(trace: Trace, item: Item) -> None:
     run, (name, value) = trace.run, item
     values = [known.value for known in trace.items.all if known.dimension == name]
+    if item._asdict() in run.manifest.get("excluded_items", []):
+        because = f"{trace.in_words([item])} is excluded"
+        return trace.failed("value", because, None, f"{because} by --exclude")
     noun = "label" if name in run.labellings else "value"
     if value in run.table.cleaning.markers(name):
         detail = f"{value!r} marks a missing cell, which gives no item"

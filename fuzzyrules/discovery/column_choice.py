@@ -1,6 +1,6 @@
 """Which columns `discover` mines, and what it says of the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.schemas.names import listing, printable, typed_flag
@@ -35,7 +35,9 @@ class ColumnChoice:
         free = {*table.unlimited, *(name for name, given in declared.items() if given.is_labelled)}
         free |= {name for name, chosen in proposal.columns.items() if "cuts" in chosen}
         sizes = {column.name: column.cardinality for column in preview.wanted}
-        named = {settings.column(name, table.columns, "--include") for name in included}
+        named = set(
+            naming.included_columns(replace(settings, include=tuple(included)), table.columns)
+        )
         kept = {*named, target, naming.items_column(settings, table.columns)}
         kept |= {
             date_part_name(name, part)

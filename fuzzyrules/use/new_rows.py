@@ -275,12 +275,14 @@ def _with_contracts(
 def _unseen_values(rows: NewRows) -> Iterator[Note]:
     encoder, store = rows.encoder, rows.session.store
     plain = {col: name for name, col in encoder.columns.items() if name not in encoder.labellings}
+    seen = rows.rule_set.items.select("dimension", "value")
+    seen = seen.vstack(pl.DataFrame(rows.rule_set.manifest.get("excluded_items", []), seen.schema))
     unseen = pl.concat(
         rows.table.reader(store, shard)
         .value_counts(list(plain))
         .drop_nulls("value")
         .with_columns(pl.col("dimension").replace(plain))
-        .join(rows.rule_set.items, on=["dimension", "value"], how="anti")
+        .join(seen, on=["dimension", "value"], how="anti")
         for shard in rows.table.shards
     )
     totals = unseen.group_by("dimension", "value").agg(pl.sum("count"))

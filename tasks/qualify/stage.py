@@ -1,6 +1,7 @@
 """Qualify, the paper's step 1: keep the dimensions with 1 ≤ n(D) ≤ λ, and list their items."""
 
 from dataclasses import replace
+from typing import cast
 
 import polars as pl
 
@@ -9,7 +10,7 @@ from fuzzyrules.schemas import results, tables
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import QualifyFacts
-from fuzzyrules.schemas.manifest import DimensionRecord, mined_columns
+from fuzzyrules.schemas.manifest import DimensionRecord, ItemRecord, mined_columns
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
@@ -18,6 +19,7 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.qualify.excluding import excluded_items
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
 from fuzzyrules.tasks.qualify.notes import column_notes, would_gain_from_labels
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
@@ -52,22 +54,35 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         sizes = {d["dimension"]: d["cardinality"] for d in dimensions if d["qualified"]}
         unlabelled = [column for column in wanted if column.name not in labellings]
         notes = list(column_notes(facts, unlabelled, sizes, used["lines_above"]))
-        labellings = {name: labelling for name, labelling in labellings.items() if name in sizes}
         items = _items(facts, sizes, labellings)
+        is_excluded, idle = excluded_items(settings, table.columns, items)
+        excluded = items.filter(is_excluded).select("dimension", "value")
+        items = items.filter(~is_excluded).with_columns(
+            cardinality=pl.len().over("dimension").cast(pl.Int64)
+        )
+        for name, fewer in excluded["dimension"].value_counts().rows():
+            reason = note("excluded") if fewer == sizes[name] else None
+            record = _dimension(facts[name], reason, labellings.get(name), settings, fewer)
+            dimensions[table.columns.index(name)] = record
+        mined = mined_columns(dimensions)
+        labellings = {name: labelling for name, labelling in labellings.items() if name in mined}
         published = pl.DataFrame([{**record, "reason_data": None} for record in dimensions])
         schema = results.dimensions(settings.lambda_, table.unlimited)
         draft.write(DIMENSIONS, published.drop("reason_data"), schema, options=parquet.PUBLISHED)
         draft.write(ITEMS, items, tables.Items.to_schema())
         store.memo.put(_ITEM_TABLES, draft.key, items)
         pinned = {name for name, column in declared.items() if not column.fuzzy}
-        return {
+        qualified: QualifyFacts = {
             "dimensions": dimensions,
             "labellings": {name: labelling.to_json() for name, labelling in labellings.items()},
             "labels_from_data": [name for name in labellings if name not in pinned],
             "items": fingerprints.of_content(items.write_json()),
-            "note_data": notes,
+            "note_data": [*notes, *idle],
             "tallies": [entry.key for entry in facts.entries],
         }
+        if excluded.height:
+            qualified["excluded_items"] = cast(list[ItemRecord], excluded.to_dicts())
+        return qualified
 
     result = session.settle(QUALIFY, Recipe(VERSION, used, {"rows": validated.entry.key}), build)
     _add_notes(session, validated, result.output.facts)
@@ -101,10 +116,15 @@ def _add_notes(session: Session, validated: Validated, qualified: QualifyFacts) 
 
 
 def _dimension(
-    column: ColumnFacts, unwanted: Note | None, labelling: Labelling | None, settings: Settings
+    column: ColumnFacts,
+    unwanted: Note | None,
+    labelling: Labelling | None,
+    settings: Settings,
+    excluded: int = 0,
 ) -> DimensionRecord:
     name, table = column.name, column.table
     cardinality = column.cardinality + (len(labelling.names) - column.values if labelling else 0)
+    cardinality -= excluded
     size = {"cardinality": cardinality, "labelled": labelling is not None}
     is_one_hot = name in table.cleaning.one_hot
     if unwanted:
@@ -159,6 +179,7 @@ def _items(
     known = [
         (name, label, labelling.labels is not None)
         for name, labelling in labellings.items()
+        if name in sizes
         for label in labelling.names
     ]
     if table.cleaning.missing_as_item:

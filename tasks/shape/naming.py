@@ -67,11 +67,38 @@ def items_column(settings: Settings, columns: list[str]) -> str | None:
     return None if settings.items is None else settings.column(settings.items, columns, "--items")
 
 
+def included_columns(settings: Settings, columns: list[str]) -> list[str]:
+    """Return the columns that `include` names. A name that is no column may be a comma list."""
+    names = []
+    for typed in settings.include:
+        parts = [part.strip() for part in typed.split(",")]
+        is_list = not _column(settings, typed, columns) and any(
+            _column(settings, part, columns) for part in parts
+        )
+        names += parts if is_list else [typed]
+    return [settings.column(name, columns, "--include") for name in names]
+
+
+def exclusions(settings: Settings, columns: list[str]) -> tuple[list[str], list[str]]:
+    """Split `exclude` into the columns that it names, and the other texts, which may name items."""
+    named, others = list[str](), []
+    for typed in (typed for typed in settings.exclude if not find_column(typed, settings.drop)):
+        parts = [typed] if _column(settings, typed, columns) else typed.split(",")
+        parts = [part for part in parts if not find_column(part.strip(), settings.drop)]
+        meant = [_column(settings, part.strip(), columns) for part in parts]
+        named += filter(None, meant)
+        if rest := [part for part, column in zip(parts, meant, strict=True) if not column]:
+            others.append(",".join(rest))  # a value may hold commas
+    return named, others
+
+
+def _column(settings: Settings, name: str, columns: list[str]) -> str | None:
+    return find_column(settings.renamed(name, columns), columns)
+
+
 def unwanted_columns(settings: Settings, columns: list[str]) -> dict[str, Note]:
     """Return the columns that the settings leave out, each with the reason."""
-    include = {settings.column(name, columns, "--include") for name in settings.include}
-    excluded = (name for name in settings.exclude if not find_column(name, settings.drop))
-    exclude = {settings.column(name, columns, "--exclude") for name in excluded}
+    include, (exclude, _) = included_columns(settings, columns), exclusions(settings, columns)
     items, weight = items_column(settings, columns), weight_column(settings, columns)
     wanted = {*include, items} if include else set(columns)
     unwanted = {name: note("not_included") for name in columns if name not in wanted}

@@ -1,4 +1,4 @@
-"""The sentences of the notes on levels, on the sides of rules, and on new rows."""
+"""The sentences of the notes on items, levels and rules, and on new rows."""
 
 from collections.abc import Callable
 
@@ -40,6 +40,7 @@ def _absent_columns(columns: list[str], idle: int, unchecked: int = 0, **_: obje
 
 
 SENTENCES: dict[str, str | Callable[..., str]] = {
+    "idle_exclusion": "--exclude names {value!r}, which the column {column!r} lacks{hint}.",
     # Levels
     "empty_level": (
         "The best support at level {level} is {best}; {fix} would keep {kept:,} of its candidates."
