@@ -139,6 +139,14 @@ def divisors_of(lattice: Lattice, of_items: Integers) -> Integers:
     return of_nodes
 
 
+def holding_any(lattice: Lattice, items: Items) -> NDArray[np.bool_]:
+    """Mark the nodes that have one of these items."""
+    if not len(items):
+        return np.zeros(len(lattice.ticks), np.bool_)
+    so_far = np.append(0, np.isin(lattice.items, items).cumsum())
+    return np.diff(so_far[lattice.starts]) > 0
+
+
 def padded(lattice: Lattice, nodes: Nodes, beside_items: Numbers) -> Numbers:
     """Return each node's part of `items` or of `without` as a row, padded with -1."""
     places = lattice.starts[nodes, None] + np.arange(lattice.depth)

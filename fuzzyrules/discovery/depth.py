@@ -1,13 +1,17 @@
 """How far `discover` searches: β and the last level, as far as a budget of candidates goes."""
 
 import math
+from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 
 from fuzzyrules.discovery.proposal import Preview, Proposal
+from fuzzyrules.flows.trial import mine_quietly
+from fuzzyrules.schemas.beta import parse_beta
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks.apriori.advice import beta_that_fits
 from fuzzyrules.tasks.apriori.level import mine_level
 from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.rules.distinct import DEFAULT_TOP
 
 LEAST_ROWS = 5
 BUDGETS = {3: 1_500_000, 4: 300_000}
@@ -15,6 +19,7 @@ BUDGETS = {3: 1_500_000, 4: 300_000}
 _SHARES = (0.005, 0.005, 0.01, 0.01)
 """Of the target's rows, the least that a rule must hold, by level."""
 _RAISED_BY_AT_MOST = 4
+_COMMON_SHARES = ("1%", "0.5%", "0.25%")
 
 
 def least_rows(outcomes: float, level: int) -> int:
@@ -54,6 +59,28 @@ def choose_depth(proposal: Proposal, preview: Preview, outcomes: float, deepest:
             search.settings = session.settings
             search.levels.pop()
             mine_level(session, search, preview.encoded)
+
+
+def prefer_common_rules(proposal: Proposal, rows: int) -> None:
+    """Raise β as far as that leaves a full list of rules, or else half a list.
+
+    With no target, rare items that go together stand out most from chance, yet matter to few rows.
+    """
+    settings = proposal.session().settings
+    wanted, lowest = max(DEFAULT_TOP, settings.top or 0), proposal.chosen["beta"]
+    least = max(beta.support(rows) for beta in settings.betas)
+    half_full = None
+    for beta in (beta for beta in _COMMON_SHARES if parse_beta(beta).support(rows) > least):
+        proposal.chosen["beta"] = [beta]
+        session = proposal.session()
+        session.job = replace(
+            session.job, settings=replace(session.settings, top=settings.top and wanted)
+        )
+        if (rules := mine_quietly(session)["rules"]) == wanted:
+            return
+        if half_full is None and 2 * rules >= wanted:
+            half_full = [beta]
+    proposal.chosen["beta"] = half_full or lowest
 
 
 def _as_share(least: int, rows: int) -> int | str:

@@ -7,7 +7,7 @@ import polars as pl
 
 from fuzzyrules.discovery import intervals
 from fuzzyrules.discovery.column_choice import ColumnChoice, tell_of_left_out
-from fuzzyrules.discovery.depth import choose_depth
+from fuzzyrules.discovery.depth import choose_depth, prefer_common_rules
 from fuzzyrules.discovery.preparing import prepare
 from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.discovery.target import choose_target, read_target
@@ -58,6 +58,8 @@ def prepare_question(proposal: Proposal, typed: str | None) -> None:
     )
     proposal.choose(NO_TRIVIAL_RULES, drop_trivial=True)
     choose_depth(proposal, preview, outcomes, deepest=4 if items else 3)
+    if not items and "beta" not in proposal.given:
+        prefer_common_rules(proposal, rows)
 
 
 def _hits(preview: Preview, targets: list[str]) -> Floats:

@@ -60,10 +60,9 @@ def choose(
     passed = _irredundant(mined, passed, settings)
     passed = _productive(_with_p_productive(mined, passed, settings, tested), settings)
     if overlaps and settings.distinct and len(passed.rules):
-        # With no target, a category that leads to its own product is no finding either.
-        is_barred = structure.restating(passed.rules) & (
-            settings.drop_trivial and not settings.consequent
-        )
+        is_barred = np.zeros(len(passed.rules), bool)
+        if settings.drop_trivial and not (settings.consequent or settings.antecedent):
+            is_barred = structure.restating(passed.rules) | structure.repeating(passed.rules)
         picks = pick_distinct(mined, passed.rules, settings, overlaps, is_barred)
         passed = passed.after("distinct", np.array(picks.positions, np.intp))
         return passed.with_columns(covered=picks.covered, restates=picks.restates)

@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Numbers
-from fuzzyrules.kernels.lattice import padded
+from fuzzyrules.kernels.lattice import holding_any, padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.tasks.rules.productive import with_one_condition_fewer
 from fuzzyrules.tasks.rules.table import Mined
@@ -69,13 +69,12 @@ def first_rules(mined: Mined, rules: Rules, structure: Structure) -> list[int]:
 
 def _fit_to_show(mined: Mined, rules: Rules, structure: Structure) -> NDArray[np.intp]:
     """Return the positions of the rules that restate no dependency, and have no constant item."""
-    lattice, is_fit = mined.lattice, ~structure.restating(rules)
+    lattice = mined.lattice
     singles = np.array(lattice.nodes_of(1))
     constants = lattice.last_item[singles[lattice.ticks[singles] == lattice.ticks[0]]]
-    if len(constants):
-        so_far = np.append(0, np.isin(lattice.items, constants).cumsum())
-        is_fit &= np.diff(so_far[lattice.starts])[rules.whole] == 0
-    return np.flatnonzero(is_fit)
+    return np.flatnonzero(
+        ~structure.restating(rules) & ~holding_any(lattice, constants)[rules.whole]
+    )
 
 
 def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float64]:

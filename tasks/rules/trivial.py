@@ -1,6 +1,6 @@
 """The rules that only restate the table's structure, such as a product and its own category."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Integers, Numbers
-from fuzzyrules.kernels.lattice import padded
+from fuzzyrules.kernels.arrays import TICKS, Integers, Items
+from fuzzyrules.kernels.lattice import holding_any, padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.manifest import LabellingRecord
 from fuzzyrules.schemas.names import item_name
@@ -34,10 +34,27 @@ class Structure:
     mined: Mined
     implied: list[list[str]]
     """Each frequent pair of items in which the second follows from the first."""
+    products: Collection[str] = ()
+    """The columns whose items are preferred to their twins."""
 
     def restating(self, rules: Rules) -> Mask:
         """Mark the rules that hold such a pair anywhere. No summary shows them."""
         return self._holds_pair[rules.whole]
+
+    def repeating(self, rules: Rules) -> Mask:
+        """Mark the rules that another spells better, as a name does the code in the same rows."""
+        lattice, frame = self.mined.lattice, self.mined.vocabulary.frame
+        first, second = self._pair_keys >> 32, self._pair_keys & 0xFFFFFFFF
+        ticks = np.zeros(frame.height, np.int64)
+        ticks[self.mined.frequent[0].items[:, 0]] = self.mined.frequent[0].ticks
+        merit = pl.struct(
+            is_product=pl.col("dimension").is_in(list(self.products)),
+            length=pl.col("value").str.len_chars().mean().over("dimension"),
+            name="dimension",
+        )
+        rank = frame.select(merit.rank("dense")).to_series().to_numpy()
+        is_twin = np.isin(_keys(second, first), self._pair_keys) & (ticks[first] == ticks[second])
+        return holding_any(lattice, first[is_twin & (rank[first] < rank[second])])[rules.whole]
 
     def trivial(self, rules: Rules, settings: Settings) -> Mask:
         """Mark the rules with such a pair on one side, or leading from its first to its second."""
@@ -73,7 +90,7 @@ class Structure:
         return holds
 
 
-def _keys(first: Numbers, second: Numbers) -> Integers:
+def _keys(first: Items, second: Items) -> Integers:
     """Number pairs of items. One with padding gets a negative number."""
     keys: Integers = first.astype(np.int64) << 32 | second
     return keys
@@ -100,7 +117,7 @@ def find_structure(
         if set(names) & set(table.gathered):
             items = items.join(_on_one_line(dependency, labellings), ["given", "then"], "semi")
         implied += map(list, items.select("given", "then").rows())
-    return Structure(mined, sorted(implied)), holding
+    return Structure(mined, sorted(implied), table.unlimited), holding
 
 
 def _frequent_pairs(mined: Mined) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import random
 from itertools import permutations, product
+from zlib import crc32
 
 import numpy as np
 import polars as pl
@@ -168,3 +169,23 @@ def test_verify_finds_a_dependency_that_the_rows_do_not_have(store):
     unfounded, false = wrong_dependencies(run)
     assert "no dependency makes kind=fresh follow from day=sat" in unfounded
     assert "day does not follow from product" in false
+
+
+def test_discover_tells_a_pair_of_products_once_and_prefers_common_ones():
+    draw, lines = random.Random(3), []
+    for order in range(3000):
+        names = {f"other {draw.randrange(30)}"}
+        if (kind := draw.randrange(12)) < 10:  # ten common pairs, each bought together at times
+            names |= {f"base {kind}", f"side {kind if draw.random() < 0.3 else draw.randrange(10)}"}
+        if order % 400 == 0:
+            names |= {"rare tool", "rare part"}
+        lines += [(order, name, f"c{crc32(name.encode()) % 9973}") for name in names]
+    table = pl.DataFrame(lines, ["order", "product", "code"], orient="row")
+    rules = fuzzyrules.discover(
+        table, group_by="order", items="product", include=["product", "code"], lambda_=60
+    ).rules
+    told = [
+        {item["value"] for item in given + then}
+        for given, then in rules["antecedent", "consequent"].rows()
+    ]
+    assert sorted(map(sorted, told)) == [[f"base {kind}", f"side {kind}"] for kind in range(10)]
