@@ -99,7 +99,7 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
             gate.review(session, run, record.history)
         record.finish(runs.HELD if gate.holding_checks(run) else runs.COMPLETE)
         if out and record.manifest["status"] == runs.COMPLETE:
-            deliver(store, run, out, settings.keep_runs)
+            deliver(store, run, out, settings.keep_runs, lasting=session.lasting)
             return reviewed[name]
         if out:
             record.manifest["held_from"] = out.location
@@ -119,15 +119,18 @@ def _run_and_record(session: Session, record: Record, runner: Runner) -> StoredR
     return run
 
 
-def deliver(store: Store, run: StoredRun, out: Destination, keep: int | None = None) -> None:
+def deliver(
+    store: Store, run: StoredRun, out: Destination, keep: int | None = None, *, lasting: bool = True
+) -> None:
     """Publish a run's tables, its manifest and, if it asks for one, its report."""
     files: dict[str, Path | bytes] = dict(run.result_files())
+    run.manifest["published_from"] = str(run.root) if lasting else None
     if run.settings.report:
         from fuzzyrules.tasks.report.document import render  # most runs have no report
 
         files[REPORT] = render(run)
     run.manifest["published"] = [*files, MANIFEST]
-    run.manifest["published_to"], run.manifest["published_from"] = out.location, str(run.root)
+    run.manifest["published_to"] = out.location
     files[MANIFEST] = atomic.to_json(run.manifest)
     replace_and_record(store, run.manifest, out, files, keep)
 

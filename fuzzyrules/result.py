@@ -150,6 +150,7 @@ class Result:
         if are_findings(manifest):
             title, header, rows = findings(manifest)
             return title, header, rows, [*choices(manifest), *notes]
+        notes += words.unshown_rules(manifest)
         if manifest["settings"]["rules"] and not manifest["highlights"]:
             notes.append("`fuzzyrules.discover` finds rules with no thresholds to choose.")
         headline = (

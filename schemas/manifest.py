@@ -200,8 +200,8 @@ class Manifest(TypedDict):
     history: NotRequired[str | None]
     """The entry that holds the job's recent nights, up to this one. Older releases kept none."""
     notable: list[NotableChange]
-    published_from: NotRequired[str]
-    """The store's absolute path, by which an output finds it. Older releases did not record it."""
+    published_from: NotRequired[str | None]
+    """The store's absolute path, or None if it was temporary. Older releases did not record it."""
     held_from: NotRequired[str]
     """The folder that a held run would have been published to."""
     accepted: NotRequired[str]

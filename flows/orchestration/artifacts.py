@@ -132,6 +132,9 @@ def _summary(manifest: Manifest) -> Iterator[str]:
 
 
 def _rules(manifest: Manifest) -> Iterator[str]:
+    if manifest["rules"] and not manifest["highlights"]:
+        yield "Each rule has a constant column, or restates that one column follows from another."
+        return
     if not manifest["highlights"]:
         yield "No rule was found." if manifest["settings"]["rules"] else "Rules were not asked for."
         return

@@ -169,14 +169,10 @@ def _rules(manifest: Manifest) -> Iterator[str]:
     counts += (
         f" and {plural(manifest['rules'], 'rule')} of {confidence} ≥ {settings['min_confidence']}"
     )
-    if is_restated := manifest["dependencies"] and not settings["drop_trivial"]:
-        dependencies = words.dependencies_in_words(manifest["dependencies"])
-        yield from wrapped(
-            f"Some columns follow from others: {dependencies}. "
-            "The rules that restate this are not shown here; --drop-trivial leaves them out."
-        )
+    for remark in (unshown := words.unshown_rules(manifest)):
+        yield from wrapped(remark)
     if not best:
-        fault = "a constant column" + " or two such columns" * bool(is_restated)
+        fault = "a constant column" + " or two such columns" * bool(unshown)
         yield f"{counts}{f', each with {fault}' * bool(manifest['rules'])}."
         return
     yield f"{counts}. The {'first' if settings['sort_by'] or settings['top'] else 'best'}:"

@@ -102,7 +102,7 @@ def _wanted(run: StoredRun) -> int:
 
 
 def _useful(manifest: Manifest) -> int:
-    """Return the number of rules, or 0 if each has a constant column."""
+    """Return the number of rules, or 0 if each has a constant column or is trivial."""
     return manifest["rules"] if manifest["highlights"] else 0
 
 

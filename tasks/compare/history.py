@@ -21,7 +21,13 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.compare.arrivals import Span, by_shard, not_skipped, rows_by_file, spans_of
-from fuzzyrules.tasks.compare.days import NO_DAY, by_column, by_names, find_date_column
+from fuzzyrules.tasks.compare.days import (
+    NO_DAY,
+    by_column,
+    by_names,
+    find_date_column,
+    oldest_first,
+)
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import ShardReader
 from fuzzyrules.tasks.table.shard import Shard
@@ -174,8 +180,11 @@ def _history_of_files(run: StoredRun) -> History:
             return History()
         else:
             by_day, is_dated = {}, False
+            ages = {
+                part: age for age, part in enumerate(oldest_first(run.manifest["inputs"])[::-1])
+            }
             for span in spans:
-                by_day.setdefault(_day_of(run) - (files - 1 - span.part), []).append(span)
+                by_day.setdefault(_day_of(run) - ages[span.part], []).append(span)
     arrivals = [Arrival(day, is_dated, by_day[day]) for day in sorted(by_day)[-MOST_NIGHTS:]]
     pairs = zip(summarised(run, arrivals, run), arrivals, strict=True)
     nights, kept_spans = [], []

@@ -1,11 +1,8 @@
 """For choosing thresholds: each level's supports in bins, the ladders, and commands to try them."""
 
-import re
 import shlex
-import tempfile
 from decimal import Context, Decimal
 from math import ceil, floor, log10
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,8 +35,7 @@ def ladders(run: StoredRun) -> dict[str, Any]:
 
 def commands(run: StoredRun) -> dict[str, str]:
     """Return how `rerun` and `trend` start for this run in any folder, where they can work."""
-    is_temporary = run.root.parent == Path(tempfile.gettempdir()).absolute()
-    if is_temporary and re.fullmatch(r"fuzzyrules-\w{8}", run.root.name):  # as `mine` names it
+    if run.manifest.get("published_from", run.root) is None:  # the store is temporary
         return {}
     where = shlex.join([run.run_id, "--store", str(run.root)])
     direct = "" if run.manifest["prefect_flow_run_id"] else " --direct"

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.special import gammaln
 
 from fuzzyrules.kernels.arrays import Floats, Integers
 from fuzzyrules.tasks.table.facts import TableFacts
@@ -102,7 +101,7 @@ def _follows_in_order(table: pl.DataFrame) -> float:
     then_ranks = _ranks(then, counts)
     if abs(counts @ (ranks * then_ranks)) < LEAST_AGREEMENT * (counts @ then_ranks**2):
         return 0
-    return float(gammaln(orders + 1) + gammaln(sizes + 1).sum() - gammaln(len(counts) + 1))
+    return sum(math.lgamma(size + 1) for size in (orders, *sizes)) - math.lgamma(len(counts) + 1)
 
 
 def _codes(values: pl.Series) -> Integers:

@@ -107,6 +107,16 @@ def highlights_table(run: Manifest) -> tuple[list[str], list[list[str]]]:
     return [*confidences, "lift", "count", "rule"], rows
 
 
+def unshown_rules(run: Manifest) -> list[str]:
+    """Say which published rules a summary passes over, as they restate the table's structure."""
+    if not run.get("dependencies") or run["settings"]["drop_trivial"]:
+        return []
+    return [
+        f"Some columns follow from others: {dependencies_in_words(run['dependencies'])}. "
+        "The rules that restate this are not shown here; --drop-trivial leaves them out."
+    ]
+
+
 def dependencies_in_words(pairs: Sequence[Sequence[str]], most: int = 8) -> str:
     """Spell which columns follow from which, without what the others imply.
 

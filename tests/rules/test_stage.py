@@ -162,4 +162,6 @@ def test_highlights_skip_variants_and_near_constant_columns():
 
 def test_with_an_order_given_the_highlights_are_the_first_ten():
     result = fuzzyrules.mine(TITANIC, beta=5, sort_by="jaccard")
-    assert list(map(sides_of_row, result.manifest["highlights"])) == sides_in(result.rules)[:10]
+    rules = sides_in(result.rules)
+    unmirrored = [rule for place, rule in enumerate(rules) if rule[::-1] not in rules[:place]]
+    assert list(map(sides_of_row, result.manifest["highlights"])) == unmirrored[:10] != rules[:10]

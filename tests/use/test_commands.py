@@ -94,6 +94,7 @@ def test_a_run_without_a_report_imports_nothing_for_it(tmp_path):
 
 def test_a_notebook_shows_a_short_summary_in_which_values_stay_text():
     table = pl.DataFrame({"<b>": ["<script>", "$x$"] * 9, "b": ["\x1b[0m", "y"] * 9})
+    table[0, "b"] = "y"  # or the columns would only restate each other
     result = fuzzyrules.mine(table, beta=1)
     page = result._repr_html_()
     assert "4 rules and 6 itemsets from 18 rows" in page

@@ -156,6 +156,7 @@ FAULTS = {
         "row: greater_than_or_equal_to": [{"row": pl.Series([0])}],
         "row_is_at_most_n": [{"row": pl.Series([N + 1])}],
     },
+    "JointCounts": {"count: greater_than_or_equal_to": [{"count": pl.Series([0])}]},
     "Profile": {
         "dimension: field_uniqueness": [doubled],
         "numbers_are_among_the_values": [{"numbers": pl.Series([n])} for n in (1, 3)],
@@ -277,6 +278,7 @@ MAY_BE_ABSENT = {
 MAY_BE_NULL = {
     "Values": ["value", "number"],
     "Failures": ["column", "value"],
+    "JointCounts": ["value_1", "value_2"],
     "Members": ["value", "number"],
     "Bitmaps": ["bits", "degrees", "rows"],
     "ColumnValues": ["value", "number"],
