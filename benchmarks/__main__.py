@@ -17,6 +17,7 @@ from benchmarks import (
     reuse,
     rules,
     scale,
+    scoreboard,
     shapes,
     startup,
 )
@@ -42,6 +43,8 @@ BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     "single-consequents": rules.beside_pyfim,
     "discover": discover.beside_pysubgroup,
     "discover-at-scale": discover.at_scale,
+    "scoreboard-of-files": scoreboard.saved_files,
+    "scoreboard-of-r-tables": scoreboard.r_tables,
     "rerun": reuse.rerun,
     "nightly": reuse.nightly,
     "graded": scale.graded,

@@ -45,12 +45,13 @@ def shape_hint(facts: TableFacts, settings: Settings, above: int | None) -> Note
     is_whole_table = len(free) == sum(bool(column.values) for column in facts)
     can_reread = is_whole_table and not (settings.where or settings.window or settings.drop)
     as_baskets = _one_column_of_baskets if len(free) == 1 else item_slots
-    return (
-        one_hot(facts, free, settings)
-        or (as_baskets(facts, free, above) if can_reread and above is not None else None)
-        or counted_rows(facts, free)
-        or order_lines(facts, free, settings)
+    shapes = (
+        one_hot(facts, free, settings),
+        as_baskets(facts, free, above) if can_reread and above is not None else None,
+        order_lines(facts, free, settings),
+        counted_rows(facts, free),
     )
+    return min(filter(None, shapes), key=lambda shape: shape["fields"]["in_doubt"], default=None)
 
 
 def column_hints(facts: TableFacts, settings: Settings) -> list[Note]:

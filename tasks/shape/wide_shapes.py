@@ -115,13 +115,15 @@ def counted_rows(facts: TableFacts, free: list[ColumnFacts]) -> Note | None:
         return None
     # Counts fill most of their cross table. Where that is large and sparse, most counts are 1.
     cells = math.prod(column.values + bool(column.counts["missing"]) for column in classes)
-    if cells < rows or (cells > 2 * rows and not (named and [*_commonest(count)][:1] == ["1"])):
+    fits = cells <= 2 * rows or (named and [*_commonest(count)][:1] == ["1"])
+    if cells < rows or not (fits or named):
         return None
     if facts.distinct(*(column.name for column in classes)) < rows:
         return None
     if not named and (numbers := count.counted_numbers()[0])[-1] < 5 * numbers[0]:
         return None  # measurements vary less than counts do
-    return note("looks_counted", {"row_weight": count.name}, column=count.name, in_doubt=not named)
+    fix = {"row_weight": count.name}
+    return note("looks_counted", fix, column=count.name, in_doubt=not (named and fits))
 
 
 def _commonest(column: ColumnFacts) -> dict[str, int]:

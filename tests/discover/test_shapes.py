@@ -152,6 +152,12 @@ def test_serial_numbers_with_a_point_are_not_cut_but_a_count_named_num_is(tmp_pa
     assert mined(fuzzyrules.discover(tmp_path / "t.csv", target="late")) == {"years_num", "late"}
 
 
+def test_a_quantity_named_count_does_not_make_order_lines_a_table_of_counts():
+    lines = pl.read_csv(CASES / "code-name-category.csv", columns=[0, 1])
+    lines = lines.with_columns(count=1 + (pl.int_range(pl.len()) % 5 == 0))
+    assert fuzzyrules.discover(lines).manifest["rows"] == 45
+
+
 def test_a_target_that_follows_from_the_product_stands_for_the_products():
     lines = pl.read_csv(CASES / "code-name-category.csv")
     result = fuzzyrules.discover(lines, target="category=food")
