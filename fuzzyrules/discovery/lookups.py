@@ -27,7 +27,8 @@ LEAST_COVERAGE = 0.5
 """The share of the rows with a key that must find a row."""
 MOST_CELLS = 1 << 24
 """A larger table is sampled, and is never proposed as a lookup."""
-_KEYS_BEYOND_CHANCE = 20  # fewer numbers may be months, ratings or quantities
+_TELLING_NUMBERS = 20  # fewer may be months, ratings or quantities
+_TELLING_TEXTS = 3
 _COLUMNS_TO_PAIR = 6
 _NUMBER = pl.col("value").cast(pl.Float64, strict=False).fill_nan(None)
 
@@ -70,9 +71,9 @@ class _Table:
 
     @cached_property
     def columns(self) -> dict[str, dict[str, Any]]:
-        """Each column's count of `values`, and the `low` and `high` of its numbers."""
+        """Each column's count of `values`, and the `span` of its numbers."""
         facts = self.values.group_by("column").agg(
-            values=pl.len(), low=_NUMBER.min(), high=_NUMBER.max()
+            values=pl.len(), span=_NUMBER.max() - _NUMBER.min()
         )
         return {row["column"]: row for row in facts.to_dicts()}
 
@@ -213,24 +214,21 @@ def _evidence(
     """Weigh two columns that share values. Return None if chance explains those.
 
     Otherwise return whether our values repeat, whether the link is beyond doubt, whether the names
-    agree, and how far the two ranges do.
+    agree, and the share of the values that both have.
 
     Texts and scattered numbers seldom meet by chance. Any small count lies among the ids 1 to N, so
-    those must end at about the same number, or else have names that agree.
+    such columns must hold nearly the same numbers, or else have names that agree.
     """
     one, other = ours.columns[our_key], theirs.columns[their_key]
     repeats = one["values"] < ours.cells[our_key].count()
+    overlap = shared / max(one["values"], other["values"])
     is_named = our_key.casefold() == their_key.casefold() or (
         theirs.name[:4].casefold() in our_key.casefold() and len(theirs.name) > 2
     )
-    is_beyond_chance = shared >= _KEYS_BEYOND_CHANCE
-    if not are_numbers:
-        return (repeats, True, is_named, 1) if shared > 1 or is_named else None
-    is_scattered = 10 * other["values"] < other["high"] - other["low"]
+    is_beyond_chance = is_named or shared >= (_TELLING_NUMBERS if are_numbers else _TELLING_TEXTS)
+    is_scattered = not are_numbers or 10 * other["values"] < other["span"]
     if is_beyond_chance and is_scattered and 2 * shared >= one["values"]:
-        return repeats, True, is_named, 1
-    lows, highs = (sorted([one[end], other[end]]) for end in ("low", "high"))
-    overlap = (highs[0] - lows[1] + 1) / (highs[1] - lows[0] + 1)
+        return repeats, True, is_named, overlap
     # Two tables that each number their rows have nothing in common, whatever the ids are called.
-    clues = is_named + repeats + (overlap >= 0.9 and (is_beyond_chance or is_named))
+    clues = is_named + repeats + (is_beyond_chance and overlap >= (0.9 if repeats else 1))
     return (repeats, is_named and overlap >= 0.5, is_named, overlap) if clues >= 2 else None
