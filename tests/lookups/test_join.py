@@ -71,6 +71,7 @@ def test_unmatched_rows_are_counted_in_a_note(shop):
     ) in inspection.notes
 
 
+@slow
 def test_contracts_and_a_schema_see_the_joined_columns(shop):
     schema = pa.DataFrameSchema({"price": pa.Column(float, pa.Check.lt(7), nullable=True)})
     rules = {"on_invalid": "quarantine", "max_invalid": 0.9, "schema": schema}
@@ -99,6 +100,7 @@ def test_many_small_files_and_a_lookup_of_several_unlike_files(shop):
     )
 
 
+@slow
 def test_a_toml_file_with_a_database_and_a_flag_that_replaces_one_lookup(shop, command):
     with sqlite3.connect(shop.folder / "shop.db") as database:
         database.execute("CREATE TABLE shelves (shelf TEXT, floor TEXT, secret TEXT)")

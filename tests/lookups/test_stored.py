@@ -13,6 +13,7 @@ from tests.results import assert_same, per_level
 slow = pytest.mark.slow
 
 
+@slow
 def test_a_run_needs_no_source_afterwards(shop):
     result = fuzzyrules.mine(shop.source, **shop.settings)
     expected = fuzzyrules.mine(shop.joined, **SETTINGS)
@@ -54,6 +55,7 @@ def test_apply_takes_rows_with_the_key_or_the_columns_or_a_newer_lookup(shop):
         )
 
 
+@slow
 def test_a_night_counts_only_the_shards_whose_matches_changed(shop):
     def night():
         result = fuzzyrules.mine(shop.source, **shop.settings | {"beta": 0.5, "max_level": 1})
