@@ -6,7 +6,7 @@ from dataclasses import replace
 from fuzzyrules.flows.trial import mine_quietly
 from fuzzyrules.schemas.checks import HOLD, NAMES, OFF
 from fuzzyrules.schemas.errors import FuzzyRulesError, HeldError, StoreError
-from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
+from fuzzyrules.schemas.manifest import Manifest, all_inputs, content_of, failed_checks
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, names_in
@@ -100,8 +100,7 @@ def _night(session: Session, run: StoredRun, history: list[Manifest]) -> Checked
 
 
 def _contents(manifest: Manifest) -> list[str]:
-    sources = manifest["inputs"], *manifest.get("lookups", {}).values()
-    return [content for inputs in sources for content in sorted(map(content_of, inputs))]
+    return sorted(map(content_of, all_inputs(manifest)))
 
 
 def _mined_again(session: Session, baseline: StoredRun) -> StoredRun | None:

@@ -1,7 +1,7 @@
 """What a run gives back in Python."""
 
 import html
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from fuzzyrules.schemas.names import printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.selection import RuleNumbers, Side, positions_of, select, with_sides
 from fuzzyrules.store.runs import FAILED, WITH_RESULT, manifest_path
+from fuzzyrules.tasks.load.cached_parts import lookup_files
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.rules.stage import RULES, rules_at
@@ -66,6 +67,7 @@ class Result:
         # Compressed, since the tables can be many times larger and a caller may want only one.
         self._parquet = {name: path.read_bytes() for name, path in run.result_files().items()}
         self._parquet[ITEMS] = (run.entry(QUALIFY).folder / ITEMS).read_bytes()
+        self._lookup_files = lookup_files(run.root, run.manifest)
 
     @property
     def run_id(self) -> str:
@@ -194,10 +196,13 @@ def open_rules(
     if isinstance(opened, Result):
         rules = opened.rules if len(positions) == opened.rules.height else opened.rules[positions]
         items = pl.read_parquet(opened._parquet[ITEMS])
+        lookups = partial(dict[str, bytes], opened._lookup_files)
     else:
         rules = rules_at(opened.entry(RULES), positions, pl.all())
         items = opened.entry(QUALIFY).read(ITEMS)
-    return RuleSet(opened.manifest, rules.select((positions + 1).alias("rule"), pl.all()), items)
+        lookups = partial(lookup_files, opened.root, opened.manifest)
+    rules = rules.select((positions + 1).alias("rule"), pl.all())
+    return RuleSet(opened.manifest, rules, items, lookups)
 
 
 def table_of(result: Result, file_name: str) -> pl.DataFrame | None:

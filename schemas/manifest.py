@@ -229,6 +229,16 @@ def columns_over_lambda(dimensions: list[DimensionRecord]) -> dict[str, int]:
     return {column["dimension"]: column["cardinality"] for column in over}
 
 
+def all_inputs(manifest: Manifest) -> list[InputRecord]:
+    """Return the parts of the source, and then those of each lookup."""
+    parts = list(manifest["inputs"])
+    for lookup, inputs in manifest.get("lookups", {}).items():
+        for part in inputs:  # queries and tables in memory may all have one name
+            name = part["name"] if part["fingerprint"] else f"{part['name']} (lookup {lookup})"
+            parts.append({**part, "name": name})
+    return parts
+
+
 def entries_of(manifest: Manifest) -> list[str]:
     """Return the addresses of all that a run keeps in the store."""
     history = manifest.get("history")

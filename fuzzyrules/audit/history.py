@@ -8,7 +8,7 @@ import polars as pl
 
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import SettingsError, StoreError
-from fuzzyrules.schemas.manifest import Manifest, content_of, failed_checks
+from fuzzyrules.schemas.manifest import Manifest, all_inputs, content_of, failed_checks
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings, key_of, names_in
 from fuzzyrules.store.collect import GcReport, collect
 from fuzzyrules.store.runs import complete, history
@@ -90,7 +90,7 @@ def _changes(earlier: Manifest | None, manifest: Manifest) -> list[str]:
     changes += [
         f"the settings of {name} changed" for name in old | new if old.get(name) != new.get(name)
     ]
-    before, now = (list(map(content_of, run["inputs"])) for run in (earlier, manifest))
+    before, now = (list(map(content_of, all_inputs(run))) for run in (earlier, manifest))
     return changes + (["the rows changed"] if now and before != now else [])
 
 

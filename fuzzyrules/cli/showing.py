@@ -21,6 +21,7 @@ from fuzzyrules.schemas.manifest import (
     Manifest,
     SettingsJson,
     StageRecord,
+    all_inputs,
     own_shards,
 )
 from fuzzyrules.schemas.settings import non_default
@@ -73,7 +74,7 @@ def _lineage(run: Manifest) -> Iterator[str]:
         yield from wrapped(f"{title}: {fact}") if fact else ()
     if run["inputs"]:
         yield ""
-        yield from _inputs(run["inputs"])
+        yield from _inputs(all_inputs(run))
     if run["stages"]:
         yield ""
         rows = (_stage_row(run, stage) for stage in run["stages"])

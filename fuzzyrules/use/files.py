@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from fuzzyrules.schemas.errors import LimitError, SettingsError, StoreError
 from fuzzyrules.schemas.locations import local_path
-from fuzzyrules.schemas.manifest import Manifest
+from fuzzyrules.schemas.manifest import Manifest, all_inputs
 from fuzzyrules.store import atomic
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.use.pmml import write_pmml
@@ -42,7 +42,7 @@ def destination(
         )
     if path.is_dir():
         raise SettingsError(f"{path} is a folder; give the name of a file.")
-    sources = [part["name"] for part in manifest["inputs"]]
+    sources = [part["name"] for part in all_inputs(manifest)]
     sources += [os.path.expanduser(data)] if isinstance(data, str | os.PathLike) else []
     if path.exists() and any(map(path.samefile, filter(os.path.exists, sources))):
         raise SettingsError(f"{path} holds the rows themselves; write to another file.")

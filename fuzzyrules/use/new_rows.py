@@ -28,7 +28,6 @@ from fuzzyrules.sources.walking import is_data_file
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.encode.encoder import Encoder
 from fuzzyrules.tasks.encode.encoding import as_words
-from fuzzyrules.tasks.load.cached_parts import lookup_files
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.session import Session
@@ -183,7 +182,7 @@ def _with_stored_lookups(
         Settings().updated({"lookups": given.get("lookups")}).lookups,
     )
     kept = {name: parts for name, parts in manifest.get("lookups", {}).items() if name not in anew}
-    for path, content in lookup_files(Path(rule_set.settings.store).expanduser(), manifest).items():
+    for path, content in rule_set.lookup_files().items():
         (root / path).parent.mkdir(parents=True, exist_ok=True)
         (root / path).write_bytes(content)
     return replace(job, loaded=Loaded([], 0, kept))

@@ -131,7 +131,7 @@ def _new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     unchanged = {_identity(old, span) for span in left} & {_identity(new, s) for s in arrived}
     left = [span for span in left if _identity(old, span) not in unchanged]
     arrived = [span for span in arrived if _identity(new, span) not in unchanged]
-    columns = sorted(set(old.table.columns).intersection(new.table.columns))
+    columns = sorted(set(old.table.columns).intersection(new.table.columns) - _looked_up(new))
     if not (left and arrived and columns):
         return arrived
     earlier, later = (
@@ -150,6 +150,13 @@ def _new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     masks = np.split(is_new, np.cumsum([len(span) for span in arrived])[:-1])
     pairs = zip(arrived, masks, strict=True)
     return [replace(span, chosen=mask) for span, mask in pairs if mask.any()]
+
+
+def _looked_up(run: StoredRun) -> set[str]:
+    """Return the columns of lookups, and their date parts. They may change in a row that stays."""
+    lookups, columns = run.manifest["detected"].get("lookups", {}).values(), run.table.columns
+    joined = {run.settings.renamed(name, columns) for names in lookups for name in names.values()}
+    return {name for name in columns if joined & {name, name.rpartition(".")[0]}}
 
 
 def unmatched_files(parts: list[InputRecord], others: list[InputRecord]) -> set[int]:

@@ -11,6 +11,7 @@ from fuzzyrules.schemas.manifest import (
     InputRecord,
     LabellingRecord,
     NotableChange,
+    all_inputs,
     content_of,
 )
 from fuzzyrules.schemas.settings import key_of, names_in
@@ -94,7 +95,7 @@ def compare(changes: RuleChanges, most: int | None = None) -> Difference:
         old_rows=before["rows"],
         new_rows=now["rows"],
         settings=changed_settings(old, new),
-        inputs=list(_input_changes(before["inputs"], now["inputs"])),
+        inputs=list(_input_changes(all_inputs(before), all_inputs(now))),
         dimensions=list(_dimension_changes(before["dimensions"], now["dimensions"], weighted)),
         labels=list(_label_changes(before["labels"], now["labels"])),
         gained=gained,
@@ -117,7 +118,7 @@ def changed_settings(old: StoredRun, new: StoredRun) -> list[SettingChange]:
 def _input_changes(old: list[InputRecord], new: list[InputRecord]) -> Iterator[InputChange]:
     unmatched, names = {part["name"]: part for part in old}, {part["name"] for part in new}
     vanished = {content_of(part): part["name"] for part in old if part["name"] not in names}
-    for part in new:
+    for part in {part["name"]: part for part in new}.values():  # two lookups may share a file
         if before := unmatched.pop(part["name"], None):
             if content_of(before) != content_of(part):
                 yield _input_change("changed", part["name"], before, part)

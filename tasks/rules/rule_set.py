@@ -3,7 +3,7 @@
 An itemset is a row of rising item numbers, padded with NO_ITEM.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,6 +31,8 @@ class RuleSet:
     """Columns of rules.parquet. Chosen rules also have `rule`, their row there, counted from 1."""
     items: pl.DataFrame
     """The items, sorted by dimension and value. An item's number is its position."""
+    lookup_files: Callable[[], dict[str, bytes]] = dict
+    """Gives the stored rows of the run's lookups, which new rows are joined to."""
 
     @staticmethod
     def of_sides(manifest: Manifest, rules: pl.DataFrame) -> "RuleSet":

@@ -128,3 +128,32 @@ def test_the_checks_pass_a_usual_night_and_hold_one_whose_lookup_is_cut_short(sh
     shop.stock(products(40)[35:])
     with pytest.raises(fuzzyrules.HeldError, match="'price' is no longer mined"):
         fuzzyrules.mine(shop.source, **settings)
+
+
+@slow
+def test_apply_needs_neither_a_store_nor_its_old_place(shop, tmp_path):
+    expected = fuzzyrules.apply(
+        joined(lines(9), products()), fuzzyrules.mine(shop.joined, **SETTINGS)
+    )
+    shop.lookups["products"]["source"] = products()
+    storeless = fuzzyrules.mine(shop.source, **shop.settings | {"store": None})
+    fuzzyrules.mine(shop.source, **shop.settings)
+    shutil.rmtree(shop.folder)
+    assert_frame_equal(fuzzyrules.apply(lines(9), storeless), expected)
+    moved = shop.store.rename(tmp_path / "moved")
+    assert_frame_equal(fuzzyrules.apply(lines(9), store=moved), expected)
+
+
+@slow
+def test_a_changed_lookup_shows_in_a_diff_and_makes_no_old_row_new(shop, tmp_path):
+    settings, source = shop.settings | {"out": tmp_path / "out"}, tmp_path / "growing.csv"
+    shop.days[0].write_csv(source)
+    first = fuzzyrules.mine(source, **settings)
+    pl.concat(shop.days).write_csv(source)
+    shop.stock(products().with_columns(pl.col("price") + 1))
+    second = fuzzyrules.mine(source, **settings)
+    assert second.manifest["recent_new_rows"] == [len(shop.days[1])]
+    changed = [change["name"] for change in fuzzyrules.diff(first, second).inputs]
+    assert changed == [str(source), str(shop.folder / "products.parquet")]
+    with pytest.raises(fuzzyrules.SettingsError, match="holds the rows themselves"):
+        fuzzyrules.export(shop.folder / "shelves.csv", second)
