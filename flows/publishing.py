@@ -9,7 +9,7 @@ from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.store import layout, runs
 from fuzzyrules.tasks.publish.destination import destination
-from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.stored import StoredRun, output_named, output_of
 
 
 def publish(
@@ -37,7 +37,8 @@ def publish(
     try:
         with runs.running(root, runs.new_run_id()) as writable, layout.locked(root):
             stored = complete_run(store, run)  # only now is it safe from gc
-            place = destination(out or _out_of(stored))
+            named = None if out or isinstance(run, Result) else output_named(run)
+            place = named or destination(out or _out_of(stored))
             stored.manifest |= {"status": runs.COMPLETE, "accepted": runs.now()}
             result = Result(stored)
             deliver(writable, stored, place)
@@ -49,7 +50,7 @@ def publish(
 def _out_of(run: StoredRun) -> str:
     last = runs.baseline(runs.history(run.root), run.manifest["configuration"], None)
     for manifest in filter(None, (run.manifest, last)):
-        folder = manifest["published_to"] or manifest.get("held_from")
+        folder = output_of(run.root, manifest) or manifest.get("held_from")
         folder = folder or manifest["settings"]["out"]
         if folder and (is_object_url(folder) or Path(folder).expanduser().is_absolute()):
             return folder

@@ -210,6 +210,7 @@ class Record:
             manifest["rules"], manifest["highlights"] = facts["rules"], facts["highlights"]
             manifest["dropped"] = facts["dropped"]
             manifest["dependencies"] = facts.get("dependencies", [])
+            manifest["twins"] = facts.get("twins", [])
             if "rules_tested" in facts:
                 manifest["rules_tested"] = facts["rules_tested"]
         elif PUBLISH.holds(output):

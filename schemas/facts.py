@@ -239,8 +239,10 @@ class RulesFacts(TypedDict):
     rules_tested: NotRequired[int]
     dependencies: NotRequired[list[list[str]]]
     """Pairs of columns in which the second follows from the first."""
+    twins: NotRequired[list[list[str]]]
+    """Pairs of items of other columns that hold in just the same rows."""
     implied: NotRequired[list[list[str]]]
-    """With `drop_trivial`, the same for the frequent pairs of items."""
+    """With `drop_trivial`, each frequent pair of items of which the second follows."""
     joint_counts: NotRequired[list[str]]
     """The keys of the entries that those were found from."""
 

@@ -213,6 +213,8 @@ class Manifest(TypedDict):
     """There if `exclude` names items."""
     dependencies: NotRequired[list[list[str]]]
     """Pairs of mined columns in which the second follows from the first."""
+    twins: NotRequired[list[list[str]]]
+    """Pairs of items of other columns that hold in just the same rows."""
     rules_tested: NotRequired[int]
     """Only with `significance`, `productive` or `distinct`."""
     chosen: NotRequired[list[str]]

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import logging
+import os
 import re
 import secrets
 import shutil
@@ -230,11 +231,17 @@ def latest(root: Path) -> Manifest | None:
 def last_published(root: Path) -> Manifest:
     """Return the run that was published last, unless several jobs publish from the store."""
     delivered = (run for run in complete(history(root, brief=True)) if run["published"])
-    jobs = {run["configuration"]: run for run in delivered}
+    by_name = {run["configuration"]: run for run in delivered}
+    # A job that has moved together with its store is still the same job.
+    jobs = {
+        os.path.relpath(run["configuration"], run.get("published_from") or root): run
+        for run in complete(by_name.values())
+    }
     if len(jobs) > 1:
         choices = (
-            f"{run['published_to'] or run['run_id']} ({Path(job).name}, run {run['run_id']})"
-            for job, run in jobs.items()
+            f"{run['published_to'] or run['run_id']} "
+            f"({Path(run['configuration']).name}, run {run['run_id']})"
+            for run in jobs.values()
         )
         raise SettingsError(
             f"The store {root} serves {len(jobs)} jobs. Which is meant? In place of `published`, "

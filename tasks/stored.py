@@ -10,10 +10,10 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
-from fuzzyrules.schemas.locations import local_path
+from fuzzyrules.schemas.locations import is_object_url, local_path
 from fuzzyrules.schemas.manifest import Manifest, mined_columns
 from fuzzyrules.schemas.parsing import near
-from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings
 from fuzzyrules.store import layout, runs
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Facts, Stage
@@ -61,10 +61,11 @@ def find_run(store: str | Path, run: str | Path) -> tuple[str | Path, str]:
             "that `fuzzyrules runs` lists."
         )
     run_id = manifest["run_id"]
-    for candidate in (store, *_likely_stores(manifest, output)):
+    given = [store] if Path(store) != Path(DEFAULT_STORE) else []
+    for candidate in (*given, *_likely_stores(manifest, output), store):
         path = runs.manifest_path(Path(candidate).expanduser(), run_id)
         if os.path.exists(path):
-            return candidate, run_id
+            return store if Path(candidate) == Path(store).resolve() else candidate, run_id
     raise SettingsError(
         f"{output} holds run {run_id}, which is in no store that can be found; give --store if "
         "its store has moved. A run that had no lasting store, or that gc has removed, must be "
@@ -73,14 +74,25 @@ def find_run(store: str | Path, run: str | Path) -> tuple[str | Path, str]:
 
 
 def _likely_stores(manifest: Manifest, output: Destination) -> Iterator[Path]:
-    """Yield the store's recorded path, and its places if it has moved along with the output."""
+    """Yield the store's place beside the output, as a project may be a copy, and then its path."""
     recorded = manifest.get("published_from")
-    yield from [Path(recorded)] if recorded else ()
     if isinstance(output, Folder):
         here = output.path.resolve()
         if recorded and manifest["published_to"]:
             yield (here / os.path.relpath(recorded, manifest["published_to"])).resolve()
-        yield from (parent / manifest["settings"]["store"] for parent in here.parents)
+        else:
+            yield from (parent / manifest["settings"]["store"] for parent in here.parents)
+    yield from [Path(recorded)] if recorded else ()
+
+
+def output_of(root: Path, manifest: Manifest) -> str | None:
+    """Return where a run was published, or where that is now if it has moved with the store."""
+    place, recorded = manifest["published_to"], manifest.get("published_from")
+    if place and recorded and Path(recorded) != root and not is_object_url(place):
+        moved = Folder((root / os.path.relpath(place, recorded)).resolve())
+        if (held := moved.current()) and held["run_id"] in runs.run_ids(root):
+            return moved.location
+    return place
 
 
 class StoredRun:

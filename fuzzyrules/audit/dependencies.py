@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from fuzzyrules.audit.rows import MinedRows
+from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
 from fuzzyrules.tasks.rules.stage import RULES
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.structure import LEAST_EXPLAINED, LEAST_EXPLAINED_IN_LINES
@@ -17,8 +18,11 @@ def wrong_dependencies(run: StoredRun) -> Iterator[str]:
     entry = run.entry(RULES)
     stated = entry.facts.get("dependencies", [])
     dimension_of = dict(run.search.all_items.frame["item", "dimension"].rows())
-    for given, then in entry.facts.get("implied", []):
-        if [dimension_of.get(given), dimension_of.get(then)] not in stated:
+    implied = entry.facts.get("implied", [])
+    twins = _twins(run) if implied else set()
+    for given, then in implied:
+        is_stated = [dimension_of.get(given), dimension_of.get(then)] in stated
+        if not is_stated and frozenset([given, then]) not in twins:
             yield f"{entry.address}: no dependency makes {then} follow from {given}"
     for determinant, dependent in stated:
         counts = _joint_counts(run, determinant, dependent)
@@ -31,6 +35,17 @@ def wrong_dependencies(run: StoredRun) -> Iterator[str]:
             )
         if not holds:
             yield f"{entry.address}: in the rows, {dependent} does not follow from {determinant}"
+
+
+def _twins(run: StoredRun) -> set[frozenset[str]]:
+    """Return the frequent pairs whose count is that of both their items."""
+    singles, pairs = (run.entry(level_stage(k)).read(CANDIDATES).filter("frequent") for k in (1, 2))
+    counts = dict(singles["item_1", "count"].rows())
+    return {
+        frozenset([first, second])
+        for first, second, count in pairs["item_1", "item_2", "count"].iter_rows()
+        if counts[first] == counts[second] == count
+    }
 
 
 def _joint_counts(run: StoredRun, determinant: str, dependent: str) -> pl.DataFrame:

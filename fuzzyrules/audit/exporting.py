@@ -21,7 +21,7 @@ from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.names import item_name
 from fuzzyrules.store import atomic, fingerprints
 from fuzzyrules.tasks.apriori.files import CANDIDATES
-from fuzzyrules.tasks.publish.folder import MANIFEST
+from fuzzyrules.tasks.publish.folder import MANIFEST, Folder
 from fuzzyrules.tasks.stored import StoredRun
 
 README, ROWS = "README.md", "rows"
@@ -47,6 +47,11 @@ def export_stages(run: StoredRun, folder: str | Path) -> Path:
 
 
 def _check_place(folder: Path, run: StoredRun) -> None:
+    if Folder(folder).current() and not (folder / WRITTEN).exists():
+        raise SettingsError(
+            f"{folder} is an output folder; give another to write to, as in "
+            f"`export {folder} stages --stages`."
+        )
     places = {"the store": run.root, "the source": run.manifest["source"]}
     for what, place in places.items():
         if place and folder.resolve().is_relative_to(Path(place).resolve()):

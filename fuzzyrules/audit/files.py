@@ -17,7 +17,7 @@ from fuzzyrules.store.parquet import GROUP_ROWS
 from fuzzyrules.tasks.publish.destination import Destination, destination
 from fuzzyrules.tasks.publish.folder import MANIFEST, Folder
 from fuzzyrules.tasks.session import log
-from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.stored import StoredRun, output_of
 from fuzzyrules.tasks.table.reader import is_foreign
 from fuzzyrules.tasks.table.shard import FAILURES
 
@@ -132,7 +132,7 @@ def place_to_check(run: StoredRun) -> Destination | str:
     manifest = run.manifest
     if not manifest["published"] or manifest["status"] != runs.COMPLETE:
         return "the run published nothing"
-    out = destination(manifest.get("published_to") or manifest["settings"]["out"])
+    out = destination(output_of(run.root, manifest) or manifest["settings"]["out"])
     current = out.current()
     if current and (other := current["run_id"]) != run.run_id:
         # Runs that overlap may publish in any order, and gc may have forgotten the other one.

@@ -11,7 +11,7 @@ from fuzzyrules.audit.rows import MinedRows, degrees, mined_rows
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.result import Result, complete_run
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.names import require_column
+from fuzzyrules.schemas.names import listing, require_column
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.tasks.compare.days import oldest_first
@@ -50,7 +50,8 @@ def trend(
     if not isinstance(rule, str):
         raise SettingsError('The rule must be text, and first, as in trend("A=a => B=b", run).')
     stored = complete_run(store, run)
-    known = Items(stored).all
+    excluded = stored.manifest.get("excluded_items", [])
+    known = [*Items(stored).all, *(Item(**item) for item in excluded)]
     asked = read_question(rule, stored, known)
     if not asked.consequent:
         raise SettingsError(f"{rule!r} has no arrow; {_HOW}.")
@@ -79,7 +80,7 @@ def _refuse_unknown(asked: Question, known: list[Item], mined: list[str]) -> Non
         if name in mined and value not in values:
             raise SettingsError(
                 f"No row has the value {value!r} in {name!r}{near(value, values)}; "
-                "`fuzzyrules show --stage encode` lists the items."
+                f"use one of {listing(values)}."
             )
 
 

@@ -151,16 +151,18 @@ def _check_significance(trace: Trace, fate: Fate) -> None:
 
 def _check_trivial(trace: Trace, rule: Question, fate: Fate) -> None:
     if fate.dropped_by != "drop_trivial":
-        trace.passed(
-            "drop_trivial", "it does not just restate that one column follows from another"
-        )
+        trace.passed("drop_trivial", "none of its items follows from another")
         return
     implied = trace.run.entry(RULES).facts["implied"]
     pairs = [*permutations(rule.antecedent, 2), *permutations(rule.consequent, 2)]
     pairs += product(rule.antecedent, rule.consequent)
     given, then = next(pair for pair in pairs if [item_name(*item) for item in pair] in implied)
+    first, second = trace.in_words([given]), trace.in_words([then])
     because = f"it only restates that {then.dimension} follows from {given.dimension}"
-    detail = f"{trace.in_words([then])} comes with {trace.in_words([given])}, as the table is built"
+    detail = f"{second} comes with {first}, as the table is built"
+    if [given.dimension, then.dimension] not in trace.run.manifest["dependencies"]:
+        detail = f"{first} and {second} hold in just the same rows"
+        because = f"it only restates that {detail}"
     trace.failed("drop_trivial", because, {"drop_trivial": False}, detail)
 
 

@@ -10,7 +10,7 @@ import fuzzyrules
 from fuzzyrules.audit.difference import difference_of, runs_to_compare
 from fuzzyrules.cli.arguments import given_limit
 from fuzzyrules.cli.run_names import located, run_and_question, tell_of_experiment
-from fuzzyrules.cli.terminal import answer, table, wrapped
+from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.cli.values import cell, left_out, moment
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import MISSING_VALUE
@@ -30,6 +30,8 @@ def diff(parsed: Namespace) -> None:
     difference = difference_of(old, new, parsed.out, limit)
     if len(names) < 2 or names[1] == LATEST:
         tell_of_experiment(new.root)
+    if old.run_id == new.run_id:
+        tell_notes(["Both are the same run. With no run named, diff takes the one before it."])
     screen = _changes(difference, old.manifest, new.manifest, limit, parsed.out)
     answer(parsed, {**difference.to_json(), "rules": difference.rules}, screen)
 

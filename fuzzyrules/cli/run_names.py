@@ -10,7 +10,7 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.publish.folder import MANIFEST
-from fuzzyrules.tasks.stored import find_run, open_store
+from fuzzyrules.tasks.stored import find_run, open_store, output_of
 
 _RUN = re.compile(r"latest|published|[0-9a-f]{1,12}")
 
@@ -19,6 +19,8 @@ def located(store: str, run: str) -> tuple[str, str]:
     """Return the run's store, as further commands must name it, and the run's name there."""
     if run == runs.LATEST:
         tell_of_experiment(open_store(store))
+    if run == runs.PUBLISHED:
+        _tell_of_published_rerun(open_store(store))
     holder, name = find_run(store, run)
     return store if holder == store else short_path(holder), name
 
@@ -34,6 +36,16 @@ def tell_of_experiment(root: Path) -> None:
         advice = " For the published result, give `published` or the output folder as the run."
         warning = f"The latest run, {latest['run_id']}, {what} not published."
         tell_notes([warning + advice * has_published])
+
+
+def _tell_of_published_rerun(root: Path) -> None:
+    """Say so if the run that was published last is a rerun, and its job has another output too."""
+    last = runs.last_published(root)
+    delivered = runs.published(runs.history(root, brief=True), last["configuration"])
+    elsewhere = [run for run in delivered if run["published_to"] != last["published_to"]]
+    if last["base_run"] and elsewhere:
+        here, other = (short_path(output_of(root, run) or "") for run in (last, elsewhere[-1]))
+        tell_notes([f"`published` is a rerun that went to {here}. Name {other} for the run there."])
 
 
 def run_and_question(parsed: Namespace) -> tuple[str, str]:

@@ -12,6 +12,7 @@ from fuzzyrules.cli.run_names import located
 from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.result import complete_run, open_rules
+from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.words import figure, plural, rule_in_words
@@ -169,6 +170,8 @@ def export(parsed: Namespace) -> None:
 
 
 def _export_stages(parsed: Namespace) -> None:
+    if parsed.words in (["latest"], ["published"]):
+        raise SettingsError(f"DIR is required, as in `export {parsed.words[0]} stages --stages`.")
     store, name, folder = _run_and_file(parsed)
     run = StoredRun.open(store, name)
     path = fuzzyrules.export(

@@ -9,7 +9,7 @@ from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape.naming import exclusions
-from fuzzyrules.tasks.text.phrases import Phrases, items_matching
+from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching
 
 
 def excluded_items(
@@ -26,7 +26,12 @@ def excluded_items(
         if not phrases.may_name_items(typed):
             require_column(typed.partition("=")[0].strip(), columns, "--exclude")
         for term in (term for side in phrases.read(typed, "--exclude") for term in side):
-            excluded |= (is_named := items_matching(term, items))
+            is_named = items_matching(term, items)
+            if not is_named.any() and term.value:  # it may be a list, as in Class=1st,2nd
+                parts = (Term(term.dimension, part.strip()) for part in term.value.split(","))
+                listed = np.array([items_matching(part, items) for part in parts])
+                is_named = np.asarray(listed.any(axis=0) & listed.any(axis=1).all())
+            excluded |= is_named
             values = items.filter(dimension=pl.lit(term.dimension))["value"].to_list()
             if is_named.any() or term.value is None:
                 continue

@@ -53,7 +53,7 @@ def choose(
     structure: Structure | None = None,
 ) -> Chosen:
     """Return the rules to publish. `tested` has the tests to correct for, from level 2 on."""
-    structure = structure or Structure(mined, [])
+    structure = structure or Structure(mined)
     passed = _nontrivial(
         _significant(_made(mined, settings, tested), settings), settings, structure
     )
@@ -164,7 +164,7 @@ def fate_of(
     rule, passed = row(made, index), _significant(made, settings)
     if position(passed, wanted) is None:
         return Fate(rule, "significance")
-    passed = _nontrivial(passed, settings, structure or Structure(mined, []))
+    passed = _nontrivial(passed, settings, structure or Structure(mined))
     if (index := position(passed, wanted)) is None:
         return Fate(rule, "drop_trivial")
     irredundant = _with_p_productive(mined, _irredundant(mined, passed, settings), settings, tested)

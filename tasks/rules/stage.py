@@ -69,9 +69,9 @@ def make_rules(
         sides = sides_of(settings, mined.columns, mined.vocabulary)
         count_within_limit(mined.lattice, mined.divisors, sides, settings)
     session.note(*(note_of(n) if isinstance(n, str) else n for n in facts["side_notes"]))
-    if settings.drop_trivial and facts.get("dependencies"):
+    if settings.drop_trivial and (pairs := facts.get("dependencies", []) + facts.get("twins", [])):
         dropped = facts["dropped"].get("drop_trivial", 0)
-        session.note(note("dependencies", pairs=facts["dependencies"], dropped=dropped))
+        session.note(note("dependencies", pairs=pairs, dropped=dropped))
     counts = (session.store.find(JOINT, key) for key in facts.get("joint_counts", ()))
     return replace(result, entries=[*filter(None, counts), result.output])
 
@@ -122,10 +122,8 @@ def _table(
         facts["rules_tested"] = sum(tested)
     if len(mined.frequent) < 2:
         return empty_table(settings)
-    structure, dependencies = find_structure(
-        mined, table_facts, search.qualified.facts["labellings"]
-    )
-    facts["dependencies"] = [[each.determinant, each.dependent] for each in dependencies]
+    structure = find_structure(mined, table_facts, search.qualified.facts["labellings"])
+    facts["dependencies"], facts["twins"] = structure.dependencies, structure.twins
     facts["implied"] = structure.implied if settings.drop_trivial else []
     facts["joint_counts"] = [entry.key for entry in table_facts.entries]
     chosen = choose(mined, settings, tested, overlaps, structure)

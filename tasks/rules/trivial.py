@@ -1,7 +1,8 @@
 """The rules that only restate the table's structure, such as a product and its own category."""
 
+import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.rules.table import Mined
 from fuzzyrules.tasks.table.facts import TableFacts
-from fuzzyrules.tasks.table.structure import LEAST_EXPLAINED, Dependency, dependencies
+from fuzzyrules.tasks.table.structure import CHANCE, LEAST_EXPLAINED, Dependency, dependencies
 
 LEAST_CERTAINTY, LEAST_CERTAINTY_IN_LINES = 0.95, 0.7
 """Two columns are examined if some item of one has this certainty factor for one of the other."""
@@ -32,8 +33,12 @@ class Structure:
     """What a table's dependencies say about its frequent items."""
 
     mined: Mined
-    implied: list[list[str]]
+    implied: list[list[str]] = field(default_factory=list)
     """Each frequent pair of items in which the second follows from the first."""
+    dependencies: list[list[str]] = field(default_factory=list)
+    """The same for columns."""
+    twins: list[list[str]] = field(default_factory=list)
+    """The pairs of items that hold in the same rows, though their columns do not depend."""
     products: Collection[str] = ()
     """The columns whose items are preferred to their twins."""
 
@@ -98,26 +103,39 @@ def _keys(first: Items, second: Items) -> Integers:
 
 def find_structure(
     mined: Mined, facts: TableFacts, labellings: dict[str, LabellingRecord]
-) -> tuple[Structure, list[Dependency]]:
+) -> Structure:
     table = facts.table
     skipped = {*table.cleaning.one_hot, *table.multi_valued} - set(table.gathered)
     if len(set(mined.vocabulary.frame["dimension"].unique()) - skipped) < 2:
-        return Structure(mined, []), []
+        return Structure(mined)
     pairs = _frequent_pairs(mined).filter(
         pl.col("determinant") != pl.col("dependent"),
         ~pl.any_horizontal(pl.col("determinant", "dependent").is_in(list(skipped))),
     )
     marks = {name: labelling["decimal"] for name, labelling in labellings.items()}
     suspects = _suspects(pairs, facts, list(labellings))
-    holding = list(dependencies(facts, suspects, marks, pairs["determinant"].n_unique()))
-    implied: list[list[str]] = []
-    for dependency in holding:
-        names = dependency.determinant, dependency.dependent
+    columns, implied = list[list[str]](), set[tuple[str, str]]()
+    for dependency in dependencies(facts, suspects, marks, pairs["determinant"].n_unique()):
+        columns.append(names := [dependency.determinant, dependency.dependent])
         items = pairs.filter(determinant=pl.lit(names[0]), dependent=pl.lit(names[1]))
         if set(names) & set(table.gathered):
             items = items.join(_on_one_line(dependency, labellings), ["given", "then"], "semi")
-        implied += map(list, items.select("given", "then").rows())
-    return Structure(mined, sorted(implied), table.unlimited), holding
+        implied.update(items.select("given", "then").rows())
+    twins = _twin_items(pairs, mined.rows, [*labellings, *table.gathered])
+    news = [list(pair) for pair in twins if not {pair, pair[::-1]} & implied]
+    return Structure(mined, sorted(map(list, {*implied, *twins})), columns, news, table.unlimited)
+
+
+def _twin_items(pairs: pl.DataFrame, rows: int, skipped: list[str]) -> list[tuple[str, str]]:
+    """Return the values of two columns that hold in just the same rows, beyond chance."""
+    is_plain = ~pl.any_horizontal(pl.col("determinant", "dependent").is_in(skipped))
+    alike = pairs.filter(is_plain, given_count=pl.col("count"), then_count=pl.col("count"))
+    least = math.log(max(1, pairs["given"].n_unique()) ** 2 / CHANCE)
+    return sorted(
+        (given, then)
+        for given, then, count in alike.select("given", "then", "count").rows()
+        if math.lgamma(rows + 1) - math.lgamma(count + 1) - math.lgamma(rows - count + 1) > least
+    )
 
 
 def _frequent_pairs(mined: Mined) -> pl.DataFrame:

@@ -20,7 +20,7 @@ def _unknown_side_value(
 
 def _dependencies(pairs: list[list[str]], dropped: int, **_: object) -> str:
     return (
-        f"Some columns follow from others: {dependencies_in_words(pairs)}. "
+        f"Some columns or values follow from others: {dependencies_in_words(pairs)}. "
         f"drop_trivial left out {plural(dropped, 'rule')} that would only restate this."
     )
 

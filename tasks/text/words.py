@@ -109,10 +109,13 @@ def highlights_table(run: Manifest) -> tuple[list[str], list[list[str]]]:
 
 def unshown_rules(run: Manifest) -> list[str]:
     """Say which published rules a summary passes over, as they restate the table's structure."""
-    if not run.get("dependencies") or run["settings"]["drop_trivial"]:
+    if (
+        not (pairs := run.get("dependencies", []) + run.get("twins", []))
+        or run["settings"]["drop_trivial"]
+    ):
         return []
     return [
-        f"Some columns follow from others: {dependencies_in_words(run['dependencies'])}. "
+        f"Some columns or values follow from others: {dependencies_in_words(pairs)}. "
         "The rules that restate this are not shown here; --drop-trivial leaves them out."
     ]
 

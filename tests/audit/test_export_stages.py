@@ -92,7 +92,7 @@ def test_places_and_flags_that_are_refused(store, tmp_path):
     for folder, cause in [
         (store / "x", "part of the store"),
         (days / "x", "part of the source"),
-        (tmp_path / "out", "was not written by"),
+        (tmp_path / "out", "is an output folder"),
     ]:
         with pytest.raises(SettingsError, match=cause):
             fuzzyrules.export(folder, run, stages=True)

@@ -109,3 +109,36 @@ def test_a_rerun_says_when_a_beta_lifts_the_first_look(command):
     for kept in (["--beta-at", "2=2%"], ["--beta", "1%", "--max-level", "3"]):
         assert "lifts" not in command("rerun", first, "--direct", *kept)[1]
         assert len(fuzzyrules.show()["levels"]) == 3
+
+
+@pytest.fixture
+def project(command):
+    """A job in the folder `first`, with its own store and output. Gives its run's id."""
+    Path("first").mkdir()
+    shutil.copy(PAPER, "first")
+    Path("first/job.toml").write_text('source = "paper.csv"\nstore = "store"\nout = "out"\n')
+    return fuzzyrules.mine("first/job.toml").run_id
+
+
+def test_a_copy_of_a_project_leaves_the_original_alone(project):
+    shutil.copytree("first", "copy")
+    later = fuzzyrules.mine("first/job.toml", min_confidence=0.9).run_id
+    fuzzyrules.rerun("copy/out", min_confidence=0.8)
+    fuzzyrules.publish("copy/out")
+    fuzzyrules.publish(project, store="copy/store")
+    assert fuzzyrules.runs(store="first/store")["run_id"].to_list() == [project, later]
+    assert fuzzyrules.open_run("first/out").run_id == later
+
+
+def test_a_moved_project_is_still_one_job(project):
+    shutil.move("first", "moved")
+    assert fuzzyrules.verify("published", store="moved/store").checks["published"]
+    later = fuzzyrules.mine("moved/job.toml").run_id
+    assert fuzzyrules.open_run("published", store="moved/store").run_id == later
+    assert not Path("first").exists()
+
+
+def test_a_screen_says_when_published_is_a_rerun_in_another_folder(night, command):
+    fuzzyrules.rerun("out", min_confidence=0.9, out="try")
+    assert "a rerun that went to try. Name out" in command("show", "published")[1]
+    assert "DIR is required" in command("export", "published", "--stages")[1]

@@ -43,7 +43,8 @@ OF_THE_SHOP = {("product", "kind"), ("code", "kind"), ("product", "code"), ("cod
 def test_just_the_rules_of_the_definition_go(store):
     def is_trivial(given, then):
         pairs = [*permutations(given, 2), *permutations(then, 2), *product(given, then)]
-        return any((first[0], second[0]) in OF_THE_SHOP for first, second in pairs)
+        eggs = {("kind", "fresh"), ("product", "egg"), ("code", "EGG")}  # all in the same rows
+        return any((one[0], other[0]) in OF_THE_SHOP or {one, other} < eggs for one, other in pairs)
 
     every = fuzzyrules.mine(shop(), store=store, shard_rows=70, **LOOSE)
     kept = fuzzyrules.rerun(every, drop_trivial=True)
@@ -189,3 +190,16 @@ def test_discover_tells_a_pair_of_products_once_and_prefers_common_ones():
         for given, then in rules["antecedent", "consequent"].rows()
     ]
     assert sorted(map(sorted, told)) == [[f"base {kind}", f"side {kind}"] for kind in range(10)]
+
+
+def test_two_values_in_the_same_rows_are_twins(store):
+    draw = random.Random(4)
+    lines = draw.choices(["none", "dsl", "fibre"], k=300)
+    backups = ["no line" if line == "none" else draw.choice(["yes", "no"]) for line in lines]
+    speeds = ["slow" if line == "dsl" else draw.choice(["slow", "fast"]) for line in lines]
+    table = pl.DataFrame({"line": lines, "backup": backups, "speed": speeds})
+    result = fuzzyrules.mine(table, store=store, drop_trivial=True, **LOOSE)
+    assert "backup=no line ↔ line=none" in result.manifest["notes"][-1]
+    assert "in just the same rows" in fuzzyrules.why("line=none => backup=no line", result).answer
+    assert fuzzyrules.why("line=dsl => speed=slow", result).in_result
+    assert fuzzyrules.verify(result, all=True)
