@@ -20,12 +20,14 @@ def choose_shape(proposal: Proposal, table: Preview, target: str | None) -> Prev
         hint := shape_hint(table.facts, settings, lines_above(table.validated.alignment.parts))
     ):
         return table
+    if next(iter(hint["fix"])) in proposal.given:  # the user has turned this shape off
+        return table
     if hint["fields"]["in_doubt"]:
         proposal.warn(f"Kept the table as it is. {sentence(hint)}")
         return table
     fix, before = hint["fix"], (dict(proposal.chosen), list(proposal.told))
     if "exclude" in fix.keys() & proposal.given:  # which would override the fix's longer list
-        proposal.given["exclude"] = fix["exclude"]
+        proposal.given["exclude"] = fix.pop("exclude")
     shaped = proposal.attempt(table, fix, EVIDENCE[hint["code"]].format(**hint["fields"]))
     column = target and target_column(shaped, target)
     if not (target and column) or shaped is table:

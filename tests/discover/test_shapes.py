@@ -29,17 +29,17 @@ HEADERS = {
     "error-cell.csv": ("Gebühr,Weg", "Biaya,Keluar"),
 }  # fmt: skip
 HEADLESS = ("padded-baskets.csv", "padded-numbered.csv", "baskets-of-words.txt")
-OTHER_NAMES = [pytest.param(name, marks=pytest.mark.slow) for name in ("de", "id", "meaningless")]
+NAMES = [pytest.param(name, marks=pytest.mark.slow) for name in ("en", "de", "id", "meaningless")]
 
 
-@pytest.fixture(params=["as saved", *OTHER_NAMES])
+@pytest.fixture(params=NAMES)
 def case(request, tmp_path):
     """Give a case's file and its columns' names: as it is, or shuffled under other names."""
 
     def case(name):
         lines = (CASES / name).read_text().splitlines()
         names = [] if name in HEADLESS else lines.pop(0).split(",")
-        if request.param != "as saved":
+        if request.param != "en":
             np.random.default_rng(len(request.param) + ord(request.param[0])).shuffle(lines)
             german, indonesian = (header.split(",") for header in HEADERS.get(name, ("", "")))
             meaningless = [f"q{letter}" for letter in "zyxwv"[: len(german)]]
@@ -49,6 +49,20 @@ def case(request, tmp_path):
         return tmp_path / name, names
 
     return case
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("shop-export.csv", "--group-by Name --items 'Lineitem name' mines"),
+        ("padded-numbered.csv", "--baskets --basket-id reads"),
+        ("item-slots.csv", "--baskets --skip-rows 1 reads"),
+        ("baskets-of-words.txt", "--baskets --separator space reads"),
+        ("one-hot-with-id.csv", "--one-hot --exclude Trans. mines"),
+    ],
+)
+def test_a_run_notes_the_shape(name, flags):
+    assert flags in " ".join(fuzzyrules.inspect(CASES / name).notes)
 
 
 def first_rule(result):
@@ -120,6 +134,7 @@ def test_a_target_is_explained_by_the_rows_that_have_it(
         ("error-cell.csv", "fee", ["#DIV/0!"]),
     ],
 )
+@pytest.mark.slow
 def test_init_names_stray_cells_and_labels_their_column(tmp_path, caplog, name, column, strays):
     with caplog.at_level(logging.WARNING):
         file = fuzzyrules.init(CASES / name, tmp_path / "job.toml")
@@ -140,39 +155,54 @@ def test_a_common_word_among_numbers_is_a_value_but_an_error_cell_never_is():
     ("name", "spelling"),
     [("FL_NUM", "{}"), ("Flugnummer", "{}"), ("nomor_penerbangan", "{}"), ("flight_id", "{}.0")],
 )
+@pytest.mark.slow
 def test_a_code_is_not_cut(tmp_path, name, spelling):
     flights = pl.read_csv(CASES / "flight-numbers.csv")
     flights.select(pl.format(spelling, "FL_NUM").alias(name), "late").write_csv(tmp_path / "t.csv")
     assert mined(fuzzyrules.discover(tmp_path / "t.csv", target="late=y")) == {"late"}
 
 
+@pytest.mark.slow
 def test_serial_numbers_with_a_point_are_not_cut_but_a_count_named_num_is(tmp_path):
     table = pl.DataFrame({"x": np.arange(1000.0, 1200), "years_num": np.arange(200) // 10})
     table.with_columns(late=pl.col("x") >= 1100).write_csv(tmp_path / "t.csv")
     assert mined(fuzzyrules.discover(tmp_path / "t.csv", target="late")) == {"years_num", "late"}
 
 
+@pytest.mark.slow
 def test_a_quantity_named_count_does_not_make_order_lines_a_table_of_counts():
     lines = pl.read_csv(CASES / "code-name-category.csv", columns=[0, 1])
     lines = lines.with_columns(count=1 + (pl.int_range(pl.len()) % 5 == 0))
     assert fuzzyrules.discover(lines).manifest["rows"] == 45
 
 
+@pytest.mark.slow
 def test_a_target_that_follows_from_the_product_stands_for_the_products():
     lines = pl.read_csv(CASES / "code-name-category.csv")
     result = fuzzyrules.discover(lines, target="category=food")
     assert (result.manifest["rows"], mined(result)) == (45, {"category"})
 
 
+@pytest.mark.slow
 def test_a_product_as_target_is_explained_by_its_order_and_not_by_its_own_price():
     lines = pl.read_csv(CASES / "line-quantities.csv").with_columns(till=pl.col("order_id") % 2)
     assert mined(fuzzyrules.discover(lines, target="tea")) == {"product", "till"}
     assert mined(fuzzyrules.discover(lines, include="till")) == {"product", "till"}
 
 
+@pytest.mark.slow
 def test_a_target_keeps_the_absences_of_common_items_and_a_quantity_that_it_compares():
     for name, target in ("one-hot-common.csv", "tea=0"), ("pivot-quantities.csv", "tea>2"):
         assert not fuzzyrules.discover(CASES / name, target=target).manifest["settings"]["one_hot"]
+
+
+@pytest.mark.slow
+def test_given_settings_turn_a_shape_off_or_go_with_it():
+    result = fuzzyrules.discover(CASES / "line-quantities.csv", group_by="")
+    assert (result.manifest["rows"], result.manifest["settings"]["items"]) == (99, None)
+    result = fuzzyrules.discover(CASES / "one-hot-with-id.csv", exclude="bun")
+    assert mined(result) == {"tea", "jam", "egg"}
+    assert "Took --one-hot" in repr(result)
 
 
 def lookalikes():
@@ -228,6 +258,7 @@ def test_an_ordinary_table_is_not_reshaped(tmp_path, kind):
     ("kind", "rows"),
     [("irregular days", 300), ("matches", 99), ("dummies", 200), ("experiment", None)],
 )
+@pytest.mark.slow
 def test_in_doubt_the_table_stays_and_the_other_reading_can_be_pasted(command, kind, rows):
     table = LOOKALIKES[kind]
     table.write_csv("t.csv")
@@ -238,6 +269,7 @@ def test_in_doubt_the_table_stays_and_the_other_reading_can_be_pasted(command, k
     assert (code, screen.split()[0]) == (0, f"{rows or table['height'].sum():,}")
 
 
+@pytest.mark.slow
 def test_slots_below_a_title_or_on_a_sheet_are_baskets(tmp_path):
     (tmp_path / "t.csv").write_text("Sales of May\n\n" + (CASES / "item-slots.csv").read_text())
     pl.read_csv(CASES / "item-slots.csv").write_excel(tmp_path / "t.xlsx")
