@@ -29,7 +29,7 @@ _TIME = (
 )
 _AMOUNT = r"^-?[$€£¥]\s?\d|\d\s?[$€£¥%]$"
 _CODE = r"^\S*\d\S*$|^\w+ \d+$"
-_MOST_KEYS, _MOST_ITEMS, _MOST_COLUMNS = 3, 3, 60
+_MOST_KEYS, _MOST_ITEMS, _MOST_COLUMNS, _SAMPLED_LINES = 3, 3, 60, 10_000
 _LARGEST_MEAN_ORDER, _MOST_FIGURES, _MANY_NAMES, _ROWS_PER_PRODUCT = 100, 4, 15, 10
 _BEYOND_CHANCE = 5  # where chance gives so many cases, it gives none once in 150 times
 
@@ -81,7 +81,7 @@ class _Orders:
 
     def __init__(self, facts: TableFacts, key: ColumnFacts, columns: list[ColumnFacts]) -> None:
         self.key, self.others = key, [column for column in columns if column is not key]
-        self._readers = facts.sample([key.name])
+        self._readers = facts.sample([key.name], _SAMPLED_LINES / facts.table.rows)
         self._texts, self._codes = cache(self._read_texts), cache(self._read_codes)
         self.sizes = self._texts(key).drop_nulls().unique_counts().to_numpy().astype(np.int64)
 

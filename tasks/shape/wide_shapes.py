@@ -4,6 +4,7 @@ import math
 import re
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.notes import Note, note
@@ -14,7 +15,8 @@ _COUNT_NAME = re.compile(
     r"(?i)freq(uency)?|counts?|cnt|n|n_?rows|cases|count\(\*\)|anzahl|häufigkeit|jumlah|frekuensi"
 )
 _NO, _YES = {"0", "0.0", "false", "no"}, {"1", "1.0", "true", "yes"}
-_MOST_CLASSES, _MOST_SLOTS = 20, 200
+_VERY_SPARSE = 0.9
+_MOST_CLASSES, _MOST_SLOTS, _SAMPLED_BASKETS = 20, 200, 5_000
 
 
 def one_hot(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> Note | None:
@@ -32,8 +34,12 @@ def one_hot(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> N
     columns = [column for column in free if not _is_row_id(column)]
     flags = set(filter(is_flag, columns))
     numeric = [column for column in columns if column not in flags and not column.counts["text"]]
-    is_pivot = len(flags) + len(numeric) == len(columns) >= 4 and len(numeric) >= len(flags)
-    is_pivot = is_pivot and all("0" in _commonest(c) or "0.0" in _commonest(c) for c in numeric)
+    absent = sum(map(absences, columns)) / max(1, rows * len(columns))
+    is_pivot = (
+        len(flags) + len(numeric) == len(columns) >= 4
+        and 0 < sum(absences(column) > 0 for column in numeric) == len(numeric)
+        and absent > (0.5 if len(numeric) >= len(flags) else _VERY_SPARSE)  # or these are dummies
+    )
     products = set(columns) if is_pivot else flags
     if len(products) < max(3, 0.75 * len(columns)) or settings.missing_as_item:
         return None
@@ -43,14 +49,22 @@ def one_hot(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> N
     others = (column for column in free if column not in products and not column.counts["text"])
     excluded = [column.name for column in others if not column.is_id_among_flags]
     fix = {"one_hot": True} | ({"exclude": [*settings.exclude, *excluded]} if excluded else {})
-    absent = sum(map(absences, products)) / (rows * len(products))
     if not is_pivot:
         is_sure = absent > 0.5 and not numeric and len(flags) >= 0.9 * len(columns)
         return note("looks_one_hot", fix, columns=len(flags), in_doubt=not is_sure)
-    if absent <= 0.5:
-        return None
-    is_sure = all(column.is_whole for column in numeric)
+    is_sure = all(c.is_whole for c in numeric) and (
+        absent > _VERY_SPARSE or not _is_scale(facts, columns)
+    )
     return note("looks_like_quantities", fix, columns=len(products), in_doubt=not is_sure)
+
+
+def _is_scale(facts: TableFacts, columns: list[ColumnFacts]) -> bool:
+    """Whether the columns are above 0 all together, as repeated measures of one thing are."""
+    held = (np.concatenate([r.numbers(c.name, ".") > 0 for r in facts.readers()]) for c in columns)
+    sizes, if_independent = np.zeros(facts.table.rows), 0.0
+    for rows in held:
+        sizes, if_independent = sizes + rows, if_independent + rows.var()
+    return bool(sizes.var() > 2 * if_independent)
 
 
 def item_slots(facts: TableFacts, free: list[ColumnFacts], above: int) -> Note | None:
@@ -64,6 +78,8 @@ def item_slots(facts: TableFacts, free: list[ColumnFacts], above: int) -> Note |
     if not (are_words or (missing[-1] and all(column.is_whole for column in slots))):
         return None
     # Two columns are compared first, as nearly every table ends there.
+    if slots[0].values < 4 or not slots[0].sample.is_in(slots[1].sample.implode()).any():
+        return None
     if not _sampled_products(facts, slots[:2])[1]:
         return None
     products, are_slots = _sampled_products(facts, slots)
@@ -77,20 +93,25 @@ def item_slots(facts: TableFacts, free: list[ColumnFacts], above: int) -> Note |
 
 def _sampled_products(facts: TableFacts, slots: list[ColumnFacts]) -> tuple[pl.Series, bool]:
     """Return these columns' values in a sample, and whether each row picks a few of them."""
-    names, value = [column.name for column in slots], pl.col("value")
-    readers = facts.sample(names[:8])
-    texts = (pl.concat(reader.values(name) for reader in readers) for name in names)
-    lines = pl.DataFrame({str(place): column for place, column in enumerate(texts)})
+    names = [column.name for column in slots]
+    readers = facts.sample(names[:8], _SAMPLED_BASKETS / facts.distinct(*names[:8]))
+    lines = pl.concat(
+        pl.DataFrame({str(n): reader.values(name) for n, name in enumerate(names)}).unique()
+        for reader in readers
+    ).unique()
     cells = lines.with_row_index("row").unpivot(index="row").drop_nulls()
     products = cells["value"].unique()
-    cells = cells.with_columns(is_shared=pl.col("variable").n_unique().over(value) > 1)
+    cells = cells.with_columns(is_shared=pl.col("variable").n_unique().over("value") > 1)
     by_slot = cells.group_by("variable").agg(pl.mean("is_shared"), pl.len())
     are_shared = by_slot.select(
         ((pl.col("is_shared") > 0.5) | (pl.col("len") < pl.max("len") / 10)).all()
     ).item()
     repeats = cells.height - cells.n_unique(["row", "value"])
     is_ranking = cells.height > 0.75 * lines.height * len(products)
-    return products, are_shared and 20 * repeats <= lines.height and not is_ranking
+    # A till lists a product again for each unit sold, but answers to a survey repeat far more.
+    is_till = len(products) >= 20 and 4 * slots[-1].counts["missing"] > facts.table.rows
+    has_few_repeats = 20 * repeats <= (3 * cells.height if is_till else lines.height)
+    return products, are_shared and has_few_repeats and not is_ranking
 
 
 def header_fix(

@@ -42,7 +42,6 @@ _CODE_NAME = re.compile(
 _ROW_NUMBER_NAME = re.compile(r"(?i)column_1|_?c0|v1|\.+1|#|n|i|idx|seq|num|line|row_?num")
 _PADDED = re.compile("0[0-9]{2}")
 _ROWS_TO_TELL_AN_ID, _ROWS_TO_TELL_NUMBERING, _NUMBERS_WITH_NO_GAP = 100, 10, 2000
-_SAMPLED_ROWS = 10_000
 _UNITS_WITH_A_POINT = ("$", "US$", "£", "¥")
 
 
@@ -280,8 +279,10 @@ class ColumnFacts(CellFacts):
             return counts["whole_numbers"] == self.values
         if not all(common["value"].endswith(".0") for common in counts["commonest"]):
             return False
-        shards = (reader.counted_numbers(self.name, ".")[0] for reader in self._holders)
-        return all(len(numbers) and (abs(numbers) // 1 == numbers).all() for numbers in shards)
+        shards = (reader.numbers(self.name, ".") for reader in self._holders)
+        known = (numbers[~np.isnan(numbers)] for numbers in shards)
+        is_whole = all((np.floor(abs(numbers)) == numbers).all() for numbers in known)
+        return is_whole and self.tally["point"] == self.cells > 0  # 1,5 would be no number above
 
     @property
     def is_id_among_flags(self) -> bool:
@@ -395,12 +396,11 @@ class TableFacts:
             self._distinct[key] = pl.Series(np.concatenate(hashes)).n_unique() if hashes else 0
         return self._distinct[key]
 
-    def sample(self, names: Sequence[str]) -> list[ShardReader]:
-        """Return readers of about 10,000 rows. Rows that agree in these columns stay together.
+    def sample(self, names: Sequence[str], share: float) -> list[ShardReader]:
+        """Return readers of about a share of the rows. Those that agree in `names` stay together.
 
         Hashes choose them, so the order of the rows does not matter.
         """
-        share = _SAMPLED_ROWS / self.table.rows
         if share >= 1:
             return self.open_readers
         return [r.narrowed(r.row_hashes(names) < share * 2.0**64) for r in self.open_readers]

@@ -9,7 +9,7 @@ from fuzzyrules.tasks.text.words import files_in_words
 EVIDENCE = {
     "looks_one_hot": "{columns:,} columns hold only true or false",
     "looks_like_quantities": "{columns:,} columns hold quantities that are mostly 0",
-    "looks_like_slots": "{columns:,} columns share their values, and a row has each value once",
+    "looks_like_slots": "{columns:,} columns share their values, and a row seldom repeats one",
     "looks_counted": "No two rows are alike, and {column!r} seems to count them",
     "looks_like_order_lines": "Rows with the same {column!r} seem to be the lines of one order",
     "looks_like_baskets": "Cells of {column!r} seem to list several values, as {example!r} does",

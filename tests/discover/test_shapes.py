@@ -6,6 +6,7 @@ import shlex
 import tomllib
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -240,6 +241,13 @@ def lookalikes():
         "dummies",
         pl.DataFrame([*(random.random((9, 200)) < 0.2) * 1, random.integers(90, size=200)]),
     )
+    frailty = random.random(200) ** 2
+    yield (
+        "visits",
+        pl.DataFrame(list((random.random((8, 200)) < frailty) * random.integers(1, 5, (8, 200)))),
+    )
+    kinds = [np.resize(words[n * 3 : n * 3 + 2 + n % 2], 300_000) for n in range(3)]
+    yield "few distinct rows", pl.DataFrame(kinds)
     plots = pl.DataFrame({"tree": words}).join(pl.DataFrame({"soil": list("abcd")}), how="cross")
     yield "experiment", plots.with_columns(height=random.integers(1, 30, 40))
 
@@ -295,6 +303,19 @@ def test_real_order_lines_need_no_names(name, separator, orders):
     lines.columns = [f"q{letter}" for letter in "abcdefghij"[: lines.width]]
     result = fuzzyrules.discover(lines.sample(fraction=1, shuffle=True, seed=0))
     assert (result.manifest["rows"], len(mined(result))) == (orders, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["pivot", "slots"])
+def test_a_bakerys_orders_as_pandas_widens_them(tmp_path, shape):
+    lines = pd.read_csv(shared("as-saved/bakery.csv"))
+    if shape == "pivot":
+        wide = lines.groupby(["Transaction", "Item"]).size().unstack().fillna(0)
+    else:
+        wide = lines.groupby("Transaction")["Item"].apply(list).apply(pd.Series)
+    wide.to_csv(tmp_path / "t.csv")
+    dimensions = fuzzyrules.discover(tmp_path / "t.csv").dimensions.filter("qualified")
+    assert dimensions["cardinality"].sum() == lines["Item"].str.strip().nunique()
 
 
 @pytest.mark.slow
