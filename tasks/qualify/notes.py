@@ -37,7 +37,7 @@ def column_notes(
     lines_above: int | None,
 ) -> Iterator[Note]:
     settings, given = facts.session.settings, Counter[str]()
-    if shape := shape_hint(facts, settings, lines_above):
+    if shape := shape_hint(facts, settings, lines_above, is_quick=True):
         yield shape
     is_one_basket_column = shape and shape["code"] == "looks_like_baskets"
     for hint in () if is_one_basket_column else column_hints(facts, settings):

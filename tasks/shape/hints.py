@@ -33,10 +33,12 @@ def lines_above(parts: list[InputRecord]) -> int | None:
     return int(lines or 0) if format in ("csv", "excel") and not formats else None
 
 
-def shape_hint(facts: TableFacts, settings: Settings, above: int | None) -> Note | None:
+def shape_hint(
+    facts: TableFacts, settings: Settings, above: int | None, *, is_quick: bool = False
+) -> Note | None:
     """Say what else a row may be. With the field `in_doubt`, it may well be an ordinary table.
 
-    `above` is what `lines_above` gives.
+    `above` is what `lines_above` gives. Every run pays for this, so it asks for `is_quick`.
     """
     if settings.group_by or settings.row_weight or settings.one_hot or settings.items:
         return None
@@ -48,7 +50,7 @@ def shape_hint(facts: TableFacts, settings: Settings, above: int | None) -> Note
     shapes = (
         one_hot(facts, free, settings),
         as_baskets(facts, free, above) if can_reread and above is not None else None,
-        order_lines(facts, free, settings),
+        order_lines(facts, free, settings, is_quick),
         counted_rows(facts, free),
     )
     return min(filter(None, shapes), key=lambda shape: shape["fields"]["in_doubt"], default=None)

@@ -31,10 +31,13 @@ _AMOUNT = r"^-?[$€£¥]\s?\d|\d\s?[$€£¥%]$"
 _CODE = r"^\S*\d\S*$|^\w+ \d+$"
 _MOST_KEYS, _MOST_ITEMS, _MOST_COLUMNS, _SAMPLED_LINES = 3, 3, 60, 10_000
 _LARGEST_MEAN_ORDER, _MOST_FIGURES, _MANY_NAMES, _ROWS_PER_PRODUCT = 100, 4, 15, 10
+_MOST_ROWS_IF_QUICK = 200_000
 _BEYOND_CHANCE = 5  # where chance gives so many cases, it gives none once in 150 times
 
 
-def order_lines(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> Note | None:
+def order_lines(
+    facts: TableFacts, free: list[ColumnFacts], settings: Settings, is_quick: bool
+) -> Note | None:
     """Return the first sure reading as order lines, or else the first that is in doubt."""
     rows, doubtful = facts.table.rows, None
     varied = [column for column in free if column.values > 1]
@@ -51,6 +54,9 @@ def order_lines(facts: TableFacts, free: list[ColumnFacts], settings: Settings) 
         and _may_identify(column)
     ]
     keys.sort(key=lambda key: (not _KEY_NAME.search(key.name), -key.values))
+    if is_quick and rows > _MOST_ROWS_IF_QUICK:  # each key takes a pass over every column
+        has_item_name = any(_ITEM_NAME.search(column.name) for column in varied)
+        keys = [key for key in keys[:1] if has_item_name and _KEY_NAME.search(key.name)]
     for key in keys[:_MOST_KEYS]:
         for item, is_sure in _Orders(facts, key, varied).readings():
             fix = {"group_by": key.name, "items": item.name}

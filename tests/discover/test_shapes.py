@@ -319,6 +319,16 @@ def test_a_bakerys_orders_as_pandas_widens_them(tmp_path, shape):
 
 
 @pytest.mark.slow
+def test_tall_order_lines_are_found_but_a_run_looks_only_where_names_suggest_them():
+    lines = pl.read_csv(CASES / "line-quantities.csv", columns=[0, 1])
+    lines = pl.concat(lines.with_columns(pl.col("order_id") + 45 * copy) for copy in range(2100))
+    unnamed = lines.select(a="order_id", b="product")
+    assert "--group-by" in " ".join(fuzzyrules.inspect(lines).notes)
+    assert "--group-by" not in " ".join(fuzzyrules.inspect(unnamed).notes)
+    assert fuzzyrules.discover(unnamed).manifest["rows"] == 45 * 2100
+
+
+@pytest.mark.slow
 def test_real_customers_are_no_orders_and_real_padded_baskets_no_table():
     result = fuzzyrules.discover(shared("as-saved/marketing.csv"), target="Response")
     assert result.manifest["rows"] == 2240
