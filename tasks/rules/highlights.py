@@ -19,6 +19,7 @@ _LEAST_GAIN = 0.05  # the share of a rule's misses that each item of its anteced
 _PER_ANTECEDENT_ITEM, _PER_CONSEQUENT_ITEM = 0.75, 0.5
 _PER_SHOWN_ITEM, _PER_SHOWN_GROUP = 0.6, 0.8
 _SYNONYM = 0.1
+_ROWS_TO_BE_SURE = 30
 _NEWS = 0.1  # the gap in confidence that sets a rule apart from a more or less general one
 _FEW_VALUES = -0.4  # outcomes tend to have few values, so merit goes with this power of their n(D)
 
@@ -38,10 +39,13 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame, structure: Struc
     counts = mined.counts[rules.nodes]
     # Sides that hold in the same rows are mostly one fact twice, like a code and its label.
     merit[(counts == counts[:, :1]).all(axis=1)] *= _SYNONYM
+    cardinalities = np.append(mined.vocabulary.frame["cardinality"], 1)
+    # Yes/no columns that never disagree were mostly made so, as the dummies of one category are.
+    is_sure = (counts[:, 0] == counts[:, 1]) & (counts[:, 0] >= _ROWS_TO_BE_SURE)
+    are_flags = ((cardinalities[items] == 2) | (items < 0)).all(axis=1)
+    merit[is_sure & are_flags] *= _SYNONYM
     outcomes = padded(mined.lattice, rules.consequent, mined.lattice.items)
-    merit *= (
-        np.append(mined.vocabulary.frame["cardinality"], 1)[outcomes].max(axis=1) ** _FEW_VALUES
-    )
+    merit *= cardinalities[outcomes].max(axis=1) ** _FEW_VALUES
     confidence = counts[:, 0] / counts[:, 1]
     sizes, picked = (items >= 0).sum(axis=1), list[int]()
     while available.any() and len(picked) < SHOWN:

@@ -45,12 +45,13 @@ def dependencies(
         for given, then in (("first", "second"), ("second", "first")):
             determinant, dependent = getattr(pair, given), getattr(pair, then)
             table = counts.select("count", given=given, then=then).drop_nulls("then")
-            # A sample keeps the common numbers with all their rows, which would outweigh the rest.
-            weighed = table if pair.step == 1 else table.with_columns(count=1)
+            is_whole = pair.step == 1
+            log_chance = _follows_by_value(table, least) if is_whole else 0
             if determinant in marks:
-                log_chance = _follows_in_order(weighed.drop_nulls())
-            else:
-                log_chance = _follows_by_value(table, least) if pair.step == 1 else 0
+                # A sample keeps all rows of a common number, which would outweigh the rest.
+                weighed = table if is_whole else table.with_columns(count=1)
+                in_order = _follows_in_order(weighed.drop_nulls())
+                log_chance = min(in_order, log_chance) if in_order < 0 else 0
             if log_chance < most_chance:
                 yield Dependency(determinant, dependent, table.drop_nulls())
 

@@ -50,6 +50,17 @@ class Inserted:
         return [*entries[: self.position], self.entry, *entries[self.position :]]
 
 
+@dataclass(frozen=True)
+class Unshown:
+    """A summary lost the rules at some positions."""
+
+    places: list[str]
+    positions: list[int]
+
+    def applied_to(self, rules):
+        return [rule for position, rule in enumerate(rules) if position not in self.positions]
+
+
 def expected_today(release, place, recorded):
     for change in ACCEPTED.get(release, []):
         if any(fnmatchcase(place, pattern) for pattern in change.places):
@@ -156,7 +167,15 @@ NOTICED_QUANTITIES = Inserted(
     "8 columns hold quantities that are mostly 0; --one-hot mines only what a row has.",
 )
 
+# The summary screen shows no mirror image, and no rule that restates a dependency, as `share` has
+# with `price` and `kind`. docs/upgrading.md tells users.
+SUMMARIES = [
+    Unshown(["drift_letter_case > * > highlights", "drift_new_column > * > highlights"], [1, 3]),
+    Unshown(["groups_with_labels > * > highlights"], [5]),
+    Unshown(["units > * > highlights"], [1, 2, 3, 5]),
+]
+
 ACCEPTED = {
     "81aed32": [*INTERVALS, *PMML, *REWORDED_NOTES, *ADDED_NOTES],
-    "d3eb2a5": [*ADDED_CHECKS, NOTICED_QUANTITIES],
+    "d3eb2a5": [*ADDED_CHECKS, NOTICED_QUANTITIES, *SUMMARIES],
 }

@@ -165,3 +165,14 @@ def test_with_an_order_given_the_highlights_are_the_first_ten():
     rules = sides_in(result.rules)
     unmirrored = [rule for place, rule in enumerate(rules) if rule[::-1] not in rules[:place]]
     assert list(map(sides_of_row, result.manifest["highlights"])) == unmirrored[:10] != rules[:10]
+
+
+def test_the_dummies_of_one_category_do_not_lead():
+    seasons = ["spring", "summer", "autumn", "winter"] * 100
+    table = pl.DataFrame({"season": seasons, "turn": [row // 4 % 10 for row in range(400)]}).select(
+        spring=pl.col("season") == "spring",
+        summer=pl.col("season") == "summer",
+        late=(pl.col("season") == "summer") & (pl.col("turn") < 4) | (pl.col("turn") == 0),
+    )
+    best = fuzzyrules.mine(table, beta=5, weighting="none", max_level=2).manifest["highlights"][0]
+    assert {name for side in sides_of_row(best) for name, _ in side} == {"summer", "late"}

@@ -203,3 +203,9 @@ def test_two_values_in_the_same_rows_are_twins(store):
     assert "in just the same rows" in fuzzyrules.why("line=none => backup=no line", result).answer
     assert fuzzyrules.why("line=dsl => speed=slow", result).in_result
     assert fuzzyrules.verify(result, all=True)
+
+
+def test_a_few_numbers_with_many_rows_each_are_evidence_enough():
+    months = pl.DataFrame({"month": list(range(1, 13)) * 20})
+    table = months.with_columns(is_early=pl.col("month") <= 6, is_odd=pl.col("month") % 2 == 1)
+    assert dependencies(table, fuzzy=3) == {("month", "is_early")}
