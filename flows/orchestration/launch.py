@@ -16,6 +16,7 @@ from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.sources.finding import find_parts
 from fuzzyrules.tasks.load.stage import about_lookup
 from fuzzyrules.tasks.publish.destination import check_destinations
+from fuzzyrules.tasks.qualify.excluding import check_exclusions
 from fuzzyrules.tasks.rules.sides import check_sides
 from fuzzyrules.tasks.shape.naming import column_settings, table_columns, unwanted_columns
 from fuzzyrules.tasks.stored import StoredRun
@@ -49,6 +50,7 @@ def preflight(job: Job) -> None:
     if len(parts) == 1 and not job.settings.lookups:
         columns = table_columns(job.settings, columns)
         unwanted_columns(job.settings, columns)
+        check_exclusions(job.settings, columns)
         column_settings(job.settings, columns)
         check_sides(job.settings, columns)
 

@@ -12,6 +12,13 @@ from fuzzyrules.tasks.shape.naming import exclusions
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching
 
 
+def check_exclusions(settings: Settings, columns: list[str]) -> None:
+    """Refuse a text that names no column, and cannot name an item either."""
+    for typed in exclusions(settings, columns)[1]:
+        if not Phrases(columns, [], settings, selecting=True).may_name_items(typed):
+            require_column(typed.partition("=")[0].strip(), columns, "--exclude")
+
+
 def excluded_items(
     settings: Settings, columns: list[str], items: pl.DataFrame
 ) -> tuple[pl.Series, list[Note]]:
@@ -20,11 +27,10 @@ def excluded_items(
     A COL=VALUE that is absent only gets a note, as it may be back another night. Any other text
     that names nothing is refused, as it may be a mistyped column.
     """
+    check_exclusions(settings, columns)
     excluded, notes = np.zeros(items.height, bool), []
     for typed in exclusions(settings, columns)[1]:
         phrases = Phrases(columns, items["dimension", "value"].rows(), settings, selecting=True)
-        if not phrases.may_name_items(typed):
-            require_column(typed.partition("=")[0].strip(), columns, "--exclude")
         for term in (term for side in phrases.read(typed, "--exclude") for term in side):
             is_named = items_matching(term, items)
             if not is_named.any() and term.value:  # it may be a list, as in Class=1st,2nd
