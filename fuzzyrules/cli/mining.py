@@ -169,10 +169,11 @@ def _rules(manifest: Manifest) -> Iterator[str]:
     counts += (
         f" and {plural(manifest['rules'], 'rule')} of {confidence} ≥ {settings['min_confidence']}"
     )
-    for remark in (unshown := words.unshown_rules(manifest)):
+    for remark in words.unshown_rules(manifest):
         yield from wrapped(remark)
     if not best:
-        fault = "a constant column" + " or two such columns" * bool(unshown)
+        has_structure = bool(manifest["dependencies"] or manifest["twins"])
+        fault = "a constant column" + " or an item that follows from another" * has_structure
         yield f"{counts}{f', each with {fault}' * bool(manifest['rules'])}."
         return
     yield f"{counts}. The {'first' if settings['sort_by'] or settings['top'] else 'best'}:"

@@ -85,7 +85,7 @@ def discovery_job(
     try:
         with runs.running(store_root(job), runs.new_run_id()) as store:
             prepare = partial(prepare_question, typed=target)
-            proposal, _ = with_lookups(Proposal(job, store, kept), prepare)
+            proposal, _ = with_lookups(Proposal(job, store, kept), prepare, target)
     except OSError as error:
         raise store_error(error, store_root(job)) from error
     final = proposal.session().job

@@ -91,7 +91,9 @@ def _as_keys(texts: pl.Series) -> pl.Series:
     return texts.replace(distinct, key.spelled(distinct)).alias(name)
 
 
-def with_lookups(proposal: Proposal, prepare: Callable[[Proposal], T]) -> tuple[Proposal, T]:
+def with_lookups(
+    proposal: Proposal, prepare: Callable[[Proposal], T], target: str | None = None
+) -> tuple[Proposal, T]:
     """Prepare a proposal. If its files are related tables, prepare one that joins them instead."""
     given = dict(proposal.given)
     try:
@@ -103,10 +105,12 @@ def with_lookups(proposal: Proposal, prepare: Callable[[Proposal], T]) -> tuple[
         if not any(plans.values()):
             raise
 
-    def merit(main: _Table) -> tuple[bool, int, int]:
+    def merit(main: _Table) -> tuple[bool, bool, int, int]:
         """A few returns refer to many orders, yet it is the orders that are to be mined."""
         joined = {table for table, _ in plans[main].values()}
-        return all(table.rows <= main.rows for table in joined), len(joined), main.rows
+        names = (re.escape(name) for table in (main, *joined) for name in table.cells.columns)
+        has_target = any(re.match(rf"(?i)\W*{name}(?!\w)", target or "") for name in names)
+        return has_target, all(table.rows <= main.rows for table in joined), len(joined), main.rows
 
     main = max((table for table in tables if plans[table]), key=merit)
     shared = {key: given[key] for key in READING if key in given}

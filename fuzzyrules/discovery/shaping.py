@@ -7,6 +7,7 @@ from fuzzyrules.discovery.target import is_an_absence, target_column
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.hints import lines_above, shape_hint
+from fuzzyrules.tasks.table.structure import follows_in_lines
 from fuzzyrules.tasks.text.notes import as_flags, sentence
 from fuzzyrules.tasks.text.table_notes import EVIDENCE
 
@@ -35,7 +36,7 @@ def choose_shape(proposal: Proposal, table: Preview, target: str | None) -> Prev
     if column in shaped.table.gathered and column != fix.get("items"):
         proposal.chosen, proposal.told = before
         items = fix["items"]
-        if table.facts.distinct(items, column) == table.facts.distinct(items):
+        if follows_in_lines(table.facts, items, column):
             evidence = f"The target follows from {items!r}, so it stands for the products"
             return proposal.attempt(table, fix | {"items": column}, evidence)
         evidence = (

@@ -4,6 +4,7 @@ They rest on all rows or on a sample of the distinct values, so the rows' order 
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -43,17 +44,25 @@ def shape_hint(
     if settings.group_by or settings.row_weight or settings.one_hot or settings.items:
         return None
     free = _free_columns(facts, settings)
-    # Reading anew as baskets would lose every column, and every setting that names one.
-    is_whole_table = len(free) == sum(bool(column.values) for column in facts)
-    can_reread = is_whole_table and not (settings.where or settings.window or settings.drop)
-    as_baskets = _one_column_of_baskets if len(free) == 1 else item_slots
     shapes = (
         one_hot(facts, free, settings),
-        as_baskets(facts, free, above) if can_reread and above is not None else None,
+        None if above is None else _as_baskets(facts, settings, above),
         order_lines(facts, free, settings, is_quick),
         counted_rows(facts, free),
     )
     return min(filter(None, shapes), key=lambda shape: shape["fields"]["in_doubt"], default=None)
+
+
+def _as_baskets(facts: TableFacts, settings: Settings, above: int) -> Note | None:
+    """Reading anew as baskets would lose every column, and so every setting that names one."""
+    free = _free_columns(facts, replace(settings, exclude=()))
+    is_whole_table = len(free) == sum(bool(column.values) for column in facts)
+    if not is_whole_table or settings.where or settings.window or settings.drop:
+        return None
+    hint = (_one_column_of_baskets if len(free) == 1 else item_slots)(facts, free, above)
+    # If the header is just the first basket, what `exclude` names there are products.
+    names_columns = naming.exclusions(settings, facts.columns)[0]
+    return None if hint and names_columns and hint["fix"].get("skip_rows", 0) > above else hint
 
 
 def column_hints(facts: TableFacts, settings: Settings) -> list[Note]:

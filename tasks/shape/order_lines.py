@@ -179,7 +179,8 @@ class _Orders:
         # A measurement skips about as many numbers as it has only once. A large one is rounded.
         singles = (self.sizes == 1).mean() * self.key.values
         gaps = numbers[-1] - numbers[0] + 1 - self.key.values
-        is_long = numbers[0] >= max(10_000, numbers[-1] / 10) and np.mean(numbers % 5 > 0) > 0.5
+        steps = numbers // max(1, np.gcd.reduce(numbers))  # a sample may hold every tenth order
+        is_long = steps[0] >= max(10_000, steps[-1] / 10) and np.mean(steps % 5 > 0) > 0.5
         return bool(singles >= max(10, 10 * gaps) or (gaps <= 0 and len(numbers) >= 200) or is_long)
 
     def _is_choice(self, item: ColumnFacts, is_named: bool) -> bool:

@@ -275,7 +275,7 @@ class ColumnFacts(CellFacts):
     def is_whole(self) -> bool:
         """Whether it holds whole numbers from 0, even if written 1000.0 as pandas may do."""
         counts = self.counts
-        if counts["whole_numbers"] or counts["text"]:
+        if counts["whole_numbers"] == self.values or counts["text"]:
             return counts["whole_numbers"] == self.values
         if not all(common["value"].endswith(".0") for common in counts["commonest"]):
             return False

@@ -9,7 +9,7 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import Floats, Integers
 from fuzzyrules.tasks.table.facts import TableFacts
-from fuzzyrules.tasks.table.joint_counts import column_pair, joint_counts
+from fuzzyrules.tasks.table.joint_counts import ColumnPair, column_pair, joint_counts
 
 LEAST_EXPLAINED = 0.99
 LEAST_EXPLAINED_IN_LINES = 0.8
@@ -54,6 +54,13 @@ def dependencies(
                 log_chance = min(in_order, log_chance) if in_order < 0 else 0
             if log_chance < most_chance:
                 yield Dependency(determinant, dependent, table.drop_nulls())
+
+
+def follows_in_lines(facts: TableFacts, determinant: str, dependent: str) -> bool:
+    """Whether one column of order lines follows from another, as a department from a product."""
+    (counts,) = joint_counts(facts, [ColumnPair(determinant, dependent)], {}).values()
+    table = counts.select("count", given="first", then="second").drop_nulls("then")
+    return _follows_by_value(table, LEAST_EXPLAINED_IN_LINES) < math.log(CHANCE)
 
 
 def _follows_by_value(table: pl.DataFrame, least: float) -> float:

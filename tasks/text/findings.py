@@ -106,7 +106,11 @@ def figures(rule: Mapping[str, Any], rows: int) -> dict[str, str]:
 
 
 def restating(manifest: Manifest) -> str:
-    return f"(restates {'the target' if manifest['settings']['consequent'] else 'one fact'})"
+    settings = manifest["settings"]
+    if settings["consequent"]:
+        return "(restates the target)"
+    has_products = any(settings.get(name) for name in ("baskets", "items", "one_hot"))
+    return "(nearly always together)" if has_products else "(restates one fact)"
 
 
 def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]]]:
