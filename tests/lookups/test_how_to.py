@@ -14,7 +14,10 @@ from tests.test_manual import blocks
 pytestmark = pytest.mark.slow
 
 
-def test_it_prints_what_it_shows_and_equals_the_table_joined_beforehand(tmp_path, command):
+def test_it_prints_what_it_shows_and_equals_the_table_joined_beforehand(
+    tmp_path, command, monkeypatch
+):
+    monkeypatch.setenv("COLUMNS", "200")
     journey, joined = write_jobs(tmp_path)
     code, out, _ = command("run", journey, "--direct")
     assert code == 0
