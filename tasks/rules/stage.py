@@ -72,7 +72,11 @@ def make_rules(
     if settings.drop_trivial and (pairs := facts.get("dependencies", []) + facts.get("twins", [])):
         dropped = facts["dropped"].get("drop_trivial", 0)
         session.note(note("dependencies", pairs=pairs, dropped=dropped))
-    counts = (session.store.find(JOINT, key) for key in facts.get("joint_counts", ()))
+    counts = [session.store.find(JOINT, key) for key in facts.get("joint_counts", ())]
+    if not all(counts) and not session.store.dry:  # rebuild those that are damaged or gone
+        table_facts = mined_facts(session, validated)
+        find_structure(Mined.of(search), table_facts, search.qualified.facts["labellings"])
+        counts = [*table_facts.entries]
     return replace(result, entries=[*filter(None, counts), result.output])
 
 

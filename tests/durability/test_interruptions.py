@@ -69,7 +69,7 @@ def test_ctrl_c_while_polars_calls_back_into_python_is_an_interruption(fresh, mo
             raise KeyboardInterrupt  # which also removes this hook
         inside = event == "c_call" and called.__qualname__ == "PyLazyFrame.collect_schema"
 
-    def stage_that_asks_for_a_schema(session, search, encoded):
+    def stage_that_asks_for_a_schema(session, validated, search, encoded):
         search.levels[0].scan("candidates.parquet").collect_schema()
 
     folder = fresh()
