@@ -74,7 +74,7 @@ def find_run(store: str | Path, run: str | Path) -> tuple[str | Path, str]:
 
 
 def _likely_stores(manifest: Manifest, output: Destination) -> Iterator[Path]:
-    """Yield the store's place beside the output, as a project may be a copy, and then its path."""
+    """Yield where the store may be. Places beside the output go first, as it may be a copy."""
     recorded = manifest.get("published_from")
     if isinstance(output, Folder):
         here = output.path.resolve()

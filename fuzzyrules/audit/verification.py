@@ -100,8 +100,9 @@ def verify(
         problems["itemsets"] = list(wrong_itemsets(levels)) if "publish" in finished else None
         problems["rules"] = list(wrong_rules(levels)) if "rules" in finished else None
         sampled |= levels.is_sampled
-    named = None if isinstance(run, Result) else output_named(run)
-    place = named or files.place_to_check(stored) if out is None else destination(out)
+    if out is None and not isinstance(run, Result) and output_named(run):
+        out = run
+    place = files.place_to_check(stored) if out is None else destination(out)
     if not isinstance(place, str):
         problems["published"] = None if damage else list(files.wrong_output(stored, place))
     if run == runs.LATEST:  # a manifest that cannot be read may be that of a later run

@@ -47,7 +47,7 @@ class Structure:
         return self._holds_pair[rules.whole]
 
     def repeating(self, rules: Rules) -> Mask:
-        """Mark the rules that another spells better, as a name does the code in the same rows."""
+        """Mark the rules that use a code, where a twin item gives the same rows by name."""
         lattice, frame = self.mined.lattice, self.mined.vocabulary.frame
         first, second = self._pair_keys >> 32, self._pair_keys & 0xFFFFFFFF
         ticks = np.zeros(frame.height, np.int64)

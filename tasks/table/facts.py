@@ -259,9 +259,9 @@ class ColumnFacts(CellFacts):
 
     @property
     def is_code(self) -> bool:
-        """Whether `discover` and `init` take its numbers for names. It adds to `is_id`.
+        """Whether `discover` and `init` treat its numbers as codes, and do not label them.
 
-        What given settings yield rests on `is_id`, so that cannot learn more.
+        This is wider than `is_id`, which must stay as released since results depend on it.
         """
         has_name = _ID_NAME.search(self.name) or (_CODE_NAME.search(self.name) and self.values > 30)
         if self.is_id or (has_name and self.is_whole):
@@ -366,7 +366,6 @@ class TableFacts:
         self.columns, self.counts = self.table.columns, {row["dimension"]: row for row in rows}
         self.tallies: dict[str, Tally] = {}
         self._columns = {name: ColumnFacts(self, name) for name in self.columns}
-        self._distinct: dict[frozenset[str], int] = {}
 
     def __getitem__(self, column: str) -> ColumnFacts:
         return self._columns[column]
@@ -388,13 +387,10 @@ class TableFacts:
     def distinct(self, *names: str) -> int:
         """Count the distinct combinations of these columns' cells, as they are before cleaning.
 
-        An empty cell counts as one more value. So `a` determines `b` exactly if
-        `distinct(a, b) == distinct(a)`. Each new question takes one pass over the rows.
+        An empty cell counts as one more value. Each call takes one pass over the rows.
         """
-        if (key := frozenset(names)) not in self._distinct:
-            hashes = [reader.row_hashes(sorted(key)) for reader in self.open_readers]
-            self._distinct[key] = pl.Series(np.concatenate(hashes)).n_unique() if hashes else 0
-        return self._distinct[key]
+        hashes = [reader.row_hashes(sorted(names)) for reader in self.open_readers]
+        return pl.Series(np.concatenate(hashes)).n_unique() if hashes else 0
 
     def sample(self, names: Sequence[str], share: float) -> list[ShardReader]:
         """Return readers of about a share of the rows. Those that agree in `names` stay together.

@@ -42,7 +42,7 @@ class JointJob:
 
 
 def column_pair(facts: TableFacts, names: tuple[str, str], marks: Mapping[str, str]) -> ColumnPair:
-    """Pair two columns. One with very many numbers is sampled, or it would give a count a row."""
+    """Pair two columns. A column of very many numbers is sampled, to keep the counts small."""
     second, first = sorted(names, key=lambda name: facts[name].values)
     values = facts[first].values
     may_follow = second not in marks and values <= 2 * facts[second].values
