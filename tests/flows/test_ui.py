@@ -9,6 +9,8 @@ from playwright.sync_api import expect, sync_playwright
 from fuzzyrules import flows
 from fuzzyrules.schemas.settings import Settings
 from tests.browser import QUIET, chromium_path
+from tests.flows.processes import wait_for
+from tests.flows.records import BUSY
 
 pytestmark = pytest.mark.xdist_group("prefect")
 expect.set_options(timeout=60_000)
@@ -45,9 +47,16 @@ def test_a_user_starts_a_run_with_another_beta_and_lift(api, serving, page):
     lift = page.get_by_role("tablist").nth(4)  # after Form, beta, lambda_ and min_confidence
     lift.get_by_role("tab", name="float").click()
     page.get_by_role("tabpanel", name="float").get_by_role("spinbutton").fill("1.2")
-    with page.expect_response("**/create_flow_run") as created:
-        page.get_by_role("button", name="Submit").click()
-    assert api.finished(created.value.json()["id"])["state_name"] == "Completed"
+
+    def submitted():
+        """Prefect's UI does not try again when the server's database is locked."""
+        with page.expect_response("**/create_flow_run") as created:
+            page.get_by_role("button", name="Submit").click()
+        return created.value.status != BUSY and created.value
+
+    answer = wait_for(submitted)
+    assert answer.ok, answer.text()
+    assert api.finished(answer.json()["id"])["state_name"] == "Completed"
     manifest = json.loads((project.out / "manifest.json").read_text())
     assert [level["beta"] for level in manifest["levels"]][:2] == [2, 2.5]
     assert float(manifest["settings"]["min_confidence"]) == 0.6  # a flag of `serve`
