@@ -92,7 +92,12 @@ class Result:
         return None if parquet is None else pl.read_parquet(parquet)
 
     def table(
-        self, *, antecedent: Side = None, consequent: Side = None, **bounds: float | None
+        self,
+        *,
+        antecedent: Side = None,
+        consequent: Side = None,
+        mirrored: bool = True,
+        **bounds: float | None,
     ) -> pl.DataFrame:
         """Give the rules in words, as a flat table for `write_csv` or `to_pandas`.
 
@@ -100,7 +105,9 @@ class Result:
             antecedent: Keep the rules whose antecedent holds this: a column, or an item as it is
                 printed. Of "A=a and B=b" it must hold both, and of a list any one.
             consequent: The same for the consequent.
-            bounds: `min_` or `max_` before a numeric column, as in min_lift=2. Both are inclusive.
+            mirrored: With False, keep only the first of A ⇒ B and B ⇒ A where both are selected.
+            bounds: `min_` or `max_` before a numeric column, as in min_lift=2, or before `items`,
+                which counts both sides. Both are inclusive.
 
         Returns:
             `rule`, which is the number that `apply` and `export` take, the two sides as text, and
@@ -116,16 +123,23 @@ class Result:
             >>> table.select("antecedent", "consequent", "count").rows()
             [('A=A1', 'E=E1', 5.0)]
         """
-        return with_sides(self._rule_set, select(self._rule_set, antecedent, consequent, bounds))
+        selected = select(self._rule_set, antecedent, consequent, mirrored, bounds)
+        return with_sides(self._rule_set, selected)
 
     def plot(
-        self, *, antecedent: Side = None, consequent: Side = None, **bounds: float | None
+        self,
+        *,
+        antecedent: Side = None,
+        consequent: Side = None,
+        mirrored: bool = True,
+        **bounds: float | None,
     ) -> "Figure":
         """Draw the rules that `table` would give.
 
         Args:
             antecedent: As for `table`.
             consequent: As for `table`.
+            mirrored: As for `table`.
             bounds: As for `table`. With max_rule=10 only the run's first ten rules are drawn.
 
         Returns:
@@ -140,7 +154,8 @@ class Result:
         """
         from fuzzyrules.plotting import plot_rules  # a run need not wait for Plotly's import
 
-        return plot_rules(self._rule_set, select(self._rule_set, antecedent, consequent, bounds))
+        selected = select(self._rule_set, antecedent, consequent, mirrored, bounds)
+        return plot_rules(self._rule_set, selected)
 
     @cached_property
     def _rule_set(self) -> RuleSet:

@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.kernels.arrays import Numbers
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.rules.rule_set import RuleSet
+from fuzzyrules.tasks.rules.rule_set import NO_ITEM, RuleSet, distinct
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
 from fuzzyrules.tasks.text.words import plural
 
@@ -40,7 +41,7 @@ def positions_of(manifest: Manifest, top: int | None, rule: RuleNumbers) -> pl.S
 
 
 def select(
-    rule_set: RuleSet, antecedent: Side, consequent: Side, bounds: Mapping[str, Any]
+    rule_set: RuleSet, antecedent: Side, consequent: Side, mirrored: bool, bounds: Mapping[str, Any]
 ) -> pl.DataFrame:
     """Return `rule` and the figures of the selected rules. `rule_set` has all rules of its run."""
     kept = np.ones(len(rule_set), bool)
@@ -49,7 +50,18 @@ def select(
     for side, wanted in zip(SIDES, (antecedent, consequent), strict=True):
         if wanted is not None:
             kept &= _holding(rule_set, side, wanted)
+    if not mirrored:
+        kept[kept] = _first_of_mirrors(*(side[kept] for side in rule_set.sides))
     return rule_set.rules.drop(SIDES).filter(kept)
+
+
+def _first_of_mirrors(antecedents: Numbers, consequents: Numbers) -> Mask:
+    """Mark each rule that does not come after the one with its sides swapped."""
+    sides = np.full((2, len(antecedents), antecedents.shape[1] + consequents.shape[1]), NO_ITEM)
+    sides[0, :, : antecedents.shape[1]] = antecedents
+    sides[1, :, : consequents.shape[1]] = consequents
+    pairs = np.sort(distinct(np.vstack(list(sides)))[1].reshape(2, -1), axis=0)
+    return pl.Series(distinct(pairs.T)[1]).is_first_distinct().to_numpy()
 
 
 def with_sides(rule_set: RuleSet, selected: pl.DataFrame) -> pl.DataFrame:
@@ -59,17 +71,23 @@ def with_sides(rule_set: RuleSet, selected: pl.DataFrame) -> pl.DataFrame:
 
 
 def _within(rule_set: RuleSet, keyword: str, bound: Any) -> Mask:
-    names = [name for name, kind in rule_set.rules.schema.items() if kind.is_numeric()]
+    sizes = pl.col("antecedent").list.len() + pl.col("consequent").list.len()
+    table = rule_set.rules.select(pl.selectors.numeric(), items=sizes)
+    names = table.columns
     end, _, name = keyword.partition("_")
     if end not in ("min", "max") or name not in names:
-        known = [*SIDES, *(f"{prefix}_{name}" for name in names for prefix in ("min", "max"))]
+        known = [
+            *SIDES,
+            "mirrored",
+            *(f"{prefix}_{name}" for name in names for prefix in ("min", "max")),
+        ]
         raise SettingsError(
             f"There is no selection {keyword!r}{parsing.near(keyword, known)}; give "
-            f"antecedent, consequent, or min_ or max_ before one of {listing(names, 30)}."
+            f"antecedent, consequent, mirrored, or min_ or max_ before one of {listing(names, 30)}."
         )
     if bound is None:
         return np.ones(len(rule_set), bool)
-    figures, limit = rule_set.rules[name], _number(keyword, bound)
+    figures, limit = table[name], _number(keyword, bound)
     if name == "support" and 0 < limit < 1 and (figures >= 1).all():
         count = parsing.plain(parsing.decimal(bound) * rule_set.manifest["rows"])
         raise SettingsError(

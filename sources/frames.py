@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.tidying import tidied
 from fuzzyrules.sources.baskets import read_lists
 from fuzzyrules.sources.column_text import is_list
 from fuzzyrules.sources.headers import BASKET_COLUMN, check_width
@@ -151,6 +152,12 @@ def _read_pandas(name: str, frame: Any, settings: Settings) -> Reading:
     size = batch_rows(len(columns))
     reading.batches = (batch(slice(start, start + size)) for start in range(0, len(frame), size))
     return reading
+
+
+def index_columns(source: Any) -> list[str]:
+    """Return the columns that hold the named levels of a pandas index. Other sources have none."""
+    labels = getattr(getattr(source, "index", None), "names", ())
+    return [tidied(_label_text(label)) for label in labels if label is not None]
 
 
 def _label_text(label: Any) -> str:

@@ -156,6 +156,8 @@ def add_using(commands: Commands) -> None:
         metavar="N",
         help="refuse to write more (default: 10 million, or 100 million as Parquet)",
     )
+    about = "carry this column, such as an id, into the output (repeatable)"
+    apply.add_argument("--keep", action="append", metavar="COL", help=about)
     evaluate = add("evaluate", "measure the rules on new rows, beside their old figures", "new.csv")
     evaluate.usage = "%(prog)s [RUN] NEW_DATA [options]"
     evaluate.add_argument("--out", metavar="FILE", help=f"every rule's figures, as {_TABLES}")
@@ -163,7 +165,7 @@ def add_using(commands: Commands) -> None:
         "export", "write the rules, or every stage, for another tool", "rules.xlsx --top 1000"
     )
     export.usage = "%(prog)s [RUN] FILE [options]\n       %(prog)s [RUN] DIR --stages"
-    _add_run_and(export, "FILE", f"a name that ends in .pmml, {_TABLES}")
+    _add_run_and(export, "FILE", f"a name that ends in .pmml, .graphml, {_TABLES}")
     about = "write the rows, items, levels and rules as Parquet files in a folder"
     export.add_argument("--stages", action="store_true", help=about)
     for parser in (apply, evaluate, export):

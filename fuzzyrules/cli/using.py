@@ -45,7 +45,8 @@ def apply(parsed: Namespace) -> None:
     if parsed.best is not None:
         return _apply_best(parsed)
     out, broken = parsed.out, parsed.broken
-    done = application(*_rules_and_file(parsed), out, broken, parsed.max_matches, *_reading(parsed))
+    options = out, broken, parsed.max_matches
+    done = application(*_rules_and_file(parsed), *options, *_reading(parsed), parsed.keep)
     facts = {
         "run_id": done.rule_set.manifest["run_id"],
         "rules": len(done.rule_set),
@@ -84,7 +85,7 @@ def _applied(done: Application, only_broken: bool, out: str) -> Iterator[str]:
 
 def _apply_best(parsed: Namespace) -> None:
     options = parsed.out, parsed.best, parsed.broken, parsed.max_matches
-    done = suggestions(*_rules_and_file(parsed), *options, *_reading(parsed))
+    done = suggestions(*_rules_and_file(parsed), *options, *_reading(parsed), parsed.keep)
     facts = {
         "run_id": done.rule_set.manifest["run_id"],
         "rules": len(done.rule_set),

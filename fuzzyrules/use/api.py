@@ -18,6 +18,7 @@ from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import application
 from fuzzyrules.use.evaluating import evaluation
+from fuzzyrules.use.keeping import ColumnNames
 from fuzzyrules.use.suggesting import suggestions
 
 
@@ -32,6 +33,7 @@ def apply(
     best: int | None = None,
     broken: bool = False,
     max_matches: int | None = None,
+    keep: ColumnNames = None,
     schema: Any = None,
     **reading: Any,
 ) -> pl.DataFrame | None:
@@ -49,6 +51,7 @@ def apply(
         broken: Keep only the matches in which the row breaks the rule.
         max_matches: Refuse to give more matches. By default 10 million, or 100 million as Parquet.
             With `best`, a file has no limit by default.
+        keep: Columns of `data` to carry into the output. A named pandas index always is.
         schema: A Pandera schema that the rows must meet, or its file.
         reading: Settings for reading `data`, such as `separator` or `missing`, where they differ
             from the run's.
@@ -66,10 +69,10 @@ def apply(
     _check_arguments(data, run)
     rule_set = open_rules(run, store, top, rule)
     if best is not None:
-        ranked = suggestions(rule_set, data, out, best, broken, max_matches, reading, schema)
+        ranked = suggestions(rule_set, data, out, best, broken, max_matches, reading, schema, keep)
         _warn(ranked.notes)
         return ranked.table if out is None else None
-    done = application(rule_set, data, out, broken, max_matches, reading, schema)
+    done = application(rule_set, data, out, broken, max_matches, reading, schema, keep)
     _warn(done.notes)
     return done.matches if out is None else None
 
@@ -126,7 +129,7 @@ def export(
     """Write a run's rules, or all its stages, for another tool, and return the path.
 
     Args:
-        file: Its extension chooses the format: .csv, .xlsx, .jsonl, .parquet or .pmml.
+        file: Its extension chooses the format: .csv, .xlsx, .jsonl, .parquet, .pmml or .graphml.
         run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run, unless that is a Result.
         top: Use only the first so many rules.

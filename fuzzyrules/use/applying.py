@@ -16,6 +16,7 @@ from fuzzyrules.schemas.notes import note
 from fuzzyrules.tasks.rules.rule_set import RuleSet, distinct
 from fuzzyrules.tasks.session import log
 from fuzzyrules.use import files
+from fuzzyrules.use.keeping import ColumnNames, with_kept
 from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
 
 MAX_MATCHES, MAX_PARQUET_MATCHES = 10_000_000, 100_000_000
@@ -66,11 +67,13 @@ def application(
     max_matches: int | None,
     given: Mapping[str, object],
     schema: Any,
+    keep: ColumnNames,
 ) -> Application:
     path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
     most = MAX_PARQUET_MATCHES if path and files.format_of(path) == ".parquet" else MAX_MATCHES
     most = most if max_matches is None else whole_number("max_matches", max_matches)
-    with new_rows(rule_set, data, with_unknown_outcomes(rule_set, given), schema) as rows:
+    given = with_unknown_outcomes(rule_set, given)
+    with new_rows(rule_set, data, given, schema, keep=keep) as rows:
         if rows.lacking:
             idle, predicting = rule_set.needing(rows.lacking)
             counts = {"idle": int(idle.sum()), "unchecked": int((predicting & ~idle).sum())}
@@ -116,7 +119,7 @@ def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl
     room = np.empty((64 * step * len(rule_set), 4), np.int32)  # only what is filled takes memory
     kernel = find_matches.sized(rows.table.rows * len(rule_set))
     for shard in rows.shards:
-        held, places = rows.held_or_unknown(shard), rows.places(shard)
+        held, places, kept = rows.held_or_unknown(shard), rows.places(shard), rows.kept.of(shard)
         for word in range(0, len(held.bits), step):
             log.debug("row %s", f"{places['row'][64 * word]:,}")
             words = word, min(word + step, len(held.bits))
@@ -124,7 +127,7 @@ def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl
             order = (matches[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")
             matches = matches.take(order, axis=0)
             done.add_matches(matches)
-            yield _table(matches, rules, places)
+            yield with_kept(_table(matches, rules, places), kept, matches[:, 0])
 
 
 def _table(matches: Numbers, rules: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:

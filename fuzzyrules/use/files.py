@@ -9,19 +9,23 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 import pyarrow.parquet as pq
 
 from fuzzyrules.schemas.errors import LimitError, SettingsError, StoreError
 from fuzzyrules.schemas.locations import local_path
 from fuzzyrules.schemas.manifest import Manifest, all_inputs
+from fuzzyrules.sources.column_text import spelled
 from fuzzyrules.store import atomic
 from fuzzyrules.tasks.rules.rule_set import RuleSet
+from fuzzyrules.use.graphml import write_graphml
 from fuzzyrules.use.pmml import write_pmml
 from fuzzyrules.use.workbook import write_workbook
 
 TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
 SHEET_ROWS = (1 << 20) - 1
 _SYNONYMS = {".ndjson": ".jsonl", ".xml": ".pmml", ".htm": ".html"}
+_WRITERS = {".pmml": write_pmml, ".graphml": write_graphml}
 _FORMULA = r"^([=+\-@\t\r])"
 _NEGATIVE_NUMBER = r"^'(-[0-9.]+)$"
 
@@ -75,11 +79,11 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def export_rules(rule_set: RuleSet, file: str | Path) -> Path:
-    path = destination(file, (*TABLES, ".pmml"), rule_set.manifest)
+    path = destination(file, (*TABLES, *_WRITERS), rule_set.manifest)
     check_room(path, len(rule_set))
-    if format_of(path) == ".pmml":
+    if write := _WRITERS.get(format_of(path)):
         with replacing(path) as draft:
-            write_pmml(draft, rule_set)
+            write(draft, rule_set)
     else:
         write_rules(path, rule_set.rules, rule_set)
     return path
@@ -96,20 +100,30 @@ def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
     with replacing(path) as draft:
         match format_of(path):
             case ".xlsx":
-                write_workbook(draft, pl.concat(batches))
+                write_workbook(draft, _flat(pl.concat(batches)))
             case ".parquet":
                 write_parquet(draft, iter(batches))
             case ".jsonl":
                 with draft.open("wb") as file:
                     for batch in batches:
-                        batch.write_ndjson(file)
+                        _with_text(batch, cs.binary()).write_ndjson(file)
             case _:
                 # CSV has no types, so only an apostrophe keeps a spreadsheet from running a cell.
                 as_text = pl.col(pl.String).str.replace(_FORMULA, "'$1")
                 as_text = as_text.str.replace(_NEGATIVE_NUMBER, "$1")  # such as the class -1
                 with draft.open("wb") as file:
-                    for number, batch in enumerate(batches):
+                    for number, batch in enumerate(map(_flat, batches)):
                         batch.with_columns(as_text).write_csv(file, include_header=not number)
+
+
+def _flat(table: pl.DataFrame) -> pl.DataFrame:
+    """Spell the kept columns that a sheet has no type for, such as lists and times."""
+    return _with_text(table, ~(cs.numeric() | cs.boolean() | cs.string()))
+
+
+def _with_text(table: pl.DataFrame, columns: cs.Selector) -> pl.DataFrame:
+    arrays = {cells.name: cells.to_arrow() for cells in table.select(columns)}
+    return table.with_columns(pl.Series(name, spelled(array)) for name, array in arrays.items())
 
 
 def write_parquet(

@@ -39,6 +39,7 @@ from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
+from fuzzyrules.use.keeping import ColumnNames, Kept, kept_columns, names_to_keep
 
 _OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "basket_id", "decimal")
 _SHARD_ROWS = 1 << 18
@@ -54,6 +55,7 @@ class NewRows:
     inputs: list[InputRecord]
     encoder: Encoder
     """The run's encoder, for those of the rules' dimensions that the rows have."""
+    kept: Kept
 
     @property
     def lacking(self) -> list[str]:
@@ -110,19 +112,20 @@ def new_rows(
     given: Mapping[str, object],
     schema: Any,
     may_be_empty: Collection[str] = (),
+    keep: ColumnNames = None,
 ) -> Iterator[NewRows]:
     """Load and validate new rows in a temporary store, so that the run's store is only read.
 
     The dimensions in `may_be_empty` may have missing cells, whatever the run's contracts say.
     """
-    job = _job(rule_set, data, given, schema, may_be_empty)
+    job, keep = _job(rule_set, data, given, schema, may_be_empty), names_to_keep(keep)
     with (
         tempfile.TemporaryDirectory(prefix="fuzzyrules-") as root,
         runs.running(Path(root), "new-rows") as store,
     ):
         try:
             job = _with_stored_lookups(job, rule_set, given, store.root)
-            rows = _read(rule_set, Session(job, store, lasting=False), may_be_empty)
+            rows = _read(rule_set, Session(job, store, lasting=False), may_be_empty, keep)
         except OSError as error:
             raise StoreError(
                 f"Cannot write {root} ({error.strerror or error}); set TMPDIR to a roomier folder."
@@ -217,7 +220,13 @@ def _format(source: Any) -> str | None:
     return ".db" if suffix.startswith(".sqlite") else suffix
 
 
-def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) -> NewRows:
+def _read(
+    rule_set: RuleSet, session: Session, may_be_empty: Collection[str], keep: list[str]
+) -> NewRows:
+    # A column that is both dropped and kept is loaded, but hidden from the rules.
+    hidden = [name for name in session.settings.drop if find_column(name, keep)]
+    drop = tuple(name for name in session.settings.drop if name not in hidden)
+    session.job = replace(session.job, settings=replace(session.settings, drop=drop))
     loaded = load(session).output
     inputs, known = loaded.inputs, rule_set.manifest["detected"]
     source = (
@@ -229,7 +238,10 @@ def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) ->
     if weight and not find_column(weight, present):
         session.note(note("absent_weight", column=weight))
         settings = replace(settings, row_weight=None)
-    matches = {name: find_column(name, present) for name in rule_set.dimensions}
+    kept = kept_columns(keep, session.job.source, settings, source, present)
+    hidden = [settings.column(name, present, "--drop") for name in hidden]
+    visible = [name for name in present if name not in hidden]
+    matches = {name: find_column(name, visible) for name in rule_set.dimensions}
     columns = {name: column for name, column in matches.items() if column is not None}
     if matches and not columns:
         raise InputError(
@@ -245,7 +257,8 @@ def _read(rule_set: RuleSet, session: Session, may_be_empty: Collection[str]) ->
         if name in columns
     }
     encoder = Encoder(validated.table.cleaning, labellings, list(columns), columns)
-    rows = NewRows(rule_set, session, validated.table, inputs, encoder)
+    table = validated.table
+    rows = NewRows(rule_set, session, table, inputs, encoder, Kept(session.store, table, kept))
     session.note(*_unseen_values(rows))
     return rows
 

@@ -19,6 +19,7 @@ from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import MAX_MATCHES
+from fuzzyrules.use.keeping import ColumnNames, with_kept
 from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
 
 _LINES_AT_ONCE = 1 << 18
@@ -56,6 +57,7 @@ def suggestions(
     max_matches: int | None,
     given: Mapping[str, object],
     schema: Any,
+    keep: ColumnNames,
 ) -> Suggestions:
     best = whole_number("best", best)
     if only_broken:
@@ -70,7 +72,7 @@ def suggestions(
     offers = _offers(rule_set)
     targets = offers["dimension"].unique().sort().to_list()
     given = with_unknown_outcomes(rule_set, given)
-    with new_rows(rule_set, data, given, schema, may_be_empty=targets) as rows:
+    with new_rows(rule_set, data, given, schema, may_be_empty=targets, keep=keep) as rows:
         # A target may well be absent, so only the columns of antecedents are missed.
         if idle := int(rule_set.needing(rows.lacking)[0].sum()):
             rows.session.note(note("absent_columns", columns=rows.lacking, idle=idle))
@@ -124,7 +126,7 @@ def _lines(
     step = max(1, _LINES_AT_ONCE // (64 * best))
     kernel, has_room = find_best.sized(rows.table.rows * len(items)), False
     for shard in rows.shards:
-        places = rows.places(shard).hstack(rows.groups(shard))
+        places, kept = rows.places(shard).hstack(rows.groups(shard)), rows.kept.of(shard)
         wanted, held = _open_cells(rows, shard, targets), rows.held(shard)
         wanted &= ~held.bits
         has_room |= bool(np.bitwise_or.reduce(wanted)[offered].any())
@@ -134,13 +136,14 @@ def _lines(
             kernel(arrays, held, wanted, word, chosen, scores)
             firsts = items[chosen[scores[:, 0] > 0, 0, 0]]
             done.firsts += np.bincount(firsts, minlength=len(done.firsts))
-            yield _table(chosen, scores, offers, places.slice(64 * word, len(scores)))
+            some = slice(64 * word, 64 * word + len(scores))
+            yield _table(chosen, scores, offers, places[some], kept[some])
     if targets and not has_room:
         rows.session.note(note("nothing_to_predict", columns=targets))
 
 
 def _table(
-    chosen: Numbers, scores: Floats, offers: pl.DataFrame, places: pl.DataFrame
+    chosen: Numbers, scores: Floats, offers: pl.DataFrame, places: pl.DataFrame, kept: pl.DataFrame
 ) -> pl.DataFrame:
     has_line = scores[: places.height] > 0
     has_line[:, 0] = True  # a row without an item keeps one line, of nulls
@@ -150,11 +153,12 @@ def _table(
         {"offer": offer, "rank": rank + 1, "score": scores[row, rank], "degree": degree / TICKS}
     ).select(pl.when(pl.col("score") > 0).then(pl.all()).name.keep())
     lines = pl.DataFrame([*places[row], *ranked, *offers.select(pl.all().gather(ranked["offer"]))])
-    return lines.select(
+    lines = lines.select(
         *places.drop("file").columns,
         *("rank", "consequent", "dimension", "value", "score"),
         *("rule", "degree", "row_confidence", "lift", "antecedent", "file"),
     )
+    return with_kept(lines, kept, row)
 
 
 def _limited(

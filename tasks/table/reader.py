@@ -138,9 +138,9 @@ class ShardReader:
 
     # One entry for each row
 
-    def frame(self) -> pl.DataFrame:
-        """Return the `present` columns as they were loaded."""
-        return pl.DataFrame(list(map(self._mined, self._stored.frame())))
+    def frame(self, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        """Return the `present` columns, or some of them, as they were loaded."""
+        return pl.DataFrame(list(map(self._mined, self._stored.frame(columns))))
 
     def raw_texts(self, columns: Sequence[str]) -> dict[str, pl.Series]:
         """Return the cells as text, before any cleaning. No kernel takes part."""

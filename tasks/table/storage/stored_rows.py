@@ -80,9 +80,9 @@ class StoredRows:
         """The columns that its file has."""
         return self.facts["columns"]
 
-    def frame(self) -> pl.DataFrame:
-        """Return the `present` columns with their stored types."""
-        schema, columns = self._read(self.present, as_items=False)
+    def frame(self, names: Sequence[str] | None = None) -> pl.DataFrame:
+        """Return the `present` columns, or some of them, with their stored types."""
+        schema, columns = self._read(self.present if names is None else names, as_items=False)
         dtypes = self.facts.get("dtypes", {})
         return pl.DataFrame(
             {
