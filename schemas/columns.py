@@ -2,10 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
@@ -14,8 +14,25 @@ Trapezoid = tuple[float, float, float, float]
 MAX_LABELS = 9
 CLOCK_PARTS = ("hour", "daypart")
 PARTS = (*CLOCK_PARTS, "weekday", "weekend", "month", "quarter", "year")
-WAYS = ("labels", "fuzzy", "cuts", "split", "parts")
-"""How cells become items. A column has at most one."""
+WAYS = ("labels", "fuzzy", "cuts", "intervals", "sets", "split", "parts")
+"""How cells become items. A column has at most one, or else labels and intervals."""
+
+
+class Interval(NamedTuple):
+    """The numbers above `low`, up to and including `high`."""
+
+    low: float
+    high: float
+
+
+class ValueSet(NamedTuple):
+    """Some values, or if negated all others. A missing cell is in neither."""
+
+    values: tuple[str, ...]
+    is_negated: bool = False
+
+    def to_json(self) -> list[str] | dict[str, list[str]]:
+        return {"not": list(self.values)} if self.is_negated else list(self.values)
 
 
 @dataclass(frozen=True)
@@ -35,6 +52,8 @@ class ColumnSettings:
     rename: str | None = None
     missing: tuple[str, ...] | None = None
     timezone: str | None = None
+    intervals: tuple[Interval, ...] | None = None
+    sets: tuple[ValueSet, ...] | None = None
 
     @property
     def only_respells(self) -> bool:
@@ -44,14 +63,15 @@ class ColumnSettings:
 
     @property
     def is_labelled(self) -> bool:
-        return any(way is not None for way in (self.labels, self.fuzzy, self.cuts))
+        """Whether its items are named in the settings, and are not simply its values."""
+        return any((self.labels, self.fuzzy, self.cuts, self.intervals, self.sets))
 
     @property
     def is_numeric(self) -> bool:
-        return self.is_labelled or self.min is not None or self.max is not None
+        return (self.is_labelled and not self.sets) or self.min is not None or self.max is not None
 
     def updated(self, other: "ColumnSettings") -> "ColumnSettings":
-        """Lay `other` over these settings. Its labels, fuzzy or cuts replace all three."""
+        """Lay `other` over these settings. Any of its `WAYS` replaces all of them."""
         given: dict[str, Any] = {key: getattr(other, key) for key in other.to_json()}
         given = dict.fromkeys(WAYS) | given if given.keys() & WAYS else given
         return replace(self, **given)
@@ -62,16 +82,21 @@ class ColumnSettings:
         given = {key: value for key, value in asdict(self).items() if value != defaults[key]}
         if self.labels:
             given["labels"] = labels_to_json(self.labels)
+        if self.intervals:
+            given["intervals"] = list(map(points_to_json, self.intervals))
+        if self.sets:
+            given["sets"] = [chosen.to_json() for chosen in self.sets]
         if self.merge:
             given["merge"] = {name: list(values) for name, values in self.merge.items()}
         return {key: list(v) if isinstance(v, tuple) else v for key, v in given.items()}
 
 
 def labels_to_json(labels: Mapping[str, Trapezoid]) -> dict[str, list[float | str]]:
-    return {
-        label: [point if math.isfinite(point) else str(point) for point in points]
-        for label, points in labels.items()
-    }
+    return {label: points_to_json(points) for label, points in labels.items()}
+
+
+def points_to_json(points: Iterable[float]) -> list[float | str]:
+    return [point if math.isfinite(point) else str(point) for point in points]
 
 
 def _finite(value: Any) -> float:
@@ -102,6 +127,36 @@ def _cuts(value: Any) -> tuple[float, ...]:
     if not cuts or any(low >= high for low, high in pairwise(cuts)):
         raise ValueError("a list of rising numbers such as [0, 7298]")
     return cuts
+
+
+def parse_intervals(value: Any) -> tuple[Interval, ...]:
+    wanted = "a list of rising pairs, each with a finite end, such as [[40, inf], [30, 45]]"
+    try:  # adding 0 turns -0 into 0
+        intervals = [
+            Interval(*(float(end) + 0 for end in parsing.listed(ends)))
+            for ends in parsing.listed(value)
+        ]
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(wanted) from None
+    if not intervals or not all(a < b and (a, b) != (-math.inf, math.inf) for a, b in intervals):
+        raise ValueError(wanted)
+    return tuple(dict.fromkeys(intervals))
+
+
+def parse_sets(value: Any) -> tuple[ValueSet, ...]:
+    wanted = 'a list of lists of values, such as [["a", "b"], ["c"], { not = ["none"] }]'
+    sets = []
+    for given in parsing.listed(value) or [None]:
+        is_negated = isinstance(given, Mapping) and list(given) == ["not"]
+        try:
+            values = parsing.cells(given["not"] if is_negated else given)
+        except ValueError:
+            raise ValueError(wanted) from None
+        # Without its own brackets, ["a", "b"] could be one set or two.
+        if not values or "" in values or (not is_negated and parsing.listed(given) == [given]):
+            raise ValueError(wanted)
+        sets.append(ValueSet(values, is_negated))
+    return tuple(sets)
 
 
 def _parts(value: Any) -> tuple[str, ...]:
@@ -139,6 +194,8 @@ _PARSERS: dict[str, parsing.Parser] = {
     "labels": _labels,
     "fuzzy": parsing.whole(2, MAX_LABELS),
     "cuts": _cuts,
+    "intervals": parse_intervals,
+    "sets": parse_sets,
     "split": parsing.text,
     "parts": _parts,
     "format": parsing.text,
@@ -166,7 +223,8 @@ def _column(name: str, given: Any) -> ColumnSettings:
         except ValueError as wanted:
             raise SettingsError(f"{key} of column {name!r} must be {wanted}.") from None
     column = ColumnSettings(**parsed)
-    if len(ways := [key for key in WAYS if key in parsed]) > 1:
+    ways = [key for key in WAYS if key in parsed and not (key == "intervals" and column.labels)]
+    if len(ways) > 1:
         raise SettingsError(f"Column {name!r} has both {ways[0]} and {ways[1]}; keep one of them.")
     if column.min is not None and column.max is not None and column.min > column.max:
         raise SettingsError(f"Column {name!r} has a min above its max; swap them.")

@@ -1,5 +1,6 @@
 """A run's manifest and its parts. docs/output.md explains each key."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypedDict
 
 from fuzzyrules.schemas.notes import Note
@@ -62,13 +63,21 @@ class DimensionRecord(TypedDict):
 
 
 class LabellingRecord(TypedDict):
-    """It has `labels` or `cuts`. An infinite point of a trapezoid is the text "inf" or "-inf"."""
+    """A column's keys as in the settings. An infinite point is the text "inf" or "-inf"."""
 
-    decimal: str
+    decimal: NotRequired[str]
+    """Absent with `sets`, whose cells are not read as numbers."""
     labels: NotRequired[dict[str, list[float | str]]]
     cuts: NotRequired[list[float]]
+    intervals: NotRequired[list[list[float | str]]]
+    sets: NotRequired[list[list[str] | dict[str, list[str]]]]
     from_data: NotRequired[bool]
     """Only in a manifest."""
+
+
+def decimal_marks(labellings: Mapping[str, LabellingRecord]) -> dict[str, str]:
+    """Return the decimal mark of each column that is mined by its numbers."""
+    return {name: record["decimal"] for name, record in labellings.items() if "decimal" in record}
 
 
 class LevelRecord(TypedDict):

@@ -120,5 +120,6 @@ def typed_flags(settings: Mapping[str, Any]) -> Iterator[str]:
         if setting != "columns":
             yield from (typed_flag(setting, value) for value in listed(values))
     for column, keys in settings.get("columns", {}).items():
-        pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
+        as_toml = json.JSONEncoder(separators=(", ", " = ")).encode
+        pairs = ", ".join(f"{key} = {as_toml(value)}" for key, value in keys.items())
         yield shlex.join(["--columns", f"{toml_key(column)} = {{ {pairs} }}"])

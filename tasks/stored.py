@@ -11,7 +11,7 @@ import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
 from fuzzyrules.schemas.locations import is_object_url, local_path
-from fuzzyrules.schemas.manifest import Manifest, mined_columns
+from fuzzyrules.schemas.manifest import Manifest, decimal_marks, mined_columns
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import DEFAULT_STORE, Settings
 from fuzzyrules.store import layout, runs
@@ -162,6 +162,10 @@ class StoredRun:
     def labellings(self) -> dict[str, Labelling]:
         stored = self.entry(QUALIFY).facts["labellings"]
         return {name: Labelling.of(record) for name, record in stored.items()}
+
+    @cached_property
+    def decimal_marks(self) -> dict[str, str]:
+        return decimal_marks(self.entry(QUALIFY).facts["labellings"])
 
     @cached_property
     def search(self) -> Search:

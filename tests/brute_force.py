@@ -41,6 +41,14 @@ def intervals(cuts):
     }
 
 
+def set_degree(cell, chosen):
+    """The name of a set of plain words, and the cell's degree in it."""
+    if isinstance(chosen, dict):
+        return "not {" + ", ".join(sorted(chosen["not"])) + "}", Fraction(cell not in chosen["not"])
+    name = chosen[0] if len(chosen) == 1 else "{" + ", ".join(sorted(chosen)) + "}"
+    return name, Fraction(cell in chosen)
+
+
 def degrees_of(cell, column):
     """The cell's degree in each value of its dimension."""
     if cell is None:
@@ -50,8 +58,14 @@ def degrees_of(cell, column):
     if isinstance(cell, list):  # the cells of a group
         each = [degrees_of(member, column) for member in cell]
         return {value: max(one.get(value, 0) for one in each) for value in set().union(*each)}
-    if "labels" in column:
-        return {name: trapezoid(Fraction(cell), *at) for name, at in column["labels"].items()}
+    if "labels" in column or "intervals" in column:
+        x, labels = Fraction(cell), column.get("labels", {})
+        return {name: trapezoid(x, *at) for name, at in labels.items()} | {
+            f"({low}, {high}{')' if high == inf else ']'}": Fraction(low < x <= high)
+            for low, high in column.get("intervals", [])
+        }
+    if "sets" in column:
+        return dict(set_degree(cell, chosen) for chosen in column["sets"])
     if "cuts" in column:
         inside = intervals(column["cuts"]).items()
         return {name: Fraction(low < Fraction(cell) <= high) for name, (low, high) in inside}

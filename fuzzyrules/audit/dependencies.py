@@ -26,7 +26,7 @@ def wrong_dependencies(run: StoredRun) -> Iterator[str]:
             yield f"{entry.address}: no dependency makes {then} follow from {given}"
     for determinant, dependent in stated:
         counts = _joint_counts(run, determinant, dependent)
-        if determinant in run.labellings:
+        if determinant in run.decimal_marks:
             holds = _agreement(counts) >= _LEAST_AGREEMENT
         else:
             is_of_lines = {determinant, dependent} <= set(run.table.gathered)
@@ -53,7 +53,7 @@ def _joint_counts(run: StoredRun, determinant: str, dependent: str) -> pl.DataFr
     for shard in table.shards if table.is_weighted else table.stored_shards:
         rows = MinedRows(run, shard)
         given, then = (
-            rows.each_value(name)["number" if name in run.labellings else "value"]
+            rows.each_value(name)["number" if name in run.decimal_marks else "value"]
             for name in (determinant, dependent)
         )
         pairs = pl.DataFrame({"given": given, "then": then}).drop_nulls().group_by(pl.all())

@@ -155,17 +155,21 @@ def _level_faults(levels: Levels, level: int) -> Iterator[Fault]:
 def _items_lacking_pairs(levels: Levels) -> pl.DataFrame:
     """Check a level 2 that holds only the pairs that occur, without listing all others.
 
-    A row with m frequent items adds its weight to m − 1 pairs of each of them.
+    A row with m frequent items adds its weight to m − 1 pairs of each of them. Intervals and
+    sets of one column may share a row, but make no pair.
     """
     items, pairs = levels.items, levels.candidates[2]
     wanted = items.frame.with_row_index("item_1").join(levels.frequent[1], on="item_1", how="semi")
     sums = [pairs.select(pl.col(item).alias("item_1"), "ticks") for item in item_columns(2)]
     for rows in mined_rows(levels.run, "counting pairs"):
         held = pl.concat(
-            rows.holders(str(dimension)).join(values, on="value").select("row", "item_1")
+            rows.holders(str(dimension))
+            .join(values, on="value")
+            .select("row", "item_1", "dimension", "multi_valued")
             for (dimension,), values in wanted.group_by("dimension")
         )
-        others = (pl.len().over("row") - 1).cast(pl.Int64)
+        unpaired = pl.when("multi_valued").then(1).otherwise(pl.len().over("row", "dimension"))
+        others = (pl.len().over("row") - unpaired).cast(pl.Int64)
         expected = held.select("item_1", ticks=-TICKS * rows.shard.weight * others)
         sums.append(expected.group_by("item_1").sum())
     return pl.concat(sums).group_by("item_1").sum().filter(pl.col("ticks") != 0)

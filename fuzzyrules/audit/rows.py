@@ -7,7 +7,7 @@ import polars as pl
 
 from fuzzyrules.audit.items import Item
 from fuzzyrules.kernels.arrays import TICKS
-from fuzzyrules.schemas.columns import Trapezoid
+from fuzzyrules.schemas.columns import Interval, Trapezoid, ValueSet
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.session import log
@@ -58,23 +58,28 @@ class MinedRows:
         return listed.select(value=pl.when(_VALUE.list.len() > 0).then(_VALUE).otherwise(nothing))
 
     def holders(self, column: str) -> pl.DataFrame:
-        """Return `row` and `value` for each value that a row holds, or each label of its cuts."""
+        """Return `row` and `value` for each value that a row holds, or each interval or set."""
         values = self.each_value(column)
         if labelling := self.run.labellings.get(column):
-            names = [*labelling.names, MISSING_VALUE]
-            labels = (pl.when(_membership(name, labelling)).then(pl.lit(name)) for name in names)
-            values = values.select("row", value=pl.coalesce(labels))
+            names = labelling.names + [MISSING_VALUE] * self.run.table.cleaning.missing_as_item
+            values = pl.concat(
+                values.filter(_membership(name, labelling)).select("row", value=pl.lit(name))
+                for name in names
+            )
         values = values.drop_nulls()
         may_repeat = column in self.run.table.multi_valued
         return values.unique(maintain_order=True) if may_repeat else values
 
     def each_value(self, column: str) -> pl.DataFrame:
-        """Return `row`, `value`, and `number` if the column has labels. No row is left out."""
+        """Return `row`, `value`, and `number` if the column is mined by it. No row is left out."""
+        if column in self.run.labellings and column not in self.run.decimal_marks:
+            value = self.run.table.cleaning.value_of(pl.lit(self.cells(column)), column)
+            return pl.select(value=value).with_row_index("row")  # for sets, missing stays null
         values = self.values(column, self.cells(column)).with_row_index("row")
         if values["value"].dtype == pl.List:
             values = values.explode("value", empty_as_null=True)
-        if labelling := self.run.labellings.get(column):
-            mark = "." if self._reader.holds_numbers(column) else labelling.decimal
+        if mark := self.run.decimal_marks.get(column):
+            mark = "." if self._reader.holds_numbers(column) else mark
             return values.with_columns(number=number(_VALUE, mark))
         return values
 
@@ -102,13 +107,18 @@ class MinedRows:
 
 
 def _membership(value: str, labelling: Labelling | None) -> pl.Expr:
-    if labelling is None or value not in labelling.names:
-        return _VALUE.eq(pl.lit(value)).fill_null(False)
-    if labelling.labels:
-        return _degree(pl.col("number"), labelling.labels[value])
-    edges = [float("-inf"), *(labelling.cuts or ()), float("inf")]
-    low, high = edges[labelling.names.index(value) :][:2]
-    return pl.col("number").is_between(low, high, "right").fill_null(False)
+    match labelling.definitions.get(value) if labelling else None:
+        case Interval(low, high):
+            holds = pl.col("number").is_between(low, high, "right")
+        case ValueSet(values, is_negated):
+            holds = ~_VALUE.is_in(values) if is_negated else _VALUE.is_in(values)
+        case (a, b, c, d):
+            return _degree(pl.col("number"), (a, b, c, d))
+        case _ if labelling and labelling.sets and value == MISSING_VALUE:
+            holds = _VALUE.is_null()
+        case _:
+            holds = _VALUE.eq(pl.lit(value))
+    return holds.fill_null(False)
 
 
 def _degree(x: pl.Expr, trapezoid: Trapezoid) -> pl.Expr:

@@ -18,7 +18,7 @@ from fuzzyrules.store.runs import LATEST
 from fuzzyrules.tasks.compare.changes import CAUSES_IN_WORDS, changes_in_words
 from fuzzyrules.tasks.compare.difference import Difference
 from fuzzyrules.tasks.compare.rule_changes import GAINED, LOST, MOVED, in_both_runs
-from fuzzyrules.tasks.text.words import rule_in_words, short_names
+from fuzzyrules.tasks.text.words import Labelled, rule_in_words, short_names
 
 BAR = 20
 LONGEST_NAME = 40
@@ -39,7 +39,7 @@ def diff(parsed: Namespace) -> None:
 def _changes(
     difference: Difference, old: Manifest, new: Manifest, limit: int | None, out: str | None
 ) -> Iterator[str]:
-    labelled = {*old["labels"], *new["labels"]}
+    labelled = old["labels"] | new["labels"]
     yield from _notable(difference, labelled, limit)
     yield (
         f"From run {difference.old_run} ({moment(old['started'])}) "
@@ -61,7 +61,7 @@ def _changes(
         yield f"The whole difference is in {out}."
 
 
-def _notable(difference: Difference, labelled: set[str], limit: int | None) -> Iterator[str]:
+def _notable(difference: Difference, labelled: Labelled, limit: int | None) -> Iterator[str]:
     rows = [
         [
             f"{change['old_row_confidence']:.3f} → {change['new_row_confidence']:.3f}",
@@ -78,7 +78,7 @@ def _notable(difference: Difference, labelled: set[str], limit: int | None) -> I
         yield ""
 
 
-def _rules(title: str, rules: pl.DataFrame, labelled: set[str]) -> Iterator[str]:
+def _rules(title: str, rules: pl.DataFrame, labelled: Labelled) -> Iterator[str]:
     formats = {"confidence": ".3f", "lift": ".2f", "support": ",.2f"}
 
     def move(rule: dict[str, Any], name: str) -> str:

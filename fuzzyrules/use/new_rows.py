@@ -17,7 +17,7 @@ from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, Loaded, make_job
-from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord
+from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, decimal_marks
 from fuzzyrules.schemas.names import also_unknown, dimension_of, find_column, listing
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import near
@@ -162,7 +162,7 @@ def _job(
     optional = {name: replace(col, required=False) for name, col in settings.columns.items()}
     settings = replace(settings, schema=job.settings.schema, columns=optional, drop=(), items=None)
     settings = replace(settings, include=(), antecedent=(), consequent=(), snapshot=None)
-    marks = {labels["decimal"] for labels in rule_set.manifest["labels"].values()}
+    marks = set(decimal_marks(rule_set.manifest["labels"]).values())
     if not settings.decimal and len(marks) == 1:
         settings = replace(settings, decimal=marks.pop())
     mined = rule_set.manifest["source"]
@@ -252,7 +252,9 @@ def _read(
     validated = validate(session, loaded, known=known).output
     marks = validated.entry.facts["decimal"]
     labellings: dict[str, LabellingRecord] = {
-        name: {**labelling, "decimal": marks[columns[name]] or "."}
+        name: labelling
+        if "sets" in labelling
+        else {**labelling, "decimal": marks[columns[name]] or "."}
         for name, labelling in rule_set.manifest["labels"].items()
         if name in columns
     }

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -12,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Numbers
+from fuzzyrules.schemas.columns import Interval, ValueSet
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.rules.rule_set import NO_ITEM, RuleSet, distinct
 
@@ -132,7 +132,7 @@ def element(tag: str, inner: str = "", /, **attributes: object) -> str:
     '<Item id="1" value="a&lt;b"/>'
     """
     given = "".join(
-        f" {name}={quoteattr(_NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], str(value)))}"
+        f" {name}={quoteattr(_legal(str(value)))}"
         for name, value in attributes.items()
         if value is not None
     )
@@ -161,36 +161,64 @@ def _of_transactions(items: pl.DataFrame) -> Fields:
 
 
 def _of_columns(items: pl.DataFrame, rule_set: RuleSet) -> Fields:
-    fields, names = Fields(), {name: name for name in rule_set.dimensions}
+    fields, taken, derived = Fields(), set(rule_set.dimensions), dict[tuple[str, str], str]()
     for column in rule_set.dimensions:
         fields.mining.append(element("MiningField", name=column, usageType="active"))
-        if not (labelling := rule_set.manifest["labels"].get(column)):
-            fields.data.append(element("DataField", name=column, **_TEXT))
-            continue
-        fields.data.append(
-            element("DataField", name=column, optype="continuous", dataType="double")
-        )
-        name = f"label({column})"
-        while name in names:
-            name += "'"
-        names[column] = name
-        bins = element("Discretize", "".join(_bins(Labelling.of(labelling))), field=column)
-        fields.derived.append(element("DerivedField", bins, name=name, **_TEXT))
+        labelling = Labelling.of(rule_set.manifest["labels"].get(column, {}))
+        kind = {"optype": "continuous", "dataType": "double"} if labelling.decimal else _TEXT
+        fields.data.append(element("DataField", name=column, **kind))
+        for values, expression in _derivations(column, labelling):
+            name = f"label({column})"
+            while name in taken:
+                name += "'"
+            taken.add(name)
+            derived |= {(column, value): name for value in values}
+            fields.derived.append(element("DerivedField", expression, name=name, **_TEXT))
     for number, column, value, _ in items.iter_rows():
-        name = names[column]
+        name = derived.get((column, value), column)
         text = f"{name}={value}" if name == column else value  # pypmml checks it against the bins
         fields.items.append(element("Item", id=number, value=text, field=name, category=value))
     return fields
 
 
-def _bins(labelling: Labelling) -> Iterator[str]:
-    """Yield each label's interval. A fuzzy one's is where its degree is at least a half."""
-    if labelling.labels is None:
-        spans = list(pairwise([-math.inf, *(labelling.cuts or ()), math.inf]))
-    else:
-        spans = [((a + b) / 2, (c + d) / 2) for a, b, c, d in labelling.labels.values()]
-    reached = -math.inf  # bins may not overlap, so the label that starts lower keeps its numbers
-    for (low, high), name in sorted(zip(spans, labelling.names, strict=True)):
+def _derivations(column: str, labelling: Labelling) -> Iterator[tuple[list[str], str]]:
+    """Yield each derived field's items and expression. Items that overlap cannot share a field."""
+    spans = {}
+    for name, meaning in labelling.definitions.items():
+        if isinstance(meaning, ValueSet):
+            cell = element("FieldRef", field=column)
+            members = "".join(map(_constant, meaning.values))
+            test = element(
+                "Apply", cell + members, function="isNotIn" if meaning.is_negated else "isIn"
+            )
+            test = element(
+                "Apply", element("Apply", cell, function="isNotMissing") + test, function="and"
+            )
+            yield [name], element("Apply", test + _constant(name), function="if")
+        elif not isinstance(meaning, Interval):  # a label holds where its degree is at least a half
+            a, b, c, d = meaning
+            spans[name] = Interval((a + b) / 2, (c + d) / 2)
+        elif labelling.cuts:
+            spans[name] = meaning
+        else:
+            bins = _bins({name: meaning}, reached=meaning.low)
+            yield [name], element("Discretize", "".join(bins), field=column)
+    if spans:
+        yield list(spans), element("Discretize", "".join(_bins(spans)), field=column)
+
+
+def _constant(text: str) -> str:
+    whole = _legal(text).replace("]]>", "]]]]><![CDATA[>")  # pypmml misreads text with an entity
+    return element("Constant", f"<![CDATA[{whole}]]>", dataType="string")
+
+
+def _legal(text: str) -> str:
+    return _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def _bins(spans: dict[str, Interval], reached: float = -math.inf) -> Iterator[str]:
+    """Yield bins above `reached`. They may not overlap, so the lower one keeps its numbers."""
+    for (low, high), name in sorted((span, name) for name, span in spans.items()):
         if high > reached:
             interval = element(
                 "Interval",

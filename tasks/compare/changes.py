@@ -1,7 +1,6 @@
 """The difference between two runs, in words."""
 
 from collections import Counter
-from collections.abc import Collection
 from contextlib import suppress
 from itertools import zip_longest
 from pathlib import Path
@@ -30,7 +29,7 @@ from fuzzyrules.tasks.compare.rule_changes import (
 )
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.comparisons import spell_number
-from fuzzyrules.tasks.text.words import change_in_words, figure, plural, rule_in_words
+from fuzzyrules.tasks.text.words import Labelled, change_in_words, figure, plural, rule_in_words
 
 MOST_TOLD = 8
 MOST_MATCHED = 200_000
@@ -96,7 +95,7 @@ def rerun_in_words(base: StoredRun, run: StoredRun) -> list[str]:
 
 def notable_in_words(
     changes: list[NotableChange],
-    labelled: Collection[str],
+    labelled: Labelled,
     most: int | None = None,
     prefix: str = "Notable: ",
 ) -> list[str]:

@@ -63,12 +63,13 @@ def _changed_values(checked: CheckedRun, reference: StoredRun, name: str) -> lis
         stored.entry(QUALIFY).scan(ITEMS).filter(dimension=pl.lit(name)).collect()["value"]
         for stored in (reference, run)
     )
-    labelling = reference.labellings.get(name)
+    mark, has_sets = reference.decimal_marks.get(name), name in reference.labellings
+    has_sets &= mark is None  # then a new value makes no new item
     is_new = pl.col("value").is_not_null() & ~pl.col("value").is_in(before.implode())
-    is_new &= pl.col("number").is_null() | (labelling is None)
-    for span in (span for span in checked.arrived if span.shard.rows):
+    is_new &= pl.col("number").is_null() | (mark is None)
+    for span in (span for span in checked.arrived if span.shard.rows and not has_sets):
         reader = reference.table.reader(run.store, span.shard)
-        values = reader.column_values(name, labelling.decimal if labelling else None, as_text=True)
+        values = reader.column_values(name, mark, as_text=True)
         holders = values.rows_with(values.frame.select(is_new).to_series())
         positions = span.shard.positions(run.store)[holders["row"].to_numpy()]
         if len(new := holders["value"].filter(np.isin(positions, span.positions)).unique().sort()):

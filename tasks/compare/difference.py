@@ -167,11 +167,10 @@ def _label_changes(
     old: Mapping[str, LabellingRecord], new: Mapping[str, LabellingRecord]
 ) -> Iterator[LabelChange]:
     def points_by_label(labelling: LabellingRecord) -> dict[str | None, Sequence[float | str]]:
-        return (
-            dict(labelling["labels"].items())
-            if "labels" in labelling
-            else {None: labelling["cuts"]}
-        )
+        """Intervals and sets are named by what they hold, so they cannot move."""
+        if "cuts" in labelling:
+            return {None: labelling["cuts"]}
+        return dict(labelling.get("labels", {}).items())
 
     for name in (name for name in new if name in old):
         before, now = points_by_label(old[name]), points_by_label(new[name])

@@ -198,8 +198,7 @@ def summarised(run: StoredRun, arrivals: Iterable[Arrival], earlier: StoredRun) 
     """Summarise the columns that a run mines, and those that an earlier one mined."""
     mined, inputs = {*run.mined, *earlier.mined}, run.manifest["inputs"]
     columns = [name for name in run.table.columns if name in mined]
-    labellings = earlier.labellings | run.labellings
-    marks = {name: labelling.decimal for name, labelling in labellings.items()}
+    marks = earlier.decimal_marks | run.decimal_marks
     open_readers: dict[Shard, ShardReader] = {}
 
     def night(arrival: Arrival) -> Night:

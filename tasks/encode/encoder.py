@@ -5,22 +5,19 @@ from dataclasses import dataclass, field
 from itertools import chain, count
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
 
-from fuzzyrules.kernels.arrays import Degrees, Floats, Packed
+from fuzzyrules.kernels.arrays import Floats, Packed
 from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.manifest import LabellingRecord
 from fuzzyrules.schemas.names import MISSING_VALUE, item_name
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.encode.encoding import Encoding
-from fuzzyrules.tasks.qualify.labels import Labelling
+from fuzzyrules.tasks.qualify.labels import Labelling, Membership
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.reader import ShardReader
 from fuzzyrules.tasks.table.shard import Shard
-
-Membership = NDArray[np.bool_] | Degrees
-"""For each row whether it holds an item, or its degree."""
 
 
 @dataclass(frozen=True)
@@ -64,13 +61,16 @@ class Encoder:
         def of_dimension(dimension: str) -> dict[str, Membership]:
             labelling = Labelling.of(self.labellings[dimension])
 
-            def of_numbers(numbers: Floats) -> dict[str, Membership]:
-                by_label = labelling.memberships(numbers)
+            def of_cells(cells: Floats | pl.Series) -> dict[str, Membership]:
+                by_label = labelling.memberships(cells)
                 if self.cleaning.missing_as_item:
-                    by_label[MISSING_VALUE] = np.isnan(numbers)
+                    is_missing = pl.Series(cells, nan_to_null=True).is_null()
+                    by_label[MISSING_VALUE] = is_missing.to_numpy()
                 return {item_name(dimension, label): rows for label, rows in by_label.items()}
 
-            return reader.map_numbers(self._column(dimension), labelling.decimal, of_numbers)
+            if labelling.decimal is None:
+                return reader.map_values(self._column(dimension), of_cells)
+            return reader.map_numbers(self._column(dimension), labelling.decimal, of_cells)
 
         for by_item in in_threads(of_dimension, dimensions, reader.rows * len(dimensions)):
             yield from by_item.items()

@@ -1,16 +1,31 @@
-"""Labels for numeric columns: fuzzy trapezoids and crisp cuts."""
+"""The items that settings define for a column: fuzzy trapezoids, intervals and sets of values."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise, starmap
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Integers
-from fuzzyrules.schemas.columns import Trapezoid, labels_to_json
+from fuzzyrules.schemas.columns import (
+    Interval,
+    Trapezoid,
+    ValueSet,
+    labels_to_json,
+    parse_intervals,
+    parse_sets,
+    points_to_json,
+)
 from fuzzyrules.schemas.manifest import LabellingRecord
 from fuzzyrules.tasks.text.comparisons import interval_name
+from fuzzyrules.tasks.text.value_sets import set_name
+
+Definition = Interval | ValueSet | Trapezoid
+Membership = NDArray[np.bool_] | Degrees
+"""For each row whether it holds an item, or its degree."""
 
 _NUMBERS_IN_CACHE = 1 << 15
 _NAMES = {
@@ -24,39 +39,74 @@ _NAMES = {
 
 @dataclass(frozen=True)
 class Labelling:
-    """Either `labels` or `cuts`, and the decimal mark with which cells are read."""
+    """A column's items. Only `labels` are graded, and only `cuts` are sure not to overlap."""
 
-    decimal: str
+    decimal: str | None
+    """The decimal mark with which cells are read as numbers. None with `sets`."""
     labels: dict[str, Trapezoid] | None = None
     cuts: tuple[float, ...] | None = None
+    intervals: tuple[Interval, ...] | None = None
+    sets: tuple[ValueSet, ...] | None = None
+
+    @cached_property
+    def definitions(self) -> dict[str, Definition]:
+        """What each item means, by its value.
+
+        >>> Labelling(".", cuts=(3.0,)).definitions
+        {'(-inf, 3]': Interval(low=-inf, high=3.0), '(3, inf)': Interval(low=3.0, high=inf)}
+        """
+        edges = [] if self.cuts is None else [-math.inf, *self.cuts, math.inf]
+        intervals = self.intervals or starmap(Interval, pairwise(edges))
+        return {
+            **(self.labels or {}),
+            **{interval_name(*interval): interval for interval in intervals},
+            **{set_name(chosen): chosen for chosen in self.sets or ()},
+        }
 
     @property
     def names(self) -> list[str]:
-        if self.labels is not None:
-            return list(self.labels)
-        return list(starmap(interval_name, pairwise([-math.inf, *(self.cuts or ()), math.inf])))
+        return list(self.definitions)
 
-    def memberships(self, numbers: Floats) -> dict[str, Degrees | NDArray[np.bool_]]:
-        """Return each number's degree in ticks, or if it is in a cut's interval. NaN is in none."""
-        if self.labels is not None:
-            return {name: degrees(numbers, points) for name, points in self.labels.items()}
-        interval = np.where(np.isnan(numbers), -1, np.searchsorted(self.cuts or (), numbers))
-        return {name: interval == number for number, name in enumerate(self.names)}
+    def memberships(self, cells: Floats | pl.Series) -> dict[str, Membership]:
+        """Test numbers, or cleaned values for `sets`. NaN and null are in no item."""
+        return {name: _membership(cells, meaning) for name, meaning in self.definitions.items()}
 
     def to_json(self) -> LabellingRecord:
-        if self.labels is not None:
-            return {"decimal": self.decimal, "labels": labels_to_json(self.labels)}
-        return {"decimal": self.decimal, "cuts": list(self.cuts or ())}
+        if self.decimal is None:
+            return {"sets": [chosen.to_json() for chosen in self.sets or ()]}
+        record: LabellingRecord = {"decimal": self.decimal}
+        if self.labels:
+            record["labels"] = labels_to_json(self.labels)
+        if self.cuts:
+            record["cuts"] = list(self.cuts)
+        if self.intervals:
+            record["intervals"] = list(map(points_to_json, self.intervals))
+        return record
 
     @staticmethod
     def of(stored: LabellingRecord) -> "Labelling":
-        if "cuts" in stored:
-            return Labelling(stored["decimal"], cuts=tuple(stored["cuts"]))
         labels = {
             name: (float(a), float(b), float(c), float(d))
-            for name, (a, b, c, d) in stored["labels"].items()
+            for name, (a, b, c, d) in stored.get("labels", {}).items()
         }
-        return Labelling(stored["decimal"], labels=labels)
+        return Labelling(
+            stored.get("decimal"),
+            labels or None,
+            tuple(stored["cuts"]) if "cuts" in stored else None,
+            parse_intervals(stored["intervals"]) if "intervals" in stored else None,
+            parse_sets(stored["sets"]) if "sets" in stored else None,
+        )
+
+
+def _membership(cells: Floats | pl.Series, meaning: Definition) -> Membership:
+    if isinstance(meaning, ValueSet):
+        is_member = pl.Series(cells).is_in(meaning.values) != meaning.is_negated
+        return is_member.fill_null(False).to_numpy()
+    numbers = np.asarray(cells)
+    if isinstance(meaning, Interval):
+        is_above = numbers > meaning.low if meaning.low > -math.inf else True  # -inf is a number
+        return is_above & (numbers <= meaning.high)
+    return degrees(numbers, meaning)
 
 
 def degrees(numbers: Floats, trapezoid: Trapezoid) -> Degrees:

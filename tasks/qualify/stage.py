@@ -1,13 +1,15 @@
 """Qualify, the paper's step 1: keep the dimensions with 1 ≤ n(D) ≤ λ, and list their items."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
 from typing import cast
 
 import polars as pl
 
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results, tables
-from fuzzyrules.schemas.columns import ColumnSettings
+from fuzzyrules.schemas.columns import ColumnSettings, ValueSet
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.manifest import DimensionRecord, ItemRecord, mined_columns
@@ -27,6 +29,7 @@ from fuzzyrules.tasks.shape.hints import lines_above
 from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.tally import FACTS
+from fuzzyrules.tasks.text.comparisons import interval_name
 from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.validate.stage import Validated, read_profile
 
@@ -154,19 +157,34 @@ def _labellings(
     settings, table, chosen = facts.session.settings, facts.table, {}
     for column in wanted:
         name = column.name
+        if name in declared and name in table.multi_valued and declared[name].sets:
+            raise SettingsError(
+                f"Column {name!r} has several values in a row, but sets need one; "
+                "remove them, or join values with merge."
+            )
         if name in declared and name in table.multi_valued and name not in table.gathered:
             raise SettingsError(f"Column {name!r} holds lists, which take no labels; remove them.")
         if column.values and name in declared:
             chosen[name] = declared[name]
         elif column.values and settings.fuzzy and would_gain_from_labels(column, settings):
             chosen[name] = ColumnSettings(fuzzy=settings.fuzzy)
-    facts.tallied(name for name in chosen if not facts[name].has_given_mark)
+    numeric = (name for name, how in chosen.items() if not how.sets)
+    facts.tallied(name for name in numeric if not facts[name].has_given_mark)
 
     def labelling(name: str) -> Labelling:
-        mark, how = facts[name].decimal_mark(), chosen[name]
+        how = chosen[name]
+        if how.sets:
+            cased = partial(table.cleaning.cased_list, column=name)
+            sets = (ValueSet(tuple(cased(values)), is_negated) for values, is_negated in how.sets)
+            return Labelling(None, sets=tuple(sets))
+        if taken := set(starmap(interval_name, how.intervals or ())).intersection(how.labels or ()):
+            raise SettingsError(
+                f"Column {name!r} has a label and an interval named {min(taken)}; rename the label."
+            )
+        mark = facts[name].decimal_mark()
         if how.fuzzy:
             return Labelling(mark, from_quantiles(*facts[name].counted_numbers(), how.fuzzy))
-        return Labelling(mark, how.labels, how.cuts)
+        return Labelling(mark, how.labels, how.cuts, how.intervals)
 
     return dict(zip(chosen, in_threads(labelling, chosen, steps=table.rows), strict=True))
 
@@ -177,7 +195,7 @@ def _items(
     """List the items of the mined dimensions, whose n(D) `sizes` has."""
     table, plain = facts.table, [name for name in sizes if name not in labellings]
     known = [
-        (name, label, labelling.labels is not None)
+        (name, label, label in (labelling.labels or ()))
         for name, labelling in labellings.items()
         if name in sizes
         for label in labelling.names

@@ -1,10 +1,12 @@
 """What the page shows of a run apart from its rules and levels. Every list is bounded."""
 
+import math
 from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
 
+from fuzzyrules.schemas.columns import Interval
 from fuzzyrules.schemas.errors import StoreError
 from fuzzyrules.schemas.job import is_config
 from fuzzyrules.schemas.manifest import (
@@ -62,7 +64,10 @@ def overview(run: StoredRun, difference: Difference | StoreError | None) -> dict
         "kept": sum(column["qualified"] for column in dimensions),
         "notes": _sentences(manifest["notes"]),
         "dimensions": _bounded([_dimension(column) for column in dimensions], MOST_DIMENSIONS),
-        "labels": _bounded([_labels(*pair) for pair in manifest["labels"].items()], MOST_CURVES),
+        "labels": _bounded(
+            [_labels(*pair) for pair in manifest["labels"].items() if "sets" not in pair[1]],
+            MOST_CURVES,
+        ),
         "failed_checks": _sentences(
             [f"{check['name']}: {check['detail']}" for check in failed_checks(manifest)]
         ),
@@ -107,25 +112,17 @@ def _dimension(dimension: DimensionRecord) -> dict[str, Any]:
 
 
 def _labels(name: str, labelling: LabellingRecord) -> dict[str, Any]:
-    """Describe a column's labels. Cuts are trapezoids with upright sides; None is an open end."""
-    trapezoids = labelling.get("labels")
-    if trapezoids is None:
-        edges: list[float | str] = ["-inf", *labelling["cuts"], "inf"]
-        trapezoids = {
-            label: [edges[number], edges[number], edges[number + 1], edges[number + 1]]
-            for number, label in enumerate(Labelling.of(labelling).names)
-        }
-    curves = [
-        {
-            "label": shown(label),
-            "points": [None if isinstance(edge, str) else edge for edge in points],
-        }
-        for label, points in trapezoids.items()
-    ]
+    """Describe a column's labels. An interval is an upright trapezoid; None is an open end."""
+    curves = []
+    for label, meaning in Labelling.of(labelling).definitions.items():
+        points = sorted(meaning * 2) if isinstance(meaning, Interval) else meaning
+        corners = [None if point in (-math.inf, math.inf) else point for point in points]
+        curves.append({"label": shown(label), "points": corners})
+    kind = "cuts" if "cuts" in labelling else "intervals"
     origin = "found from the data" if labelling["from_data"] else "labels from the settings"
     return {
         "name": shown(name),
-        "origin": "crisp cuts, closed on the right" if "cuts" in labelling else origin,
+        "origin": origin if "labels" in labelling else f"crisp {kind}, closed on the right",
         "curves": _bounded(curves, MOST_LABELS),
     }
 
@@ -135,7 +132,7 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
         return {"since": None}
     if isinstance(difference, StoreError):
         return {"since": previous.run_id, "lines": _sentences([str(difference)]), "rules": []}
-    labelled = [*previous.manifest["labels"], *run.manifest["labels"]]
+    labelled = previous.manifest["labels"] | run.manifest["labels"]
     notable = notable_in_words(difference.notable, labelled, prefix="")
     return {
         "since": previous.run_id,

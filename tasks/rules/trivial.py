@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fuzzyrules.kernels.arrays import TICKS, Integers, Items
 from fuzzyrules.kernels.lattice import holding_any, padded
 from fuzzyrules.kernels.splits import Rules
-from fuzzyrules.schemas.manifest import LabellingRecord
+from fuzzyrules.schemas.manifest import LabellingRecord, decimal_marks
 from fuzzyrules.schemas.names import item_name
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.qualify.labels import Labelling
@@ -112,7 +112,7 @@ def find_structure(
         pl.col("determinant") != pl.col("dependent"),
         ~pl.any_horizontal(pl.col("determinant", "dependent").is_in(list(skipped))),
     )
-    marks = {name: labelling["decimal"] for name, labelling in labellings.items()}
+    marks = decimal_marks(labellings)
     suspects = _suspects(pairs, facts, list(labellings))
     columns, implied = list[list[str]](), set[tuple[str, str]]()
     for dependency in dependencies(facts, suspects, marks, pairs["determinant"].n_unique()):
@@ -121,7 +121,7 @@ def find_structure(
         if set(names) & set(table.gathered):
             items = items.join(_on_one_line(dependency, labellings), ["given", "then"], "semi")
         implied.update(items.select("given", "then").rows())
-    twins = _twin_items(pairs, mined.rows, [*labellings, *table.gathered])
+    twins = _twin_items(pairs, mined.rows, [*marks, *table.gathered])
     news = [list(pair) for pair in twins if not {pair, pair[::-1]} & implied]
     return Structure(mined, sorted(map(list, {*implied, *twins})), columns, news, table.unlimited)
 
@@ -201,7 +201,7 @@ def _on_one_line(dependency: Dependency, labellings: dict[str, LabellingRecord])
         if column not in labellings:
             yield cells.with_columns((item_name(column, "") + values).alias(side), degree=1.0)
             return
-        for label, held in Labelling.of(labellings[column]).memberships(values.to_numpy()).items():
+        for label, held in Labelling.of(labellings[column]).memberships(values).items():
             degree = held / (1 if held.dtype == np.bool_ else TICKS)
             yield cells.with_columns(pl.lit(item_name(column, label)).alias(side), degree=degree)
 

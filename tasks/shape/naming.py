@@ -9,6 +9,7 @@ from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.shape.date_parts import date_part_name
 from fuzzyrules.tasks.text.notes import sentence
+from fuzzyrules.tasks.text.value_sets import BRACED
 
 
 def renames(settings: Settings, columns: Sequence[str]) -> dict[str, str]:
@@ -83,7 +84,10 @@ def exclusions(settings: Settings, columns: list[str]) -> tuple[list[str], list[
     """Split `exclude` into the columns that it names, and the other texts, which may name items."""
     named, others = list[str](), []
     for typed in (typed for typed in settings.exclude if not find_column(typed, settings.drop)):
-        parts = [typed] if _column(settings, typed, columns) else typed.split(",")
+        # A member of a set may be named like a column.
+        pieces = BRACED.sub(lambda braced: braced[0].replace(",", "\0"), typed).split(",")
+        parts = [piece.replace("\0", ",") for piece in pieces]
+        parts = [typed] if _column(settings, typed, columns) else parts
         parts = [part for part in parts if not find_column(part.strip(), settings.drop)]
         meant = [_column(settings, part.strip(), columns) for part in parts]
         named += filter(None, meant)

@@ -74,6 +74,11 @@ class Cleaning:
     def spelled_list(self, texts: Sequence[str]) -> list[str]:
         return pl.select(self.spelled(pl.lit(pl.Series(texts, dtype=pl.String))))[:, 0].to_list()
 
+    def cased_list(self, texts: Sequence[str], column: str) -> list[str]:
+        """Give texts the letter case that a column's values have."""
+        is_derived = self.by_column.get(column, {}).get("is_derived")
+        return list(texts) if is_derived else self.spelled_list(texts)
+
     def markers(self, column: str) -> list[str]:
         settings = self.by_column.get(column, {})
         return [*(() if settings.get("is_derived") else self.missing), *settings.get("missing", ())]

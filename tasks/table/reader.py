@@ -199,9 +199,23 @@ class ShardReader:
         if self.is_read_by_row(column):
             return function(self.numbers(column, mark))
         values = with_numbers(self._coded_values([column]), mark).sort("code")
+        return self._by_row(column, values, function(values["number"].to_numpy()))
+
+    def map_values(
+        self, column: str, function: Callable[[pl.Series], dict[str, NDArray[Any]]]
+    ) -> dict[str, NDArray[Any]]:
+        """Do as `map_numbers` does with each row's cleaned value, which is null if it has none."""
+        if self.is_read_by_row(column):
+            return function(self.values(column))
+        values = self._coded_values([column]).sort("code")
+        return self._by_row(column, values, function(values["value"]))
+
+    def _by_row(
+        self, column: str, values: pl.DataFrame, by_value: dict[str, NDArray[Any]]
+    ) -> dict[str, NDArray[Any]]:
         used, starts = np.unique(values["code"].to_numpy(), return_index=True)
         codes, per_row = self._codes(column), {}
-        for name, results in function(values["number"].to_numpy()).items():
+        for name, results in by_value.items():
             per_code = np.zeros(int(used.max(initial=0)) + 1, results.dtype)
             per_code[used] = np.maximum.reduceat(results, starts)
             per_row[name] = per_code.take(codes)

@@ -29,13 +29,15 @@ from fuzzyrules.schemas.names import (
     require_column,
 )
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.text.comparisons import INTERVAL, read_comparison
+from fuzzyrules.tasks.text.comparisons import read_comparison
+from fuzzyrules.tasks.text.value_sets import BRACED, read_set, set_name, set_parts
 from fuzzyrules.tasks.text.words import item_in_words
 
 MOST_SEPARATORS = 200
 _ARROWS = ("=>", "⇒", r"\u21d2")  # the last is how a terminal without Unicode shows it
 _SEPARATOR = re.compile("|".join([",", *map(re.escape, _ARROWS), r"(?<=\s)and(?=\s)"]))
 _EQUALS = re.compile(r"=|(?<=\s)i[sn](?=\s)")
+_NEGATION = re.compile(r"(?<=\s)(?:is\s+not|not\s+in)(?=[\s{])")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"', re.DOTALL)
 _HOW = 'write "A=a, B=b" or "A=a => B=b", with double quotes round a name or value that needs them'
 
@@ -85,6 +87,12 @@ class Phrases:
             self.values[dimension].add(value)
         products = settings.renamed(settings.items or "", columns)
         self.basket_column = columns[0] if len(columns) == 1 else find_column(products, columns)
+        self._declared = {
+            find_column(settings.renamed(name, columns), columns): given
+            for name, given in settings.columns.items()
+            if given.sets or given.labels
+        }
+        self._set_columns = {name for name, given in self._declared.items() if name and given.sets}
 
     def read(self, typed: str, subject: str) -> list[list[Term]]:
         """Return an itemset, or a rule's two sides. A value that the run lacks is kept as typed."""
@@ -116,7 +124,8 @@ class Phrases:
 
     def _best_readings(self, text: str, subject: str, terms_of: _Reader) -> list[_Reading]:
         """Return the two least doubtful readings, which is enough to tell a tie."""
-        cuts = [(0, 0), *(match.span() for match in _SEPARATOR.finditer(text)), (len(text),) * 2]
+        separators = _SEPARATOR.finditer(BRACED.sub(self._without_separators, text))
+        cuts = [(0, 0), *(match.span() for match in separators), (len(text),) * 2]
         if len(cuts) > MOST_SEPARATORS:
             raise SettingsError(f"{subject} has over {MOST_SEPARATORS} parts; ask a shorter one.")
         best = [[_Reading()]]
@@ -130,6 +139,12 @@ class Phrases:
                     readings.append(_Reading(before.doubt + doubt, (*before.pieces, piece), arrows))
             best.append(sorted(dict.fromkeys(readings), key=lambda reading: reading.doubt)[:2])
         return best[-1]
+
+    def _without_separators(self, braced: re.Match[str]) -> str:
+        """Blank out one of the run's sets, which may have more members than a text has parts."""
+        names = {_as_set(sign + braced[0]).casefold() for sign in ("", "not ")}
+        known = (value.casefold() for name in self._set_columns for value in self.values[name])
+        return braced[0] if names.isdisjoint(known) else "_" * len(braced[0])
 
     def _pieces(
         self, raw: str, separator: str, terms_of: _Reader
@@ -151,8 +166,17 @@ class Phrases:
                 yield Term(column, None), doubt
             elif self.values.get(column) == {"true"}:  # one-hot
                 yield Term(column, "true"), doubt
-        signs = reversed(list(_EQUALS.finditer(text)))
-        halves = [(text[: sign.start()], text[sign.end() :]) for sign in signs]
+        negated = set[str]()
+        for sign in _NEGATION.finditer(text):
+            members = text[sign.end() :].strip()
+            braced = members if BRACED.fullmatch(members) else f"{{{members}}}"
+            for column, doubt in self._columns_meant(text[: sign.start()].strip()):
+                if column in self._set_columns and read_set(braced):
+                    negated.add(text[sign.start() :])  # so "is not a" is not the value "not a"
+                    for meant, more in self._values_meant(f"not {braced}", column):
+                        yield Term(column, meant), doubt + min(more, len(members))
+        signs = [sign for sign in _EQUALS.finditer(text) if text[sign.start() :] not in negated]
+        halves = [(text[: sign.start()], text[sign.end() :]) for sign in reversed(signs)]
         compared = [
             (bounds.column, bounds.interval) for bounds in [read_comparison(text)] if bounds
         ]
@@ -179,6 +203,7 @@ class Phrases:
                 yield name, doubt
 
     def _values_meant(self, typed: str, column: str) -> list[tuple[str, float]]:
+        typed = _as_set(typed) if column in self._set_columns else typed
         meanings = _meanings(typed, self.values.get(column, ()))
         if self.selecting and len(meanings) > 1 and not _QUOTED.fullmatch(typed):
             return [(typed, _OTHER_CASE)]  # it selects the value in every letter case
@@ -202,10 +227,11 @@ class Phrases:
         by_spelling = defaultdict(list)
         for column, values in self.values.items():
             for value in values:
-                labelled = [column] if INTERVAL.fullmatch(value) else []
-                forms = {item_in_words(column, value, names) for names in (labelled, [])}
-                # Only the manifest tells a fuzzy label from a value, so each may be one.
-                forms |= {f"{column} is {value}", item_name(column, value)}
+                forms = {f"{column}={value}", item_name(column, value)}
+                if column in self._set_columns:
+                    forms.add(column + "".join(set_parts(value)))
+                else:  # only the manifest tells a label from a value, so each may be one
+                    forms |= {f"{column} is {value}", item_in_words(column, value, {column: {}})}
                 forms |= {value} if column == self.basket_column else set()
                 for printed in map(printable, forms):
                     by_spelling[_loose(printed)].append((Term(column, value), printed))
@@ -213,12 +239,30 @@ class Phrases:
 
     def _checked(self, piece: Term | str, subject: str) -> Term:
         if isinstance(piece, Term):
-            return Term(require_column(piece.dimension, self.columns, subject), piece.value)
+            column = require_column(piece.dimension, self.columns, subject)
+            return Term(column, piece.value and self._whole_label(column, piece.value))
         if self.selecting and piece:
             return Term(require_column(piece, self.columns, subject), None)
         what = f"{piece!r} is no item" if piece else "An item is missing"
         is_column = find_column(piece, self.columns) is not None
         raise SettingsError(f"{what}{', but a column' * is_column}; {_HOW}.")
+
+    def _whole_label(self, column: str, typed: str) -> str:
+        """Let "low" stand for a label such as "low (fully to 1, not from 29)"."""
+        labels = column in self._declared and self._declared[column].labels
+        if not labels or typed.casefold() in map(str.casefold, self.values[column]):
+            return typed
+        meant = [label for label in labels if label.casefold().startswith(f"{typed.casefold()} (")]
+        if len(meant) > 1:
+            raise SettingsError(
+                f"{typed!r} could mean {listing(meant)} of {column!r}; write one of them in full."
+            )
+        return meant[0] if meant else typed
+
+
+def _as_set(typed: str) -> str:
+    """Spell a set as its item is named, whatever the order of its members."""
+    return set_name(chosen) if (chosen := read_set(typed)) else typed
 
 
 def items_matching(term: Term, items: pl.DataFrame) -> NDArray[np.bool_]:

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypedDict
@@ -11,31 +11,38 @@ from typing import Any, TypedDict
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
 from fuzzyrules.schemas.names import toml_key
 from fuzzyrules.tasks.text.comparisons import comparison_parts, spell_number
+from fuzzyrules.tasks.text.value_sets import set_parts
+
+Labelled = Mapping[str, LabellingRecord]
+"""A manifest's `labels`."""
 
 
-def item_in_words(dimension: str, value: str, labelled: Collection[str]) -> str:
+def item_in_words(dimension: str, value: str, labelled: Labelled) -> str:
     """
-    >>> item_in_words("age", "young", ["age"]), item_in_words("sex", "Male", ["age"])
+    >>> labelled = {"age": {"decimal": "."}}
+    >>> item_in_words("age", "young", labelled), item_in_words("sex", "Male", labelled)
     ('age is young', 'sex=Male')
-    >>> [item_in_words("age", cut, ["age"]) for cut in ("(-inf, 30]", "(30, 45]", "(45, inf)")]
+    >>> [item_in_words("age", cut, labelled) for cut in ("(-inf, 30]", "(30, 45]", "(45, inf)")]
     ['age ≤ 30', '30 < age ≤ 45', 'age > 45']
     """
     before, joint, after = item_parts(dimension, value, labelled)
     return before + dimension + joint + after
 
 
-def item_parts(dimension: str, value: str, labelled: Collection[str]) -> tuple[str, str, str]:
+def item_parts(dimension: str, value: str, labelled: Labelled) -> tuple[str, str, str]:
     """Return what stands before a column's name, what follows it, and what follows that."""
     if dimension not in labelled:
         return "", "=", value
+    if "sets" in labelled[dimension]:
+        return "", *set_parts(value)
     return comparison_parts(value) or ("", " is ", value)
 
 
-def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Collection[str]) -> str:
+def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Labelled) -> str:
     return " and ".join(item_in_words(item["dimension"], item["value"], labelled) for item in items)
 
 
-def rule_in_words(rule: Mapping[str, Any], labelled: Collection[str]) -> str:
+def rule_in_words(rule: Mapping[str, Any], labelled: Labelled) -> str:
     """Spell out a rule. It holds the user's text, so whoever shows it must escape it."""
     return " ⇒ ".join(side_in_words(rule[side], labelled) for side in ("antecedent", "consequent"))
 

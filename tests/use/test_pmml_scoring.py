@@ -77,3 +77,21 @@ def test_lists_beside_other_columns_score_as_transactions(tmp_path):
     model = load(fuzzyrules.mine(people, max_level=2, **LOW), tmp_path)
     found = ranked(model, {"transaction": "1", "item": "role=analyst"})
     assert found == [("knows=SQL", 1), ("knows=R", 1 / 2)]
+
+
+def test_overlapping_intervals_and_sets_each_fire(tmp_path):
+    pets = pl.DataFrame({"kg": [1, 5, 20, 20], "fur": [*"ab<<"], "pet": "cat"})
+    columns = {
+        "kg": {"intervals": [["-inf", 5], [1, "inf"]]},
+        "fur": {"sets": [["a", "<"], {"not": ["a"]}]},
+    }
+    result = fuzzyrules.mine(pets, columns=columns, consequent="pet", max_level=2, **LOW)
+    model, antecedents = load(result, tmp_path), result.table()["antecedent"]
+
+    def fired(**row):
+        numbers = (model.predict(row)[f"rule({rank})"] for rank in (1, 2, 3))
+        return {antecedents[int(number) - 1] for number in numbers if number}
+
+    assert [fired(kg=kg) for kg in (1, 5, 6)] == [{"kg ≤ 5"}, {"kg ≤ 5", "kg > 1"}, {"kg > 1"}]
+    assert fired(fur="<") == {"fur in {<, a}", "fur is not a"}
+    assert (fired(fur="a"), fired(fur="new")) == ({"fur in {<, a}"}, {"fur is not a"})
