@@ -213,6 +213,8 @@ class Record:
             manifest["twins"] = facts.get("twins", [])
             if "rules_tested" in facts:
                 manifest["rules_tested"] = facts["rules_tested"]
+            if "scorecard" in facts:
+                manifest["scorecard"] = facts["scorecard"]
         elif PUBLISH.holds(output):
             manifest["itemsets"] = output.facts["itemsets"]
 

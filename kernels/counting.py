@@ -10,6 +10,7 @@ from fuzzyrules.kernels.arrays import TICKS, Degrees, Items, Numbers, Ticks, Wor
 from fuzzyrules.kernels.compiled import Kernel, inlined, popcount
 
 TNORMS = ("min", "product", "lukasiewicz")
+_ROWS_IN_CACHE = 2048
 
 
 @inlined
@@ -105,3 +106,35 @@ def count_graded(
             for bit in range(width):
                 total = np.uint32(total + prefixes[level, bit])
             ticks[row] += total
+
+
+@Kernel
+def sum_graded(
+    itemsets: Numbers, degrees: Degrees, tnorm: int, values: Numbers, sums: Ticks
+) -> None:
+    """Add up each itemset's degrees, their squares, and their products with each line of `values`.
+
+    Itemsets are padded with -1. `degrees` is [item, row].
+    """
+    prefixes = np.full((itemsets.shape[1] + 1, _ROWS_IN_CACHE), TICKS, np.uint16)
+    for start in range(0, degrees.shape[1], _ROWS_IN_CACHE):
+        size = min(_ROWS_IN_CACHE, degrees.shape[1] - start)
+        for itemset in range(len(itemsets)):
+            depth = _shared_prefix(itemsets, itemset)
+            while depth and itemsets[itemset, depth - 1] < 0:
+                depth -= 1
+            while depth < itemsets.shape[1] and itemsets[itemset, depth] >= 0:
+                of_item = degrees[itemsets[itemset, depth]][start:]
+                _combine(tnorm, prefixes[depth], of_item, prefixes[depth + 1][:size])
+                depth += 1
+            held, total, squares = prefixes[depth], np.uint32(0), np.int64(0)
+            for row in range(size):
+                total = np.uint32(total + held[row])
+                squares += np.int64(held[row]) * np.int64(held[row])
+            sums[itemset, 0] += total
+            sums[itemset, 1] += squares
+            for line in range(len(values)):
+                factors, products = values[line][start:], np.int64(0)
+                for row in range(size):
+                    products += np.int64(held[row]) * np.int64(factors[row])
+                sums[itemset, 2 + line] += products

@@ -11,6 +11,7 @@ from fuzzyrules.schemas.manifest import (
     ItemRecord,
     LabellingRecord,
     ParsedPart,
+    Scorecard,
 )
 from fuzzyrules.schemas.notes import Note
 
@@ -237,6 +238,7 @@ class RulesFacts(TypedDict):
     dropped: dict[str, int]
     side_notes: list[Note | str]
     rules_tested: NotRequired[int]
+    scorecard: NotRequired[Scorecard]
     dependencies: NotRequired[list[list[str]]]
     """Pairs of columns in which the second follows from the first."""
     twins: NotRequired[list[list[str]]]

@@ -68,6 +68,9 @@ class KeywordsButBeta(TypedDict, total=False):
     drop_trivial: bool | None
     productive: bool | None
     distinct: bool | None
+    mean: str | None
+    lower: bool | None
+    scorecard: bool | None
     sort_by: Measure | None
     top: int | None
     itemsets: Literal["all", "closed", "maximal"] | None

@@ -6,6 +6,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 from fuzzyrules.schemas.notes import Note
 
 Status = Literal["running", "complete", "held", "failed"]
+ScorecardKind = Literal["linear", "logistic"]
 SettingsJson = dict[str, Any]
 """Settings under their TOML keys, as `Settings.to_json` gives them."""
 
@@ -110,6 +111,27 @@ class Highlight(TypedDict):
     consequent_count: NotRequired[float]
     covered: NotRequired[float]
     restates: NotRequired[bool]
+    mean: NotRequired[float]
+    """Only with `mean`, as is the next."""
+    base_mean: NotRequired[float]
+    weight: NotRequired[float]
+    """Only with `scorecard`, as are the intervals."""
+    rate_low: NotRequired[float]
+    rate_high: NotRequired[float]
+    mean_low: NotRequired[float]
+    mean_high: NotRequired[float]
+
+
+class ScorecardBase(TypedDict):
+    consequent: list[ItemRecord]
+    base: float
+
+
+class Scorecard(TypedDict):
+    """The weights are in rules.parquet. A linear one has one base, to which all picks add."""
+
+    kind: ScorecardKind
+    bases: list[ScorecardBase]
 
 
 class Detected(TypedDict, total=False):
@@ -226,6 +248,7 @@ class Manifest(TypedDict):
     """Pairs of items of other columns that hold in just the same rows."""
     rules_tested: NotRequired[int]
     """Only with `significance`, `productive` or `distinct`."""
+    scorecard: NotRequired[Scorecard]
     chosen: NotRequired[list[str]]
     """What `discover` chose, in words."""
 

@@ -78,7 +78,7 @@ class Itemsets(CountedTable):
 
 
 class Rules(CountedTable):
-    """`rules.parquet`: a row for each rule. The last five columns depend on the settings.
+    """`rules.parquet`: a row for each rule. The columns from `p_value` on depend on the settings.
 
     >>> import fuzzyrules
     >>> Rules.validate(fuzzyrules.mine("data/paper.toml").rules).height
@@ -107,6 +107,13 @@ class Rules(CountedTable):
     p_productive: float | None = Field(in_range={"min_value": 0, "max_value": 1})
     covered: float | None = Field(in_range={"min_value": 0, "max_value": 1})
     restates: bool | None
+    mean: float | None
+    base_mean: float | None
+    weight: float | None
+    rate_low: float | None
+    rate_high: float | None
+    mean_low: float | None
+    mean_high: float | None
 
     @pandera.dataframe_check
     @classmethod

@@ -114,6 +114,12 @@ class Settings:
         "keep the rules that beat, by Fisher's test, each rule with one condition fewer")
     distinct: bool = _setting(False, "rules", switch, "",
         "pick the productive rules one by one, each for what it adds: 10, or --top")
+    mean: str | None = _setting(None, "rules", unless_empty(parsing.name), "COL",
+        "give each rule's mean of this numeric column, and test and pick the rules by it")
+    lower: bool = _setting(False, "rules", switch, "",
+        "with --mean, look for the rules that lower it")
+    scorecard: bool = _setting(False, "rules", switch, "",
+        "with --distinct and --consequent, fit a base and a weight for each pick")
     sort_by: str | None = _setting(None, "rules", one_of(*MEASURES), "MEASURE",
         "order the rules by this measure, in place of confidence")
     top: int | None = _setting(None, "rules", whole(1), "K", "keep only the first K rules")
@@ -172,7 +178,6 @@ class Settings:
 
     @property
     def tests_rules(self) -> bool:
-        """Whether Fisher's test is used, which needs whole rows."""
         return self.significance is not None or self.keeps_productive
 
     @property

@@ -10,16 +10,21 @@ from fuzzyrules.audit.items import Item, exact
 from fuzzyrules.audit.question import Question
 from fuzzyrules.audit.why_itemset import Counts
 from fuzzyrules.schemas.beta import rounded_down
+from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.names import item_name, listing
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.tasks.encode.stage import encode
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
+from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.significance import rules_tested
-from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
-from fuzzyrules.tasks.rules.table import Mined
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE, evidence_of
 from fuzzyrules.tasks.rules.trivial import Structure
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.validate.stage import VALIDATE
 
 
 def follow_rule(trace: Trace, rule: Question, counts: Counts) -> None:
@@ -116,20 +121,27 @@ def _replayed(trace: Trace, rule: Question) -> Fate | None:
         Item(*pair): number
         for number, pair in enumerate(search.vocabulary.frame["dimension", "value"].rows())
     }
-    mined = Mined.of(search)
+    evidence = _evidence(run)
     fate = fate_of(
-        mined,
+        evidence,
         run.settings,
         [numbers[item] for item in rule.antecedent],
         [numbers[item] for item in rule.consequent],
         rules_tested(search, run.settings) if run.settings.tests_rules else (),
-        Structure(mined, run.entry(RULES).facts.get("implied", [])),
+        Structure(evidence.mined, run.entry(RULES).facts.get("implied", [])),
     )
     if fate is None or fate.dropped_by is None:
         detail = f"it passes every check, yet {RULES_FILE} lacks it; run `fuzzyrules verify`"
         trace.failed("rules", "the stored rules are wrong", None, detail)
         return None
     return fate
+
+
+def _evidence(run: StoredRun) -> Evidence:
+    run.entries("encode")  # refuses a run whose items are damaged
+    session = Session(Job(None, run.settings, run.manifest["configuration"]), run.store)
+    encoded = encode(session, run.table, run.search.qualified.facts).output
+    return evidence_of(session, run.search, encoded, run.entry(VALIDATE).facts["decimal"])
 
 
 def _check_significance(trace: Trace, fate: Fate) -> None:

@@ -108,9 +108,7 @@ def read_vocabulary(store: Store, qualified: Entry[QualifyFacts], settings: Sett
 
 def _add_notes(session: Session, validated: Validated, qualified: QualifyFacts) -> None:
     settings, columns = session.settings, validated.table.columns
-    for remark in qualified["note_data"]:
-        needs_cuts = settings.tests_rules and "fuzzy" in remark["fix"]  # tests refuse labels
-        session.note(note("numeric_needs_cuts", **remark["fields"]) if needs_cuts else remark)
+    session.note(*qualified["note_data"])
     session.note(*validated.alignment.notes(mined_columns(qualified["dimensions"])))
     basket = columns[0] if settings.baskets else items_column(settings, columns)
     if basket and settings.weighting != "none":

@@ -8,14 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.kernels.redundancy import simpler_rules
 from fuzzyrules.kernels.splits import Rules, make_rules, thresholds_of
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules import significance
 from fuzzyrules.tasks.rules.distinct import pick_distinct
+from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.limit import count_within_limit
-from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.rules.productive import p_productive
 from fuzzyrules.tasks.rules.sides import sides_of
 from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
@@ -46,55 +45,56 @@ class Chosen:
 
 
 def choose(
-    mined: Mined,
+    evidence: Evidence,
     settings: Settings,
     tested: Sequence[int] = (),
-    overlaps: Overlaps | None = None,
     structure: Structure | None = None,
 ) -> Chosen:
     """Return the rules to publish. `tested` has the tests to correct for, from level 2 on."""
+    mined = evidence.mined
     structure = structure or Structure(mined)
     passed = _nontrivial(
-        _significant(_made(mined, settings, tested), settings), settings, structure
+        _significant(_made(evidence, settings, tested), settings), settings, structure
     )
     passed = _irredundant(mined, passed, settings)
-    passed = _productive(_with_p_productive(mined, passed, settings, tested), settings)
-    if overlaps and settings.distinct and len(passed.rules):
+    passed = _productive(evidence, _with_p_productive(evidence, passed, settings, tested), settings)
+    if settings.distinct and len(passed.rules):
         is_barred = np.zeros(len(passed.rules), bool)
         if settings.drop_trivial and not (settings.consequent or settings.antecedent):
             is_barred = structure.restating(passed.rules) | structure.repeating(passed.rules)
-        picks = pick_distinct(mined, passed.rules, settings, overlaps, is_barred)
+        picks = pick_distinct(evidence, passed.rules, settings, is_barred)
         passed = passed.after("distinct", np.array(picks.positions, np.intp))
         return passed.with_columns(covered=picks.covered, restates=picks.restates)
     return _ranked(mined, passed, settings)
 
 
-def _made(mined: Mined, settings: Settings, tested: Sequence[int]) -> Chosen:
+def _made(evidence: Evidence, settings: Settings, tested: Sequence[int]) -> Chosen:
+    mined = evidence.mined
     sides = sides_of(settings, mined.columns, mined.vocabulary)
     counted = count_within_limit(mined.lattice, mined.divisors, sides, settings)
     rules = make_rules(mined.lattice, mined.divisors, thresholds_of(settings, sides), counted)
     if settings.significance is None:
         return Chosen(rules)
-    both, a, b = (mined.counts.take(nodes) for nodes in rules.nodes.T)
-    p = p_values(both, a, b, mined.rows)
+    p = evidence.p_values(np.pad(rules.nodes.T, ((0, 1), (0, 0))))  # node 0 holds all rows
     adjusted = significance.adjusted(p, sum(tested), settings.correction)
     return Chosen(rules, {"p_value": p, "p_adjusted": adjusted})
 
 
 def _with_p_productive(
-    mined: Mined, chosen: Chosen, settings: Settings, tested: Sequence[int]
+    evidence: Evidence, chosen: Chosen, settings: Settings, tested: Sequence[int]
 ) -> Chosen:
     if not settings.keeps_productive:
         return chosen
-    p = p_productive(mined, chosen.rules, tested, settings.correction)
+    p = p_productive(evidence, chosen.rules, tested, settings.correction)
     return chosen.with_columns(p_productive=p)
 
 
-def _productive(chosen: Chosen, settings: Settings) -> Chosen:
+def _productive(evidence: Evidence, chosen: Chosen, settings: Settings) -> Chosen:
     if not settings.keeps_productive:
         return chosen
     level = settings.alpha * (1 + significance.ROUNDING)
-    return chosen.after("productive", np.flatnonzero(chosen.tests["p_productive"] <= level))
+    passes = (chosen.tests["p_productive"] <= level) & evidence.beats_base(chosen.rules)
+    return chosen.after("productive", np.flatnonzero(passes))
 
 
 def _significant(chosen: Chosen, settings: Settings) -> Chosen:
@@ -139,7 +139,7 @@ class Fate:
 
 
 def fate_of(
-    mined: Mined,
+    evidence: Evidence,
     settings: Settings,
     antecedent: Sequence[int],
     consequent: Sequence[int],
@@ -147,6 +147,7 @@ def fate_of(
     structure: Structure | None = None,
 ) -> Fate | None:
     """Replay a run's choices for one rule, given by item numbers. None if it was never made."""
+    mined = evidence.mined
     wanted = mined.lattice.find(antecedent), mined.lattice.find(consequent)
     if None in wanted:
         return None
@@ -158,7 +159,7 @@ def fate_of(
     def row(chosen: Chosen, index: int) -> dict[str, Any]:
         return chosen.take(np.array([index])).table(mined).row(0, named=True)
 
-    made = _made(mined, settings, tested)
+    made = _made(evidence, settings, tested)
     if (index := position(made, wanted)) is None:
         return None
     rule, passed = row(made, index), _significant(made, settings)
@@ -167,8 +168,12 @@ def fate_of(
     passed = _nontrivial(passed, settings, structure or Structure(mined))
     if (index := position(passed, wanted)) is None:
         return Fate(rule, "drop_trivial")
-    irredundant = _with_p_productive(mined, _irredundant(mined, passed, settings), settings, tested)
-    ranked = _ranked(mined, _productive(irredundant, settings), replace(settings, top=None))
+    irredundant = _with_p_productive(
+        evidence, _irredundant(mined, passed, settings), settings, tested
+    )
+    ranked = _ranked(
+        mined, _productive(evidence, irredundant, settings), replace(settings, top=None)
+    )
     if (kept := position(irredundant, wanted)) is None:
         simpler = int(simpler_rules(mined.lattice, passed.rules)[index])
         place = None if settings.distinct else position(ranked, passed.rules.nodes[simpler, 1:])

@@ -1,8 +1,8 @@
 """--distinct: pick rules one by one, so that each adds something to those before it.
 
-Each consequent is fitted by least squares on the antecedents picked for it. The next rule is the
-one whose rows have the most significant residual. All that takes is how many rows the antecedents
-share, and those counts add up over shards.
+Each consequent, or else the column `mean`, is fitted by least squares on the antecedents picked for
+it. The next rule is the one whose rows have the most significant residual. All that takes is sums
+of products of degrees, which add up over shards.
 """
 
 from dataclasses import dataclass
@@ -16,13 +16,14 @@ from fuzzyrules.kernels.arrays import Floats, Integers, Numbers
 from fuzzyrules.kernels.lattice import padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.rules.overlaps import Overlaps
+from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.table import Mined
 
 DEFAULT_TOP = 10
 RESTATES_FROM = 0.98
 _POOL = 5_000
 _PER_CONDITION = 0.8
+_CONDITIONS_PER_PICK = 2  # on average, in a scorecard
 _PER_SHOWN_COLUMN = 0.7  # with no target, so that one subject does not fill the list
 _FOR_CONFIDENCE = 0.1  # a power of the confidence, just enough to choose a rule's direction
 _RESTATING = 0.01  # with no target, a code and its label come last
@@ -38,17 +39,17 @@ class Picks:
 
 
 class Fit:
-    """Least squares by Gram–Schmidt, for many rules at once, from counts alone.
+    """Least squares by Gram–Schmidt, for many rules at once, from sums alone.
 
-    An antecedent is a column of zeros and ones, and the dot product of two is their common rows.
+    An antecedent is a column of degrees. The dot product of two crisp ones is their common rows.
     """
 
-    def __init__(self, counts: Floats, rows: int) -> None:
-        both, given, then = counts
-        self._rows, self._spread = rows, given - given**2 / rows
+    def __init__(self, sums: Floats, rows: int) -> None:
+        both, given, then, given_squares, then_squares = sums
+        self._rows, self._spread = rows, given_squares - given**2 / rows
         self._residual = both - given * then / rows
         """The sum of the consequent's residuals over the antecedent's rows."""
-        self._error, self._norm = then - then**2 / rows, self._spread.copy()
+        self._error, self._norm = then_squares - then**2 / rows, self._spread.copy()
         self._basis = [given / np.sqrt(rows)]
         """Each antecedent's part along the constant, and along each pick."""
 
@@ -58,7 +59,7 @@ class Fit:
         return np.asarray(self._residual / np.sqrt(variance))
 
     def add(self, pick: int, rivals: NDArray[np.bool_], shared: Floats) -> None:
-        """Fit one more antecedent. Its `rivals` have its consequent, and `shared` rows with it."""
+        """Fit one more antecedent. Its `rivals` have its target, and `shared` rows with it."""
         length, along = np.sqrt(self._norm[pick]), np.zeros(len(rivals))
         along[rivals] = (shared - sum(axis[rivals] * axis[pick] for axis in self._basis)) / length
         step = self._residual[pick] / length
@@ -69,18 +70,18 @@ class Fit:
 
 
 def pick_distinct(
-    mined: Mined, rules: Rules, settings: Settings, overlaps: Overlaps, is_barred: NDArray[np.bool_]
+    evidence: Evidence, rules: Rules, settings: Settings, is_barred: NDArray[np.bool_]
 ) -> Picks:
-    lattice, has_target = mined.lattice, bool(settings.consequent)
-    counts = mined.counts[rules.nodes].T
+    mined, has_target = evidence.mined, bool(settings.consequent or settings.mean)
+    lattice, counts, sums = mined.lattice, mined.counts[rules.nodes].T, _sums(evidence, rules)
     weight = _PER_CONDITION ** lattice.sizes()[rules.whole].astype(float) * ~is_barred
     if not has_target:  # A ⇒ B and B ⇒ A are equally significant
         weight *= (counts[0] / counts[1]) ** _FOR_CONFIDENCE
     # A short rule may matter only once others are picked, so length counts for more here.
-    promise = Fit(counts, mined.rows).z_scores() * weight**4
+    promise = Fit(sums, mined.rows).z_scores() * weight**4
     pool = np.sort(np.argsort(-promise, kind="stable")[:_POOL])
     least = -NormalDist().inv_cdf(max(settings.alpha / 2, 1e-300) / len(pool))
-    fit, weight, rules = Fit(counts[:, pool], mined.rows), weight[pool], rules.take(pool)
+    fit, weight, rules = Fit(sums[:, pool], mined.rows), weight[pool], rules.take(pool)
     given, then = (padded(lattice, nodes, lattice.items) for nodes in rules.nodes.T[1:])
     given_groups, then_groups = (
         np.where(items < 0, -1, mined.vocabulary.groups[items]) for items in (given, then)
@@ -91,31 +92,53 @@ def pick_distinct(
         restating = np.isin(links, links[restating])
         weight[restating.any(axis=1)] *= _RESTATING
     picked, picks = list[int](), Picks([], [], [])
-    while len(picked) < (settings.top or DEFAULT_TOP):
+    targets = np.zeros_like(rules.consequent) if settings.mean else rules.consequent
+    top, lengths = settings.top or DEFAULT_TOP, (given >= 0).sum(axis=1)
+    while len(picked) < top:
+        if settings.scorecard:
+            weight[lengths > _CONDITIONS_PER_PICK * top - lengths[picked].sum()] = 0
         z = fit.z_scores()
-        is_first = ~np.isin(rules.consequent, rules.consequent[picked])
+        is_first = ~np.isin(targets, targets[picked])
         merit = np.where(is_first | (z >= least), z * weight, 0)
         if merit[best := int(merit.argmax())] <= 0:
             break
-        rivals, restates = rules.consequent == rules.consequent[best], bool(restating[best].any())
+        rivals, restates = targets == targets[best], bool(restating[best].any())
         if restates:  # fitted, it would leave nothing to explain
             weight[rivals & _holding(given_groups, given_groups[best][restating[best]])] = 0
+        elif evidence.is_crisp:
+            shared = evidence.overlaps.holding_each(_with(given[best], given[rivals]))
+            fit.add(best, rivals, shared.astype(float))
         else:
-            fit.add(
-                best, rivals, overlaps.holding_each(_with(given[best], given[rivals])).astype(float)
-            )
+            others = np.full(rivals.sum(), rules.antecedent[best])
+            fit.add(best, rivals, evidence.products(rules.antecedent[rivals], others))
         if not has_target:
             columns = [*given_groups[best], *then_groups[best]]
             in_given, in_then = _holding(given_groups, columns), _holding(then_groups, columns)
             weight[in_given & in_then] = 0  # the same columns, turned round or with another value
             weight[in_given | in_then] *= _PER_SHOWN_COLUMN
-        earlier = [rule for rule in picked if rivals[rule] and not restating[rule].any()]
-        covered = overlaps.holding_any(_with(then[best], given[[best, *earlier]]))
+        is_covering = (rules.consequent == rules.consequent[best]) & ~restating.any(axis=1)
+        covering = [best, *(rule for rule in picked if is_covering[rule])]
+        if evidence.is_crisp:
+            covered: float = evidence.overlaps.holding_any(_with(then[best], given[covering]))
+        else:
+            covered = evidence.covered(rules.antecedent[covering], rules.consequent[[best]])
         picked.append(best)
         picks.positions.append(int(pool[best]))
-        picks.covered.append(covered / mined.counts[rules.consequent[best]])
+        picks.covered.append(min(1.0, covered / mined.counts[rules.consequent[best]]))
         picks.restates.append(restates)
     return picks
+
+
+def _sums(evidence: Evidence, rules: Rules) -> Floats:
+    """Return Σd·y, Σd, Σy, Σd² and Σy² for each rule's antecedent d and target y."""
+    targets = np.zeros_like(rules.consequent) if evidence.mean else rules.consequent
+    given, then = evidence.moments(np.array([rules.antecedent, targets])).swapaxes(0, 1)
+    if evidence.mean:
+        return np.array([given[2], given[0], then[2], given[1], then[3]])
+    both = evidence.mined.counts[rules.whole]  # which is Σd·y if either side is crisp
+    if (is_graded := evidence.graded_items[rules.nodes[:, 1:]].all(axis=1)).any():
+        both[is_graded] = evidence.products(rules.antecedent[is_graded], targets[is_graded])
+    return np.array([both, given[0], then[0], given[1], then[1]])
 
 
 def _with(items: Numbers, itemsets: Numbers) -> Numbers:

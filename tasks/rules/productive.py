@@ -1,4 +1,4 @@
-"""--productive: a rule must beat each rule with one condition fewer, by Fisher's exact test."""
+"""--productive: a rule must beat each rule with one condition fewer, by more than chance."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Floats
-from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.kernels.lattice import Lattice, Nodes, padded
 from fuzzyrules.kernels.splits import Rules
-from fuzzyrules.tasks.rules.table import Mined
+from fuzzyrules.tasks.rules.evidence import Evidence
 
 _RULES_AT_ONCE = 1 << 18
 
@@ -36,15 +35,6 @@ def with_one_condition_fewer(lattice: Lattice, rules: Rules) -> Simpler:
     )
 
 
-def condition_p_values(mined: Mined, rules: Rules, simpler: Simpler) -> Floats:
-    """Test each condition among the rows that meet the others. One that raises nothing gets 1."""
-    both, given = mined.counts[rules.nodes[simpler.rule, :2]].T
-    then, rows = mined.counts[simpler.whole], mined.counts[simpler.antecedent]
-    p, raises = np.ones(len(both)), both * rows > given * then
-    p[raises] = p_values(both[raises], given[raises], then[raises], rows[raises])
-    return p
-
-
 def layered_factors(tested: Sequence[int]) -> Floats:
     """Return by level what a p-value is multiplied by, given the rules tested from level 2 on.
 
@@ -57,14 +47,17 @@ def layered_factors(tested: Sequence[int]) -> Floats:
     return np.array([0, 0, *tested], np.float64) * sum(map(bool, tested))
 
 
-def p_productive(mined: Mined, rules: Rules, tested: Sequence[int], correction: str) -> Floats:
+def p_productive(
+    evidence: Evidence, rules: Rules, tested: Sequence[int], correction: str
+) -> Floats:
     """Return the p-value of each rule's weakest condition, corrected for the search."""
-    worst = np.empty(len(rules))
+    mined, worst = evidence.mined, np.empty(len(rules))
     for start in range(0, len(rules), _RULES_AT_ONCE):
         some = Rules(rules.nodes[start : start + _RULES_AT_ONCE])
         simpler = with_one_condition_fewer(mined.lattice, some)
         firsts = np.flatnonzero(np.diff(simpler.rule, prepend=-1))
-        p = condition_p_values(mined, some, simpler)
+        tables = np.vstack([some.nodes[simpler.rule, :2].T, simpler.whole, simpler.antecedent])
+        p = evidence.p_values(tables, only_rises=True)
         worst[start : start + len(some)] = np.maximum.reduceat(p, firsts)
     if correction == "none":
         return worst

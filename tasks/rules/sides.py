@@ -12,6 +12,7 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.itemsets import Vocabulary
+from fuzzyrules.tasks.shape.naming import mean_column
 from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching
 
@@ -31,7 +32,15 @@ def _patterns(
 
 
 def check_sides(settings: Settings, columns: Sequence[str]) -> None:
-    """Refuse a pattern that names no column. The items are not known yet."""
+    """Refuse a pattern that names no column, or a setting that lacks another. No item is known."""
+    if settings.lower and not settings.mean:
+        raise SettingsError("--lower needs a column to lower; add --mean COL, or leave it out.")
+    if settings.scorecard and not settings.explains_target:
+        lacking = ["--distinct"] * (not settings.distinct) + ["--consequent COL"] * (
+            not settings.consequent
+        )
+        raise SettingsError(f"--scorecard weighs the picks for a target; add {' '.join(lacking)}.")
+    mean_column(settings, list(columns))
     for side in BIT_OF_SIDE if settings.rules else ():
         for typed in getattr(settings, side):
             phrases = Phrases(columns, [], settings, selecting=True)

@@ -6,12 +6,10 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Items
+from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas import results
-from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import RulesFacts
 from fuzzyrules.schemas.manifest import Highlight
-from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store import fingerprints, parquet
@@ -20,10 +18,13 @@ from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.encode.stage import Encoded
 from fuzzyrules.tasks.qualify.stage import mined_facts
-from fuzzyrules.tasks.rules.choosing import choose
+from fuzzyrules.tasks.rules.choosing import Chosen, choose
+from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.highlights import first_rules, highlights
 from fuzzyrules.tasks.rules.limit import count_within_limit
-from fuzzyrules.tasks.rules.overlaps import Overlaps
+from fuzzyrules.tasks.rules.mean_column import survey_mean
+from fuzzyrules.tasks.rules.row_sums import RowSums
+from fuzzyrules.tasks.rules.scorecard import fit_scorecard, intervals
 from fuzzyrules.tasks.rules.sides import idle_patterns, sides_of
 from fuzzyrules.tasks.rules.significance import rules_tested
 from fuzzyrules.tasks.rules.table import Mined, empty_table
@@ -34,7 +35,7 @@ from fuzzyrules.tasks.table.joint_counts import JOINT
 from fuzzyrules.tasks.validate.stage import Validated
 
 RULES = Stage[RulesFacts]("rules")
-VERSION = 4
+VERSION = 5
 RULES_FILE = "rules.parquet"
 RULES_AT_ONCE = 1 << 16
 _SETTINGS = (
@@ -47,15 +48,15 @@ def make_rules(
     session: Session, validated: Validated, search: Search, encoded: Encoded
 ) -> StageResult[Entry[RulesFacts]]:
     settings = session.settings
-    recipe = _recipe(settings, search)
+    recipe = _recipe(settings, search, encoded)
 
     def build(draft: Draft) -> RulesFacts:
         session.before_real_work(recipe)
         facts: RulesFacts = {"rules": 0, "highlights": [], "dropped": {}, "side_notes": []}
-        overlaps = Overlaps(session, encoded.shards, search.vocabulary.names)
         table = empty_table(Settings())
         if settings.rules:
-            table = _table(search, mined_facts(session, validated), overlaps, facts)
+            evidence = evidence_of(session, search, encoded, validated.entry.facts["decimal"])
+            table = _table(search, mined_facts(session, validated), evidence, facts)
         schema = results.rules(search.rows, search.multi_valued, table["antecedent"].dtype)
         draft.write(RULES_FILE, table, schema, options=parquet.PUBLISHED, as_text=results.SIDES)
         facts["rules"] = table.height
@@ -80,6 +81,14 @@ def make_rules(
     return replace(result, entries=[*filter(None, counts), result.output])
 
 
+def evidence_of(
+    session: Session, search: Search, encoded: Encoded, marks: dict[str, str | None]
+) -> Evidence:
+    mean = survey_mean(session, search.table, marks)
+    rows = RowSums(session, search.table, encoded.shards, search.vocabulary.names, mean)
+    return Evidence(Mined.of(search), rows)
+
+
 def rules_at(entry: Entry[RulesFacts], positions: pl.Series, columns: pl.Expr) -> pl.DataFrame:
     """Read the rules at some rising positions, a few at a time."""
     rules = entry.scan(RULES_FILE).select(columns)
@@ -91,7 +100,7 @@ def rules_at(entry: Entry[RulesFacts], positions: pl.Series, columns: pl.Expr) -
     return pl.concat(batches, rechunk=False)
 
 
-def _recipe(settings: Settings, search: Search) -> Recipe:
+def _recipe(settings: Settings, search: Search, encoded: Encoded) -> Recipe:
     if not settings.rules:
         return Recipe(VERSION, settings.to_json("rules"), {})
     decisive, inputs = settings.to_json(*_SETTINGS), {"frequent itemsets": search.fingerprint}
@@ -104,6 +113,11 @@ def _recipe(settings: Settings, search: Search) -> Recipe:
         inputs["lines"] = fingerprints.of_content(sorted(lines, key=str))
     if settings.keeps_productive:
         decisive |= settings.to_json("productive", "distinct")
+    is_graded = search.all_items.frame["graded"].any()
+    if settings.mean or settings.scorecard or (settings.tests_rules and is_graded):
+        decisive |= settings.to_json("mean", "lower", "scorecard", "tnorm", "decimal")
+        shards = sorted([shard.identity, shard.weight] for shard in encoded.shards)
+        inputs["rows"] = fingerprints.of_content([shards, search.qualified.key])
     if settings.antecedent or settings.consequent:
         inputs["column names"] = fingerprints.of_content(sorted(search.columns))
     # The correction counts the candidates, and what a side's pattern means depends on every item.
@@ -113,24 +127,24 @@ def _recipe(settings: Settings, search: Search) -> Recipe:
 
 
 def _table(
-    search: Search, table_facts: TableFacts, overlaps: Overlaps, facts: RulesFacts
+    search: Search, table_facts: TableFacts, evidence: Evidence, facts: RulesFacts
 ) -> pl.DataFrame:
     """Return the rules to publish, and fill in the facts about them."""
-    settings, mined = search.settings, Mined.of(search)
+    settings, mined = search.settings, evidence.mined
     items = mined.frequent[0].items[:, 0] if mined.frequent else np.empty(0, np.int32)
     facts["side_notes"] += idle_patterns(settings, mined.columns, mined.vocabulary, items)
     tested: list[int] = []
     if settings.tests_rules:
-        _refuse_graded(settings, mined, items)
         tested = rules_tested(search, settings)
         facts["rules_tested"] = sum(tested)
     if len(mined.frequent) < 2:
+        _with_figures(evidence, Chosen(Rules(np.empty((0, 3), np.int32))), facts)
         return empty_table(settings)
     structure = find_structure(mined, table_facts, search.qualified.facts["labellings"])
     facts["dependencies"], facts["twins"] = structure.dependencies, structure.twins
     facts["implied"] = structure.implied if settings.drop_trivial else []
     facts["joint_counts"] = [entry.key for entry in table_facts.entries]
-    chosen = choose(mined, settings, tested, overlaps, structure)
+    chosen = _with_figures(evidence, choose(evidence, settings, tested, structure), facts)
     facts["dropped"] = chosen.dropped
     if not len(chosen.rules):
         return empty_table(settings)
@@ -144,20 +158,22 @@ def _table(
     columns = [
         name
         for name in Highlight.__annotations__
-        if settings.distinct or name in Highlight.__required_keys__
+        if name in table and (settings.distinct or not name.endswith("_count"))
     ]
     few = chosen.take(np.array(shown, np.intp)).table(mined).select(columns)
     facts["highlights"] = cast(list[Highlight], few.to_dicts())
     return table
 
 
-def _refuse_graded(settings: Settings, mined: Mined, frequent_items: Items) -> None:
-    graded = mined.vocabulary.frame[frequent_items].filter("graded")["dimension"]
-    if len(graded):
-        flag = "productive" if settings.productive else "distinct"
-        flag = flag if settings.significance is None else "significance"
-        raise SettingsError(
-            f"--{flag} needs whole rows, but {listing(graded.unique(maintain_order=True))} "
-            "holds rows by degrees; use cuts in place of fuzzy labels, --exclude it, "
-            f"or leave --{flag} out."
+def _with_figures(evidence: Evidence, chosen: Chosen, facts: RulesFacts) -> Chosen:
+    """Add the columns of `mean` and `scorecard`. A scorecard has its base even with no rule."""
+    rules = chosen.rules
+    if evidence.mean and len(rules):
+        means = evidence.means(np.append(rules.antecedent, 0))
+        chosen = chosen.with_columns(mean=means[:-1], base_mean=np.full(len(rules), means[-1]))
+    if evidence.rows.session.settings.scorecard:
+        facts["scorecard"], weights = fit_scorecard(evidence, rules)
+        chosen = chosen.with_columns(
+            weight=weights, **intervals(evidence, rules, chosen.tests.get("mean"))
         )
+    return chosen

@@ -84,5 +84,9 @@ def table_of(mined: Mined, rules: Rules) -> pl.DataFrame:
 def empty_table(settings: Settings) -> pl.DataFrame:
     numbers = [*results.RULE_NUMBERS, *results.P_VALUES * (settings.significance is not None)]
     numbers += ["p_productive"] * settings.keeps_productive + ["covered"] * settings.distinct
+    numbers += ["restates"] * settings.distinct + ["mean", "base_mean"] * bool(settings.mean)
+    if settings.scorecard:
+        numbers += ["weight", "rate_low", "rate_high"]
+        numbers += ["mean_low", "mean_high"] * bool(settings.mean)
     schema = dict.fromkeys(results.SIDES, results.ITEM_LIST) | dict.fromkeys(numbers, pl.Float64)
     return pl.DataFrame(schema=schema | ({"restates": pl.Boolean} if settings.distinct else {}))

@@ -64,6 +64,10 @@ def weight_column(settings: Settings, columns: list[str]) -> str | None:
     return None if name is None else settings.column(name, columns, "--row-weight")
 
 
+def mean_column(settings: Settings, columns: list[str]) -> str | None:
+    return None if settings.mean is None else settings.column(settings.mean, columns, "--mean")
+
+
 def items_column(settings: Settings, columns: list[str]) -> str | None:
     return None if settings.items is None else settings.column(settings.items, columns, "--items")
 

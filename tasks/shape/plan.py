@@ -7,6 +7,7 @@ from fuzzyrules.schemas.columns import CLOCK_PARTS, ColumnSettings
 from fuzzyrules.schemas.contracts import Times
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.manifest import Detected
+from fuzzyrules.schemas.names import find_column
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store.entries import Entry
@@ -40,6 +41,15 @@ class Plan:
     """The columns that must hold times."""
     entries: list[Entry[Any]] = field(default_factory=list)
     """What it has added to the store."""
+
+    @property
+    def numeric(self) -> list[str]:
+        """The columns that must hold numbers. New rows may lack that of `mean`."""
+        settings, columns = self.session.settings, self.table.columns
+        wanted = {name for name, column in self.declared.items() if column.is_numeric}
+        if settings.mean:
+            wanted.add(find_column(settings.renamed(settings.mean, columns), columns) or "")
+        return [name for name in columns if name in wanted]
 
     def facts(self, table: Table | None = None) -> TableFacts:
         """Return the facts of the table as far as it is planned, or of another reading of it."""
@@ -95,10 +105,7 @@ def _cleaning(settings: Settings, declared: dict[str, ColumnSettings]) -> Cleani
 
 def _strip_units(plan: Plan) -> None:
     """Have each column that must hold numbers read without its unit, such as $."""
-    declared, cleaning = plan.declared, plan.table.cleaning
-    numeric = [
-        name for name in plan.table.columns if name in declared and declared[name].is_numeric
-    ]
+    numeric, cleaning = plan.numeric, plan.table.cleaning
     if plan.known is None:
         units = {column.name: column.unit for column in plan.facts().tallied(numeric)}
     else:
@@ -188,6 +195,7 @@ def _one_hot_columns(plan: Plan) -> list[str]:
         *(name for name, column in plan.declared.items() if not column.only_respells),
         *table.multi_valued,
         *plan.dated,
+        *plan.numeric,
         naming.items_column(settings, table.columns),
         naming.weight_column(settings, table.columns),
     }

@@ -117,9 +117,6 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "λ leaves out the numeric {columns:list 4}; "
         "{fix} (or , for decimal commas) would label and mine them."
     ),
-    "numeric_needs_cuts": (
-        "λ leaves out the numeric {columns:list 4}; cuts in --columns would mine them."
-    ),
     "nearly_numeric": (
         "{column!r} is numeric but for text such as {example!r}, so --fuzzy skipped it; "
         "fix that text or name it with --missing."

@@ -54,8 +54,8 @@ def contracts_of(plan: Plan) -> dict[str, Contract]:
         given = declared.get(weight, ColumnSettings())
         most = MOST_ROWS if given.max is None else min(given.max, MOST_ROWS)
         declared[weight] = replace(given, nullable=False, min=max(given.min or 0, 0), max=most)
-    declared = dict.fromkeys(plan.dated, ColumnSettings()) | declared
-    numeric = (name for name in table.columns if name in declared and declared[name].is_numeric)
+    declared = dict.fromkeys([*plan.dated, *plan.numeric], ColumnSettings()) | declared
+    numeric = (name for name in table.columns if name in {*plan.numeric, weight})
     marks = {column.name: column.decimal_mark() for column in plan.facts().tallied(numeric)}
     contracts: dict[str, Contract] = {
         name: {

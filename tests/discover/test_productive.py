@@ -111,8 +111,3 @@ def test_the_picks_do_not_depend_on_order_shards_or_weights(target):
     assert_same(fuzzyrules.mine(table.reverse(), **chosen, shard_rows=999), expected)
     counted = table.group_by(pl.all()).len()
     assert fuzzyrules.mine(counted, **chosen, row_weight="len").rules.equals(expected.rules)
-
-
-def test_fuzzy_labels_are_refused():
-    with pytest.raises(fuzzyrules.SettingsError, match="--productive needs whole rows"):
-        fuzzyrules.mine(customers(), fuzzy=3, productive=True)

@@ -11,6 +11,7 @@ from fuzzyrules.kernels.thresholds import digits_of, reaches
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules.choosing import choose, fate_of
 from fuzzyrules.tasks.rules.condensed import kept
+from fuzzyrules.tasks.rules.evidence import Evidence
 from tests.rules.definitions import World, rules_of, sides_in, sides_of_row, simpler_than, worlds
 
 patterns = st.just([]) | st.lists(st.sampled_from([*"abcde", "b=0", "c=1", "d=1"]), max_size=5)
@@ -30,7 +31,7 @@ choices = st.fixed_dictionaries(
 
 def table_of(world, chosen):
     mined = world.mined()
-    return choose(mined, chosen).table(mined)
+    return choose(Evidence(mined), chosen).table(mined)
 
 
 def assert_as_defined(world, chosen):
@@ -75,7 +76,7 @@ def test_a_rule_is_told_its_fate(world, confidence, data):
     ranked = [rule.sides for rule in made if not simpler_than(rule, made)]
     rule = data.draw(st.sampled_from(rules_of(world, Settings(min_confidence=Decimal(0)))))
     numbers = [[world.items.index(item) for item in side] for side in rule.sides]
-    fate = fate_of(world.mined(), chosen, *numbers)
+    fate = fate_of(Evidence(world.mined()), chosen, *numbers)
     if rule not in made:
         assert fate is None
     elif rule.sides in ranked:

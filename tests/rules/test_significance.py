@@ -10,7 +10,6 @@ from scipy import stats
 
 import fuzzyrules
 from fuzzyrules.kernels.fisher import p_values
-from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import Settings
 from tests.paths import DATA
 from tests.rules.definitions import fisher, sides_in, splits
@@ -108,9 +107,3 @@ def test_a_p_value_equal_to_the_level_passes():
     table = pl.DataFrame({"a": list("xxxyyy"), "b": list("pppqqq")})  # p = 1 / C(6, 3)
     rules = fuzzyrules.mine(table, beta=1, significance=0.05, correction="none").rules
     assert rules.height == 4
-
-
-def test_graded_items_are_refused():
-    table = pl.DataFrame({"age": range(40), "group": ["x"] * 20 + ["y"] * 20})
-    with pytest.raises(SettingsError, match=r"--significance.*'age'"):
-        fuzzyrules.mine(table, beta=1, columns={"age": {"fuzzy": 2}}, significance=0.05)

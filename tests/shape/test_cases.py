@@ -240,7 +240,7 @@ def test_empty_text_undoes_a_shape(command):
         ),
         ({"a": ["x", "y"]}, {"columns": {"a": {"merge": {"z": ["x", "Y"]}}}}, "is 'Y'"),
         ({"a": [f"${n},250" for n in range(1, 20)]}, {"fuzzy": 3}, "a = { fuzzy = 3 }"),
-        ({"a": [n / 2 for n in range(20)]}, {"significance": 0.05}, "cuts in --columns"),
+        ({"a": [n / 2 for n in range(20)]}, {"significance": 0.05}, "--fuzzy 3"),
         ({"a": [f"1.{n % 9 + 1}.{n + 10}" for n in range(15)]}, {}, None),
         ({"order_id": range(12), "customer_id": [1, 2, 3] * 4, "item": list("abcd") * 3}, {}, None),
     ],

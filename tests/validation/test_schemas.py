@@ -15,6 +15,15 @@ from fuzzyrules.schemas.errors import BrokenTableError
 
 N = 9
 ITEMS = pl.Enum(["a=x", "a=y", "b=x", "tags=p", "tags=q"])
+OF_MEANS_AND_SCORECARDS = [
+    "mean",
+    "base_mean",
+    "weight",
+    "rate_low",
+    "rate_high",
+    "mean_low",
+    "mean_high",
+]
 MANY = ["tags"]
 CONTRACT = {"nullable": False, "allowed": ["1", "2"], "min": 1, "max": 2, "decimal": "."}
 CONTRACT |= {"whole": True, "times": {"format": "%s", "needs_day": False}}
@@ -101,6 +110,7 @@ GOOD = {
             p_productive=1.0,
             covered=1.0,
             restates=False,
+            **dict.fromkeys(OF_MEANS_AND_SCORECARDS, 1.0),
         ),
     ),
     contracts.contract_schema: (
@@ -273,7 +283,14 @@ MAY_BE_ABSENT = {
     "Bitmaps": ["rows"],
     "Failures": ["file"],
     "ColumnValues": ["is_time"],
-    "Rules": ["p_value", "p_adjusted", "p_productive", "covered", "restates"],
+    "Rules": [
+        "p_value",
+        "p_adjusted",
+        "p_productive",
+        "covered",
+        "restates",
+        *OF_MEANS_AND_SCORECARDS,
+    ],
 }
 MAY_BE_NULL = {
     "Values": ["value", "number"],

@@ -1,0 +1,142 @@
+"""Sums over the rows of an itemset's degree times any values, shard by shard.
+
+Values are rounded to a fixed point and added as whole numbers of any length. So no sum depends on
+the order of the rows, the shards or the threads.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Numbers
+from fuzzyrules.kernels.counting import TNORMS, sum_graded
+from fuzzyrules.kernels.threads import in_threads
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.apriori.shard_items import ShardItems
+from fuzzyrules.tasks.encode.stage import EncodedShard
+from fuzzyrules.tasks.rules.mean_column import MeanColumn
+from fuzzyrules.tasks.session import Session
+from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.shard import Shard
+
+Exact = NDArray[np.object_]
+"""Python's whole numbers, in units of 1 / _ONE."""
+
+_ONE = TICKS**2 << 90
+_DIGIT_BITS, _BLOCK_ROWS = 30, 1 << 16  # with the 14 bits of a degree, a block's sum fits in 64
+_BLOCK_CELLS = 1 << 23
+_COMBINE: dict[str, Callable[[Any, Any], Any]] = {
+    "min": np.minimum,
+    "product": lambda a, b: (a * b + TICKS // 2) // TICKS,
+    "lukasiewicz": lambda a, b: np.maximum(a + b - TICKS, 0),
+}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of a shard. Itemsets come as rows of rising item numbers, padded with -1."""
+
+    items: Numbers
+    item_degrees: Degrees
+    """[position in `items`, row]."""
+    numbers: Floats
+    """The cells of the column `mean`, if there is one."""
+    tnorm: str
+
+    def degrees(self, itemset: Numbers) -> Numbers:
+        """Return each row's degree, in ticks."""
+        lines = self.item_degrees[self.items.searchsorted(itemset[itemset >= 0])]
+        return self.combined(lines.astype(np.int32))
+
+    def combined(self, degrees: Sequence[Numbers] | Numbers) -> Numbers:
+        return reduce(_COMBINE[self.tnorm], degrees)
+
+    def sums(self, itemsets: Numbers, values: Sequence[Floats] = (), bits: int = 0) -> Exact:
+        """Return the lines Σd, Σd² and Σd·v for each of `values`, rounded to 2 ** -bits."""
+        digits, places = [], []
+        for line, rest in enumerate(np.rint(column * 2.0**bits) for column in values):
+            unit = _ONE // TICKS >> bits
+            while rest.any():
+                higher = np.trunc(rest * 2.0**-_DIGIT_BITS)
+                digits.append((rest - higher * 2.0**_DIGIT_BITS).astype(np.int32))
+                places.append((2 + line, unit))
+                rest, unit = higher, unit << _DIGIT_BITS
+        rows, places = (
+            self.item_degrees.shape[1],
+            [(0, _ONE // TICKS), (1, _ONE // TICKS**2), *places],
+        )
+        positions = np.where(itemsets < 0, -1, self.items.searchsorted(itemsets)).astype(np.int32)
+        factors = np.array(digits, np.int32).reshape(len(digits), rows)
+        parts = np.zeros((len(itemsets), len(places)), np.int64)
+        kernel = sum_graded.sized(len(itemsets) * rows)
+        kernel(positions, self.item_degrees, TNORMS.index(self.tnorm), factors, parts)
+        sums = np.zeros((2 + len(values), len(itemsets)), object)
+        for (line, unit), part in zip(places, parts.T, strict=True):
+            sums[line] += part.astype(object) * unit
+        return sums
+
+    def products(self, itemsets: Numbers, other: Numbers) -> Exact:
+        """Return Σ d·e, where e is the degree of the `other` itemset. Only its rows are visited."""
+        rows = np.flatnonzero(degrees := self.degrees(other))
+        narrowed = replace(self, item_degrees=self.item_degrees.take(rows, axis=1))
+        return np.asarray(narrowed.sums(itemsets, [degrees[rows].astype(float)])[2] // TICKS)
+
+
+@dataclass(frozen=True)
+class SumJob:
+    shard: Shard
+    bitmaps_key: str
+    items: Numbers
+    names: list[str]
+    tnorm: str
+    mean: MeanColumn | None
+    function: Callable[[Block], Exact]
+
+
+@dataclass(frozen=True)
+class RowSums:
+    session: Session
+    table: Table
+    encoded: list[EncodedShard]
+    names: list[str]
+    mean: MeanColumn | None
+
+    def total(
+        self, function: Callable[[Block], Exact], *itemsets: Numbers, tnorm: str = ""
+    ) -> Floats:
+        """Add up a function over all blocks, which have the items of the `itemsets`."""
+        items = np.unique(np.concatenate([some[some >= 0] for some in itemsets]))
+        names, tnorm = [self.names[item] for item in items], tnorm or self.session.settings.tnorm
+        shards = zip(
+            (shard for shard in self.table.shards if shard.rows), self.encoded, strict=True
+        )
+        jobs = [
+            SumJob(shard, encoded.key, items, names, tnorm, self.mean, function)
+            for shard, encoded in shards
+        ]
+        total = sum(self.session.map("rules", _sum_shard, jobs, brief=True))
+        return np.asarray(total / _ONE, float)
+
+
+def _sum_shard(store: Store, job: SumJob) -> Any:
+    encoding, rows, items = (
+        ShardItems(store, job.bitmaps_key).encoding(),
+        job.shard.rows,
+        len(job.items),
+    )
+    numbers = job.mean.read(store, job.shard) if job.mean else np.empty(0)
+    size = min(_BLOCK_ROWS, 64 * (_BLOCK_CELLS // 64 // (items + 1) + 1))
+
+    def of_block(start: int) -> Exact:
+        some = range(start, min(start + size, rows))
+        held = encoding.held(dict(enumerate(job.names)), items, some, job.tnorm)
+        bits = np.ascontiguousarray(held.bits.T).view(np.uint8)
+        degrees = np.unpackbits(bits, 1, len(some), "little") * np.uint16(TICKS)
+        degrees[held.slots >= 0] = held.degrees[:, : len(some)]
+        return job.function(Block(job.items, degrees, numbers[start : some.stop], job.tnorm))
+
+    return sum(in_threads(of_block, range(0, rows, size), rows * items)) * job.shard.weight
