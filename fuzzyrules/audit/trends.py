@@ -16,6 +16,7 @@ from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.tasks.compare.days import oldest_first
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.text.words import item_in_words
 
 _COUNTS = ("count", "antecedent_count", "consequent_count")
 _HOW = 'give a rule such as "A=a => B=b"'
@@ -55,7 +56,7 @@ def trend(
     asked = read_question(rule, stored, known)
     if not asked.consequent:
         raise SettingsError(f"{rule!r} has no arrow; {_HOW}.")
-    _refuse_unknown(asked, known, stored.mined)
+    _refuse_unknown(asked, known, stored)
     column = None if by is None else require_column(by, stored.table.columns, "--by")
     table = pl.concat(_sums(stored, asked, column)).group_by("group", maintain_order=True).sum()
     if column is None:
@@ -73,11 +74,14 @@ def trend(
     )
 
 
-def _refuse_unknown(asked: Question, known: list[Item], mined: list[str]) -> None:
+def _refuse_unknown(asked: Question, known: list[Item], run: StoredRun) -> None:
     """Refuse a value that a mined column lacks, as a typing error would look like a flat line."""
     for name, value in asked.items:
         values = [item.value for item in known if item.dimension == name]
-        if name in mined and value not in values:
+        if name in run.labellings and value not in values:
+            items = (item_in_words(name, other, run.manifest["labels"]) for other in values)
+            raise SettingsError(f"{name!r} has no item {value!r}; use one of {listing(items)}.")
+        if name in run.mined and value not in values:
             raise SettingsError(
                 f"No row has the value {value!r} in {name!r}{near(value, values)}; "
                 f"use one of {listing(values)}."
@@ -114,6 +118,6 @@ def _groups(rows: MinedRows, column: str | None) -> pl.DataFrame:
 
 def _order(run: StoredRun, column: str) -> pl.Expr:
     """Order intervals and numbers by their size."""
-    if (labelling := run.labellings.get(column)) and labelling.cuts:
+    if (labelling := run.labellings.get(column)) and not labelling.labels:
         return pl.col("group").cast(pl.Enum(labelling.names), strict=False)
     return pl.col("group").cast(pl.Float64, strict=False)

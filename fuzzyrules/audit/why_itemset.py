@@ -75,6 +75,9 @@ def _unknown(trace: Trace, item: Item) -> None:
     noun = "label" if name in run.labellings else "value"
     if value in run.table.cleaning.markers(name):
         detail = f"{value!r} marks a missing cell, which gives no item"
+    elif (labelling := run.labellings.get(name)) and (labelling.sets or labelling.intervals):
+        printed = (trace.in_words([Item(name, other)]) for other in values)
+        noun, detail = "item", f"the items of {name} are {listing(printed, 12)}"
     else:
         detail = f"the {noun}s of {name} are {listing(values, 12)}{near(value, values)}"
     trace.failed("value", f"{name} has no {noun} {value!r}", None, detail)

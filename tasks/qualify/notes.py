@@ -7,6 +7,7 @@ import polars as pl
 
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.shape.hints import column_hints, shape_hint
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
 from fuzzyrules.tasks.table.profile import NEAR_LAMBDA
@@ -114,6 +115,18 @@ def _unused_values(facts: TableFacts) -> Iterator[Note]:
                 break
         if unused:
             yield note("unused_values", column=name, values=unused)
+
+
+def unused_members(facts: TableFacts, labellings: dict[str, Labelling]) -> Iterator[Note]:
+    """Point out the members of a column's sets that none of its cells has after cleaning."""
+    for name, labelling in labellings.items():
+        unused = {value for chosen in labelling.sets or () for value in chosen.values}
+        for reader in facts.table.readers(facts.session.store) if unused else ():
+            values = reader.value_counts([name])["value"]
+            if not (unused := unused.difference(values.filter(values.is_in(unused)))):
+                break
+        if unused:
+            yield note("unused_members", column=name, values=sorted(unused))
 
 
 def _names(columns: list[ColumnFacts]) -> list[str]:

@@ -23,7 +23,7 @@ from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.qualify.excluding import excluded_items
 from fuzzyrules.tasks.qualify.labels import Labelling, from_quantiles
-from fuzzyrules.tasks.qualify.notes import column_notes, would_gain_from_labels
+from fuzzyrules.tasks.qualify.notes import column_notes, unused_members, would_gain_from_labels
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 from fuzzyrules.tasks.shape.hints import lines_above
 from fuzzyrules.tasks.shape.naming import column_settings, items_column, unwanted_columns
@@ -80,7 +80,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
             "labellings": {name: labelling.to_json() for name, labelling in labellings.items()},
             "labels_from_data": [name for name in labellings if name not in pinned],
             "items": fingerprints.of_content(items.write_json()),
-            "note_data": [*notes, *idle],
+            "note_data": [*notes, *idle, *unused_members(facts, labellings)],
             "tallies": [entry.key for entry in facts.entries],
         }
         if excluded.height:

@@ -129,6 +129,10 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "unused_marker": "--missing {marker!r} matches no cell; check its spelling.",
     "misspelt_marker": _misspelt_marker,
+    "unused_members": (
+        "No value of {column!r} is {values:list 8}; check the spelling in its sets, "
+        "which see values after missing and merge."
+    ),
     "unused_values": (
         "No cell of {column!r} is {values:list}; "
         "check the spelling in its merge or missing setting."

@@ -133,3 +133,8 @@ def test_bad_settings_are_refused(column, message):
 def test_a_column_of_lists_takes_no_sets():
     with pytest.raises(fuzzyrules.SettingsError, match="several values in a row"):
         counts({"x": [["a", "b"], ["a"]]}, columns={"x": {"sets": [["a"]]}})
+
+
+def test_a_member_that_no_cell_has_is_noted():
+    result = fuzzyrules.mine(frame_of(seeded_rows(50)), columns=COLUMNS)
+    assert any("No value of 'odor' is 'unseen';" in note for note in result.manifest["notes"])
