@@ -19,6 +19,7 @@ from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.words import item_in_words
 
 _COUNTS = ("count", "antecedent_count", "consequent_count")
+_IN_NO_ITEM = "(in no item)"
 _HOW = 'give a rule such as "A=a => B=b"'
 
 
@@ -113,7 +114,12 @@ def _groups(rows: MinedRows, column: str | None) -> pl.DataFrame:
             if values["value"].dtype == pl.List
             else values
         )
-    return every.join(rows.holders(column), on="row", how="left")
+    groups = every.join(rows.holders(column), on="row", how="left")
+    if labelling and not labelling.cuts:  # a cell that no item holds is not missing
+        filled = rows.each_value(column).drop_nulls("value")["row"].implode()
+        outside = pl.when(pl.col("row").is_in(filled)).then(pl.lit(_IN_NO_ITEM))
+        return groups.with_columns(pl.col("value").fill_null(outside))
+    return groups
 
 
 def _order(run: StoredRun, column: str) -> pl.Expr:

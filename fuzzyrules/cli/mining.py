@@ -134,6 +134,7 @@ def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) 
     for column in dimensions:
         if column["qualified"]:
             is_constant = column["cardinality"] == 1 and not column["missing"] and not one_hot
+            is_constant &= not column["reason_data"]["fields"].get("labelled")  # as in age > 40
             title = "Kept, yet constant" if is_constant else "Kept, with n(D)"
         elif column["reason_data"]["code"] == "over_lambda":
             title = f"Left out, n(D) over λ = {lambda_}"

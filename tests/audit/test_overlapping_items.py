@@ -85,7 +85,8 @@ def test_an_unknown_item_is_answered_with_the_known_ones(run):
 
 def test_a_trend_by_intervals_counts_a_row_in_each_that_holds_it(run):
     trend = fuzzyrules.trend("odor is not none => y=b", run, by="age")
-    assert trend["value", "rows"].rows() == [("(40, inf)", 3), ("(30, 45]", 3), (None, 2)]
+    expected = [("(40, inf)", 3), ("(30, 45]", 3), ("(in no item)", 1), (None, 1)]
+    assert trend["value", "rows"].rows() == expected
 
 
 def test_a_new_value_is_only_in_the_negated_sets(run):
