@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError, StoreError
+from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.locations import is_object_url, local_path
 from fuzzyrules.schemas.manifest import Manifest, decimal_marks, mined_columns
 from fuzzyrules.schemas.parsing import near
@@ -19,13 +20,16 @@ from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Facts, Stage
 from fuzzyrules.tasks.apriori.files import level_stage
 from fuzzyrules.tasks.apriori.search import Search
+from fuzzyrules.tasks.encode.stage import ENCODE, encode
 from fuzzyrules.tasks.publish.delivery import settle_deliveries
 from fuzzyrules.tasks.publish.destination import Destination, destination
 from fuzzyrules.tasks.publish.folder import MANIFEST, Folder
 from fuzzyrules.tasks.publish.stage import ITEMSETS, PUBLISH
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.qualify.stage import DIMENSIONS, QUALIFY
-from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
+from fuzzyrules.tasks.rules.evidence import Evidence
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE, evidence_of
+from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.table.shard import FAILURES
 from fuzzyrules.tasks.validate.stage import VALIDATE
@@ -171,6 +175,14 @@ class StoredRun:
     def search(self) -> Search:
         levels = [self.entry(level_stage(level["level"])) for level in self.manifest["levels"]]
         return Search(self.store, self.settings, self.table, self.entry(QUALIFY), levels)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """What the rules stage tested the rules on."""
+        self.entries(ENCODE)  # refuses a run whose items are damaged
+        session = Session(Job(None, self.settings, self.manifest["configuration"]), self.store)
+        encoded = encode(session, self.table, self.entry(QUALIFY).facts).output
+        return evidence_of(session, self.search, encoded, self.entry(VALIDATE).facts["decimal"])
 
     def result_files(self) -> dict[str, Path]:
         files = {name: self.entry(stage).folder / name for name, stage in RESULT_STAGES.items()}

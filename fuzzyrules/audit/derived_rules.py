@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.audit.degree_sums import DegreeSums
 from fuzzyrules.audit.dependencies import wrong_dependencies
 from fuzzyrules.audit.derived_itemsets import (
     Fault,
@@ -34,6 +35,7 @@ _P_ROUNDING = 1e-3  # log-factorials of a billion rows keep only about five digi
 _NOT_ALLOWED = "the settings do not allow these rules"
 _FIGURES = ["count", "antecedent_count", "consequent_count", "support", "confidence"]
 _MASK, _ANTECEDENT, _CONSEQUENT = pl.col("mask"), pl.col("antecedent"), pl.col("consequent")
+_NO_ITEMS = pl.lit(0, pl.UInt64)
 _RULE_KEY = _ANTECEDENT.hash() + _CONSEQUENT
 _HAS_ALLOWED_SIDES = ((pl.col("not_consequent") & _MASK) | (pl.col("not_antecedent") & ~_MASK)) == 0
 
@@ -47,6 +49,7 @@ def wrong_rules(levels: Levels) -> Iterator[str]:
         yield f"{entry.address}/{RULES_FILE}: {wrong}"
     yield from wrong_dependencies(levels.run) if levels.run.settings.drop_trivial else ()
     yield from levels.problems(entry, RULES_FILE, derivation.faults())
+    yield from derivation.sums.wrong_scorecard() if "scorecard" in levels.run.manifest else ()
 
 
 class _Derivation:
@@ -62,6 +65,9 @@ class _Derivation:
         self.entry = self.run.entry(RULES)
         self.tested_by_level = self._count_tests() if self.settings.tests_rules else {}
         self.tested = sum(self.tested_by_level.values())
+        self.sums = DegreeSums(levels)
+        is_graded = self.run.search.all_items.frame["graded"].any()
+        self.recounts = is_graded and self.settings.tnorm != "product"
 
     def faults(self) -> Iterator[Fault]:
         levels, settings = self.levels, self.settings
@@ -74,6 +80,8 @@ class _Derivation:
             lengths = self.entry.scan(RULES_FILE).select(_CONSEQUENT.list.len())
             is_long = lengths.collect(engine="streaming").to_series() > settings.max_consequent
             yield _NOT_ALLOWED, published.filter(is_long)
+        if settings.mean and settings.rules:
+            yield from self.sums.wrong_means(published.filter(is_frequent))
         published = published.head(most)
         is_cut = published.height == settings.top and not settings.distinct
         last = self._last_published() if is_cut else None
@@ -162,7 +170,7 @@ class _Derivation:
         return splits.filter(is_confident & _reaches(lift, self.settings.min_lift or 0))
 
     def _significant(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
-        """Keep the rules that pass Fisher's test.
+        """Keep the rules that pass the test.
 
         If Holm or BH keep k rules, those meet the bound for rank k, and no other meets the next.
         """
@@ -174,8 +182,43 @@ class _Derivation:
         rank, margin = (kept, 1 + _P_ROUNDING) if lenient else (kept + 1, 1 - _P_ROUNDING)
         share = {"holm": 1 / max(1, tested - rank + 1), "bh": rank / tested, "none": 1}
         bound = float(self.settings.significance) * min(1, share[self.settings.correction]) * margin
-        both, a, b = rules["ticks", "ticks_a", "ticks_b"].to_numpy().T / TICKS
-        return rules.filter(~_p_exceeds(both, a, b, self.rows, bound))
+        return rules.filter(~self._fails(rules.with_columns(rest=_NO_ITEMS), bound))
+
+    def _tested_ticks(self, tests: pl.DataFrame) -> NDArray[np.int64]:
+        """Count under the product: each rule, its antecedent, and `rest` with and without B."""
+        rest = pl.col("rest")
+        sides = (_ANTECEDENT + _CONSEQUENT, _ANTECEDENT, rest + _CONSEQUENT, rest)
+        keys = pl.concat(tests.select(key=side) for side in sides)
+        if self.recounts:
+            ticks = np.rint(self.sums.moments(keys["key"])[0] * TICKS)
+        else:
+            known = keys.join(self.levels.all_frequent, on="key", how="left", maintain_order="left")
+            ticks = known["ticks"].fill_null(self.rows * TICKS).to_numpy()
+        return np.asarray(ticks, np.int64).reshape(4, -1)
+
+    def _fails(
+        self, tests: pl.DataFrame, bound: float, must_rise: bool = False
+    ) -> NDArray[np.bool_]:
+        """Test each antecedent among the rows of its `rest`. Mark those whose p exceeds a bound."""
+        if self.settings.mean:
+            p = self.sums.p_of_means(tests["antecedent"], tests["rest"])
+            return p > (min(bound, 0.5) if must_rise else bound)
+        both, a, b, n = self._tested_ticks(tests)
+        only_a, only_b = (np.ceil((side - both).clip(0) / TICKS) for side in (a, b))
+        hits, neither = (np.floor(cell.clip(0) / TICKS) for cell in (both, n - a - b + both))
+        given, then, rows = hits + only_a, hits + only_b, hits + only_a + only_b + neither
+        falls = must_rise & (hits * rows <= given * then)
+        return np.asarray(falls | _p_exceeds(hits, given, then, rows, bound))
+
+    def _above_base(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
+        """Keep the rules whose rate, or mean, is beyond that of all rows."""
+        if not self.settings.mean:
+            both, a, b, n = self._tested_ticks(rules.with_columns(rest=_NO_ITEMS)) / TICKS
+            return rules.filter(both * n > a * b)
+        keys = pl.concat([rules["antecedent"], pl.select(_NO_ITEMS).to_series()])
+        count, _, total, _ = self.sums.moments(keys, self.settings.tnorm)
+        rises = (total / count)[:-1] - total[-1] / count[-1]
+        return rules.filter(rises > (-_ROUNDING if lenient else _ROUNDING))
 
     def _irredundant(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
         """Drop a rule if taking items out of its antecedent gives one at least as confident."""
@@ -195,29 +238,23 @@ class _Derivation:
         return rules
 
     def _productive(self, rules: pl.DataFrame, lenient: bool) -> pl.DataFrame:
-        """Keep a rule if each condition passes Fisher's test on the rows that meet the others."""
+        """Keep a rule if each condition passes the test on the rows that meet the others."""
         items, tested = item_columns_of(rules), self.tested_by_level
+        rules = self._above_base(rules, lenient)
         if rules.is_empty() or self.settings.alpha == 1:
             return rules
         bound = self.settings.alpha * (1 + _P_ROUNDING if lenient else 1 - _P_ROUNDING)
         if self.settings.correction != "none":
             bound /= tested[len(items)] * np.count_nonzero(list(tested.values()))
-        known = self.levels.all_frequent["key", "ticks"]
-        known = pl.concat(
-            [known, pl.DataFrame([(0, self.rows * TICKS)], known.schema, orient="row")]
-        )
-        for position, item in enumerate(items):
-            rest = _ANTECEDENT - self.levels.key_of(item)
-            tests = rules.filter(~has_bit("mask", position))
-            tests = tests.select("rule", "ticks", "ticks_a", rest=rest, whole=rest + _CONSEQUENT)
-            tests = tests.join(known, left_on="whole", right_on="key", suffix="_then")
-            tests = tests.join(known, left_on="rest", right_on="key", suffix="_rows")
-            both, a, b, n = (
-                tests["ticks", "ticks_a", "ticks_then", "ticks_rows"].to_numpy().T / TICKS
+        tests = pl.concat(
+            rules.filter(~has_bit("mask", position)).select(
+                "rule", *SIDES, rest=_ANTECEDENT - self.levels.key_of(item)
             )
-            adds_nothing = (both * n <= a * b) | _p_exceeds(both, a, b, n, bound)
-            rules = rules.join(tests.filter(adds_nothing), on="rule", how="anti")
-        return rules
+            for position, item in enumerate(items)
+        )
+        return rules.join(
+            tests.filter(self._fails(tests, bound, must_rise=True)), on="rule", how="anti"
+        )
 
     def _last_published(self) -> pl.DataFrame:
         """Return the published rule that ranks last, with what its rank depends on."""

@@ -6,7 +6,7 @@ from functools import partial, reduce
 import polars as pl
 
 from fuzzyrules.audit.items import Item
-from fuzzyrules.kernels.arrays import TICKS
+from fuzzyrules.kernels.arrays import TICKS, Floats
 from fuzzyrules.schemas.columns import Interval, Trapezoid, ValueSet
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.tasks.qualify.labels import Labelling
@@ -82,6 +82,10 @@ class MinedRows:
             mark = "." if self._reader.holds_numbers(column) else mark
             return values.with_columns(number=number(_VALUE, mark))
         return values
+
+    def numbers(self, column: str, mark: str) -> Floats:
+        mark = "." if self._reader.holds_numbers(column) else mark
+        return self.values(column, self.cells(column)).select(number(_VALUE, mark))[:, 0].to_numpy()
 
     def memberships(self, items: Mapping[int, Item]) -> pl.DataFrame:
         """Return a column for each item, named by its number: Boolean, or degrees in ticks."""

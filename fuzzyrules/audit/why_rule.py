@@ -3,28 +3,28 @@
 from fractions import Fraction
 from itertools import permutations, product
 
+import numpy as np
 import polars as pl
 
 from fuzzyrules.audit.explanation import Trace, compared, shown
 from fuzzyrules.audit.items import Item, exact
 from fuzzyrules.audit.question import Question
 from fuzzyrules.audit.why_itemset import Counts
+from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.beta import rounded_down
-from fuzzyrules.schemas.job import Job
 from fuzzyrules.schemas.names import item_name, listing
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.encode.stage import encode
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
+from fuzzyrules.tasks.rules.distinct import most_conditions
 from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.sides import may_stand
-from fuzzyrules.tasks.rules.significance import rules_tested
-from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE, evidence_of
+from fuzzyrules.tasks.rules.significance import ROUNDING, rules_tested
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
+from fuzzyrules.tasks.rules.table import Mined
 from fuzzyrules.tasks.rules.trivial import Structure
-from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
-from fuzzyrules.tasks.validate.stage import VALIDATE
 
 
 def follow_rule(trace: Trace, rule: Question, counts: Counts) -> None:
@@ -34,7 +34,7 @@ def follow_rule(trace: Trace, rule: Question, counts: Counts) -> None:
     _check_sides(trace, rule)
     _check_measures(trace, rule, counts)
     if trace.cause is None and (fate := _published(trace, rule) or _replayed(trace, rule)):
-        _check_significance(trace, fate)
+        _check_significance(trace, rule, fate)
         if fate.dropped_by != "significance" and settings.drop_trivial:
             _check_trivial(trace, rule, fate)
         if fate.dropped_by not in ("significance", "drop_trivial"):
@@ -42,7 +42,7 @@ def follow_rule(trace: Trace, rule: Question, counts: Counts) -> None:
         if "p_productive" in fate.rule:
             _check_productive(trace, rule, fate, counts)
         if fate.dropped_by == "distinct":
-            _fail_as_unpicked(trace)
+            _fail_as_unpicked(trace, rule)
         if fate.rank is not None:
             _check_rank(trace, fate, fate.rank)
 
@@ -114,14 +114,20 @@ def _published(trace: Trace, rule: Question) -> Fate | None:
     return Fate(matches[0], None, matches[0]["rank"]) if matches else None
 
 
+def _numbers(run: StoredRun) -> dict[Item, int]:
+    """Number the items as the rules stage does."""
+    pairs = run.search.vocabulary.frame["dimension", "value"].rows()
+    return {Item(*pair): number for number, pair in enumerate(pairs)}
+
+
 def _replayed(trace: Trace, rule: Question) -> Fate | None:
     """Run the rules stage again, to learn which of its steps dropped the rule."""
     run, search = trace.run, trace.run.search
-    numbers = {
-        Item(*pair): number
-        for number, pair in enumerate(search.vocabulary.frame["dimension", "value"].rows())
-    }
-    evidence = _evidence(run)
+    numbers = _numbers(run)
+    reads_rows = run.settings.mean or (
+        run.settings.tests_rules and search.all_items.frame["graded"].any()
+    )
+    evidence = run.evidence if reads_rows else Evidence(Mined.of(search))
     fate = fate_of(
         evidence,
         run.settings,
@@ -137,19 +143,16 @@ def _replayed(trace: Trace, rule: Question) -> Fate | None:
     return fate
 
 
-def _evidence(run: StoredRun) -> Evidence:
-    run.entries("encode")  # refuses a run whose items are damaged
-    session = Session(Job(None, run.settings, run.manifest["configuration"]), run.store)
-    encoded = encode(session, run.table, run.search.qualified.facts).output
-    return evidence_of(session, run.search, encoded, run.entry(VALIDATE).facts["decimal"])
-
-
-def _check_significance(trace: Trace, fate: Fate) -> None:
+def _check_significance(trace: Trace, rule: Question, fate: Fate) -> None:
     run, settings = trace.run, trace.settings
     if settings.significance is None:
         return
     trace.figures |= {name: fate.rule[name] for name in ("p_value", "p_adjusted")}
     detail, sums = "Fisher's exact test", f"p = {fate.rule['p_value']:.4g}"
+    if settings.mean:
+        detail = f"a t-test of the mean of {settings.mean} against that of the other rows"
+    elif _is_graded(trace, rule):
+        detail += " on the products of the degrees"
     if settings.correction != "none":
         tested = words.plural(run.manifest["rules_tested"], "rule")
         detail += f", corrected by {settings.correction} for {tested}"
@@ -199,35 +202,70 @@ def _check_redundancy(trace: Trace, fate: Fate) -> None:
     trace.failed("drop_redundant", because, {"drop_redundant": False}, detail, sums)
 
 
-def _check_productive(trace: Trace, rule: Question, fate: Fate, counts: Counts) -> None:
-    """Compare the rule with the most confident of those that have one condition fewer."""
-    p, rows = fate.rule["p_productive"], Fraction(trace.run.manifest["rows"])
-    trace.figures["p_productive"] = p
-    known = Counts(counts) | {(): rows}
-    rests = {item: tuple(sorted({*rule.antecedent} - {item})) for item in rule.antecedent}
-    simpler = {
-        item: (known[tuple(sorted([*rest, *rule.consequent]))], known[rest])
-        for item, rest in rests.items()
-    }
-    item = max(simpler, key=lambda item: Fraction(*simpler[item]))
-    detail = (
-        f"row_confidence is {_ratio(counts[rule.items], counts[rule.antecedent])}, and without "
-        f"{trace.in_words([item])} it is {_ratio(*simpler[item])}"
-    )
-    detail += "" if trace.settings.correction == "none" else "; p allows for all rules tested"
-    is_dropped = fate.dropped_by == "productive"
-    sums = f"p_productive = {p:.4g} {'>' if is_dropped else '≤'} {trace.settings.alpha:g}"
-    if is_dropped:
-        because = "one of its conditions adds no more than chance would"
-        fix = None if trace.settings.distinct else {"productive": False}
-        trace.failed("productive", because, fix, detail, sums)
+def _is_graded(trace: Trace, rule: Question) -> bool:
+    graded = trace.run.search.all_items.frame["graded"]
+    return any(graded[trace.items.numbers[item]] for item in rule.items)
+
+
+def _rates(
+    trace: Trace, rule: Question, sides: list[tuple[Item, ...]], counts: Counts
+) -> list[tuple[float, str]]:
+    """Return the rate or mean that the tests see for some antecedents, as a rank and in words."""
+    wholes = [tuple(sorted([*side, *rule.consequent])) for side in sides]
+    if not trace.settings.mean and not _is_graded(trace, rule):
+        known = Counts(counts) | {(): Fraction(trace.run.manifest["rows"])}
+        totals = [known[itemset] for itemset in [*wholes, *sides]]
     else:
-        trace.passed("productive", detail, sums)
+        evidence, numbers = trace.run.evidence, _numbers(trace.run)
+        itemsets = ([numbers[item] for item in itemset] for itemset in [*wholes, *sides])
+        nodes = np.array(list(map(evidence.mined.lattice.find, itemsets)))
+        if evidence.mean:
+            means = evidence.means(nodes[len(sides) :]).tolist()
+            return [(mean * evidence.mean.scale, f"{mean:,.10g}") for mean in means]
+        totals = [Fraction(int(ticks), TICKS) for ticks in evidence.product_ticks(nodes)]
+    pairs = zip(totals[: len(sides)], totals[len(sides) :], strict=True)
+    return [
+        (float(both / given), _ratio(both, given)) if given else (0, "0") for both, given in pairs
+    ]
 
 
-def _fail_as_unpicked(trace: Trace) -> None:
-    picked = words.plural(trace.run.manifest["rules"], "rule")
-    detail = f"beside the {picked} picked, it explains too little more of its consequent"
+def _check_productive(trace: Trace, rule: Question, fate: Fate, counts: Counts) -> None:
+    """Compare the rule with the best of those that have one condition fewer, and with all rows."""
+    p, settings = fate.rule["p_productive"], trace.settings
+    trace.figures["p_productive"] = p
+    rests = [tuple(sorted({*rule.antecedent} - {item})) for item in rule.antecedent]
+    (_, rate), (_, base), *simpler = _rates(trace, rule, [rule.antecedent, (), *rests], counts)
+    item, (_, without) = max(
+        zip(rule.antecedent, simpler, strict=True), key=lambda pair: pair[1][0]
+    )
+    measure = "row_confidence" + " by the products of the degrees" * _is_graded(trace, rule)
+    measure = f"the mean of {settings.mean}" if settings.mean else measure
+    detail = f"{measure} is {rate}, and without {trace.in_words([item])} it is {without}"
+    detail += "" if settings.correction == "none" else "; p allows for all rules tested"
+    is_chance = p > settings.alpha * (1 + ROUNDING)
+    sums = f"p_productive = {p:.4g} {'>' if is_chance else '≤'} {settings.alpha:g}"
+    fix = None if settings.distinct else {"productive": False}
+    if is_chance:
+        because = "one of its conditions adds no more than chance would"
+        trace.failed("productive", because, fix, detail, sums)
+        return
+    trace.passed("productive", detail, sums)
+    if fate.dropped_by == "productive":
+        figure, beyond = "mean" if settings.mean else "rate", "below" if settings.lower else "above"
+        because = f"its {figure} is not {beyond} that of all rows"
+        trace.failed(
+            "productive", because, fix, f"{measure} is {rate}, and in all rows it is {base}"
+        )
+
+
+def _fail_as_unpicked(trace: Trace, rule: Question) -> None:
+    manifest, settings = trace.run.manifest, trace.settings
+    picked = words.plural(manifest["rules"], "rule")
+    target = settings.mean or "its consequent"
+    detail = f"beside the {picked} picked, it explains too little more of {target}"
+    used = sum(len(pick["antecedent"]) for pick in manifest["highlights"])
+    if used + len(rule.antecedent) > (most := most_conditions(settings)):
+        detail += f", or is too long: they have {used} of a scorecard's {most} conditions"
     trace.failed("distinct", "it was not among the rules that add the most", None, detail)
 
 

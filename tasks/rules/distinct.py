@@ -69,6 +69,11 @@ class Fit:
         self._basis.append(along)
 
 
+def most_conditions(settings: Settings) -> float:
+    """Return how many conditions the picks may have together."""
+    return _CONDITIONS_PER_PICK * (settings.top or DEFAULT_TOP) if settings.scorecard else np.inf
+
+
 def pick_distinct(
     evidence: Evidence, rules: Rules, settings: Settings, is_barred: NDArray[np.bool_]
 ) -> Picks:
@@ -95,8 +100,7 @@ def pick_distinct(
     targets = np.zeros_like(rules.consequent) if settings.mean else rules.consequent
     top, lengths = settings.top or DEFAULT_TOP, (given >= 0).sum(axis=1)
     while len(picked) < top:
-        if settings.scorecard:
-            weight[lengths > _CONDITIONS_PER_PICK * top - lengths[picked].sum()] = 0
+        weight[lengths > most_conditions(settings) - lengths[picked].sum()] = 0
         z = fit.z_scores()
         is_first = ~np.isin(targets, targets[picked])
         merit = np.where(is_first | (z >= least), z * weight, 0)

@@ -93,7 +93,7 @@ class Evidence:
     def covered(self, antecedents: Nodes, consequent: Nodes) -> float:
         """Count the consequent's rows, each by the highest of its degrees in the antecedents."""
         sides = self.itemsets(antecedents), self.itemsets(consequent)
-        return float(self.rows.total(partial(_covered, *sides), *sides)[2, 0]) / TICKS
+        return float(self.rows.total(partial(_covered, *sides), *sides)[0, 0]) / TICKS
 
     def product_ticks(self, nodes: Nodes) -> Integers:
         """Count under the product. Under the minimum, independent degrees have a lift above 1."""
@@ -129,13 +129,13 @@ class Evidence:
 
 def _moments(itemsets: Numbers, mean: MeanColumn | None, block: Block) -> Exact:
     if mean is None:
-        return block.sums(itemsets)
+        return block.sums(itemsets, with_moments=True)
     y = mean.standardized(block.numbers)
-    return block.sums(itemsets, [y, y * y], _TEST_BITS)
+    return block.sums(itemsets, [y, y * y], _TEST_BITS, with_moments=True)
 
 
 def _totals(itemsets: Numbers, unit: float, block: Block) -> Exact:
-    return block.sums(itemsets, [block.numbers / unit], _MEAN_BITS)
+    return block.sums(itemsets, [block.numbers / unit], _MEAN_BITS, with_moments=True)
 
 
 def _products(groups: list[Numbers], others: Numbers, block: Block) -> Exact:

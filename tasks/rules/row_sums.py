@@ -55,35 +55,37 @@ class Block:
     def combined(self, degrees: Sequence[Numbers] | Numbers) -> Numbers:
         return reduce(_COMBINE[self.tnorm], degrees)
 
-    def sums(self, itemsets: Numbers, values: Sequence[Floats] = (), bits: int = 0) -> Exact:
-        """Return the lines Σd, Σd² and Σd·v for each of `values`, rounded to 2 ** -bits."""
-        digits, places = [], []
-        for line, rest in enumerate(np.rint(column * 2.0**bits) for column in values):
-            unit = _ONE // TICKS >> bits
-            while rest.any():
-                higher = np.trunc(rest * 2.0**-_DIGIT_BITS)
-                digits.append((rest - higher * 2.0**_DIGIT_BITS).astype(np.int32))
-                places.append((2 + line, unit))
-                rest, unit = higher, unit << _DIGIT_BITS
-        rows, places = (
-            self.item_degrees.shape[1],
-            [(0, _ONE // TICKS), (1, _ONE // TICKS**2), *places],
-        )
+    def sums(
+        self,
+        itemsets: Numbers,
+        values: Sequence[Floats] = (),
+        bits: int = 0,
+        with_moments: bool = False,
+    ) -> Exact:
+        """Return Σd·v for each of `values`, rounded to 2 ** -bits. Σd and Σd² may go first."""
+        rows, digits = self.item_degrees.shape[1], []
+        places = [(0, _ONE // TICKS), (1, _ONE // TICKS**2)]
+        for line, rest in enumerate((np.rint(column * 2.0**bits) for column in values), 2):
+            for shift in range(0, int(abs(rest).max(initial=0)).bit_length(), _DIGIT_BITS)[::-1]:
+                digits.append((rest * 2.0**-shift).astype(np.int32))
+                places.append((line, _ONE // TICKS >> bits << shift))
+                if shift:
+                    rest -= digits[-1] * 2.0**shift
         positions = np.where(itemsets < 0, -1, self.items.searchsorted(itemsets)).astype(np.int32)
         factors = np.array(digits, np.int32).reshape(len(digits), rows)
         parts = np.zeros((len(itemsets), len(places)), np.int64)
         kernel = sum_graded.sized(len(itemsets) * rows)
-        kernel(positions, self.item_degrees, TNORMS.index(self.tnorm), factors, parts)
+        kernel(positions, self.item_degrees, TNORMS.index(self.tnorm), factors, with_moments, parts)
         sums = np.zeros((2 + len(values), len(itemsets)), object)
         for (line, unit), part in zip(places, parts.T, strict=True):
             sums[line] += part.astype(object) * unit
-        return sums
+        return sums if with_moments else sums[2:]
 
     def products(self, itemsets: Numbers, other: Numbers) -> Exact:
         """Return Σ d·e, where e is the degree of the `other` itemset. Only its rows are visited."""
         rows = np.flatnonzero(degrees := self.degrees(other))
         narrowed = replace(self, item_degrees=self.item_degrees.take(rows, axis=1))
-        return np.asarray(narrowed.sums(itemsets, [degrees[rows].astype(float)])[2] // TICKS)
+        return np.asarray(narrowed.sums(itemsets, [degrees[rows].astype(float)])[0] // TICKS)
 
 
 @dataclass(frozen=True)

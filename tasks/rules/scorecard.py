@@ -17,7 +17,7 @@ from fuzzyrules.tasks.rules.row_sums import Block, Exact, RowSums
 from fuzzyrules.tasks.rules.sides import may_stand
 
 _Z = NormalDist().inv_cdf(0.975)
-_BITS = 44
+_BITS, _COARSER = 44, 2.0**-28  # the Hessian only steers, so it needs fewer digits
 
 
 def fit_scorecard(evidence: Evidence, picks: Rules) -> tuple[Scorecard, Floats]:
@@ -42,7 +42,7 @@ def fit_scorecard(evidence: Evidence, picks: Rules) -> tuple[Scorecard, Floats]:
             "bases": [{"consequent": named(allowed.tolist()), "base": base}],
         }, model[1:]
     singles = allowed[:, None].astype(np.int32)
-    counts = rows.total(partial(Block.sums, itemsets=singles), singles)[0]
+    counts = rows.total(partial(Block.sums, itemsets=singles, with_moments=True), singles)[0]
     # An item in no row or in all has no finite logit, so half a row is taken to differ.
     odds = np.where(counts > 0, counts, 0.5) / np.where(
         counts < mined.rows, mined.rows - counts, 0.5
@@ -71,7 +71,7 @@ def _fitted(
     def sums(model: Floats) -> tuple[Floats, Floats]:
         function = partial(_newton_sums, kind, model, antecedents, consequent, rows.mean)
         lines = rows.total(function, antecedents, consequent)
-        return lines[2], lines[3:] / TICKS
+        return lines[0], lines[1:] / (TICKS * _COARSER)
 
     return fit(kind, len(antecedents), sums)
 
@@ -83,6 +83,7 @@ def _newton_sums(
     y = mean.standardized(block.numbers) if mean else block.degrees(consequent) / TICKS
     ticks = np.array(list(map(block.degrees, antecedents))).reshape(len(antecedents), len(y))
     slopes, curvatures = row_terms(kind, model, ticks / TICKS, y)
+    curvatures *= _COARSER
     with_base = np.pad(antecedents, ((1, 0), (0, 1)), constant_values=-1)
     return block.sums(with_base, [slopes, curvatures * TICKS, *(curvatures * ticks)], _BITS)
 

@@ -9,6 +9,8 @@ from scipy import special, stats
 from sklearn.linear_model import LogisticRegression
 
 import fuzzyrules
+from fuzzyrules.kernels.counting import sum_graded
+from tests.audit.faults import claim_settings, replace_result
 from tests.results import as_tuple
 from tests.rules.graded import GRADED, PLAIN, TNORMS, degrees, planted
 
@@ -41,6 +43,7 @@ def test_degrees_are_tested_on_product_counts(tnorm, store):
         weakest = max(fisher_p(set(given) - {item}, [item]) for item in given)
         assert rule["p_value"] == pytest.approx(fisher_p([], given), rel=1e-6, abs=0)
         assert rule["p_productive"] == pytest.approx(weakest, rel=1e-6, abs=0)
+    assert fuzzyrules.verify(result, all=True).problems == []
 
 
 @pytest.mark.parametrize(
@@ -203,3 +206,74 @@ def test_the_advice_on_missing_numbers_works(command, tmp_path):
 def test_settings_that_cannot_work_are_refused(settings, told):
     with pytest.raises(fuzzyrules.FuzzyRulesError, match=told):
         fuzzyrules.mine(TABLE.head(300), **settings)
+
+
+@pytest.mark.parametrize(
+    ("more", "because", "figures"),
+    [
+        ({}, "its rate is not above", "150 / 500 = 0.3, and in all rows it is 800 / 2,000 = 0.4"),
+        ({"mean": "n"}, "its mean is not above", "n is 0.3, and in all rows it is 0.4"),
+    ],
+)
+def test_a_productive_rule_beats_all_rows(more, because, figures, store):
+    hits = {"xx": 150, "xz": 75, "zx": 75, "zz": 500}
+    rows = [(*cells, int(row < n)) for cells, n in hits.items() for row in range(500)]
+    table = pl.DataFrame(rows, ["a", "b", "n"], orient="row")
+    chosen = PLAIN | more | {"consequent": "n=1", "store": store}
+    every = fuzzyrules.mine(table, **chosen).rules
+    result = fuzzyrules.mine(table, **chosen | {"store": store / "productive"}, productive=True)
+    assert (("a", "z"), ("b", "z")) in antecedents(result)
+    assert (("a", "x"), ("b", "x")) not in antecedents(result)
+    told = fuzzyrules.why("a=x, b=x => n=1", result)
+    assert because in told.answer and figures in str(told)
+    assert fuzzyrules.verify(result, all=True).problems == []
+    surplus = every.filter(count=150).with_columns(p_productive=0.0)
+    replace_result(
+        store / "productive", "rules", pl.concat([result.rules, surplus], how="diagonal")
+    )
+    assert (
+        "do not allow these rules: a=x and b=x"
+        in fuzzyrules.verify(store=store / "productive").problems[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("mean", "figure"), [(None, "products of the degrees"), ("amount", "mean of amount")]
+)
+def test_why_tells_what_the_test_saw(mean, figure, store):
+    chosen = BY_MEAN | {"mean": mean, "significance": 0.05, "store": store}
+    result = fuzzyrules.mine(TABLE, **chosen, **SCORED)
+    alone, added = (
+        fuzzyrules.why(f"{given} => level=high", result) for given in ("c=high", "a=high, c=high")
+    )
+    assert (alone.cause, added.cause) == ("significance", "productive")
+    assert figure in alone.steps[-1]["detail"] and figure in added.steps[-1]["detail"]
+    assert "without c is high" in added.steps[-1]["detail"]
+
+
+@pytest.mark.parametrize(
+    ("mean", "column", "told"),
+    [("amount", "mean", "another mean"), ("amount", "base_mean", "another base_mean"),
+     ("amount", "weight", "other weights"), (None, "weight", "other weights")],
+)  # fmt: skip
+def test_verify_finds_a_wrong_figure(mean, column, told, store):
+    result = fuzzyrules.mine(TABLE, **BY_MEAN | SCORED | {"mean": mean}, store=store)
+    replace_result(store, "rules", result.rules.with_columns(pl.col(column) * 1.0001))
+    assert told in " ".join(fuzzyrules.verify(store=store).problems)
+
+
+def test_verify_finds_rules_that_were_tested_the_wrong_way(store):
+    fuzzyrules.mine(TABLE, **BY_MEAN, productive=True, store=store)
+    assert fuzzyrules.verify(store=store).problems == []
+    claim_settings(store, lower=True)
+    problems = " ".join(fuzzyrules.verify(store=store).problems)
+    assert "do not allow" in problems and "it lacks rules" in problems
+
+
+def test_the_product_of_any_two_degrees_is_rounded_half_up():
+    every, pair = np.arange(10_001), np.array([[0, 1]], np.int32)
+    marks = np.random.default_rng(0).integers(1, 2**30, (1, len(every)), np.int32)
+    for other in every:
+        sums, both = np.zeros((1, 3), np.int64), np.array([every, every * 0 + other], np.uint16)
+        sum_graded.compiled(pair, both, 1, marks, False, sums)
+        assert sums[0, 2] == (every * other + 5_000) // 10_000 @ marks[0]

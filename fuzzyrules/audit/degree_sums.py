@@ -1,0 +1,144 @@
+"""Checking tests on degrees, means and scorecards, by sums in plain floats over the stored rows."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from fuzzyrules.audit.derived_itemsets import Fault, Levels, item_columns_of
+from fuzzyrules.audit.items import Item
+from fuzzyrules.audit.rows import degrees, mined_rows
+from fuzzyrules.kernels.arrays import TICKS, Floats
+from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.tasks.rules.sides import may_stand
+from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
+
+_ROUNDING, _FLAT = 1e-9, 1e-6
+
+
+class DegreeSums:
+    def __init__(self, levels: Levels) -> None:
+        self.levels, self.run = levels, levels.run
+        self.mean = self.run.evidence.mean if self.run.settings.mean else None
+        self._known: dict[str, dict[int, Floats]] = {}
+
+    def _shards(
+        self, itemsets: list[list[int]], tnorm: str
+    ) -> Iterator[tuple[int, Floats, Iterator[Floats]]]:
+        """Yield each shard's weight, its standardized numbers, and each itemset's degrees."""
+        used = {item: self.levels.items.all[item] for itemset in itemsets for item in itemset}
+        for rows in mined_rows(self.run, "adding up degrees"):
+            held, ones, mean = rows.memberships(used), np.ones(len(rows.positions)), self.mean
+            y = (rows.numbers(mean.name, mean.mark) - mean.centre) / mean.scale if mean else ones
+
+            def of_itemset(
+                items: list[int], held: pl.DataFrame = held, ones: Floats = ones
+            ) -> Floats:
+                degree, factor = degrees(sorted(items), held.schema, tnorm)
+                return (
+                    ones * held.select(degree).to_series().to_numpy() * factor / TICKS
+                    if items
+                    else ones
+                )
+
+            yield rows.shard.weight, y, map(of_itemset, itemsets)
+
+    def moments(self, keys: pl.Series, tnorm: str = "product") -> Floats:
+        """Return Σd, Σd², Σd·y and Σd·y² of frequent itemsets. The key 0 stands for all rows."""
+        known = self._known.setdefault(tnorm, {})
+        if new := set(keys) - known.keys():
+            items: dict[int, list[int]] = {0: []} if 0 in new else {}
+            for table in self.levels.frequent.values():
+                listed = table.select("key", pl.concat_list(item_columns_of(table)))
+                items |= {
+                    key: itemset
+                    for key, itemset in listed.filter(pl.col("key").is_in(keys.implode())).rows()
+                    if key in new
+                }
+            totals = np.zeros((len(items), 4))
+            for weight, y, held in self._shards(list(items.values()), tnorm):
+                totals += weight * np.array([[d.sum(), d @ d, d @ y, d * y @ y] for d in held])
+            known |= dict(zip(items, totals, strict=True))
+        return np.array([known[key] for key in keys]).reshape(-1, 4).T
+
+    def p_of_means(self, given: pl.Series, rest: pl.Series) -> Floats:
+        """Test the mean of each `given` itemset against that of the other rows of its `rest`."""
+        inside, whole = np.split(self.moments(pl.concat([given, rest])), 2, axis=1)
+        return np.array(list(map(_p_of_mean, inside.T, whole.T)))
+
+    def wrong_means(self, published: pl.DataFrame) -> Iterator[Fault]:
+        """Check the columns `mean` and `base_mean`. `published` has `row` and the sides' keys."""
+        assert self.mean
+        stated = self.run.entry(RULES).scan(RULES_FILE).select("mean", "base_mean").collect()
+        for rules in self.levels.batches(published, 200):
+            for name, keys in (
+                ("mean", rules["antecedent"]),
+                ("base_mean", rules["antecedent"] * 0),
+            ):
+                count, _, total, energy = self.moments(keys, self.run.settings.tnorm)
+                size = abs(self.mean.centre) + abs(self.mean.scale) * np.sqrt(energy / count)
+                expected = self.mean.centre + self.mean.scale * total / count
+                is_right = (
+                    abs(stated[name].gather(rules["row"]).to_numpy() - expected) <= _ROUNDING * size
+                )
+                yield f"the rows give another {name}", rules.filter(~is_right)
+
+    def wrong_scorecard(self) -> Iterator[str]:
+        """Check that each model's loss is flat at its base and weights."""
+        run, items, mean = self.run, self.levels.items, self.mean
+        entry, bases = run.entry(RULES), run.manifest["scorecard"]["bases"]
+        picks = entry.read(RULES_FILE).select(items.numbered(pl.col(SIDES)), "weight")
+        targets = [[items.numbers[Item(**item)] for item in base["consequent"]] for base in bases]
+        allowed = np.flatnonzero(
+            may_stand("consequent", run.settings, run.table.columns, run.search.all_items)
+        )
+        wanted = [*allowed[:, None].tolist(), *picks["consequent"].to_list()]
+        if not mean and any(target not in targets for target in wanted):
+            yield f"{entry.address}: its scorecard lacks the base of a consequent"
+        models = [[p for p in picks.rows() if mean or p[1] == target] for target in targets]
+        itemsets = [
+            side
+            for t, model in zip(targets, models, strict=True)
+            for side in [t, [], *(p[0] for p in model)]
+        ]
+        sums = [np.zeros((2, 1 + len(model))) for model in models]
+        for weight, y, held in self._shards(itemsets, run.settings.tnorm):
+            for base, model, total in zip(bases, models, sums, strict=True):
+                outcome, design = next(held), np.array([next(held) for _ in total[0]])
+                score = np.array([base["base"], *(pick[2] for pick in model)]) @ design
+                fitted = (
+                    (score - mean.centre) / mean.scale if mean else (1 + np.tanh(score / 2)) / 2
+                )
+                errors = fitted - (y if mean else outcome)
+                rounding = _FLAT * (abs(score).max() / abs(mean.scale) + 1) if mean else 0
+                total += weight * np.array([design @ errors, design @ (abs(errors) + rounding)])
+        for target, model, (slopes, sizes) in zip(targets, models, sums, strict=True):
+            ridge = 0 if mean else np.array([0, *(pick[2] for pick in model)])
+            # An item in no row or in all has the logit of half a row.
+            is_constant = (
+                not mean
+                and not model
+                and abs(abs(slopes[0]) - 0.5) < 0.5 / run.manifest["rows"] + _FLAT
+            )
+            if not is_constant and not (abs(slopes + ridge) <= _FLAT * sizes).all():
+                wrong = f"the rows give other weights or another base for {items.in_words(target)}"
+                yield f"{entry.address}: {wrong}"
+
+
+def _p_of_mean(inside: Floats, whole: Floats) -> float:
+    groups = [(n, total / n, energy) for n, _, total, energy in (inside, whole - inside) if n >= 2]
+    if len(groups) < 2:
+        return 1.0
+    (n1, mean1, _), (n0, mean0, _) = groups
+    rows, share, freedom = n1 + n0, n1 / (n1 + n0), min(n1, n0) - 1
+    spread1, spread0 = (max(energy - n * mean**2, 0) + rows / 2**28 for n, mean, energy in groups)
+    variance = max(
+        (spread1 + spread0) / (rows - 2) * rows / (n1 * n0),
+        spread1 / (n1 - 1) / n1 + spread0 / (n0 - 1) / n0,
+    )
+    mixed = max(inside[1], n1 - (rows - whole[1]))
+    scatter = inside[1] - 2 * share * mixed + share**2 * whole[1]
+    variance *= max(scatter / (rows * share * (1 - share)), 1e-4)
+    z = math.sqrt((freedom - 0.5) * math.log1p((mean1 - mean0) ** 2 / variance / freedom))
+    return math.erfc(math.copysign(z, mean1 - mean0) / math.sqrt(2)) / 2
