@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from fuzzyrules.discovery.init import init
     from fuzzyrules.flows.publishing import publish
     from fuzzyrules.result import Result
-    from fuzzyrules.use.api import apply, evaluate, export, write_report
+    from fuzzyrules.use.api import apply, evaluate, export, predict, write_report
 
 __all__ = [
     "ContractError",
@@ -51,6 +51,7 @@ __all__ = [
     "inspect",
     "mine",
     "open_run",
+    "predict",
     "publish",
     "rerun",
     "runs",
@@ -74,7 +75,7 @@ _NAMES_BY_MODULE = {
     "result": ("Result",),
     "discovery.discover": ("discover",),
     "discovery.init": ("init",),
-    "use.api": ("apply", "evaluate", "export", "write_report"),
+    "use.api": ("apply", "evaluate", "export", "predict", "write_report"),
 }
 
 

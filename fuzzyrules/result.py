@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from fuzzyrules.expressions import expressions
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import printable
@@ -156,6 +157,29 @@ class Result:
 
         selected = select(self._rule_set, antecedent, consequent, mirrored, bounds)
         return plot_rules(self._rule_set, selected)
+
+    def expressions(self, *, top: int | None = None, rule: RuleNumbers = None) -> list[pl.Expr]:
+        """Give a Polars expression for each rule: a row's degree in its antecedent, from 0 to 1.
+
+        They take the source's columns, typed or as text, and clean them as the run did.
+
+        Args:
+            top: Use only the first so many rules.
+            rule: Use only the rules of these numbers, counted from 1.
+
+        Returns:
+            The expressions in the order of `rules`, each named after its antecedent.
+
+        Raises:
+            SettingsError: The rules rest on groups, baskets, lists, lookups or parts of dates.
+
+        Example:
+            >>> import fuzzyrules, polars as pl
+            >>> first = fuzzyrules.mine("data/paper.toml").expressions(top=1)
+            >>> pl.scan_csv("data/paper.csv").select(first).sum().collect().to_dicts()
+            [{'A=A1': 5.0}]
+        """
+        return expressions(open_rules(self, self._store, top, rule))
 
     @cached_property
     def _rule_set(self) -> RuleSet:

@@ -156,8 +156,14 @@ def add_using(commands: Commands) -> None:
         metavar="N",
         help="refuse to write more (default: 10 million, or 100 million as Parquet)",
     )
-    about = "carry this column, such as an id, into the output (repeatable)"
-    apply.add_argument("--keep", action="append", metavar="COL", help=about)
+    purpose = "give each new row the probability or the amount that the scorecard predicts"
+    predict = add("predict", purpose, "new.csv --keep id --out predictions.csv")
+    predict.usage = apply.usage
+    predict.add_argument("--out", required=True, metavar="FILE", help=f"the lines, as {_TABLES}")
+    predict.set_defaults(top=None, rule=None)  # a scorecard needs all its rules
+    for parser in (apply, predict):
+        about = "carry this column, such as an id, into the output (repeatable)"
+        parser.add_argument("--keep", action="append", metavar="COL", help=about)
     evaluate = add("evaluate", "measure the rules on new rows, beside their old figures", "new.csv")
     evaluate.usage = "%(prog)s [RUN] NEW_DATA [options]"
     evaluate.add_argument("--out", metavar="FILE", help=f"every rule's figures, as {_TABLES}")
@@ -165,7 +171,7 @@ def add_using(commands: Commands) -> None:
         "export", "write the rules, or every stage, for another tool", "rules.xlsx --top 1000"
     )
     export.usage = "%(prog)s [RUN] FILE [options]\n       %(prog)s [RUN] DIR --stages"
-    _add_run_and(export, "FILE", f"a name that ends in .pmml, .graphml, {_TABLES}")
+    _add_run_and(export, "FILE", f"a name that ends in .sql, .pmml, .graphml, {_TABLES}")
     about = "write the rows, items, levels and rules as Parquet files in a folder"
     export.add_argument("--stages", action="store_true", help=about)
     for parser in (apply, evaluate, export):
@@ -173,7 +179,7 @@ def add_using(commands: Commands) -> None:
         parser.add_argument(
             "--rule", action="append", metavar="N", help="only the rule of that number (repeatable)"
         )
-    for parser in (apply, evaluate):
+    for parser in (apply, predict, evaluate):
         _add_run_and(parser, "NEW_DATA", "a file, folder, glob or database URL")
         parser.description = f"{parser.description}\n{_AS_IN_THE_RUN}"
         add_settings(parser, [*NEW_ROW_SETTINGS, "schema"])

@@ -1,4 +1,4 @@
-"""The commands apply, evaluate, export and report, and their screens."""
+"""The commands apply, predict, evaluate, export and report, and their screens."""
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -13,6 +13,7 @@ from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.result import complete_run, open_rules
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.words import figure, plural, rule_in_words
@@ -20,6 +21,7 @@ from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import Evaluation, evaluation
 from fuzzyrules.use.files import export_rules
+from fuzzyrules.use.predicting import predictions
 from fuzzyrules.use.suggesting import Suggestions, suggestions
 
 ON_SCREEN = 10
@@ -107,6 +109,21 @@ def _suggested(done: Suggestions, out: str) -> Iterator[str]:
     if rows := [[f"{count:,}", item] for count, item in done.commonest(ON_SCREEN)]:
         yield from ("", *table(["rows", "best item"], rows, "><"), "")
     yield f"Wrote {plural(done.lines, 'line')} to {out}, one for each row and rank."
+
+
+def predict(parsed: Namespace) -> None:
+    rule_set, data = _rules_and_file(parsed)
+    done = predictions(rule_set, data, parsed.out, *_reading(parsed), parsed.keep)
+    run_id, targets = rule_set.manifest["run_id"], (one.words for one in done.outcomes.each)
+    facts = {name: getattr(done, name) for name in ("rows", "rows_predicted", "rows_matched")}
+    what = "amount" if done.outcomes.kind == "linear" else "probability"
+    screen = wrapped(
+        f"{plural(len(rule_set), 'rule')} of run {run_id} predict the {what} of "
+        f"{listing(targets, spell=str)} for {plural(done.rows_predicted, 'row')}; some rule fires "
+        f"on {done.rows_matched:,}. Wrote {plural(done.rows, 'line')} to {parsed.out}."
+    )
+    tell_notes(done.notes)
+    answer(parsed, {"run_id": run_id, **facts, "notes": done.notes, "file": parsed.out}, screen)
 
 
 def evaluate(parsed: Namespace) -> None:

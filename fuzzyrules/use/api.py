@@ -19,6 +19,7 @@ from fuzzyrules.use import files
 from fuzzyrules.use.applying import application
 from fuzzyrules.use.evaluating import evaluation
 from fuzzyrules.use.keeping import ColumnNames
+from fuzzyrules.use.predicting import predictions
 from fuzzyrules.use.suggesting import suggestions
 
 
@@ -77,6 +78,45 @@ def apply(
     return done.matches if out is None else None
 
 
+def predict(
+    data: Any,
+    run: str | Path | Result = "latest",
+    *,
+    store: str | Path = DEFAULT_STORE,
+    out: str | Path | None = None,
+    keep: ColumnNames = None,
+    schema: Any = None,
+    **reading: Any,
+) -> pl.DataFrame | None:
+    """Give each new row the probability or the amount that a run's scorecard predicts.
+
+    Args:
+        data: The new rows, as any source that `mine` takes. They need not have the target.
+        run: As for `apply`. It must come from `discover` with a target, or have `scorecard=True`.
+        store: The store that holds the run, unless that is a Result.
+        out: A .csv, .xlsx, .jsonl or .parquet file to stream the lines to.
+        keep: Columns of `data` to carry into the output. A named pandas index always is.
+        schema: A Pandera schema that the rows must meet, or its file.
+        reading: Settings for reading `data`, as for `apply`.
+
+    Returns:
+        A line for each row, with its `prediction` and the `rules` that fired. With several
+        outcomes it has the likeliest `outcome` and each one's probability. None with `out`.
+
+    Example:
+        >>> import fuzzyrules
+        >>> picked = {"consequent": "Survived=Yes", "distinct": True, "scorecard": True}
+        >>> result = fuzzyrules.mine("data/titanic.csv", weighting="none", **picked)
+        >>> lines = fuzzyrules.predict("data/titanic.csv", result)
+        >>> lines.columns, round(lines["prediction"].sum())  # 711 people survived
+        (['row', 'prediction', 'rules', 'file'], 711)
+    """
+    _check_arguments(data, run)
+    done = predictions(open_rules(run, store), data, out, reading, schema, keep)
+    _warn(done.notes)
+    return done.table if out is None else None
+
+
 def evaluate(
     data: Any,
     run: str | Path | Result = "latest",
@@ -129,7 +169,8 @@ def export(
     """Write a run's rules, or all its stages, for another tool, and return the path.
 
     Args:
-        file: Its extension chooses the format: .csv, .xlsx, .jsonl, .parquet, .pmml or .graphml.
+        file: Its extension chooses the format: .csv, .xlsx, .jsonl, .parquet, .sql, .pmml or
+            .graphml.
         run: A Result, a run's id or a unique prefix, "latest", "published", or an output folder.
         store: The store that holds the run, unless that is a Result.
         top: Use only the first so many rules.

@@ -25,7 +25,6 @@ from fuzzyrules.use.workbook import write_workbook
 TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
 SHEET_ROWS = (1 << 20) - 1
 _SYNONYMS = {".ndjson": ".jsonl", ".xml": ".pmml", ".htm": ".html"}
-_WRITERS = {".pmml": write_pmml, ".graphml": write_graphml}
 _FORMULA = r"^([=+\-@\t\r])"
 _NEGATIVE_NUMBER = r"^'(-[0-9.]+)$"
 
@@ -79,9 +78,12 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def export_rules(rule_set: RuleSet, file: str | Path) -> Path:
-    path = destination(file, (*TABLES, *_WRITERS), rule_set.manifest)
+    from fuzzyrules.use.sql import write_sql  # apply need not wait for sqlglot's import
+
+    writers = {".sql": write_sql, ".pmml": write_pmml, ".graphml": write_graphml}
+    path = destination(file, (*TABLES, *writers), rule_set.manifest)
     check_room(path, len(rule_set))
-    if write := _WRITERS.get(format_of(path)):
+    if write := writers.get(format_of(path)):
         with replacing(path) as draft:
             write(draft, rule_set)
     else:
@@ -117,7 +119,9 @@ def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
 
 
 def _flat(table: pl.DataFrame) -> pl.DataFrame:
-    """Spell the kept columns that a sheet has no type for, such as lists and times."""
+    """Spell the columns that a sheet has no type for, such as lists and times."""
+    numbers = cs.list(cs.integer()).cast(pl.List(pl.String)).list.join(", ")
+    table = table.with_columns(("[" + numbers + "]").name.keep())
     return _with_text(table, ~(cs.numeric() | cs.boolean() | cs.string()))
 
 

@@ -135,9 +135,9 @@ def new_rows(
 
 def with_unknown_outcomes(rule_set: RuleSet, given: Mapping[str, object]) -> dict[str, object]:
     """Admit the rows that lack the target. `discover` skips them, but rules are applied to them."""
-    where = rule_set.settings.where
-    for item in rule_set.settings.consequent[:1]:
-        where = also_unknown(dimension_of(item), where)
+    settings, where = rule_set.settings, rule_set.settings.where
+    for target in filter(None, [*map(dimension_of, settings.consequent[:1]), settings.mean]):
+        where = also_unknown(target, where)
     return {"where": where, **given}
 
 

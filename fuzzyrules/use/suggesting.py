@@ -76,6 +76,9 @@ def suggestions(
         # A target may well be absent, so only the columns of antecedents are missed.
         if idle := int(rule_set.needing(rows.lacking)[0].sum()):
             rows.session.note(note("absent_columns", columns=rows.lacking, idle=idle))
+        if offers["item"].n_unique() == 1 and rule_set.settings.consequent:
+            has_card = "scorecard" in rule_set.manifest
+            rows.session.note(note("one_outcome", item=offers["consequent"][0], has_card=has_card))
         firsts = np.zeros(rule_set.items.height, np.int64)
         done = Suggestions(rule_set, rows.table.rows, [], firsts)
         batches = _limited(_lines(rows, offers, targets, best, done), most, path, done)

@@ -69,7 +69,7 @@ class Labelling:
 
     def memberships(self, cells: Floats | pl.Series) -> dict[str, Membership]:
         """Test numbers, or cleaned values for `sets`. NaN and null are in no item."""
-        return {name: _membership(cells, meaning) for name, meaning in self.definitions.items()}
+        return {name: membership(cells, meaning) for name, meaning in self.definitions.items()}
 
     def to_json(self) -> LabellingRecord:
         if self.decimal is None:
@@ -98,7 +98,7 @@ class Labelling:
         )
 
 
-def _membership(cells: Floats | pl.Series, meaning: Definition) -> Membership:
+def membership(cells: Floats | pl.Series, meaning: Definition) -> Membership:
     if isinstance(meaning, ValueSet):
         is_member = pl.Series(cells).is_in(meaning.values) != meaning.is_negated
         return is_member.fill_null(False).to_numpy()

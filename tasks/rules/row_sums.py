@@ -17,6 +17,7 @@ from fuzzyrules.kernels.counting import TNORMS, sum_graded
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
+from fuzzyrules.tasks.encode.encoding import Encoding
 from fuzzyrules.tasks.encode.stage import EncodedShard
 from fuzzyrules.tasks.rules.mean_column import MeanColumn
 from fuzzyrules.tasks.session import Session
@@ -46,6 +47,16 @@ class Block:
     numbers: Floats
     """The cells of the column `mean`, if there is one."""
     tnorm: str
+
+    @staticmethod
+    def of(
+        encoding: Encoding, items: Numbers, names: list[str], rows: range, tnorm: str
+    ) -> "Block":
+        held = encoding.held(dict(enumerate(names)), len(items), rows, tnorm)
+        bits = np.ascontiguousarray(held.bits.T).view(np.uint8)
+        degrees = np.unpackbits(bits, 1, len(rows), "little") * np.uint16(TICKS)
+        degrees[held.slots >= 0] = held.degrees[:, : len(rows)]
+        return Block(items, degrees, np.empty(0), tnorm)
 
     def degrees(self, itemset: Numbers) -> Numbers:
         """Return each row's degree, in ticks."""
@@ -135,10 +146,7 @@ def _sum_shard(store: Store, job: SumJob) -> Any:
 
     def of_block(start: int) -> Exact:
         some = range(start, min(start + size, rows))
-        held = encoding.held(dict(enumerate(job.names)), items, some, job.tnorm)
-        bits = np.ascontiguousarray(held.bits.T).view(np.uint8)
-        degrees = np.unpackbits(bits, 1, len(some), "little") * np.uint16(TICKS)
-        degrees[held.slots >= 0] = held.degrees[:, : len(some)]
-        return job.function(Block(job.items, degrees, numbers[start : some.stop], job.tnorm))
+        block = Block.of(encoding, job.items, job.names, some, job.tnorm)
+        return job.function(replace(block, numbers=numbers[start : some.stop]))
 
     return sum(in_threads(of_block, range(0, rows, size), rows * items)) * job.shard.weight

@@ -71,7 +71,7 @@ def plan_table(session: Session, joined: Joined, known: Detected | None) -> Plan
     declared = naming.column_settings(settings, columns)
     required = (name for name in alignment.columns if name in declared and declared[name].required)
     alignment.require(required, "Its contract", "give that column the setting required = false")
-    cleaning = _cleaning(settings, declared)
+    cleaning = cleaning_of(settings, declared)
     table = table_of(store, inputs, alignment.columns, alignment.names, cleaning)
     entries = [*joined.entries, *added_entries(store, table)]
     plan = Plan(session, alignment, table, declared, known, joined.detected, entries=entries)
@@ -86,7 +86,7 @@ def plan_table(session: Session, joined: Joined, known: Detected | None) -> Plan
     return plan
 
 
-def _cleaning(settings: Settings, declared: dict[str, ColumnSettings]) -> Cleaning:
+def cleaning_of(settings: Settings, declared: dict[str, ColumnSettings]) -> Cleaning:
     splits = {name: column.split for name, column in declared.items() if column.split}
     markers = sorted(settings.missing)
     cleaning = Cleaning(markers, settings.fold_case, settings.missing_as_item, splits, bool(splits))

@@ -39,6 +39,14 @@ def _absent_columns(columns: list[str], idle: int, unchecked: int = 0, **_: obje
     return f"The new rows lack {listing(columns)}, so {' and '.join(effects)}."
 
 
+def _one_outcome(item: str, has_card: bool, **_: object) -> str:
+    return (
+        f"The rules offer only {item}, so it ranks first wherever one fires, however unlikely it "
+        "is; `fuzzyrules predict` gives each row a prediction"
+        f"{'' if has_card else ' if you mine with --distinct --scorecard'}."
+    )
+
+
 SENTENCES: dict[str, str | Callable[..., str]] = {
     "idle_exclusion": "--exclude names {value!r}, which the column {column!r} lacks{hint}.",
     # Levels
@@ -59,6 +67,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "unevaluated_rules": (
         "The new rows lack {columns:list}, which leaves {rules:plural rule} without new figures."
     ),
+    "one_outcome": _one_outcome,
     "unseen_values": _unseen_values,
     "nothing_to_predict": (
         "Every row has a value in {columns:list}, and only empty cells are predicted; "

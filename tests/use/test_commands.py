@@ -70,7 +70,7 @@ def test_using_a_run_leaves_its_store_as_it_was(paper):
 
 def test_the_examples_in_the_manual(command):
     Path("data").symlink_to(DATA)
-    for page in ("using.md", "report.md"):
+    for page in ("using.md", "pipelines.md", "report.md"):
         text = (CHECKOUT / "docs" / page).read_text(encoding="utf-8").replace("\\\n", "")
         examples = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
         assert examples

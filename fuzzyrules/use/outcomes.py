@@ -1,0 +1,47 @@
+"""A run's scorecard by its outcomes, for `predict` and for SQL."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.manifest import ScorecardKind
+from fuzzyrules.tasks.rules.rule_set import RuleSet
+from fuzzyrules.tasks.text.words import side_in_words
+
+
+class Outcome(NamedTuple):
+    words: str
+    base: float
+    rules: list[int]
+    """The positions of its rules, in the order of `weights`."""
+    weights: list[float]
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    kind: ScorecardKind
+    each: list[Outcome]
+    are_exclusive: bool
+    """Whether they are all the values of one column, so that their probabilities add up to 1."""
+
+    @staticmethod
+    def of(rule_set: RuleSet) -> "Outcomes":
+        """Sort the rules, which must be all those of the run, by their outcomes."""
+        manifest, each = rule_set.manifest, []
+        if not (card := manifest.get("scorecard")):
+            raise SettingsError(
+                f"Run {manifest['run_id']} has no scorecard; make one with `fuzzyrules discover "
+                "SOURCE --target COL`, or mine with --distinct --scorecard --consequent COL."
+            )
+        is_linear, effects = card["kind"] == "linear", rule_set.rules["consequent"].to_list()
+        for base in card["bases"]:
+            rules = [n for n, then in enumerate(effects) if is_linear or then == base["consequent"]]
+            words = side_in_words(base["consequent"], manifest["labels"])
+            weights = rule_set.rules["weight"].gather(rules).to_list()
+            each.append(Outcome(rule_set.settings.mean or words, base["base"], rules, weights))
+        column, *others = [
+            item["dimension"] for b in card["bases"] for item in b["consequent"]
+        ] or [""]
+        is_whole = len(each) == (rule_set.items["dimension"] == column).sum()
+        are_exclusive = set(others) == {column} and is_whole and column not in rule_set.multi_valued
+        return Outcomes(card["kind"], each, are_exclusive and not is_linear)
