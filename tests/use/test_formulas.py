@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from tests.use.engines import in_duckdb, in_postgres, in_sqlite
+from tests.use.engines import in_duckdb, in_sqlite
 from tests.use.test_best import LOW, PETS
 
 ODD = 'it\'s "x"\n-- {y} %s \\ ?;'
