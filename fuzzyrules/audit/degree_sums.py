@@ -1,7 +1,8 @@
 """Checking tests on degrees, means and scorecards, by sums in plain floats over the stored rows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -21,10 +22,10 @@ class DegreeSums:
     def __init__(self, levels: Levels) -> None:
         self.levels, self.run = levels, levels.run
         self.mean = self.run.evidence.mean if self.run.settings.mean else None
-        self._known: dict[str, dict[int, Floats]] = {}
+        self._known: dict[str, dict[tuple[int, ...], Floats]] = {}
 
     def _shards(
-        self, itemsets: list[list[int]], tnorm: str
+        self, itemsets: Sequence[Sequence[int]], tnorm: str
     ) -> Iterator[tuple[int, Floats, Iterator[Floats]]]:
         """Yield each shard's weight, its standardized numbers, and each itemset's degrees."""
         used = {item: self.levels.items.all[item] for itemset in itemsets for item in itemset}
@@ -33,9 +34,9 @@ class DegreeSums:
             y = (rows.numbers(mean.name, mean.mark) - mean.centre) / mean.scale if mean else ones
 
             def of_itemset(
-                items: list[int], held: pl.DataFrame = held, ones: Floats = ones
+                items: Sequence[int], held: pl.DataFrame = held, ones: Floats = ones
             ) -> Floats:
-                degree, factor = degrees(sorted(items), held.schema, tnorm)
+                degree, factor = degrees(items, held.schema, tnorm)
                 return (
                     ones * held.select(degree).to_series().to_numpy() * factor / TICKS
                     if items
@@ -44,28 +45,34 @@ class DegreeSums:
 
             yield rows.shard.weight, y, map(of_itemset, itemsets)
 
-    def moments(self, keys: pl.Series, tnorm: str = "product") -> Floats:
-        """Return Σd, Σd², Σd·y and Σd·y² of frequent itemsets. The key 0 stands for all rows."""
+    @cached_property
+    def _itemsets(self) -> dict[int, list[int]]:
+        """The items of each frequent itemset, by its key. The key 0 stands for all rows."""
+        tables = self.levels.frequent.values()
+        listed = pl.concat(
+            t.select("key", items=pl.concat_list(item_columns_of(t))) for t in tables
+        )
+        return {0: [], **dict(listed.iter_rows())}
+
+    def moments(self, keys: Iterable[int], tnorm: str = "product") -> Floats:
+        """Return Σd, Σd², Σd·y and Σd·y² of frequent itemsets."""
+        return self._moments([tuple(self._itemsets[key]) for key in keys], tnorm)
+
+    def _moments(self, itemsets: list[tuple[int, ...]], tnorm: str) -> Floats:
         known = self._known.setdefault(tnorm, {})
-        if new := set(keys) - known.keys():
-            items: dict[int, list[int]] = {0: []} if 0 in new else {}
-            for table in self.levels.frequent.values():
-                listed = table.select("key", pl.concat_list(item_columns_of(table)))
-                items |= {
-                    key: itemset
-                    for key, itemset in listed.filter(pl.col("key").is_in(keys.implode())).rows()
-                    if key in new
-                }
-            totals = np.zeros((len(items), 4))
-            for weight, y, held in self._shards(list(items.values()), tnorm):
+        if new := list(set(itemsets) - known.keys()):
+            totals = np.zeros((len(new), 4))
+            for weight, y, held in self._shards(new, tnorm):
                 totals += weight * np.array([[d.sum(), d @ d, d @ y, d * y @ y] for d in held])
-            known |= dict(zip(items, totals, strict=True))
-        return np.array([known[key] for key in keys]).reshape(-1, 4).T
+            known |= dict(zip(new, totals, strict=True))
+        return np.array([known[itemset] for itemset in itemsets]).reshape(-1, 4).T
 
     def p_of_means(self, given: pl.Series, rest: pl.Series) -> Floats:
         """Test the mean of each `given` itemset against that of the other rows of its `rest`."""
-        inside, whole = np.split(self.moments(pl.concat([given, rest])), 2, axis=1)
-        return np.array(list(map(_p_of_mean, inside.T, whole.T)))
+        longer, shorter = ([tuple(self._itemsets[key]) for key in keys] for keys in (given, rest))
+        mixed = [(*r, *r, *sorted({*a} - {*r})) for a, r in zip(longer, shorter, strict=True)]
+        sums = np.split(self._moments([*longer, *shorter, *mixed], "product").T, 3)
+        return np.array(list(map(_p_of_mean, *sums)))
 
     def wrong_means(self, published: pl.DataFrame) -> Iterator[Fault]:
         """Check the columns `mean` and `base_mean`. `published` has `row` and the sides' keys."""
@@ -126,7 +133,7 @@ class DegreeSums:
                 yield f"{entry.address}: {wrong}"
 
 
-def _p_of_mean(inside: Floats, whole: Floats) -> float:
+def _p_of_mean(inside: Floats, whole: Floats, mixed: Floats) -> float:
     groups = [(n, total / n, energy) for n, _, total, energy in (inside, whole - inside) if n >= 2]
     if len(groups) < 2:
         return 1.0
@@ -137,8 +144,7 @@ def _p_of_mean(inside: Floats, whole: Floats) -> float:
         (spread1 + spread0) / (rows - 2) * rows / (n1 * n0),
         spread1 / (n1 - 1) / n1 + spread0 / (n0 - 1) / n0,
     )
-    mixed = max(inside[1], n1 - (rows - whole[1]))
-    scatter = inside[1] - 2 * share * mixed + share**2 * whole[1]
-    variance *= max(scatter / (rows * share * (1 - share)), 1e-4)
+    scatter = inside[1] - 2 * share * mixed[0] + share**2 * whole[1]
+    variance *= max(scatter / (rows * share * (1 - share)), 0.01)
     z = math.sqrt((freedom - 0.5) * math.log1p((mean1 - mean0) ** 2 / variance / freedom))
     return math.erfc(math.copysign(z, mean1 - mean0) / math.sqrt(2)) / 2

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Bytes, Degrees, Packed, Words
+from fuzzyrules.kernels.arrays import TICKS, Bytes, Degrees, Packed, Words
 from fuzzyrules.kernels.counting import TNORMS
 from fuzzyrules.kernels.item_rows import Lists, bits_of
 from fuzzyrules.kernels.matching import Held
@@ -55,6 +55,21 @@ class Encoding:
                 bits[:, number] = bits_of(holders, 64 * words).view("<u8")
         stacked = np.array(graded, np.uint16).reshape(-1, 64 * words)
         return Held(bits, bits, slots, stacked, TNORMS.index(tnorm))
+
+    def degrees(self, names: list[str], rows: range) -> Degrees:
+        """Return [item, row] in ticks. The rows must start at a multiple of 8."""
+        start, stop, ticks = rows.start, rows.stop, np.zeros((len(names), len(rows)), np.uint16)
+        for line, name in zip(ticks, names, strict=True):
+            bits, degrees = self.packed.get(name, (None, None))
+            if bits is not None:
+                line[:] = np.unpackbits(bits[start // 8 :], count=len(rows), bitorder="little")
+                line *= TICKS
+            elif degrees is not None:
+                line[:] = degrees.view("<u2")[start:stop]
+            elif name in self.positions:
+                holders = self.lists[self.positions[name]]
+                line[holders[slice(*holders.searchsorted([start, stop]))] - start] = TICKS
+        return ticks
 
     def table(self) -> pl.DataFrame:
         packed = pl.DataFrame(

@@ -112,7 +112,7 @@ def pick_distinct(
         elif evidence.is_crisp:
             shared = evidence.overlaps.holding_each(_with(given[best], given[rivals]))
             fit.add(best, rivals, shared.astype(float))
-        else:
+        elif len(picked) + 1 < top:
             others = np.full(rivals.sum(), rules.antecedent[best])
             fit.add(best, rivals, evidence.products(rules.antecedent[rivals], others))
         if not has_target:

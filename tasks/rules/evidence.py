@@ -109,7 +109,8 @@ class Evidence:
         With `only_rises`, a condition that raises nothing gets 1.
         """
         if self.mean:
-            p = _p_of_means(*self.moments(tables[1::2], "product").swapaxes(0, 1))
+            inside, whole = self.moments(tables[1::2], "product").swapaxes(0, 1)
+            p = _p_of_means(inside, whole, self._mixed(tables[1], tables[3], inside))
             return np.where(p < 0.5, p, 1) if only_rises else p
         both, given, then, rows = (
             self.mined.counts[tables] if self.is_crisp else _whole_rows(self.product_ticks(tables))
@@ -117,6 +118,20 @@ class Evidence:
         p, tested = np.ones(len(both)), both * rows > given * then if only_rises else slice(None)
         p[tested] = p_values(both[tested], given[tested], then[tested], rows[tested])
         return p
+
+    def _mixed(self, given: Nodes, rest: Nodes, inside: Floats) -> Floats:
+        """Return ΣR²x. It takes a pass only where both R and x are graded."""
+        of_given, of_rest = self.graded_items[[given, rest]]
+        mixed: Floats = np.where(of_rest == 0, inside[0], inside[1])
+        if len(tests := np.flatnonzero((of_rest > 0) & (of_given > of_rest))):
+            tests = tests[rest[tests].argsort(kind="stable")]  # neighbours share their prefix
+            longer, shorter = self.itemsets(given[tests]), self.itemsets(rest[tests])
+            x = longer.clip(0).sum(axis=1) - shorter.clip(0).sum(axis=1)
+            itemsets = np.column_stack([shorter, shorter, x]).astype(np.int32)
+            itemsets = np.take_along_axis(itemsets, (itemsets < 0).argsort(kind="stable"), axis=1)
+            function = partial(_moments, itemsets, None)
+            mixed[tests] = self.rows.total(function, itemsets, tnorm="product")[0]
+        return mixed
 
     def beats_base(self, rules: Rules) -> NDArray[np.bool_]:
         """Mark the rules whose rate, or mean, is beyond that of all rows."""
@@ -163,7 +178,7 @@ def _whole_rows(ticks: Integers) -> Floats:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _p_of_means(inside: Floats, whole: Floats) -> Floats:
+def _p_of_means(inside: Floats, whole: Floats, mixed: Floats) -> Floats:
     """Test whether a group's mean is above that of the other rows, given the `moments` of both.
 
     Skewed numbers mislead the pooled variance in one direction and Welch's in the other, so the
@@ -174,10 +189,10 @@ def _p_of_means(inside: Floats, whole: Floats) -> Floats:
     spreads = np.maximum(energies - totals * means, 0) + 2.0 ** (2 - _TEST_BITS) * n
     pooled = (spreads[0] + spreads[1]) / (n - 2) * (1 / n1 + 1 / n0)
     welch = spreads[0] / (n1 * (n1 - 1)) + spreads[1] / (n0 * (n0 - 1))
-    # Degrees vary less than whole rows do: by ΣR²(x − share)², in which `mixed` is at most ΣR²x.
-    share, mixed = n1 / n, np.maximum(squares[0], n1 - n + squares[2])
+    # Degrees vary less than whole rows do: by ΣR²(x − share)², in which `mixed` is ΣR²x.
+    share = n1 / n
     shrinkage = (squares[0] - 2 * share * mixed + share**2 * squares[2]) / (n1 * n0 / n)
-    t = (means[0] - means[1]) / np.sqrt(np.maximum(pooled, welch) * np.maximum(shrinkage, 1e-4))
+    t = (means[0] - means[1]) / np.sqrt(np.maximum(pooled, welch) * np.maximum(shrinkage, 0.01))
     freedom = np.minimum(n1, n0) - 1
     # Wallace's bound (1959) turns Student's t into a normal z, and errs towards a larger p.
     z: Any = np.where(

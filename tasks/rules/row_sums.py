@@ -39,7 +39,7 @@ _COMBINE: dict[str, Callable[[Any, Any], Any]] = {
 
 @dataclass(frozen=True)
 class Block:
-    """Some rows of a shard. Itemsets come as rows of rising item numbers, padded with -1."""
+    """Some rows of a shard. Itemsets come as rows of item numbers, padded with -1."""
 
     items: Numbers
     item_degrees: Degrees
@@ -52,11 +52,7 @@ class Block:
     def of(
         encoding: Encoding, items: Numbers, names: list[str], rows: range, tnorm: str
     ) -> "Block":
-        held = encoding.held(dict(enumerate(names)), len(items), rows, tnorm)
-        bits = np.ascontiguousarray(held.bits.T).view(np.uint8)
-        degrees = np.unpackbits(bits, 1, len(rows), "little") * np.uint16(TICKS)
-        degrees[held.slots >= 0] = held.degrees[:, : len(rows)]
-        return Block(items, degrees, np.empty(0), tnorm)
+        return Block(items, encoding.degrees(names, rows), np.empty(0), tnorm)
 
     def degrees(self, itemset: Numbers) -> Numbers:
         """Return each row's degree, in ticks."""
@@ -136,17 +132,12 @@ class RowSums:
 
 
 def _sum_shard(store: Store, job: SumJob) -> Any:
-    encoding, rows, items = (
-        ShardItems(store, job.bitmaps_key).encoding(),
-        job.shard.rows,
-        len(job.items),
-    )
+    encoding, rows = ShardItems(store, job.bitmaps_key).encoding(), job.shard.rows
     numbers = job.mean.read(store, job.shard) if job.mean else np.empty(0)
-    size = min(_BLOCK_ROWS, 64 * (_BLOCK_CELLS // 64 // (items + 1) + 1))
+    size = min(_BLOCK_ROWS, 8 * (_BLOCK_CELLS // 8 // (len(job.items) + 1) + 1))
 
     def of_block(start: int) -> Exact:
-        some = range(start, min(start + size, rows))
-        block = Block.of(encoding, job.items, job.names, some, job.tnorm)
-        return job.function(replace(block, numbers=numbers[start : some.stop]))
+        degrees = encoding.degrees(job.names, range(start, min(start + size, rows)))
+        return job.function(Block(job.items, degrees, numbers[start : start + size], job.tnorm))
 
-    return sum(in_threads(of_block, range(0, rows, size), rows * items)) * job.shard.weight
+    return sum(in_threads(of_block, range(0, rows, size), 8 * rows)) * job.shard.weight

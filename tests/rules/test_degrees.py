@@ -35,6 +35,7 @@ def fisher_p(rest, item):
 
 
 @pytest.mark.parametrize("tnorm", TNORMS)
+@pytest.mark.slow
 def test_degrees_are_tested_on_product_counts(tnorm, store):
     chosen = GRADED | {"consequent": "level=high", "tnorm": tnorm, "correction": "none"}
     result = fuzzyrules.mine(TABLE, **chosen, productive=True, significance=0.05, store=store)
@@ -49,6 +50,7 @@ def test_degrees_are_tested_on_product_counts(tnorm, store):
 @pytest.mark.parametrize(
     ("tnorm", "mean"), [("min", None), ("lukasiewicz", None), ("product", "amount")]
 )
+@pytest.mark.slow
 def test_the_picks_are_those_of_least_squares_on_the_degrees(tnorm, mean):
     chosen = GRADED | {"consequent": "level=high", "tnorm": tnorm, "mean": mean, "shard_rows": 700}
     pool = antecedents(fuzzyrules.mine(TABLE, **chosen, productive=True))
@@ -77,6 +79,7 @@ def test_the_picks_are_those_of_least_squares_on_the_degrees(tnorm, mean):
         pl.col("amount") * 1e-30,
     ],
 )
+@pytest.mark.slow
 def test_means_keep_their_digits(amount):
     table = TABLE.with_columns(amount=amount)
     result, y = fuzzyrules.mine(table, **BY_MEAN), table["amount"].to_numpy()
@@ -138,6 +141,7 @@ def test_a_logistic_scorecard_is_that_of_scikit_learn(store):
 
 
 @pytest.mark.parametrize("more", [{"beta": 10_000}, {"mean": "amount"}, {}])
+@pytest.mark.slow
 def test_a_scorecard_of_no_rule_has_its_base(more, store):
     table = planted(300, effect=0)
     result = fuzzyrules.mine(table, **GRADED | SCORED | more, consequent="outcome=yes", store=store)
@@ -159,6 +163,7 @@ def test_a_scorecard_has_two_conditions_a_pick():
 
 
 @pytest.mark.parametrize("mean", [None, "amount"])
+@pytest.mark.slow
 def test_no_digit_depends_on_order_shards_or_weights(mean):
     weighed = TABLE.head(600).with_columns(times=pl.int_range(pl.len()) % 3 + 1)
     table = weighed.select(pl.all().repeat_by("times").explode(empty_as_null=False))
@@ -181,6 +186,7 @@ def test_new_numbers_miss_the_cache(store):
     assert second == pytest.approx(first + 1)
 
 
+@pytest.mark.slow
 def test_the_advice_on_missing_numbers_works(command, tmp_path):
     cells = ["1,5 €", "?", "", "2,5 €", "5 €", "70 €"]
     table = pl.DataFrame({"a": list("xxxxxz"), "b": "y", "net fee": cells})
@@ -203,6 +209,7 @@ def test_the_advice_on_missing_numbers_works(command, tmp_path):
         ({"mean": "amount", "group_by": "a"}, "holds several"),
     ],
 )
+@pytest.mark.slow
 def test_settings_that_cannot_work_are_refused(settings, told):
     with pytest.raises(fuzzyrules.FuzzyRulesError, match=told):
         fuzzyrules.mine(TABLE.head(300), **settings)
@@ -215,6 +222,7 @@ def test_settings_that_cannot_work_are_refused(settings, told):
         ({"mean": "n"}, "its mean is not above", "n is 0.3, and in all rows it is 0.4"),
     ],
 )
+@pytest.mark.slow
 def test_a_productive_rule_beats_all_rows(more, because, figures, store):
     hits = {"xx": 150, "xz": 75, "zx": 75, "zz": 500}
     rows = [(*cells, int(row < n)) for cells, n in hits.items() for row in range(500)]
@@ -240,6 +248,7 @@ def test_a_productive_rule_beats_all_rows(more, because, figures, store):
 @pytest.mark.parametrize(
     ("mean", "figure"), [(None, "products of the degrees"), ("amount", "mean of amount")]
 )
+@pytest.mark.slow
 def test_why_tells_what_the_test_saw(mean, figure, store):
     chosen = BY_MEAN | {"mean": mean, "significance": 0.05, "store": store}
     result = fuzzyrules.mine(TABLE, **chosen, **SCORED)
@@ -256,12 +265,14 @@ def test_why_tells_what_the_test_saw(mean, figure, store):
     [("amount", "mean", "another mean"), ("amount", "base_mean", "another base_mean"),
      ("amount", "weight", "other weights"), (None, "weight", "other weights")],
 )  # fmt: skip
+@pytest.mark.slow
 def test_verify_finds_a_wrong_figure(mean, column, told, store):
     result = fuzzyrules.mine(TABLE, **BY_MEAN | SCORED | {"mean": mean}, store=store)
     replace_result(store, "rules", result.rules.with_columns(pl.col(column) * 1.0001))
     assert told in " ".join(fuzzyrules.verify(store=store).problems)
 
 
+@pytest.mark.slow
 def test_verify_finds_rules_that_were_tested_the_wrong_way(store):
     fuzzyrules.mine(TABLE, **BY_MEAN, productive=True, store=store)
     assert fuzzyrules.verify(store=store).problems == []
@@ -270,6 +281,7 @@ def test_verify_finds_rules_that_were_tested_the_wrong_way(store):
     assert "do not allow" in problems and "it lacks rules" in problems
 
 
+@pytest.mark.slow
 def test_the_product_of_any_two_degrees_is_rounded_half_up():
     every, pair = np.arange(10_001), np.array([[0, 1]], np.int32)
     marks = np.random.default_rng(0).integers(1, 2**30, (1, len(every)), np.int32)
@@ -277,3 +289,51 @@ def test_the_product_of_any_two_degrees_is_rounded_half_up():
         sums, both = np.zeros((1, 3), np.int64), np.array([every, every * 0 + other], np.uint16)
         sum_graded.compiled(pair, both, 1, marks, False, sums)
         assert sums[0, 2] == (every * other + 5_000) // 10_000 @ marks[0]
+
+
+@pytest.mark.slow
+def test_long_shards_and_lists_give_their_means():
+    table = planted(70_000).with_columns(tags=pl.concat_list("kind", pl.lit("any")))
+    chosen = BY_MEAN | {"include": ["a", "tags", "level"], "antecedent": ["a", "tags=x"]}
+    result, y = fuzzyrules.mine(table, **chosen), table["amount"].to_numpy()
+    held = (degrees(table.with_columns(tags="kind"), given) for given in antecedents(result))
+    assert result.rules["mean"].to_list() == pytest.approx([d @ y / d.sum() for d in held])
+    assert result.rules.height == 5
+
+
+def test_a_ramp_beside_a_ramp_is_tested_by_the_scatter_of_its_degrees():
+    table = planted(700, effect=0.5)
+    chosen = BY_MEAN | {"correction": "none", "antecedent": ["a=high", "b=high"]}
+    [p] = fuzzyrules.mine(table, **chosen, productive=True).rules.filter(
+        pl.col("antecedent").list.len() == 2
+    )["p_productive"]
+    a, b, y = (
+        degrees(table, [("a", "high")]),
+        degrees(table, [("b", "high")]),
+        table["amount"].to_numpy(),
+    )
+    expected = []
+    for rest, x in ((a, b), (b, a)):
+        weights = rest * x, rest * (1 - x)
+        sizes, means = [w.sum() for w in weights], [np.average(y, weights=w) for w in weights]
+        spreads = [
+            (w @ (y - m) ** 2 / (w.sum() - 1)) ** 0.5 for w, m in zip(weights, means, strict=True)
+        ]
+        groups = np.array([means, spreads, sizes]).T.ravel()
+        t = min(stats.ttest_ind_from_stats(*groups, equal_var=e).statistic for e in (True, False))
+        contrast = weights[0] / sizes[0] - weights[1] / sizes[1]
+        t *= ((1 / sizes[0] + 1 / sizes[1]) / (contrast @ contrast)) ** 0.5
+        expected.append(stats.t.sf(t, min(sizes) - 1))
+    assert p == pytest.approx(max(expected), rel=0.02, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tnorm", TNORMS)
+@pytest.mark.parametrize("mean", [None, "amount"])
+def test_skewed_noise_gives_no_rule_and_a_planted_pair_does(tnorm, mean):
+    chosen = BY_MEAN | {"mean": mean, "tnorm": tnorm, "productive": True}
+    noise = planted(3000, effect=0).with_columns((pl.col("amount") / 50).exp())
+    assert antecedents(fuzzyrules.mine(noise, **chosen)) == []
+    rules = antecedents(fuzzyrules.mine(planted(3000), **chosen))
+    assert (("a", "high"), ("b", "high")) in rules
+    assert not [given for given in rules if "c" in dict(given)]
