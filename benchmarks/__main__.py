@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks import (
     baskets,
     discover,
+    explaining,
     itemsets,
     join,
     kernel,
@@ -42,6 +43,8 @@ BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     "rules": rules.beside_mlxtend,
     "single-consequents": rules.beside_pyfim,
     "discover": discover.beside_pysubgroup,
+    "explaining": partial(explaining.beside_boosting, explaining.TARGETS),
+    "explaining-other-tables": partial(explaining.beside_boosting, explaining.UNSEEN_TARGETS),
     "discover-at-scale": discover.at_scale,
     "scoreboard-of-files": scoreboard.saved_files,
     "scoreboard-of-r-tables": scoreboard.r_tables,

@@ -124,6 +124,8 @@ class Record:
         }
         if job.chosen:
             self.manifest["chosen"] = list(job.chosen)
+        if job.held_out:
+            self.manifest["held_out"] = job.held_out
 
     def run(self, name: str, stage: Callable[[], StageResult[T]]) -> StageResult[T]:
         """Run a stage, and record it."""

@@ -189,8 +189,8 @@ class Result:
         """Return the line above the table, its header and rows, and the lines below."""
         manifest, notes = self.manifest, [f"Note: {note}" for note in self.manifest["notes"]]
         if are_findings(manifest):
-            title, header, rows = findings(manifest)
-            return title, header, rows, [*choices(manifest), *notes]
+            title, header, rows, below = findings(manifest)
+            return title, header, rows, [*below, *choices(manifest, verbose=False), *notes]
         notes += words.unshown_rules(manifest)
         if manifest["settings"]["rules"] and not manifest["highlights"]:
             notes.append("`fuzzyrules.discover` finds rules with no thresholds to choose.")

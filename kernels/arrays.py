@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 TICKS = 10_000
 """Ticks in one row. Degrees have four decimals, so every count is a whole number of ticks."""
 
+Mask = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
 Numbers = NDArray[np.int32]

@@ -18,7 +18,7 @@ from fuzzyrules.schemas.locations import (
     object_url,
     shown_source,
 )
-from fuzzyrules.schemas.manifest import InputRecord
+from fuzzyrules.schemas.manifest import HeldOut, InputRecord
 from fuzzyrules.schemas.settings import Settings
 
 IN_MEMORY = "in-memory table"
@@ -50,6 +50,7 @@ class Job:
     """The source's rows, if they were read just now. A query or a stream is read only once."""
     chosen: tuple[str, ...] = ()
     """What `discover` chose, in words."""
+    held_out: HeldOut | None = None
     private_sources: Mapping[tuple[str, str | None], Any] = field(default_factory=dict, repr=False)
     """The lookups' tables in memory and URLs with passwords, by name and shown source.
 

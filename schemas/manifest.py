@@ -134,6 +134,14 @@ class Scorecard(TypedDict):
     bases: list[ScorecardBase]
 
 
+class HeldOut(TypedDict):
+    """How well `discover`'s search and scorecard did on so many rows that they had not seen."""
+
+    measure: Literal["AUC", "R²"]
+    value: float
+    rows: int
+
+
 class Detected(TypedDict, total=False):
     """How a run read some columns, where that followed from their cells."""
 
@@ -251,6 +259,7 @@ class Manifest(TypedDict):
     scorecard: NotRequired[Scorecard]
     chosen: NotRequired[list[str]]
     """What `discover` chose, in words."""
+    held_out: NotRequired[HeldOut]
 
 
 def mined_columns(dimensions: list[DimensionRecord]) -> list[str]:

@@ -11,7 +11,9 @@ ON_SCREEN = 20
 _RUN = "an id or a unique prefix, published, an output folder, or latest"
 _SOURCE = "a file, folder, glob or database URL, or a TOML file that names one"
 _TABLES = ".csv, .xlsx, .jsonl or .parquet"
-_TO_DISCOVER = ("top", "lambda_", "beta", "max_level", "antecedent", "min_confidence", "min_lift")
+_TO_DISCOVER = (
+    "top", "lambda_", "beta", "max_level", "antecedent", "min_confidence", "min_lift", "mean",
+)  # fmt: skip
 _AS_IN_THE_RUN = (
     "The rows are read, cleaned and labelled as in the run, unless a flag says otherwise."
 )
@@ -42,10 +44,16 @@ def add_mining(commands: Commands) -> None:
     add = partial(commands.add, "mining")
     purpose = "find what leads to a target, or a table's strongest associations, with no thresholds"
     discover = add("discover", purpose, "data/titanic.csv --target Survived")
-    discover.usage = "%(prog)s SOURCE [--target COL[=VALUE]] [--top K] [options]"
+    discover.usage = "%(prog)s SOURCE [--target COL[=VALUE]] [--fuzzy] [--top K] [options]"
     discover.add_argument("source", metavar="SOURCE", help=_SOURCE)
     about = 'what to explain: a column, an item such as y=yes or yogurt, or "delay>15"'
     discover.add_argument("--target", metavar="COL[=VALUE]", help=about)
+    for flag, about in {
+        "--fuzzy": "let conditions on numbers be ramps, where those fit clearly better than steps",
+        "--lower": "find what lowers the target",
+        "--verbose": "also show each stage, the cuts, the thresholds and the files",
+    }.items():
+        discover.add_argument(flag, action="store_true", help=about)
     about = "write the chosen settings as a TOML file, for run and serve"
     discover.add_argument("--save", metavar="FILE", help=about)
     # discover never uses Prefect, but accepts the flag for symmetry with run.
@@ -61,6 +69,7 @@ def add_mining(commands: Commands) -> None:
     _add_run(rerun)
     for parser in (run, rerun):
         parser.usage = f"%(prog)s {'SOURCE' if parser is run else '[RUN]'} [options]"
+        parser.set_defaults(verbose=True)
         parser.add_argument("--direct", action="store_true", help="run without Prefect")
         parser.add_argument(
             "--dry-run", action="store_true", help="tell what would be reused and recomputed"

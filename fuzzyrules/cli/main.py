@@ -62,7 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _collect_garbage_less_often()
     try:
         parsed = build_parser().parse_args(arguments)
-        with terminal.showing_progress(), unwrapping_interrupts():
+        is_quiet = parsed.command == "discover" and not parsed.verbose
+        with terminal.showing_progress(is_quiet), unwrapping_interrupts():
             code: int | None = getattr(import_module(parsed.module), parsed.command)(parsed)
         sys.stdout.flush()
     except FuzzyRulesError as error:

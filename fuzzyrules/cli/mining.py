@@ -11,7 +11,7 @@ from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.run_names import located
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found
-from fuzzyrules.discovery.discover import discovery_job
+from fuzzyrules.discovery.discover import discovery_job, read_question
 from fuzzyrules.discovery.unstuck import diagnose, is_stuck
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.orchestration import serving
@@ -37,10 +37,10 @@ LONGEST_VALUE = 28
 
 
 def discover(parsed: Namespace) -> None:
-    given = given_settings(parsed)
+    question, given = read_question(parsed.target, given_settings(parsed))
     job = make_job(parsed.source, given)
     with compiling_if_first(job):
-        job = discovery_job(job, given, parsed.target, parsed.save)
+        job = discovery_job(job, given, question, parsed.save)
     _mine(job, parsed)
 
 
@@ -73,8 +73,12 @@ def _mine(job: Job, parsed: Namespace) -> None:
             if parsed.json:
                 answer(parsed, held.manifest, ())
         raise
-    tell_notes(run.manifest["notes"])
-    answer(parsed, run.manifest, _summary(run.manifest))
+    if are_findings(run.manifest):
+        answer(parsed, run.manifest, _discovery(run.manifest, parsed.verbose))
+        tell_notes(run.manifest["notes"])
+    else:
+        tell_notes(run.manifest["notes"])
+        answer(parsed, run.manifest, _summary(run.manifest))
     if not parsed.json and is_stuck(run) and (advice := list(_advice(run, parsed.direct))):
         answer(parsed, None, advice)
     if not parsed.json and job.base_run and (base := read_manifest(run.root, job.base_run)):
@@ -94,9 +98,6 @@ def _against_base(base: StoredRun, run: StoredRun) -> Iterator[str]:
 
 def _summary(manifest: Manifest) -> Iterator[str]:
     yield from _source(manifest["inputs"], manifest["rows"], manifest["settings"]["group_by"])
-    if are_findings(manifest):
-        yield from _discovery(manifest)
-        return
     yield from _dimensions(
         manifest["dimensions"], manifest["settings"]["lambda"], manifest["settings"]["one_hot"]
     )
@@ -111,14 +112,20 @@ def _summary(manifest: Manifest) -> Iterator[str]:
     yield from _files(manifest)
 
 
-def _discovery(manifest: Manifest) -> Iterator[str]:
-    for choice in choices(manifest):
-        yield from wrapped(choice)
-    yield from _files(manifest)
-    yield ""
-    title, header, rows = findings(manifest)
+def _discovery(manifest: Manifest, verbose: bool) -> Iterator[str]:
+    title, header, rows, below = findings(manifest)
     yield from wrapped(title, indent="")
-    yield from table(header, rows, ">>>>><") if rows else ()
+    if rows:
+        yield ""
+        yield from table(header, rows, ">" * (len(header) - 1) + "<")
+    for sentences in filter(None, (below, choices(manifest, verbose))):
+        yield ""
+        yield from wrapped(" ".join(sentences), indent="")
+    if verbose:
+        yield from _source(manifest["inputs"], manifest["rows"], manifest["settings"]["group_by"])
+        yield from _files(manifest)
+    elif manifest["settings"]["out"]:
+        yield f"The files are in {short_path(published_place(manifest))}."
 
 
 def _source(inputs: list[InputRecord], rows: int, keys: Sequence[str] = ()) -> list[str]:

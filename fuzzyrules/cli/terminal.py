@@ -122,20 +122,25 @@ def _display_width(text: str) -> int:
 class _Progress(logging.Handler):
     """Shows progress as one redrawn line on a terminal, and plain lines in a log."""
 
+    def __init__(self, is_quiet: bool) -> None:
+        super().__init__()
+        self.is_quiet = is_quiet
+        """Whether no progress is to stay on the screen, or to reach a log."""
+
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.levelno >= logging.WARNING:
             tell(f"warning: {message}")
-        elif _redraws() and not getattr(record, "stays_on_screen", False):
+        elif _redraws() and (self.is_quiet or not getattr(record, "stays_on_screen", False)):
             line = printable(f"… {message}")[: width() - 1]
             print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
-        elif record.levelno >= logging.INFO:
+        elif record.levelno >= logging.INFO and not self.is_quiet:
             tell(message)
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    logger, handler = logging.getLogger("fuzzyrules"), _Progress()
+def showing_progress(is_quiet: bool = False) -> Iterator[None]:
+    logger, handler = logging.getLogger("fuzzyrules"), _Progress(is_quiet)
     before = logger.level, logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG)

@@ -1,6 +1,8 @@
 """Which columns `discover` mines, and what it says of the others."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.schemas.names import listing, printable, typed_flag
@@ -21,6 +23,8 @@ class ColumnChoice:
     excluded: list[str]
     too_large: dict[str, int]
     """The other columns to leave out, with their n(D)."""
+    named: set[str]
+    """The columns that are mined whatever the search finds."""
 
     @staticmethod
     def of(
@@ -60,25 +64,40 @@ class ColumnChoice:
             if size > settings.lambda_ and name not in {*wanted, *free, *unwanted}
         }
         proposal.given.pop("lambda", None)
+        given = naming.column_settings(proposal.job.settings, table.columns)
+        named |= {name for name, column in given.items() if column.is_labelled}
+        named |= {*table.multi_valued, *table.unlimited}
+        named |= set(sizes) if "antecedent" in proposal.given else set()
         excluded = [
             *proposal.given.pop("exclude", []),
             *set(unwanted) - {target},
         ]
-        return ColumnChoice(proposal, lambda_, sorted(excluded), too_large)
+        return ColumnChoice(proposal, lambda_, sorted(excluded), too_large, named)
 
-    def with_cuts(self, cuts: dict[str, list[float]]) -> Preview:
-        for name, points in cuts.items():
-            self.proposal.columns[name] = self.proposal.columns[name] | {"cuts": points}
-        columns = self.proposal.settings.get("columns", {}).values()
-        sizes = (len(keys.get("cuts", ())) + 2 for keys in columns)  # with room for (missing)
-        lambda_ = max([self.least_lambda, *sizes])
+    def with_keys(self, keys: dict[str, dict[str, Any]], unused: Collection[str] = ()) -> Preview:
+        """Set how columns become items, and leave out the `unused` that the user did not name."""
+        columns = self.proposal.columns
+        columns |= {name: given for name, given in keys.items() if given}
+        self.excluded += sorted(set(unused) - self.named)
+        for name in columns.keys() & set(unused) - self.named:
+            columns[name] = {key: value for key, value in columns[name].items() if key != "cuts"}
+        self.proposal.columns = {name: given for name, given in columns.items() if given}
+        lambda_ = max(
+            [self.least_lambda, *map(_items, self.proposal.settings.get("columns", {}).values())]
+        )
         excluded = [name for name, size in self.too_large.items() if size <= lambda_]
         excluded = list(dict.fromkeys([*self.excluded, *excluded]))
         self.proposal.chosen |= {"lambda": lambda_, "exclude": excluded}
         if not excluded:
             del self.proposal.chosen["exclude"]
-        self.proposal.comments["exclude"] = "These are not wanted, or have too few rows a value."
+        self.proposal.comments["exclude"] = "These are not wanted, or no rule has a use for them."
         return self.proposal.preview()
+
+
+def _items(keys: dict[str, Any]) -> int:
+    """Return the most items that a column's settings give, with room for (missing)."""
+    listed = sum(len(keys.get(way, ())) for way in ("cuts", "intervals", "labels", "sets"))
+    return int(listed + keys.get("fuzzy", 0) + 2)
 
 
 def tell_of_left_out(proposal: Proposal, preview: Preview, too_large: dict[str, int]) -> None:

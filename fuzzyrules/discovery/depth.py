@@ -16,14 +16,14 @@ from fuzzyrules.tasks.rules.distinct import DEFAULT_TOP
 LEAST_ROWS = 5
 BUDGETS = {3: 1_500_000, 4: 300_000}
 """The most candidates of a level."""
-_SHARES = (0.005, 0.005, 0.01, 0.01)
-"""Of the target's rows, the least that a rule must hold, by level."""
+LEAST_SHARE = 0.005
+"""Of the target's rows, the least that a rule must hold, or twice that with several conditions."""
 _RAISED_BY_AT_MOST = 4
 _COMMON_SHARES = ("1%", "0.5%", "0.25%")
 
 
 def least_rows(outcomes: float, level: int) -> int:
-    return max(LEAST_ROWS, math.floor(_SHARES[level - 1] * outcomes))
+    return max(LEAST_ROWS, math.floor(LEAST_SHARE * (1 if level <= 2 else 2) * outcomes))
 
 
 def choose_depth(proposal: Proposal, preview: Preview, outcomes: float, deepest: int) -> None:

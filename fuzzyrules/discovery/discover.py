@@ -11,6 +11,7 @@ from fuzzyrules.api import in_a_store, run_directly
 from fuzzyrules.discovery.lookups import with_lookups
 from fuzzyrules.discovery.proposal import Proposal, given_as_json
 from fuzzyrules.discovery.question import prepare_question
+from fuzzyrules.discovery.target import Question
 from fuzzyrules.discovery.toml_file import check_new_file, write_toml
 from fuzzyrules.flows.run import store_error
 from fuzzyrules.result import Result
@@ -24,7 +25,6 @@ from fuzzyrules.tasks.session import log
 
 _OF_THE_TABLE = (*names_in("reading"), *names_in("columns"), *names_in("shape"), "store")
 _NOT_FOR_DISCOVER = {
-    "fuzzy": "it cuts numbers into intervals",
     "consequent": "give --target",
     "sort_by": "its rules come in the order in which they were picked",
 }
@@ -46,14 +46,17 @@ def discover(
     Args:
         source: As for `mine`. Of a TOML file, only what describes the table is taken.
         target: A column, an item such as "y=yes" or "yogurt", or a comparison such as "delay>15".
+            A numeric column is explained by its mean.
         save: A new TOML file for the chosen settings, which `mine` and `serve` take.
         schema: As for `mine`.
-        settings: `top`, the most rules to pick, which is 10 by default; and any other of the
-            settings below. They stay as they are, and the rest is chosen to fit them.
+        settings: `top`, the most rules to pick, which is 10 by default; `fuzzy=True`, which lets
+            conditions on numbers be ramps; `lower=True`, for what lowers the target; and any other
+            of the settings below. They stay as they are, and the rest is chosen to fit them.
 
     Returns:
         The rules in the order in which they were picked. Each beats its simpler rules beyond
-        chance, and adds something to those before it.
+        chance, and adds something to those before it. With a target each has a `weight`, and
+        `predict` adds those up.
 
     Example:
         >>> import fuzzyrules
@@ -61,17 +64,37 @@ def discover(
         >>> result.table().select("antecedent", "consequent", "count").rows()
         [('Sex=Female', 'Survived=Yes', 344.0), ('Class=1st', 'Survived=Yes', 203.0)]
     """
-    job = make_job(source, settings, schema=schema)
+    question, given = read_question(target, settings)
+    job = make_job(source, given, schema=schema)
     with in_a_store(job, settings) as (job, lasting):
-        return run_directly(discovery_job(job, settings, target, save, lasting), Result, lasting)
+        return run_directly(discovery_job(job, given, question, save, lasting), Result, lasting)
+
+
+def read_question(target: Any, given: Mapping[str, Any]) -> tuple[Question, dict[str, Any]]:
+    """Take `mean`, `lower` and `fuzzy` out of the settings, as they are `discover`'s to apply."""
+    rest = dict(given)
+    mean, lower, fuzzy = (rest.pop(name, None) for name in ("mean", "lower", "fuzzy"))
+    for name, switch in {"lower": lower, "fuzzy": fuzzy}.items():
+        if not isinstance(switch, bool | None):
+            raise SettingsError(f"For discover, {name} (--{name}) is a switch; give True or False.")
+    if mean and target not in (None, mean):
+        raise SettingsError("--mean makes its column the target; leave out --target.")
+    target = mean or target
+    if target is not None and not (isinstance(target, str) and target.strip()):
+        raise SettingsError('target (--target) must be one column or item, such as "y=yes".')
+    if lower and not target:
+        raise SettingsError("--lower asks what lowers a target; give --target.")
+    return Question(target, bool(mean), bool(lower), bool(fuzzy)), rest
 
 
 def discovery_job(
-    job: Job, given: Mapping[str, Any], target: Any, save: str | Path | None, lasting: bool = True
+    job: Job,
+    given: Mapping[str, Any],
+    question: Question,
+    save: str | Path | None,
+    lasting: bool = True,
 ) -> Job:
     """Return the job that answers the question. Its rows and first levels are then in its store."""
-    if target is not None and not (isinstance(target, str) and target.strip()):
-        raise SettingsError('target (--target) must be one column or item, such as "y=yes".')
     for name, instead in _NOT_FOR_DISCOVER.items():
         if given.get(name):
             raise SettingsError(f"discover takes no --{name.replace('_', '-')}; {instead}.")
@@ -84,8 +107,8 @@ def discovery_job(
     log.debug("choosing the settings")
     try:
         with runs.running(store_root(job), runs.new_run_id()) as store:
-            prepare = partial(prepare_question, typed=target)
-            proposal, _ = with_lookups(Proposal(job, store, kept), prepare, target)
+            prepare = partial(prepare_question, question=question)
+            proposal, _ = with_lookups(Proposal(job, store, kept), prepare, question.target)
     except OSError as error:
         raise store_error(error, store_root(job)) from error
     final = proposal.session().job
@@ -95,19 +118,16 @@ def discovery_job(
         write_toml(proposal, path, "--save")
     # A question is not a night of the job that mines the same source.
     configuration = (
-        os.path.abspath(path) if path else f"{job.configuration} ({target or 'discover'})"
+        os.path.abspath(path) if path else f"{job.configuration} ({question.target or 'discover'})"
     )
-    return replace(final, configuration=configuration, chosen=tuple(proposal.told))
+    chosen, held_out = tuple(proposal.told), proposal.held_out
+    return replace(final, configuration=configuration, chosen=chosen, held_out=held_out)
 
 
 def _given_settings(job: Job, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings that the user has set. Fuzzy labels go, as tests need whole rows."""
+    """Return the settings that the user has set."""
     defaults = Settings()
     named = [
         name for name in _OF_THE_TABLE if getattr(job.settings, name) != getattr(defaults, name)
     ]
-    kept = given_as_json(job.settings, [*given, *named])
-    for column in kept.get("columns", {}).values():
-        for way in ("fuzzy", "labels"):
-            column.pop(way, None)
-    return kept
+    return given_as_json(job.settings, [*given, *named])

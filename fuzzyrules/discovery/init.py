@@ -9,7 +9,7 @@ from typing import Any
 from fuzzyrules.discovery.growth import is_growing, leave_room_to_grow
 from fuzzyrules.discovery.lookups import with_lookups
 from fuzzyrules.discovery.preparing import prepare
-from fuzzyrules.discovery.proposal import Preview, Proposal, given_as_json
+from fuzzyrules.discovery.proposal import Preview, Proposal, given_as_json, whole_if_it_is
 from fuzzyrules.discovery.thresholds import choose_thresholds
 from fuzzyrules.discovery.toml_file import check_new_file, write_toml
 from fuzzyrules.schemas.errors import SettingsError
@@ -51,7 +51,7 @@ def init(
     path = check_new_file(out or f"{_stem(job)}.toml", "--out")
     given = given_as_json(job.settings, settings)
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
-        proposal = Proposal(job, store, given, takes_labels=not job.settings.tests_rules)
+        proposal = Proposal(job, store, given)
         proposal, preview = with_lookups(proposal, prepare)
         if grows := is_growing(proposal.job):
             preview = leave_room_to_grow(proposal, preview)
@@ -78,13 +78,8 @@ def _pin_labels(proposal: Proposal, preview: Preview) -> None:
     for name in preview.qualified["labels_from_data"]:
         labels = preview.qualified["labellings"][name]["labels"]
         if name in proposal.columns:
-            proposal.columns[name] = {
-                "labels": {label: list(map(_number, points)) for label, points in labels.items()}
-            }
-
-
-def _number(point: float | str) -> float:
-    return int(number) if (number := float(point)).is_integer() and abs(number) < 1e15 else number
+            pinned = {label: list(map(whole_if_it_is, points)) for label, points in labels.items()}
+            proposal.columns[name] = {"labels": pinned}
 
 
 def _add_contracts(proposal: Proposal, preview: Preview) -> None:

@@ -121,7 +121,7 @@ def with_lookups(
     given |= _dropped(main, shared)
     job = replace(proposal.job, source=main.source, settings=proposal.job.settings.updated(given))
     given |= job.settings.to_json("lookups")
-    proposal = Proposal(job, proposal.store, given, proposal.takes_labels)
+    proposal = Proposal(job, proposal.store, given)
     prepared = prepare(proposal)
     keys = (f"{table.name} on {' and '.join(on)}" for table, on in plans[main].values())
     told = f"The files are different tables. Took {main.name}, and looked up {', '.join(keys)}."

@@ -117,8 +117,7 @@ def _skip_stray_texts(proposal: Proposal, preview: Preview) -> Preview:
 
 def _hints(proposal: Proposal, preview: Preview) -> list[Note]:
     """Ask what a run with labels and the smallest λ would notice, as it leaves out the most."""
-    labels = LABELS if proposal.takes_labels else None
-    settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=labels)
+    settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=LABELS)
     unsafe = [
         "looks_like_dates_in_doubt",
         *["looks_like_dates"] * (preview.table.rows < ROWS_FOR_PARTS),
@@ -137,8 +136,6 @@ def _with_coarse_parts(hint: Note) -> dict[str, Any]:
 
 def _label_numbers(proposal: Proposal, preview: Preview) -> Preview:
     settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS)
-    if not proposal.takes_labels:
-        return preview
     declared = naming.column_settings(settings, preview.table.columns)
     taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
     free = (column for column in preview.wanted if column.name not in taken)

@@ -12,6 +12,7 @@ from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.job import Job, Loaded
+from fuzzyrules.schemas.manifest import HeldOut
 from fuzzyrules.schemas.names import find_column, printable
 from fuzzyrules.schemas.settings import Settings, key_of
 from fuzzyrules.store.cache import Store
@@ -76,7 +77,7 @@ class Preview:
 
     @cached_property
     def item_counts(self) -> Integers:
-        """The rows that hold each item, all of which must be crisp."""
+        """The rows that hold each item. A graded one counts as held by none."""
         store, names = self.session.store, self.vocabulary.names
         sizes = (
             ShardItems(store, shard.key).sizes(names) * shard.weight
@@ -92,8 +93,6 @@ class Proposal:
     job: Job
     store: Store
     given: dict[str, Any]
-    takes_labels: bool = True
-    """Whether numeric columns may be given fuzzy labels, which no test of rules can take."""
     chosen: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, dict[str, Any]] = field(default_factory=dict)
     markers: dict[str, list[str]] = field(default_factory=dict)
@@ -103,6 +102,7 @@ class Proposal:
     """The choices that a user may want to know of, in words."""
     prints_choices: bool = False
     """Whether `told` reaches the user, as that of `discover` does."""
+    held_out: HeldOut | None = None
     _loaded: dict[str, Loaded] = field(default_factory=dict)
     """By the settings that the source was read with."""
 
@@ -163,6 +163,11 @@ class Proposal:
         if "fuzzy" not in keys and keys.isdisjoint(self.given):
             self.told.append(f"Took {as_flags(fix)}. {evidence}.")
         return preview
+
+
+def whole_if_it_is(number: float | str) -> float:
+    """Return a number as a TOML file should spell it."""
+    return int(value) if (value := float(number)).is_integer() and abs(value) < 1e15 else value
 
 
 def given_as_json(settings: Settings, given: Collection[str]) -> dict[str, Any]:

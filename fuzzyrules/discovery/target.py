@@ -2,14 +2,13 @@
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
-from fuzzyrules.discovery.intervals import candidate_cuts
 from fuzzyrules.discovery.proposal import MOST_VALUES, Preview, Proposal
-from fuzzyrules.kernels.arrays import Floats, Integers
+from fuzzyrules.discovery.rounding import cuts_near
+from fuzzyrules.schemas.columns import WAYS, ValueSet
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.names import (
     MISSING_VALUE,
@@ -18,17 +17,28 @@ from fuzzyrules.schemas.names import (
     only_known,
     typed_flag,
 )
-from fuzzyrules.tasks.shape.naming import unwanted_columns
+from fuzzyrules.tasks.shape.naming import column_settings, unwanted_columns
 from fuzzyrules.tasks.table.cleaning import FALSE_WORDS, TRUE, TRUE_WORDS
 from fuzzyrules.tasks.text.comparisons import Comparison, interval_name, read_comparison
 from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
+from fuzzyrules.tasks.text.value_sets import set_name
 from fuzzyrules.tasks.text.words import item_in_words
 
 _TRUTHS = ("1", "1.0", *TRUE_WORDS)
 _ABSENCE = re.compile(rf"=\s*(0|0\.0|{'|'.join(FALSE_WORDS)})\s*$", re.IGNORECASE)
 _SIGN = re.compile(r"\s*(!=|<>|[<>≤≥])")
-_HIGH = 0.75
+
+
+@dataclass(frozen=True)
+class Question:
+    """What `discover` is asked, apart from ordinary settings."""
+
+    target: str | None
+    is_mean: bool = False
+    """Whether the target's mean is asked for, even if it has only a few numbers."""
+    lower: bool = False
+    fuzzy: bool = False
 
 
 def is_an_absence(typed: str) -> bool:
@@ -45,10 +55,12 @@ def target_column(preview: Preview, typed: str) -> str | None:
         return None
 
 
-def read_target(proposal: Proposal, preview: Preview, typed: str) -> Term:
+def read_target(proposal: Proposal, preview: Preview, question: Question) -> Term:
     """Read the target. Cut its column if it is numeric, and skip the rows that do not give it."""
-    settings, table = preview.session.settings, preview.table
+    settings, table, typed = preview.session.settings, preview.table, question.target or ""
     numeric = {name for name, chosen in proposal.columns.items() if chosen.get("fuzzy")}
+    declared = column_settings(settings, table.columns)
+    labelled = {name for name, given in declared.items() if given.labels or given.fuzzy}
     comparison = _comparison(preview, typed)
     if comparison and comparison.is_equality and comparison.column not in numeric:
         comparison = None
@@ -59,21 +71,22 @@ def read_target(proposal: Proposal, preview: Preview, typed: str) -> Term:
     if reason or not profile["values"]:
         state = sentence(reason) if reason else "empty"
         raise SettingsError(f"The target {column!r} is {state}; name another column.")
-    if comparison and column not in numeric and profile["numbers"] < profile["values"]:
+    is_number = bool(comparison or question.is_mean)
+    if is_number and column not in numeric | labelled and profile["numbers"] < profile["values"]:
         raise SettingsError(
-            f"--target compares {column!r} with a number, but it holds text such as "
+            f"--target takes {column!r} for a number, but it holds text such as "
             f"{profile['text']!r}; name that with --missing, or give the target as COLUMN=VALUE."
         )
-    if comparison or (column in numeric and term.value is None):
-        term = _cut_target(proposal, preview, column, comparison)
-    elif column in numeric:
+    if is_number or (column in numeric | labelled and term.value is None):
+        term = _cut_target(proposal, preview, column, comparison, question.lower)
+    elif column in numeric - labelled:
         raise SettingsError(f'{column!r} is numeric; compare it, as in --target "{column}>5".')
     elif column in table.cleaning.one_hot and (term.value or "").lower() in _TRUTHS:
         term = Term(column, TRUE)
     elif (
         term.value is None
         and profile["values"] > MOST_VALUES
-        and column not in _with_cuts(proposal)
+        and not (column in declared and declared[column].is_labelled)
     ):
         commonest = (common["value"] for common in profile["commonest"])
         example = next(commonest, None) or preview.facts[column].sample[0]
@@ -82,18 +95,21 @@ def read_target(proposal: Proposal, preview: Preview, typed: str) -> Term:
             f"{typed_flag('target', item_name(column, example))}."
         )
     has_choice = profile["values"] > 1 and column not in table.multi_valued
-    if profile["missing"] and has_choice and not settings.missing_as_item:
+    is_a_value = settings.missing_as_item and "mean" not in proposal.settings
+    if profile["missing"] and has_choice and not is_a_value:
         proposal.given["where"] = only_known(column, settings.where)
         proposal.comments["where"] = "Rows that do not give the target are skipped."
     return term
 
 
-def choose_target(proposal: Proposal, preview: Preview, term: Term) -> dict[str, int]:
+def choose_target(
+    proposal: Proposal, preview: Preview, term: Term, lower: bool = False
+) -> tuple[Preview, dict[str, int]]:
     """Set the consequent, and return its items with their rows. Of two values take the rarer."""
     items = preview.vocabulary.frame.with_columns(rows=preview.item_counts)
     targets, rows = items.filter(items_matching(term, items)), preview.table.rows
+    values = items.filter(dimension=term.dimension).sort("rows", descending=True)["value"]
     if targets.is_empty():
-        values = items.filter(dimension=term.dimension).sort("rows", descending=True)["value"]
         raise SettingsError(unknown_value("--target", term, values.to_list()))
     why = ""
     if term.value is None and targets.height > 1:
@@ -103,23 +119,48 @@ def choose_target(proposal: Proposal, preview: Preview, term: Term) -> dict[str,
             why = ", the rarer value"
     labelled = preview.qualified["labellings"]
     named = [item_in_words(term.dimension, value, labelled) for value in targets["value"]]
-    if not any(0 < count < rows for count in targets["rows"]):
+    if not (targets["graded"].any() or any(0 < count < rows for count in targets["rows"])):
         share = "every" if targets["rows"].max() else "no"
         raise InputError(
             f"{named[0]} holds in {share} row, so nothing can explain it; name another target."
         )
-    if targets.height == 1:
-        count = targets["rows"][0]
-        told = f"{named[0]}{why}, in {count:,} of {rows:,} rows ({count / rows:.1%})"
-    else:
+    if lower and "mean" not in proposal.settings:
+        opposite = _opposite(proposal, targets, values.to_list(), term.dimension in labelled)
+        proposal.told.append(f"What lowers {named[0]} is what leads to its opposite.")
+        return choose_target(proposal, proposal.preview(), Term(term.dimension, opposite))
+    if "mean" in proposal.settings:
+        told = f"the mean of {term.dimension!r}. As an outcome, rules have {named[0]}"
+    elif targets.height > 1:
         told = f"each of the {targets.height} values of {term.dimension!r}"
+    else:
+        count = targets["rows"][0]
+        told = named[0] + f"{why}, in {count:,} of {rows:,} rows ({count / rows:.1%})" * (count > 0)
     proposal.told.insert(0, f"The target is {told}.")
     proposal.choose("The target.", consequent=targets["item"].to_list())
-    return dict(targets["item", "rows"].iter_rows())
+    return preview, dict(targets["item", "rows"].iter_rows())
 
 
-def _with_cuts(proposal: Proposal) -> list[str]:
-    return [name for name, keys in proposal.settings.get("columns", {}).items() if "cuts" in keys]
+def _opposite(
+    proposal: Proposal, targets: pl.DataFrame, values: list[str], is_labelled: bool
+) -> str:
+    """Return the item that holds wherever the target does not. Make it a set if need be."""
+    column, value = targets["dimension"][0], targets["value"][0]
+    others = [other for other in values if other not in (value, MISSING_VALUE)]
+    if (
+        targets.height > 1
+        or targets["multi_valued"][0]
+        or not others
+        or (is_labelled and others[1:])
+    ):
+        raise SettingsError(
+            "--lower needs a numeric target, a bound, or one value of a column that has others; "
+            "give such a target, or leave --lower out."
+        )
+    if len(others) == 1:
+        return others[0]
+    opposite = ValueSet((value,), is_negated=True)
+    proposal.columns[column] = {"sets": [[value], opposite.to_json()]}
+    return set_name(opposite)
 
 
 def _column(preview: Preview, typed: str) -> str | None:
@@ -164,20 +205,21 @@ def _read_term(preview: Preview, typed: str) -> Term:
 
 
 def _cut_target(
-    proposal: Proposal, preview: Preview, column: str, comparison: Comparison | None
+    proposal: Proposal, preview: Preview, column: str, comparison: Comparison | None, lower: bool
 ) -> Term:
-    low, high = (
-        comparison[1:] if comparison else _high_values(*preview.facts[column].counted_numbers())
-    )
+    """Cut the target's column at the comparison, or else where a quarter of the rows is beyond."""
+    if comparison:
+        _, low, high = comparison
+    else:
+        numbers = preview.facts[column].counted_numbers()
+        if not (cuts := cuts_near(*numbers, [0.25 if lower else 0.75])):
+            raise InputError(f"{column!r} has one number only, so nothing can explain it.")
+        low, high = (-math.inf, cuts[0]) if lower else (cuts[0], math.inf)
+        proposal.choose("Rules are tested and picked by this column's mean.", mean=column)
+        proposal.chosen |= {"lower": True} if lower else {}
     proposal.columns[column] = {"cuts": [cut for cut in (low, high) if math.isfinite(cut)]}
     for name, given in proposal.given.get("columns", {}).items():
-        if _column(preview, name) == column and given.pop("cuts", None):
-            proposal.told.append(f"The target's comparison replaces the cuts of {column!r}.")
+        for way in given.keys() & WAYS if _column(preview, name) == column else ():
+            del given[way]
+            proposal.told.append(f"The target replaces the {way} of {column!r}.")
     return Term(column, interval_name(low, high))
-
-
-def _high_values(numbers: Floats, counts: Integers) -> tuple[float, float]:
-    """Return the interval of about the highest quarter, for a target with no threshold."""
-    cuts = np.array(candidate_cuts(numbers, counts))
-    shares = counts.cumsum()[numbers.searchsorted(cuts, side="right") - 1] / counts.sum()
-    return float(cuts[abs(shares - _HIGH).argmin()]), math.inf

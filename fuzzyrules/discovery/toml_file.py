@@ -20,6 +20,7 @@ _COLUMN_COMMENTS = {
     ("allowed", "nullable"): "allowed and nullable are contracts: what every row has met so far.",
     ("labels",): "A label [a, b, c, d] rises from a to b, and falls from c to d.",
     ("cuts",): "Each interval between two cuts includes its upper end.",
+    ("intervals",): "An interval [a, b] has the numbers above a, up to b.",
     ("parts",): "Other parts are hour, daypart, weekday, weekend, month, quarter and year.",
 }
 

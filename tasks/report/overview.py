@@ -92,7 +92,7 @@ def _title(manifest: Manifest) -> str:
 def _answer(manifest: Manifest) -> dict[str, Any]:
     return {
         "headline": shown(findings.headline(manifest)),
-        "legend": findings.LEGEND,
+        "legend": findings.legend(manifest),
         "restating": findings.restating(manifest),
         "choices": _sentences(findings.choices(manifest)),
     }

@@ -18,11 +18,12 @@ from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.table import Mined
+from fuzzyrules.tasks.shape.naming import column_settings
 
 DEFAULT_TOP = 10
 RESTATES_FROM = 0.98
 _POOL = 5_000
-_PER_CONDITION = 0.8
+_PER_CONDITION, PER_SCORED_CONDITION = 0.8, 0.7
 _CONDITIONS_PER_PICK = 2  # on average, in a scorecard
 _PER_SHOWN_COLUMN = 0.7  # with no target, so that one subject does not fill the list
 _FOR_CONFIDENCE = 0.1  # a power of the confidence, just enough to choose a rule's direction
@@ -53,9 +54,11 @@ class Fit:
         self._basis = [given / np.sqrt(rows)]
         """Each antecedent's part along the constant, and along each pick."""
 
-    def z_scores(self) -> Floats:
+    def z_scores(self, is_partial: bool = False) -> Floats:
+        """A partial score leaves out the spread that the picks already account for."""
+        spread = self._norm if is_partial else self._spread
         is_open = (self._norm > _EXPLAINED * self._rows) & (self._error > _EXPLAINED * self._rows)
-        variance = np.where(is_open, self._spread * self._error / self._rows, np.inf)
+        variance = np.where(is_open, spread * self._error / self._rows, np.inf)
         return np.asarray(self._residual / np.sqrt(variance))
 
     def add(self, pick: int, rivals: NDArray[np.bool_], shared: Floats) -> None:
@@ -79,7 +82,8 @@ def pick_distinct(
 ) -> Picks:
     mined, has_target = evidence.mined, bool(settings.consequent or settings.mean)
     lattice, counts, sums = mined.lattice, mined.counts[rules.nodes].T, _sums(evidence, rules)
-    weight = _PER_CONDITION ** lattice.sizes()[rules.whole].astype(float) * ~is_barred
+    per_condition = PER_SCORED_CONDITION if settings.scorecard else _PER_CONDITION
+    weight = per_condition ** lattice.sizes()[rules.whole].astype(float) * ~is_barred
     if not has_target:  # A ⇒ B and B ⇒ A are equally significant
         weight *= (counts[0] / counts[1]) ** _FOR_CONFIDENCE
     # A short rule may matter only once others are picked, so length counts for more here.
@@ -91,7 +95,7 @@ def pick_distinct(
     given_groups, then_groups = (
         np.where(items < 0, -1, mined.vocabulary.groups[items]) for items in (given, then)
     )
-    restating = _restating(mined, rules, given_groups)
+    restating = _restating(mined, rules, given_groups, settings)
     if not has_target:
         links = _links(given_groups, then_groups[:, :1])
         restating = np.isin(links, links[restating])
@@ -101,7 +105,7 @@ def pick_distinct(
     top, lengths = settings.top or DEFAULT_TOP, (given >= 0).sum(axis=1)
     while len(picked) < top:
         weight[lengths > most_conditions(settings) - lengths[picked].sum()] = 0
-        z = fit.z_scores()
+        z = fit.z_scores(is_partial=settings.scorecard)
         is_first = ~np.isin(targets, targets[picked])
         merit = np.where(is_first | (z >= least), z * weight, 0)
         if merit[best := int(merit.argmax())] <= 0:
@@ -162,11 +166,19 @@ def _links(groups: Numbers, others: Numbers) -> Integers:
     )
 
 
-def _restating(mined: Mined, rules: Rules, groups: Numbers) -> NDArray[np.bool_]:
+def _restating(
+    mined: Mined, rules: Rules, groups: Numbers, settings: Settings
+) -> NDArray[np.bool_]:
     """Mark the conditions on a column whose values all but settle the rule's consequent."""
     both, given, then = mined.counts[rules.nodes].T
     keys = rules.consequent.astype(np.int64)[:, None] << 32 | groups.view(np.uint32)
     is_sure = (groups[:, 1] < 0) & (both >= RESTATES_FROM * given)
     shares = pl.DataFrame({"key": keys[is_sure, 0], "share": (both / then)[is_sure]})
-    settled = shares.group_by("key").sum().filter(pl.col("share") >= RESTATES_FROM)
+    declared = column_settings(settings, mined.columns).items()
+    overlapping = [name for name, column in declared if column.intervals or column.sets]
+    may_overlap = mined.vocabulary.frame["dimension"].is_in(overlapping).to_numpy()
+    share, key = pl.col("share"), pl.col("key")
+    adds_up = ~(key % (1 << 32)).is_in(mined.vocabulary.groups[may_overlap].tolist()).any()
+    settled = shares.group_by("key").agg(pl.when(adds_up).then(share.sum()).otherwise(share.max()))
+    settled = settled.filter(share >= RESTATES_FROM)
     return np.isin(keys, settled["key"].to_numpy())

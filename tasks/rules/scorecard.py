@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from statistics import NormalDist
 from typing import cast
 
 import numpy as np
 
 from fuzzyrules.kernels.arrays import TICKS, Floats, Numbers
+from fuzzyrules.kernels.intervals import Z, wilson
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.manifest import ItemRecord, Scorecard, ScorecardKind
 from fuzzyrules.tasks.rules.evidence import Evidence
@@ -16,7 +16,6 @@ from fuzzyrules.tasks.rules.regression import fit, row_terms
 from fuzzyrules.tasks.rules.row_sums import Block, Exact, RowSums
 from fuzzyrules.tasks.rules.sides import may_stand
 
-_Z = NormalDist().inv_cdf(0.975)
 _BITS, _COARSER = 44, 2.0**-28  # the Hessian only steers, so it needs fewer digits
 
 
@@ -92,12 +91,10 @@ def intervals(evidence: Evidence, picks: Rules, means: Floats | None) -> dict[st
     """Return 95% intervals on Kish's effective rows: Wilson's for a rate, Student's for a mean."""
     count, squares, *sums = evidence.moments(picks.antecedent)
     rows, rate = count**2 / squares, evidence.mined.counts[picks.whole] / count
-    middle, half = rows * rate + _Z**2 / 2, _Z * np.sqrt(rows * rate * (1 - rate) + _Z**2 / 4)
-    low, high = (np.array([middle - half, middle + half]) / (rows + _Z**2)).clip(0, 1)
-    columns = {"rate_low": np.minimum(low, rate), "rate_high": np.maximum(high, rate)}
+    columns = dict(zip(("rate_low", "rate_high"), wilson(rate, rows), strict=True))
     if evidence.mean and means is not None:
         variance, freedom = (sums[1] / count - (sums[0] / count) ** 2).clip(0), (rows - 1).clip(1)
-        t = np.sqrt(freedom * np.expm1(_Z**2 / (freedom - 0.5)))  # by Wallace's bound
+        t = np.sqrt(freedom * np.expm1(Z**2 / (freedom - 0.5)))  # by Wallace's bound
         half = t * np.sqrt(variance / freedom) * abs(evidence.mean.scale)
         columns |= {"mean_low": means - half, "mean_high": means + half}
     return columns

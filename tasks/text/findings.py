@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+from fuzzyrules.kernels.intervals import wilson
 from fuzzyrules.schemas.manifest import Highlight, Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.comparisons import cut_in_words
 
-LEGEND = (
-    "Of the rows that meet a rule's conditions, `rate` have its outcome, against `base` of all "
-    "rows. `covered` is the share of the outcome that the rules so far account for."
-)
+INTERVAL = "95% interval"
 _MOST_NAMED = 12
 
 
@@ -31,9 +30,23 @@ def percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
-def choices(manifest: Manifest) -> list[str]:
-    """Tell what was chosen: the reading and the target, the cuts, the columns, and the search."""
+def amount(number: float, error: float) -> str:
+    """Spell a number with about as many digits as its error leaves meaningful.
+
+    >>> amount(32050.23, 1400), amount(7.2049, 0.08), amount(-0.004, 3), amount(2.5, 0)
+    ('32,050', '7.205', '0.0', '2.5')
+    """
+    if not 1e-6 < (error or abs(number)) < 1e15 or not error:
+        return f"{number:.6g}"
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{round(number, decimals) + 0:,.{decimals}f}"
+
+
+def choices(manifest: Manifest, verbose: bool = True) -> list[str]:
+    """Tell what was chosen: the reading and the target, and if `verbose` also the thresholds."""
     settings, sentences = manifest["settings"], list(manifest.get("chosen", []))
+    if not verbose:
+        return sentences
     cuts = [
         f"{name} at {', '.join(map(cut_in_words, labelling['cuts']))}"
         for name, labelling in manifest["labels"].items()
@@ -74,7 +87,7 @@ def _nothing(manifest: Manifest) -> str:
         if settings["min_confidence"]
         else "."
     )
-    has_gaps = any(column["qualified"] and column["missing"] for column in manifest["dimensions"])
+    has_gaps = any(column["missing"] for column in manifest["dimensions"])
     if has_gaps and not (settings["missing_as_item"] or settings["one_hot"]):
         text += " --missing-as-item would also try the missing cells."
     return f"{text} More rows, or other columns, may show one."
@@ -88,21 +101,86 @@ def only_outcome(manifest: Manifest) -> str | None:
 
 
 def headline(manifest: Manifest) -> str:
-    if not manifest["highlights"]:
+    settings, rules, rows = manifest["settings"], manifest["highlights"], manifest["rows"]
+    if not rules:
         return _nothing(manifest)
-    if not manifest["settings"]["consequent"]:
-        return "The strongest distinct associations."
-    return f"What leads to {only_outcome(manifest) or 'each value of the target'}."
+    if column := settings.get("mean"):
+        verb = "lowers" if settings["lower"] else "raises"
+        base = figures(rules[0], rows)["base"]
+        return f"What {verb} {column}, whose mean is {base} in all {rows:,} rows."
+    if outcome := only_outcome(manifest):
+        base = figures(rules[0], rows)["base"]
+        return f"What leads to {outcome}, which {base} of all {rows:,} rows have."
+    if settings["consequent"]:
+        return f"What leads to each value of the target, in {rows:,} rows."
+    return f"The strongest distinct associations in {rows:,} rows."
+
+
+def legend(manifest: Manifest) -> str:
+    if manifest["settings"].get("mean"):
+        return "`mean` is that of the rows that meet a rule's conditions, and `base` that of all."
+    return (
+        "`rate` is the share of the rows that meet a rule's conditions which have its outcome, and "
+        "`lift` how many times that is the share of all rows. `covered` is how much of the outcome "
+        "the rules so far account for."
+    )
+
+
+def scorecard_in_words(manifest: Manifest) -> list[str]:
+    """Say how the weights add up, and how well that did on rows that the search had not seen."""
+    if not (rules := manifest["highlights"]) or not (card := manifest.get("scorecard")):
+        return []
+    if card["kind"] == "linear":
+        start, result = amount(card["bases"][0]["base"], _error(rules[0])), "an estimate"
+    else:
+        start = f"{card['bases'][0]['base']:.2f}" if len(card["bases"]) == 1 else "a base"
+        result = "the log-odds"
+    is_graded = any("labels" in labelling for labelling in manifest["labels"].values())
+    in_part = " A row that meets a rule in part counts by that part." * is_graded
+    sentences = [
+        f"As a scorecard, {start} plus the `weight` of each rule met gives {result}.{in_part}"
+    ]
+    if held_out := manifest.get("held_out"):
+        scale = "0.5 is chance" if held_out["measure"] == "AUC" else "0 is no better than the mean"
+        sentences.append(
+            f"On {held_out['rows']:,} rows held out from the search, its {held_out['measure']} is "
+            f"{held_out['value']:.2f} ({scale}, 1 is perfect)."
+        )
+    return sentences
 
 
 def figures(rule: Mapping[str, Any], rows: int) -> dict[str, str]:
+    """Spell a rule's figures, by the names that a screen gives them."""
+    size = rule["antecedent_count"]
+    if "mean" in rule:
+        spell = partial(amount, error=_error(rule))
+        spelled = {"mean": spell(rule["mean"])}
+        if "mean_low" in rule:
+            spelled[INTERVAL] = f"{spell(rule['mean_low'])} to {spell(rule['mean_high'])}"
+        spelled |= {"base": spell(rule["base_mean"]), "rows": f"{size:,.0f}"}
+        return spelled | ({"weight": _signed(spell(rule["weight"]))} if "weight" in rule else {})
+    low, high = (
+        (rule["rate_low"], rule["rate_high"])
+        if "rate_low" in rule
+        else wilson(rule["row_confidence"], size)
+    )
     return {
         "rate": percent(rule["row_confidence"]),
+        INTERVAL: f"{percent(low).rstrip('%')} to {percent(high)}",
         "base": percent(rule["consequent_count"] / rows),
         "lift": f"{rule['lift']:.2f}",
-        "rows": words.figure(rule["antecedent_count"]),
+        "rows": f"{size:,.0f}",
         "covered": percent(rule["covered"]),
-    }
+    } | ({"weight": f"{rule['weight']:+.2f}"} if "weight" in rule else {})
+
+
+def _error(rule: Mapping[str, Any]) -> float:
+    """Return the scale of a rule's amounts, below which digits say nothing."""
+    return float(abs(rule["mean"] - rule["base_mean"]) / 10)
+
+
+def _signed(number: str) -> str:
+    return number if number.startswith("-") else f"+{number}"
 
 
 def restating(manifest: Manifest) -> str:
@@ -113,18 +191,21 @@ def restating(manifest: Manifest) -> str:
     return "(nearly always together)" if has_products else "(restates one fact)"
 
 
-def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]]]:
-    """Return a title, the names of a table's columns, and a row of text for each rule."""
+def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]], list[str]]:
+    """Return a title, a table's header and a row of text for each rule, and what explains them."""
     rules, labels, rows = manifest["highlights"], manifest["labels"], manifest["rows"]
     if not rules:
-        return headline(manifest), [], []
-    is_one = only_outcome(manifest) is not None
+        return headline(manifest), [], [], []
+    is_one = only_outcome(manifest) is not None or bool(manifest["settings"].get("mean"))
 
     def in_words(rule: Highlight) -> str:
         text = words.side_in_words(rule["antecedent"], labels)
         text = text if is_one else words.rule_in_words(rule, labels)
         return f"{text} {restating(manifest)}" if rule["restates"] else text
 
-    header = [*figures(rules[0], rows), "when" if is_one else "rule"]
-    table = [[*figures(rule, rows).values(), in_words(rule)] for rule in rules]
-    return f"{headline(manifest)} {LEGEND}", header, table
+    header = [*figures(rules[0], rows)]
+    if is_one and "rate" in header:  # the title gives it
+        header.remove("base")
+    table = [[*map(figures(rule, rows).__getitem__, header), in_words(rule)] for rule in rules]
+    below = [legend(manifest), *scorecard_in_words(manifest)]
+    return headline(manifest), [*header, "when" if is_one else "rule"], table, below

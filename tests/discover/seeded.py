@@ -25,3 +25,22 @@ def independent(seed, rows=600, columns=8, values=3):
     random = np.random.default_rng(seed)
     cells = random.choice(list("abcdefgh")[:values], (rows, columns))
     return pl.DataFrame(cells).with_columns(size=random.normal(size=rows).round(2))
+
+
+def noise(seed):
+    """Columns of many kinds and shapes, none of which has to do with `y`."""
+    random = np.random.default_rng(seed)
+    rows = int(random.choice([60, 300, 1000, 3000]))
+    kinds = [
+        lambda: random.choice(["yes", "no"], rows),
+        lambda: random.choice(["yes", "no"], rows, p=[0.06, 0.94]),
+        lambda: random.choice(list("abc"), rows),
+        lambda: random.normal(size=rows),
+        lambda: random.lognormal(sigma=1.5, size=rows),
+        lambda: random.standard_t(2, rows),
+        lambda: random.exponential(size=rows) * (random.random(rows) < 0.3),
+        lambda: random.poisson(3, rows),
+        lambda: np.char.add("v", random.zipf(1.5, rows).clip(max=15).astype(str)),
+    ]
+    columns = {f"x{n}": kinds[random.integers(len(kinds))]() for n in range(random.integers(3, 16))}
+    return pl.DataFrame(columns).with_columns(y=kinds[seed % 7]())

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from scipy.stats import binomtest
 
 import fuzzyrules
-from fuzzyrules.discovery import question
 from tests.discover.seeded import customers, independent
 from tests.paths import DATA, shared
 
@@ -20,14 +20,18 @@ def conditions(result):
 
 def test_it_finds_what_was_planted_and_the_other_commands_take_it(command, tmp_path):
     CUSTOMERS.write_csv("t.csv")
-    code, out, _ = command("discover", "t.csv", "--target", "churn", "--save", "t.toml")
+    code, out, err = command("discover", "t.csv", "--target", "churn", "--save", "t.toml")
     churned, calls = CUSTOMERS["churn"] == "yes", CUSTOMERS["calls"] > 5
-    assert (code, f"churn=yes, the rarer value, in {churned.sum():,} of 4,000" in out) == (0, True)
+    assert (code, f"churn=yes, the rarer value, in {churned.sum():,}" in out) == (0, True)
     rate, base = churned.filter(calls).mean(), churned.mean()
-    figures = [f"{rate:.0%}", f"{base:.0%}", f"{rate / base:.2f}", f"{calls.sum():,}"]
-    figures.append(f"{calls.filter(churned).mean():.0%}")
-    assert " ".join([*figures, "calls > 5"]) in [" ".join(own.split()) for own in out.splitlines()]
+    low, high = binomtest(churned.filter(calls).sum(), calls.sum()).proportion_ci(method="wilson")
     result = fuzzyrules.open_run()
+    figures = f"{rate:.0%} {100 * low:.0f} to {high:.0%} {rate / base:.2f} {calls.sum():,}"
+    figures += f" {calls.filter(churned).mean():.0%} {result.rules['weight'][0]:+.2f} calls > 5"
+    title, _, _, first, *_ = (" ".join(line.split()) for line in out.splitlines())
+    assert title == f"What leads to churn=yes, which {base:.0%} of all 4,000 rows have."
+    assert (first, err) == (figures, "")
+    assert result.run_id not in out
     assert conditions(result)[0] == PLANTED[0]
     assert conditions(result)[1].endswith(PLANTED[1])
     assert not re.search("colour|height", " ".join(conditions(result)))
@@ -79,8 +83,9 @@ def test_it_says_what_keeps_a_column_out_and_that_advice_works():
     told = repr(fuzzyrules.discover(table, target="churn"))
     assert "--missing tbd" in told
     assert "--lambda 300" in told
+    assert "The search tried 0 columns" in told
     result = fuzzyrules.discover(table, target="churn", missing="tbd", lambda_=300)
-    assert result.dimensions["qualified"].all()
+    assert "The search tried 2 columns" in repr(result)
     result = fuzzyrules.discover(table, target="yes", include="shop")
     assert result.dimensions.filter("qualified")["dimension"].to_list() == ["churn", "shop"]
 
@@ -105,7 +110,7 @@ def test_a_column_that_restates_the_target_is_marked_and_hides_nothing():
     reason = pl.when(churn="yes").then(pl.format("left {}", "plan")).otherwise(pl.lit("stayed"))
     result = fuzzyrules.discover(CUSTOMERS.with_columns(reason=reason), target="churn=yes")
     marked, others = (result.table().filter(restates=own) for own in (True, False))
-    assert [own.startswith("reason=left") for own in marked["antecedent"]] == [True]
+    assert marked["antecedent"].to_list() == ["reason is not stayed"]
     assert others["antecedent"][0] == PLANTED[0]
     assert "(restates the target)" in repr(result)
 
@@ -120,15 +125,6 @@ def test_baskets_with_and_without_a_target():
     assert conditions(fuzzyrules.discover(lists, baskets=True, target="salsa")) == ["item=p1"]
     [rule] = fuzzyrules.discover(lists, baskets=True).table().to_dicts()
     assert {rule["antecedent"], rule["consequent"]} == {"item=p1", "item=salsa"}
-
-
-def test_a_wide_table_is_screened_and_the_tests_allow_for_it(monkeypatch):
-    monkeypatch.setattr(question, "MOST_ITEMS", 20)
-    noise = independent(1, rows=4000, columns=30, values=2).drop("size")
-    result = fuzzyrules.discover(CUSTOMERS.hstack(noise), target="churn=yes")
-    assert conditions(result)[0] == PLANTED[0]
-    assert result.dimensions.filter("qualified")["cardinality"].sum() <= 20
-    assert result.manifest["settings"]["significance"] < 0.05 * (20 / 70) ** 2
 
 
 def test_a_stream_is_read_once_and_a_toml_file_lends_its_table():
@@ -149,7 +145,11 @@ def test_a_stream_is_read_once_and_a_toml_file_lends_its_table():
         ({"target": "9 < calls <= 2"}, "an empty range"),
         ({"target": "churn", "exclude": "churn"}, "is excluded"),
         ({"target": ["churn"]}, "one column or item"),
-        ({"fuzzy": 3}, "cuts numbers into intervals"),
+        ({"fuzzy": 3}, "is a switch"),
+        ({"lower": True}, "give --target"),
+        ({"target": "region", "lower": True}, "--lower needs"),
+        ({"target": "churn", "mean": "height"}, "leave out --target"),
+        ({"mean": "plan"}, "holds text such as"),
         ({"save": "t.toml"}, "only files and databases"),
     ],
 )
@@ -161,14 +161,12 @@ def test_a_bad_question_is_refused(given, told):
 @pytest.mark.parametrize(
     ("file", "target", "wanted"),
     [
-        ("as-saved/bank.csv", "y", ["poutcome=success", "month=oct"]),
-        ("as-saved/credit.g.arff", "class", ["checking_status=<0"]),
-        (
-            "tables/mushroom.csv.gz",
-            "class=poisonous",
-            [f"odor={own}" for own in ("foul", "fishy", "spicy", "pungent", "creosote")],
-        ),
+        ("as-saved/bank.csv", "y", ["^poutcome=success$", r"^month in \{[^}]*oct[^}]*\}$"]),
+        ("as-saved/credit.g.arff", "class", [r"^checking_status in \{0<=X<200, <0\}$"]),
+        ("as-saved/insurance.csv", "charges", ["^smoker=yes$", "^bmi > 30 and smoker=yes$"]),
+        ("tables/mushroom.csv.gz", "class=poisonous", [r"^odor not in \{almond, anise, none\}$"]),
     ],
 )
 def test_the_known_answers_of_public_tables(file, target, wanted):
-    assert set(wanted) <= set(conditions(fuzzyrules.discover(shared(file), target=target)))
+    rules = "\n".join(conditions(fuzzyrules.discover(shared(file), target=target)))
+    assert [pattern for pattern in wanted if not re.search(pattern, rules, re.MULTILINE)] == []

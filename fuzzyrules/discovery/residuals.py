@@ -1,0 +1,77 @@
+"""What is left of a target once some rules are fitted to it, and how much a further rule adds."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from fuzzyrules.discovery.conditions import Condition, Rule, Sample
+from fuzzyrules.kernels.arrays import Floats
+
+_TINY = 1e-9
+
+
+class Residuals:
+    """A least-squares fit of one target. Only the rows where `seen` is 1 count."""
+
+    def __init__(self, sample: Sample, seen: Floats, target: Floats) -> None:
+        self.sample, self.seen, self.rows = sample, seen, float(seen.sum())
+        centred = (target - target @ seen / self.rows) * seen
+        self._scale = math.sqrt(centred @ centred / self.rows) or 1.0
+        self.target = centred / self._scale
+        """In standard deviations from its mean."""
+        self.values = self.target
+        """The residuals, in standard deviations of their own."""
+        self._basis = seen[None] / math.sqrt(self.rows)
+
+    def degrees(self, rule: Iterable[Condition]) -> Floats:
+        return self.sample.rule_degrees(rule) * self.seen
+
+    def add(self, rule: Rule) -> None:
+        new = self._new_part(self.degrees(rule))
+        self._basis = np.vstack([self._basis, new / math.sqrt(new @ new)])
+        left = self._new_part(self.target)
+        variance = left @ left / self.rows
+        self.values = left / math.sqrt(variance) if variance > _TINY else left * 0
+
+    def z_of_sums(self, total: Floats, count: Floats, squares: Floats) -> Floats:
+        """Score rules by the sums of their degree × residual, degree and squared degree."""
+        return np.asarray(total / np.sqrt(np.maximum(squares - count**2 / self.rows, 1)))
+
+    def z(self, degrees: Floats) -> float:
+        """Return what a rule adds to the fitted ones, in standard errors."""
+        along = self._basis @ degrees
+        return float(degrees @ self.values / math.sqrt(max(degrees @ degrees - along @ along, 1)))
+
+    def cautious_z(self, degrees: Floats) -> float:
+        """Return `z` as a normal score that also holds far out in the tail.
+
+        Residuals may vary more where a picked rule holds, and that lowers it. A few rows of a rare
+        outcome or of large amounts also give a high z by chance. So the sum is taken for a Poisson
+        count that is as skewed as the terms that raise it.
+        """
+        new, squares = self._new_part(degrees), self.values**2
+        spread = max(float(new @ new), 1)
+        variance = (new * new) @ (squares - self._new_part(squares)) / spread
+        z = max(self.z(degrees), 0) / math.sqrt(max(variance, 1))
+        skew = _cubes(new) @ _cubes(self.values) / self.rows / spread**1.5 + 1e-4
+        return float(math.sqrt(2 * max(0, (1 + skew * z) * math.log1p(skew * z) - skew * z)) / skew)
+
+    def rise(self, parents: Floats, total: Floats, count: Floats) -> Floats:
+        """Return how far conditions raise the target itself among their parent rules' rows.
+
+        That is in standard errors. `total` and `count` sum degree × target and the degree.
+        """
+        size = np.maximum(parents.sum(axis=-1), 1)
+        mean = parents @ self.target / size
+        variance = np.maximum(parents @ self.target**2 / size - mean**2, _TINY)
+        spread = np.maximum(count - count**2 / size, 1)
+        return np.asarray((total - count * mean) / np.sqrt(spread * variance))
+
+    def _new_part(self, values: Floats) -> Floats:
+        return np.asarray(values - (self._basis @ values) @ self._basis)
+
+
+def _cubes(values: Floats) -> Floats:
+    """Sum the cubes of the positive values, and those of the negative ones."""
+    return np.array([part @ (part * part) for part in (values.clip(0), values.clip(None, 0))])
