@@ -41,7 +41,9 @@ class Residuals:
     def z(self, degrees: Floats) -> float:
         """Return what a rule adds to the fitted ones, in standard errors."""
         along = self._basis @ degrees
-        return float(degrees @ self.values / math.sqrt(max(degrees @ degrees - along @ along, 1)))
+        return float(
+            degrees @ self.values / math.sqrt(max(float(degrees @ degrees - along @ along), 1))
+        )
 
     def cautious_z(self, degrees: Floats) -> float:
         """Return `z` as a normal score that also holds far out in the tail.
@@ -53,7 +55,7 @@ class Residuals:
         new, squares = self._new_part(degrees), self.values**2
         spread = max(float(new @ new), 1)
         variance = (new * new) @ (squares - self._new_part(squares)) / spread
-        z = max(self.z(degrees), 0) / math.sqrt(max(variance, 1))
+        z = max(self.z(degrees), 0) / math.sqrt(max(float(variance), 1))
         skew = _cubes(new) @ _cubes(self.values) / self.rows / spread**1.5 + 1e-4
         return float(math.sqrt(2 * max(0, (1 + skew * z) * math.log1p(skew * z) - skew * z)) / skew)
 
