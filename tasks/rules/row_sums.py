@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Numbers
 from fuzzyrules.kernels.counting import TNORMS, sum_graded
-from fuzzyrules.kernels.threads import in_threads
+from fuzzyrules.kernels.threads import in_threads, thread_count
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
 from fuzzyrules.tasks.encode.encoding import Encoding
@@ -140,4 +140,6 @@ def _sum_shard(store: Store, job: SumJob) -> Any:
         degrees = encoding.degrees(job.names, range(start, min(start + size, rows)))
         return job.function(Block(job.items, degrees, numbers[start : start + size], job.tnorm))
 
-    return sum(in_threads(of_block, range(0, rows, size), 8 * rows)) * job.shard.weight
+    starts, width = range(0, rows, size), 2 * thread_count()  # so few blocks' sums are held at once
+    rounds = (starts[first : first + width] for first in range(0, len(starts), width))
+    return sum(sum(in_threads(of_block, some, 8 * rows)) for some in rounds) * job.shard.weight

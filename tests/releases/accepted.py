@@ -110,15 +110,10 @@ PMML = [
     Reworded([f"{BASKET_MODEL} > Item > * > value"], "item=", ""),
 ]
 
-# d3eb2a5 put two notes in plainer words, and corrected one: `significance` refuses fuzzy labels.
+# d3eb2a5 put two notes in plainer words.
 REWORDED_NOTES = [
     Reworded(["no_header > * > notes > 0"], "Passed over the first", "Skipped the first"),
     Reworded(["fuzzy_with_text > * > notes > 0"], "passed it over; mend", "skipped it; fix"),
-    Replaced(
-        ["bh > * > notes"],
-        "λ leaves out the numeric 'age', 'score'; --fuzzy 3 would label and mine them.",
-        "λ leaves out the numeric 'age', 'score'; cuts in --columns would mine them.",
-    ),
 ]
 
 # d3eb2a5 notices two more things.

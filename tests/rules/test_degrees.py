@@ -101,6 +101,7 @@ def test_a_mean_is_tested_by_the_larger_variance(lower):
         assert p == pytest.approx(stats.t.sf(t, min(map(len, groups)) - 1), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_linear_scorecard_is_least_squares(store):
     result = fuzzyrules.mine(TABLE, **BY_MEAN, **SCORED, tnorm="product", store=store)
     held = np.array([degrees(TABLE, given) for given in [(), *antecedents(result)]])
@@ -178,6 +179,7 @@ def test_no_digit_depends_on_order_shards_or_weights(mean):
         assert other.manifest["scorecard"] == expected.manifest["scorecard"]
 
 
+@pytest.mark.slow
 def test_new_numbers_miss_the_cache(store):
     first, second = (
         fuzzyrules.mine(table, **BY_MEAN, store=store).rules["base_mean"][0]
