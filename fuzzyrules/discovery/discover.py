@@ -130,4 +130,6 @@ def _given_settings(job: Job, given: Mapping[str, Any]) -> dict[str, Any]:
     named = [
         name for name in _OF_THE_TABLE if getattr(job.settings, name) != getattr(defaults, name)
     ]
-    return given_as_json(job.settings, [*given, *named])
+    # Empty text parses as no setting, but must still keep a count column from being guessed.
+    unweighted = {"row_weight": ""} if given.get("row_weight") == "" else {}
+    return given_as_json(job.settings, [*given, *named]) | unweighted

@@ -17,7 +17,7 @@ from fuzzyrules.discovery.sampling import draw
 from fuzzyrules.discovery.search import Search
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.rules.distinct import DEFAULT_TOP, most_conditions
+from fuzzyrules.tasks.rules.distinct import DEFAULT_TOP, fits_restating, most_conditions
 from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.text.comparisons import spell_number
@@ -101,6 +101,7 @@ def _search(settings: Settings, candidates: Candidates, outcomes: list[int], row
         least_shares=(given / (base * rows) if given else np.full(len(base), LEAST_SHARE)).tolist(),
         least_rows=1 if given else LEAST_ROWS,
         least_rates=(hits / np.maximum(hits + misses, 1e-9)).tolist(),
+        fits_restating=fits_restating(settings),
     )
 
 

@@ -41,6 +41,7 @@ class Search:
     """For each outcome, the least share of its rows that a rule must hold."""
     least_rates: list[float]
     """For each outcome, the least share of a rule's rows that must have it."""
+    fits_restating: bool = False
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -73,7 +74,7 @@ class _Beam:
         self.least_rows = max(search.least_rows, search.least_shares[outcome] * self.outcome.sum())
         self.is_barred = np.zeros(len(self.candidates), bool)
         self.residuals = Residuals(sample, seen, self.outcome)
-        self.restating = list(self._restating())
+        self.restating = [] if search.fits_restating else list(self._restating())
         if sample.amounts is not None:
             self.residuals = Residuals(sample, seen, sample.amounts)
         self.halves = search.pairs.halves(self.residuals.values)

@@ -77,6 +77,11 @@ def most_conditions(settings: Settings) -> float:
     return _CONDITIONS_PER_PICK * (settings.top or DEFAULT_TOP) if settings.scorecard else np.inf
 
 
+def fits_restating(settings: Settings) -> bool:
+    """Whether a column that settles the consequent is used like any other, to predict best."""
+    return settings.scorecard and not settings.drop_trivial
+
+
 def pick_distinct(
     evidence: Evidence, rules: Rules, settings: Settings, is_barred: NDArray[np.bool_]
 ) -> Picks:
@@ -111,7 +116,7 @@ def pick_distinct(
         if merit[best := int(merit.argmax())] <= 0:
             break
         rivals, restates = targets == targets[best], bool(restating[best].any())
-        if restates:  # fitted, it would leave nothing to explain
+        if restates and not fits_restating(settings):  # fitted, it would leave nothing to explain
             weight[rivals & _holding(given_groups, given_groups[best][restating[best]])] = 0
         elif evidence.is_crisp:
             shared = evidence.overlaps.holding_each(_with(given[best], given[rivals]))

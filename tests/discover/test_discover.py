@@ -115,6 +115,21 @@ def test_a_column_that_restates_the_target_is_marked_and_hides_nothing():
     assert "(restates the target)" in repr(result)
 
 
+def test_without_drop_trivial_a_column_that_settles_the_target_is_used_in_full():
+    table = pl.DataFrame({"size": ["s", "s", "m", "l"] * 50, "price": [1, 1, 5, 9] * 50})
+    result = fuzzyrules.discover(table, mean="price", drop_trivial=False)
+    assert fuzzyrules.predict(table, result)["prediction"].to_list() == pytest.approx(
+        table["price"]
+    )
+
+
+def test_an_empty_row_weight_keeps_a_count_column_from_being_guessed():
+    counted = pl.read_csv(DATA / "titanic.csv").group_by(pl.all()).len("Freq")
+    assert fuzzyrules.discover(counted, target="Survived").manifest["rows"] == 2201
+    plain = fuzzyrules.discover(counted, target="Survived", row_weight="")
+    assert plain.manifest["rows"] == counted.height
+
+
 def test_baskets_with_and_without_a_target():
     random = np.random.default_rng(0)
     baskets = [{f"p{own}" for own in random.integers(0, 40, 4)} for _ in range(2000)]
