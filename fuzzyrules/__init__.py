@@ -1,7 +1,8 @@
 """Multidimensional fuzzy association rules: exact, cached and auditable.
 
-The public interface is the names in `__all__`, `fuzzyrules.flows.mine_rules`, and the Pandera
-models `fuzzyrules.schemas.Rules`, `Itemsets` and `Dimensions`.
+The public interface is the names in `__all__`, `fuzzyrules.flows.mine_rules`, the two classes of
+`fuzzyrules.estimators`, and the Pandera models `fuzzyrules.schemas.Rules`, `Itemsets` and
+`Dimensions`.
 """
 
 from importlib import import_module

@@ -53,7 +53,7 @@ def explain(
     log.debug("searching")
     picks = search.picks(np.ones(sample.rows))
     log.debug("cross-validating")
-    proposal.held_out = cross_validate(search)
+    proposal.held_out = None if proposal.for_estimator else cross_validate(search)
     by_column = defaultdict[str, list[Condition]](list)
     for condition in dict.fromkeys(part for rules in picks for rule in rules for part in rule):
         by_column[condition.column].append(condition)

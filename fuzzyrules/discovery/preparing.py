@@ -138,9 +138,11 @@ def _label_numbers(proposal: Proposal, preview: Preview) -> Preview:
     settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS)
     declared = naming.column_settings(settings, preview.table.columns)
     taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
-    free = (column for column in preview.wanted if column.name not in taken)
+    free = [column for column in preview.wanted if column.name not in taken]
     numeric = [column for column in free if would_gain_from_labels(column, settings)]
-    if codes := [column.name for column in numeric if column.is_code]:
+    if proposal.for_estimator:  # whole numbers that all differ, such as prices, look like ids
+        numeric += [col for col in free if col.is_id and col.name not in preview.table.multi_valued]
+    if codes := [col.name for col in numeric if col.is_code and not proposal.for_estimator]:
         proposal.exclude(_USELESS, codes)
         proposal.told.append(f"Left out {listing(codes, 4)}, whose numbers seem to be codes.")
     numeric = [column for column in numeric if column.name not in codes]

@@ -102,6 +102,7 @@ class Proposal:
     """The choices that a user may want to know of, in words."""
     prints_choices: bool = False
     """Whether `told` reaches the user, as that of `discover` does."""
+    for_estimator: bool = False
     held_out: HeldOut | None = None
     _loaded: dict[str, Loaded] = field(default_factory=dict)
     """By the settings that the source was read with."""

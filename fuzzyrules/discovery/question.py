@@ -22,7 +22,7 @@ _WITHOUT_TARGET = 0.2  # an outcome is then taken to be in this share of the row
 def prepare_question(proposal: Proposal, question: Question) -> None:
     """Choose every setting of a run that finds what leads to the target, or to anything."""
     included = proposal.given.pop("include", [])  # a shape shows only in all the columns
-    proposal.prints_choices = True
+    proposal.prints_choices, proposal.for_estimator = True, question.for_estimator
     preview = prepare(proposal, question.target, included)
     target = None if question.target is None else read_target(proposal, preview, question)
     choice = ColumnChoice.of(proposal, preview, included, target and target.dimension)

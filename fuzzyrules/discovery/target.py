@@ -39,6 +39,8 @@ class Question:
     """Whether the target's mean is asked for, even if it has only a few numbers."""
     lower: bool = False
     fuzzy: bool = False
+    for_estimator: bool = False
+    """Whether to take no numbers for ids, and to leave cross-validation to the caller."""
 
 
 def is_an_absence(typed: str) -> bool:
