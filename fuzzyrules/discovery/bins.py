@@ -11,7 +11,7 @@ from fuzzyrules.discovery.rounding import round_cuts, roundest
 from fuzzyrules.kernels.arrays import Floats, Numbers
 
 BINS = 24
-_TAIL = 0.01  # the share of the rows that may lie beyond a ramp's outermost end
+_TAIL = 0.01  # of the rows, or of the range, by which a ramp's outermost end may move to be rounder
 _TRIES_PER_EDGE = 3  # a bound is refined between the edges, and those tries count too
 
 
@@ -28,8 +28,9 @@ class Bins:
         numbers = sample.numbers[column][order]
         cuts = round_cuts(*np.unique(numbers, return_counts=True), BINS)
         stops, tail = numbers.searchsorted(cuts, side="right"), int(_TAIL * len(numbers))
-        low = roundest(numbers[0], numbers[min(tail, stops[0] - 1)])
-        high = roundest(numbers[max(len(numbers) - 1 - tail, stops[-1])], numbers[-1])
+        beyond = _TAIL * (cuts[-1] - cuts[0])
+        low = roundest(numbers[0] - beyond, numbers[min(tail, stops[0] - 1)])
+        high = roundest(numbers[max(len(numbers) - 1 - tail, stops[-1])], numbers[-1] + beyond)
         parts = np.split(numbers.clip(low, high), stops)
         means = np.array([part.mean() if len(part) else low for part in parts])
         return Bins(np.array([low, *cuts, high]), means, np.split(order, stops))

@@ -75,13 +75,10 @@ class ColumnChoice:
         return ColumnChoice(proposal, lambda_, sorted(excluded), too_large, named)
 
     def with_keys(self, keys: dict[str, dict[str, Any]], unused: Collection[str] = ()) -> Preview:
-        """Set how columns become items, and leave out the `unused` that the user did not name."""
-        columns = self.proposal.columns
-        columns |= {name: given for name, given in keys.items() if given}
-        self.excluded += sorted(set(unused) - self.named)
-        for name in columns.keys() & set(unused) - self.named:
-            columns[name] = {key: value for key, value in columns[name].items() if key != "cuts"}
+        """Set how columns become items, and leave out the `unused` ones."""
+        columns = self.proposal.columns | keys
         self.proposal.columns = {name: given for name, given in columns.items() if given}
+        self.excluded += sorted(unused)
         lambda_ = max(
             [self.least_lambda, *map(_items, self.proposal.settings.get("columns", {}).values())]
         )

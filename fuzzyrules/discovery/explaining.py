@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.discovery.candidates import Candidates
-from fuzzyrules.discovery.conditions import AnyOf, Condition, Interval, Ramp
+from fuzzyrules.discovery.conditions import AnyOf, Condition, Interval, Ramp, Sample
 from fuzzyrules.discovery.depth import LEAST_ROWS, LEAST_SHARE
 from fuzzyrules.discovery.held_out import cross_validate
+from fuzzyrules.discovery.preparing import MOST_PLAIN_NUMBERS
 from fuzzyrules.discovery.proposal import Preview, Proposal, whole_if_it_is
 from fuzzyrules.discovery.sampling import draw
 from fuzzyrules.discovery.search import Search
@@ -63,7 +64,7 @@ def explain(
         f"The search tried {plural(len(tried), 'column')}{where}, with up to "
         f"{plural(search.longest, 'condition')} a rule."
     )
-    return {name: _keys(conditions, items) for name, conditions in by_column.items()}, tried
+    return {name: _keys(conditions, sample) for name, conditions in by_column.items()}, tried
 
 
 def _usable_items(preview: Preview, settings: Settings, outcomes: list[str]) -> pl.DataFrame:
@@ -105,14 +106,19 @@ def _search(settings: Settings, candidates: Candidates, outcomes: list[int], row
     )
 
 
-def _keys(conditions: list[Condition], items: pl.DataFrame) -> ColumnKeys:
-    """Return the settings that make items of a column's conditions, if it lacks any of them."""
+def _keys(conditions: list[Condition], sample: Sample) -> ColumnKeys:
+    """Return the settings that make items of a column's conditions. Plain values need none."""
+    items, column = sample.items, conditions[0].column
     intervals = sorted([part.low, part.high] for part in conditions if isinstance(part, Interval))
+    numbers = np.unique(sample.numbers.get(column, []))
+    spans = np.diff(numbers.searchsorted(np.reshape(intervals, (-1, 2)), side="right"))
+    if len(numbers) <= MOST_PLAIN_NUMBERS and (spans == 1).sum() == len(conditions):
+        return {}
     keys: ColumnKeys = {
         "intervals": [list(map(whole_if_it_is, ends)) for ends in intervals],
         "labels": dict(ramp_label(part) for part in conditions if isinstance(part, Ramp)),
     }
-    values = items.filter("may_join", dimension=pl.lit(conditions[0].column))["value"].to_list()
+    values = items.filter("may_join", dimension=pl.lit(column))["value"].to_list()
     sets = [
         items["value"].gather(list(part.items)).to_list()
         for part in conditions

@@ -28,10 +28,13 @@ def prepare_question(proposal: Proposal, question: Question) -> None:
     choice = ColumnChoice.of(proposal, preview, included, target and target.dimension)
     tell_of_left_out(proposal, preview, choice.too_large)
     numeric = [name for name, chosen in proposal.columns.items() if chosen.pop("fuzzy", None)]
+    scales = []
     if target and "antecedent" not in proposal.given:  # which may name their values
-        numeric += [name for name in _scales(preview) if name not in {target.dimension, *numeric}]
+        scales = [name for name in _scales(preview) if name not in {target.dimension, *numeric}]
     in_ramps = question.fuzzy and not target
-    preview = choice.with_keys({name: _thirds(preview, name, in_ramps) for name in numeric})
+    preview = choice.with_keys(
+        {name: _thirds(preview, name, in_ramps) for name in numeric + scales}
+    )
     proposal.choose(
         "Plain counts, one outcome a rule, and rules that each add something to those before.",
         weighting="none",
@@ -52,9 +55,14 @@ def prepare_question(proposal: Proposal, question: Question) -> None:
             "A rule must raise its outcome.", min_lift=round(min(LEAST_LIFT, 1 + room), 2)
         )
     if target:
-        free = [name for name in numeric if name not in preview.table.multi_valued]
+        free = [name for name in numeric + scales if name not in preview.table.multi_valued]
         used, tried = explain(proposal, preview, free, items, question.fuzzy)
-        preview = choice.with_keys(used, unused=tried - used.keys())
+        mined = used.keys() | choice.named
+        uncut: dict[str, dict[str, Any]] = {
+            name: {} for name in free if name in scales or name not in mined
+        }
+        keys = uncut | {name: keys for name, keys in used.items() if keys}
+        preview = choice.with_keys(keys, unused=tried - mined)
     if any("labels" in labelling for labelling in preview.qualified["labellings"].values()):
         proposal.choose("The degrees of a rule's conditions are multiplied.", tnorm="product")
     choose_depth(proposal, preview, outcomes, deepest=MOST_CONDITIONS + bool(target))

@@ -48,14 +48,15 @@ class Residuals:
     def cautious_z(self, degrees: Floats) -> float:
         """Return `z` as a normal score that also holds far out in the tail.
 
-        Residuals may vary more where a picked rule holds, and that lowers it. A few rows of a rare
-        outcome or of large amounts also give a high z by chance. So the sum is taken for a Poisson
-        count that is as skewed as the terms that raise it.
+        It is that of the likelihood ratio, lowered if the residuals vary more where the rule holds,
+        as far as the picks tell. A few rows of a rare outcome or of large amounts give a high z by
+        chance, so the sum is taken for a Poisson count as skewed as the terms that raise it.
         """
         new, squares = self._new_part(degrees), self.values**2
         spread = max(float(new @ new), 1)
         variance = (new * new) @ (squares - self._new_part(squares)) / spread
-        z = max(self.z(degrees), 0) / math.sqrt(max(float(variance), 1))
+        explained = min(max(self.z(degrees), 0) ** 2 / self.rows / max(float(variance), 1), 0.999)
+        z = math.sqrt(-max(self.rows - len(self._basis) - 2, 0) * math.log1p(-explained))
         skew = _cubes(new) @ _cubes(self.values) / self.rows / spread**1.5 + 1e-4
         return float(math.sqrt(2 * max(0, (1 + skew * z) * math.log1p(skew * z) - skew * z)) / skew)
 

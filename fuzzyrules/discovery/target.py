@@ -73,7 +73,11 @@ def read_target(proposal: Proposal, preview: Preview, question: Question) -> Ter
     if reason or not profile["values"]:
         state = sentence(reason) if reason else "empty"
         raise SettingsError(f"The target {column!r} is {state}; name another column.")
-    is_number = bool(comparison or question.is_mean)
+    is_amount = term.value is None and profile["numbers"] == profile["values"] > MOST_VALUES
+    is_free = column not in table.multi_valued and not (
+        column in declared and declared[column].cuts
+    )
+    is_number = bool(comparison or question.is_mean) or (is_amount and is_free)
     if is_number and column not in numeric | labelled and profile["numbers"] < profile["values"]:
         raise SettingsError(
             f"--target takes {column!r} for a number, but it holds text such as "

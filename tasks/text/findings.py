@@ -80,8 +80,12 @@ def choices(manifest: Manifest, verbose: bool = True) -> list[str]:
     return sentences
 
 
+def _rows(manifest: Manifest) -> str:
+    return words.plural(manifest["rows"], "group" if manifest["settings"]["group_by"] else "row")
+
+
 def _nothing(manifest: Manifest) -> str:
-    settings, text = manifest["settings"], "No rule stands out from chance"
+    settings, text = manifest["settings"], f"No rule stands out from chance in {_rows(manifest)}"
     text += (
         f" with a confidence of {settings['min_confidence']}."
         if settings["min_confidence"]
@@ -107,13 +111,13 @@ def headline(manifest: Manifest) -> str:
     if column := settings.get("mean"):
         verb = "lowers" if settings["lower"] else "raises"
         base = figures(rules[0], rows)["base"]
-        return f"What {verb} {column}, whose mean is {base} in all {rows:,} rows."
+        return f"What {verb} {column}, whose mean is {base} in all {_rows(manifest)}."
     if outcome := only_outcome(manifest):
         base = figures(rules[0], rows)["base"]
-        return f"What leads to {outcome}, which {base} of all {rows:,} rows have."
+        return f"What leads to {outcome}, which {base} of all {_rows(manifest)} have."
     if settings["consequent"]:
-        return f"What leads to each value of the target, in {rows:,} rows."
-    return f"The strongest distinct associations in {rows:,} rows."
+        return f"What leads to each value of the target, in {_rows(manifest)}."
+    return f"The strongest distinct associations in {_rows(manifest)}."
 
 
 def legend(manifest: Manifest) -> str:

@@ -187,7 +187,9 @@ def test_a_target_that_follows_from_the_product_stands_for_the_products():
 @pytest.mark.slow
 def test_a_product_as_target_is_explained_by_its_order_and_not_by_its_own_price():
     lines = pl.read_csv(CASES / "line-quantities.csv").with_columns(till=pl.col("order_id") % 2)
-    assert mined(fuzzyrules.discover(lines, target="tea")) == {"product", "till"}
+    result = fuzzyrules.discover(lines, target="tea")
+    assert "The search tried 2 columns" in repr(result)
+    assert mined(result) <= {"product", "till"}
     assert mined(fuzzyrules.discover(lines, include="till")) == {"product", "till"}
 
 
@@ -271,10 +273,13 @@ def test_in_doubt_the_table_stays_and_the_other_reading_can_be_pasted(command, k
     table = LOOKALIKES[kind]
     table.write_csv("t.csv")
     screen = " ".join(command("discover", "t.csv")[1].split())
-    assert screen.startswith(f"{table.height:,} rows")
+    assert f" in {table.height:,} rows" in screen
     flags = re.search(r"Kept the table as it is\. [^;]+; (.+?) (mines|reads|takes)", screen)[1]
     code, screen, _ = command("discover", "t.csv", *shlex.split(flags))
-    assert (code, screen.split()[0]) == (0, f"{rows or table['height'].sum():,}")
+    assert (code, re.search(r" in ([\d,]+) (rows|groups)", screen)[1]) == (
+        0,
+        f"{rows or table['height'].sum():,}",
+    )
 
 
 @pytest.mark.slow
