@@ -1,15 +1,17 @@
 """The conditions that the search can put on a column, and the rows that it tries them on."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Floats, Numbers
 from fuzzyrules.kernels.item_rows import Lists
+
+_REMEMBERED = 128
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,15 @@ class Sample:
         """Return what is equal for conditions that cannot stand in one rule."""
         return condition if condition.column in self.multi_valued else condition.column
 
-    def rule_degrees(self, rule: Iterable[Condition]) -> Floats:
-        return reduce(np.multiply, map(self.degrees, rule), np.ones(self.rows))
+    def rule_degrees(self, rule: Rule) -> Floats:
+        return reduce(np.multiply, map(self.degrees, rule))
 
-    def degrees(self, condition: Condition) -> Floats:
+    @cached_property
+    def degrees(self) -> Callable[[Condition], Floats]:
+        """Gives each row's degree in a condition. The search asks for the same ones many times."""
+        return lru_cache(_REMEMBERED)(self._degrees)
+
+    def _degrees(self, condition: Condition) -> Floats:
         if isinstance(condition, AnyOf):
             degrees, starts = np.zeros(self.rows), self.holders.starts
             for item in condition.items:

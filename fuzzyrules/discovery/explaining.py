@@ -11,7 +11,7 @@ import polars as pl
 from fuzzyrules.discovery.candidates import Candidates
 from fuzzyrules.discovery.conditions import AnyOf, Condition, Interval, Ramp, Sample
 from fuzzyrules.discovery.depth import LEAST_ROWS, LEAST_SHARE
-from fuzzyrules.discovery.held_out import cross_validate
+from fuzzyrules.discovery.held_out import search_and_validate
 from fuzzyrules.discovery.preparing import MOST_PLAIN_NUMBERS
 from fuzzyrules.discovery.proposal import Preview, Proposal, whole_if_it_is
 from fuzzyrules.discovery.sampling import draw
@@ -52,9 +52,10 @@ def explain(
     candidates = Candidates(sample, fuzzy)
     search = _search(settings, candidates, list(outcomes.values()), preview.table.rows)
     log.debug("searching")
-    picks = search.picks(np.ones(sample.rows))
-    log.debug("cross-validating")
-    proposal.held_out = None if proposal.for_estimator else cross_validate(search)
+    if proposal.for_estimator:
+        picks = search.picks(np.ones(sample.rows))
+    else:
+        picks, proposal.held_out = search_and_validate(search, preview.table.rows)
     by_column = defaultdict[str, list[Condition]](list)
     for condition in dict.fromkeys(part for rules in picks for rule in rules for part in rule):
         by_column[condition.column].append(condition)

@@ -3,41 +3,52 @@
 import numpy as np
 import polars as pl
 
+from fuzzyrules.discovery.conditions import Rule, Sample
 from fuzzyrules.discovery.search import Search
 from fuzzyrules.kernels.arrays import Floats, Mask
 from fuzzyrules.schemas.manifest import HeldOut, ScorecardKind
 from fuzzyrules.tasks.rules.regression import fit_in_memory, predicted
 
 FOLDS = 5
-ENOUGH_ROWS = 5_000
+ENOUGH_ROWS = 4_000
+"""To hold out. A table of five times as many can spare them from the search for good."""
 
 
-def cross_validate(search: Search) -> HeldOut | None:
-    """Search and fit again without each fifth of the rows, until enough rows were left out."""
+def search_and_validate(search: Search, table_rows: int) -> tuple[list[list[Rule]], HeldOut | None]:
+    """Return the picks for each outcome, and how well such picks do on other rows.
+
+    The search is run without each fifth of the rows in turn, until enough rows were held out.
+    """
     sample = search.candidates.sample
-    is_linear = sample.amounts is not None
-    kind: ScorecardKind = "linear" if is_linear else "logistic"
-    targets = sample.outcomes if sample.amounts is None else sample.amounts[None]
     fold_of = np.empty(sample.rows, np.int64)  # each fold gets its share of each outcome
     fold_of[np.lexsort(sample.outcomes)] = np.arange(sample.rows) % FOLDS
-    folds = min(FOLDS, -(-ENOUGH_ROWS * FOLDS // sample.rows))
-    areas, errors = list[float](), list[Floats]()
-    for fold in range(folds):
-        is_seen = fold_of != fold
-        for target, rules in zip(targets, search.picks(is_seen * 1.0), strict=True):
+    folds = min(FOLDS, -(-ENOUGH_ROWS * FOLDS // table_rows))
+    trials = [(fold_of != fold, search.picks((fold_of != fold) * 1.0)) for fold in range(folds)]
+    picks = trials[0][1] if folds == 1 else search.picks(np.ones(sample.rows))
+    return picks, _held_out(sample, trials)
+
+
+def _held_out(sample: Sample, trials: list[tuple[Mask, list[list[Rule]]]]) -> HeldOut | None:
+    """Fit each trial's picks on the rows that it saw, and judge them on the others."""
+    kind: ScorecardKind = "logistic" if sample.amounts is None else "linear"
+    targets = sample.outcomes if sample.amounts is None else sample.amounts[None]
+    tests = []
+    for is_seen, picks in trials:
+        for target, rules in zip(targets, picks, strict=True):
             degrees = np.array(list(map(sample.rule_degrees, rules))).reshape(-1, sample.rows)
             base, *weights = fit_in_memory(kind, degrees[:, is_seen], target[is_seen])
-            guesses, truths = predicted(kind, base, weights, degrees[:, ~is_seen]), target[~is_seen]
-            errors.append(guesses - truths)
-            if 0 < np.count_nonzero(truths >= 0.5) < len(truths):
-                areas.append(area_under_curve(guesses, truths >= 0.5))
-    rows = int(np.count_nonzero(fold_of < folds))
-    if is_linear and (variance := targets[0, fold_of < folds].var()):
-        value = 1 - np.mean(np.concatenate(errors) ** 2) / variance
-        return {"measure": "R²", "value": float(value), "rows": rows}
-    if is_linear or not areas:
-        return None
-    return {"measure": "AUC", "value": float(np.mean(areas)), "rows": rows}
+            tests.append((predicted(kind, base, weights, degrees[:, ~is_seen]), target[~is_seen]))
+    rows = sum(int(np.count_nonzero(~is_seen)) for is_seen, _ in trials)
+    if kind == "linear":
+        guesses, truths = np.hstack(tests)
+        value = 1 - np.mean((guesses - truths) ** 2) / (truths.var() or np.nan)
+        return {"measure": "R²", "value": float(value), "rows": rows} if truths.var() else None
+    areas = [
+        area_under_curve(guesses, truths >= 0.5)
+        for guesses, truths in tests
+        if 0 < np.count_nonzero(truths >= 0.5) < len(truths)
+    ]
+    return {"measure": "AUC", "value": float(np.mean(areas)), "rows": rows} if areas else None
 
 
 def area_under_curve(scores: Floats, is_outcome: Mask) -> float:

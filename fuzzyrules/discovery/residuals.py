@@ -1,11 +1,10 @@
 """What is left of a target once some rules are fitted to it, and how much a further rule adds."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
-from fuzzyrules.discovery.conditions import Condition, Rule, Sample
+from fuzzyrules.discovery.conditions import Rule, Sample
 from fuzzyrules.kernels.arrays import Floats
 
 _TINY = 1e-9
@@ -24,8 +23,8 @@ class Residuals:
         """The residuals, in standard deviations of their own."""
         self._basis = seen[None] / math.sqrt(self.rows)
 
-    def degrees(self, rule: Iterable[Condition]) -> Floats:
-        return self.sample.rule_degrees(rule) * self.seen
+    def degrees(self, rule: Rule) -> Floats:
+        return self.sample.rule_degrees(rule) * self.seen if rule else self.seen
 
     def add(self, rule: Rule) -> None:
         new = self._new_part(self.degrees(rule))

@@ -10,7 +10,7 @@ from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
 from fuzzyrules.tasks.encode.encoding import Encoding
 
-MOST_ROWS, LEAST_ROWS, MOST_CELLS = 50_000, 10_000, 3_000_000
+MOST_ROWS, LEAST_ROWS, MOST_CELLS = 25_000, 12_500, 2_000_000
 _ITEMS_PER_CELL = 30  # an item takes two bytes a row, and a cell about sixty in the search
 
 
