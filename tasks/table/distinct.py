@@ -17,6 +17,7 @@ from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.sources.column_text import spelled
 from fuzzyrules.store.cache import Store
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.table.tally import stored_tallies
@@ -52,6 +53,9 @@ class Distinct:
     """Some of its values, unless all are numbers."""
 
 
+_COUNTED = MemoKind[Distinct](lambda distinct: sum(map(len, [*distinct.texts, *distinct.sample])))
+
+
 class _ShardKeys(NamedTuple):
     missing: int
     texts: list[str]
@@ -72,7 +76,13 @@ def sample_of(values: pl.Series, hashes: pl.Series | None = None) -> pl.Series:
 
 
 def count_distinct(store: Store, table: Table, column: str) -> Distinct:
-    """Count a column's values. Many rows take several passes, to bound the memory."""
+    """Count a column's values. `discover` and `init` ask again with each setting that they try."""
+    key = repr([table.shards, table.stored, column, table.cleaning.of(column)])
+    return store.memo.find_or_put(_COUNTED, key, partial(_count_distinct, store, table, column))
+
+
+def _count_distinct(store: Store, table: Table, column: str) -> Distinct:
+    """Many rows take several passes, to bound the memory."""
     shards = [shard for shard in table.unweighted_shards if shard.rows]
     rows = sum(shard.rows for shard in shards)
     readers = [table.reader(store, shard) for shard in shards]

@@ -144,7 +144,8 @@ class StoredRows:
         remembered = recall(_CODES, self.entry.address) or {}
         codes = {name: remembered[name] for name in columns if name in remembered}
         if coded := self._coded([name for name in columns if name not in codes]):
-            stored = read_values(self.store, self.entry).partition_by("dimension", as_dict=True)
+            listed = of_columns(read_values(self.store, self.entry), list(coded))
+            stored = listed.partition_by("dimension", as_dict=True)
         for name, column in coded.items():
             codes[name] = column.codes
             values = column.values if name in self.unlisted else stored[name,]["value"].drop_nulls()
