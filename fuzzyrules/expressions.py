@@ -49,18 +49,20 @@ class _Polars:
 
 
 def _held(item: Item, cells: pl.Series) -> pl.Series:
-    column, is_number = item.column, cells.dtype.is_numeric()
-    distinct = None
-    if not (is_number and column.labelling.decimal) or column.has_number_spellings:
-        distinct = cells.unique()
-    read = cells if distinct is None else _values(column, distinct)
-    if mark := column.labelling.decimal:
-        read = numbers_in(read, "." if is_number else mark)
-    held = read.is_null() if item.meaning is None else pl.Series(membership(read, item.meaning))
-    held = held.cast(pl.Float64) if item.is_graded else held
-    return (
-        held if distinct is None else cells.replace_strict(distinct, held, return_dtype=held.dtype)
-    )
+    column, mark = item.column, item.column.labelling.decimal
+    if mark and cells.dtype.is_numeric() and not column.has_number_spellings:
+        return _tested(item, numbers_in(cells, "."))
+    distinct = cells.unique()
+    values = _values(column, distinct)
+    if mark:
+        values = numbers_in(values, "." if cells.dtype.is_numeric() else mark)
+    held = _tested(item, values)
+    return held if len(held) == 0 else cells.replace_strict(distinct, held, return_dtype=held.dtype)
+
+
+def _tested(item: Item, values: pl.Series) -> pl.Series:
+    held = values.is_null() if item.meaning is None else pl.Series(membership(values, item.meaning))
+    return held.cast(pl.Float64) if item.is_graded else held
 
 
 def _values(column: Column, cells: pl.Series) -> pl.Series:

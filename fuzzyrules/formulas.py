@@ -67,6 +67,8 @@ def _typed(cell: str, is_truth: bool) -> Iterator[str]:
         rounded = f"{float(cell):.15g}"  # as in SQLite, which also writes 1e-05 as 1.0e-05
         yield from (plain(Decimal(cell)), rounded, re.sub(r"^(-?\d)e", r"\1.0e", rounded))
         yield repr(float(cell)).removesuffix(".0") if float(cell) else "-0"
+    elif cell in ("inf", "-inf"):
+        yield from (cell.replace("inf", spelling) for spelling in ("Inf", "Infinity"))
     elif re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
         yield f"{cell} 00:00:00"
 

@@ -27,9 +27,9 @@ class Memo:
     ('tea', 'tea', None)
     """
 
-    def __init__(self) -> None:
+    def __init__(self, budget: int | None = None) -> None:
         self._kept: dict[Hashable, tuple[Any, int]] = {}
-        self._free = BUDGET_BYTES
+        self._free = BUDGET_BYTES if budget is None else budget
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Memo"], tuple[()]]:

@@ -26,6 +26,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.objects.client import is_object_url, is_prefix, list_objects
 from fuzzyrules.sources.walking import is_data_file
 from fuzzyrules.store import runs
+from fuzzyrules.store.memo import Memo
 from fuzzyrules.tasks.encode.encoder import Encoder
 from fuzzyrules.tasks.encode.encoding import as_words
 from fuzzyrules.tasks.load.stage import load
@@ -44,6 +45,7 @@ from fuzzyrules.use.keeping import ColumnNames, Kept, kept_columns, names_to_kee
 _OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "basket_id", "decimal")
 _SHARD_ROWS = 1 << 18
 _SHARD_BITS = 1 << 30  # a row takes two for each item
+_MEMO_BYTES = 64 << 20  # new rows are encoded once, and not read again level by level
 _UNSEEN_SHOWN = 3
 
 
@@ -125,6 +127,7 @@ def new_rows(
     ):
         try:
             job = _with_stored_lookups(job, rule_set, given, store.root)
+            store = replace(store, memo=Memo(_MEMO_BYTES))
             rows = _read(rule_set, Session(job, store, lasting=False), may_be_empty, keep)
         except OSError as error:
             raise StoreError(

@@ -89,7 +89,7 @@ def validate(
             failures = _failures(store, checked, loaded.inputs)
             schema = tables.failures(plan.table.rows)
             draft.write(FAILURES, failures, schema, options=parquet.PUBLISHED)
-        if table.rows:
+        if table.rows and known is None:  # new rows are not qualified, so they need no profile
             profiles = profile(store, table, in_full=in_full)
             draft.write(PROFILE, profiles, tables.profile(table.rows))
             store.memo.put(_PROFILES, draft.key, profiles)

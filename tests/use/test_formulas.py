@@ -99,6 +99,7 @@ def test_expressions_give_the_degrees_of_apply(name):
     for rows in typings:
         table = rows.lazy().select(result.expressions(rule=rules)).collect(engine="streaming")
         np.testing.assert_array_equal(table.to_numpy(), degrees)
+    assert rows.clear().select(result.expressions(rule=rules)).shape == (0, len(rules))
     assert table.columns == result.table()[np.array(rules) - 1]["antecedent"].to_list()
 
 
