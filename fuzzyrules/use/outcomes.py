@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import polars as pl
+
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import ScorecardKind
 from fuzzyrules.tasks.rules.rule_set import RuleSet
@@ -39,9 +41,7 @@ class Outcomes:
             words = side_in_words(base["consequent"], manifest["labels"])
             weights = rule_set.rules["weight"].gather(rules).to_list()
             each.append(Outcome(rule_set.settings.mean or words, base["base"], rules, weights))
-        column, *others = [
-            item["dimension"] for b in card["bases"] for item in b["consequent"]
-        ] or [""]
-        is_whole = len(each) == (rule_set.items["dimension"] == column).sum()
-        are_exclusive = set(others) == {column} and is_whole and column not in rule_set.multi_valued
-        return Outcomes(card["kind"], each, are_exclusive and not is_linear)
+        columns = [item["dimension"] for base in card["bases"] for item in base["consequent"]]
+        items = rule_set.items.filter(pl.col("dimension").is_in(columns))
+        is_whole = len(set(columns)) == 1 and items.height == len(each) > 1
+        return Outcomes(card["kind"], each, is_whole and columns[0] not in rule_set.multi_valued)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ ROWS, VALUES = "rows.parquet", "values.parquet"
 
 _CODES = MemoKind[dict[str, Codes]](lambda columns: sum(codes.nbytes for codes in columns.values()))
 _LISTS = MemoKind[ListColumn](lambda lists: lists.size)
+_FOOTERS = MemoKind[ParquetFile](lambda _: 0)  # kept even in a full memo, as that saves memory
 # Polars' estimate leaves out the 32 bytes a row of two columns of string views.
 VALUE_TABLES = MemoKind[pl.DataFrame](lambda values: values.estimated_size() + 32 * values.height)
 
@@ -179,7 +180,10 @@ class StoredRows:
             folder, groups = self.store.get(COPIES, copy["key"]).folder, copy["row_groups"]
         else:
             folder, groups = self.entry.folder, None
-        return ParquetFile(self.entry.address, folder / ROWS), groups
+        opened = partial(ParquetFile, self.entry.address, folder / ROWS)
+        if groups and groups[0]:  # the shards of a long file share its footer, which is large
+            return self.store.memo.find_or_put(_FOOTERS, folder, opened), groups
+        return opened(), groups
 
     def _read(
         self, columns: Sequence[str], *, as_items: bool = True
