@@ -47,6 +47,7 @@ RUNS = {
     "lukasiewicz": (CELLS, {"columns": COLUMNS, "missing": "?", "missing_as_item": True}),
     "one-hot": (FLAGS, {"one_hot": True}),
 }
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name != "product")) for name in RUNS]
 
 
 def degrees_by_apply(rows, result, rules):
@@ -92,7 +93,7 @@ def case(name):
     return result, rules, query, degrees, [text, typed, narrow]
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", NAMES)
 def test_expressions_give_the_degrees_of_apply(name):
     result, rules, _, degrees, typings = case(name)
     assert degrees.any(axis=0).all() and (name == "one-hot" or len(np.unique(degrees)) > 50)
@@ -103,7 +104,7 @@ def test_expressions_give_the_degrees_of_apply(name):
     assert table.columns == result.table()[np.array(rules) - 1]["antecedent"].to_list()
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", NAMES)
 def test_sql_gives_the_degrees_of_apply(name, engine):
     _, rules, query, degrees, typings = case(name)
     for rows in typings:

@@ -28,6 +28,7 @@ RUNS = {
     "amount": {"consequent": "gain=(5, inf)", "mean": "gain", "where": '"gain" IS NOT NULL'},
     "no rule": {"consequent": "c0=v0", "min_lift": 99},
 }
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * (name != "all")) for name in RUNS]
 
 
 @cache
@@ -58,7 +59,7 @@ def by_definition(name):
     return np.array(degrees), np.array(figures)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", NAMES)
 def test_each_row_gets_the_base_plus_its_weighted_degrees(name):
     degrees, figures = by_definition(name)
     assert (name == "no rule") != ((degrees > 0) & (degrees < 1)).any()
@@ -74,7 +75,7 @@ def test_each_row_gets_the_base_plus_its_weighted_degrees(name):
     np.testing.assert_array_equal(matrix, degrees)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", NAMES)
 def test_sql_gives_the_same_score(name, engine, tmp_path):
     query = fuzzyrules.export(tmp_path / "r.sql", run(name)).read_text()
     table, (_, figures) = engine(query, without_target(name)), by_definition(name)
@@ -99,6 +100,7 @@ def test_a_row_that_is_left_out_keeps_its_line_and_its_id():
     assert lines.drop("row", "file", "id").rows() == expected
 
 
+@pytest.mark.slow
 def test_weights_skip_no_row_and_groups_get_a_line_each():
     rows = pl.DataFrame({"n": [90, 10, 10, 90, 0], "x": list("aabbb"), "y": list("pqpqq")})
     result = fuzzyrules.mine(rows, row_weight="n", consequent="y=p", **PICKED)
