@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -10,6 +11,7 @@ import polars as pl
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.selection import with_sides
 from fuzzyrules.tasks.rules.rule_set import RuleSet
+from fuzzyrules.tasks.text.findings import INTERVAL, figures
 from fuzzyrules.tasks.text.words import figure, plural
 
 MOST_BARS = 25
@@ -24,6 +26,10 @@ def plot_rules(rules: RuleSet, selected: pl.DataFrame) -> go.Figure:
     if shown.height < selected.height:
         title = f"{shown.height:,} of {title}: the highest lifts and counts, and an even spread"
     drawn = _points(shown) if shown.height > MOST_BARS else _bars(shown, rules.manifest["rows"])
+    if column := rules.settings.mean:
+        axis = "yaxis" if shown.height > MOST_BARS else "xaxis"
+        name = _label(f"mean of {column}", _HOVER_WIDTH, _LABEL_LINES)
+        drawn.update_layout({axis: {"title": name, "tickformat": ",", "autorange": True}})
     margin = {"l": 10, "r": 10, "t": 70, "b": 10}
     drawn.update_layout(title=title, template="plotly_white", margin=margin)
     drawn.update_layout(hoverlabel={"align": "left", "bgcolor": "white"})
@@ -43,20 +49,28 @@ def _sample(rules: pl.DataFrame) -> pl.DataFrame:
 
 
 def _bars(rules: pl.DataFrame, rows: int) -> go.Figure:
-    """Show each rule's row confidence beside the base rate of its consequent."""
+    """Show each rule's row confidence beside its consequent's base rate, or its mean likewise."""
+    is_mean = "mean" in rules
+    values = rules["mean" if is_mean else "row_confidence"]
+    bases = rules["base_mean"] if is_mean else rules["consequent_count"] / rows
     labels = [_label(text, _LABEL_WIDTH, _LABEL_LINES) for text in _sentences(rules)]
     shared = {"y": list(range(rules.height)), "hovertext": _hovers(rules), "hoverinfo": "text"}
     bars = go.Bar(
-        x=rules["row_confidence"].to_list(),
-        name="row confidence",
+        x=(values - bases if is_mean else values).to_list(),
+        base=bases.to_list() if is_mean else None,  # 0 may be far off, or on either side
+        name=values.name.replace("_", " "),
         orientation="h",
         width=0.6,
         marker_color=_BLUE,
         **shared,
     )
+    if (name := "mean" if is_mean else "rate") + "_low" in rules:
+        below, above = values - rules[f"{name}_low"], rules[f"{name}_high"] - values
+        bars.error_x = {"arrayminus": below.to_list(), "array": above.to_list(), "color": _INK}
+        bars.name += f", with its {INTERVAL}"
     base_rates = go.Scatter(
-        x=(rules["consequent_count"] / rows).to_list(),
-        name="the consequent in all rows",
+        x=bases.to_list(),
+        name=f"the {'mean' if is_mean else 'consequent'} in all rows",
         mode="markers",
         marker={"symbol": "diamond", "size": 9, "color": _INK},
         **shared,
@@ -81,9 +95,10 @@ def _bars(rules: pl.DataFrame, rows: int) -> go.Figure:
 
 def _points(rules: pl.DataFrame) -> go.Figure:
     rules = rules.sort("lift", maintain_order=True)  # the strongest are drawn on top
+    x, y = ("antecedent_count", "mean") if "mean" in rules else ("count", "row_confidence")
     points = go.Scatter(
-        x=rules["count"].to_list(),
-        y=rules["row_confidence"].to_list(),
+        x=rules[x].to_list(),
+        y=rules[y].to_list(),
         mode="markers",
         hovertext=_hovers(rules),
         hoverinfo="text",
@@ -95,22 +110,31 @@ def _points(rules: pl.DataFrame) -> go.Figure:
         },
     )
     layout = {
-        "xaxis": {"title": "count", "type": "log", "minorloglabels": "complete"},
+        "xaxis": {"title": x.replace("_", " "), "type": "log", "minorloglabels": "complete"},
         "yaxis": {"title": "row confidence", "tickformat": ".0%"},
     }
-    return go.Figure([points], layout, skip_invalid=True)  # older Plotly lacks minorloglabels
+    drawn = go.Figure([points], layout, skip_invalid=True)  # older Plotly lacks minorloglabels
+    if y == "mean":
+        drawn.add_hline(rules["base_mean"][0], line_dash="dot", annotation_text="all rows")
+    return drawn
 
 
 def _sentences(rules: pl.DataFrame) -> pl.Series:
+    if "mean" in rules and rules["consequent"].n_unique() == 1:
+        return rules["antecedent"]  # a mean does not depend on the consequent
     return rules["antecedent"] + " ⇒ " + rules["consequent"]
 
 
 def _hovers(rules: pl.DataFrame) -> list[str]:
-    figures = rules.select("rule", "row_confidence", "lift", "count").iter_rows()
+    def spelled(rule: dict[str, Any]) -> str:
+        if "mean" in rule:
+            return ", ".join(map(" ".join, figures(rule, rows=0).items()))
+        confidence, lift, count = rule["row_confidence"], rule["lift"], figure(rule["count"])
+        return f"row confidence {confidence:.1%}, lift {lift:.2f}, count {count}"
+
     return [
-        f"{_label(text, _HOVER_WIDTH, _HOVER_LINES)}<br>rule {number:,}: "
-        f"row confidence {confidence:.1%}, lift {lift:.2f}, count {figure(count)}"
-        for text, (number, confidence, lift, count) in zip(_sentences(rules), figures, strict=True)
+        f"{_label(text, _HOVER_WIDTH, _HOVER_LINES)}<br>rule {rule['rule']:,}: {spelled(rule)}"
+        for text, rule in zip(_sentences(rules), rules.to_dicts(), strict=True)
     ]
 
 

@@ -146,6 +146,7 @@ class Result:
         Returns:
             A Plotly figure. Up to 25 rules are bars of their row confidence, beside the base rate.
             More are points by count, row confidence and lift, of which at most 4,000 are drawn.
+            A run with `mean` shows means beside the base mean, and a scorecard its intervals.
 
         Example:
             >>> import fuzzyrules

@@ -18,7 +18,7 @@ from fuzzyrules.tasks.compare.rule_changes import RuleChanges
 from fuzzyrules.tasks.publish.destination import published_place
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.text import words
+from fuzzyrules.tasks.text import findings, words
 from fuzzyrules.tasks.text.words import plural
 
 CHECK_FAILED = "fuzzyrules.check.failed"
@@ -139,6 +139,9 @@ def _rules(manifest: Manifest) -> Iterator[str]:
         yield "No rule was found." if manifest["settings"]["rules"] else "Rules were not asked for."
         return
     header, rows = words.highlights_table(manifest)
+    if findings.are_findings(manifest):
+        title, header, rows, below = findings.findings(manifest)
+        yield f"{as_text(title)} {' '.join(below)}\n"
     yield f"| {' | '.join([header[-1], *header[:-1]])} |"
     yield "|:--|" + "--:|" * (len(header) - 1)
     for *figures, rule in rows:

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import polars as pl
 
@@ -16,10 +17,11 @@ from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.stored import StoredRun
-from fuzzyrules.tasks.text.words import figure, plural, rule_in_words
+from fuzzyrules.tasks.text.findings import amount, are_findings
+from fuzzyrules.tasks.text.words import figure, plural, rule_in_words, side_in_words
 from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
-from fuzzyrules.use.evaluating import Evaluation, evaluation
+from fuzzyrules.use.evaluating import Evaluation, evaluation, gap
 from fuzzyrules.use.files import export_rules
 from fuzzyrules.use.predicting import predictions
 from fuzzyrules.use.suggesting import Suggestions, suggestions
@@ -138,19 +140,26 @@ def _evaluated(done: Evaluation, out: str | None) -> Iterator[str]:
     rule_set, verdicts = done.rule_set, done.verdicts
     manifest, holding = rule_set.manifest, int(verdicts.sum())
     unjudged = f"; {verdicts.null_count():,} cannot be judged there" * verdicts.has_nulls()
+    mean, bar = rule_set.settings.mean, f"{done.bar[0]} ≥ {done.bar[1]}"
+    if mean:
+        signs = tuple(done.table.select(gap("old").sign().unique()).to_series())
+        side = "above" if signs == (1,) else "below" if signs == (-1,) else "on the same side of"
+        bar = f"a mean of {mean} {side} that of all rows,"
     yield from wrapped(
         f"{plural(len(rule_set), 'rule')} of run {manifest['run_id']}, from "
         f"{plural(manifest['rows'], 'row')}. On {plural(done.rows, 'new row')}, {holding:,} still "
-        f"have {done.bar[0]} ≥ {done.bar[1]} and "
-        f"{verdicts.count() - holding:,} fall short{unjudged}."
+        f"have {bar} and {verdicts.count() - holding:,} fall short{unjudged}."
     )
     if len(rule_set) <= 2 * ON_SCREEN:
         yield from _figures("Old → new:", done.table, done)
     else:
         yield from _figures("The best, old → new:", done.best(ON_SCREEN), done)
-        yield from _figures("The clearest falls in confidence:", done.falls(ON_SCREEN // 2), done)
+        title = (
+            "The clearest moves towards the base:" if mean else "The clearest falls in confidence:"
+        )
+        yield from _figures(title, done.falls(ON_SCREEN // 2), done)
     yield ""
-    if done.rows != manifest["rows"]:
+    if done.rows != manifest["rows"] and not mean:
         yield "Support grows with the number of rows; share, the count over all rows, does not."
     yield f"Every rule is in {out}." if out else "--out FILE writes every rule's figures."
 
@@ -161,6 +170,10 @@ def _figures(title: str, rules: pl.DataFrame, done: Evaluation) -> Iterator[str]
         "share": "{:.1%}".format,
         "confidence": "{:.2f}".format,
     }
+    manifest, mean = done.rule_set.manifest, done.rule_set.settings.mean
+    if mean:
+        spell = partial(amount, error=(rules.select(gap("old").abs().median()).item() or 0) / 10)
+        spellings = {"mean": spell, "base_mean": spell, "antecedent_count": "{:,.0f}".format}
 
     def moved(name: str) -> list[str]:
         spell = spellings[name]
@@ -172,10 +185,12 @@ def _figures(title: str, rules: pl.DataFrame, done: Evaluation) -> Iterator[str]
         return [f"{before} → {now:>{wide}}" for before, now in zip(old, new, strict=True)]
 
     if rules.height:
-        labels = done.rule_set.manifest["labels"]
+        labels, header = manifest["labels"], ["mean", "base", "rows"] if mean else [*spellings]
         texts = [rule_in_words(rule, labels) for rule in rules.iter_rows(named=True)]
+        if mean and are_findings(manifest):
+            texts = [side_in_words(side, labels) for side in rules["antecedent"]]
         rows = zip(map(str, rules["rule"]), *map(moved, spellings), texts, strict=True)
-        yield from ("", title, *table(["#", *spellings, "rule"], rows, ">>>><"))
+        yield from ("", title, *table(["#", *header, "rule"], rows, ">>>><"))
 
 
 def export(parsed: Namespace) -> None:

@@ -143,6 +143,7 @@ def evaluate(
 
     Returns:
         Each rule with its figures in the run (`old_support`, …) and on `data` (`new_support`, …).
+        A run with `mean` also has `old_mean`, `new_mean`, `old_base_mean` and `new_base_mean`.
 
     Example:
         >>> import fuzzyrules

@@ -58,6 +58,8 @@ class NewRows:
     encoder: Encoder
     """The run's encoder, for those of the rules' dimensions that the rows have."""
     kept: Kept
+    marks: dict[str, str | None]
+    """The decimal mark of each numeric column."""
 
     @property
     def lacking(self) -> list[str]:
@@ -263,7 +265,8 @@ def _read(
     }
     encoder = Encoder(validated.table.cleaning, labellings, list(columns), columns)
     table = validated.table
-    rows = NewRows(rule_set, session, table, inputs, encoder, Kept(session.store, table, kept))
+    kept_cells = Kept(session.store, table, kept)
+    rows = NewRows(rule_set, session, table, inputs, encoder, kept_cells, marks)
     session.note(*_unseen_values(rows))
     return rows
 

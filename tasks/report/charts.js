@@ -48,18 +48,21 @@ function logTicks(low, high, unit = "", most = 7) {
   return { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => figure(tick) + unit) };
 }
 
-function logRange(numbers) {
-  const low = numbers.reduce((least, one) => Math.min(least, one), Infinity);
-  const high = numbers.reduce((most, one) => Math.max(most, one), 0);
-  return numbers.length ? [Math.log10(low), Math.log10(high)] : [0, 1];
-}
+const logRange = (numbers) => (numbers.length ? extent(numbers).map(Math.log10) : [0, 1]);
 
-function byLift(rules, [low, high]) {
+/** What the colour of a rule shows. */
+const SHADE = MEAN ? "mean" : "lift";
+const shadeOf = (rule) => (MEAN ? rule.mean : Math.log10(rule.lift));
+const SHADES = MEAN ? EXTENT : logRange([...RULES.values()].map((rule) => rule.lift));
+
+function shaded(rules) {
+  const [low, high] = SHADES;
   const colours = colour("lift").split(",");
   return {
-    color: rules.map((rule) => Math.log10(rule.lift)),
+    color: rules.map(shadeOf),
+    reversescale: Boolean(MEAN?.is_lower),
     cmin: low,
-    cmax: Math.max(high, low + 0.01),
+    cmax: MEAN ? high : Math.max(high, low + 0.01),
     colorscale: colours.map((one, at) => [at / (colours.length - 1), one.trim()]),
   };
 }
@@ -70,34 +73,41 @@ function hoverOf(rule) {
   return [
     `Rule ${rule.number}`,
     ...side("if", rule.antecedent),
-    ...side("then", rule.consequent),
-    `${CONFIDENCE.toLowerCase()} ${rule.spelled?.rate ?? figure(rule.row_confidence)}, lift ${figure(rule.lift)}, ${SIZE.title.toLowerCase()} ${tally(rule[SIZE.name])}`,
+    ...(MEAN ? [] : side("then", rule.consequent)),
+    `${OUTCOME.title.toLowerCase()} ${ANSWER ? outcomeInWords(rule) : figure(rule.row_confidence)}, ` +
+      `${MEAN ? `base ${rule.spelled.base}` : `lift ${figure(rule.lift)}`}, ${SIZE.title.toLowerCase()} ${tally(rule[SIZE.name])}`,
   ].join("<br>");
 }
 
 /** Returns how many rules it drew: those of highest lift, and an even spread of the others. */
-function drawScatter(target, rules, lifts, height) {
-  const rising = [...rules].sort((one, other) => one.lift - other.lift);
+function drawScatter(target, rules, height) {
+  const rising = [...rules].sort((one, other) => shadeOf(one) - shadeOf(other));
   const best = rising.splice(-MOST_POINTS / 8);
   const size = Math.min(rising.length, MOST_POINTS - best.length);
   const spread = Array.from({ length: size }, (_, at) => Math.floor((at * rising.length) / size));
   const drawn = [...spread.map((at) => rising[at]), ...best];
-  const colorbar = { ...titled("lift"), ...logTicks(...lifts), thickness: 10, outlinewidth: 0, xpad: 4 };
+  const colorbar = { ...titled(SHADE), ...(MEAN ? {} : logTicks(...SHADES)), thickness: 10, outlinewidth: 0, xpad: 4 };
   const few = drawn.length < 300;
   const trace = {
     mode: "markers",
     x: drawn.map((rule) => Math.log10(rule[SIZE.name])),
-    y: drawn.map((rule) => rule.row_confidence),
+    y: drawn.map((rule) => rule[OUTCOME.name]),
     customdata: drawn.map((rule) => rule.number),
     hovertext: drawn.map(hoverOf),
     hoverinfo: "text",
-    marker: { ...byLift(drawn, lifts), size: few ? 9 : 5, opacity: few ? 0.9 : 0.75, colorbar },
+    marker: { ...shaded(drawn), size: few ? 9 : 5, opacity: few ? 0.9 : 0.75, colorbar },
   };
   const counts = logRange(drawn.map((rule) => rule[SIZE.name]));
+  const base = MEAN && {
+    ...{ type: "line", xref: "paper", x0: 0, x1: 1, y0: drawn[0].base_mean, y1: drawn[0].base_mean },
+    line: { color: colour("ink"), width: 1.5, dash: "dot" },
+    label: { text: `base ${drawn[0].spelled.base}`, textposition: "start", yanchor: MEAN.is_lower ? "top" : "bottom" },
+  };
   draw(target, [trace], {
     height,
+    shapes: base ? [base] : [],
     xaxis: { ...titled(SIZE.title.toLowerCase()), ...logTicks(...counts, "", 5) },
-    yaxis: { ...titled(CONFIDENCE.toLowerCase()), tickformat: ANSWER ? "~%" : "" },
+    yaxis: { ...titled(MEAN ? `mean of ${plain(shortened([MEAN.column], 40)[0])}` : CONFIDENCE.toLowerCase()), tickformat: ANSWER && !MEAN ? "~%" : "" },
   });
   return drawn.length;
 }
@@ -148,7 +158,7 @@ function drawLabels(target, curves) {
   const [low, high] = breaks.length ? [Math.min(...breaks), Math.max(...breaks)] : [0, 1];
   const margin = (high - low || Math.abs(low) || 1) * 0.3;
   const range = [low - margin, high + margin];
-  const names = shortened(curves.map(({ label }) => label), 30);
+  const names = shortened(curves.map(({ label }) => label), 44);
   const traces = curves.map(({ points }, at) => {
     const corners = points
       .map((x, corner) => [x ?? range[corner >> 1], corner % 3 ? 1 : 0])

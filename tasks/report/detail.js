@@ -1,7 +1,14 @@
 // One rule, opened: in a sentence, as a 2×2 table, and beside its simpler rules.
 
+const intervalInWords = (rule) => (rule.spelled[INTERVAL] ? ` (${INTERVAL} ${rule.spelled[INTERVAL]})` : "");
+
+const meanInWords = (rule, most) => [
+  [`In the ${rule.spelled.rows} rows with `, chips(rule, "antecedent", most), rule.restates ? ` ${ANSWER.restating}` : null],
+  [`, the mean of ${MEAN.column} is `, bold(rule.spelled.mean), `${intervalInWords(rule)}, against ${rule.spelled.base} in all rows.`],
+];
+
 function sentenceOf(rule) {
-  const bold = (text) => element("b", {}, text);
+  if (MEAN) return element("p", { id: "sentence" }, meanInWords(rule, Infinity));
   const lift = rule.spelled?.lift ?? figure(rule.lift);
   const { rate, base } = rule.spelled ?? { rate: percent(rule.row_confidence), base: percent(rule.consequent_count / ROWS) };
   const verdict = lift === "1" ? "the If items make no difference" : ["it is ", bold(`${lift} times`), " as common here"];
@@ -26,6 +33,18 @@ function cellsOf({ count: both, antecedent_count: given, consequent_count: then 
   const isFractional = ![both, given, then].every(Number.isInteger);
   const degrees = isFractional ? " Fuzzy labels count a row by its degree." : "";
   return card("Rows", cells, quiet(`“Not” includes rows where a value is missing.${degrees}`));
+}
+
+function meansOf({ antecedent_count: given, mean, base_mean: base, spelled }) {
+  const spell = spelled.mean.includes("e") ? (number) => number.toPrecision(6) : fixed(spelled.mean.split(".")[1]?.length ?? 0);
+  const rest = given < ROWS ? spell(base + ((base - mean) * given) / (ROWS - given)) : "–";
+  const cells = table(
+    [[""], ["Rows", "number"], ["Mean", "number"]],
+    [["If", tally(given), spelled.mean], ["Not If", tally(ROWS - given), rest], ["All", tally(ROWS), spelled.base]],
+  );
+  cells.id = "cells";
+  const degrees = Number.isInteger(given) ? "" : " Fuzzy labels count a row by its degree.";
+  return card(`Mean of ${MEAN.column}`, cells, quiet(`“Not” includes rows where a value is missing.${degrees}`));
 }
 
 function simplerOf(rule) {
@@ -65,10 +84,10 @@ function detailOf(rule) {
     sentenceOf(rule),
     change ? element("p", { class: "notice" }, readable(change.sentence)) : null,
     labels.length ? element("ul", { id: "meanings" }, explained) : null,
-    element("div", { class: "pair" }, cellsOf(rule), simplerOf(rule)),
+    element("div", { class: "pair" }, MEAN ? meansOf(rule) : [cellsOf(rule), simplerOf(rule)]),
     extrasOf(rule),
     TRENDS.has(rule.text) ? element("p", { class: "links" }, linkTo("See its trend", { chart: rule.text }, "trend")) : null,
   ];
-  const cell = element("td", { colspan: 3 + MEASURES.length }, element("div", { class: "stack" }, parts));
+  const cell = element("td", { colspan: 1 + TABLE_SIDES.length + MEASURES.length }, element("div", { class: "stack" }, parts));
   return element("tr", { id: "detail" }, cell);
 }

@@ -7,13 +7,15 @@ function csvCell(value) {
 }
 
 function downloadRules(rules, isPartial) {
-  const figures = [...Object.keys(HELD.figures), "row_confidence", "lift", ...Object.keys(HELD.extras)];
+  const all = [...Object.keys(HELD.figures), "row_confidence", "lift", ...Object.keys(HELD.extras)];
+  const figures = MEAN ? all.filter((name) => /^antecedent_count$|mean|^weight$|^p_/.test(name)) : all;
+  const sides = MEAN ? ["antecedent"] : SIDES;
   const cells = (rule) => [
     rule.number,
-    ...SIDES.map((side) => rule[side].map((item) => item.text).join(" and ")),
+    ...sides.map((side) => rule[side].map((item) => item.text).join(" and ")),
     ...figures.map((name) => rule[name]),
   ];
-  const lines = [["rule", ...SIDES, ...figures], ...rules.map(cells)].map((row) => `${row.map(csvCell).join(",")}\r\n`);
+  const lines = [["rule", ...sides, ...figures], ...rules.map(cells)].map((row) => `${row.map(csvCell).join(",")}\r\n`);
   // Excel takes a file for UTF-8 only by its byte order mark.
   const href = URL.createObjectURL(new Blob(["\ufeff", ...lines], { type: "text/csv" }));
   element("a", { href, download: `rules-${contents.run.run_id}${isPartial ? "-sample" : ""}.csv` }).click();

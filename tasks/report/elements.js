@@ -16,6 +16,7 @@ const whole = numberFormat({ maximumFractionDigits: 0 });
 const fixed = (digits) =>
   numberFormat({ minimumFractionDigits: digits, maximumFractionDigits: digits });
 const threeDigits = numberFormat({ maximumSignificantDigits: 3 });
+const sixDigits = numberFormat({ maximumSignificantDigits: 6 });
 const oneDecimal = numberFormat({ maximumFractionDigits: 1 });
 const exactly = numberFormat({ maximumSignificantDigits: 15, useGrouping: false });
 const figure = (number) => (number >= 100 ? whole(number) : threeDigits(number));
@@ -27,7 +28,10 @@ const percent = (share) => (share > 0.999 && share < 1 ? "over 99.9%" : `${three
 const plural = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 /** `income=>50K` would look like an arrow, so a value that starts with a sign follows a colon. */
 const readable = (text) => text.replace(/(?<![\s<>=!])=(?=[<>=])/g, ": ");
+const extent = (numbers) =>
+  numbers.reduce(([low, high], one) => [Math.min(low, one), Math.max(high, one)], [Infinity, -Infinity]);
 const isPhone = () => matchMedia("screen and (max-width: 760px)").matches;
+const bold = (text) => element("b", {}, text);
 const code = (text) => element("code", {}, text);
 const quiet = (...children) => element("p", { class: "quiet" }, ...children);
 

@@ -4,7 +4,6 @@ const PAGE_SIZE = 10;
 
 class Explorer {
   constructor() {
-    this.lifts = logRange([...RULES.values()].map((rule) => rule.lift));
     buildFilters();
     this.buildHead();
     const form = byId("filters");
@@ -45,12 +44,13 @@ class Explorer {
 
   buildHead() {
     const sorter = ({ name, title, meaning }) => {
+      if (!name) return element("th", { class: "number unsorted", title: meaning }, title);
       const button = element("button", { type: "button", title: meaning }, title);
       button.onclick = () => this.sortBy(name);
       return element("th", { class: "number", "data-name": name }, button);
     };
     const number = sorter({ name: "number", title: "#", meaning: "The rule's place in rules.parquet." });
-    const sides = SIDES.map((side) => element("th", {}, SIDE_TITLES[side]));
+    const sides = TABLE_SIDES.map((side) => element("th", {}, SIDE_TITLES[side]));
     byId("table").tHead.append(element("tr", {}, number, sides, MEASURES.map(sorter)));
   }
 
@@ -105,13 +105,13 @@ class Explorer {
     const side = (name) =>
       element("td", { class: `side ${name}`, "data-title": SIDE_TITLES[name].toLowerCase() }, chips(rule, name), remark(name));
     const figures = MEASURES.map((measure) => {
-      const about = { class: `number ${measure.name}`, "data-title": measure.title.toLowerCase() };
+      const about = { class: `number ${ANSWER && measure === OUTCOME ? "outcome" : (measure.name ?? "")}`, "data-title": measure.title.toLowerCase() };
       return element("td", ANSWER ? about : { ...about, title: rule[measure.name] }, measureOf(rule, measure));
     });
     // The button serves the keyboard; its click reaches the row.
     const about = { type: "button", id: `rule-${rule.number}`, "aria-expanded": false, "aria-label": `Rule ${rule.number}` };
     const rank = element("td", { class: "number rank" }, element("button", about, String(rule.number)));
-    const row = element("tr", { class: PICKED.has(rule.number) ? "rule picked" : "rule" }, rank, SIDES.map(side), figures);
+    const row = element("tr", { class: PICKED.has(rule.number) ? "rule picked" : "rule" }, rank, TABLE_SIDES.map(side), figures);
     row.onclick = () => this.choose(this.opened === rule ? undefined : rule);
     return row;
   }
@@ -145,12 +145,12 @@ class Explorer {
   drawCharts(anew = false) {
     if (!this.matching.length) return;
     const [graph, scatter] = [byId("graph"), byId("scatter")];
-    drawGraph(graph, this.visible, this.lifts, this.opened);
+    drawGraph(graph, this.visible, this.opened);
     if (this.plotted === this.matching && !anew) return;
-    const drawn = drawScatter(scatter, this.matching, this.lifts, isPhone() ? 320 : 440);
+    const drawn = drawScatter(scatter, this.matching, isPhone() ? 320 : 440);
     const size = this.matching.length;
     byId("scatter-caption").textContent =
-      drawn < size ? `${whole(drawn)} of ${whole(size)} rules, spread over all lifts.` : `${plural(size, "rule")}.`;
+      drawn < size ? `${whole(drawn)} of ${whole(size)} rules, spread over all ${SHADE}s.` : `${plural(size, "rule")}.`;
     for (const chart of this.plotted ? [] : [graph, scatter]) {
       chart.on("plotly_click", ({ points }) => this.choose(RULES.get(points[0].customdata)));
     }

@@ -27,6 +27,7 @@ function buildFilters() {
   const columns = shortened(DIMENSIONS.map(({ name }) => name), 60);
   const offer = (name, choice) => (CHOICES.has(name) ? offer(`${name}'`, choice) : CHOICES.set(name, choice));
   DIMENSIONS.forEach(({ name, items }, position) => {
+    if (name === MEAN?.column) return;
     if (DIMENSIONS.length > 1 && items.length > 1) offer(name, { items, text: `${columns[position]}: any value` });
     items.forEach((item) => offer(item.text, { items: [item], text: shortItem(item, 60).join("") }));
   });
@@ -36,6 +37,7 @@ function buildFilters() {
       byId(side).append(new Option(items.length > 1 ? text : `${text} (${plural(items[0].rules[side], "rule")})`, name));
     }
   }
+  for (const id of MEAN ? ["consequent", "confidence", "lift"] : []) byId(id).closest("label").hidden = true;
   byId("count-title").textContent = `${SIZE.title} ≥`;
   byId("only-picked").hidden = !PICKED.size;
   byId("only-picked").lastChild.textContent = `★ Only the ${PICKED.size} to read first`;
@@ -52,7 +54,7 @@ function readFilters() {
   for (const [id, name] of Object.entries(FILTERS)) {
     const [control, wanted] = [byId(id), view.get(name) ?? ""];
     if (control.type === "checkbox") control.checked = wanted === "yes" && PICKED.size > 0;
-    else if (control.type === "number" && isNaN(wanted)) control.value = "";
+    else if (control.closest("label").hidden || (control.type === "number" && isNaN(wanted))) control.value = "";
     else if (control.value !== wanted) control.value = wanted;
     if (control.selectedIndex < 0) control.value = "";
     if (wanted && !typedIn(control)) refused.push(`${name} “${wanted}”`);
@@ -126,7 +128,7 @@ function sampleWarning() {
 /** The chosen If item's rate for the chosen outcome or the targets, whatever rules the run kept. */
 function ratesAlone() {
   const [given, ...others] = chosenItems("antecedent") ?? [];
-  if (!given || others.length) return [];
+  if (!given || others.length || MEAN) return [];
   const outcomes = chosenItems("consequent") ?? HELD.targets.map((number) => ITEMS.get(number));
   const isCounted = ({ number, dimension }) =>
     number in HELD.pairs && (dimension !== given.dimension || given.number in HELD.pairs[number]);
@@ -136,7 +138,7 @@ function ratesAlone() {
       "p",
       {},
       [`Of the ${tally(given.count)} rows with `, chip(given, "antecedent"), ", ", element("b", {}, percent(rate)), " have "],
-      [chip(outcome, "consequent"), `, against ${percent(base)} of all rows. `, rateBar(rate, base)],
+      [chip(outcome, "consequent"), `, against ${percent(base)} of all rows. `, barOf(rate, base)],
     );
   });
 }

@@ -23,8 +23,10 @@ function layOut(rules) {
 }
 
 /** An item's label in lines of about `width` characters, with its value in bold. */
-function linesOf(item, width) {
-  const [lead, value] = shortItem(item, Math.min(2 * width, 56));
+function linesOf(item, side, width) {
+  const most = Math.min(2 * width, 56);
+  const isMean = MEAN && side === "consequent";
+  const [lead, value] = isMean ? [MEAN.is_lower ? "lower " : "higher ", shortened([MEAN.column], most)[0]] : shortItem(item, most);
   const pattern = new RegExp(`[^\\s…]{0,${width}}[\\s…]?`, "gu");
   const words = (text, markup) => text.match(pattern).map((word) => [word, markup]);
   const lines = [""];
@@ -41,7 +43,7 @@ function linesOf(item, width) {
   return lines;
 }
 
-function drawGraph(target, rules, lifts, opened) {
+function drawGraph(target, rules, opened) {
   const heights = layOut(rules);
   const width = Math.floor(target.clientWidth / 18);
   const x = { antecedent: 0, consequent: 1 };
@@ -72,10 +74,10 @@ function drawGraph(target, rules, lifts, opened) {
     customdata: rules.map((rule) => rule.number),
     hovertext: rules.map(hoverOf),
     hoverinfo: "text",
-    marker: { ...byLift(rules, lifts), opacity: 1, size: rules.map((rule) => 8 + 14 * Math.sqrt(rule[SIZE.name] / largest)) },
+    marker: { ...shaded(rules), opacity: 1, size: rules.map((rule) => 8 + 14 * Math.sqrt(rule[SIZE.name] / largest)) },
   };
   const labels = Object.fromEntries(
-    SIDES.map((side) => [side, [...heights[side].keys()].map((item) => linesOf(item, width))]),
+    SIDES.map((side) => [side, [...heights[side].keys()].map((item) => linesOf(item, side, width))]),
   );
   const axis = (side) => ({
     tickvals: [...heights[side].values()],

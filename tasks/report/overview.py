@@ -90,9 +90,14 @@ def _title(manifest: Manifest) -> str:
 
 
 def _answer(manifest: Manifest) -> dict[str, Any]:
+    headline, header, _, _ = findings.findings(manifest)
+    mean = manifest["settings"].get("mean")
     return {
-        "headline": shown(findings.headline(manifest)),
+        "headline": shown(headline),
+        "header": header,
         "legend": findings.legend(manifest),
+        "scorecard": findings.scorecard_in_words(manifest),
+        "mean": mean and {"column": shown(mean), "is_lower": manifest["settings"]["lower"]},
         "restating": findings.restating(manifest),
         "choices": _sentences(findings.choices(manifest)),
     }
@@ -117,6 +122,8 @@ def _labels(name: str, labelling: LabellingRecord) -> dict[str, Any]:
     for label, meaning in Labelling.of(labelling).definitions.items():
         points = sorted(meaning * 2) if isinstance(meaning, Interval) else meaning
         corners = [None if point in (-math.inf, math.inf) else point for point in points]
+        if isinstance(meaning, Interval):
+            label = words.item_in_words(name, label, {name: labelling})
         curves.append({"label": shown(label), "points": corners})
     kind = "cuts" if "cuts" in labelling else "intervals"
     origin = "found from the data" if labelling["from_data"] else "labels from the settings"

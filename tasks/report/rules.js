@@ -4,6 +4,8 @@ const SIDES = ["antecedent", "consequent"];
 const HELD = contents.rules;
 /** Set on a page from `discover`, which speaks as its terminal does. */
 const ANSWER = contents.answer;
+/** Set where the answer is about a column's mean, and not about how often the Then item holds. */
+const MEAN = ANSWER?.mean;
 const ROWS = contents.run.rows;
 const DIMENSIONS = (HELD.dimensions ?? []).map((name) => ({ name, items: [] }));
 
@@ -33,6 +35,7 @@ const RULES = new Map(
       ...measured(figures.count, figures.antecedent_count, figures.consequent_count),
       ...{ number, antecedent, consequent, items: [...antecedent, ...consequent], simpler: HELD.simpler[position] },
       spelled: HELD.spelled?.[position],
+      interval: HELD.intervals?.[position],
       text: [antecedent, consequent].map((items) => items.map(({ text }) => text).join(" and ")).join(" ⇒ "),
     };
     return [number, rule];
@@ -41,32 +44,37 @@ const RULES = new Map(
 
 const RULE_NAMED = new Map([...RULES.values()].map((rule) => [rule.text, rule]));
 
+const CHIP_WIDTH = 80;
 const shortNames = new Map();
 
 /** An item's column and value, each in about `most` characters. Baskets need no column. */
 function shortItem(item, most) {
   if (!shortNames.has(most)) {
     const columns = shortened(DIMENSIONS.map(({ name }) => name), most);
-    const entries = DIMENSIONS.flatMap(({ name, items }, column) =>
-      shortened(items.map(({ value }) => value), most).map((value, position) => {
-        const [item, short] = [items[position], columns[column]];
+    const entries = DIMENSIONS.flatMap(({ name, items }, column) => {
+      const values = [...new Set(items.map(({ value }) => value))]; // a set and its negation share one
+      const shortValues = new Map(shortened(values, most).map((value, at) => [values[at], value]));
+      return items.map((item) => {
+        const isWholeSet = most >= CHIP_WIDTH && item.joint.endsWith(" in ");
+        const [value, short] = [isWholeSet ? item.value : shortValues.get(item.value), columns[column]];
         // Two intervals may end in one number, which `shortened` would take for a clash.
         if (/[<>≤≥]| = /.test(item.joint)) return [item, [item.before + short + item.joint, item.value]];
-        if (DIMENSIONS.length === 1) return [item, ["", value]];
+        if (DIMENSIONS.length === 1 && !item.joint.includes("not")) return [item, ["", value]];
         // A survey's tick box is named after its one answer, which is not worth saying twice.
         const isEcho = items.length === 1 && name.endsWith(` - ${value}`) && short.endsWith(value);
         const joint = item.joint === "=" && /^[<>=]/.test(value) ? ": " : item.joint; // as in `readable`
         return [item, [isEcho ? short.slice(0, -value.length) : short + joint, value]];
-      }),
-    );
+      });
+    });
     shortNames.set(most, new Map(entries));
   }
   return shortNames.get(most).get(item);
 }
 
-function chip(item, side, most = 80) {
+function chip(item, side, most = CHIP_WIDTH) {
   const [lead, value] = shortItem(item, most);
-  return element("span", { class: `item ${side}`, title: item.text }, lead, element("b", {}, value));
+  const [name, ...meaning] = item.joint === " is " ? value.split(/(?= \(fully )/) : [value];
+  return element("span", { class: `item ${side}`, title: item.text }, lead, element("b", {}, name), meaning);
 }
 
 const chips = (rule, side, most) =>

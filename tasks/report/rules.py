@@ -39,6 +39,7 @@ def held_rules(run: StoredRun, sample: Sample, most: int) -> dict[str, Any]:
     extras = table.drop(*SIDES, *RULE_NUMBERS).select(cs.numeric() | cs.boolean() | cs.string())
     if findings.are_findings(run.manifest):
         about["spelled"] = [findings.figures(rule, search.rows) for rule in table.to_dicts()]
+        about["intervals"] = list(map(findings.interval, table.to_dicts()))
     return about | {
         "picked": sample.picked,
         "weighted": search.vocabulary.weighted,
@@ -75,6 +76,7 @@ def _items(
     def described(item: int) -> dict[str, Any]:
         dimension, value = names[item]
         points = labels[dimension].get("labels", {}).get(value) if dimension in labels else None
+        needs_meaning = "(fully " not in value  # `discover` names a ramp by its meaning
         before, joint, value = words.item_parts(dimension, value, labels)
         return {
             "number": item,
@@ -85,7 +87,7 @@ def _items(
             "count": compact(counts[item]),
             "rules": {side: rules.get((side, names[item]), 0) for side in SIDES},
             "leads": nearest.get(item, []),
-        } | ({"meaning": _label_in_words(*points)} if points else {})
+        } | ({"meaning": _label_in_words(*points)} if points and needs_meaning else {})
 
     return {
         "dimensions": list(map(shown, dimensions)),

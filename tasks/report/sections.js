@@ -55,22 +55,25 @@ function showAnswer({ answer }) {
   document.body.classList.add("answers");
   const [first, rules] = [RULES.get(1), [...RULES.values()]];
   const outcomes = new Map(HELD.targets?.length ? rules.map((rule) => [rule.consequent[0], rule]) : []);
-  const bold = (text) => element("b", {}, text);
+  const isOne = TABLE_SIDES.length === 1; // then the headline gives the base
   const baseRate = (rule) => [bold(rule.spelled.base), " have ", chips(rule, "consequent")];
-  const bases = [...outcomes.values()].map((rule, at) => [at ? ", " : `Of all ${whole(ROWS)} rows, `, baseRate(rule)]);
-  const lead = first && [
-    [`Of the ${first.spelled.rows} rows with `, chips(first, "antecedent"), first.restates ? ` ${answer.restating}, ` : ", "],
-    outcomes.size === 1 ? [bold(first.spelled.rate), " do."] : [bold(first.spelled.rate), " have ", chips(first, "consequent"), `, against ${first.spelled.base} of all rows.`],
+  const bases = [...(isOne ? [] : outcomes.values())].map((rule, at) => [at ? ", " : `Of all ${whole(ROWS)} rows, `, baseRate(rule)]);
+  const rateInWords = (rule) => [
+    [`Of the ${rule.spelled.rows} rows with `, chips(rule, "antecedent"), rule.restates ? ` ${answer.restating}, ` : ", "],
+    [bold(rule.spelled.rate), isOne ? " do" : [" have ", chips(rule, "consequent")], intervalInWords(rule)],
+    isOne ? "." : `, against ${rule.spelled.base} of all rows.`,
   ];
-  const legend = answer.legend.split("`").map((text, at) => (at % 2 ? bold(text) : text));
+  const marked = (sentence) => sentence.split("`").map((text, at) => (at % 2 ? bold(text) : text));
+  const scale = MEAN ? "A bar runs from the base to the mean" : `A full bar is ${percent(FULL_BAR)}, its line marks the base`;
   const chosen = element("details", {}, element("summary", {}, "How the rules were searched for"), bullets(answer.choices));
   fill(
     "answer",
     element("h2", {}, readable(answer.headline)),
-    first ? element("p", { id: "base-rate" }, bases, bases.length ? ". " : null, lead) : null,
-    first ? quiet(legend, ` A full bar is ${percent(FULL_BAR)}, and its line marks the base.`) : null,
+    first ? element("p", { id: "base-rate" }, bases, bases.length ? ". " : null, (MEAN ? meanInWords : rateInWords)(first)) : null,
+    answer.scorecard.length ? element("p", { id: "scorecard" }, marked(answer.scorecard.join(" "))) : null,
     chosen,
   );
+  if (first) fill("legend", ...marked(answer.legend), ` ${scale}${first.interval.length ? ", and its whisker is the interval" : ""}.`);
 }
 
 function showRules({ rules }) {
@@ -84,13 +87,14 @@ function showRules({ rules }) {
   }
   const explorer = new Explorer();
   painters.push(() => explorer.drawCharts(true));
-  byId("graph-caption").textContent = `A circle is a rule: size is ${SIZE.title.toLowerCase()}, colour is lift.`;
+  byId("graph-caption").textContent = `A circle is a rule: size is ${SIZE.title.toLowerCase()}, colour is ${SHADE}.`;
   explainMeasures(byId("measures").querySelector("dl"));
 }
 
 function showTrend({ trends }) {
   if (!TRENDS.size) return;
   byId("trend").hidden = document.querySelector("nav [data-section=trend]").hidden = false;
+  if (MEAN) byId("trend").querySelector(".quiet").prepend(`This shows how often a rule's Then item holds, not the mean of ${MEAN.column}. `);
   painters.push(chooseTrend(trends));
 }
 

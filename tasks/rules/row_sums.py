@@ -132,7 +132,11 @@ class RowSums:
 
 
 def _sum_shard(store: Store, job: SumJob) -> Any:
-    encoding, rows = ShardItems(store, job.bitmaps_key).encoding(), job.shard.rows
+    return sum_encoded(store, job, ShardItems(store, job.bitmaps_key).encoding())
+
+
+def sum_encoded(store: Store, job: SumJob, encoding: Encoding) -> Any:
+    rows = job.shard.rows
     numbers = job.mean.read(store, job.shard) if job.mean else np.empty(0)
     size = min(_BLOCK_ROWS, 8 * (_BLOCK_CELLS // 8 // (len(job.items) + 1) + 1))
 

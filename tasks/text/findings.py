@@ -153,6 +153,14 @@ def scorecard_in_words(manifest: Manifest) -> list[str]:
     return sentences
 
 
+def interval(rule: Mapping[str, Any]) -> list[float]:
+    """Return the ends of the interval of a rule's mean or rate. Only a scorecard has a mean's."""
+    name = "mean" if "mean" in rule else "rate"
+    if f"{name}_low" in rule:
+        return [rule[f"{name}_low"], rule[f"{name}_high"]]
+    return [] if "mean" in rule else [*wilson(rule["row_confidence"], rule["antecedent_count"])]
+
+
 def figures(rule: Mapping[str, Any], rows: int) -> dict[str, str]:
     """Spell a rule's figures, by the names that a screen gives them."""
     size = rule["antecedent_count"]
@@ -163,11 +171,7 @@ def figures(rule: Mapping[str, Any], rows: int) -> dict[str, str]:
             spelled[INTERVAL] = f"{spell(rule['mean_low'])} to {spell(rule['mean_high'])}"
         spelled |= {"base": spell(rule["base_mean"]), "rows": f"{size:,.0f}"}
         return spelled | ({"weight": _signed(spell(rule["weight"]))} if "weight" in rule else {})
-    low, high = (
-        (rule["rate_low"], rule["rate_high"])
-        if "rate_low" in rule
-        else wilson(rule["row_confidence"], size)
-    )
+    low, high = interval(rule)
     return {
         "rate": percent(rule["row_confidence"]),
         INTERVAL: f"{percent(low).rstrip('%')} to {percent(high)}",

@@ -67,6 +67,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "unevaluated_rules": (
         "The new rows lack {columns:list}, which leaves {rules:plural rule} without new figures."
     ),
+    "unknown_means": "The new means leave out {rows:plural row} without a number in {column!r}.",
     "one_outcome": _one_outcome,
     "unseen_values": _unseen_values,
     "nothing_to_predict": (

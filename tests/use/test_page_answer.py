@@ -1,40 +1,60 @@
 """The report says what a result means: the answer of `discover`, labels, and other thresholds."""
 
+import re
 import shlex
 
+import numpy as np
 import pandera.polars as pa
 import polars as pl
 import pytest
 from playwright.sync_api import expect
+from scipy import stats
 
 import fuzzyrules
 from tests.paths import DATA
-from tests.use.page import cells, choose, written
+from tests.use.page import cells, choose, downloaded, written
 
 pytestmark = pytest.mark.xdist_group("browser")
 TITANIC = DATA / "titanic.csv"
 
 
+def printed_figures(screen):
+    """Return the figures of each rule on a terminal's screen."""
+    header, *lines = screen.split("\n\n")[1].splitlines()
+    figures = (line[: header.index("when")].strip() for line in lines)
+    return [re.split(" {2,}", line) for line in figures if line]
+
+
+def shown_figures(page):
+    rows = page.locator(".rule").all()
+    return [row.locator(".number:not(.rank)").all_text_contents() for row in rows]
+
+
+def places(bar, *names):
+    """Return where the marks of a bar are, from 0 to 1."""
+    read = "(bar, name) => parseFloat(bar.style.getPropertyValue(`--${name}`)) / 100"
+    return [bar.evaluate(read, name) for name in names]
+
+
 def test_it_opens_with_the_terminals_answer(opened, command, tmp_path):
     _, screen, _ = command("discover", TITANIC, "--target", "Survived=Yes", "--direct")
-    printed = [line.split()[:5] for line in screen.partition("covered  when\n")[2].splitlines()]
     with opened(fuzzyrules.write_report(tmp_path / "page.html"), 380) as page:
         # R's table has 711 survivors of 2,201, and 344 of them among the 470 women.
-        assert page.inner_text("#answer h2") == "What leads to Survived=Yes."
+        assert page.inner_text("#answer h2") == screen.splitlines()[0]
+        assert screen.startswith("What leads to Survived=Yes, which 32% of all 2,201 rows have.")
         assert page.inner_text("#base-rate") == (
-            "Of all 2,201 rows, 32% have Survived=Yes. Of the 470 rows with Sex=Female, 73% do."
+            "Of the 470 rows with Sex=Female, 73% do (95% interval 69 to 77%)."
         )
-        rows = page.locator(".rule").all()
-        assert [row.locator(".number:not(.rank)").all_text_contents() for row in rows] == printed
+        assert "its AUC is" in page.inner_text("#scorecard")
+        assert page.inner_text("#scorecard") in " ".join(screen.replace("`", "").split())
+        assert shown_figures(page) == printed_figures(screen)
         bar = page.locator(".rule .rate-bar").first
         expect(bar).to_be_in_viewport()
-        drawn = bar.evaluate(
-            "(bar) => ['--rate', '--base'].map((name) => bar.style.getPropertyValue(name))"
+        wilson = stats.binomtest(344, 470).proportion_ci(method="wilson")
+        assert places(bar, "from", "to", "base", "low", "high") == pytest.approx(
+            [0, 344 / 470, 711 / 2201, *wilson]
         )
-        assert [float(share[:-1]) / 100 for share in drawn] == pytest.approx(
-            [344 / 470, 711 / 2201]
-        )
-        rows[0].click()
+        page.locator(".rule").first.click()
         for jargon in ("p_productive", "restates", "onfidence"):
             assert jargon not in page.inner_text("#rules")
 
@@ -42,6 +62,42 @@ def test_it_opens_with_the_terminals_answer(opened, command, tmp_path):
         assert page.inner_text("#alone").strip() == (
             "Of the 885 rows with Class=Crew, 24% have Survived=Yes, against 32.3% of all rows."
         )
+
+
+def test_a_numeric_target_is_told_by_its_means(opened, command, tmp_path):
+    random = np.random.default_rng(0)
+    height, site = random.integers(0, 100, 600), random.choice(list("abcdef"), 600)
+    is_cold = np.isin(site, ["a", "b"])
+    heat = (random.normal(-5, 1, 600) - 20 * is_cold - height / 10).round(2)
+    pl.DataFrame({"height": height, "site": site, "heat": heat}).write_csv(tmp_path / "air.csv")
+    flags = "--target", "heat", "--lower", "--fuzzy", "--direct"
+    _, screen, _ = command("discover", tmp_path / "air.csv", *flags)
+    inside, outside, base = heat[is_cold].mean(), heat[~is_cold].mean(), heat.mean()
+    with opened(fuzzyrules.write_report(tmp_path / "page.html"), 380) as page:
+        assert page.inner_text("#answer h2") == screen.splitlines()[0]
+        assert page.inner_text("#base-rate").startswith(
+            f"In the {is_cold.sum()} rows with site in {{a, b}}, the mean of heat is {inside:.1f} ("
+        )
+        assert shown_figures(page) == printed_figures(screen)
+        bar = page.locator(".rule .rate-bar").first
+        low, start, high, end, line = places(bar, "low", "from", "high", "to", "base")
+        assert 0 <= low < start < high < end == line == 1
+        half = stats.sem(heat[is_cold]) * stats.t.ppf(0.975, is_cold.sum() - 1)
+        assert (high - start) / (end - start) == pytest.approx(half / (base - inside), rel=0.01)
+
+        page.locator(".rule").first.click()
+        assert [row[2] for row in cells(page, "cells")] == [
+            f"{mean:.1f}" for mean in (inside, outside, base)
+        ]
+        expect(page.locator("#graph")).to_contain_text("lower heat")
+        assert page.evaluate("scatter.data[0].y[0]") == pytest.approx(inside)
+        assert not re.search(r"\b(rate|lift)\b|heat ≤", page.inner_text("#rules"), re.IGNORECASE)
+        first = downloaded(page)[0]
+        assert [float(first["mean"]), float(first["base_mean"])] == pytest.approx([inside, base])
+        assert not {"consequent", "row_confidence", "rate_low"} & set(first)
+
+        page.locator(".rule", has_text="height is high (fully").first.click()
+        assert page.inner_text("#detail").count("fully") == 1
 
 
 def test_an_item_shows_its_rate_though_the_pair_is_rare(opened, tmp_path, store):
