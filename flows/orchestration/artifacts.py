@@ -59,7 +59,7 @@ def _changes(run: StoredRun) -> Iterator[str]:
     try:
         difference = compare(RuleChanges.between(previous, run), most=0)
         notable = notable_in_words(difference.notable, run.manifest["labels"])
-        lines = [*notable, *changes_in_words(difference)]
+        lines = [*notable, *changes_in_words(difference, run.manifest)]
     except (FuzzyRulesError, OSError) as error:  # tonight's result is sound all the same
         lines = [f"No comparison is possible. {error}"]
     yield f"Since run {previous.run_id}:"

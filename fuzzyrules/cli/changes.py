@@ -45,7 +45,7 @@ def _changes(
         f"From run {difference.old_run} ({moment(old['started'])}) "
         f"to run {difference.new_run} ({moment(new['started'])}):"
     )
-    for change in changes_in_words(difference):
+    for change in changes_in_words(difference, new):
         yield from wrapped(f"  {change}", "    ")
     for kind in (GAINED, LOST, MOVED):
         shown = difference.rules.filter(change=kind)

@@ -169,6 +169,7 @@ def _figures(title: str, rules: pl.DataFrame, done: Evaluation) -> Iterator[str]
         "support": lambda support: figure(round(support, 0 if support >= 100 else 2)),
         "share": "{:.1%}".format,
         "confidence": "{:.2f}".format,
+        done.bar[0]: "{:.2f}".format,
     }
     manifest, mean = done.rule_set.manifest, done.rule_set.settings.mean
     if mean:

@@ -34,7 +34,7 @@ class Evaluation:
     rows: int
     notes: list[str]
     table: pl.DataFrame
-    """rule, antecedent, consequent, and each of FIGURES (with `mean` also MEANS) as old_ and new_."""
+    """rule, antecedent, consequent, and each of FIGURES and any MEANS as old_ and new_."""
 
     @property
     def bar(self) -> tuple[str, Decimal]:

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from fuzzyrules.schemas.errors import StoreError
-from fuzzyrules.schemas.manifest import NotableChange
+from fuzzyrules.schemas.manifest import Manifest, NotableChange
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.compare.difference import (
@@ -40,7 +40,7 @@ CAUSES_IN_WORDS = {
 }
 
 
-def changes_in_words(difference: Difference) -> list[str]:
+def changes_in_words(difference: Difference, later: Manifest) -> list[str]:
     """Return a sentence for each change, the rules last. Escape the text to show it."""
     sentences = [*_causes_in_words(difference), _rules_in_words(difference)]
     # Runs over unlike rows are not tested, so a rule that crossed may also have moved far.
@@ -49,6 +49,8 @@ def changes_in_words(difference: Difference) -> list[str]:
         sentences.append(
             f"Of those gained and lost, {difference.crossed:,} only crossed a threshold."
         )
+    if mean := later["settings"].get("mean"):
+        sentences.append(f"Means of {mean} are not compared here; `fuzzyrules evaluate` does that.")
     return sentences
 
 

@@ -151,7 +151,7 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
             }
             for change, sentence in zip(difference.notable, notable, strict=True)
         ],
-        "lines": _sentences(changes_in_words(difference)),
+        "lines": _sentences(changes_in_words(difference, run.manifest)),
         "rules": [
             {
                 "change": rule["change"],

@@ -65,6 +65,16 @@ def test_the_artifacts_tell_the_result(api, project):
     assert "no earlier run" in artifacts["changes"]["data"]
 
 
+def test_the_rules_artifact_of_a_run_with_a_mean_gives_the_means(api, project, tmp_path):
+    (tmp_path / "costs.csv").write_text(
+        "plan,cost\n" + "plus,90\nplus,110\nbasic,10\nbasic,30\n" * 20
+    )
+    settings = {"mean": "cost", "consequent": "cost=110", "distinct": True, "min_confidence": 0}
+    artifacts = api.artifacts(mine(tmp_path / "costs.csv", store=project.store, **settings))
+    assert artifacts["rules"]["data"].startswith("What raises cost, whose mean is 60.0 in all 80")
+    assert "| plan=plus | 100.0 | 60.0 | 40 |" in artifacts["rules"]["data"]
+
+
 def test_changes_are_since_the_same_configurations_run_which_keep_runs_then_drops(api, project):
     project.reset("keep_runs = 1")
     first = fuzzyrules.mine(project.config)

@@ -58,9 +58,9 @@ def test_it_opens_with_the_terminals_answer(opened, command, tmp_path):
         for jargon in ("p_productive", "restates", "onfidence"):
             assert jargon not in page.inner_text("#rules")
 
-        choose(page, "antecedent", "Class=Crew (0 rules)")
+        choose(page, "antecedent", "Sex=Male (0 rules)")
         assert page.inner_text("#alone").strip() == (
-            "Of the 885 rows with Class=Crew, 24% have Survived=Yes, against 32.3% of all rows."
+            "Of the 1,731 rows with Sex=Male, 21.2% have Survived=Yes, against 32.3% of all rows."
         )
 
 
