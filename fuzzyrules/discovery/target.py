@@ -75,7 +75,7 @@ def read_target(proposal: Proposal, preview: Preview, question: Question) -> Ter
         raise SettingsError(f"The target {column!r} is {state}; name another column.")
     is_amount = term.value is None and profile["numbers"] == profile["values"] > MOST_VALUES
     is_free = column not in table.multi_valued and not (
-        column in declared and declared[column].cuts
+        column in declared and (declared[column].cuts or declared[column].sets)
     )
     is_number = bool(comparison or question.is_mean) or (is_amount and is_free)
     if is_number and column not in numeric | labelled and profile["numbers"] < profile["values"]:
