@@ -263,6 +263,7 @@ def _fail_as_unpicked(trace: Trace, rule: Question) -> None:
     picked = words.plural(manifest["rules"], "rule")
     target = settings.mean or "its consequent"
     detail = f"beside the {picked} picked, it explains too little more of {target}"
+    detail += ", or its weight would have the wrong sign" * settings.scorecard
     used = sum(len(pick["antecedent"]) for pick in manifest["highlights"])
     if used + len(rule.antecedent) > (most := most_conditions(settings)):
         detail += f", or is too long: they have {used} of a scorecard's {most} conditions"

@@ -8,14 +8,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
+from fuzzyrules.kernels.arrays import Mask
 from fuzzyrules.kernels.redundancy import simpler_rules
 from fuzzyrules.kernels.splits import Rules, make_rules, thresholds_of
+from fuzzyrules.schemas.manifest import Scorecard
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules import significance
 from fuzzyrules.tasks.rules.distinct import pick_distinct
 from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.limit import count_within_limit
 from fuzzyrules.tasks.rules.productive import p_productive
+from fuzzyrules.tasks.rules.scorecard import fit_scorecard
 from fuzzyrules.tasks.rules.sides import sides_of
 from fuzzyrules.tasks.rules.table import Mined, numbers_of, table_of
 from fuzzyrules.tasks.rules.trivial import Structure
@@ -28,10 +31,11 @@ class Chosen:
     """The columns that only some settings give, such as p_value."""
     dropped: dict[str, int] = field(default_factory=dict)
     """How many rules each step has removed, by the name of its setting."""
+    scorecard: Scorecard | None = None
 
     def take(self, positions: NDArray[np.integer[Any]]) -> "Chosen":
         tests = {name: column.take(positions) for name, column in self.tests.items()}
-        return Chosen(self.rules.take(positions), tests, self.dropped)
+        return replace(self, rules=self.rules.take(positions), tests=tests)
 
     def after(self, step: str, kept: NDArray[np.integer[Any]]) -> "Chosen":
         return replace(self.take(kept), dropped={**self.dropped, step: len(self.rules) - len(kept)})
@@ -62,10 +66,28 @@ def choose(
         is_barred = np.zeros(len(passed.rules), bool)
         if settings.drop_trivial and not (settings.consequent or settings.antecedent):
             is_barred = structure.restating(passed.rules) | structure.repeating(passed.rules)
-        picks = pick_distinct(evidence, passed.rules, settings, is_barred)
-        passed = passed.after("distinct", np.array(picks.positions, np.intp))
-        return passed.with_columns(covered=picks.covered, restates=picks.restates)
+        return _picked(evidence, passed, settings, is_barred)
     return _ranked(mined, passed, settings)
+
+
+def _picked(evidence: Evidence, passed: Chosen, settings: Settings, is_barred: Mask) -> Chosen:
+    """Pick distinct rules. A scorecard picks again without those of a wrong sign of weight."""
+    may_replace = True
+    while True:
+        picks = pick_distinct(evidence, passed.rules, settings, is_barred)
+        positions = np.array(picks.positions, np.intp)
+        picked = passed.after("distinct", positions)
+        picked = picked.with_columns(covered=picks.covered, restates=picks.restates)
+        if not settings.scorecard:
+            return picked
+        scorecard, weights = fit_scorecard(evidence, picked.rules)
+        is_wrong = weights >= 0 if settings.lower else weights <= 0
+        # Beside a rule that settles the target, the other weights are about 0 and mean nothing.
+        if not is_wrong.any() or any(picks.restates):
+            return replace(picked.with_columns(weight=weights), scorecard=scorecard)
+        if not may_replace:  # from now on picks are only dropped, so that this soon ends
+            is_barred[np.setdiff1d(np.arange(len(is_barred)), positions)] = True
+        is_barred[positions[is_wrong]], may_replace = True, False
 
 
 def _made(evidence: Evidence, settings: Settings, tested: Sequence[int]) -> Chosen:

@@ -148,7 +148,7 @@ def _table(
     facts["dropped"] = chosen.dropped
     if not len(chosen.rules):
         return empty_table(settings)
-    table = chosen.table(mined)
+    table = chosen.table(mined).select(empty_table(settings).columns)
     if settings.distinct:
         shown = list(range(table.height))
     elif settings.sort_by or settings.top:
@@ -172,8 +172,6 @@ def _with_figures(evidence: Evidence, chosen: Chosen, facts: RulesFacts) -> Chos
         means = evidence.means(np.append(rules.antecedent, 0))
         chosen = chosen.with_columns(mean=means[:-1], base_mean=np.full(len(rules), means[-1]))
     if evidence.rows.session.settings.scorecard:
-        facts["scorecard"], weights = fit_scorecard(evidence, rules)
-        chosen = chosen.with_columns(
-            weight=weights, **intervals(evidence, rules, chosen.tests.get("mean"))
-        )
+        facts["scorecard"] = chosen.scorecard or fit_scorecard(evidence, rules)[0]
+        chosen = chosen.with_columns(**intervals(evidence, rules, chosen.tests.get("mean")))
     return chosen
