@@ -13,7 +13,7 @@ export PREFECT_SERVER_ANALYTICS_ENABLED = false
 demo: $(VENV)/.installed
 	@$(BIN)/fuzzyrules run data/adult.toml
 	@echo
-	@$(BIN)/fuzzyrules discover data/adult.csv.gz --target income --out answer --report
+	@$(BIN)/fuzzyrules discover data/adult.csv.gz --target income --fuzzy --out answer --report
 
 test: $(VENV)/.installed-test
 	$(PYTEST) -m "not slow"

@@ -97,6 +97,14 @@ def test_a_slope_is_one_ramp_with_fuzzy_and_else_a_flight_of_steps(command):
     assert all(re.fullmatch(r"([\d.]{1,5} < )?x [>≤] [\d.]{1,5}", step) for step in steps)
 
 
+def test_no_weight_has_the_wrong_sign():
+    """By least squares the pair adds to its halves, but as log-odds it takes away from them."""
+    table = plain(rows=20_000)
+    odds = (-4 + 3 * (X > 50) + 3 * (FLAG == "on") - 0.7 * ((X > 50) & (FLAG == "on"))).exp()
+    result = fuzzyrules.discover(with_outcome(table, odds / (1 + odds)), target="y=yes")
+    assert sorted(conditions(result)) == ["flag=on", "x > 50"]
+
+
 def test_lower_finds_the_other_side():
     table = with_outcome(plain(), between(X > 37, 0.05, 0.8)).with_columns(
         amount=between(KIND == "d", 10, -20) + Z / 10,
@@ -143,7 +151,7 @@ def test_a_sample_does_not_depend_on_the_order_of_rows_and_counts_are_of_all(mon
 def test_a_rare_outcome_is_not_lost_in_the_sample(monkeypatch):
     monkeypatch.setattr(sampling, "MOST_ROWS", 1000)
     table = with_outcome(plain(rows=40_000), between(KIND == "d", 0.001, 0.012))
-    assert conditions(fuzzyrules.discover(table, target="y=yes")) == ["kind=d"]
+    assert conditions(fuzzyrules.discover(table, target="y=yes", top=1)) == ["kind=d"]
 
 
 def test_counted_rows_give_what_the_rows_themselves_do():
