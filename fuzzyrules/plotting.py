@@ -11,7 +11,7 @@ import polars as pl
 from fuzzyrules.schemas.names import printable
 from fuzzyrules.selection import with_sides
 from fuzzyrules.tasks.rules.rule_set import RuleSet
-from fuzzyrules.tasks.text.findings import INTERVAL, figures
+from fuzzyrules.tasks.text.findings import INTERVAL
 from fuzzyrules.tasks.text.words import figure, plural
 
 MOST_BARS = 25
@@ -128,7 +128,8 @@ def _sentences(rules: pl.DataFrame) -> pl.Series:
 def _hovers(rules: pl.DataFrame) -> list[str]:
     def spelled(rule: dict[str, Any]) -> str:
         if "mean" in rule:
-            return ", ".join(map(" ".join, figures(rule, rows=0).items()))
+            mean, base, rows = rule["mean"], rule["base_mean"], rule["antecedent_count"]
+            return f"mean {mean:,.5g}, base {base:,.5g}, rows {rows:,.0f}"
         confidence, lift, count = rule["row_confidence"], rule["lift"], figure(rule["count"])
         return f"row confidence {confidence:.1%}, lift {lift:.2f}, count {count}"
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fuzzyrules.kernels.arrays import Floats
 
-Z = NormalDist().inv_cdf(0.975)
+_Z = NormalDist().inv_cdf(0.975)
 
 
 def wilson(rate: ArrayLike, rows: ArrayLike) -> Floats:
@@ -17,6 +17,6 @@ def wilson(rate: ArrayLike, rows: ArrayLike) -> Floats:
     [0.2553, 0.3662]
     """
     hits = np.multiply(rows, rate)
-    middle, half = hits + Z**2 / 2, Z * np.sqrt(hits * np.subtract(1, rate) + Z**2 / 4)
-    low, high = (np.array([middle - half, middle + half]) / np.add(rows, Z**2)).clip(0, 1)
+    middle, half = hits + _Z**2 / 2, _Z * np.sqrt(hits * np.subtract(1, rate) + _Z**2 / 4)
+    low, high = (np.array([middle - half, middle + half]) / np.add(rows, _Z**2)).clip(0, 1)
     return np.array([np.minimum(low, rate), np.maximum(high, rate)])  # rounding may pass the rate

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
+from scipy.special import stdtr
 
 from fuzzyrules.audit.derived_itemsets import Fault, Levels, item_columns_of
 from fuzzyrules.audit.items import Item
@@ -146,5 +147,4 @@ def _p_of_mean(inside: Floats, whole: Floats, mixed: Floats) -> float:
     )
     scatter = inside[1] - 2 * share * mixed[0] + share**2 * whole[1]
     variance *= max(scatter / (rows * share * (1 - share)), 0.01)
-    z = math.sqrt((freedom - 0.5) * math.log1p((mean1 - mean0) ** 2 / variance / freedom))
-    return math.erfc(math.copysign(z, mean1 - mean0) / math.sqrt(2)) / 2
+    return float(stdtr(freedom, (mean0 - mean1) / math.sqrt(variance)))

@@ -11,7 +11,6 @@ from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.run_names import located
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found
-from fuzzyrules.discovery.discover import discovery_job, read_question
 from fuzzyrules.discovery.unstuck import diagnose, is_stuck
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.orchestration import serving
@@ -37,6 +36,8 @@ LONGEST_VALUE = 28
 
 
 def discover(parsed: Namespace) -> None:
+    from fuzzyrules.discovery.discover import discovery_job, read_question  # it imports SciPy
+
     question, given = read_question(parsed.target, given_settings(parsed))
     job = make_job(parsed.source, given)
     with compiling_if_first(job):

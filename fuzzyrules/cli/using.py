@@ -191,7 +191,7 @@ def _figures(title: str, rules: pl.DataFrame, done: Evaluation) -> Iterator[str]
         if mean and are_findings(manifest):
             texts = [side_in_words(side, labels) for side in rules["antecedent"]]
         rows = zip(map(str, rules["rule"]), *map(moved, spellings), texts, strict=True)
-        yield from ("", title, *table(["#", *header, "rule"], rows, ">>>><"))
+        yield from ("", title, *table(["#", *header, "rule"], rows, ">" * (1 + len(header)) + "<"))
 
 
 def export(parsed: Namespace) -> None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from scipy.sparse import csr_array
 
 from fuzzyrules.discovery.bins import Bins
 from fuzzyrules.discovery.conditions import AnyOf, Condition, Interval, Ramp, Sample, comparisons
 from fuzzyrules.kernels.arrays import Floats, Integers, Mask
-from fuzzyrules.kernels.histograms import sums_by_list
 from fuzzyrules.kernels.item_rows import Lists
 
 _PRIOR_ROWS = 10  # so that a rare value does not come first in a set by luck
@@ -47,8 +47,11 @@ class Candidates:
         self._first_item = len(self._fixed)
         self._fixed += [AnyOf(name, (n,)) for n, name in enumerate(sample.items["dimension"])]
         binned = Lists.of([rows for bins in self.bins.values() for rows in bins.rows])
-        self._rows = Lists.chained([binned, sample.holders])
-        self._row_degrees = np.concatenate([np.ones(len(binned.numbers)), sample.holder_degrees])
+        rows = Lists.chained([binned, sample.holders])
+        held = np.concatenate([np.ones(len(binned.numbers)), sample.holder_degrees])
+        self._held = csr_array((held, rows.numbers, rows.starts), (len(rows), sample.rows)).tocsc()
+        """[bin or item, row]: the degree."""
+        self._squared = self._held if (held == 1).all() else self._held.power(2)
         self._values = dict(sample.items["dimension"].value_counts().rows())
         joinable = sample.items.with_row_index("number").filter("may_join")
         joinable = joinable.filter(pl.len().over("dimension") > 2).with_row_index("position")
@@ -90,13 +93,13 @@ class Candidates:
 
     def scan(self, parents: Floats, residuals: Floats, target: Floats) -> Scan:
         """Join each candidate to each parent rule, whose degrees are [parent, row]."""
-        values = np.vstack([parents * residuals, parents * target, parents, parents**2]).T
-        linear, start, sums = (_SUMS - 1) * len(parents), 0, []
-        by_list = sums_by_list(self._rows, self._row_degrees, values, linear)
+        linear = self._held @ np.vstack([parents * residuals, parents * target, parents]).T
+        squares, start, sums = self._squared @ (parents**2).T, 0, []
         for degrees in self._degrees_by_bin:
-            bins, start = by_list[start : start + degrees.shape[1]], start + degrees.shape[1]
-            sums.append(np.hstack([degrees @ bins[:, :linear], degrees**2 @ bins[:, linear:]]))
-        fixed = np.vstack([*sums, by_list[start:]]).reshape(-1, _SUMS, len(parents))
+            bins, start = slice(start, start + degrees.shape[1]), start + degrees.shape[1]
+            sums.append(np.hstack([degrees @ linear[bins], degrees**2 @ squares[bins]]))
+        sums.append(np.hstack([linear[start:], squares[start:]]))
+        fixed = np.vstack(sums).reshape(-1, _SUMS, len(parents))
         means = parents @ target / np.maximum(parents.sum(axis=1), 1)
         sets, order = self._sets(fixed[self._first_item + self._joinable], means)
         return Scan(np.vstack([fixed, sets]).transpose(1, 0, 2), order)

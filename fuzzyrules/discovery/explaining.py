@@ -2,18 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fuzzyrules.discovery.candidates import Candidates
+from fuzzyrules.discovery.column_choice import ColumnChoice
 from fuzzyrules.discovery.conditions import AnyOf, Condition, Interval, Ramp, Sample
 from fuzzyrules.discovery.depth import LEAST_ROWS, LEAST_SHARE
 from fuzzyrules.discovery.held_out import search_and_validate
 from fuzzyrules.discovery.preparing import MOST_PLAIN_NUMBERS
-from fuzzyrules.discovery.proposal import Preview, Proposal, whole_if_it_is
+from fuzzyrules.discovery.proposal import Preview, whole_if_it_is
 from fuzzyrules.discovery.sampling import draw
 from fuzzyrules.discovery.search import Search
 from fuzzyrules.schemas.names import MISSING_VALUE
@@ -31,19 +31,22 @@ ColumnKeys = dict[str, Any]
 
 
 def explain(
-    proposal: Proposal,
+    choice: ColumnChoice,
     preview: Preview,
-    numeric: Collection[str],
+    numeric: list[str],
     outcomes: dict[str, int],
     fuzzy: bool,
-) -> tuple[dict[str, ColumnKeys], set[str]]:
-    """Return the settings of each column that the picks use, and the names of all that were tried.
+) -> Preview:
+    """Make items of the conditions that the search picks, and leave out the columns with none.
 
     The `numeric` columns may get new bounds. `outcomes` has the consequents, with their rows.
     """
+    proposal = choice.proposal
     settings = proposal.session().settings
     items = _usable_items(preview, settings, list(outcomes))
-    is_bounded = pl.col("dimension").is_in(list(numeric)) & pl.col("is_whole_column")
+    is_bounded = (
+        pl.col("dimension").is_in(numeric) & pl.col("is_whole_column") & ~pl.col("multi_valued")
+    )
     bounded = items.filter(is_bounded)["dimension"].unique().sort().to_list()
     items = items.filter(~is_bounded | (pl.col("value") == MISSING_VALUE))
     sample = draw(preview, bounded, items, list(outcomes), settings.mean)
@@ -65,7 +68,19 @@ def explain(
         f"The search tried {plural(len(tried), 'column')}{where}, with up to "
         f"{plural(search.longest, 'condition')} a rule."
     )
-    return {name: _keys(conditions, sample) for name, conditions in by_column.items()}, tried
+    unused = tried - by_column.keys() - choice.named
+    scales = {name for name in bounded if preview.facts[name].values <= MOST_PLAIN_NUMBERS}
+    keys = {name: ColumnKeys() for name in bounded if name in unused | scales}
+    for name, conditions in by_column.items():
+        is_plain = name in scales and all(_is_one_number(part, sample) for part in conditions)
+        if not is_plain and (its_keys := _keys(conditions, sample.items)):
+            keys[name] = its_keys
+    return choice.with_keys(keys, unused)
+
+
+def _is_one_number(condition: Condition, sample: Sample) -> bool:
+    numbers = sample.numbers.get(condition.column, np.zeros(sample.rows))
+    return isinstance(condition, Interval) and not np.ptp(numbers[sample.degrees(condition) > 0])
 
 
 def _usable_items(preview: Preview, settings: Settings, outcomes: list[str]) -> pl.DataFrame:
@@ -107,19 +122,14 @@ def _search(settings: Settings, candidates: Candidates, outcomes: list[int], row
     )
 
 
-def _keys(conditions: list[Condition], sample: Sample) -> ColumnKeys:
+def _keys(conditions: list[Condition], items: pl.DataFrame) -> ColumnKeys:
     """Return the settings that make items of a column's conditions. Plain values need none."""
-    items, column = sample.items, conditions[0].column
     intervals = sorted([part.low, part.high] for part in conditions if isinstance(part, Interval))
-    numbers = np.unique(sample.numbers.get(column, []))
-    spans = np.diff(numbers.searchsorted(np.reshape(intervals, (-1, 2)), side="right"))
-    if len(numbers) <= MOST_PLAIN_NUMBERS and (spans == 1).sum() == len(conditions):
-        return {}
     keys: ColumnKeys = {
         "intervals": [list(map(whole_if_it_is, ends)) for ends in intervals],
         "labels": dict(ramp_label(part) for part in conditions if isinstance(part, Ramp)),
     }
-    values = items.filter("may_join", dimension=pl.lit(column))["value"].to_list()
+    values = items.filter("may_join", dimension=pl.lit(conditions[0].column))["value"].to_list()
     sets = [
         items["value"].gather(list(part.items)).to_list()
         for part in conditions

@@ -28,13 +28,27 @@ def prepare_question(proposal: Proposal, question: Question) -> None:
     choice = ColumnChoice.of(proposal, preview, included, target and target.dimension)
     tell_of_left_out(proposal, preview, choice.too_large)
     numeric = [name for name, chosen in proposal.columns.items() if chosen.pop("fuzzy", None)]
-    scales = []
     if target and "antecedent" not in proposal.given:  # which may name their values
-        scales = [name for name in _scales(preview) if name not in {target.dimension, *numeric}]
+        numeric += [name for name in _scales(preview) if name not in {target.dimension, *numeric}]
     in_ramps = question.fuzzy and not target
-    preview = choice.with_keys(
-        {name: _thirds(preview, name, in_ramps) for name in numeric + scales}
-    )
+    preview = choice.with_keys({name: _thirds(preview, name, in_ramps) for name in numeric})
+    if target:
+        preview, items = choose_target(proposal, preview, target, question.lower)
+        outcomes = sum(items.values()) / len(items)
+        _choose_rules(proposal, outcomes / preview.table.rows)
+        proposal.choose("Each rule gets a weight, and these add up to a score.", scorecard=True)
+        preview = explain(choice, preview, numeric, items, question.fuzzy)
+    else:
+        outcomes = preview.table.rows * _WITHOUT_TARGET
+        _choose_rules(proposal, _WITHOUT_TARGET)
+    if any("labels" in labelling for labelling in preview.qualified["labellings"].values()):
+        proposal.choose("The degrees of a rule's conditions are multiplied.", tnorm="product")
+    choose_depth(proposal, preview, outcomes, deepest=MOST_CONDITIONS + bool(target))
+    if not target and "beta" not in proposal.given:
+        prefer_common_rules(proposal, preview.table.rows)
+
+
+def _choose_rules(proposal: Proposal, base_rate: float) -> None:
     proposal.choose(
         "Plain counts, one outcome a rule, and rules that each add something to those before.",
         weighting="none",
@@ -43,31 +57,10 @@ def prepare_question(proposal: Proposal, question: Question) -> None:
         distinct=True,
     )
     proposal.choose(NO_TRIVIAL_RULES, drop_trivial=True)
-    outcomes = preview.table.rows * _WITHOUT_TARGET
-    if target:
-        preview, items = choose_target(proposal, preview, target, question.lower)
-        outcomes = sum(items.values()) / len(items)
-        proposal.choose("Each rule gets a weight, and these add up to a score.", scorecard=True)
     if "mean" not in proposal.settings:
         # A common target cannot be lifted far, so ask at most a quarter of what is possible.
-        room = math.floor(25 * (preview.table.rows / max(outcomes, 1) - 1)) / 100
-        proposal.choose(
-            "A rule must raise its outcome.", min_lift=round(min(LEAST_LIFT, 1 + room), 2)
-        )
-    if target:
-        free = [name for name in numeric + scales if name not in preview.table.multi_valued]
-        used, tried = explain(proposal, preview, free, items, question.fuzzy)
-        mined = used.keys() | choice.named
-        uncut: dict[str, dict[str, Any]] = {
-            name: {} for name in free if name in scales or name not in mined
-        }
-        keys = uncut | {name: keys for name, keys in used.items() if keys}
-        preview = choice.with_keys(keys, unused=tried - mined)
-    if any("labels" in labelling for labelling in preview.qualified["labellings"].values()):
-        proposal.choose("The degrees of a rule's conditions are multiplied.", tnorm="product")
-    choose_depth(proposal, preview, outcomes, deepest=MOST_CONDITIONS + bool(target))
-    if not target and "beta" not in proposal.given:
-        prefer_common_rules(proposal, preview.table.rows)
+        lift = 1 + math.floor(25 * (1 / base_rate - 1)) / 100 if base_rate else LEAST_LIFT
+        proposal.choose("A rule must raise its outcome.", min_lift=round(min(LEAST_LIFT, lift), 2))
 
 
 def _scales(preview: Preview) -> list[str]:

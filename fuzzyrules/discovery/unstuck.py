@@ -165,7 +165,7 @@ def _unmined_columns(run: StoredRun) -> Iterator[Note]:
     if few := [name for name in columns if over[name] <= most and name not in numeric]:
         lambda_ = max(over[name] for name in few)
         yield note("lambda_too_low", {"lambda": lambda_}, limit=limit, columns=few)
-    if numeric and not settings.tests_rules and not settings.fuzzy:
+    if numeric and not settings.fuzzy:
         yield note("numbers_left_out", {"fuzzy": LABELS}, limit=limit, columns=numeric)
 
 

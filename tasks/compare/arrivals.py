@@ -12,13 +12,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fuzzyrules.kernels.arrays import Mask
 from fuzzyrules.schemas.manifest import InputRecord, content_of, snapshot_of
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import Hashes, read_stored
 from fuzzyrules.tasks.table.shard import Shard
-
-Mask = NDArray[np.bool_]
 
 DISTINCT_ENOUGH = 0.9
 """Where so large a share of the rows is distinct, equal rows are taken for the same row."""

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Floats, Words
+from fuzzyrules.kernels.arrays import TICKS, Floats, Mask, Words
 from fuzzyrules.kernels.fisher import p_values
 from fuzzyrules.schemas.manifest import NotableChange
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.compare.arrivals import Mask, Span, by_shard, new_rows
+from fuzzyrules.tasks.compare.arrivals import Span, by_shard, new_rows
 from fuzzyrules.tasks.compare.history import History, RuleCounts, history_of
 from fuzzyrules.tasks.compare.recounting import Block, Recounter
 from fuzzyrules.tasks.compare.variation import Variation

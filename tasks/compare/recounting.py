@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Numbers, Ticks, Words
+from fuzzyrules.kernels.arrays import Mask, Numbers, Ticks, Words
 from fuzzyrules.kernels.matching import Held
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.compare.arrivals import Mask, Span, by_shard
+from fuzzyrules.tasks.compare.arrivals import Span, by_shard
 from fuzzyrules.tasks.encode.encoder import Encoder
 from fuzzyrules.tasks.encode.encoding import as_words
 from fuzzyrules.tasks.encode.stage import ENCODE, cached_encoding

@@ -7,9 +7,8 @@ from functools import cache, cached_property
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Integers
+from fuzzyrules.kernels.arrays import Integers, Mask
 from fuzzyrules.tasks.compare.arrivals import (
-    Mask,
     Span,
     columns_in_files,
     masks_by_shard,

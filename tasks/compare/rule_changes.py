@@ -159,7 +159,11 @@ def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[p
     """Yield the rules by a 128-bit hash of their sides, which are far too wide to join."""
     rules = run.entry(RULES).scan(RULES_FILE).with_row_index(f"{age}_place")
     is_mined = pl.lit(True)
-    if unmined := sorted({name for name, _ in run.divisors.items() - other.divisors.items()}):
+    changed = {name for name, _ in run.divisors.items() - other.divisors.items()}
+    for name, labelling in run.labellings.items():  # two searches seldom choose the same bounds
+        theirs = other.labellings.get(name)
+        changed |= {name} if not theirs or set(labelling.names) - set(theirs.names) else set()
+    if unmined := sorted(changed):
         has_none = pl.col(SIDES).list.eval(~pl.element().struct["dimension"].is_in(unmined))
         is_mined = pl.all_horizontal(has_none.list.all())
     keyed = rules.select(

@@ -10,8 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from fuzzyrules.kernels.arrays import Floats
-from fuzzyrules.tasks.compare.arrivals import Mask
+from fuzzyrules.kernels.arrays import Floats, Mask
 from fuzzyrules.tasks.compare.history import LEAST_TO_COMPARE, MOST_NIGHTS
 
 _LEAST_ROWS = 20

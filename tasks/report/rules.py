@@ -38,7 +38,7 @@ def held_rules(run: StoredRun, sample: Sample, most: int) -> dict[str, Any]:
     used = set[int]().union(*antecedents, *consequents)
     extras = table.drop(*SIDES, *RULE_NUMBERS).select(cs.numeric() | cs.boolean() | cs.string())
     if findings.are_findings(run.manifest):
-        about["spelled"] = [findings.figures(rule, search.rows) for rule in table.to_dicts()]
+        about["spelled"] = [findings.figures(rule, run.manifest) for rule in table.to_dicts()]
         about["intervals"] = list(map(findings.interval, table.to_dicts()))
     return about | {
         "picked": sample.picked,

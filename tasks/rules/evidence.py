@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -184,6 +183,8 @@ def _p_of_means(inside: Floats, whole: Floats, mixed: Floats) -> Floats:
     Skewed numbers mislead the pooled variance in one direction and Welch's in the other, so the
     larger is taken, with the degrees of freedom of the smaller group.
     """
+    from scipy.special import stdtr  # only a run with `mean` waits for this import
+
     (n1, n0, n), squares, totals, energies = np.stack([inside, whole - inside, whole], axis=1)
     means = totals / [n1, n0, n]
     spreads = np.maximum(energies - totals * means, 0) + 2.0 ** (2 - _TEST_BITS) * n
@@ -194,8 +195,4 @@ def _p_of_means(inside: Floats, whole: Floats, mixed: Floats) -> Floats:
     shrinkage = (squares[0] - 2 * share * mixed + share**2 * squares[2]) / (n1 * n0 / n)
     t = (means[0] - means[1]) / np.sqrt(np.maximum(pooled, welch) * np.maximum(shrinkage, 0.01))
     freedom = np.minimum(n1, n0) - 1
-    # Wallace's bound (1959) turns Student's t into a normal z, and errs towards a larger p.
-    z: Any = np.where(
-        freedom >= 1, np.sign(t) * np.sqrt((freedom - 0.5) * np.log1p(t * t / freedom)), -np.inf
-    )
-    return np.array([math.erfc(score) / 2 for score in (z / math.sqrt(2)).tolist()])
+    return np.where(freedom >= 1, stdtr(freedom, -t), 1)

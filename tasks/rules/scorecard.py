@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from fuzzyrules.kernels.arrays import TICKS, Floats, Numbers
-from fuzzyrules.kernels.intervals import Z, wilson
+from fuzzyrules.kernels.intervals import wilson
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.manifest import ItemRecord, Scorecard, ScorecardKind
 from fuzzyrules.tasks.rules.evidence import Evidence
@@ -93,8 +93,9 @@ def intervals(evidence: Evidence, picks: Rules, means: Floats | None) -> dict[st
     rows, rate = count**2 / squares, evidence.mined.counts[picks.whole] / count
     columns = dict(zip(("rate_low", "rate_high"), wilson(rate, rows), strict=True))
     if evidence.mean and means is not None:
+        from scipy.special import stdtrit  # only a run with `mean` waits for this import
+
         variance, freedom = (sums[1] / count - (sums[0] / count) ** 2).clip(0), (rows - 1).clip(1)
-        t = np.sqrt(freedom * np.expm1(Z**2 / (freedom - 0.5)))  # by Wallace's bound
-        half = t * np.sqrt(variance / freedom) * abs(evidence.mean.scale)
+        half = stdtrit(freedom, 0.975) * np.sqrt(variance / freedom) * abs(evidence.mean.scale)
         columns |= {"mean_low": means - half, "mean_high": means + half}
     return columns

@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Integers, Items
+from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Mask
 from fuzzyrules.kernels.lattice import holding_any, padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.manifest import LabellingRecord, decimal_marks
@@ -25,7 +24,6 @@ LEAST_CERTAINTY, LEAST_CERTAINTY_IN_LINES = 0.95, 0.7
 MOST_PAIRS = 500
 LEAST_SHARE_OF_LINES = 0.05
 _RULES_AT_ONCE = 1 << 16
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

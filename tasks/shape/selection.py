@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fuzzyrules.kernels.arrays import Mask
 from fuzzyrules.tasks.shape.where.condition import Where
 from fuzzyrules.tasks.table.facts import ColumnFacts
-from fuzzyrules.tasks.table.reader import Mask, ShardReader
+from fuzzyrules.tasks.table.reader import ShardReader
 
 
 class Since(NamedTuple):

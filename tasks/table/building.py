@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fuzzyrules.kernels.arrays import Mask
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import CheckFacts, DerivedFacts
 from fuzzyrules.schemas.manifest import InputRecord, own_shards
@@ -16,7 +17,6 @@ from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.model import Table
-from fuzzyrules.tasks.table.reader import Mask
 from fuzzyrules.tasks.table.shard import FAILURES, SKIPPED, Shard
 from fuzzyrules.tasks.table.storage.members import count_members
 from fuzzyrules.tasks.table.storage.shards import store_batches

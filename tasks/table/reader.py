@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Codes, Floats, Integers
+from fuzzyrules.kernels.arrays import Codes, Floats, Integers, Mask
 from fuzzyrules.sources.column_text import is_list, is_number
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry
@@ -27,7 +27,6 @@ from fuzzyrules.tasks.table.shard import CHECKS, Shard
 from fuzzyrules.tasks.table.storage import members
 from fuzzyrules.tasks.table.storage.stored_rows import COPIES, StoredRows, of_columns, read_values
 
-Mask = NDArray[np.bool_]
 Hashes = NDArray[np.uint64]
 CellHashes = Callable[[str], Hashes]
 """Gives for a column the `hashes` of some other rows."""

@@ -105,15 +105,15 @@ def only_outcome(manifest: Manifest) -> str | None:
 
 
 def headline(manifest: Manifest) -> str:
-    settings, rules, rows = manifest["settings"], manifest["highlights"], manifest["rows"]
+    settings, rules = manifest["settings"], manifest["highlights"]
     if not rules:
         return _nothing(manifest)
     if column := settings.get("mean"):
         verb = "lowers" if settings["lower"] else "raises"
-        base = figures(rules[0], rows)["base"]
+        base = figures(rules[0], manifest)["base"]
         return f"What {verb} {column}, whose mean is {base} in all {_rows(manifest)}."
     if outcome := only_outcome(manifest):
-        base = figures(rules[0], rows)["base"]
+        base = figures(rules[0], manifest)["base"]
         return f"What leads to {outcome}, which {base} of all {_rows(manifest)} have."
     if settings["consequent"]:
         return f"What leads to each value of the target, in {_rows(manifest)}."
@@ -132,10 +132,10 @@ def legend(manifest: Manifest) -> str:
 
 def scorecard_in_words(manifest: Manifest) -> list[str]:
     """Say how the weights add up, and how well that did on rows that the search had not seen."""
-    if not (rules := manifest["highlights"]) or not (card := manifest.get("scorecard")):
+    if not manifest["highlights"] or not (card := manifest.get("scorecard")):
         return []
     if card["kind"] == "linear":
-        start, result = amount(card["bases"][0]["base"], _error(rules[0])), "an estimate"
+        start, result = amount(card["bases"][0]["base"], _error(manifest)), "an estimate"
     else:
         start = f"{card['bases'][0]['base']:.2f}" if len(card["bases"]) == 1 else "a base"
         result = "the log-odds"
@@ -161,11 +161,11 @@ def interval(rule: Mapping[str, Any]) -> list[float]:
     return [] if "mean" in rule else [*wilson(rule["row_confidence"], rule["antecedent_count"])]
 
 
-def figures(rule: Mapping[str, Any], rows: int) -> dict[str, str]:
+def figures(rule: Mapping[str, Any], manifest: Manifest) -> dict[str, str]:
     """Spell a rule's figures, by the names that a screen gives them."""
     size = rule["antecedent_count"]
     if "mean" in rule:
-        spell = partial(amount, error=_error(rule))
+        spell = partial(amount, error=_error(manifest))
         spelled = {"mean": spell(rule["mean"])}
         if "mean_low" in rule:
             spelled[INTERVAL] = f"{spell(rule['mean_low'])} to {spell(rule['mean_high'])}"
@@ -175,16 +175,17 @@ def figures(rule: Mapping[str, Any], rows: int) -> dict[str, str]:
     return {
         "rate": percent(rule["row_confidence"]),
         INTERVAL: f"{percent(low).rstrip('%')} to {percent(high)}",
-        "base": percent(rule["consequent_count"] / rows),
+        "base": percent(rule["consequent_count"] / manifest["rows"]),
         "lift": f"{rule['lift']:.2f}",
         "rows": f"{size:,.0f}",
         "covered": percent(rule["covered"]),
     } | ({"weight": f"{rule['weight']:+.2f}"} if "weight" in rule else {})
 
 
-def _error(rule: Mapping[str, Any]) -> float:
-    """Return the scale of a rule's amounts, below which digits say nothing."""
-    return float(abs(rule["mean"] - rule["base_mean"]) / 10)
+def _error(manifest: Manifest) -> float:
+    """Return the scale of a run's amounts, below which digits say nothing."""
+    gaps = (abs(rule["mean"] - rule["base_mean"]) for rule in manifest["highlights"])
+    return max(gaps, default=0) / 10
 
 
 def _signed(number: str) -> str:
@@ -201,7 +202,7 @@ def restating(manifest: Manifest) -> str:
 
 def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]], list[str]]:
     """Return a title, a table's header and a row of text for each rule, and what explains them."""
-    rules, labels, rows = manifest["highlights"], manifest["labels"], manifest["rows"]
+    rules, labels = manifest["highlights"], manifest["labels"]
     if not rules:
         return headline(manifest), [], [], []
     is_one = only_outcome(manifest) is not None or bool(manifest["settings"].get("mean"))
@@ -211,9 +212,9 @@ def findings(manifest: Manifest) -> tuple[str, list[str], list[list[str]], list[
         text = text if is_one else words.rule_in_words(rule, labels)
         return f"{text} {restating(manifest)}" if rule["restates"] else text
 
-    header = [*figures(rules[0], rows)]
+    header = [*figures(rules[0], manifest)]
     if is_one and "rate" in header:  # the title gives it
         header.remove("base")
-    table = [[*map(figures(rule, rows).__getitem__, header), in_words(rule)] for rule in rules]
+    table = [[*map(figures(rule, manifest).__getitem__, header), in_words(rule)] for rule in rules]
     below = [legend(manifest), *scorecard_in_words(manifest)]
     return headline(manifest), [*header, "when" if is_one else "rule"], table, below

@@ -105,6 +105,16 @@ def test_no_weight_has_the_wrong_sign():
     assert sorted(conditions(result)) == ["flag=on", "x > 50"]
 
 
+def test_diff_does_not_blame_a_threshold_for_another_bound(store):
+    old, new = (
+        fuzzyrules.discover(
+            with_outcome(plain(), between(bound < X, 0.05, 0.8)), target="y=yes", store=store
+        )
+        for bound in (37, 60)
+    )
+    assert fuzzyrules.diff(old, new).rules["cause"].to_list() == ["columns"] * 2
+
+
 def test_lower_finds_the_other_side():
     table = with_outcome(plain(), between(X > 37, 0.05, 0.8)).with_columns(
         amount=between(KIND == "d", 10, -20) + Z / 10,
