@@ -109,12 +109,16 @@ class _RuleEstimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if reset:
             numbered = [f"x{number}" for number in range(X.shape[1])]
             self._names = column_names("X", list(getattr(self, "feature_names_in_", numbered)), [])
+        # Booleans become 0 and 1, which scikit-learn takes to be the same.
         if is_pandas:
-            return X.set_axis(self._names, axis=1).reset_index(drop=True)
+            X = X.set_axis(self._names, axis=1).reset_index(drop=True)
+            return X.astype(dict.fromkeys(X.select_dtypes(["bool", "boolean"]), "Int8"))
         if pandas and not is_frame and X.dtype == object:  # only pandas knows its missing values
             return pandas.DataFrame(X, columns=self._names, dtype=object)
         columns = pl.DataFrame(X) if is_frame else map(_series, X.T)
-        return pl.DataFrame(dict(zip(self._names, columns, strict=True)))
+        return pl.DataFrame(dict(zip(self._names, columns, strict=True))).cast(
+            {pl.Boolean: pl.Int8}
+        )
 
     def _target_name(self, y: Any) -> str:
         """Return y's name, changed if it could be taken for a column of X or for a condition."""

@@ -13,6 +13,7 @@ from fuzzyrules.kernels.arrays import Floats, Integers, Mask
 from fuzzyrules.kernels.item_rows import Lists
 
 _PRIOR_ROWS = 10  # so that a rare value does not come first in a set by luck
+_LEAST_ROWS_TO_JOIN, LONGEST_SET = 3, 15
 _SUMS = 4
 
 
@@ -53,10 +54,16 @@ class Candidates:
         """[bin or item, row]: the degree."""
         self._squared = self._held if (held == 1).all() else self._held.power(2)
         self._values = dict(sample.items["dimension"].value_counts().rows())
-        joinable = sample.items.with_row_index("number").filter("may_join")
+        joinable = sample.items.with_row_index("number")
+        joinable = joinable.filter("may_join", sample.holders.sizes >= _LEAST_ROWS_TO_JOIN)
         joinable = joinable.filter(pl.len().over("dimension") > 2).with_row_index("position")
         self._joinable = joinable["number"].to_numpy()
         self._set_starts = joinable.select(pl.min("position").over("dimension"))[:, 0].to_numpy()
+        size = pl.col("position").cum_count().over("dimension")
+        shorter_side = pl.min_horizontal(
+            size, pl.col("dimension").replace_strict(self._values, default=0) - size
+        )
+        self._is_readable = joinable.select(shorter_side <= LONGEST_SET)[:, 0].to_numpy()
 
         in_order = np.arange(joinable.height)
         every = [self.condition(n, in_order) for n in range(len(self._fixed) + joinable.height)]
@@ -115,4 +122,5 @@ class Candidates:
         ordered = np.take_along_axis(values, order[:, None], axis=0)
         running = ordered.cumsum(axis=0)
         sums = running - (running - ordered)[self._set_starts]
-        return sums * np.take_along_axis(raises, order, axis=0)[:, None], order
+        is_set = np.take_along_axis(raises, order, axis=0) & self._is_readable[:, None]
+        return sums * is_set[:, None], order

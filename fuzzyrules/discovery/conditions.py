@@ -62,6 +62,7 @@ class Sample:
     holders: Lists
     """The rows of each item."""
     holder_degrees: Floats
+    outcome_names: list[str]
     outcomes: Floats
     """[outcome, row]: the degree in each consequent."""
     amounts: Floats | None = None
@@ -82,6 +83,11 @@ class Sample:
     @cached_property
     def multi_valued(self) -> set[str]:
         return set(self.items.filter("multi_valued")["dimension"])
+
+    def as_condition(self, outcome: int) -> AnyOf | None:
+        """Return an outcome's own item, if that may lead to the others as a product does."""
+        item = self.items["item"].index_of(self.outcome_names[outcome])
+        return None if item is None else AnyOf(self.items["dimension"][item], (item,))
 
     def group_of(self, condition: Condition) -> object:
         """Return what is equal for conditions that cannot stand in one rule."""

@@ -27,6 +27,7 @@ from fuzzyrules.tasks.text.words import plural
 MOST_CONDITIONS = 3
 _MOST_PRODUCTS = 1_000
 _MOST_PLAIN_VALUES = 10
+_LIMITS = ("beta", "max_level", "min_confidence", "min_lift", "antecedent")
 ColumnKeys = dict[str, Any]
 
 
@@ -63,12 +64,17 @@ def explain(
     for condition in dict.fromkeys(part for rules in picks for rule in rules for part in rule):
         by_column[condition.column].append(condition)
     tried = {*bounded, *items["dimension"]}
+    unused = tried - by_column.keys() - choice.named
     where = f" on a sample of {sample.rows:,} rows" * (sample.rows < preview.table.rows)
     proposal.told.append(
         f"The search tried {plural(len(tried), 'column')}{where}, with up to "
         f"{plural(search.longest, 'condition')} a rule."
+        + f" The run excludes the {len(unused):,} that it had no use for."
+        * bool(unused)
     )
-    unused = tried - by_column.keys() - choice.named
+    if not by_column and (limits := [name for name in _LIMITS if name in proposal.given]):
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in limits)
+        proposal.told.append(f"It kept to your {flags}, and may find more without.")
     scales = {name for name in bounded if preview.facts[name].values <= MOST_PLAIN_NUMBERS}
     keys = {name: ColumnKeys() for name in bounded if name in unused | scales}
     for name, conditions in by_column.items():
@@ -87,9 +93,10 @@ def _usable_items(preview: Preview, settings: Settings, outcomes: list[str]) -> 
     """Return the items that may be conditions. Of very many products take the commonest."""
     vocabulary, dimension = preview.vocabulary, pl.col("dimension")
     may_be_given = may_stand("antecedent", settings, preview.table.columns, vocabulary)
-    is_outcome = pl.col("item").is_in(outcomes)
-    is_rival = is_outcome | (is_outcome.any().over("dimension") & ~pl.col("multi_valued"))
-    is_fixed = dimension.is_in([*preview.qualified["labellings"], *preview.table.cleaning.one_hot])
+    is_rival = pl.col("item").is_in(outcomes).any().over("dimension") & ~pl.col("multi_valued")
+    partly_excluded = (item["dimension"] for item in preview.qualified.get("excluded_items", ()))
+    labelled, one_hot = preview.qualified["labellings"], preview.table.cleaning.one_hot
+    is_fixed = dimension.is_in([*labelled, *one_hot, *partly_excluded])
     commonness = pl.col("rows").rank("ordinal", descending=True).over("multi_valued")
     return (
         vocabulary.frame.with_columns(rows=preview.item_counts, is_allowed=may_be_given)
@@ -155,5 +162,5 @@ def ramp_label(ramp: Ramp) -> tuple[str, list[float]]:
     if full < zero:
         name = f"low (fully to {spell_number(full)}, not from {spell_number(zero)})"
         return name, [-math.inf, -math.inf, full, zero]
-    name = f"high (fully from {spell_number(full)}, not to {spell_number(zero)})"
+    name = f"high (fully from {spell_number(full)}, not below {spell_number(zero)})"
     return name, [zero, full, math.inf, math.inf]

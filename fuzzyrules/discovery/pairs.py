@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from fuzzyrules.discovery.candidates import Candidates
+from fuzzyrules.discovery.candidates import LONGEST_SET, Candidates
 from fuzzyrules.discovery.conditions import AnyOf, Condition, Interval
 from fuzzyrules.kernels.arrays import Floats
 
@@ -53,4 +53,4 @@ class Pairs:
             return [Interval(condition.column, -math.inf, condition.low)]
         values = self._items.filter("may_join", dimension=pl.lit(condition.column))["number"]
         others = tuple(item for item in values if item not in condition.items)
-        return [AnyOf(condition.column, others)] if others else []
+        return [AnyOf(condition.column, others)] if 0 < len(others) <= LONGEST_SET else []

@@ -54,7 +54,7 @@ def prepare(proposal: Proposal, target: str | None = None, included: Sequence[st
         tried.append(hint)
         evidence = EVIDENCE[hint["code"]].format(**hint["fields"])
         preview = _read(proposal, proposal.attempt(preview, _with_coarse_parts(hint), evidence))
-    preview = _label_numbers(proposal, preview)
+    preview = _label_numbers(proposal, preview, has_target=target is not None)
     _choose_columns(proposal, preview)
     return proposal.preview()
 
@@ -134,14 +134,16 @@ def _with_coarse_parts(hint: Note) -> dict[str, Any]:
     return {"columns": {name: {"parts": parts}}}
 
 
-def _label_numbers(proposal: Proposal, preview: Preview) -> Preview:
+def _label_numbers(proposal: Proposal, preview: Preview, has_target: bool) -> Preview:
     settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS)
     declared = naming.column_settings(settings, preview.table.columns)
     taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
     free = [column for column in preview.wanted if column.name not in taken]
     numeric = [column for column in free if would_gain_from_labels(column, settings)]
-    if proposal.for_estimator:  # whole numbers that all differ, such as prices, look like ids
-        numeric += [col for col in free if col.is_id and col.name not in preview.table.multi_valued]
+    if has_target:  # a price may look like an id, and a true id does no harm to the search
+        lists = {*preview.table.multi_valued, *preview.table.unlimited}
+        ids = (column for column in free if column.is_id and column.name not in lists)
+        numeric += [column for column in ids if proposal.for_estimator or not column.is_code]
     if codes := [col.name for col in numeric if col.is_code and not proposal.for_estimator]:
         proposal.exclude(_USELESS, codes)
         proposal.told.append(f"Left out {listing(codes, 4)}, whose numbers seem to be codes.")

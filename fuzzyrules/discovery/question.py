@@ -13,7 +13,10 @@ from fuzzyrules.discovery.rounding import cuts_near
 from fuzzyrules.discovery.target import Question, choose_target, read_target
 from fuzzyrules.discovery.thresholds import NO_TRIVIAL_RULES
 from fuzzyrules.schemas.columns import WAYS
+from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import find_column
 from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.text.comparisons import read_comparison
 
 LEAST_LIFT = 1.2
 _WITHOUT_TARGET = 0.2  # an outcome is then taken to be in this share of the rows
@@ -28,7 +31,9 @@ def prepare_question(proposal: Proposal, question: Question) -> None:
     choice = ColumnChoice.of(proposal, preview, included, target and target.dimension)
     tell_of_left_out(proposal, preview, choice.too_large)
     numeric = [name for name, chosen in proposal.columns.items() if chosen.pop("fuzzy", None)]
-    if target and "antecedent" not in proposal.given:  # which may name their values
+    numeric = _keep_typed_bounds(proposal, preview, numeric)
+    excluded_items = naming.exclusions(preview.session.settings, preview.table.columns)[1]
+    if target and not (excluded_items or "antecedent" in proposal.given):  # they may name a value
         numeric += [name for name in _scales(preview) if name not in {target.dimension, *numeric}]
     in_ramps = question.fuzzy and not target
     preview = choice.with_keys({name: _thirds(preview, name, in_ramps) for name in numeric})
@@ -61,6 +66,23 @@ def _choose_rules(proposal: Proposal, base_rate: float) -> None:
         # A common target cannot be lifted far, so ask at most a quarter of what is possible.
         lift = 1 + math.floor(25 * (1 / base_rate - 1)) / 100 if base_rate else LEAST_LIFT
         proposal.choose("A rule must raise its outcome.", min_lift=round(min(LEAST_LIFT, lift), 2))
+
+
+def _keep_typed_bounds(proposal: Proposal, preview: Preview, numeric: list[str]) -> list[str]:
+    """Make items of the bounds that --antecedent names. Return the other `numeric` columns."""
+    settings, columns = preview.session.settings, preview.table.columns
+    excluded = naming.exclusions(settings, columns)[1]
+    for typed in [*settings.antecedent, *excluded]:
+        bounds = read_comparison(typed)
+        if not bounds or (name := find_column(bounds.column, columns)) not in numeric:
+            continue
+        if typed in excluded:
+            raise SettingsError(
+                f"discover chooses the bounds of {name!r}, so it cannot exclude {typed!r}; exclude "
+                "the whole column, or give it cuts with --columns."
+            )
+        proposal.columns[name].setdefault("intervals", []).append([bounds.low, bounds.high])
+    return [name for name in numeric if "intervals" not in proposal.columns[name]]
 
 
 def _scales(preview: Preview) -> list[str]:

@@ -19,14 +19,20 @@ RAMP_MUST_GAIN = 4
 
 
 def refined(
-    rule: Rule, candidates: Candidates, residuals: Residuals, known: Collection[Condition]
+    rule: Rule,
+    candidates: Candidates,
+    residuals: Residuals,
+    known: Collection[Condition],
+    fuzzy: bool,
 ) -> Rule:
     """Refine each numeric condition in turn. `known` has the conditions of earlier picks."""
     for position, condition in enumerate(rule):
         if not isinstance(condition, AnyOf):
             rest = residuals.degrees(rule[:position] + rule[position + 1 :])
             alike = [other for other in known if other.column == condition.column]
-            best = _Column(condition.column, candidates, residuals, rest, alike).best(condition)
+            best = _Column(condition.column, candidates, residuals, rest, alike).best(
+                condition, fuzzy
+            )
             rule = (*rule[:position], best, *rule[position + 1 :])
     return rule
 
@@ -43,7 +49,7 @@ class _Column:
         known: list[Condition],
     ) -> None:
         self.name, self.residuals, self.rest, self.known = name, residuals, rest, known
-        self.bins, self.fuzzy = candidates.bins[name], candidates.fuzzy
+        self.bins = candidates.bins[name]
         order = residuals.sample.order[name]
         order = order[rest[order] > 0]
         self.numbers, degrees = residuals.sample.numbers[name][order], rest[order]
@@ -52,7 +58,7 @@ class _Column:
         np.cumsum(terms, axis=1, out=self.running[:, 1:])
         self.stops = np.flatnonzero(np.diff(self.numbers)) + 1
 
-    def best(self, condition: Interval | Ramp) -> Interval | Ramp:
+    def best(self, condition: Interval | Ramp, fuzzy: bool) -> Interval | Ramp:
         if not len(self.stops):
             return condition
         if isinstance(condition, Interval):
@@ -67,7 +73,7 @@ class _Column:
         if low >= high:
             return condition
         step = Interval(self.name, low, high)
-        if not self.fuzzy or comparisons([step]) > 1:
+        if not fuzzy or comparisons([step]) > 1:
             return step
         ramps = [self._ramp(), *(known for known in self.known if isinstance(known, Ramp))]
         scores = [self._exact_score(ramp) + AS_GOOD * (ramp in self.known) for ramp in ramps]

@@ -8,6 +8,7 @@ from fuzzyrules.discovery.conditions import Rule, Sample
 from fuzzyrules.kernels.arrays import Floats
 
 _TINY = 1e-9
+_MOST = 0.75  # of the variance; a rule that explains more has no more evidence than a bit a row
 
 
 class Residuals:
@@ -54,7 +55,7 @@ class Residuals:
         new, squares = self._new_part(degrees), self.values**2
         spread = max(float(new @ new), 1)
         variance = (new * new) @ (squares - self._new_part(squares)) / spread
-        explained = min(max(self.z(degrees), 0) ** 2 / self.rows / max(float(variance), 1), 0.999)
+        explained = min(max(self.z(degrees), 0) ** 2 / self.rows / max(float(variance), 1), _MOST)
         z = math.sqrt(-max(self.rows - len(self._basis) - 2, 0) * math.log1p(-explained))
         skew = _cubes(new) @ _cubes(self.values) / self.rows / spread**1.5 + 1e-4
         return float(math.sqrt(2 * max(0, (1 + skew * z) * math.log1p(skew * z) - skew * z)) / skew)

@@ -39,6 +39,7 @@ def draw(
         items,
         Lists.of([np.flatnonzero(line).astype(np.int32) for line in of_items]),
         of_items[of_items > 0] / TICKS,
+        outcomes,
         ticks[: len(outcomes)] / TICKS,
         amounts,
     )

@@ -7,13 +7,13 @@ could have been tried. The run then mines the picks' conditions, and counts them
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from statistics import NormalDist
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from fuzzyrules.discovery.candidates import Candidates, Scan
-from fuzzyrules.discovery.conditions import Condition, Rule, comparisons
+from fuzzyrules.discovery.conditions import Condition, Ramp, Rule, comparisons
 from fuzzyrules.discovery.pairs import Pairs
 from fuzzyrules.discovery.refining import RAMP_MUST_GAIN, refined
 from fuzzyrules.discovery.residuals import Residuals
@@ -73,6 +73,9 @@ class _Beam:
         self.outcome, self.least_rate = sample.outcomes[outcome] * seen, search.least_rates[outcome]
         self.least_rows = max(search.least_rows, search.least_shares[outcome] * self.outcome.sum())
         self.is_barred = np.zeros(len(self.candidates), bool)
+        self.itself = sample.as_condition(outcome)
+        if self.itself:
+            self.is_barred |= self.candidates.rivals(self.itself)
         self.residuals = Residuals(sample, seen, self.outcome)
         self.restating = [] if search.fits_restating else list(self._restating())
         if sample.amounts is not None:
@@ -94,10 +97,9 @@ class _Beam:
         """Return the best rule of at most `room` conditions that passes, or else an empty one."""
         if self.restating and room:
             return self.restating[0]
-        known, rules = list(dict.fromkeys(part for rule in picks for part in rule)), []
-        for rule in self._finalists(min(room, self.search.longest), known):
-            versions = refined(rule, self.candidates, self.residuals, known), rule
-            rules += [version for version in versions if self._is_allowed(version)][:1]
+        known = list(dict.fromkeys(part for rule in picks for part in rule))
+        finalists = dict.fromkeys(self._finalists(min(room, self.search.longest), known))
+        rules = [rule for finalist in finalists for rule in self._versions(finalist, known)]
         for rule in sorted(rules, key=self.merit, reverse=True):
             if self._is_beyond_chance(rule, known, len(picks)):
                 return rule
@@ -107,9 +109,18 @@ class _Beam:
         self.halves += halves  # stronger causes had hidden this pair
         return self.next_rule(room, picks)
 
+    def _versions(self, rule: Rule, known: list[Condition]) -> list[Rule]:
+        """Return a rule refined with ramps and without, or as it is if the run allows neither."""
+        refine = partial(refined, rule, self.candidates, self.residuals, known)
+        versions = [refine(fuzzy=self.candidates.fuzzy)]
+        if any(isinstance(part, Ramp) for part in versions[0]):
+            versions.append(refine(fuzzy=False))
+        return [*filter(self._is_allowed, versions)] or [*filter(self._is_allowed, [rule])]
+
     def _finalists(self, longest: int, known: list[Condition]) -> Iterator[Rule]:
         """Yield the best few rules of each length that seem to pass the run's tests."""
         parents: list[Rule] = [()]
+        is_ramp = self.candidates.is_ramp[:, None]
         for length in range(1, longest + 1):
             degrees = np.array(list(map(self.residuals.degrees, parents)))
             scan, merit = self._scan(parents, degrees)
@@ -117,9 +128,12 @@ class _Beam:
                 alone = scan
             may_pass = self._may_pass(scan, degrees, length, alone)
             yield from self._best(parents, scan, merit * may_pass, _FINALISTS)
+            # The best step is tried too, since a ramp that beats it may yet fail the tests.
+            yield from self._best(parents, scan, merit * may_pass * ~is_ramp, 1)
             parents = self._best(parents, scan, merit, _BEAM)
             if length == 1:  # alone these add nothing, and so would never be in the beam
-                parents += [(condition,) for condition in [*known[:_KNOWN_IN_BEAM], *self.halves]]
+                seeds = [*known[:_KNOWN_IN_BEAM], *self.halves]
+                parents += [(seed,) for seed in seeds if seed != self.itself]
             if not parents:
                 return
 
@@ -190,15 +204,15 @@ class _Beam:
                 among = columns if condition.column in columns else self.candidates.columns
                 log_tests += math.log(len(among)) + self.candidates.log_tests_of(condition)
         risk = min(0.5, self.search.alpha * (picks + 1)) / len(self.search.least_rates)
-        least = -NormalDist().inv_cdf(max(risk * math.exp(-log_tests), 1e-300))
-        return self.residuals.cautious_z(self.residuals.degrees(rule)) >= least
+        log_p = log_ndtr(-self.residuals.cautious_z(self.residuals.degrees(rule)))
+        return bool(log_p + log_tests <= math.log(risk or 1e-300))
 
     def _restating(self) -> Iterator[Rule]:
         """Yield a condition on each column that settles the outcome, and bar that column."""
         scan, merit = self._scan([()], self.residuals.seen[None])
         merit[self.candidates.is_ramp] = 0
         for coarse in self._best([()], scan, merit, self.search.top):
-            rule = refined(coarse, self.candidates, self.residuals, ())
+            rule = refined(coarse, self.candidates, self.residuals, (), fuzzy=False)
             degrees = self.residuals.degrees(rule)
             if degrees @ self.outcome < RESTATES_FROM * max(degrees.sum(), self.outcome.sum()):
                 return

@@ -4,10 +4,12 @@ import math
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 from fuzzyrules.discovery.proposal import MOST_VALUES, Preview, Proposal
 from fuzzyrules.discovery.rounding import cuts_near
+from fuzzyrules.kernels.arrays import Floats, Integers
 from fuzzyrules.schemas.columns import WAYS, ValueSet
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.names import (
@@ -15,11 +17,17 @@ from fuzzyrules.schemas.names import (
     find_column,
     item_name,
     only_known,
+    quoted,
     typed_flag,
 )
 from fuzzyrules.tasks.shape.naming import column_settings, unwanted_columns
 from fuzzyrules.tasks.table.cleaning import FALSE_WORDS, TRUE, TRUE_WORDS
-from fuzzyrules.tasks.text.comparisons import Comparison, interval_name, read_comparison
+from fuzzyrules.tasks.text.comparisons import (
+    Comparison,
+    interval_name,
+    read_comparison,
+    spell_number,
+)
 from fuzzyrules.tasks.text.notes import sentence
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
 from fuzzyrules.tasks.text.value_sets import set_name
@@ -27,6 +35,7 @@ from fuzzyrules.tasks.text.words import item_in_words
 
 _TRUTHS = ("1", "1.0", *TRUE_WORDS)
 _ABSENCE = re.compile(rf"=\s*(0|0\.0|{'|'.join(FALSE_WORDS)})\s*$", re.IGNORECASE)
+_OUTLIER_SHARE, _ROWS_TO_TELL_AN_OUTLIER = 1 / 3, 30
 _SIGN = re.compile(r"\s*(!=|<>|[<>≤≥])")
 
 
@@ -159,8 +168,8 @@ def _opposite(
         or (is_labelled and others[1:])
     ):
         raise SettingsError(
-            "--lower needs a numeric target, a bound, or one value of a column that has others; "
-            "give such a target, or leave --lower out."
+            "--lower needs a target with one opposite, which a product, a range or each of several "
+            "values is not; name a numeric column, a bound or one value, or leave --lower out."
         )
     if len(others) == 1:
         return others[0]
@@ -221,6 +230,9 @@ def _cut_target(
         if not (cuts := cuts_near(*numbers, [0.25 if lower else 0.75])):
             raise InputError(f"{column!r} has one number only, so nothing can explain it.")
         low, high = (-math.inf, cuts[0]) if lower else (cuts[0], math.inf)
+        _tell_of_outlier(
+            proposal, column, *numbers, f"{'<=' if lower else '>'}{spell_number(cuts[0])}"
+        )
         proposal.choose("Rules are tested and picked by this column's mean.", mean=column)
         proposal.chosen |= {"lower": True} if lower else {}
     proposal.columns[column] = {"cuts": [cut for cut in (low, high) if math.isfinite(cut)]}
@@ -229,3 +241,24 @@ def _cut_target(
             del given[way]
             proposal.told.append(f"The target replaces the {way} of {column!r}.")
     return Term(column, interval_name(low, high))
+
+
+def _tell_of_outlier(
+    proposal: Proposal, column: str, numbers: Floats, counts: Integers, quarter: str
+) -> None:
+    """Name a number that sways the mean so much that no difference of means is significant."""
+    if counts.sum() < _ROWS_TO_TELL_AN_OUTLIER or not np.isfinite(numbers).all():
+        return
+    deviations = numbers - np.average(numbers, weights=counts)
+    squares = counts * (deviations / abs(deviations).max()) ** 2
+    end = -1 if deviations[-1] > -deviations[0] else 0
+    share = squares[end] / squares.sum()
+    if share >= _OUTLIER_SHARE and counts[end] <= max(1, counts.sum() / 100):
+        number = spell_number(numbers[end])
+        where = f"{quoted(column)} {'<' if end else '>'} {number}"
+        where += f" AND ({proposal.given['where']})" if proposal.given.get("where") else ""
+        proposal.told.append(
+            f"The number {number} gives {share:.0%} of the target's variance, and may hide rules. "
+            f"{typed_flag('where', where)} skips it, and {typed_flag('target', column + quarter)} "
+            "does not depend on its size."
+        )

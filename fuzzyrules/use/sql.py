@@ -52,10 +52,13 @@ def write_sql(path: Path, rule_set: RuleSet) -> None:
     formulas = rule_formulas(rule_set, query)
     for rule, ticks, about in zip(rule_set.rules["rule"], formulas, words, strict=True):
         degree = f"CAST({ticks.sql()} AS DOUBLE PRECISION) / {TICKS}"
-        query.outputs.append("ruled." + query.add("degrees", degree, about, f"rule_{rule}"))
+        name = query.add("degrees", degree, about, f"rule_{rule}")
+        query.outputs[name] = f"ruled.{name}"
     if "scorecard" in rule_set.manifest and len(rule_set) == rule_set.manifest["rules"]:
         _add_prediction(query, Outcomes.of(rule_set))
-    path.write_bytes(query.text(rule_set.manifest["run_id"]).encode())
+    taken = {column["dimension"].lower() for column in rule_set.manifest["dimensions"]}
+    prefix = "" if taken.isdisjoint(query.outputs) else "fuzzyrules_"
+    path.write_bytes(query.text(rule_set.manifest["run_id"], prefix).encode())
 
 
 def _add_prediction(query: "_Query", outcomes: Outcomes) -> None:
@@ -66,15 +69,15 @@ def _add_prediction(query: "_Query", outcomes: Outcomes) -> None:
         score = score if outcomes.kind == "linear" else f"1 / (1 + EXP(-({score})))"
         scores.append("ruled." + query.add("scores", score, words, f"score_{number}"))
     if len(scores) == 1:
-        query.outputs.append("ruled.score_1 AS prediction")
+        query.outputs["prediction"] = "ruled.score_1"
         return
     total = f" / ({' + '.join(scores)})" * outcomes.are_exclusive
     tests = [" AND ".join(f"{score} >= {other}" for other in scores) for score in scores]
     names = [_literal(outcome.words) for outcome in outcomes.each]
     for name, choices in {"outcome": names, "prediction": [s + total for s in scores]}.items():
         cases = "".join(map("\n    WHEN {} THEN {}".format, tests, choices))
-        query.outputs.append(f"CASE{cases} END AS {name}")
-    query.outputs += [f"{s}{total} AS probability_{n}" for n, s in enumerate(scores, 1)]
+        query.outputs[name] = f"CASE{cases} END"
+    query.outputs |= {f"probability_{n}": score + total for n, score in enumerate(scores, 1)}
 
 
 class _Query:
@@ -82,7 +85,7 @@ class _Query:
 
     def __init__(self) -> None:
         self.steps: dict[str, dict[str, str]] = {step: {} for step in _STEPS}
-        self.outputs: list[str] = []
+        self.outputs: dict[str, str] = {}
         self._names: dict[str, str] = {}
 
     def add(self, step: str, sql: str, about: str, name: str | None = None) -> str:
@@ -91,7 +94,7 @@ class _Query:
         self.steps[step][name] = f"\n    -- {printable(about)}\n    {sql} AS {name}"
         return name
 
-    def text(self, run_id: str) -> str:
+    def text(self, run_id: str, prefix: str) -> str:
         steps, last = "", "numbered"
         for step, columns in self.steps.items():
             if columns:
@@ -100,7 +103,8 @@ class _Query:
                 )
                 steps += f", {step} AS MATERIALIZED (\n  SELECT {listed}\n  FROM {last}\n)"
                 last = step
-        outputs = [" numbered.*", *(f"\n  {output}" for output in self.outputs)]
+        outputs = [" numbered.*"]
+        outputs += [f"\n  {sql} AS {prefix}{name}" for name, sql in self.outputs.items()]
         padding = _literal(PADDING.replace("\0", ""))
         return _QUERY.format(
             run_id=run_id, padding=padding, steps=steps, outputs=",".join(outputs), last=last

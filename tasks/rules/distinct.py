@@ -28,6 +28,7 @@ _CONDITIONS_PER_PICK = 2  # on average, in a scorecard
 _PER_SHOWN_COLUMN = 0.7  # with no target, so that one subject does not fill the list
 _FOR_CONFIDENCE = 0.1  # a power of the confidence, just enough to choose a rule's direction
 _RESTATING = 0.01  # with no target, a code and its label come last
+_FIRST = 100
 _EXPLAINED = 1e-9  # the share of a variance that rounding leaves
 
 
@@ -108,6 +109,8 @@ def pick_distinct(
     picked, picks = list[int](), Picks([], [], [])
     targets = np.zeros_like(rules.consequent) if settings.mean else rules.consequent
     top, lengths = settings.top or DEFAULT_TOP, (given >= 0).sum(axis=1)
+    if settings.mean and settings.scorecard and not fits_restating(settings):
+        weight[restating[:, 0] & (lengths == 1)] *= _FIRST  # as they are for an outcome anyway
     while len(picked) < top:
         weight[lengths > most_conditions(settings) - lengths[picked].sum()] = 0
         z = fit.z_scores(is_partial=settings.scorecard)

@@ -246,25 +246,30 @@ class ColumnFacts(CellFacts):
     @cached_property
     def is_id(self) -> bool:
         """Whether its whole numbers name things: by its name, or as row numbers or codes."""
-        counts = self.counts
-        values, cells = counts["values"], self.table.rows - counts["missing"]
+        cells = self.table.rows - self.counts["missing"]
+        is_unique = self.values >= 0.99 * cells and cells >= _ROWS_TO_TELL_AN_ID
+        return self._looks_like_id or (is_unique and self.counts["whole_numbers"] == self.values)
+
+    @cached_property
+    def _looks_like_id(self) -> bool:
+        counts, values = self.counts, self.values
         if not values or counts["whole_numbers"] < values:
             return False
         if values > MANY_VALUES:  # then hardly any value is common
             is_padded = 100 * counts["padded_numbers"] >= values
         else:
             is_padded = any(_PADDED.match(common["value"]) for common in counts["commonest"])
-        is_unique = values >= 0.99 * cells and cells >= _ROWS_TO_TELL_AN_ID
-        return bool(_ID_NAME.search(self.name)) or is_unique or is_padded or self._numbers_the_rows
+        return bool(_ID_NAME.search(self.name)) or is_padded or self._numbers_the_rows
 
     @property
     def is_code(self) -> bool:
         """Whether `discover` and `init` treat its numbers as codes, and do not label them.
 
-        This is wider than `is_id`, which must stay as released since results depend on it.
+        This differs from `is_id`, which must stay as released since results depend on it. Whole
+        numbers that all differ may be prices or populations, unless they leave few gaps.
         """
         has_name = _ID_NAME.search(self.name) or (_CODE_NAME.search(self.name) and self.values > 30)
-        if self.is_id or (has_name and self.is_whole):
+        if self._looks_like_id or (has_name and self.is_whole):
             return True
         if self.values < max(0.99 * self.table.rows, _ROWS_TO_TELL_AN_ID) or not self.is_whole:
             return False

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 
 import numpy as np
 import polars as pl
@@ -75,7 +76,7 @@ def test_a_slope_is_one_ramp_with_fuzzy_and_else_a_flight_of_steps(command):
     plain().with_columns(amount=amount).write_csv("t.csv")
     out = command("discover", "t.csv", "--target", "amount", "--fuzzy", "--save", "t.toml")[1]
     ramp = fuzzyrules.open_run()
-    assert conditions(ramp) == ["x is high (fully from 70, not to 20)"]
+    assert conditions(ramp) == ["x is high (fully from 70, not below 20)"]
     [base] = ramp.manifest["scorecard"]["bases"]
     assert (base["base"], ramp.rules["weight"][0]) == pytest.approx((140, 100), abs=1)
     table = pl.read_csv("t.csv")
@@ -176,6 +177,48 @@ def test_the_held_out_figure_is_that_of_the_true_model():
     held_out = fuzzyrules.discover(table, target="y=yes").manifest["held_out"]
     # Of the rows with the outcome 80% meet the rule, and of the others 20%.
     assert held_out == {"measure": "AUC", "value": pytest.approx(0.8, abs=0.02), "rows": 4000}
+
+
+def test_whole_numbers_that_all_differ_are_tried_unless_they_count_the_rows():
+    prices = np.random.default_rng(0).choice(10**6, 500, replace=False)
+    table = pl.DataFrame({"cost": prices, "running": prices.argsort().argsort()})
+    result = fuzzyrules.discover(table.with_columns(y=prices > 700_000), target="y")
+    assert conditions(result) == ["cost > 700000"]
+
+
+def test_a_set_does_not_learn_the_rows_by_heart():
+    table = with_outcome(plain(rows=3000), pl.lit(0.5)).with_columns(
+        name=pl.format("n{}", pl.int_range(3000) % 1000)
+    )
+    assert fuzzyrules.discover(table, target="y", include="name").rules.is_empty()
+
+
+def test_products_that_are_all_targets_explain_each_other_on_rows_held_out():
+    random = np.random.default_rng(0)
+    pairs = [["tea", "jam"], ["beer", "nuts"], ["rice", "fish"]]
+    baskets = [pairs[number] for number in random.integers(3, size=600)]
+    result = fuzzyrules.discover(baskets, baskets=True, target="item")
+    assert result.manifest["held_out"]["value"] == 1
+
+
+def test_an_outlier_is_named_and_both_fixes_work(command):
+    amount = between(X > 37, 10.0, 20.0) + Z / 20
+    table = plain().select("x", y=pl.when(pl.int_range(4000) == 7).then(99_999).otherwise(amount))
+    table.write_csv("t.csv")
+    screen = " ".join(command("discover", "t.csv", "--target", "y")[1].split())
+    fixes = re.search(r"number 99999 gives 100% .*rules\. (.*) skips it, and (.*) does not", screen)
+    for flags in (f"--target y {fixes[1]}", fixes[2]):
+        assert "x > 3" in command("discover", "t.csv", *shlex.split(flags))[1]
+
+
+def test_items_that_the_user_names_are_obeyed():
+    table = with_outcome(plain(), between(KIND.is_in(["b", "e"]) | (X > 37), 0.05, 0.8))
+    assert conditions(fuzzyrules.discover(table, target="y=yes", antecedent="x>50")) == ["x > 50"]
+    result = fuzzyrules.discover(table.drop("x"), target="y=yes", exclude="kind=b")
+    assert (conditions(result), result.manifest["notes"]) == (["kind=e"], [])
+    with pytest.raises(fuzzyrules.SettingsError, match="exclude the whole column"):
+        fuzzyrules.discover(table, target="y=yes", exclude="x > 37")
+    assert "kept to your --beta" in repr(fuzzyrules.discover(table, target="y=yes", beta="90%"))
 
 
 def test_verbose_shows_the_stages_and_the_files(command):

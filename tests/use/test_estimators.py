@@ -195,3 +195,10 @@ def test_only_the_estimators_need_scikit_learn():
     command = [sys.executable, "-c", script, DATA / "titanic.csv"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert "run pip install 'fuzzyrules[sklearn]'" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("frame", [pl.DataFrame, pd.DataFrame])
+def test_booleans_are_zeros_and_ones(frame):
+    flags = np.arange(200) % 2
+    model = RuleRegressor().fit(frame({"flag": flags}), 5.0 * flags)
+    assert model.predict(frame({"flag": [True, False]})) == pytest.approx([5, 0])

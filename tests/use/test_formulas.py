@@ -162,3 +162,13 @@ def test_what_a_row_alone_does_not_tell_is_refused(settings, cause, tmp_path):
         with pytest.raises(fuzzyrules.SettingsError, match=cause):
             attempt()
     assert not list(tmp_path.iterdir())
+
+
+def test_sql_does_not_repeat_a_name_of_the_table(tmp_path):
+    table = pl.DataFrame({"Rule_1": ["a", "b"] * 10, "y": ["p", "q"] * 10})
+    result = fuzzyrules.mine(table, consequent="y=p", weighting="none")
+    fuzzyrules.export(tmp_path / "r.sql", result)
+    database = duckdb.connect()
+    database.register("new_rows", table)
+    rows = database.sql((tmp_path / "r.sql").read_text(encoding="utf-8")).pl()
+    assert (rows["fuzzyrules_rule_1"] == (rows["Rule_1"] == "a").cast(pl.Float64)).all()
