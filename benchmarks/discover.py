@@ -112,7 +112,7 @@ def _compare(scratch: Path, table: pl.DataFrame, column: str, value: str, seed: 
 
 
 def at_scale(tables: Tables, repeats: int) -> None:
-    """The whole command with no flags, and with a target."""
+    """The whole command with no flags, with a target, and with ramps too."""
     random = np.random.default_rng(0)
     cells = random.random((20_000, 200)) < 0.5
     cells[:, 0] = random.random(20_000) < np.where(cells[:, 1] & cells[:, 2], 0.6, 0.2)
@@ -121,7 +121,7 @@ def at_scale(tables: Tables, repeats: int) -> None:
     tables.read("adult").sample(1_000_000, with_replacement=True, seed=0).write_csv(tall)
     folder, contestants = tables.scratch / "us", {}
     for path, target in ((wide, "column_0"), (tall, "income")):
-        for flags in ([], ["--target", target]):
+        for flags in ([], ["--target", target], ["--target", target, "--fuzzy"]):
             work = processes.command(folder, "discover", path, *flags)
             clear = partial(shutil.rmtree, folder, ignore_errors=True)
             contestants[" ".join([path.name, *flags])] = Contestant(work, before=clear)

@@ -14,7 +14,7 @@ from fuzzyrules.kernels.splits import Rules, make_rules, thresholds_of
 from fuzzyrules.schemas.manifest import Scorecard
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules import significance
-from fuzzyrules.tasks.rules.distinct import pick_distinct
+from fuzzyrules.tasks.rules.distinct import covered, pick_distinct
 from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.limit import count_within_limit
 from fuzzyrules.tasks.rules.productive import p_productive
@@ -77,17 +77,19 @@ def _picked(evidence: Evidence, passed: Chosen, settings: Settings, is_barred: M
         picks = pick_distinct(evidence, passed.rules, settings, is_barred)
         positions = np.array(picks.positions, np.intp)
         picked = passed.after("distinct", positions)
-        picked = picked.with_columns(covered=picks.covered, restates=picks.restates)
         if not settings.scorecard:
-            return picked
+            break
         scorecard, weights = fit_scorecard(evidence, picked.rules)
+        picked = replace(picked.with_columns(weight=weights), scorecard=scorecard)
         is_wrong = weights >= 0 if settings.lower else weights <= 0
         # Beside a rule that settles the target, the other weights are about 0 and mean nothing.
         if not is_wrong.any() or any(picks.restates):
-            return replace(picked.with_columns(weight=weights), scorecard=scorecard)
+            break
         if not may_replace:  # from now on picks are only dropped, so that this soon ends
             is_barred[np.setdiff1d(np.arange(len(is_barred)), positions)] = True
         is_barred[positions[is_wrong]], may_replace = True, False
+    shares = list(covered(evidence, picked.rules, picks.restates))
+    return picked.with_columns(covered=shares, restates=picks.restates)
 
 
 def _made(evidence: Evidence, settings: Settings, tested: Sequence[int]) -> Chosen:

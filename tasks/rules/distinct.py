@@ -5,6 +5,7 @@ it. The next rule is the one whose rows have the most significant residual. All 
 of products of degrees, which add up over shards.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -35,8 +36,6 @@ _EXPLAINED = 1e-9  # the share of a variance that rounding leaves
 @dataclass(frozen=True)
 class Picks:
     positions: list[int]
-    covered: list[float]
-    """The share of the consequent's rows that this rule or an earlier one for it holds."""
     restates: list[bool]
 
 
@@ -106,7 +105,7 @@ def pick_distinct(
         links = _links(given_groups, then_groups[:, :1])
         restating = np.isin(links, links[restating])
         weight[restating.any(axis=1)] *= _RESTATING
-    picked, picks = list[int](), Picks([], [], [])
+    picked, picks = list[int](), Picks([], [])
     targets = np.zeros_like(rules.consequent) if settings.mean else rules.consequent
     top, lengths = settings.top or DEFAULT_TOP, (given >= 0).sum(axis=1)
     if settings.mean and settings.scorecard and not fits_restating(settings):
@@ -132,17 +131,23 @@ def pick_distinct(
             in_given, in_then = _holding(given_groups, columns), _holding(then_groups, columns)
             weight[in_given & in_then] = 0  # the same columns, turned round or with another value
             weight[in_given | in_then] *= _PER_SHOWN_COLUMN
-        is_covering = (rules.consequent == rules.consequent[best]) & ~restating.any(axis=1)
-        covering = [best, *(rule for rule in picked if is_covering[rule])]
-        if evidence.is_crisp:
-            covered: float = evidence.overlaps.holding_any(_with(then[best], given[covering]))
-        else:
-            covered = evidence.covered(rules.antecedent[covering], rules.consequent[[best]])
         picked.append(best)
         picks.positions.append(int(pool[best]))
-        picks.covered.append(min(1.0, covered / mined.counts[rules.consequent[best]]))
         picks.restates.append(restates)
     return picks
+
+
+def covered(evidence: Evidence, picks: Rules, restates: list[bool]) -> Iterator[float]:
+    """Yield the share of each pick's consequent that it or an earlier pick for that holds."""
+    given, then = (evidence.itemsets(nodes) for nodes in (picks.antecedent, picks.consequent))
+    for last, outcome in enumerate(picks.consequent):
+        earlier = (n for n in range(last) if picks.consequent[n] == outcome and not restates[n])
+        covering = [last, *earlier]
+        if evidence.is_crisp:
+            rows: float = evidence.overlaps.holding_any(_with(then[last], given[covering]))
+        else:
+            rows = evidence.covered(picks.antecedent[covering], picks.consequent[[last]])
+        yield min(1.0, rows / evidence.mined.counts[outcome])
 
 
 def _sums(evidence: Evidence, rules: Rules) -> Floats:

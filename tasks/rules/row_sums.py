@@ -18,7 +18,7 @@ from fuzzyrules.kernels.threads import in_threads, thread_count
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
 from fuzzyrules.tasks.encode.encoding import Encoding
-from fuzzyrules.tasks.encode.stage import EncodedShard
+from fuzzyrules.tasks.encode.stage import ENCODINGS, EncodedShard
 from fuzzyrules.tasks.rules.mean_column import MeanColumn
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.table.model import Table
@@ -132,7 +132,8 @@ class RowSums:
 
 
 def _sum_shard(store: Store, job: SumJob) -> Any:
-    return sum_encoded(store, job, ShardItems(store, job.bitmaps_key).encoding())
+    read = ShardItems(store, job.bitmaps_key).encoding  # every pick and every step needs it again
+    return sum_encoded(store, job, store.memo.find_or_put(ENCODINGS, job.bitmaps_key, read))
 
 
 def sum_encoded(store: Store, job: SumJob, encoding: Encoding) -> Any:
