@@ -124,5 +124,7 @@ def at_scale(tables: Tables, repeats: int) -> None:
         for flags in ([], ["--target", target], ["--target", target, "--fuzzy"]):
             work = processes.command(folder, "discover", path, *flags)
             clear = partial(shutil.rmtree, folder, ignore_errors=True)
-            contestants[" ".join([path.name, *flags])] = Contestant(work, before=clear)
+            contestants[" ".join([path.stem, *flags]).replace("--target ", "")] = Contestant(
+                work, before=clear
+            )
     race(contestants, min(repeats, 3))

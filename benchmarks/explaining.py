@@ -79,7 +79,7 @@ def beside_boosting(targets: dict[str, str], tables: Tables, repeats: int) -> No
         print(f"  {f'mean {measure}':<16}{_spelled(means)}")
         for kind, gap in GAPS[measure].items():
             verdict(f"{kind} {measure} below boosting's", means["boosting"] - means[kind], most=gap)
-            verdict(f"{kind} {measure} above that of FIGS", means[kind] - means["FIGS"], least=0)
+            verdict(f"{kind} {measure} ÷ that of FIGS", means[kind] / means["FIGS"], least=1)
 
 
 def _spelled(figures: dict[str, float]) -> str:
