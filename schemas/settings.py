@@ -227,6 +227,8 @@ class Settings:
         if changes.get("drop"):  # merged, so that a column once dropped is never stored
             changes["drop"] = tuple(dict.fromkeys([*self.drop, *changes["drop"]]))
         settings = replace(self, **changes)
+        if "scorecard" not in changes and not settings.explains_target:  # its picks are turned off
+            settings = replace(settings, scorecard=False)
         for level, beta in _beta_changes(given.get("beta_at") or {}):
             if settings.beta is None:  # a first look keeps its depth
                 settings = replace(settings, max_level=max(level, settings.last_level))

@@ -82,7 +82,7 @@ def test_the_systemd_unit_holds_a_valid_command():
 
 
 def test_the_readme_shows_what_the_demo_prints(clone, capsys, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "100")
+    monkeypatch.setenv("COLUMNS", "120")
     [*_, last] = re.findall(r"\t@\$\(BIN\)/fuzzyrules (.*)", (CHECKOUT / "Makefile").read_text())
     assert main(shlex.split(last)) == 0
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,7 @@ def _search(settings: Settings, candidates: Candidates, outcomes: list[int], row
     return Search(
         candidates,
         top=settings.top or DEFAULT_TOP,
-        most_conditions=int(most_conditions(settings)),
+        most_conditions=int(most_conditions(replace(settings, scorecard=True))),
         longest=max(1, (settings.max_level or MOST_CONDITIONS + 1) - 1),
         alpha=settings.alpha,
         least_shares=(given / (base * rows) if given else np.full(len(base), LEAST_SHARE)).tolist(),

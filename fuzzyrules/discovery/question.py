@@ -41,7 +41,8 @@ def prepare_question(proposal: Proposal, question: Question) -> None:
         preview, items = choose_target(proposal, preview, target, question.lower)
         outcomes = sum(items.values()) / len(items)
         _choose_rules(proposal, outcomes / preview.table.rows)
-        proposal.choose("Each rule gets a weight, and these add up to a score.", scorecard=True)
+        if proposal.settings["distinct"]:
+            proposal.choose("Each rule gets a weight, and these add up to a score.", scorecard=True)
         preview = explain(choice, preview, numeric, items, question.fuzzy)
     else:
         outcomes = preview.table.rows * _WITHOUT_TARGET

@@ -42,6 +42,14 @@ def test_it_finds_what_was_planted_and_the_other_commands_take_it(command, tmp_p
     assert command("discover", "t.csv", "--save", "t.toml")[0] == 2
 
 
+@pytest.mark.parametrize("target", ["churn", "calls"])
+def test_the_picks_can_still_be_turned_off(target, store):
+    picked = fuzzyrules.discover(CUSTOMERS, target=target, store=store)
+    every = fuzzyrules.rerun(picked, distinct=False).rules
+    assert ("weight" in every, every.height >= picked.rules.height) == (False, True)
+    assert "weight" not in fuzzyrules.discover(CUSTOMERS, target=target, distinct=False).rules
+
+
 def test_independent_columns_give_no_rule():
     for seed in range(4):
         for target in (None, "column_0=a"):
