@@ -63,6 +63,7 @@ def test_a_planted_cause_is_the_only_rule_and_can_be_typed_back(cause, wanted, f
 
 
 @pytest.mark.parametrize("other", [FLAG == "on", Z > 50])
+@pytest.mark.slow
 def test_a_pair_that_matters_only_together_is_found_among_many_columns(other):
     many = pl.DataFrame(np.random.default_rng(2).choice(["p", "q"], (4000, 60)))
     table = with_outcome(plain().hstack(many), between((X > 50) ^ other, 0.2, 0.5))
@@ -98,6 +99,7 @@ def test_a_slope_is_one_ramp_with_fuzzy_and_else_a_flight_of_steps(command):
     assert all(re.fullmatch(r"([\d.]{1,5} < )?x [>≤] [\d.]{1,5}", step) for step in steps)
 
 
+@pytest.mark.slow
 def test_no_weight_has_the_wrong_sign():
     """By least squares the pair adds to its halves, but as log-odds it takes away from them."""
     table = plain(rows=20_000)
@@ -106,6 +108,7 @@ def test_no_weight_has_the_wrong_sign():
     assert sorted(conditions(result)) == ["flag=on", "x > 50"]
 
 
+@pytest.mark.slow
 def test_diff_does_not_blame_a_threshold_for_another_bound(store):
     old, new = (
         fuzzyrules.discover(
@@ -116,6 +119,7 @@ def test_diff_does_not_blame_a_threshold_for_another_bound(store):
     assert fuzzyrules.diff(old, new).rules["cause"].to_list() == ["columns"] * 2
 
 
+@pytest.mark.slow
 def test_lower_finds_the_other_side():
     table = with_outcome(plain(), between(X > 37, 0.05, 0.8)).with_columns(
         amount=between(KIND == "d", 10, -20) + Z / 10,
@@ -144,6 +148,7 @@ def test_with_no_target_fuzzy_gives_ramps():
     assert re.match(r"[xz] is (low|high) \(fully", rule["antecedent"])
 
 
+@pytest.mark.slow
 def test_a_sample_does_not_depend_on_the_order_of_rows_and_counts_are_of_all(monkeypatch):
     monkeypatch.setattr(sampling, "MOST_ROWS", 1500)
     table = customers(rows=9000)
@@ -159,12 +164,14 @@ def test_a_sample_does_not_depend_on_the_order_of_rows_and_counts_are_of_all(mon
     )
 
 
+@pytest.mark.slow
 def test_a_rare_outcome_is_not_lost_in_the_sample(monkeypatch):
     monkeypatch.setattr(sampling, "MOST_ROWS", 1000)
     table = with_outcome(plain(rows=40_000), between(KIND == "d", 0.001, 0.012))
     assert conditions(fuzzyrules.discover(table, target="y=yes", top=1)) == ["kind=d"]
 
 
+@pytest.mark.slow
 def test_counted_rows_give_what_the_rows_themselves_do():
     table = customers().select("calls", "plan", "region", "churn")
     counted = table.group_by(table.columns).len("n")
@@ -179,6 +186,7 @@ def test_the_held_out_figure_is_that_of_the_true_model():
     assert held_out == {"measure": "AUC", "value": pytest.approx(0.8, abs=0.02), "rows": 4000}
 
 
+@pytest.mark.slow
 def test_whole_numbers_that_all_differ_are_tried_unless_they_count_the_rows():
     prices = np.random.default_rng(0).choice(10**6, 500, replace=False)
     table = pl.DataFrame({"cost": prices, "running": prices.argsort().argsort()})
@@ -186,6 +194,7 @@ def test_whole_numbers_that_all_differ_are_tried_unless_they_count_the_rows():
     assert conditions(result) == ["cost > 700000"]
 
 
+@pytest.mark.slow
 def test_a_set_does_not_learn_the_rows_by_heart():
     table = with_outcome(plain(rows=3000), pl.lit(0.5)).with_columns(
         name=pl.format("n{}", pl.int_range(3000) % 1000)
@@ -193,6 +202,7 @@ def test_a_set_does_not_learn_the_rows_by_heart():
     assert fuzzyrules.discover(table, target="y", include="name").rules.is_empty()
 
 
+@pytest.mark.slow
 def test_products_that_are_all_targets_explain_each_other_on_rows_held_out():
     random = np.random.default_rng(0)
     pairs = [["tea", "jam"], ["beer", "nuts"], ["rice", "fish"]]
@@ -201,6 +211,7 @@ def test_products_that_are_all_targets_explain_each_other_on_rows_held_out():
     assert result.manifest["held_out"]["value"] == 1
 
 
+@pytest.mark.slow
 def test_an_outlier_is_named_and_both_fixes_work(command):
     amount = between(X > 37, 10.0, 20.0) + Z / 20
     table = plain().select("x", y=pl.when(pl.int_range(4000) == 7).then(99_999).otherwise(amount))
@@ -211,6 +222,7 @@ def test_an_outlier_is_named_and_both_fixes_work(command):
         assert "x > 3" in command("discover", "t.csv", *shlex.split(flags))[1]
 
 
+@pytest.mark.slow
 def test_items_that_the_user_names_are_obeyed():
     table = with_outcome(plain(), between(KIND.is_in(["b", "e"]) | (X > 37), 0.05, 0.8))
     assert conditions(fuzzyrules.discover(table, target="y=yes", antecedent="x>50")) == ["x > 50"]

@@ -18,6 +18,7 @@ PARTS = {
     "weekday": lambda time: f"{time:%A}",
     "daypart": lambda time: ["night", "morning", "afternoon", "evening"][time.hour // 6],
 }
+NUMERIC_KEYS = {"labels", "fuzzy", "cuts", "intervals", "min", "max"}
 LABELS = {2: ["low", "high"], 3: ["low", "medium", "high"]}
 
 
@@ -56,7 +57,7 @@ class Reading:
 
     def number(self, name, text):
         """Read a number, or give None. Only a column that is declared numeric may have a unit."""
-        if self.column(name).keys() & {"labels", "fuzzy", "cuts", "min", "max"}:
+        if self.column(name).keys() & NUMERIC_KEYS:
             text = text.removeprefix("$")
         try:
             return Fraction(text.replace(self.settings.get("decimal", "."), "."))
@@ -113,7 +114,7 @@ class Reading:
             return column.get("nullable", True) and name != self.settings.get("group_by")
         if "allowed" in column:
             return values <= {self.folded(name, value) for value in column["allowed"]}
-        if column.keys() & {"labels", "fuzzy", "cuts", "min", "max"}:
+        if column.keys() & NUMERIC_KEYS:
             number = self.number(name, min(values))
             return number is not None and column.get("min", -inf) <= number <= column.get(
                 "max", inf
@@ -148,9 +149,9 @@ class Reading:
         ]
 
     def labelling(self, name, cells):
-        """Return a column's labels or cuts, if it has any."""
+        """Return a column's labels, cuts, intervals or sets, if it has any."""
         column, values = self.column(name), [value for cell in cells for value in cell]
-        if ways := column.keys() & {"labels", "cuts"}:
+        if ways := column.keys() & {"labels", "cuts", "intervals", "sets"}:
             return {way: column[way] for way in ways}
         numbers = [self.number(name, value) for value in values]
         has_missing_item = bool(self.settings.get("missing_as_item")) and not all(cells)
@@ -171,7 +172,7 @@ class Reading:
             if self.is_one_hot(name, set().union(*cells)):
                 cells = [{"true" for value in cell if self.truth(name, value)} for cell in cells]
             columns[name] = self.labelling(name, cells)
-            if columns[name]:
+            if columns[name].keys() & NUMERIC_KEYS:
                 cells = [{self.number(name, value) for value in cell} for cell in cells]
             elif "split" in self.column(name):
                 columns[name] = {"split": self.column(name)["split"]}

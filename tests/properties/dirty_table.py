@@ -30,6 +30,8 @@ TABLE_SETTINGS = {
 WAYS = {
     "labels": ("age", {"young": [-inf, -inf, 2, 5], "mid": [2, 5, 6, 9], "old": [6, 9, inf, inf]}),
     "cuts": ("gain", [3, 6]),
+    "intervals": ("rate", [[4, inf], [-inf, 6], [3, 7]]),
+    "sets": ("ward", [["a", "b"], ["c"], {"not": ["a"]}]),
     "fuzzy": ("load", 2),
     "split": ("tags", ";"),
     "parts": ("at", ["daypart", "weekday"]),
@@ -38,7 +40,7 @@ WAYS = {
 COLUMN_FEATURES = [*WAYS, "format", "timezone", "merge", "missing", "rename", "units", "contracts"]
 FEATURES = [*TABLE_SETTINGS, *(f"column {key}" for key in COLUMN_FEATURES)]
 
-AMOUNTS = ("age", "gain", "load", "price")
+AMOUNTS = ("age", "gain", "load", "price", "rate")
 DAY_FIRST = "%d/%m/%Y %H:%M"
 MERGES = {
     "kind": {"Drink": ["Tea", "rum"]},
@@ -121,8 +123,14 @@ def make_rows(features, seed, count=100):
             "at": (f"{time:{DAY_FIRST}}" if "column format" in features else str(time)) + offset,
         }[name]
 
-    moods = [draw.random() for _ in range(count)]
-    return [{name: cell(name, mood) for name in column_names(features)} for mood in moods]
+    moods, names = [draw.random() for _ in range(count)], column_names(features)
+    rows = [{name: cell(name, mood) for name in names if name != "ward"} for mood in moods]
+    for number, row in enumerate(rows if "ward" in names else ()):
+        # A column with sets has one value a group. Orders that are merged get the same one.
+        digits = (row.get("order") or "")[1:]
+        number = int(digits) // 4 if digits.isdigit() else number
+        row["ward"] = ["a", "b", "c", absences[-1], "B"][number % 5]
+    return rows
 
 
 def make_settings(features, schema_file):

@@ -113,6 +113,7 @@ def assert_the_other_commands_agree(result, table):
                 f"'x' has both ({one} and {other}|{other} and {one}); keep one",
             )
             for one, other in combinations(WAYS, 2)
+            if (one, other) != ("labels", "intervals")
         ),
     ],
 )
