@@ -82,11 +82,10 @@ def read_target(proposal: Proposal, preview: Preview, question: Question) -> Ter
     if reason or not profile["values"]:
         state = sentence(reason) if reason else "empty"
         raise SettingsError(f"The target {column!r} is {state}; name another column.")
+    has_classes = {name for name, given in declared.items() if given.cuts or given.sets}
     is_amount = term.value is None and profile["numbers"] == profile["values"] > MOST_VALUES
-    is_free = column not in table.multi_valued and not (
-        column in declared and (declared[column].cuts or declared[column].sets)
-    )
-    is_number = bool(comparison or question.is_mean) or (is_amount and is_free)
+    is_amount &= column not in {*has_classes, *table.multi_valued}
+    is_number = bool(comparison) or question.is_mean or is_amount
     if is_number and column not in numeric | labelled and profile["numbers"] < profile["values"]:
         raise SettingsError(
             f"--target takes {column!r} for a number, but it holds text such as "
