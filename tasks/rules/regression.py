@@ -10,7 +10,7 @@ import numpy as np
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.schemas.manifest import ScorecardKind
 
-_MOST_STEPS, _SETTLED = 200, 1e-3  # the last step is still taken, and squares the error
+_MOST_STEPS, _SETTLED = 200, 1e-4  # the last step squares the error, to less than `verify` allows
 
 
 def predicted(
