@@ -8,7 +8,7 @@ from fuzzyrules.discovery.conditions import Rule, Sample
 from fuzzyrules.kernels.arrays import Floats
 
 _TINY = 1e-9
-_MOST = 0.75  # of the variance; a rule that explains more has no more evidence than a bit a row
+_MOST = 0.75  # caps the explained variance, as one row gives at most one bit of evidence
 
 
 class Residuals:

@@ -100,6 +100,6 @@ def _varies(numbers: Floats) -> bool:
 
 
 def _finite(numbers: Floats) -> Floats:
-    """Put an infinity with the nearest finite number, which no bound can part it from."""
+    """Replace each infinity by the nearest finite number, so that all bounds are finite."""
     finite = numbers[np.isfinite(numbers)]
     return numbers.clip(finite.min(), finite.max())

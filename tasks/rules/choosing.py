@@ -71,7 +71,7 @@ def choose(
 
 
 def _picked(evidence: Evidence, passed: Chosen, settings: Settings, is_barred: Mask) -> Chosen:
-    """Pick distinct rules. A scorecard picks again without those of a wrong sign of weight."""
+    """Pick distinct rules. A scorecard picks again if a weight has the wrong sign."""
     may_replace = True
     while True:
         picks = pick_distinct(evidence, passed.rules, settings, is_barred)

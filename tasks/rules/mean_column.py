@@ -8,6 +8,7 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.schemas.errors import InputError, SettingsError
+from fuzzyrules.schemas.names import only_known
 from fuzzyrules.store.cache import Store
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.shape.naming import mean_column
@@ -54,8 +55,7 @@ def survey_mean(session: Session, table: Table, marks: dict[str, str | None]) ->
         missing, largest = missing + part[0], max(largest, part[1])
         sample = _sampled(np.append(sample, part[2]))
     if missing:
-        condition = '"{}" IS NOT NULL'.format(name.replace('"', '""'))
-        where = f"({settings.where}) AND {condition}" if settings.where else condition
+        where = only_known(name, settings.where)
         raise InputError(
             f"--mean needs a number in each row, but {name!r} has none in {missing:,} of "
             f"{table.rows:,}; leave those out with {as_flags({'where': where})}"
