@@ -2,6 +2,8 @@
 
 import argparse
 import tempfile
+import time
+import traceback
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -21,6 +23,7 @@ from benchmarks import (
     scoreboard,
     shapes,
     startup,
+    supermarket,
 )
 from benchmarks.tables import MissingTableError, Tables
 
@@ -30,6 +33,7 @@ BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     "zipf": baskets.zipf,
     "ten-million-baskets": baskets.ten_million,
     "rare-products": baskets.rare_products,
+    "supermarket": supermarket.year,
     "floats": shapes.floats,
     "ids": shapes.ids,
     "wide": shapes.wide,
@@ -50,6 +54,7 @@ BENCHMARKS: dict[str, Callable[[Tables, int], None]] = {
     "scoreboard-of-r-tables": scoreboard.r_tables,
     "rerun": reuse.rerun,
     "nightly": reuse.nightly,
+    "nightly-supermarket": reuse.nightly_supermarket,
     "graded": scale.graded,
     "join": join.benchmark,
     "kernel": kernel.benchmark,
@@ -63,17 +68,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument("--data", type=Path, default=Path("data"), help="where the tables are")
-    parser.add_argument("--repeats", type=int, default=5, help="runs of each contestant")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each contestant")
     parsed = parser.parse_args()
     if unknown := set(parsed.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}")
+    failed = []
     for name in parsed.names or BENCHMARKS:
         print(name, flush=True)
+        started = time.perf_counter()
         with tempfile.TemporaryDirectory(prefix="fuzzyrules-bench-") as scratch:
             try:
-                BENCHMARKS[name](Tables(parsed.data, Path(scratch)), parsed.repeats)
+                BENCHMARKS[name](Tables(parsed.data.resolve(), Path(scratch)), parsed.repeats)
             except MissingTableError as error:
                 print(f"  skipped: {error}")
+            except (Exception, SystemExit):  # noqa: BLE001
+                print(f"  FAILED: {traceback.format_exc()}")
+                failed.append(name)
+        print(f"  {name} took {time.perf_counter() - started:.0f} s in all", flush=True)
+    if failed:
+        raise SystemExit(f"These benchmarks failed: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":

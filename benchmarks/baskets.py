@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import basket_peers, generated, ours, processes
-from benchmarks.itemsets import US, beside_whole_process, check_agreement
-from benchmarks.tables import WARM_UP_ROWS, MissingTableError, Tables
+from benchmarks.itemsets import US, beside_peers, beside_whole_process
+from benchmarks.tables import WARM_UP_ROWS, Tables
 from benchmarks.timing import Contestant, Timing, race, verdict
 
 PEERS = {
@@ -18,14 +18,13 @@ PEERS = {
     "rusket eclat": partial(basket_peers.rusket, "eclat"),
 }
 MOST_REPEATS = 3
+WARM_UP_BETA = "100"
 
 
 def retail(tables: Tables, repeats: int) -> None:
-    places = [folder / "retail.dat.gz" for folder in (tables.data, tables.data / "../baskets")]
-    if not (path := next(filter(Path.exists, places), None)):
-        raise MissingTableError(f"{places[0]} does not exist")
+    path = tables.find("retail.dat.gz")
     for percent in ("1", "0.1", "0.03"):
-        _beside_peers(path.resolve(), percent, tables, repeats, times_faster=1)
+        _beside_peers(path, percent, tables, repeats, times_faster=1)
 
 
 def zipf(tables: Tables, repeats: int) -> None:
@@ -61,6 +60,17 @@ def rare_products(tables: Tables, repeats: int) -> None:
     _beside_peers(tables.scratch / "60000.dat", "1", tables, repeats, times_faster=0)
 
 
+def as_contestants(path: Path, beta: str, head: Path, tables: Tables) -> dict[str, Contestant]:
+    return {
+        name: Contestant(
+            partial(peer, path, beta, tables.scratch / name),
+            partial(peer, head, WARM_UP_BETA, tables.scratch / "warm"),
+            is_peer=True,
+        )
+        for name, peer in PEERS.items()
+    }
+
+
 def _settings(percent: str) -> dict[str, Any]:
     return {"baskets": True, "weighting": "none", "rules": False, "beta": f"{percent}%"}
 
@@ -80,19 +90,9 @@ def _beside_peers(
     path: Path, percent: str, tables: Tables, repeats: int, times_faster: float
 ) -> Timing:
     print(f"  at {percent}%")
-    contestants, head = {US: _cold(path, percent, tables)}, _head(path, tables)
-    for name, peer in PEERS.items():
-        work = partial(peer, path, percent, tables.scratch / name)
-        contestants[name] = Contestant(
-            work, partial(peer, head, "5", tables.scratch / "warm"), is_peer=True
-        )
-    timings = race(contestants, repeats)
-    we = timings.pop(US)
-    finished = {name: timing for name, timing in timings.items() if not timing.failure}
-    check_agreement(tables.scratch / US, list(finished), tables.scratch)
-    name, fastest = min(finished.items(), key=lambda pair: pair[1].seconds)
-    verdict(f"times faster than {name}", fastest.seconds / we.seconds, least=times_faster)
+    rivals = as_contestants(path, f"{percent}%", _head(path, tables), tables)
+    we, name, _ = beside_peers(_cold(path, percent, tables), rivals, tables, repeats, times_faster)
     flags = f"--baskets --weighting none --no-rules --beta {percent}%"
     whole = processes.cold(path, tables.scratch / US, flags, is_compiled=True)
-    beside_whole_process(whole, name, contestants[name].work, tables, repeats)
+    beside_whole_process(whole, name, rivals[name].work, tables, repeats)
     return we

@@ -71,10 +71,8 @@ def _peer(*arguments: object) -> None:
 
 
 def _read(tables: Tables, name: str) -> pl.DataFrame:
-    if not (path := tables.data / name).exists():
-        raise MissingTableError(f"{path} does not exist")
     store = tables.scratch / "read"
-    fuzzyrules.mine(path, store=store, rules=False, max_level=1)
+    fuzzyrules.mine(tables.find(name), store=store, rules=False, max_level=1)
     return fuzzyrules.show(store=store, stage="load").rows.select(pl.exclude("file", "row"))
 
 

@@ -15,20 +15,20 @@ from sklearn.metrics import r2_score, roc_auc_score
 from sklearn.tree import DecisionTreeRegressor
 
 import fuzzyrules
-from benchmarks.tables import MissingTableError, Tables
+from benchmarks.tables import Tables
 from benchmarks.timing import verdict
 
 TRAINING_SHARE, SPLITS, MOST_ROWS = 0.7, 3, 15_000
 TARGETS = {
-    "tables/adult.csv.gz": "income=>50K",
-    "as-saved/bank.csv": "y=yes",
-    "as-saved/telco.csv": "Churn=Yes",
+    "adult.csv.gz": "income=>50K",
+    "bank.csv": "y=yes",
+    "telco.csv": "Churn=Yes",
     "modeldata/credit_data": "Status=bad",
     "modeldata/attrition": "Attrition=Yes",
     "modeldata/mlc_churn": "churn=yes",
     "AER/HMDA": "deny=yes",
-    "as-saved/insurance.csv": "charges",
-    "as-saved/white-wines.csv": "alcohol",
+    "insurance.csv": "charges",
+    "white-wines.csv": "alcohol",
     "modeldata/concrete": "compressive_strength",
     "ISLR/Wage": "wage",
     "openintro/births14": "weight",
@@ -89,8 +89,8 @@ def _spelled(figures: dict[str, float]) -> str:
 def _read(tables: Tables, name: str) -> pl.DataFrame:
     if "." not in name:
         source = StringIO(r_table(*name.split("/")).to_csv(index=False))
-    elif not (source := tables.data / name).exists():
-        raise MissingTableError(f"{source} does not exist")
+    else:
+        source = tables.find(name)
     separator = ";" if "bank" in name else ","
     table = pl.read_csv(
         source, separator=separator, null_values=["?", " "], infer_schema_length=None

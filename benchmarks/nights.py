@@ -23,7 +23,7 @@ from benchmarks.replay import (
     swapped,
     with_columns,
 )
-from benchmarks.tables import MissingTableError, Tables
+from benchmarks.tables import Tables
 from benchmarks.timing import Contestant, race, verdict
 
 END_OF_JANUARY, BLIZZARD, END_OF_YEAR = date(2013, 1, 31), date(2013, 2, 8), date(2013, 12, 31)
@@ -107,9 +107,7 @@ def flights(tables: Tables, repeats: int) -> None:
 
 def bakery(tables: Tables, repeats: int) -> None:
     """Order lines, with few on some days and none on holidays, and with many equal rows."""
-    if not (path := tables.data.parent / "as-saved/bakery.csv").exists():
-        raise MissingTableError(f"{path} does not exist")
-    lines = pl.read_csv(path, infer_schema=False)
+    lines = pl.read_csv(tables.find("bakery.csv"), infer_schema=False)
     by_day = lines.group_by(pl.col("Date").str.to_date("%d-%m-%Y").alias("day"))
     job = Job(tables.scratch, dict(sorted((day, rows) for (day,), rows in by_day)))
     job.first_load(date(2016, 11, 30), None)

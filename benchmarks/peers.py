@@ -19,9 +19,14 @@ class Problem:
     table: Path
     columns: tuple[str, ...]
     """Those that qualify: a peer is spared the others."""
-    percent: str
+    beta: str
     levels: int
     min_confidence: float = 0.0
+    itemsets: str = "all"
+
+
+def least_count(beta: str, rows: int) -> int:
+    return ceil(Fraction(beta[:-1]) / 100 * rows) if beta.endswith("%") else int(beta)
 
 
 @dataclass(frozen=True)
@@ -35,17 +40,19 @@ class Coded:
 
     @staticmethod
     def read(problem: Problem) -> "Coded":
-        file = pq.ParquetFile(problem.table, read_dictionary=list(problem.columns))
+        paths = sorted(problem.table.iterdir()) if problem.table.is_dir() else [problem.table]
+        columns = list(problem.columns)
+        files = (pq.ParquetFile(path, read_dictionary=columns) for path in paths)
         names: list[str] = []
         firsts, codes = [], []
-        table = file.read(list(problem.columns))
+        table = pa.concat_tables(file.read(columns) for file in files)
         for name, column in zip(problem.columns, table.columns, strict=True):
             chunks = column.unify_dictionaries().chunks
             firsts.append(len(names))
             names += [f"{name}={value}" for value in chunks[0].dictionary.to_pylist()]
             indices = [chunk.indices.to_numpy() for chunk in chunks]
             codes.append(np.concatenate(indices, dtype=np.uint8, casting="unsafe"))
-        return Coded(names, firsts, codes, ceil(Fraction(problem.percent) / 100 * len(codes[0])))
+        return Coded(names, firsts, codes, least_count(problem.beta, len(codes[0])))
 
     @property
     def rows(self) -> int:
@@ -88,14 +95,34 @@ def _write(out: Path, **columns: Any) -> None:
     pq.write_table(pa.table(columns), out, compression="lz4", write_statistics=False)
 
 
-def pyfim(algorithm: str, problem: Problem, out: Path) -> None:
+def _pyfim_itemsets(algorithm: str, problem: Problem, coded: Coded) -> dict[str, Any]:
     import fim
 
-    coded = Coded.read(problem)
-    found = getattr(fim, algorithm)(
-        coded.merged_rows(), supp=-coded.least_count, zmax=problem.levels, report="a"
+    target = {"all": "s", "closed": "c", "maximal": "m"}[problem.itemsets]
+    mined = getattr(fim, algorithm)(
+        coded.merged_rows(), target, supp=-coded.least_count, zmax=problem.levels, report="a"
     )
-    _write(out, items=coded.named([one[0] for one in found]), count=[one[1] for one in found])
+    return {"items": coded.named([one[0] for one in mined]), "count": [one[1] for one in mined]}
+
+
+def pyfim(algorithm: str, problem: Problem, out: Path) -> None:
+    _write(out, **_pyfim_itemsets(algorithm, problem, Coded.read(problem)))
+
+
+def pyfim_raised(algorithm: str, level: int, beta: str, problem: Problem, out: Path) -> None:
+    """Mine at the problem's β, then drop what misses a level's higher β, and its supersets."""
+    coded = Coded.read(problem)
+    mined = pl.DataFrame(_pyfim_itemsets(algorithm, problem, coded))
+    hashes, size = pl.col("hashes"), pl.col("items").list.len()
+    mined = mined.with_columns(hashes=pl.col("items").list.eval(pl.element().hash() // 64))
+    kept = mined.filter((size != level) | (pl.col("count") >= least_count(beta, coded.rows)))
+    for larger in range(level + 1, problem.levels + 1):
+        # An itemset is known by the sum of its items' hashes, so a subset's is one hash less.
+        smaller = kept.filter(size == larger - 1).select(hashes.list.sum()).to_series().implode()
+        subsets = (hashes.list.sum() - hashes.list.get(i, null_on_oob=True) for i in range(larger))
+        are_kept = pl.all_horizontal(subset.is_in(smaller) for subset in subsets)
+        kept = kept.filter((size != larger) | are_kept)
+    kept.drop("hashes").write_parquet(out, compression="lz4", statistics=False)
 
 
 def pyfim_rules(problem: Problem, out: Path) -> None:
@@ -121,9 +148,11 @@ def rusket(algorithm: str, problem: Problem, out: Path) -> None:
 
     coded = Coded.read(problem)
     matrix, numbers = coded.one_hot()
-    found = getattr(rusket, algorithm)(
-        matrix, coded.min_support, use_colnames=False, max_len=problem.levels
-    )
+    options = {"min_support": coded.min_support, "use_colnames": False, "max_len": problem.levels}
+    if algorithm == "lcm":
+        found = rusket.LCM(matrix, **options).mine()
+    else:
+        found = getattr(rusket, algorithm)(matrix, **options)
     counts = np.rint(found["support"].to_numpy() * coded.rows)
     _write(out, items=coded.named(found["itemsets"], numbers), count=counts)
 

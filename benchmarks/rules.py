@@ -16,7 +16,7 @@ MIN_CONFIDENCE = 0.6001  # no ratio of counts equals it, so no rounding can deci
 
 def beside_mlxtend(tables: Tables, repeats: int) -> None:
     """Both start from mined itemsets. mlxtend ends in memory, and we end on disk."""
-    case = replace(CASES["mushroom"], percent="22")
+    case = replace(CASES["mushroom"], beta="22%")
     table, mined, folder = case.path(tables), tables.scratch / "mined", tables.scratch / US
     problem = replace(case.problem(table), min_confidence=MIN_CONFIDENCE)
     ours.mine(table, mined, case.settings)
@@ -39,7 +39,7 @@ def beside_mlxtend(tables: Tables, repeats: int) -> None:
 
 def beside_pyfim(tables: Tables, repeats: int) -> None:
     """From file to file, with one item in a consequent."""
-    case = replace(CASES["mushroom"], percent="10")
+    case = replace(CASES["mushroom"], beta="10%")
     table, folder, theirs = case.path(tables), tables.scratch / US, tables.scratch / "PyFIM"
     problem, head = replace(case.problem(table), min_confidence=MIN_CONFIDENCE), tables.head(table)
     wanted = {"rules": True, "min_confidence": MIN_CONFIDENCE, "max_consequent": 1}
@@ -60,7 +60,7 @@ def beside_pyfim(tables: Tables, repeats: int) -> None:
 
 def reading_many(tables: Tables, repeats: int) -> None:
     """The commands that read 4 million rules. Nearly all have moved since the run before."""
-    case, folder = replace(CASES["mushroom"], percent="10"), tables.scratch / US
+    case, folder = replace(CASES["mushroom"], beta="10%"), tables.scratch / US
     wanted = {"rules": True, "min_confidence": MIN_CONFIDENCE, "max_consequent": 1}
     rows, table = tables.read(case.table), tables.scratch / "table.parquet"
     for night in (rows.head(-24), rows):

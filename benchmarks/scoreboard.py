@@ -50,7 +50,7 @@ SHAPES = ("group_by", "row_weight", "one_hot", "baskets")
 
 def saved_files(tables: Tables, repeats: int) -> None:
     """Public files as they were saved, and the test files of csv-spectrum and of Parquet."""
-    folder = tables.data / "as-saved"
+    folder = saved if (saved := tables.data / "as-saved").is_dir() else tables.data
     files = {folder / name: rows for name, rows in TRANSACTIONS.items()}
     for path in folder.glob("csv-spectrum/csvs/*.csv"):
         files[path] = len(pd.read_json(path.parent.parent / "json" / f"{path.stem}.json"))
