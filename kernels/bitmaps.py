@@ -8,14 +8,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Degrees, Items, Numbers, Packed, Ticks, Words
+from fuzzyrules.kernels.arrays import TICKS, Degrees, Items, Numbers, Packed, Words
 from fuzzyrules.kernels.blocks import aligned, block_width, blocked
-from fuzzyrules.kernels.counting import TNORMS, count_crisp, count_graded
+from fuzzyrules.kernels.counting import TNORMS, count_crisp
+from fuzzyrules.kernels.graded import BLOCK_ROWS, sum_degrees
 from fuzzyrules.kernels.lookup import rows_of, slots_of
 from fuzzyrules.kernels.merging import BITS, Distinct
 from fuzzyrules.kernels.threads import in_threads, over_ranges
 
-GRADED_BLOCK_WORDS = 32
 NARROW_FROM_CANDIDATES = 1_500  # narrowing the rows takes as long as it saves on about so many
 SUBTRACT_FROM_BITS = 0.55 * BITS  # in a word of the first item
 SUBTRACT_FROM_WORDS = 256  # fewer are counted sooner than a count is looked up
@@ -61,7 +61,7 @@ class Bitmaps:
         crisp = [(item, bits) for item, (bits, _) in packed.items() if bits is not None]
         graded = [(item, held) for item, (_, held) in packed.items() if held is not None]
         blocks = blocked([np.empty(0, np.uint8), *(bits for _, bits in crisp)], words, width, "<u8")
-        graded_width = 64 * min(width, GRADED_BLOCK_WORDS)
+        graded_width = min(64 * width, BLOCK_ROWS)
         exponents = aligned((len(blocks), width), np.uint64)
         exponents.fill(0)
         return Bitmaps(
@@ -94,7 +94,9 @@ class Bitmaps:
         ticks = np.empty(len(items), np.int64)
         ticks[~is_graded] = self._count_crisp(items[~is_graded], slots) * np.int64(TICKS)
         if is_graded.any():
-            ticks[is_graded] = self._count_graded(items[is_graded], slots, TNORMS.index(tnorm))
+            ticks[is_graded] = sum_degrees(
+                items[is_graded], slots, self.blocks, self.graded, TNORMS.index(tnorm)
+            )
         return ticks
 
     def _slots_of(self, names: list[str]) -> Numbers:
@@ -133,17 +135,6 @@ class Bitmaps:
         if of_rests is None:
             return _rows_holding(items, slots, *bitmaps)
         return of_rests - _rows_holding(rests, slots, *bitmaps)
-
-    def _count_graded(self, items: Items, slots: Numbers, tnorm: int) -> Ticks:
-        ticks = np.zeros(len(items), np.int64)
-        steps = len(items) * self.graded[:, 0].size
-        kernel = count_graded.sized(steps)
-        over_ranges(
-            lambda a, b: kernel(items[a:b], slots, self.blocks, self.graded, tnorm, ticks[a:b]),
-            len(items),
-            steps // 32,
-        )
-        return ticks
 
 
 def _rows_holding(items: Items, slots: Numbers, blocks: Words, exponents: Words) -> Numbers:

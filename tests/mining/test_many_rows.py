@@ -3,6 +3,7 @@
 import gc
 import tracemalloc
 from collections import Counter
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -10,7 +11,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from fuzzyrules.kernels import bitmaps
+from fuzzyrules.kernels import bitmaps, graded
 from fuzzyrules.kernels.merging import Distinct
 from fuzzyrules.store import memo
 from fuzzyrules.tasks.apriori import candidates, shard_items
@@ -118,3 +119,36 @@ def test_a_run_frees_its_bitmaps(tmp_path):
         tracemalloc.stop()
     bitmap_bytes = rows * columns * values // 8
     assert still_held < bitmap_bytes / 4
+
+
+@pytest.mark.parametrize("tnorm", ["min", "product", "lukasiewicz"])
+def test_counting_degrees_on_the_rows_of_rare_items_changes_no_count(tnorm, monkeypatch):
+    combine = {
+        "min": np.minimum,
+        "product": lambda a, b: (a * b + 5_000) // 10_000,
+        "lukasiewicz": lambda a, b: np.maximum(a + b - 10_000, 0),
+    }[tnorm]
+    counted_rows, sum_degrees = set(), graded.sum_degrees
+
+    def watched(items, slots, blocks, degrees, tnorm):
+        counted_rows.add(degrees[:, 0].size)
+        return sum_degrees(items, slots, blocks, degrees, tnorm)
+
+    monkeypatch.setattr(graded, "NARROW_FROM_STEPS", 0)
+    monkeypatch.setattr(graded, "STEPS_TO_GATHER", 0)
+    monkeypatch.setattr(graded, "sum_degrees", watched)
+    random, rows = np.random.default_rng(0), 100_001
+    shares = np.array([0.8, 0.7, 0.001, 0.3, 1, 0.05, 0.1, 0.9, 0])
+    degrees = (random.random((len(shares), rows)) < shares[:, None]) * 10_000
+    degrees[1::2] = np.minimum(degrees[1::2], random.integers(1, 12_000, size=rows))
+    packed = {
+        str(item): (None, held.astype("<u2").view(np.uint8))
+        if item % 2
+        else (np.packbits(held > 0, bitorder="little"), None)
+        for item, held in enumerate(degrees[:-1])  # the shard lacks the last item
+    }
+    items = np.array(list(combinations(range(len(shares)), 3)), np.uint8)
+    names = list(map(str, range(len(shares))))
+    counts = bitmaps.Bitmaps.of(packed, rows).count(items, names, tnorm)
+    assert counts.tolist() == [reduce(combine, degrees[itemset]).sum() for itemset in items]
+    assert min(counted_rows) < 1_000 < 60_000 < max(counted_rows)
