@@ -58,6 +58,8 @@ class ShardFacts(TypedDict):
     """There in place of the shard's own rows.parquet."""
     view: NotRequired[ViewedRows]
     """Likewise."""
+    lines: NotRequired[list[str]]
+    """Likewise: the shards from whose rows its lists are gathered when they are read."""
 
 
 class PackFacts(TypedDict):
@@ -134,6 +136,8 @@ class KeysFacts(TypedDict):
 class DerivedFacts(TypedDict):
     shard: str
     """The entry of the stage `rows` that was made of other shards."""
+    missing: NotRequired[dict[str, int]]
+    """For each column that a shard of groups might defer, the groups that have no value of it."""
 
 
 class MembersFacts(TypedDict):
@@ -180,6 +184,7 @@ class TableRecord(TypedDict):
     stored: NotRequired[list[ShardRecord] | None]
     unlimited: NotRequired[list[str]]
     gathered: NotRequired[list[str]]
+    deferred: NotRequired[dict[str, int]]
 
 
 class ValidateFacts(TypedDict):

@@ -94,6 +94,13 @@ class Keys(DataFrameModel):
     hash: pl.UInt64 = Field(unique=True)
 
 
+class Lines(DataFrameModel):
+    """`lines.parquet`: runs of so many `rows` that are in one `group`, or with -1 in none."""
+
+    rows: int = Field(gt=0)
+    group: int = Field(ge=-1)
+
+
 class Profile(DataFrameModel):
     """`profile.parquet`: what each column holds over the whole input."""
 

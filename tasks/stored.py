@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ from fuzzyrules.tasks.rules.evidence import Evidence
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE, evidence_of
 from fuzzyrules.tasks.session import Session
 from fuzzyrules.tasks.table.model import Table
+from fuzzyrules.tasks.table.profile import needs_full_profile, profile
 from fuzzyrules.tasks.table.shard import FAILURES
 from fuzzyrules.tasks.validate.stage import VALIDATE
 
@@ -183,6 +185,12 @@ class StoredRun:
         session = Session(Job(None, self.settings, self.manifest["configuration"]), self.store)
         encoded = encode(session, self.table, self.entry(QUALIFY).facts).output
         return evidence_of(session, self.search, encoded, self.entry(VALIDATE).facts["decimal"])
+
+    def group_profile(self) -> pl.DataFrame:
+        """Profile the groups anew. The stored `commonest` of a deferred column counts its lines."""
+        groups = replace(self.table, deferred={})
+        in_full = needs_full_profile(self.store, groups, self.settings.lambda_)
+        return profile(self.store, groups, in_full=in_full)
 
     def result_files(self) -> dict[str, Path]:
         files = {name: self.entry(stage).folder / name for name, stage in RESULT_STAGES.items()}

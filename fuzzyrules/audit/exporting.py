@@ -23,6 +23,7 @@ from fuzzyrules.store import atomic, fingerprints
 from fuzzyrules.tasks.apriori.files import CANDIDATES
 from fuzzyrules.tasks.publish.folder import MANIFEST, Folder
 from fuzzyrules.tasks.stored import StoredRun
+from fuzzyrules.tasks.validate.stage import PROFILE
 
 README, ROWS = "README.md", "rows"
 WRITTEN = ".fuzzyrules-export.json"
@@ -64,6 +65,8 @@ def _write(run: StoredRun, draft: Path) -> None:
         _as_mined(run, rows).write_parquet(draft / ROWS / f"part-{number:05}.parquet")
     for name, stored in _tables(run):
         shutil.copyfile(stored, draft / name)
+    if run.table.deferred:
+        run.group_profile().write_parquet(draft / PROFILE)
     (draft / MANIFEST).write_bytes(atomic.to_json(run.manifest))
     guide = resources.files(__package__).joinpath("exported.md").read_text(encoding="utf-8")
     names = {name: _free_name(f"_{name}", run) for name in ("file", "row", "weight")}

@@ -103,6 +103,8 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
             return tables.row_numbers(sum(part["rows"] for part in run.manifest["inputs"]))
         case "keys":
             return tables.Keys.to_schema()
+        case "lines":
+            return tables.Lines.to_schema()
         case "joint":
             return tables.JointCounts.to_schema()
         case "profile":

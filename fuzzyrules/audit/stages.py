@@ -96,6 +96,8 @@ def show(
         return _level(stored, int(stage.removeprefix("level-")), limit)
     owner, name = _TABLES[stage]
     table = stored.entry(owner).scan(name)
+    if stage == "validate" and stored.table.deferred:
+        table = stored.group_profile().lazy()
     size = table.select(pl.len()).collect().item()
     confidences = Ladders(stored).of_confidence() if stage == "rules" else None
     rows = table.slice(0, limit).collect()

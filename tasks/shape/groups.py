@@ -1,13 +1,19 @@
 """--group-by: the rows with one key become one row, whose cells list the values of all of them.
 
 A group belongs to the shard that has its first row. So a file with new keys changes no older shard.
+Lists take long to make, so those of a column that is not mined are deferred until they are read.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from fuzzyrules.kernels.arrays import Integers, Mask
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import DerivedFacts, KeysFacts
@@ -15,9 +21,11 @@ from fuzzyrules.sources.column_text import spelled
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.session import Session
-from fuzzyrules.tasks.table.building import derive_shard
+from fuzzyrules.tasks.table.building import added_entries, derive_shard, with_deferred
 from fuzzyrules.tasks.table.cleaning import Cleaning, tidy
+from fuzzyrules.tasks.table.gathering import gathered
 from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.table.reader import ShardReader
 from fuzzyrules.tasks.table.shard import FIRST_ROWS, GROUPS, Shard
@@ -25,6 +33,7 @@ from fuzzyrules.tasks.table.shard import FIRST_ROWS, GROUPS, Shard
 KEYS = Stage[KeysFacts]("keys")
 VERSION = 2
 KEYS_FILE = "keys.parquet"
+_RUNS = MemoKind[pl.DataFrame](lambda runs: runs.estimated_size() + 16 * runs.height)
 
 
 @dataclass(frozen=True)
@@ -40,10 +49,26 @@ class KeysJob:
         meaning = [self.reader(store).content, self.shard.check, self.cleaning.to_json(), self.keys]
         return fingerprints.of_content([KEYS, VERSION, meaning, pl.__version__])  # for its hashes
 
-    def cells(self, store: Store) -> pl.Series:
-        """Return the key of each row that is mined."""
-        values = map(self.reader(store).values, self.keys)
-        return pl.DataFrame({str(n): cells for n, cells in enumerate(values)}).to_struct("key")
+    def runs(self, store: Store) -> pl.DataFrame:
+        """Return the `key`, its `hash` and the `rows` of each run of mined rows with one key."""
+
+        def find() -> pl.DataFrame:
+            cells = pl.DataFrame(
+                {str(n): self.reader(store).typed_values(name) for n, name in enumerate(self.keys)}
+            )
+            is_first = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
+            starts = cells.select(is_first).to_series().scatter(0, True).arg_true()
+            keys = pl.DataFrame(list(map(self._as_text, cells[starts]))).to_struct("key")
+            rows = np.diff(starts.to_numpy(), append=cells.height)
+            return pl.DataFrame({"key": keys, "hash": keys.hash(), "rows": rows})
+
+        return store.memo.find_or_put(_RUNS, self.key(store), find)
+
+    def _as_text(self, values: pl.Series) -> pl.Series:
+        if values.dtype == pl.String:
+            return values
+        texts = pl.lit(pl.Series(spelled(values.rechunk().to_arrow())))
+        return pl.select(self.cleaning.spelled(texts).alias(values.name)).to_series()
 
 
 @dataclass(frozen=True)
@@ -56,11 +81,23 @@ class GroupJob:
     columns: list[str]
     with_comma: list[str]
     """The columns read with a decimal comma, which a number gets where it joins text."""
+    unwanted: list[str]
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The rows that make a job's groups, which are numbered in the order of their first rows."""
+
+    wanted: list[Mask]
+    """Marks them among the mined rows of the home shard, and of each later one."""
+    groups: Integers
+    firsts: Integers
+    """The first line of each group."""
 
 
 def hash_keys(store: Store, job: KeysJob) -> Entry[KeysFacts]:
     def build(draft: Draft) -> KeysFacts:
-        hashes = job.cells(store).hash().unique().sort().to_frame("hash")
+        hashes = job.runs(store)["hash"].sort().unique(maintain_order=True).to_frame()
         draft.write(KEYS_FILE, hashes, tables.Keys.to_schema())
         return {"keys": hashes.height}
 
@@ -68,7 +105,7 @@ def hash_keys(store: Store, job: KeysJob) -> Entry[KeysFacts]:
 
 
 def grouped(
-    session: Session, table: Table, keys: list[str], with_comma: list[str]
+    session: Session, table: Table, keys: list[str], with_comma: list[str], unwanted: list[str]
 ) -> tuple[Table, list[Entry[Any]]]:
     """Return the table of the groups, and the entries that hold it."""
     if listed := set(keys).intersection(table.multi_valued):
@@ -89,51 +126,123 @@ def grouped(
             [jobs[other] for other in links.filter(home=home)["shard"]],
             table.columns,
             with_comma,
+            [name for name in unwanted if name not in (*keys, *with_comma)],
         )
         for home in homes
     ]
     entries: list[Entry[Any]] = list(hashed)
-    shards, lists = [], set(table.multi_valued)
-    made = session.map("groups", _group, group_jobs)
-    for job, (entry, rows) in zip(group_jobs, made, strict=True):
+    shards, lists, deferred, missing = [], set(table.multi_valued), set[str](), Counter[str]()
+    made = session.map("groups", _group, group_jobs, brief=True)
+    for job, (entry, rows, view) in zip(group_jobs, made, strict=True):
         size = rows.facts["rows"]
         shards.append(
-            replace(job.home.shard, key=rows.key, rows=size, check=None, groups=entry.key)
+            replace(job.home.shard, key=view.key, rows=size, check=None, groups=entry.key)
         )
-        lists.update(rows.facts["list_columns"])
+        lists.update(view.facts["list_columns"])
+        deferred.update(set(table.columns).difference(rows.facts["columns"]))
+        missing.update(entry.facts["missing"])
         entries += [entry, rows]
-    gathered = sorted(lists.difference(table.multi_valued))
-    return replace(table, shards=shards, multi_valued=sorted(lists), gathered=gathered), entries
+    for keys_job in jobs:
+        session.store.memo.pop(_RUNS, keys_job.key(session.store))
+    table = replace(
+        table,
+        shards=shards,
+        multi_valued=sorted(lists),
+        gathered=sorted(lists.difference(table.multi_valued)),
+        deferred={name: missing[name] for name in sorted(deferred.difference(table.multi_valued))},
+    )
+    return table, [*entries, *added_entries(session.store, table)]
 
 
-def _group(store: Store, job: GroupJob) -> tuple[Entry[DerivedFacts], Entry[Any]]:
+def _group(store: Store, job: GroupJob) -> tuple[Entry[DerivedFacts], Entry[Any], Entry[Any]]:
+    """Return the entry of a job's groups, their stored columns, and the view of all columns."""
+    shards, missing = [job.home, *job.later], dict[str, int]()
+    lines = cache(partial(_lines, store, job))
+
     def build(draft: Draft) -> pl.DataFrame:
-        here, *taken = (hash_keys(store, of).read(KEYS_FILE) for of in (job.home, *job.earlier))
-        hashes = here.join(pl.concat([here.clear(), *taken]), on="hash", how="anti")["hash"]
-        shards = [job.home, *job.later]
         readers = [shard.reader(store) for shard in shards]
-        typed = {name: dtype for name in job.columns if (dtype := _common_type(name, readers))}
-        pieces = [_rows(store, shard, hashes, job, typed) for shard in shards]
-        listed = set().union(*(rows.select(pl.selectors.list()).columns for rows in pieces))
-        pieces = [
-            rows.with_columns(pl.concat_list(n) for n in listed if rows[n].dtype != pl.List)
-            for rows in pieces
-        ]
-        numbers = [str(number) for number in range(len(job.columns))]
-        members = (pl.col(n).explode() if n in listed else pl.col(n) for n in numbers)
-        by_key = pl.concat(pieces).group_by("key", maintain_order=True)
-        groups = by_key.agg(pl.first("row"), *(m.drop_nulls().unique().sort() for m in members))
-        draft.write(FIRST_ROWS, groups.select("row"), tables.row_numbers(readers[0].stored_rows))
-        return pl.DataFrame(
-            {
-                name: groups[n] if n in listed else _single_if_all_are(groups[n], name, job)
-                for name, n in zip(job.columns, numbers, strict=True)
-            }
+        rows = job.home.shard.positions(store)[lines().wanted[0]][lines().firsts] + 1
+        draft.write(
+            FIRST_ROWS, pl.DataFrame({"row": rows}), tables.row_numbers(readers[0].stored_rows)
         )
+        column = partial(_column, job, readers, lines(), missing)
+        columns = in_threads(column, job.columns, len(lines().groups) * len(job.columns))
+        named = zip(job.columns, columns, strict=True)
+        return pl.DataFrame({name: cells for name, cells in named if cells is not None})
 
-    inputs = [[of.key(store) for of in shards] for shards in ([job.home], job.earlier, job.later)]
-    key = fingerprints.of_content([GROUPS, VERSION, inputs, job.columns, job.with_comma])
-    return derive_shard(store, GROUPS, key, build)
+    def groups_of_stored_rows() -> Integers:
+        is_line = []
+        for of, wanted in zip(shards, lines().wanted, strict=True):
+            is_line.append(np.zeros(of.reader(store).stored_rows, bool))
+            is_line[-1][of.shard.kept(store)] = wanted
+        groups = np.full(sum(map(len, is_line)), -1)
+        groups[np.concatenate(is_line)] = lines().groups
+        return groups
+
+    inputs = [[of.key(store) for of in some] for some in ([job.home], job.earlier, job.later)]
+    # The items do not depend on which columns are deferred, so counts outlast another --include.
+    content = fingerprints.of_content([GROUPS, VERSION, inputs, job.columns, job.with_comma])
+    key = fingerprints.of_content([content, job.unwanted])
+    entry, rows = derive_shard(store, GROUPS, key, build, missing=missing)
+    sources = [of.shard for of in shards]
+    view = with_deferred(store, rows.key, job.columns, content, sources, groups_of_stored_rows)
+    return entry, rows, view
+
+
+def _lines(store: Store, job: GroupJob) -> Lines:
+    here, *taken = (hash_keys(store, of).read(KEYS_FILE) for of in (job.home, *job.earlier))
+    hashes = here.join(pl.concat([here.clear(), *taken]), on="hash", how="anti")["hash"].implode()
+    pieces = [
+        of.runs(store).with_columns(is_wanted=pl.col("hash").is_in(hashes))
+        for of in (job.home, *job.later)
+    ]
+    wanted = [runs["is_wanted"].to_numpy().repeat(runs["rows"].to_numpy()) for runs in pieces]
+    runs = pl.concat(pieces).filter("is_wanted").with_row_index()
+    leaders = runs.select(pl.first("index").over("key"))[:, 0].to_numpy()
+    is_first, rows = leaders == np.arange(runs.height), runs["rows"].to_numpy()
+    groups = (is_first.cumsum() - 1)[leaders].repeat(rows)
+    return Lines(wanted, groups, (rows.cumsum() - rows)[is_first])
+
+
+def _column(
+    job: GroupJob, readers: list[ShardReader], lines: Lines, missing: dict[str, int], name: str
+) -> pl.Series | None:
+    """Return a column of the groups, or None to defer it. Note the `missing` of an unwanted one."""
+    dtype, groups, size = _common_type(name, readers), lines.groups, len(lines.firsts)
+    pieces = [
+        _cells(job, reader, name, dtype, wanted)
+        for reader, wanted in zip(readers, lines.wanted, strict=True)
+    ]
+    if any(piece.dtype == pl.List for piece in pieces):
+        cells = pl.concat(
+            p if p.dtype == pl.List else p.reshape((-1, 1)).arr.to_list() for p in pieces
+        )
+        return gathered(cells, groups, size)
+    cells, picks = pl.concat(pieces, rechunk=True).alias("cell"), lines.firsts
+    if cells.has_nulls():
+        present, picks = np.flatnonzero(cells.is_not_null()), picks.copy()
+        picks[groups[present]] = present
+    single = cells.gather(picks)
+    if name in job.unwanted:
+        missing[name] = single.null_count()
+    if not (cells != single.gather(groups)).any():
+        return single
+    if cells.dtype == pl.String and job.home.cleaning.merges_cells:
+        values = pl.select(job.home.cleaning.value_of(pl.lit(cells), name)).to_series()
+        if not (values != values.gather(picks).gather(groups)).any():
+            return gathered(cells, groups, size).list.first()
+    if name in job.unwanted and _is_as_stored(name, readers):
+        return None
+    return gathered(cells, groups, size)
+
+
+def _is_as_stored(column: str, readers: list[ShardReader]) -> bool:
+    """Whether `_cells` changes no cell of a column, so that it can be gathered without them."""
+    cleaning = readers[0].cleaning
+    if column in cleaning.by_column or cleaning.rewrites(column):
+        return False
+    has_one_type = len({reader.dtype(column) for reader in readers}) == 1
+    return has_one_type and not any(reader.may_have_markers(column) for reader in readers)
 
 
 def _common_type(column: str, readers: list[ShardReader]) -> pl.DataType | None:
@@ -151,41 +260,28 @@ def _common_type(column: str, readers: list[ShardReader]) -> pl.DataType | None:
     return pl.Float64()
 
 
-def _rows(
-    store: Store, shard: KeysJob, hashes: pl.Series, job: GroupJob, typed: dict[str, pl.DataType]
-) -> pl.DataFrame:
-    """Return key, row, and each column under its number, for the rows with these keys.
+def _cells(
+    job: GroupJob, reader: ShardReader, name: str, dtype: pl.DataType | None, wanted: Mask
+) -> pl.Series:
+    """Return a column's wanted cells, as text unless they are to have a `dtype`.
 
     A cell stays as it was loaded, as the groups are cleaned like any rows, unless it has no value.
     """
-    reader, cleaning, keys = shard.reader(store), shard.cleaning, shard.cells(store)
-    is_wanted = keys.hash().is_in(hashes.implode())
+    cleaning = reader.cleaning
 
-    def cells(name: str) -> pl.Series:
-        def unless_empty(text: pl.Expr) -> pl.Expr:
-            return pl.when(cleaning.value_of(text, name).is_not_null()).then(text)
+    def unless_empty(text: pl.Expr) -> pl.Expr:
+        return pl.when(cleaning.value_of(text, name).is_not_null()).then(text)
 
-        if name in typed:
-            is_converted = reader.dtype(name) != typed[name]
-            column = reader.texts(name).cast(typed[name]) if is_converted else reader.cells(name)
-            return column.filter(is_wanted)
-        text = pl.lit(reader.raw_texts([name])[name].filter(is_wanted))
-        if reader.is_multi_valued(name):
-            pieces = cleaning.pieces_of(text, name, is_list=name in reader.list_columns)
-            return pl.select(pieces.list.eval(unless_empty(tidy(pl.element())))).to_series()
-        text = unless_empty(text)
-        if name in job.with_comma and reader.holds_numbers(name):
-            text = text.str.replace(".", ",", literal=True)
-        return pl.select(text).to_series()
-
-    rows = pl.Series("row", shard.shard.positions(store) + 1).filter(is_wanted)
-    columns = (cells(name).alias(str(number)) for number, name in enumerate(job.columns))
-    return pl.DataFrame([keys.filter(is_wanted), rows, *columns])
-
-
-def _single_if_all_are(lists: pl.Series, name: str, job: GroupJob) -> pl.Series:
-    """Keep a column single-valued unless some group has several values of it."""
-    several = lists.filter(lists.list.len() > 1)
-    if lists.dtype == pl.List(pl.String):
-        several = several.list.eval(job.home.cleaning.value_of(pl.element(), name))
-    return lists if (several.list.n_unique() > 1).any() else lists.list.first()
+    if dtype:
+        is_converted = reader.dtype(name) != dtype
+        return (reader.texts(name).cast(dtype) if is_converted else reader.cells(name)).filter(
+            wanted
+        )
+    text = pl.lit(reader.raw_texts([name])[name].filter(wanted))
+    if reader.is_multi_valued(name):
+        pieces = cleaning.pieces_of(text, name, is_list=name in reader.list_columns)
+        return pl.select(pieces.list.eval(unless_empty(tidy(pl.element())))).to_series()
+    text = unless_empty(text)
+    if name in job.with_comma and reader.holds_numbers(name):
+        text = text.str.replace(".", ",", literal=True)
+    return pl.select(text).to_series()

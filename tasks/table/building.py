@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Mask
+from fuzzyrules.kernels.arrays import Integers, Mask
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import CheckFacts, DerivedFacts
 from fuzzyrules.schemas.manifest import InputRecord, own_shards
@@ -21,7 +21,7 @@ from fuzzyrules.tasks.table.shard import FAILURES, SKIPPED, Shard
 from fuzzyrules.tasks.table.storage.members import count_members
 from fuzzyrules.tasks.table.storage.shards import store_batches
 from fuzzyrules.tasks.table.storage.stored_rows import SHARDS, VALUES, StoredRows, read_values
-from fuzzyrules.tasks.table.storage.views import view_of
+from fuzzyrules.tasks.table.storage.views import deferred_columns, view_of
 
 
 def table_of(
@@ -62,6 +62,21 @@ def widened(store: Store, key: str, derived: str) -> Entry[Any]:
     return store.get(SHARDS, with_columns(store, Shard(key, 0, 0, 0), columns, derived).key)
 
 
+def with_deferred(
+    store: Store,
+    key: str,
+    columns: list[str],
+    content: str,
+    lines: list[Shard],
+    groups: Callable[[], Integers],
+) -> Entry[Any]:
+    """Return a shard of groups with all columns. Those that it lacks are gathered from `lines`."""
+    base, deferred = StoredRows.of(store, key), None
+    if names := [name for name in columns if name not in base.present]:
+        deferred = deferred_columns(base, content, names, [shard.key for shard in lines], groups)
+    return view_of(base, columns, base.base_names, deferred, content).entry
+
+
 def added_entries(store: Store, table: Table) -> list[Entry[Any]]:
     """Return the entries that a table's shards take beside the loaded rows, for gc to keep."""
     entries = []
@@ -86,15 +101,20 @@ def derive_shard(
     key: str,
     build: Callable[[Draft], pl.DataFrame],
     declared: Reading | None = None,
+    missing: dict[str, int] | None = None,
 ) -> tuple[Entry[DerivedFacts], Entry[Any]]:
-    """Store the rows that `build` returns as a shard, unless both it and its entry are intact."""
+    """Store the rows that `build` returns as a shard, unless both it and its entry are intact.
+
+    `build` may fill in `missing`, which becomes a fact of the entry.
+    """
 
     def store_rows(draft: Draft) -> DerivedFacts:
         frame = build(draft)
         lists = [name for name, dtype in frame.schema.items() if dtype == pl.List]
         batches = [frame.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())]
         reading = declared or Reading(frame.columns, list_columns=lists)
-        return {"shard": store_batches(store, reading, "the table", batches).key}
+        facts: DerivedFacts = {"shard": store_batches(store, reading, "the table", batches).key}
+        return facts if missing is None else facts | {"missing": missing}
 
     entry = store.find(stage, key)
     rows = store.find(SHARDS, entry.facts["shard"]) if entry else None
@@ -106,6 +126,7 @@ def derive_shard(
 def count_list_members(session: Session, table: Table) -> list[Entry[Any]]:
     """Count the values of the multi-valued columns in each shard, for later runs too."""
     jobs = [job for reader in table.readers(session.store) for job in reader.members_jobs()]
+    jobs = [job for job in jobs if job.column not in table.deferred]
     return list(session.map("validate", count_members, jobs, brief=True))
 
 

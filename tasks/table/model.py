@@ -24,6 +24,8 @@ class Table:
     """The columns to which λ does not apply."""
     gathered: list[str] = field(default_factory=list)
     """The columns that are multi-valued only in groups."""
+    deferred: dict[str, int] = field(default_factory=dict)
+    """Those of them that are gathered only when they are read, each with its missing groups."""
 
     @property
     def rows(self) -> int:
@@ -55,7 +57,10 @@ class Table:
         return (self.reader(store, shard) for shard in self.shards if shard.rows)
 
     def to_json(self) -> TableRecord:
-        return cast(TableRecord, asdict(self) | {"cleaning": self.cleaning.to_json()})
+        record = asdict(self) | {"cleaning": self.cleaning.to_json()}
+        if not self.deferred:  # so that the entries of older releases keep their keys
+            del record["deferred"]
+        return cast(TableRecord, record)
 
     @staticmethod
     def of(table: TableRecord) -> "Table":
@@ -68,4 +73,5 @@ class Table:
             None if stored is None else [Shard(**shard) for shard in stored],
             table.get("unlimited", []),
             table.get("gathered", []),
+            table.get("deferred", {}),
         )

@@ -1,5 +1,6 @@
 """Profiling each column over the whole input: its n(D), missing cells and kinds of value."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TypedDict
 
@@ -69,6 +70,8 @@ def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFram
 
     Unless it is `in_full`, a column of very many values gets no `commonest` or `case_variant`.
     """
+    if table.deferred:
+        return _with_deferred(store, table, in_full)
     shards = [StoredRows.of(store, shard.key) for shard in table.shards]
     unlisted = {name for rows in shards for name in rows.unlisted}.difference(table.multi_valued)
     unlisted.intersection_update(table.columns)
@@ -111,6 +114,25 @@ def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFram
         .with_columns(cardinality=pl.col("values") + absence)
         .drop("holds_missing_value", strict=False)
     )
+
+
+def _with_deferred(store: Store, table: Table, in_full: bool) -> pl.DataFrame:
+    """Profile a deferred column by its lines, which have the same values as the groups."""
+    groups = replace(table, deferred={})
+    lines = replace(
+        groups, shards=table.stored_shards, multi_valued=list(table.cleaning.splits), stored=None
+    )
+    profiles = []
+    if names := [name for name in table.columns if name not in table.deferred]:
+        profiles.append(profile(store, replace(groups, columns=names), in_full=in_full))
+    if names := [name for name in table.columns if name in table.deferred]:
+        missing = pl.col("dimension").replace_strict(table.deferred, return_dtype=pl.Int64)
+        absence = (missing > 0) & pl.lit(table.cleaning.missing_as_item)
+        of_lines = profile(store, replace(lines, columns=names), in_full=in_full)
+        profiles.append(
+            of_lines.with_columns(missing=missing, cardinality=pl.col("values") + absence)
+        )
+    return pl.concat(profiles).sort(pl.col("dimension").cast(pl.Enum(table.columns)))
 
 
 def _of_distinct(name: str, distinct: Distinct) -> dict[str, object]:

@@ -68,7 +68,7 @@ def validate(
     invalid = sum(check.facts["invalid"] for check in checks.values())
     skipped = plan.table.rows - checked.rows - invalid
     _report_skipped(plan, skipped)
-    table, shaped = _shaped(plan, checked, contracts, checks)
+    table, shaped = _shaped(plan, checked, contracts, checks, in_full)
     members = count_list_members(session, table)
     in_full = in_full or needs_full_profile(store, table, settings.lambda_)
     failing_files = _failing_files(store, loaded.inputs, checked)
@@ -129,6 +129,7 @@ def _shaped(
     table: Table,
     contracts: dict[str, Contract],
     checks: dict[int, Entry[CheckFacts]],
+    in_full: bool,
 ) -> tuple[Table, list[Entry[Any]]]:
     """Group or weigh the rows that count. Also return the entries that this adds to the store."""
     session, settings, stored = plan.session, plan.session.settings, table.shards
@@ -138,7 +139,8 @@ def _shaped(
     if keys := naming.group_keys(settings, table.columns):
         if settings.row_weight:
             session.note(note("weights_in_groups"))
-        return grouped(session, table, keys, _with_comma(plan, table, contracts))
+        unwanted = [] if in_full else list(naming.unwanted_columns(settings, table.columns))
+        return grouped(session, table, keys, _with_comma(plan, table, contracts), unwanted)
     if column := naming.weight_column(settings, table.columns):
         digits = {stored[number].key: check.facts["digits"] for number, check in checks.items()}
         return weighted(session, table, column, contracts[column]["decimal"] or ".", digits)

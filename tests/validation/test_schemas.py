@@ -61,6 +61,7 @@ GOOD = {
     ),
     tables.failures: ([N], one_row(row=N, column="a", check="min", value="1", file="t.csv")),
     tables.row_numbers: ([N], one_row(row=N)),
+    tables.Lines.to_schema: ([], one_row(rows=1, group=-1)),
     tables.Keys.to_schema: ([], one_row(hash=1).cast(pl.UInt64)),
     tables.RuleCounts.to_schema: (
         [],
@@ -233,6 +234,10 @@ FAULTS = {
     "RowNumbers": {
         "row: greater_than_or_equal_to": [{"row": pl.col("row") - N}],
         "row_is_at_most_n": [{"row": pl.col("row") + 1}],
+    },
+    "Lines": {
+        "rows: greater_than": [{"rows": pl.col("rows") - 1}],
+        "group: greater_than_or_equal_to": [{"group": pl.col("group") - 1}],
     },
     "Keys": {"hash: field_uniqueness": [lambda table: pl.concat([table, table])]},
     "RuleCounts": {"both_lists_have_the_same_nights": [{"counts": [1.0, 1.0]}]},

@@ -19,6 +19,7 @@ from fuzzyrules.sources.typed import one_type
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
 from fuzzyrules.store.memo import MemoKind
+from fuzzyrules.tasks.table.gathering import gathered
 from fuzzyrules.tasks.table.storage.coding import (
     Chunks,
     Column,
@@ -31,7 +32,7 @@ from fuzzyrules.tasks.table.storage.unlisted import ListColumn, cells_of
 
 SHARDS = Stage[ShardFacts]("rows")
 COPIES = Stage[CopyFacts]("source")
-ROWS, VALUES = "rows.parquet", "values.parquet"
+ROWS, VALUES, LINES = "rows.parquet", "values.parquet", "lines.parquet"
 
 _CODES = MemoKind[dict[str, Codes]](lambda columns: sum(codes.nbytes for codes in columns.values()))
 _LISTS = MemoKind[ListColumn](lambda lists: lists.size)
@@ -49,6 +50,8 @@ class StoredRows:
     @staticmethod
     def of(store: Store, key: str) -> "StoredRows":
         entry = store.get(SHARDS, key)
+        if "lines" in entry.facts:
+            return _Deferred(store, entry)
         return (_View if "view" in entry.facts else StoredRows)(store, entry)
 
     @property
@@ -218,6 +221,9 @@ class _View(StoredRows):
             codes |= {name: stored[stored_name] for name, stored_name in names.items()}
         return codes
 
+    def lists(self, column: str) -> ListColumn | None:
+        return next((rows.lists(names[column]) for rows, names in self._holders([column])), None)
+
     def _holders(self, columns: Sequence[str]) -> Iterator[tuple[StoredRows, dict[str, str]]]:
         """Yield each shard that holds some of these columns, with its own names for them."""
         view = self.facts["view"]
@@ -243,6 +249,34 @@ class _View(StoredRows):
             ]
             cells |= {name: stored[stored_name] for name, stored_name in names.items()}
         return pa.schema(fields), cells
+
+
+class _Deferred(StoredRows):
+    """Columns of groups that are not stored, but gathered from their lines when they are read."""
+
+    @cached_property
+    def _lines(self) -> list[StoredRows]:
+        return [StoredRows.of(self.store, key) for key in self.facts["lines"]]
+
+    def _member_type(self, column: str) -> pl.DataType:
+        dtype, *others = {rows.dtype(column) for rows in self._lines}
+        return pl.String() if others else dtype
+
+    def arrow_type(self, column: str) -> pa.DataType:
+        return pl.Series(dtype=pl.List(self._member_type(column))).to_arrow().type
+
+    def _read(
+        self, columns: Sequence[str], *, as_items: bool = True
+    ) -> tuple[pa.Schema, dict[str, Chunks]]:
+        runs, lists = self.entry.read(LINES), {}
+        groups = runs["group"].to_numpy().repeat(runs["rows"].to_numpy())
+        for name in columns:
+            is_text = self._member_type(name) == pl.String
+            cells = (
+                rows.texts([name])[name] if is_text else rows.typed(name) for rows in self._lines
+            )
+            lists[name] = [gathered(pl.concat(cells), groups, self.facts["rows"]).to_arrow()]
+        return pa.schema({name: chunks[0].type for name, chunks in lists.items()}), lists
 
 
 def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.Series:
