@@ -98,7 +98,7 @@ def _skip_titles(text: Text, head: bytes, separator: bytes | None, has_ids: bool
 
 
 def _without_markup(data: bytes) -> tuple[bytes, int]:
-    if b"```" not in data and b"@" not in data:
+    if b"`" not in data and b"@" not in data:  # one byte is far quicker to look for
         return data, 0
     return re.subn(_MARKUP.pattern + rb"(?:\r\n|\r|\n)?", b"", data)
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fuzzyrules.kernels.arrays import Integers, Mask
+from fuzzyrules.kernels.arrays import Codes, Integers, Mask
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.errors import SettingsError
@@ -90,7 +90,7 @@ class Lines:
 
     wanted: list[Mask]
     """Marks them among the mined rows of the home shard, and of each later one."""
-    groups: Integers
+    groups: Codes
     firsts: Integers
     """The first line of each group."""
 
@@ -200,7 +200,7 @@ def _lines(store: Store, job: GroupJob) -> Lines:
     runs = pl.concat(pieces).filter("is_wanted").with_row_index()
     leaders = runs.select(pl.first("index").over("key"))[:, 0].to_numpy()
     is_first, rows = leaders == np.arange(runs.height), runs["rows"].to_numpy()
-    groups = (is_first.cumsum() - 1)[leaders].repeat(rows)
+    groups = (is_first.cumsum() - 1).astype(np.uint32)[leaders].repeat(rows)
     return Lines(wanted, groups, (rows.cumsum() - rows)[is_first])
 
 
@@ -222,14 +222,14 @@ def _column(
     if cells.has_nulls():
         present, picks = np.flatnonzero(cells.is_not_null()), picks.copy()
         picks[groups[present]] = present
-    single = cells.gather(picks)
+    single = cells[picks]
     if name in job.unwanted:
         missing[name] = single.null_count()
-    if not (cells != single.gather(groups)).any():
+    if not (cells != single[groups]).any():
         return single
     if cells.dtype == pl.String and job.home.cleaning.merges_cells:
         values = pl.select(job.home.cleaning.value_of(pl.lit(cells), name)).to_series()
-        if not (values != values.gather(picks).gather(groups)).any():
+        if not (values != values[picks][groups]).any():
             return gathered(cells, groups, size).list.first()
     if name in job.unwanted and _is_as_stored(name, readers):
         return None

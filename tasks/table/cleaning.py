@@ -132,10 +132,12 @@ class Cleaning:
 
     def clean(self, cells: pl.DataFrame, list_columns: Sequence[str]) -> pl.DataFrame:
         """Give each distinct cell a row for each of its values, or one null if it has none."""
-        if not (self.merges_cells or self.splits or list_columns):
+        if multi_valued := self.multi_valued(list_columns):
+            present = set(cells["dimension"].unique())
+            multi_valued = [name for name in multi_valued if name in present]
+        if not (self.merges_cells or multi_valued):
             return cells
         cell, dimension = pl.col("value"), pl.col("dimension")
-        multi_valued = self.multi_valued(list_columns)
         single = cells.filter(~dimension.is_in(multi_valued))
         value = self.value_of(cell, "")
         if alike := [name for name in self.one_hot if name not in self.by_column]:

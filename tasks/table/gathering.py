@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from fuzzyrules.kernels.arrays import Integers
+from fuzzyrules.kernels.arrays import Codes
 
 
-def gathered(cells: pl.Series, groups: Integers, size: int) -> pl.Series:
+def gathered(cells: pl.Series, groups: Codes, size: int) -> pl.Series:
     """List the distinct cells of each of so many groups in order. Group -1 is none.
 
     >>> gathered(pl.Series([7, None, 5, 7, 9]), np.array([0, 1, 0, 0, -1]), 2).to_list()

@@ -74,3 +74,19 @@ def test_a_deferred_column_is_exported_as_a_mined_one_is(tmp_path):
 def test_excluding_a_column_of_groups_counts_nothing_again(store):
     fuzzyrules.mine(order_lines(), store=store, **ORDERS)
     assert per_level(fuzzyrules.rerun(store=store, exclude="size"), "counted")[1] == 0
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        pl.Series([2**63 - 1, None, -(2**63), 2**53 + 1]),
+        pl.Series([2**64 - 1, None, 0, 7], dtype=pl.UInt64),
+        pl.Series([0.1 + 0.2, None, -float("inf"), 5e-324]),
+        pl.Series([1e22, 1e19, 123456789.125, 1.7976931348623157e308]),
+    ],
+)
+def test_numbers_keep_every_digit_in_their_groups(store, cells):
+    fuzzyrules.mine(pl.DataFrame({"order": range(4), "n": cells}), store=store, group_by="order")
+    run = StoredRun.open(store)
+    (reader,) = run.table.readers(run.store)
+    assert reader.frame(["n"])["n"].equals(cells, check_dtypes=True)

@@ -144,9 +144,11 @@ def store_shard(
     }
     if copy:
         facts["copy"] = copy
+    # The content tells whole numbers and timestamps exactly, but not all that other cells hold.
+    inexact = (c for c in uncoded.values() if not (c.dtype.is_integer() or c.dtype == pl.Datetime))
     key = fingerprints.of_content(
         [SHARDS, VERSION, facts, {name: str(cells.dtype) for name, cells in uncoded.items()}],
-        *(cells.alias("cells").hash().to_numpy() for cells in uncoded.values()),
+        *(cells.alias("cells").hash().to_numpy() for cells in inexact),
     )
 
     def write_rows(draft: Draft) -> None:

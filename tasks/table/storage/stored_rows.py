@@ -126,6 +126,9 @@ class StoredRows:
 
     def typed(self, column: str) -> pl.Series:
         """Return the cells of a column whose `dtype` is not String. NaN is missing."""
+        dtype, codes = self.dtype(column), self.store.memo.find(_CODES, self.entry.address) or {}
+        if column in codes and (dtype.is_integer() or dtype == pl.Float64):  # saves reading them
+            return self.values([column])["value"].cast(dtype).alias("")[codes[column]]
         cells = pl.Series(pa.chunked_array(self._read([column])[1][column]))
         return cells.fill_nan(None) if cells.dtype.is_float() else cells
 
