@@ -76,6 +76,7 @@ def validate(
         VERSION,
         {
             **settings.to_json("missing", "fold_case", "missing_as_item", *names_in("shape")),
+            **(settings.to_json("include", "exclude") if settings.group_by else {}),
             "contracts": contracts,
         },
         {

@@ -9,7 +9,7 @@ import pytest
 import fuzzyrules
 from fuzzyrules.audit.exporting import export_stages
 from fuzzyrules.tasks.stored import StoredRun
-from tests.results import assert_same, per_level
+from tests.results import assert_same, per_level, recomputed
 
 ORDERS = {"group_by": "order", "items": "product", "weighting": "none", "beta": 3, "max_level": 2}
 LISTS = ["day", "price", "shelf", "size"]
@@ -73,7 +73,9 @@ def test_a_deferred_column_is_exported_as_a_mined_one_is(tmp_path):
 
 def test_excluding_a_column_of_groups_counts_nothing_again(store):
     fuzzyrules.mine(order_lines(), store=store, **ORDERS)
-    assert per_level(fuzzyrules.rerun(store=store, exclude="size"), "counted")[1] == 0
+    result = fuzzyrules.rerun(store=store, exclude="size")
+    assert per_level(result, "counted")[1] == 0
+    assert recomputed(result)["validate"].startswith("exclude")
 
 
 @pytest.mark.parametrize(
