@@ -244,6 +244,8 @@ class Record:
                 "shards_counted": mined.shards_counted,
             }
         )
+        if "free" in facts:
+            self.manifest["levels"][-1]["free"] = facts["free"]
         self.manifest["stopped_because"] = mined.stopped_because
         if facts["advice"] and not self._session.settings.distinct:
             self._session.note(facts["advice"])

@@ -44,3 +44,6 @@ class Itemsets:
     @property
     def level(self) -> int:
         return int(self.items.shape[1])
+
+    def take(self, is_kept: Mask) -> "Itemsets":
+        return Itemsets(self.items.compress(is_kept, axis=0), self.ticks[is_kept])

@@ -40,7 +40,7 @@ def _fetch(
 @Kernel
 def _count_pairs(
     starts: Integers, rows: Numbers, offsets: Integers, cells: Numbers, groups: Numbers,
-    first: int, stop: int, keys: Integers, counts: Numbers,
+    first: int, stop: int, least: int, keys: Integers, counts: Numbers,
 ) -> tuple[int, int]:  # fmt: skip
     """Count the later items in the baskets of each item from `first` on, while there is room.
 
@@ -68,7 +68,7 @@ def _count_pairs(
                 is_met[span] = False
                 for other in range(max(span << 6, item + 1), min((span + 1) << 6, size)):
                     keys[written], counts[written] = item * size + other, times[other]
-                    written += (times[other] > 0) & (groups[other] != groups[item])
+                    written += (times[other] >= least) & (groups[other] != groups[item])
                     times[other] = 0
     return stop, written
 
@@ -128,6 +128,14 @@ class Baskets:
     def by_row(self) -> Lists:
         return self.by_item.transposed(self.row_count)
 
+    @staticmethod
+    def pooled(parts: list["Baskets"]) -> "Baskets":
+        """Put together baskets whose items have the same numbers."""
+        if len(parts) == 1:
+            return parts[0]
+        by_row = Lists.chained([part.by_row for part in parts])
+        return Baskets(by_row.transposed(len(parts[0].by_item)), len(by_row))
+
     def holding_any(self, items: Numbers) -> "Baskets":
         """Return the baskets that hold one of these items."""
         is_kept = np.zeros(self.row_count, bool)
@@ -136,8 +144,8 @@ class Baskets:
         lists = map(self.by_item.__getitem__, range(len(self.by_item)))
         return Baskets(Lists.of([rows[is_kept[rows]] for rows in lists]), self.row_count)
 
-    def pairs(self, groups: Numbers, most: int) -> tuple[Integers, Numbers] | None:
-        """Count the pairs that occur, or return None if there are over `most`.
+    def pairs(self, groups: Numbers, most: int, least: int = 1) -> tuple[Integers, Numbers] | None:
+        """Count the pairs that `least` baskets hold, or return None if there are over `most`.
 
         Pair (a, b) has the key a × items + b. Items of one group are never paired.
 
@@ -155,7 +163,7 @@ class Baskets:
             while item < stop and sum(totals) <= most:
                 room = size + _PAIRS_AT_ONCE
                 keys, counts = np.empty(room, np.int64), np.empty(room, np.int32)
-                item, total = kernel(*arrays, groups, item, stop, keys, counts)
+                item, total = kernel(*arrays, groups, item, stop, least, keys, counts)
                 batches.append((keys[:total], counts[:total]))
                 totals.append(total)
             return batches

@@ -104,12 +104,14 @@ class Linked:
             subsets[:, position] = np.where(rows < 0, len(prefixes), rows)  # an empty family
         return Linked(items, subsets, len(prefixes) + 1)
 
-    def take(self, rows: NDArray[np.intp]) -> "Linked":
-        """Keep some rows, given in rising order."""
+    def take(self, rows: NDArray[np.intp], items: Items | None = None) -> "Linked":
+        """Keep some rows, given in rising order. Their `items` need not be taken twice."""
         if len(rows) == len(self.items):
             return self
         subsets = self.subsets.take(rows, axis=0) if len(self.subsets) else self.subsets
-        return Linked(self.items.take(rows, axis=0), subsets, self.families)
+        return Linked(
+            self.items.take(rows, axis=0) if items is None else items, subsets, self.families
+        )
 
 
 class Join:

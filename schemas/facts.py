@@ -222,7 +222,7 @@ class LevelFacts(TypedDict):
     has_next: bool
     """Whether the frequent itemsets give the next level any candidate."""
     fingerprint: str
-    """A hash of the frequent itemsets."""
+    """A hash of the itemsets that the next level joins."""
     candidates_fingerprint: str
     shards: list[list[str]]
     """For each shard-counts file, the shards whose counts it holds. An older entry of a query ends
@@ -232,9 +232,15 @@ class LevelFacts(TypedDict):
     cells: NotRequired[float]
     """At level 1, the sum of all counts."""
     stored: NotRequired[int]
-    """The rows of candidates.parquet, if it leaves out the candidates that are in no row."""
+    """The rows of candidates.parquet, if it leaves out the candidates that are in too few rows."""
     paired_items: NotRequired[list[str]]
     """In that case, the items of which all pairs were counted."""
+    floor: NotRequired[int]
+    """The fewest rows that hold a stored pair, if that is over 1. No shard's pairs are stored."""
+    pooled: NotRequired[str]
+    """With a floor, a hash of all shards."""
+    free: NotRequired[int]
+    """How many of the frequent itemsets are free, if the next level joins only those."""
 
 
 class RulesFacts(TypedDict):

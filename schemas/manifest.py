@@ -87,6 +87,7 @@ class LevelRecord(TypedDict):
     beta_as_given: str
     candidates: int
     frequent: int
+    free: NotRequired[int]
     counted: int
     shards_counted: int
 

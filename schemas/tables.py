@@ -180,7 +180,9 @@ def item_columns(level: int) -> list[str]:
     return [f"item_{position}" for position in range(1, level + 1)]
 
 
-def candidates(level: int, row_count: int, multi_valued: Collection[str]) -> Schema:
+def candidates(
+    level: int, row_count: int, multi_valued: Collection[str], marks_free: bool = False
+) -> Schema:
     def share_an_enum(table: pl.DataFrame) -> bool:
         kinds = [table.schema.get(name) for name in item_columns(level)]
         return isinstance(kinds[0], pl.Enum) and all(kind == kinds[0] for kind in kinds)
@@ -202,7 +204,7 @@ def candidates(level: int, row_count: int, multi_valued: Collection[str]) -> Sch
             "item_columns_share_an_enum": share_an_enum,
             "one_item_per_dimension": one_item_per_dimension,
         },
-        types=dict.fromkeys(item_columns(level)),
+        types=dict.fromkeys(item_columns(level)) | ({"free": pl.Boolean()} if marks_free else {}),
     )
 
 

@@ -49,7 +49,7 @@ def gather_claims(items: Items, sample: int | None, seed: int) -> list[Claims]:
     for level in levels:
         beta = run.settings.beta_of(level).support(run.manifest["rows"])
         file = f"{run.entry(level_stage(level)).address}/{CANDIDATES}"
-        table = sampled(items.candidates(level, most_absent=0).lazy())
+        table = sampled(items.candidates(level).lazy())
         claims.append(Claims(file, table.collect(), beta))
     finished = {stage["name"] for stage in run.manifest["stages"]}
     for file in (name for name in (ITEMSETS, RULES_FILE) if RESULT_STAGES[name] in finished):

@@ -12,8 +12,7 @@ from typing import Any
 import polars as pl
 
 from fuzzyrules.audit.items import Items, look_up, ticks_of
-from fuzzyrules.audit.rows import mined_rows
-from fuzzyrules.kernels.arrays import TICKS
+from fuzzyrules.audit.products import extensions, pair_counts
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.store.runs import WITH_RESULT
@@ -26,12 +25,14 @@ Fault = tuple[str, pl.DataFrame]
 MOST_NAMED = 3
 SAMPLE_STEPS = 2_000_000
 """About how many pairs of itemsets, or splits of them, a sample looks at."""
+SAMPLE_CLOSURES = 300
 _STEPS_AT_ONCE = 1 << 19
+_SURPLUS = "the settings do not allow these itemsets"
 _KEY = pl.col("key")
 
 
 class Levels:
-    """Each level's `candidates` and `frequent` itemsets, by the level's number.
+    """Each level's `candidates`, its `frequent` itemsets, and those that the next has `joined`.
 
     Their columns are item_1 … item_k, key, ticks (the count) and divisor. With a `seed`, the
     checks work on a sample.
@@ -44,6 +45,10 @@ class Levels:
         numbers = range(1, len(self.run.manifest["levels"]) + 1)
         self.candidates = {level: self._read(level) for level in numbers}
         self.frequent = {level: self.candidates[level].filter("frequent") for level in numbers}
+        self.joined = {
+            level: table.filter("free") if "free" in table else table
+            for level, table in self.frequent.items()
+        }
         self.all_frequent = pl.concat(
             table["key", "ticks", "divisor"] for table in self.frequent.values()
         )
@@ -57,7 +62,7 @@ class Levels:
         columns = item_columns(level)
         return self.items.level(level).select(
             *columns,
-            "frequent",
+            pl.col("^(frequent|free)$"),
             key=pl.sum_horizontal(map(self.key_of, columns)),
             ticks=ticks_of(pl.col("count")),
             divisor=pl.max_horizontal(look_up(self.items.divisors, item) for item in columns),
@@ -82,6 +87,13 @@ class Levels:
             itemsets, self.is_sampled = itemsets.filter(before < budget), True
         return itemsets.with_columns(batch=before // _STEPS_AT_ONCE).partition_by("batch")
 
+    def few(self, itemsets: pl.DataFrame) -> pl.DataFrame:
+        """Return some itemsets, or a sample of them, for a check that reads the rows for each."""
+        if self._seed is None or itemsets.height <= SAMPLE_CLOSURES:
+            return itemsets
+        self.is_sampled = True
+        return itemsets.sample(SAMPLE_CLOSURES, seed=self._seed)
+
     def problems(self, entry: Entry[Any], file: str, faults: Iterable[Fault]) -> Iterator[str]:
         """Describe each kind of fault in a file, and name the first few rows that have it."""
         counts, examples = Counter[str](), defaultdict[str, list[str]](list)
@@ -102,7 +114,7 @@ class Levels:
         elif "mask" in rows:
             sides = rows.select(side_of(rows, consequent=False), side_of(rows, consequent=True))
         else:
-            sides = rows.select(pl.concat_list(item_columns_of(rows)))
+            sides = rows.select(pl.concat_list(item_columns_of(rows)).list.drop_nulls())
         return [" ⇒ ".join(map(self.items.in_words, row)) for row in sides.iter_rows()]
 
 
@@ -137,8 +149,12 @@ def wrong_candidates(levels: Levels) -> Iterator[str]:
 
 def _level_faults(levels: Levels, level: int) -> Iterator[Fault]:
     run, stored = levels.run, levels.candidates[level]
-    if levels.items.is_sparse(level):
-        yield "the counts of these items' pairs do not add up", _items_lacking_pairs(levels)
+    if floor := levels.items.floor(level):
+        pairs = pair_counts(levels.items, floor)
+        yield "it lacks candidates", pairs.join(stored, on=item_columns(2), how="anti")
+        pairs = pairs.join(stored, on=item_columns(2), how="right")
+        is_right = ticks_of(pl.col("count")).eq_missing(pl.col("ticks"))
+        yield "these have a wrong count", pairs.filter(~is_right)
     else:
         for derived in derived_candidates(levels, level):
             yield "it lacks candidates", derived.join(stored, on="key", how="anti")
@@ -146,33 +162,19 @@ def _level_faults(levels: Levels, level: int) -> Iterator[Fault]:
     for batch in levels.batches(stored, level) if level > 1 else ():
         surplus = batch.filter(~_has_frequent_subsets(levels, level))
         yield "these have a subset that is not frequent", surplus
+        if "free" in batch:
+            yield "these are wrongly marked as free or not", _wrongly_marked(levels, batch, level)
     is_last = run.manifest["status"] in WITH_RESULT and level == len(levels.frequent)
     if is_last and level < run.settings.last_level:
         for derived in derived_candidates(levels, level + 1):
             yield f"it stopped at level {level}, but the next has candidates", derived
 
 
-def _items_lacking_pairs(levels: Levels) -> pl.DataFrame:
-    """Check a level 2 that holds only the pairs that occur, without listing all others.
-
-    A row with m frequent items adds its weight to m − 1 pairs of each of them. Intervals and
-    sets of one column may share a row, but make no pair.
-    """
-    items, pairs = levels.items, levels.candidates[2]
-    wanted = items.frame.with_row_index("item_1").join(levels.frequent[1], on="item_1", how="semi")
-    sums = [pairs.select(pl.col(item).alias("item_1"), "ticks") for item in item_columns(2)]
-    for rows in mined_rows(levels.run, "counting pairs"):
-        held = pl.concat(
-            rows.holders(str(dimension))
-            .join(values, on="value")
-            .select("row", "item_1", "dimension", "multi_valued")
-            for (dimension,), values in wanted.group_by("dimension")
-        )
-        unpaired = pl.when("multi_valued").then(1).otherwise(pl.len().over("row", "dimension"))
-        others = (pl.len().over("row") - unpaired).cast(pl.Int64)
-        expected = held.select("item_1", ticks=-TICKS * rows.shard.weight * others)
-        sums.append(expected.group_by("item_1").sum())
-    return pl.concat(sums).group_by("item_1").sum().filter(pl.col("ticks") != 0)
+def _wrongly_marked(levels: Levels, candidates: pl.DataFrame, level: int) -> pl.DataFrame:
+    before = levels.joined[level - 1].unique("key")
+    subsets = (_KEY - levels.key_of(item) for item in item_columns(level))
+    counts = (key.replace_strict(before["key"], before["ticks"], default=None) for key in subsets)
+    return candidates.filter(pl.col("free") != (pl.col("ticks") < pl.min_horizontal(counts)))
 
 
 def derived_candidates(levels: Levels, level: int) -> Iterator[pl.DataFrame]:
@@ -182,7 +184,7 @@ def derived_candidates(levels: Levels, level: int) -> Iterator[pl.DataFrame]:
         yield items.select("item_1", key=levels.key_of("item_1"))
         return
     *_, last, added = item_columns(level)
-    before = levels.frequent[level - 1].with_columns(prefix=_KEY - levels.key_of(last))
+    before = levels.joined[level - 1].with_columns(prefix=_KEY - levels.key_of(last))
     partners = before.select("prefix", pl.col(last).alias(added))
     may_join = levels.items.may_join(last, added)
     for batch in levels.batches(before, pl.len().over("prefix")):
@@ -193,7 +195,7 @@ def derived_candidates(levels: Levels, level: int) -> Iterator[pl.DataFrame]:
 
 def _has_frequent_subsets(levels: Levels, level: int) -> pl.Expr:
     subsets = pl.concat_list(_KEY - levels.key_of(item) for item in item_columns(level))
-    known = levels.frequent[level - 1]["key"].implode()
+    known = levels.joined[level - 1]["key"].implode()
     return subsets.list.eval(pl.element().is_in(known)).list.all()
 
 
@@ -201,12 +203,47 @@ def wrong_itemsets(levels: Levels) -> Iterator[str]:
     """Compare itemsets.parquet with the frequent itemsets: all, or the closed or maximal ones."""
     entry = levels.run.entry(PUBLISH)
     published = levels.published(entry, ITEMSETS, "items").rename({"items": "key"})
+    compare = _against_closures if levels.run.search.joins_only_free else _against_levels
+    repeats = ("these are repeats", published.filter(~_KEY.is_first_distinct()))
+    return levels.problems(entry, ITEMSETS, [*compare(levels, published), repeats])
+
+
+def _against_levels(levels: Levels, published: pl.DataFrame) -> Iterator[Fault]:
     derived = [_to_publish(levels, level) for level in levels.frequent]
-    faults = [("it lacks itemsets", one.join(published, on="key", how="anti")) for one in derived]
-    surplus = published.join(pl.concat(one.select("key") for one in derived), on="key", how="anti")
-    faults.append(("the settings do not allow these itemsets", surplus))
-    faults.append(("these are repeats", published.filter(~_KEY.is_first_distinct())))
-    return levels.problems(entry, ITEMSETS, faults)
+    for one in derived:
+        yield "it lacks itemsets", one.join(published, on="key", how="anti")
+    yield (
+        _SURPLUS,
+        published.join(pl.concat(one.select("key") for one in derived), on="key", how="anti"),
+    )
+
+
+def _against_closures(levels: Levels, published: pl.DataFrame) -> Iterator[Fault]:
+    """Check that each free itemset's closure is published if due, and nothing else.
+
+    An itemset's closure is the items that all its rows hold, and is counted from the rows.
+    """
+    items, lists = levels.items, pl.concat_list(pl.col("^item_.*$")).alias("items")
+    free = pl.concat([one.with_columns(lists) for one in levels.joined.values()], how="diagonal")
+    named = levels.run.entry(PUBLISH).scan(ITEMSETS).select(items.numbered(pl.col("items")))
+    published_items = published.hstack(named.collect(engine="streaming"))
+    asked = pl.concat(map(levels.few, (free, published_items)), how="diagonal")
+    count = pl.col("count")
+    closures = (
+        extensions(items, asked["items"].list.drop_nulls())
+        .group_by("itemset")
+        .agg(
+            closure=levels.key_of(pl.col("item").filter(count == count.max())).sum(),
+            is_due=(count.n_unique() == 1) | (levels.run.settings.itemsets == "closed"),
+        )
+    )
+    asked = asked.with_row_index("itemset").join(closures, on="itemset", how="left")
+    is_due, closure = pl.col("is_due").fill_null(False), pl.col("closure")
+    lacking = asked.filter(
+        pl.col("row").is_null(), is_due, ~closure.is_in(published["key"].implode())
+    )
+    yield "it lacks the closures of these", lacking.drop("row")
+    yield _SURPLUS, asked.filter(pl.col("row").is_not_null(), ~(is_due & (closure == _KEY)))
 
 
 def _to_publish(levels: Levels, level: int) -> pl.DataFrame:

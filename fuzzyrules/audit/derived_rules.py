@@ -123,7 +123,7 @@ class _Derivation:
         """Count the allowed splits of all candidates, frequent or not, level by level."""
         tested = {}
         for level, candidates in self.levels.candidates.items() if self.settings.rules else ():
-            is_sparse = self.levels.items.is_sparse(level)
+            is_sparse = self.levels.items.floor(level) > 0
             batches = (
                 derived_candidates(self.levels.unsampled(), level) if is_sparse else [candidates]
             )

@@ -1,6 +1,6 @@
 """A run's items, and the tables that name them, in plain Polars."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -8,13 +8,11 @@ import polars as pl
 
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.tables import item_columns
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs
+from fuzzyrules.tasks.apriori.files import CANDIDATES, floor_of, level_stage
 from fuzzyrules.tasks.itemsets import least_ticks
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
-
-_PAIRS_AT_ONCE = 1 << 21
 
 
 class Item(NamedTuple):
@@ -59,32 +57,23 @@ class Items:
             for number in numbers
         )
 
-    def level(self, level: int) -> pl.DataFrame:
+    def level(self, level: int, among: Collection[int] | None = None) -> pl.DataFrame:
         """Read a level's candidates, with item numbers in its item columns."""
         numbers = pl.col(item_columns(level)).cast(pl.Enum(self.frame["item"]), strict=False)
         table = self.run.entry(level_stage(level)).read(CANDIDATES)
-        return table.with_columns(numbers.to_physical().cast(pl.UInt32))
+        table = table.with_columns(numbers.to_physical().cast(pl.UInt32))
+        if among is None:
+            return table
+        return table.filter(pl.all_horizontal(pl.col(item_columns(level)).is_in(among)))
 
-    def candidates(
-        self, level: int, among: Collection[int] | None = None, most_absent: int | None = None
-    ) -> pl.DataFrame:
-        """Read a level with its items as one list. With `among`, only subsets of those items.
+    def candidates(self, level: int, among: Collection[int] | None = None) -> pl.DataFrame:
+        """Read a level with its items as one list. With `among`, only subsets of those items."""
+        items = pl.concat_list(item_columns(level)).alias("items")
+        return self.level(level, among).select(items, "count", "support", "frequent")
 
-        A sparse level does not store the pairs that are in no row. They are added at the end,
-        until there are at least `most_absent`.
-        """
-        table, columns = self.level(level), item_columns(level)
-        if among is not None:
-            table = table.filter(pl.all_horizontal(pl.col(columns).is_in(among)))
-        if self.is_sparse(level) and most_absent != 0:
-            table = pl.concat(
-                [table, *self._absent_pairs(table, among, most_absent)], how="diagonal"
-            )
-        return table.select(pl.concat_list(columns).alias("items"), "count", "support", "frequent")
-
-    def is_sparse(self, level: int) -> bool:
-        """Whether the level's file leaves out the candidates that are in no row."""
-        return omits_absent_pairs(self.run.entry(level_stage(level)).facts)
+    def floor(self, level: int) -> int:
+        """Return the least count that the level's file lists."""
+        return floor_of(self.run.entry(level_stage(level)).facts)
 
     def may_join(self, first: str, second: str) -> pl.Expr:
         """Test that the first item comes before the second, and that one itemset may hold both."""
@@ -93,21 +82,6 @@ class Items:
         return (pl.col(first) < pl.col(second)) & (
             differ | look_up(self.frame["multi_valued"], second)
         )
-
-    def _absent_pairs(
-        self, stored: pl.DataFrame, among: Collection[int] | None, most: int | None
-    ) -> Iterator[pl.DataFrame]:
-        """Yield the candidates of level 2 that are not stored, in order, until there are `most`."""
-        items = self.level(1).filter("frequent").select("item_1")
-        items = items if among is None else items.filter(pl.col("item_1").is_in(among))
-        total = 0
-        for firsts in items.iter_slices(1 + _PAIRS_AT_ONCE // max(1, items.height)):
-            pairs = firsts.join(items.rename({"item_1": "item_2"}), how="cross")
-            pairs = pairs.filter(self.may_join("item_1", "item_2"))
-            absent = pairs.join(stored, on=pairs.columns, how="anti").sort(pl.all())
-            yield absent.with_columns(count=0.0, support=0.0, frequent=False)
-            if most is not None and (total := total + absent.height) >= most:
-                break
 
     def reaches(self, ticks: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
         """Test support ≥ β, as a comparison of integers."""

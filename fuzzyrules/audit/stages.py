@@ -7,6 +7,7 @@ from typing import Any, overload
 import polars as pl
 
 from fuzzyrules.audit.items import Items
+from fuzzyrules.audit.products import with_rare_pairs
 from fuzzyrules.options import checked_limit
 from fuzzyrules.result import Result, has_store, locate, table_of
 from fuzzyrules.schemas.manifest import Manifest, own_shards
@@ -124,8 +125,10 @@ def _loaded(run: StoredRun, limit: int | None) -> StageTable:
 def _level(run: StoredRun, level: int, limit: int | None) -> StageTable:
     items = Items(run)
     stored = stored_candidates(run.search.levels[level - 1].facts)
-    absent = None if limit is None else max(0, limit - stored)
-    candidates = items.candidates(level, most_absent=absent)
+    if items.floor(level) and (limit is None or limit > stored):
+        candidates = with_rare_pairs(items, most=limit and limit - stored)
+    else:
+        candidates = items.candidates(level)
     order = candidates.select(pl.arg_sort_by("support", descending=True, maintain_order=True))
     named = candidates[order.to_series().slice(0, limit)].with_columns(items.named(pl.col("items")))
     betas = Ladders(run).of_level(level)

@@ -9,6 +9,7 @@ import polars as pl
 
 from fuzzyrules.audit.explanation import Trace, compared, shown
 from fuzzyrules.audit.items import Item, Items, exact
+from fuzzyrules.audit.products import extensions, with_rare_pairs
 from fuzzyrules.audit.rows import recount
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.beta import beta_reached_by
@@ -117,10 +118,11 @@ def follow_levels(trace: Trace, itemset: Itemset, sides: Sequence[Itemset] = ())
     numbers = pl.Series([[items.numbers[item] for item in subset] for subset in unmined])
     recounted = (Fraction(ticks, TICKS) for ticks in recount(trace.run, items.all, numbers))
     counts = mined | dict(zip(unmined, recounted, strict=True))
+    is_implied = trace.run.search.joins_only_free  # every count then follows from those mined
     for level in range(1, size + 1):
-        if level == items.run.settings.last_level + 1:
+        if level == items.run.settings.last_level + 1 and not is_implied:
             _past_last_level(trace, size)
-        _judge_level(trace, itemset, level, counts, mined)
+        _judge_level(trace, itemset, level, counts, counts if is_implied else mined)
     count = counts[itemset]
     trace.figures |= {"count": float(count), "support": float(count / items.divisor(itemset))}
     return counts
@@ -129,7 +131,12 @@ def follow_levels(trace: Trace, itemset: Itemset, sides: Sequence[Itemset] = ())
 def _mined_subsets(items: Items, itemset: Itemset) -> Counts:
     numbers, counts = [items.numbers[item] for item in itemset], {}
     for level in range(1, min(len(itemset), len(items.run.manifest["levels"])) + 1):
-        for subset, count, *_ in items.candidates(level, among=numbers).iter_rows():
+        stored = (
+            with_rare_pairs(items, numbers)
+            if items.floor(level)
+            else items.candidates(level, numbers)
+        )
+        for subset, count, *_ in stored.iter_rows():
             counts[tuple(items.all[number] for number in subset)] = exact(count)
     return counts
 
@@ -199,16 +206,25 @@ def check_condensed(trace: Trace, itemset: Itemset) -> None:
     """Check that an itemset is closed or maximal. Supersets of one more item are enough."""
     items, which = trace.items, trace.settings.itemsets
     same_count = " with the same count" if which == "closed" else ""
-    if len(itemset) < len(items.run.manifest["levels"]):
-        holds = (pl.col("items").list.contains(items.numbers[item]) for item in itemset)
-        supersets = items.candidates(len(itemset) + 1).filter("frequent", *holds)
-        if which == "closed":
-            supersets = supersets.filter(count=trace.figures["count"])
-        if supersets.height:
-            numbers, count, *_ = supersets.row(supersets["count"].arg_max() or 0)
-            superset = trace.braced(items.all[number] for number in numbers)
-            detail = f"its superset {superset} is frequent{same_count}"
-            because, fix = f"it is frequent, but not {which}", {"itemsets": "all"}
-            trace.failed("itemsets", because, fix, detail, f"count = {shown(count)}")
-            return
-    trace.passed("itemsets", f"it is {which}: it has no frequent superset{same_count}")
+    supersets = _frequent_supersets(items, [items.numbers[item] for item in itemset])
+    if which == "closed":
+        supersets = supersets.filter(count=trace.figures["count"])
+    if not supersets.height:
+        return trace.passed("itemsets", f"it is {which}: it has no frequent superset{same_count}")
+    numbers, count, *_ = supersets.row(supersets["count"].arg_max() or 0)
+    superset = trace.braced(items.all[number] for number in numbers)
+    detail = f"its superset {superset} is frequent{same_count}"
+    because, fix = f"it is frequent, but not {which}", {"itemsets": "all"}
+    trace.failed("itemsets", because, fix, detail, f"count = {shown(count)}")
+
+
+def _frequent_supersets(items: Items, numbers: list[int]) -> pl.DataFrame:
+    """Return the `items` and `count` of those with one more item."""
+    if items.run.search.joins_only_free:
+        others = extensions(items, pl.Series([numbers])).filter(~pl.col("item").is_in(numbers))
+        together = pl.concat_list("item", *numbers).list.sort().alias("items")
+        return others.sort("item").select(together, pl.col("count").cast(pl.Float64))
+    if len(numbers) >= len(items.run.manifest["levels"]):
+        return pl.DataFrame(schema={"items": pl.List(pl.UInt32), "count": pl.Float64})
+    holds = (pl.col("items").list.contains(number) for number in numbers)
+    return items.candidates(len(numbers) + 1).filter("frequent", *holds)

@@ -1,11 +1,14 @@
 """Which β would do better, when a level comes out empty or too large."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fuzzyrules.kernels.arrays import Mask
 from fuzzyrules.kernels.join import Join
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.notes import Note, note
@@ -13,6 +16,9 @@ from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.tasks.apriori.search import Search
 
 SIZED_UP_TO = 10  # times the limit; counting further would take more than seconds
+
+Sizer = Callable[[Mask, int], int]
+"""Sizes the next level if it joins only the marked itemsets. It may stop once past a number."""
 
 
 def _rounded(support: float, rounding: str, digits: int = 2) -> Decimal:
@@ -30,13 +36,17 @@ def lower_beta(level: int, all_supports: NDArray[np.float64]) -> Note | None:
     return note("empty_level", fix, level=level, best=plain(best), kept=kept)
 
 
-def too_many_candidates(search: Search) -> LimitError:
+def too_many_candidates(search: Search, size_of: Sizer | None = None) -> LimitError:
     """Return the error for a next level that is too large, with the settings that would fit."""
     limit, room, done = search.settings.max_candidates, search.room, len(search.levels)
     most = SIZED_UP_TO * limit
-    size = search.compiled_join().size(most) if done else len(search.vocabulary)
+    if size_of:  # it builds what it sizes, which takes memory
+        most = 2 * limit
+        size = size_of(np.ones(search.levels[-1].facts["frequent"], bool), most)
+    else:
+        size = search.compiled_join().size(most) if done else len(search.vocabulary)
     ways = [f"--max-level {done}"] if done else _lambda_that_fits(search, room)
-    if done and (beta := beta_that_fits(search, room)):
+    if done and (beta := beta_that_fits(search, room, size_of)):
         ways.insert(0, f"--beta-at {done}={plain(beta)}")
     if size <= most or not done:
         ways.append(f"--max-candidates {limit - room + size}")
@@ -56,18 +66,17 @@ def _lambda_that_fits(search: Search, room: int) -> list[str]:
     return [f"--lambda {fitting[-1]}"] if len(fitting) and not is_unlimited else []
 
 
-def beta_that_fits(search: Search, room: int) -> Decimal | None:
+def beta_that_fits(search: Search, room: int, size_of: Sizer | None = None) -> Decimal | None:
     """Find the lowest round β for the last level that leaves the next one room."""
-    vocabulary, frequent = search.vocabulary, search.frequent_of(search.levels[-1])
-    supports = vocabulary.supports(frequent)
+    size = size_of or partial(_joined_size, search)
+    supports = search.vocabulary.supports(search.joined_of(search.levels[-1]))
     rising = np.sort(supports)
     from_top = np.unique(np.geomspace(1, len(rising), 128).astype(int))
     betas = sorted({_rounded(support, ROUND_CEILING, 3) for support in rising[-from_top]})
-
-    def fits(beta: Decimal) -> bool:
-        kept = supports >= float(beta)
-        linked = search.compiled_join().frequent.take(np.flatnonzero(kept))
-        return Join(linked, vocabulary.groups).size(room) <= room
-
-    first = bisect_left(betas, True, key=fits)
+    first = bisect_left(betas, True, key=lambda beta: size(supports >= float(beta), room) <= room)
     return betas[first] if first < len(betas) else None
+
+
+def _joined_size(search: Search, chosen: Mask, most: int) -> int:
+    linked = search.compiled_join().frequent.take(np.flatnonzero(chosen))
+    return Join(linked, search.vocabulary.groups).size(most)

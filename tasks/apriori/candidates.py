@@ -31,7 +31,7 @@ def next_candidates(search: Search) -> Candidates:
             raise too_many_candidates(search)
         singles = np.arange(len(vocabulary), dtype=vocabulary.item_type)[:, None]
         return Candidates(vocabulary.as_columns(singles).lazy())
-    items = search.frequent_of(search.levels[-1]).items
+    items = search.joined_of(search.levels[-1]).items
     most_pairs = min(COMPILED_FROM_PAIRS, room)
     if len(items) < most_pairs and joined_pairs(items) < most_pairs:
         frequent = vocabulary.as_columns(items).lazy()

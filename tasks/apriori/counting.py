@@ -173,7 +173,7 @@ class CandidateCounter(LevelCounter):
         """
         vocabulary = self.search.vocabulary
         if entry.key not in self._rows_by_entry:
-            stored = read_itemsets(entry, vocabulary, only_frequent=False).items
+            stored = read_itemsets(entry, vocabulary).items
             usable = np.flatnonzero(reduce(np.maximum, stored.T) < len(vocabulary))
             rows = rows_of(items, stored if len(usable) == len(stored) else stored[usable])
             rows = self._rows_by_entry[entry.key] = np.append(usable, -1).astype(np.int32)[rows]

@@ -26,8 +26,13 @@ def pairs_file(number: int) -> str:
 
 
 def omits_absent_pairs(facts: LevelFacts) -> bool:
-    """Whether a level's file leaves out the candidates that are in no row."""
+    """Whether a level's file leaves out the candidates that are in no row, or in few."""
     return "stored" in facts
+
+
+def floor_of(facts: LevelFacts) -> int:
+    """Return the least count that a level's file lists."""
+    return facts.get("floor", int(omits_absent_pairs(facts)))
 
 
 def stored_candidates(facts: LevelFacts) -> int:
@@ -39,12 +44,13 @@ def to_ticks(counts: pl.Series) -> Ticks:
     return ticks
 
 
-def read_itemsets(
-    entry: Entry[LevelFacts], vocabulary: Vocabulary, *, only_frequent: bool
-) -> Itemsets:
-    """Read a level, numbered for this vocabulary. An item that it lacks gets the spare number."""
+def read_itemsets(entry: Entry[LevelFacts], vocabulary: Vocabulary, *marks: str) -> Itemsets:
+    """Read the candidates that have all these marks, such as "frequent".
+
+    They are numbered for this vocabulary. An item that it lacks gets the spare number.
+    """
     table = entry.read(CANDIDATES)
-    table = table.filter("frequent") if only_frequent else table
+    table = table.filter(*marks) if marks else table
     stored_enum = table["item_1"].dtype
     assert isinstance(stored_enum, pl.Enum)
     columns = table.select(pl.col(item_columns(entry.facts["level"])).to_physical())

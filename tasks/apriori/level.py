@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Items, Itemsets, Ticks
+from fuzzyrules.kernels.items import largest
 from fuzzyrules.kernels.join import Linked
+from fuzzyrules.kernels.lookup import rows_of, slots_of
 from fuzzyrules.kernels.threads import calling_back_here, meanwhile
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import LevelFacts
@@ -18,9 +20,9 @@ from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
 from fuzzyrules.tasks.apriori.counting import CandidateCounter
-from fuzzyrules.tasks.apriori.files import CANDIDATES, stored_candidates
+from fuzzyrules.tasks.apriori.files import CANDIDATES, omits_absent_pairs, stored_candidates
 from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
-from fuzzyrules.tasks.apriori.plan import counted, judged
+from fuzzyrules.tasks.apriori.plan import counted, judged, marked_free
 from fuzzyrules.tasks.apriori.search import Search, weighed
 from fuzzyrules.tasks.encode.stage import Encoded
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
@@ -51,9 +53,11 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
         return StageResult(stage, recipe, reused, [entry], mined)
 
     if not recount and (entry := store.find(stage, recipe.key(stage))):
-        if stored_candidates(entry.facts) > search.room:
+        if stored_candidates(entry.facts) <= search.room:
+            return result(entry, True)
+        if not omits_absent_pairs(entry.facts):
             raise advice.too_many_candidates(search)
-        return result(entry, True)
+        recount = True  # an older release's entry has every pair that occurs, and fewer may fit
 
     counter: CandidateCounter | PairCounter
     if level == 2 and is_sparse(search):
@@ -75,9 +79,8 @@ def _build_from_candidates(
     search: Search, candidates: Candidates, counter: CandidateCounter, draft: Draft
 ) -> LevelFacts:
     def run_plan(count: Callable[[Items], Ticks]) -> pl.DataFrame:
-        return _judged(
-            search, counted(candidates.plan, search.next_level, search.vocabulary, count)
-        )
+        plan = counted(candidates.plan, search.next_level, search.vocabulary, count)
+        return _judged(search, plan, candidates.linked)
 
     table = calling_back_here(run_plan, partial(counter.total, draft))
     facts = _store(draft, search, table, candidates.linked, counter.shards_by_file)
@@ -87,17 +90,40 @@ def _build_from_candidates(
 
 
 def _build_from_pairs(search: Search, counter: PairCounter, draft: Draft) -> LevelFacts:
-    table = _judged(search, counter.totals(draft))
+    table = _judged(search, counter.totals(draft), None)
     facts = _store(draft, search, table, None, counter.shards_by_file)
     facts["candidates"], facts["stored"] = pair_count(counter.groups), table.height
     facts["paired_items"] = counter.names.to_list()
+    if counter.floor > 1:
+        facts["floor"], facts["pooled"] = counter.floor, counter.recipe.inputs["rows"]
     return facts
 
 
-def _judged(search: Search, plan: pl.LazyFrame) -> pl.DataFrame:
-    beta = search.settings.beta_of(search.next_level).support(search.rows)
-    # This engine hands over all candidates in one call.
-    return judged(plan, search.next_level, search.vocabulary, beta).collect(engine="in-memory")
+def _marks_free(search: Search) -> bool:
+    return bool(search.levels) and search.joins_only_free
+
+
+def _judged(search: Search, plan: pl.LazyFrame, linked: Linked | None) -> pl.DataFrame:
+    level = search.next_level
+    plan = judged(
+        plan, level, search.vocabulary, search.settings.beta_of(level).support(search.rows)
+    )
+    if _marks_free(search):
+        plan = marked_free(plan, level, partial(_rarest_subset, search, linked))
+    return plan.collect(engine="in-memory")  # this engine hands over all candidates in one call
+
+
+def _rarest_subset(search: Search, linked: Linked | None, candidates: pl.DataFrame) -> Ticks:
+    """Return the least count among each candidate's subsets of one item fewer."""
+    before = search.joined_of(search.levels[-1])
+    if linked and len(linked.subsets):
+        subsets = linked.subsets
+    else:
+        items, index = search.vocabulary.as_matrix(candidates), slots_of(before.items)
+        shorter = (np.delete(items, position, axis=1).copy() for position in range(items.shape[1]))
+        subsets = np.column_stack([rows_of(one, before.items, index) for one in shorter])
+    most = before.ticks.max()
+    return np.broadcast_to(most - largest(subsets, most - before.ticks), len(subsets))
 
 
 def _store(
@@ -108,25 +134,33 @@ def _store(
     shards: list[list[str]],
 ) -> LevelFacts:
     level, vocabulary = search.next_level, search.vocabulary
-    schema = tables.candidates(level, search.rows, search.multi_valued)
+    schema = tables.candidates(level, search.rows, search.multi_valued, "free" in table)
     with meanwhile(lambda: draft.write(CANDIDATES, table.drop("ticks"), schema), table.height * 64):
         ticks, kept = table["ticks"].to_numpy(), np.flatnonzero(table["frequent"].to_numpy())
-        if linked := linked and linked.take(kept):
-            items = linked.items
+        if linked:
+            items = linked.items.take(kept, axis=0)
         else:
             items = vocabulary.as_matrix(table.select(tables.item_columns(level))[kept])
-        has_next = search.remember(draft.key, Itemsets(items, ticks.take(kept)), linked)
-        fingerprint = vocabulary.fingerprint(items)
-    return {
+        joined = frequent = Itemsets(items, ticks.take(kept))
+        if "free" in table:
+            is_free = table["free"].to_numpy().take(kept)
+            joined, kept = frequent.take(is_free), kept[is_free]
+        linked = linked and linked.take(kept, joined.items)
+        has_next = search.remember(draft.key, frequent, joined, linked)
+        fingerprint = vocabulary.fingerprint(joined.items)
+    facts: LevelFacts = {
         "level": level,
         "candidates": table.height,
-        "frequent": len(kept),
+        "frequent": len(frequent),
         "has_next": has_next,
         "fingerprint": fingerprint,
         "candidates_fingerprint": search.next_fingerprint,
         "shards": shards,
-        "advice": None if len(kept) else advice.lower_beta(level, table["support"].to_numpy()),
+        "advice": None if len(frequent) else advice.lower_beta(level, table["support"].to_numpy()),
     }
+    if "free" in table:
+        facts["free"] = len(joined)
+    return facts
 
 
 def _recipe(search: Search, encoded: Encoded) -> Recipe:
@@ -140,4 +174,5 @@ def _recipe(search: Search, encoded: Encoded) -> Recipe:
         inputs["items"] = search.qualified.facts["items"]
     decisive = {"beta": settings.beta_of(level).to_json(), "weighting": settings.weighting}
     decisive |= settings.to_json("tnorm") if search.has_graded_items else {}
+    decisive |= {"free": True} if _marks_free(search) else {}
     return Recipe(VERSION, decisive, inputs)

@@ -1,10 +1,13 @@
 """Level 2 of a sparse table. Most of its candidates are in no row, and only the others are kept.
 
+Where pairs are very many, the shards are pooled, and only the pairs that come near β are kept.
+To count those again is quicker than to store the millions that occur once or twice.
+
 A pair is known by its key: first × items + second, where both count the frequent items.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
@@ -13,23 +16,27 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Numbers, code_type
-from fuzzyrules.kernels.baskets import basket_steps, bitmap_steps
+from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Itemsets, Numbers, code_type
+from fuzzyrules.kernels.baskets import Baskets, basket_steps, bitmap_steps
 from fuzzyrules.kernels.items import summed, translate
 from fuzzyrules.schemas import tables
+from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.facts import LevelFacts
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
-from fuzzyrules.tasks.apriori import counting
-from fuzzyrules.tasks.apriori.advice import too_many_candidates
+from fuzzyrules.tasks.apriori import advice, counting
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs, pairs_file
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
 from fuzzyrules.tasks.encode.stage import copies_of
+from fuzzyrules.tasks.itemsets import least_ticks
 
 SPARSE_FROM_ITEMS = 256
 SPARSE_UP_TO_SHARE = 1 / 32
 """A table is sparse if its mean row holds at most this share of all items."""
+POOLED_FROM_PAIRS = 1_000_000
+POOLED_UP_TO_CELLS = 1 << 26
+"""Pooled shards are all in memory at once, at some 20 bytes a cell."""
 
 _STAGE = level_stage(2)
 Flags = NDArray[np.bool_]
@@ -90,18 +97,43 @@ def count_pairs(store: Store, job: PairsJob) -> Pairs | None:
     return Pairs(keys[is_wanted], counts[is_wanted])
 
 
+def baskets_of(store: Store, job: tuple[str, list[str]]) -> Baskets:
+    """Return a shard's baskets, with just the named items."""
+    return ShardItems(store, job[0]).baskets(job[1])
+
+
+class _TooManyPairsError(Exception):
+    pass
+
+
+def _united(parts: list[Pairs], most: int) -> Pairs:
+    total = parts[0] if len(parts) == 1 else Pairs(*summed(parts))
+    if len(total.keys) > most:
+        raise _TooManyPairsError
+    return total
+
+
 class CachedPairs(NamedTuple):
     entry: Entry[LevelFacts]
     uncounted_items: Flags
     """The frequent items whose pairs it lacks."""
 
 
+@dataclass
 class PairCounter(counting.LevelCounter):
     """Finds the pairs of all shards. Only those that no earlier run counted are counted."""
 
+    chosen: Flags | None = None
+    """Pairs only some of the frequent items, to size the level under another β."""
+
+    @cached_property
+    def singles(self) -> Itemsets:
+        frequent = self.search.frequent_of(self.search.levels[0])
+        return frequent if self.chosen is None else frequent.take(self.chosen)
+
     @cached_property
     def items(self) -> Items:
-        return self.search.frequent_of(self.search.levels[0]).items[:, 0]
+        return self.singles.items[:, 0]
 
     @cached_property
     def names(self) -> pl.Series:
@@ -111,37 +143,98 @@ class PairCounter(counting.LevelCounter):
     def groups(self) -> Numbers:
         return self.search.vocabulary.groups[self.items]
 
+    @cached_property
+    def floor(self) -> int:
+        """The fewest rows of a pair that is kept: 1, or if they are many a part of β's.
+
+        It is a power of two, so that runs with a similar β share their pairs. A β_2 far above β_1
+        does not raise it, as the pairs are needed to advise a better one.
+        """
+        search = self.search
+        if (
+            pair_count(self.groups) < POOLED_FROM_PAIRS
+            or self.singles.ticks.sum() > POOLED_UP_TO_CELLS * TICKS
+            or any(shard.weight != 1 for shard in self.shards)
+        ):
+            return 1
+        beta = search.settings.beta_of(2).support(search.rows)
+        ticks = least_ticks(beta, int(search.vocabulary.divisors[self.items].min()))
+        least = -(-min(ticks, int(self.singles.ticks.min())) // TICKS)
+        return min(least, 1 << max(1, least.bit_length() - 2))
+
     def totals(self, draft: Draft) -> pl.LazyFrame:
         """Return item_1, item_2 and ticks, and add each shard's pairs to the draft."""
-        copies = copies_of(self.shards)
-        parts, unwritten = list[Pairs](), dict[str, Pairs]()
-        for identity, pairs in self._of_shards():
-            parts.append(Pairs(pairs.keys, pairs.counts * np.int64(TICKS * copies[identity])))
-            if sum(len(part.keys) for part in parts) > 2 * len(parts[0].keys):
-                parts = [self._united(parts)]
-            unwritten[identity] = pairs
-            if sum(len(part.keys) for part in unwritten.values()) > counting.COUNTS_PER_FILE:
-                self._write(draft, unwritten)
-        if unwritten:
-            self._write(draft, unwritten)
-        total = self._united(parts)
+        try:
+            total = self._total(self.search.room, draft)
+        except _TooManyPairsError:
+            raise self.refusal() from None
         return self._as_columns(total.keys).with_columns(ticks=total.counts).lazy()
 
-    def _united(self, parts: list[Pairs]) -> Pairs:
-        total = parts[0] if len(parts) == 1 else Pairs(*summed(parts))
-        if len(total.keys) > self.search.room:
-            raise too_many_candidates(self.search)
-        return total
+    def refusal(self) -> LimitError:
+        return advice.too_many_candidates(self.search, self._size)
 
-    def _of_shards(self) -> Iterator[tuple[str, Pairs]]:
+    def _size(self, chosen: Flags, most: int) -> int:
+        """Return how many pairs of some frequent items would be kept, or else `most` + 1."""
+        try:
+            return len(replace(self, chosen=chosen)._total(most, None).keys)
+        except _TooManyPairsError:
+            return most + 1
+
+    def _total(self, most: int, draft: Draft | None) -> Pairs:
+        if self.floor > 1:
+            pairs = self._near_beta(most)
+            return Pairs(pairs.keys, pairs.counts * np.int64(TICKS))
+        copies = copies_of(self.shards)
+        parts, unwritten = list[Pairs](), dict[str, Pairs]()
+        for identity, pairs in self._of_shards(most):
+            parts.append(Pairs(pairs.keys, pairs.counts * np.int64(TICKS * copies[identity])))
+            if sum(len(part.keys) for part in parts) > 2 * len(parts[0].keys):
+                parts = [_united(parts, most)]
+            if draft:
+                unwritten[identity] = pairs
+                if sum(len(part.keys) for part in unwritten.values()) > counting.COUNTS_PER_FILE:
+                    self._write(draft, unwritten)
+        if draft and unwritten:
+            self._write(draft, unwritten)
+        return _united(parts, most)
+
+    def _near_beta(self, most: int) -> Pairs:
+        """Return the pairs that reach the floor, from an entry of the same rows if one has them."""
+        store = self.session.store
+        for key, facts in self._stored():
+            if (
+                facts.get("pooled") == self.recipe.inputs["rows"]
+                and facts["floor"] <= self.floor
+                and self.names.is_in(facts["paired_items"]).all()
+                and (entry := store.find(_STAGE, key))
+            ):
+                pairs = self._keyed(entry.read(CANDIDATES).filter(pl.col("count") >= self.floor))
+                return _united([Pairs(pairs["key"].to_numpy(), pairs["count"].to_numpy())], most)
+        self.session.before_real_work(self.recipe)
+        names = self.names.to_list()
+        jobs = [(shard.key, names) for shard in self.shards]
+        baskets = Baskets.pooled(list(self.session.map(_STAGE, baskets_of, jobs, brief=True)))
+        self.counted, self.shards_counted = pair_count(self.groups), len(jobs)
+        if (counted := baskets.pairs(self.groups, most, self.floor)) is None:
+            raise _TooManyPairsError
+        return Pairs(*counted)
+
+    def _stored(self) -> Iterator[tuple[str, LevelFacts]]:
+        """Yield the key and facts of the sparse entries that are worth a look."""
+        store = self.session.store
+        for key in islice(store.keys(_STAGE), 0 if self.recount else counting.MOST_FAILED_LOOKUPS):
+            if (record := store.peek(_STAGE, key)) and omits_absent_pairs(record.facts):
+                yield key, record.facts
+
+    def _of_shards(self, most: int) -> Iterator[tuple[str, Pairs]]:
         """Yield each shard's pairs: those that are cached, and those that had to be counted."""
         keys = {shard.identity: shard.key for shard in self.shards}
-        cached = {} if self.recount else self._find_cached(set(keys))
+        cached = self._find_cached(set(keys))
         uncounted = dict.fromkeys(keys, np.ones(len(self.items), bool))
         uncounted |= {identity: pairs.uncounted_items for identity, pairs in cached.items()}
-        names, room = self.names.to_list(), self.search.room
+        names = self.names.to_list()
         jobs = [
-            PairsJob(keys[identity], names, self.groups, is_new, room)
+            PairsJob(keys[identity], names, self.groups, is_new, most)
             for identity, is_new in uncounted.items()
             if is_new.any()
         ]
@@ -160,23 +253,20 @@ class PairCounter(counting.LevelCounter):
                 parts.append(read(entry.key, is_in_file.index(True))[identity])
             if is_new.any():
                 if (pairs := next(counted)) is None:
-                    raise too_many_candidates(self.search)
+                    raise _TooManyPairsError
                 parts.append(pairs)
             if parts:
-                yield identity, self._united(parts)
+                yield identity, _united(parts, most)
 
     def _find_cached(self, shards: set[str]) -> dict[str, CachedPairs]:
         """Find for each shard the entry that has paired most of the frequent items."""
         store, best = self.session.store, dict[str, CachedPairs]()
         fewest_lacking = dict.fromkeys(shards, len(self.items))
-        for key in islice(store.keys(_STAGE), counting.MOST_FAILED_LOOKUPS):
+        for key, facts in self._stored():
             if not any(fewest_lacking.values()):
                 break
-            record = store.peek(_STAGE, key)
-            if not record or not omits_absent_pairs(record.facts):
-                continue
-            is_new = ~self.names.is_in(record.facts["paired_items"]).to_numpy()
-            lacking, its_shards = int(is_new.sum()), chain(*record.facts["shards"])
+            is_new = ~self.names.is_in(facts["paired_items"]).to_numpy()
+            lacking, its_shards = int(is_new.sum()), chain(*facts["shards"])
             helped = [shard for shard in its_shards if lacking < fewest_lacking.get(shard, 0)]
             if helped and (entry := store.find(_STAGE, key)):
                 best |= dict.fromkeys(helped, CachedPairs(entry, is_new))
@@ -191,14 +281,18 @@ class PairCounter(counting.LevelCounter):
             table = entry.read(pairs_file(number))
         else:  # the pairs of an only shard are the totals
             table = entry.read(CANDIDATES).with_columns(shard=pl.lit(shards[0]))
-        item = pl.col("item_1", "item_2").cast(pl.Enum(self.names), strict=False).to_physical()
-        table = table.select(item.cast(pl.Int64), pl.col("count").cast(pl.Int32), "shard")
-        key_of_pair = pl.col("item_1") * len(self.items) + pl.col("item_2")
-        table = table.drop_nulls().select("shard", "count", key=key_of_pair)
+        table = self._keyed(table, "shard")
         by_shard = table.partition_by("shard", as_dict=True)
         parts = (by_shard.get((shard,), table.clear()) for shard in shards)
         pairs = (Pairs(part["key"].to_numpy(), part["count"].to_numpy()) for part in parts)
         return dict(zip(shards, pairs, strict=True))
+
+    def _keyed(self, table: pl.DataFrame, *others: str) -> pl.DataFrame:
+        """Return the `key` and `count` of the stored pairs whose items are still frequent."""
+        item = pl.col("item_1", "item_2").cast(pl.Enum(self.names), strict=False).to_physical()
+        table = table.select(item.cast(pl.Int64), pl.col("count").cast(pl.Int32), *others)
+        key = pl.col("item_1") * len(self.items) + pl.col("item_2")
+        return table.drop_nulls().select("count", *others, key=key)
 
     def _write(self, draft: Draft, pairs: dict[str, Pairs]) -> None:
         """Write some shards' pairs as one file, and empty `pairs`."""

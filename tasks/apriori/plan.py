@@ -80,6 +80,20 @@ def judged(plan: pl.LazyFrame, level: int, vocabulary: Vocabulary, beta: Fractio
     )
 
 
+def marked_free(
+    plan: pl.LazyFrame, level: int, rarest_subset: Callable[[pl.DataFrame], Ticks]
+) -> pl.LazyFrame:
+    """Mark the candidates that are in fewer rows than each of their subsets."""
+    return plan.map_batches(
+        lambda table: table.with_columns(
+            free=pl.col("ticks") < pl.Series(rarest_subset(table.select(item_columns(level))))
+        ),
+        schema={**plan.collect_schema(), "free": pl.Boolean},
+        predicate_pushdown=False,
+        projection_pushdown=False,
+    )
+
+
 def _of_item(column: str, figures: Numbers | Ticks) -> pl.Expr:
     """Look up each item of a column in an array that has a figure for every item."""
     return pl.lit(pl.Series(figures)).gather(pl.col(column).to_physical())

@@ -10,7 +10,7 @@ from fuzzyrules.kernels.arrays import Itemsets
 from fuzzyrules.kernels.join import Join, Linked, has_candidates
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.facts import LevelFacts, QualifyFacts
-from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.schemas.settings import DEEPEST_LEVEL, Settings
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
@@ -40,6 +40,7 @@ class Search:
     qualified: Entry[QualifyFacts]
     levels: list[Entry[LevelFacts]] = field(default_factory=list)
     _frequent: dict[str, Itemsets] = field(default_factory=dict)
+    _free: dict[str, Itemsets] = field(default_factory=dict)
     _joins: dict[str, Join] = field(default_factory=dict)
 
     @cached_property
@@ -80,6 +81,27 @@ class Search:
         labellings = self.qualified.facts["labellings"].values()
         return any("labels" in labelling for labelling in labellings)
 
+    @cached_property
+    def joins_only_free(self) -> bool:
+        """Whether a level need only join the free itemsets, those with no subset of the same count.
+
+        The closed and maximal itemsets follow from them, if being frequent depends on the count
+        alone and nothing else keeps an item from joining an itemset whose rows all hold it.
+        """
+        if len(self.levels) > 1:  # an older release joined all of them
+            return "free" in self.levels[1].facts
+        settings, labellings = self.settings, self.qualified.facts["labellings"].values()
+        return (
+            settings.itemsets != "all"
+            and not settings.rules
+            and settings.weighting == "none"
+            and len({beta.support(self.rows) for beta in settings.betas}) == 1
+            and not any(
+                kind in one for one in labellings for kind in ("labels", "intervals", "sets")
+            )
+            and settings.last_level >= min(DEEPEST_LEVEL, len(np.unique(self.all_items.groups)))
+        )
+
     @property
     def tnorm(self) -> str | None:
         """None if no item is graded."""
@@ -100,7 +122,7 @@ class Search:
         first = self.levels[0]
         frequent = self._frequent.get(first.key)
         if frequent is None:
-            frequent = read_itemsets(first, self.all_items, only_frequent=True)
+            frequent = read_itemsets(first, self.all_items, "frequent")
         narrowed = self.all_items.only(frequent.items[:, 0])
         numbers = np.arange(len(narrowed), dtype=narrowed.item_type).reshape(-1, 1)
         self._frequent[first.key] = Itemsets(numbers, frequent.ticks)
@@ -134,25 +156,35 @@ class Search:
     def frequent_of(self, level: Entry[LevelFacts]) -> Itemsets:
         vocabulary = self.vocabulary  # first, as finding it may renumber level 1
         if level.key not in self._frequent:
-            self._frequent[level.key] = read_itemsets(level, vocabulary, only_frequent=True)
+            self._frequent[level.key] = read_itemsets(level, vocabulary, "frequent")
         return self._frequent[level.key]
+
+    def joined_of(self, level: Entry[LevelFacts]) -> Itemsets:
+        """Return the itemsets of a level that the next one joins."""
+        if "free" not in level.facts:
+            return self.frequent_of(level)
+        if level.key not in self._free:
+            self._free = {level.key: read_itemsets(level, self.vocabulary, "frequent", "free")}
+        return self._free[level.key]
 
     def candidates(self) -> Iterator[Itemsets]:
         """Yield the candidates of each level after the first that stores them all."""
         for level in self.levels[1:]:
             if not omits_absent_pairs(level.facts):
-                yield read_itemsets(level, self.vocabulary, only_frequent=False)
+                yield read_itemsets(level, self.vocabulary)
 
     @property
     def has_sparse_pairs(self) -> bool:
-        """Whether level 2 leaves out the candidates that are in no row."""
+        """Whether level 2 leaves out the candidates that are in no row, or in few."""
         return any(omits_absent_pairs(level.facts) for level in self.levels)
 
-    def remember(self, key: str, frequent: Itemsets, linked: Linked | None) -> bool:
+    def remember(
+        self, key: str, frequent: Itemsets, joined: Itemsets, linked: Linked | None
+    ) -> bool:
         """Keep a new level in memory, and return whether it gives the next level any candidate."""
-        self._frequent[key], self._joins = frequent, {}
+        self._frequent[key], self._free, self._joins = frequent, {key: joined}, {}
         if linked is None or not len(linked.subsets):
-            return has_candidates(frequent.items, self.vocabulary.groups)
+            return has_candidates(joined.items, self.vocabulary.groups)
         self._joins[key] = Join(linked, self.vocabulary.groups)
         return self._joins[key].size(most=0) > 0
 
@@ -160,7 +192,7 @@ class Search:
         """Return the compiled self-join of the last level."""
         last = self.levels[-1]
         if last.key not in self._joins:
-            linked = Linked.of(self.frequent_of(last).items)
+            linked = Linked.of(self.joined_of(last).items)
             self._joins = {last.key: Join(linked, self.vocabulary.groups)}
         return self._joins[last.key]
 

@@ -15,7 +15,7 @@ from fuzzyrules.kernels.join import has_candidates
 from fuzzyrules.kernels.splits import RuleCount, Sides, count_rules, thresholds_of
 from fuzzyrules.schemas.beta import Beta, beta_reached_by
 from fuzzyrules.schemas.parsing import plain
-from fuzzyrules.tasks.apriori.files import read_itemsets
+from fuzzyrules.tasks.apriori.files import floor_of, read_itemsets
 from fuzzyrules.tasks.itemsets import least_ticks
 from fuzzyrules.tasks.rules.limit import COUNT_UP_TO
 from fuzzyrules.tasks.rules.sides import sides_of
@@ -44,9 +44,12 @@ class Ladders:
         """
         search, current = self._search, self._settings.beta_of(level)
         vocabulary = search.all_items if level == 1 else search.vocabulary
-        candidates = read_itemsets(search.levels[level - 1], vocabulary, only_frequent=False)
+        candidates = read_itemsets(search.levels[level - 1], vocabulary)
         divisors = np.broadcast_to(largest(candidates.items, vocabulary.divisors), len(candidates))
         betas = _betas_to_try(candidates.ticks, divisors, current, search.rows)
+        if (floor := floor_of(search.levels[level - 1].facts)) > 1:  # rarer pairs are not stored
+            least = Fraction(floor - 1, int(vocabulary.divisors.min()))
+            betas = [beta for beta in betas if beta == current or beta.support(search.rows) > least]
         supports = [beta.support(search.rows) for beta in betas]
         rungs, size = _rungs(candidates.ticks, divisors, supports), len(betas)
         frequent, run_rung = _totals_above(rungs, size), betas.index(current)

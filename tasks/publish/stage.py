@@ -13,7 +13,7 @@ from fuzzyrules.store import parquet
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.itemsets import Vocabulary
-from fuzzyrules.tasks.rules.condensed import kept
+from fuzzyrules.tasks.publish.condensed import condensed
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 PUBLISH = Stage[PublishFacts]("publish")
@@ -23,16 +23,12 @@ ITEMSETS = "itemsets.parquet"
 
 def publish(session: Session, search: Search) -> StageResult[Entry[PublishFacts]]:
     settings = session.settings
-    recipe = Recipe(
-        VERSION, settings.to_json("itemsets"), {"frequent itemsets": search.fingerprint}
-    )
+    decisive = settings.to_json("itemsets") | ({"free": True} if search.joins_only_free else {})
+    recipe = Recipe(VERSION, decisive, {"frequent itemsets": search.fingerprint})
 
     def build(draft: Draft) -> PublishFacts:
         session.before_real_work(recipe)
-        levels = search.frequent
-        if settings.itemsets != "all":
-            masks = zip(levels, kept(levels, settings.itemsets), strict=True)
-            levels = [Itemsets(level.items[mask], level.ticks[mask]) for level, mask in masks]
+        levels = search.frequent if settings.itemsets == "all" else condensed(search)
         table = _table(levels, search.vocabulary)
         schema = results.itemsets(search.rows, search.multi_valued, table["items"].dtype)
         draft.write(ITEMSETS, table, schema, options=parquet.PUBLISHED, as_text=["items"])

@@ -79,10 +79,10 @@ def leads(
 def pair_counts(
     search: Search, outcomes: list[int], items: list[int]
 ) -> dict[int, dict[int, float]]:
-    """Count each outcome with each item, however rare the pair. One in no row may be left out."""
+    """Count each outcome with each item, frequent or not. Pairs below the floor are left out."""
     if len(search.levels) < 2:
         return {}
-    pairs = _table(read_itemsets(search.levels[1], search.vocabulary, only_frequent=False))
+    pairs = _table(read_itemsets(search.levels[1], search.vocabulary))
     counts: dict[int, dict[int, float]] = {outcome: {} for outcome in outcomes}
     for one, other in (("item_1", "item_2"), ("item_2", "item_1")):
         wanted = pairs.filter(pl.col(one).is_in(outcomes), pl.col(other).is_in(items))

@@ -133,11 +133,13 @@ function ratesAlone() {
   const isCounted = ({ number, dimension }) =>
     number in HELD.pairs && (dimension !== given.dimension || given.number in HELD.pairs[number]);
   return outcomes.filter(isCounted).slice(0, MOST_RATES).map((outcome) => {
-    const [rate, base] = [(HELD.pairs[outcome.number][given.number] ?? 0) / given.count, outcome.count / ROWS];
+    const both = HELD.pairs[outcome.number][given.number];
+    const [rate, base] = [(both ?? 0) / given.count, outcome.count / ROWS];
+    const share = both === undefined && HELD.floor > 1 ? `fewer than ${whole(HELD.floor)}` : percent(rate);
     return element(
       "p",
       {},
-      [`Of the ${tally(given.count)} rows with `, chip(given, "antecedent"), ", ", element("b", {}, percent(rate)), " have "],
+      [`Of the ${tally(given.count)} rows with `, chip(given, "antecedent"), ", ", element("b", {}, share), " have "],
       [chip(outcome, "consequent"), `, against ${percent(base)} of all rows. `, barOf(rate, base)],
     );
   });

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fuzzyrules.schemas.beta import Beta
 from fuzzyrules.schemas.manifest import LevelRecord
-from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage
+from fuzzyrules.tasks.apriori.files import CANDIDATES, floor_of, level_stage
 from fuzzyrules.tasks.compare.ladders import Ladders
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
@@ -51,8 +51,10 @@ def distributions(run: StoredRun) -> list[dict[str, Any]]:
 def _distribution(run: StoredRun, level: LevelRecord) -> dict[str, Any]:
     """Bin a level's supports, in the unit of its β: a support, or a percentage of the rows."""
     beta, rows = run.settings.beta_of(level["level"]), run.manifest["rows"]
-    table = run.entry(level_stage(level["level"])).scan(CANDIDATES)
-    met = table.select("support", "frequent").filter(pl.col("support") > 0).collect()
+    entry = run.entry(level_stage(level["level"]))
+    met = (
+        entry.scan(CANDIDATES).select("support", "frequent").filter(pl.col("support") > 0).collect()
+    )
     supports, frequent = met["support"].to_numpy(), met["frequent"].to_numpy()
     edges = _edges(supports * (100 / rows if beta.percent else 1), beta.amount)
     least = [float(Beta(edge, beta.percent).support(rows)) for edge in edges]
@@ -63,6 +65,7 @@ def _distribution(run: StoredRun, level: LevelRecord) -> dict[str, Any]:
         "beta": float(beta.amount),
         "unit": "%" if beta.percent else "",
         "absent": level["candidates"] - met.height,
+        "floor": floor_of(entry.facts),
         "edges": [float(edge) for edge in edges],
         "above": np.bincount(bins[frequent], minlength=size).tolist(),
         "below": np.bincount(bins[~frequent], minlength=size).tolist(),

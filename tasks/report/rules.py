@@ -8,6 +8,7 @@ import polars.selectors as cs
 
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.results import RULE_NUMBERS, SIDES
+from fuzzyrules.tasks.apriori.files import floor_of
 from fuzzyrules.tasks.report.counts import compact, leads, pair_counts, simpler_counts
 from fuzzyrules.tasks.report.overview import shown
 from fuzzyrules.tasks.report.sample import Sample
@@ -94,6 +95,7 @@ def _items(
         "items": list(map(described, counts)),
         "targets": outcomes if run.settings.consequent else [],
         "pairs": pair_counts(run.search, outcomes, list(counts)),
+        "floor": max(floor_of(level.facts) for level in run.search.levels),
     }
 
 

@@ -101,7 +101,8 @@ function showTrend({ trends }) {
 function showLevels({ levels, ladders }) {
   byId("about-ladders").textContent = aboutLadders(contents);
   const cards = levels.map((level, at) => {
-    const absent = level.absent ? `; ${whole(level.absent)} in no row` : "";
+    const rows = level.floor > 1 ? `fewer than ${whole(level.floor)} rows` : "no row";
+    const absent = level.absent ? `; ${whole(level.absent)} in ${rows}` : "";
     const caption = `${whole(level.frequent)} of ${whole(level.candidates)} frequent${absent}`;
     const made = chartCard(`Level ${level.level}`, caption, (target) => drawLevel(target, level, ladders.weighted));
     made.append(levelLadder(level.level, ladders.levels[at]));

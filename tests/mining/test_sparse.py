@@ -1,5 +1,7 @@
 """Baskets and other sparse tables, which are counted row by row."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -24,8 +26,14 @@ def stored_pairs(store):
 
 
 @settings(max_examples=30)
-@given(st.data(), SETTINGS, st.sampled_from([1000, 50]), st.sampled_from([0, 10**9]))
-def test_any_table_counted_as_if_sparse(data, chosen, shard_rows, bitmap_cost):
+@given(
+    st.data(),
+    SETTINGS,
+    st.sampled_from([1000, 50]),
+    st.sampled_from([0, 10**9]),
+    st.sampled_from([0, 10**9]),
+)
+def test_any_table_counted_as_if_sparse(data, chosen, shard_rows, bitmap_cost, pooled_from):
     names = data.draw(st.lists(st.sampled_from(list(SPECIAL_COLUMNS)), max_size=2, unique=True))
     columns = {name: SPECIAL_COLUMNS[name] for name in names}
     rows, chosen = data.draw(tables(columns, most_columns=3)), chosen | {"columns": columns}
@@ -33,6 +41,7 @@ def test_any_table_counted_as_if_sparse(data, chosen, shard_rows, bitmap_cost):
         patch.setattr(reader, "SPARSE_FROM_VALUES", 2)
         patch.setattr(pairs, "SPARSE_FROM_ITEMS", 0)
         patch.setattr(pairs, "SPARSE_UP_TO_SHARE", 1)
+        patch.setattr(pairs, "POOLED_FROM_PAIRS", pooled_from)
         for module in (pairs, shard_items):
             patch.setattr(module, "bitmap_steps", lambda *_: bitmap_cost)
         result = fuzzyrules.mine(frame_of(rows), shard_rows=shard_rows, **chosen)
@@ -125,7 +134,7 @@ class TestPairsInNoRow:
         rest = table.filter(np.arange(table.height) != table["count"].arg_min())
         miswrite(store, "level-2", "candidates.parquet", lambda _: rest, stored=rest.height)
         (problem,) = fuzzyrules.verify(store=store).problems
-        assert "do not add up" in problem
+        assert "it lacks candidates" in problem
 
 
 @pytest.mark.parametrize("shard_rows", [10_000, 500])
@@ -164,3 +173,84 @@ def test_nights_count_only_what_is_new(tmp_path, store, monkeypatch):
     assert set(night(12)) == {0}
     assert night(12, e=random_baskets(5, 800))[:2] == [1, 4]
     assert fuzzyrules.verify(store=store).problems == []
+
+
+class TestPairsFarBelowBeta:
+    LISTS = random_baskets(7, 3000)
+
+    @pytest.fixture(autouse=True)
+    def pool_any_pairs(self, monkeypatch):
+        monkeypatch.setattr(pairs, "POOLED_FROM_PAIRS", 0)
+
+    @pytest.fixture
+    def source(self, tmp_path):
+        return write(tmp_path / "b.txt", self.LISTS)
+
+    @pytest.mark.parametrize("shard_rows", [10_000, 700])
+    def test_they_are_counted_again_only_for_a_lower_beta(self, source, store, shard_rows):
+        fuzzyrules.mine(source, **BASKETS, beta=[3, 9], store=store, shard_rows=shard_rows)
+        near = by_definition(self.LISTS, 2)
+        singles = by_definition(self.LISTS, 3)
+        kept = [one for one in near if len(one) == 2 and all((i,) in singles for i in one)]
+        assert stored_pairs(store).height == len(kept)
+        for beta, is_counted in ((12, False), (3, False), (2, True)):
+            result = fuzzyrules.rerun(store=store, beta=beta)
+            assert counts_of(result) == by_definition(self.LISTS, beta)
+            assert bool(per_level(result, "counted")[1]) == is_counted
+
+    def test_a_lower_beta_2_finds_pairs_below_the_floor(self, source, store):
+        fuzzyrules.mine(source, **BASKETS, beta=16, store=store)
+        assert stored_pairs(store)["count"].min() == 8
+        result = fuzzyrules.rerun(store=store, beta=[16, 3])
+        singles = by_definition(self.LISTS, 16)
+        counts = by_definition(self.LISTS, 3).items()
+        assert counts_of(result) == {s: n for s, n in counts if all((i,) in singles for i in s)}
+
+    def test_a_pair_that_was_not_kept_turns_frequent_on_a_later_night(self, tmp_path, store):
+        (folder := tmp_path / "days").mkdir()
+        days = [[*self.LISTS, ["p200", "p201"], *[["p200"], ["p201"]] * 8], [["p200", "p201"]] * 7]
+        for night, lists in enumerate(days):
+            write(folder / f"{night}.txt", lists)
+            result = fuzzyrules.mine(folder, **BASKETS, beta=8, store=store)
+        assert ("p200", "p201") in counts_of(result)
+        assert counts_of(result) == by_definition(days[0] + days[1], 8)
+        assert fuzzyrules.verify(store=store).problems == []
+
+    def test_the_audit_answers_as_if_they_were_stored(self, source, tmp_path, monkeypatch):
+        def answers(store):
+            result = fuzzyrules.mine(source, **BASKETS, beta=8, significance=0.5, store=store)
+            whole = fuzzyrules.show(stage="level-2", store=store)
+            head = fuzzyrules.show(stage="level-2", store=store, limit=whole.row_count // 2)
+            rare = whole.rows.filter(count=1)["items"][0]
+            why = fuzzyrules.why(",".join(f"item={item['value']}" for item in rare), store=store)
+            assert fuzzyrules.verify(store=store).problems == []
+            same = (whole.rows.rows(), head.rows.rows(), why.steps, result.rules.rows())
+            return same, set(whole.betas.rows())
+
+        pooled, fewer_betas = answers(tmp_path / "pooled")
+        monkeypatch.setattr(pairs, "POOLED_FROM_PAIRS", 10**12)
+        whole, betas = answers(tmp_path / "whole")
+        assert pooled == whole
+        assert {rung[0] for rung in betas - fewer_betas} == {"0.8", "2"}
+
+    def test_verify_finds_a_pair_at_the_floor_that_was_left_out(self, source, store):
+        fuzzyrules.mine(source, **BASKETS, beta=8, store=store)
+        table = stored_pairs(store)
+        rest = table.filter(np.arange(table.height) != table["count"].arg_min())
+        miswrite(store, "level-2", "candidates.parquet", lambda _: rest, stored=rest.height)
+        (problem,) = fuzzyrules.verify(store=store).problems
+        assert "it lacks candidates" in problem
+
+    @pytest.mark.parametrize("pooled_from", [0, 10**12])
+    def test_a_refusal_names_a_beta_near_the_lowest_that_fits(
+        self, source, monkeypatch, pooled_from
+    ):
+        monkeypatch.setattr(pairs, "POOLED_FROM_PAIRS", pooled_from)
+        limit = len({item for basket in self.LISTS for item in basket}) + 1500
+        chosen = BASKETS | {"max_level": 2, "rules": False, "max_candidates": limit}
+        with pytest.raises(fuzzyrules.LimitError) as refusal:
+            fuzzyrules.mine(source, **chosen, beta=2)
+        beta = int(re.search(r"--beta-at 1=(\d+)", str(refusal.value))[1])
+        fuzzyrules.mine(source, **chosen, beta=[beta, 2])
+        with pytest.raises(fuzzyrules.LimitError):
+            fuzzyrules.mine(source, **chosen, beta=[beta * 0.8, 2])

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from fuzzyrules.kernels import compiled, threads
 from fuzzyrules.kernels.thresholds import digits_of, reaches
 from fuzzyrules.schemas.settings import Settings
+from fuzzyrules.tasks.publish.condensed import filtered
 from fuzzyrules.tasks.rules.choosing import choose, fate_of
-from fuzzyrules.tasks.rules.condensed import kept
 from fuzzyrules.tasks.rules.evidence import Evidence
 from tests.rules.definitions import World, rules_of, sides_in, sides_of_row, simpler_than, worlds
 
@@ -99,12 +99,13 @@ def test_closed_and_maximal_itemsets_are_as_defined(world, which):
         )
         for one in sorted(counts, key=lambda one: (len(one), one))
     ]
-    masks = kept(world.mined().frequent, which)
-    assert [keep for mask in masks for keep in mask.tolist()] == expected
+    frequent = world.mined().frequent
+    kept = [row for level in filtered(frequent, which == "maximal") for row in level.items.tolist()]
+    assert [row in kept for level in frequent for row in level.items.tolist()] == expected
 
 
 def test_nothing_frequent_has_nothing_closed():
-    assert kept([], "closed") == []
+    assert filtered([], only_maximal=False) == []
 
 
 X, Y, Z = ("x", "1"), ("y", "1"), ("z", "1")
