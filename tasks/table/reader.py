@@ -74,6 +74,7 @@ class ShardReader:
         self.store, self.shard, self.cleaning, self.rows = store, shard, cleaning, shard.rows
         self._stored = StoredRows.of(store, shard.key)
         self._is_narrowed, self._shared_codes = False, dict[str, Codes]()
+        self._shared_values: dict[tuple[str, ...], pl.DataFrame] = {}
 
     def with_cleaning(self, cleaning: Cleaning) -> "ShardReader":
         reader = copy.copy(self)
@@ -391,9 +392,12 @@ class ShardReader:
         return pl.concat(cells).filter(pl.col("count") > 0)
 
     def _counted_by_row(self, columns: Sequence[str]) -> pl.DataFrame:
-        codes = self._shared_codes if self._is_narrowed else {}  # other rows' readers need them too
+        # The readers of the shard's other rows need the same codes and values.
+        codes, tables = (self._shared_codes, self._shared_values) if self._is_narrowed else ({}, {})
         codes |= self._stored.codes([name for name in columns if name not in codes])
-        values, counts = self._stored.values(columns), [np.empty(0, np.int64)]
+        if (key := tuple(columns)) not in tables:
+            tables[key] = self._stored.values(columns)
+        values, counts = tables[key], [np.empty(0, np.int64)]
         for size, name in values["dimension"].rle().struct.unnest().rows():
             counts.append(np.bincount(self._mined(codes[name]), None, size))
         return values.with_columns(count=np.concatenate(counts)).filter(pl.col("count") > 0)
