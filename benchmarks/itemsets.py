@@ -25,7 +25,7 @@ OTHER_PEERS: dict[str, dict[str, Peer]] = {
         "rusket eclat": partial(peers.rusket, "eclat"),
         "mlxtend fpgrowth": peers.mlxtend,
     },
-    "closed": {"rusket lcm": partial(peers.rusket, "lcm")},
+    "closed": {},  # rusket's LCM gives 74,061 itemsets on mushroom, where PyFIM gives 51,639
     "maximal": {},
 }
 US = "fuzzyrules"

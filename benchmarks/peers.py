@@ -148,11 +148,9 @@ def rusket(algorithm: str, problem: Problem, out: Path) -> None:
 
     coded = Coded.read(problem)
     matrix, numbers = coded.one_hot()
-    options = {"min_support": coded.min_support, "use_colnames": False, "max_len": problem.levels}
-    if algorithm == "lcm":
-        found = rusket.LCM(matrix, **options).mine()
-    else:
-        found = getattr(rusket, algorithm)(matrix, **options)
+    found = getattr(rusket, algorithm)(
+        matrix, coded.min_support, use_colnames=False, max_len=problem.levels
+    )
     counts = np.rint(found["support"].to_numpy() * coded.rows)
     _write(out, items=coded.named(found["itemsets"], numbers), count=counts)
 
