@@ -18,6 +18,7 @@ _BLOCK_WORDS = 16
 _FETCHED = 64 * _BLOCK_WORDS
 _PAIRS_AT_ONCE = 1 << 20
 _SAMPLED_CANDIDATES = 1000
+_ONE, _SIX, _LOW_BITS = map(np.uint64, (1, 6, 63))  # Numba makes a float of signed with unsigned
 
 
 @inlined
@@ -49,7 +50,7 @@ def _count_pairs(
     size, written = len(groups), 0
     times, is_met = np.zeros(size + 64, np.int32), np.zeros(size // 64 + 1, np.bool_)
     begins, ends = np.empty(_FETCHED, np.int64), np.empty(_FETCHED, np.int64)
-    lasts = np.empty(_FETCHED, np.int32)
+    lasts, reached = np.empty(_FETCHED, np.int32), np.zeros(len(is_met), np.uint64)
     for item in range(first, stop):
         if written + size - item > len(keys):
             return item, written
@@ -59,17 +60,21 @@ def _count_pairs(
             for place in range(len(fetched)):
                 position, later = ends[place] - 1, lasts[place]
                 while later != item:
-                    times[np.uint32(later)] += 1
-                    is_met[np.uint32(later) >> 6] = True
+                    slot = np.uint64(later)
+                    times[slot] += 1
+                    is_met[slot >> _SIX] = True
+                    reached[slot >> _SIX] |= np.uint64(times[slot] == least) << (slot & _LOW_BITS)
                     position -= 1
                     later = cells[np.uint64(position)]
         for span in range(item >> 6, len(is_met)):
             if is_met[span]:
-                is_met[span] = False
-                for other in range(max(span << 6, item + 1), min((span + 1) << 6, size)):
+                bits, is_met[span], reached[span] = reached[span], False, 0
+                while bits:
+                    other = (span << 6) + popcount(~bits & (bits - _ONE))
                     keys[written], counts[written] = item * size + other, times[other]
-                    written += (times[other] >= least) & (groups[other] != groups[item])
-                    times[other] = 0
+                    written += groups[other] != groups[item]
+                    bits &= bits - _ONE
+                times[span << 6 : (span + 1) << 6] = 0
     return stop, written
 
 
