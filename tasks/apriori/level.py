@@ -20,7 +20,7 @@ from fuzzyrules.store.upgrade import note_of
 from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
 from fuzzyrules.tasks.apriori.counting import CandidateCounter
-from fuzzyrules.tasks.apriori.files import CANDIDATES, omits_absent_pairs, stored_candidates
+from fuzzyrules.tasks.apriori.files import CANDIDATES, stored_candidates
 from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
 from fuzzyrules.tasks.apriori.plan import counted, judged, marked_free
 from fuzzyrules.tasks.apriori.search import NARROWED_FROM_ITEMS, Search, weighed
@@ -53,17 +53,20 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
         mined = MinedLevel(_upgraded(entry.facts), search.stopped_because(), *counted)
         return StageResult(stage, recipe, reused, [entry], mined)
 
+    pairs = None
+    if level == 2 and is_sparse(search):
+        pairs = PairCounter(session, search, recipe, encoded.shards, recount)
+        if pairs.floor > 1:
+            recipe.inputs["floor of the stored pairs"] = str(pairs.floor)
+
     if not recount and (entry := store.find(stage, recipe.key(stage))):
-        if stored_candidates(entry.facts) <= search.room:
-            return result(entry, True)
-        if not omits_absent_pairs(entry.facts):
-            raise advice.too_many_candidates(search)
-        recount = True  # an older release's entry has every pair that occurs, and fewer may fit
+        if stored_candidates(entry.facts) > search.room:
+            raise pairs.refusal() if pairs else advice.too_many_candidates(search)
+        return result(entry, True)
 
     counter: CandidateCounter | PairCounter
-    if level == 2 and is_sparse(search):
-        counter = PairCounter(session, search, recipe, encoded.shards, recount)
-        build = partial(_build_from_pairs, search, counter)
+    if pairs:
+        counter, build = pairs, partial(_build_from_pairs, search, pairs)
     else:
         counter = CandidateCounter(session, search, recipe, encoded.shards, recount)
         build = partial(_build_from_candidates, search, next_candidates(search), counter)
@@ -191,5 +194,5 @@ def _recipe(search: Search, encoded: Encoded) -> Recipe:
         inputs["items"] = search.qualified.facts["items"]
     decisive = {"beta": settings.beta_of(level).to_json(), "weighting": settings.weighting}
     decisive |= settings.to_json("tnorm") if search.has_graded_items else {}
-    decisive |= {"free": True} if _marks_free(search) else {}
+    decisive |= {"only_free_itemsets": True} if _marks_free(search) else {}
     return Recipe(VERSION, decisive, inputs)
