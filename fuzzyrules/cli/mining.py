@@ -155,7 +155,8 @@ def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) 
 
 
 def _levels(manifest: Manifest) -> list[str]:
-    counts = ("candidates", "counted", "frequent")
+    only_free = words.joined_only_free(manifest)
+    counts = ("candidates", "counted", "frequent", *["free"] * only_free)
     rows = [
         [
             str(level["level"]),
@@ -165,7 +166,8 @@ def _levels(manifest: Manifest) -> list[str]:
         ]
         for level in manifest["levels"]
     ]
-    return table(["level", "β", *counts, "rows that β asks for"], rows, ">>>>>>")
+    header = ["level", "β", *counts, "rows that β asks for"]
+    return table(header, rows, ">" * len(header)) + [words.ONLY_FREE] * only_free
 
 
 def _rules(manifest: Manifest) -> Iterator[str]:

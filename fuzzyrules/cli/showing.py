@@ -164,7 +164,10 @@ def _stage(stored: StageTable, run: Manifest, store: str) -> Iterator[str]:
     yield from left_out(stored.rows.height, stored.row_count)
     if stored.betas is not None and stored.row_count:
         yield ""
-        yield from _betas(stored.betas, level["level"], run, store)
+        if level["level"] > 2 and "free" in level:
+            yield words.ONLY_FREE
+        else:
+            yield from _betas(stored.betas, level["level"], run, store)
     if stored.confidences is not None and stored.confidences.height:
         yield ""
         yield from _confidences(stored.confidences, run, store)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import Items, Itemsets, Ticks
-from fuzzyrules.kernels.items import largest, used_items
+from fuzzyrules.kernels.items import largest
 from fuzzyrules.kernels.join import Linked
 from fuzzyrules.kernels.lookup import rows_of, slots_of
 from fuzzyrules.kernels.threads import calling_back_here, meanwhile
@@ -23,9 +23,8 @@ from fuzzyrules.tasks.apriori.counting import CandidateCounter
 from fuzzyrules.tasks.apriori.files import CANDIDATES, stored_candidates
 from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
 from fuzzyrules.tasks.apriori.plan import counted, judged, marked_free
-from fuzzyrules.tasks.apriori.search import NARROWED_FROM_ITEMS, Search, weighed
+from fuzzyrules.tasks.apriori.search import Search, weighed
 from fuzzyrules.tasks.encode.stage import Encoded
-from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.session import Recipe, Session, StageResult
 
 VERSION = 1
@@ -139,11 +138,7 @@ def _store(
 ) -> LevelFacts:
     level, vocabulary = search.next_level, search.vocabulary
     schema = tables.candidates(level, search.rows, search.multi_valued, "free" in table)
-
-    def write() -> None:
-        draft.write(CANDIDATES, _with_short_enum(table.drop("ticks"), level, vocabulary), schema)
-
-    with meanwhile(write, table.height * 64):
+    with meanwhile(lambda: draft.write(CANDIDATES, table.drop("ticks"), schema), table.height * 64):
         ticks, kept = table["ticks"].to_numpy(), np.flatnonzero(table["frequent"].to_numpy())
         if linked:
             items = linked.items.take(kept, axis=0)
@@ -169,18 +164,6 @@ def _store(
     if "free" in table:
         facts["free"] = len(joined)
     return facts
-
-
-def _with_short_enum(table: pl.DataFrame, level: int, vocabulary: Vocabulary) -> pl.DataFrame:
-    """Name only the items in use if they are many, as each column stores all of its Enum."""
-    if level < 3 or len(vocabulary) < max(NARROWED_FROM_ITEMS, table.height // 8):
-        return table
-    items = vocabulary.as_matrix(table.select(tables.item_columns(level)))
-    is_used = used_items(items, len(vocabulary))
-    fewer = vocabulary.only(np.flatnonzero(is_used))
-    return table.with_columns(
-        fewer.as_columns((is_used.cumsum() - 1).astype(fewer.item_type)[items])
-    )
 
 
 def _recipe(search: Search, encoded: Encoded) -> Recipe:

@@ -29,7 +29,14 @@ from fuzzyrules.tasks.compare.rule_changes import (
 )
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.comparisons import spell_number
-from fuzzyrules.tasks.text.words import Labelled, change_in_words, figure, plural, rule_in_words
+from fuzzyrules.tasks.text.words import (
+    Labelled,
+    change_in_words,
+    figure,
+    joined_only_free,
+    plural,
+    rule_in_words,
+)
 
 MOST_TOLD = 8
 MOST_MATCHED = 200_000
@@ -85,6 +92,8 @@ def rerun_in_words(base: StoredRun, run: StoredRun) -> list[str]:
         if old != new
     ]
     itemsets = [f"Frequent itemsets: {listing(levels, 4, spell=str)}."] if levels else []
+    if joined_only_free(before) or joined_only_free(now):  # its levels lack most of them
+        itemsets = [f"Published itemsets: {before.get('itemsets', 0):,} → {now['itemsets']:,}."]
     if before["status"] in WITH_RESULT and max(before["rules"], now["rules"]) <= MOST_MATCHED:
         with suppress(StoreError):  # a rerun is how a damaged run is rebuilt
             difference = compare(RuleChanges.between(base, run), most=0)

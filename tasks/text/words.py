@@ -16,6 +16,8 @@ from fuzzyrules.tasks.text.value_sets import set_parts
 Labelled = Mapping[str, LabellingRecord]
 """A manifest's `labels`."""
 
+ONLY_FREE = "Levels joined only the free itemsets, from which the closed and maximal ones follow."
+
 
 def item_in_words(dimension: str, value: str, labelled: Labelled) -> str:
     """
@@ -204,3 +206,7 @@ def change_in_words(change: SettingChange) -> str:
 
 def setting_value(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def joined_only_free(manifest: Manifest) -> bool:
+    return any("free" in level for level in manifest["levels"])

@@ -138,3 +138,22 @@ class TestAudit:
     def test_verify_finds_a_wrong_mark(self, store, result):
         miswrite(store, "level-2", "candidates.parquet", lambda t: t.with_columns(~pl.col("free")))
         assert any("wrongly marked" in one for one in fuzzyrules.verify(store=store).problems)
+
+
+def test_the_screens_tell_that_only_free_itemsets_were_joined(store, command):
+    flags = [
+        "--itemsets",
+        "closed",
+        "--no-rules",
+        "--weighting",
+        "none",
+        "--beta",
+        "10",
+        "--direct",
+    ]
+    assert "only the free" in command("run", DATA / "titanic.csv", *flags, "--store", store)[1]
+    assert fuzzyrules.show(stage="level-3", store=store).betas["current"].to_list() == [True]
+    assert "--beta-at" not in command("show", "--stage", "level-3", "--store", store)[1]
+    screen = command("rerun", "--itemsets", "all", "--direct", "--store", store)[1]
+    assert "Published itemsets" in screen
+    assert "only the free" not in screen

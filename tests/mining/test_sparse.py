@@ -81,6 +81,17 @@ def test_a_level_of_very_many_items_can_be_shown(store):
     assert shown.rows.row(0)[:2] == ([{"dimension": "item", "value": "tea"}], 70_000)
 
 
+def test_the_levels_after_the_first_share_their_item_type(tmp_path, store):
+    fuzzyrules.mine(
+        write(tmp_path / "b.txt", random_baskets(3, 2000)), **BASKETS, beta=3, store=store
+    )
+    levels = [
+        pl.read_parquet(path) for path in store.glob("stages/level-[234]/*/candidates.parquet")
+    ]
+    assert len(levels) == 3
+    assert pl.concat(levels, how="diagonal").height == sum(level.height for level in levels)
+
+
 def test_markers_and_letter_case_apply_to_each_member():
     table = pl.DataFrame({"tags": [["A", "a", "?"], ["?"], [], None, ["b", " a", None]]})
     chosen = {"missing": "?", "fold_case": True, "missing_as_item": True, "weighting": "none"}
