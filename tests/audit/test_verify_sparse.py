@@ -42,6 +42,6 @@ def test_a_weighted_run_passes_until_a_pair_is_lost(store, shape):
     miswrite(store, "level-2", path.name, lambda _: rest, stored=rest.height)
     (problem,) = fuzzyrules.verify(store=store, all=True).problems
     lost = pairs.row(pairs["count"].arg_min(), named=True)
-    assert "do not add up" in problem
+    assert "it lacks candidates" in problem
     assert problem.count(";") == 1  # it names the pair's two items and no other
     assert lost["item_1"] in problem
