@@ -43,5 +43,5 @@ def test_a_weighted_run_passes_until_a_pair_is_lost(store, shape):
     (problem,) = fuzzyrules.verify(store=store, all=True).problems
     lost = pairs.row(pairs["count"].arg_min(), named=True)
     assert "it lacks candidates" in problem
-    assert problem.count(";") == 1  # it names the pair's two items and no other
+    assert ";" not in problem  # it names that pair and no other
     assert lost["item_1"] in problem
