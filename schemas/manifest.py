@@ -1,4 +1,4 @@
-"""A run's manifest and its parts. docs/output.md explains each key."""
+"""A run's manifest and its parts. docs/reference/output.md explains each key."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypedDict

@@ -30,7 +30,7 @@ def follow(command, tmp_path, monkeypatch):
     return follow
 
 
-@pytest.mark.parametrize("page", ["audit.md", "rerun.md"])
+@pytest.mark.parametrize("page", ["how-to/audit.md", "how-to/rerun.md"])
 def test_the_screens_of_a_page(follow, page):
     printed, _ = follow(page)
     assert blocks(page, "text")
@@ -39,15 +39,16 @@ def test_the_screens_of_a_page(follow, page):
 
 
 def test_the_queries_of_the_audit_page(follow):
-    follow("audit.md")
-    nearest, supports = (duckdb.sql(query).fetchall() for query in blocks("audit.md", "sql"))
+    follow("how-to/audit.md")
+    queries = blocks("how-to/audit.md", "sql")
+    nearest, supports = (duckdb.sql(query).fetchall() for query in queries)
     assert nearest == [("A=A1", "C=C1", 1.5), ("A=A1", "D=D1", 1.5), ("C=C1", "E=E1", 1.5)]
     assert supports == [(2, 2)]
 
 
 def test_the_queries_of_the_store_page(follow, command):
     assert command("run", DATA / "titanic.csv", "--direct")[0] == 0  # an earlier run, to pass over
-    _, names = follow("store.md")
+    _, names = follow("reference/store.md")
     fallen = {value: support for _, value, _, support in names["fallen"].iter_rows()}
     assert fallen == {"B1": 2 / 3, "B2": 5 / 3, "B3": 1, "D2": 3 / 2, "E2": 3 / 2}
     assert names["rows_of"]["A=A1"] == [1, 4, 7, 8, 9]

@@ -60,7 +60,7 @@ def test_a_held_run_is_a_failed_state_named_held_that_leads_with_its_causes(api,
 
 
 def test_the_manuals_automation_fires(api, month, chat):
-    manual = (CHECKOUT / "docs" / "nightly.md").read_text()
+    manual = (CHECKOUT / "docs" / "how-to" / "nightly.md").read_text()
     [script] = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     exec(script.replace("https://chat.example.com", f"http://127.0.0.1:{chat.server_port}"), {})
     [automation] = api.call("POST", "/automations/filter")
