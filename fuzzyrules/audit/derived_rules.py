@@ -1,4 +1,4 @@
-"""Deriving a run's rules again from its frequent itemsets, as docs/rules.md defines them.
+"""Deriving a run's rules again from its frequent itemsets, by docs/reference/rules.md.
 
 A rule is a row with its itemset's columns, the keys of its `antecedent` and `consequent`, and a
 `mask` that has a bit for each item in the consequent.

@@ -1,4 +1,4 @@
-"""Which columns follow from which, judged on all rows. docs/rules.md gives the definitions."""
+"""Which columns follow from which, judged on all rows. docs/reference/rules.md defines that."""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""--productive and --distinct, held to their definitions in docs/rules.md."""
+"""--productive and --distinct, held to their definitions in docs/reference/rules.md."""
 
 from itertools import combinations, product
 

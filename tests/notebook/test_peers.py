@@ -11,7 +11,7 @@ import fuzzyrules
 from fuzzyrules import SettingsError
 from tests.paths import CHECKOUT, DATA
 
-PAGE = (CHECKOUT / "docs" / "migrating.md").read_text(encoding="utf-8")
+PAGE = (CHECKOUT / "docs/how-to/migrate.md").read_text(encoding="utf-8")
 PEOPLE = pd.read_csv(DATA / "titanic.csv")
 MATRIX = pd.get_dummies(PEOPLE, prefix_sep="=")
 

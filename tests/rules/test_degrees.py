@@ -1,4 +1,4 @@
-"""Tests, picks, means and scorecards on degrees, held to their definitions in docs/rules.md."""
+"""Tests, picks, means and scorecards on degrees, held to docs/reference/rules.md."""
 
 import shlex
 

@@ -70,8 +70,8 @@ def test_using_a_run_leaves_its_store_as_it_was(paper):
 
 def test_the_examples_in_the_manual(command):
     Path("data").symlink_to(DATA)
-    for page in ("using.md", "pipelines.md", "report.md"):
-        text = (CHECKOUT / "docs" / page).read_text(encoding="utf-8").replace("\\\n", "")
+    for page in ("use-rules.md", "select-rules.md", "pipelines.md", "report.md"):
+        text = (CHECKOUT / "docs/how-to" / page).read_text(encoding="utf-8").replace("\\\n", "")
         examples = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
         assert examples
         for language, code in examples:
