@@ -18,10 +18,12 @@ from fuzzyrules.schemas.job import make_job
 from fuzzyrules.schemas.settings import Settings, flag_of, key_of
 from tests.paths import CHECKOUT, COMMAND, DATA
 
-PAGES = {path.name: path for path in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]}
+PATHS = [CHECKOUT / "README.md", *CHECKOUT.glob("docs/**/*.md")]
+PAGES = {path.relative_to(CHECKOUT).as_posix(): path for path in PATHS}
 TEXTS = {name: path.read_text() for name, path in PAGES.items()}
-RUN_HERE = ["README.md", "method.md", "columns.md", "contracts.md", "rerun.md", "output.md"]
-RUN_HERE += ["shapes.md", "discover.md"]
+TUTORIAL = "docs/tutorial.md"
+HOW_TO = ["choose", "discover"]
+RUN_HERE = ["README.md", "docs/explanation/method.md", *(f"docs/how-to/{n}.md" for n in HOW_TO)]
 (COMMANDS,) = (
     action.choices
     for action in build_parser()._actions
@@ -62,8 +64,8 @@ def test_the_examples_run_in_order(page, clone):
                     assert main(arguments) == 0, arguments
 
 
-def test_the_walk_through_prints_what_it_shows(clone):
-    steps = [own for kind, own in blocks("walkthrough.md") if kind == "sh" and " serve " not in own]
+def test_the_tutorial_prints_what_it_shows(clone):
+    steps = [block for kind, block in blocks(TUTORIAL) if kind == "sh" and " serve " not in block]
     path = {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(
         ["bash", "-ec", f"exec 2>&1\n{''.join(steps)}"],
@@ -72,12 +74,12 @@ def test_the_walk_through_prints_what_it_shows(clone):
         text=True,
     )
     assert done.returncode == 0, done.stdout
-    shown = "".join(own for kind, own in blocks("walkthrough.md") if kind == "text")
+    shown = "".join(block for kind, block in blocks(TUTORIAL) if kind == "text")
     assert [line for line in shown.splitlines() if line not in done.stdout] == []
 
 
 def test_the_systemd_unit_holds_a_valid_command():
-    [start] = re.findall(r"^ExecStart=\S+ (.*)", TEXTS["serving.md"], re.MULTILINE)
+    [start] = re.findall(r"^ExecStart=\S+ (.*)", TEXTS["docs/how-to/serve.md"], re.MULTILINE)
     assert build_parser().parse_args(shlex.split(start)).command == "serve"
 
 
@@ -95,7 +97,7 @@ def test_the_reference_names_every_command_function_and_setting():
     wanted = [f"`fuzzyrules {command}" for command in COMMANDS]
     wanted += [f"`{name}`" for name in fuzzyrules.__all__]
     wanted += [f"`{key_of(one.name)}`" for one in fields(Settings)]
-    assert [name for name in wanted if name not in TEXTS["reference.md"]] == []
+    assert [name for name in wanted if name not in TEXTS["docs/reference/settings.md"]] == []
 
 
 def test_every_other_flag_and_column_key_is_on_some_page():
@@ -110,11 +112,25 @@ def test_every_other_flag_and_column_key_is_on_some_page():
 def test_the_manifest_has_no_undocumented_key():
     manifest = fuzzyrules.mine(DATA / "paper.csv", significance=0.5).manifest
     keys = [*manifest, *manifest["levels"][0], *manifest["stages"][0]]
-    assert [key for key in keys if f"`{key}`" not in TEXTS["output.md"]] == []
+    assert [key for key in keys if f"`{key}`" not in TEXTS["docs/reference/output.md"]] == []
 
 
-def test_links_lead_somewhere_and_the_readme_lists_every_page():
+def anchors(path):
+    """The anchors that GitHub gives a page's headings."""
+    headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_a_page_and_a_heading():
+    broken = []
     for name, path in PAGES.items():
-        assert name == "README.md" or f"(docs/{name})" in TEXTS["README.md"]
-        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", TEXTS[name]):
-            assert (path.parent / target).exists(), (name, target)
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", TEXTS[name]):
+            target = path.parent / file if file else path
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append((name, file, anchor))
+    assert broken == []
+
+
+def test_the_index_lists_every_page():
+    pages = [name.removeprefix("docs/") for name in PAGES if not name.endswith("README.md")]
+    assert [page for page in pages if f"({page})" not in TEXTS["docs/README.md"]] == []
