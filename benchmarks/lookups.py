@@ -19,7 +19,7 @@ def write_jobs(folder: Path) -> tuple[Path, Path]:
         other = pl.read_parquet(folder / f"journey/{name}.parquet")
         table = table.join(other, key, how="left", maintain_order="left")
     table.write_parquet(folder / "joined.parquet")
-    page = (processes.CHECKOUT / "docs/lookups.md").read_text()
+    page = (processes.CHECKOUT / "docs/how-to/join-tables.md").read_text()
     (job,) = re.findall(r'```toml\n(source = "journey/.*?)```', page, re.DOTALL)
     (folder / "journey.toml").write_text(job)
     without_lookups = job.partition("[lookups")[0].replace("journey/transactions", "joined")

@@ -21,7 +21,7 @@ from tests.load.reading import item_counts
 EAST = timezone(timedelta(hours=2))
 NOON = datetime(2024, 1, 31, 12)
 
-# Two cells, and the items that docs/sources.md gives for them.
+# Two cells, and the items that docs/reference/sources.md gives for them.
 ARROW = {
     "null": (pa.nulls(2), []),
     "null numbers": (pa.nulls(2, pa.float64()), []),

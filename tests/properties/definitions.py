@@ -1,4 +1,4 @@
-"""What the shape and column settings mean, row by row, as docs/shapes.md and its neighbours say.
+"""What the shape and column settings mean, row by row, as the pages of docs/reference/ say.
 
 It shares no code with the package. It turns a source's rows into the plain table that the
 brute-force miner takes.
