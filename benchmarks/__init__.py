@@ -1,1 +1,1 @@
-"""fuzzyrules beside other miners, and beside itself. docs/performance.md gives the method."""
+"""The benchmarks whose method and figures are in docs/explanation/performance.md."""

@@ -1,14 +1,16 @@
-"""The tables of docs/architecture.md, which were worked out by hand, are what its rows give."""
+"""The architecture page's tables, which were worked out by hand, are what its rows give."""
 
 import re
 
 import fuzzyrules
 from tests.test_manual import TEXTS, blocks
 
+PAGE = "docs/explanation/architecture.md"
+
 
 def table_under(*header):
     start = f"| {' | '.join(header)} |\n"
-    lines = TEXTS["architecture.md"].partition(start)[2].partition("\n\n")[0].splitlines()[1:]
+    lines = TEXTS[PAGE].partition(start)[2].partition("\n\n")[0].splitlines()[1:]
     return [tuple(re.split(r" ?\| ?", line)[1:-1]) for line in lines]
 
 
@@ -17,7 +19,7 @@ def spelled(frame):
 
 
 def test_three_rows_give_the_tables_and_the_rule_of_the_page(tmp_path, store):
-    files = dict(blocks("architecture.md"))
+    files = dict(blocks(PAGE))
     (tmp_path / "customers.csv").write_text(files["csv"])
     (tmp_path / "customers.toml").write_text(files["toml"])
     result = fuzzyrules.mine(tmp_path / "customers.toml", store=store)

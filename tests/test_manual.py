@@ -22,8 +22,9 @@ PATHS = [CHECKOUT / "README.md", *CHECKOUT.glob("docs/**/*.md")]
 PAGES = {path.relative_to(CHECKOUT).as_posix(): path for path in PATHS}
 TEXTS = {name: path.read_text() for name, path in PAGES.items()}
 TUTORIAL = "docs/tutorial.md"
-HOW_TO = ["choose", "discover"]
-RUN_HERE = ["README.md", "docs/explanation/method.md", *(f"docs/how-to/{n}.md" for n in HOW_TO)]
+HOW_TO = ["choose", "discover", "shape-a-table", "mine-numbers-and-lists", "validate", "rerun"]
+RUN_HERE = ["README.md", "docs/explanation/method.md", "docs/reference/output.md"]
+RUN_HERE += [f"docs/how-to/{name}.md" for name in HOW_TO]
 (COMMANDS,) = (
     action.choices
     for action in build_parser()._actions

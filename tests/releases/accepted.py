@@ -68,7 +68,7 @@ def expected_today(release, place, recorded):
     return recorded
 
 
-# d3eb2a5 broke programs that match on the text of an interval. docs/upgrading.md tells users.
+# d3eb2a5 broke programs that match on the text of an interval. The upgrade notes tell users.
 RULES_IN_WORDS = [
     "apply > * > antecedent*",
     "evaluate > figures.csv > columns > antecedent > *",
@@ -83,7 +83,7 @@ INTERVALS = [
 ]
 
 # d3eb2a5 broke programs that feed a PMML model: it reads a field for each column, and its items
-# are bare values. docs/upgrading.md tells users.
+# are bare values. The upgrade notes tell users.
 TABLE_MODEL = "export > rules.pmml > *"
 BASKET_MODEL = "export_baskets_and_formulas > baskets.pmml > *"
 PMML = [
@@ -145,7 +145,7 @@ def added_checks(places, repeats, rows, earlier_rows):
     ]
 
 
-# There are more checks, whose verdicts follow the six of d3eb2a5. docs/upgrading.md tells users.
+# There are more checks, whose verdicts follow the six of d3eb2a5. The upgrade notes tell users.
 NO_REPEATS = "No new file largely repeats other rows."
 EQUAL_ROWS = "Equal rows are common in this source, so none counts as a repeat."
 SIXTH_NIGHT = ["nights > its *checks", "nights > published/manifest.json > checks"]
@@ -163,7 +163,7 @@ NOTICED_QUANTITIES = Inserted(
 )
 
 # The summary screen shows no mirror image, and no rule that restates a dependency, as `share` has
-# with `price` and `kind`. docs/upgrading.md tells users.
+# with `price` and `kind`. The upgrade notes tell users.
 SUMMARIES = [
     Unshown(["drift_letter_case > * > highlights", "drift_new_column > * > highlights"], [1, 3]),
     Unshown(["groups_with_labels > * > highlights"], [5]),
