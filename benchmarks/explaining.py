@@ -73,10 +73,10 @@ def beside_boosting(targets: dict[str, str], tables: Tables, repeats: int) -> No
                 splits[figure].append(value)
         figures = {figure: mean(values) for figure, values in splits.items()}
         by_measure["AUC" if "=" in target else "R²"].append(figures)
-        print(f"  {name.partition('/')[2]:<16}{_spelled(figures)}", flush=True)
+        print(f"  {name.rpartition('/')[2]:<24}{_spelled(figures)}", flush=True)
     for measure, rows in by_measure.items():
         means = {figure: mean(row[figure] for row in rows) for figure in rows[0]}
-        print(f"  {f'mean {measure}':<16}{_spelled(means)}")
+        print(f"  {f'mean {measure}':<24}{_spelled(means)}")
         for kind, gap in GAPS[measure].items():
             verdict(f"{kind} {measure} below boosting's", means["boosting"] - means[kind], most=gap)
             verdict(f"{kind} {measure} ÷ that of FIGS", means[kind] / means["FIGS"], least=1)
