@@ -22,7 +22,7 @@ _PAIR = item_columns(2)
 def _holdings(
     items: Items, among: Collection[int] | None
 ) -> Iterator[tuple[sparse.csr_array, int]]:
-    """Yield each shard's weight, after a matrix with a 1 where a row holds a frequent item."""
+    """Yield each shard's matrix of rows × items, with the frequent ones set, and its weight."""
     wanted = items.frame.with_row_index("item_1").join(_singles(items, among), on="item_1")
     for rows in mined_rows(items.run, "counting"):
         held = [pl.DataFrame(schema={"row": pl.UInt32, "item_1": pl.UInt32})]

@@ -145,10 +145,10 @@ class PairCounter(counting.LevelCounter):
 
     @cached_property
     def floor(self) -> int:
-        """The fewest rows of a pair that is kept: 1, or if they are many a part of β's.
+        """The least count of a stored pair. It is 1 unless the pairs are very many.
 
-        It is a power of two, so that runs with a similar β share their pairs. A β_2 far above β_1
-        does not raise it, as the pairs are needed to advise a better one.
+        Otherwise it is a power of two below β, so that runs with a similar β share their pairs.
+        A β_2 far above β_1 does not raise it, as the pairs are needed to advise a better β_2.
         """
         search = self.search
         if (
