@@ -24,17 +24,18 @@ settings.load_profile("seeded")
 
 SLOW = (
     "tests/flows/",
-    "tests/remote/",
-    "tests/durability/",
-    "tests/nights/",
-    "tests/shape/test_against_brute_force.py",
-    "tests/caching/test_cached_equals_cold.py",
-    "tests/load/test_other_databases.py",
-    "tests/load/test_row_order.py",
-    "tests/mining/test_kernel_cache.py",
-    "tests/use/test_page",
+    "tests/sources/objects/",
+    "tests/store/durability/",
+    "tests/tasks/compare/",
+    "tests/tasks/shape/test_against_brute_force.py",
+    "tests/store/test_cached_equals_cold.py",
+    "tests/sources/test_other_databases.py",
+    "tests/sources/test_row_order.py",
+    "tests/kernels/test_kernel_cache.py",
+    "tests/tasks/report/test_page",
+    "tests/tasks/publish/test_prefix.py",
     "tests/use/test_pmml_scoring.py",
-    "tests/test_manual.py::test_the_walk_through",
+    "tests/docs/test_manual.py::test_the_walk_through",
 )
 
 
@@ -48,6 +49,19 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def store(tmp_path: Path) -> Path:
     return tmp_path / "store"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text or bytes exactly as given."""
+
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
 
 
 @pytest.fixture

@@ -1,9 +1,9 @@
 import pytest
 
 import fuzzyrules
-from tests.durability.checks import contents
 from tests.paths import PAPER
 from tests.results import frame_of
+from tests.store.durability.checks import contents
 
 COMMANDS = [
     ["runs"],

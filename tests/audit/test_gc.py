@@ -5,8 +5,8 @@ import pytest
 import fuzzyrules
 from fuzzyrules import LimitError, SettingsError, gc
 from fuzzyrules.store import runs
-from tests.durability.checks import contents
 from tests.paths import DATA
+from tests.store.durability.checks import contents
 
 
 @pytest.fixture

@@ -14,14 +14,14 @@ from fuzzyrules import flows
 from fuzzyrules.flows import on_worker
 from fuzzyrules.store.cache import Store
 from tests.baskets import BASKETS, by_definition, counts_of, random_baskets, write
-from tests.discover.seeded import customers
+from tests.discovery.seeded import customers
 from tests.flows.dask_cluster import Cluster, metered
 from tests.flows.processes import Process, dead_port, listening_hosts, wait_for
 from tests.flows.projects import STAGES
-from tests.lookups.shop import Shop
 from tests.paths import COMMAND
 from tests.results import assert_same, frame_of, per_level
 from tests.tables import SPECIAL_COLUMNS, random_rows
+from tests.tasks.shape.lookups.shop import Shop
 
 dask = pytest.importorskip("dask", reason="the dask extra is not installed")
 pytestmark = pytest.mark.xdist_group("prefect")

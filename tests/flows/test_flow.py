@@ -16,10 +16,10 @@ from fuzzyrules import flows
 from fuzzyrules.cli.main import main
 from tests.flows.processes import dead_port, wait_for
 from tests.flows.projects import STAGES
-from tests.load.postgres import SECRET, cluster, database  # noqa: F401
-from tests.lookups import shop
 from tests.paths import PAPER
 from tests.results import assert_same
+from tests.sources.postgres import SECRET, cluster, database  # noqa: F401
+from tests.tasks.shape.lookups import shop
 
 pytestmark = pytest.mark.xdist_group("prefect")
 

@@ -11,8 +11,8 @@ import fuzzyrules
 from fuzzyrules import flows
 from fuzzyrules.cli.main import main
 from tests.flows.processes import wait_for
-from tests.nights.month import Month, flights, with_typo
 from tests.paths import CHECKOUT
+from tests.tasks.compare.month import Month, flights, with_typo
 
 pytestmark = pytest.mark.xdist_group("prefect")
 

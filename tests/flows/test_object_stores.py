@@ -7,7 +7,7 @@ import pytest
 from tests.flows.processes import dead_port
 from tests.flows.projects import STAGES
 from tests.flows.test_flow import fail
-from tests.remote.s3 import KEY, SECRET, client_environment, point_clients_at
+from tests.sources.objects.s3 import KEY, SECRET, client_environment, point_clients_at
 
 pytestmark = pytest.mark.xdist_group("prefect")
 

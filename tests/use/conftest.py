@@ -1,12 +1,9 @@
-from contextlib import contextmanager
 from functools import partial
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-from tests.browser import QUIET, chromium_path
-from tests.load.postgres import cluster, database  # noqa: F401
 from tests.paths import DATA
+from tests.sources.postgres import cluster, database  # noqa: F401
 from tests.use.engines import in_duckdb, in_postgres, in_sqlite
 
 
@@ -23,33 +20,3 @@ def engine(request):
     if request.param == "postgres":
         return partial(in_postgres, request.getfixturevalue("database"))
     return {"duckdb": in_duckdb, "sqlite": in_sqlite}[request.param]
-
-
-@pytest.fixture(scope="module")
-def opened():
-    chromium = chromium_path()
-    faults, requests = [], []
-
-    @contextmanager
-    def opened(path, width=1280, address=""):
-        """Fails on any error, dialog or request of the page."""
-        faults.clear()
-        requests.clear()
-        page.set_viewport_size({"width": width, "height": 700})
-        page.goto(path.as_uri() + address)
-        yield page
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        page.goto("about:blank")
-        assert faults == []
-        assert set(requests) == {path.as_uri()}  # a test may load it again
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page = browser.new_page(offline=True)  # one for all tests, as each takes seconds to open
-        page.set_default_timeout(120_000)
-        page.on("console", lambda one: one.type in ("error", "warning") and faults.append(one.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
-        yield opened
-        browser.close()

@@ -1,1 +1,0 @@
-from tests.remote.s3 import bucket, mark_folder, s3_server  # noqa: F401
