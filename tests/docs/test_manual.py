@@ -101,6 +101,29 @@ def test_the_reference_names_every_command_function_and_setting():
     assert [name for name in wanted if name not in TEXTS["docs/reference/settings.md"]] == []
 
 
+def test_the_reference_gives_every_default():
+    documented = {}
+    for table in TEXTS["docs/reference/settings.md"].split("| Default |")[1:]:
+        for row in table.partition("\n\n")[0].splitlines()[2:]:
+            _, keys, default, *_ = row.split("|")
+            documented |= dict.fromkeys(re.findall(r"`(\w+)`", keys), default.strip(" `"))
+
+    def spelled(default):
+        if isinstance(default, bool):
+            return str(default).lower()
+        return f"{default:,}" if isinstance(default, int | float) else default or ""
+
+    defaults = {key: spelled(default) for key, default in Settings().to_json().items()}
+    when_unset = {
+        "beta": Settings().beta_of(1).to_json(),
+        **dict.fromkeys(["decimal", "encoding", "separator", "skip_rows"], "detected"),
+        "header_rows": "detected",
+        "max_level": f"{Settings().last_level} without β, or else λ",
+        "sort_by": "confidence",
+    }
+    assert documented == {key: text or when_unset.get(key, "") for key, text in defaults.items()}
+
+
 def test_every_other_flag_and_column_key_is_on_some_page():
     flags = {flag for command in COMMANDS.values() for flag in command._option_string_actions}
     flags -= {"-h", "--help", *map(flag_of, fields(Settings))}
