@@ -84,6 +84,10 @@ def spelled(array: pa.Array) -> pa.Array:
     return text_array([text_of(value) for value in array.to_pylist()])
 
 
+def spelled_list(cells: pl.Series) -> list[str]:
+    return list(spelled(cells.rechunk().to_arrow()).to_pylist())
+
+
 def list_members(lists: pa.Array) -> pa.Array:
     """Return the members of all lists in turn. One that is itself a list is spelled."""
     members = lists.flatten()

@@ -18,6 +18,7 @@ from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.hints import column_hints
 from fuzzyrules.tasks.table.distinct import LOOKS_NUMERIC
 from fuzzyrules.tasks.table.facts import ColumnFacts
+from fuzzyrules.tasks.table.ids import is_code, is_id
 from fuzzyrules.tasks.text.table_notes import EVIDENCE
 from fuzzyrules.tasks.text.words import plural
 
@@ -142,9 +143,9 @@ def _label_numbers(proposal: Proposal, preview: Preview, has_target: bool) -> Pr
     numeric = [column for column in free if would_gain_from_labels(column, settings)]
     if has_target:  # a price may look like an id, and a true id does no harm to the search
         lists = {*preview.table.multi_valued, *preview.table.unlimited}
-        ids = (column for column in free if column.is_id and column.name not in lists)
-        numeric += [column for column in ids if proposal.for_estimator or not column.is_code]
-    if codes := [col.name for col in numeric if col.is_code and not proposal.for_estimator]:
+        ids = (column for column in free if is_id(column) and column.name not in lists)
+        numeric += [column for column in ids if proposal.for_estimator or not is_code(column)]
+    if codes := [col.name for col in numeric if is_code(col) and not proposal.for_estimator]:
         proposal.exclude(_USELESS, codes)
         proposal.told.append(f"Left out {listing(codes, 4)}, whose numbers seem to be codes.")
     numeric = [column for column in numeric if column.name not in codes]
@@ -173,7 +174,11 @@ def _choose_columns(proposal: Proposal, preview: Preview) -> None:
         ):
             continue
         is_constant = values == 1 and not column.counts["missing"]
-        if is_constant or (column.is_id and values > MOST_PLAIN_NUMBERS) or (given and given.parts):
+        if (
+            is_constant
+            or (is_id(column) and values > MOST_PLAIN_NUMBERS)
+            or (given and given.parts)
+        ):
             useless.append((name, values))
         elif values <= (MOST_VALUES if name in table.multi_valued else _most_values(column)):
             sizes.append(values)

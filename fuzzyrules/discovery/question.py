@@ -16,6 +16,7 @@ from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column
 from fuzzyrules.tasks.shape import naming
+from fuzzyrules.tasks.table.ids import is_code
 from fuzzyrules.tasks.text.comparisons import read_comparison
 
 LEAST_LIFT = 1.2
@@ -97,7 +98,7 @@ def _scales(preview: Preview) -> list[str]:
         for column in preview.wanted
         if column.name not in taken
         and 2 < column.values == column.counts["numbers"]
-        and not (column.is_code or column.comma_doubt)
+        and not (is_code(column) or column.comma_doubt)
     ]
 
 

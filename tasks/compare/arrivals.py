@@ -17,6 +17,7 @@ from fuzzyrules.schemas.manifest import InputRecord, content_of, snapshot_of
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import Hashes, read_stored
+from fuzzyrules.tasks.table.row_matching import hash_sums
 from fuzzyrules.tasks.table.shard import Shard
 
 DISTINCT_ENOUGH = 0.9
@@ -190,9 +191,8 @@ def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
         sums = Counter[int]()
         for key, group in groupby(spans, lambda span: span.shard.key):
             its_spans = list(group)
-            totals = read_stored(run.store, key).hash_sums(
-                columns[:most], [span.rows for span in its_spans]
-            )
+            ranges = [span.rows for span in its_spans]
+            totals = hash_sums(read_stored(run.store, key), columns[:most], ranges)
             for span, total in zip(its_spans, totals, strict=True):
                 sums[span.part] = (sums[span.part] + total) % 2**64
         traits = {part: (inputs[part]["rows"], total) for part, total in sums.items()}

@@ -19,6 +19,7 @@ from fuzzyrules.tasks.compare.arrivals import (
 )
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import Hashes, ShardReader, mixed, read_stored
+from fuzzyrules.tasks.table.row_matching import has_rows, may_have_rows
 
 COMMON = 0.2
 """Where so large a share of the earlier rows repeat, nothing identifies a row."""
@@ -129,7 +130,7 @@ class _Rows:
             if left <= 0 or is_known.all():
                 break
             reader = read_stored(self._run.store, shard.key)
-            if (wanted := reader.may_have_rows(self._columns, cells, ~is_known)).any():
-                is_known |= reader.narrowed(mask).has_rows(self._columns, cells, wanted)
+            if (wanted := may_have_rows(reader, self._columns, cells, ~is_known)).any():
+                is_known |= has_rows(reader.narrowed(mask), self._columns, cells, wanted)
                 left -= reader.rows
         return is_known

@@ -1,7 +1,9 @@
 """Parsing one part of the source, and storing its rows as shards."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
+from fuzzyrules.kernels.threads import few_at_once
 from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.facts import CopiedRows, CopyFacts, ShardFacts
 from fuzzyrules.schemas.manifest import ParsedPart, SettingsJson
@@ -14,7 +16,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.tasks.table.storage import shards
-from fuzzyrules.tasks.table.storage.copies import row_groups_of_shards, store_copied_shards
+from fuzzyrules.tasks.table.storage.copies import row_groups_of_shards, store_copied_shard
 from fuzzyrules.tasks.table.storage.stored_rows import COPIES, ROWS
 from fuzzyrules.tasks.text.notes import sentence
 
@@ -101,4 +103,5 @@ def _store_rows(store: Store, job: ParseJob, reading: Reading) -> list[Entry[Sha
 
     copy, _ = store.find_or_put(COPIES, fingerprints.of_content([COPIES, job.fingerprint]), build)
     copies: list[CopiedRows] = [{"key": copy.key, "row_groups": numbers} for numbers in groups]
-    return store_copied_shards(store, reading, file, name, copies)
+    store_one = partial(store_copied_shard, store, reading, file, name)
+    return list(few_at_once(store_one, copies, most=2))  # one is stored while the next is read

@@ -10,6 +10,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.shape.hints import column_hints, shape_hint
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
+from fuzzyrules.tasks.table.ids import is_id
 from fuzzyrules.tasks.table.profile import NEAR_LAMBDA
 
 _MOST_HINTS_OF_A_KIND = 3
@@ -22,7 +23,7 @@ def would_gain_from_labels(column: ColumnFacts, settings: Settings) -> bool:
         and column.counts["numbers"] == column.values
         and (name in table.gathered or name not in table.multi_valued)
         and name not in table.unlimited
-        and not column.is_id
+        and not is_id(column)
     )
 
 

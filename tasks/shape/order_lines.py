@@ -18,6 +18,7 @@ from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.table.distinct import MANY_VALUES
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
+from fuzzyrules.tasks.table.ids import is_id
 
 _KEY_NAME = re.compile(
     r"(?i)order|trans(?![b-z])|txn|invoice|basket|receipt|bill|member|customer|user|^tid$"
@@ -174,7 +175,7 @@ class _Orders:
         if self.key.counts["text"]:
             return self._mostly(self.key, _CODE)
         numbers = self._numbers(self.key).drop_nulls().unique().sort().to_numpy()
-        if self.key.is_id or len(numbers) < len(self.sizes):  # some are too long for an integer
+        if is_id(self.key) or len(numbers) < len(self.sizes):  # some are too long for an integer
             return True
         # A measurement skips about as many numbers as it has only once. A large one is rounded.
         singles = (self.sizes == 1).mean() * self.key.values

@@ -21,6 +21,7 @@ from fuzzyrules.tasks.shape.where.condition import parse_where
 from fuzzyrules.tasks.table.building import added_entries, table_of, with_columns
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.facts import TableFacts
+from fuzzyrules.tasks.table.ids import is_id_among_flags
 from fuzzyrules.tasks.table.model import Table
 
 
@@ -204,7 +205,7 @@ def _one_hot_columns(plan: Plan) -> list[str]:
         name for name in plan.alignment.columns if name not in taken
     ):
         others = column.cells - column.tally["flags"]
-        if (others and 5 * others >= column.cells) or column.is_id_among_flags:
+        if (others and 5 * others >= column.cells) or is_id_among_flags(column):
             continue
         if stray := column.tally["not_a_flag"]:
             strays[column.name] = stray[:60]

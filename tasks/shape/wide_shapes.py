@@ -10,6 +10,7 @@ import polars as pl
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
+from fuzzyrules.tasks.table.ids import is_id, is_id_among_flags
 
 _COUNT_NAME = re.compile(
     r"(?i)freq(uency)?|counts?|cnt|n|n_?rows|cases|count\(\*\)|anzahl|häufigkeit|jumlah|frekuensi"
@@ -47,7 +48,7 @@ def one_hot(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> N
         return None
     # --one-hot would make any other number, such as an age or an id, true in every row.
     others = (column for column in free if column not in products and not column.counts["text"])
-    excluded = [column.name for column in others if not column.is_id_among_flags]
+    excluded = [column.name for column in others if not is_id_among_flags(column)]
     fix = {"one_hot": True} | ({"exclude": [*settings.exclude, *excluded]} if excluded else {})
     if not is_pivot:
         is_sure = absent > 0.5 and not numeric and len(flags) >= 0.9 * len(columns)
@@ -125,7 +126,7 @@ def header_fix(
 def counted_rows(facts: TableFacts, free: list[ColumnFacts]) -> Note | None:
     """Notice a table of counts. A designed experiment may look the same, so the name decides."""
     rows = facts.table.rows
-    columns = [column for column in facts if not (column.values == rows and column.is_id)]
+    columns = [column for column in facts if not (column.values == rows and is_id(column))]
     whole = [c for c in free if c.counts["whole_numbers"] == c.values > 1 and c in columns]
     named = [column for column in whole if _COUNT_NAME.fullmatch(column.name)]
     if len(named or whole) != 1 or (count := (named or whole)[0]).counts["missing"]:

@@ -46,20 +46,22 @@ def table_of(
 
 def with_columns(store: Store, shard: Shard, columns: list[str], derived: str) -> Shard:
     """Return a shard with further columns, which the shard `derived` holds row for row."""
-    rows = StoredRows.of(store, shard.key)
-    if "derived" in rows.facts.get("view", ()):  # a view has room for one such shard
-        base, names = rows, {name: name for name in rows.present}
-    else:
-        base, names = rows.base, rows.base_names
-    return replace(
-        shard, key=view_of(base, columns, names, StoredRows.of(store, derived)).entry.key
-    )
+    return replace(shard, key=_with_derived(store, shard.key, columns, derived).key)
 
 
 def widened(store: Store, key: str, derived: str) -> Entry[Any]:
     """Return a stored shard with the columns of `derived` after those that it has."""
     columns = [name for one in (key, derived) for name in store.get(SHARDS, one).facts["columns"]]
-    return store.get(SHARDS, with_columns(store, Shard(key, 0, 0, 0), columns, derived).key)
+    return _with_derived(store, key, columns, derived)
+
+
+def _with_derived(store: Store, key: str, columns: list[str], derived: str) -> Entry[Any]:
+    rows = StoredRows.of(store, key)
+    if "derived" in rows.facts.get("view", ()):  # a view has room for one such shard
+        base, names = rows, {name: name for name in rows.present}
+    else:
+        base, names = rows.base, rows.base_names
+    return view_of(base, columns, names, StoredRows.of(store, derived)).entry
 
 
 def with_deferred(
@@ -78,7 +80,7 @@ def with_deferred(
 
 
 def added_entries(store: Store, table: Table) -> list[Entry[Any]]:
-    """Return the entries that a table's shards take beside the loaded rows, for gc to keep."""
+    """Return the entries that a table's shards need besides the loaded rows, for gc to keep."""
     entries = []
     for rows in (StoredRows.of(store, shard.key) for shard in table.shards):
         if view := rows.facts.get("view"):

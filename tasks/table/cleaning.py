@@ -58,7 +58,7 @@ class Cleaning:
         return replace(self, by_column=by_column, splits={}, one_hot=[])
 
     def of(self, column: str) -> list[Any]:
-        """Return all that bears on one column's values, for a cache key."""
+        """Return every setting that affects one column's values, for a cache key."""
         steps = self.by_column.get(column), self.splits.get(column), column in self.one_hot
         return [self.markers(column), self.fold_case, *steps]
 
@@ -91,7 +91,7 @@ class Cleaning:
         return pl.when(~self.is_marker(text, column)).then(text) if self.markers(column) else text
 
     def rewrites(self, column: str) -> bool:
-        """Whether a column has more done to it than markers and letter case."""
+        """Whether cleaning changes more in a column than its markers and letter case."""
         steps = self.by_column.get(column, {}).keys() - {"missing", "timezone"}
         return column in self.one_hot or bool(steps)
 
@@ -105,7 +105,7 @@ class Cleaning:
         if unit := settings.get("unit"):
             value = without_unit(value, unit)
         if column in self.one_hot:
-            is_true = truth_of(value)
+            is_true = _truth_of(value)
             return pl.when(is_true).then(pl.lit(TRUE)).when(is_true.is_null()).then(value)
         cased = value if self.keeps_case or settings.get("is_derived") else self.spelled(value)
         if merge := settings.get("merge"):
@@ -151,9 +151,8 @@ class Cleaning:
         cleaned = [single.with_columns(value=values, number=pl.when(is_as_typed).then("number"))]
         for name in multi_valued:
             pieces = self.pieces_of(cell, name, is_list=name in list_columns)
-            members = pieces.list.eval(
-                self.value_of(tidy(pl.element()), name).drop_nulls().unique()
-            )
+            member = self.value_of(tidy(pl.element()), name)
+            members = pieces.list.eval(member.drop_nulls().unique())
             listed = cells.filter(dimension=pl.lit(name))
             listed = listed.with_columns(value=members, number=pl.lit(None, pl.Float64))
             cleaned.append(listed.explode("value", empty_as_null=True))
@@ -169,7 +168,7 @@ def tidy(text: pl.Expr) -> pl.Expr:
     return spaced.replace("", None)
 
 
-def truth_of(text: pl.Expr) -> pl.Expr:
+def _truth_of(text: pl.Expr) -> pl.Expr:
     """Whether text is true or a quantity above 0. Null if it is no truth value or number."""
     word = text.str.to_lowercase()
     is_positive = pl.coalesce(number(text, "."), number(text, ",")) > 0
@@ -186,6 +185,5 @@ def without_unit(text: pl.Expr, unit: Sequence[str]) -> pl.Expr:
     """
     before, after = (re.sub(r"[$.^*+?()\[\]{}|\\]", r"\\\g<0>", sign) for sign in unit)
     amount = rf"(?:{before})\s*([-+−]?[.,]?\d[\d.,\s'’]*?)\s*(?:{after})"
-    return text.str.replace(rf"^\({amount}\)$", "-${1}").str.replace(
-        rf"^([-+−]?){amount}$", "${1}${2}"
-    )
+    signed = text.str.replace(rf"^\({amount}\)$", "-${1}")
+    return signed.str.replace(rf"^([-+−]?){amount}$", "${1}${2}")

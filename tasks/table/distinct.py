@@ -5,7 +5,7 @@ different seeds. A count falls short only if both hashes have a collision, which
 distinct texts happens once in a million columns.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.names import MISSING_VALUE
-from fuzzyrules.sources.column_text import spelled
+from fuzzyrules.sources.column_text import spelled_list
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.memo import MemoKind
 from fuzzyrules.tasks.table.model import Table
@@ -42,14 +42,14 @@ _Counts = tuple[int, ...]
 
 @dataclass
 class Distinct:
-    values: int = 0
-    numbers: int = 0
-    whole_numbers: int = 0
-    padded_numbers: int = 0
-    missing: int = 0
-    texts: set[str] = field(default_factory=set)
+    values: int
+    numbers: int
+    whole_numbers: int
+    padded_numbers: int
+    missing: int
+    texts: set[str]
     """The least value that is no number, and those that may mean a missing cell."""
-    sample: list[str] = field(default_factory=list)
+    sample: list[str]
     """Some of its values, unless all are numbers."""
 
 
@@ -65,7 +65,7 @@ class _ShardKeys(NamedTuple):
 
 
 def sample_of(values: pl.Series, hashes: pl.Series | None = None) -> pl.Series:
-    """Return the distinct values with the lowest hashes. The shards' samples hold the table's."""
+    """Return the distinct values with the lowest hashes. Samples of shards can be merged."""
     table = pl.DataFrame({"value": values, "hash": values.hash(1) if hashes is None else hashes})
     share = 4 * SAMPLED_VALUES / max(1, len(values))
     while True:  # a filter is far quicker than finding the distinct values of all
@@ -82,27 +82,23 @@ def count_distinct(store: Store, table: Table, column: str) -> Distinct:
 
 
 def _count_distinct(store: Store, table: Table, column: str) -> Distinct:
-    """Many rows take several passes, to bound the memory."""
+    """Count in several passes if there are many rows, to bound the memory."""
     shards = [shard for shard in table.unweighted_shards if shard.rows]
     rows = sum(shard.rows for shard in shards)
     readers = [table.reader(store, shard) for shard in shards]
     as_text = len({reader.dtype(column) for reader in readers}) > 1
     as_text = as_text or any(reader.may_have_markers(column) for reader in readers)
-    distinct, passes = Distinct(), 1 + rows // ROWS_PER_PASS
-    totals, samples = np.zeros(4, np.int64), list[pl.Series]()
+    totals, passes = np.zeros(4, np.int64), 1 + rows // ROWS_PER_PASS
+    texts, samples = set[str](), list[pl.Series]()
     for turn in range(passes):
         keys_of = partial(_keys, store, table, column, as_text, turn, passes)
-        missing, texts, sampled, keys = zip(*in_threads(keys_of, shards, rows), strict=True)
-        distinct.missing = sum(missing)
-        distinct.texts.update(*texts)
+        missing, new_texts, sampled, keys = zip(*in_threads(keys_of, shards, rows), strict=True)
+        texts.update(*new_texts)
         samples += sampled
         totals += _count_hashes(keys) if len(keys[0]) > 1 else _count_typed(keys)
-    distinct.values, distinct.numbers, distinct.whole_numbers, distinct.padded_numbers = (
-        totals.tolist()
-    )
-    if distinct.texts:
-        distinct.sample = _spelled(sample_of(pl.concat(samples)))
-    return distinct
+    values, numbers, whole, padded = totals.tolist()
+    sample = spelled_list(sample_of(pl.concat(samples))) if texts else []
+    return Distinct(values, numbers, whole, padded, sum(missing), texts, sample)
 
 
 def _keys(
@@ -118,12 +114,11 @@ def _keys(
     if passes > 1:
         present = present.filter(present.hash() % passes == turn)
     if cells.dtype != pl.String:
-        is_numeric = cells.dtype.is_numeric()
-        texts = (
-            present.filter(present.is_infinite()).unique() if is_numeric else present.bottom_k(1)
-        )
-        sample = present.clear() if is_numeric else sample_of(present)
-        return _ShardKeys(missing, _spelled(texts), sample, [present])
+        if cells.dtype.is_numeric():
+            texts, sample = present.filter(present.is_infinite()).unique(), present.clear()
+        else:
+            texts, sample = present.bottom_k(1), sample_of(present)
+        return _ShardKeys(missing, spelled_list(texts), sample, [present])
     first, numbers = present.head(_CELLS_TRIED_FIRST), None
     if not first.cast(pl.Float64, strict=False).has_nulls():
         # Labels will need the numbers and their decimal mark, and now the text is at hand.
@@ -133,10 +128,6 @@ def _keys(
     are_numbers = numbers is not None and not np.isnan(numbers).any()
     has_whole = numbers is None or not are_numbers or (numbers == np.floor(numbers)).any()
     return _ShardKeys(missing, *_text_keys(present, are_numbers, bool(has_whole)))
-
-
-def _spelled(cells: pl.Series) -> list[str]:
-    return list(spelled(cells.rechunk().to_arrow()).to_pylist())
 
 
 def _text_keys(

@@ -1,10 +1,9 @@
 """One record of facts for each column, from all its rows.
 
-Whatever decides how a column is read or mined asks here. A fact is worked out when it is first
-asked for, from tallies that are cached with each shard.
+Every decision on how to read or mine a column uses these. A fact is computed when it is first
+needed, from tallies that are cached with each shard. `ids.py` builds its guesses on them.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -32,16 +31,7 @@ from fuzzyrules.tasks.table.tally import TallyJob, merged, tally_shard, tally_ti
 
 Kind = Literal["empty", "truth", "whole", "number", "day", "moment", "clock", "text"]
 
-_ID_NAME = re.compile(
-    r"(?i:(^|[\W_])(id|key|zip|no|nr|index|number|sku|phone)|code)$|[a-z](I[dD]|No)$"
-    r"|(?i:^(row ?names?|row|order|transaction|invoice|receipt|tid|unnamed: 0)$)"
-)
-_CODE_NAME = re.compile(
-    r"(?i:[\W_](num|nbr)|nummer|postal|postleitzahl)$|[a-z]Num$|(?i:^(id|kode|nomor|plz)([\W_]|$))"
-)
-_ROW_NUMBER_NAME = re.compile(r"(?i)column_1|_?c0|v1|\.+1|#|n|i|idx|seq|num|line|row_?num")
-_PADDED = re.compile("0[0-9]{2}")
-_ROWS_TO_TELL_AN_ID, _ROWS_TO_TELL_NUMBERING, _NUMBERS_WITH_NO_GAP = 100, 10, 2000
+_ROWS_TO_TELL_NUMBERING, _NUMBERS_WITH_NO_GAP = 10, 2000
 _UNITS_WITH_A_POINT = ("$", "US$", "£", "¥")
 
 
@@ -86,7 +76,7 @@ class CellFacts:
 
     @property
     def kind(self) -> Kind:
-        """What all the cells are, or spell."""
+        """The type that fits every cell, whether it is stored so or written as text."""
         if not self.cells:
             return "empty"
         if self.tally["truths"] == self.cells:
@@ -117,7 +107,7 @@ class CellFacts:
 
     @property
     def comma_doubt(self) -> str | None:
-        """A cell that the two decimal marks read differently, if nothing else chooses a mark."""
+        """An ambiguous cell such as 1,000, if nothing settles the decimal mark."""
         if self._decimal or self.tally["point"] != self.tally["comma"]:
             return None
         return None if (self.unit or [""])[0] in _UNITS_WITH_A_POINT else self.tally["comma_doubt"]
@@ -159,7 +149,7 @@ class CellFacts:
 
 
 class ColumnFacts(CellFacts):
-    """The facts of all cells of a table's column, with its counts and whether it is an id."""
+    """The facts of all cells of a table's column, with its counts and stored types."""
 
     def __init__(self, facts: "TableFacts", name: str) -> None:
         self.name, self.table, self._facts = name, facts.table, facts
@@ -208,27 +198,23 @@ class ColumnFacts(CellFacts):
     @property
     def dtypes(self) -> set[pl.DataType]:
         """The types that its files have stored. Text counts only where a source declares it."""
-        stored = (
-            (reader.dtype(self.name), reader.is_declared(self.name)) for reader in self._holders
-        )
-        return {dtype for dtype, is_declared in stored if is_declared or dtype != pl.String}
+        return {dtype for dtype, is_declared in self._types if is_declared or dtype != pl.String}
 
     @property
     def has_untyped_text(self) -> bool:
         """Whether some file, such as a CSV, gives it as text and declares no type."""
-        undeclared = (reader for reader in self._holders if not reader.is_declared(self.name))
-        return any(reader.dtype(self.name) == pl.String for reader in undeclared)
+        return any(dtype == pl.String and not is_declared for dtype, is_declared in self._types)
 
     @property
     def is_partly_typed(self) -> bool:
         """Whether some files type it as numbers, and others type it otherwise or not at all."""
-        dtypes = {reader.dtype(self.name) for reader in self._holders}
+        dtypes = {dtype for dtype, _ in self._types}
         return len(dtypes) > 1 and any(dtype.is_numeric() for dtype in dtypes)
 
     @property
     def timezones(self) -> set[str]:
         """The zones in which its typed timestamps are read."""
-        return set(filter(None, (reader.timezone(self.name) for reader in self._holders)))
+        return set(filter(None, (reader.timezone(self.name) for reader in self._readers)))
 
     @property
     def kind(self) -> Kind:
@@ -244,39 +230,6 @@ class ColumnFacts(CellFacts):
         return self.name not in self._facts.formats and super().is_numeric
 
     @cached_property
-    def is_id(self) -> bool:
-        """Whether its whole numbers name things: by its name, or as row numbers or codes."""
-        cells = self.table.rows - self.counts["missing"]
-        is_unique = self.values >= 0.99 * cells and cells >= _ROWS_TO_TELL_AN_ID
-        return self._looks_like_id or (is_unique and self.counts["whole_numbers"] == self.values)
-
-    @cached_property
-    def _looks_like_id(self) -> bool:
-        counts, values = self.counts, self.values
-        if not values or counts["whole_numbers"] < values:
-            return False
-        if values > MANY_VALUES:  # then hardly any value is common
-            is_padded = 100 * counts["padded_numbers"] >= values
-        else:
-            is_padded = any(_PADDED.match(common["value"]) for common in counts["commonest"])
-        return bool(_ID_NAME.search(self.name)) or is_padded or self._numbers_the_rows
-
-    @property
-    def is_code(self) -> bool:
-        """Whether `discover` and `init` treat its numbers as codes, and do not label them.
-
-        This differs from `is_id`, which must stay as released since results depend on it. Whole
-        numbers that all differ may be prices or populations, unless they leave few gaps.
-        """
-        has_name = _ID_NAME.search(self.name) or (_CODE_NAME.search(self.name) and self.values > 30)
-        if self._looks_like_id or (has_name and self.is_whole):
-            return True
-        if self.values < max(0.99 * self.table.rows, _ROWS_TO_TELL_AN_ID) or not self.is_whole:
-            return False
-        numbers = self.counted_numbers()[0]
-        return bool(numbers[-1] - numbers[0] < 2 * self.values)
-
-    @cached_property
     def is_whole(self) -> bool:
         """Whether it holds whole numbers from 0, even if written 1000.0 as pandas may do."""
         counts = self.counts
@@ -284,29 +237,17 @@ class ColumnFacts(CellFacts):
             return counts["whole_numbers"] == self.values
         if not all(common["value"].endswith(".0") for common in counts["commonest"]):
             return False
-        shards = (reader.numbers(self.name, ".") for reader in self._holders)
+        shards = (reader.numbers(self.name, ".") for reader in self._readers)
         known = (numbers[~np.isnan(numbers)] for numbers in shards)
         is_whole = all((np.floor(abs(numbers)) == numbers).all() for numbers in known)
         return is_whole and self.tally["point"] == self.cells > 0  # 1,5 would be no number above
 
-    @property
-    def is_id_among_flags(self) -> bool:
-        """Whether one-hot must leave it alone. A column named `phone` may also be a product."""
-        if not _ID_NAME.search(self.name):
-            return self._numbers_the_rows
-        rows = self.cells + self.missing
-        if 10 * (rows - self.tally["true_flags"]) < rows:
-            return True
-        return self.missing <= 1 and rows > 2 and self.counts["values"] == self.cells
-
-    @property
-    def _numbers_the_rows(self) -> bool:
-        """Whether it comes first, under a name that says nothing, and counts up from 0 or 1.
+    @cached_property
+    def counts_up(self) -> bool:
+        """Whether its stored numbers count up from 0 or 1, as row numbers do.
 
         Each file may start again, so a number may repeat, though never more than the one before.
         """
-        if self.name != self.table.columns[0] or not _ROW_NUMBER_NAME.fullmatch(self.name):
-            return False
         store = self._facts.session.store
         shards = [shard.unfiltered(store) for shard in self.table.stored_shards]
         readers = map(self._facts.reader, shards)
@@ -344,8 +285,14 @@ class ColumnFacts(CellFacts):
                 f"decimal mark {mark!r}; fix it, or leave the column out with --exclude."
             )
 
+    @property
+    def _types(self) -> list[tuple[pl.DataType, bool]]:
+        """Its type in each shard, and whether the source declares that type."""
+        return [(shard.dtype(self.name), shard.is_declared(self.name)) for shard in self._readers]
+
     @cached_property
-    def _holders(self) -> list[ShardReader]:
+    def _readers(self) -> list[ShardReader]:
+        """The readers of the shards whose files have this column."""
         return [reader for reader in self._facts.open_readers if self.name in reader.present]
 
 
@@ -356,7 +303,7 @@ class TableFacts:
     session: Session
     table: Table
     entries: list[Entry[Any]]
-    """Gains the tallies that are used, which a run must list so that gc keeps them."""
+    """Each tally that is used is added here, as a run must list it for gc to keep it."""
     profiles: pl.DataFrame | None = None
     """The counts of all columns, if the table has been profiled."""
     formats: Mapping[str, str] = field(default_factory=dict)
@@ -404,7 +351,8 @@ class TableFacts:
         """
         if share >= 1:
             return self.open_readers
-        return [r.narrowed(r.row_hashes(names) < share * 2.0**64) for r in self.open_readers]
+        limit = share * 2.0**64
+        return [reader.narrowed(reader.row_hashes(names) < limit) for reader in self.open_readers]
 
     def raw_values(self, columns: Sequence[str]) -> Iterator[pl.Series]:
         """Yield the texts of all stored rows before cleaning, the quickest to find first."""

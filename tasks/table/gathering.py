@@ -8,7 +8,7 @@ from fuzzyrules.kernels.arrays import Codes
 
 
 def gathered(cells: pl.Series, groups: Codes, size: int) -> pl.Series:
-    """List the distinct cells of each of so many groups in order. Group -1 is none.
+    """List each group's distinct cells in order. There are `size` groups, and -1 means none.
 
     >>> gathered(pl.Series([7, None, 5, 7, 9]), np.array([0, 1, 0, 0, -1]), 2).to_list()
     [[5, 7], []]

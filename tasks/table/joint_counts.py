@@ -30,7 +30,7 @@ class ColumnPair:
     first: str
     second: str
     step: int = 1
-    """Only the rows of one in so many of the first column's numbers are counted."""
+    """Above 1, only a sample is counted: the rows of one in `step` of the first's numbers."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,10 @@ def joint_counts(
     by_pair = totals.partition_by("dimension_1", "dimension_2", as_dict=True)
 
     def typed(column: str, name: str) -> pl.Expr:
+        value = pl.col(column)
         if name in marks:
-            return pl.col(column).cast(pl.Float64)
-        return (
-            pl.col(column).fill_null(MISSING_VALUE)
-            if table.cleaning.missing_as_item
-            else pl.col(column)
-        )
+            return value.cast(pl.Float64)
+        return value.fill_null(MISSING_VALUE) if table.cleaning.missing_as_item else value
 
     return {
         pair: by_pair.get((pair.first, pair.second), totals.clear()).select(
@@ -119,10 +116,8 @@ def _count_shard(store: Store, job: JointJob) -> Entry[dict[str, int]]:
         [*vars(pair).values(), *map(job.cleaning.of, (pair.first, pair.second))]
         for pair in job.pairs
     ]
-    key = fingerprints.of_content(
-        [JOINT, VERSION, job.shard.key, job.shard.check, pairs, job.marks]
-    )
-    return store.find_or_put(JOINT, key, build)[0]
+    meaning = [JOINT, VERSION, job.shard.key, job.shard.check, pairs, job.marks]
+    return store.find_or_put(JOINT, fingerprints.of_content(meaning), build)[0]
 
 
 def _coded(reader: ShardReader, column: str, mark: str | None) -> tuple[Codes, pl.Series]:

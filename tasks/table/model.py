@@ -17,7 +17,7 @@ class Table:
     multi_valued: list[str]
     cleaning: Cleaning
     shards: list[Shard]
-    """What is mined."""
+    """The rows that are mined."""
     stored: list[Shard] | None = None
     """The source's rows, where a window, groups or weights make `shards` differ from them."""
     unlimited: list[str] = field(default_factory=list)
@@ -25,7 +25,7 @@ class Table:
     gathered: list[str] = field(default_factory=list)
     """The columns that are multi-valued only in groups."""
     deferred: dict[str, int] = field(default_factory=dict)
-    """Those of them that are gathered only when they are read, each with its missing groups."""
+    """The `gathered` columns that are built only when read, with their missing counts."""
 
     @property
     def rows(self) -> int:

@@ -26,7 +26,7 @@ VALUES_PER_PASS = 8_000_000
 COMMONEST = 3
 _COUNTS = ("values", "missing", "numbers", "whole_numbers", "padded_numbers")
 NEAR_LAMBDA = 2
-"""A column of up to this many times λ values gets notes on its stray ones."""
+"""A column of up to this many times λ values gets notes on how to bring it within λ."""
 
 
 class ValueCount(TypedDict):
@@ -77,19 +77,14 @@ def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFram
     unlisted.intersection_update(table.columns)
     names = [] if in_full else sorted(unlisted)
     steps = table.rows * len(names) if len(shards) == 1 else 0  # else the shards share the threads
-    counted = dict(
-        zip(names, in_threads(partial(count_distinct, store, table), names, steps), strict=True)
+    by_name = zip(
+        names, in_threads(partial(count_distinct, store, table), names, steps), strict=True
     )
-    counted = {
-        name: distinct for name, distinct in counted.items() if distinct.values > MANY_VALUES
-    }
+    counted = {name: distinct for name, distinct in by_name if distinct.values > MANY_VALUES}
     columns = [name for name in table.columns if name not in counted]
-    stored = sum(rows.facts["values"] for rows in shards)
-    passes = (
-        1
-        + (stored + sum(shard.rows for shard in table.shards) * len(unlisted.difference(counted)))
-        // VALUES_PER_PASS
-    )
+    listed_values = sum(rows.facts["values"] for rows in shards)
+    unlisted_cells = sum(shard.rows for shard in table.shards) * len(unlisted.difference(counted))
+    passes = 1 + (listed_values + unlisted_cells) // VALUES_PER_PASS
     slices = pl.concat(
         _profile_slice(store, table, columns, turn, passes) for turn in range(passes)
     )
@@ -101,19 +96,19 @@ def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFram
             f"Column {clash['dimension'][0]!r} holds the value {MISSING_VALUE}, which "
             f"--missing-as-item uses; add --missing '{MISSING_VALUE}'."
         )
-    absence = (pl.col("missing") > 0) & pl.lit(table.cleaning.missing_as_item)
+    totals = slices if passes == 1 else _merged(slices)
     return (
         pl.DataFrame({"dimension": table.columns})
-        .join(
-            slices if passes == 1 else _merged(slices),
-            on="dimension",
-            how="left",
-            maintain_order="left",
-        )
+        .join(totals, on="dimension", how="left", maintain_order="left")
         .with_columns(pl.col(_COUNTS).cast(pl.Int64))
-        .with_columns(cardinality=pl.col("values") + absence)
+        .with_columns(_cardinality(table))
         .drop("holds_missing_value", strict=False)
     )
+
+
+def _cardinality(table: Table) -> pl.Expr:
+    has_missing_item = (pl.col("missing") > 0) & pl.lit(table.cleaning.missing_as_item)
+    return (pl.col("values") + has_missing_item).alias("cardinality")
 
 
 def _with_deferred(store: Store, table: Table, in_full: bool) -> pl.DataFrame:
@@ -127,11 +122,8 @@ def _with_deferred(store: Store, table: Table, in_full: bool) -> pl.DataFrame:
         profiles.append(profile(store, replace(groups, columns=names), in_full=in_full))
     if names := [name for name in table.columns if name in table.deferred]:
         missing = pl.col("dimension").replace_strict(table.deferred, return_dtype=pl.Int64)
-        absence = (missing > 0) & pl.lit(table.cleaning.missing_as_item)
         of_lines = profile(store, replace(lines, columns=names), in_full=in_full)
-        profiles.append(
-            of_lines.with_columns(missing=missing, cardinality=pl.col("values") + absence)
-        )
+        profiles.append(of_lines.with_columns(missing=missing).with_columns(_cardinality(table)))
     return pl.concat(profiles).sort(pl.col("dimension").cast(pl.Enum(table.columns)))
 
 

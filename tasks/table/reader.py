@@ -28,15 +28,12 @@ from fuzzyrules.tasks.table.storage import members
 from fuzzyrules.tasks.table.storage.stored_rows import COPIES, StoredRows, of_columns, read_values
 
 Hashes = NDArray[np.uint64]
-CellHashes = Callable[[str], Hashes]
-"""Gives for a column the `hashes` of some other rows."""
 PerRow = TypeVar("PerRow", pl.Series, NDArray[Any])
 
 SPARSE_FROM_VALUES = 64  # then a column's bitmaps would take twice the room of its lists of rows
-_TELLING_COLUMNS = 4
 _MAY_SPELL_A_NUMBER_OR_TIME = re.compile(r"-?(\d|inf)", re.IGNORECASE)
 _NUMBERS = MemoKind[Floats](lambda numbers: numbers.nbytes)
-_AS_TYPED = Cleaning([], fold_case=False, missing_as_item=False, splits={})
+_NO_CLEANING = Cleaning([], fold_case=False, missing_as_item=False, splits={})
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ class ColumnValues:
     texts: Callable[[], pl.Series]
 
     def per_value(self, per_row: pl.Series) -> pl.Series:
-        """Line up with `frame` something that follows from each row's cell."""
+        """Turn a result for each row into one for each row of `frame`."""
         if self.codes is None:
             return per_row
         a_row = np.zeros(int(self.codes.max()) + 1, np.int64)
@@ -61,9 +58,8 @@ class ColumnValues:
         if self.codes is None:
             rows = chosen.arg_true().cast(pl.Int64)
             return pl.DataFrame({"row": rows, "value": self.texts().gather(rows)})
-        coded = pl.DataFrame(self.codes, {"code": pl.UInt32}).with_columns(
-            row=pl.int_range(pl.len())
-        )
+        coded = pl.DataFrame(self.codes, {"code": pl.UInt32}).with_row_index("row")
+        coded = coded.cast({"row": pl.Int64})
         return coded.join(self.frame.filter(chosen), on="code").select("row", "value")
 
 
@@ -124,7 +120,7 @@ class ShardReader:
         return self._stored.dtype(column)
 
     def holds_numbers(self, column: str) -> bool:
-        """Whether its cells or their members have a numeric type, to which no mark applies."""
+        """Whether its cells or their members have a numeric type, and so no decimal mark."""
         kind = self._stored.arrow_type(column)
         return is_number(kind.value_type if is_list(kind) else kind)
 
@@ -178,7 +174,7 @@ class ShardReader:
         if self.is_read_by_row(column):
             return self.typed_values(column).is_null().to_numpy()
         absent = self._coded_values([column]).filter(pl.col("value").is_null())["code"]
-        return _holding(self._codes(column), absent.to_list())
+        return _is_one_of(self._codes(column), absent.to_list())
 
     def numbers(self, column: str, mark: str) -> Floats:
         """Return each row's number, or NaN if it has none. `mark` is the decimal mark of text."""
@@ -204,7 +200,7 @@ class ShardReader:
     def map_values(
         self, column: str, function: Callable[[pl.Series], dict[str, NDArray[Any]]]
     ) -> dict[str, NDArray[Any]]:
-        """Do as `map_numbers` does with each row's cleaned value, which is null if it has none."""
+        """Like `map_numbers`, but for each row's cleaned value, which is null if it has none."""
         if self.is_read_by_row(column):
             return function(self.values(column))
         values = self._coded_values([column]).sort("code")
@@ -226,7 +222,7 @@ class ShardReader:
         zone = self.cleaning.timezone(column)
         if local_time.is_time(self.dtype(column)):
             return local_time.of_typed(self.cells(column), self.timezone(column))
-        if column in self._stored.unlisted:
+        if not self.is_listed(column):
             return local_time.of_text(self.texts(column), format, zone)
         distinct = pl.lit(self._stored.values([column])["value"])
         texts = pl.select(self.cleaning.unmarked(distinct, column)).to_series()
@@ -234,7 +230,7 @@ class ShardReader:
 
     def hashes(self, column: str) -> Hashes:
         """Hash each cell's text before any cleaning, which is the same in every format."""
-        if column in self._stored.unlisted:
+        if not self.is_listed(column):
             return self.raw_texts([column])[column].hash().to_numpy()
         return self._stored.values([column])["value"].hash().to_numpy()[self._codes(column)]
 
@@ -244,47 +240,20 @@ class ShardReader:
             hashes = mixed(hashes, self.hashes(column))
         return hashes
 
-    def hash_sums(self, columns: Sequence[str], ranges: Sequence[range]) -> list[int]:
-        """Add up the `row_hashes` in each range. One column's counts give that for all rows."""
-        is_listed = len(columns) == 1 and columns[0] not in self._stored.unlisted
-        if is_listed and list(ranges) == [range(self.rows)]:
-            cells = self._counted_cells(columns)
-            hashes = mixed(np.zeros(len(cells), np.uint64), cells["value"].hash().to_numpy())
-            return [int((hashes * cells["count"].to_numpy().astype(np.uint64)).sum())]
-        hashes = self.row_hashes(columns)
-        return [int(hashes[rows.start : rows.stop].sum()) for rows in ranges]
-
-    def may_have_rows(self, columns: Sequence[str], cells: CellHashes, wanted: Mask) -> Mask:
-        """Rule out the wanted rows that have a cell which the shard lacks. No row is read."""
-        listed = [name for name in columns if name not in self._stored.unlisted]
-        for name in listed[:_TELLING_COLUMNS]:
-            if wanted.any():
-                values = self._stored.values([name])["value"].hash().to_numpy()
-                wanted = wanted & np.isin(cells(name), values)
-        return wanted
-
-    def has_rows(self, columns: Sequence[str], cells: CellHashes, wanted: Mask) -> Mask:
-        """Mark the wanted rows that equal one of the shard's. Columns are read while some may."""
-        theirs, ours = np.zeros(len(wanted), np.uint64), np.zeros(self.rows, np.uint64)
-        rows = np.arange(self.rows)
-        for name in columns:
-            if wanted.any():
-                theirs, ours = mixed(theirs, cells(name)), mixed(ours, self.hashes(name)[rows])
-                is_alike = pl.Series(ours).is_in(pl.Series(theirs[wanted]).implode()).to_numpy()
-                ours, rows = ours[is_alike], rows[is_alike]
-                wanted = wanted & np.isin(theirs, ours)
-        return wanted
-
     # One entry for each value
+
+    def counted_hashes(self, column: str) -> tuple[Hashes, Integers]:
+        """Return the `hashes` of the column's distinct cells, and the count of each."""
+        cells = self._counted_cells([column])
+        return cells["value"].hash().to_numpy(), cells["count"].to_numpy()
 
     def value_counts(self, columns: Sequence[str]) -> pl.DataFrame:
         """Return `dimension`, `value`, the weighted `count`, and `number` if the value is typed.
 
         Null counts the missing cells. A value that is made of several cells has a row for each.
         """
-        jobs = [
-            job for job in self.members_jobs() if job.column in columns and not self._is_narrowed
-        ]
+        jobs = [] if self._is_narrowed else self.members_jobs()
+        jobs = [job for job in jobs if job.column in columns]
         counted = {job.column for job in jobs}
         others = self._coded_values([name for name in columns if name not in counted])
         counts = [members.member_counts(self.store, job) for job in jobs]
@@ -307,7 +276,7 @@ class ShardReader:
         values = self._coded_values(columns).group_by("dimension", "value").agg("code")
         codes = self._stored.codes(columns, last_use=True)
         for column, value, its_codes in values.sort("dimension", "value").iter_rows():
-            yield column, value, self._mined(_holding(codes[column], its_codes))
+            yield column, value, self._mined(_is_one_of(codes[column], its_codes))
 
     def is_sparse(self, column: str) -> bool:
         """Whether most values are in so few rows that `rows_by_value` does better than `masks`."""
@@ -318,14 +287,13 @@ class ShardReader:
         return members.value_rows(self.store, members.MembersJob(self.shard, self.cleaning, column))
 
     def column_values(self, column: str, mark: str | None, *, as_text: bool) -> ColumnValues:
-        """Return a column to check. Only with `as_text` is each `value` sure to be its own text."""
+        """Return a column to check. Without `as_text`, `value` may be a placeholder."""
         if as_text or not self.is_read_by_row(column):
             values = with_numbers(self._coded_values([column]), mark or ".")
             return ColumnValues(values, self._codes(column), lambda: self.values(column))
         numbers = self.numbers(column, mark) if mark else np.full(self.rows, np.nan)
-        is_missing = (
-            self.is_missing(column) if np.isnan(numbers).any() else np.zeros(self.rows, bool)
-        )
+        is_nan = np.isnan(numbers)
+        is_missing = self.is_missing(column) if is_nan.any() else is_nan
         frame = pl.select(
             value=pl.when(pl.Series(~is_missing)).then(pl.lit("a value")),
             number=pl.Series(numbers, nan_to_null=True),
@@ -347,21 +315,25 @@ class ShardReader:
         """Whether some cell may be a marker. If not, its text need not be read to find out."""
         if not (markers := self.cleaning.markers(column)):
             return False
-        if column not in self._stored.unlisted:
+        if self.is_listed(column):
             listed = pl.lit(self._stored.values([column])["value"])
             return bool(pl.select(self.cleaning.is_marker(listed, column).any()).item())
         is_text = self.dtype(column) == pl.String
         return is_text or any(map(_MAY_SPELL_A_NUMBER_OR_TIME.match, markers))
 
-    # The rest serves `tasks.table` alone
+    # The rest is only for other modules of `tasks.table`
 
     def members_jobs(self) -> list[members.MembersJob]:
         """Return a job for each multi-valued column whose cells the shard does not list."""
         columns = filter(self.is_multi_valued, self._stored.unlisted)
         return [members.MembersJob(self.shard, self.cleaning, name) for name in columns]
 
+    def is_listed(self, column: str) -> bool:
+        """Whether the shard stores the column's distinct cells with their counts."""
+        return column not in self._stored.unlisted
+
     def is_read_by_row(self, column: str) -> bool:
-        return column in self._stored.unlisted and not self.is_multi_valued(column)
+        return not self.is_listed(column) and not self.is_multi_valued(column)
 
     @cached_property
     def _kept(self) -> Mask | slice:
@@ -411,9 +383,7 @@ class ShardReader:
         """Fill in the `number` of the members of typed lists, to which no decimal mark applies."""
         lists = (name for name in self.list_columns if name in columns)
         if typed := list(filter(self.holds_numbers, lists)):
-            text = values.select(
-                pl.when(pl.col("dimension").is_in(typed)).then("value")
-            ).to_series()
+            text = values.select(pl.when(pl.col("dimension").is_in(typed)).then("value"))["value"]
             return values.with_columns(pl.col("number").fill_null(numbers_in(text, ".")))
         return values
 
@@ -431,7 +401,8 @@ class ShardReader:
 
 def read_stored(store: Store, key: str) -> ShardReader:
     """Read all rows of a loaded shard, with no cleaning."""
-    return ShardReader(store, Shard(key, StoredRows.of(store, key).facts["rows"], 0, 0), _AS_TYPED)
+    shard = Shard(key, StoredRows.of(store, key).facts["rows"], part=0, first_row=0)
+    return ShardReader(store, shard, _NO_CLEANING)
 
 
 def is_foreign(entry: Entry[Any]) -> bool:
@@ -444,6 +415,5 @@ def mixed(hashes: Hashes, more: Hashes) -> Hashes:
     return pl.Series(hashes + more).hash().to_numpy()
 
 
-def _holding(codes: Codes, wanted: list[int]) -> Mask:
-    held: Mask = codes == wanted[0] if len(wanted) == 1 else np.isin(codes, wanted)
-    return held
+def _is_one_of(codes: Codes, wanted: list[int]) -> Mask:
+    return np.asarray(codes == wanted[0] if len(wanted) == 1 else np.isin(codes, wanted))

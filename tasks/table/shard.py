@@ -68,11 +68,11 @@ class Shard:
         return skipped
 
     def positions(self, store: Store) -> NDArray[np.int64]:
-        """Return where its mined rows stand among its rows."""
+        """Return the positions of its mined rows."""
         return np.arange(self._size(store))[self.kept(store)]
 
     def origins(self, store: Store) -> NDArray[np.int64]:
-        """Return where each mined row stands in the stored shard. A group stands at its first."""
+        """Return each mined row's position in the stored shard. A group has its first row's."""
         if self.groups is None:
             return self.positions(store)
         return (store.get(GROUPS, self.groups).read(FIRST_ROWS)["row"] - 1).to_numpy()

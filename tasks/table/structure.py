@@ -13,10 +13,10 @@ from fuzzyrules.tasks.table.joint_counts import ColumnPair, column_pair, joint_c
 
 LEAST_EXPLAINED = 0.99
 LEAST_EXPLAINED_IN_LINES = 0.8
-"""Between two columns of an order's lines. What one line holds was never bought together."""
+"""The lower bar for two columns of an order's lines, which describe one and the same product."""
 LEAST_AGREEMENT = 0.999
 CHANCE = 0.01
-"""The most that a table of unrelated columns may risk showing a dependency."""
+"""The highest chance that a table of unrelated columns shows a dependency."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ class Dependency:
 def dependencies(
     facts: TableFacts, pairs: list[tuple[str, str]], marks: Mapping[str, str], columns: int
 ) -> Iterator[Dependency]:
-    """Test some pairs, which were chosen among so many `columns`, in both directions.
+    """Test some pairs in both directions. `columns` counts those from which they were chosen.
 
     The columns with decimal `marks` are mined by ranges of their numbers. A range says little of
-    what single numbers determine, so a column follows from such a one only if it does so in order.
+    what single numbers determine, so a dependency on such a column must also be monotonic.
     """
     if not pairs:
         return
@@ -45,11 +45,11 @@ def dependencies(
         for given, then in (("first", "second"), ("second", "first")):
             determinant, dependent = getattr(pair, given), getattr(pair, then)
             table = counts.select("count", given=given, then=then).drop_nulls("then")
-            is_whole = pair.step == 1
-            log_chance = _follows_by_value(table, least) if is_whole else 0
+            has_all_rows = pair.step == 1
+            log_chance = _follows_by_value(table, least) if has_all_rows else 0
             if determinant in marks:
                 # A sample keeps all rows of a common number, which would outweigh the rest.
-                weighed = table if is_whole else table.with_columns(count=1)
+                weighed = table if has_all_rows else table.with_columns(count=1)
                 in_order = _follows_in_order(weighed.drop_nulls())
                 log_chance = min(in_order, log_chance) if in_order < 0 else 0
             if log_chance < most_chance:

@@ -17,7 +17,7 @@ _MAGNITUDES = np.array([0.1, 0.5, 0.9])
 def summarise(
     readers: Sequence[ShardReader], columns: Sequence[str], marks: Mapping[str, str]
 ) -> dict[str, ColumnSummary]:
-    """`marks` has the decimal mark of each column that is mined by its numbers, not its values."""
+    """Summarise columns. `marks` has the decimal mark of each that is mined by its numbers."""
     if not readers or not columns:
         return {}
     counts = pl.concat(
@@ -29,11 +29,8 @@ def summarise(
         .agg(pl.sum("count"))
         .sort("dimension", "number", "value")
     )
-    values, numbers, sizes = (
-        counts["value"].to_list(),
-        counts["number"].to_numpy(),
-        counts["count"].to_numpy(),
-    )
+    values = counts["value"].to_list()
+    numbers, sizes = counts["number"].to_numpy(), counts["count"].to_numpy()
     summaries, start = {}, 0
     for length, name in counts["dimension"].rle().struct.unnest().rows():
         cells, start = slice(start, start + length), start + length

@@ -6,6 +6,7 @@ A merged tally is the same however the rows are ordered or split.
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ import polars as pl
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.facts import Tally, TallyFacts, TimeTally
-from fuzzyrules.sources.column_text import spelled
+from fuzzyrules.sources.column_text import spelled_list
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
@@ -45,13 +46,11 @@ def tally_shard(store: Store, job: TallyJob) -> list[Entry[TallyFacts]]:
     reader = ShardReader(store, job.shard, job.cleaning)
     if job.formats:
         return [_stored_time_tallies(reader, job.columns[0], job.formats)]
-    # A column that takes long has an entry of its own, which serves any later choice of columns.
-    batches = [[name] for name in job.columns if reader.is_read_by_row(name)]
-    steps = reader.rows * len(batches)
-    batches.append([name for name in job.columns if not reader.is_read_by_row(name)])
-    return in_threads(
-        lambda names: stored_tallies(reader, names), list(filter(None, batches)), steps
-    )
+    # A column that takes long is cached alone, so that any later choice of columns can reuse it.
+    slow = [[name] for name in job.columns if reader.is_read_by_row(name)]
+    quick = [name for name in job.columns if not reader.is_read_by_row(name)]
+    batches = [*slow, quick] if quick else slow
+    return in_threads(partial(stored_tallies, reader), batches, reader.rows * len(slow))
 
 
 def stored_tallies(reader: ShardReader, columns: list[str]) -> Entry[TallyFacts]:
@@ -74,7 +73,7 @@ def _key(reader: ShardReader, columns: list[str], formats: Sequence[str] = ()) -
 def _condensed_rows(reader: ShardReader, column: str) -> pl.DataFrame:
     """Return a column that is read row by row as `tally_values` takes it.
 
-    Most numbers tally just as one of six stand-ins does, so they are only counted.
+    For most numbers only their sign and whether they are whole matter, so six stand-ins serve.
     """
     cells, numbers = reader.typed_values(column), reader.numbers(column, ".")
     is_number, is_whole = ~np.isnan(numbers), (numbers == np.floor(numbers)) & (abs(numbers) < 1e18)
@@ -86,7 +85,7 @@ def _condensed_rows(reader: ShardReader, column: str) -> pl.DataFrame:
     stand_ins = pl.DataFrame({"value": _STAND_INS, "count": np.bincount(kinds[is_number], None, 6)})
     others = cells.filter(~is_number).to_frame("value").with_columns(count=pl.lit(1, pl.Int64))
     if cells.dtype != pl.String:  # one example serves, and spelling them all would take long
-        least = spelled(others["value"].bottom_k(1).rechunk().to_arrow()).to_pylist()
+        least = spelled_list(others["value"].bottom_k(1))
         counts = [others["value"].count()] * len(least) + [cells.null_count()]
         others = pl.DataFrame([[*least, None], counts], stand_ins.schema)
     typed = pl.when(reader.holds_numbers(column)).then(pl.col("value").cast(pl.Float64))
@@ -142,7 +141,7 @@ def tally_values(values: pl.DataFrame) -> dict[str, Tally]:
     table = values.group_by("dimension", maintain_order=True).agg(totals)
     units = _units(values.filter(word.is_not_null()))
     return {
-        (name := row.pop("dimension")): cast(Tally, row | {"units": _few(units.get(name, {}))})
+        (name := row.pop("dimension")): cast(Tally, row | {"units": _if_few(units.get(name, {}))})
         for row in table.to_dicts()
     }
 
@@ -157,8 +156,8 @@ def _units(texts: pl.DataFrame) -> dict[str, dict[str, int]]:
     return units
 
 
-def _few(units: dict[str, int]) -> dict[str, int] | None:
-    return units if len(units) <= MOST_UNITS else None
+def _if_few(units: dict[str, int]) -> dict[str, int] | None:
+    return dict(units) if len(units) <= MOST_UNITS else None
 
 
 def _stored_time_tallies(
@@ -188,27 +187,22 @@ def tally_times(cells: pl.Series, readings: dict[str, pl.DataFrame]) -> dict[str
     """Tally how each format reads the cells. With two formats, they are the two date orders."""
     text, is_read, other_day = pl.col("text"), pl.col("is_read"), pl.col("other_day")
     day, clock = (pl.when(is_read).then(name) for name in ("day", "clock"))
-    others = reversed(readings.values())
-    return {
-        format: cast(
-            TimeTally,
-            times.with_columns(text=cells, other_day=other["day"])
-            .select(
-                cells=text.count(),
-                missing=text.null_count(),
-                times=is_read.sum(),
-                days=day.count(),
-                clocks=clock.count(),
-                first_day=day.min().cast(pl.String),
-                last_day=day.max().cast(pl.String),
-                not_a_time=text.filter(~is_read).min(),
-                only_this_order=text.filter(day.is_not_null() & other_day.is_null()).min(),
-                order_doubt=text.filter(pl.col("day") != other_day).min(),
-            )
-            .row(0, named=True),
+    tallies = {}
+    for (format, times), other in zip(readings.items(), reversed(readings.values()), strict=True):
+        tally = times.with_columns(text=cells, other_day=other["day"]).select(
+            cells=text.count(),
+            missing=text.null_count(),
+            times=is_read.sum(),
+            days=day.count(),
+            clocks=clock.count(),
+            first_day=day.min().cast(pl.String),
+            last_day=day.max().cast(pl.String),
+            not_a_time=text.filter(~is_read).min(),
+            only_this_order=text.filter(day.is_not_null() & other_day.is_null()).min(),
+            order_doubt=text.filter(pl.col("day") != other_day).min(),
         )
-        for (format, times), other in zip(readings.items(), others, strict=True)
-    }
+        tallies[format] = cast(TimeTally, tally.row(0, named=True))
+    return tallies
 
 
 def merged(tallies: Iterable[AnyTally]) -> AnyTally:
@@ -218,9 +212,7 @@ def merged(tallies: Iterable[AnyTally]) -> AnyTally:
     for key in shards[0]:
         values = [shard[key] for shard in shards]
         if key == "units":
-            total[key] = (
-                None if None in values else _few(dict(sum(map(Counter, values), Counter())))
-            )
+            total[key] = None if None in values else _if_few(sum(map(Counter, values), Counter()))
         elif isinstance(values[0], int):
             total[key] = sum(values)
         else:

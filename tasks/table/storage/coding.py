@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 
 from fuzzyrules.kernels.arrays import Codes, Integers, code_type
 from fuzzyrules.kernels.recoding import recode
-from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.sources.arrays import numbers_of, unsigned
 from fuzzyrules.sources.column_text import is_number, is_plain_text, spelled, text_column
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, oversized_cell
@@ -53,8 +52,13 @@ class Column:
         return self.values.extend_constant(None, 1) if self.has_missing else self.values
 
 
-def tidy_series(texts: pl.Series) -> pl.Series:
-    return pl.select(tidy(pl.lit(texts))).to_series()
+def _tidied(texts: pa.Array) -> pl.Series:
+    return pl.select(tidy(pl.lit(pl.Series(texts)))).to_series()
+
+
+def plain_texts(chunks: Chunks) -> pl.Series:
+    """Return a column of text as it is, without tidying."""
+    return pl.concat(pl.Series(chunk.cast(pa.large_string())) for chunk in chunks)
 
 
 def text_of_cells(chunks: Chunks) -> pl.Series:
@@ -62,7 +66,7 @@ def text_of_cells(chunks: Chunks) -> pl.Series:
 
     def tidied(texts: pa.Array) -> pl.Series:
         texts = texts.cast(pa.large_string())
-        return pl.Series(texts) if _is_surely_tidy(texts) else tidy_series(pl.Series(texts))
+        return pl.Series(texts) if _is_surely_tidy(texts) else _tidied(texts)
 
     return pl.concat(
         tidied(text.dictionary).gather(pl.Series(text.indices))
@@ -72,20 +76,11 @@ def text_of_cells(chunks: Chunks) -> pl.Series:
     )
 
 
-def coded_columns(columns: dict[str, Chunks], part: str, steps: int = 0) -> dict[str, Column]:
-    """Code each column. `part` names the source in errors.
-
-    `steps` counts the cells of the whole shard, if these columns are only some of it.
-    """
-    cells = sum(len(chunk) for chunks in columns.values() for chunk in chunks)
-    steps = steps or cells
-
-    def coded(name: str) -> Column:
-        if is_number(columns[name][0].type):
-            return _number_column(columns[name], steps)
-        return text_values(columns[name], steps, part, name)
-
-    return dict(zip(columns, in_threads(coded, columns, cells // 16), strict=True))
+def coded_column(chunks: Chunks, steps: int, part: str, name: str) -> Column:
+    """Code a column. `steps` counts the cells of all columns, and `part` is named in errors."""
+    if is_number(chunks[0].type):
+        return _number_column(chunks, steps)
+    return text_values(chunks, steps, part, name)
 
 
 def values_table(columns: dict[str, Column]) -> pl.DataFrame:
@@ -135,7 +130,7 @@ def text_values(
     ]
     texts = pa.concat_arrays([chunk.dictionary.cast(pa.large_string()) for chunk in encoded])
     check_cell_sizes(texts, part, name)
-    tidied = texts if _is_surely_tidy(texts) else tidy_series(pl.Series(texts)).to_arrow()
+    tidied = texts if _is_surely_tidy(texts) else _tidied(texts).to_arrow()
     values, code_of = _distinct(tidied, is_sorted)
     codes, counts = _recoded(encoded, code_of, len(values), steps)
     used = counts > 0

@@ -1,8 +1,6 @@
 """Shards whose rows stay in a copy of their Parquet file, which is far quicker than rewriting."""
 
-from functools import partial
-
-from fuzzyrules.kernels.threads import few_at_once, in_threads
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.facts import CopiedRows, ShardFacts
 from fuzzyrules.sources.parts import ParquetRows, Reading
 from fuzzyrules.store.cache import Store
@@ -14,7 +12,7 @@ from fuzzyrules.tasks.table.storage.unlisted import Unlisted
 _ROW_GROUP_EXCESS = 4
 """A row group may have this many times MAX_SHARD_CELLS, as writers size groups by rows alone."""
 _CELLS_AT_ONCE = 1 << 20
-"""So few cells are still in the processor's cache when they are coded."""
+"""Few enough that the cells are still in the processor's cache when they are coded."""
 
 
 def row_groups_of_shards(reading: Reading, shard_rows: int) -> list[list[int]]:
@@ -35,14 +33,7 @@ def row_groups_of_shards(reading: Reading, shard_rows: int) -> list[list[int]]:
     return grouped
 
 
-def store_copied_shards(
-    store: Store, reading: Reading, file: ParquetRows, part: str, copies: list[CopiedRows]
-) -> list[Entry[ShardFacts]]:
-    # One shard is stored while the next is read.
-    return list(few_at_once(partial(_store_copied, store, reading, file, part), copies, most=2))
-
-
-def _store_copied(
+def store_copied_shard(
     store: Store, reading: Reading, file: ParquetRows, part: str, copy: CopiedRows
 ) -> Entry[ShardFacts]:
     groups, names, spelled = copy["row_groups"], reading.columns, set[str]()

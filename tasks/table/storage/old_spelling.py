@@ -1,4 +1,4 @@
-"""The spelling that stored runs may hold, whose counts must still match their rows.
+"""How older releases spelled cells. Their shards are read so, to match their stored counts.
 
 It takes any UTF-8 bytes for text, and quotes a nested value again at each level.
 """

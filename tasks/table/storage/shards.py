@@ -1,12 +1,12 @@
 """A reader's batches become shards: bounded runs of rows, each stored under its content's hash."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import polars as pl
 import pyarrow as pa
 
-from fuzzyrules.kernels.threads import in_threads, meanwhile
+from fuzzyrules.kernels.threads import few_at_once, in_threads, meanwhile
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import CopiedRows, ShardFacts
 from fuzzyrules.sources.column_text import is_list_of_codes, is_plain_text
@@ -19,7 +19,7 @@ from fuzzyrules.tasks.table.storage.coding import (
     MOST_SORTED_VALUES,
     Chunks,
     Column,
-    coded_columns,
+    coded_column,
     joined_if_short,
     text_of_cells,
     values_table,
@@ -36,16 +36,9 @@ MAX_HELD_BYTES = 160 << 20  # for a shard that is parsed whole before it is stor
 def store_shards(
     store: Store, reading: Reading, part: str, shard_rows: int
 ) -> Iterator[Entry[ShardFacts]]:
+    """Store each shard while the next one is read."""
     shards = _cut(reading.batches, most_rows(reading.columns, shard_rows))
-    # One shard is stored while the next is read.
-    with ThreadPoolExecutor(1) as background:
-        pending: Future[Entry[ShardFacts]] | None = None
-        for batches in shards:
-            if pending:
-                yield pending.result()
-            pending = background.submit(store_batches, store, reading, part, batches)
-        if pending:
-            yield pending.result()
+    return few_at_once(partial(store_batches, store, reading, part), shards, most=1)
 
 
 def most_rows(columns: list[str], shard_rows: int) -> int:
@@ -53,7 +46,7 @@ def most_rows(columns: list[str], shard_rows: int) -> int:
 
 
 def _cut(batches: Iterator[pa.Table], rows: int) -> Iterator[list[pa.Table]]:
-    """Regroup batches into shards of so many rows, or fewer where they are too large."""
+    """Regroup batches into shards of `rows` rows, or fewer where they are too large."""
     shard: list[pa.Table] = []
     room = held_bytes = 0
     for batch in batches:
@@ -79,13 +72,13 @@ def store_batches(
     typed, uncoded = set(reading.typed) - spelled, {}
     for name, column in columns.items():
         chunks = cells.pop(name)
-        is_own_text = name not in typed and is_plain_text(chunks[0].type)
+        is_untyped_text = name not in typed and is_plain_text(chunks[0].type)
         if isinstance(column, Column):
             is_altered = column.was_tidied or reading.dtypes.get(name) == CATEGORY
-            is_as_coded = is_plain_text(chunks[0].type) and (is_own_text or not is_altered)
+            is_as_coded = is_plain_text(chunks[0].type) and (is_untyped_text or not is_altered)
         else:
             is_as_coded = name not in typed and is_list_of_codes(chunks[0].type)
-        if not is_as_coded and is_own_text:
+        if not is_as_coded and is_untyped_text:
             uncoded[name] = text_of_cells(chunks)
         elif not is_as_coded:
             uncoded[name] = as_series(chunks, schema.field(name), reading.dtypes)
@@ -99,7 +92,7 @@ def summarised(cells: dict[str, Chunks], part: str, steps: int = 0) -> dict[str,
     def summary(name: str) -> Column | Unlisted:
         if is_unlisted(chunks := joined_if_short(cells[name])):
             return Unlisted.of(chunks, part, name)
-        return coded_columns({name: chunks}, part, steps or size)[name]
+        return coded_column(chunks, steps or size, part, name)
 
     return dict(zip(cells, in_threads(summary, cells, size // 16), strict=True))
 
@@ -144,7 +137,7 @@ def store_shard(
     }
     if copy:
         facts["copy"] = copy
-    # The content tells whole numbers and timestamps exactly, but not all that other cells hold.
+    # The content hash is exact for whole numbers and timestamps. Other cells are hashed here.
     inexact = (c for c in uncoded.values() if not (c.dtype.is_integer() or c.dtype == pl.Datetime))
     key = fingerprints.of_content(
         [SHARDS, VERSION, facts, {name: str(cells.dtype) for name, cells in uncoded.items()}],
@@ -152,19 +145,14 @@ def store_shard(
     )
 
     def write_rows(draft: Draft) -> None:
-        if not copy:
-            text = _texts_of(
-                {name: column for name, column in columns.items() if name not in uncoded}
-            )
-            rows = pl.DataFrame(
-                {name: (text if name in text else uncoded)[name] for name in columns}
-            )
-            checks = tables.rows(reading.columns, row_count)
-            is_varied = any(
-                uncoded[name].dtype == pl.String for name in unlisted if name in uncoded
-            )
-            options = parquet.VARIED_TEXT if is_varied else parquet.INTERMEDIATE
-            draft.write(ROWS, rows, checks, options=options, as_text=text)
+        if copy:
+            return
+        text = _texts_of({name: column for name, column in columns.items() if name not in uncoded})
+        rows = pl.DataFrame({name: (text if name in text else uncoded)[name] for name in columns})
+        is_varied = any(uncoded[name].dtype == pl.String for name in unlisted if name in uncoded)
+        options = parquet.VARIED_TEXT if is_varied else parquet.INTERMEDIATE
+        checks = tables.rows(reading.columns, row_count)
+        draft.write(ROWS, rows, checks, options=options, as_text=text)
 
     def build(draft: Draft) -> ShardFacts:
         with meanwhile(lambda: write_rows(draft), 8 * row_count * len(columns)):
@@ -172,11 +160,9 @@ def store_shard(
         return facts
 
     entry, _ = store.find_or_put(SHARDS, key, build)
-    stored = StoredRows(store, entry)
-    stored.remember_codes(values, {name: column.codes for name, column in listed.items()})
-    for name, column in unlisted.items():
-        if column.lists:
-            stored.remember_lists(name, column.lists)
+    codes = {name: column.codes for name, column in listed.items()}
+    lists = {name: column.lists for name, column in unlisted.items() if column.lists}
+    StoredRows(store, entry).remember(values, codes, lists)
     return entry
 
 

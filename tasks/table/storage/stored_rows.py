@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from fuzzyrules.kernels.arrays import Codes, code_type
 from fuzzyrules.kernels.items import translate
+from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas.facts import CopyFacts, ShardFacts
 from fuzzyrules.sources.column_text import is_list, is_number, is_plain_text
 from fuzzyrules.sources.parts import CATEGORY, Reading
@@ -23,12 +24,13 @@ from fuzzyrules.tasks.table.gathering import gathered
 from fuzzyrules.tasks.table.storage.coding import (
     Chunks,
     Column,
-    coded_columns,
+    coded_column,
+    plain_texts,
     text_of_cells,
     values_table,
 )
 from fuzzyrules.tasks.table.storage.old_spelling import in_old_spelling
-from fuzzyrules.tasks.table.storage.unlisted import ListColumn, cells_of
+from fuzzyrules.tasks.table.storage.unlisted import ListColumn, cells_of, typed_series
 
 SHARDS = Stage[ShardFacts]("rows")
 COPIES = Stage[CopyFacts]("source")
@@ -88,12 +90,8 @@ class StoredRows:
         """Return the `present` columns, or some of them, with their stored types."""
         schema, columns = self._read(self.present if names is None else names, as_items=False)
         dtypes = self.facts.get("dtypes", {})
-        return pl.DataFrame(
-            {
-                name: as_series(chunks, schema.field(name), dtypes)
-                for name, chunks in columns.items()
-            }
-        )
+        series = (as_series(chunks, schema.field(name), dtypes) for name, chunks in columns.items())
+        return pl.DataFrame(dict(zip(columns, series, strict=True)))
 
     def as_read(self) -> tuple[Reading, pa.Table]:
         """Return the rows as a reader would give them, to store them anew."""
@@ -113,7 +111,7 @@ class StoredRows:
     def cells(self, column: str) -> pl.Series:
         """Return numbers and timestamps with their types, and any other column as `texts` does."""
         if (cells := self._last_read.get(column)) is None:
-            cells = cells_of(self._read([column])[1][column])
+            cells = cells_of(self._chunks(column))
             self._last_read.clear()
             self._last_read[column] = cells
         return cells
@@ -129,8 +127,7 @@ class StoredRows:
         dtype, codes = self.dtype(column), self.store.memo.find(_CODES, self.entry.address) or {}
         if column in codes and (dtype.is_integer() or dtype == pl.Float64):  # saves reading them
             return self.values([column])["value"].cast(dtype).alias("")[codes[column]]
-        cells = pl.Series(pa.chunked_array(self._read([column])[1][column]))
-        return cells.fill_nan(None) if cells.dtype.is_float() else cells
+        return typed_series(self._chunks(column))
 
     def arrow_type(self, column: str) -> pa.DataType:
         kind = self._file[0].schema.field(column).type
@@ -166,18 +163,30 @@ class StoredRows:
         """Return a list column, or None if it is stored as JSON text."""
         lists = self.store.memo.pop(_LISTS, (self.entry.address, column))
         if lists is None and is_list(self.arrow_type(column)):
-            return ListColumn.of(self._read([column])[1][column], self.entry.address, column)
+            return ListColumn.of(self._chunks(column), self.entry.address, column)
         return lists
 
-    def remember_codes(self, values: pl.DataFrame, codes: dict[str, Codes]) -> None:
-        self.store.memo.put(VALUE_TABLES, self.entry.address, values)
-        self.store.memo.put(_CODES, self.entry.address, codes)
+    def remember(
+        self, values: pl.DataFrame, codes: dict[str, Codes], lists: dict[str, ListColumn]
+    ) -> None:
+        """Keep in memory what storing the shard has just computed."""
+        memo, address = self.store.memo, self.entry.address
+        memo.put(VALUE_TABLES, address, values)
+        memo.put(_CODES, address, codes)
+        for name, column in lists.items():
+            memo.put(_LISTS, (address, name), column)
 
-    def remember_lists(self, column: str, lists: ListColumn) -> None:
-        self.store.memo.put(_LISTS, (self.entry.address, column), lists)
+    def _chunks(self, column: str) -> Chunks:
+        return self._read([column])[1][column]
 
     def _coded(self, columns: Sequence[str]) -> dict[str, Column]:
-        return coded_columns(self._read(columns)[1], self.entry.address) if columns else {}
+        chunks = self._read(columns)[1] if columns else {}
+        cells = self.facts["rows"] * len(chunks)
+
+        def coded(name: str) -> Column:
+            return coded_column(chunks[name], cells, self.entry.address, name)
+
+        return dict(zip(chunks, in_threads(coded, chunks, cells // 16), strict=True))
 
     @cached_property
     def _file(self) -> tuple[ParquetFile, list[int] | None]:
@@ -221,7 +230,7 @@ class _View(StoredRows):
         codes = dict.fromkeys(columns, np.zeros(self.facts["rows"], code_type(0)))
         for rows, names in self._holders(columns):
             stored = rows.codes(list(names.values()), last_use=last_use)
-            codes |= {name: stored[stored_name] for name, stored_name in names.items()}
+            codes |= {new: stored[old] for new, old in names.items()}
         return codes
 
     def lists(self, column: str) -> ListColumn | None:
@@ -241,16 +250,12 @@ class _View(StoredRows):
     def _read(
         self, columns: Sequence[str], *, as_items: bool = True
     ) -> tuple[pa.Schema, dict[str, Chunks]]:
-        fields, cells = (
-            [],
-            {name: [pa.nulls(self.facts["rows"], pa.large_string())] for name in columns},
-        )
+        nulls = pa.nulls(self.facts["rows"], pa.large_string())
+        fields, cells = [], {name: [nulls] for name in columns}
         for rows, names in self._holders(columns):
             schema, stored = rows._read(list(names.values()), as_items=as_items)
-            fields += [
-                schema.field(stored_name).with_name(name) for name, stored_name in names.items()
-            ]
-            cells |= {name: stored[stored_name] for name, stored_name in names.items()}
+            fields += [schema.field(old).with_name(new) for new, old in names.items()]
+            cells |= {new: stored[old] for new, old in names.items()}
         return pa.schema(fields), cells
 
 
@@ -285,7 +290,7 @@ class _Deferred(StoredRows):
 def as_series(chunks: Chunks, field: pa.Field, dtypes: Mapping[str, str]) -> pl.Series:
     """Turn a column into Polars. Text is a String, unless its source calls it a category."""
     if is_plain_text(chunks[0].type) and dtypes.get(field.name) != CATEGORY:
-        return pl.concat(pl.Series(chunk.cast(pa.large_string())) for chunk in chunks)
+        return plain_texts(chunks)
     field = pa.field("cells", chunks[0].type, metadata=field.metadata)
     return pl.DataFrame(pa.table([pa.chunked_array(chunks)], schema=pa.schema([field])))["cells"]
 

@@ -1,7 +1,7 @@
 """Columns whose values a shard does not list: lists, and those with very many values.
 
 Listing the values of an id or a measurement would cost more than all the rest of a run. The reader
-takes such a column from the rows, and spells its values only where nothing else will do.
+takes such a column from the rows, and converts it to text only where it must.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from fuzzyrules.tasks.table.storage.coding import (
     Chunks,
     Column,
     check_cell_sizes,
+    plain_texts,
     text_of_cells,
     text_values,
 )
@@ -36,10 +37,8 @@ class ListColumn:
     def of(chunks: Chunks, part: str, name: str) -> "ListColumn":
         sizes = [pc.list_value_length(chunk).fill_null(0).to_numpy() for chunk in chunks]
         offsets = np.concatenate([[0], *sizes]).cumsum()
-        members = list(map(list_members, chunks))
-        return ListColumn(
-            text_values(members, int(offsets[-1]), part, name, is_sorted=True), offsets
-        )
+        members, count = list(map(list_members, chunks)), int(offsets[-1])
+        return ListColumn(text_values(members, count, part, name, is_sorted=True), offsets)
 
     @property
     def size(self) -> int:
@@ -67,9 +66,8 @@ class Unlisted:
         if is_list(chunks[0].type):
             lists = ListColumn.of(chunks, part, name)
             names = fingerprints.of_content(None, lists.members.values.hash().to_numpy())
-            return Unlisted(
-                fingerprints.of_content(names, lists.members.codes, lists.offsets), lists
-            )
+            content = fingerprints.of_content(names, lists.members.codes, lists.offsets)
+            return Unlisted(content, lists)
         if is_plain_text(chunks[0].type):
             for chunk in chunks:
                 check_cell_sizes(chunk, part, name)
@@ -82,14 +80,14 @@ def is_unlisted(chunks: Chunks) -> bool:
     kind, rows = chunks[0].type, sum(map(len, chunks))
     if is_list(kind):
         return True
-    if rows <= MOST_LISTED_VALUES or not (is_plain_text(kind) or _is_told_by_bits(kind)):
+    if rows <= MOST_LISTED_VALUES or not (is_plain_text(kind) or _compares_without_text(kind)):
         return False
     sizes = [len(c.dictionary if pa.types.is_dictionary(c.type) else c) for c in chunks]
     if sum(sizes) <= MOST_LISTED_VALUES:
         return False
     step = max(1, rows // (4 * MOST_LISTED_VALUES))
-    sample = cells_of([_every(step, chunk) for chunk in chunks], is_tidied=False)
-    return sample.n_unique() > MOST_LISTED_VALUES
+    as_series = plain_texts if is_plain_text(kind) else typed_series
+    return as_series([_every(step, chunk) for chunk in chunks]).n_unique() > MOST_LISTED_VALUES
 
 
 def _every(step: int, chunk: pa.Array) -> pa.Array:
@@ -99,17 +97,18 @@ def _every(step: int, chunk: pa.Array) -> pa.Array:
     return takeable.take(np.arange(0, len(chunk), step))
 
 
-def _is_told_by_bits(kind: pa.DataType) -> bool:
+def _compares_without_text(kind: pa.DataType) -> bool:
     """Whether two values of this type are spelled alike only if they are equal."""
     is_float = kind in (pa.float32(), pa.float64())
     return is_float or pa.types.is_integer(kind) or pa.types.is_timestamp(kind)
 
 
-def cells_of(chunks: Chunks, *, is_tidied: bool = True) -> pl.Series:
+def cells_of(chunks: Chunks) -> pl.Series:
     """Return numbers and timestamps as they are, and all else as the text of its items."""
-    if _is_told_by_bits(chunks[0].type):
-        cells = pl.Series(pa.chunked_array(chunks))
-        return cells.fill_nan(None) if cells.dtype.is_float() else cells
-    if is_tidied:
-        return text_of_cells(chunks)
-    return pl.concat(pl.Series(chunk.cast(pa.large_string())) for chunk in chunks)
+    return typed_series(chunks) if _compares_without_text(chunks[0].type) else text_of_cells(chunks)
+
+
+def typed_series(chunks: Chunks) -> pl.Series:
+    """Return the cells with their type, and with null for NaN."""
+    cells = pl.Series(pa.chunked_array(chunks))
+    return cells.fill_nan(None) if cells.dtype.is_float() else cells

@@ -1,6 +1,7 @@
 """Views: shards that show another shard's rows under other columns, and copy none of them."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import polars as pl
 
@@ -34,46 +35,39 @@ def view_of(
     renamed = {stored: name for name, stored in names.items() if name != stored}
     if not renamed and len(names) == len(columns) and not content:
         return base
-    old, new_name = base.facts, {stored: name for name, stored in names.items()}
+    rows, new_name = base.facts["rows"], {stored: name for name, stored in names.items()}
     view: ViewedRows = {"key": base.entry.key, "names": names}
-    further = [derived] if derived else []
     if derived:
         view["derived"] = derived.entry.key
 
+    def combined(fact: Literal["list_columns", "unlisted", "typed"]) -> list[str]:
+        inherited = [new_name[name] for name in base.facts.get(fact, [])]
+        return inherited + (derived.facts.get(fact, []) if derived else [])
+
     def build(draft: Draft) -> ShardFacts:
-        held = {*names, *(derived.present if derived else ())}
+        dimension, held = pl.col("dimension"), {*names, *(derived.present if derived else ())}
         absent = pl.DataFrame({"dimension": [name for name in columns if name not in held]})
-        inherited = read_values(base.store, base.entry).with_columns(
-            pl.col("dimension").replace(renamed)
-        )
-        values = pl.concat(
-            [
-                inherited,
-                *(read_values(base.store, rows.entry) for rows in further),
-                absent.cast(pl.String).with_columns(count=pl.lit(old["rows"], pl.Int64)),
-            ],
-            how="diagonal",
-        ).sort(pl.col("dimension").cast(pl.Enum(columns)), maintain_order=True)
-        draft.write(VALUES, values.drop("code"), tables.values(old["rows"]))
-        # An absent column changes no other item's rows, so the base's counts serve such a view.
-        changes = [*([renamed] if renamed else []), *(rows.content for rows in further)]
-        more = derived.facts if derived else None
+        pieces = [
+            read_values(base.store, base.entry).with_columns(dimension.replace(renamed)),
+            *([read_values(base.store, derived.entry)] if derived else []),
+            absent.cast(pl.String).with_columns(count=pl.lit(rows, pl.Int64)),
+        ]
+        values = pl.concat(pieces, how="diagonal")
+        values = values.sort(dimension.cast(pl.Enum(columns)), maintain_order=True)
+        draft.write(VALUES, values.drop("code"), tables.values(rows))
+        # An absent column changes no other item's rows, so such a view reuses the base's counts.
+        changes = [*([renamed] if renamed else []), *([derived.content] if derived else [])]
+        hashed = fingerprints.of_content([base.content, changes]) if changes else base.content
+        dtypes = {new_name.get(n, n): dtype for n, dtype in base.facts.get("dtypes", {}).items()}
         return {
-            "rows": old["rows"],
+            "rows": rows,
             "columns": columns,
-            "list_columns": [new_name[name] for name in old["list_columns"]]
-            + (more["list_columns"] if more else []),
+            "list_columns": combined("list_columns"),
             "values": values.height,
-            "unlisted": [new_name[name] for name in base.unlisted]
-            + (derived.unlisted if derived else []),
-            "content": content
-            or (fingerprints.of_content([base.content, changes]) if changes else base.content),
-            "typed": [new_name[name] for name in old.get("typed", ())]
-            + (more.get("typed", []) if more else []),
-            "dtypes": {
-                new_name.get(name, name): dtype for name, dtype in old.get("dtypes", {}).items()
-            }
-            | (more.get("dtypes", {}) if more else {}),
+            "unlisted": combined("unlisted"),
+            "content": content or hashed,
+            "typed": combined("typed"),
+            "dtypes": dtypes | (derived.facts.get("dtypes", {}) if derived else {}),
             "view": view,
         }
 
