@@ -29,7 +29,7 @@ class Store:
 
     root: Path
     work: Path
-    """The run's own folder, for drafts and for the claims that keep gc off its entries."""
+    """The run's folder. It holds drafts, and the claims that protect its entries from gc."""
     dry: bool = False
     """New entries then stay in `work`, and the store itself is only read."""
     memo: Memo = field(default_factory=Memo)
@@ -49,7 +49,7 @@ class Store:
             return None
 
     def find(self, stage: Stage[Facts], key: str) -> Entry[Facts] | None:
-        """Return the entry if it is there and undamaged, and keep gc off it until the run ends."""
+        """Return the entry if it is there and undamaged, and protect it from gc during the run."""
         address = address_of(stage, key)
         if address not in self._intact:
             self._claim(address)
@@ -90,19 +90,16 @@ class Store:
         """Build an entry. `build` writes its tables to the draft, and returns its facts."""
         draft = Draft(stage, key, self.work / atomic.unique_name())
         draft.folder.mkdir()
+        address = address_of(stage, key)
         try:
-            facts = draft.seal(build(draft))
+            facts, folder = draft.seal(build(draft)), self.root / address
             if self.dry:
                 folder = draft.folder.rename(self.work / atomic.unique_name())
             elif winner := self._move_into_place(draft, replace):
                 return winner
-            else:
-                folder = self.root / address_of(stage, key)
         finally:
             shutil.rmtree(draft.folder, ignore_errors=True)
-        entry = self._intact[address_of(stage, key)] = Entry(
-            stage, key, folder, draft.hashes, facts
-        )
+        entry = self._intact[address] = Entry(stage, key, folder, draft.hashes, facts)
         return entry
 
     def find_or_put(

@@ -28,15 +28,15 @@ def collect(
     configuration: str | None = None,
     dry_run: bool = False,
 ) -> GcReport:
-    """Delete the runs that neither rule keeps, apart from the latest and those that are needed.
+    """Delete the runs that neither `keep_last` nor `older_than` keeps, and the unused entries.
 
-    With a `configuration`, the runs of all others stay.
+    The latest run stays, as do those in use. With a `configuration`, only its runs are deleted.
     """
     runs.require_store(root)
     if not dry_run:
         layout.create(root)
     with layout.locked(root, alone=True):
-        pending = runs.all_pending(root)  # first, as one may join the history meanwhile
+        pending = list(runs.all_pending(root))  # first, as one may join the history meanwhile
         history = runs.history(root)
         candidates = [run for run in history if configuration in (None, run["configuration"])]
         in_use = _in_use(history) | _last_published(history)

@@ -58,6 +58,7 @@ def check_usable(root: Path) -> bool:
     if check_format(root):
         return True
     names = [path.name for path in root.iterdir()] if root.is_dir() else []
+    # Check again, as another run may have made the store meanwhile.
     if any(not name.startswith(".") for name in names) and not check_format(root):
         raise SettingsError(
             f"{root} holds other files and is no fuzzyrules store; give --store a new folder."

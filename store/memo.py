@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class MemoKind(Generic[T]):
-    """One kind of remembered value. It gives the values their type, and keys of their own."""
+    """One kind of cached value. It fixes the values' type, and is a namespace for their keys."""
 
     bytes_of: Callable[[T], float]
 
@@ -33,7 +33,7 @@ class Memo:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Memo"], tuple[()]]:
-        """Nothing kept travels to another process."""
+        """Pickle as an empty cache."""
         return Memo, ()
 
     def find(self, kind: MemoKind[T], key: Hashable) -> T | None:

@@ -78,7 +78,7 @@ def is_running(root: Path, run_id: str) -> bool:
 
 
 def _first_line(rest: bytes) -> bytes:
-    """Return a manifest's line with the checksum of the rest, which shows if it was altered."""
+    """Return a manifest's first line, which holds the checksum of the rest."""
     return b'{"checksum": "%s",' % fingerprints.of_content(None, rest).encode()
 
 
@@ -87,8 +87,8 @@ def _with_checksum(manifest: Manifest) -> bytes:
     return _first_line(rest) + b"\n" + rest
 
 
-def _checked(content: bytes, *, brief: bool = False) -> Manifest | None:
-    """Parse a manifest if it is as it was written.
+def _parsed_if_intact(content: bytes, *, brief: bool = False) -> Manifest | None:
+    """Parse a manifest, or return None if its checksum does not match.
 
     A `brief` one has only what tells runs apart: their job, times, status and output.
     """
@@ -105,7 +105,7 @@ def save(store: Store, manifest: Manifest) -> None:
     atomic.write_file(path, _with_checksum(manifest), via=store.work)
 
 
-def pending_path(root: Path, run_id: str) -> Path:
+def _pending_path(root: Path, run_id: str) -> Path:
     return manifest_path(root, run_id).with_suffix(PENDING)
 
 
@@ -113,26 +113,30 @@ def pending_path(root: Path, run_id: str) -> Path:
 def pending(store: Store, manifest: Manifest) -> Iterator[None]:
     """Write the manifest that a run will have once it is published, and lock it meanwhile."""
     with ExitStack() as stack:
-        with atomic.replacing(pending_path(store.root, manifest["run_id"]), store.work) as draft:
+        with atomic.replacing(_pending_path(store.root, manifest["run_id"]), store.work) as draft:
             draft.write_bytes(_with_checksum(manifest))
             fcntl.flock(stack.enter_context(draft.open("r+b")), fcntl.LOCK_EX)
         yield
 
 
-def all_pending(root: Path) -> list[Manifest]:
-    manifests = []
-    for path in (root / layout.RUNS).glob(f"*{PENDING}"):
+def _pending_paths(root: Path) -> Iterable[Path]:
+    return (root / layout.RUNS).glob(f"*{PENDING}")
+
+
+def all_pending(root: Path) -> Iterator[Manifest]:
+    """Yield the pending manifests, locked or not. It changes nothing, so a dry gc may use it."""
+    for path in _pending_paths(root):
         with suppress(FileNotFoundError):
-            manifests.append(_checked(path.read_bytes()))
-    return list(filter(None, manifests))
+            if manifest := _parsed_if_intact(path.read_bytes()):
+                yield manifest
 
 
 def abandoned(root: Path) -> Iterator[Manifest]:
-    """Yield the pending manifests that no process has locked."""
-    for path in (root / layout.RUNS).glob(f"*{PENDING}"):
+    """Lock and yield each pending manifest whose process is gone. Delete any that is damaged."""
+    for path in _pending_paths(root):
         with suppress(BlockingIOError, FileNotFoundError), path.open("r+b") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if manifest := _checked(file.read()):
+            if manifest := _parsed_if_intact(file.read()):
                 yield manifest
             else:
                 path.unlink()
@@ -140,11 +144,11 @@ def abandoned(root: Path) -> Iterator[Manifest]:
 
 def confirm(root: Path, run_id: str) -> None:
     """Make a run's pending manifest its manifest."""
-    pending_path(root, run_id).replace(manifest_path(root, run_id))
+    _pending_path(root, run_id).replace(manifest_path(root, run_id))
 
 
 def withdraw(root: Path, run_id: str) -> None:
-    pending_path(root, run_id).unlink(missing_ok=True)
+    _pending_path(root, run_id).unlink(missing_ok=True)
 
 
 def _read(root: Path, run_id: str, *, brief: bool = False) -> Manifest | None:
@@ -152,7 +156,7 @@ def _read(root: Path, run_id: str, *, brief: bool = False) -> Manifest | None:
     path = manifest_path(root, run_id)
     was_running = is_running(root, run_id)  # checked first, as the run may finish meanwhile
     try:
-        manifest = _checked(path.read_bytes(), brief=brief)
+        manifest = _parsed_if_intact(path.read_bytes(), brief=brief)
     except FileNotFoundError:
         return None
     except OSError as error:

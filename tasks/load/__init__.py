@@ -1,1 +1,1 @@
-"""Load: sources of any format become shards of text rows."""
+"""Load: sources of any format become stored shards."""

@@ -12,7 +12,7 @@ from fuzzyrules.schemas.manifest import Manifest, ParsedPart, own_shards
 from fuzzyrules.sources.dropping import require_dropped
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import RECORD, Entry
-from fuzzyrules.tasks.load.packs import PACKS, Lookup, PackJob, find_packs, pack, plan_packs
+from fuzzyrules.tasks.load.packs import PACKS, PackJob, PlannedPart, find_packs, pack, plan_packs
 from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, parse, reading_settings
 from fuzzyrules.tasks.load.rereading import may_be_misread
 from fuzzyrules.tasks.session import Recipe, Session
@@ -22,17 +22,17 @@ from fuzzyrules.tasks.table.storage.stored_rows import COPIES, SHARDS
 def reuse_or_parse(session: Session, jobs: list[ParseJob]) -> tuple[list[ParsedPart], set[int]]:
     """Return each part's record, and the positions of the parts that had to be parsed."""
     groups = list(_group_by_cached_shard(session.store, jobs))
-    lookups = list(chain(*groups))
-    new = [position for position, lookup in enumerate(lookups) if lookup.cached is None]
+    planned = list(chain(*groups))
+    new = [position for position, part in enumerate(planned) if part.cached is None]
     if not (new and len(jobs) == 1):  # a query must not be opened twice
-        cached = (lookup.cached for lookup in lookups if lookup.cached)
+        cached = (part.cached for part in planned if part.cached)
         columns = ([*part["columns"], *part.get("dropped", ())] for part in cached)
         new_columns = (jobs[position].part.open().columns for position in new)
         require_dropped(session.settings.drop, chain(columns, new_columns))
     steps = list(plan_packs(groups))
     to_pack = [step for step in steps if isinstance(step, PackJob)]
     to_parse = [step[0].job for step in steps if isinstance(step, list) and not step[0].cached]
-    if new or any(lookup.needs_repacking for lookup in lookups):
+    if new or any(part.needs_repacking for part in planned):
         reading = reading_settings(session.settings)
         session.before_real_work(Recipe(VERSION, reading, {"source": "unread"}))
     parsed = iter(list(session.map(LOAD, parse, to_parse)))
@@ -43,11 +43,11 @@ def reuse_or_parse(session: Session, jobs: list[ParseJob]) -> tuple[list[ParsedP
         if isinstance(step, PackJob):
             records += next(packed)
         else:
-            records += [lookup.cached or next(parsed) for lookup in step]
+            records += [part.cached or next(parsed) for part in step]
     return records, set(new)
 
 
-def _group_by_cached_shard(store: Store, jobs: list[ParseJob]) -> Iterator[list[Lookup]]:
+def _group_by_cached_shard(store: Store, jobs: list[ParseJob]) -> Iterator[list[PlannedPart]]:
     """Look the parts up in the store, and group the files that are cached together."""
     keys = [job.key for job in jobs]
     places: dict[str | None, list[tuple[list[str], list[ParsedPart], int]]] = {}
@@ -58,17 +58,17 @@ def _group_by_cached_shard(store: Store, jobs: list[ParseJob]) -> Iterator[list[
     def is_reusable(job: ParseJob, part: ParsedPart) -> bool:
         return is_stored(store, part) and not may_be_misread(store, job, part)
 
-    def group_at(start: int) -> list[Lookup]:
+    def group_at(start: int) -> list[PlannedPart]:
         job, packs = jobs[start], places.get(keys[start], [])
         for files, parts, place in packs:
             span = slice(start, start + len(files))
             if place == 0 and keys[span] == files and all(map(is_reusable, jobs[span], parts)):
-                return list(map(Lookup, jobs[span], parts))
+                return list(map(PlannedPart, jobs[span], parts))
         if job.key and (entry := store.find(LOAD, job.key)) and is_reusable(job, entry.facts):
-            return [Lookup(job, entry.facts)]
+            return [PlannedPart(job, entry.facts)]
         packed = (parts[place] for _, parts, place in packs)
         cached = next((part for part in packed if is_reusable(job, part)), None)
-        return [Lookup(job, cached, needs_repacking=cached is not None)]
+        return [PlannedPart(job, cached, needs_repacking=cached is not None)]
 
     position = 0
     while position < len(jobs):
@@ -81,7 +81,7 @@ def is_stored(store: Store, part: ParsedPart) -> bool:
     return None not in _row_entries(store, part)
 
 
-def entries_of(
+def entries_to_keep(
     store: Store, parts: Sequence[ParsedPart], keys: Sequence[str | None]
 ) -> list[Entry[Any]]:
     """Return the entries that a run must keep for these parts: their rows and their records."""

@@ -32,10 +32,11 @@ MOST_PACKED_ROWS = 1 << 17
 SMALL_FILE_BYTES = 1 << 20
 _FILES_PER_JOB = 1024
 _MOST_MISSES = 100
+"""The search for packs ends after this many in a row that hold no further file of the source."""
 
 
 @dataclass(frozen=True)
-class Lookup:
+class PlannedPart:
     """A part of the source, and its record if the store has its rows."""
 
     job: ParseJob
@@ -55,7 +56,7 @@ class Lookup:
 
 @dataclass(frozen=True)
 class PackJob:
-    files: list[Lookup]
+    files: list[PlannedPart]
 
 
 def find_packs(store: Store, keys: Sequence[str | None]) -> list[Entry[PackFacts]]:
@@ -73,10 +74,10 @@ def find_packs(store: Store, keys: Sequence[str | None]) -> list[Entry[PackFacts
     return packs
 
 
-def plan_packs(groups: list[list[Lookup]]) -> Iterator[PackJob | list[Lookup]]:
-    """Turn runs of small groups into jobs, and yield the rest. A group is a file or a pack."""
+def plan_packs(groups: list[list[PlannedPart]]) -> Iterator[PackJob | list[PlannedPart]]:
+    """Yield a job for each run of small groups, and the other groups. One is a file or a pack."""
 
-    def is_small(group: list[Lookup]) -> bool:
+    def is_small(group: list[PlannedPart]) -> bool:
         first, rows = group[0], sum(file.cached["rows"] for file in group if file.cached)
         most = _most_rows(first.job, first.cached["columns"]) if first.cached else 0
         return first.needs_repacking or (first.is_small and 2 * rows <= most)
@@ -105,7 +106,7 @@ class _Piece:
 
     @property
     def layout(self) -> list[Any]:
-        """What the files of a pack must share, so that each is mined as it would be alone."""
+        """The columns and types. A pack's files must share them, or packing would change items."""
         reading = self.reading
         kinds = {
             (field.name, self._kind(field), *sorted((field.metadata or {}).items()))
@@ -152,12 +153,12 @@ def pack(store: Store, job: PackJob) -> list[ParsedPart]:
     return done + _store_pack(store, waiting)
 
 
-def _with_downloads(files: list[Lookup]) -> Iterator[Lookup]:
+def _with_downloads(files: list[PlannedPart]) -> Iterator[PlannedPart]:
     parts = [file.job.part for file in files if file.cached is None]
     is_remote = any(isinstance(part, ObjectPart) for part in parts)
     ready = downloaded_ahead(parts) if is_remote else iter(parts)
     for file in files:
-        yield file if file.cached else Lookup(replace(file.job, part=next(ready)), None)
+        yield file if file.cached else PlannedPart(replace(file.job, part=next(ready)), None)
 
 
 def _parsed(job: ParseJob) -> _Piece | None:

@@ -61,17 +61,17 @@ def reconcile_separators(
     if not any(commonest == " " or _is_split(store, part) for part in others):
         return jobs, {}
     split = {n: mark for n, mark in guesses.items() if _is_split(store, parts[n])}
-    worded = {position for position in guesses if _has_words(store, parts[position])}
+    with_words = {position for position in guesses if _has_words(store, parts[position])}
     rows = Counter[str]()
     for position, mark in split.items():
         rows[mark] += parts[position]["rows"]
-    rows_of_words = sum(parts[n]["rows"] for n in worded if guesses[n] != " ")
-    is_of_words = rows_of_words > rows[" "]
-    marks = {*guesses.values()} - ({" "} if is_of_words else set())
+    rows_of_words = sum(parts[n]["rows"] for n in with_words if guesses[n] != " ")
+    are_mostly_words = rows_of_words > rows[" "]
+    marks = {*guesses.values()} - ({" "} if are_mostly_words else set())
     usual = max(sorted(marks), key=rows.__getitem__)
     jobs, notes = list(jobs), {}
     for position, mark in split.items():
-        if mark == " " and is_of_words and position not in worded:
+        if mark == " " and are_mostly_words and position not in with_words:
             jobs[position] = jobs[position].with_separator(usual)
             notes[position] = note("separator_of_other_files", {"separator": "space"})
         elif mark != usual:

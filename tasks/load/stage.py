@@ -20,7 +20,7 @@ from fuzzyrules.sources.parts import Part, RaggedLinesError
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.store.entries import Entry
 from fuzzyrules.store.upgrade import note_of
-from fuzzyrules.tasks.load.cached_parts import entries_of, is_stored, reuse_or_parse
+from fuzzyrules.tasks.load.cached_parts import entries_to_keep, is_stored, reuse_or_parse
 from fuzzyrules.tasks.load.parsing import LOAD, VERSION, ParseJob, part_key, reading_settings
 from fuzzyrules.tasks.load.rereading import reconcile_separators
 from fuzzyrules.tasks.session import Recipe, Session, StageResult, WouldWorkError
@@ -66,9 +66,7 @@ def _load_lookup(session: Session, name: str) -> StageResult[Loaded]:
             raise InputError(f"The lookup {name!r} was a table in memory and is not stored; {fix}.")
         with about_lookup(name):
             result = _from_source(reader, snapshot_of(earlier))
-        if earlier and list(map(content_of, earlier)) != list(
-            map(content_of, result.output.inputs)
-        ):
+        if earlier and _has_changed(earlier, result):
             raise InputError(f"The lookup {name!r} is no longer stored, and has changed; {fix}.")
     session.note(*(note("of_lookup", lookup=name, text=sentence(one)) for one in reader.notes))
     return result
@@ -106,11 +104,11 @@ def _from_source(session: Session, snapshot: int | None = None) -> StageResult[L
         for part, fingerprint in zip(parts, hashes, strict=True)
     ]
     records, parsed = reuse_or_parse(session, jobs)
-    entries = entries_of(store, records, [job.key for job in jobs])
+    entries = entries_to_keep(store, records, [job.key for job in jobs])
     second_jobs, notes = reconcile_separators(store, jobs, records)
     if second_jobs != jobs:  # both readings are kept, so that the next run repeats neither
         records, parsed_again = reuse_or_parse(session, second_jobs)
-        entries += entries_of(store, records, [job.key for job in second_jobs])
+        entries += entries_to_keep(store, records, [job.key for job in second_jobs])
         parsed |= parsed_again
     inputs = [_input(job, records[n], notes.get(n)) for n, job in enumerate(jobs)]
     rows_read = sum(records[position]["rows"] for position in parsed)
@@ -123,7 +121,7 @@ def _from_store(session: Session, loaded: Loaded) -> StageResult[Loaded] | None:
         return None
     reading = reading_settings(session.settings)
     keys = [part_key(part["fingerprint"], reading) for part in loaded.inputs]
-    entries = entries_of(session.store, loaded.inputs, keys)
+    entries = entries_to_keep(session.store, loaded.inputs, keys)
     inputs: list[InputRecord] = [{**part, "note_data": _notes_of(part)} for part in loaded.inputs]
     return _result(session, replace(loaded, inputs=inputs), entries, reused=not loaded.rows_read)
 
@@ -140,13 +138,16 @@ def _from_run(session: Session, run_id: str) -> StageResult[Loaded]:
         cause = "its stored rows are damaged" if may_reuse else "its source must be read again"
         raise InputError(f"Run {run_id} mined a table in memory and {cause}; mine that again.")
     result = _from_source(session, snapshot_of(base["inputs"]) if is_same_snapshot else None)
-    old, new = (list(map(content_of, inputs)) for inputs in (base["inputs"], result.output.inputs))
-    if may_reuse and old != new:
+    if may_reuse and _has_changed(base["inputs"], result):
         raise InputError(
             f"The stored rows of run {run_id} are damaged, and its source has changed or an "
             "older release read it; mine the source again with `fuzzyrules run`."
         )
     return result
+
+
+def _has_changed(earlier: list[InputRecord], result: StageResult[Loaded]) -> bool:
+    return list(map(content_of, earlier)) != list(map(content_of, result.output.inputs))
 
 
 def _find_parts(session: Session, snapshot: int | None) -> list[Part]:
@@ -184,7 +185,7 @@ def _notes_of(part: ParsedPart) -> list[Note]:
 
 
 def _run_notes(inputs: list[InputRecord]) -> Iterator[Note]:
-    """Yield the parts' notes. One that holds for many files is given once."""
+    """Yield the parts' notes. A note that many files share is given once."""
     files: dict[str, list[str]] = {}
     notes: dict[str, Note] = {}
     for part in inputs:
