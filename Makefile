@@ -8,12 +8,15 @@ DATA ?= data
 export DO_NOT_TRACK = 1
 export PREFECT_SERVER_ANALYTICS_ENABLED = false
 
+# Prints a title and a command, and runs the command.
+show = printf '\n\# %s\n$$ fuzzyrules %s\n' "$(1)" "$(2)" && $(BIN)/fuzzyrules $(2)
+
 .PHONY: demo test test-slow lint types bench constraints clean
 
 demo: $(VENV)/.installed
-	@$(BIN)/fuzzyrules run data/adult.toml
-	@echo
-	@$(BIN)/fuzzyrules discover data/adult.csv.gz --target income --fuzzy --out answer --report
+	@$(call show,the paper's example as a Prefect flow,run data/paper.toml)
+	@$(call show,a re-run from the cached level 2,rerun --beta-at 3=2 --direct)
+	@$(call show,who earns over 50K,discover data/adult.csv.gz --target income --fuzzy --top 3 --out answer --report)
 
 test: $(VENV)/.installed-test
 	$(PYTEST) -m "not slow"

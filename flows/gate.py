@@ -30,6 +30,7 @@ def review(session: Session, run: StoredRun, history: list[Manifest]) -> None:
         session.note(note("nothing_to_compare"))
     if job.base_run and not settings.out:  # a rerun that publishes nothing is an experiment
         return
+    log.debug("checking the result")
     if actions != {OFF}:
         _check(session, run, history)
     if HOLD in actions and can_compare and not manifest["baseline_run"]:
@@ -66,6 +67,7 @@ def _check(session: Session, run: StoredRun, history: list[Manifest]) -> None:
             "ones. Until then only the basic checks run, and a change is tested against chance.",
             len(night.history.nights),
             LEAST_NIGHTS,
+            extra={"is_shown": True},
         )
 
 

@@ -73,7 +73,8 @@ def _numba() -> Any:
             is_ours = event.data["dispatcher"].py_func.__module__.startswith(__package__)
             if is_ours and not self.is_given:
                 self.is_given = True
-                logging.getLogger("fuzzyrules").info(COMPILING, extra={"stays_on_screen": True})
+                someone_waits = os.isatty(2)
+                logging.getLogger("fuzzyrules").info(COMPILING, extra={"is_shown": someone_waits})
 
         def on_end(self, event: Any) -> None:
             """Nothing is told then."""

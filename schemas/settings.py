@@ -255,8 +255,8 @@ def flag_of(declared: "Field[Any]") -> str:
     return ("--no-" if declared.default is True else "--") + key_of(declared.name).replace("_", "-")
 
 
-def names_in(group: str) -> list[str]:
-    return [setting.name for setting in fields(Settings) if setting.metadata["group"] == group]
+def names_in(*groups: str) -> list[str]:
+    return [setting.name for setting in fields(Settings) if setting.metadata["group"] in groups]
 
 
 _DECLARED = {key_of(declared.name): declared for declared in fields(Settings)}
@@ -278,8 +278,10 @@ def _parsed(declared: "Field[Any]", value: Any) -> Any:
         return declared.metadata["parse"](value)
     except ValueError as wanted:
         spelled = f"{key_of(declared.name)} ({flag_of(declared)})"
-        shown = ", ".join(map(str, parsing.listed(value)))
-        raise SettingsError(f"{spelled} must be {wanted}, not {shown!r}.") from None
+        shown = repr(", ".join(map(str, parsing.listed(value))))
+        if isinstance(value, list | tuple) and declared.default != ():
+            shown = f"the list {shown}"
+        raise SettingsError(f"{spelled} must be {wanted}, not {shown}.") from None
 
 
 def _merged(

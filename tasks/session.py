@@ -22,7 +22,12 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 log = logging.getLogger("fuzzyrules")
-"""INFO records report progress. DEBUG records are finer, and show only on a redrawn line."""
+"""INFO records go to a flow run's log and to --verbose. DEBUG records name the current work."""
+
+
+def log_progress(activity: str, done: int, total: int, level: int = logging.DEBUG) -> None:
+    """Log how far some work has come, in a form that can fill a progress bar."""
+    log.log(level, "%s: %d of %d", activity, done, total, extra={"progress": (done, total)})
 
 
 @dataclass(frozen=True)
@@ -116,8 +121,7 @@ class Session:
         mapper = _map_overlapping if overlap else self.mapper
         for done, result in enumerate(mapper(function, self.store, jobs), 1):
             if len(jobs) > 1:
-                level = logging.INFO if done % 10 == 0 else logging.DEBUG
-                log.log(level, "%s: %d of %d", doing, done, len(jobs))
+                log_progress(doing, done, len(jobs), logging.DEBUG if done % 10 else logging.INFO)
             yield result
 
     def before_real_work(self, recipe: Recipe) -> None:

@@ -196,6 +196,7 @@ def _await_records(expected: set[UUID]) -> None:
     from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
     from prefect.logging.handlers import APILogHandler
 
+    log.debug("waiting for Prefect to record the run")
     prefect_internals.send_pending_events(RECORDING_SECONDS)
     APILogHandler().flush()
     wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(expected)))

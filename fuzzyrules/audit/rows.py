@@ -10,7 +10,7 @@ from fuzzyrules.kernels.arrays import TICKS, Floats
 from fuzzyrules.schemas.columns import Interval, Trapezoid, ValueSet
 from fuzzyrules.schemas.names import MISSING_VALUE
 from fuzzyrules.tasks.qualify.labels import Labelling
-from fuzzyrules.tasks.session import log
+from fuzzyrules.tasks.session import log_progress
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.cleaning import tidy
 from fuzzyrules.tasks.table.numbers import number
@@ -161,7 +161,7 @@ def mined_rows(run: StoredRun, activity: str, *, unweighted: bool = False) -> It
         run.entries(stage)  # refuses a run whose rows are damaged
     shards = run.table.unweighted_shards if unweighted else run.table.shards
     for done, shard in enumerate(shards, 1):
-        log.debug("%s: shard %d of %d", activity, done, len(shards))
+        log_progress(activity, done, len(shards))
         if shard.rows:
             yield MinedRows(run, shard)
 
@@ -182,7 +182,7 @@ def recount(run: StoredRun, items: Sequence[Item], itemsets: pl.Series) -> pl.Se
             sums = [degree.sum().cast(pl.Int64) * ticks for degree, ticks in held]
             counts += memberships.select(pl.concat_list(sums)).item().to_list()
             if len(run.table.shards) == 1:
-                log.debug("counting: %d of %d itemsets", len(counts), len(itemsets))
+                log_progress("counting itemsets", len(counts), len(itemsets))
         totals += pl.Series(counts, dtype=pl.Int64) * rows.shard.weight
     return totals
 

@@ -3,7 +3,7 @@
 import argparse
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import MISSING, Field, fields
 from decimal import Decimal
 from typing import Any, NoReturn
@@ -17,20 +17,37 @@ from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings, flag_of
 
 GROUPS = ("mining", "columns", "shape", "rules", "reading", "output")
+COMMON, GENERAL = "common options", "general options"
 
 
 class Parser(argparse.ArgumentParser):
-    """Raises SettingsError, and suggests the nearest of its `flags` for an unknown one."""
+    """A parser whose help opens with examples, and whose errors are SettingsErrors.
 
-    def __init__(self, **options: Any) -> None:
-        self.flags: list[str] = []
+    Its help lists the common flags, then the general ones, and then the other settings by group.
+    """
+
+    def __init__(self, purpose: str, examples: Sequence[str], **options: Any) -> None:
         # An abbreviated flag would break on the day that a release adds a similar one.
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
-        super().__init__(**options)
+        super().__init__(add_help=False, **options)
+        self.purpose, self.examples = purpose, examples
+        self.flags: list[str] = []
+        self._groups = {
+            title: self.add_argument_group(title) for title in (COMMON, GENERAL, *GROUPS)
+        }
+        self.add_general("-h", "--help", action="help", help="show this help and exit")
 
-    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
-        self.flags += [name for name in names if name.startswith("-")]
-        return super().add_argument(*names, **options)
+    def add_flag(self, *names: str, group: str = COMMON, **options: Any) -> None:
+        self.flags += names
+        self._groups[group].add_argument(*names, **options)
+
+    def add_general(self, *names: str, **options: Any) -> None:
+        self.add_flag(*names, group=GENERAL, **options)
+
+    def format_help(self) -> str:
+        examples = "".join(f"  fuzzyrules {example}\n" for example in self.examples)
+        purpose = self.purpose[0].upper() + self.purpose[1:]
+        return f"{purpose}.\n\nexamples:\n{examples}\n{super().format_help()}"
 
     def error(self, message: str) -> NoReturn:
         message = re.sub(
@@ -47,15 +64,16 @@ class Parser(argparse.ArgumentParser):
         return parsed, unknown
 
 
-def add_settings(parser: Parser, names: Collection[str] | None = None) -> None:
-    """Add a flag for each of the named settings, or for all."""
-    groups = {title: parser.add_argument_group(title) for title in GROUPS}
+def add_settings(
+    parser: Parser, names: Collection[str] | None = None, common: Collection[str] = ()
+) -> None:
+    """Add a flag for each of the named settings, or for all. Help lists the `common` ones first."""
     for setting in fields(Settings):
         if names is None or setting.name in names:
+            group = COMMON if setting.name in common else setting.metadata["group"]
             for flag, options in _flags_of(setting).items():
-                group = groups[setting.metadata["group"]]
-                group.add_argument(flag, dest=setting.name, default=argparse.SUPPRESS, **options)
-                parser.flags.append(flag)
+                options |= {"dest": setting.name, "default": argparse.SUPPRESS}
+                parser.add_flag(flag, group=group, **options)
 
 
 def _flags_of(setting: "Field[Any]") -> dict[str, dict[str, Any]]:

@@ -13,6 +13,7 @@ from fuzzyrules.cli.arguments import given_limit
 from fuzzyrules.cli.run_names import located, run_and_question
 from fuzzyrules.cli.terminal import answer, short_path, table, width, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, left_out, moment, size
+from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.store.collect import GcReport
 from fuzzyrules.store.layout import RUNS
@@ -54,15 +55,16 @@ def _checklist(rows: list[tuple[bool | None, str, str, str | None]]) -> Iterator
 
 def runs(parsed: Namespace) -> None:
     history = fuzzyrules.runs(store=parsed.store)
-    answer(parsed, history, _history(history))
+    answer(parsed, history, _history(history, parsed.verbose))
 
 
-def _history(runs: pl.DataFrame) -> Iterator[str]:
+def _history(runs: pl.DataFrame, verbose: bool) -> Iterator[str]:
     if runs.is_empty():
         yield "The store has no runs."
         return
     rows, configuration = [], None
-    for run in runs.iter_rows(named=True):
+    shown = runs if verbose else runs.tail(MOST_LISTED)
+    for run in shown.iter_rows(named=True):
         notes = run["changes"] + ([cell(run["error"], LONGEST_ERROR)] if run["error"] else [])
         notes += [f"failed {', '.join(run['failed_checks'])}"] if run["failed_checks"] else []
         notes += [f"published to {short_path(run['published_to'])}"] if run["published_to"] else []
@@ -83,6 +85,8 @@ def _history(runs: pl.DataFrame) -> Iterator[str]:
         )
     header = ["run", "started", "status", "took", "rows", "rules", "what changed"]
     yield from table(header, rows, "<<<>>><")
+    if earlier := runs.height - shown.height:
+        yield f"  … and {plural(earlier, 'older run')}; --verbose shows all."
 
 
 def why(parsed: Namespace) -> None:
@@ -162,12 +166,15 @@ def _verification(result: Verification, store: str) -> Iterator[str]:
     ]
     if "published" not in result.checks:
         checks.append((None, "published", f"not checked: {result.published}", None))
-    yield from _checklist(checks)
-    yield ""
     if result:
         unfinished = f" as far as it went; its status is {run['status']}"
         yield f"Run {result.run_id} is sound{unfinished * (run['status'] not in WITH_RESULT)}."
-        return
+    else:
+        yield from _problems(result, run, store)
+    yield from ("", *_checklist(checks))
+
+
+def _problems(result: Verification, run: Manifest, store: str) -> Iterator[str]:
     yield f"Run {result.run_id} has {plural(len(result.problems), 'problem')}:"
     yield from (f"  {problem}." for problem in result.problems[:MOST_LISTED])
     yield from left_out(MOST_LISTED, len(result.problems), "--json has all")

@@ -103,16 +103,21 @@ def trend(parsed: Namespace) -> None:
 
 def _trend(shown: pl.DataFrame, total: int, by: str | None) -> Iterator[str]:
     names = shown[:, 0].fill_null(MISSING_VALUE).to_list()
+    names = [cell(name, LONGEST_NAME) for name in (names if by else short_names(names))]
+    shares = zip(shown["row_confidence"], names, strict=True)
+    if len(known := sorted(pair for pair in shares if pair[0] is not None)) > 1:
+        ends = (f"{share:.3f} ({name})" for share, name in (known[0], known[-1]))
+        yield from (*wrapped(f"Below, the row confidence goes from {' to '.join(ends)}."), "")
     rows = [
         [
-            cell(name, LONGEST_NAME),
+            name,
             cell(group["rows"]),
             cell(round(group["antecedent_count"], 2)),
             cell(round(group["count"], 2)),
             "" if group["lift"] is None else f"{group['lift']:.2f}",
             "" if (share := group["row_confidence"]) is None else _bar(share),
         ]
-        for name, group in zip(names if by else short_names(names), shown.to_dicts(), strict=True)
+        for name, group in zip(names, shown.to_dicts(), strict=True)
     ]
     if total > len(rows):
         yield f"  … {total - len(rows):,} before these; --limit shows more."

@@ -11,19 +11,19 @@ from typing import Any
 
 from fuzzyrules.cli import commands, terminal
 from fuzzyrules.cli.arguments import Parser
+from fuzzyrules.cli.progress import showing_progress
 from fuzzyrules.schemas.errors import FuzzyRulesError, unwrapping_interrupts
 
 INTERRUPTED = 130
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
-EXAMPLES = """\
-examples:
-  fuzzyrules discover table.csv --target churn=yes
-  fuzzyrules init table.csv && fuzzyrules run table.toml
-  fuzzyrules inspect table.csv
-  fuzzyrules run table.csv --lambda 16 --beta 1%,0.5% --min-confidence 0.8 --out out
-  fuzzyrules rerun --beta-at 3=0.25%
-  fuzzyrules why "sex=Female => income=<=50K"
-
+EXAMPLES = (
+    "discover data/titanic.csv --target Survived",
+    "run data/adult.csv.gz --lambda 16 --beta 1%,0.5% --min-confidence 0.8 --out out",
+    "rerun --beta-at 3=0.25%",
+    'why "sex=Female => income=<=50K"',
+)
+EPILOG = """\
+`fuzzyrules COMMAND --help` has a command's examples and options.
 exit codes: 0 done, 1 failed, 2 bad input or settings, 3 a limit was reached, 4 held by a check"""
 
 
@@ -38,10 +38,13 @@ class _Version(argparse.Action):
 def build_parser() -> Parser:
     parser = Parser(
         prog="fuzzyrules",
-        description="Mine multidimensional fuzzy association rules from a table.",
-        epilog=EXAMPLES,
+        purpose="find the if-then patterns in a table: multidimensional fuzzy association rules",
+        examples=EXAMPLES,
+        usage="%(prog)s COMMAND [options]",
+        epilog=EPILOG,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_general("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.set_defaults(verbose=False)
     added = commands.Commands(parser)
     commands.add_mining(added)
     commands.add_auditing(added)
@@ -62,8 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _collect_garbage_less_often()
     try:
         parsed = build_parser().parse_args(arguments)
-        is_quiet = parsed.command == "discover" and not parsed.verbose
-        with terminal.showing_progress(is_quiet), unwrapping_interrupts():
+        with showing_progress(parsed.verbose), unwrapping_interrupts():
             code: int | None = getattr(import_module(parsed.module), parsed.command)(parsed)
         sys.stdout.flush()
     except FuzzyRulesError as error:

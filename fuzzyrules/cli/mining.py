@@ -1,8 +1,11 @@
 """The commands discover, run, rerun, serve, init and inspect, and their screens."""
 
+import re
 import shlex
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import fuzzyrules
@@ -10,7 +13,7 @@ from fuzzyrules.api import run_directly
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.run_names import located
 from fuzzyrules.cli.terminal import answer, short_path, table, tell_notes, wrapped
-from fuzzyrules.cli.values import cell, command, labels_found
+from fuzzyrules.cli.values import cell, command, labels_found, left_out
 from fuzzyrules.discovery.unstuck import diagnose, is_stuck
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.orchestration import serving
@@ -74,46 +77,91 @@ def _mine(job: Job, parsed: Namespace) -> None:
             if parsed.json:
                 answer(parsed, held.manifest, ())
         raise
-    if are_findings(run.manifest):
-        answer(parsed, run.manifest, _discovery(run.manifest, parsed.verbose))
-        tell_notes(run.manifest["notes"])
-    else:
-        tell_notes(run.manifest["notes"])
-        answer(parsed, run.manifest, _summary(run.manifest))
+    answer(parsed, run.manifest, _screen(run, parsed.verbose))
+    tell_notes(run.manifest["notes"])
     if not parsed.json and is_stuck(run) and (advice := list(_advice(run, parsed.direct))):
         answer(parsed, None, advice)
-    if not parsed.json and job.base_run and (base := read_manifest(run.root, job.base_run)):
-        answer(parsed, None, _against_base(StoredRun(run.root, base), run))
 
 
-def _against_base(base: StoredRun, run: StoredRun) -> Iterator[str]:
-    yield ""
-    yield f"Against run {base.run_id}:"
-    for change in rerun_in_words(base, run):
+def _screen(run: StoredRun, verbose: bool) -> Iterator[str]:
+    """Give the rules, or what a rerun changed, and then how they came about."""
+    manifest = run.manifest
+    base = read_manifest(run.root, manifest["base_run"]) if manifest["base_run"] else None
+    has_old_result = base is not None and base["status"] in WITH_RESULT
+    changes = rerun_in_words(StoredRun(run.root, base), run) if base else []
+    if base and lifts_first_look(StoredRun(run.root, base).settings, run.settings):
+        changes.append(FIRST_LOOK_LIFTED)
+    if are_findings(manifest):
+        yield from _findings(manifest, verbose)
+        yield from _changes(changes)
+    else:
+        yield from wrapped(_totals(manifest), indent="")
+        yield from _changes(changes)
+        if verbose or not base or _best_rules(base) != _best_rules(manifest):
+            yield from _highlights(manifest)
+        elif manifest["highlights"]:
+            yield "  The best rules are the same as before."
+        if verbose or not has_old_result:
+            yield from _method(manifest, verbose)
+    if verbose:
+        yield from ("", *_files(manifest))
+    elif base or not are_findings(manifest):
+        yield from ("", *_stages(manifest), _work_and_files(manifest))
+    elif manifest["settings"]["out"]:
+        yield f"The files are in {short_path(published_place(manifest))}."
+    if base and has_old_result:
+        run_ids = [base["run_id"], run.run_id] * verbose
+        yield f"To list the changed rules: {command(run.settings.store, 'diff', *run_ids)}"
+
+
+def _changes(changes: list[str]) -> Iterator[str]:
+    if changes:
+        yield "Against the run that it started from:"
+    for change in changes:
         yield from wrapped(f"  {change}", "    ")
-    if lifts_first_look(base.settings, run.settings):
-        yield from wrapped(f"  {FIRST_LOOK_LIFTED}", "    ")
-    if base.manifest["status"] in WITH_RESULT:
-        yield f"To list the rules: {command(run.settings.store, 'diff', base.run_id, run.run_id)}"
 
 
-def _summary(manifest: Manifest) -> Iterator[str]:
-    yield from _source(manifest["inputs"], manifest["rows"], manifest["settings"]["group_by"])
-    yield from _dimensions(
-        manifest["dimensions"], manifest["settings"]["lambda"], manifest["settings"]["one_hot"]
-    )
-    title = "Labels found from the data; to pin them, put this in the TOML file:"
-    yield from labels_found(manifest, title)
+def _best_rules(manifest: Manifest) -> list[list[str]]:
+    return words.highlights_table(manifest)[1]
+
+
+def _totals(manifest: Manifest) -> str:
+    settings, itemsets = manifest["settings"], plural(manifest["itemsets"], "itemset")
+    if not settings["rules"]:
+        return f"Found {itemsets}; rules were not asked for."
+    confidence = "weighted confidence" if words.is_weighted(manifest) else "confidence"
+    rules = f"{plural(manifest['rules'], 'rule')} of {confidence} ≥ {settings['min_confidence']}"
+    if manifest["rules"] and not manifest["highlights"]:
+        has_structure = bool(manifest["dependencies"] or manifest["twins"])
+        rules += ", each with a constant column"
+        rules += " or an item that follows from another" * has_structure
+    return f"Found {itemsets} and {rules}."
+
+
+def _highlights(manifest: Manifest) -> Iterator[str]:
+    settings = manifest["settings"]
+    header, rows = words.highlights_table(manifest)
+    if rows:
+        header[-1] = "first rules" if settings["sort_by"] or settings["top"] else "best rules"
+        yield from ("", *table(header, rows, ">" * (len(header) - 1) + "<"))
+    for remark in words.unshown_rules(manifest):
+        yield from wrapped(remark)
+
+
+def _method(manifest: Manifest, verbose: bool) -> Iterator[str]:
+    """Follow the paper's steps: the rows, the columns that λ keeps, and the levels."""
+    settings = manifest["settings"]
     yield ""
+    yield from _source(manifest["inputs"], manifest["rows"], settings["group_by"])
+    yield from _dimensions(manifest["dimensions"], settings["lambda"], settings["one_hot"])
+    if verbose:
+        title = "Labels found from the data; to pin them, put this in the TOML file:"
+        yield from labels_found(manifest, title)
     yield from _levels(manifest)
     yield f"Mining stopped because {manifest['stopped_because']}."
-    yield ""
-    yield from _rules(manifest)
-    yield ""
-    yield from _files(manifest)
 
 
-def _discovery(manifest: Manifest, verbose: bool) -> Iterator[str]:
+def _findings(manifest: Manifest, verbose: bool) -> Iterator[str]:
     title, header, rows, below = findings(manifest)
     yield from wrapped(title, indent="")
     if rows:
@@ -124,9 +172,6 @@ def _discovery(manifest: Manifest, verbose: bool) -> Iterator[str]:
         yield from wrapped(" ".join(sentences), indent="")
     if verbose:
         yield from _source(manifest["inputs"], manifest["rows"], manifest["settings"]["group_by"])
-        yield from _files(manifest)
-    elif manifest["settings"]["out"]:
-        yield f"The files are in {short_path(published_place(manifest))}."
 
 
 def _source(inputs: list[InputRecord], rows: int, keys: Sequence[str] = ()) -> list[str]:
@@ -170,28 +215,6 @@ def _levels(manifest: Manifest) -> list[str]:
     return table(header, rows, ">" * len(header)) + [words.ONLY_FREE] * only_free
 
 
-def _rules(manifest: Manifest) -> Iterator[str]:
-    settings, best = manifest["settings"], manifest["highlights"]
-    counts = plural(manifest["itemsets"], "itemset")
-    if not settings["rules"]:
-        yield f"{counts}; rules were not asked for."
-        return
-    confidence = "weighted confidence" if words.is_weighted(manifest) else "confidence"
-    counts += (
-        f" and {plural(manifest['rules'], 'rule')} of {confidence} ≥ {settings['min_confidence']}"
-    )
-    for remark in words.unshown_rules(manifest):
-        yield from wrapped(remark)
-    if not best:
-        has_structure = bool(manifest["dependencies"] or manifest["twins"])
-        fault = "a constant column" + " or an item that follows from another" * has_structure
-        yield f"{counts}{f', each with {fault}' * bool(manifest['rules'])}."
-        return
-    yield f"{counts}. The {'first' if settings['sort_by'] or settings['top'] else 'best'}:"
-    header, rows = words.highlights_table(manifest)
-    yield from table(header, rows, ">" * (len(header) - 1) + "<")
-
-
 def _advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
     diagnosis = diagnose(run)
     if not diagnosis.causes:
@@ -211,6 +234,34 @@ def _advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
         rerun = command(run.settings.store, "rerun", run.run_id, *["--direct"] * is_direct)
         yield f"  {rerun} {as_flags(diagnosis.settings)}"
     yield "`fuzzyrules discover` chooses the table's shape, columns and thresholds by itself."
+
+
+def _stages(manifest: Manifest) -> list[str]:
+    """Say which stages were reused, and which computed."""
+    clauses = [
+        f"{'reused' if reused else 'computed'} {_chain([stage['name'] for stage in stages])}"
+        for reused, stages in groupby(manifest["stages"], itemgetter("reused"))
+    ]
+    who = "The Prefect flow" if manifest["prefect_flow_run_id"] else "The run"
+    text = who + " " + ",\nthen ".join(clauses) + "."
+    return [part for line in text.splitlines() for part in wrapped(line)]
+
+
+def _chain(stages: list[str]) -> str:
+    """Join the names of consecutive stages, without the levels between the first and the last.
+
+    >>> _chain(["encode", "level-1", "level-2", "level-3", "rules"])
+    'encode → level-1 … level-3 → rules'
+    """
+    return re.sub(r"(level-\d+)( → level-\d+)+ → (?=level)", r"\1 … ", " → ".join(stages))
+
+
+def _work_and_files(manifest: Manifest) -> str:
+    counted = plural(sum(level["counted"] for level in manifest["levels"]), "itemset")
+    work = f"It counted {counted} and parsed {plural(manifest['rows_read'], 'row')}."
+    if manifest["settings"]["out"]:
+        return f"{work} The files are in {short_path(published_place(manifest))}."
+    return f"{work} --out DIR would publish the files."
 
 
 def _files(manifest: Manifest) -> Iterator[str]:
@@ -257,13 +308,18 @@ def init(parsed: Namespace) -> None:
 
 def inspect(parsed: Namespace) -> None:
     inspection, dimensions = inspect_job(make_job(parsed.source, given_settings(parsed)))
-    answer(parsed, vars(inspection), _inspection(inspection, dimensions))
+    answer(parsed, vars(inspection), _inspection(inspection, dimensions, parsed.verbose))
     tell_notes(inspection.notes)
 
 
-def _inspection(inspection: Inspection, dimensions: list[DimensionRecord]) -> Iterator[str]:
+def _inspection(
+    inspection: Inspection, dimensions: list[DimensionRecord], verbose: bool
+) -> Iterator[str]:
     columns, total = inspection.columns, inspection.rows
-    yield from _source(inspection.inputs, total)
+    verdict = f"{columns['qualified'].sum()} of {columns.height} columns would be kept."
+    if over := list(columns_over_lambda(dimensions).values()):
+        verdict += f" --lambda {min(over)} would keep {over.count(min(over))} more."
+    yield from (verdict, *_source(inspection.inputs, total), "")
     rows = [
         [
             cell(column["dimension"], 40),
@@ -275,13 +331,10 @@ def _inspection(inspection: Inspection, dimensions: list[DimensionRecord]) -> It
                 for common in column["commonest"]
             ),
         ]
-        for column in columns.iter_rows(named=True)
+        for column in columns[: None if verbose else MOST_DIMENSIONS].iter_rows(named=True)
     ]
     yield from table(["column", "n(D)", "missing", "kept", "commonest values"], rows, "<>><<")
-    verdict = f"{columns['qualified'].sum()} of {columns.height} columns would be kept."
-    if over := list(columns_over_lambda(dimensions).values()):
-        verdict += f" --lambda {min(over)} would keep {over.count(min(over))} more."
-    yield verdict
+    yield from left_out(len(rows), columns.height, "--verbose shows all")
 
 
 def _percent(share: float) -> str:

@@ -16,15 +16,17 @@ from fuzzyrules.cli.terminal import answer, short_path, table, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, labels_found, left_out, moment
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import (
+    CheckRecord,
     InputRecord,
     LevelRecord,
     Manifest,
     SettingsJson,
-    StageRecord,
     all_inputs,
     own_shards,
 )
+from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.settings import non_default
+from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.compare.changes import notable_in_words
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.words import figure, plural
@@ -48,73 +50,105 @@ def show(parsed: Namespace) -> None:
     run = fuzzyrules.show(name, store=store)
     if stage is not None:
         stored = fuzzyrules.show(run["run_id"], stage=stage, store=store, limit=given_limit(parsed))
-        answer(parsed, vars(stored), _stage(stored, run, store))
+        answer(parsed, vars(stored), _stage(stored, run, store, parsed.verbose))
     elif parsed.limit is not None:
         raise SettingsError("--limit counts the rows of a stage; give --stage too.")
     else:
-        answer(parsed, run, _lineage(run))
+        answer(parsed, run, _lineage(run, parsed.verbose))
 
 
-def _lineage(run: Manifest) -> Iterator[str]:
+def _lineage(run: Manifest, verbose: bool) -> Iterator[str]:
     took = f", took {duration(seconds_taken(run))}" if run["finished"] else ""
     yield f"Run {run['run_id']}: {run['status']}, started {moment(run['started'])}{took}"
-    facts = {
-        "Error": run["error"],
-        "Source": run["source"] or run["configuration"],
-        "Settings file": run["configuration"].lower().endswith(".toml") and run["configuration"],
-        "Rerun of": run["base_run"],
-        "Run before": None if run["base_run"] else run["previous_run"],
-        "Checked against": run["baseline_run"],
-        "Accepted": "accepted" in run and moment(run["accepted"]),
-        "Prefect flow run": run["prefect_flow_run_id"],
-        "Settings": _settings(run["settings"]),
-        "Versions": ", ".join(f"{name} {version}" for name, version in run["versions"].items()),
-    }
-    for title, fact in facts.items():
+    if run["status"] in WITH_RESULT:
+        yield f"Result: {words.totals(run)}"
+    yield from _checks(run["checks"], verbose)
+    for change in notable_in_words(run["notable"], run["labels"], MOST_INPUTS):
+        yield from wrapped(change)
+    for title, fact in _facts(run, verbose).items():
         yield from wrapped(f"{title}: {fact}") if fact else ()
     if run["inputs"]:
-        yield ""
-        yield from _inputs(all_inputs(run))
+        yield from ("", *_inputs(all_inputs(run), verbose))
     if run["stages"]:
-        yield ""
-        rows = (_stage_row(run, stage) for stage in run["stages"])
-        yield from table(["stage", "key", "took", "holds", "how"], rows, "<<><<")
+        yield from ("", *_stages(run, verbose))
     if run["stopped_because"]:
         yield f"Mining stopped because {run['stopped_because']}."
     yield from labels_found(run, "Labels found from the data:")
-    for check in run["checks"]:
-        yield from wrapped(f"{'✓' if check['passed'] else '✗'} {check['name']}: {check['detail']}")
-    for change in notable_in_words(run["notable"], run["labels"], MOST_INPUTS):
-        yield from wrapped(change)
     for note in run["notes"]:
         yield from wrapped(f"Note: {note}")
 
 
-def _stage_row(run: Manifest, stage: StageRecord) -> list[str]:
-    name, how = stage["name"], "reused" if stage["reused"] else f"computed: {stage['reason']}"
-    return [name, stage["key"][:KEY_DIGITS], duration(stage["seconds"]), _holds(run, name), how]
+def _checks(checks: list[CheckRecord], verbose: bool) -> Iterator[str]:
+    for check in checks:
+        if verbose or not check["passed"]:
+            mark = "✓" if check["passed"] else "✗"
+            yield from wrapped(f"{mark} {check['name']}: {check['detail']}")
+    if not verbose and (passed := [check["name"] for check in checks if check["passed"]]):
+        yield from wrapped(f"Checks passed: {', '.join(passed)}")
 
 
-def _settings(settings: SettingsJson) -> str:
-    """List the settings that are not at their defaults."""
+def _facts(run: Manifest, verbose: bool) -> dict[str, object]:
+    path = str if verbose else _short_source
+    is_toml = run["configuration"].lower().endswith(".toml")
+    facts: dict[str, object] = {
+        "Error": run["error"],
+        "Source": path(run["source"] or run["configuration"]),
+        "Settings file": is_toml and path(run["configuration"]),
+        "Rerun of": run["base_run"],
+        "Run before": None if run["base_run"] else run["previous_run"],
+        "Checked against": run["baseline_run"],
+        "Accepted": "accepted" in run and moment(run["accepted"]),
+        "Published to": run["published_to"] and path(run["published_to"]),
+        "Settings": _settings(run["settings"], verbose),
+    }
+    if verbose:
+        facts["Prefect flow run"] = run["prefect_flow_run_id"]
+        facts["Versions"] = ", ".join(map(" ".join, run["versions"].items()))
+    return facts
+
+
+def _short_source(source: str) -> str:
+    return short_path(source) if Path(source).is_absolute() else source
+
+
+def _settings(settings: SettingsJson, verbose: bool) -> str:
+    """List the settings that are not at their defaults. Those by column are long."""
     shown = {*non_default(settings), *_ALWAYS_SHOWN} - {"store"}
-    return ", ".join(
-        f"{key}={words.setting_value(settings[key])}" for key in settings if key in shown
-    )
+    values = {key: words.setting_value(settings[key]) for key in settings if key in shown}
+    if not verbose:
+        values.pop("out", None)
+        if "columns" in values:
+            values["columns"] = f"{{{listing(settings['columns'], spell=str)}}}"
+    return ", ".join(f"{key}={value}" for key, value in values.items())
 
 
-def _inputs(inputs: list[InputRecord]) -> Iterator[str]:
+def _inputs(inputs: list[InputRecord], verbose: bool) -> Iterator[str]:
     rows = [
         [
             cell(Path(part["name"]).name, 40),
             f"{part['rows']:,}",
-            (part["fingerprint"] or "")[:KEY_DIGITS],
+            *[(part["fingerprint"] or "")[:KEY_DIGITS]] * verbose,
             words.reading_in_words(part),
         ]
         for part in inputs[:MOST_INPUTS]
     ]
-    yield from table(["input", "rows", "hash", "read as"], rows, "<><<")
+    yield from table(["input", "rows", *["hash"] * verbose, "read as"], rows, "<><" + "<" * verbose)
     yield from left_out(MOST_INPUTS, len(inputs), "--json has all")
+
+
+def _stages(run: Manifest, verbose: bool) -> list[str]:
+    rows = [
+        [
+            stage["name"],
+            *[stage["key"][:KEY_DIGITS]] * verbose,
+            duration(stage["seconds"]),
+            _holds(run, stage["name"]),
+            "reused" if stage["reused"] else f"computed: {stage['reason']}",
+        ]
+        for stage in run["stages"]
+    ]
+    header = ["stage", *["key"] * verbose, "took", "holds", "how"]
+    return table(header, rows, "<" * verbose + "<><<")
 
 
 def _holds(run: Manifest, stage: str) -> str:
@@ -143,7 +177,7 @@ def _level_of(run: Manifest, stage: str) -> LevelRecord:
     return run["levels"][int(stage.removeprefix("level-")) - 1]
 
 
-def _stage(stored: StageTable, run: Manifest, store: str) -> Iterator[str]:
+def _stage(stored: StageTable, run: Manifest, store: str, verbose: bool) -> Iterator[str]:
     title = f"{stored.stage} of run {stored.run_id}"
     if stored.betas is None:
         yield f"{title}: {plural(stored.row_count, _NOUNS[stored.stage])}"
@@ -156,7 +190,7 @@ def _stage(stored: StageTable, run: Manifest, store: str) -> Iterator[str]:
             f"{level['frequent']:,} frequent at β_{level['level']} = {beta}"
         )
     entries = next(stage["entries"] for stage in run["stages"] if stage["name"] == stored.stage)
-    if stored.stage not in ("load", "encode"):
+    if verbose and stored.stage not in ("load", "encode"):
         yield f"Stored in {short_path(Path(store).expanduser() / entries[-1])}"
     if stored.rows.height:
         yield ""

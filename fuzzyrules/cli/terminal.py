@@ -2,23 +2,19 @@
 
 import io
 import json
-import logging
 import math
-import os
 import shutil
 import sys
 import textwrap
 import unicodedata
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 
+from fuzzyrules.cli.progress import hide_progress, is_terminal
 from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.names import printable
-
-_CLEAR_LINE = "\r\x1b[K"
 
 
 def tolerate_any_encoding() -> None:
@@ -26,15 +22,6 @@ def tolerate_any_encoding() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-
-
-def _redraws() -> bool:
-    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-
-
-def _clear_progress() -> None:
-    if _redraws():
-        print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
 
 
 def width() -> int:
@@ -47,7 +34,7 @@ def answer(parsed: Namespace, value: object, screen: Iterable[str]) -> None:
         text = json.dumps(_for_json(value), indent=1, default=str)
     else:
         text = "\n".join(printable(line).rstrip() for line in screen)
-    _clear_progress()
+    hide_progress()
     print(text, flush=True)
 
 
@@ -65,13 +52,13 @@ def _for_json(value: object) -> object:
 
 
 def tell(message: str) -> None:
-    _clear_progress()
+    hide_progress()
     print(printable(message), file=sys.stderr, flush=True)
 
 
 def tell_notes(notes: Iterable[str]) -> None:
     for note in notes:
-        for line in wrapped(f"Note: {note}") if _redraws() else [f"Note: {note}"]:
+        for line in wrapped(f"Note: {note}") if is_terminal() else [f"Note: {note}"]:
             tell(line)
 
 
@@ -117,38 +104,3 @@ def _display_width(text: str) -> int:
         2 if unicodedata.east_asian_width(char) in "WF" else not unicodedata.combining(char)
         for char in text
     )
-
-
-class _Progress(logging.Handler):
-    """Shows progress as one redrawn line on a terminal, and plain lines in a log."""
-
-    def __init__(self, is_quiet: bool) -> None:
-        super().__init__()
-        self.is_quiet = is_quiet
-        """Whether no progress is to stay on the screen, or to reach a log."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        if record.levelno >= logging.WARNING:
-            tell(f"warning: {message}")
-        elif _redraws() and (self.is_quiet or not getattr(record, "stays_on_screen", False)):
-            line = printable(f"… {message}")[: width() - 1]
-            print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
-        elif record.levelno >= logging.INFO and not self.is_quiet:
-            tell(message)
-
-
-@contextmanager
-def showing_progress(is_quiet: bool = False) -> Iterator[None]:
-    logger, handler = logging.getLogger("fuzzyrules"), _Progress(is_quiet)
-    before = logger.level, logger.propagate
-    logger.addHandler(handler)
-    logger.setLevel(logging.DEBUG)
-    logger.propagate = False
-    try:
-        yield
-    finally:
-        _clear_progress()
-        logger.removeHandler(handler)
-        logger.setLevel(before[0])
-        logger.propagate = before[1]
