@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fuzzyrules.cli import progress
 from fuzzyrules.cli.main import main
 from fuzzyrules.kernels import compiled
 
@@ -12,6 +13,8 @@ os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 
 # Test tables are tiny, yet it is the compiled kernels that must be right.
 compiled.COMPILE_FROM_STEPS = 0
+# What a command prints must not depend on how busy the machine is.
+progress.SECONDS_BETWEEN_LINES = 3600
 
 settings.register_profile(
     "seeded",
@@ -35,7 +38,7 @@ SLOW = (
     "tests/tasks/report/test_page",
     "tests/tasks/publish/test_prefix.py",
     "tests/use/test_pmml_scoring.py",
-    "tests/docs/test_manual.py::test_the_walk_through",
+    "tests/docs/test_manual.py::test_the_tutorial",
 )
 
 

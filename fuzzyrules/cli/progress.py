@@ -30,7 +30,9 @@ class _Bar:
         self._progress = progress.Progress(
             progress.TimeElapsedColumn(),
             progress.BarColumn(20),
-            progress.TextColumn("{task.description}", markup=False, table_column=Column(ratio=1)),
+            progress.TextColumn(
+                "{task.description}", markup=False, table_column=Column(ratio=1, no_wrap=True)
+            ),
             console=Console(stderr=True),
             transient=True,
             expand=True,

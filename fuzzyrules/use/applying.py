@@ -121,7 +121,7 @@ def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl
     for shard in rows.shards:
         held, places, kept = rows.held_or_unknown(shard), rows.places(shard), rows.kept.of(shard)
         for word in range(0, len(held.bits), step):
-            log.debug("row %s", f"{places['row'][64 * word]:,}")
+            log.debug("matching row %s", f"{places['row'][64 * word]:,}")
             words = word, min(word + step, len(held.bits))
             matches = room[: kernel(*rule_set.sides, held, words, only_broken, room)]
             order = (matches[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")

@@ -15,6 +15,7 @@ from fuzzyrules.sources.parts import Part, Reading
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
+from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.table.storage import shards
 from fuzzyrules.tasks.table.storage.copies import row_groups_of_shards, store_copied_shard
 from fuzzyrules.tasks.table.storage.stored_rows import COPIES, ROWS
@@ -94,7 +95,11 @@ def _store_rows(store: Store, job: ParseJob, reading: Reading) -> list[Entry[Sha
     """Store a part's shards. Copy a Parquet file unchanged when its row groups fit in shards."""
     name, shard_rows, file = job.part.name, job.settings.shard_rows, reading.parquet
     if not file or not (groups := row_groups_of_shards(reading, shard_rows)):
-        return list(shards.store_shards(store, reading, name, shard_rows))
+        stored: list[Entry[ShardFacts]] = []
+        for shard in shards.store_shards(store, reading, name, shard_rows):
+            stored.append(shard)
+            log.debug("load: %s rows", f"{sum(entry.facts['rows'] for entry in stored):,}")
+        return stored
 
     def build(draft: Draft) -> CopyFacts:
         draft.copy(ROWS, file.path)

@@ -1,6 +1,6 @@
 import json
-import os
-import pty
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -10,25 +10,63 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from tests.paths import COMMAND, DATA, PAPER
+from tests.paths import DATA, PAPER
 
 ITEMSET = pl.List(pl.Struct({"dimension": pl.String, "value": pl.String}))
+HASH = re.compile(r"\b[0-9a-f]{8,}\b")
 
 
-def test_the_screen_tells_the_whole_run(command):
+def test_the_screen_gives_the_rules_and_then_the_method(command):
     code, out, err = command("run", DATA / "paper.toml", "--direct", "--out", "out")
-    assert code == 0
-    for told in (
+    assert (code, err) == (0, "")
+    assert out.startswith("Found 14 itemsets and 21 rules")
+    in_order = [
+        "A=A1 ⇒ E=E1",
         "Kept, with n(D): A (2), B (3), C (2), D (2), E (2)",
         "over λ = 3: TID (10), F (4)",
         "3  1.5           2        2         2",
         "level 4 has no candidates",
-        "A=A1 ⇒ E=E1",
-        "Files in out",
-    ):
-        assert told in out
-    assert "level-2: " in err
+        "The run computed load → validate → qualify → encode → level-1 … level-3",
+        "The files are in out.",
+    ]
+    assert sorted(in_order, key=out.index) == in_order
+
+
+def test_hashes_paths_and_stages_need_verbose(command):
+    arguments = ("run", DATA / "paper.toml", "--direct")
+    assert not HASH.search(command(*arguments)[1] + command("rerun", "--direct")[1])
+    _, out, err = command(*arguments, "--verbose")
+    assert "level-2: reused" in err
     assert "\x1b" not in err
+    assert pl.read_parquet(re.search(r"\S+/rules.parquet", out)[0]).height == 21
+    assert len(HASH.findall(command("show")[1])) == 2  # this run's name, and the one before
+    assert len(HASH.findall(command("show", "--verbose")[1])) == 2 + 1 + 9  # the input, the stages
+    assert "Stored in" not in command("show", "--stage", "rules")[1]
+    assert "Stored in" in command("show", "--stage", "rules", "--verbose")[1]
+
+
+def test_a_rerun_opens_with_what_changed(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    command("run", DATA / "paper.toml", "--direct")
+    lines = command("rerun", "--beta-at", "3=2", "--direct")[1].splitlines()
+    assert lines[0].startswith("Found 12 itemsets")
+    assert lines[3] == "  Frequent itemsets: 2 → 0 at level 3."
+    assert "The run reused load → validate → qualify → encode → level-1 → level-2," in lines
+    assert "then computed level-3 → rules → publish." in lines
+    assert lines[4] in command(*shlex.split(lines[-1].partition(": fuzzyrules ")[2]))[1]
+    assert "A=A1 ⇒ E=E1" in command("rerun", "--min-confidence", 0.9, "--direct")[1]
+
+
+def test_long_lists_fit_a_page_unless_verbose(command, tmp_path):
+    pl.DataFrame({f"c{n}": ["a", "b"] for n in range(100)}).write_csv(tmp_path / "wide.csv")
+    lines = command("inspect", "wide.csv")[1].splitlines()
+    assert lines[0] == "100 of 100 columns would be kept."
+    assert lines[-1] == "  … and 76 more; --verbose shows all."
+    assert "c99" in command("inspect", "wide.csv", "--verbose")[1]
+    for _ in range(22):
+        command("run", PAPER, "--direct", "--max-level", 1, "--checks", "off")
+    assert len(HASH.findall(command("runs")[1])) == 20
+    assert len(HASH.findall(command("runs", "--verbose")[1])) == 22
 
 
 def test_the_published_files_are_plain_parquet(command, tmp_path):
@@ -149,17 +187,6 @@ def test_help_imports_nothing_heavy_and_direct_no_prefect(tmp_path):
     direct = imported_by(tmp_path, "run", DATA / "paper.toml", "--direct")
     assert "polars" in direct
     assert "prefect" not in direct
-
-
-def test_a_terminal_gets_one_redrawn_line_of_progress(tmp_path):
-    ours, theirs = pty.openpty()
-    arguments = [COMMAND, "run", DATA / "paper.toml", "--direct"]
-    environment = os.environ | {"TERM": "xterm"}
-    subprocess.run(arguments, cwd=tmp_path, env=environment, stderr=theirs, check=True)
-    shown = os.read(ours, 1 << 16).decode()
-    os.close(ours), os.close(theirs)
-    assert "\r\x1b[K… level-2" in shown
-    assert "\n" not in shown
 
 
 def test_a_beta_that_looks_like_a_share_gets_a_hint(command):

@@ -84,11 +84,13 @@ def test_the_systemd_unit_holds_a_valid_command():
     assert build_parser().parse_args(shlex.split(start)).command == "serve"
 
 
-def test_the_readme_shows_what_the_demo_prints(clone, capsys, monkeypatch):
+def test_the_demo_is_about_fifty_lines_and_has_the_readmes_finding(clone, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "120")
-    [*_, last] = re.findall(r"\t@\$\(BIN\)/fuzzyrules (.*)", (CHECKOUT / "Makefile").read_text())
-    assert main(shlex.split(last)) == 0
+    steps = re.findall(r"\(call show,[^,]*,(.*)\)", (CHECKOUT / "Makefile").read_text())
+    for step in steps:  # tests/flows runs the paper's example through Prefect
+        assert main([*shlex.split(step), "--direct"]) == 0
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert len(printed) + 3 * len(steps) <= 60  # each step has a title of three lines
     shown = next(block for language, block in blocks("README.md") if language == "text")
     for line in shown.splitlines():
         assert line.strip() == "…" or line.split() in printed
