@@ -97,11 +97,13 @@ class _Handler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = printable(record.getMessage())
-        is_warning = record.levelno >= logging.WARNING
-        is_asked_for = self._verbose and record.levelno == logging.INFO
-        if is_warning or is_asked_for or getattr(record, "is_shown", False):
-            self.display.print(f"warning: {message}" if is_warning else message)
+        if record.levelno >= logging.WARNING:
+            self.display.print(f"warning: {message}")
+        elif getattr(record, "is_shown", False):
+            self.display.print(message)
         else:
+            if self._verbose and record.levelno == logging.INFO:
+                self.display.print(message)
             self.display.show(message, *getattr(record, "progress", (0, None)))
 
 

@@ -94,11 +94,11 @@ def test_names_that_mean_no_run_are_refused(command):
         fuzzyrules.open_run("alone")
 
 
-def test_a_rerun_ends_with_what_it_changed(night, command):
-    screen = command("rerun", "published", "--direct", "--beta-at", "2=2.5")[1]
-    ending = screen[screen.index(f"Against run {night}") :]
-    assert "6 → 2 at level 2, 2 → 0 at level 3" in ending
-    assert "0 gained, 17 lost, 0 moved, 4 unchanged" in ending
+def test_a_rerun_tells_what_it_changed(night, command):
+    screen = command("rerun", "published", "--direct", "--beta-at", "2=2.5", "--verbose")[1]
+    assert "6 → 2 at level 2, 2 → 0 at level 3" in screen
+    assert "0 gained, 17 lost, 0 moved, 4 unchanged" in screen
+    assert f"fuzzyrules diff {night} " in screen
 
 
 def test_a_rerun_says_when_a_beta_lifts_the_first_look(command):

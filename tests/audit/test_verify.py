@@ -34,7 +34,8 @@ def test_every_damaged_file_is_named_and_the_suggested_rerun_fixes_it(store, com
     code, screen = command("verify", "--store", store)
     assert code == 1
     assert all(file in screen for file in files)
-    assert command(*screen.split("files: fuzzyrules ")[1].split(), "--direct")[0] == 0
+    advice = screen.split("files: fuzzyrules ")[1].splitlines()[0]
+    assert command(*advice.split(), "--direct")[0] == 0
     assert all(verify(run, store=store) for run in fuzzyrules.runs(store=store)["run_id"])
 
 

@@ -52,7 +52,8 @@ def test_changed_missing_and_foreign_files_are_each_named(store, out, other, com
     code, screen = command("verify", "--store", store)
     assert code == 1
     shutil.rmtree(out)
-    assert command(*screen.split("again with: fuzzyrules ")[1].split(), "--direct")[0] == 0
+    advice = screen.split("again with: fuzzyrules ")[1].splitlines()[0]
+    assert command(*advice.split(), "--direct")[0] == 0
     assert verify(store=store).checks["published"]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import time
@@ -67,6 +68,11 @@ class Process:
     @property
     def err(self):
         return self._err.read_text()
+
+    @property
+    def told(self):
+        """The lines on stderr, without those that only a slow machine gets."""
+        return [line for line in self.err.splitlines() if not re.match(r"after \d+ s: ", line)]
 
     def is_running(self):
         """Asking also notes its descendants, which cannot be found once it has ended."""

@@ -188,7 +188,7 @@ def test_a_cluster_with_no_worker_and_then_no_scheduler_gives_one_sentence(proje
         run.until(lambda: empty.scheduler.err.count("Starting established connection") == 2)
         empty.scheduler.popen.kill()
         assert run.wait() == 1
-    [line] = run.err.splitlines()
+    [line] = run.told
     assert empty.address in line
 
 
@@ -201,7 +201,7 @@ def test_a_worker_refuses_another_release_and_a_store_that_it_cannot_see(store):
 
 
 def test_a_local_cluster_is_quiet_stays_on_loopback_and_ends_with_the_run(project):
-    command = [COMMAND, "run", project.config, "--direct", "--dask", "local", "--json"]
+    command = [COMMAND, "run", project.config, "--direct", "--dask", "local", "--json", "--verbose"]
     hosts = set()
     with Process(command, project.folder, FUZZYRULES_THREADS="2") as run:
         wait_for(
@@ -211,5 +211,5 @@ def test_a_local_cluster_is_quiet_stays_on_loopback_and_ends_with_the_run(projec
         wait_for(lambda: not run.survivors())
     assert hosts == {"127.0.0.1"}
     assert json.loads(run.out)["rules"] == 21
-    told = [line.partition(":")[0] for line in run.err.splitlines()]
+    told = [line.partition(":")[0] for line in run.told]
     assert told == ["starting a local Dask cluster", *STAGES]

@@ -32,12 +32,12 @@ def recorded(home, run_id):
 def test_a_first_run_is_recorded_whole_with_no_traceback_and_no_process_left(project, home):
     # Prefect's own limit on a start, which no machine could keep, must not matter.
     impatient = {"PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "1"}
-    command = [COMMAND, "run", project.config, "--json"]
+    command = [COMMAND, "run", project.config, "--json", "--verbose"]
     with Process(command, project.folder, PREFECT_HOME=str(home), **impatient) as run:
         assert run.wait() == 0, run.err
         assert run.family
         assert run.survivors() == []
-    told = [line.partition(":")[0] for line in run.err.splitlines()]
+    told = [line.partition(":")[0] for line in run.told]
     assert told == ["starting a Prefect server", *STAGES]
     run_id = json.loads(run.out)["prefect_flow_run_id"]
     assert recorded(home, run_id) == (dict.fromkeys(STAGES, "Completed"), 4)

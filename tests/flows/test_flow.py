@@ -127,7 +127,7 @@ def test_it_is_a_subflow_that_tells_prefect_no_rows(api, store):
 
 
 def test_run_and_rerun_use_the_configured_server(api, project, capsys):
-    assert main(["run", str(project.config), "--json"]) == 0
+    assert main(["run", str(project.config), "--json", "--verbose"]) == 0
     out, err = capsys.readouterr()
     assert list(api.states(json.loads(out)["prefect_flow_run_id"], 9)) == STAGES
     assert "starting a Prefect server" not in err

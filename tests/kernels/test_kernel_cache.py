@@ -60,7 +60,7 @@ def test_the_first_run_says_that_it_compiles_and_does_so_ahead(tmp_path):
     def run(store):
         arguments = ["run", DATA / "adult.toml", "--direct", "--store", store, "--out", "out"]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "numba")}
-        command = [sys.executable, "-c", FIRST_RUN, *arguments]
+        command = [sys.executable, "-c", FIRST_RUN, *arguments, "--verbose"]
         done = subprocess.run(
             command, env=environment, cwd=tmp_path, capture_output=True, text=True
         )

@@ -143,7 +143,7 @@ def test_a_kill_in_the_middle_of_gc(fresh):
 def test_the_installed_command_killed_from_outside_on_a_real_table(store):
     flags = ["--lambda", "16", "--missing", "?", "--beta", "0.5%", "--min-confidence", "0.8"]
     arguments = [COMMAND, "run", DATA / "adult.csv.gz", "--direct", "--store", store, *flags]
-    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen([*arguments, "--verbose"], stderr=subprocess.PIPE, text=True) as process:
         assert any(line.startswith("level-2") for line in process.stderr)
         process.kill()
         assert process.wait(PATIENCE) == -SIGKILL
