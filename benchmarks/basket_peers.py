@@ -67,8 +67,8 @@ def pyfim(algorithm: str, path: Path, beta: str, out: Path) -> None:
     baskets = Baskets.read(path, beta)
     products = tuple(baskets.products.tolist())
     tuples = (products[start:stop] for start, stop in pairwise(baskets.offsets.tolist()))
-    found = getattr(fim, algorithm)(tuples, supp=-baskets.least_count, report="a")
-    baskets.write(out, [itemset for itemset, _ in found], [count for _, count in found])
+    mined = getattr(fim, algorithm)(tuples, supp=-baskets.least_count, report="a")
+    baskets.write(out, [itemset for itemset, _ in mined], [count for _, count in mined])
 
 
 def rusket(algorithm: str, path: Path, beta: str, out: Path) -> None:
@@ -79,7 +79,7 @@ def rusket(algorithm: str, path: Path, beta: str, out: Path) -> None:
     rows, held = len(baskets.offsets) - 1, np.ones(len(baskets.products), np.int8)
     matrix = csr_matrix((held, baskets.products, baskets.offsets), (rows, len(baskets.names)))
     # Half a row under the threshold, so that no rounding loses an itemset.
-    found = getattr(rusket, algorithm)(
+    mined = getattr(rusket, algorithm)(
         matrix, (baskets.least_count - 0.5) / rows, use_colnames=False
     )
-    baskets.write(out, found["itemsets"], np.rint(found["support"].to_numpy() * rows))
+    baskets.write(out, mined["itemsets"], np.rint(mined["support"].to_numpy() * rows))

@@ -15,7 +15,7 @@ def small_columns(rows: int, columns: int, seed: int = 0) -> pl.DataFrame:
     """Independent columns of 3 to 7 texts."""
     random, values = np.random.default_rng(seed), pl.Series([f"v{number}" for number in range(7)])
     codes = (random.integers(3 + number % 5, size=rows) for number in range(columns))
-    return pl.DataFrame({f"c{number}": values.gather(own) for number, own in enumerate(codes)})
+    return pl.DataFrame({f"c{number}": values.gather(drawn) for number, drawn in enumerate(codes)})
 
 
 def floats(rows: int, columns: int, seed: int = 0) -> pl.DataFrame:
@@ -67,6 +67,6 @@ def write_rare_baskets(path: Path, baskets: int, products: int) -> Path:
     """Baskets of two common products, each in about half of them, and three or four rare ones."""
     common = np.random.default_rng(0).random((baskets, 2)) < 0.5
     rare = np.array_split(np.arange(2, products), baskets)
-    lines = ([*np.flatnonzero(held), *own] for held, own in zip(common, rare, strict=True))
+    lines = ([*np.flatnonzero(held), *extra] for held, extra in zip(common, rare, strict=True))
     path.write_text("".join(" ".join(map(str, line)) + "\n" for line in lines))
     return path

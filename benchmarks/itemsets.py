@@ -136,14 +136,14 @@ def beside_whole_process(
 
 
 def check_agreement(run: Path, names: list[str], folder: Path) -> None:
-    found, rows = _comparable(run / "out/itemsets.parquet"), ours.manifest(run)["rows"]
+    mined, rows = _comparable(run / "out/itemsets.parquet"), ours.manifest(run)["rows"]
     for name in names:
         theirs = _comparable(folder / name)
         # PyFIM omits an itemset that is in every row.
-        expected = found.filter(pl.col("count") < rows) if name.startswith("PyFIM") else found
+        expected = mined.filter(pl.col("count") < rows) if name.startswith("PyFIM") else mined
         if not theirs.equals(expected):
-            raise SystemExit(f"{name} disagrees: {theirs.height} itemsets to our {found.height}.")
-    print(f"  all that finished agree on {found.height:,} itemsets and their counts")
+            raise SystemExit(f"{name} disagrees: {theirs.height} itemsets to our {mined.height}.")
+    print(f"  all that finished agree on {mined.height:,} itemsets and their counts")
 
 
 def digest(table: pl.LazyFrame, column: str) -> pl.Expr:

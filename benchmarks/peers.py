@@ -102,7 +102,7 @@ def _pyfim_itemsets(algorithm: str, problem: Problem, coded: Coded) -> dict[str,
     mined = getattr(fim, algorithm)(
         coded.merged_rows(), target, supp=-coded.least_count, zmax=problem.levels, report="a"
     )
-    return {"items": coded.named([one[0] for one in mined]), "count": [one[1] for one in mined]}
+    return {"items": coded.named([pair[0] for pair in mined]), "count": [pair[1] for pair in mined]}
 
 
 def pyfim(algorithm: str, problem: Problem, out: Path) -> None:
@@ -129,17 +129,17 @@ def pyfim_rules(problem: Problem, out: Path) -> None:
     import fim
 
     coded = Coded.read(problem)
-    found = fim.fpgrowth(
+    rules = fim.fpgrowth(
         coded.merged_rows(), target="r", supp=-coded.least_count, zmin=2, zmax=problem.levels,
         conf=100 * problem.min_confidence, report="ac", mode="o",
     )  # fmt: skip
-    heads = pa.array([rule[0] for rule in found], pa.int32())
+    heads = pa.array([rule[0] for rule in rules], pa.int32())
     _write(
         out,
-        antecedent=coded.named([rule[1] for rule in found]),
-        consequent=coded.named(pa.ListArray.from_arrays(np.arange(len(found) + 1), heads)),
-        count=[rule[2] for rule in found],
-        confidence=[rule[3] for rule in found],
+        antecedent=coded.named([rule[1] for rule in rules]),
+        consequent=coded.named(pa.ListArray.from_arrays(np.arange(len(rules) + 1), heads)),
+        count=[rule[2] for rule in rules],
+        confidence=[rule[3] for rule in rules],
     )
 
 
@@ -148,11 +148,11 @@ def rusket(algorithm: str, problem: Problem, out: Path) -> None:
 
     coded = Coded.read(problem)
     matrix, numbers = coded.one_hot()
-    found = getattr(rusket, algorithm)(
+    mined = getattr(rusket, algorithm)(
         matrix, coded.min_support, use_colnames=False, max_len=problem.levels
     )
-    counts = np.rint(found["support"].to_numpy() * coded.rows)
-    _write(out, items=coded.named(found["itemsets"], numbers), count=counts)
+    counts = np.rint(mined["support"].to_numpy() * coded.rows)
+    _write(out, items=coded.named(mined["itemsets"], numbers), count=counts)
 
 
 def _mlxtend_itemsets(coded: Coded, levels: int) -> tuple[Any, NDArray[np.int32]]:
@@ -179,6 +179,6 @@ def mlxtend_rules(problem: Problem, out: Path) -> None:
 
 def mlxtend(problem: Problem, out: Path) -> None:
     coded = Coded.read(problem)
-    found, numbers = _mlxtend_itemsets(coded, problem.levels)
-    counts = np.rint(found["support"].to_numpy() * coded.rows)
-    _write(out, items=coded.named(list(map(list, found["itemsets"])), numbers), count=counts)
+    mined, numbers = _mlxtend_itemsets(coded, problem.levels)
+    counts = np.rint(mined["support"].to_numpy() * coded.rows)
+    _write(out, items=coded.named(list(map(list, mined["itemsets"])), numbers), count=counts)

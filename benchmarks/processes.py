@@ -21,7 +21,7 @@ def python(folder: Path, *arguments: object, given: bytes = b"") -> None:
         for name, value in os.environ.items()
         if not name.startswith(("PREFECT_", "PYTHONDONTWRITEBYTECODE"))
     }
-    own = {
+    overrides = {
         "DO_NOT_TRACK": "1",
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "PREFECT_HOME": str(folder / "prefect"),
@@ -30,7 +30,7 @@ def python(folder: Path, *arguments: object, given: bytes = b"") -> None:
     }
     command = [sys.executable, *map(str, arguments)]
     subprocess.run(
-        command, env=inherited | own, cwd=folder, input=given, capture_output=True, check=True
+        command, env=inherited | overrides, cwd=folder, input=given, capture_output=True, check=True
     )
 
 

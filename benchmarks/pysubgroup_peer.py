@@ -28,10 +28,11 @@ def measure(question: list[str], everything: str, out: str) -> None:
     """Time a search after a warm-up, and save which of all the rows each subgroup holds."""
     top_ten(*question, rows=200)
     started = time.perf_counter()
-    found = top_ten(*question)
+    subgroups = top_ten(*question)
     seconds = time.perf_counter() - started
     rows = pd.read_csv(everything)
-    np.savez(out, seconds=seconds, held=np.column_stack([own.covers(rows) for own in found]))
+    held = np.column_stack([subgroup.covers(rows) for subgroup in subgroups])
+    np.savez(out, seconds=seconds, held=held)
 
 
 if __name__ == "__main__":

@@ -57,8 +57,8 @@ def ids(tables: Tables, repeats: int) -> None:
         events = write(table, tables.scratch / f"events.{kind}")
         plain, awkward = _pair(repeats, small, events)
         _require_same_itemsets(_folder(small), _folder(events))
-        found = [column["cardinality"] for column in ours.manifest(_folder(events))["dimensions"]]
-        if found != [column.n_unique() for column in table]:
+        sizes = [column["cardinality"] for column in ours.manifest(_folder(events))["dimensions"]]
+        if sizes != [column.n_unique() for column in table]:
             raise SystemExit("The cardinalities are wrong.")
         verdict("times as long", awkward.seconds / plain.seconds, most=2)
         verdict("times the memory", awkward.peak_bytes / plain.peak_bytes, most=2)
@@ -96,7 +96,7 @@ def year_of_nights(tables: Tables, repeats: int) -> None:
     table = generated.small_columns(rows, 8).hstack(generated.floats(rows, 3))
     cuts = {"x0": [-1, 1], "x1": [0], "x2": [-0.5, 0.5]}
     settings = {"beta": "0.5%", "max_level": 3, "keep_runs": 30}
-    settings["columns"] = {name: {"cuts": own} for name, own in cuts.items()}
+    settings["columns"] = {name: {"cuts": points} for name, points in cuts.items()}
     flags, live, contestants = f"{NIGHTLY} {CUTS}", scratch / "live", {}
     for night, day in enumerate(table.iter_slices(DAY_ROWS), 1):
         live.mkdir(exist_ok=True)
