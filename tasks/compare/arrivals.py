@@ -20,21 +20,22 @@ from fuzzyrules.tasks.table.reader import Hashes, read_stored
 from fuzzyrules.tasks.table.row_matching import hash_sums
 from fuzzyrules.tasks.table.shard import Shard
 
-DISTINCT_ENOUGH = 0.9
-"""Where so large a share of the rows is distinct, equal rows are taken for the same row."""
+_DISTINCT_ENOUGH = 0.9
+"""If at least this share of the rows is distinct, equal rows are taken for the same row."""
 _FIRST_COLUMNS = (1, 4)  # these tell most files apart, so that few are read whole
 _NEW_ROWS = MemoKind[list["Span"]](lambda spans: sum(len(span.rows) for span in spans))
 
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """Rows of one file that stand together in a shard."""
+    """Consecutive rows of one file in a shard."""
 
     part: int
+    """The file's position in the run's inputs."""
     shard: Shard
     rows: range
     chosen: Mask | None = None
-    """Which of those rows are meant, if not all."""
+    """A mask over `rows`, or None for all of them."""
 
     @property
     def positions(self) -> NDArray[np.int64]:
@@ -70,7 +71,7 @@ def rows_by_file(spans: Iterable[Span]) -> Counter[int]:
 
 
 def without(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
-    """Take some rows out of spans of the same run."""
+    """Return the rows of `spans` that are not in `others`. Both come from the same run."""
     taken = {(span.part, span.shard, span.rows): span.mask for span in others}
     rest = (
         span
@@ -107,8 +108,8 @@ def masks_by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shar
         yield shard, mask
 
 
-def by_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
-    """Do the same for the mined shards and their mined rows."""
+def masks_by_mined_shard(run: StoredRun, spans: Iterable[Span]) -> Iterator[tuple[Shard, Mask]]:
+    """Like `masks_by_shard`, but for the rows as mined: filtered, grouped or weighted."""
     for shard, mask in masks_by_shard(run, spans):
         for mined in run.table.made_of(shard):
             is_whole = mined.rows == len(mask) and not mined.groups
@@ -125,13 +126,13 @@ def _new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     if old is None:
         return list(spans_of(new))
     before, now = old.manifest["inputs"], new.manifest["inputs"]
-    gone, came = unmatched_files(before, now), unmatched_files(now, before)
-    left = [span for span in spans_of(old) if span.part in gone]
-    arrived = [span for span in spans_of(new) if span.part in came]
+    removed, added = unmatched_files(before, now), unmatched_files(now, before)
+    left = [span for span in spans_of(old) if span.part in removed]
+    arrived = [span for span in spans_of(new) if span.part in added]
     unchanged = {_identity(old, span) for span in left} & {_identity(new, s) for s in arrived}
     left = [span for span in left if _identity(old, span) not in unchanged]
     arrived = [span for span in arrived if _identity(new, span) not in unchanged]
-    columns = sorted(set(old.table.columns).intersection(new.table.columns) - _looked_up(new))
+    columns = sorted(set(old.table.columns).intersection(new.table.columns) - _lookup_columns(new))
     if not (left and arrived and columns):
         return arrived
     earlier, later = (
@@ -140,8 +141,8 @@ def _new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     )
     is_new = ~later.is_in(earlier.implode()).to_numpy()
     # Among rows that repeat, a new one may equal an old one by chance.
-    is_distinct = (earlier.struct["copy"] == 0).sum() >= DISTINCT_ENOUGH * len(earlier)
-    are_rewritten = {before[part]["name"] for part in gone} <= {part["name"] for part in now}
+    is_distinct = (earlier.struct["copy"] == 0).sum() >= _DISTINCT_ENOUGH * len(earlier)
+    are_rewritten = {before[part]["name"] for part in removed} <= {part["name"] for part in now}
     # A table rewrites rows under new names: all of them to compact, and all but some to delete.
     is_table = snapshot_of(now) is not None
     are_all_kept = (are_rewritten or is_table) and (~is_new).sum() == len(earlier)
@@ -152,7 +153,7 @@ def _new_rows(old: StoredRun | None, new: StoredRun) -> list[Span]:
     return [replace(span, chosen=mask) for span, mask in pairs if mask.any()]
 
 
-def _looked_up(run: StoredRun) -> set[str]:
+def _lookup_columns(run: StoredRun) -> set[str]:
     """Return the columns of lookups, and their date parts. They may change in a row that stays."""
     lookups, columns = run.manifest["detected"].get("lookups", {}).values(), run.table.columns
     joined = {run.settings.renamed(name, columns) for names in lookups for name in names.values()}
@@ -175,18 +176,18 @@ def _identity(run: StoredRun, span: Span) -> tuple[str, range]:
 
 
 def _numbered_copies(hashes: Hashes) -> pl.Series:
-    """Tell equal rows apart by their order, so that a set of rows is compared with its repeats."""
+    """Number the copies of each row, so that two tables can be compared as multisets."""
     copy = pl.int_range(pl.len()).over("hash")
     return pl.DataFrame({"hash": hashes}).with_columns(copy=copy).to_struct()
 
 
 def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
-    """Return the groups of files that hold the same rows in any order, and a file of `among`."""
+    """Return the groups of files that hold the same rows in any order. Each has one of `among`."""
     inputs, spans = run.manifest["inputs"], list(spans_of(run))
     columns = columns_in_files(run)
-    traits = {number: (part["rows"], 0) for number, part in enumerate(inputs) if part["rows"]}
+    signatures = {number: (part["rows"], 0) for number, part in enumerate(inputs) if part["rows"]}
     for most in sorted({min(most, len(columns)) for most in (*_FIRST_COLUMNS, len(columns))}):
-        suspects = {part for group in _alike(traits, among) for part in group}
+        suspects = {part for group in _groups_of_equals(signatures, among) for part in group}
         spans = [span for span in spans if span.part in suspects]
         sums = Counter[int]()
         for key, group in groupby(spans, lambda span: span.shard.key):
@@ -195,8 +196,8 @@ def equal_files(run: StoredRun, among: set[int]) -> list[list[int]]:
             totals = hash_sums(read_stored(run.store, key), columns[:most], ranges)
             for span, total in zip(its_spans, totals, strict=True):
                 sums[span.part] = (sums[span.part] + total) % 2**64
-        traits = {part: (inputs[part]["rows"], total) for part, total in sums.items()}
-    return _alike(traits, among)
+        signatures = {part: (inputs[part]["rows"], total) for part, total in sums.items()}
+    return _groups_of_equals(signatures, among)
 
 
 def columns_in_files(run: StoredRun) -> list[str]:
@@ -214,10 +215,11 @@ def columns_in_files(run: StoredRun) -> list[str]:
     return sorted(list(others) or run.table.columns, key=lambda name: -sizes.get(name, 0))
 
 
-def _alike(traits: dict[int, tuple[int, int]], among: set[int]) -> list[list[int]]:
+def _groups_of_equals(signatures: dict[int, tuple[int, int]], among: set[int]) -> list[list[int]]:
+    """Group the files by their number of rows and their sum of hashes."""
     groups: dict[tuple[int, int], list[int]] = {}
-    for part, trait in traits.items():
-        groups.setdefault(trait, []).append(part)
+    for part, signature in signatures.items():
+        groups.setdefault(signature, []).append(part)
     return [group for group in groups.values() if len(group) > 1 and not among.isdisjoint(group)]
 
 

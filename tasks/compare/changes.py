@@ -38,8 +38,8 @@ from fuzzyrules.tasks.text.words import (
     rule_in_words,
 )
 
-MOST_TOLD = 8
-MOST_MATCHED = 200_000
+_MOST_INPUTS = 8
+_MOST_MATCHED = 200_000
 CAUSES_IN_WORDS = {
     NOTABLE: "by a notable change",
     COLUMNS: "with a change to a column",
@@ -50,7 +50,7 @@ CAUSES_IN_WORDS = {
 def changes_in_words(difference: Difference, later: Manifest) -> list[str]:
     """Return a sentence for each change, the rules last. Escape the text to show it."""
     sentences = [*_causes_in_words(difference), _rules_in_words(difference)]
-    # Runs over unlike rows are not tested, so a rule that crossed may also have moved far.
+    # Runs that count different rows are not tested, so a crossing may also be a large move.
     is_tested = not any(change["setting"] in WHICH_ROWS for change in difference.settings)
     if difference.crossed and is_tested:
         sentences.append(
@@ -63,7 +63,7 @@ def changes_in_words(difference: Difference, later: Manifest) -> list[str]:
 
 def _causes_in_words(difference: Difference) -> list[str]:
     sentences = [f"Setting {change_in_words(change)}." for change in difference.settings]
-    if len(difference.inputs) > MOST_TOLD:
+    if len(difference.inputs) > _MOST_INPUTS:
         kinds = Counter(change["change"] for change in difference.inputs)
         sentences.append(f"Inputs: {', '.join(f'{n:,} {kind}' for kind, n in kinds.items())}.")
     else:
@@ -85,16 +85,16 @@ def _rules_in_words(difference: Difference) -> str:
 def rerun_in_words(base: StoredRun, run: StoredRun) -> list[str]:
     """Say what a rerun changed. Very many rules are only counted, as matching them is slow."""
     before, now = base.manifest, run.manifest
-    frequent = ([level["frequent"] for level in one["levels"]] for one in (before, now))
+    frequent = ([level["frequent"] for level in side["levels"]] for side in (before, now))
     levels = [
         f"{old:,} → {new:,} at level {level}"
         for level, (old, new) in enumerate(zip_longest(*frequent, fillvalue=0), 1)
         if old != new
     ]
     itemsets = [f"Frequent itemsets: {listing(levels, 4, spell=str)}."] if levels else []
-    if joined_only_free(before) or joined_only_free(now):  # its levels lack most of them
+    if joined_only_free(before) or joined_only_free(now):  # such a run's levels lack most itemsets
         itemsets = [f"Published itemsets: {before.get('itemsets', 0):,} → {now['itemsets']:,}."]
-    if before["status"] in WITH_RESULT and max(before["rules"], now["rules"]) <= MOST_MATCHED:
+    if before["status"] in WITH_RESULT and max(before["rules"], now["rules"]) <= _MOST_MATCHED:
         with suppress(StoreError):  # a rerun is how a damaged run is rebuilt
             difference = compare(RuleChanges.between(base, run), most=0)
             return [*_causes_in_words(difference), *itemsets, _rules_in_words(difference)]

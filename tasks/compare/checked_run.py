@@ -9,7 +9,7 @@ from functools import cached_property
 from fuzzyrules.schemas.checks import THRESHOLDS
 from fuzzyrules.schemas.facts import Night
 from fuzzyrules.schemas.names import listing
-from fuzzyrules.schemas.settings import Settings, names_in
+from fuzzyrules.schemas.settings import names_in
 from fuzzyrules.tasks.compare.arrivals import (
     Span,
     equal_files,
@@ -22,9 +22,11 @@ from fuzzyrules.tasks.compare.history import (
     History,
     history_of,
     save_history,
-    summarised,
+    summarise_nights,
 )
+from fuzzyrules.tasks.compare.notable import settings_differ
 from fuzzyrules.tasks.compare.rule_changes import RuleChanges
+from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.words import files_in_words, short_names
 
@@ -39,6 +41,7 @@ Verdict = tuple[bool, str]
 
 
 def verdict(faults: list[str], otherwise: str) -> Verdict:
+    """Fail with the first few faults, or pass with the detail `otherwise`."""
     more = [f"And {len(faults) - MOST_TOLD:,} more."] if len(faults) > MOST_TOLD else []
     return not faults, " ".join(faults[:MOST_TOLD] + more) or otherwise
 
@@ -53,10 +56,6 @@ def percent(share: float) -> str:
     ('26%', '0.4%', '0%', '100%')
     """
     return f"{share:.1%}" if 0.0005 < min(share, 1 - share) < 0.01 else f"{share:.0%}"
-
-
-def _differ(old: Settings, new: Settings, names: Iterable[str]) -> bool:
-    return any(getattr(old, name) != getattr(new, name) for name in names)
 
 
 @dataclass(frozen=True)
@@ -94,6 +93,11 @@ class CheckedRun:
     def files(self, parts: Iterable[int]) -> str:
         return files_in_words([self.names[part] for part in parts])
 
+    @cached_property
+    def optional_columns(self) -> set[str]:
+        declared = column_settings(self.run.settings, self.run.table.columns)
+        return {name for name, column in declared.items() if not column.required}
+
     def threshold(self, name: str) -> Fraction:
         default = THRESHOLDS[name] or self.run.settings.max_invalid
         return Fraction(self.run.settings.each_check.thresholds.get(name, default))
@@ -102,7 +106,7 @@ class CheckedRun:
     def is_read_alike(self) -> bool:
         """Whether the settings still give the same rows the same values."""
         names = (*HOW_FILES_ARE_READ, *_HOW_CELLS_ARE_READ, *names_in("shape"))
-        return bool(self.baseline and not _differ(self.baseline.settings, self.run.settings, names))
+        return bool(self.baseline and not settings_differ(self.baseline, self.run, names))
 
     @cached_property
     def history(self) -> History:
@@ -114,17 +118,17 @@ class CheckedRun:
     def arrivals(self) -> list[Arrival]:
         if self.baseline is None or not self.arrived:
             return []
-        return self.history.arrivals(self.baseline, self.run, self.arrived)
+        return self.history.arrivals(self.baseline, self.run)
 
     @cached_property
     def tonight(self) -> list[tuple[Arrival, Night]]:
         """The summary of each arrival."""
-        nights = summarised(self.run, self.arrivals, self.reference or self.run)
+        nights = summarise_nights(self.run, self.arrivals, self.reference or self.run)
         return list(zip(self.arrivals, nights, strict=True))
 
     @cached_property
     def day(self) -> int:
-        """Tonight's day. Without new rows it is the one that was due."""
+        """The day of tonight's rows. If there are none, the day whose rows were expected."""
         days = [arrival.day for arrival in self.arrivals if not arrival.is_late]
         if self.arrivals or not self.baseline:
             return max(days, default=self.history.last_day)
@@ -132,20 +136,20 @@ class CheckedRun:
 
     @cached_property
     def earlier_new_rows(self) -> list[int]:
-        """What the last nights brought. The first load is no night."""
+        """How many rows each of the last nights brought. The first load does not count."""
         if self.baseline is None:
             return []
         before, settings = self.baseline.manifest, self.baseline.settings
-        if _differ(settings, self.run.settings, ("where", "row_weight")):
+        if settings_differ(self.baseline, self.run, ("where", "row_weight")):
             return []
-        if settings.where and "history" not in before:  # that release counted skipped rows too
+        if settings.where and "history" not in before:  # old releases counted skipped rows too
             share = 1 - before["rows_skipped"] / sum(part["rows"] for part in before["inputs"])
             return [round(share * rows) for rows in before["recent_new_rows"]]
         return before["recent_new_rows"]
 
     @property
     def recent_new_rows(self) -> list[int]:
-        """The same, with tonight."""
+        """`earlier_new_rows` with tonight added."""
         rows = sum(night["rows"] for arrival, night in self.tonight if not arrival.is_backfill)
         return [*self.earlier_new_rows, *[rows] * bool(rows)][-RECENT_NIGHTS:]
 

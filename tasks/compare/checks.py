@@ -1,13 +1,12 @@
 """The checks that a run meets before it is published. Each has a name and one function."""
 
 from collections.abc import Callable
-from functools import partial
 
 from fuzzyrules.schemas.checks import OFF
 from fuzzyrules.schemas.manifest import CheckRecord
 from fuzzyrules.tasks.compare import column_checks, row_checks, volume_check
 from fuzzyrules.tasks.compare.checked_run import CheckedRun, Verdict
-from fuzzyrules.tasks.compare.drift_checks import DriftChecks
+from fuzzyrules.tasks.compare.drift_checks import DRIFT_CHECKS, DriftChecks
 from fuzzyrules.tasks.compare.rule_changes import LOST, RuleChanges
 from fuzzyrules.tasks.rules.stage import RULES
 from fuzzyrules.tasks.text.words import plural
@@ -37,27 +36,15 @@ _CHECKS: dict[str, Callable[[CheckedRun], Verdict | None]] = {
     "lost_rows": row_checks.lost_rows,
     "window": row_checks.window,
 }
-_DRIFT_CHECKS: dict[str, Callable[[DriftChecks], Verdict]] = {
-    "missing_cells": DriftChecks.missing_cells,
-    "constant_columns": DriftChecks.constant_columns,
-    "units": DriftChecks.units,
-    "swapped_columns": DriftChecks.swapped_columns,
-    "lost_values": DriftChecks.lost_values,
-    "new_values": DriftChecks.new_values,
-}
-"""These need a history."""
 
 
 def check(checked: CheckedRun) -> list[CheckRecord]:
     """Make every check that applies, and that is not turned off."""
-    checks: dict[str, Callable[[], Verdict | None]] = {
-        name: partial(function, checked) for name, function in _CHECKS.items()
-    }
+    action = checked.run.settings.each_check.action
+    verdicts = {name: make(checked) for name, make in _CHECKS.items() if action(name) != OFF}
     if checked.baseline and checked.arrived and checked.history.is_enough:
         drift = DriftChecks(checked)
-        checks |= {name: partial(method, drift) for name, method in _DRIFT_CHECKS.items()}
-    action = checked.run.settings.each_check.action
-    verdicts = {name: make() for name, make in checks.items() if action(name) != OFF}
+        verdicts |= {name: drift.verdict(name) for name in DRIFT_CHECKS if action(name) != OFF}
     return [
         {"name": name, "passed": verdict[0], "detail": verdict[1]}
         for name, verdict in verdicts.items()

@@ -10,7 +10,7 @@ import polars as pl
 
 from fuzzyrules.schemas.facts import Night
 from fuzzyrules.schemas.names import listing
-from fuzzyrules.tasks.compare.arrivals import Span, by_shard, not_skipped, spans_of
+from fuzzyrules.tasks.compare.arrivals import Span, masks_by_mined_shard, not_skipped, spans_of
 from fuzzyrules.tasks.compare.checked_run import (
     MOST_TOLD,
     CheckedRun,
@@ -21,7 +21,6 @@ from fuzzyrules.tasks.compare.checked_run import (
 )
 from fuzzyrules.tasks.compare.history import LEAST_NIGHTS, History
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
-from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import read_stored
 
@@ -29,12 +28,12 @@ _EMPTY_BY_CHANCE = 1e-9
 
 
 def dimensions(checked: CheckedRun) -> Verdict:
-    if checked.reference is None:
+    if (reference := checked.reference) is None:
         return True, checked.why_uncompared
     now = {column["dimension"]: column for column in checked.run.manifest["dimensions"]}
     faults, is_weighted = [], checked.run.settings.weighting != "none"
-    before_cleaning = checked.reference.table.cleaning
-    for before in checked.reference.manifest["dimensions"]:
+    one_hot = checked.run.table.cleaning.one_hot
+    for before in reference.manifest["dimensions"]:
         name, size = before["dimension"], before["cardinality"]
         if not before["qualified"]:
             continue
@@ -43,16 +42,15 @@ def dimensions(checked: CheckedRun) -> Verdict:
             continue
         if not now[name]["qualified"]:
             fault = f"{name!r} is no longer mined ({now[name]['reason']})"
-        elif name in before_cleaning.one_hot and name not in checked.run.table.cleaning.one_hot:
+        elif name in reference.table.cleaning.one_hot and name not in one_hot:
             fault = f"{name!r} is no longer one-hot"
         elif is_weighted and now[name]["cardinality"] != size:
             fault = f"n({name}) went from {size:,} to {now[name]['cardinality']:,}"
         else:
             continue
-        values = (
-            _changed_values(checked, checked.reference, name) if len(faults) < MOST_TOLD else []
-        )
-        faults.append(f"{fault}{': ' * bool(values)}{'; '.join(values)}.")
+        if len(faults) < MOST_TOLD and (values := _changed_values(checked, reference, name)):
+            fault += f": {'; '.join(values)}"
+        faults.append(f"{fault}.")
     return verdict(faults, "Every mined column is mined as before.")
 
 
@@ -86,12 +84,10 @@ def columns(checked: CheckedRun) -> Verdict:
     if checked.baseline is None:
         return True, checked.why_uncompared
     run, before, faults = checked.run, checked.reference or checked.run, []
-    declared = column_settings(run.settings, run.table.columns)
-    optional = {name for name, column in declared.items() if not column.required}
     missing = {
         column["dimension"]: column["missing"]
         for column in before.manifest["dimensions"]
-        if column["qualified"] and column["dimension"] not in optional
+        if column["qualified"] and column["dimension"] not in checked.optional_columns
     }
     for part, spans, night in _files_by_night(checked):
         present = read_stored(run.store, spans[0].shard.key).present
@@ -145,8 +141,8 @@ def _empty_columns(
     """Return the columns that are empty in a file's mined rows, unless that is usual."""
     run = checked.run
     empty = [name for name in names if name not in run.table.cleaning.one_hot]
-    # The night's summary rules most columns out unread.
-    rows = list(by_shard(run, spans)) if night["size"] else []
+    # The night's summary rules out most columns, so that few must be read.
+    rows = list(masks_by_mined_shard(run, spans)) if night["size"] else []
     size = sum(int(mask.sum()) for _, mask in rows)
     summaries = night["columns"]
     empty = [name for name in empty if name in summaries and summaries[name]["missing"] >= size > 0]

@@ -32,7 +32,7 @@ _DATES = (
 _HEX_ID = re.compile(r"(?=\d*[a-f])[0-9a-f]{12,}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _EPOCH = date(1970, 1, 1).toordinal()
 _RECENT = 28
-_LEAST_IN_RUNS = 0.6
+_LEAST_ADJACENT_SHARE = 0.6
 _MOST_DAYS_APART = 3
 
 
@@ -80,8 +80,8 @@ def by_column(
 ) -> ByDay:
     """Split rows by a date column. A day with few of them joins the day before.
 
-    Those are stragglers, or rows past midnight in another timezone. In a first load they have
-    mostly joined their days already, so there a quiet day stays, unless it is the last.
+    Such rows came late, or lie past midnight in another timezone. In a first load most late rows
+    are already with their day, so there a quiet day is kept, unless it is the last.
     """
     days = list(days_of_rows(run, spans, column))
     rows = rows_by_day(days)
@@ -94,12 +94,12 @@ def by_column(
         kept = sorted(day for day in rows if 4 * rows[day] >= max(rows.values()))
     by_day: ByDay = {}
     for span, its_days in zip(spans, days, strict=True):
-        places = np.searchsorted(kept, its_days, side="right") - 1
-        places = places if is_first_load else places.clip(0)
-        for place in np.unique(places[places >= 0]):
+        positions = np.searchsorted(kept, its_days, side="right") - 1
+        positions = positions if is_first_load else positions.clip(0)
+        for position in np.unique(positions[positions >= 0]):
             chosen = span.mask.copy()
-            chosen[chosen] = places == place
-            by_day.setdefault(kept[place], []).append(replace(span, chosen=chosen))
+            chosen[chosen] = positions == position
+            by_day.setdefault(kept[position], []).append(replace(span, chosen=chosen))
     return by_day
 
 
@@ -118,17 +118,18 @@ def rows_by_day(days: Sequence[Integers]) -> Counter[int]:
 
 
 def find_date_column(run: StoredRun, spans: Sequence[Span]) -> DateColumn | None:
-    """Find the column by which the rows came: each day's stand together, and few days are left out.
+    """Find the column that dates the rows: equal days are adjacent, and few days are skipped.
 
-    A birthday does not stand together, and the wrong order of day and month leaves out many days.
+    Equal birthdays are not adjacent, and the wrong order of day and month skips many days.
     """
-    best, best_share = None, _LEAST_IN_RUNS
+    best, best_share = None, _LEAST_ADJACENT_SHARE
     for column in _candidates(run):
         days = list(days_of_rows(run, spans[-_RECENT:], column))
         recent, in_order = sorted(rows_by_day(days))[-_RECENT:], np.concatenate(days)
         if len(recent) > 1 and np.diff(recent).mean() <= _MOST_DAYS_APART:
             share = float(((np.diff(in_order) == 0) & (in_order[1:] != NO_DAY)).mean())
-            best, best_share = (column, share) if share > best_share else (best, best_share)
+            if share > best_share:
+                best, best_share = column, share
     return best
 
 

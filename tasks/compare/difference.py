@@ -84,7 +84,7 @@ class Difference:
 
 
 def compare(changes: RuleChanges, most: int | None = None) -> Difference:
-    """Return the difference of two runs. With `most`, it has only so many rules of each kind."""
+    """Return the difference of two runs. It lists at most `most` rules of each kind."""
     old, new = changes.old, changes.new
     gained, lost, moved = map(changes.count, (GAINED, LOST, MOVED))
     before, now = old.manifest, new.manifest
@@ -102,7 +102,7 @@ def compare(changes: RuleChanges, most: int | None = None) -> Difference:
         lost=lost,
         moved=moved,
         unchanged=now["rules"] - gained - moved,
-        rules=changes.table(most),
+        rules=pl.concat(changes.batches(most)),
         notable=changes.notable.changes,
         crossed=int((changes.causes == THRESHOLD).sum()),
     )

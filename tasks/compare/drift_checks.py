@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, islice
 from math import asin, sqrt
 from statistics import median
@@ -25,7 +25,6 @@ from fuzzyrules.tasks.compare.checked_run import (
 )
 from fuzzyrules.tasks.compare.history import LEAST_TO_COMPARE, MOST_VALUES
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
-from fuzzyrules.tasks.shape.naming import column_settings
 from fuzzyrules.tasks.table.reader import read_stored
 from fuzzyrules.tasks.text.words import figure
 
@@ -37,9 +36,12 @@ _CLEAR_FACTOR = 3
 _LEAST_DISTANCE = 0.1
 _MOST_SWAPPED = 20
 
+_FindFaults = Callable[[list["Column"], float], Iterable[str]]
+"""Takes a night's columns and the check's threshold, and gives a sentence for each fault."""
+
 
 @dataclass(frozen=True)
-class Cells:
+class ColumnNight:
     """One column in one night."""
 
     day: int
@@ -66,7 +68,7 @@ class Cells:
         common = self.common
         return sum(common[value] for value in values) / max(self.rows, sum(common.values()))
 
-    def distance(self, other: "Cells") -> float:
+    def distance(self, other: "ColumnNight") -> float:
         """Return how far the two distributions lie apart, from 0 to 1."""
         ours, theirs = self.summary["quantiles"], other.summary["quantiles"]
         if ours and theirs:
@@ -89,16 +91,19 @@ class Column:
 
     name: str
     files: str
-    tonight: Cells
-    earlier: list[Cells]
+    tonight: ColumnNight
+    earlier: list[ColumnNight]
     is_free_to_vary: bool
-    """Whether its values may change at once, as in a month's column or in a late part of a day."""
+    """Whether new values are to be expected, as in a month's column or a late part of a day."""
+    may_be_empty: bool
+    known_values: Callable[[], pl.Series]
+    """Gives every value that the column has had, also before the recent nights."""
 
-    def stands_out(self, differs_from: Callable[[Cells], bool]) -> bool:
+    def stands_out(self, differs_from: Callable[[ColumnNight], bool]) -> bool:
         """Whether tonight differs from the earlier nights.
 
-        A few of those may be like it, such as a storm or a fault that was published, but not the
-        last. So may up to two other days of the week, as where a shop is closed on Sundays.
+        A few of them may resemble tonight, such as a storm or a fault that was published, but the
+        last one may not. Up to two other weekdays may also do so, as when a shop closes on Sundays.
         """
         alike = [cells.day for cells in self.earlier if not differs_from(cells)]
         weekdays = {day % 7 for day in alike}
@@ -109,7 +114,7 @@ class Column:
         is_rhythm = len(weekdays) <= 2 and on_those_days == len(alike) >= 2 * len(weekdays)
         return is_rhythm and self.tonight.day % 7 not in weekdays
 
-    def usual(self, figure_of: Callable[[Cells], float]) -> float:
+    def usual(self, figure_of: Callable[[ColumnNight], float]) -> float:
         return median(map(figure_of, self.earlier))
 
     def is_beyond_chance(self, share: float, usual: float) -> bool:
@@ -123,27 +128,38 @@ class Column:
 
 
 class DriftChecks:
+    """Makes the checks of `DRIFT_CHECKS`, which share the summaries of the columns."""
+
     def __init__(self, checked: CheckedRun) -> None:
         self._checked = checked
+
+    def verdict(self, name: str) -> Verdict:
+        find_faults, otherwise = DRIFT_CHECKS[name]
+        threshold = float(self._checked.threshold(name))
+        faults = [fault for columns in self._nights for fault in find_faults(columns, threshold)]
+        return verdict(faults, otherwise)
 
     @cached_property
     def _nights(self) -> list[list[Column]]:
         """The columns of each of tonight's arrivals. Those that its files lack are left out."""
-        checked, nights = self._checked, []
+        checked, history, nights = self._checked, self._checked.history, []
+        may_be_empty = checked.optional_columns.union(checked.run.table.cleaning.one_hot)
         for arrival, night in checked.tonight:
             shards = {span.shard.key for span in arrival.spans}
             present = {
                 name for key in shards for name in read_stored(checked.run.store, key).present
             }
-            least = min(night["size"], median(one["size"] for one in checked.history.nights)) / 4
-            earlier = [one for one in checked.history.nights if one["size"] >= least]
+            least = min(night["size"], median(past["size"] for past in history.nights)) / 4
+            earlier = [past for past in history.nights if past["size"] >= least]
             columns = (
                 Column(
                     name,
                     checked.files(arrival.parts),
-                    Cells(night["day"], night["size"], night["columns"][name]),
-                    earlier=_cells(name, earlier),
-                    is_free_to_vary=arrival.is_late or name in checked.history.stamps,
+                    ColumnNight(night["day"], night["size"], night["columns"][name]),
+                    earlier=_nights_of(name, earlier),
+                    is_free_to_vary=arrival.is_late or name in history.period_columns,
+                    may_be_empty=name in may_be_empty,
+                    known_values=partial(self._known_values, name),
                 )
                 for name in night["columns"]
                 if name in present
@@ -151,43 +167,7 @@ class DriftChecks:
             nights.append([column for column in columns if len(column.earlier) >= LEAST_TO_COMPARE])
         return nights
 
-    def _faults(self, name: str, find: Callable[[Column, float], Iterable[str]]) -> list[str]:
-        threshold = float(self._checked.threshold(name))
-        columns = (column for night in self._nights for column in night)
-        return [fault for column in columns for fault in find(column, threshold)]
-
-    def missing_cells(self) -> Verdict:
-        run = self._checked.run
-        declared = column_settings(run.settings, run.table.columns)
-        optional = {name for name, column in declared.items() if not column.required}
-        exempt = optional.union(run.table.cleaning.one_hot)
-        faults = self._faults(
-            "missing_cells",
-            lambda one, rise: () if one.name in exempt else _missing_cells(one, rise),
-        )
-        return verdict(faults, "No mined column is much emptier than usual.")
-
-    def constant_columns(self) -> Verdict:
-        faults = self._faults("constant_columns", _constant_column)
-        return verdict(faults, "No mined column has become constant.")
-
-    def units(self) -> Verdict:
-        return verdict(self._faults("units", _other_unit), "The numbers are of their usual size.")
-
-    def swapped_columns(self) -> Verdict:
-        threshold = float(self._checked.threshold("swapped_columns"))
-        faults = [fault for night in self._nights for fault in _swapped_columns(night, threshold)]
-        return verdict(faults, "No two mined columns seem swapped.")
-
-    def lost_values(self) -> Verdict:
-        return verdict(self._faults("lost_values", _lost_values), "No common value has vanished.")
-
-    def new_values(self) -> Verdict:
-        faults = self._faults("new_values", lambda one, most: _new_values(one, most, self._known))
-        return verdict(faults, "The values are spelled as before.")
-
-    def _known(self, name: str) -> pl.Series:
-        """Return every value that a column has had, also before the recent nights."""
+    def _known_values(self, name: str) -> pl.Series:
         return self._earlier_items.filter(dimension=pl.lit(name))["value"]
 
     @cached_property
@@ -196,12 +176,14 @@ class DriftChecks:
         return (checked.reference or checked.baseline or checked.run).entry(QUALIFY).read(ITEMS)
 
 
-def _cells(name: str, nights: list[Night]) -> list[Cells]:
+def _nights_of(name: str, nights: list[Night]) -> list[ColumnNight]:
     holders = (night for night in nights if name in night["columns"])
-    return [Cells(night["day"], night["size"], night["columns"][name]) for night in holders]
+    return [ColumnNight(night["day"], night["size"], night["columns"][name]) for night in holders]
 
 
 def _missing_cells(column: Column, least_rise: float) -> Iterator[str]:
+    if column.may_be_empty:
+        return
     share, usual = column.tonight.missing_share, column.usual(lambda cells: cells.missing_share)
     if column.is_beyond_chance(share, usual) and column.stands_out(
         lambda cells: share >= cells.missing_share + least_rise
@@ -218,7 +200,7 @@ def _constant_column(column: Column, least_share: float) -> Iterator[str]:
         return
     [value] = summary["values"] or [figure(summary["quantiles"][0])]
 
-    def other_share(cells: Cells) -> float:
+    def other_share(cells: ColumnNight) -> float:
         if summary["values"]:
             return 1 - cells.missing_share - cells.share(value)
         others = [point != summary["quantiles"][0] for point in cells.summary["quantiles"]]
@@ -235,7 +217,7 @@ def _constant_column(column: Column, least_share: float) -> Iterator[str]:
 
 
 def _other_unit(column: Column, least_factor: float) -> Iterator[str]:
-    """A unit scales the small, the middle and the large numbers. A busy day moves only some."""
+    """A change of unit scales small, middle and large numbers. A busy day moves only some."""
     summary = column.tonight.summary
     earlier = [cells.summary["magnitudes"] for cells in column.earlier]
     if summary["distinct"] < 2 or not all([summary["magnitudes"], *earlier]):
@@ -260,7 +242,7 @@ def _swapped_columns(columns: list[Column], most_ratio: float) -> Iterator[str]:
         least = max(_LEAST_DISTANCE, 2 / sqrt(column.tonight.filled))
         return all(column.tonight.distance(cells) > least for cells in reversed(column.earlier))
 
-    varied = (one for one in columns if one.tonight.summary["distinct"] > 1)
+    varied = (column for column in columns if column.tonight.summary["distinct"] > 1)
     for pair in combinations(list(filter(is_odd, varied))[:_MOST_SWAPPED], 2):
         if all(a.distance_to(b) <= most_ratio * a.distance_to(a) for a, b in (pair, pair[::-1])):
             first, second = pair
@@ -290,9 +272,7 @@ def _lost_value(column: Column, value: str, least_share: float) -> Iterator[str]
         )
 
 
-def _new_values(
-    column: Column, least_rise: float, known_values: Callable[[str], pl.Series]
-) -> Iterator[str]:
+def _new_values(column: Column, least_rise: float) -> Iterator[str]:
     """Only a night's commonest values count, as the history keeps no others."""
     seen, new_shares = set[str](), []
     for cells in column.earlier:
@@ -300,11 +280,11 @@ def _new_values(
         seen.update(cells.summary["values"])
     tonight = column.tonight
     if new := [value for value in tonight.common if value not in seen]:
-        known = set(known_values(column.name))
+        known = set(column.known_values())
         new = [value for value in new if value not in known]
-    spellings = {_plain(value): value for value in sorted(seen)} if new else {}
+    spellings = {_normal_form(value): value for value in sorted(seen)} if new else {}
     for value in (value for value in new if tonight.share(value) >= _RESPELLED_SHARE):
-        if (old := spellings.get(_plain(value))) and tonight.summary["values"][value] > 2:
+        if (old := spellings.get(_normal_form(value))) and tonight.summary["values"][value] > 2:
             yield (
                 f"In {column.files}, {percent(tonight.share(value))} of the rows have "
                 f"{values_in_words([value])} in {column.name!r}, which earlier nights spell "
@@ -321,12 +301,14 @@ def _new_values(
         )
 
 
-def _plain(value: str) -> str:
-    """Return what stays of a value in any spelling.
+def _normal_form(value: str) -> str:
+    """Return a value without the case, accents and separators by which spellings differ.
 
-    >>> _plain("Café au lait") == _plain("CAFE_AU_LAIT"), _plain("07") == _plain("7.0")
-    (True, True)
-    >>> _plain("A-") == _plain("A"), _plain("1-2") == _plain("12")
+    >>> _normal_form("Café au lait") == _normal_form("CAFE_AU_LAIT")
+    True
+    >>> _normal_form("07") == _normal_form("7.0")
+    True
+    >>> _normal_form("A-") == _normal_form("A"), _normal_form("1-2") == _normal_form("12")
     (False, False)
     """
     if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", value):
@@ -334,3 +316,20 @@ def _plain(value: str) -> str:
     letters = unicodedata.normalize("NFKD", value.casefold())
     letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return re.sub(r"(?<=[^\W\d])[\s_.-]+(?=\w)", "", letters)
+
+
+def _per_column(find_faults: Callable[[Column, float], Iterable[str]]) -> _FindFaults:
+    return lambda columns, threshold: (
+        fault for column in columns for fault in find_faults(column, threshold)
+    )
+
+
+DRIFT_CHECKS: dict[str, tuple[_FindFaults, str]] = {
+    "missing_cells": (_per_column(_missing_cells), "No mined column is much emptier than usual."),
+    "constant_columns": (_per_column(_constant_column), "No mined column has become constant."),
+    "units": (_per_column(_other_unit), "The numbers are of their usual size."),
+    "swapped_columns": (_swapped_columns, "No two mined columns seem swapped."),
+    "lost_values": (_per_column(_lost_values), "No common value has vanished."),
+    "new_values": (_per_column(_new_values), "The values are spelled as before."),
+}
+"""Each check's function, and its detail when it passes."""

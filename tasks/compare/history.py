@@ -1,13 +1,14 @@
 """A job's history: a summary of each of its recent published nights.
 
-Each run passes it on with its own night added, so it needs no older run. A first load records
-none. The next night makes one from that run's files, so a single run pays nothing for it.
+Each run stores a copy with its night added, so no older run is needed. A first load stores none,
+so that a single run pays nothing for it; the next night then builds it from that run's files.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import count, islice
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,14 @@ from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.entries import Draft, Entry, Stage
 from fuzzyrules.store.memo import MemoKind
-from fuzzyrules.tasks.compare.arrivals import Span, by_shard, not_skipped, rows_by_file, spans_of
+from fuzzyrules.tasks.compare.arrivals import (
+    Span,
+    masks_by_mined_shard,
+    new_rows,
+    not_skipped,
+    rows_by_file,
+    spans_of,
+)
 from fuzzyrules.tasks.compare.days import (
     NO_DAY,
     by_column,
@@ -37,9 +45,9 @@ HISTORY = Stage[HistoryFacts]("history")
 RULE_COUNTS = "rule-counts.parquet"
 MOST_NIGHTS = 28
 LEAST_NIGHTS = 7
-"""With fewer, a night is not judged against the earlier ones."""
+"""With fewer nights in the history, a night is not compared with them."""
 LEAST_TO_COMPARE = 5
-"""Of those, so many must have enough rows for the column or the rule in question."""
+"""How many earlier nights must have enough rows of a column or a rule to judge it."""
 MOST_VALUES = 100
 _COUNTS = ("counts", "antecedent_counts")
 _HISTORIES = MemoKind["History"](lambda _: 0)
@@ -79,18 +87,20 @@ class History:
     entry: Entry[HistoryFacts] | None = None
     spans: list[list[Span]] | None = None
     """The rows of each night, if the history was just made from them."""
+    _arrivals: dict[tuple[str, str], list[Arrival]] = field(default_factory=dict)
+    """By two runs' ids. Both the checks and the notable changes need them."""
 
     @property
     def is_enough(self) -> bool:
         return len(self.nights) >= LEAST_NIGHTS
 
     @cached_property
-    def stamps(self) -> set[str]:
-        """The columns that have one value a night, as a month has, and so may change at once."""
+    def period_columns(self) -> set[str]:
+        """The columns with one value in most nights, such as a month. A new value is no fault."""
         names = {name for night in self.nights for name in night["columns"]}
-        return {name for name in names if self._is_stamp(name)}
+        return {name for name in names if self._is_period(name)}
 
-    def _is_stamp(self, name: str) -> bool:
+    def _is_period(self, name: str) -> bool:
         summaries = [night["columns"][name] for night in self.nights if name in night["columns"]]
         uniform = sum(column["distinct"] == 1 and not column["missing"] for column in summaries)
         return 4 * uniform >= 3 * len(summaries)
@@ -114,10 +124,15 @@ class History:
 
     def next_day(self, earlier: StoredRun, run: StoredRun) -> int:
         """Return the day of a night whose rows give none."""
-        return (self.last_day or _day_of(earlier)) + days_between(earlier, run)
+        return (self.last_day or _start_of(earlier).toordinal()) + days_between(earlier, run)
 
-    def arrivals(self, earlier: StoredRun, run: StoredRun, spans: list[Span]) -> list[Arrival]:
+    def arrivals(self, earlier: StoredRun, run: StoredRun) -> list[Arrival]:
         """Split the rows that are new since an earlier run by their days, the oldest first."""
+        if (key := (earlier.run_id, run.run_id)) not in self._arrivals:
+            self._arrivals[key] = self._split_by_day(earlier, run, new_rows(earlier, run))
+        return self._arrivals[key]
+
+    def _split_by_day(self, earlier: StoredRun, run: StoredRun, spans: list[Span]) -> list[Arrival]:
         if self.date_column and self.date_column["name"] in run.table.columns:
             by_day = by_column(run, spans, self.date_column, is_first_load=False)
         else:
@@ -147,18 +162,17 @@ class History:
         }
 
 
-def _day_of(run: StoredRun) -> int:
-    return datetime.fromisoformat(run.manifest["started"]).date().toordinal()
+def _start_of(run: StoredRun) -> datetime:
+    return datetime.fromisoformat(run.manifest["started"])
 
 
 def days_between(earlier: StoredRun, run: StoredRun) -> int:
     """Return the days from one run to a later one, which count as at least one."""
-    start, end = (datetime.fromisoformat(one.manifest["started"]) for one in (earlier, run))
-    return max(1, round((end - start) / timedelta(days=1)))
+    return max(1, round((_start_of(run) - _start_of(earlier)) / timedelta(days=1)))
 
 
 def history_of(run: StoredRun) -> History:
-    """Return the history up to a run: the one that it recorded, or else one of its files."""
+    """Return the history that a run stored, or else one that is built from its files."""
 
     def read() -> History:
         address = run.manifest.get("history")
@@ -170,7 +184,7 @@ def history_of(run: StoredRun) -> History:
 
 
 def _history_of_files(run: StoredRun) -> History:
-    """Take the rows of each day for a night. Without dates, each of several files is one."""
+    """Treat each day's rows as a night. Without dates, treat each of several files as one."""
     spans, files, column = list(spans_of(run)), len(run.manifest["inputs"]), None
     by_day, is_dated = by_names(run, spans), True
     if 2 * len(by_day.pop(NO_DAY, [])) >= len(spans):
@@ -180,21 +194,23 @@ def _history_of_files(run: StoredRun) -> History:
             return History()
         else:
             by_day, is_dated = {}, False
-            ages = {
-                part: age for age, part in enumerate(oldest_first(run.manifest["inputs"])[::-1])
-            }
+            newest_first = reversed(oldest_first(run.manifest["inputs"]))
+            days = dict(zip(newest_first, count(_start_of(run).toordinal(), -1), strict=False))
             for span in spans:
-                by_day.setdefault(_day_of(run) - ages[span.part], []).append(span)
+                by_day.setdefault(days[span.part], []).append(span)
     arrivals = [Arrival(day, is_dated, by_day[day]) for day in sorted(by_day)[-MOST_NIGHTS:]]
-    pairs = zip(summarised(run, arrivals, run), arrivals, strict=True)
+    pairs = zip(summarise_nights(run, arrivals, run), arrivals, strict=True)
     nights, kept_spans = [], []
     for night, arrival in (pair for pair in pairs if pair[0]["size"]):
-        nights.append(_shortened(night) | {"is_one_run": is_dated and len(night["files"]) == 1})
+        night["is_one_run"] = is_dated and len(night["files"]) == 1
+        nights.append(_with_commonest_values(night))
         kept_spans.append(arrival.spans)
     return History(nights, max(by_day), column, spans=kept_spans)
 
 
-def summarised(run: StoredRun, arrivals: Iterable[Arrival], earlier: StoredRun) -> list[Night]:
+def summarise_nights(
+    run: StoredRun, arrivals: Iterable[Arrival], earlier: StoredRun
+) -> list[Night]:
     """Summarise the columns that a run mines, and those that an earlier one mined."""
     mined, inputs = {*run.mined, *earlier.mined}, run.manifest["inputs"]
     columns = [name for name in run.table.columns if name in mined]
@@ -203,13 +219,13 @@ def summarised(run: StoredRun, arrivals: Iterable[Arrival], earlier: StoredRun) 
 
     def night(arrival: Arrival) -> Night:
         readers = []
-        for shard, mask in by_shard(run, arrival.spans):
+        for shard, mask in masks_by_mined_shard(run, arrival.spans):
             if shard not in open_readers:
                 open_readers.clear()
                 open_readers[shard] = run.table.reader(run.store, shard)
             readers += [open_readers[shard].narrowed(mask)] if mask.any() else []
         rows = rows_by_file(arrival.spans)
-        is_whole = all(inputs[part]["rows"] == count for part, count in rows.items())
+        is_whole = all(inputs[part]["rows"] == size for part, size in rows.items())
         return {
             "day": arrival.day,
             "is_dated": arrival.is_dated,
@@ -227,18 +243,19 @@ def _file_id(run: StoredRun, part: int) -> str:
     return content_of(run.manifest["inputs"][part])[:16]
 
 
-def _shortened(night: Night) -> Night:
+def _with_commonest_values(night: Night) -> Night:
     def commonest(column: ColumnSummary) -> ColumnSummary:
-        return column | {"values": dict(list(column["values"].items())[:MOST_VALUES])}
+        return column | {"values": dict(islice(column["values"].items(), MOST_VALUES))}
 
-    return night | {"columns": {name: commonest(one) for name, one in night["columns"].items()}}
+    columns = {name: commonest(column) for name, column in night["columns"].items()}
+    return night | {"columns": columns}
 
 
 def save_history(
     run: StoredRun, history: History, tonight: list[Night], day: int, rules: RuleCounts | None
 ) -> str:
     """Store a history with more nights, and return its address. `rules` covers all nights."""
-    nights = [*history.nights, *map(_shortened, tonight)]
+    nights = [*history.nights, *map(_with_commonest_values, tonight)]
     kept = [number for number, night in enumerate(nights) if night["size"]][-MOST_NIGHTS:]
 
     def build(draft: Draft) -> HistoryFacts:

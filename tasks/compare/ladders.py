@@ -50,7 +50,7 @@ class Ladders:
         if (floor := floor_of(search.levels[level - 1].facts)) > 1:  # rarer pairs are not stored
             least = Fraction(floor - 1, int(vocabulary.divisors.min()))
             betas = [beta for beta in betas if beta == current or beta.support(search.rows) > least]
-        if level > 2 and search.joins_only_free:  # with a β of its own, it has other candidates
+        if level > 2 and search.joins_only_free:  # another β would change its candidates
             betas = [current]
         supports = [beta.support(search.rows) for beta in betas]
         rungs, size = _rungs(candidates.ticks, divisors, supports), len(betas)

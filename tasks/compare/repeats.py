@@ -21,11 +21,11 @@ from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.reader import Hashes, ShardReader, mixed, read_stored
 from fuzzyrules.tasks.table.row_matching import has_rows, may_have_rows
 
-COMMON = 0.2
-"""Where so large a share of the earlier rows repeat, nothing identifies a row."""
+_COMMON = 0.2
+"""If more than this share of the earlier rows repeat, equal rows are normal in the source."""
 _SAMPLE_OF_A_FILE = 100
 _LEAST_TO_COMPARE = 1000
-_FIRST_LOOK = 20_000  # these mostly show it if equal rows are common, and are quick to hash
+_FIRST_LOOK = 20_000  # rows: quick to hash, and mostly enough to see that repeats are common
 _ROWS_TO_SEARCH = 1_000_000
 
 
@@ -46,13 +46,10 @@ def find_repeats(
     """
     new = _Rows(run, not_skipped(run, arrived))
     count = max([_LEAST_TO_COMPARE, *new.sizes.values()])
-    last = _Rows(baseline, _last_rows(baseline, count))
-    if (
-        count > _FIRST_LOOK
-        and _Rows(baseline, _last_rows(baseline, _FIRST_LOOK)).inner_share > COMMON
-    ):
+    last = _last_rows(baseline, count)
+    if count > _FIRST_LOOK and _last_rows(baseline, _FIRST_LOOK).inner_share > _COMMON:
         return None
-    if new.inner_share > COMMON and last.inner_share > COMMON:
+    if new.inner_share > _COMMON and last.inner_share > _COMMON:
         return None
     repeats = new.repeats()
     if all(count < least_share * new.sizes[part] for part, count in repeats.items()):
@@ -60,10 +57,10 @@ def find_repeats(
     usual = last.repeats().total() / max(1, last.sizes.total())
     least = {part: (least_share + usual) * rows for part, rows in new.sizes.items()}
     many = {part: count for part, count in repeats.items() if count >= least[part]}
-    return None if usual > COMMON else Repeats(Counter(many), usual)
+    return None if usual > _COMMON else Repeats(Counter(many), usual)
 
 
-def _last_rows(run: StoredRun, count: int) -> list[Span]:
+def _last_rows(run: StoredRun, count: int) -> "_Rows":
     last: list[Span] = []
     for span in reversed(list(spans_of(run))):
         if count <= 0:
@@ -72,20 +69,20 @@ def _last_rows(run: StoredRun, count: int) -> list[Span]:
             is_late = np.arange(kept.rows.start, kept.rows.stop) >= kept.positions[-count:][0]
             last.insert(0, replace(kept, chosen=kept.mask & is_late))
             count -= len(last[0])
-    return last
+    return _Rows(run, last)
 
 
 class _Rows:
     """Some stored rows. Their columns are hashed only as far as it takes to tell them apart."""
 
     def __init__(self, run: StoredRun, spans: list[Span]) -> None:
-        self._run, self.spans, self.sizes = run, spans, rows_by_file(spans)
+        self._run, self._spans, self.sizes = run, spans, rows_by_file(spans)
         self._columns = columns_in_files(run)
         self._parts = np.repeat([span.part for span in spans], [len(span) for span in spans])
 
     @cached_property
     def _readers(self) -> list[ShardReader]:
-        masks = masks_by_shard(self._run, self.spans)
+        masks = masks_by_shard(self._run, self._spans)
         return [read_stored(self._run.store, shard.key).narrowed(mask) for shard, mask in masks]
 
     def _hashes(self, column: str) -> Hashes:
@@ -104,7 +101,7 @@ class _Rows:
     @property
     def inner_share(self) -> float:
         """The share of rows that equal an earlier one of these."""
-        return 1 - float(self._is_first.mean()) if self.spans else 0
+        return 1 - float(self._is_first.mean()) if self._spans else 0
 
     def repeats(self) -> Counter[int]:
         """Estimate for each file how many rows equal an earlier one of these, or any other row."""
@@ -123,7 +120,7 @@ class _Rows:
 
     def _are_among_others(self, sample: Integers) -> Mask:
         """Look for some rows, the newest shards first, until enough rows have been searched."""
-        others = without(spans_of(self._run), self.spans)
+        others = without(spans_of(self._run), self._spans)
         cells = cache(lambda column: self._hashes(column)[sample])
         is_known, left = np.zeros(len(sample), bool), max(_ROWS_TO_SEARCH, 3 * len(self._parts))
         for shard, mask in masks_by_shard(self._run, reversed(others)):

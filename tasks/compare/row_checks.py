@@ -57,7 +57,7 @@ def invalid_rows(checked: CheckedRun) -> Verdict:
 def repeated_rows(checked: CheckedRun) -> Verdict | None:
     if checked.baseline is None or not checked.arrived:
         return None
-    duplicates = {part for group in checked.equal_files for part in group}  # these have a check
+    duplicates = {part for group in checked.equal_files for part in group}  # see duplicate_files
     arrived = [span for span in checked.arrived if span.part not in duplicates]
     least_share = float(checked.threshold("repeated_rows"))
     repeats = find_repeats(checked.baseline, checked.run, arrived, least_share)

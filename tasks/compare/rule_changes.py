@@ -21,22 +21,23 @@ GAINED, LOST, MOVED = "gained", "lost", "moved"
 _KINDS = pl.Enum([GAINED, LOST, MOVED])
 NOTABLE, COLUMNS, THRESHOLD = "notable", "columns", "threshold"
 _CAUSES = pl.Enum([NOTABLE, COLUMNS, THRESHOLD])
-_COMPARED = MemoKind["RuleChanges"](lambda changes: changes.places.estimated_size())
+_COMPARED = MemoKind["RuleChanges"](lambda changes: changes.positions.estimated_size())
 
 
 @dataclass(frozen=True)
 class RuleChanges:
     old: StoredRun
     new: StoredRun
-    places: pl.DataFrame
-    """The gained, the lost, and the moved, the furthest first.
+    positions: pl.DataFrame
+    """A row for each gained rule, each lost one, and each moved one with the furthest first.
 
-    Each has change, old_place, new_place, and is_mined: whether both runs mine its columns alike.
+    It has `change`, `old_position`, `new_position` and `is_mined`, which says whether both runs
+    mine the rule's columns alike.
     """
 
     @staticmethod
     def between(old: StoredRun, new: StoredRun) -> "RuleChanges":
-        """Compare two runs. A run does so for its checks, its log and its report, so it is kept."""
+        """Compare two runs. The result is cached, as the checks, log and report all need it."""
         key = old.run_id, new.run_id
         return new.store.memo.find_or_put(_COMPARED, key, lambda: RuleChanges._of(old, new))
 
@@ -46,7 +47,7 @@ class RuleChanges:
         pairs = zip(_keyed(old, new, "old", parts), _keyed(new, old, "new", parts), strict=True)
         changed = pl.concat(_changed(*pair) for pair in pairs)
         keys = changed.select(
-            pl.coalesce("new_place", "old_place"),
+            pl.coalesce("new_position", "old_position"),
             pl.col("nearness").fill_null(0),
             pl.col("change").to_physical(),
         )
@@ -55,14 +56,13 @@ class RuleChanges:
 
     @cached_property
     def notable(self) -> Notable:
-        return notable(self.old, self.new, self.places.filter(change=GAINED)["new_place"])
+        return notable(self.old, self.new, self.positions.filter(change=GAINED)["new_position"])
 
     @cached_property
     def causes(self) -> pl.Series:
         """Why each rule changed. Null for one that moved no more than chance explains."""
-        is_notable = pl.col("old_place").is_in(self.notable.old_places) | (
-            pl.col("new_place").is_in(self.notable.new_places)
-        )
+        is_notable = pl.col("old_position").is_in(self.notable.old_positions)
+        is_notable |= pl.col("new_position").is_in(self.notable.new_positions)
         cause = (
             pl.when(~pl.col("is_mined") & (pl.col("change") != MOVED))
             .then(pl.lit(COLUMNS, _CAUSES))
@@ -71,38 +71,31 @@ class RuleChanges:
             .when(pl.col("change") != MOVED)
             .then(pl.lit(THRESHOLD, _CAUSES))
         )
-        return self.places.select(cause=cause).to_series()
+        return self.positions.select(cause=cause).to_series()
 
     def count(self, kind: str) -> int:
-        return int((self.places["change"] == kind).sum())
-
-    def table(self, most: int | None = None) -> pl.DataFrame:
-        """Return the changed rules, or the first `most` of each kind."""
-        return pl.concat(self.batches(most))
+        return int((self.positions["change"] == kind).sum())
 
     def batches(self, most: int | None = None) -> Iterator[pl.DataFrame]:
-        """Yield change, both sides, the figures and cause, in at least one batch."""
-        places, sides = self.places.with_columns(self.causes), self._compact_sides()
+        """Yield `Difference.rules` in one batch or more: all, or `most` of each kind."""
+        positions, sides = self.positions.with_columns(self.causes), self._compact_sides()
         if most is not None:
-            places = pl.concat(places.filter(change=kind).head(most) for kind in _KINDS.categories)
-        old, new = (places[f"{age}_place"].drop_nulls().sort() for age in ("old", "new"))
-        lost = places.filter(change=LOST)["old_place"]
-        texts = pl.concat(
-            [
-                rules_at(self.new.entry(RULES), new, sides),
-                rules_at(self.old.entry(RULES), lost, sides),
-            ],
-            rechunk=True,
-        )
-        before = rules_at(self.old.entry(RULES), old, pl.col(FIGURES))
-        after = rules_at(self.new.entry(RULES), new, pl.col(FIGURES))
-        for start in range(0, max(1, places.height), RULES_AT_ONCE):
-            batch = places.slice(start, RULES_AT_ONCE)
-            in_old, in_new = (
-                _positions(batch["old_place"], old),
-                _positions(batch["new_place"], new),
+            positions = pl.concat(
+                positions.filter(change=kind).head(most) for kind in _KINDS.categories
             )
-            in_texts = in_new.fill_null(_positions(batch["old_place"], lost) + len(new))
+        old, new = (positions[f"{age}_position"].drop_nulls().sort() for age in ("old", "new"))
+        lost = positions.filter(change=LOST)["old_position"]
+        old_rules, new_rules = self.old.entry(RULES), self.new.entry(RULES)
+        texts = pl.concat(
+            [rules_at(new_rules, new, sides), rules_at(old_rules, lost, sides)], rechunk=True
+        )
+        before = rules_at(old_rules, old, pl.col(FIGURES))
+        after = rules_at(new_rules, new, pl.col(FIGURES))
+        for start in range(0, max(1, positions.height), RULES_AT_ONCE):
+            batch = positions.slice(start, RULES_AT_ONCE)
+            in_old = _index_in(batch["old_position"], old)
+            in_new = _index_in(batch["new_position"], new)
+            in_texts = in_new.fill_null(_index_in(batch["old_position"], lost) + len(new))
             figures = {
                 f"{age}_{name}": table[name].gather(rows)
                 for name in FIGURES
@@ -151,24 +144,25 @@ def _counts_alike(old: StoredRun, new: StoredRun) -> bool:
     return len(rows) == 1 and old.divisors == new.divisors
 
 
-def _positions(places: pl.Series, among: pl.Series) -> pl.Series:
-    return among.search_sorted(places).set(places.is_null(), None)
+def _index_in(positions: pl.Series, among: pl.Series) -> pl.Series:
+    return among.search_sorted(positions).set(positions.is_null(), None)
 
 
 def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[pl.DataFrame]:
-    """Yield the rules by a 128-bit hash of their sides, which are far too wide to join."""
-    rules = run.entry(RULES).scan(RULES_FILE).with_row_index(f"{age}_place")
+    """Yield the rules in parts, keyed by a 128-bit hash, as their sides are too wide to join."""
+    rules = run.entry(RULES).scan(RULES_FILE).with_row_index(f"{age}_position")
     is_mined = pl.lit(True)
     changed = {name for name, _ in run.divisors.items() - other.divisors.items()}
     for name, labelling in run.labellings.items():  # two searches seldom choose the same bounds
         theirs = other.labellings.get(name)
-        changed |= {name} if not theirs or set(labelling.names) - set(theirs.names) else set()
+        if not theirs or set(labelling.names) - set(theirs.names):
+            changed.add(name)
     if unmined := sorted(changed):
         has_none = pl.col(SIDES).list.eval(~pl.element().struct["dimension"].is_in(unmined))
         is_mined = pl.all_horizontal(has_none.list.all())
     keyed = rules.select(
         is_mined.alias(f"{age}_is_mined"),
-        f"{age}_place",
+        f"{age}_position",
         pl.col("confidence").alias(f"{age}_confidence"),
         pl.struct(FIGURES).hash().alias(f"{age}_figures"),
         *(pl.struct(SIDES).hash(seed).alias(f"hash_{seed}") for seed in (1, 2)),
@@ -182,9 +176,9 @@ def _keyed(run: StoredRun, other: StoredRun, age: str, parts: int) -> Iterator[p
 
 def _changed(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     change = (
-        pl.when(pl.col("old_place").is_null())
+        pl.when(pl.col("old_position").is_null())
         .then(pl.lit(GAINED, _KINDS))
-        .when(pl.col("new_place").is_null())
+        .when(pl.col("new_position").is_null())
         .then(pl.lit(LOST, _KINDS))
         .when(pl.col("old_figures") != pl.col("new_figures"))
         .then(pl.lit(MOVED, _KINDS))
@@ -193,5 +187,5 @@ def _changed(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     joined = old.join(new, on=["hash_1", "hash_2"], how="full")
     is_mined = pl.coalesce("old_is_mined", "new_is_mined")
     return joined.select(
-        "old_place", "new_place", change=change, nearness=nearness, is_mined=is_mined
+        "old_position", "new_position", change=change, nearness=nearness, is_mined=is_mined
     ).drop_nulls("change")

@@ -40,7 +40,7 @@ class Variation:
 
     @cached_property
     def usual_range(self) -> Floats:
-        """Each rule's lowest and highest confidence in those nights, and on tonight's weekday."""
+        """Each rule's lowest and highest confidence in its large nights and on this weekday."""
         is_large = self._is_large | (self.is_same_weekday & (self.counts[1] >= _LEAST_ROWS))
         confidence = self.counts[0] / np.where(is_large, self.counts[1], 1)
         lowest = confidence.min(axis=1, where=is_large, initial=1)
@@ -49,7 +49,7 @@ class Variation:
     def adjusted_p(self, tonight: Floats, level: float) -> Floats:
         """Test each rule by Student's t, with Bonferroni's correction.
 
-        A rule gets 1 if it has too few nights, lies in its usual range, or is far from the `level`.
+        A rule gets 1 if it has too few nights, lies in its usual range, or cannot reach `level`.
         """
         p, (angles, weights) = np.ones(tonight.shape[1]), _angles(np.nan_to_num(self.counts))
         nights = (weights > 0).sum(axis=1)

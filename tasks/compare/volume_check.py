@@ -56,7 +56,7 @@ def _enough_rows(
         night = nights[0][1]
         usual, when = _usual_on_that_day(checked, night["day"], usual)
         is_chance = sqrt(usual or 0) - sqrt(rows) < _DEVIATIONS * _spread(history.nights)
-        groups = round(rows * median(one["size"] / one["rows"] for one in history.nights))
+        groups = round(rows * median(past["size"] / past["rows"] for past in history.nights))
         if settings.group_by and night["size"] < least_share * groups - _KEYS_BY_CHANCE:
             keys = listing(settings.group_by)
             return False, (
@@ -83,17 +83,17 @@ def _weeks_before(nights: list[Night], day: int) -> list[Night]:
 
 
 def _usual_on_that_day(checked: CheckedRun, day: int, recent: int | None) -> tuple[int | None, str]:
-    """Return how many rows this day of the week brings, and words to say so."""
+    """Return the usual rows of this weekday, and a phrase for the detail if it rests on that."""
     nights, last = checked.history.nights, checked.history.nights[-1]
     if not (alike := _weeks_before(nights, day)):
         return recent, ""
     usual = median_low(night["rows"] for night in alike)
     due = median_low(night["rows"] for night in _weeks_before(nights, last["day"]) or [last])
-    if last["rows"] < checked.threshold("new_rows") * due:  # a fall that was published may last
+    if last["rows"] < checked.threshold("new_rows") * due:  # a published fall may persist
         return round(usual * last["rows"] / due), ""
     if all(night["is_dated"] and night["is_one_run"] for night in alike):
         return usual, " on that day of the week"
-    # The weekdays are only counted, or a run may bring less than a day, so be lenient.
+    # Be lenient: the nights have no dates, so weekdays are guessed, or a day took several runs.
     return recent and min(recent, usual), ""
 
 

@@ -36,14 +36,14 @@ const titled = (text) => ({ title: { text, standoff: 6 } });
 /** Round ticks for an axis that holds logarithms. */
 function logTicks(low, high, unit = "", most = 7) {
   const within = (steps) => {
-    const found = [];
+    const ticks = [];
     for (let power = Math.floor(low); power <= high; power++) {
-      found.push(...steps.map((step) => step * 10 ** power));
+      ticks.push(...steps.map((step) => step * 10 ** power));
     }
-    return found.filter((tick) => Math.log10(tick) >= low - 1e-9 && Math.log10(tick) <= high + 1e-9);
+    return ticks.filter((tick) => Math.log10(tick) >= low - 1e-9 && Math.log10(tick) <= high + 1e-9);
   };
   const choices = [[1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3]];
-  let ticks = choices.map(within).find((found) => found.length <= most) ?? within([1]);
+  let ticks = choices.map(within).find((choice) => choice.length <= most) ?? within([1]);
   if (ticks.length < 2) ticks = [10 ** low, 10 ** high];
   return { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => figure(tick) + unit) };
 }

@@ -1,4 +1,4 @@
-"""Counts of rules that need not be published, from the frequent itemsets of the levels."""
+"""Counts for the page that the published rules lack. They come from the levels' itemsets."""
 
 from collections.abc import Collection
 from itertools import groupby
@@ -11,7 +11,7 @@ from fuzzyrules.tasks.apriori.files import read_itemsets
 from fuzzyrules.tasks.apriori.search import Search
 
 Itemset = tuple[int, ...]
-"""Rising numbers of items in the search's vocabulary."""
+"""The items' numbers in the search's vocabulary, in ascending order."""
 
 _MOST_LEADS = 3
 
@@ -37,7 +37,7 @@ def counts_of(search: Search, itemsets: Collection[Itemset]) -> dict[Itemset, fl
 def simpler_counts(
     search: Search, rules: list[tuple[Itemset, Itemset]]
 ) -> list[list[float | None]]:
-    """Return two counts for each item of each rule: of the rule and of its side, without it."""
+    """For each item of each rule, count the rule without that item, and its side without it."""
     shortened = [
         [
             tuple(other for other in itemset if other != item)

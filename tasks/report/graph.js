@@ -47,8 +47,8 @@ function drawGraph(target, rules, opened) {
   const heights = layOut(rules);
   const width = Math.floor(target.clientWidth / 18);
   const x = { antecedent: 0, consequent: 1 };
-  const edges = (own, color, width) => {
-    const ends = own.flatMap((rule) =>
+  const edges = (drawnRules, color, width) => {
+    const ends = drawnRules.flatMap((rule) =>
       SIDES.flatMap((side) =>
         rule[side].flatMap((item) => [[x[side], heights[side].get(item)], [0.5, heights.rules.get(rule)], [null, null]]),
       ),
@@ -91,7 +91,7 @@ function drawGraph(target, rules, opened) {
     ...SIDES.map(items),
     nodes,
   ];
-  const room = (own) => own.length * (6 + 14 * Math.max(...own.map((lines) => lines.length)));
+  const room = (ofSide) => ofSide.length * (6 + 14 * Math.max(...ofSide.map((lines) => lines.length)));
   draw(target, traces, {
     height: 40 + Math.max(240, 40 * rules.length, ...Object.values(labels).map(room)),
     xaxis: { range: [-0.1, 1.1], side: "top", tickvals: [0, 1], ticktext: ["If", "Then"], showgrid: false },

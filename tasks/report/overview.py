@@ -22,7 +22,7 @@ from fuzzyrules.schemas.settings import non_default
 from fuzzyrules.tasks.compare.changes import CAUSES_IN_WORDS, changes_in_words, notable_in_words
 from fuzzyrules.tasks.compare.days import oldest_first
 from fuzzyrules.tasks.compare.difference import Difference, compare
-from fuzzyrules.tasks.compare.rule_changes import RuleChanges
+from fuzzyrules.tasks.compare.rule_changes import RuleChanges, in_both_runs
 from fuzzyrules.tasks.qualify.labels import Labelling
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import findings, words
@@ -158,17 +158,12 @@ def _changes(run: StoredRun, difference: Difference | StoreError | None) -> dict
                 "cause": CAUSES_IN_WORDS.get(rule["cause"], ""),
                 "total": getattr(difference, rule["change"]),
                 "text": shown(words.rule_in_words(rule, labelled)),
-                "confidence": _before_and_after(rule, "confidence"),
-                "support": _before_and_after(rule, "support"),
+                "confidence": in_both_runs(rule, "confidence"),
+                "support": in_both_runs(rule, "support"),
             }
             for rule in difference.rules.iter_rows(named=True)
         ],
     }
-
-
-def _before_and_after(rule: dict[str, Any], figure: str) -> list[float | None]:
-    pair = (rule[f"old_{figure}"], rule[f"new_{figure}"])
-    return [rule[f"other_{figure}"] if value is None else value for value in pair]
 
 
 def _settings(manifest: Manifest) -> list[dict[str, Any]]:

@@ -27,15 +27,18 @@ class Sample:
         self._rules = self._entry.scan(RULES_FILE)
         self._numbered = self._rules.select(*SIDES, "count", "lift").with_row_index("number", 1)
         self.picked = self._numbers_of(run.manifest["highlights"], "count", "lift").to_list()
-        self.notable: list[int | None] = self._numbers_of(_counted(run, notable), "count").to_list()
+        self.notable: list[int | None] = self._numbers_of(
+            _with_counts(run, notable), "count"
+        ).to_list()
         """None for a rule that the run has lost."""
         self.by_item = self._rules_by_item()
 
     def numbers(self, most: int) -> list[int]:
-        """Return about `most` rising numbers.
+        """Return the numbers of about `most` rules, in ascending order.
 
-        An eighth each is the top by the run's order, lift and count. Up to half serve the items in
-        turn, so that a filter on a rare item finds its rules. The rest are evenly spread.
+        The first rules, the highest lifts and the highest counts take an eighth each. Up to half
+        are each item's best, so that a filter on a rare item finds some. The rest are evenly
+        spread.
         """
         if self._total <= most:
             return list(range(1, self._total + 1))
@@ -102,7 +105,7 @@ class Sample:
         return wanted.join(candidates, on=SIDES, how="left", maintain_order="left")["number"]
 
 
-def _counted(run: StoredRun, changes: list[NotableChange]) -> list[dict[str, Any]]:
+def _with_counts(run: StoredRun, changes: list[NotableChange]) -> list[dict[str, Any]]:
     """Give each changed rule its `count` in the run, if it is frequent there."""
     names = run.search.vocabulary.frame.select("dimension", "value").iter_rows()
     number_of = {name: number for number, name in enumerate(names)}

@@ -26,7 +26,7 @@ _MOST_ROWS_TIMES_RULES = 10**10
 def trends(run: StoredRun, notable: list[NotableChange], numbers: list[int]) -> dict[str, Any]:
     """Count the notable rules and the first of these `numbers`, in each of the last files.
 
-    A query, or a file that grows, has the nights of the job's history in their place.
+    For a query or a file that grows, the nights of the job's history stand in for files.
     """
     inputs = run.manifest["inputs"]
     parts = [part for part in oldest_first(inputs) if inputs[part]["rows"]][-MOST_FILES:]
