@@ -34,6 +34,7 @@ from fuzzyrules.sources.headers import column_names
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.table.distinct import LIKELY_MARKERS
+from fuzzyrules.use.new_rows import NewSource
 from fuzzyrules.use.predicting import degree_matrix, predictions
 
 __all__ = ["RuleClassifier", "RuleRegressor"]
@@ -109,7 +110,7 @@ class _RuleEstimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if reset:
             numbered = [f"x{number}" for number in range(X.shape[1])]
             self._names = column_names("X", list(getattr(self, "feature_names_in_", numbered)), [])
-        # Booleans become 0 and 1, which scikit-learn takes to be the same.
+        # Booleans become 0 and 1, as scikit-learn expects both forms to give the same model.
         if is_pandas:
             X = X.set_axis(self._names, axis=1).reset_index(drop=True)
             return X.astype(dict.fromkeys(X.select_dtypes(["bool", "boolean"]), "Int8"))
@@ -145,7 +146,9 @@ class _RuleEstimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def _lines(self, table: Any) -> pl.DataFrame:
         with _quietly():
-            return predictions(self._rule_set, table, None, {}, None, None).table
+            lines = predictions(self._rule_set, NewSource(table), None).table
+        assert lines is not None
+        return lines
 
 
 class RuleClassifier(ClassifierMixin, _RuleEstimator):  # type: ignore[misc]

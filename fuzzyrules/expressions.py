@@ -1,4 +1,4 @@
-"""Rules as Polars expressions. Cells go through the very steps that encoded the run's."""
+"""Rules as Polars expressions, which clean and label cells with the same code as a run."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -16,7 +16,7 @@ from fuzzyrules.tasks.table.numbers import numbers_in
 
 def expressions(rule_set: RuleSet) -> list[pl.Expr]:
     degrees = rule_formulas(rule_set, _Polars())
-    # Polars divides by way of the reciprocal, and rounding takes back the error of that.
+    # Polars divides by multiplying with the reciprocal, and rounding removes the error.
     named = zip(degrees, rule_names(rule_set), strict=True)
     return [(ticks / TICKS).round(4).alias(name) for ticks, name in named]
 
@@ -34,7 +34,7 @@ def rule_names(rule_set: RuleSet) -> list[str]:
 class _Polars:
     def item(self, item: Item) -> pl.Expr:
         # A function can see the column's type, and clean each distinct cell just once.
-        cells = pl.selectors.by_name(item.column.source_name).as_expr()  # * is no pattern here
+        cells = pl.selectors.by_name(item.column.source_name).as_expr()  # not a pattern
         dtype = pl.Float64 if item.is_graded else pl.Boolean
         return cells.map_batches(partial(_held, item), dtype, is_elementwise=True)
 

@@ -54,7 +54,7 @@ class Column:
 
     @cached_property
     def respellings(self) -> dict[str, str]:
-        """The run's spelling of typed cells. What a CSV file had as 1.50 or Yes is 1.5 or true."""
+        """Map a typed cell's text to the run's spelling, such as 1.5 to 1.50, or true to Yes."""
         is_truth = all(value.lower() in _TRUTHS for value in self.values)
         pairs = [(typed, cell) for cell in self.spellings for typed in _typed(cell, is_truth)]
         return {typed: cell for typed, cell in reversed(pairs) if typed not in self.spellings}
@@ -136,7 +136,7 @@ def _tnorm(language: Language, tnorm: str, degrees: list[Formula]) -> Formula:
 
 
 def _columns(rule_set: RuleSet, dimensions: list[str]) -> dict[str, Column]:
-    """Describe the columns. Refuse one that is more than a cell of the source's row."""
+    """Describe the columns. Refuse any that is not a single cell of a source row."""
     manifest, settings = rule_set.manifest, rule_set.settings
     if settings.group_by or settings.baskets:
         raise refusal(f"the run has {'group_by' if settings.group_by else 'baskets'}")

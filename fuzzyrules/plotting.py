@@ -37,7 +37,7 @@ def plot_rules(rules: RuleSet, selected: pl.DataFrame) -> go.Figure:
 
 
 def _sample(rules: pl.DataFrame) -> pl.DataFrame:
-    """Keep as many rules as a browser draws at once, and among them those that stand out."""
+    """Keep as many rules as a browser draws quickly, the highest lifts and counts included."""
     if rules.height <= MOST_POINTS:
         return rules
     taken = np.zeros(rules.height, bool)

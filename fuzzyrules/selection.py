@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Numbers
+from fuzzyrules.kernels.arrays import Mask, Numbers
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
@@ -21,11 +20,10 @@ from fuzzyrules.tasks.text.words import plural
 
 Side = str | Iterable[str] | None
 RuleNumbers = int | Iterable[int] | None
-Mask = NDArray[np.bool_]
 
 
 def positions_of(manifest: Manifest, top: int | None, rule: RuleNumbers) -> pl.Series:
-    """Return the rising positions of the rules that `top` and `rule` choose, counted from 0."""
+    """Return the sorted positions of the rules that `top` and `rule` choose, counted from 0."""
     total = manifest["rules"]
     positions = pl.int_range(total, eager=True)
     if rule is not None:
@@ -76,11 +74,8 @@ def _within(rule_set: RuleSet, keyword: str, bound: Any) -> Mask:
     names = table.columns
     end, _, name = keyword.partition("_")
     if end not in ("min", "max") or name not in names:
-        known = [
-            *SIDES,
-            "mirrored",
-            *(f"{prefix}_{name}" for name in names for prefix in ("min", "max")),
-        ]
+        bounds = (f"{prefix}_{name}" for name in names for prefix in ("min", "max"))
+        known = [*SIDES, "mirrored", *bounds]
         raise SettingsError(
             f"There is no selection {keyword!r}{parsing.near(keyword, known)}; give "
             f"antecedent, consequent, mirrored, or min_ or max_ before one of {listing(names, 30)}."

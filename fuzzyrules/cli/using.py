@@ -23,6 +23,7 @@ from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import Evaluation, evaluation, gap
 from fuzzyrules.use.files import export_rules
+from fuzzyrules.use.new_rows import NewSource
 from fuzzyrules.use.predicting import predictions
 from fuzzyrules.use.suggesting import Suggestions, suggestions
 
@@ -39,18 +40,17 @@ def _run_and_file(parsed: Namespace) -> tuple[str, str, str]:
     return *located(parsed.store, run), file
 
 
-def _reading(parsed: Namespace) -> tuple[dict[str, object], str | None]:
-    """Return the flags on reading the new rows, and --schema."""
-    given = given_settings(parsed)
-    return {name: given[name] for name in NEW_ROW_SETTINGS if name in given}, given.get("schema")
+def _rules_and_source(parsed: Namespace) -> tuple[RuleSet, NewSource]:
+    (rule_set, data), given = _rules_and_file(parsed), given_settings(parsed)
+    reading = {name: given[name] for name in NEW_ROW_SETTINGS if name in given}
+    return rule_set, NewSource(data, reading, given.get("schema"), getattr(parsed, "keep", None))
 
 
 def apply(parsed: Namespace) -> None:
     if parsed.best is not None:
         return _apply_best(parsed)
     out, broken = parsed.out, parsed.broken
-    options = out, broken, parsed.max_matches
-    done = application(*_rules_and_file(parsed), *options, *_reading(parsed), parsed.keep)
+    done = application(*_rules_and_source(parsed), out, broken, parsed.max_matches)
     facts = {
         "run_id": done.rule_set.manifest["run_id"],
         "rules": len(done.rule_set),
@@ -89,7 +89,7 @@ def _applied(done: Application, only_broken: bool, out: str) -> Iterator[str]:
 
 def _apply_best(parsed: Namespace) -> None:
     options = parsed.out, parsed.best, parsed.broken, parsed.max_matches
-    done = suggestions(*_rules_and_file(parsed), *options, *_reading(parsed), parsed.keep)
+    done = suggestions(*_rules_and_source(parsed), *options)
     facts = {
         "run_id": done.rule_set.manifest["run_id"],
         "rules": len(done.rule_set),
@@ -114,8 +114,8 @@ def _suggested(done: Suggestions, out: str) -> Iterator[str]:
 
 
 def predict(parsed: Namespace) -> None:
-    rule_set, data = _rules_and_file(parsed)
-    done = predictions(rule_set, data, parsed.out, *_reading(parsed), parsed.keep)
+    rule_set, source = _rules_and_source(parsed)
+    done = predictions(rule_set, source, parsed.out)
     run_id, targets = rule_set.manifest["run_id"], (one.words for one in done.outcomes.each)
     facts = {name: getattr(done, name) for name in ("rows", "rows_predicted", "rows_matched")}
     what = "amount" if done.outcomes.kind == "linear" else "probability"
@@ -129,7 +129,7 @@ def predict(parsed: Namespace) -> None:
 
 
 def evaluate(parsed: Namespace) -> None:
-    done = evaluation(*_rules_and_file(parsed), parsed.out, *_reading(parsed))
+    done = evaluation(*_rules_and_source(parsed), parsed.out)
     run = done.rule_set.manifest
     facts = {"run_id": run["run_id"], "old_rows": run["rows"], "new_rows": done.rows}
     tell_notes(done.notes)

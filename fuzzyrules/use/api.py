@@ -16,11 +16,12 @@ from fuzzyrules.tasks.report.document import render
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.use import files
-from fuzzyrules.use.applying import application
+from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import evaluation
 from fuzzyrules.use.keeping import ColumnNames
-from fuzzyrules.use.predicting import predictions
-from fuzzyrules.use.suggesting import suggestions
+from fuzzyrules.use.new_rows import NewSource
+from fuzzyrules.use.predicting import Predictions, predictions
+from fuzzyrules.use.suggesting import Suggestions, suggestions
 
 
 def apply(
@@ -68,14 +69,10 @@ def apply(
         ('A=A1', False)
     """
     _check_arguments(data, run)
-    rule_set = open_rules(run, store, top, rule)
+    rule_set, source = open_rules(run, store, top, rule), NewSource(data, reading, schema, keep)
     if best is not None:
-        ranked = suggestions(rule_set, data, out, best, broken, max_matches, reading, schema, keep)
-        _warn(ranked.notes)
-        return ranked.table if out is None else None
-    done = application(rule_set, data, out, broken, max_matches, reading, schema, keep)
-    _warn(done.notes)
-    return done.matches if out is None else None
+        return _table_of(suggestions(rule_set, source, out, best, broken, max_matches))
+    return _table_of(application(rule_set, source, out, broken, max_matches))
 
 
 def predict(
@@ -112,9 +109,8 @@ def predict(
         (['row', 'prediction', 'rules', 'file'], 711)
     """
     _check_arguments(data, run)
-    done = predictions(open_rules(run, store), data, out, reading, schema, keep)
-    _warn(done.notes)
-    return done.table if out is None else None
+    source = NewSource(data, reading, schema, keep)
+    return _table_of(predictions(open_rules(run, store), source, out))
 
 
 def evaluate(
@@ -153,9 +149,9 @@ def evaluate(
         (1.0, 1.0)
     """
     _check_arguments(data, run)
-    done = evaluation(open_rules(run, store, top, rule), data, out, reading, schema)
-    _warn(done.notes)
-    return done.table
+    evaluated = evaluation(open_rules(run, store, top, rule), NewSource(data, reading, schema), out)
+    _warn(evaluated.notes)
+    return evaluated.table
 
 
 def export(
@@ -238,6 +234,11 @@ def _stored(result: Result, store: str | Path) -> StoredRun:
     raise SettingsError(
         "A report needs a store that holds the run: mine with store=, or with report=True and out=."
     )
+
+
+def _table_of(output: Application | Suggestions | Predictions) -> pl.DataFrame | None:
+    _warn(output.notes)
+    return output.table
 
 
 def _warn(notes: list[str]) -> None:

@@ -1,9 +1,8 @@
 """Which rules fire on which new rows, to what degree, and which rows break them."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,8 +15,8 @@ from fuzzyrules.schemas.notes import note
 from fuzzyrules.tasks.rules.rule_set import RuleSet, distinct
 from fuzzyrules.tasks.session import log
 from fuzzyrules.use import files
-from fuzzyrules.use.keeping import ColumnNames, with_kept
-from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
+from fuzzyrules.use.keeping import with_kept
+from fuzzyrules.use.new_rows import NewRows, NewSource, new_rows
 
 MAX_MATCHES, MAX_PARQUET_MATCHES = 10_000_000, 100_000_000
 _PAIRS_AT_ONCE = 1 << 22  # of a row and a rule
@@ -25,7 +24,7 @@ _PAIRS_AT_ONCE = 1 << 22  # of a row and a rule
 
 @dataclass
 class Application:
-    """What `apply` has matched, tallied as the matches pass. `fired` and `broken` are by rule."""
+    """The result of `apply`, tallied batch by batch. `fired` and `broken` count rows by rule."""
 
     rule_set: RuleSet
     rows: int
@@ -34,8 +33,8 @@ class Application:
     broken: Integers
     rows_fired: int = 0
     rows_broken: int = 0
-    matches: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """Empty when they went to a file."""
+    table: pl.DataFrame | None = None
+    """None if the matches went to a file."""
 
     def add_matches(self, matches: Numbers) -> None:
         breaking = matches[matches[:, 3] == 0]
@@ -61,32 +60,24 @@ class Application:
 
 def application(
     rule_set: RuleSet,
-    data: Any,
+    source: NewSource,
     out: str | Path | None,
     only_broken: bool,
     max_matches: int | None,
-    given: Mapping[str, object],
-    schema: Any,
-    keep: ColumnNames,
 ) -> Application:
-    path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
+    path = files.table_destination(out, rule_set, source.data)
     most = MAX_PARQUET_MATCHES if path and files.format_of(path) == ".parquet" else MAX_MATCHES
     most = most if max_matches is None else whole_number("max_matches", max_matches)
-    given = with_unknown_outcomes(rule_set, given)
-    with new_rows(rule_set, data, given, schema, keep=keep) as rows:
+    with new_rows(rule_set, source.with_unknown_outcomes(rule_set.settings)) as rows:
         if rows.lacking:
             idle, predicting = rule_set.needing(rows.lacking)
             counts = {"idle": int(idle.sum()), "unchecked": int((predicting & ~idle).sum())}
             rows.session.note(note("absent_columns", {}, columns=rows.lacking, **counts))
         _check_size(rows, bool(only_broken), most, path)
         tallies = np.zeros((2, len(rule_set)), np.int64)
-        done = Application(rule_set, rows.table.rows, rows.notes, *tallies)
-        batches = _matches(rows, bool(only_broken), done)
-        if path:
-            files.write_table(path, batches)
-        else:
-            done.matches = pl.concat(batches)
-    return done
+        tally = Application(rule_set, rows.table.rows, rows.notes, *tallies)
+        tally.table = files.write_or_collect(path, _matches(rows, bool(only_broken), tally))
+    return tally
 
 
 def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) -> None:
@@ -111,22 +102,22 @@ def _check_size(rows: NewRows, only_broken: bool, most: int, path: Path | None) 
     )
 
 
-def _matches(rows: NewRows, only_broken: bool, done: Application) -> Iterator[pl.DataFrame]:
+def _matches(rows: NewRows, only_broken: bool, tally: Application) -> Iterator[pl.DataFrame]:
     """Yield the matches in the order of the rows, and for each row in that of the rules."""
     rule_set = rows.rule_set
     rules = pl.DataFrame([rule_set.rules["rule"], *rule_set.sides_in_words()])
     step = min(max(1, _PAIRS_AT_ONCE // (64 * len(rule_set) or 1)), 1 << 10)
-    room = np.empty((64 * step * len(rule_set), 4), np.int32)  # only what is filled takes memory
+    buffer = np.empty((64 * step * len(rule_set), 4), np.int32)  # unused pages take no memory
     kernel = find_matches.sized(rows.table.rows * len(rule_set))
     for shard in rows.shards:
         held, places, kept = rows.held_or_unknown(shard), rows.places(shard), rows.kept.of(shard)
         for word in range(0, len(held.bits), step):
             log.debug("matching row %s", f"{places['row'][64 * word]:,}")
             words = word, min(word + step, len(held.bits))
-            matches = room[: kernel(*rule_set.sides, held, words, only_broken, room)]
+            matches = buffer[: kernel(*rule_set.sides, held, words, only_broken, buffer)]
             order = (matches[:, 0] - 64 * word).astype(np.uint16).argsort(kind="stable")
             matches = matches.take(order, axis=0)
-            done.add_matches(matches)
+            tally.add_matches(matches)
             yield with_kept(_table(matches, rules, places), kept, matches[:, 0])
 
 

@@ -1,11 +1,9 @@
 """Each rule's figures on new rows, beside those of its run."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,17 +13,17 @@ from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.names import find_column, listing
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.results import SIDES
+from fuzzyrules.tasks.rules.evidence import MEAN_BITS
 from fuzzyrules.tasks.rules.mean_column import MeanColumn
 from fuzzyrules.tasks.rules.measures import rule_figures
 from fuzzyrules.tasks.rules.row_sums import Block, Exact, SumJob, sum_encoded
 from fuzzyrules.tasks.rules.rule_set import NO_ITEM, RuleSet
 from fuzzyrules.use import files
-from fuzzyrules.use.new_rows import NewRows, new_rows
+from fuzzyrules.use.new_rows import NewRows, NewSource, new_rows
 
 COUNTS = ("count", "antecedent_count", "consequent_count")
 FIGURES = ("support", "confidence", "row_confidence", "lift", "share", *COUNTS)
 MEANS = ("mean", "base_mean")
-_MEAN_BITS = 90
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class Evaluation:
 
     @property
     def bar(self) -> tuple[str, Decimal]:
-        """The measure that a rule must keep, and its least value. A confidence of 0 is no bar."""
+        """The measure that judges a rule, and its least value: lift if min_confidence is 0."""
         settings = self.rule_set.settings
         if settings.min_confidence:
             return "confidence", settings.min_confidence
@@ -73,12 +71,10 @@ def gap(age: str) -> pl.Expr:
     return pl.col(f"{age}_mean") - pl.col(f"{age}_base_mean")
 
 
-def evaluation(
-    rule_set: RuleSet, data: Any, out: str | Path | None, given: Mapping[str, object], schema: Any
-) -> Evaluation:
-    path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
+def evaluation(rule_set: RuleSet, source: NewSource, out: str | Path | None) -> Evaluation:
+    path = files.table_destination(out, rule_set, source.data)
     files.check_room(path, len(rule_set))
-    with new_rows(rule_set, data, given, schema) as rows:
+    with new_rows(rule_set, source) as rows:
         unknown = np.logical_or(*rule_set.needing(rows.lacking))
         if len(unknown) and unknown.all():
             raise InputError(
@@ -125,7 +121,7 @@ def _means(rows: NewRows) -> pl.DataFrame:
     def count_and_total(block: Block) -> Exact:
         is_known = np.isfinite(block.numbers)
         values = [is_known * 1.0, np.where(is_known, block.numbers / unit, 0)]
-        return block.sums(itemsets, values, _MEAN_BITS)
+        return block.sums(itemsets, values, MEAN_BITS)
 
     if len(rule_set) and (column := find_column(name, table.columns)):
         mean = MeanColumn(column, rows.marks[column] or ".", table.cleaning)

@@ -22,7 +22,7 @@ from fuzzyrules.use.graphml import write_graphml
 from fuzzyrules.use.pmml import write_pmml
 from fuzzyrules.use.workbook import write_workbook
 
-TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
+_TABLES = (".csv", ".xlsx", ".jsonl", ".parquet")
 SHEET_ROWS = (1 << 20) - 1
 _SYNONYMS = {".ndjson": ".jsonl", ".xml": ".pmml", ".htm": ".html"}
 _FORMULA = r"^([=+\-@\t\r])"
@@ -36,7 +36,7 @@ def format_of(path: Path) -> str:
 def destination(
     file: str | Path, formats: Collection[str], manifest: Manifest, data: Any = None
 ) -> Path:
-    """Check that a file may be written, in one of these formats, and is no source of rows."""
+    """Check that a file has one of these formats, and is neither a folder nor an input."""
     path = local_path(file, "The file to write")
     if format_of(path) not in formats:
         raise SettingsError(
@@ -52,7 +52,12 @@ def destination(
     return path
 
 
+def table_destination(out: str | Path | None, rule_set: RuleSet, data: Any) -> Path | None:
+    return None if out is None else destination(out, _TABLES, rule_set.manifest, data)
+
+
 def room_in(path: Path | None) -> int:
+    """Return how many rows the file can hold."""
     return SHEET_ROWS if path and format_of(path) == ".xlsx" else sys.maxsize
 
 
@@ -81,7 +86,7 @@ def export_rules(rule_set: RuleSet, file: str | Path) -> Path:
     from fuzzyrules.use.sql import write_sql  # apply need not wait for sqlglot's import
 
     writers = {".sql": write_sql, ".pmml": write_pmml, ".graphml": write_graphml}
-    path = destination(file, (*TABLES, *writers), rule_set.manifest)
+    path = destination(file, (*_TABLES, *writers), rule_set.manifest)
     check_room(path, len(rule_set))
     if write := writers.get(format_of(path)):
         with replacing(path) as draft:
@@ -94,10 +99,18 @@ def export_rules(rule_set: RuleSet, file: str | Path) -> Path:
 def write_rules(path: Path, table: pl.DataFrame, rule_set: RuleSet) -> None:
     """Write a table of rules, with the sides in words where the format has no lists."""
     is_flat = format_of(path) in (".csv", ".xlsx")
-    write_table(path, [table.with_columns(rule_set.sides_in_words()) if is_flat else table])
+    _write_table(path, [table.with_columns(rule_set.sides_in_words()) if is_flat else table])
 
 
-def write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
+def write_or_collect(path: Path | None, batches: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
+    """Write the batches to a file, or return them as one table if there is no file."""
+    if path is None:
+        return pl.concat(batches)
+    _write_table(path, batches)
+    return None
+
+
+def _write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
     """Write batches as one table. There must be a batch, if only an empty one."""
     with replacing(path) as draft:
         match format_of(path):

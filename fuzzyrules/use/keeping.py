@@ -45,17 +45,13 @@ class Kept:
     columns: dict[str, str]
     """The table's column for each name in the output."""
 
-    def cells(self, stored: Shard) -> pl.DataFrame:
-        """Return the cells of all rows of a stored shard, as they were loaded."""
-        return self._loaded(stored).cast(self._schema)
-
     def of(self, shard: Shard) -> pl.DataFrame:
         """Return the cells of a shard's valid rows. A group has those of its first row."""
         if not self.columns:
             return pl.DataFrame()
-        by_place = {(each.part, each.first_row): each for each in self.table.stored_shards}
-        stored = by_place[shard.part, shard.first_row]
-        return self.cells(stored)[shard.origins(self.store)]
+        by_start = {(stored.part, stored.first_row): stored for stored in self.table.stored_shards}
+        stored = by_start[shard.part, shard.first_row]
+        return self._loaded(stored).cast(self._schema)[shard.origins(self.store)]
 
     @cached_property
     def _schema(self) -> pl.Schema:
@@ -64,15 +60,11 @@ class Kept:
         return pl.concat(empty, how="vertical_relaxed").schema
 
     def _loaded(self, stored: Shard) -> pl.DataFrame:
-        reader = self.table.reader(self.store, stored.unfiltered(self.store))
-        cells = reader.frame([name for name in reader.present if name in self.columns.values()])
+        reader, columns = self.table.reader(self.store, stored.unfiltered(self.store)), self.columns
+        cells = reader.frame([name for name in reader.present if name in columns.values()])
         absent = pl.repeat(None, reader.rows, eager=True)
-        return pl.DataFrame(
-            {
-                name: cells.get_column(column, default=absent)
-                for name, column in self.columns.items()
-            }
-        )
+        kept = {name: cells.get_column(column, default=absent) for name, column in columns.items()}
+        return pl.DataFrame(kept)
 
 
 def with_kept(output: pl.DataFrame, kept: pl.DataFrame, rows: NDArray[np.integer]) -> pl.DataFrame:

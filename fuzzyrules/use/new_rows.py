@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +42,29 @@ from fuzzyrules.tasks.validate.schema_file import schema_of
 from fuzzyrules.tasks.validate.stage import validate
 from fuzzyrules.use.keeping import ColumnNames, Kept, kept_columns, names_to_keep
 
-_OF_ONE_FORMAT = ("encoding", "separator", "skip_rows", "sheet", "query", "basket_id", "decimal")
+_FORMAT_OPTIONS = ("encoding", "separator", "skip_rows", "sheet", "query", "basket_id", "decimal")
 _SHARD_ROWS = 1 << 18
-_SHARD_BITS = 1 << 30  # a row takes two for each item
+_SHARD_BITS = 1 << 30  # a row takes two bits for each item
 _MEMO_BYTES = 64 << 20  # new rows are encoded once, and not read again level by level
 _UNSEEN_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class NewSource:
+    """Where the new rows are and how to read them, as the user gave it."""
+
+    data: Any
+    reading: Mapping[str, object] = field(default_factory=dict)
+    """The settings that differ from the run's."""
+    schema: Any = None
+    keep: ColumnNames = None
+
+    def with_unknown_outcomes(self, settings: Settings) -> "NewSource":
+        """Admit the rows that lack the target. `discover` skips them, but rules apply to them."""
+        where = settings.where
+        for target in filter(None, [*map(dimension_of, settings.consequent[:1]), settings.mean]):
+            where = also_unknown(target, where)
+        return replace(self, reading={"where": where, **self.reading})
 
 
 @dataclass(frozen=True)
@@ -63,11 +81,12 @@ class NewRows:
 
     @property
     def lacking(self) -> list[str]:
+        """The rules' dimensions that the rows do not have."""
         return [name for name in self.rule_set.dimensions if name not in self.encoder.columns]
 
     @property
     def shards(self) -> list[Shard]:
-        """The rows, each once."""
+        """The shards with each row once, whatever its weight."""
         return [shard for shard in self.table.unweighted_shards if shard.rows]
 
     @property
@@ -102,7 +121,7 @@ class NewRows:
         unknown = np.zeros((-(-shard.rows // 64), self.rule_set.items.height), np.uint64)
         for dimension, numbers in items.group_by("dimension").agg("number").iter_rows():
             column = self.encoder.columns.get(dimension)
-            # An empty cell says something where it is an item, or a one-hot column's "no".
+            # An empty cell is known where it is an item itself, or a one-hot column's "no".
             if column is None or not (cleaning.missing_as_item or column in cleaning.one_hot):
                 unknown[:, numbers] = self.missing(shard, dimension)[:, None]
         held = self.held(shard)
@@ -111,24 +130,19 @@ class NewRows:
 
 @contextmanager
 def new_rows(
-    rule_set: RuleSet,
-    data: Any,
-    given: Mapping[str, object],
-    schema: Any,
-    may_be_empty: Collection[str] = (),
-    keep: ColumnNames = None,
+    rule_set: RuleSet, source: NewSource, may_be_empty: Collection[str] = ()
 ) -> Iterator[NewRows]:
     """Load and validate new rows in a temporary store, so that the run's store is only read.
 
     The dimensions in `may_be_empty` may have missing cells, whatever the run's contracts say.
     """
-    job, keep = _job(rule_set, data, given, schema, may_be_empty), names_to_keep(keep)
+    job, keep = _job(rule_set, source, may_be_empty), names_to_keep(source.keep)
     with (
         tempfile.TemporaryDirectory(prefix="fuzzyrules-") as root,
         runs.running(Path(root), "new-rows") as store,
     ):
         try:
-            job = _with_stored_lookups(job, rule_set, given, store.root)
+            job = _with_stored_lookups(job, rule_set, source.reading.get("lookups"), store.root)
             store = replace(store, memo=Memo(_MEMO_BYTES))
             rows = _read(rule_set, Session(job, store, lasting=False), may_be_empty, keep)
         except OSError as error:
@@ -138,32 +152,18 @@ def new_rows(
         yield rows
 
 
-def with_unknown_outcomes(rule_set: RuleSet, given: Mapping[str, object]) -> dict[str, object]:
-    """Admit the rows that lack the target. `discover` skips them, but rules are applied to them."""
-    settings, where = rule_set.settings, rule_set.settings.where
-    for target in filter(None, [*map(dimension_of, settings.consequent[:1]), settings.mean]):
-        where = also_unknown(target, where)
-    return {"where": where, **given}
-
-
-def _job(
-    rule_set: RuleSet,
-    data: Any,
-    given: Mapping[str, object],
-    schema: Any,
-    may_be_empty: Collection[str],
-) -> Job:
-    for key in given:
+def _job(rule_set: RuleSet, source: NewSource, may_be_empty: Collection[str]) -> Job:
+    for key in source.reading:
         if key not in NEW_ROW_SETTINGS:
             raise SettingsError(
                 f"{key!r} cannot be set for new rows{near(key, NEW_ROW_SETTINGS)}; "
                 f"use {', '.join(NEW_ROW_SETTINGS)}."
             )
-    job, settings = make_job(data, {}, schema=schema), rule_set.settings
-    if not job.has_schema and (kept := rule_set.manifest["schema_text"]):
-        as_in_the_run = replace(job, settings=settings, schema_text=kept)
+    job, settings = make_job(source.data, {}, schema=source.schema), rule_set.settings
+    if not job.has_schema and (text := rule_set.manifest["schema_text"]):
+        as_in_the_run = replace(job, settings=settings, schema_text=text)
         job = replace(job, schema=_for_new_rows(as_in_the_run, may_be_empty))
-    # New rows may lack any column that these name, or --drop it.
+    # New rows may lack or drop any column that these settings name.
     optional = {name: replace(col, required=False) for name, col in settings.columns.items()}
     settings = replace(settings, schema=job.settings.schema, columns=optional, drop=(), items=None)
     settings = replace(settings, include=(), antecedent=(), consequent=(), snapshot=None)
@@ -174,22 +174,18 @@ def _job(
     if is_object_url(mined or ""):  # its inputs tell the format, without asking the object store
         mined = rule_set.manifest["inputs"][-1]["name"]
     if _format(_a_file_of(job.source)) != _format(mined):
-        settings = settings.updated(dict.fromkeys(_OF_ONE_FORMAT))
+        settings = settings.updated(dict.fromkeys(_FORMAT_OPTIONS))
     most_rows = min(_SHARD_ROWS, max(64, _SHARD_BITS // max(1, rule_set.items.height)))
     settings = replace(settings, shard_rows=min(settings.shard_rows, most_rows))
-    changed = settings.updated(given)
+    changed = settings.updated(source.reading)
     return replace(job, settings=replace(changed, missing=(*settings.missing, *changed.missing)))
 
 
-def _with_stored_lookups(
-    job: Job, rule_set: RuleSet, given: Mapping[str, object], root: Path
-) -> Job:
+def _with_stored_lookups(job: Job, rule_set: RuleSet, given: object, root: Path) -> Job:
     """Copy the rows of the run's lookups to a store. A lookup that is given anew is read anew."""
-    manifest, anew = (
-        rule_set.manifest,
-        Settings().updated({"lookups": given.get("lookups")}).lookups,
-    )
-    kept = {name: parts for name, parts in manifest.get("lookups", {}).items() if name not in anew}
+    anew = Settings().updated({"lookups": given}).lookups
+    stored = rule_set.manifest.get("lookups", {})
+    kept = {name: parts for name, parts in stored.items() if name not in anew}
     for path, content in rule_set.lookup_files().items():
         (root / path).parent.mkdir(parents=True, exist_ok=True)
         (root / path).write_bytes(content)
@@ -234,9 +230,8 @@ def _read(
     session.job = replace(session.job, settings=replace(session.settings, drop=drop))
     loaded = load(session).output
     inputs, known = loaded.inputs, rule_set.manifest["detected"]
-    source = (
-        Alignment.of(join_lookups(session, loaded, known).inputs).columns or inputs[0]["columns"]
-    )
+    joined = Alignment.of(join_lookups(session, loaded, known).inputs)
+    source = joined.columns or inputs[0]["columns"]
     settings = _with_contracts(rule_set, session.settings, may_be_empty)
     present = table_columns(settings, source)
     weight = settings.row_weight and settings.renamed(settings.row_weight, present)
@@ -255,7 +250,7 @@ def _read(
         )
     session.job = replace(session.job, settings=settings)
     validated = validate(session, loaded, known=known).output
-    marks = validated.entry.facts["decimal"]
+    table, marks = validated.table, validated.entry.facts["decimal"]
     labellings: dict[str, LabellingRecord] = {
         name: labelling
         if "sets" in labelling
@@ -263,8 +258,7 @@ def _read(
         for name, labelling in rule_set.manifest["labels"].items()
         if name in columns
     }
-    encoder = Encoder(validated.table.cleaning, labellings, list(columns), columns)
-    table = validated.table
+    encoder = Encoder(table.cleaning, labellings, list(columns), columns)
     kept_cells = Kept(session.store, table, kept)
     rows = NewRows(rule_set, session, table, inputs, encoder, kept_cells, marks)
     session.note(*_unseen_values(rows))

@@ -28,7 +28,7 @@ class Outcomes:
 
     @staticmethod
     def of(rule_set: RuleSet) -> "Outcomes":
-        """Sort the rules, which must be all those of the run, by their outcomes."""
+        """Group the rules by outcome. `rule_set` must have all rules of its run."""
         manifest, each = rule_set.manifest, []
         if not (card := manifest.get("scorecard")):
             raise SettingsError(

@@ -89,7 +89,7 @@ def _outputs() -> Iterator[str]:
     features = {"rule": "entityId", "consequent": "consequent", "confidence": "confidence"}
     for rank in range(1, _RANKS + 1):
         for name, feature in features.items():
-            yield element(
+            yield _element(
                 "OutputField",
                 name=f"{name}({rank})",
                 dataType="double" if name == "confidence" else "string",
@@ -117,7 +117,7 @@ def _itemset_lines(itemsets: Numbers) -> pl.LazyFrame:
 
 
 @dataclass
-class Fields:
+class _Fields:
     """The elements of each part of the model, as XML."""
 
     data: list[str] = field(default_factory=list)
@@ -126,9 +126,9 @@ class Fields:
     items: list[str] = field(default_factory=list)
 
 
-def element(tag: str, inner: str = "", /, **attributes: object) -> str:
+def _element(tag: str, inner: str = "", /, **attributes: object) -> str:
     """
-    >>> element("Item", id=1, value="a<b", field=None)
+    >>> _element("Item", id=1, value="a<b", field=None)
     '<Item id="1" value="a&lt;b"/>'
     """
     given = "".join(
@@ -139,7 +139,7 @@ def element(tag: str, inner: str = "", /, **attributes: object) -> str:
     return f"<{tag}{given}>{inner}</{tag}>" if inner else f"<{tag}{given}/>"
 
 
-def _fields_of(rule_set: RuleSet) -> Fields:
+def _fields_of(rule_set: RuleSet) -> _Fields:
     """Give each column a field. A field holds one value, so baskets are read as transactions."""
     items = rule_set.used_items.select(pl.col("number") + 1, "dimension", "value", "item")
     if not rule_set.dimensions or rule_set.multi_valued.intersection(rule_set.dimensions):
@@ -147,37 +147,37 @@ def _fields_of(rule_set: RuleSet) -> Fields:
     return _of_columns(items, rule_set)
 
 
-def _of_transactions(items: pl.DataFrame) -> Fields:
-    fields = Fields()
+def _of_transactions(items: pl.DataFrame) -> _Fields:
+    fields = _Fields()
     for name, usage in (("transaction", "group"), ("item", "active")):
-        fields.data.append(element("DataField", name=name, **_TEXT))
-        fields.mining.append(element("MiningField", name=name, usageType=usage))
+        fields.data.append(_element("DataField", name=name, **_TEXT))
+        fields.mining.append(_element("MiningField", name=name, usageType=usage))
     spelling = "value" if items["dimension"].n_unique() == 1 else "item"
     for number, text in items.select("number", spelling).iter_rows():
-        # pypmml takes what precedes a "=" for a field unless told one, and else wants none.
+        # Without `field`, pypmml reads the text before a "=" as one. Other items must have none.
         origin = {"field": "item", "category": text} if "=" in text else {}
-        fields.items.append(element("Item", id=number, value=text, **origin))
+        fields.items.append(_element("Item", id=number, value=text, **origin))
     return fields
 
 
-def _of_columns(items: pl.DataFrame, rule_set: RuleSet) -> Fields:
-    fields, taken, derived = Fields(), set(rule_set.dimensions), dict[tuple[str, str], str]()
+def _of_columns(items: pl.DataFrame, rule_set: RuleSet) -> _Fields:
+    fields, taken, derived = _Fields(), set(rule_set.dimensions), dict[tuple[str, str], str]()
     for column in rule_set.dimensions:
-        fields.mining.append(element("MiningField", name=column, usageType="active"))
+        fields.mining.append(_element("MiningField", name=column, usageType="active"))
         labelling = Labelling.of(rule_set.manifest["labels"].get(column, {}))
         kind = {"optype": "continuous", "dataType": "double"} if labelling.decimal else _TEXT
-        fields.data.append(element("DataField", name=column, **kind))
+        fields.data.append(_element("DataField", name=column, **kind))
         for values, expression in _derivations(column, labelling):
             name = f"label({column})"
             while name in taken:
                 name += "'"
             taken.add(name)
             derived |= {(column, value): name for value in values}
-            fields.derived.append(element("DerivedField", expression, name=name, **_TEXT))
+            fields.derived.append(_element("DerivedField", expression, name=name, **_TEXT))
     for number, column, value, _ in items.iter_rows():
         name = derived.get((column, value), column)
         text = f"{name}={value}" if name == column else value  # pypmml checks it against the bins
-        fields.items.append(element("Item", id=number, value=text, field=name, category=value))
+        fields.items.append(_element("Item", id=number, value=text, field=name, category=value))
     return fields
 
 
@@ -186,15 +186,11 @@ def _derivations(column: str, labelling: Labelling) -> Iterator[tuple[list[str],
     spans = {}
     for name, meaning in labelling.definitions.items():
         if isinstance(meaning, ValueSet):
-            cell = element("FieldRef", field=column)
+            cell = _element("FieldRef", field=column)
             members = "".join(map(_constant, meaning.values))
-            test = element(
-                "Apply", cell + members, function="isNotIn" if meaning.is_negated else "isIn"
-            )
-            test = element(
-                "Apply", element("Apply", cell, function="isNotMissing") + test, function="and"
-            )
-            yield [name], element("Apply", test + _constant(name), function="if")
+            is_member = _apply("isNotIn" if meaning.is_negated else "isIn", cell, members)
+            test = _apply("and", _apply("isNotMissing", cell), is_member)
+            yield [name], _apply("if", test, _constant(name))
         elif not isinstance(meaning, Interval):  # a label holds where its degree is at least a half
             a, b, c, d = meaning
             spans[name] = Interval((a + b) / 2, (c + d) / 2)
@@ -202,14 +198,18 @@ def _derivations(column: str, labelling: Labelling) -> Iterator[tuple[list[str],
             spans[name] = meaning
         else:
             bins = _bins({name: meaning}, reached=meaning.low)
-            yield [name], element("Discretize", "".join(bins), field=column)
+            yield [name], _element("Discretize", "".join(bins), field=column)
     if spans:
-        yield list(spans), element("Discretize", "".join(_bins(spans)), field=column)
+        yield list(spans), _element("Discretize", "".join(_bins(spans)), field=column)
+
+
+def _apply(function: str, *arguments: str) -> str:
+    return _element("Apply", "".join(arguments), function=function)
 
 
 def _constant(text: str) -> str:
     whole = _legal(text).replace("]]>", "]]]]><![CDATA[>")  # pypmml misreads text with an entity
-    return element("Constant", f"<![CDATA[{whole}]]>", dataType="string")
+    return _element("Constant", f"<![CDATA[{whole}]]>", dataType="string")
 
 
 def _legal(text: str) -> str:
@@ -220,11 +220,11 @@ def _bins(spans: dict[str, Interval], reached: float = -math.inf) -> Iterator[st
     """Yield bins above `reached`. They may not overlap, so the lower one keeps its numbers."""
     for (low, high), name in sorted((span, name) for name, span in spans.items()):
         if high > reached:
-            interval = element(
+            interval = _element(
                 "Interval",
                 closure="closedClosed" if low > reached else "openClosed",
                 leftMargin=max(low, reached) if max(low, reached) > -math.inf else None,
                 rightMargin=high if high < math.inf else None,
             )
-            yield element("DiscretizeBin", interval, binValue=name)
+            yield _element("DiscretizeBin", interval, binValue=name)
             reached = high

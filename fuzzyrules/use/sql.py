@@ -51,7 +51,7 @@ def write_sql(path: Path, rule_set: RuleSet) -> None:
     query, words = _Query(), map(" ⇒ ".join, zip(*rule_set.sides_in_words(), strict=True))
     formulas = rule_formulas(rule_set, query)
     for rule, ticks, about in zip(rule_set.rules["rule"], formulas, words, strict=True):
-        degree = f"CAST({ticks.sql()} AS DOUBLE PRECISION) / {TICKS}"
+        degree = f"{_double(ticks.sql())} / {TICKS}"
         name = query.add("degrees", degree, about, f"rule_{rule}")
         query.outputs[name] = f"ruled.{name}"
     if "scorecard" in rule_set.manifest and len(rule_set) == rule_set.manifest["rules"]:
@@ -65,7 +65,7 @@ def _add_prediction(query: "_Query", outcomes: Outcomes) -> None:
     scores = []
     for number, (words, base, rules, weights) in enumerate(outcomes.each, 1):
         terms = (f" + {weight!r} * rule_{n + 1}" for n, weight in zip(rules, weights, strict=True))
-        score = f"CAST({base!r} AS DOUBLE PRECISION){''.join(terms)}"
+        score = _double(repr(base)) + "".join(terms)
         score = score if outcomes.kind == "linear" else f"1 / (1 + EXP(-({score})))"
         scores.append("ruled." + query.add("scores", score, words, f"score_{number}"))
     if len(scores) == 1:
@@ -98,9 +98,8 @@ class _Query:
         steps, last = "", "numbered"
         for step, columns in self.steps.items():
             if columns:
-                listed = ",".join(
-                    ["fuzzyrules_row" if last == "numbered" else "*", *columns.values()]
-                )
+                carried = "fuzzyrules_row" if last == "numbered" else "*"
+                listed = ",".join([carried, *columns.values()])
                 steps += f", {step} AS MATERIALIZED (\n  SELECT {listed}\n  FROM {last}\n)"
                 last = step
         outputs = [" numbered.*"]
@@ -120,10 +119,8 @@ class _Query:
         number = self._number(item.column)
         if isinstance(item.meaning, Interval):
             low, high = item.meaning
-            ends = [f"{number} > {low!r}"] * isfinite(low) + [f"{number} <= {high!r}"] * isfinite(
-                high
-            )
-            return exp.and_(*ends)
+            ends = ((">", low), ("<=", high))
+            return exp.and_(*(f"{number} {sign} {end!r}" for sign, end in ends if isfinite(end)))
         ticks = _trapezoid(number, *item.meaning)
         return exp.column(self.add("labels", ticks, f"{item.words}, from 0 to {TICKS}"))
 
@@ -154,10 +151,8 @@ class _Query:
             signs = dict.fromkeys(filter(None, column.cleaning.spelled_list(unit)), "")
             text = f"TRIM({_replaced(text, signs | {'(': '-', ')': '', '- ': '-'})})"
         text = _replaced(text, {"−": "-", " ": ",", "'": ",", "’": ","})
-        text, cell = (
-            self.add("amounts", text, column.name),
-            self.add("texts", _cell(column), column.name),
-        )
+        text = self.add("amounts", text, column.name)
+        cell = self.add("texts", _cell(column), column.name)
         is_number = (
             f"RTRIM(LTRIM(LTRIM({text}, '+-'), '.,{_DIGITS}'), '{_DIGITS}') "
             f"IN ('', 'e', 'e+', 'e-', 'E', 'E+', 'E-') AND LTRIM({text}, '+-.,eE') <> '' "
@@ -165,9 +160,7 @@ class _Query:
             f"AND ({text} NOT LIKE '%,%' OR {text} || '.' LIKE '%,___.%')"
         )
         # The text of a 32-bit 0.1 is what the run saw, but SQLite's text of a double lacks digits.
-        parsed, cast = (
-            f"CAST({x} AS DOUBLE PRECISION)" for x in (f"REPLACE({text}, ',', '')", cell)
-        )
+        parsed, cast = _double(f"REPLACE({text}, ',', '')"), _double(cell)
         sql = (
             f"CASE WHEN {is_number} THEN CASE\n      "
             f"WHEN {text} LIKE '%,%' OR {text} <> CAST({cell} AS TEXT) THEN {parsed}\n      "
@@ -189,7 +182,7 @@ class _Query:
 
 
 def _trapezoid(number: str, a: float, b: float, c: float, d: float) -> str:
-    """Spell `labels.degrees`. The bit more than a half stands in for its rounding twice."""
+    """Write `labels.degrees` in SQL. That rounds twice, which adding 0.5000005 imitates."""
 
     def rise(low: float, high: float) -> str:
         ramp = f"FLOOR(({number} - {low!r}) / {high - low!r} * {TICKS} + 0.5000005)"
@@ -205,7 +198,7 @@ def _trapezoid(number: str, a: float, b: float, c: float, d: float) -> str:
 
 
 def _cell(column: Column) -> str:
-    return f"numbered.{quoted(column.source_name)}"  # alone, SQLite takes an unknown name for text
+    return f"numbered.{quoted(column.source_name)}"  # SQLite reads a bare unknown name as text
 
 
 def _text(column: Column) -> str:
@@ -225,17 +218,15 @@ def _text(column: Column) -> str:
 
 
 def _cells_by_value(column: Column) -> dict[str | None, list[str]]:
-    """Have the run's cleaning tell which cells it changes, and into what."""
+    """Return the cells that the run's cleaning changes, by the value that they become."""
     cells = {"": None, **dict(zip(column.spellings, column.spellings, strict=True))}
     if column.labelling.decimal or column.has_number_spellings:
         cells = {"nan": None, "NaN": None} | cells
     cells |= {unicodedata.normalize("NFD", cell): cell for cell in column.spellings}
     cells |= column.respellings
     texts = pl.lit(pl.Series(list(cells.values()), dtype=pl.String))
-    values, changed = (
-        pl.select(column.cleaning.value_of(texts, column.name))[:, 0],
-        defaultdict(list),
-    )
+    values = pl.select(column.cleaning.value_of(texts, column.name)).to_series()
+    changed = defaultdict(list)
     for cell, value in zip(cells, values, strict=True):
         if cell != value:
             changed[value].append(cell)
@@ -246,6 +237,10 @@ def _replaced(text: str, pairs: dict[str, str]) -> str:
     for old, new in pairs.items():
         text = f"REPLACE({text}, {_literal(old)}, {_literal(new)})"
     return text
+
+
+def _double(sql: str) -> str:
+    return f"CAST({sql} AS DOUBLE PRECISION)"
 
 
 def _literal(value: str | None) -> str:

@@ -1,9 +1,8 @@
 """Each new row's best items: a prediction for a table, recommendations for a basket."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,15 +18,15 @@ from fuzzyrules.tasks.table.shard import Shard
 from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import MAX_MATCHES
-from fuzzyrules.use.keeping import ColumnNames, with_kept
-from fuzzyrules.use.new_rows import NewRows, new_rows, with_unknown_outcomes
+from fuzzyrules.use.keeping import with_kept
+from fuzzyrules.use.new_rows import NewRows, NewSource, new_rows
 
 _LINES_AT_ONCE = 1 << 18
 
 
 @dataclass
 class Suggestions:
-    """What `apply --best` has suggested, tallied as the lines pass."""
+    """The result of `apply --best`, tallied batch by batch."""
 
     rule_set: RuleSet
     rows: int
@@ -35,8 +34,8 @@ class Suggestions:
     firsts: Integers
     """For each item, the rows in which it ranks first."""
     lines: int = 0
-    table: pl.DataFrame = field(default_factory=pl.DataFrame)
-    """Empty when the lines went to a file."""
+    table: pl.DataFrame | None = None
+    """None if the lines went to a file."""
 
     @property
     def rows_answered(self) -> int:
@@ -50,14 +49,11 @@ class Suggestions:
 
 def suggestions(
     rule_set: RuleSet,
-    data: Any,
+    source: NewSource,
     out: str | Path | None,
     best: int,
     only_broken: bool,
     max_matches: int | None,
-    given: Mapping[str, object],
-    schema: Any,
-    keep: ColumnNames,
 ) -> Suggestions:
     best = whole_number("best", best)
     if only_broken:
@@ -65,29 +61,25 @@ def suggestions(
             "best (--best) gives what rows lack, and broken (--broken) the rules that they "
             "contradict; give one of the two."
         )
-    path = None if out is None else files.destination(out, files.TABLES, rule_set.manifest, data)
+    path = files.table_destination(out, rule_set, source.data)
     most = files.room_in(path) if path else MAX_MATCHES
     if max_matches is not None:
         most = min(whole_number("max_matches", max_matches), files.room_in(path))
     offers = _offers(rule_set)
     targets = offers["dimension"].unique().sort().to_list()
-    given = with_unknown_outcomes(rule_set, given)
-    with new_rows(rule_set, data, given, schema, may_be_empty=targets, keep=keep) as rows:
-        # A target may well be absent, so only the columns of antecedents are missed.
+    with new_rows(rule_set, source.with_unknown_outcomes(rule_set.settings), targets) as rows:
+        # A target may well be absent, so only absent columns of antecedents get a note.
         if idle := int(rule_set.needing(rows.lacking)[0].sum()):
             rows.session.note(note("absent_columns", columns=rows.lacking, idle=idle))
         if offers["item"].n_unique() == 1 and rule_set.settings.consequent:
             has_card = "scorecard" in rule_set.manifest
             rows.session.note(note("one_outcome", item=offers["consequent"][0], has_card=has_card))
         firsts = np.zeros(rule_set.items.height, np.int64)
-        done = Suggestions(rule_set, rows.table.rows, [], firsts)
-        batches = _limited(_lines(rows, offers, targets, best, done), most, path, done)
-        if path:
-            files.write_table(path, batches)
-        else:
-            done.table = pl.concat(batches)
-    done.notes = rows.notes
-    return done
+        tally = Suggestions(rule_set, rows.table.rows, [], firsts)
+        batches = _limited(_lines(rows, offers, targets, best, tally), most, path, tally)
+        tally.table = files.write_or_collect(path, batches)
+    tally.notes = rows.notes
+    return tally
 
 
 def _offers(rule_set: RuleSet) -> pl.DataFrame:
@@ -107,7 +99,7 @@ def _offers(rule_set: RuleSet) -> pl.DataFrame:
 
 
 def _open_cells(rows: NewRows, shard: Shard, targets: list[str]) -> Words:
-    """Mark by [word, item] the rows in which no value excludes an item. In a basket none does."""
+    """Mark by [word, item] the rows that can take an item: baskets, or where its cell is empty."""
     rule_set = rows.rule_set
     baskets = rule_set.multi_valued.union(rule_set.manifest["detected"].get("one_hot", ()))
     is_open = np.full((-(-shard.rows // 64), rule_set.items.height), ~np.uint64(0))
@@ -118,7 +110,7 @@ def _open_cells(rows: NewRows, shard: Shard, targets: list[str]) -> Words:
 
 
 def _lines(
-    rows: NewRows, offers: pl.DataFrame, targets: list[str], best: int, done: Suggestions
+    rows: NewRows, offers: pl.DataFrame, targets: list[str], best: int, tally: Suggestions
 ) -> Iterator[pl.DataFrame]:
     """Yield the lines in the order of the rows, and for each row by rank."""
     items = offers["item"].to_numpy(writable=True)
@@ -138,9 +130,9 @@ def _lines(
             chosen = np.zeros((*scores.shape, 2), np.int32)
             kernel(arrays, held, wanted, word, chosen, scores)
             firsts = items[chosen[scores[:, 0] > 0, 0, 0]]
-            done.firsts += np.bincount(firsts, minlength=len(done.firsts))
-            some = slice(64 * word, 64 * word + len(scores))
-            yield _table(chosen, scores, offers, places[some], kept[some])
+            tally.firsts += np.bincount(firsts, minlength=len(tally.firsts))
+            batch = slice(64 * word, 64 * word + len(scores))
+            yield _table(chosen, scores, offers, places[batch], kept[batch])
     if targets and not has_room:
         rows.session.note(note("nothing_to_predict", columns=targets))
 
@@ -165,16 +157,16 @@ def _table(
 
 
 def _limited(
-    batches: Iterator[pl.DataFrame], most: int, path: Path | None, done: Suggestions
+    batches: Iterator[pl.DataFrame], most: int, path: Path | None, tally: Suggestions
 ) -> Iterator[pl.DataFrame]:
     for batch in batches:
-        done.lines += batch.height
-        if done.lines > most:
+        tally.lines += batch.height
+        if tally.lines > most:
             limit, beyond = "max_matches allows", "raise --max-matches"
             if most == files.room_in(path):
                 limit, beyond = "an Excel sheet holds", "use a .csv or .parquet file"
             raise LimitError(
-                f"The best items of {plural(done.rows, 'row')} take more lines than the {most:,} "
+                f"The best items of {plural(tally.rows, 'row')} take more lines than the {most:,} "
                 f"that {limit}; lower --best, or {beyond}."
             )
         yield batch

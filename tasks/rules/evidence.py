@@ -16,7 +16,7 @@ from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.rules.row_sums import Block, Exact, RowSums
 from fuzzyrules.tasks.rules.table import Mined
 
-_TEST_BITS, _MEAN_BITS = 30, 90
+_TEST_BITS, MEAN_BITS = 30, 90
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def _moments(itemsets: Numbers, mean: MeanColumn | None, block: Block) -> Exact:
 
 
 def _totals(itemsets: Numbers, unit: float, block: Block) -> Exact:
-    return block.sums(itemsets, [block.numbers / unit], _MEAN_BITS, with_moments=True)
+    return block.sums(itemsets, [block.numbers / unit], MEAN_BITS, with_moments=True)
 
 
 def _products(groups: list[Numbers], others: Numbers, block: Block) -> Exact:
