@@ -230,7 +230,7 @@ def _stored(result: Result, store: str | Path) -> StoredRun:
     """Find a result's run in its own store or in the given one, as a report reads its stages."""
     for root in filter(None, (result.manifest["settings"].get("store"), store)):
         with suppress(SettingsError, StoreError):
-            return complete_run(root, result.run_id)
+            return complete_run(root, result)
     raise SettingsError(
         "A report needs a store that holds the run: mine with store=, or with report=True and out=."
     )

@@ -126,3 +126,11 @@ def test_a_result_serves_as_a_run_or_the_error_says_what_is_needed(titanic, tmp_
             use("rules.csv", titanic.rules)
         with pytest.raises(fuzzyrules.SettingsError, match="and the Result second"):
             use(titanic)
+
+
+def test_a_result_finds_its_store_for_a_report_from_another_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = fuzzyrules.mine(DATA / "paper.toml", store="store")
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    assert result.run_id in fuzzyrules.write_report("page.html", result).read_text()
