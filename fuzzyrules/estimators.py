@@ -27,6 +27,7 @@ from fuzzyrules.discovery.discover import discovery_job, read_question
 from fuzzyrules.expressions import rule_names
 from fuzzyrules.kernels.arrays import Floats
 from fuzzyrules.result import Result, open_rules
+from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.job import make_job
 from fuzzyrules.schemas.settings import DEFAULT_STORE
 from fuzzyrules.schemas.tidying import tidied
@@ -42,16 +43,28 @@ __all__ = ["RuleClassifier", "RuleRegressor"]
 # A row stays one row, and a column that gives the target away is used like any other.
 _SETTINGS = {"group_by": (), "one_hot": False, "row_weight": "", "drop_trivial": False}
 _PLAIN_LABEL = re.compile(r"[^({][^{]*")  # unlike (missing), or a set in braces
+_PARAMETER_AND_FLAG = re.compile(r"^(?:For discover, )?(\w+) \(--\1\)")
+_ADVICE_WITH_FLAG = re.compile(r"; [^;]* --[a-z][^;]*$")
 _is_quiet = ContextVar("is_quiet", default=False)
 log.addFilter(lambda _: not _is_quiet.get())
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
-    """Drop this thread's log records. A fit's notes are in its Result."""
+def _as_estimator() -> Iterator[None]:
+    """Drop this thread's log records, and take the command line's flags out of errors.
+
+    A fit's notes are in its Result. An estimator has no settings for reading X, so only X can
+    be fixed.
+    """
     token = _is_quiet.set(True)
     try:
         yield
+    except (InputError, SettingsError) as error:
+        message = _PARAMETER_AND_FLAG.sub(r"\1", str(error))
+        if isinstance(error, InputError):
+            message = _ADVICE_WITH_FLAG.sub("; in X, make such cells numbers or None.", message)
+        error.args = (message, *error.args[1:])
+        raise
     finally:
         _is_quiet.reset(token)
 
@@ -68,7 +81,7 @@ class _RuleEstimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         table = self._table(X)
         if self.result_ is None:
             return np.empty((len(table), 0))
-        with _quietly():
+        with _as_estimator():
             return degree_matrix(self._rule_set, table)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -130,6 +143,7 @@ class _RuleEstimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             name += " (target)"
         return name
 
+    @_as_estimator()
     def _discover(self, table: Any, name: str, y: NDArray[Any], **settings: Any) -> Result | None:
         check_consistent_length(table, y)
         question, given = read_question(name, _SETTINGS | settings | self.get_params())
@@ -140,12 +154,12 @@ class _RuleEstimator(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         job = make_job(table, given)
         if (y == y[0]).all():
             return None
-        with _quietly(), in_a_store(job, given) as (job, lasting):
+        with in_a_store(job, given) as (job, lasting):
             job = discovery_job(job, given, replace(question, for_estimator=True), None, lasting)
             return run_directly(job, Result, lasting)
 
     def _lines(self, table: Any) -> pl.DataFrame:
-        with _quietly():
+        with _as_estimator():
             lines = predictions(self._rule_set, NewSource(table), None).table
         assert lines is not None
         return lines

@@ -173,6 +173,19 @@ def test_bad_input_is_refused():
         RuleRegressor().fit(ROWS, np.ones(300)).predict(ROWS[["plan", "size"]])
 
 
+def test_errors_name_parameters_and_no_flags():
+    with pytest.raises(fuzzyrules.SettingsError, match=r"^top must be a whole number"):
+        RuleClassifier(top=0).fit(ROWS, IS_LARGE)
+    with pytest.raises(fuzzyrules.SettingsError, match=r"^fuzzy is a switch"):
+        RuleClassifier(fuzzy="yes").fit(ROWS, IS_LARGE)
+    model = RuleClassifier().fit(ROWS[["size"]], IS_LARGE)
+    with pytest.raises(fuzzyrules.ContractError, match="in X, make such cells numbers") as refusal:
+        model.predict(pl.DataFrame({"size": ["29", "a; b --big"]}))
+    assert "'a; b --big'" in str(refusal.value)
+    assert str(refusal.value).count("--") == 1
+    assert model.predict(pl.DataFrame({"size": ["29", None]}))[0]
+
+
 @slow
 def test_pipelines_and_searches():
     X, y = load_iris(return_X_y=True, as_frame=True)
