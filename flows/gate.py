@@ -53,7 +53,7 @@ def review(session: Session, run: StoredRun, history: list[Manifest]) -> None:
 def _check(session: Session, run: StoredRun, history: list[Manifest]) -> None:
     manifest = run.manifest
     try:
-        night = _night(session, run, history)
+        night = _with_baseline(session, run, history)
         manifest["checks"], manifest["history"] = check(night), night.save_history()
     except StoreError as error:
         log.warning("The last published run cannot be compared with. %s", error)
@@ -77,7 +77,8 @@ def _keep_history(previous: StoredRun, run: StoredRun) -> None:
         run.manifest["history"] = CheckedRun(run, previous, previous, "", False).save_history()
 
 
-def _night(session: Session, run: StoredRun, history: list[Manifest]) -> CheckedRun:
+def _with_baseline(session: Session, run: StoredRun, history: list[Manifest]) -> CheckedRun:
+    """Pair the run with the last published one, mined with the same settings if need be."""
     job, out = session.job, session.settings.out
     folder = destination(out).location if out else None
     published = runs.baseline(history, job.configuration, folder)

@@ -72,6 +72,8 @@ def _warn_of_unmined(settings: Settings, dimensions: list[DimensionRecord]) -> N
 
 
 class Record:
+    """Times each stage and fills in the manifest. A quiet record, as of a trial, logs nothing."""
+
     def __init__(
         self, session: Session, run_id: str, flow_run_id: str | None, *, is_quiet: bool = False
     ) -> None:

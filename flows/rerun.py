@@ -11,13 +11,9 @@ from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 
 _UNPUBLISHED = {runs.FAILED: "failed", runs.HELD: "is held"}
-FIRST_LOOK_LIFTED = (
-    f"Giving a β lifts the first look's limit of {FIRST_LOOK_LEVELS} levels; "
-    f"--max-level {FIRST_LOOK_LEVELS} keeps it."
-)
 
 
-def lifts_first_look(base: Settings, changed: Settings) -> bool:
+def _lifts_first_look(base: Settings, changed: Settings) -> bool:
     is_first_look = base.beta is None and base.max_level is None
     is_lifted = changed.beta is not None and changed.max_level is None
     return is_first_look and is_lifted and changed.last_level > FIRST_LOOK_LEVELS
@@ -48,8 +44,11 @@ def rerun_job(
             last["status"],
         )
     settings = base.settings.updated(dict.fromkeys(names_in("output"))).updated(given)
-    if lifts_first_look(base.settings, settings):
-        log.warning("%s", FIRST_LOOK_LIFTED)
+    if _lifts_first_look(base.settings, settings):
+        log.warning(
+            f"Giving a β lifts the first look's limit of {FIRST_LOOK_LEVELS} levels; "
+            f"--max-level {FIRST_LOOK_LEVELS} keeps it."
+        )
     job = Job(
         manifest["source"],
         settings,

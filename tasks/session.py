@@ -86,6 +86,8 @@ class WouldWorkError(Exception):
 
 @dataclass
 class Session:
+    """One run's job, store and notes, which every stage is given."""
+
     job: Job
     store: Store
     mapper: Mapper = map_here
@@ -107,7 +109,7 @@ class Session:
 
     def map(
         self,
-        doing: str,
+        activity: str,
         function: Callable[[Store, T], R],
         jobs: Sequence[T],
         *,
@@ -121,7 +123,9 @@ class Session:
         mapper = _map_overlapping if overlap else self.mapper
         for done, result in enumerate(mapper(function, self.store, jobs), 1):
             if len(jobs) > 1:
-                log_progress(doing, done, len(jobs), logging.DEBUG if done % 10 else logging.INFO)
+                log_progress(
+                    activity, done, len(jobs), logging.DEBUG if done % 10 else logging.INFO
+                )
             yield result
 
     def before_real_work(self, recipe: Recipe) -> None:

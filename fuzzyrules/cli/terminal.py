@@ -73,7 +73,7 @@ def wrapped(text: str, indent: str = "  ") -> list[str]:
 
 
 def short_path(path: str | Path) -> str:
-    """Spell a path relative to the working folder, if it is inside. A URL stays as it is."""
+    """Format a path relative to the working folder, if it is inside. A URL stays as it is."""
     if is_object_url(str(path)):
         return str(path)
     path = Path(path).absolute()

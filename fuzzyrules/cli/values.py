@@ -15,7 +15,7 @@ LONGEST_CELL = 24
 
 
 def moment(when: datetime | str) -> str:
-    """Spell a time in the local zone."""
+    """Format a time in the local zone."""
     when = datetime.fromisoformat(when) if isinstance(when, str) else when
     return f"{when.astimezone():%Y-%m-%d %H:%M:%S}"
 
@@ -29,7 +29,7 @@ def duration(seconds: float | None) -> str:
 
 
 def size(count: float) -> str:
-    """Spell a number of bytes.
+    """Format a number of bytes.
 
     >>> size(12), size(3_400_000)
     ('12 bytes', '3.4 MB')

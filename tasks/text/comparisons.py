@@ -86,7 +86,7 @@ def _just_below(number: float) -> float:
 
 
 def _edge(cut: float) -> tuple[str, bool]:
-    """Spell a cut, or the far shorter number that it lies just below. Tell which it is."""
+    """Format a cut, or the far shorter number that it lies just below. Tell which it is."""
     exact = spell_number(cut)
     above = spell_number(0 if cut == _BELOW_ZERO else math.nextafter(cut, math.inf))
     return (above, True) if len(above) + 4 < len(exact) else (exact, False)

@@ -20,7 +20,7 @@ def are_findings(manifest: Manifest) -> bool:
 
 
 def percent(share: float) -> str:
-    """Spell a share. It is 0% or 100% only if that is exact.
+    """Format a share. It is 0% or 100% only if that is exact.
 
     >>> [percent(share) for share in (0, 0.0004, 0.034, 0.643, 0.9996, 1)]
     ['0%', '0.04%', '3.4%', '64%', '99.9%', '100%']
@@ -31,7 +31,7 @@ def percent(share: float) -> str:
 
 
 def amount(number: float, error: float) -> str:
-    """Spell a number with about as many digits as its error leaves meaningful.
+    """Format a number with about as many digits as its error leaves meaningful.
 
     >>> amount(32050.23, 1400), amount(7.2049, 0.08), amount(-0.004, 3), amount(2.5, 0)
     ('32,050', '7.205', '0.0', '2.5')
@@ -162,7 +162,7 @@ def interval(rule: Mapping[str, Any]) -> list[float]:
 
 
 def figures(rule: Mapping[str, Any], manifest: Manifest) -> dict[str, str]:
-    """Spell a rule's figures, by the names that a screen gives them."""
+    """Format a rule's figures, by the names that a screen gives them."""
     size = rule["antecedent_count"]
     if "mean" in rule:
         spell = partial(amount, error=_error(manifest))

@@ -19,9 +19,9 @@ def _unknown_side_value(
 
 
 def _dependencies(pairs: list[list[str]], dropped: int, **_: object) -> str:
-    told = f"Some columns or values follow from others: {dependencies_in_words(pairs)}."
+    text = f"Some columns or values follow from others: {dependencies_in_words(pairs)}."
     left_out = f" drop_trivial left out {plural(dropped, 'rule')} that would only restate this."
-    return told + left_out * bool(dropped)
+    return text + left_out * bool(dropped)
 
 
 def _unseen_values(column: str, values: int, cells: int, examples: list[str], **_: object) -> str:

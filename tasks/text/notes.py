@@ -33,7 +33,7 @@ class _Template(Formatter):
 
 
 def sentence(note: Note) -> str:
-    """Spell a note. One with the fields `first_file` and `other_files` begins with its files."""
+    """Format a note. One with the fields `first_file` and `other_files` begins with its files."""
     wording, fields = SENTENCES[note["code"]], note["fields"] | {"fix": as_flags(note["fix"])}
     first, others = fields.pop("first_file", None), fields.pop("other_files", 0)
     text = _Template().format(wording, **fields) if isinstance(wording, str) else wording(**fields)
@@ -42,5 +42,5 @@ def sentence(note: Note) -> str:
 
 
 def as_flags(settings: Mapping[str, Any]) -> str:
-    """Spell settings as flags that can be pasted into a shell."""
+    """Format settings as flags that can be pasted into a shell."""
     return " ".join(typed_flags(settings))

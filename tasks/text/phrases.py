@@ -41,7 +41,8 @@ _NEGATION = re.compile(r"(?<=\s)(?:is\s+not|not\s+in)(?=[\s{])")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"', re.DOTALL)
 _HOW = 'write "A=a, B=b" or "A=a => B=b", with double quotes round a name or value that needs them'
 
-# A reading's doubt is the number of characters that it leaves unknown, or one of these.
+# Each way to parse the text has a cost, its `doubt`, and the lowest wins. The cost is the number of
+# characters that match nothing in the run, plus these penalties.
 _QUOTES_REMOVED, _OTHER_CASE, _OTHER_SPELLING = 1 / 2**20, 1 / 1024, 1 / 256
 _QUOTES_KEPT, _QUOTED_UNKNOWN, _LAST_RESORT = 1 / 4, 1 / 2, 2**20
 
@@ -261,7 +262,7 @@ class Phrases:
 
 
 def _as_set(typed: str) -> str:
-    """Spell a set as its item is named, whatever the order of its members."""
+    """Format a set as its item is named, whatever the order of its members."""
     return set_name(chosen) if (chosen := read_set(typed)) else typed
 
 

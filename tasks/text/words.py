@@ -45,7 +45,7 @@ def side_in_words(items: Iterable[Mapping[str, Any]], labelled: Labelled) -> str
 
 
 def rule_in_words(rule: Mapping[str, Any], labelled: Labelled) -> str:
-    """Spell out a rule. It holds the user's text, so whoever shows it must escape it."""
+    """Format a rule. It holds the user's text, so whoever shows it must escape it."""
     return " ⇒ ".join(side_in_words(rule[side], labelled) for side in ("antecedent", "consequent"))
 
 
@@ -93,7 +93,7 @@ def is_weighted(run: Manifest) -> bool:
 
 
 def rows_asked(run: Manifest, beta: float) -> str:
-    """Spell how many rows a support stands for: a range, if supports are weighted."""
+    """Format how many rows a support stands for: a range, if supports are weighted."""
     sizes = [column["cardinality"] for column in run["dimensions"] if column["qualified"]]
     ends = (min(sizes), max(sizes)) if sizes and is_weighted(run) else (1,)
     return " to ".join(dict.fromkeys(f"{math.ceil(round(beta * size, 6)):,}" for size in ends))
@@ -130,7 +130,7 @@ def unshown_rules(run: Manifest) -> list[str]:
 
 
 def dependencies_in_words(pairs: Sequence[Sequence[str]], most: int = 8) -> str:
-    """Spell which columns follow from which, without what the others imply.
+    """Format which columns follow from which, without what the others imply.
 
     >>> pairs = [["code", "name"], ["name", "code"], ["code", "kind"], ["name", "kind"]]
     >>> dependencies_in_words([*pairs, ["code", "aisle"], ["name", "aisle"], ["kind", "aisle"]])
@@ -140,9 +140,9 @@ def dependencies_in_words(pairs: Sequence[Sequence[str]], most: int = 8) -> str:
     for determinant, dependent in pairs:
         follow[determinant].append(dependent)
     twins = {name: [other for other in follow[name] if name in follow[other]] for name in follow}
-    told, chains = set[str](), []
-    for name in (name for name in follow if name not in told):
-        told |= set(twins[name])
+    seen, chains = set[str](), []
+    for name in (name for name in follow if name not in seen):
+        seen |= set(twins[name])
         group = [name, *twins[name]]
         after = {other: None for each in group for other in follow[each] if other not in group}
         indirect = {last for other in after for last in follow[other] if last not in twins[other]}
