@@ -27,13 +27,13 @@ Packed = tuple[Bytes | None, Bytes | None]
 
 
 def code_type(size: int) -> type[np.integer]:
-    """Return the narrowest type that numbers so many values, with one number to spare."""
+    """Return the narrowest type that can number `size` values, with one number to spare."""
     return np.uint8 if size < 1 << 8 else np.uint16 if size < 1 << 16 else np.uint32
 
 
 @dataclass(frozen=True)
 class Itemsets:
-    """Itemsets of one level: a C-ordered matrix whose rows rise and are in lexical order."""
+    """Itemsets of one level: a C-ordered matrix of sorted item numbers, in lexical order."""
 
     items: Items
     ticks: Ticks

@@ -1,4 +1,4 @@
-"""Counting sparse data basket by basket, at a cost that follows its cells and not items × rows."""
+"""Counting sparse data basket by basket, in time proportional to its filled cells."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.kernels.threads import in_threads, over_ranges, piece_count
 
 WORDS_PER_STEP = 4
-"""Bitmaps AND and count about so many words in the time of one step through a basket."""
+"""How many bitmap words can be counted in the time of one step through a basket."""
 _STEPS_PER_CELL = 6  # to reach a basket, before its items are looked at
 _BLOCK_WORDS = 16
 _FETCHED = 64 * _BLOCK_WORDS
@@ -43,9 +43,9 @@ def _count_pairs(
     starts: Integers, rows: Numbers, offsets: Integers, cells: Numbers, groups: Numbers,
     first: int, stop: int, least: int, keys: Integers, counts: Numbers,
 ) -> tuple[int, int]:  # fmt: skip
-    """Count the later items in the baskets of each item from `first` on, while there is room.
+    """Count the later items in the baskets of each item from `first` on, until `keys` is full.
 
-    Return the item to go on from, and how many pairs were written.
+    Return the item to continue from, and how many pairs were written.
     """
     size, written = len(groups), 0
     times, is_met = np.zeros(size + 64, np.int32), np.zeros(size // 64 + 1, np.bool_)
@@ -135,7 +135,7 @@ class Baskets:
 
     @staticmethod
     def pooled(parts: list["Baskets"]) -> "Baskets":
-        """Put together baskets whose items have the same numbers."""
+        """Concatenate the baskets of shards that number their items alike."""
         if len(parts) == 1:
             return parts[0]
         by_row = Lists.chained([part.by_row for part in parts])

@@ -16,9 +16,9 @@ from fuzzyrules.kernels.lookup import rows_of, slots_of
 from fuzzyrules.kernels.merging import BITS, Distinct
 from fuzzyrules.kernels.threads import in_threads, over_ranges
 
-NARROW_FROM_CANDIDATES = 1_500  # narrowing the rows takes as long as it saves on about so many
-SUBTRACT_FROM_BITS = 0.55 * BITS  # in a word of the first item
-SUBTRACT_FROM_WORDS = 256  # fewer are counted sooner than a count is looked up
+NARROW_FROM_CANDIDATES = 1_500  # with fewer, selecting the rows costs more than it saves
+SUBTRACT_FROM_BITS = 0.55 * BITS  # set bits in a mean word of the first item
+SUBTRACT_FROM_WORDS = 256  # with fewer, counting is faster than looking up the last level
 _MOST_WORDS_IN_ONE_CALL = 500_000_000  # Ctrl-C must wait for a call to end
 
 RowCounts = NDArray[np.integer]
@@ -52,7 +52,7 @@ class Bitmaps:
     """[block, word]: a bit of that word stands for 2 ** exponent rows."""
     graded: Degrees
     distinct: Distinct | None = None
-    """The rows, where they are merged. Every item then has a slot, in the items' order."""
+    """The distinct rows, if equal rows are merged. Slots then follow the items' order."""
 
     @staticmethod
     def of(packed: dict[str, Packed], rows: int) -> "Bitmaps":
@@ -121,7 +121,8 @@ class Bitmaps:
     def _count_narrowed(self, items: Items, slots: Numbers, before: Counted | None) -> RowCounts:
         """Count itemsets that share their first item, on just the rows that hold it.
 
-        Or those that lack it, if fewer: count(first and rest) = count(rest) − count(rest alone).
+        If most rows hold it, count the rest of each itemset on the rows that lack it instead, and
+        subtract that from the count of the rest on the level before.
         """
         assert self.distinct
         first, of_rests = int(slots[items[0, 0]]), None

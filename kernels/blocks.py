@@ -10,12 +10,12 @@ from fuzzyrules.kernels.arrays import Bytes
 
 BLOCK_WORDS = 512
 VECTOR_WORDS = 32
-"""What the kernels' inner loops take in one turn."""
+"""The words that the kernels' inner loops process in one iteration."""
 _CACHE_LINE = 64
 
 
 def block_width(words: int) -> int:
-    """Return the words in a block. Blocks are even, so that little of the last is padding."""
+    """Return the words in a block. Blocks are equally wide, with little padding in the last."""
     blocks = -(-words // BLOCK_WORDS)
     return 1 if words <= 1 else -(-words // (blocks * VECTOR_WORDS)) * VECTOR_WORDS
 

@@ -1,4 +1,4 @@
-"""Numba kernels: compiled on first need, cached on disk, and free of the GIL.
+"""Numba kernels: compiled on first use, cached on disk, and run without the GIL.
 
 A kernel is a plain function over NumPy arrays. Importing Numba takes longer than a tiny job does,
 so such a job runs the same function uncompiled.
@@ -19,7 +19,7 @@ import numpy as np
 P = ParamSpec("P")
 R = TypeVar("R")
 
-COMPILE_FROM_STEPS = 2_000  # far fewer, once Numba is there
+COMPILE_FROM_STEPS = 2_000  # a twentieth of this, once Numba is imported
 
 COMPILING = "Compiling for this kind of table. That takes up to 15 s, and later runs skip it."
 
@@ -77,7 +77,7 @@ def _numba() -> Any:
                 logging.getLogger("fuzzyrules").info(COMPILING, extra={"is_shown": someone_waits})
 
         def on_end(self, event: Any) -> None:
-            """Nothing is told then."""
+            """A listener must define this method."""
 
     numba.core.event.register("numba:compile", Notice())
 
@@ -95,9 +95,8 @@ def _compile(function: Callable[P, R]) -> Callable[P, R]:
         numba.extending.register_jitable(forceinline=True, error_model="numpy")(_unregistered.pop())
 
     def jit(cached: bool) -> Callable[P, R]:
-        compiled: Callable[P, R] = numba.njit(nogil=True, cache=cached, error_model="numpy")(
-            function
-        )
+        decorator = numba.njit(nogil=True, cache=cached, error_model="numpy")
+        compiled: Callable[P, R] = decorator(function)
         return compiled
 
     try:

@@ -1,7 +1,7 @@
 """Counting itemsets with degrees.
 
 Under every t-norm a row adds nothing if one degree is 0. So itemsets that share their rarest item
-are counted on just the rows that hold it, and there again by their next rarest.
+are counted on just the rows that hold it. Those rows are narrowed again by the next rarest item.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from fuzzyrules.kernels.items import used_items
 from fuzzyrules.kernels.threads import in_threads, over_ranges
 
 BLOCK_ROWS = 2048
-NARROW_FROM_STEPS = 5_000_000  # fewer degrees are combined sooner than rows are picked
+NARROW_FROM_STEPS = 5_000_000  # with fewer, selecting the rows costs more than it saves
 STEPS_TO_GATHER = 16  # to fetch one degree of a scattered row
 _ROWS_AT_ONCE = 32 * BLOCK_ROWS
 _NO_BITMAPS = np.empty((1, 0, 1), np.uint64)

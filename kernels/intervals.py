@@ -19,4 +19,4 @@ def wilson(rate: ArrayLike, rows: ArrayLike) -> Floats:
     hits = np.multiply(rows, rate)
     middle, half = hits + _Z**2 / 2, _Z * np.sqrt(hits * np.subtract(1, rate) + _Z**2 / 4)
     low, high = (np.array([middle - half, middle + half]) / np.add(rows, _Z**2)).clip(0, 1)
-    return np.array([np.minimum(low, rate), np.maximum(high, rate)])  # rounding may pass the rate
+    return np.array([np.minimum(low, rate), np.maximum(high, rate)])  # must contain the rate

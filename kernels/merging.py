@@ -1,7 +1,7 @@
 """Rows that hold the same frequent items are counted once, with a weight.
 
-Weights are powers of two, one for a whole word of a bitmap. Eleven equal rows stand three times: in
-a word that counts once, in one that counts twice, and in one that counts eight times.
+Weights are powers of two, one for a whole word of a bitmap. A row with eleven copies is stored
+three times, in words with the weights 1, 2 and 8.
 """
 
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def _merge_sorted(
 ) -> int:
     """Drop the lowest bits, and the rows whose next bit is `refused`. Merge equal neighbours.
 
-    No `copies` means one of each. It has no branch, since none could be foreseen.
+    Empty `copies` means one of each row. The loop is branchless, as its tests are unpredictable.
     """
     size, total, previous = 0, 0, np.uint64(0)
     for position in range(len(rows)):
@@ -57,7 +57,7 @@ def _merge_sorted(
 
 @Kernel
 def _count_planes(copies: Numbers, sizes: Numbers) -> None:
-    """Count the rows that stand in the words of each weight."""
+    """Count, for each weight, the rows that are stored with it."""
     for exponent in range(len(sizes)):
         size = np.int32(0)
         for position in range(len(copies)):
@@ -85,7 +85,7 @@ def _place(rows: Words, copies: Numbers, places: Numbers, squares: Words) -> Non
 
 @dataclass(frozen=True)
 class Distinct:
-    """Rows as a bit for each slot, in one or more words, and how often each stands.
+    """Distinct rows, with a bit for each slot in one or more words, and the copies of each.
 
     Rows of one word are sorted, so those that share their later slots are neighbours.
     """
@@ -108,7 +108,7 @@ class Distinct:
         return Distinct(words, copies.astype(np.int32))
 
     def where(self, slot: int, is_held: bool) -> "Distinct":
-        """Keep the rows with or without an item. They serve that item and the later ones."""
+        """Keep the rows with or without an item. The result serves that item and later ones."""
         if len(self.words) == 1:
             return self._merged(slot, int(not is_held))
         rows = np.flatnonzero(self.words[slot // BITS] >> slot % BITS & 1 == is_held)

@@ -20,7 +20,7 @@ THREAD_FROM_STEPS = 200_000
 STEPS_PER_PIECE = 10_000_000
 
 _given_up: ContextVar[tuple[Event, ...]] = ContextVar("given_up", default=())
-"""One of these is set once nobody waits for the work at hand."""
+"""Events that cancel the current work. One is set when a caller stops waiting for it."""
 
 
 def thread_count() -> int:
@@ -41,9 +41,9 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 def _offer(work: Callable[[], R], given_up: Event) -> Future[R]:
-    """Offer work to the pool. The caller does it if no thread has begun, so offers may nest.
+    """Submit work to the pool. Calls may nest, as callers do any work that no thread has begun.
 
-    Once `given_up` is set, the work ends before the next job of any `in_threads` within it.
+    Once `given_up` is set, any `in_threads` within the work stops before its next job.
     """
     context = copy_context()
     context.run(_given_up.set, (*_given_up.get(), given_up))
@@ -90,8 +90,8 @@ def in_threads(function: Callable[[T], R], jobs: Iterable[T], steps: int) -> lis
 def few_at_once(function: Callable[[T], R], jobs: Iterable[T], most: int) -> Iterator[R]:
     """Yield each job's result in order, working on `most` at a time. Calls may not nest.
 
-    The pool's lasting threads do the work. The C library keeps a heap for each thread, so new ones
-    would not reuse the memory that the stage before has freed.
+    The pool's long-lived threads do the work. The C library keeps a heap for each thread, so new
+    ones would not reuse the memory that the stage before has freed.
     """
     begun, given_up = deque[Future[R]](), Event()
     try:
@@ -123,7 +123,7 @@ def over_ranges(function: Callable[[int, int], R], size: int, steps: int) -> lis
 
 @contextmanager
 def meanwhile(work: Callable[[], object], steps: int) -> Iterator[None]:
-    """Do `work` beside the block. Both are over, and either may have raised, when it ends."""
+    """Run `work` concurrently with the block. Wait for it at the end, and raise its error."""
     if steps < THREAD_FROM_STEPS or thread_count() == 1:
         work()
         yield

@@ -32,7 +32,7 @@ def is_first_run() -> bool:
 
 @contextmanager
 def compiling_ahead(settings: Settings) -> Iterator[None]:
-    """Compile what a run with these settings is likely to need, beside the block."""
+    """Compile what a run with these settings is likely to need, while the block runs."""
     is_over = threading.Event()
 
     def compile_all() -> None:
