@@ -9,7 +9,6 @@ from math import ceil
 import numpy as np
 import polars as pl
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Items, Itemsets, Numbers, code_type
 from fuzzyrules.kernels.items import largest, translate, used_items
@@ -108,7 +107,7 @@ class Vocabulary:
         matrix = columns.select(pl.all().to_physical()).to_numpy(order="c", writable=True)
         return matrix.astype(self.item_type, copy=False)
 
-    def as_lists(self, items: Items, offsets: NDArray[np.int64]) -> pl.Series:
+    def as_lists(self, items: Items, offsets: Integers) -> pl.Series:
         """Return itemsets as lists of (dimension, value), with the text as Enums.
 
         Itemset i is items[offsets[i]:offsets[i + 1]].

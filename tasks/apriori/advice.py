@@ -6,9 +6,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Mask
+from fuzzyrules.kernels.arrays import Floats, Mask
 from fuzzyrules.kernels.join import Join
 from fuzzyrules.schemas.errors import LimitError
 from fuzzyrules.schemas.notes import Note, note
@@ -18,14 +17,14 @@ from fuzzyrules.tasks.apriori.search import Search
 SIZED_UP_TO = 10  # times the limit; counting further would take more than seconds
 
 Sizer = Callable[[Mask, int], int]
-"""Sizes the next level if it joins only the marked itemsets. It may stop once past a number."""
+"""Counts the next level's candidates if only the marked itemsets are joined, up to a maximum."""
 
 
 def _rounded(support: float, rounding: str, digits: int = 2) -> Decimal:
     return Context(digits, rounding=rounding).create_decimal(repr(float(support)))
 
 
-def lower_beta(level: int, all_supports: NDArray[np.float64]) -> Note | None:
+def lower_beta(level: int, all_supports: Floats) -> Note | None:
     """Suggest a β for a level that kept nothing."""
     supports = np.sort(all_supports[all_supports > 0])
     if not len(supports):
@@ -40,7 +39,7 @@ def too_many_candidates(search: Search, size_of: Sizer | None = None) -> LimitEr
     """Return the error for a next level that is too large, with the settings that would fit."""
     limit, room, done = search.settings.max_candidates, search.room, len(search.levels)
     most = SIZED_UP_TO * limit
-    if size_of:  # it builds what it sizes, which takes memory
+    if size_of:  # this one builds the candidates to count them, which takes memory
         most = 2 * limit
         size = size_of(np.ones(search.levels[-1].facts["frequent"], bool), most)
     else:
@@ -48,9 +47,9 @@ def too_many_candidates(search: Search, size_of: Sizer | None = None) -> LimitEr
     ways = [f"--max-level {done}"] if done else _lambda_that_fits(search, room)
     if done and (beta := beta_that_fits(search, room, size_of)):
         ways.insert(0, f"--beta-at {done}={plain(beta)}")
-    if size <= most or not done:
+    if is_exact := size <= most or not done:
         ways.append(f"--max-candidates {limit - room + size}")
-    amount = f"{size:,}" if size <= most or not done else f"over {most:,}"
+    amount = f"{size:,}" if is_exact else f"over {most:,}"
     return LimitError(
         f"Level {done + 1} would add {amount} candidates to the {limit - room:,} so far, past the "
         f"limit of {limit:,}; the finished levels are cached, and {' or '.join(ways)} would "
@@ -67,7 +66,7 @@ def _lambda_that_fits(search: Search, room: int) -> list[str]:
 
 
 def beta_that_fits(search: Search, room: int, size_of: Sizer | None = None) -> Decimal | None:
-    """Find the lowest round β for the last level that leaves the next one room."""
+    """Find the lowest round β for the last level with which the next level fits in `room`."""
     size = size_of or partial(_joined_size, search)
     supports = search.vocabulary.supports(search.joined_of(search.levels[-1]))
     rising = np.sort(supports)

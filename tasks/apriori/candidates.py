@@ -43,7 +43,7 @@ def next_candidates(search: Search) -> Candidates:
 
 
 def joined_pairs(items: Items) -> int:
-    """Return the rows of the self-join of these sorted itemsets on their prefix."""
+    """Return how many rows the self-join of these sorted itemsets on their prefix has."""
     new_prefixes = np.flatnonzero((items[1:, :-1] != items[:-1, :-1]).any(axis=1)) + 1
     sharing_a_prefix = np.diff(new_prefixes, prepend=0, append=len(items))
     return int((sharing_a_prefix**2).sum())

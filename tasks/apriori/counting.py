@@ -1,7 +1,7 @@
 """Counting a level's candidates over all shards.
 
-A level keeps each shard's counts. They do not depend on β, so only what no earlier run has counted
-is counted.
+A level caches each shard's counts. They do not depend on β, so a run counts only the candidates
+that no earlier run has counted.
 """
 
 from collections.abc import Iterator
@@ -11,9 +11,8 @@ from itertools import chain
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Items, Numbers, Ticks
+from fuzzyrules.kernels.arrays import TICKS, Items, Mask, Numbers, Ticks
 from fuzzyrules.kernels.bitmaps import RowCounts
 from fuzzyrules.kernels.items import used_items
 from fuzzyrules.kernels.lookup import rows_of
@@ -43,7 +42,7 @@ CountsByShard = dict[str, RowCounts]
 
 @dataclass
 class LevelCounter:
-    """What both ways of counting the search's next level need, and what they record."""
+    """The inputs for counting the search's next level, and a record of the work done."""
 
     session: Session
     search: Search
@@ -51,9 +50,9 @@ class LevelCounter:
     shards: list[EncodedShard]
     recount: bool
     """Whether to ignore the cache."""
-    counted: int = 0
-    shards_counted: int = 0
-    shards_by_file: list[list[str]] = field(default_factory=list)
+    counted: int = field(default=0, init=False)
+    shards_counted: int = field(default=0, init=False)
+    shards_by_file: list[list[str]] = field(default_factory=list, init=False)
 
 
 @dataclass
@@ -72,10 +71,8 @@ class CandidateCounter(LevelCounter):
             rows = {shard.identity: shard.rows for shard in shards}
             by_identity = {} if self.recount else self._cached(items, set(rows))
             self._count_unknown(items, used, shards, by_identity, was_counted)
-            for identity, row_counts in by_identity.items():
-                total += (
-                    row_counts if copies[identity] == 1 else row_counts * np.int64(copies[identity])
-                )
+            for identity, counts in by_identity.items():
+                total += counts if copies[identity] == 1 else counts * np.int64(copies[identity])
             if copies.total() > 1:  # one shard's counts are the totals
                 table = {
                     key: by_identity[key] / TICKS if is_graded else by_identity[key] for key in rows
@@ -92,7 +89,7 @@ class CandidateCounter(LevelCounter):
         used: list[int],
         shards: list[EncodedShard],
         by_identity: CountsByShard,
-        was_counted: NDArray[np.bool_],
+        was_counted: Mask,
     ) -> None:
         """Fill the gaps in `by_identity`, and mark those candidates in `was_counted`."""
         search, jobs, gaps = self.search, [], []
@@ -156,20 +153,19 @@ class CandidateCounter(LevelCounter):
             else:  # the counts of an only shard are the totals
                 counts = entry.scan(CANDIDATES).select("count").collect()
             for position, column in zip(positions, counts, strict=True):
-                are_row_counts = column.dtype == pl.Int32 and not self.search.has_graded_items
-                row_counts = (
-                    column.to_numpy() if are_row_counts else self._as_row_counts(to_ticks(column))
-                )
+                if column.dtype == pl.Int32 and not self.search.has_graded_items:
+                    row_counts: RowCounts = column.to_numpy()
+                else:
+                    row_counts = self._as_row_counts(to_ticks(column))
                 if rows is not None:
-                    row_counts = np.append(
-                        row_counts, np.array([0, UNKNOWN], row_counts.dtype)
-                    ).take(rows)
+                    if_absent = np.array([0, UNKNOWN], row_counts.dtype)  # for the rows -2 and -1
+                    row_counts = np.append(row_counts, if_absent).take(rows)
                 yield shards[position], row_counts
 
     def _rows_in(self, entry: Entry[LevelFacts], items: Items) -> Numbers:
-        """Return each candidate's row in an entry of other candidates.
+        """Return each candidate's position in an entry that was made for other candidates.
 
-        One that it lacks has -1, or -2 if it is known to be in none of the entry's rows.
+        A candidate that the entry lacks gets -1, or -2 if its count there is known to be 0.
         """
         vocabulary = self.search.vocabulary
         if entry.key not in self._rows_by_entry:

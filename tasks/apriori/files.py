@@ -47,7 +47,7 @@ def to_ticks(counts: pl.Series) -> Ticks:
 def read_itemsets(entry: Entry[LevelFacts], vocabulary: Vocabulary, *marks: str) -> Itemsets:
     """Read the candidates that have all these marks, such as "frequent".
 
-    They are numbered for this vocabulary. An item that it lacks gets the spare number.
+    They are numbered for this vocabulary. An item that it lacks gets the number after its last.
     """
     table = entry.read(CANDIDATES)
     table = table.filter(*marks) if marks else table

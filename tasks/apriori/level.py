@@ -21,7 +21,7 @@ from fuzzyrules.tasks.apriori import advice
 from fuzzyrules.tasks.apriori.candidates import Candidates, next_candidates
 from fuzzyrules.tasks.apriori.counting import CandidateCounter
 from fuzzyrules.tasks.apriori.files import CANDIDATES, stored_candidates
-from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count
+from fuzzyrules.tasks.apriori.pairs import PairCounter, is_sparse, pair_count, pair_floor
 from fuzzyrules.tasks.apriori.plan import counted, judged, marked_free
 from fuzzyrules.tasks.apriori.search import Search, weighed
 from fuzzyrules.tasks.encode.stage import Encoded
@@ -44,7 +44,9 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
     """Mine the search's next level, and add it to the search."""
     store, level, stage = session.store, search.next_level, search.next_stage
     encoded = encoded.counted_with(search.tnorm)
-    recipe = _recipe(search, encoded)
+    singles = search.frequent_of(search.levels[0]) if level == 2 and is_sparse(search) else None
+    floor = 1 if singles is None else pair_floor(search, encoded.shards, singles)
+    recipe = _recipe(search, encoded, floor)
     recount = session.job.from_level is not None and level >= session.job.from_level
 
     def result(entry: Entry[LevelFacts], reused: bool, *counted: int) -> StageResult[MinedLevel]:
@@ -53,10 +55,8 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
         return StageResult(stage, recipe, reused, [entry], mined)
 
     pairs = None
-    if level == 2 and is_sparse(search):
-        pairs = PairCounter(session, search, recipe, encoded.shards, recount)
-        if pairs.floor > 1:
-            recipe.inputs["floor of the stored pairs"] = str(pairs.floor)
+    if singles is not None:
+        pairs = PairCounter.of(session, search, recipe, encoded.shards, recount, singles)
 
     if not recount and (entry := store.find(stage, recipe.key(stage))):
         if stored_candidates(entry.facts) > search.room:
@@ -74,6 +74,7 @@ def mine_level(session: Session, search: Search, encoded: Encoded) -> StageResul
 
 
 def _upgraded(facts: LevelFacts) -> LevelFacts:
+    """Older releases stored the advice as a sentence."""
     stored: object = facts["advice"]
     return {**facts, "advice": note_of(stored)} if isinstance(stored, str) else facts
 
@@ -108,9 +109,8 @@ def _marks_free(search: Search) -> bool:
 
 def _judged(search: Search, plan: pl.LazyFrame, linked: Linked | None) -> pl.DataFrame:
     level = search.next_level
-    plan = judged(
-        plan, level, search.vocabulary, search.settings.beta_of(level).support(search.rows)
-    )
+    beta = search.settings.beta_of(level).support(search.rows)
+    plan = judged(plan, level, search.vocabulary, beta)
     if _marks_free(search):
         plan = marked_free(plan, level, partial(_rarest_subset, search, linked))
     return plan.collect(engine="in-memory")  # this engine hands over all candidates in one call
@@ -166,7 +166,7 @@ def _store(
     return facts
 
 
-def _recipe(search: Search, encoded: Encoded) -> Recipe:
+def _recipe(search: Search, encoded: Encoded, floor: int) -> Recipe:
     settings, level = search.settings, search.next_level
     shards = sorted(weighed(shard.identity, shard.weight) for shard in encoded.shards)
     # Labels change the shards' identities too. They come first, to be given as the reason.
@@ -175,6 +175,8 @@ def _recipe(search: Search, encoded: Encoded) -> Recipe:
         inputs[f"frequent itemsets of level {level - 1}"] = search.levels[-1].facts["fingerprint"]
     else:
         inputs["items"] = search.qualified.facts["items"]
+    if floor > 1:
+        inputs["floor of the stored pairs"] = str(floor)
     decisive = {"beta": settings.beta_of(level).to_json(), "weighting": settings.weighting}
     decisive |= settings.to_json("tnorm") if search.has_graded_items else {}
     decisive |= {"only_free_itemsets": True} if _marks_free(search) else {}

@@ -1,13 +1,15 @@
 """Level 2 of a sparse table. Most of its candidates are in no row, and only the others are kept.
 
-Where pairs are very many, the shards are pooled, and only the pairs that come near β are kept.
-To count those again is quicker than to store the millions that occur once or twice.
+`ShardPairCounter` counts and caches each shard's pairs. With very many pairs, `PooledPairCounter`
+counts all shards together and keeps only the pairs near β: counting again on a re-run is faster
+than storing the millions that occur once or twice.
 
-A pair is known by its key: first × items + second, where both count the frequent items.
+A pair's key is first × items + second, where the items are numbered among the frequent ones.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain, islice
 from typing import NamedTuple
@@ -16,7 +18,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Itemsets, Numbers, code_type
+from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Itemsets, Mask, Numbers, code_type
 from fuzzyrules.kernels.baskets import Baskets, basket_steps, bitmap_steps
 from fuzzyrules.kernels.items import summed, translate
 from fuzzyrules.schemas import tables
@@ -28,8 +30,9 @@ from fuzzyrules.tasks.apriori import advice, counting
 from fuzzyrules.tasks.apriori.files import CANDIDATES, level_stage, omits_absent_pairs, pairs_file
 from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
-from fuzzyrules.tasks.encode.stage import copies_of
+from fuzzyrules.tasks.encode.stage import EncodedShard, copies_of
 from fuzzyrules.tasks.itemsets import least_ticks
+from fuzzyrules.tasks.session import Recipe, Session
 
 SPARSE_FROM_ITEMS = 256
 SPARSE_UP_TO_SHARE = 1 / 32
@@ -39,7 +42,6 @@ POOLED_UP_TO_CELLS = 1 << 26
 """Pooled shards are all in memory at once, at some 20 bytes a cell."""
 
 _STAGE = level_stage(2)
-Flags = NDArray[np.bool_]
 
 
 class Pairs(NamedTuple):
@@ -53,9 +55,8 @@ def is_sparse(search: Search) -> bool:
     if items < SPARSE_FROM_ITEMS or search.has_graded_items:
         return False
     first = search.levels[0]
-    cells = (
-        first.facts.get("cells") or first.scan(CANDIDATES).select(pl.sum("count")).collect().item()
-    )
+    if not (cells := first.facts.get("cells")):  # older releases did not record it
+        cells = first.scan(CANDIDATES).select(pl.sum("count")).collect().item()
     return bool(cells <= SPARSE_UP_TO_SHARE * items * search.rows)
 
 
@@ -68,12 +69,31 @@ def pair_count(groups: Numbers) -> int:
     return int(len(groups) ** 2 - (np.bincount(groups) ** 2).sum()) // 2
 
 
+def pair_floor(search: Search, shards: list[EncodedShard], singles: Itemsets) -> int:
+    """Return the least count of a stored pair of these items. It is 1 unless pairs are very many.
+
+    Otherwise it is a power of two below β, so that runs with a similar β share their pairs.
+    A β_2 far above β_1 does not raise it, as the pairs are needed to advise a better β_2.
+    """
+    items, vocabulary = singles.items[:, 0], search.vocabulary
+    if (
+        pair_count(vocabulary.groups[items]) < POOLED_FROM_PAIRS
+        or singles.ticks.sum() > POOLED_UP_TO_CELLS * TICKS
+        or any(shard.weight != 1 for shard in shards)
+    ):
+        return 1
+    beta = search.settings.beta_of(2).support(search.rows)
+    ticks = least_ticks(beta, int(vocabulary.divisors[items].min()))
+    least = -(-min(ticks, int(singles.ticks.min())) // TICKS)
+    return min(least, 1 << max(1, least.bit_length() - 2))
+
+
 @dataclass(frozen=True)
 class PairsJob:
     bitmaps_key: str
     names: list[str]
     groups: Numbers
-    is_new: Flags
+    is_new: Mask
     """Only the pairs that have one of these items are wanted."""
     most: int
 
@@ -115,21 +135,29 @@ def _united(parts: list[Pairs], most: int) -> Pairs:
 
 class CachedPairs(NamedTuple):
     entry: Entry[LevelFacts]
-    uncounted_items: Flags
+    uncounted_items: Mask
     """The frequent items whose pairs it lacks."""
 
 
 @dataclass
-class PairCounter(counting.LevelCounter):
-    """Finds the pairs of all shards. Only those that no earlier run counted are counted."""
+class PairCounter(counting.LevelCounter, ABC):
+    """Counts the pairs of `singles`, the frequent items, that at least `floor` rows hold."""
 
-    chosen: Flags | None = None
-    """Pairs only some of the frequent items, to size the level under another β."""
+    singles: Itemsets
+    floor: int
 
-    @cached_property
-    def singles(self) -> Itemsets:
-        frequent = self.search.frequent_of(self.search.levels[0])
-        return frequent if self.chosen is None else frequent.take(self.chosen)
+    @staticmethod
+    def of(
+        session: Session,
+        search: Search,
+        recipe: Recipe,
+        shards: list[EncodedShard],
+        recount: bool,
+        singles: Itemsets,
+    ) -> "PairCounter":
+        floor = pair_floor(search, shards, singles)
+        kind = PooledPairCounter if floor > 1 else ShardPairCounter
+        return kind(session, search, recipe, shards, recount, singles, floor)
 
     @cached_property
     def items(self) -> Items:
@@ -143,25 +171,6 @@ class PairCounter(counting.LevelCounter):
     def groups(self) -> Numbers:
         return self.search.vocabulary.groups[self.items]
 
-    @cached_property
-    def floor(self) -> int:
-        """The least count of a stored pair. It is 1 unless the pairs are very many.
-
-        Otherwise it is a power of two below β, so that runs with a similar β share their pairs.
-        A β_2 far above β_1 does not raise it, as the pairs are needed to advise a better β_2.
-        """
-        search = self.search
-        if (
-            pair_count(self.groups) < POOLED_FROM_PAIRS
-            or self.singles.ticks.sum() > POOLED_UP_TO_CELLS * TICKS
-            or any(shard.weight != 1 for shard in self.shards)
-        ):
-            return 1
-        beta = search.settings.beta_of(2).support(search.rows)
-        ticks = least_ticks(beta, int(search.vocabulary.divisors[self.items].min()))
-        least = -(-min(ticks, int(self.singles.ticks.min())) // TICKS)
-        return min(least, 1 << max(1, least.bit_length() - 2))
-
     def totals(self, draft: Draft) -> pl.LazyFrame:
         """Return item_1, item_2 and ticks, and add each shard's pairs to the draft."""
         try:
@@ -173,30 +182,45 @@ class PairCounter(counting.LevelCounter):
     def refusal(self) -> LimitError:
         return advice.too_many_candidates(self.search, self._size)
 
-    def _size(self, chosen: Flags, most: int) -> int:
+    def _size(self, chosen: Mask, most: int) -> int:
         """Return how many pairs of some frequent items would be kept, or else `most` + 1."""
+        singles = self.singles.take(chosen)
+        fewer = self.of(self.session, self.search, self.recipe, self.shards, self.recount, singles)
         try:
-            return len(replace(self, chosen=chosen)._total(most, None).keys)
+            return len(fewer._total(most, None).keys)
         except _TooManyPairsError:
             return most + 1
 
+    @abstractmethod
     def _total(self, most: int, draft: Draft | None) -> Pairs:
-        if self.floor > 1:
-            pairs = self._near_beta(most)
-            return Pairs(pairs.keys, pairs.counts * np.int64(TICKS))
-        copies = copies_of(self.shards)
-        parts, unwritten = list[Pairs](), dict[str, Pairs]()
-        for identity, pairs in self._of_shards(most):
-            parts.append(Pairs(pairs.keys, pairs.counts * np.int64(TICKS * copies[identity])))
-            if sum(len(part.keys) for part in parts) > 2 * len(parts[0].keys):
-                parts = [_united(parts, most)]
-            if draft:
-                unwritten[identity] = pairs
-                if sum(len(part.keys) for part in unwritten.values()) > counting.COUNTS_PER_FILE:
-                    self._write(draft, unwritten)
-        if draft and unwritten:
-            self._write(draft, unwritten)
-        return _united(parts, most)
+        """Return the pairs of all shards with their ticks. Raise if there are over `most`."""
+
+    def _stored(self) -> Iterator[tuple[str, LevelFacts]]:
+        """Yield the key and facts of the cached entries of a sparse level 2, up to a limit."""
+        store = self.session.store
+        for key in islice(store.keys(_STAGE), 0 if self.recount else counting.MOST_FAILED_LOOKUPS):
+            if (record := store.peek(_STAGE, key)) and omits_absent_pairs(record.facts):
+                yield key, record.facts
+
+    def _keyed(self, table: pl.DataFrame, *others: str) -> pl.DataFrame:
+        """Return the `key` and `count` of the stored pairs whose items are still frequent."""
+        item = pl.col("item_1", "item_2").cast(pl.Enum(self.names), strict=False).to_physical()
+        table = table.select(item.cast(pl.Int64), pl.col("count").cast(pl.Int32), *others)
+        key = pl.col("item_1") * len(self.items) + pl.col("item_2")
+        return table.drop_nulls().select("count", *others, key=key)
+
+    def _as_columns(self, keys: Integers) -> pl.DataFrame:
+        size, enum = len(self.items), self.search.vocabulary.enum
+        first = keys // size
+        numbers = {"item_1": first, "item_2": keys - first * size}
+        items = {name: translate(column, self.items) for name, column in numbers.items()}
+        return pl.DataFrame(items).select(pl.all().cat.to(enum))
+
+
+class PooledPairCounter(PairCounter):
+    def _total(self, most: int, draft: Draft | None) -> Pairs:
+        pairs = self._near_beta(most)
+        return Pairs(pairs.keys, pairs.counts * np.int64(TICKS))
 
     def _near_beta(self, most: int) -> Pairs:
         """Return the pairs that reach the floor, from an entry of the same rows if one has them."""
@@ -219,12 +243,22 @@ class PairCounter(counting.LevelCounter):
             raise _TooManyPairsError
         return Pairs(*counted)
 
-    def _stored(self) -> Iterator[tuple[str, LevelFacts]]:
-        """Yield the key and facts of the sparse entries that are worth a look."""
-        store = self.session.store
-        for key in islice(store.keys(_STAGE), 0 if self.recount else counting.MOST_FAILED_LOOKUPS):
-            if (record := store.peek(_STAGE, key)) and omits_absent_pairs(record.facts):
-                yield key, record.facts
+
+class ShardPairCounter(PairCounter):
+    def _total(self, most: int, draft: Draft | None) -> Pairs:
+        copies = copies_of(self.shards)
+        parts, unwritten = list[Pairs](), dict[str, Pairs]()
+        for identity, pairs in self._of_shards(most):
+            parts.append(Pairs(pairs.keys, pairs.counts * np.int64(TICKS * copies[identity])))
+            if sum(len(part.keys) for part in parts) > 2 * len(parts[0].keys):
+                parts = [_united(parts, most)]
+            if draft:
+                unwritten[identity] = pairs
+                if sum(len(part.keys) for part in unwritten.values()) > counting.COUNTS_PER_FILE:
+                    self._write(draft, unwritten)
+        if draft and unwritten:
+            self._write(draft, unwritten)
+        return _united(parts, most)
 
     def _of_shards(self, most: int) -> Iterator[tuple[str, Pairs]]:
         """Yield each shard's pairs: those that are cached, and those that had to be counted."""
@@ -274,7 +308,7 @@ class PairCounter(counting.LevelCounter):
         return best
 
     def _read(self, key: str, number: int) -> dict[str, Pairs]:
-        """Return the pairs of one file's shards, as far as their items are still frequent."""
+        """Return the pairs of one file's shards, if both their items are still frequent."""
         entry = self.session.store.get(_STAGE, key)
         shards = entry.facts["shards"][number]
         if pairs_file(number) in entry.hashes:
@@ -286,13 +320,6 @@ class PairCounter(counting.LevelCounter):
         parts = (by_shard.get((shard,), table.clear()) for shard in shards)
         pairs = (Pairs(part["key"].to_numpy(), part["count"].to_numpy()) for part in parts)
         return dict(zip(shards, pairs, strict=True))
-
-    def _keyed(self, table: pl.DataFrame, *others: str) -> pl.DataFrame:
-        """Return the `key` and `count` of the stored pairs whose items are still frequent."""
-        item = pl.col("item_1", "item_2").cast(pl.Enum(self.names), strict=False).to_physical()
-        table = table.select(item.cast(pl.Int64), pl.col("count").cast(pl.Int32), *others)
-        key = pl.col("item_1") * len(self.items) + pl.col("item_2")
-        return table.drop_nulls().select("count", *others, key=key)
 
     def _write(self, draft: Draft, pairs: dict[str, Pairs]) -> None:
         """Write some shards' pairs as one file, and empty `pairs`."""
@@ -307,10 +334,3 @@ class PairCounter(counting.LevelCounter):
             draft.write(pairs_file(len(self.shards_by_file)), table, schema)
         self.shards_by_file.append(list(pairs))
         pairs.clear()
-
-    def _as_columns(self, keys: Integers) -> pl.DataFrame:
-        size, enum = len(self.items), self.search.vocabulary.enum
-        first = keys // size
-        numbers = {"item_1": first, "item_2": keys - first * size}
-        items = {name: translate(column, self.items) for name, column in numbers.items()}
-        return pl.DataFrame(items).select(pl.all().cat.to(enum))

@@ -49,7 +49,7 @@ def counted(
     """Step 4: hand all candidates to the compiled counting kernels.
 
     Counts are in whole `ticks`, so that the comparison with β_k is exact. This is a step of the
-    plan and no expression, which would hold one of Polars' threads while the counting needs them.
+    plan, because an expression would block one of the Polars threads that the counting needs.
     """
     return candidates.map_batches(
         lambda table: table.with_columns(ticks=pl.Series(count(vocabulary.as_matrix(table)))),
@@ -62,7 +62,7 @@ def counted(
 def judged(plan: pl.LazyFrame, level: int, vocabulary: Vocabulary, beta: Fraction) -> pl.LazyFrame:
     """Steps 5 and 6: find each counted candidate's support, and mark it if that reaches β_k.
 
-    The candidates that fall stay in the table, because another β_k can reuse their counts.
+    Infrequent candidates stay in the table, because another β_k can reuse their counts.
     """
     items, ticks, divisor = item_columns(level), pl.col("ticks"), pl.col("divisor")
     # Polars divides by a constant inexactly, and rounding to the count's four decimals undoes that.

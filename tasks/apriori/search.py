@@ -85,20 +85,19 @@ class Search:
     def joins_only_free(self) -> bool:
         """Whether a level need only join the free itemsets, those with no subset of the same count.
 
-        The closed and maximal itemsets follow from them, if being frequent depends on the count
-        alone and nothing else keeps an item from joining an itemset whose rows all hold it.
+        The closed and maximal itemsets can be derived from those on two conditions: frequency
+        depends on the count alone, and an itemset may take any item that all its rows hold.
         """
         if len(self.levels) > 1:  # an older release joined all of them
             return "free" in self.levels[1].facts
         settings, labellings = self.settings, self.qualified.facts["labellings"].values()
+        may_overlap = any(one.keys() & {"labels", "intervals", "sets"} for one in labellings)
         return (
             settings.itemsets != "all"
             and not settings.rules
             and settings.weighting == "none"
             and len({beta.support(self.rows) for beta in settings.betas}) == 1
-            and not any(
-                kind in one for one in labellings for kind in ("labels", "intervals", "sets")
-            )
+            and not may_overlap
             and settings.last_level >= min(DEEPEST_LEVEL, len(np.unique(self.all_items.groups)))
         )
 
@@ -130,7 +129,7 @@ class Search:
 
     @property
     def fingerprint(self) -> str:
-        """A hash of the rows and of every frequent itemset, whatever β led to them."""
+        """A hash of the rows and of every frequent itemset, independent of the β that gave them."""
         itemsets = [level.facts["fingerprint"] for level in self.levels if level.facts["frequent"]]
         shards = sorted(shard for group in self.levels[0].facts["shards"] for shard in group)
         copies = sorted(

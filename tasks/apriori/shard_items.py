@@ -15,7 +15,7 @@ from fuzzyrules.tasks.encode.encoding import Encoding
 from fuzzyrules.tasks.encode.stage import ENCODE, ENCODINGS, read_encoding
 
 MAX_SHARD_BITMAP_BYTES = 1 << 30
-MERGE_FROM_CANDIDATES = 10_000  # merging a shard's rows takes as long as counting about so many
+MERGE_FROM_CANDIDATES = 10_000  # with fewer, merging a shard's rows costs more than it saves
 LEVELS_GROW_BY = 4  # a guess at the candidates still to come
 MERGE_FROM_WORDS = 256
 MERGE_UP_TO_ITEMS = 256
@@ -110,7 +110,7 @@ class CountingJob:
     items: Items
     names: list[str]
     used: list[int]
-    """The positions in `names` that the items can have."""
+    """The item numbers that occur in `items`, as positions in `names`."""
     tnorm: str | None
     """None where no item is graded."""
     levels_left: int
@@ -158,16 +158,15 @@ def _single_items(shard: ShardItems, job: CountingJob) -> RowCounts:
     ticks, packed = rows * TICKS, shard.encoding().packed
     used = [item for item in job.used if job.names[item] in packed]
     is_packed = np.isin(items, used)
-    ticks[is_packed] = _from_bitmaps(
-        shard.store, replace(job, items=job.items[is_packed], used=used)
-    )
+    packed_job = replace(job, items=job.items[is_packed], used=used)
+    ticks[is_packed] = _from_bitmaps(shard.store, packed_job)
     return ticks
 
 
 def _from_bitmaps(store: Store, job: CountingJob) -> RowCounts:
     bitmaps = _shortest_bitmaps(store, job)
     before = store.memo.pop(_LAST_LEVEL, job.bitmaps_key)
-    if before and before.items.shape[1] != job.items.shape[1] - 1:  # the cache had a level between
+    if before and before.items.shape[1] != job.items.shape[1] - 1:  # a level between was cached
         before = None
     row_counts = bitmaps.count(job.items, job.names, job.tnorm, before)
     if bitmaps.distinct and job.levels_left and not job.tnorm:
