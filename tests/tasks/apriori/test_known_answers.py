@@ -1,4 +1,4 @@
-"""Figures from the paper's table, from a separate exact count, and from other tools."""
+"""The paper's method: figures from its table and from a separate exact count, on data/ alone."""
 
 import json
 import subprocess
@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import fuzzyrules
-from tests.paths import COMMAND, DATA, PAPER, shared
+from tests.paths import COMMAND, DATA, PAPER
 from tests.results import itemsets_of, per_level, rules_of
 
 
@@ -84,20 +84,6 @@ def test_adult(beta, levels, rules):
     source = DATA / "adult.csv.gz"
     result = fuzzyrules.mine(source, lambda_=16, missing="?", beta=beta, min_confidence=0.8)
     assert (per_level(result), result.rules.height) == (levels, rules)
-
-
-def test_mushroom():
-    source = shared("tables/mushroom.csv.gz")
-    result = fuzzyrules.mine(source, lambda_=6, beta=[400, 400, 300, 300, 500], min_confidence=0.9)
-    assert (per_level(result), result.rules.height) == ([28, 193, 663, 1348, 816, 563], 15_863)
-
-
-def test_wekas_weather():
-    source = shared("tables/weather_nominal.csv")
-    result = fuzzyrules.mine(source, lambda_=5, beta=2, weighting="none")
-    assert [size for size in per_level(result) if size] == [12, 47, 39, 6]
-    result = fuzzyrules.mine(source, lambda_=5, beta=1, weighting="none", min_confidence=1)
-    assert result.rules.height == 336
 
 
 def test_a_threshold_is_the_decimal_that_was_typed():

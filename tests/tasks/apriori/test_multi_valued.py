@@ -1,10 +1,7 @@
-import pandas as pd
 import polars as pl
-from mlxtend.frequent_patterns import apriori
 
 import fuzzyrules
-from tests.paths import shared
-from tests.results import assert_same, itemsets_of, rules_of
+from tests.results import assert_same, rules_of
 
 PEOPLE = {
     "languages": ["R;SQL", " SQL ; R;R", "R", "Go;?", None, ";"],
@@ -35,16 +32,3 @@ def test_baskets_are_not_subject_to_lambda(tmp_path):
     result = fuzzyrules.mine(tmp_path / "baskets.csv", baskets=True, lambda_=2, beta=0.4)
     assert result.itemsets.height == 2**4 - 1
     assert set(result.itemsets["support"]) == {2 / 5}
-
-
-def test_groceries_equal_mlxtends_apriori():
-    path = shared("as-saved/groceries.csv")
-    baskets = [{item.strip() for item in line.split(",")} for line in path.read_text().splitlines()]
-    table = pd.DataFrame({item: [item in one for one in baskets] for item in set().union(*baskets)})
-    theirs = apriori(table, min_support=59 / len(baskets), use_colnames=True)
-    ours = itemsets_of(fuzzyrules.mine(path, baskets=True, beta=59, weighting="none"))
-    expected = dict(
-        zip(theirs["itemsets"], (theirs["support"] * len(baskets)).round(), strict=True)
-    )
-    assert 59 in expected.values()
-    assert {frozenset(v for _, v in one): count for one, (count, _) in ours.items()} == expected

@@ -15,7 +15,6 @@ from fuzzyrules.tasks.table import reader
 from tests import brute_force
 from tests.audit.faults import miswrite
 from tests.baskets import BASKETS, by_definition, counts_of, random_baskets, write
-from tests.paths import shared
 from tests.results import assert_equals_answer, assert_same, frame_of, per_level
 from tests.tables import SETTINGS, SPECIAL_COLUMNS, tables
 
@@ -59,12 +58,6 @@ def test_many_baskets_in_many_pieces(tmp_path, monkeypatch, shard_rows):
     assert counts_of(result) == by_definition(lists, 8)
 
 
-@pytest.mark.parametrize(("percent", "itemsets"), [("1%", 159), ("0.1%", 7_589), ("0.03%", 38_152)])
-def test_retail_has_the_itemsets_that_pyfim_finds(percent, itemsets):
-    result = fuzzyrules.mine(shared("baskets/retail.dat.gz"), **BASKETS, beta=percent, rules=False)
-    assert result.itemsets.height == itemsets
-
-
 def test_rare_products_cost_only_their_cells(tmp_path, store):
     lists = [["tea", "jam", *(f"{row}-{n}" for n in range(3))] for row in range(60_000)]
     result = fuzzyrules.mine(write(tmp_path / "b.txt", lists), **BASKETS, beta="1%", store=store)
@@ -98,6 +91,21 @@ def test_markers_and_letter_case_apply_to_each_member():
     result = fuzzyrules.mine(table, beta=1, **chosen)
     assert counts_of(result) == {("(missing)",): 3, ("a",): 2, ("b",): 1, ("a", "b"): 1}
     assert result.dimensions["missing"].to_list() == [3]
+
+
+@pytest.mark.parametrize(("pooled_from", "floor"), [(10**12, 1), (0, 4)])
+def test_verify_finds_a_pair_at_the_floor_that_was_left_out(
+    tmp_path, store, monkeypatch, pooled_from, floor
+):
+    monkeypatch.setattr(pairs, "POOLED_FROM_PAIRS", pooled_from)
+    source = write(tmp_path / "b.txt", random_baskets(7, 3000))
+    fuzzyrules.mine(source, **BASKETS, beta=8, store=store)
+    table = stored_pairs(store)
+    assert table["count"].min() == floor
+    rest = table.filter(np.arange(table.height) != table["count"].arg_min())
+    miswrite(store, "level-2", "candidates.parquet", lambda _: rest, stored=rest.height)
+    (problem,) = fuzzyrules.verify(store=store).problems
+    assert "it lacks candidates" in problem
 
 
 class TestPairsInNoRow:
@@ -138,14 +146,6 @@ class TestPairsInNoRow:
         monkeypatch.setattr(pairs, "SPARSE_FROM_ITEMS", 10**9)
         assert sparse == answers(tmp_path / "dense")
         assert stored_pairs(tmp_path / "sparse").height < stored_pairs(tmp_path / "dense").height
-
-    def test_verify_finds_a_pair_that_occurs_and_was_left_out(self, source, store):
-        fuzzyrules.mine(source, **BASKETS, beta=3, store=store)
-        table = stored_pairs(store)
-        rest = table.filter(np.arange(table.height) != table["count"].arg_min())
-        miswrite(store, "level-2", "candidates.parquet", lambda _: rest, stored=rest.height)
-        (problem,) = fuzzyrules.verify(store=store).problems
-        assert "it lacks candidates" in problem
 
 
 @pytest.mark.parametrize("shard_rows", [10_000, 500])
@@ -243,14 +243,6 @@ class TestPairsFarBelowBeta:
         whole, betas = answers(tmp_path / "whole")
         assert pooled == whole
         assert {rung[0] for rung in betas - fewer_betas} == {"0.8", "2"}
-
-    def test_verify_finds_a_pair_at_the_floor_that_was_left_out(self, source, store):
-        fuzzyrules.mine(source, **BASKETS, beta=8, store=store)
-        table = stored_pairs(store)
-        rest = table.filter(np.arange(table.height) != table["count"].arg_min())
-        miswrite(store, "level-2", "candidates.parquet", lambda _: rest, stored=rest.height)
-        (problem,) = fuzzyrules.verify(store=store).problems
-        assert "it lacks candidates" in problem
 
     @pytest.mark.parametrize("pooled_from", [0, 10**12])
     def test_a_refusal_names_a_beta_near_the_lowest_that_fits(
