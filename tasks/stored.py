@@ -40,7 +40,7 @@ RESULT_STAGES: dict[str, Stage[Any]] = {ITEMSETS: PUBLISH, RULES_FILE: RULES, DI
 
 
 def open_store(store: str | Path) -> Path:
-    """Return the folder of an existing store, whose runs now agree with their outputs."""
+    """Return the folder of an existing store, after settling any interrupted publishing."""
     root = local_path(store, "The store (--store)").absolute()
     runs.require_store(root)
     settle_deliveries(root)
@@ -48,7 +48,7 @@ def open_store(store: str | Path) -> Path:
 
 
 def output_named(run: str | Path) -> Destination | None:
-    """Return the output folder or prefix that stands in a run's place, if one does."""
+    """Return the output folder or prefix, if `run` names one and not a run's id."""
     if run in (runs.LATEST, runs.PUBLISHED):
         return None
     name = os.path.expanduser(str(run))
@@ -160,9 +160,8 @@ class StoredRun:
         """What each mined column's counts are divided by."""
         is_weighted = self.settings.weighting != "none"
         mined = (column for column in self.manifest["dimensions"] if column["qualified"])
-        return {
-            column["dimension"]: column["cardinality"] if is_weighted else 1 for column in mined
-        }
+        sizes = {column["dimension"]: column["cardinality"] for column in mined}
+        return sizes if is_weighted else dict.fromkeys(sizes, 1)
 
     @cached_property
     def labellings(self) -> dict[str, Labelling]:
@@ -187,7 +186,7 @@ class StoredRun:
         return evidence_of(session, self.search, encoded, self.entry(VALIDATE).facts["decimal"])
 
     def group_profile(self) -> pl.DataFrame:
-        """Profile the groups anew. The stored `commonest` of a deferred column counts its lines."""
+        """Profile the groups. The stored `commonest` of a deferred column counts lines instead."""
         groups = replace(self.table, deferred={})
         in_full = needs_full_profile(self.store, groups, self.settings.lambda_)
         return profile(self.store, groups, in_full=in_full)
@@ -197,10 +196,6 @@ class StoredRun:
         if self.manifest["rows_quarantined"]:
             files[FAILURES] = self.entry(VALIDATE).folder / FAILURES
         return files
-
-    def result(self, name: str) -> pl.DataFrame:
-        """Read the published `rules`, `itemsets` or `dimensions`."""
-        return self.entry(RESULT_STAGES[f"{name}.parquet"]).read(f"{name}.parquet")
 
     def previous(self) -> "StoredRun | None":
         """Return the run of the same configuration before this one, if the store still has it."""

@@ -22,7 +22,7 @@ def condensed(search: Search) -> list[Itemsets]:
 
 
 def filtered(frequent: list[Itemsets], only_maximal: bool) -> list[Itemsets]:
-    """Pick from all frequent itemsets. Supersets of one more item are enough to look at."""
+    """Pick from all frequent itemsets. It is enough to check the supersets of one more item."""
     lattice = lattice_of(frequent, rows=0)
     keep = np.ones(len(lattice.ticks), np.bool_)
     for level in frequent[1:]:
@@ -38,9 +38,8 @@ def _closures(search: Search, only_maximal: bool) -> list[Itemsets]:
     frequent, size = search.frequent, len(search.vocabulary)
     marks = [np.ones(1 + len(frequent[0]), np.bool_)]
     for level in search.levels[1 : len(frequent)]:
-        marks.append(
-            level.scan(CANDIDATES).filter("frequent").select("free").collect()[:, 0].to_numpy()
-        )
+        is_free = level.scan(CANDIDATES).filter("frequent").select("free").collect()
+        marks.append(is_free.to_series().to_numpy())
     lattice = lattice_of(frequent, rows=0)
     nodes, owners, added = closures(lattice, np.concatenate(marks), only_maximal)
     items, offsets = items_of(lattice, nodes)

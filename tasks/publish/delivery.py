@@ -38,7 +38,7 @@ def replace_and_record(
 
 
 def settle_deliveries(root: Path) -> None:
-    """Record how each delivery ended that was cut short. A read-only store is left as it is."""
+    """Record the outcome of each interrupted delivery. A read-only store is left as it is."""
     with suppress(OSError):
         for run in runs.abandoned(root):
             out = destination(run["published_to"] or "")

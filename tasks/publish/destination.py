@@ -1,9 +1,7 @@
 """Where a run is published: a folder, or a prefix of an object store."""
 
-from collections.abc import Collection, Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
 
 from fuzzyrules.schemas.errors import OutUnavailableError, SettingsError
 from fuzzyrules.schemas.job import Job, store_root
@@ -13,35 +11,8 @@ from fuzzyrules.store import layout
 from fuzzyrules.tasks.publish.folder import ALWAYS, REPORT, Folder
 from fuzzyrules.tasks.publish.prefix import Prefix
 
-
-class Destination(Protocol):
-    """A place to publish to. `str` gives its path or URL as the user wrote it."""
-
-    @property
-    def location(self) -> str:
-        """Its absolute path or its URL, as manifests have it."""
-
-    def check(self, store: Path, names: tuple[str, ...]) -> None:
-        """Refuse a place where these files cannot be published, or not without harm."""
-
-    def replace(
-        self, run: Manifest, store: Path, files: Mapping[str, Path | bytes], keep: int | None
-    ) -> None:
-        """Publish a run's files, all or none. `keep` limits how many runs it retains."""
-
-    def discard(self, run_ids: Collection[str]) -> None:
-        """Delete what these runs left behind when they failed."""
-
-    def repair(self) -> None:
-        """Undo or finish a `replace` that a kill cut short."""
-
-    def exists(self) -> bool: ...
-
-    def current(self) -> Manifest | None:
-        """Return the manifest of the run that it holds: at least `run_id` and `finished`."""
-
-    def as_folder(self) -> AbstractContextManager[tuple[Path, str]]:
-        """Yield a folder with that run's files, and what messages call their place."""
+Destination = Folder | Prefix
+"""Both have the same methods, which `Folder` documents."""
 
 
 def destination(out: str | Path) -> Destination:

@@ -23,7 +23,7 @@ ALWAYS = ("itemsets.parquet", "rules.parquet", "dimensions.parquet", MANIFEST)
 
 @dataclass(frozen=True)
 class Folder:
-    """A `Destination` that holds only the last run."""
+    """An output folder, which holds only the last run. `str` gives its path as it was typed."""
 
     path: Path
 
@@ -32,28 +32,86 @@ class Folder:
 
     @property
     def location(self) -> str:
+        """The absolute path, as manifests record it."""
         return str(self.path.absolute())
 
     def check(self, store: Path, names: tuple[str, ...]) -> None:
-        check_out(self.path, store, names)
+        """Refuse a place where these files cannot be published, or not without harm."""
+        out = self.path.resolve()
+        inner = f"give --out a folder of its own, such as {out / 'rules'}"
+        existing = next(folder for folder in (out, *out.parents) if folder.exists())
+        if not existing.is_dir():
+            raise SettingsError(f"{existing} is a file; give --out a folder.")
+        if Path.cwd().is_relative_to(out) or store.resolve().is_relative_to(out) or out.is_mount():
+            raise SettingsError(
+                f"{out} is replaced as a whole, so it cannot be a mount point or hold the "
+                f"working folder or the store; {inner}."
+            )
+        if out.is_relative_to(store.resolve()):
+            raise SettingsError(f"{out} is inside the store; give --out a folder outside it.")
+        if not os.access(out.parent if existing == out else existing, os.W_OK):
+            raise SettingsError(f"The folder above {out} is not writable; give another --out.")
+        if existing == out and not os.access(out, os.R_OK | os.W_OK | os.X_OK):
+            raise SettingsError(
+                f"{out} is not writable; change its permissions, or give another --out."
+            )
+        if mount := next(filter(os.path.ismount, _folders_in(out)), None):
+            raise SettingsError(
+                f"{out} is replaced as a whole, yet holds the mount {mount}; {inner}."
+            )
+        ours = _ours(out)
+        if foreign := [name for name in names if name not in ours and os.path.lexists(out / name)]:
+            raise SettingsError(
+                f"{out / foreign[0]} was not written by fuzzyrules; move it away, or {inner}."
+            )
+        replaced = [out, *(out / name for name in sorted(ours))]
+        if protected := next(filter(_is_protected, replaced), None):
+            raise SettingsError(
+                f"Only its owner may replace {protected}, as the folder above it has the sticky "
+                "bit; run as that user, or give another --out."
+            )
 
     def replace(
         self, run: Manifest, store: Path, files: Mapping[str, Path | bytes], keep: int | None
     ) -> None:
-        replace_out(self.path, store, files)
+        """Publish a run's files, all or none. `keep` limits the runs that a `Prefix` retains."""
+        out = self.path.resolve()
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with _locked(out.parent):
+            staging = _staging(out)
+            atomic.settle_exchange(staging, out)
+            Folder(out).check(store, tuple(files))
+            _clear(staging, out)
+            try:
+                staging.mkdir()
+                if out.exists():
+                    _copy_permissions(out, staging)  # first, as new files may inherit from them
+                _fill(staging, files)
+                if out.exists():
+                    _link_foreign_files(out, staging)
+                    has_same_owners = _owners(staging) == _owners(out)
+                    _swap(staging, out)
+                    if not has_same_owners:
+                        _republish_in(staging, out, files)
+                else:
+                    staging.rename(out)
+            finally:
+                _clear(staging, out)
 
     def discard(self, run_ids: Collection[str]) -> None:
-        """There is nothing to do: each run clears what a failed one left."""
+        """Delete what these failed runs left. Here the next `replace` does that."""
 
     def repair(self) -> None:
+        """Undo or finish a `replace` that a kill cut short."""
         if (out := self.path.resolve()).parent.is_dir():
-            with _alone_in(out.parent):
+            with _locked(out.parent):
                 atomic.settle_exchange(_staging(out), out)
 
     def exists(self) -> bool:
         return self.path.is_dir()
 
     def current(self) -> Manifest | None:
+        """Return the manifest of the published run. A `Prefix` gives only part of it."""
         with suppress(OSError, ValueError, KeyError, TypeError):
             manifest = json.loads((self.path / MANIFEST).read_bytes())
             return upgraded(manifest) if manifest["run_id"] else None
@@ -61,67 +119,8 @@ class Folder:
 
     @contextmanager
     def as_folder(self) -> Iterator[tuple[Path, str]]:
+        """Yield a folder with that run's files, and the name that messages give to their place."""
         yield self.path, str(self.path)
-
-
-def check_out(out: Path, store: Path, names: tuple[str, ...] = ALWAYS) -> None:
-    out = out.resolve()
-    inner = f"give --out a folder of its own, such as {out / 'rules'}"
-    existing = next(folder for folder in (out, *out.parents) if folder.exists())
-    if not existing.is_dir():
-        raise SettingsError(f"{existing} is a file; give --out a folder.")
-    if Path.cwd().is_relative_to(out) or store.resolve().is_relative_to(out) or out.is_mount():
-        raise SettingsError(
-            f"{out} is replaced as a whole, so it cannot be a mount point or hold the working "
-            f"folder or the store; {inner}."
-        )
-    if out.is_relative_to(store.resolve()):
-        raise SettingsError(f"{out} is inside the store; give --out a folder outside it.")
-    if not os.access(out.parent if existing == out else existing, os.W_OK):
-        raise SettingsError(f"The folder above {out} is not writable; give another --out.")
-    if existing == out and not os.access(out, os.R_OK | os.W_OK | os.X_OK):
-        raise SettingsError(
-            f"{out} is not writable; change its permissions, or give another --out."
-        )
-    if mount := next((folder for folder, _, _ in os.walk(out) if os.path.ismount(folder)), None):
-        raise SettingsError(f"{out} is replaced as a whole, yet holds the mount {mount}; {inner}.")
-    ours = _ours(out)
-    if foreign := [name for name in names if name not in ours and os.path.lexists(out / name)]:
-        raise SettingsError(
-            f"{out / foreign[0]} was not written by fuzzyrules; move it away, or {inner}."
-        )
-    if protected := next(
-        filter(_is_protected, [out, *(out / name for name in sorted(ours))]), None
-    ):
-        raise SettingsError(
-            f"Only its owner may replace {protected}, as the folder above it has the sticky bit; "
-            "run as that user, or give another --out."
-        )
-
-
-def replace_out(out: Path, store: Path, files: Mapping[str, Path | bytes]) -> None:
-    out = out.resolve()
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with _alone_in(out.parent):
-        staging = _staging(out)
-        atomic.settle_exchange(staging, out)
-        check_out(out, store, tuple(files))
-        _clear(staging, out)
-        try:
-            staging.mkdir()
-            if out.exists():
-                _copy_permissions(out, staging)  # first, as new files may inherit from them
-            _fill(staging, files)
-            if out.exists():
-                _link_foreign_files(out, staging)
-                is_alike = _owners(staging) == _owners(out)
-                _swap(staging, out)
-                if not is_alike:
-                    _bring_back(staging, out, files)
-            else:
-                staging.rename(out)
-        finally:
-            _clear(staging, out)
 
 
 def _staging(out: Path) -> Path:
@@ -137,15 +136,18 @@ def _is_protected(path: Path) -> bool:
 
 def _copy_permissions(out: Path, staging: Path) -> None:
     old = out.stat()
-    with suppress(OSError):  # only root gives a folder away, and only a member to a group
+    with suppress(OSError):  # only root may set the owner, and only a member the group
         os.chown(staging, -1, old.st_gid)
         os.chown(staging, old.st_uid, -1)
     shutil.copystat(out, staging)
 
 
+def _folders_in(root: Path) -> Iterator[str]:
+    return (folder for folder, _, _ in os.walk(root))
+
+
 def _owners(root: Path) -> set[tuple[int, int]]:
-    folders = (os.stat(folder) for folder, _, _ in os.walk(root))
-    return {(folder.st_uid, folder.st_gid) for folder in folders}
+    return {(folder.st_uid, folder.st_gid) for folder in map(os.stat, _folders_in(root))}
 
 
 def _fill(folder: Path, files: Mapping[str, Path | bytes]) -> None:
@@ -156,10 +158,10 @@ def _fill(folder: Path, files: Mapping[str, Path | bytes]) -> None:
 
 def _swap(staging: Path, out: Path) -> None:
     atomic.exchange(staging, out)
-    _take_back(staging, out)
+    _restore_user_files(staging, out)
 
 
-def _bring_back(original: Path, out: Path, files: Mapping[str, Path | bytes]) -> None:
+def _republish_in(original: Path, out: Path, files: Mapping[str, Path | bytes]) -> None:
     """Keep an owner that we cannot set, by refilling the original folder and swapping it back."""
     try:
         for name in [*_ours(original) - {MANIFEST}, *_ours(original) & {MANIFEST}]:
@@ -171,6 +173,7 @@ def _bring_back(original: Path, out: Path, files: Mapping[str, Path | bytes]) ->
 
 
 def _ours(folder: Path) -> set[str]:
+    """Return the names of the files that the folder's manifest lists as published."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         names = manifest["published"] if "run_id" in manifest else ()
@@ -180,7 +183,7 @@ def _ours(folder: Path) -> set[str]:
 
 
 @contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[None]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)
@@ -218,7 +221,7 @@ def _link(source: str, target: str) -> None:
         shutil.copy2(source, target)
 
 
-def _take_back(old: Path, out: Path) -> None:
+def _restore_user_files(old: Path, out: Path) -> None:
     """Put the user's own folders back in place of their copies, as a shell may be inside one.
 
     Also restore any file that was saved again between its linking and the swap.
@@ -237,7 +240,7 @@ def _clear(staging: Path, out: Path) -> None:
     """Remove a half-made or superseded folder. A user's file that is only there is moved back."""
     if not staging.exists():
         return
-    for folder, _, _ in os.walk(staging):
+    for folder in _folders_in(staging):
         if not os.access(folder, os.W_OK):
             os.chmod(folder, 0o700)
     ours = _ours(staging) | {MANIFEST}

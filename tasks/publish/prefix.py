@@ -48,6 +48,8 @@ class Pointer(TypedDict):
 
 @dataclass(frozen=True)
 class Prefix:
+    """An output prefix, which keeps the files of several runs."""
+
     location: str
 
     def __str__(self) -> str:
@@ -55,7 +57,7 @@ class Prefix:
 
     def check(self, store: Path, names: tuple[str, ...]) -> None:
         bucket = objects.bucket_of(self.location)
-        with _reaching_out():
+        with _as_output_errors():
             if self._checked_pointer() is None and _is_missing(bucket):
                 raise SettingsError(f"There is no bucket {bucket}; make it, or give another --out.")
             with suppress(InputError):  # some servers would turn that object into a folder
@@ -67,7 +69,7 @@ class Prefix:
     ) -> None:
         run_id = run["run_id"]
         keys = {name: f"{run_id}/{name}" for name in files}
-        with _reaching_out():
+        with _as_output_errors():
             self._checked_pointer()  # so that nothing is written where the run cannot be published
             for name, content in files.items():
                 objects.upload(f"{self.location}/{keys[name]}", content)
@@ -98,16 +100,16 @@ class Prefix:
         """There is nothing to do: the pointer is replaced in one step."""
 
     def exists(self) -> bool:
-        with _reaching_out():
+        with _as_output_errors():
             return objects.is_prefix(self.location)
 
     def current(self) -> Manifest | None:
-        with _reaching_out():
+        with _as_output_errors():
             return cast(Manifest | None, self._pointer())
 
     @contextmanager
     def as_folder(self) -> Iterator[tuple[Path, str]]:
-        with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as folder, _reaching_out():
+        with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as folder, _as_output_errors():
             pointer = self._pointer()
             files = pointer["files"] if pointer else {}
             for name in filter(files.__contains__, _NAMES):
@@ -148,7 +150,7 @@ def _is_missing(bucket: str) -> bool:
 
 
 @contextmanager
-def _reaching_out() -> Iterator[None]:
+def _as_output_errors() -> Iterator[None]:
     """Report the object store's failures as those of the output, not of the source."""
     try:
         yield

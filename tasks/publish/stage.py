@@ -23,9 +23,8 @@ ITEMSETS = "itemsets.parquet"
 
 def publish(session: Session, search: Search) -> StageResult[Entry[PublishFacts]]:
     settings = session.settings
-    decisive = settings.to_json("itemsets") | (
-        {"only_free_itemsets": True} if search.joins_only_free else {}
-    )
+    decisive = settings.to_json("itemsets")
+    decisive |= {"only_free_itemsets": True} if search.joins_only_free else {}
     recipe = Recipe(VERSION, decisive, {"frequent itemsets": search.fingerprint})
 
     def build(draft: Draft) -> PublishFacts:
