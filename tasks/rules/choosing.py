@@ -27,25 +27,25 @@ from fuzzyrules.tasks.rules.trivial import Structure
 @dataclass(frozen=True)
 class Chosen:
     rules: Rules
-    tests: dict[str, NDArray[Any]] = field(default_factory=dict)
+    columns: dict[str, NDArray[Any]] = field(default_factory=dict)
     """The columns that only some settings give, such as p_value."""
     dropped: dict[str, int] = field(default_factory=dict)
     """How many rules each step has removed, by the name of its setting."""
     scorecard: Scorecard | None = None
 
     def take(self, positions: NDArray[np.integer[Any]]) -> "Chosen":
-        tests = {name: column.take(positions) for name, column in self.tests.items()}
-        return replace(self, rules=self.rules.take(positions), tests=tests)
+        columns = {name: column.take(positions) for name, column in self.columns.items()}
+        return replace(self, rules=self.rules.take(positions), columns=columns)
 
     def after(self, step: str, kept: NDArray[np.integer[Any]]) -> "Chosen":
         return replace(self.take(kept), dropped={**self.dropped, step: len(self.rules) - len(kept)})
 
     def with_columns(self, **columns: ArrayLike) -> "Chosen":
         added = {name: np.asarray(column) for name, column in columns.items()}
-        return replace(self, tests=self.tests | added)
+        return replace(self, columns=self.columns | added)
 
     def table(self, mined: Mined) -> pl.DataFrame:
-        return table_of(mined, self.rules).with_columns(**self.tests)
+        return table_of(mined, self.rules).with_columns(**self.columns)
 
 
 def choose(
@@ -54,13 +54,11 @@ def choose(
     tested: Sequence[int] = (),
     structure: Structure | None = None,
 ) -> Chosen:
-    """Return the rules to publish. `tested` has the tests to correct for, from level 2 on."""
+    """Return the rules to publish. `tested` counts the tests of each level, from level 2 on."""
     mined = evidence.mined
     structure = structure or Structure(mined)
-    passed = _nontrivial(
-        _significant(_made(evidence, settings, tested), settings), settings, structure
-    )
-    passed = _irredundant(mined, passed, settings)
+    passed = _significant(_made(evidence, settings, tested), settings)
+    passed = _irredundant(mined, _nontrivial(passed, settings, structure), settings)
     passed = _productive(evidence, _with_p_productive(evidence, passed, settings, tested), settings)
     if settings.distinct and len(passed.rules):
         is_barred = np.zeros(len(passed.rules), bool)
@@ -74,8 +72,7 @@ def _picked(evidence: Evidence, passed: Chosen, settings: Settings, is_barred: M
     """Pick distinct rules. A scorecard picks again if a weight has the wrong sign."""
     may_replace = True
     while True:
-        picks = pick_distinct(evidence, passed.rules, settings, is_barred)
-        positions = np.array(picks.positions, np.intp)
+        positions, restates = pick_distinct(evidence, passed.rules, settings, is_barred)
         picked = passed.after("distinct", positions)
         if not settings.scorecard:
             break
@@ -83,13 +80,13 @@ def _picked(evidence: Evidence, passed: Chosen, settings: Settings, is_barred: M
         picked = replace(picked.with_columns(weight=weights), scorecard=scorecard)
         is_wrong = weights >= 0 if settings.lower else weights <= 0
         # Beside a rule that settles the target, the other weights are about 0 and mean nothing.
-        if not is_wrong.any() or any(picks.restates):
+        if not is_wrong.any() or any(restates):
             break
         if not may_replace:  # from now on picks are only dropped, so that this soon ends
             is_barred[np.setdiff1d(np.arange(len(is_barred)), positions)] = True
         is_barred[positions[is_wrong]], may_replace = True, False
-    shares = list(covered(evidence, picked.rules, picks.restates))
-    return picked.with_columns(covered=shares, restates=picks.restates)
+    shares = list(covered(evidence, picked.rules, restates))
+    return picked.with_columns(covered=shares, restates=restates)
 
 
 def _made(evidence: Evidence, settings: Settings, tested: Sequence[int]) -> Chosen:
@@ -117,7 +114,7 @@ def _productive(evidence: Evidence, chosen: Chosen, settings: Settings) -> Chose
     if not settings.keeps_productive:
         return chosen
     level = settings.alpha * (1 + significance.ROUNDING)
-    passes = (chosen.tests["p_productive"] <= level) & evidence.beats_base(chosen.rules)
+    passes = (chosen.columns["p_productive"] <= level) & evidence.beats_base(chosen.rules)
     return chosen.after("productive", np.flatnonzero(passes))
 
 
@@ -125,7 +122,7 @@ def _significant(chosen: Chosen, settings: Settings) -> Chosen:
     if settings.significance is None:
         return chosen
     level = float(settings.significance) * (1 + significance.ROUNDING)
-    return chosen.after("significance", np.flatnonzero(chosen.tests["p_adjusted"] <= level))
+    return chosen.after("significance", np.flatnonzero(chosen.columns["p_adjusted"] <= level))
 
 
 def _nontrivial(chosen: Chosen, settings: Settings, structure: Structure) -> Chosen:
@@ -192,12 +189,10 @@ def fate_of(
     passed = _nontrivial(passed, settings, structure or Structure(mined))
     if (index := position(passed, wanted)) is None:
         return Fate(rule, "drop_trivial")
-    irredundant = _with_p_productive(
-        evidence, _irredundant(mined, passed, settings), settings, tested
-    )
-    ranked = _ranked(
-        mined, _productive(evidence, irredundant, settings), replace(settings, top=None)
-    )
+    irredundant = _irredundant(mined, passed, settings)
+    irredundant = _with_p_productive(evidence, irredundant, settings, tested)
+    productive = _productive(evidence, irredundant, settings)
+    ranked = _ranked(mined, productive, replace(settings, top=None))
     if (kept := position(irredundant, wanted)) is None:
         simpler = int(simpler_rules(mined.lattice, passed.rules)[index])
         place = None if settings.distinct else position(ranked, passed.rules.nodes[simpler, 1:])
@@ -206,6 +201,6 @@ def fate_of(
     rule = row(irredundant, kept)
     if (place := position(ranked, wanted)) is None:
         return Fate(rule, "productive")
-    if settings.distinct:  # replaying the picks would take the rows
+    if settings.distinct:  # replaying the picks would have to read the rows
         return Fate(rule, "distinct")
     return Fate(rule, "top" if place >= (settings.top or np.inf) else None, place + 1)

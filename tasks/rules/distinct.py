@@ -1,20 +1,17 @@
 """--distinct: pick rules one by one, so that each adds something to those before it.
 
 Each consequent, or else the column `mean`, is fitted by least squares on the antecedents picked for
-it. The next rule is the one whose rows have the most significant residual. All that takes is sums
-of products of degrees, which add up over shards.
+it. The next rule is the one whose rows have the most significant residual. This needs only
+sums of products of degrees, which add up over shards.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Floats, Integers, Numbers
-from fuzzyrules.kernels.lattice import padded
+from fuzzyrules.kernels.arrays import Floats, Integers, Mask, Numbers
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules.evidence import Evidence
@@ -31,12 +28,6 @@ _FOR_CONFIDENCE = 0.1  # a power of the confidence, just enough to choose a rule
 _RESTATING = 0.01  # with no target, a code and its label come last
 _FIRST = 100
 _EXPLAINED = 1e-9  # the share of a variance that rounding leaves
-
-
-@dataclass(frozen=True)
-class Picks:
-    positions: list[int]
-    restates: list[bool]
 
 
 class Fit:
@@ -61,8 +52,8 @@ class Fit:
         variance = np.where(is_open, spread * self._error / self._rows, np.inf)
         return np.asarray(self._residual / np.sqrt(variance))
 
-    def add(self, pick: int, rivals: NDArray[np.bool_], shared: Floats) -> None:
-        """Fit one more antecedent. Its `rivals` have its target, and `shared` rows with it."""
+    def add(self, pick: int, rivals: Mask, shared: Floats) -> None:
+        """Fit one more antecedent. `rivals` have the same target, and `shared` rows in common."""
         length, along = np.sqrt(self._norm[pick]), np.zeros(len(rivals))
         along[rivals] = (shared - sum(axis[rivals] * axis[pick] for axis in self._basis)) / length
         step = self._residual[pick] / length
@@ -78,13 +69,14 @@ def most_conditions(settings: Settings) -> float:
 
 
 def fits_restating(settings: Settings) -> bool:
-    """Whether a column that settles the consequent is used like any other, to predict best."""
+    """Whether a column that determines the consequent is fitted like any other."""
     return settings.scorecard and not settings.drop_trivial
 
 
 def pick_distinct(
-    evidence: Evidence, rules: Rules, settings: Settings, is_barred: NDArray[np.bool_]
-) -> Picks:
+    evidence: Evidence, rules: Rules, settings: Settings, is_barred: Mask
+) -> tuple[Integers, list[bool]]:
+    """Return the picks' positions, and whether each only restates its consequent."""
     mined, has_target = evidence.mined, bool(settings.consequent or settings.mean)
     lattice, counts, sums = mined.lattice, mined.counts[rules.nodes].T, _sums(evidence, rules)
     per_condition = PER_SCORED_CONDITION if settings.scorecard else _PER_CONDITION
@@ -96,7 +88,7 @@ def pick_distinct(
     pool = np.sort(np.argsort(-promise, kind="stable")[:_POOL])
     least = -NormalDist().inv_cdf(max(settings.alpha / 2, 1e-300) / len(pool))
     fit, weight, rules = Fit(sums[:, pool], mined.rows), weight[pool], rules.take(pool)
-    given, then = (padded(lattice, nodes, lattice.items) for nodes in rules.nodes.T[1:])
+    given, then = map(mined.itemsets, rules.nodes.T[1:])
     given_groups, then_groups = (
         np.where(items < 0, -1, mined.vocabulary.groups[items]) for items in (given, then)
     )
@@ -105,11 +97,11 @@ def pick_distinct(
         links = _links(given_groups, then_groups[:, :1])
         restating = np.isin(links, links[restating])
         weight[restating.any(axis=1)] *= _RESTATING
-    picked, picks = list[int](), Picks([], [])
+    picked, is_restating = list[int](), list[bool]()
     targets = np.zeros_like(rules.consequent) if settings.mean else rules.consequent
     top, lengths = settings.top or DEFAULT_TOP, (given >= 0).sum(axis=1)
     if settings.mean and settings.scorecard and not fits_restating(settings):
-        weight[restating[:, 0] & (lengths == 1)] *= _FIRST  # as they are for an outcome anyway
+        weight[restating[:, 0] & (lengths == 1)] *= _FIRST  # as happens anyway without `mean`
     while len(picked) < top:
         weight[lengths > most_conditions(settings) - lengths[picked].sum()] = 0
         z = fit.z_scores(is_partial=settings.scorecard)
@@ -132,14 +124,13 @@ def pick_distinct(
             weight[in_given & in_then] = 0  # the same columns, turned round or with another value
             weight[in_given | in_then] *= _PER_SHOWN_COLUMN
         picked.append(best)
-        picks.positions.append(int(pool[best]))
-        picks.restates.append(restates)
-    return picks
+        is_restating.append(restates)
+    return pool[picked], is_restating
 
 
 def covered(evidence: Evidence, picks: Rules, restates: list[bool]) -> Iterator[float]:
-    """Yield the share of each pick's consequent that it or an earlier pick for that holds."""
-    given, then = (evidence.itemsets(nodes) for nodes in (picks.antecedent, picks.consequent))
+    """Yield for each pick the share of its consequent's rows that the picks so far cover."""
+    given, then = map(evidence.mined.itemsets, (picks.antecedent, picks.consequent))
     for last, outcome in enumerate(picks.consequent):
         earlier = (n for n in range(last) if picks.consequent[n] == outcome and not restates[n])
         covering = [last, *earlier]
@@ -167,7 +158,7 @@ def _with(items: Numbers, itemsets: Numbers) -> Numbers:
     return np.hstack([np.tile(items[items >= 0], (len(itemsets), 1)), itemsets[:, :-1]])
 
 
-def _holding(groups: Numbers, wanted: Numbers | list[int]) -> NDArray[np.bool_]:
+def _holding(groups: Numbers, wanted: Numbers | list[int]) -> Mask:
     """Mark the rules whose side has one of the `wanted` columns."""
     return np.asarray((np.isin(groups, wanted) & (groups >= 0)).any(axis=1))
 
@@ -179,10 +170,8 @@ def _links(groups: Numbers, others: Numbers) -> Integers:
     )
 
 
-def _restating(
-    mined: Mined, rules: Rules, groups: Numbers, settings: Settings
-) -> NDArray[np.bool_]:
-    """Mark the conditions on a column whose values all but settle the rule's consequent."""
+def _restating(mined: Mined, rules: Rules, groups: Numbers, settings: Settings) -> Mask:
+    """Mark the conditions on a column whose values nearly determine the rule's consequent."""
     both, given, then = mined.counts[rules.nodes].T
     keys = rules.consequent.astype(np.int64)[:, None] << 32 | groups.view(np.uint32)
     is_sure = (groups[:, 1] < 0) & (both >= RESTATES_FROM * given)

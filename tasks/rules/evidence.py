@@ -1,15 +1,14 @@
-"""What the tests and the picks know of rules: their counts, and where needed sums over the rows."""
+"""The figures for testing and picking rules: counts, and where needed sums over the rows."""
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Numbers
+from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Mask, Numbers
 from fuzzyrules.kernels.fisher import p_values
-from fuzzyrules.kernels.lattice import Nodes, padded
+from fuzzyrules.kernels.lattice import Nodes
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.tasks.rules.mean_column import MeanColumn
 from fuzzyrules.tasks.rules.overlaps import Overlaps
@@ -55,9 +54,6 @@ class Evidence:
     def overlaps(self) -> Overlaps:
         return Overlaps(self.rows.session, self.rows.encoded, self.rows.names)
 
-    def itemsets(self, nodes: Nodes) -> Numbers:
-        return padded(self.mined.lattice, nodes, self.mined.lattice.items)
-
     def moments(self, nodes: Nodes, tnorm: str = "") -> Floats:
         """Return Σd and Σd² of each node, and with `mean` Σd·y and Σd·y² of the standardized y."""
         mean, tnorm = self.mean, tnorm or self.tnorm
@@ -67,17 +63,16 @@ class Evidence:
             self._moments[tnorm] = np.tile(counts, (4 if mean else 2, 1))
         known = self._moments[tnorm]
         if len(new := np.unique(nodes[np.isnan(known[0, nodes])])):
-            itemsets = self.itemsets(new)
-            known[:, new] = self.rows.total(
-                partial(_moments, itemsets, mean), itemsets, tnorm=tnorm
-            )
+            itemsets = self.mined.itemsets(new)
+            function = partial(_moments, itemsets, mean)
+            known[:, new] = self.rows.total(function, itemsets, tnorm=tnorm)
         return known[:, nodes]
 
     def means(self, nodes: Nodes) -> Floats:
-        """Return the mean of each node's rows, to all its digits."""
+        """Return the mean of each node's rows, at full precision."""
         assert self.mean
         distinct, positions = np.unique(nodes, return_inverse=True)
-        itemsets, unit = self.itemsets(distinct), 2.0 ** math.frexp(self.mean.scale)[1]
+        itemsets, unit = self.mined.itemsets(distinct), 2.0 ** math.frexp(self.mean.scale)[1]
         count, _, total = self.rows.total(partial(_totals, itemsets, unit), itemsets)
         return np.asarray(total / count * unit)[positions]
 
@@ -85,13 +80,13 @@ class Evidence:
         """Return Σ d·e for the degrees d of each node and e of the one beside it in `others`."""
         order = np.lexsort([nodes, others])
         distinct, firsts = np.unique(others[order], return_index=True)
-        itemsets, beside = self.itemsets(nodes[order]), self.itemsets(distinct)
+        itemsets, beside = self.mined.itemsets(nodes[order]), self.mined.itemsets(distinct)
         function = partial(_products, np.split(itemsets, firsts[1:]), beside)
         return self.rows.total(function, itemsets, beside)[order.argsort()]
 
     def covered(self, antecedents: Nodes, consequent: Nodes) -> float:
         """Count the consequent's rows, each by the highest of its degrees in the antecedents."""
-        sides = self.itemsets(antecedents), self.itemsets(consequent)
+        sides = self.mined.itemsets(antecedents), self.mined.itemsets(consequent)
         return float(self.rows.total(partial(_covered, *sides), *sides)[0, 0]) / TICKS
 
     def product_ticks(self, nodes: Nodes) -> Integers:
@@ -105,7 +100,7 @@ class Evidence:
     def p_values(self, tables: Nodes, *, only_rises: bool = False) -> Floats:
         """Test conditions x among the rows R. The lines of `tables` are R·x·B, R·x, R·B and R.
 
-        With `only_rises`, a condition that raises nothing gets 1.
+        With `only_rises`, a condition that does not raise the rate or the mean gets p = 1.
         """
         if self.mean:
             inside, whole = self.moments(tables[1::2], "product").swapaxes(0, 1)
@@ -119,12 +114,12 @@ class Evidence:
         return p
 
     def _mixed(self, given: Nodes, rest: Nodes, inside: Floats) -> Floats:
-        """Return ΣR²x. It takes a pass only where both R and x are graded."""
+        """Return ΣR²x. It reads the rows only where both R and x are graded."""
         of_given, of_rest = self.graded_items[[given, rest]]
         mixed: Floats = np.where(of_rest == 0, inside[0], inside[1])
         if len(tests := np.flatnonzero((of_rest > 0) & (of_given > of_rest))):
             tests = tests[rest[tests].argsort(kind="stable")]  # neighbours share their prefix
-            longer, shorter = self.itemsets(given[tests]), self.itemsets(rest[tests])
+            longer, shorter = self.mined.itemsets(given[tests]), self.mined.itemsets(rest[tests])
             x = longer.clip(0).sum(axis=1) - shorter.clip(0).sum(axis=1)
             itemsets = np.column_stack([shorter, shorter, x]).astype(np.int32)
             itemsets = np.take_along_axis(itemsets, (itemsets < 0).argsort(kind="stable"), axis=1)
@@ -132,7 +127,7 @@ class Evidence:
             mixed[tests] = self.rows.total(function, itemsets, tnorm="product")[0]
         return mixed
 
-    def beats_base(self, rules: Rules) -> NDArray[np.bool_]:
+    def beats_base(self, rules: Rules) -> Mask:
         """Mark the rules whose rate, or mean, is beyond that of all rows."""
         if self.mean:
             count, _, total, _ = self.moments(np.append(rules.antecedent, 0))
@@ -163,7 +158,7 @@ def _covered(antecedents: Numbers, consequent: Numbers, block: Block) -> Exact:
 
 
 def _whole_rows(ticks: Integers) -> Floats:
-    """Round the four cells of each table to whole rows, against the rule.
+    """Round the four cells of each table to whole rows, in the way that weakens the rule.
 
     >>> _whole_rows(np.array([[25_000], [40_000], [30_000], [100_000]])).T.tolist()
     [[2.0, 4.0, 3.0, 10.0]]

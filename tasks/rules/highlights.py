@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Numbers
+from fuzzyrules.kernels.arrays import Floats, Mask, Numbers
 from fuzzyrules.kernels.lattice import holding_any, padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.tasks.rules.productive import with_one_condition_fewer
@@ -31,7 +31,7 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame, structure: Struc
     if not len(pool := varied[_best(merit[varied], _POOL)]):
         return []
     rules, merit = rules.take(pool), merit[pool]
-    items = padded(mined.lattice, rules.whole, mined.lattice.items)
+    items = mined.itemsets(rules.whole)
     telling = (table["lift"].gather(pool) >= _LEAST_LIFT).to_numpy() & _is_lean(mined, rules, items)
     solid = telling & _is_beyond_chance(mined, rules)
     available = next(tier for tier in (solid, telling, np.ones_like(telling)) if tier.any())
@@ -44,7 +44,7 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame, structure: Struc
     is_sure = (counts[:, 0] == counts[:, 1]) & (counts[:, 0] >= _ROWS_TO_BE_SURE)
     are_flags = ((cardinalities[items] == 2) | (items < 0)).all(axis=1)
     merit[is_sure & are_flags] *= _SYNONYM
-    outcomes = padded(mined.lattice, rules.consequent, mined.lattice.items)
+    outcomes = mined.itemsets(rules.consequent)
     merit *= cardinalities[outcomes].max(axis=1) ** _FEW_VALUES
     confidence = counts[:, 0] / counts[:, 1]
     sizes, picked = (items >= 0).sum(axis=1), list[int]()
@@ -54,9 +54,8 @@ def highlights(mined: Mined, rules: Rules, table: pl.DataFrame, structure: Struc
         shared = np.isin(items, items[best, : sizes[best]]).sum(axis=1)
         alike = np.isin(groups, groups[best, : sizes[best]]).sum(axis=1)
         # The same items turned round, or with some added or left out, tell the same story.
-        is_news = (outcomes == outcomes[best]).all(axis=1) & (
-            abs(confidence - confidence[best]) >= _NEWS
-        )
+        has_same_outcome = (outcomes == outcomes[best]).all(axis=1)
+        is_news = has_same_outcome & (abs(confidence - confidence[best]) >= _NEWS)
         available &= is_news | (shared < np.minimum(sizes, sizes[best]))
         merit[(counts == counts[best]).all(axis=1)] *= _SYNONYM
         merit *= _PER_SHOWN_ITEM**shared * _PER_SHOWN_GROUP ** (alike * alike)
@@ -81,7 +80,7 @@ def _fit_to_show(mined: Mined, rules: Rules, structure: Structure) -> NDArray[np
     )
 
 
-def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float64]:
+def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> Floats:
     """Klösgen's measure, √coverage × the rise in confidence, marked down for doubt and length."""
     confidence, share = pl.col("row_confidence"), pl.col("consequent_count") / mined.rows
     strength = pl.col("count").sqrt() * (confidence - share).clip(0) * confidence
@@ -92,32 +91,31 @@ def _merit(mined: Mined, rules: Rules, table: pl.DataFrame) -> NDArray[np.float6
     return merit
 
 
-def _is_beyond_chance(mined: Mined, rules: Rules) -> NDArray[np.bool_]:
+def _is_beyond_chance(mined: Mined, rules: Rules) -> Mask:
     both, antecedent, consequent = mined.counts[rules.nodes].T
     share = consequent / mined.rows
     deviation = np.sqrt(antecedent * share * (1 - share))
-    beyond: NDArray[np.bool_] = both > antecedent * share + _LEAST_DEVIATIONS * deviation
-    return beyond
+    return np.asarray(both > antecedent * share + _LEAST_DEVIATIONS * deviation)
 
 
-def _best(merit: NDArray[np.float64], most: int) -> NDArray[np.intp]:
-    """Return the positions of the highest merits. Of equals take the first, on every machine."""
+def _best(merit: Floats, most: int) -> NDArray[np.intp]:
+    """Return the positions of the highest merits. Ties go to the first, on every machine."""
     if len(merit) <= most:
         return np.arange(len(merit))
     least = np.partition(merit, -most)[-most]
     return np.concatenate([np.flatnonzero(merit > least), np.flatnonzero(merit == least)])[:most]
 
 
-def _is_lean(mined: Mined, rules: Rules, items: Numbers) -> NDArray[np.bool_]:
+def _is_lean(mined: Mined, rules: Rules, items: Numbers) -> Mask:
     """Whether each antecedent item raises the confidence, and each consequent item is raised."""
     lattice, counts = mined.lattice, mined.counts
-    simpler = with_one_condition_fewer(lattice, rules)
+    simpler = with_one_condition_fewer(mined, rules)
     misses = (1 - counts[rules.whole] / counts[rules.antecedent])[simpler.rule]
     misses_without = 1 - counts[simpler.whole] / counts[simpler.antecedent]
     lean = np.ones(len(rules), np.bool_)
     lean[simpler.rule[misses >= misses_without * (1 - _LEAST_GAIN)]] = False
     shorter_right = padded(lattice, rules.consequent, lattice.without)
-    right = padded(lattice, rules.consequent, lattice.items)
+    right = mined.itemsets(rules.consequent)
     is_right = (items[:, :, None] == right[:, None, :]).any(axis=2) & (items >= 0)
     rule = np.nonzero(is_right)[0]
     shorter_whole = padded(lattice, rules.whole, lattice.without)[is_right]

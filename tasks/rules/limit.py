@@ -1,4 +1,4 @@
-"""--max-rules: counting before making, and what to say when there are too many."""
+"""--max-rules: counting before making, and the error when there are too many."""
 
 from dataclasses import replace
 from decimal import Decimal

@@ -29,7 +29,7 @@ class MeanColumn:
     cleaning: Cleaning
     centre: float = 0.0
     scale: float = 1.0
-    """A typical distance from the centre, whatever the outliers. It is negative with `lower`."""
+    """A typical distance from the centre, robust to outliers. It is negative with `lower`."""
 
     def read(self, store: Store, shard: Shard) -> Floats:
         return ShardReader(store, shard, self.cleaning).numbers(self.name, self.mark)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fuzzyrules.kernels.arrays import Floats
-from fuzzyrules.kernels.lattice import Lattice, Nodes, padded
+from fuzzyrules.kernels.lattice import Nodes, padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.tasks.rules.evidence import Evidence
+from fuzzyrules.tasks.rules.table import Mined
 
 _RULES_AT_ONCE = 1 << 18
 
@@ -22,10 +23,9 @@ class Simpler(NamedTuple):
     antecedent: Nodes
 
 
-def with_one_condition_fewer(lattice: Lattice, rules: Rules) -> Simpler:
-    items, given = (
-        padded(lattice, nodes, lattice.items) for nodes in (rules.whole, rules.antecedent)
-    )
+def with_one_condition_fewer(mined: Mined, rules: Rules) -> Simpler:
+    lattice = mined.lattice
+    items, given = mined.itemsets(rules.whole), mined.itemsets(rules.antecedent)
     is_given = (items[:, :, None] == given[:, None, :]).any(axis=2) & (items >= 0)
     # Both masks pick the antecedents' items, in the same order.
     return Simpler(
@@ -36,7 +36,7 @@ def with_one_condition_fewer(lattice: Lattice, rules: Rules) -> Simpler:
 
 
 def layered_factors(tested: Sequence[int]) -> Floats:
-    """Return by level what a p-value is multiplied by, given the rules tested from level 2 on.
+    """Return each level's factor for its p-values, given the rules tested from level 2 on.
 
     Each level gets an equal share of the risk (Webb's layered critical values), so that the many
     long rules do not raise the bar for the few short ones.
@@ -54,7 +54,7 @@ def p_productive(
     mined, worst = evidence.mined, np.empty(len(rules))
     for start in range(0, len(rules), _RULES_AT_ONCE):
         some = Rules(rules.nodes[start : start + _RULES_AT_ONCE])
-        simpler = with_one_condition_fewer(mined.lattice, some)
+        simpler = with_one_condition_fewer(mined, some)
         firsts = np.flatnonzero(np.diff(simpler.rule, prepend=-1))
         tables = np.vstack([some.nodes[simpler.rule, :2].T, simpler.whole, simpler.antecedent])
         p = evidence.p_values(tables, only_rises=True)

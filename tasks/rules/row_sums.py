@@ -1,6 +1,6 @@
 """Sums over the rows of an itemset's degree times any values, shard by shard.
 
-Values are rounded to a fixed point and added as whole numbers of any length. So no sum depends on
+Values are rounded to a fixed point and added as integers of unlimited size. So no sum depends on
 the order of the rows, the shards or the threads.
 """
 
@@ -25,7 +25,7 @@ from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.table.shard import Shard
 
 Exact = NDArray[np.object_]
-"""Python's whole numbers, in units of 1 / _ONE."""
+"""Python integers, in units of 1 / _ONE."""
 
 _ONE = TICKS**2 << 90
 _DIGIT_BITS, _BLOCK_ROWS = 30, 1 << 16  # with the 14 bits of a degree, a block's sum fits in 64
@@ -120,12 +120,10 @@ class RowSums:
         """Add up a function over all blocks, which have the items of the `itemsets`."""
         items = np.unique(np.concatenate([some[some >= 0] for some in itemsets]))
         names, tnorm = [self.names[item] for item in items], tnorm or self.session.settings.tnorm
-        shards = zip(
-            (shard for shard in self.table.shards if shard.rows), self.encoded, strict=True
-        )
+        filled = (shard for shard in self.table.shards if shard.rows)
         jobs = [
             SumJob(shard, encoded.key, items, names, tnorm, self.mean, function)
-            for shard, encoded in shards
+            for shard, encoded in zip(filled, self.encoded, strict=True)
         ]
         total = sum(self.session.map("rules", _sum_shard, jobs, brief=True))
         return np.asarray(total / _ONE, float)
@@ -145,6 +143,6 @@ def sum_encoded(store: Store, job: SumJob, encoding: Encoding) -> Any:
         degrees = encoding.degrees(job.names, range(start, min(start + size, rows)))
         return job.function(Block(job.items, degrees, numbers[start : start + size], job.tnorm))
 
-    starts, width = range(0, rows, size), 2 * thread_count()  # so few blocks' sums are held at once
+    starts, width = range(0, rows, size), 2 * thread_count()  # to hold few blocks' sums at once
     rounds = (starts[first : first + width] for first in range(0, len(starts), width))
     return sum(sum(in_threads(of_block, some, 8 * rows)) for some in rounds) * job.shard.weight

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Numbers, Ticks
+from fuzzyrules.kernels.arrays import Mask, Numbers, Ticks
 from fuzzyrules.kernels.matching import Held, count_held
 from fuzzyrules.schemas.manifest import Manifest
 from fuzzyrules.schemas.names import item_name
@@ -55,7 +55,7 @@ class RuleSet:
 
     @cached_property
     def used_items(self) -> pl.DataFrame:
-        """The items that stand in a rule, each after its `number`."""
+        """The items that occur in a rule, each with its `number`."""
         is_used = np.zeros(self.items.height + 1, bool)
         for side in self.sides:
             is_used[side] = True
@@ -63,7 +63,7 @@ class RuleSet:
 
     @cached_property
     def dimensions(self) -> list[str]:
-        """The dimensions that stand in a rule."""
+        """The dimensions that occur in a rule."""
         return self.used_items["dimension"].unique(maintain_order=True).to_list()
 
     @cached_property
@@ -71,10 +71,10 @@ class RuleSet:
         columns = self.manifest["dimensions"]
         return {column["dimension"] for column in columns if column["multi_valued"]}
 
-    def needing(self, dimensions: Collection[str]) -> list[NDArray[np.bool_]]:
+    def needing(self, dimensions: Collection[str]) -> list[Mask]:
         """Mark for each side the rules that have an item of these dimensions on it."""
-        is_theirs = np.append(self.items["dimension"].is_in(list(dimensions)), False)
-        return [np.asarray(is_theirs[side].any(axis=1)) for side in self.sides]
+        is_wanted = np.append(self.items["dimension"].is_in(list(dimensions)), False)
+        return [np.asarray(is_wanted[side].any(axis=1)) for side in self.sides]
 
     @cached_property
     def items_in_words(self) -> pl.Series:
@@ -105,7 +105,7 @@ class RuleSet:
         return [distinct(itemsets) for itemsets in (_united(*self.sides), *self.sides)]
 
     def count(self, held: Held, sides: int = 2) -> Ticks:
-        """Count in ticks: a row for the whole rules, and one for each of so many sides."""
+        """Count in ticks: a row for the whole rules, then one for each of the first `sides`."""
         wanted = self.itemsets[: 1 + sides]
         return np.array([count_held(itemsets, held)[positions] for itemsets, positions in wanted])
 

@@ -25,7 +25,7 @@ def fit_scorecard(evidence: Evidence, picks: Rules) -> tuple[Scorecard, Floats]:
     # An allowed consequent need not be frequent, so items go by their numbers among all items.
     rows, numbers = replace(evidence.rows, names=items.names), mined.vocabulary.numbers_in_whole
     given, then = (
-        np.append(numbers.astype(np.int32), np.int32(-1))[evidence.itemsets(nodes)]
+        np.append(numbers.astype(np.int32), np.int32(-1))[mined.itemsets(nodes)]
         for nodes in (picks.antecedent, picks.consequent)
     )
     allowed = np.flatnonzero(may_stand("consequent", rows.session.settings, mined.columns, items))
@@ -33,35 +33,29 @@ def fit_scorecard(evidence: Evidence, picks: Rules) -> tuple[Scorecard, Floats]:
     def named(itemset: list[int]) -> list[ItemRecord]:
         return cast(list[ItemRecord], items.frame[itemset].select("dimension", "value").to_dicts())
 
+    def scorecard(kind: ScorecardKind, bases: dict[tuple[int, ...], float]) -> Scorecard:
+        return {
+            "kind": kind,
+            "bases": [{"consequent": named(list(k)), "base": bases[k]} for k in sorted(bases)],
+        }
+
     if mean:
         model = _fitted("linear", rows, given, np.empty(0, np.int32)) * mean.scale
         base = float(model[0] + mean.centre)
-        return {
-            "kind": "linear",
-            "bases": [{"consequent": named(allowed.tolist()), "base": base}],
-        }, model[1:]
+        return scorecard("linear", {tuple(allowed.tolist()): base}), model[1:]
     singles = allowed[:, None].astype(np.int32)
     counts = rows.total(partial(Block.sums, itemsets=singles, with_moments=True), singles)[0]
-    # An item in no row or in all has no finite logit, so half a row is taken to differ.
-    odds = np.where(counts > 0, counts, 0.5) / np.where(
-        counts < mined.rows, mined.rows - counts, 0.5
-    )
-    bases = {
-        (item,): base for item, base in zip(allowed.tolist(), np.log(odds).tolist(), strict=True)
-    }
+    # An item in no row or in all has no finite logit, so half a row stands in for none.
+    hits, misses = (np.where(part > 0, part, 0.5) for part in (counts, mined.rows - counts))
+    bases = dict(zip(map(tuple, singles.tolist()), np.log(hits / misses).tolist(), strict=True))
     weights = np.zeros(len(picks))
     for node in np.unique(picks.consequent):
         is_for_it = picks.consequent == node
         consequent = then[is_for_it][0]
         model = _fitted("logistic", rows, given[is_for_it], consequent)
-        bases[tuple(consequent[consequent >= 0].tolist())], weights[is_for_it] = (
-            float(model[0]),
-            model[1:],
-        )
-    return {
-        "kind": "logistic",
-        "bases": [{"consequent": named(list(key)), "base": bases[key]} for key in sorted(bases)],
-    }, weights
+        bases[tuple(consequent[consequent >= 0].tolist())] = float(model[0])
+        weights[is_for_it] = model[1:]
+    return scorecard("logistic", bases), weights
 
 
 def _fitted(

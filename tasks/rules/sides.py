@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import Items
+from fuzzyrules.kernels.arrays import Items, Mask
 from fuzzyrules.kernels.splits import ANTECEDENT, CONSEQUENT, Sides
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.notes import Note, note
@@ -23,7 +22,7 @@ _EXAMPLES = 8
 def _patterns(
     settings: Settings, side: str, columns: Sequence[str], vocabulary: Vocabulary
 ) -> list[tuple[str, Term]]:
-    """Return each item or column that a side's setting names, after the text that names it."""
+    """Return each pattern of a side as it was typed, with the item or column that it names."""
     if not (texts := getattr(settings, side)):
         return []
     items = vocabulary.frame.select("dimension", "value").iter_rows()
@@ -32,13 +31,12 @@ def _patterns(
 
 
 def check_sides(settings: Settings, columns: Sequence[str]) -> None:
-    """Refuse a pattern that names no column, or a setting that lacks another. No item is known."""
+    """Before any item is known, refuse an unknown column or a setting that needs another."""
     if settings.lower and not settings.mean:
         raise SettingsError("--lower needs a column to lower; add --mean COL, or leave it out.")
     if settings.scorecard and not settings.explains_target:
-        lacking = ["--distinct"] * (not settings.distinct) + ["--consequent COL"] * (
-            not settings.consequent
-        )
+        needed = {"--distinct": settings.distinct, "--consequent COL": settings.consequent}
+        lacking = [flag for flag, value in needed.items() if not value]
         raise SettingsError(f"--scorecard weighs the picks for a target; add {' '.join(lacking)}.")
     mean_column(settings, list(columns))
     for side in BIT_OF_SIDE if settings.rules else ():
@@ -50,7 +48,7 @@ def check_sides(settings: Settings, columns: Sequence[str]) -> None:
 
 def may_stand(
     side: str, settings: Settings, columns: Sequence[str], vocabulary: Vocabulary
-) -> NDArray[np.bool_]:
+) -> Mask:
     """Mark the items that may be in the "antecedent", or in the "consequent"."""
     patterns = _patterns(settings, side, columns, vocabulary)
     allowed = np.full(len(vocabulary), not patterns)

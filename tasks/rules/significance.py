@@ -11,7 +11,7 @@ from fuzzyrules.tasks.apriori.search import Search
 from fuzzyrules.tasks.rules.sides import sides_of
 
 ROUNDING = 1e-12
-"""A p-value is a rounded sum. One this near to the level, relatively, is taken to equal it."""
+"""A p-value is a rounded sum. Within this relative distance, it counts as equal to the level."""
 
 
 def adjusted(p: Floats, tested: int, correction: str) -> Floats:

@@ -74,7 +74,7 @@ def make_rules(
         dropped = facts["dropped"].get("drop_trivial", 0)
         session.note(note("dependencies", pairs=pairs, dropped=dropped))
     counts = [session.store.find(JOINT, key) for key in facts.get("joint_counts", ())]
-    if not all(counts) and not session.store.dry:  # rebuild those that are damaged or gone
+    if not all(counts) and not session.store.dry:  # rebuild the damaged or missing ones
         table_facts = mined_facts(session, validated)
         find_structure(Mined.of(search), table_facts, search.qualified.facts["labellings"])
         counts = [*table_facts.entries]
@@ -173,5 +173,5 @@ def _with_figures(evidence: Evidence, chosen: Chosen, facts: RulesFacts) -> Chos
         chosen = chosen.with_columns(mean=means[:-1], base_mean=np.full(len(rules), means[-1]))
     if evidence.rows.session.settings.scorecard:
         facts["scorecard"] = chosen.scorecard or fit_scorecard(evidence, rules)[0]
-        chosen = chosen.with_columns(**intervals(evidence, rules, chosen.tests.get("mean")))
+        chosen = chosen.with_columns(**intervals(evidence, rules, chosen.columns.get("mean")))
     return chosen

@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Integers, Itemsets
-from fuzzyrules.kernels.lattice import Lattice, divisors_of, items_of, lattice_of
+from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Itemsets, Numbers
+from fuzzyrules.kernels.lattice import Lattice, Nodes, divisors_of, items_of, lattice_of, padded
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import results
@@ -21,7 +20,7 @@ from fuzzyrules.tasks.rules.measures import measures
 
 @dataclass(frozen=True)
 class Mined:
-    """The frequent itemsets of a search, with all else that rules are made of."""
+    """The frequent itemsets of a search, with all else that is needed to make rules."""
 
     frequent: list[Itemsets]
     vocabulary: Vocabulary
@@ -41,8 +40,12 @@ class Mined:
         return divisors_of(self.lattice, self.vocabulary.divisors)
 
     @cached_property
-    def counts(self) -> NDArray[np.float64]:
+    def counts(self) -> Floats:
         return self.lattice.ticks / TICKS
+
+    def itemsets(self, nodes: Nodes) -> Numbers:
+        """Return each node's items as a row, padded with -1."""
+        return padded(self.lattice, nodes, self.lattice.items)
 
 
 def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
@@ -50,7 +53,7 @@ def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
     whole, antecedent = rules.whole, rules.antecedent
     ticks, divisors = mined.lattice.ticks, mined.divisors
 
-    def confidence() -> NDArray[np.float64]:
+    def confidence() -> Floats:
         # One division of two whole numbers: equal fractions tie, and a confidence of 1 is 1.0.
         above, below = (ticks.astype(np.float64).take(nodes) for nodes in (whole, antecedent))
         if mined.vocabulary.weighted:
@@ -58,7 +61,7 @@ def numbers_of(mined: Mined, rules: Rules, *names: str) -> pl.DataFrame:
             below *= divisors.take(whole)
         return np.divide(above, below, out=above)
 
-    makers: dict[str, Callable[[], NDArray[np.float64]]] = {
+    makers: dict[str, Callable[[], Floats]] = {
         "confidence": confidence,
         "count": lambda: mined.counts.take(whole),
         "antecedent_count": lambda: mined.counts.take(antecedent),
@@ -82,6 +85,7 @@ def table_of(mined: Mined, rules: Rules) -> pl.DataFrame:
 
 
 def empty_table(settings: Settings) -> pl.DataFrame:
+    """Return the columns that these settings publish, with no rule."""
     numbers = [*results.RULE_NUMBERS, *results.P_VALUES * (settings.significance is not None)]
     numbers += ["p_productive"] * settings.keeps_productive + ["covered"] * settings.distinct
     numbers += ["restates"] * settings.distinct + ["mean", "base_mean"] * bool(settings.mean)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.kernels.arrays import TICKS, Integers, Items, Mask
-from fuzzyrules.kernels.lattice import holding_any, padded
+from fuzzyrules.kernels.lattice import holding_any
 from fuzzyrules.kernels.splits import Rules
 from fuzzyrules.schemas.manifest import LabellingRecord, decimal_marks
 from fuzzyrules.schemas.names import item_name
@@ -41,7 +41,7 @@ class Structure:
     """The columns whose items are preferred to their twins."""
 
     def restating(self, rules: Rules) -> Mask:
-        """Mark the rules that hold such a pair anywhere. No summary shows them."""
+        """Mark the rules that hold an `implied` pair anywhere. No summary shows them."""
         return self._holds_pair[rules.whole]
 
     def repeating(self, rules: Rules) -> Mask:
@@ -60,15 +60,12 @@ class Structure:
         return holding_any(lattice, first[is_twin & (rank[first] < rank[second])])[rules.whole]
 
     def trivial(self, rules: Rules, settings: Settings) -> Mask:
-        """Mark the rules with such a pair on one side, or leading from its first to its second."""
+        """Mark the rules that have an `implied` pair on one side, or that only state one."""
         trivial = self._holds_pair[rules.antecedent] | self._holds_pair[rules.consequent]
         crossing = np.flatnonzero(self.restating(rules) & ~trivial)
-        lattice = self.mined.lattice
         for start in range(0, 0 if settings.explains_target else len(crossing), _RULES_AT_ONCE):
             batch = crossing[start : start + _RULES_AT_ONCE]
-            given, then = (
-                padded(lattice, side, lattice.items) for side in rules.nodes[batch].T[1:]
-            )
+            given, then = map(self.mined.itemsets, rules.nodes[batch].T[1:])
             keys = _keys(given[:, :, None], then[:, None, then.max(axis=0) >= 0])
             trivial[batch] = np.isin(keys, self._pair_keys).any(axis=(1, 2))
         return trivial
@@ -80,7 +77,7 @@ class Structure:
 
     @cached_property
     def _holds_pair(self) -> Mask:
-        """For each node of the lattice."""
+        """Whether each node of the lattice holds an `implied` pair."""
         lattice = self.mined.lattice
         holds = np.zeros(len(lattice.ticks), bool)
         for level in range(2, lattice.depth + 1) if self.implied else ():
