@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
-from scipy.special import stdtr
+import scipy  # it loads `special` on first use, which only a run with `mean` comes to
 
 from fuzzyrules.audit.derived_itemsets import Fault, Levels, item_columns_of
 from fuzzyrules.audit.items import Item
 from fuzzyrules.audit.rows import degrees, mined_rows
 from fuzzyrules.kernels.arrays import TICKS, Floats
 from fuzzyrules.schemas.results import SIDES
-from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 
 _ROUNDING, _FLAT = 1e-9, 1e-6
@@ -33,18 +32,7 @@ class DegreeSums:
         for rows in mined_rows(self.run, "adding up degrees"):
             held, ones, mean = rows.memberships(used), np.ones(len(rows.positions)), self.mean
             y = (rows.numbers(mean.name, mean.mark) - mean.centre) / mean.scale if mean else ones
-
-            def of_itemset(
-                items: Sequence[int], held: pl.DataFrame = held, ones: Floats = ones
-            ) -> Floats:
-                degree, factor = degrees(items, held.schema, tnorm)
-                return (
-                    ones * held.select(degree).to_series().to_numpy() * factor / TICKS
-                    if items
-                    else ones
-                )
-
-            yield rows.shard.weight, y, map(of_itemset, itemsets)
+            yield rows.shard.weight, y, map(partial(_degrees, held, ones, tnorm), itemsets)
 
     @cached_property
     def _itemsets(self) -> dict[int, list[int]]:
@@ -80,27 +68,21 @@ class DegreeSums:
         assert self.mean
         stated = self.run.entry(RULES).scan(RULES_FILE).select("mean", "base_mean").collect()
         for rules in self.levels.batches(published, 200):
-            for name, keys in (
-                ("mean", rules["antecedent"]),
-                ("base_mean", rules["antecedent"] * 0),
-            ):
+            antecedents = rules["antecedent"]
+            for name, keys in (("mean", antecedents), ("base_mean", antecedents * 0)):
                 count, _, total, energy = self.moments(keys, self.run.settings.tnorm)
                 size = abs(self.mean.centre) + abs(self.mean.scale) * np.sqrt(energy / count)
                 expected = self.mean.centre + self.mean.scale * total / count
-                is_right = (
-                    abs(stated[name].gather(rules["row"]).to_numpy() - expected) <= _ROUNDING * size
-                )
-                yield f"the rows give another {name}", rules.filter(~is_right)
+                error = abs(stated[name].gather(rules["row"]).to_numpy() - expected)
+                yield f"the rows give another {name}", rules.filter(~(error <= _ROUNDING * size))
 
     def wrong_scorecard(self) -> Iterator[str]:
-        """Check that each model's loss is flat at its base and weights."""
+        """Check that the gradient of each model's loss is 0 at its base and weights."""
         run, items, mean = self.run, self.levels.items, self.mean
         entry, bases = run.entry(RULES), run.manifest["scorecard"]["bases"]
         picks = entry.read(RULES_FILE).select(items.numbered(pl.col(SIDES)), "weight")
         targets = [[items.numbers[Item(**item)] for item in base["consequent"]] for base in bases]
-        allowed = np.flatnonzero(
-            may_stand("consequent", run.settings, run.table.columns, run.search.all_items)
-        )
+        allowed = np.flatnonzero(items.may_stand("consequent"))
         wanted = [*allowed[:, None].tolist(), *picks["consequent"].to_list()]
         if not mean and any(target not in targets for target in wanted):
             yield f"{entry.address}: its scorecard lacks the base of a consequent"
@@ -115,23 +97,28 @@ class DegreeSums:
             for base, model, total in zip(bases, models, sums, strict=True):
                 outcome, design = next(held), np.array([next(held) for _ in total[0]])
                 score = np.array([base["base"], *(pick[2] for pick in model)]) @ design
-                fitted = (
-                    (score - mean.centre) / mean.scale if mean else (1 + np.tanh(score / 2)) / 2
-                )
-                errors = fitted - (y if mean else outcome)
-                rounding = _FLAT * (abs(score).max() / abs(mean.scale) + 1) if mean else 0
+                if mean:
+                    errors = (score - mean.centre) / mean.scale - y
+                    rounding = _FLAT * (abs(score).max() / abs(mean.scale) + 1)
+                else:
+                    errors, rounding = (1 + np.tanh(score / 2)) / 2 - outcome, 0
                 total += weight * np.array([design @ errors, design @ (abs(errors) + rounding)])
         for target, model, (slopes, sizes) in zip(targets, models, sums, strict=True):
             ridge = 0 if mean else np.array([0, *(pick[2] for pick in model)])
             # An item in no row or in all has the logit of half a row.
-            is_constant = (
-                not mean
-                and not model
-                and abs(abs(slopes[0]) - 0.5) < 0.5 / run.manifest["rows"] + _FLAT
-            )
+            is_half_a_row = abs(abs(slopes[0]) - 0.5) < 0.5 / run.manifest["rows"] + _FLAT
+            is_constant = is_half_a_row and not mean and not model
             if not is_constant and not (abs(slopes + ridge) <= _FLAT * sizes).all():
                 wrong = f"the rows give other weights or another base for {items.in_words(target)}"
                 yield f"{entry.address}: {wrong}"
+
+
+def _degrees(held: pl.DataFrame, ones: Floats, tnorm: str, itemset: Sequence[int]) -> Floats:
+    """Return each row's degree in an itemset, from 0 to 1."""
+    if not itemset:
+        return ones
+    degree, factor = degrees(itemset, held.schema, tnorm)
+    return np.asarray(ones * held.select(degree).to_series().to_numpy() * factor / TICKS)
 
 
 def _p_of_mean(inside: Floats, whole: Floats, mixed: Floats) -> float:
@@ -147,4 +134,4 @@ def _p_of_mean(inside: Floats, whole: Floats, mixed: Floats) -> float:
     )
     scatter = inside[1] - 2 * share * mixed[0] + share**2 * whole[1]
     variance *= max(scatter / (rows * share * (1 - share)), 0.01)
-    return float(stdtr(freedom, (mean0 - mean1) / math.sqrt(variance)))
+    return float(scipy.special.stdtr(freedom, (mean0 - mean1) / math.sqrt(variance)))

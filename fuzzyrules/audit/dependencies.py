@@ -1,4 +1,4 @@
-"""Checking on the stored rows that the columns which `drop_trivial` relies on follow each other."""
+"""Checking the dependencies between columns that `drop_trivial` used, on the stored rows."""
 
 from collections.abc import Iterator
 
@@ -30,9 +30,8 @@ def wrong_dependencies(run: StoredRun) -> Iterator[str]:
             holds = _agreement(counts) >= _LEAST_AGREEMENT
         else:
             is_of_lines = {determinant, dependent} <= set(run.table.gathered)
-            holds = _explained(counts) >= (
-                LEAST_EXPLAINED_IN_LINES if is_of_lines else LEAST_EXPLAINED
-            )
+            least = LEAST_EXPLAINED_IN_LINES if is_of_lines else LEAST_EXPLAINED
+            holds = _explained(counts) >= least
         if not holds:
             yield f"{entry.address}: in the rows, {dependent} does not follow from {determinant}"
 

@@ -212,14 +212,12 @@ def _against_levels(levels: Levels, published: pl.DataFrame) -> Iterator[Fault]:
     derived = [_to_publish(levels, level) for level in levels.frequent]
     for one in derived:
         yield "it lacks itemsets", one.join(published, on="key", how="anti")
-    yield (
-        _SURPLUS,
-        published.join(pl.concat(one.select("key") for one in derived), on="key", how="anti"),
-    )
+    due = pl.concat(one.select("key") for one in derived)
+    yield _SURPLUS, published.join(due, on="key", how="anti")
 
 
 def _against_closures(levels: Levels, published: pl.DataFrame) -> Iterator[Fault]:
-    """Check that each free itemset's closure is published if due, and nothing else.
+    """Check that each free itemset's closure is published where it should be, and nothing else.
 
     An itemset's closure is the items that all its rows hold, and is counted from the rows.
     """

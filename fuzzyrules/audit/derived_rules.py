@@ -11,7 +11,6 @@ from itertools import permutations
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fuzzyrules.audit.degree_sums import DegreeSums
 from fuzzyrules.audit.dependencies import wrong_dependencies
@@ -24,10 +23,9 @@ from fuzzyrules.audit.derived_itemsets import (
     side_of,
 )
 from fuzzyrules.audit.items import look_up
-from fuzzyrules.kernels.arrays import TICKS, Floats
+from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Mask
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.rules.measures import measures, rule_figures
-from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 
 _ROUNDING = 1e-9
@@ -66,8 +64,7 @@ class _Derivation:
         self.tested_by_level = self._count_tests() if self.settings.tests_rules else {}
         self.tested = sum(self.tested_by_level.values())
         self.sums = DegreeSums(levels)
-        is_graded = self.run.search.all_items.frame["graded"].any()
-        self.recounts = is_graded and self.settings.tnorm != "product"
+        self.recounts = levels.items.frame["graded"].any() and self.settings.tnorm != "product"
 
     def faults(self) -> Iterator[Fault]:
         levels, settings = self.levels, self.settings
@@ -111,22 +108,19 @@ class _Derivation:
 
     def _with_forbidden_sides(self, itemsets: pl.DataFrame) -> pl.DataFrame:
         """For each side of a rule, add a mask of the items that the settings forbid there."""
-        run, items = self.run, list(enumerate(item_columns_of(itemsets)))
+        items = list(enumerate(item_columns_of(itemsets)))
         for side in SIDES:
-            allowed = may_stand(side, run.settings, run.table.columns, run.search.all_items)
-            forbidden = pl.Series(~allowed).cast(pl.Int64)
+            forbidden = pl.Series(~self.levels.items.may_stand(side)).cast(pl.Int64)
             bits = (look_up(forbidden, item) * 2**position for position, item in items)
             itemsets = itemsets.with_columns(pl.sum_horizontal(bits).alias(f"not_{side}"))
         return itemsets
 
     def _count_tests(self) -> dict[int, int]:
         """Count the allowed splits of all candidates, frequent or not, level by level."""
-        tested = {}
-        for level, candidates in self.levels.candidates.items() if self.settings.rules else ():
-            is_sparse = self.levels.items.floor(level) > 0
-            batches = (
-                derived_candidates(self.levels.unsampled(), level) if is_sparse else [candidates]
-            )
+        levels, tested = self.levels.unsampled(), {}
+        for level, candidates in levels.candidates.items() if self.settings.rules else ():
+            is_sparse = levels.items.floor(level) > 0
+            batches = derived_candidates(levels, level) if is_sparse else [candidates]
             kinds = pl.concat(
                 self._with_forbidden_sides(batch).group_by("not_antecedent", "not_consequent").len()
                 for batch in batches
@@ -184,7 +178,7 @@ class _Derivation:
         bound = float(self.settings.significance) * min(1, share[self.settings.correction]) * margin
         return rules.filter(~self._fails(rules.with_columns(rest=_NO_ITEMS), bound))
 
-    def _tested_ticks(self, tests: pl.DataFrame) -> NDArray[np.int64]:
+    def _tested_ticks(self, tests: pl.DataFrame) -> Integers:
         """Count under the product: each rule, its antecedent, and `rest` with and without B."""
         rest = pl.col("rest")
         sides = (_ANTECEDENT + _CONSEQUENT, _ANTECEDENT, rest + _CONSEQUENT, rest)
@@ -196,9 +190,7 @@ class _Derivation:
             ticks = known["ticks"].fill_null(self.rows * TICKS).to_numpy()
         return np.asarray(ticks, np.int64).reshape(4, -1)
 
-    def _fails(
-        self, tests: pl.DataFrame, bound: float, must_rise: bool = False
-    ) -> NDArray[np.bool_]:
+    def _fails(self, tests: pl.DataFrame, bound: float, must_rise: bool = False) -> Mask:
         """Test each antecedent among the rows of its `rest`. Mark those whose p exceeds a bound."""
         if self.settings.mean:
             p = self.sums.p_of_means(tests["antecedent"], tests["rest"])
@@ -252,9 +244,8 @@ class _Derivation:
             )
             for position, item in enumerate(items)
         )
-        return rules.join(
-            tests.filter(self._fails(tests, bound, must_rise=True)), on="rule", how="anti"
-        )
+        failed = tests.filter(self._fails(tests, bound, must_rise=True))
+        return rules.join(failed, on="rule", how="anti")
 
     def _last_published(self) -> pl.DataFrame:
         """Return the published rule that ranks last, with what its rank depends on."""
@@ -288,7 +279,7 @@ def _masks(size: int, longest: int | None = None) -> pl.DataFrame:
     return masks.filter(_MASK.bitwise_count_ones() <= (longest or size))
 
 
-def _reaches(factors: pl.DataFrame, least: Decimal | int) -> NDArray[np.bool_]:
+def _reaches(factors: pl.DataFrame, least: Decimal | int) -> Mask:
     """Test a·b / (c·d) ≥ `least` on four columns. Near ties are settled in exact integers."""
     a, b, c, d = factors.cast(pl.Float64).to_numpy().T
     above, below = a * b, c * d * float(least)
@@ -299,9 +290,7 @@ def _reaches(factors: pl.DataFrame, least: Decimal | int) -> NDArray[np.bool_]:
     return np.asarray(reaches)
 
 
-def _p_exceeds(
-    both: Floats, a: Floats, b: Floats, n: int | Floats, bound: float
-) -> NDArray[np.bool_]:
+def _p_exceeds(both: Floats, a: Floats, b: Floats, n: int | Floats, bound: float) -> Mask:
     """Test whether Fisher's one-sided p-value is above a bound, by summing its tail.
 
     For 3 of 4 and 4 of 8, the lady tasting tea, p is 17/70; for 2 it is 53/70.

@@ -1,4 +1,4 @@
-"""What `why` answers, and how its arithmetic is spelled."""
+"""What `why` answers, and how its arithmetic is printed."""
 
 import shlex
 from collections.abc import Iterable
@@ -108,7 +108,7 @@ def shown(number: Fraction | float) -> str:
 
 
 def compared(value: Fraction, threshold: Fraction) -> str:
-    """Spell a value and how it compares, with enough digits to tell it from the threshold.
+    """Print a value and how it compares, with enough digits to tell it from the threshold.
 
     >>> compared(Fraction(5, 3), Fraction(1)), compared(Fraction("1.999999"), Fraction(2))
     ('1.6667 ≥', '1.999999 <')

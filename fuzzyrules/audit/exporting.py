@@ -1,4 +1,4 @@
-"""A run's intermediates under plain names, in a folder that any Parquet reader can query."""
+"""A run's intermediate tables under plain names, in a folder that any Parquet reader can query."""
 
 import json
 import os

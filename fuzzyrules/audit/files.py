@@ -117,9 +117,8 @@ def _schema(run: StoredRun, entry: Entry[Any], kind: str, name: str) -> Schema:
         case "bitmaps":
             return tables.bitmaps(entry.facts["rows"])
         case "candidates":
-            return tables.candidates(
-                entry.facts["level"], rows, run.table.multi_valued, "free" in entry.facts
-            )
+            level, marks_free = entry.facts["level"], "free" in entry.facts
+            return tables.candidates(level, rows, run.table.multi_valued, marks_free)
         case "shard-counts":
             return tables.shard_counts(dict.fromkeys(entry.scan(name).collect_schema(), rows))
         case "shard-pairs":

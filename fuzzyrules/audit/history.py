@@ -33,7 +33,7 @@ _COLUMNS: dict[str, pl.DataType | type[pl.DataType]] = {
 }
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _AGE = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) *([smhdw])")
-_LONGEST_AGE = timedelta(days=365_000)  # the calendar goes back little further
+_LONGEST_AGE = timedelta(days=365_000)  # `datetime` cannot go back much further
 
 
 def runs(*, store: str | Path = DEFAULT_STORE) -> pl.DataFrame:

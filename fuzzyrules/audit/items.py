@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fuzzyrules.kernels.arrays import TICKS
+from fuzzyrules.kernels.arrays import TICKS, Mask
 from fuzzyrules.schemas.tables import item_columns
 from fuzzyrules.tasks.apriori.files import CANDIDATES, floor_of, level_stage
 from fuzzyrules.tasks.itemsets import least_ticks
 from fuzzyrules.tasks.qualify.stage import ITEMS, QUALIFY
+from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import words
 
@@ -79,9 +80,13 @@ class Items:
         """Test that the first item comes before the second, and that one itemset may hold both."""
         dimension = self.frame["dimension"].rank("dense")
         differ = look_up(dimension, first) != look_up(dimension, second)
-        return (pl.col(first) < pl.col(second)) & (
-            differ | look_up(self.frame["multi_valued"], second)
-        )
+        is_multi_valued = look_up(self.frame["multi_valued"], second)
+        return (pl.col(first) < pl.col(second)) & (differ | is_multi_valued)
+
+    def may_stand(self, side: str) -> Mask:
+        """Mark the items that the settings allow in the "antecedent", or in the "consequent"."""
+        run = self.run
+        return may_stand(side, run.settings, run.table.columns, run.search.all_items)
 
     def reaches(self, ticks: pl.Expr, divisor: pl.Expr, beta: Fraction) -> pl.Expr:
         """Test support ≥ β, as a comparison of integers."""

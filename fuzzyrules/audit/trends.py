@@ -20,7 +20,6 @@ from fuzzyrules.tasks.text.words import item_in_words
 
 _COUNTS = ("count", "antecedent_count", "consequent_count")
 _IN_NO_ITEM = "(in no item)"
-_HOW = 'give a rule such as "A=a => B=b"'
 
 
 def trend(
@@ -56,7 +55,7 @@ def trend(
     known = [*Items(stored).all, *(Item(**item) for item in excluded)]
     asked = read_question(rule, stored, known)
     if not asked.consequent:
-        raise SettingsError(f"{rule!r} has no arrow; {_HOW}.")
+        raise SettingsError(f'{rule!r} has no arrow; give a rule such as "A=a => B=b".')
     _refuse_unknown(asked, known, stored)
     column = None if by is None else require_column(by, stored.table.columns, "--by")
     table = pl.concat(_sums(stored, asked, column)).group_by("group", maintain_order=True).sum()
@@ -103,17 +102,14 @@ def _sums(run: StoredRun, asked: Question, column: str | None) -> Iterator[pl.Da
 
 
 def _groups(rows: MinedRows, column: str | None) -> pl.DataFrame:
-    """Return `row` and `value`. A row with a list stands once for each of its values."""
+    """Return `row` and `value`. A row with a list appears once for each of its values."""
     every = pl.select(row=pl.int_range(len(rows.positions), dtype=pl.UInt32))
     if column is None:
         return every.with_columns(value=rows.places()["file"])
     if (labelling := rows.run.labellings.get(column)) and labelling.labels:
         values = every.hstack(rows.values(column, rows.cells(column)))  # fuzzy labels overlap
-        return (
-            values.explode("value", empty_as_null=True)
-            if values["value"].dtype == pl.List
-            else values
-        )
+        is_list = values["value"].dtype == pl.List
+        return values.explode("value", empty_as_null=True) if is_list else values
     groups = every.join(rows.holders(column), on="row", how="left")
     if labelling and not labelling.cuts:  # a cell that no item holds is not missing
         filled = rows.each_value(column).drop_nulls("value")["row"].implode()

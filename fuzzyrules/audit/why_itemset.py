@@ -1,6 +1,6 @@
-"""An itemset's way through a run: its dimensions and items, each level, and `itemsets`."""
+"""The checks that `why` makes on an itemset: its items, each level, and closed or maximal."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from fractions import Fraction
 from itertools import combinations, groupby
 from math import comb
@@ -9,7 +9,7 @@ import polars as pl
 
 from fuzzyrules.audit.explanation import Trace, compared, shown
 from fuzzyrules.audit.items import Item, Items, exact
-from fuzzyrules.audit.products import extensions, with_rare_pairs
+from fuzzyrules.audit.products import extensions
 from fuzzyrules.audit.rows import recount
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.beta import beta_reached_by
@@ -114,10 +114,11 @@ def follow_levels(trace: Trace, itemset: Itemset, sides: Sequence[Itemset] = ())
     mined, wanted = _mined_subsets(items, itemset), [itemset, *sides]
     if size <= LONGEST_WITH_SUBSETS:
         wanted += [subset for level in range(1, size) for subset in combinations(itemset, level)]
-    unmined = [subset for subset in dict.fromkeys(wanted) if subset not in mined]
-    numbers = pl.Series([[items.numbers[item] for item in subset] for subset in unmined])
+    stored = mined | {subset: None for subset in wanted if subset not in mined}
+    unknown = [subset for subset, count in stored.items() if count is None]
+    numbers = pl.Series([[items.numbers[item] for item in subset] for subset in unknown])
     recounted = (Fraction(ticks, TICKS) for ticks in recount(trace.run, items.all, numbers))
-    counts = mined | dict(zip(unmined, recounted, strict=True))
+    counts = {part: next(recounted) if count is None else count for part, count in stored.items()}
     is_implied = trace.run.search.joins_only_free  # every count then follows from those mined
     for level in range(1, size + 1):
         if level == items.run.settings.last_level + 1 and not is_implied:
@@ -128,16 +129,16 @@ def follow_levels(trace: Trace, itemset: Itemset, sides: Sequence[Itemset] = ())
     return counts
 
 
-def _mined_subsets(items: Items, itemset: Itemset) -> Counts:
-    numbers, counts = [items.numbers[item] for item in itemset], {}
+def _mined_subsets(items: Items, itemset: Itemset) -> dict[Itemset, Fraction | None]:
+    """Return the subsets that were candidates, with their counts. A pair's may not be stored."""
+    numbers, counts = [items.numbers[item] for item in itemset], dict[Itemset, Fraction | None]()
     for level in range(1, min(len(itemset), len(items.run.manifest["levels"])) + 1):
-        stored = (
-            with_rare_pairs(items, numbers)
-            if items.floor(level)
-            else items.candidates(level, numbers)
-        )
-        for subset, count, *_ in stored.iter_rows():
+        for subset, count, *_ in items.candidates(level, numbers).iter_rows():
             counts[tuple(items.all[number] for number in subset)] = exact(count)
+        if floor := items.floor(level):
+            frequent = items.level(1, numbers).filter("frequent")["item_1"].sort()
+            for pair in combinations([items.all[number] for number in frequent], 2):
+                counts.setdefault(pair, Fraction(0) if floor == 1 else None)
     return counts
 
 
@@ -152,7 +153,9 @@ def _past_last_level(trace: Trace, size: int) -> None:
     trace.failed("max_level", because, {"max_level": size}, detail)
 
 
-def _judge_level(trace: Trace, itemset: Itemset, level: int, counts: Counts, mined: Counts) -> None:
+def _judge_level(
+    trace: Trace, itemset: Itemset, level: int, counts: Counts, mined: Container[Itemset]
+) -> None:
     """Judge a level's subsets, candidates or not, so that the fix clears every level."""
     rows, divisor = trace.run.manifest["rows"], trace.items.divisor
     supports = {part: counts[part] / divisor(part) for part in counts if len(part) == level}

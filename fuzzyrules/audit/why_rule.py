@@ -1,4 +1,4 @@
-"""A rule's way through the choosing options, in the order in which they act."""
+"""The checks that `why` makes on a rule, in the order of the rules stage."""
 
 from fractions import Fraction
 from itertools import permutations, product
@@ -18,7 +18,6 @@ from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
 from fuzzyrules.tasks.rules.distinct import most_conditions
 from fuzzyrules.tasks.rules.evidence import Evidence
-from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.rules.significance import ROUNDING, rules_tested
 from fuzzyrules.tasks.rules.stage import RULES, RULES_FILE
 from fuzzyrules.tasks.rules.table import Mined
@@ -48,10 +47,10 @@ def follow_rule(trace: Trace, rule: Question, counts: Counts) -> None:
 
 
 def _check_sides(trace: Trace, rule: Question) -> None:
-    run, settings, numbers = trace.run, trace.settings, trace.items.numbers
+    settings, numbers = trace.settings, trace.items.numbers
     for side in SIDES:
         if settings.rules and (patterns := getattr(settings, side)):
-            allowed = may_stand(side, settings, run.table.columns, run.search.all_items)
+            allowed = trace.items.may_stand(side)
             barred = [item for item in getattr(rule, side) if not allowed[numbers[item]]]
             given = f"--{side} allows only {listing(patterns)}"
             if barred:
@@ -124,9 +123,8 @@ def _replayed(trace: Trace, rule: Question) -> Fate | None:
     """Run the rules stage again, to learn which of its steps dropped the rule."""
     run, search = trace.run, trace.run.search
     numbers = _numbers(run)
-    reads_rows = run.settings.mean or (
-        run.settings.tests_rules and search.all_items.frame["graded"].any()
-    )
+    is_graded = trace.items.frame["graded"].any()
+    reads_rows = run.settings.mean or (run.settings.tests_rules and is_graded)
     evidence = run.evidence if reads_rows else Evidence(Mined.of(search))
     fate = fate_of(
         evidence,
@@ -188,10 +186,9 @@ def _check_redundancy(trace: Trace, fate: Fate) -> None:
             trace.passed("drop_redundant", "no rule with part of its antecedent is as confident")
         return
     simpler = words.rule_in_words(fate.simpler, run.manifest["labels"])
-    is_cut = (fate.simpler_rank or 0) > run.manifest["rules"]
-    place = (
-        f" (rule {fate.simpler_rank:,}{', which --top cut' * is_cut})" if fate.simpler_rank else ""
-    )
+    rank = fate.simpler_rank or 0
+    cut = ", which --top cut" if rank > run.manifest["rules"] else ""
+    place = f" (rule {rank:,}{cut})" if rank else ""
     simpler_ratio, ratio = (
         _ratio(exact(rule["count"]), exact(rule["antecedent_count"]))
         for rule in (fate.simpler, fate.rule)
@@ -203,14 +200,14 @@ def _check_redundancy(trace: Trace, fate: Fate) -> None:
 
 
 def _is_graded(trace: Trace, rule: Question) -> bool:
-    graded = trace.run.search.all_items.frame["graded"]
+    graded = trace.items.frame["graded"]
     return any(graded[trace.items.numbers[item]] for item in rule.items)
 
 
 def _rates(
     trace: Trace, rule: Question, sides: list[tuple[Item, ...]], counts: Counts
 ) -> list[tuple[float, str]]:
-    """Return the rate or mean that the tests see for some antecedents, as a rank and in words."""
+    """Return the rate or mean that the tests see for some antecedents, to sort by and as text."""
     wholes = [tuple(sorted([*side, *rule.consequent])) for side in sides]
     if not trace.settings.mean and not _is_graded(trace, rule):
         known = Counts(counts) | {(): Fraction(trace.run.manifest["rows"])}
@@ -253,9 +250,8 @@ def _check_productive(trace: Trace, rule: Question, fate: Fate, counts: Counts) 
     if fate.dropped_by == "productive":
         figure, beyond = "mean" if settings.mean else "rate", "below" if settings.lower else "above"
         because = f"its {figure} is not {beyond} that of all rows"
-        trace.failed(
-            "productive", because, fix, f"{measure} is {rate}, and in all rows it is {base}"
-        )
+        detail = f"{measure} is {rate}, and in all rows it is {base}"
+        trace.failed("productive", because, fix, detail)
 
 
 def _fail_as_unpicked(trace: Trace, rule: Question) -> None:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 import fuzzyrules
@@ -78,3 +81,13 @@ def test_users_values_stay_text_in_the_terminal(store, command, tmp_path):
         _, screen = command(*arguments, "--store", store)
         assert "\\x1b" in screen
         assert screen.replace("\n", "").isprintable()
+
+
+def test_questions_on_a_plain_run_do_not_wait_for_scipys_large_modules(paper):
+    script = (
+        f"import sys, fuzzyrules as f; store = {str(paper)!r}; f.verify(store=store);"
+        "f.show(stage='level-2', store=store); f.why('A=A2 => C=C2', store=store);"
+        "print(sys.modules.keys() & {'scipy.sparse', 'scipy.special'})"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert done.stdout == b"set()\n", done.stderr
