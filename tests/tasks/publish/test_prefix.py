@@ -29,7 +29,7 @@ def test_a_night_is_held_then_published_and_verified(bucket, command, tmp_path, 
     )
     code, screen, _ = command("run", job, "--direct")
     first = fuzzyrules.open_run(store=store)
-    assert code == 0 and f"{bucket.url}/rules/{first.run_id}:" in screen
+    assert code == 0 and f"The files are in {bucket.url}/rules/{first.run_id}." in screen
     files = pointer(bucket)["files"]
     assert pl.read_parquet(bucket.get(f"rules/{files['rules.parquet']}")).equals(first.rules)
     assert json.loads(bucket.get(f"rules/{files['manifest.json']}")) == first.manifest
