@@ -24,7 +24,7 @@ _ID_NAME = re.compile(r"|t?id|(basket|customer|invoice|order|transaction)[ _]?(i
 
 def count_titles(rows: Sequence[Row], has_ids: bool) -> int:
     """Count the rows down to the last one that is surely a title, a comment or a header."""
-    filled = [index for index, row in enumerate(rows) if any(row)]
+    filled = layout.filled_indices(rows)
     baskets = [rows[index] for index in filled]
     count = next((n for n, row in enumerate(baskets) if not _COMMENT.match(row[0])), 0)
     for end in range(count + 1, min(count + _MOST_TITLES, len(baskets) - 2) + 1):
@@ -41,7 +41,7 @@ def count_titles(rows: Sequence[Row], has_ids: bool) -> int:
 
 def note_doubts(rows: Sequence[Row], has_ids: bool, notes: list[Note]) -> None:
     """Note a first line that may be no basket, and a first field that may be no item, or no id."""
-    filled = [index for index, row in enumerate(rows) if any(row)]
+    filled = layout.filled_indices(rows)
     if not (baskets := [rows[index] for index in filled]):
         return
     first, *below = baskets

@@ -48,10 +48,8 @@ def read_lists(
 
 
 def lists_of(rows: list[list[Any]]) -> pa.Array:
-    offsets = np.cumsum([0, *map(len, rows)])
-    return pa.LargeListArray.from_arrays(
-        offsets, text_array([item for row in rows for item in row])
-    )
+    items = text_array([item for row in rows for item in row])
+    return pa.LargeListArray.from_arrays(np.cumsum([0, *map(len, rows)]), items)
 
 
 def coded_baskets(lists: pa.Array, has_ids: bool) -> tuple[pa.Array, NDArray[np.bool_]]:

@@ -148,10 +148,7 @@ def _list_texts(array: pa.Array) -> pa.Array:
     """Spell each list as a JSON array of its values that are not missing."""
     items = spelled(list_members(array)).dictionary_encode()
     distinct = items.dictionary.to_pylist()
-    quoted = pa.array(
-        [json.dumps(text, ensure_ascii=False) if text else None for text in distinct], _TEXT
-    )
-    lists = pl.Series(
-        pa.LargeListArray.from_arrays(list_offsets(array), quoted.take(items.indices))
-    )
+    quoted = [json.dumps(text, ensure_ascii=False) if text else None for text in distinct]
+    members = pa.array(quoted, _TEXT).take(items.indices)
+    lists = pl.Series(pa.LargeListArray.from_arrays(list_offsets(array), members))
     return ("[" + lists.list.join(",").replace("", None) + "]").to_arrow()

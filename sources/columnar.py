@@ -3,7 +3,6 @@
 import os
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,6 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fuzzyrules.schemas.errors import is_panic
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources import pandas_types
@@ -22,11 +20,12 @@ from fuzzyrules.sources.frames import read_polars
 from fuzzyrules.sources.parts import ParquetRows, Reading
 from fuzzyrules.sources.row_groups import ParquetFile
 from fuzzyrules.sources.spelling import DAY_NANOSECONDS, interval_text
-from fuzzyrules.sources.streams import damaged
+from fuzzyrules.sources.streams import refusing_damage
 from fuzzyrules.sources.typed import arrow_reading, offset_dtypes
 
 _DAMAGE = (pa.ArrowException, pl.exceptions.PolarsError, OSError, UnicodeDecodeError, TypeError)
 _MOST_MILLISECONDS = 2**63 // 10**6 - 1  # that nanoseconds can hold, on either side of 1970
+_refusing_damage = partial(refusing_damage, errors=_DAMAGE)
 
 
 def read_parquet(name: str, path: Path, settings: Settings) -> Reading:
@@ -65,11 +64,11 @@ def read_arrow(name: str, path: Path, head: bytes, settings: Settings) -> Readin
             yield batch
 
     def count_rows() -> int:
-        return sum(map(len, batches(pandas_types.despite_pandas(opened))))
+        return sum(map(len, batches(pandas_types.open_despite_pandas_types(opened))))
 
     with _refusing_damage(name, "Arrow"):
         try:
-            reader = pandas_types.despite_pandas(opened)
+            reader = pandas_types.open_despite_pandas_types(opened)
         except pa.ArrowNotImplementedError as error:
             _require_wide_integers(error)
             with open(path, "rb") as file:
@@ -128,16 +127,6 @@ def _check(cells: pa.Array) -> None:
     cells.validate(full=True)
 
 
-@contextmanager
-def _refusing_damage(name: str, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        if isinstance(error, _DAMAGE) or is_panic(error):
-            raise damaged(name, kind, error) from None
-        raise
-
-
 def _repaired(
     name: str, path: Path, file: ParquetFile
 ) -> tuple[pa.Schema, Iterator[pa.RecordBatch]] | None:
@@ -146,9 +135,9 @@ def _repaired(
     stamps = [leaf.path for leaf in leaves if leaf.physical_type == "INT96"]
     is_far = bool(stamps) and _has_far_stamps(ParquetFile(name, path, "ms"), stamps)
     intervals = {leaf.path for leaf in leaves if leaf.converted_type == "INTERVAL"}
-    # Arrow writes these so that nothing can read them, but their type tells all.
-    hollow = {field.name for field in file.schema if getattr(field.type, "list_size", 1) == 0}
-    if not (is_far or intervals or hollow):
+    # Arrow writes lists of size 0 so that nothing can read them, but they hold no values anyway.
+    always_empty = {field.name for field in file.schema if getattr(field.type, "list_size", 1) == 0}
+    if not (is_far or intervals or always_empty):
         return None
     file = ParquetFile(name, path, "us") if is_far else file
     fields = [f.with_type(pa.large_string()) if f.name in intervals else f for f in file.schema]
@@ -157,11 +146,13 @@ def _repaired(
     def repaired_batch(batch: pa.RecordBatch) -> pa.RecordBatch:
         read, columns = iter(batch.columns), []
         for field in schema:
-            cells = pa.nulls(len(batch), field.type) if field.name in hollow else next(read)
+            cells = pa.nulls(len(batch), field.type) if field.name in always_empty else next(read)
             columns.append(_interval_texts(cells) if field.name in intervals else cells)
         return pa.RecordBatch.from_arrays(columns, schema.names)
 
-    wanted = [column for column in schema.names if column not in hollow] if hollow else None
+    wanted = (
+        [column for column in schema.names if column not in always_empty] if always_empty else None
+    )
     return schema, map(repaired_batch, file.batches(columns=wanted))
 
 

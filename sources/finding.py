@@ -2,14 +2,14 @@
 
 import os
 import re
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.locations import is_object_url, object_url
-from fuzzyrules.schemas.secrets import is_database_url, without_password
+from fuzzyrules.schemas.secrets import dialect_of, is_database_url, without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.databases.readers import database_part
 from fuzzyrules.sources.files import SQLITE, FilePart, partition_of
 from fuzzyrules.sources.frames import frame_part
 from fuzzyrules.sources.lakes.detection import lake_parts, refuse_lake_files
@@ -36,7 +36,7 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     if not text or "\0" in text:
         raise InputError("The source has no usable name; give a file, a folder or a glob.")
     if is_database_url(text):
-        return [database_part(text, settings)]
+        return [_database_part(text, settings)]
     if (parts := lake_parts(text, settings)) is not None:
         _refuse_query(settings, text)
         return parts
@@ -46,12 +46,31 @@ def find_parts(source: Any, settings: Settings) -> list[Part]:
     for file in files:
         if isinstance(file, FilePart) and first_bytes(path := Path(file.name)).startswith(SQLITE):
             if len(files) == 1:
-                return [database_part(path, settings)]
+                return [_database_part(path, settings)]
             raise InputError(f"{path} is a SQLite database; give it alone, with --query.")
         if not file.size:
             raise InputError(f"{file.name} is empty; export it again or leave it out.")
     _refuse_query(settings, text)
     return [*files]
+
+
+def _database_part(database: str | Path, settings: Settings) -> Part:
+    """Each reader is imported only when it is needed, as its driver may be absent."""
+    if isinstance(database, Path) or (dialect := dialect_of(database)) == "sqlite":
+        from fuzzyrules.sources.databases.sqlite import SQLite
+
+        return SQLite(database, settings).part()
+    if dialect == "postgresql":
+        if find_spec("psycopg") is None:
+            raise SettingsError(
+                "PostgreSQL needs a driver; run pip install 'fuzzyrules[postgres]'."
+            )
+        from fuzzyrules.sources.databases.postgres import PostgreSQL
+
+        return PostgreSQL(database, settings).part()
+    from fuzzyrules.sources.databases.generic import AnyDatabase
+
+    return AnyDatabase(database, settings).part()
 
 
 def _find_files(text: str, settings: Settings) -> list[FilePart | ObjectPart]:

@@ -34,7 +34,7 @@ class Header(NamedTuple):
 
 
 def find_header(name: str, rows: Sequence[Row], settings: Settings, notes: list[Note]) -> Header:
-    filled = [index for index, row in enumerate(rows) if any(row)]
+    filled = layout.filled_indices(rows)
     may_have_titles, count = settings.skip_rows is None, settings.header_rows
     start = filled.index(layout.table_start(rows, settings.header)) if may_have_titles else 0
     if count == 1 or not settings.header:
@@ -67,13 +67,8 @@ def find_header(name: str, rows: Sequence[Row], settings: Settings, notes: list[
     if len(header) < count:
         raise InputError(f"{name} has fewer than {count} rows; lower --header-rows.")
     if layout.looks_like_data(header[-1], table[start + count :]):
-        notes.append(
-            note(
-                "last_header_row_looks_like_data",
-                {"header_rows": count - 1},
-                row=layout.shown(header[-1]),
-            )
-        )
+        fix, row = {"header_rows": count - 1}, layout.shown(header[-1])
+        notes.append(note("last_header_row_looks_like_data", fix, row=row))
     return Header(filled[start : start + count])
 
 
@@ -144,4 +139,4 @@ def _is_surveymonkey(questions: Row, answers: Row, *below: Row) -> bool:
 
 
 def _is_lone(row: Row) -> bool:
-    return len(row) - row.count("") < 2
+    return layout.count_filled(row) < 2

@@ -72,6 +72,6 @@ def spelled_excerpt(texts: Excerpt) -> str:
     return ", ".join(map(repr, texts["first"])) + more
 
 
-def some_of(texts: Sequence[str], most: int = 5) -> str:
+def some_of(texts: Sequence[str], most: int) -> str:
     """List the first few texts for a message, quoted and cut short."""
     return spelled_excerpt(excerpt(texts, most))

@@ -61,7 +61,7 @@ class _Body:
         )
 
     def is_named_by(self, row: Row) -> bool:
-        """Whether the row is unlike the data, in columns regular enough to tell."""
+        """Whether the row looks like a header: the columns are regular, and it is unlike them."""
         if self.resembling(row):
             return False
         repeating = sum(0 < 2 * len(set(cells)) <= len(cells) for cells in self.columns)
@@ -90,7 +90,7 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 def table_start(rows: Sequence[Row], has_header: bool) -> int:
     """Return the index of the header, or of the first row of data where there is no header."""
-    filled = [index for index, row in enumerate(rows) if any(row)]
+    filled = filled_indices(rows)
     first, width = filled[0], usual_width(rows)
     top = filled[:MOST_TITLES]
     plain = next((index for index in top if not rows[index][0].startswith("#")), first)
@@ -106,7 +106,7 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
     if has_header and used:
         for index in top:
             row = rows[index]
-            if len(row) >= width and all(row[column] for column in named) and _filled(row) > 1:
+            if len(row) >= width and all(row[column] for column in named) and count_filled(row) > 1:
                 if index == first or _is_header_below_titles(rows, index, width):
                     return index
                 break
@@ -114,7 +114,7 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
     for index, following in pairwise(top):
         row, is_set_apart = rows[index], following > index + 1
         if len(row) == width:
-            if _filled(row) > 1 or len(used) < 3 or body.resembling(row):
+            if count_filled(row) > 1 or len(used) < 3 or body.resembling(row):
                 break
             if not is_set_apart and not (has_header and is_remark(max(row))):
                 continue
@@ -126,12 +126,12 @@ def table_start(rows: Sequence[Row], has_header: bool) -> int:
 
 def _is_header_below_titles(rows: Sequence[Row], index: int, width: int) -> bool:
     above = [row for row in rows[:index] if any(row)]
-    below = [row for row in rows[index + 1 :] if 2 * _filled(row) > _filled(rows[index])]
+    below = [row for row in rows[index + 1 :] if 2 * count_filled(row) > count_filled(rows[index])]
     body = _Body(below, width)
-    if 2 * body.resembling(rows[index]) >= _filled(rows[index]):
+    if 2 * body.resembling(rows[index]) >= count_filled(rows[index]):
         return False
-    are_lone = all(_filled(row) == 1 for row in above)
-    if (are_lone and _filled(rows[index]) > 2) or all(is_remark(row[0]) for row in above):
+    are_lone = all(count_filled(row) == 1 for row in above)
+    if (are_lone and count_filled(rows[index]) > 2) or all(is_remark(row[0]) for row in above):
         return not any(body.resembling(row) for row in above[1:] if len(row) == width)
     are_short = all(len(row) < width or _is_sparse(row, width) for row in above)
     if are_short and not any(rows[index - 1]):
@@ -141,7 +141,7 @@ def _is_header_below_titles(rows: Sequence[Row], index: int, width: int) -> bool
 
 def looks_like_data(header: Row, rows: Sequence[Row]) -> bool:
     body = _Body([row for row in rows[:30] if row != header], len(header))
-    return bool(body.rows) and 2 * body.resembling(header) >= max(1, _filled(header))
+    return bool(body.rows) and 2 * body.resembling(header) >= max(1, count_filled(header))
 
 
 def is_underline(row: Row) -> bool:
@@ -156,7 +156,7 @@ def may_end_in_footer(last: Row, width: int) -> bool:
 def table_end(tail: Sequence[Row], sample: Sequence[Row], width: int, notes: list[Note]) -> int:
     """Return where the footer starts in `tail`, the last rows, or its length if there is none."""
     used = len(_Body(sample, width).used)
-    filled = [index for index, row in enumerate(tail) if any(row)]
+    filled = filled_indices(tail)
     odd: list[int] = []
     if len(filled) > 1 and filled[-1] > filled[-2] + 1 and _TOTAL.fullmatch(tail[filled[-1]][0]):
         odd.append(filled.pop())
@@ -194,11 +194,11 @@ def _is_footer(rows: Sequence[Row], body: _Body, is_set_apart: bool, is_dense: b
         return is_set_apart and body.extra_words(first) >= 2
     if is_set_apart:
         return any(body.extra_words(row) >= 1 or body.has_text_among_figures(row) for row in rows)
-    if body.extra_words(first) >= 3 and (_filled(first) == 1 or len(first) == body.width):
+    if body.extra_words(first) >= 3 and (count_filled(first) == 1 or len(first) == body.width):
         return True
     return (
         len(rows) > 1
-        and _filled(first) == 1
+        and count_filled(first) == 1
         and any(map(body.has_text_among_figures, rows))
         and any(body.extra_words(row) >= 1 for row in rows)
     )
@@ -229,7 +229,7 @@ def note_header_doubts(header: Row, rows: Sequence[Row], notes: list[Note]) -> N
         notes.append(note("second_row_looks_like_header", {"header_rows": 2}, row=shown(rows[0])))
 
 
-def counted(number: int, noun: str) -> str:
+def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -241,12 +241,16 @@ def filled_cells(row: Row) -> list[str]:
     return list(filter(None, row))
 
 
-def _filled(row: Row) -> int:
+def filled_indices(rows: Sequence[Row]) -> list[int]:
+    return [index for index, row in enumerate(rows) if any(row)]
+
+
+def count_filled(row: Row) -> int:
     return len(row) - row.count("")
 
 
 def _is_sparse(row: Row, used: int) -> bool:
-    return 2 * _filled(row) <= used
+    return 2 * count_filled(row) <= used
 
 
 def is_figure(cell: str) -> bool:

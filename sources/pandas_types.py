@@ -38,7 +38,7 @@ def noted_dtypes(schema: pa.Schema, columns: list[str]) -> dict[str, str]:
 def with_named_index_only(
     schema: pa.Schema, batches: Iterator[pa.RecordBatch], count_rows: Callable[[], int]
 ) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
-    """Leave out an unnamed index, and add a named RangeIndex, of which a file has the ends only."""
+    """Leave out an unnamed index, and add a named RangeIndex, which is stored as metadata only."""
     kept = [n for n, column in enumerate(schema.names) if not UNNAMED_INDEX.fullmatch(column)]
     fields, chosen = pa.schema(map(schema.field, kept)), (batch.select(kept) for batch in batches)
     label, numbers = _named_range(schema)
@@ -111,8 +111,8 @@ def _spelled(cells: pa.Array, field: pa.Field) -> pa.Array:
     return text_array([str(cell) if isinstance(cell, pd.Interval) else None for cell in values])
 
 
-def despite_pandas(open_file: Callable[[], T]) -> T:
-    """Open an Arrow file. The types that pandas registers fail on its own pd.cut columns."""
+def open_despite_pandas_types(open_file: Callable[[], T]) -> T:
+    """Open an Arrow file. Retry without the types that pandas registers, which fail on pd.cut."""
     with _registry:
         try:
             return open_file()

@@ -134,12 +134,6 @@ def _typed(values: Sequence[Any], cells: Sequence[Any]) -> pa.Array | None:
         return None  # such as an integer that is too long, or a decimal NaN
 
 
-def table_of(rows: Iterable[Sequence[Any]], columns: list[str], lists: list[str]) -> pa.Table:
-    named = zip(columns, zip(*rows, strict=True), strict=True)
-    arrays = [column_of(cells, name in lists) for name, cells in named]
-    return pa.Table.from_arrays(arrays, names=columns)
-
-
 def duration_text(nanoseconds: int) -> str:
     """Spell a duration as hours, minutes and seconds.
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 from isal import igzip, isal_zlib
 
-from fuzzyrules.schemas.errors import InputError, SourceUnavailableError
+from fuzzyrules.schemas.errors import InputError, SourceUnavailableError, is_panic
 
 T = TypeVar("T")
 Chunks = Iterator[tuple[bytes, bool]]
@@ -59,11 +59,27 @@ def compression_of(head: bytes) -> str | None:
     return next((kind for kind, magic in _COMPRESSIONS.items() if re.match(magic, head)), None)
 
 
+def one_line(message: object, most: int = 200) -> str:
+    """Shorten a library's message to one line of at most so many characters, to quote it."""
+    return " ".join(str(message).split()).rstrip(".")[:most]
+
+
 def damaged(name: str, kind: str, cause: object) -> InputError:
-    detail = " ".join(str(cause).split()).rstrip(".")[:160]
     return InputError(
-        f"{name} is cut short, damaged or no {kind} file ({detail}); copy or export it again."
+        f"{name} is cut short, damaged or no {kind} file ({one_line(cause, 160)}); "
+        "copy or export it again."
     )
+
+
+@contextmanager
+def refusing_damage(name: str, kind: str, errors: tuple[type[Exception], ...]) -> Iterator[None]:
+    """Report a library's `errors`, and its panics, as a damaged file."""
+    try:
+        yield
+    except BaseException as error:
+        if isinstance(error, errors) or is_panic(error):
+            raise damaged(name, kind, error) from None
+        raise
 
 
 def chunks_of(name: str, path: Path, compression: str | None) -> Chunks:

@@ -17,7 +17,7 @@ from fuzzyrules.sources.parts import CATEGORY, Reading
 
 _BATCH_CELLS = 1 << 23
 _types = pa.types
-_KEPT = (
+_STORABLE = (
     is_text, _types.is_null, _types.is_boolean, _types.is_integer, _types.is_float32,
     _types.is_float64, _types.is_date32, _types.is_time, _types.is_duration, _types.is_binary,
     _types.is_large_binary, _types.is_binary_view, _types.is_fixed_size_binary,
@@ -99,7 +99,7 @@ def _is_storable(kind: pa.DataType) -> bool:
     if _types.is_struct(kind):
         are_distinct = 0 < len(set(kind.names)) == kind.num_fields
         return are_distinct and all(_is_storable(field.type) for field in kind)
-    return any(is_kept(kind) for is_kept in _KEPT)
+    return any(is_kind(kind) for is_kind in _STORABLE)
 
 
 def one_type(chunks: list[pa.Array]) -> tuple[list[pa.Array], bool]:

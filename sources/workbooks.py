@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pyarrow as pa
 import python_calamine as calamine
 
-from fuzzyrules.schemas.errors import InputError, is_panic
+from fuzzyrules.schemas.errors import InputError
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.settings import Settings
@@ -20,14 +20,15 @@ from fuzzyrules.schemas.tidying import trimmed
 from fuzzyrules.sources import basket_layout, header_rows, headers, layout
 from fuzzyrules.sources.headers import excerpt
 from fuzzyrules.sources.parts import MAX_CELL_BYTES, MAX_LINE_BYTES, Reading
-from fuzzyrules.sources.spelling import column_of, table_of, text_of
-from fuzzyrules.sources.streams import CHUNK_BYTES, UNPACKING_ERRORS, damaged, first_bytes
+from fuzzyrules.sources.spelling import column_of, text_of
+from fuzzyrules.sources.streams import CHUNK_BYTES, UNPACKING_ERRORS, first_bytes, refusing_damage
 from fuzzyrules.sources.typed import batch_rows
 
 Rows = list[list[Any]]
 MAX_UNPACKED_BYTES = 2 << 30
 MAX_SHEET_CELLS = 30_000_000
 
+_DAMAGE = (calamine.CalamineError, OSError, ValueError, OverflowError)
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>/]*+>')
 _DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
@@ -69,11 +70,11 @@ def read_workbook(name: str, path: Path, settings: Settings) -> Reading:
         reading.columns = reading.list_columns = [headers.BASKET_COLUMN]
         reading.batches = iter([pa.table([column_of(table, is_list=True)], reading.columns)])
     else:
-        _fill(name, reading, _without_margins(table), header if settings.header else None)
+        _add_table(name, reading, _without_margins(table), header if settings.header else None)
     return reading
 
 
-def _fill(name: str, reading: Reading, table: Rows, header: header_rows.Header | None) -> None:
+def _add_table(name: str, reading: Reading, table: Rows, header: header_rows.Header | None) -> None:
     header_size = len(header.rows) if header else 0
     headers.check_width(name, len(table[0]))
     reading.columns = headers.numbered(len(table[0]))
@@ -86,9 +87,9 @@ def _fill(name: str, reading: Reading, table: Rows, header: header_rows.Header |
             reading.detected["header_rows"] = header_size
         reading.columns = headers.column_names(name, names, reading.notes)
     size = batch_rows(len(reading.columns)) // 8
+    pieces = (table[start : start + size] for start in range(header_size, len(table), size))
     reading.batches = (
-        table_of(table[start : start + size], reading.columns, [])
-        for start in range(header_size, len(table), size)
+        pa.table(list(map(column_of, zip(*rows, strict=True))), reading.columns) for rows in pieces
     )
 
 
@@ -142,16 +143,12 @@ def _named(name: str, wanted: str, sheets: list[str]) -> str:
 
 @contextmanager
 def _calamine_errors(name: str) -> Iterator[None]:
-    try:
-        yield
-    except calamine.PasswordError:
-        raise InputError(f"{name} is locked with a password; save a copy without one.") from None
-    except (calamine.CalamineError, OSError, ValueError, OverflowError) as error:
-        raise damaged(name, "Excel", error) from None
-    except BaseException as error:
-        if not is_panic(error):
-            raise
-        raise damaged(name, "Excel", error) from None
+    with refusing_damage(name, "Excel", _DAMAGE):
+        try:
+            yield
+        except calamine.PasswordError:
+            message = f"{name} is locked with a password; save a copy without one."
+            raise InputError(message) from None
 
 
 def _without_margins(table: Rows) -> Rows:
@@ -187,10 +184,10 @@ def _refuse_oversized(name: str, path: Path, sheet: str | None = None) -> None:
         paths = _sheet_paths(archive)
         shared = [file for file in archive.infolist() if file.filename not in paths.values()]
         if sheet is None:
-            cause = _excess(archive, shared, 0)
+            cause = _exceeded_limit(archive, shared, 0)
         else:
             files = [archive.getinfo(paths[sheet])] if sheet in paths else []
-            cause = _excess(archive, files, sum(file.file_size for file in shared))
+            cause = _exceeded_limit(archive, files, sum(file.file_size for file in shared))
     if cause:
         where, others = (f" (in {sheet!r})", "choose another --sheet, ") if sheet else ("", "")
         raise InputError(
@@ -201,11 +198,8 @@ def _refuse_oversized(name: str, path: Path, sheet: str | None = None) -> None:
 
 @contextmanager
 def _opened_zip(name: str, path: Path) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            yield archive
-    except UNPACKING_ERRORS as error:
-        raise damaged(name, "Excel or zip", error) from None
+    with refusing_damage(name, "Excel or zip", UNPACKING_ERRORS), zipfile.ZipFile(path) as archive:
+        yield archive
 
 
 def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -226,8 +220,10 @@ def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
     return {sheet: path for sheet, path in paths.items() if path in names}
 
 
-def _excess(archive: zipfile.ZipFile, files: list[zipfile.ZipInfo], beside: int) -> str | None:
-    """Say which limit the files pass, if any, when they are held with `beside` other bytes."""
+def _exceeded_limit(
+    archive: zipfile.ZipFile, files: list[zipfile.ZipInfo], beside: int
+) -> str | None:
+    """Describe the limit that the files exceed, if any. `beside` counts other bytes in memory."""
     if beside + sum(file.file_size for file in files) > MAX_UNPACKED_BYTES:
         return f"unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB"
     for file in files:

@@ -1,5 +1,6 @@
 """BLAKE3 fingerprints of files, buffers and JSON values."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -7,17 +8,12 @@ from typing import Any
 from blake3 import blake3
 
 KEY_BYTES = 16
-_BYTES_AT_ONCE = 1 << 18  # small enough to be hashed while still in the processor's cache
 
 
 def of_file(path: Path) -> str:
     """Hash a file, to the same digits as `b3sum` prints."""
-    hasher = blake3()
-    buffer = memoryview(bytearray(min(_BYTES_AT_ONCE, path.stat().st_size + 1)))
     with path.open("rb", buffering=0) as file:
-        while size := file.readinto(buffer):
-            hasher.update(buffer[:size])
-    return hasher.hexdigest()
+        return hashlib.file_digest(file, blake3).hexdigest()  # type: ignore[type-var]
 
 
 def of_content(description: Any, *buffers: Any) -> str:

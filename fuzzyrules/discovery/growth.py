@@ -6,10 +6,11 @@ from pathlib import Path
 
 from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.schemas.job import Job
+from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.manifest import columns_over_lambda
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.sources.files import SQLITE
-from fuzzyrules.sources.objects.client import is_object_url, is_prefix
+from fuzzyrules.sources.objects.client import is_prefix
 from fuzzyrules.sources.streams import first_bytes
 from fuzzyrules.tasks.table.facts import ColumnFacts
 

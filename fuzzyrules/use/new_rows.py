@@ -17,13 +17,14 @@ from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.errors import InputError, SettingsError, StoreError
 from fuzzyrules.schemas.job import Job, Loaded, make_job
+from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, decimal_marks
 from fuzzyrules.schemas.names import also_unknown, dimension_of, find_column, listing
 from fuzzyrules.schemas.notes import Note, note
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.schemas.secrets import is_database_url
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.objects.client import is_object_url, is_prefix, list_objects
+from fuzzyrules.sources.objects.client import is_prefix, list_objects
 from fuzzyrules.sources.walking import is_data_file
 from fuzzyrules.store import runs
 from fuzzyrules.store.memo import Memo

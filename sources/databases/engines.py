@@ -89,11 +89,8 @@ def _silence_abandoned_cursors() -> None:
 def secrets_of(location: str) -> list[str | None]:
     parameters = _parameters(location)
     passwords = [secrets.password_of(location), os.getenv(secrets.PASSWORD_VARIABLE)]
-    return [
-        *passwords,
-        *secrets.odbc_secrets(parameters.get(secrets.ODBC, "")),
-        *parameters.values(),
-    ]
+    in_odbc = secrets.odbc_secrets(parameters.get(secrets.ODBC, ""))
+    return [*passwords, *in_odbc, *parameters.values()]
 
 
 def _parameters(location: str) -> dict[str, str]:

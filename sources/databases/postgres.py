@@ -11,9 +11,10 @@ import psycopg
 import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.names import quoted
 from fuzzyrules.schemas.secrets import password_of, secret_parameters, without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.databases.queries import Database, Failure, classify, fetch_batches, quoted
+from fuzzyrules.sources.databases.queries import Database, Failure, classify, fetch_batches
 from fuzzyrules.sources.parts import Reading
 from fuzzyrules.sources.spelling import interval_text
 from fuzzyrules.sources.typed import declared_reading

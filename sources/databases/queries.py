@@ -16,6 +16,7 @@ from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.headers import some_of
 from fuzzyrules.sources.parts import LivePart, Reading
 from fuzzyrules.sources.spelling import column_of
+from fuzzyrules.sources.streams import one_line
 
 T = TypeVar("T")
 Conversion = Callable[[Any], Any]
@@ -95,12 +96,11 @@ class Database(ABC):
         text = str(message)
         for secret in self._secrets:
             text = text.replace(secret, "…")
-        cause = " ".join(text.partition("\n")[0].split()).rstrip(".")[:300]
+        cause = one_line(text.partition("\n")[0], 300)
         is_retried = failure in (Failure.UNAVAILABLE, Failure.LOCKED)
+        kind = SourceUnavailableError if is_retried else InputError
         fields = {"name": self.name, "cause": cause, "password_variable": self.password_variable}
-        return (SourceUnavailableError if is_retried else InputError)(
-            failure.value.format(**fields)
-        )
+        return kind(failure.value.format(**fields))
 
     def statement(self, tables: dict[str, str]) -> str:
         """Return the SQL to run. `tables` maps each name that a user may give to its SQL."""
@@ -132,10 +132,6 @@ def classify(message: str, sqlstate: str | None, is_connected: bool, is_lost: bo
         return Failure.UNAVAILABLE if is_temporary else Failure.BAD_QUERY
     is_refused = (sqlstate or "").startswith("28") or _REFUSED_LOGIN.search(message)
     return Failure.BAD_LOGIN if is_refused else Failure.UNAVAILABLE
-
-
-def quoted(identifier: str) -> str:
-    return '"' + identifier.replace('"', '""') + '"'
 
 
 def fetch_batches(

@@ -11,9 +11,10 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.names import quoted
 from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources.databases.queries import Database, Failure, fetch_batches, quoted
+from fuzzyrules.sources.databases.queries import Database, Failure, fetch_batches
 from fuzzyrules.sources.parts import MAX_LINE_BYTES, Reading
 from fuzzyrules.sources.streams import damaged, first_bytes
 from fuzzyrules.sources.typed import declared_reading

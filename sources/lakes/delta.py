@@ -28,7 +28,7 @@ from fuzzyrules.sources.lakes.lake_files import LakeFile, Snapshot, local_file, 
 from fuzzyrules.sources.objects.client import StoredObject, list_objects, object_errors
 from fuzzyrules.sources.objects.object_files import Download
 from fuzzyrules.sources.row_groups import ParquetFile
-from fuzzyrules.sources.streams import damaged, file_errors, first_bytes
+from fuzzyrules.sources.streams import damaged, file_errors, first_bytes, one_line
 from fuzzyrules.store import fingerprints
 
 # Any other reader feature may change what a file's rows mean. A variant is refused by its column.
@@ -61,7 +61,7 @@ def delta_parts(root: str, version: int | None, settings: Settings) -> list[Lake
     find = {file.url: file for file in list_objects(root)}.get if is_remote else local_file
 
     def part(action: dict[str, Any], partition: dict[str, pa.Scalar]) -> LakeFile:
-        path = os.path.join(root, _without_file_scheme(unquote(action["path"])))
+        path = os.path.join(root, lake_files.without_file_scheme(unquote(action["path"])))
         if "://" in action["path"] and not path.startswith(f"{root}/" if is_remote else "/"):
             raise unreadable(name, "another table's files, as a shallow clone does")
         if (file := find(path)) is None:
@@ -72,7 +72,7 @@ def delta_parts(root: str, version: int | None, settings: Settings) -> list[Lake
         expected = (action.get("deletion_vector") or {}).get("cardinality", 0)
         if int.from_bytes(bits).bit_count() != expected:
             raise unreadable(name, f"a deletion vector for {path}")
-        rows = DeltaRows(file, schema, mapping, partition, bits)
+        rows = _DeltaRows(file, schema, mapping, partition, bits)
         identity = [action["path"], str(partition), fingerprints.of_content(None, bits)]
         return LakeFile(snapshot, file, identity, rows.batches, settings)
 
@@ -82,7 +82,7 @@ def delta_parts(root: str, version: int | None, settings: Settings) -> list[Lake
 
 
 @dataclass(frozen=True)
-class DeltaRows:
+class _DeltaRows:
     file: StoredObject
     schema: pa.Schema
     mapping: str
@@ -102,11 +102,9 @@ class DeltaRows:
             columns = [self._cells(batch, *pair) for pair in zip(self.schema, stored, strict=True)]
             rows = pa.RecordBatch.from_arrays(columns, self.schema.names)
             skipped, start = deleted[start : start + len(rows)], start + len(rows)
-            yield (
-                rows.filter(~np.pad(skipped, (0, len(rows) - len(skipped))))
-                if skipped.any()
-                else rows
-            )
+            if skipped.any():
+                rows = rows.filter(~np.pad(skipped, (0, len(rows) - len(skipped))))
+            yield rows
 
     def _cells(self, batch: pa.RecordBatch, field: pa.Field, stored: pa.Field) -> pa.Array:
         if field.name in self.partition:
@@ -190,12 +188,9 @@ def _deleted_rows(table: DeltaTable) -> dict[str, bytes]:
     for batch in pa.RecordBatchReader.from_stream(table.deletion_vectors()):
         for uri, kept in zip(batch["filepath"], batch["selection_vector"], strict=True):
             bits = np.packbits(~kept.values.to_numpy(zero_copy_only=False))
-            deleted[_real_path(_without_file_scheme(unquote(uri.as_py())))] = bits.tobytes()
+            path = lake_files.without_file_scheme(unquote(uri.as_py()))
+            deleted[_real_path(path)] = bits.tobytes()
     return deleted
-
-
-def _without_file_scheme(path: str) -> str:
-    return re.sub(r"^file:/+", "/", path)
 
 
 def _real_path(path: str) -> str:
@@ -206,7 +201,7 @@ def _real_path(path: str) -> str:
 def _detail(error: BaseException) -> str:
     """Shorten deltalake's message. It may quote a request's URL, which may be signed."""
     message = re.split(r"\n\s*0: ", str(error))[0]  # a backtrace follows
-    return " ".join(re.sub(r"https?://\S+", "the server", message).split()).rstrip(".")[:200]
+    return one_line(re.sub(r"https?://\S+", "the server", message))
 
 
 @contextmanager

@@ -24,7 +24,7 @@ from fuzzyrules.schemas.secrets import without_password
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.sources.lakes import lake_files
 from fuzzyrules.sources.lakes.lake_files import LakeFile, Snapshot, local_file, unreadable
-from fuzzyrules.sources.streams import compression_of, first_bytes
+from fuzzyrules.sources.streams import compression_of, first_bytes, one_line
 from fuzzyrules.store import fingerprints
 
 _SNAPSHOTS_SHOWN = 3
@@ -41,7 +41,7 @@ class _LocalFiles(PyArrowFileIO):
     def path_of(self, location: str) -> str:
         if self.written_to and _normalized(location).is_relative_to(self.written_to):
             return str(self.root / _normalized(location).relative_to(self.written_to))
-        if "://" in (path := re.sub(r"^file:/+", "/", location)):
+        if "://" in (path := lake_files.without_file_scheme(location)):
             raise InputError(
                 f"The Iceberg table keeps {without_password(path)} on another system, and only "
                 "local ones are read; copy its whole folder to a disk."
@@ -124,7 +124,7 @@ def _current_metadata(root: str) -> tuple[str, list[Note]]:
         raise InputError(f"{folder} has no *.metadata.json; give the table's metadata file.")
     newest, metadata = paths[-1], _metadata(str(paths[-1]))
     ancestors = {os.path.basename(entry.metadata_file) for entry in metadata.metadata_log}
-    # A failed commit leaves a twin. A table that was dropped and made anew counts from 0 again.
+    # A failed commit leaves two files of one number, and a recreated table counts from 0 again.
     for other in (path for path in paths[:-1] if path.name not in ancestors):
         if _number(other.name) == _number(newest.name) or (
             other.stat().st_mtime > newest.stat().st_mtime
@@ -178,7 +178,7 @@ def _files_of(metadata: TableMetadata, metadata_file: str) -> _LocalFiles:
 
 def _normalized(location: str) -> Path:
     """Writers spell one place in several ways: ./x and x, or file:///x, file:/x and /x."""
-    return Path(re.sub(r"^file:/+", "/", location))
+    return Path(lake_files.without_file_scheme(location))
 
 
 def _require_snapshot(name: str, metadata: TableMetadata, wanted: int | None) -> None:
@@ -200,7 +200,7 @@ def _library_errors(name: str) -> Iterator[None]:
     except Exception as error:  # noqa: BLE001 (pyiceberg's errors share no base class)
         if "equality deletes" in str(error):
             raise unreadable(name, "equality deletes") from None
-        detail = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
+        detail = one_line(error) or type(error).__name__
         raise InputError(
             f"{name} cannot be read by pyiceberg ({detail}); repair the table, or export it as "
             "Parquet with the engine that wrote it."

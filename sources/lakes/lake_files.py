@@ -1,6 +1,7 @@
 """One data file of a Delta Lake or Iceberg table as a part, and the errors of both formats."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -67,6 +68,10 @@ def local_file(path: str) -> StoredObject | None:
         except FileNotFoundError:
             return None
     return StoredObject(path, status.st_size, str(status.st_mtime_ns))
+
+
+def without_file_scheme(location: str) -> str:
+    return re.sub(r"^file:/+", "/", location)
 
 
 def missing_file(table: str, path: str) -> InputError:

@@ -22,8 +22,8 @@ from fuzzyrules.schemas.errors import (
     SettingsError,
     SourceUnavailableError,
 )
-from fuzzyrules.schemas.locations import is_object_url as is_object_url
 from fuzzyrules.schemas.locations import object_url
+from fuzzyrules.sources.streams import one_line
 
 _DRIVERS = {
     "s3": "s3fs", "s3a": "s3fs", "gs": "gcsfs", "gcs": "gcsfs",
@@ -73,10 +73,8 @@ def list_objects(prefix: str, starting: str = "") -> list[StoredObject]:
                     return [_described(prefix, info)]
             raise
         # Some tools mark a folder by an empty object of its name.
-        folders = {name.rpartition("/")[0] for name in listed}
-        folders = {
-            above for name in folders for above in accumulate(name.split("/"), "{}/{}".format)
-        }
+        parents = (path.split("/") for path in {name.rpartition("/")[0] for name in listed})
+        folders = {folder for names in parents for folder in accumulate(names, "{}/{}".format)}
         kept = (info for name, info in listed.items() if info["size"] or name not in folders)
         return [_described(prefix, info) for info in kept if _is_object(info)]
     return []
@@ -191,7 +189,7 @@ def _without_secrets(message: str) -> str:
     for name, value in os.environ.items():
         if name.startswith(_VARIABLES) and re.search("KEY|TOKEN|SECRET", name) and len(value) > 7:
             message = message.replace(value, name)
-    return " ".join(message.split()).rstrip(".")[:200]
+    return one_line(message)
 
 
 def _is_object(info: dict[str, Any]) -> bool:

@@ -73,11 +73,11 @@ class ObjectPart:
         reading = FilePart(self.name, copy.path, self.settings, self.partition).open()
         file = reading.parquet
         # Both iterators refer to the copy, so its file lasts exactly as long as the reading.
-        held = file and replace(file, read=lambda *which: _holding(copy, file.read(*which)))
-        return replace(reading, batches=_holding(copy, reading.batches), parquet=held)
+        held = file and replace(file, read=lambda *which: _keeping_alive(copy, file.read(*which)))
+        return replace(reading, batches=_keeping_alive(copy, reading.batches), parquet=held)
 
 
-def _holding(copy: Download, batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
+def _keeping_alive(copy: Download, batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
     yield from batches
 
 

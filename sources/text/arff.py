@@ -151,10 +151,8 @@ def _row(name: str, line: int, statement: str, attributes: list[_Attribute]) -> 
         values = [value[1] for value in _split(name, line, statement, _VALUE)]
     row = list(map(_unquoted, values))
     if len(row) != len(attributes):
-        fields = layout.counted(len(row), "field")
-        raise _line_error(
-            name, line, f"the row has {fields} where the header has {len(attributes):,}"
-        )
+        fields, width = layout.plural(len(row), "field"), len(attributes)
+        raise _line_error(name, line, f"the row has {fields} where the header has {width:,}")
     return row
 
 

@@ -156,9 +156,9 @@ class _BlockParser:
     reading: Reading
     has_header: bool
     header: list[bytes] = field(default_factory=list)
-    """The header's records, where no row of data could be the same as the first."""
+    """The header's records, to skip repeats of it. Empty if a row of data could look the same."""
     _ended_in: set[int] = field(default_factory=set)
-    """Which of those the last row so far repeated, as a block may end within a repeat."""
+    """The header rows that the last parsed row repeats, as a block may end within a repeat."""
 
     def batches(self, first: pa.Table, blocks: Iterator[Block]) -> Iterator[pa.Table]:
         columns = self.reading.columns
@@ -196,7 +196,7 @@ class _BlockParser:
         """Parse a later block, in which the unnamed columns that were dropped must be empty."""
         table, kept = self.parse(block), len(self.reading.columns)
         if not all(map(_is_empty, table.columns[kept:])):
-            line, _ = self._first(block, lambda cells: any(map(trimmed, cells[kept:])))
+            line, _ = self._first_faulty(block, lambda cells: any(map(trimmed, cells[kept:])))
             raise InputError(
                 f"{self.name}, line {line}: there is a value beyond the last named column; "
                 "name its column in the header, or delete it."
@@ -254,13 +254,15 @@ class _BlockParser:
         chunks = (chunk for column in table.columns for chunk in column.chunks)
         values = (chunk.dictionary if chunk.type == TEXT_CODES else chunk for chunk in chunks)
         if any((pc.max(pc.binary_length(texts)).as_py() or 0) > MAX_CELL_BYTES for texts in values):
-            line, _ = self._first(
+            line, _ = self._first_faulty(
                 block, lambda cells: any(len(cell.encode()) > MAX_CELL_BYTES for cell in cells)
             )
             raise records.too_long(self.name, line, "cell", MAX_CELL_BYTES)
         return table
 
-    def _first(self, block: Block, is_faulty: Callable[[list[str]], bool]) -> tuple[int, int]:
+    def _first_faulty(
+        self, block: Block, is_faulty: Callable[[list[str]], bool]
+    ) -> tuple[int, int]:
         """Return the line of the first faulty row, and how many fields it has."""
         for start, end in spans(block.data):
             if is_faulty(cells := records.fields(block.data[start:end], self.separator)):
@@ -268,7 +270,7 @@ class _BlockParser:
         raise InputError(f"{self.name} cannot be parsed from line {block.line} on; save it again.")
 
     def _ragged(self, block: Block) -> InputError:
-        line, width = self._first(
+        line, width = self._first_faulty(
             block, lambda cells: len(cells) != self.width and any(map(trimmed, cells))
         )
         error, fix = InputError, "fix that line"
@@ -276,7 +278,7 @@ class _BlockParser:
             error = RaggedLinesError
             fix += ", or give --separator, --skip-rows, or --baskets for one basket a line"
         return error(
-            f"{self.name}, line {line}: the row has {layout.counted(width, 'field')} where the "
+            f"{self.name}, line {line}: the row has {layout.plural(width, 'field')} where the "
             f"{'header' if self.has_header else 'first row'} has {self.width:,}; {fix}."
         )
 

@@ -11,7 +11,7 @@ from fuzzyrules.sources.text.decoding import Text
 from fuzzyrules.sources.text.records import record_start
 
 NO_SEPARATOR = b"\x1f"
-"""Stands for none: no text holds it."""
+"""The separator `none`: a character that no text holds."""
 
 _NAMES = {
     "tab": b"\t", "\\t": b"\t", "comma": b",", "semicolon": b";", "pipe": b"|", "space": b" ",
@@ -119,7 +119,7 @@ def inner_separator(
     cells = [row[0] for row in rows if any(row)]
     mark = max(map(bytes.decode, _CANDIDATES), key=lambda mark: sum(mark in cell for cell in cells))
     baskets = [[piece.strip() for piece in cell.split(mark) if piece.strip()] for cell in cells]
-    # Items turn up in several places of a basket, or alone. The parts of `Smith, Ann` do not.
+    # An item occurs at several positions in a basket, or alone. The parts of `Smith, Ann` do not.
     places = {(item, n, len(items) == 1) for items in baskets for n, item in enumerate(items)}
     if len(places) > len({item for item, _, _ in places}):
         if has_ids:

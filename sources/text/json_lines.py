@@ -64,18 +64,18 @@ def read_json(text: Text, settings: Settings) -> Reading:
             yield rows, lines - len(rows)
 
     are_lists: dict[str, bool] = {}
-    only = []  # a file of one piece is parsed once
+    sole_piece = []  # a file of one piece is parsed once
     for index, piece in enumerate(pieces()):
-        only = [] if index else [piece]
+        sole_piece = [] if index else [piece]
         _add_columns(text.name, are_lists, piece[0])
     reading = declared_reading(text.name, kind, list(are_lists.items()), settings, text.reading)
-    is_one_row = only and len(only[0][0]) == 1 and not settings.baskets
+    is_one_row = sole_piece and len(sole_piece[0][0]) == 1 and not settings.baskets
     if is_one_row and (all(are_lists.values()) or _NESTED.search(text.head)):
         reading.notes.append(note("one_json_object"))
 
     def batches() -> Iterator[pa.Table]:
         size = batch_rows(len(are_lists))
-        for rows, blank in only or pieces():
+        for rows, blank in sole_piece or pieces():
             reading.skip("blank", blank)
             for start in range(0, len(rows), size):
                 batch = rows[start : start + size]
@@ -134,9 +134,7 @@ def _by_arrow(name: str, block: Block) -> pa.Table | None:
     are_lists: dict[str, bool] = {}
     _add_columns(name, are_lists, sample)
     types = {key: _column(sample, key, are_lists[key]).type for key in are_lists}
-    if (
-        not types or pa.large_string() in types.values()
-    ):  # the type of a column that had to be spelled
+    if not types or pa.large_string() in types.values():  # some column had to become text
         return None
     # Arrow reads a bare null as a row, and a lone surrogate as bytes that are no text.
     if re.search(rb"[\r\n}][ \t]*+null|\\u[dD][c-fC-F](?<!\\u[dD][89abAB]..\\u..)", block.data):
@@ -226,8 +224,7 @@ def _checked(name: str, where: str, row: Any, kind: type[T]) -> T:
     level: list[Any] = [row]
     for _ in range(MAX_DEPTH):
         inside = (value.values() if isinstance(value, dict) else value for value in level)
-        if not (
-            level := [item for items in inside for item in items if type(item) in (dict, list)]
-        ):
+        level = [item for items in inside for item in items if type(item) in (dict, list)]
+        if not level:
             return row
     raise InputError(f"{name}, {where}: values nest deeper than {MAX_DEPTH} levels; flatten them.")

@@ -77,9 +77,8 @@ def profile(store: Store, table: Table, *, in_full: bool = False) -> pl.DataFram
     unlisted.intersection_update(table.columns)
     names = [] if in_full else sorted(unlisted)
     steps = table.rows * len(names) if len(shards) == 1 else 0  # else the shards share the threads
-    by_name = zip(
-        names, in_threads(partial(count_distinct, store, table), names, steps), strict=True
-    )
+    counts = in_threads(partial(count_distinct, store, table), names, steps)
+    by_name = zip(names, counts, strict=True)
     counted = {name: distinct for name, distinct in by_name if distinct.values > MANY_VALUES}
     columns = [name for name in table.columns if name not in counted]
     listed_values = sum(rows.facts["values"] for rows in shards)
