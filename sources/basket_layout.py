@@ -13,7 +13,7 @@ from fuzzyrules.sources import layout
 from fuzzyrules.sources.layout import Row
 
 _MOST_TITLES = 5
-_FEW_BASKETS = 3  # so few show no pattern
+_FEW_BASKETS = 3  # fewer than this show no pattern
 _COMMENT = re.compile(r"(#+|%+|//)(\s|$)")
 _PROSE = re.compile(r"[^\W\d]{2}\S* +\S")
 _NUMBERS = re.compile(r"[\d ]*")

@@ -26,7 +26,7 @@ from fuzzyrules.sources.workbooks import is_workbook, read_workbook
 from fuzzyrules.store import fingerprints
 
 SQLITE = b"SQLite format 3\0"
-_PACKED = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".zip")
+_COMPRESSED = (".gz", ".gzip", ".zst", ".zstd", ".bz2", ".xz", ".zip")
 # The extension decides only what the first bytes leave open. The hint is part of the fingerprint.
 _HINTS = {
     ".tsv": "tsv", ".tab": "tsv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl",
@@ -98,7 +98,7 @@ class FilePart:
 
 def hint_of(file: Path) -> str | None:
     name = Path(file.name.lower())
-    return _HINTS.get(Path(name.stem).suffix if name.suffix in _PACKED else name.suffix)
+    return _HINTS.get(Path(name.stem).suffix if name.suffix in _COMPRESSED else name.suffix)
 
 
 def partition_of(file: Path, root: Path) -> dict[str, str]:

@@ -28,7 +28,7 @@ class ParquetFile:
             file = pq.ParquetFile(source, **self._types)
         self._metadata, self.schema = file.metadata, file.schema_arrow
         check_width(name, len(self.schema))
-        # Each looks at every column, and a wide file is read a few columns at a time.
+        # Cached, since each looks at every column and a wide file is read in many calls.
         self._text_columns = cache(self._find_text_columns)
         self._batch_rows = cache(self._choose_batch_rows)
 
@@ -95,6 +95,6 @@ class ParquetFile:
 
 
 def _has_small_dictionary(chunk: pq.ColumnChunkMetaData) -> bool:
-    """Whether reading it as a dictionary saves work. Arrow cannot so read delta-encoded text."""
+    """Whether reading it as a dictionary saves work. Arrow cannot with delta-encoded text."""
     is_small = chunk.total_uncompressed_size <= _CODE_BYTES * chunk.num_values + _DICTIONARY_BYTES
     return bool(is_small and "DELTA" not in "".join(chunk.encodings))

@@ -1,4 +1,4 @@
-"""Python values as the text of an item, and as Arrow columns."""
+"""Spelling Python values, which means writing them as an item's text, and making Arrow columns."""
 
 import datetime
 import json
@@ -111,7 +111,7 @@ def column_of(values: Sequence[Any], is_list: bool = False) -> pa.Array:
         return text_array(list(map(_list_text, values))) if typed is None else typed
     if (typed := _typed(values, values)) is not None:
         return typed
-    # Equal values of these types have one text. True == 1 has not, and a list has no hash.
+    # Spell each distinct value once. That fails for True == 1, and for lists, which have no hash.
     if kinds <= {str, int, float} or kinds <= {str, bool, datetime.date}:
         texts = {value: text_of(value) for value in set(values)}
         return text_array([texts[value] for value in values])

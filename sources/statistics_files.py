@@ -31,13 +31,14 @@ _FORMATS = {
 }
 
 
-def refuse_statistics_file(name: str, head: bytes, is_packed: bool) -> None:
+def refuse_statistics_file(name: str, head: bytes, is_compressed: bool) -> None:
     for kind, (magic, packages, call) in _FORMATS.items():
         if re.match(magic, head):
-            source = str(Path(name).with_suffix("")) if is_packed else name
+            source = str(Path(name).with_suffix("")) if is_compressed else name
             table, copy = call.format(_literal(source)), _literal(Path(source).name + ".csv")
             code = f"import {call.partition('.')[0]}; {table}.to_csv({copy}, index=False)"
+            first = "unpack it and " if is_compressed else ""
             raise InputError(
-                f"{name} is {kind}, which cannot be read; {'unpack it and ' * is_packed}convert it "
-                f"to CSV with `pip install {packages}` and `python -c {shlex.quote(code)}`."
+                f"{name} is {kind}, which cannot be read; {first}convert it to CSV with "
+                f"`pip install {packages}` and `python -c {shlex.quote(code)}`."
             )

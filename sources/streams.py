@@ -60,7 +60,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 def one_line(message: object, most: int = 200) -> str:
-    """Shorten a library's message to one line of at most so many characters, to quote it."""
+    """Shorten a library's message to one line of at most `most` characters, to quote it."""
     return " ".join(str(message).split()).rstrip(".")[:most]
 
 

@@ -206,7 +206,7 @@ def _detail(error: BaseException) -> str:
 
 @contextmanager
 def _log_errors(root: str) -> Iterator[None]:
-    """Tell a log that cannot be understood from one that cannot be reached."""
+    """Report an unreadable log and an unreachable one as different errors."""
     with object_errors(root) if is_object_url(root) else file_errors(root):
         try:
             yield

@@ -184,7 +184,7 @@ def _explained(url: str, error: Exception) -> FuzzyRulesError:
 
 
 def _without_secrets(message: str) -> str:
-    """Shorten a driver's message. It may quote a request, and a server what it was sent."""
+    """Shorten a driver's message. It may quote a request's URL or one of the keys."""
     message = re.sub(r'(https?://)(?:[^/\s]*@)?([^/\s"]*)[^\s"]*', r"\1\2", message)
     for name, value in os.environ.items():
         if name.startswith(_VARIABLES) and re.search("KEY|TOKEN|SECRET", name) and len(value) > 7:

@@ -29,7 +29,7 @@ class Download:
     """A temporary copy of the listed version. Its file is deleted when this is collected."""
 
     def __init__(self, stored: StoredObject) -> None:
-        with ExitStack() as on_failure:  # an error's traceback would hold the file for long
+        with ExitStack() as on_failure:  # or an error's traceback would keep the file alive
             try:
                 suffix = Path(stored.url).name[-_NAME_END:]
                 descriptor, name = tempfile.mkstemp(suffix, "fuzzyrules-")

@@ -41,7 +41,7 @@ class _Attribute(NamedTuple):
     name: str
     is_numeric: bool
     default: str | None
-    """What a sparse row means by leaving it out."""
+    """Its value in a sparse row that leaves it out."""
 
 
 def read_arff(text: Text, settings: Settings) -> Reading:

@@ -74,7 +74,7 @@ def _first_lines(head: bytes) -> list[bytes]:
 
 
 def _skip_titles(text: Text, head: bytes, separator: bytes | None, has_ids: bool) -> bytes:
-    """Have the text begin below any markup, titles and header. Return the rest of its head."""
+    """Skip any markup, titles and header at the top of the text. Return the rest of its head."""
     above: list[bytes] = []
     for line in lines_of(head):
         if line.strip() and not _MARKUP.match(line):

@@ -20,7 +20,7 @@ from fuzzyrules.sources.streams import Chunks, chunks_of
 from fuzzyrules.sources.text.records import Block, blocks_of, without_lines
 
 _SAMPLE_BYTES = 1 << 16
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -48,7 +48,7 @@ class Text:
         self.name = name
         self.reading = Reading()
         self._raw = partial(chunks_of, name, path, compression)
-        self._is_packed = compression is not None
+        self._is_compressed = compression is not None
         self._given = _known_encoding(settings.encoding) if settings.encoding else None
         self._separator = (settings.separator or "").encode(errors="replace")
         chunks = self._decoded()
@@ -76,7 +76,7 @@ class Text:
         decoder, detected = None, self.reading.detected
         for index, (chunk, last) in enumerate(self._raw()):
             if index == 0:
-                refuse_statistics_file(self.name, chunk, self._is_packed)
+                refuse_statistics_file(self.name, chunk, self._is_compressed)
                 encoding = self._declared(chunk)
                 detected["encoding"] = encoding or "utf-8"
             if encoding is None and not chunk.isascii():
@@ -95,13 +95,13 @@ class Text:
                 while chunk.startswith(codecs.BOM_UTF8):
                     chunk = chunk[3:]
                 self._refuse_binary(chunk)
-            if encoding is not None and b"\xbf" in chunk:  # joined files keep their marks
+            if encoding is not None and b"\xbf" in chunk:  # joined files keep their BOMs
                 chunk = chunk.replace(b"\n" + codecs.BOM_UTF8, b"\n")
-            yield chunk.removesuffix(b"\x1a") if last else chunk, last  # DOS ends a file so
+            yield chunk.removesuffix(b"\x1a") if last else chunk, last  # DOS's end of file
 
     def _declared(self, head: bytes) -> str | None:
         """Return the encoding that a byte-order mark, --encoding or UTF-16's zeros give."""
-        marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+        marked = next((name for mark, name in _BOMS.items() if head.startswith(mark)), None)
         if self._given and marked and not self._given.startswith(marked):
             raise InputError(
                 f"{self.name} begins with the byte-order mark of {marked}, so it is not "

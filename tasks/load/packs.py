@@ -75,7 +75,7 @@ def find_packs(store: Store, keys: Sequence[str | None]) -> list[Entry[PackFacts
 
 
 def plan_packs(groups: list[list[PlannedPart]]) -> Iterator[PackJob | list[PlannedPart]]:
-    """Yield a job for each run of small groups, and the other groups. One is a file or a pack."""
+    """Yield each run of small groups as a job, and the rest as is. A group is a file or a pack."""
 
     def is_small(group: list[PlannedPart]) -> bool:
         first, rows = group[0], sum(file.cached["rows"] for file in group if file.cached)

@@ -91,7 +91,7 @@ def _count_distinct(store: Store, table: Table, column: str) -> Distinct:
     totals, passes = np.zeros(4, np.int64), 1 + rows // ROWS_PER_PASS
     texts, samples = set[str](), list[pl.Series]()
     for turn in range(passes):
-        keys_of = partial(_keys, store, table, column, as_text, turn, passes)
+        keys_of = partial(_keys_of_shard, store, table, column, as_text, turn, passes)
         missing, new_texts, sampled, keys = zip(*in_threads(keys_of, shards, rows), strict=True)
         texts.update(*new_texts)
         samples += sampled
@@ -101,15 +101,15 @@ def _count_distinct(store: Store, table: Table, column: str) -> Distinct:
     return Distinct(values, numbers, whole, padded, sum(missing), texts, sample)
 
 
-def _keys(
+def _keys_of_shard(
     store: Store, table: Table, column: str, as_text: bool, turn: int, passes: int, shard: Shard
 ) -> _ShardKeys:
     reader = table.reader(store, shard)
     cells = reader.typed_values(column, as_text=as_text)
     missing = cells.null_count()
     if missing and table.is_weighted:
-        digits = (table.reader(store, digit) for digit in table.made_of(shard))
-        missing = sum(int(digit.is_missing(column).sum()) * digit.shard.weight for digit in digits)
+        parts = (table.reader(store, weighted) for weighted in table.made_of(shard))
+        missing = sum(int(part.is_missing(column).sum()) * part.shard.weight for part in parts)
     present = cells.drop_nulls()
     if passes > 1:
         present = present.filter(present.hash() % passes == turn)

@@ -29,7 +29,7 @@ def of_typed(cells: pl.Series, timezone: str | None) -> pl.DataFrame:
 
 
 def of_text(text: pl.Series, format: str, timezone: str | None) -> pl.DataFrame:
-    """Return the same for text. Only a time that states its offset moves to the `timezone`.
+    """Like `of_typed`, for text. Only a time with a UTC offset is converted to the `timezone`.
 
     Such a time is unread if it has no day, as the day decides the timezone's offset.
 

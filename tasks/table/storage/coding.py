@@ -19,7 +19,7 @@ from fuzzyrules.sources.parts import MAX_CELL_BYTES, oversized_cell
 from fuzzyrules.tasks.table.cleaning import tidy
 
 MOST_SORTED_VALUES = 4096
-_FEW_CELLS = 2000  # joining chunks of so few takes less than coding each
+_FEW_CELLS = 2000  # shorter chunks are quicker to join than to code one by one
 
 _VALUE_COLUMNS = {
     "dimension": pl.String, "value": pl.String, "count": pl.Int64, "number": pl.Float64,

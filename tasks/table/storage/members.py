@@ -28,7 +28,7 @@ class ValueRows:
     rows: Lists
 
 
-_VALUE_ROWS = MemoKind[ValueRows](lambda held: held.rows.size + 32 * len(held.values))
+_VALUE_ROWS = MemoKind[ValueRows](lambda by_value: by_value.rows.size + 32 * len(by_value.values))
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,13 @@ def count_members(store: Store, job: MembersJob) -> Entry[MembersFacts]:
     """Store how many rows hold each value, so that later runs need not read the shard for that."""
 
     def build(draft: Draft) -> MembersFacts:
-        held = value_rows(store, job)
-        table = pl.select(dimension=pl.lit(job.column), value=held.values, count=held.rows.sizes)
+        by_value = value_rows(store, job)
+        table = pl.select(
+            dimension=pl.lit(job.column), value=by_value.values, count=by_value.rows.sizes
+        )
         table = table.filter(pl.col("count") > 0)
         draft.write(VALUES, table, tables.members(job.shard.rows))
-        store.memo.put(_VALUE_ROWS, draft.key, held)
+        store.memo.put(_VALUE_ROWS, draft.key, by_value)
         store.memo.put(VALUE_TABLES, draft.key, table)
         return {"rows": job.shard.rows, "values": table.height}
 

@@ -1,4 +1,4 @@
-"""How older releases spelled cells. Their shards are read so, to match their stored counts.
+"""How older releases spelled cells. Their shards need it to match their stored counts.
 
 It takes any UTF-8 bytes for text, and quotes a nested value again at each level.
 """
