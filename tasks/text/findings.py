@@ -122,11 +122,10 @@ def headline(manifest: Manifest) -> str:
 
 def legend(manifest: Manifest) -> str:
     if manifest["settings"].get("mean"):
-        return "`mean` is that of the rows that meet a rule's conditions, and `base` that of all."
+        return "`mean` is over the rows that meet a rule, and `base` is the mean of all rows."
     return (
-        "`rate` is the share of the rows that meet a rule's conditions which have its outcome, and "
-        "`lift` how many times that is the share of all rows. `covered` is how much of the outcome "
-        "the rules so far account for."
+        "Of the rows that meet a rule, `rate` is the share with the outcome. `lift` divides it by "
+        "the rate of all rows. `covered` is how much of the outcome the rules so far include."
     )
 
 
@@ -146,9 +145,11 @@ def scorecard_in_words(manifest: Manifest) -> list[str]:
     ]
     if held_out := manifest.get("held_out"):
         scale = "0.5 is chance" if held_out["measure"] == "AUC" else "0 is no better than the mean"
+        test = f"On {held_out['rows']:,} rows held out from the search"
+        if held_out["rows"] == manifest["rows"]:
+            test = "In cross-validation"
         sentences.append(
-            f"On {held_out['rows']:,} rows held out from the search, its {held_out['measure']} is "
-            f"{held_out['value']:.2f} ({scale}, 1 is perfect)."
+            f"{test}, its {held_out['measure']} is {held_out['value']:.2f} ({scale}, 1 is perfect)."
         )
     return sentences
 
