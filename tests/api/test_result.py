@@ -74,6 +74,7 @@ def test_many_rules_are_drawn_in_part():
     assert len(set(figure.data[0].hovertext)) == 4000
 
 
+@pytest.mark.slow
 def test_a_browser_shows_users_text_as_text(tmp_path):
     table = pl.DataFrame({"<b>": ["<a href='x'>$1$</a>"], "%{x}": ["&lt;<br>"]})
     fuzzyrules.mine(table, beta=1).plot(antecedent="<b>").write_html(tmp_path / "plot.html")

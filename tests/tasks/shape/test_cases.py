@@ -227,7 +227,8 @@ def test_a_renamed_column_takes_further_settings_under_its_new_name(store):
 
 def test_empty_text_undoes_a_shape(command):
     command("run", CASES / "counts.csv", "--row-weight", "Freq", "--where", "Freq > 10", "--direct")
-    assert command("rerun", "--row-weight", "", "--where", "", "--direct")[1].startswith("4 rows")
+    assert command("rerun", "--row-weight", "", "--where", "", "--direct")[0] == 0
+    assert fuzzyrules.show()["rows"] == 4
 
 
 @pytest.mark.parametrize(
