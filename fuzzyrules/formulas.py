@@ -140,7 +140,7 @@ def _columns(rule_set: RuleSet, dimensions: list[str]) -> dict[str, Column]:
     manifest, settings = rule_set.manifest, rule_set.settings
     if settings.group_by or settings.baskets:
         raise refusal(f"the run has {'group_by' if settings.group_by else 'baskets'}")
-    source, detected = Alignment.of(manifest["inputs"]).columns, manifest["detected"]
+    source, detected = Alignment(manifest["inputs"]).columns, manifest["detected"]
     joined = [name for names in detected.get("lookups", {}).values() for name in names.values()]
     renames = naming.renames(settings, [*source, *joined])
     source_names = {renames.get(name, name): name for name in [*source, *joined]}

@@ -56,8 +56,8 @@ class ColumnSettings:
     sets: tuple[ValueSet, ...] | None = None
 
     @property
-    def only_respells(self) -> bool:
-        """Whether only rename, missing or required is set, which --one-hot can go with."""
+    def suits_one_hot(self) -> bool:
+        """Whether only rename, missing or required is set, so that --one-hot may still apply."""
         given = self.to_json().keys()
         return bool(given) and given <= {"rename", "missing", "required"}
 

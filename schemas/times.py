@@ -117,18 +117,3 @@ def _by_pattern(text: pl.Expr, format: str) -> pl.DataFrame:
     if not codes & (_HOUR_CODES | _MINUTE_CODES):
         clock = pl.lit(None, pl.Time)
     return pl.select(day=day, clock=pl.when(day.is_not_null()).then(clock))
-
-
-def part_of(part: str, day: pl.Expr, clock: pl.Expr) -> pl.Expr:
-    """Return a part as text. A day with no time of day is at midnight."""
-    hour = clock.dt.hour().fill_null(pl.when(day.is_not_null()).then(0))
-    dayparts = dict(enumerate(["night", "morning", "afternoon", "evening"]))
-    return {
-        "hour": hour,
-        "daypart": (hour // 6).replace_strict(dayparts, default=None),
-        "weekday": day.dt.strftime("%A"),
-        "weekend": day.dt.weekday() > 5,
-        "month": day.dt.strftime("%B"),
-        "quarter": "Q" + day.dt.quarter().cast(pl.String),
-        "year": day.dt.year(),
-    }[part].cast(pl.String)

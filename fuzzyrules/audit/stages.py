@@ -107,7 +107,7 @@ def show(
 
 def _loaded(run: StoredRun, limit: int | None) -> StageTable:
     inputs, parts, taken = run.manifest["inputs"], [], 0
-    alignment = Alignment.of(inputs)
+    alignment = Alignment(inputs)
     for key in (key for part in inputs for key in own_shards(part)):
         reader = read_stored(run.store, key)
         cells, names = reader.raw_texts(reader.present), alignment.names(reader.present)

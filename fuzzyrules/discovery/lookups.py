@@ -18,7 +18,6 @@ from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.times import ORDERS
 from fuzzyrules.tasks.shape.alignment import Alignment, UnlikeFilesError
 from fuzzyrules.tasks.shape.lookup_keys import KeyColumn
-from fuzzyrules.tasks.table.building import table_of
 from fuzzyrules.tasks.table.cleaning import Cleaning
 
 T = TypeVar("T")
@@ -51,9 +50,9 @@ class _Table:
     @cached_property
     def cells(self) -> pl.DataFrame:
         """Its rows spelled as keys, or a sample that does not depend on their order."""
-        store, files = self.proposal.store, Alignment.of(self.parts)
+        store, files = self.proposal.store, Alignment(self.parts)
         cleaning = Cleaning(list(self.proposal.job.settings.missing), False, False, {})
-        table = table_of(store, self.parts, files.columns, files.names, cleaning)
+        table = files.table(store, cleaning)
         step, shards = -(-self.rows * len(files.columns) // MOST_CELLS), []
         for reader in table.readers(store):
             rows = reader.row_hashes(files.columns) % step == 0 if step > 1 else [True]
@@ -88,7 +87,7 @@ def _as_keys(texts: pl.Series) -> pl.Series:
     distinct = texts.drop_nulls().unique()
     are_iso_times = len(distinct) and distinct.str.contains(r"^\d{4}-\d\d-\d\d").all()
     key = KeyColumn(name, time_format=ORDERS[0] if are_iso_times else None)
-    return texts.replace(distinct, key.spelled(distinct)).alias(name)
+    return texts.replace(distinct, key.normalised(distinct)).alias(name)
 
 
 def with_lookups(

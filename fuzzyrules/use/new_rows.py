@@ -231,7 +231,7 @@ def _read(
     session.job = replace(session.job, settings=replace(session.settings, drop=drop))
     loaded = load(session).output
     inputs, known = loaded.inputs, rule_set.manifest["detected"]
-    joined = Alignment.of(join_lookups(session, loaded, known).inputs)
+    joined = Alignment(join_lookups(session, loaded, known).inputs)
     source = joined.columns or inputs[0]["columns"]
     settings = _with_contracts(rule_set, session.settings, may_be_empty)
     present = table_columns(settings, source)

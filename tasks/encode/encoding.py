@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from fuzzyrules.kernels.arrays import TICKS, Bytes, Degrees, Packed, Words
+from fuzzyrules.kernels.arrays import TICKS, Bytes, Degrees, Numbers, Packed, Words
 from fuzzyrules.kernels.counting import TNORMS
 from fuzzyrules.kernels.item_rows import Lists, bits_of
 from fuzzyrules.kernels.matching import Held
@@ -36,7 +36,7 @@ class Encoding:
     def held(self, names: Mapping[int, str], items: int, rows: range, tnorm: str) -> Held:
         """Lay some rows out for matching rules. They must start at a multiple of 64.
 
-        Of so many `items`, the `names` give those that are wanted, by their numbers.
+        `items` is the number of all items, and `names` has the wanted ones by their numbers.
         """
         start, stop, words = rows.start, rows.stop, -(-len(rows) // 64)
         bits, slots = np.zeros((words, items), np.uint64), np.full(items, -1, np.int32)
@@ -50,9 +50,7 @@ class Encoding:
                 graded.append(np.pad(degrees.view("<u2")[start:stop], (0, -len(rows) % 64)))
                 bits[:, number] = as_words(graded[-1] > 0)
             elif name in self.positions:
-                holders = self.lists[self.positions[name]]
-                holders = holders[slice(*holders.searchsorted([start, stop]))] - start
-                bits[:, number] = bits_of(holders, 64 * words).view("<u8")
+                bits[:, number] = bits_of(self._listed(name, rows), 64 * words).view("<u8")
         stacked = np.array(graded, np.uint16).reshape(-1, 64 * words)
         return Held(bits, bits, slots, stacked, TNORMS.index(tnorm))
 
@@ -67,9 +65,13 @@ class Encoding:
             elif degrees is not None:
                 line[:] = degrees.view("<u2")[start:stop]
             elif name in self.positions:
-                holders = self.lists[self.positions[name]]
-                line[holders[slice(*holders.searchsorted([start, stop]))] - start] = TICKS
+                line[self._listed(name, rows)] = TICKS
         return ticks
+
+    def _listed(self, name: str, rows: range) -> Numbers:
+        """Return the rows in a range that hold a listed item, counted from the range's start."""
+        holders = self.lists[self.positions[name]]
+        return holders[slice(*holders.searchsorted([rows.start, rows.stop]))] - rows.start
 
     def table(self) -> pl.DataFrame:
         packed = pl.DataFrame(

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from fuzzyrules.kernels.threads import in_threads
 from fuzzyrules.schemas import tables
 from fuzzyrules.schemas.facts import EncodeFacts, QualifyFacts
+from fuzzyrules.schemas.manifest import mined_columns
 from fuzzyrules.store import fingerprints, parquet
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry, Stage
@@ -36,7 +37,7 @@ class EncodedShard:
 
 
 def copies_of(shards: list[EncodedShard]) -> Counter[str]:
-    """Return how many times the counts of each identity are to be taken."""
+    """Return the total weight of the shards with each identity."""
     copies = Counter[str]()
     for shard in shards:
         copies[shard.identity] += shard.weight
@@ -67,7 +68,7 @@ class EncodingJob:
 
     @cached_property
     def identity(self) -> str:
-        """Equal wherever an item's name means the same rows, whichever columns qualify."""
+        """A hash of all that decides which rows hold an item, whichever columns qualify."""
         cleaning, labellings = self.encoder.cleaning.to_json(), self.encoder.labellings
         meaning = [self.content, self.shard.check, cleaning, labellings]
         return fingerprints.of_content([ENCODE, VERSION, meaning])[:_IDENTITY_DIGITS]
@@ -80,7 +81,7 @@ class EncodingJob:
 
 def encode(session: Session, table: Table, qualified: QualifyFacts) -> StageResult[Encoded]:
     store, labellings = session.store, qualified["labellings"]
-    dimensions = sorted(d["dimension"] for d in qualified["dimensions"] if d["qualified"])
+    dimensions = sorted(mined_columns(qualified["dimensions"]))
     encoder = Encoder(table.cleaning, labellings, dimensions)
     jobs = [EncodingJob.of(store, encoder, shard) for shard in table.shards if shard.rows]
     unlabelled = (replace(job, encoder=replace(encoder, labellings={})) for job in jobs)

@@ -1,4 +1,4 @@
-"""What a run should point out about its columns, as one stray value changes n(D)."""
+"""Notes on a table's columns: likely markers, unused settings, and columns that need labels."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -38,13 +38,13 @@ def column_notes(
     mined: Collection[str],
     lines_above: int | None,
 ) -> Iterator[Note]:
-    settings, given = facts.session.settings, Counter[str]()
+    settings, hints_by_code = facts.session.settings, Counter[str]()
     if shape := shape_hint(facts, settings, lines_above, is_quick=True):
         yield shape
     is_one_basket_column = shape and shape["code"] == "looks_like_baskets"
     for hint in () if is_one_basket_column else column_hints(facts, settings):
-        given[hint["code"]] += 1
-        if given[hint["code"]] <= _MOST_HINTS_OF_A_KIND:
+        hints_by_code[hint["code"]] += 1
+        if hints_by_code[hint["code"]] <= _MOST_HINTS_OF_A_KIND:
             yield hint
     yield from _unused_markers(facts, settings)
     yield from _unused_values(facts)

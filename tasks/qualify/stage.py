@@ -58,14 +58,14 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
         unlabelled = [column for column in wanted if column.name not in labellings]
         notes = list(column_notes(facts, unlabelled, sizes, used["lines_above"]))
         items = _items(facts, sizes, labellings)
-        is_excluded, idle = excluded_items(settings, table.columns, items)
+        is_excluded, exclusion_notes = excluded_items(settings, table.columns, items)
         excluded = items.filter(is_excluded).select("dimension", "value")
         items = items.filter(~is_excluded).with_columns(
             cardinality=pl.len().over("dimension").cast(pl.Int64)
         )
-        for name, fewer in excluded["dimension"].value_counts().rows():
-            reason = note("excluded") if fewer == sizes[name] else None
-            record = _dimension(facts[name], reason, labellings.get(name), settings, fewer)
+        for name, excluded_count in excluded["dimension"].value_counts().rows():
+            reason = note("excluded") if excluded_count == sizes[name] else None
+            record = _dimension(facts[name], reason, labellings.get(name), settings, excluded_count)
             dimensions[table.columns.index(name)] = record
         mined = mined_columns(dimensions)
         labellings = {name: labelling for name, labelling in labellings.items() if name in mined}
@@ -80,7 +80,7 @@ def qualify(session: Session, validated: Validated) -> StageResult[Entry[Qualify
             "labellings": {name: labelling.to_json() for name, labelling in labellings.items()},
             "labels_from_data": [name for name in labellings if name not in pinned],
             "items": fingerprints.of_content(items.write_json()),
-            "note_data": [*notes, *idle, *unused_members(facts, labellings)],
+            "note_data": [*notes, *exclusion_notes, *unused_members(facts, labellings)],
             "tallies": [entry.key for entry in facts.entries],
         }
         if excluded.height:
@@ -166,23 +166,25 @@ def _labellings(
             chosen[name] = declared[name]
         elif column.values and settings.fuzzy and would_gain_from_labels(column, settings):
             chosen[name] = ColumnSettings(fuzzy=settings.fuzzy)
-    numeric = (name for name, how in chosen.items() if not how.sets)
+    numeric = (name for name, given in chosen.items() if not given.sets)
     facts.tallied(name for name in numeric if not facts[name].has_given_mark)
 
     def labelling(name: str) -> Labelling:
-        how = chosen[name]
-        if how.sets:
+        given = chosen[name]
+        if given.sets:
             cased = partial(table.cleaning.cased_list, column=name)
-            sets = (ValueSet(tuple(cased(values)), is_negated) for values, is_negated in how.sets)
+            sets = (ValueSet(tuple(cased(values)), is_negated) for values, is_negated in given.sets)
             return Labelling(None, sets=tuple(sets))
-        if taken := set(starmap(interval_name, how.intervals or ())).intersection(how.labels or ()):
+        if taken := set(starmap(interval_name, given.intervals or ())).intersection(
+            given.labels or ()
+        ):
             raise SettingsError(
                 f"Column {name!r} has a label and an interval named {min(taken)}; rename the label."
             )
         mark = facts[name].decimal_mark()
-        if how.fuzzy:
-            return Labelling(mark, from_quantiles(*facts[name].counted_numbers(), how.fuzzy))
-        return Labelling(mark, how.labels, how.cuts, how.intervals)
+        if given.fuzzy:
+            return Labelling(mark, from_quantiles(*facts[name].counted_numbers(), given.fuzzy))
+        return Labelling(mark, given.labels, given.cuts, given.intervals)
 
     return dict(zip(chosen, in_threads(labelling, chosen, steps=table.rows), strict=True))
 
@@ -190,7 +192,7 @@ def _labellings(
 def _items(
     facts: TableFacts, sizes: dict[str, int], labellings: dict[str, Labelling]
 ) -> pl.DataFrame:
-    """List the items of the mined dimensions, whose n(D) `sizes` has."""
+    """List the items of the mined dimensions. `sizes` has the n(D) of each."""
     table, plain = facts.table, [name for name in sizes if name not in labellings]
     known = [
         (name, label, label in (labelling.labels or ()))

@@ -10,9 +10,11 @@ from fuzzyrules.schemas.errors import ContractError, InputError
 from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.notes import Note, note
+from fuzzyrules.store.cache import Store
+from fuzzyrules.tasks.table.building import table_of
+from fuzzyrules.tasks.table.cleaning import Cleaning
+from fuzzyrules.tasks.table.model import Table
 from fuzzyrules.tasks.text.words import files_in_words, short_names
-
-Header = tuple[str, ...]
 
 
 class UnlikeFilesError(InputError):
@@ -27,23 +29,25 @@ class UnlikeFilesError(InputError):
 class Alignment:
     """The columns of all files. Names that differ only in letter case are one column."""
 
-    parts: list[InputRecord]
-    """Those that have rows."""
+    inputs: list[InputRecord]
     renames: dict[str, str] = field(default_factory=dict)
 
-    @staticmethod
-    def of(inputs: list[InputRecord]) -> "Alignment":
-        return Alignment([part for part in inputs if part["rows"]])
+    @cached_property
+    def parts(self) -> list[InputRecord]:
+        """The inputs that have rows."""
+        return [part for part in self.inputs if part["rows"]]
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
         """The table's name for each name in a file: the first spelling that was seen."""
         headers = list(dict.fromkeys(tuple(part["columns"]) for part in self.parts))
         folded = [Counter(name.casefold() for name in header) for header in headers]
-        told_apart = {name for names in folded for name, times in names.items() if times > 1}
+        case_sensitive = {name for names in folded for name, times in names.items() if times > 1}
         first: dict[str, str] = {}
         spellings = {
-            name: name if name.casefold() in told_apart else first.setdefault(name.casefold(), name)
+            name: name
+            if name.casefold() in case_sensitive
+            else first.setdefault(name.casefold(), name)
             for header in headers
             for name in header
         }
@@ -56,6 +60,9 @@ class Alignment:
     def names(self, header: Sequence[str]) -> dict[str, str]:
         """Map the table's columns that a file has to the file's own names for them."""
         return {self._spellings[name]: name for name in header}
+
+    def table(self, store: Store, cleaning: Cleaning) -> Table:
+        return table_of(store, self.inputs, self.columns, self.names, cleaning)
 
     def lacking(self, columns: Iterable[str]) -> dict[str, list[int]]:
         """Return the files that lack each of these columns, if any do."""
@@ -77,9 +84,9 @@ class Alignment:
                 f"{by} requires the column {name!r}, which is not in {files}; add it, or {fix}."
             )
 
-    def refuse_strangers(self) -> None:
+    def refuse_unlike_files(self) -> None:
         """Refuse a file that has under half of the columns of the commonest header."""
-        by_header: dict[Header, list[InputRecord]] = {}
+        by_header: dict[tuple[str, ...], list[InputRecord]] = {}
         for part in self.parts:
             by_header.setdefault(tuple(sorted(self.names(part["columns"]))), []).append(part)
         usual, (example, *_) = max(

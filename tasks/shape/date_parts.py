@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fuzzyrules.schemas import times
 from fuzzyrules.schemas.facts import DerivedFacts
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
@@ -35,10 +34,9 @@ def derive_date_parts(store: Store, job: DatePartsJob) -> Entry[DerivedFacts]:
     reader = ShardReader(store, job.shard, job.cleaning)
 
     def build(_: object) -> pl.DataFrame:
-        day, clock = pl.col("day"), pl.col("clock")
         frames = (
             reader.local_times(name, job.formats[name]).select(
-                times.part_of(part, day, clock).alias(date_part_name(name, part)) for part in parts
+                _part_of(part).alias(date_part_name(name, part)) for part in parts
             )
             for name, parts in job.parts.items()
         )
@@ -51,3 +49,19 @@ def derive_date_parts(store: Store, job: DatePartsJob) -> Entry[DerivedFacts]:
     types = [str(reader.dtype(name)) for name in job.parts]
     key = fingerprints.of_content([PARTS, VERSION, reader.content, readings, types])
     return derive_shard(store, PARTS, key, build)[0]
+
+
+def _part_of(part: str) -> pl.Expr:
+    """Return a part of `day` and `clock` as text. A day with no time of day is at midnight."""
+    day = pl.col("day")
+    hour = pl.col("clock").dt.hour().fill_null(pl.when(day.is_not_null()).then(0))
+    dayparts = dict(enumerate(["night", "morning", "afternoon", "evening"]))
+    return {
+        "hour": hour,
+        "daypart": (hour // 6).replace_strict(dayparts, default=None),
+        "weekday": day.dt.strftime("%A"),
+        "weekend": day.dt.weekday() > 5,
+        "month": day.dt.strftime("%B"),
+        "quarter": "Q" + day.dt.quarter().cast(pl.String),
+        "year": day.dt.year(),
+    }[part].cast(pl.String)

@@ -74,14 +74,16 @@ class KeysJob:
 @dataclass(frozen=True)
 class GroupJob:
     home: KeysJob
+    """The shard that has the first rows of the job's groups."""
     earlier: list[KeysJob]
     """The shards that have the first rows of some of its keys."""
     later: list[KeysJob]
-    """Those that have further rows of its groups."""
+    """The shards that have further rows of its groups."""
     columns: list[str]
     with_comma: list[str]
     """The columns read with a decimal comma, which a number gets where it joins text."""
     unwanted: list[str]
+    """The columns that are not mined, and so may be deferred."""
 
 
 @dataclass(frozen=True)
@@ -156,11 +158,11 @@ def grouped(
 
 def _group(store: Store, job: GroupJob) -> tuple[Entry[DerivedFacts], Entry[Any], Entry[Any]]:
     """Return the entry of a job's groups, their stored columns, and the view of all columns."""
-    shards, missing = [job.home, *job.later], dict[str, int]()
+    sources, missing = [job.home, *job.later], dict[str, int]()
     lines = cache(partial(_lines, store, job))
 
     def build(draft: Draft) -> pl.DataFrame:
-        readers = [shard.reader(store) for shard in shards]
+        readers = [source.reader(store) for source in sources]
         rows = job.home.shard.positions(store)[lines().wanted[0]][lines().firsts] + 1
         draft.write(
             FIRST_ROWS, pl.DataFrame({"row": rows}), tables.row_numbers(readers[0].stored_rows)
@@ -172,29 +174,29 @@ def _group(store: Store, job: GroupJob) -> tuple[Entry[DerivedFacts], Entry[Any]
 
     def groups_of_stored_rows() -> Integers:
         is_line = []
-        for of, wanted in zip(shards, lines().wanted, strict=True):
-            is_line.append(np.zeros(of.reader(store).stored_rows, bool))
-            is_line[-1][of.shard.kept(store)] = wanted
+        for source, wanted in zip(sources, lines().wanted, strict=True):
+            is_line.append(np.zeros(source.reader(store).stored_rows, bool))
+            is_line[-1][source.shard.kept(store)] = wanted
         groups = np.full(sum(map(len, is_line)), -1)
         groups[np.concatenate(is_line)] = lines().groups
         return groups
 
-    inputs = [[of.key(store) for of in some] for some in ([job.home], job.earlier, job.later)]
+    inputs = [[one.key(store) for one in jobs] for jobs in ([job.home], job.earlier, job.later)]
     # The items do not depend on which columns are deferred, so counts outlast another --include.
     content = fingerprints.of_content([GROUPS, VERSION, inputs, job.columns, job.with_comma])
     key = fingerprints.of_content([content, job.unwanted])
     entry, rows = derive_shard(store, GROUPS, key, build, missing=missing)
-    sources = [of.shard for of in shards]
-    view = with_deferred(store, rows.key, job.columns, content, sources, groups_of_stored_rows)
+    shards = [source.shard for source in sources]
+    view = with_deferred(store, rows.key, job.columns, content, shards, groups_of_stored_rows)
     return entry, rows, view
 
 
 def _lines(store: Store, job: GroupJob) -> Lines:
-    here, *taken = (hash_keys(store, of).read(KEYS_FILE) for of in (job.home, *job.earlier))
+    here, *taken = (hash_keys(store, one).read(KEYS_FILE) for one in (job.home, *job.earlier))
     hashes = here.join(pl.concat([here.clear(), *taken]), on="hash", how="anti")["hash"].implode()
     pieces = [
-        of.runs(store).with_columns(is_wanted=pl.col("hash").is_in(hashes))
-        for of in (job.home, *job.later)
+        source.runs(store).with_columns(is_wanted=pl.col("hash").is_in(hashes))
+        for source in (job.home, *job.later)
     ]
     wanted = [runs["is_wanted"].to_numpy().repeat(runs["rows"].to_numpy()) for runs in pieces]
     runs = pl.concat(pieces).filter("is_wanted").with_row_index()
@@ -207,7 +209,7 @@ def _lines(store: Store, job: GroupJob) -> Lines:
 def _column(
     job: GroupJob, readers: list[ShardReader], lines: Lines, missing: dict[str, int], name: str
 ) -> pl.Series | None:
-    """Return a column of the groups, or None to defer it. Note the `missing` of an unwanted one."""
+    """Return a column of the groups, or None to defer it. An unwanted one is added to `missing`."""
     dtype, groups, size = _common_type(name, readers), lines.groups, len(lines.firsts)
     pieces = [
         _cells(job, reader, name, dtype, wanted)
@@ -237,7 +239,7 @@ def _column(
 
 
 def _is_as_stored(column: str, readers: list[ShardReader]) -> bool:
-    """Whether `_cells` changes no cell of a column, so that it can be gathered without them."""
+    """Whether `_cells` would change nothing, so that the stored cells can be gathered later."""
     cleaning = readers[0].cleaning
     if column in cleaning.by_column or cleaning.rewrites(column):
         return False
@@ -265,7 +267,7 @@ def _cells(
 ) -> pl.Series:
     """Return a column's wanted cells, as text unless they are to have a `dtype`.
 
-    A cell stays as it was loaded, as the groups are cleaned like any rows, unless it has no value.
+    Cells stay uncleaned, as groups are later cleaned like any rows. One with no value becomes null.
     """
     cleaning = reader.cleaning
 
@@ -273,10 +275,10 @@ def _cells(
         return pl.when(cleaning.value_of(text, name).is_not_null()).then(text)
 
     if dtype:
-        is_converted = reader.dtype(name) != dtype
-        return (reader.texts(name).cast(dtype) if is_converted else reader.cells(name)).filter(
-            wanted
+        cells = (
+            reader.cells(name) if reader.dtype(name) == dtype else reader.texts(name).cast(dtype)
         )
+        return cells.filter(wanted)
     text = pl.lit(reader.raw_texts([name])[name].filter(wanted))
     if reader.is_multi_valued(name):
         pieces = cleaning.pieces_of(text, name, is_list=name in reader.list_columns)

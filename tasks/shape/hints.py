@@ -1,6 +1,6 @@
-"""Hints: shapes that a table seems to have, each a note whose fix would mine it as such.
+"""Noticing that a table holds baskets, lists, dates or amounts, and suggesting settings for that.
 
-They rest on all rows or on a sample of the distinct values, so the rows' order does not sway them.
+A hint rests on all rows or on a sample of the distinct values, so row order does not affect it.
 """
 
 import re
@@ -37,9 +37,9 @@ def lines_above(parts: list[InputRecord]) -> int | None:
 def shape_hint(
     facts: TableFacts, settings: Settings, above: int | None, *, is_quick: bool = False
 ) -> Note | None:
-    """Say what else a row may be. With the field `in_doubt`, it may well be an ordinary table.
+    """Suggest another shape for the table. With the field `in_doubt`, it may be an ordinary one.
 
-    `above` is what `lines_above` gives. Every run pays for this, so it asks for `is_quick`.
+    `above` is what `lines_above` gives. `is_quick` is for the check that every run makes.
     """
     if settings.group_by or settings.row_weight or settings.one_hot or settings.items:
         return None
@@ -54,7 +54,7 @@ def shape_hint(
 
 
 def _as_baskets(facts: TableFacts, settings: Settings, above: int) -> Note | None:
-    """Reading anew as baskets would lose every column, and so every setting that names one."""
+    """Suggest --baskets, unless a setting names a column, since baskets would have none of them."""
     free = _free_columns(facts, replace(settings, exclude=()))
     is_whole_table = len(free) == sum(bool(column.values) for column in facts)
     if not is_whole_table or settings.where or settings.window or settings.drop:
@@ -69,8 +69,8 @@ def column_hints(facts: TableFacts, settings: Settings) -> list[Note]:
     texts = [
         column for column in _free_columns(facts, settings) if _may_hold_more(column, settings)
     ]
-    noticed = (_of_column(column, settings) for column in texts[:_MOST_TEXT_COLUMNS])
-    return list(filter(None, noticed))
+    hints = (_column_hint(column, settings) for column in texts[:_MOST_TEXT_COLUMNS])
+    return list(filter(None, hints))
 
 
 def _free_columns(facts: TableFacts, settings: Settings) -> list[ColumnFacts]:
@@ -89,18 +89,16 @@ def _may_hold_more(column: ColumnFacts, settings: Settings) -> bool:
     return bool(column.counts["text"] and (is_left_out or re.search(r"[,;|\[]|\d \d", commonest)))
 
 
-def _of_column(column: ColumnFacts, settings: Settings) -> Note | None:
-    hint = _lists(column)
+def _column_hint(column: ColumnFacts, settings: Settings) -> Note | None:
+    hint = _lists_hint(column)
     if column.cardinality <= settings.lambda_:
         return hint
-    return (
-        _dates(column, settings) or hint or (_amounts(column, settings) if settings.fuzzy else None)
-    )
+    return _dates_hint(column, settings) or hint or _amounts_hint(column, settings)
 
 
 def _one_column_of_baskets(facts: TableFacts, free: list[ColumnFacts], above: int) -> Note | None:
     (column,) = free
-    hint = _lists(column, ";|, ") if column.counts["text"] else None
+    hint = _lists_hint(column, ";|, ") if column.counts["text"] else None
     if hint is None or column.sample.str.contains(PYTHON_LIST).all():
         return None
     separator = hint["fix"]["columns"][column.name]["split"]
@@ -110,7 +108,7 @@ def _one_column_of_baskets(facts: TableFacts, free: list[ColumnFacts], above: in
     return note("looks_like_baskets", fix, **hint["fields"], in_doubt=False)
 
 
-def _lists(column: ColumnFacts, separators: str = ";|,") -> Note | None:
+def _lists_hint(column: ColumnFacts, separators: str = ";|,") -> Note | None:
     values = column.sample
     if values.str.contains(_HALF_OPEN).any():  # intervals, as pandas cuts them
         return None
@@ -140,7 +138,7 @@ def _separator(values: pl.Series, candidates: str) -> str | None:
     return None
 
 
-def _dates(column: ColumnFacts, settings: Settings) -> Note | None:
+def _dates_hint(column: ColumnFacts, settings: Settings) -> Note | None:
     name, values = column.name, column.sample
     if settings.window and settings.window["column"].casefold() == name.casefold():
         return None
@@ -159,9 +157,9 @@ def _dates(column: ColumnFacts, settings: Settings) -> Note | None:
     return note("looks_like_dates", {"columns": {name: fix}}, **fields)
 
 
-def _amounts(column: ColumnFacts, settings: Settings) -> Note | None:
+def _amounts_hint(column: ColumnFacts, settings: Settings) -> Note | None:
     name, values = column.name, column.sample
-    if not (unit := CellFacts(name, None, values).unit):
+    if not settings.fuzzy or not (unit := CellFacts(name, None, values).unit):
         return None
     bare = pl.select(without_unit(pl.lit(values), unit)).to_series()
     numbers = CellFacts(name, settings.decimal, bare, unit)

@@ -1,7 +1,7 @@
 """Joining one shard to a lookup, which gives a shard of the lookup's columns, row for row.
 
-That shard is cached by the lookup's rows that it shows. So a lookup may gain or change other rows,
-and an old shard then costs only a look at its distinct keys.
+The cache key of that shard hashes only the lookup's rows that were matched. So when other rows of
+the lookup change, an old shard is reused after a check of its distinct keys.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Entry, Stage
 from fuzzyrules.store.memo import MemoKind
-from fuzzyrules.tasks.shape.lookup_keys import KeyColumn, spelled_keys
+from fuzzyrules.tasks.shape.lookup_keys import KeyColumn, normalised_keys
 from fuzzyrules.tasks.table.building import derive_shard
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.model import Table
@@ -36,12 +36,12 @@ class LookupTable:
     """The joined table's name for each of its other columns."""
 
     def index(self, store: Store) -> pl.DataFrame:
-        """Return the spelled keys, and the `row` and the `hash` of the cells that each finds."""
+        """Return the normalised keys, each with the number and the `hash` of its `row`."""
 
         def build() -> pl.DataFrame:
             hashes = (reader.row_hashes(list(self.names)) for reader in self.table.readers(store))
             texts = key_texts(store, self.table, [key.name for key in self.keys])
-            keys = spelled_keys(self.keys, texts)
+            keys = normalised_keys(self.keys, texts)
             rows = pl.int_range(pl.len(), dtype=pl.UInt32)
             return keys.with_columns(row=rows, hash=pl.concat(map(pl.Series, hashes))).drop_nulls()
 
@@ -58,14 +58,14 @@ class LookupTable:
                     pieces = [frame.get_column(name, default=None) for frame in frames]
                 else:
                     pieces = [reader.raw_texts([name])[name] for reader in readers]
-                kind = next(piece.dtype for piece in pieces if piece is not None)
+                dtype = next(piece.dtype for piece in pieces if piece is not None)
                 cells = pl.concat(
-                    pl.Series(dtype=kind).clear(reader.rows) if piece is None else piece
+                    pl.Series(dtype=dtype).clear(reader.rows) if piece is None else piece
                     for piece, reader in zip(pieces, readers, strict=True)
-                ).alias(str(number))  # Polars takes some names for patterns
+                ).alias(str(number))  # Polars reads some names as patterns
                 # Codes are several times quicker to repeat and to store than texts.
-                is_text = kind == pl.String and name not in self.table.multi_valued
-                codes = pl.Enum(cells.drop_nulls().unique().sort()) if is_text else kind
+                is_text = dtype == pl.String and name not in self.table.multi_valued
+                codes = pl.Enum(cells.drop_nulls().unique().sort()) if is_text else dtype
                 columns.append(cells.cast(codes).rechunk())
             return pl.DataFrame(columns)
 
@@ -102,7 +102,7 @@ class JoinedShard:
     keyless: int
     """Those of the unmatched rows whose key is missing."""
     example: tuple[str, ...] | None
-    """The least key that the lookup lacks."""
+    """The smallest key that the lookup lacks."""
 
 
 def key_texts(store: Store, table: Table, names: list[str]) -> pl.DataFrame:
@@ -125,7 +125,7 @@ def join_shard(store: Store, job: JoinJob) -> JoinedShard:
     meaning = [LOOKUP, VERSION, reader.content, [(name, job.cleaning.of(name)) for name in names]]
     counted = derive_shard(store, LOOKUP, fingerprints.of_content(meaning), count_keys)
     distinct = read_stored(store, counted[1].key).frame()
-    matches = spelled_keys(job.keys, distinct).join(
+    matches = normalised_keys(job.keys, distinct).join(
         job.lookup.index(store), on, how="left", maintain_order="left"
     )
     distinct = distinct.with_columns(matches["row"])

@@ -1,4 +1,4 @@
-"""The keys of a lookup, spelled so that equal keys of any type and format have one text."""
+"""Normalising a lookup's keys, so that equal keys of any type and format have the same text."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ class KeyColumn:
     fold_case: bool = False
     time_format: str | None = None
 
-    def spelled(self, texts: pl.Series) -> pl.Series:
+    def normalised(self, texts: pl.Series) -> pl.Series:
         """
-        >>> KeyColumn("id").spelled(pl.Series(["007", "7.0", "1e+05", "TRUE", "A07"])).to_list()
+        >>> KeyColumn("id").normalised(pl.Series(["007", "7.0", "1e+05", "TRUE", "A07"])).to_list()
         ['7', '7', '100000', 'true', 'A07']
         """
         if not self.by_value:
@@ -41,7 +41,7 @@ class KeyColumn:
 
 
 def _shortest_number(text: pl.Expr) -> pl.Expr:
-    """Respell a number by its digits, as a float would merge long ones. Other text gives null."""
+    """Shorten a number as text, since a float would merge long ones. Other text gives null."""
     digits = plain_number(text, ".").str.extract(r"^\+?(-?[0-9]+(?:\.[0-9]*)?)$")
     digits = digits.str.replace(r"^(-?)0+([0-9])", "${1}${2}")
     # R writes 100000 as 1e+05, while 1E5 is a code.
@@ -50,6 +50,6 @@ def _shortest_number(text: pl.Expr) -> pl.Expr:
     return pl.coalesce(digits, power).str.replace(r"(\.[0-9]*[1-9])0+$|\.0*$", "${1}")
 
 
-def spelled_keys(columns: Sequence[KeyColumn], texts: pl.DataFrame) -> pl.DataFrame:
-    """Spell the first columns of a frame, and name them by their numbers."""
-    return pl.DataFrame({str(n): key.spelled(texts[:, n]) for n, key in enumerate(columns)})
+def normalised_keys(columns: Sequence[KeyColumn], texts: pl.DataFrame) -> pl.DataFrame:
+    """Normalise the first columns of a frame, and name them by their numbers."""
+    return pl.DataFrame({str(n): key.normalised(texts[:, n]) for n, key in enumerate(columns)})

@@ -1,6 +1,6 @@
 """Lookups: each file of the source gains the columns of related tables, as if it held them.
 
-This comes before all else that is done to the rows, so no later step knows of lookups.
+The join comes before anything else is done to the rows, so no later step knows of lookups.
 """
 
 from contextlib import suppress
@@ -27,7 +27,7 @@ from fuzzyrules.tasks.shape.lookup_join import (
     key_texts,
 )
 from fuzzyrules.tasks.shape.lookup_keys import KeyColumn
-from fuzzyrules.tasks.table.building import added_entries, table_of, widened
+from fuzzyrules.tasks.table.building import added_entries, widened
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.facts import TableFacts
 from fuzzyrules.tasks.table.model import Table
@@ -54,6 +54,7 @@ def join_lookups(session: Session, loaded: Loaded, known: Detected | None) -> Jo
 class _Join:
     session: Session
     joined: Joined
+    """Updated by `run`, which joins the lookup of this `name`."""
     name: str
     known: Detected | None
 
@@ -68,12 +69,12 @@ class _Join:
             if self.known is not None and not find_column(our_key, ours.columns):
                 self.session.note(note("lookup_skipped", lookup=self.name, column=our_key))
                 return
-            our_key = self._key(our_key, ours, "the table")
-            on[our_key] = self._key(their_key, theirs, "the lookup")
+            our_key = self._key_column(our_key, ours, "the table")
+            on[our_key] = self._key_column(their_key, theirs, "the lookup")
         names = self._names([name for name in theirs.columns if name not in on.values()], ours)
         if not names:
             return
-        pairs = (self._keys(ours, theirs, *pair) for pair in on.items())
+        pairs = (self._comparable_keys(ours, theirs, *pair) for pair in on.items())
         our_keys, their_keys = zip(*pairs, strict=True)
         lookup = LookupTable(theirs, list(their_keys), names)
         self._refuse_repeats(lookup, inputs)
@@ -94,30 +95,30 @@ class _Join:
             for part in joined.inputs
         ]
 
-    def _given(self, column: str) -> ColumnSettings:
+    def _declared(self, column: str) -> ColumnSettings:
         declared = self.session.settings.columns
         return declared.get(find_column(column, list(declared)) or "", ColumnSettings())
 
     def _table(self, inputs: list[InputRecord]) -> Table:
         """Return some files as one table, in which only the markers are cleaned."""
-        store, settings, files = self.session.store, self.session.settings, Alignment.of(inputs)
-        files.refuse_strangers()
+        store, settings, files = self.session.store, self.session.settings, Alignment(inputs)
+        files.refuse_unlike_files()
         cleaning = Cleaning(sorted(settings.missing), settings.fold_case, False, {})
         for column in files.columns:
-            if markers := self._given(column).missing:
+            if markers := self._declared(column).missing:
                 cleaning = cleaning.with_column(column, {"missing": sorted(markers)})
-        table = table_of(store, inputs, files.columns, files.names, cleaning)
+        table = files.table(store, cleaning)
         self.joined.entries += added_entries(store, table)
         return table
 
-    def _key(self, name: str, table: Table, side: str) -> str:
+    def _key_column(self, name: str, table: Table, side: str) -> str:
         if not (column := find_column(name, table.columns)):
             raise SettingsError(
                 f"Lookup {self.name!r}: on names the column {name!r}, which {side} lacks"
                 f"{near(name, table.columns)}; use one of {listing(table.columns)}. Two names "
                 'are paired as in on = { product_id = "id" }.'
             )
-        if column in table.multi_valued or self._given(column).split:
+        if column in table.multi_valued or self._declared(column).split:
             raise SettingsError(
                 f"Lookup {self.name!r}: the key {column!r} holds lists, but a row can match only "
                 "one row; give each of its values a row, and join these with --group-by."
@@ -128,14 +129,14 @@ class _Join:
         """Name the columns to join. New rows get the run's names, and keep their own columns."""
         dropped = (name for part in self.joined.inputs for name in part.get("dropped", ()))
         taken = {name.casefold() for name in (*ours.columns, *dropped)}
-        in_run = (self.known or {}).get("lookups", {}).get(self.name, {})
+        names_in_run = (self.known or {}).get("lookups", {}).get(self.name, {})
         names = {}
         for column in columns:
             long_name = f"{self.name}.{column}"
-            name = in_run.get(column) or (long_name if column.casefold() in taken else column)
+            name = names_in_run.get(column) or (long_name if column.casefold() in taken else column)
             if name.casefold() not in taken:
                 names[column] = name
-            elif column not in in_run:
+            elif column not in names_in_run:
                 raise SettingsError(
                     f"Lookup {self.name!r}: the table has both {column!r} and {long_name!r} "
                     "already; give the lookup another name."
@@ -143,10 +144,10 @@ class _Join:
         self.joined.detected.setdefault("lookups", {})[self.name] = names
         return names
 
-    def _keys(
+    def _comparable_keys(
         self, ours: Table, theirs: Table, our_name: str, their_name: str
     ) -> tuple[KeyColumn, KeyColumn]:
-        """Compare two columns by value, unless that would make one key of two of the lookup's."""
+        """Compare two key columns by value, unless that would merge two of the lookup's keys."""
         session, settings, entries = self.session, self.session.settings, self.joined.entries
         their_key = KeyColumn(their_name, fold_case=settings.fold_case)
         column = TableFacts(session, theirs, entries)[their_name]
@@ -154,11 +155,11 @@ class _Join:
             with suppress(InputError):  # dates of doubtful order can still be equal as text
                 their_key = replace(their_key, time_format=column.time_format())
         texts = key_texts(session.store, theirs, [their_name]).to_series().unique()
-        if their_key.spelled(texts).n_unique() < len(texts):
+        if their_key.normalised(texts).n_unique() < len(texts):
             their_key = KeyColumn(their_name, by_value=False)
         if not (order := their_key.time_format):
             return replace(their_key, name=our_name), their_key
-        formats = {our_name: given} if (given := self._given(our_name).format) else {}
+        formats = {our_name: given} if (given := self._declared(our_name).format) else {}
         likely = {our_name: order} if column.times(order)["only_this_order"] else {}
         likely |= (self.known or {}).get("formats", {})
         order = TableFacts(session, ours, entries, None, formats, likely)[our_name].time_format()

@@ -31,7 +31,7 @@ def table_columns(settings: Settings, source_columns: Sequence[str]) -> list[str
     renamed = renames(settings, source_columns)
     columns = [renamed.get(name, name) for name in source_columns]
     for name, given in settings.columns.items():
-        if given.parts and (column := find_column(settings.renamed(name, columns), columns)):
+        if given.parts and (column := find_renamed(settings, name, columns)):
             derived = [date_part_name(column, part) for part in given.parts]
             if taken := set(derived).intersection(columns):
                 raise SettingsError(f"The table has a column {min(taken)!r} already; rename it.")
@@ -46,7 +46,7 @@ def column_settings(settings: Settings, columns: list[str]) -> dict[str, ColumnS
     """
     resolved: dict[str, ColumnSettings] = {}
     for name, given in sorted(settings.columns.items(), key=lambda pair: not pair[1].rename):
-        if given.required or find_column(settings.renamed(name, columns), columns) is not None:
+        if given.required or find_renamed(settings, name, columns) is not None:
             column = settings.column(name, columns, "columns")
             if column in resolved and (given.rename or not resolved[column].rename):
                 raise SettingsError(f"columns names {column!r} twice; merge the two entries.")
@@ -77,8 +77,8 @@ def included_columns(settings: Settings, columns: list[str]) -> list[str]:
     names = []
     for typed in settings.include:
         parts = [part.strip() for part in typed.split(",")]
-        is_list = not _column(settings, typed, columns) and any(
-            _column(settings, part, columns) for part in parts
+        is_list = not find_renamed(settings, typed, columns) and any(
+            find_renamed(settings, part, columns) for part in parts
         )
         names += parts if is_list else [typed]
     return [settings.column(name, columns, "--include") for name in names]
@@ -91,16 +91,17 @@ def exclusions(settings: Settings, columns: list[str]) -> tuple[list[str], list[
         # A member of a set may be named like a column.
         pieces = BRACED.sub(lambda braced: braced[0].replace(",", "\0"), typed).split(",")
         parts = [piece.replace("\0", ",") for piece in pieces]
-        parts = [typed] if _column(settings, typed, columns) else parts
+        parts = [typed] if find_renamed(settings, typed, columns) else parts
         parts = [part for part in parts if not find_column(part.strip(), settings.drop)]
-        meant = [_column(settings, part.strip(), columns) for part in parts]
+        meant = [find_renamed(settings, part.strip(), columns) for part in parts]
         named += filter(None, meant)
         if rest := [part for part, column in zip(parts, meant, strict=True) if not column]:
             others.append(",".join(rest))  # a value may hold commas
     return named, others
 
 
-def _column(settings: Settings, name: str, columns: list[str]) -> str | None:
+def find_renamed(settings: Settings, name: str, columns: list[str]) -> str | None:
+    """Find a column by its name in the source, or by its new one."""
     return find_column(settings.renamed(name, columns), columns)
 
 

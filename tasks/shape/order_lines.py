@@ -33,13 +33,13 @@ _CODE = r"^\S*\d\S*$|^\w+ \d+$"
 _MOST_KEYS, _MOST_ITEMS, _MOST_COLUMNS, _SAMPLED_LINES = 3, 3, 60, 10_000
 _LARGEST_MEAN_ORDER, _MOST_FIGURES, _MANY_NAMES, _ROWS_PER_PRODUCT = 100, 4, 15, 10
 _MOST_ROWS_IF_QUICK = 200_000
-_BEYOND_CHANCE = 5  # where chance gives so many cases, it gives none once in 150 times
+_BEYOND_CHANCE = 5  # where chance predicts so many cases, seeing none has a probability of 1/150
 
 
 def order_lines(
     facts: TableFacts, free: list[ColumnFacts], settings: Settings, is_quick: bool
 ) -> Note | None:
-    """Return the first sure reading as order lines, or else the first that is in doubt."""
+    """Suggest an order key and a product column: the first sure pair, or else a doubtful one."""
     rows, doubtful = facts.table.rows, None
     varied = [column for column in free if column.values > 1]
     if len(varied) > _MOST_COLUMNS:
@@ -59,7 +59,7 @@ def order_lines(
         has_item_name = any(_ITEM_NAME.search(column.name) for column in varied)
         keys = [key for key in keys[:1] if has_item_name and _KEY_NAME.search(key.name)]
     for key in keys[:_MOST_KEYS]:
-        for item, is_sure in _Orders(facts, key, varied).readings():
+        for item, is_sure in _Orders(facts, key, varied).product_columns():
             fix = {"group_by": key.name, "items": item.name}
             fix |= {"where": f"{quoted(key.name)} IS NOT NULL"} if key.counts["missing"] else {}
             hint = note("looks_like_order_lines", fix, column=key.name, in_doubt=not is_sure)
@@ -92,7 +92,7 @@ class _Orders:
         self._texts, self._codes = cache(self._read_texts), cache(self._read_codes)
         self.sizes = self._texts(key).drop_nulls().unique_counts().to_numpy().astype(np.int64)
 
-    def readings(self) -> Iterator[tuple[ColumnFacts, bool]]:
+    def product_columns(self) -> Iterator[tuple[ColumnFacts, bool]]:
         """Yield each column that may hold the products, and whether that is sure."""
         key, sizes = self.key, self.sizes
         has_key_name = bool(_KEY_NAME.search(key.name))
@@ -103,7 +103,7 @@ class _Orders:
         if not (is_numbered or has_key_name or is_pair):
             return
         compared = [c for c in self.others if c.values <= MANY_VALUES or _is_discrete(c)]
-        of_order = self._following(key, compared)
+        of_order = self._determined_by(key, compared)
         of_line = [column for column in compared if column not in of_order]
         items = [c for c in of_line if 2 < c.values <= key.table.rows / 2 and _may_identify(c)]
         items.sort(key=lambda c: (not _ITEM_NAME.search(c.name), not c.counts["text"], -c.values))
@@ -111,7 +111,9 @@ class _Orders:
             pairs, repeats, by_chance = self._agreement(key, item)
             if 2 * repeats >= pairs and not is_pair:
                 continue
-            of_item = self._following(item, [column for column in of_line if column is not item])
+            of_item = self._determined_by(
+                item, [column for column in of_line if column is not item]
+            )
             rest = set(self.others).difference(of_order, of_item, [item])
             has_traits = any(column.counts["text"] and column.values > 2 for column in rest)
             is_plain = len(rest) <= _MOST_FIGURES and not has_traits
@@ -123,12 +125,12 @@ class _Orders:
                 and (is_named or (is_plain and sizes_differ and item.values >= _BEYOND_CHANCE))
                 and (is_numbered or (never_repeats and not rest))
                 and (sizes.mean() >= 1.2 or never_repeats or is_pair)
-                and self._is_choice(item, is_named)
+                and self._is_picked_freely(item, is_named)
             )
             has_order_columns = any(of_order.values()) and (has_key_name or is_plain)
             is_possible = is_numbered and item.counts["text"] and (is_pair or has_order_columns)
             if is_likely or is_named or is_possible:
-                name = self._name(item, [column for column in items if column in of_item])
+                name = self._naming_column(item, [column for column in items if column in of_item])
                 # Mere numbers may be the days of repeated measures.
                 is_rating = never_repeats and len(self.others) <= 2 and self._is_scattered(item)
                 yield name or item, is_likely and bool(name or is_named or is_rating)
@@ -148,7 +150,7 @@ class _Orders:
         """Return each cell's digits as a number, such as 3 for "wave 3"."""
         return self._texts(column).str.replace_all(r"\.0$|\D", "").cast(pl.Int64, strict=False)
 
-    def _mostly(self, column: ColumnFacts, pattern: str) -> bool:
+    def _mostly_matches(self, column: ColumnFacts, pattern: str) -> bool:
         values = self._texts(column).drop_nulls().unique()
         return 2 * values.str.contains(pattern).sum() > len(values)
 
@@ -161,8 +163,13 @@ class _Orders:
         chance = _pairs(np.bincount(second)) / max(1, len(second) * (len(second) - 1) // 2)
         return pairs, both, pairs * chance
 
-    def _following(self, given: ColumnFacts, columns: list[ColumnFacts]) -> dict[ColumnFacts, bool]:
-        """Return the columns that `given` all but settles, each with whether that beats chance."""
+    def _determined_by(
+        self, given: ColumnFacts, columns: list[ColumnFacts]
+    ) -> dict[ColumnFacts, bool]:
+        """Return the columns that `given` nearly determines, each with whether that beats chance.
+
+        This is looser than `table/structure.py`, as it must work on a sample and on tiny tables.
+        """
         agreements = {column: self._agreement(given, column) for column in columns}
         return {
             column: pairs - by_chance >= _BEYOND_CHANCE
@@ -173,7 +180,7 @@ class _Orders:
     def _is_numbered(self) -> bool:
         """Whether the keys are codes or serial numbers, and no measurement such as an age."""
         if self.key.counts["text"]:
-            return self._mostly(self.key, _CODE)
+            return self._mostly_matches(self.key, _CODE)
         numbers = self._numbers(self.key).drop_nulls().unique().sort().to_numpy()
         if is_id(self.key) or len(numbers) < len(self.sizes):  # some are too long for an integer
             return True
@@ -184,7 +191,7 @@ class _Orders:
         is_long = steps[0] >= max(10_000, steps[-1] / 10) and np.mean(steps % 5 > 0) > 0.5
         return bool(singles >= max(10, 10 * gaps) or (gaps <= 0 and len(numbers) >= 200) or is_long)
 
-    def _is_choice(self, item: ColumnFacts, is_named: bool) -> bool:
+    def _is_picked_freely(self, item: ColumnFacts, is_named: bool) -> bool:
         """Whether orders pick a few of the values, unlike a panel's first wave or run of years."""
         places = self._numbers(item).rank("dense")
         lines = pl.DataFrame(
@@ -202,10 +209,10 @@ class _Orders:
         numbers = self._numbers(item).drop_nulls().unique().to_numpy()
         return len(numbers) > 1 and np.ptp(numbers) > 4 * len(numbers) * np.gcd.reduce(numbers)
 
-    def _name(self, item: ColumnFacts, coarser: list[ColumnFacts]) -> ColumnFacts | None:
+    def _naming_column(self, item: ColumnFacts, coarser: list[ColumnFacts]) -> ColumnFacts | None:
         """Choose the finest column that names the products in words, and has rows for each."""
         fine = (c for c in coarser if c.values >= min(0.9 * item.values, _MANY_NAMES))
-        names = [c for c in (item, *fine) if not self._mostly(c, rf"{_CODE}|^[\W\d]")]
+        names = [c for c in (item, *fine) if not self._mostly_matches(c, rf"{_CODE}|^[\W\d]")]
         most = item.table.rows / _ROWS_PER_PRODUCT
         return max(names, key=lambda name: (name.values <= most, name.values), default=None)
 

@@ -7,7 +7,6 @@ from fuzzyrules.schemas.columns import CLOCK_PARTS, ColumnSettings
 from fuzzyrules.schemas.contracts import Times
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.manifest import Detected
-from fuzzyrules.schemas.names import find_column
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.store.entries import Entry
@@ -18,7 +17,7 @@ from fuzzyrules.tasks.shape.date_parts import DatePartsJob, date_part_name, deri
 from fuzzyrules.tasks.shape.lookups import Joined
 from fuzzyrules.tasks.shape.selection import Selection, in_window, window_days
 from fuzzyrules.tasks.shape.where.condition import parse_where
-from fuzzyrules.tasks.table.building import added_entries, table_of, with_columns
+from fuzzyrules.tasks.table.building import added_entries, with_columns
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.facts import TableFacts
 from fuzzyrules.tasks.table.ids import is_id_among_flags
@@ -41,7 +40,7 @@ class Plan:
     dated: dict[str, Times] = field(default_factory=dict)
     """The columns that must hold times."""
     entries: list[Entry[Any]] = field(default_factory=list)
-    """What it has added to the store."""
+    """The store entries that it uses."""
 
     @property
     def numeric(self) -> list[str]:
@@ -49,7 +48,7 @@ class Plan:
         settings, columns = self.session.settings, self.table.columns
         wanted = {name for name, column in self.declared.items() if column.is_numeric}
         if settings.mean:
-            wanted.add(find_column(settings.renamed(settings.mean, columns), columns) or "")
+            wanted.add(naming.find_renamed(settings, settings.mean, columns) or "")
         return [name for name in columns if name in wanted]
 
     def facts(self, table: Table | None = None) -> TableFacts:
@@ -63,17 +62,16 @@ class Plan:
 def plan_table(session: Session, joined: Joined, known: Detected | None) -> Plan:
     """Settle the table's columns, how its cells are read and which rows count."""
     store, settings, inputs = session.store, session.settings, joined.inputs
-    source = Alignment.of(inputs)
+    source = Alignment(inputs)
     if not source.parts:
         raise InputError(f"{inputs[0]['name']} has no rows; give a table with at least one.")
-    source.refuse_strangers()
+    source.refuse_unlike_files()
     alignment = replace(source, renames=naming.renames(settings, source.columns))
     columns = naming.table_columns(settings, source.columns)
     declared = naming.column_settings(settings, columns)
     required = (name for name in alignment.columns if name in declared and declared[name].required)
     alignment.require(required, "Its contract", "give that column the setting required = false")
-    cleaning = cleaning_of(settings, declared)
-    table = table_of(store, inputs, alignment.columns, alignment.names, cleaning)
+    table = alignment.table(store, cleaning_of(settings, declared))
     entries = [*joined.entries, *added_entries(store, table)]
     plan = Plan(session, alignment, table, declared, known, joined.detected, entries=entries)
     _strip_units(plan)
@@ -119,7 +117,7 @@ def _strip_units(plan: Plan) -> None:
 
 
 def _time_format(plan: Plan, name: str, day_use: str | None, clock_use: str | None = None) -> str:
-    """Find a column's format. The uses name what needs its day and its time of day, for errors."""
+    """Find a column's date format. For errors, the uses name what needs a day or a time of day."""
     column = plan.facts()[name]
     format = column.time_format()
     tally = column.times(format)
@@ -193,7 +191,7 @@ def _one_hot_columns(plan: Plan) -> list[str]:
     taken = {
         *naming.unwanted_columns(settings, table.columns),
         *naming.group_keys(settings, table.columns),
-        *(name for name, column in plan.declared.items() if not column.only_respells),
+        *(name for name, column in plan.declared.items() if not column.suits_one_hot),
         *table.multi_valued,
         *plan.dated,
         *plan.numeric,
@@ -201,9 +199,8 @@ def _one_hot_columns(plan: Plan) -> list[str]:
         naming.weight_column(settings, table.columns),
     }
     one_hot, strays = [], {}
-    for column in plan.facts().tallied(
-        name for name in plan.alignment.columns if name not in taken
-    ):
+    free = [name for name in plan.alignment.columns if name not in taken]
+    for column in plan.facts().tallied(free):
         others = column.cells - column.tally["flags"]
         if (others and 5 * others >= column.cells) or is_id_among_flags(column):
             continue

@@ -20,7 +20,7 @@ class Since(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """What one shard's rows must meet. A cell that cannot be read is left to its contract."""
+    """The filters on one shard's rows. An unreadable cell passes, for its contract to reject."""
 
     where: Where | None = None
     since: Since | None = None

@@ -1,6 +1,7 @@
-"""--row-weight: a row that stands for many is counted once for each binary digit of its weight.
+"""--row-weight: counting a row that stands for many.
 
-A shard becomes one for each digit: its rows with that digit, standing for 1, 2, 4, … rows each.
+A shard is split by the binary digits of its weights, into shards whose rows count 1, 2, 4, … times.
+A row of weight 5 is then in the shards of weight 1 and 4.
 """
 
 from dataclasses import dataclass, replace
@@ -52,11 +53,7 @@ def _rows_with_digit(store: Store, job: DigitJob) -> Entry[CheckFacts]:
 def weighted(
     session: Session, table: Table, column: str, mark: str, digits: dict[str, int]
 ) -> tuple[Table, list[Entry[Any]]]:
-    """Weigh the rows by splitting each shard into one for each power of two in its weights.
-
-    A row of weight 5 is then in the shards of weight 1 and 4. `digits` has, by shard key, the
-    bitwise OR of that shard's weights.
-    """
+    """Split the shards by weight. `digits` has the bitwise OR of each shard's weights, by key."""
     jobs = [
         DigitJob(shard, table.cleaning, column, mark, 1 << place)
         for shard in table.shards

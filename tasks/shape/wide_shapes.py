@@ -60,7 +60,7 @@ def one_hot(facts: TableFacts, free: list[ColumnFacts], settings: Settings) -> N
 
 
 def _is_scale(facts: TableFacts, columns: list[ColumnFacts]) -> bool:
-    """Whether the columns are above 0 all together, as repeated measures of one thing are."""
+    """Whether the columns tend to be positive together, as repeated measures of one thing are."""
     held = (np.concatenate([r.numbers(c.name, ".") > 0 for r in facts.readers()]) for c in columns)
     sizes, if_independent = np.zeros(facts.table.rows), 0.0
     for rows in held:
@@ -153,6 +153,6 @@ def _commonest(column: ColumnFacts) -> dict[str, int]:
 
 
 def _is_row_id(column: ColumnFacts) -> bool:
-    """Whether each row has a text or a whole number of its own."""
+    """Whether it holds a different text or whole number in each row."""
     is_unique = column.values == column.table.rows > 2
     return is_unique and bool(column.counts["text"] or column.is_whole)

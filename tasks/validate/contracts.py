@@ -12,7 +12,6 @@ from fuzzyrules.schemas.checking import checking_values, passing_rows
 from fuzzyrules.schemas.columns import ColumnSettings
 from fuzzyrules.schemas.contracts import Contract, contract_schema
 from fuzzyrules.schemas.facts import CheckFacts
-from fuzzyrules.schemas.manifest import InputRecord
 from fuzzyrules.store import fingerprints
 from fuzzyrules.store.cache import Store
 from fuzzyrules.store.entries import Draft, Entry
@@ -21,7 +20,7 @@ from fuzzyrules.tasks.shape.alignment import Alignment
 from fuzzyrules.tasks.shape.plan import Plan
 from fuzzyrules.tasks.shape.selection import Selection
 from fuzzyrules.tasks.shape.weights import MOST_ROWS
-from fuzzyrules.tasks.table.building import added_entries, table_of, write_left_out
+from fuzzyrules.tasks.table.building import added_entries, write_left_out
 from fuzzyrules.tasks.table.cleaning import Cleaning
 from fuzzyrules.tasks.table.facts import TableFacts
 from fuzzyrules.tasks.table.model import Table
@@ -55,7 +54,8 @@ def contracts_of(plan: Plan) -> dict[str, Contract]:
         most = MOST_ROWS if given.max is None else min(given.max, MOST_ROWS)
         declared[weight] = replace(given, nullable=False, min=max(given.min or 0, 0), max=most)
     declared = dict.fromkeys([*plan.dated, *plan.numeric], ColumnSettings()) | declared
-    numeric = (name for name in table.columns if name in {*plan.numeric, weight})
+    with_numbers = {*plan.numeric, weight}
+    numeric = (name for name in table.columns if name in with_numbers)
     marks = {column.name: column.decimal_mark() for column in plan.facts().tallied(numeric)}
     contracts: dict[str, Contract] = {
         name: {
@@ -66,7 +66,7 @@ def contracts_of(plan: Plan) -> dict[str, Contract]:
             "decimal": marks.get(name),
         }
         for name, column in declared.items()
-        if name in {*marks, *plan.dated} or not column.nullable or column.allowed is not None
+        if name in marks or name in plan.dated or not column.nullable or column.allowed is not None
     }
     for name, times in plan.dated.items():
         contracts[name]["times"] = times
@@ -81,7 +81,7 @@ def _cleaned(table: Table, column: str, cells: Sequence[str]) -> list[str]:
 
 
 def check_shards(
-    plan: Plan, contracts: dict[str, Contract], inputs: list[InputRecord]
+    plan: Plan, contracts: dict[str, Contract]
 ) -> tuple[Table, dict[int, Entry[CheckFacts]]]:
     """Return the table without its invalid and skipped rows, and the checks by shard number."""
     table, jobs = plan.table, {}
@@ -90,9 +90,9 @@ def check_shards(
         for shard, selection in zip(table.shards, plan.selections, strict=True)
     ]
     wanted = [number for number, shard in enumerate(shards) if shard.rows]
-    for number, schema in zip(wanted, _schemas(plan, wanted, inputs), strict=True):
-        if contracts or plan.selections[number] or schema is not None:
-            selection = plan.selections[number]
+    for number, schema in zip(wanted, _schemas(plan, wanted), strict=True):
+        selection = plan.selections[number]
+        if contracts or selection or schema is not None:
             jobs[number] = CheckJob(shards[number], table.cleaning, contracts, schema, selection)
     entries = plan.session.map("validate", check_shard, list(jobs.values()))
     checks = dict(zip(jobs, entries, strict=True))
@@ -101,22 +101,20 @@ def check_shards(
     return replace(table, shards=shards), checks
 
 
-def _schemas(
-    plan: Plan, wanted: list[int], inputs: list[InputRecord]
-) -> Sequence[UserSchema | pl.DataFrame | None]:
-    """Return for some shards the user's schema, or their failures if it had to run here."""
+def _schemas(plan: Plan, wanted: list[int]) -> Sequence[UserSchema | pl.DataFrame | None]:
+    """Return the user's schema for each wanted shard, or its failures if a job cannot run it."""
     store, renames = plan.session.store, plan.alignment.renames
     if (given := schema_of(plan.session.job)) is None:
         return [None] * len(wanted)
     # A schema describes the source, so it sees no new name, no derived column and no new value.
-    source, planned = Alignment.of(inputs), plan.table.cleaning
+    source, planned = Alignment(plan.alignment.inputs), plan.table.cleaning
     old_names = {new: old for old, new in renames.items()}
     splits = {old_names.get(name, name): split for name, split in planned.splits.items()}
     cleaning = replace(planned, by_column={}, one_hot=[], splits=splits)
     for name, settings in planned.by_column.items():
         if markers := settings.get("missing"):
             cleaning = cleaning.with_column(old_names.get(name, name), {"missing": markers})
-    table = table_of(store, inputs, source.columns, source.names, cleaning)
+    table = source.table(store, cleaning)
     plan.entries += added_entries(store, table)
     schema = UserSchema(given, TableFacts(plan.session, table, plan.entries))
     source.require(schema.required, "The schema", "make it optional there")

@@ -9,7 +9,7 @@ from fuzzyrules.tasks.table.numbers import plain_number
 from fuzzyrules.tasks.validate.schema_failures import columns_for, is_polars
 
 _BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
-_TIME_STAMPS = ("%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M", "%Y-%m-%d")
+_TIMESTAMPS = ("%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%d %H:%M", "%Y-%m-%d")
 _DURATION = r"^(-?)([0-9]+):([0-5][0-9]):([0-5][0-9])(?:\.([0-9]{1,9}))?$"
 _PANDAS_TYPES: dict[str, pl.DataType] = {
     "int": pl.Int64(), "uint": pl.UInt64(), "float": pl.Float64(), "double": pl.Float64(),
@@ -19,7 +19,7 @@ _PANDAS_TYPES: dict[str, pl.DataType] = {
 
 
 def declared_type(schema: Any, name: str) -> pl.DataType | None:
-    """Return the Polars type that is, or for pandas comes nearest to, the column's declared one."""
+    """Return a column's declared type, or for a pandas schema the nearest Polars type."""
     declared = next(
         (part.dtype for part in (schema, *columns_for(schema, name)) if part.dtype), None
     )
@@ -30,57 +30,57 @@ def declared_type(schema: Any, name: str) -> pl.DataType | None:
     if zone := getattr(declared.type, "tz", None):
         return pl.Datetime("us", str(zone))
     return next(
-        kind for key, kind in _PANDAS_TYPES.items() if str(declared).lower().startswith(key)
+        dtype for key, dtype in _PANDAS_TYPES.items() if str(declared).lower().startswith(key)
     )
 
 
-def converted(text: pl.Series, kind: pl.DataType, mark: str = ".") -> pl.Series:
+def converted(text: pl.Series, dtype: pl.DataType, mark: str = ".") -> pl.Series:
     """Read text as a type, with null where it spells no such value. A list is a JSON array.
 
     >>> converted(pl.Series(["1.200", "3,0", "3,5", "x"]), pl.Int64(), mark=",").to_list()
     [1200, 3, None, None]
     """
     try:
-        return text.to_frame().select(_as(pl.first(), kind, mark)).to_series()
+        return text.to_frame().select(_converted(pl.first(), dtype, mark)).to_series()
     except pl.exceptions.PolarsError:
         raise ContractError(
-            f"Column {text.name!r} cannot be read as the schema's {kind}; declare another type."
+            f"Column {text.name!r} cannot be read as the schema's {dtype}; declare another type."
         ) from None
 
 
-def _as(text: pl.Expr, kind: Any, mark: str) -> pl.Expr:
-    if isinstance(kind, pl.List):
+def _converted(text: pl.Expr, dtype: Any, mark: str) -> pl.Expr:
+    if isinstance(dtype, pl.List):
         typed = text.str.json_decode(pl.List(pl.String)).list.eval(
-            _as(pl.element(), kind.inner, mark)
+            _converted(pl.element(), dtype.inner, mark)
         )
         return pl.when(typed.list.eval(pl.element().is_not_null()).list.all()).then(typed)
-    if kind.is_integer():
-        return plain_number(text, mark).str.replace(r"\.0*$", "").cast(kind, strict=False)
-    if kind.is_numeric():
+    if dtype.is_integer():
+        return plain_number(text, mark).str.replace(r"\.0*$", "").cast(dtype, strict=False)
+    if dtype.is_numeric():
         infinity = pl.when(text.str.contains("^(?i)[-+]?inf(inity)?$")).then(text)
-        return pl.coalesce(plain_number(text, mark), infinity).cast(kind, strict=False)
-    if kind == pl.Boolean:
+        return pl.coalesce(plain_number(text, mark), infinity).cast(dtype, strict=False)
+    if dtype == pl.Boolean:
         return text.str.to_lowercase().replace_strict(_BOOLEANS, default=None)
-    if kind == pl.Date:
-        return _time_stamp(text, pl.Datetime()).dt.date()
-    if isinstance(kind, pl.Datetime):
-        return _time_stamp(text, kind)
-    if kind == pl.Time:
+    if dtype == pl.Date:
+        return _timestamp(text, pl.Datetime()).dt.date()
+    if isinstance(dtype, pl.Datetime):
+        return _timestamp(text, dtype)
+    if dtype == pl.Time:
         return pl.coalesce(text.str.to_time(form, strict=False) for form in ("%T%.f", "%R"))
-    if isinstance(kind, pl.Duration):
-        return _duration(text).cast(kind)
-    return text.cast(kind, strict=kind.is_nested())  # or any text would be a struct of nulls
+    if isinstance(dtype, pl.Duration):
+        return _duration(text).cast(dtype)
+    return text.cast(dtype, strict=dtype.is_nested())  # or any text would be a struct of nulls
 
 
-def _time_stamp(text: pl.Expr, kind: pl.Datetime) -> pl.Expr:
+def _timestamp(text: pl.Expr, dtype: pl.Datetime) -> pl.Expr:
     """Read ISO 8601. A time with no offset is in the declared zone, and one with is converted."""
-    parse, unit = text.str.replace("T", " ", literal=True).str.to_datetime, kind.time_unit
-    local = pl.coalesce(parse(form, time_unit=unit, strict=False) for form in _TIME_STAMPS)
+    parse, unit = text.str.replace("T", " ", literal=True).str.to_datetime, dtype.time_unit
+    local = pl.coalesce(parse(form, time_unit=unit, strict=False) for form in _TIMESTAMPS)
     instant = pl.coalesce(
-        parse(f"{form}%#z", time_unit=unit, strict=False) for form in _TIME_STAMPS[:2]
+        parse(f"{form}%#z", time_unit=unit, strict=False) for form in _TIMESTAMPS[:2]
     )
-    local = local.dt.replace_time_zone(kind.time_zone, ambiguous="earliest", non_existent="null")
-    return pl.coalesce(local, instant.cast(kind))
+    local = local.dt.replace_time_zone(dtype.time_zone, ambiguous="earliest", non_existent="null")
+    return pl.coalesce(local, instant.cast(dtype))
 
 
 def _duration(text: pl.Expr) -> pl.Expr:

@@ -57,14 +57,13 @@ def validate(
 ) -> StageResult[Validated]:
     """Choose and check the rows, give them their shape, and profile what is then to be mined.
 
-    A profile `in_full` spells every value, even of a column that is far over λ. `known` is what a
-    run detected, if these are new rows for its rules.
+    With `in_full`, even a column that is far over λ is profiled in detail. `known` is what a run
+    detected, if these are new rows for its rules.
     """
     store, settings = session.store, session.settings
-    joined = join_lookups(session, loaded, known)
-    plan = plan_table(session, joined, known)
+    plan = plan_table(session, join_lookups(session, loaded, known), known)
     contracts = contracts_of(plan)
-    checked, checks = check_shards(plan, contracts, joined.inputs)
+    checked, checks = check_shards(plan, contracts)
     invalid = sum(check.facts["invalid"] for check in checks.values())
     skipped = plan.table.rows - checked.rows - invalid
     _report_skipped(plan, skipped)
@@ -141,14 +140,14 @@ def _shaped(
         if settings.row_weight:
             session.note(note("weights_in_groups"))
         unwanted = [] if in_full else list(naming.unwanted_columns(settings, table.columns))
-        return grouped(session, table, keys, _with_comma(plan, table, contracts), unwanted)
+        return grouped(session, table, keys, _comma_columns(plan, table, contracts), unwanted)
     if column := naming.weight_column(settings, table.columns):
         digits = {stored[number].key: check.facts["digits"] for number, check in checks.items()}
         return weighted(session, table, column, contracts[column]["decimal"] or ".", digits)
     return table, []
 
 
-def _with_comma(plan: Plan, table: Table, contracts: dict[str, Contract]) -> list[str]:
+def _comma_columns(plan: Plan, table: Table, contracts: dict[str, Contract]) -> list[str]:
     """Return the columns whose typed numbers may join text that is read with a decimal comma."""
     marks = {name: contract["decimal"] for name, contract in contracts.items()}
     for column in plan.facts(table) if plan.session.settings.fuzzy else ():

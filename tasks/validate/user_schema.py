@@ -33,7 +33,7 @@ _CELL_CHECKS = {
 
 
 class UserSchema:
-    """A schema, which this changes, prepared for the shards of one table."""
+    """A user's schema, prepared for the shards of one table. The given schema is modified."""
 
     def __init__(self, schema: Any, facts: TableFacts) -> None:
         table = facts.table
@@ -60,12 +60,14 @@ class UserSchema:
         compares_rows = has_code or schema.index is not None or any(part.unique for part in parts)
         self.needs_whole_table = compares_rows and not is_checked_in_batches(schema)
         sees_all = has_code or schema.checks or schema.dtype or schema.unique
-        self.seen = [name for name in table.columns if sees_all or columns_for(schema, name)]
+        self.checked_columns = [
+            name for name in table.columns if sees_all or columns_for(schema, name)
+        ]
 
         self.untyped = {
             name
             for reader in facts.readers()
-            for name in set(reader.present).intersection(self.seen)
+            for name in set(reader.present).intersection(self.checked_columns)
             if not reader.is_declared(name)
         }
         self.types = {name: declared_type(schema, name) for name in sorted(self.untyped)}
@@ -77,41 +79,41 @@ class UserSchema:
             if dtype and _innermost(dtype).is_numeric():
                 self.marks[column.name] = column.decimal_mark()
                 self.types[column.name] = dtype
-        for_pandas = [] if is_polars(schema) else facts.tallied(self.seen)
+        for_pandas = [] if is_polars(schema) else facts.tallied(self.checked_columns)
         self.with_nulls = {column.name for column in for_pandas if column.missing}
 
-    def failures(self, store: Store, checked: Sequence[Shard]) -> list[pl.DataFrame]:
+    def failures(self, store: Store, shards: Sequence[Shard]) -> list[pl.DataFrame]:
         """Check some shards as one frame. Return row, column, check and value for each shard."""
-        shards = [ShardReader(store, shard, self.cleaning) for shard in checked]
-        frames, unreadable = zip(*map(self._typed_frame, shards), strict=True)
+        readers = [ShardReader(store, shard, self.cleaning) for shard in shards]
+        frames, unreadable = zip(*map(self._typed_frame, readers), strict=True)
         try:
             frame = pl.concat(frames, how="diagonal_relaxed")
             with checking_values():
                 failed = list(
                     schema_failures.polars_failures(self.schema, frame)
                     if is_polars(self.schema)
-                    else schema_failures.pandas_failures(*self._for_pandas(frame, shards[0]))
+                    else schema_failures.pandas_failures(*self._for_pandas(frame, readers[0]))
                 )
         except (SchemaError, pl.exceptions.PolarsError) as error:
             cause = str(error).partition("\n")[0][:200].rstrip(".")
             raise ContractError(
                 f"The table fails the schema ({cause}); fix the table or the schema."
             ) from None
-        listed, start = [], 0
-        for reader, failures in zip(shards, unreadable, strict=True):
+        by_shard, start = [], 0
+        for reader, failures in zip(readers, unreadable, strict=True):
             stop = start + reader.rows
             for column, check, positions in failed:
                 within = positions.filter(positions.is_between(start, stop - 1))
                 failures.append(Failure(column, check, within - start))
-            listed.append(self._listed(failures, reader))
+            by_shard.append(self._failure_table(failures, reader))
             start = stop
-        return listed
+        return by_shard
 
     def _typed_frame(self, reader: ShardReader) -> tuple[pl.DataFrame, list[Failure]]:
         """Return the frame for Pandera, and the cells that cannot have their declared type."""
         columns, unreadable = reader.frame().to_dict(), []
         for name, cells in columns.items():
-            if name not in self.seen:  # only its name matters, so it need take no memory
+            if name not in self.checked_columns:  # only its name matters, so it need take no memory
                 columns[name] = pl.repeat(None, len(cells), eager=True)
                 continue
             if reader.may_have_markers(name):
@@ -140,7 +142,7 @@ class UserSchema:
         import pandas as pd
 
         schema, table = copy.deepcopy(self.schema), frame.to_pandas(date_as_object=True)
-        for name in (name for name in self.seen if name in frame):
+        for name in (name for name in self.checked_columns if name in frame):
             cells, dtype = frame[name], reader.source_type(name)
             parts = [part for part in (schema, *columns_for(schema, name)) if part.dtype]
             if cells.dtype == pl.List:  # Polars gives NumPy arrays
@@ -162,7 +164,7 @@ class UserSchema:
                 table[name] = table[name].astype(object if cells.dtype == pl.Boolean else float)
         return schema, table
 
-    def _listed(self, failures: list[Failure], reader: ShardReader) -> pl.DataFrame:
+    def _failure_table(self, failures: list[Failure], reader: ShardReader) -> pl.DataFrame:
         absent = set(self.columns).difference(reader.present)
         failures = [one for one in failures if len(one.positions) and one.column not in absent]
         failing = {failure.column for failure in failures}
@@ -187,5 +189,5 @@ def _may_compare_rows(part: Any) -> bool:
     return bool(part.parsers) or not all(of_cells)
 
 
-def _innermost(kind: Any) -> Any:
-    return _innermost(kind.inner) if isinstance(kind, pl.List) else kind
+def _innermost(dtype: Any) -> Any:
+    return _innermost(dtype.inner) if isinstance(dtype, pl.List) else dtype

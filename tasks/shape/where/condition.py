@@ -8,7 +8,8 @@ import polars as pl
 
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.shape.where.values import TypedColumn, Unusable, typed_column
+from fuzzyrules.tasks.shape.where.columns import TypedColumn, typed_column
+from fuzzyrules.tasks.shape.where.values import Unusable
 from fuzzyrules.tasks.table.facts import TableFacts
 from fuzzyrules.tasks.table.reader import ShardReader
 
@@ -32,7 +33,7 @@ class Where:
     def evaluate(self, reader: ShardReader | None) -> pl.Series:
         from fuzzyrules.tasks.shape.where import evaluating, parsing
 
-        with _refusals(self.condition):
+        with _as_settings_errors(self.condition):
             tree = parsing.parse(self.condition)
             return evaluating.Evaluator(self.columns, reader).condition(tree)
 
@@ -42,7 +43,7 @@ def parse_where(settings: Settings, facts: TableFacts) -> Where:
     from fuzzyrules.tasks.shape.where import parsing  # only runs with a condition import sqlglot
 
     assert settings.where
-    with _refusals(settings.where):
+    with _as_settings_errors(settings.where):
         names = parsing.column_names(parsing.parse(settings.where))
     columns = {name: settings.column(name, facts.columns, "--where") for name in names}
     where = Where(settings.where, {name: typed_column(facts, columns[name]) for name in names})
@@ -51,7 +52,7 @@ def parse_where(settings: Settings, facts: TableFacts) -> Where:
 
 
 @contextmanager
-def _refusals(condition: str) -> Iterator[None]:
+def _as_settings_errors(condition: str) -> Iterator[None]:
     try:
         yield
     except Unusable as error:

@@ -1,7 +1,7 @@
 """Evaluating a condition's tree with Polars.
 
 Polars never sees the user's SQL. It is given one operator or function at a time, with operands that
-have their types already, so nothing runs that is not listed here.
+have their types already, so nothing runs that is not listed here or in `functions.py`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,21 +12,30 @@ from operator import and_, or_
 import polars as pl
 from sqlglot import exp
 
-from fuzzyrules.tasks.shape.where.parsing import COMPARISONS, NO_NOW, ROW_ALONE
+from fuzzyrules.tasks.shape.where.columns import TypedColumn
+from fuzzyrules.tasks.shape.where.functions import CHOICES, FUNCTIONS, OPERATORS
+from fuzzyrules.tasks.shape.where.parsing import (
+    COMPARISONS,
+    NO_NOW,
+    ROW_ALONE,
+    function_name,
+    interval_sql,
+    is_string,
+    string_sql,
+)
+from fuzzyrules.tasks.shape.where.text_parser import TextParser
 from fuzzyrules.tasks.shape.where.values import (
     DTYPES,
     FAMILY_OF,
     HOW_TO_WRITE,
     Reading,
-    TextParser,
-    TypedColumn,
     Unusable,
     as_exact,
     as_float,
     as_text,
     as_timestamps,
+    as_utc_or_local,
     family_of,
-    in_reading,
     is_instant,
     nanoseconds,
     noun_of,
@@ -36,42 +45,6 @@ from fuzzyrules.tasks.shape.where.values import (
     unified,
 )
 from fuzzyrules.tasks.table.reader import ShardReader
-
-# The functions of one row, by their arguments: text, integer, number, float, date, or any value to
-# be printed. The last letter repeats.
-_SIGNATURES = {
-    "t": "lower upper initcap reverse length char_length character_length bit_length octet_length "
-    "trim ltrim rtrim replace starts_with ends_with strpos regexp_like regexp_matches "
-    "regexp_replace string_to_array strptime try_strptime to_date date time timestamp datetime",
-    "ti": "left right repeat substr substring",
-    "tit": "lpad rpad",
-    "tti": "split_part regexp_extract regexp_substr",
-    "p": "concat concat_ws",
-    "i": "chr make_date bit_and bitand bit_or bitor bit_xor bitxor xor bit_not bitnot bit_count "
-    "bitcount",
-    "ni": "abs sign ceil ceiling floor trunc truncate",
-    "f": "pi pow power sqrt cbrt exp ln log2 log10 log1p erf erfc degrees radians sin cos tan cot "
-    "asin acos atan atan2 sind cosd tand cotd asind acosd atand atan2d",
-    "dt": "strftime year quarter month week day dayofmonth dayofweek dayofyear hour minute second",
-    "td": "date_part date_trunc date_diff datediff",
-    "a": "format printf to_char to_timestamp typeof cardinality "
-    "array_length array_contains array_get array_reverse array_unique array_to_string array_lower "
-    "array_upper",
-}
-_FUNCTIONS = {name: letters for letters, names in _SIGNATURES.items() for name in names.split()}
-_CHOICES = {
-    "coalesce": "COALESCE({}, {})",
-    "ifnull": "COALESCE({}, {})",
-    "greatest": "IF({0} IS NULL OR {1} > {0}, {1}, {0})",
-    "least": "IF({0} IS NULL OR {1} < {0}, {1}, {0})",
-}
-_OPERATORS: dict[type[exp.Expr], tuple[str, str]] = {
-    exp.Div: ("f", "{} / {}"), exp.DPipe: ("p", "{} || {}"),
-    exp.Like: ("t", "{} LIKE {}"), exp.ILike: ("t", "{} ILIKE {}"),
-    exp.RegexpLike: ("t", "{} ~ {}"), exp.RegexpILike: ("t", "{} ~* {}"),
-    exp.StartsWith: ("t", "STARTS_WITH({}, {})"),
-    exp.BitwiseAnd: ("i", "{} & {}"), exp.BitwiseOr: ("i", "{} | {}"),
-}  # fmt: skip
 
 
 @dataclass
@@ -87,23 +60,29 @@ class Evaluator:
     reached: pl.Series | None = None
     """The rows that take the present branch of a CASE. The others are read as NULL."""
     cells: dict[tuple[str, Reading], pl.Series] = field(default_factory=dict)
-    samples: dict[tuple[int, Reading | None], pl.Series] = field(default_factory=dict)
+    families: dict[int, Reading] = field(default_factory=dict)
+    """By the id of the node."""
 
     def condition(self, tree: exp.Expr) -> pl.Series:
-        families = {family_of(self._sample(tree)), *(c.family for c in self._columns([tree]))}
+        families = {self._family(tree), *(c.family for c in self._columns([tree]))}
         if not families & {"truth", "null"}:
             raise Unusable("is no condition; compare it, as in age >= 18")
         return self._as(tree, "truth")
 
     @property
     def _parser(self) -> TextParser:
-        return TextParser(self.columns.values(), self.reader)
+        columns = self.columns.values()
+        formats = sorted({column.format for column in columns if column.has_local_format})
+        return TextParser(formats, lambda: any(c.states_timezone(self.reader) for c in columns))
 
-    def _sample(self, node: exp.Expr, want: Reading | None = None) -> pl.Series:
-        if (id(node), want) not in self.samples:
-            on_nulls = replace(self, reader=None, reached=None)
-            self.samples[id(node), want] = on_nulls._value(node, want)
-        return self.samples[id(node), want]
+    @property
+    def _on_nulls(self) -> "Evaluator":
+        return replace(self, reader=None, reached=None)
+
+    def _family(self, node: exp.Expr) -> Reading:
+        if id(node) not in self.families:
+            self.families[id(node)] = family_of(self._on_nulls._value(node))
+        return self.families[id(node)]
 
     def _as(self, node: exp.Expr, want: Reading) -> pl.Series:
         """Return a node's value in the wanted family, or refuse."""
@@ -117,7 +96,7 @@ class Evaluator:
         if value.dtype == pl.Boolean and family == "number":
             return as_exact(value.cast(pl.Int8))
         if value.dtype == pl.String:
-            return self._parser.parse(value, want, is_constant=_is_string(node.unnest()))
+            return self._parser.parse(value, want, is_constant=is_string(node.unnest()))
         if family == "text":
             return as_text(value)
         if family == "truth" and value.dtype.is_numeric():
@@ -137,14 +116,14 @@ class Evaluator:
             case exp.Boolean():
                 return pl.Series([left])
             case exp.Literal() | exp.ByteString():
-                return pl.Series([left]) if _is_string(node) else number_literal(left)
+                return pl.Series([left]) if is_string(node) else number_literal(left)
             case exp.Interval():
-                return run_sql(_interval(node)).cast(DTYPES["duration"])
+                return run_sql(interval_sql(node)).cast(DTYPES["duration"])
             case exp.And() | exp.Or():
                 truths = [self._as(part, "truth") for part in node.flatten(unnest=False)]
                 return reduce(and_ if node.key == "and" else or_, truths)
             case exp.BitwiseXor():
-                if any(family_of(self._sample(part)) != "truth" for part in (left, right)):
+                if any(self._family(part) != "truth" for part in (left, right)):
                     raise Unusable("has XOR or ^; write (a) XOR (b) of conditions, or POW(a, b)")
                 return self._value(left) ^ self._value(right)
             case exp.Not():
@@ -165,19 +144,19 @@ class Evaluator:
                 return run_sql("-{}", self._as(left, "number"))
             case exp.Mod() | exp.IntDiv():
                 return self._quotient(node.key, left, right)
-            case _ if type(node) in _OPERATORS:
-                value = self._apply(*_OPERATORS[type(node)], [left, right])
+            case _ if type(node) in OPERATORS:
+                value = self._apply(*OPERATORS[type(node)], [left, right])
                 return ~value if node.args.get("negate") else value
             case exp.Case():
                 branches = [(branch.this, branch.args["true"]) for branch in node.args["ifs"]]
                 return self._case(node, left, branches, node.args.get("default"), want)
             case exp.Cast():
                 return self._cast(left, node.to, node.key == "cast", want)
-            case exp.AtTimeZone() if _is_string(zone := node.args["zone"]):
+            case exp.AtTimeZone() if is_string(zone := node.args["zone"]):
                 value = as_timestamps(self._as(left, "instant"))
                 if is_instant(value):
                     return value.dt.convert_time_zone(zone.name).dt.replace_time_zone(None)
-                return in_reading(value.dt.replace_time_zone(zone.name), want)
+                return as_utc_or_local(value.dt.replace_time_zone(zone.name), want)
             case exp.Extract():
                 return self._call("date_part", [exp.Literal.string(left.name), right], want)
             case exp.StrPosition():
@@ -197,10 +176,10 @@ class Evaluator:
                     return self._apply("t", f"NORMALIZE({{}}, {form or 'NFC'})", [left])
             case exp.Bracket() if len(node.expressions) == 1:
                 return self._apply("ai", "{}[{}]", [left, *node.expressions])
-            case exp.Anonymous() if (name := _name(node)) in _CHOICES and node.expressions:
+            case exp.Anonymous() if (name := function_name(node)) in CHOICES and node.expressions:
                 reading = want or self._reading(node.expressions, name in ("greatest", "least"))
                 values = unified([self._as(part, reading) for part in node.expressions])
-                return reduce(partial(run_sql, _CHOICES[name]), values)
+                return reduce(partial(run_sql, CHOICES[name]), values)
             case exp.Anonymous():
                 return self._function(node, want)
         raise Unusable(f"has {node.sql(comments=False)!r}, which is not supported; leave it out")
@@ -212,7 +191,7 @@ class Evaluator:
         reading = want or ("text" if stays_text else column.family)
         if reading != "text" and FAMILY_OF.get(reading, reading) != column.family:
             if column.family == "text":
-                raise column.stray(reading)
+                raise column.stray_cell_error(reading)
             reading = column.family
         if self.reader is None:
             return pl.Series([None], dtype=column.dtype(reading))
@@ -223,7 +202,7 @@ class Evaluator:
             return cells
         return run_sql("CASE WHEN {} THEN {} END", self.reached, cells)
 
-    # Choosing one type for operands that meet
+    # Choosing one type for several operands
 
     def _columns(self, nodes: Sequence[exp.Expr]) -> list[TypedColumn]:
         return [self.columns[leaf.name] for leaf in _leaves(nodes) if leaf.key == "column"]
@@ -231,10 +210,8 @@ class Evaluator:
     def _reading(self, nodes: Sequence[exp.Expr], is_ordered: bool) -> Reading:
         """Choose how to read operands that are compared, or that stand in for each other."""
         leaves, columns = list(_leaves(nodes)), self._columns(nodes)
-        strings = [leaf.name for leaf in leaves if _is_string(leaf)]
-        families = [
-            (leaf, family_of(self._sample(leaf))) for leaf in leaves if not _is_string(leaf)
-        ]
+        strings = [leaf.name for leaf in leaves if is_string(leaf)]
+        families = [(leaf, self._family(leaf)) for leaf in leaves if not is_string(leaf)]
         present: list[Reading] = ["null", *(family for _, family in families)]
         family = min(present, key=list(DTYPES).index)
         if family in ("text", "null"):
@@ -244,7 +221,7 @@ class Evaluator:
         if all(leaf.key == "column" or kind in ("text", "null") for leaf, kind in families):
             if is_ordered and family == "number" and strings:
                 raise Unusable(f"orders a number and the text {strings[0]!r}; {HOW_TO_WRITE}")
-            if not is_ordered and self._meet_as_text(family, columns, strings):
+            if not is_ordered and self._compares_as_text(family, columns, strings):
                 return "text"
         if family == "number" and any(column.has_text for column in columns):
             numbers = [leaf.to_py() for leaf in leaves if leaf.is_int]
@@ -252,7 +229,7 @@ class Evaluator:
                 return "exact"  # floats cannot tell such numbers apart
         return family
 
-    def _meet_as_text(
+    def _compares_as_text(
         self, family: Reading, columns: list[TypedColumn], strings: list[str]
     ) -> bool:
         """Whether to test for equality as written, as for a code such as '01234'."""
@@ -272,7 +249,7 @@ class Evaluator:
         values = [self._as(node, reading) for node in nodes]
         if reading == "text" and not is_ordered:
             self._refuse_other_spellings(nodes)
-        typed = [value for node, value in zip(nodes, values, strict=True) if not _is_string(node)]
+        typed = [value for node, value in zip(nodes, values, strict=True) if not is_string(node)]
         if {value.dtype for value in typed} == {pl.Date()} and any(
             value.dtype != pl.Date for value in values
         ):  # databases disagree on whether the time of day is dropped
@@ -284,9 +261,9 @@ class Evaluator:
         return unified(values)
 
     def _refuse_other_spellings(self, nodes: Sequence[exp.Expr]) -> None:
-        """A file's 0.1 may or may not be meant by '0.10'."""
+        """Refuse a quoted '0.10' if a cell holds 0.1, as it is unclear whether they match."""
         strings = pl.Series(
-            [leaf.name for leaf in _leaves(nodes) if _is_string(leaf)], dtype=pl.String
+            [leaf.name for leaf in _leaves(nodes) if is_string(leaf)], dtype=pl.String
         )
         for column in self._columns(nodes):
             if column.family == "number" and column.scale is None and not column.is_declared_text:
@@ -299,13 +276,13 @@ class Evaluator:
                     )
 
     def _dates_or_instants(self, nodes: Sequence[exp.Expr]) -> Reading:
-        on_nulls = replace(self, reader=None, reached=None)
-        return "instant" if all(is_instant(on_nulls._as(n, "instant")) for n in nodes) else "date"
+        are_instants = all(is_instant(self._on_nulls._as(node, "instant")) for node in nodes)
+        return "instant" if are_instants else "date"
 
     # Operators
 
     def _compare(self, left: exp.Expr, operator: str, right: exp.Expr) -> pl.Series:
-        match _name(right), right.expressions:
+        match function_name(right), right.expressions:
             case "any" | "all" as name, [exp.Array(expressions=[_, *_] as choices)]:
                 truths = (self._compare(left, operator, choice) for choice in choices)
                 return reduce(or_ if name == "any" else and_, truths)
@@ -323,12 +300,12 @@ class Evaluator:
     def _arithmetic(self, node: exp.Expr, want: Reading | None) -> pl.Series:
         sign, nodes = {"add": "+", "sub": "-", "mul": "*"}[node.key], [node.this, node.expression]
         families = [
-            "duration" if part.unnest().key == "interval" else family_of(self._sample(part))
-            for part in nodes
+            "duration" if part.unnest().key == "interval" else self._family(part) for part in nodes
         ]
         if sign == "+" and families[1] == "date":
             nodes, families = nodes[::-1], families[::-1]
-        (left, right), reading = nodes, _as_date(want)
+        left, right = nodes
+        reading: Reading = "instant" if want == "instant" else "date"
         match families:
             case ["date", "date" | "text"] | ["text", "date"] if sign == "-":
                 dates = [self._as(part, self._dates_or_instants(nodes)) for part in nodes]
@@ -337,7 +314,7 @@ class Evaluator:
                 return as_exact(difference.dt.total_days()) if are_days else difference
             case ["date", "duration"] if isinstance(interval := right.unnest(), exp.Interval):
                 start = as_timestamps(self._as(left, reading))  # a month has no fixed duration
-                return run_sql(f"{{}} {sign} {_interval(interval)}", start)
+                return run_sql(f"{{}} {sign} {interval_sql(interval)}", start)
             case ["date", "duration"]:
                 start = as_timestamps(self._as(left, reading))
                 return run_sql(f"{{}} {sign} {{}}", start, self._value(right))
@@ -387,7 +364,7 @@ class Evaluator:
     # Functions and casts
 
     def _function(self, node: exp.Expr, want: Reading | None) -> pl.Series:
-        match _name(node), node.expressions:
+        match function_name(node), node.expressions:
             case "if", [test, result, default]:
                 return self._case(node, None, [(test, result)], default, want)
             case "nullif", [value, other]:
@@ -401,34 +378,34 @@ class Evaluator:
                 raise Unusable("has LOG, whose base may be either argument; write LN(x) / LN(base)")
             case "date" | "time" | "timestamp" | "datetime" as name, [value]:
                 return self._cast(value, exp.DataType.build(name), True, want)
-        return self._call(_name(node), node.expressions, want)
+        return self._call(function_name(node), node.expressions, want)
 
     def _call(self, name: str, nodes: Sequence[exp.Expr], want: Reading | None) -> pl.Series:
         if name in ("now", "today"):
             raise Unusable(NO_NOW)
-        if name not in _FUNCTIONS:
+        if name not in FUNCTIONS:
             raise Unusable(
                 f"{ROW_ALONE} {name.upper()}, which is no known function of one row's cells "
                 "(--window keeps the newest rows)"
             )
-        letters, part = _FUNCTIONS[name], nodes[0].name.lower().rstrip("s") if nodes else ""
-        if letters == "td" and (
+        signature, part = FUNCTIONS[name], nodes[0].name.lower().rstrip("s") if nodes else ""
+        if signature == "td" and (
             part == "epoch" or ("diff" in name and part.endswith(("hour", "minute", "second")))
         ):
-            letters = "tu" if self._dates_or_instants(nodes[1:]) == "instant" else letters
+            signature = "tu" if self._dates_or_instants(nodes[1:]) == "instant" else signature
         elif name[:6] == "substr" and any((self._argument("i", n) < 0).any() for n in nodes[1:2]):
             raise Unusable("has a SUBSTR that starts before the text; write RIGHT(text, length)")
-        value = self._apply(letters, f"{name}({', '.join(['{}'] * len(nodes))})", nodes)
+        value = self._apply(signature, f"{name}({', '.join(['{}'] * len(nodes))})", nodes)
         if name == "date_part" and part in ("millisecond", "microsecond"):
             return value.floor()
-        return in_reading(value, want) if is_instant(value) else value
+        return as_utc_or_local(value, want) if is_instant(value) else value
 
-    def _apply(self, letters: str, template: str, nodes: Sequence[exp.Expr]) -> pl.Series:
+    def _apply(self, signature: str, template: str, nodes: Sequence[exp.Expr]) -> pl.Series:
         arguments: list[pl.Series | str] = []
-        for letter, node in zip(letters.ljust(len(nodes), letters[-1]), nodes, strict=False):
+        for letter, node in zip(signature.ljust(len(nodes), signature[-1]), nodes, strict=False):
             # Polars takes some arguments, such as a format, only as literals.
-            if letter in "tpa" and _is_string(node):
-                arguments.append(_quoted(node.name))
+            if letter in "tpa" and is_string(node):
+                arguments.append(string_sql(node.name))
             elif letter == "i" and node.is_int:
                 arguments.append(str(node.to_py()))
             else:
@@ -446,12 +423,11 @@ class Evaluator:
                 if (as_float(numbers) % 1 != 0).any():
                     raise Unusable("has a fraction where a whole number is needed; ROUND it")
                 return numbers.cast(pl.Int64)
-            case "d" | "u" if family_of(self._sample(node)) != "clock":
+            case "d" | "u" if self._family(node) != "clock":
                 return as_timestamps(self._as(node, "date" if letter == "d" else "instant"))
             case "p":  # a code keeps its leading zeros
-                is_code = any(column.scale == 0 for column in self._columns([node]))
-                is_declared_text = any(column.is_declared_text for column in self._columns([node]))
-                return as_text(self._value(node, "text" if is_code or is_declared_text else None))
+                is_text = any(c.scale == 0 or c.is_declared_text for c in self._columns([node]))
+                return as_text(self._value(node, "text" if is_text else None))
         value = self._value(node)
         return value.cast(pl.Int64) if value.dtype == DTYPES["number"] else value
 
@@ -462,11 +438,10 @@ class Evaluator:
         name = {"INT128": "HUGEINT", "UINT": "UINTEGER", "FLOAT": "REAL"}.get(to.sql(), to.sql())
         if to.is_type(*types.TEXT_TYPES):
             return self._argument("p", source)
-        is_text = family_of(self._sample(source)) == "text"
         if to.is_type("boolean"):
             return self._cast_source(source, "truth", strict)
         if to.is_type(*types.NUMERIC_TYPES):
-            is_exact = is_text and not to.is_type("float", "double")
+            is_exact = self._family(source) == "text" and not to.is_type("float", "double")
             numbers = self._cast_source(source, "exact" if is_exact else "number", strict)
             if to.is_type(*types.INTEGER_TYPES):  # a float's half goes to the even neighbour
                 numbers = numbers.round() if numbers.dtype.is_float() else rounded(numbers, 0)
@@ -476,7 +451,7 @@ class Evaluator:
                 numbers = numbers if to.is_type("decimal") else as_float(numbers)
             return run_sql(f"{'' if strict else 'TRY_'}CAST({{}} AS {name})", numbers)
         if to.is_type("time"):
-            is_date = family_of(self._sample(source)) == "date"
+            is_date = self._family(source) == "date"
             times = self._cast_source(source, "date" if is_date else "clock", strict)
             return as_timestamps(times).dt.time() if is_date else times
         if to.is_type("timestamptz") and want in ("instant", None):
@@ -490,25 +465,20 @@ class Evaluator:
 
     def _cast_source(self, node: exp.Expr, want: Reading, strict: bool) -> pl.Series:
         """Do as `_as`, but also parse a column of which only some cells are of the family."""
-        is_text = family_of(self._sample(node)) == "text"
         families = {column.family for column in self._columns([node])}
-        if is_text and families != {FAMILY_OF.get(want, want)}:
+        if self._family(node) == "text" and families != {FAMILY_OF.get(want, want)}:
             return self._parser.parse(
-                self._as(node, "text"), want, strict, is_constant=_is_string(node)
+                self._as(node, "text"), want, strict, is_constant=is_string(node)
             )
         return self._as(node, want)
 
 
-def _as_date(want: Reading | None) -> Reading:
-    return "instant" if want == "instant" else "date"
-
-
 def _refuse_order_of_text(columns: list[TypedColumn]) -> None:
-    """Text has another order than the numbers or dates that a stray cell has turned into text."""
+    """Refuse to order as text the numbers or dates that are text only because of a stray cell."""
     numeric = [column for column in columns if column.resembles == "number"]
     for column in columns:
         if column.resembles == "date" or (column in numeric and len(numeric) > 1):
-            raise column.stray(column.resembles)
+            raise column.stray_cell_error(column.resembles)
 
 
 def _leaves(nodes: Sequence[exp.Expr]) -> Iterator[exp.Expr]:
@@ -519,26 +489,8 @@ def _leaves(nodes: Sequence[exp.Expr]) -> Iterator[exp.Expr]:
         elif isinstance(node, exp.Case):
             results = [branch.args["true"] for branch in node.args["ifs"]]
             yield from _leaves([*results, *filter(None, [node.args.get("default")])])
-        elif (name := _name(node)) in (*_CHOICES, "if", "nullif"):
+        elif (name := function_name(node)) in (*CHOICES, "if", "nullif"):
             chosen = {"if": slice(1, None), "nullif": slice(1)}.get(name, slice(None))
             yield from _leaves(node.expressions[chosen])
         else:
             yield node
-
-
-def _name(node: exp.Expr) -> str:
-    return node.name.removesuffix("()") if isinstance(node, exp.Anonymous) else ""
-
-
-def _is_string(node: exp.Expr) -> bool:
-    return node.is_string or isinstance(node, exp.ByteString)
-
-
-def _quoted(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
-
-
-def _interval(node: exp.Interval) -> str:
-    if not isinstance(node.this, exp.Literal) or "{" in node.name or "}" in node.name:
-        raise Unusable("has an INTERVAL of no fixed length; multiply, as in n * INTERVAL '1 day'")
-    return "INTERVAL " + _quoted(f"{node.name} {node.text('unit')}".strip().lower())
