@@ -25,9 +25,9 @@ class Beta:
         return str(self) if self.percent else parsing.jsonable(self.amount)
 
 
-def rounded_down(value: Fraction, digits: int = 4) -> Decimal:
-    """Round a value down, to a threshold that it reaches."""
-    context = Context(max(digits, len(str(int(value)))), rounding=ROUND_FLOOR)
+def rounded_down(value: Fraction) -> Decimal:
+    """Round down to four digits or a whole number, which gives a threshold that the value meets."""
+    context = Context(max(4, len(str(int(value)))), rounding=ROUND_FLOOR)
     return context.divide(Decimal(value.numerator), Decimal(value.denominator))
 
 

@@ -21,7 +21,7 @@ Verdict = pl.LazyFrame | bool
 
 def with_checks(
     model: type[pandera.DataFrameModel],
-    conditions: Mapping[str, Condition] | None = None,
+    conditions: Mapping[str, Condition],
     types: Mapping[str, pl.DataType | None] | None = None,
 ) -> Schema:
     """Return a model's schema with more checks, by name.
@@ -30,7 +30,7 @@ def with_checks(
     """
     base = model.to_schema()
     columns = base.columns | {name: pandera.Column(kind) for name, kind in (types or {}).items()}
-    added = [_named_check(name, condition) for name, condition in (conditions or {}).items()]
+    added = [_named_check(name, condition) for name, condition in conditions.items()]
     metadata = model.Config.metadata  # which to_schema() leaves out
     return Schema(columns, checks=[*base.checks, *added], name=base.name, metadata=metadata)
 
@@ -42,7 +42,7 @@ def _named_check(name: str, condition: Condition) -> pandera.Check:
 
 
 def each_row(data: pandera.PolarsData, condition: pl.Expr) -> Verdict:
-    """Return True if no row fails a condition, which spares Pandera work, or else which pass."""
+    """Return whether each row passes, or just True if all do, which spares Pandera work."""
     return frame_of(data).select(condition.all()).item() or data.lazyframe.select(condition)
 
 

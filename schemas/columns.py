@@ -71,7 +71,7 @@ class ColumnSettings:
         return (self.is_labelled and not self.sets) or self.min is not None or self.max is not None
 
     def updated(self, other: "ColumnSettings") -> "ColumnSettings":
-        """Lay `other` over these settings. Any of its `WAYS` replaces all of them."""
+        """Override these settings with `other`. If it has one of the `WAYS`, that replaces ours."""
         given: dict[str, Any] = {key: getattr(other, key) for key in other.to_json()}
         given = dict.fromkeys(WAYS) | given if given.keys() & WAYS else given
         return replace(self, **given)

@@ -30,7 +30,7 @@ class CopiedRows(TypedDict):
 
 
 class ViewedRows(TypedDict):
-    """The shard that holds a view's rows, and its own name for each column that it has."""
+    """The shard that holds a view's rows, and the name that each column has there."""
 
     key: str
     names: dict[str, str]
@@ -55,11 +55,10 @@ class ShardFacts(TypedDict):
     spelling: NotRequired[int]
     """Absent where bytes and nested values are spelled as in `old_spelling.py`."""
     copy: NotRequired[CopiedRows]
-    """There in place of the shard's own rows.parquet."""
+    """A shard without its own rows.parquet has one of `copy`, `view` and `lines`."""
     view: NotRequired[ViewedRows]
-    """Likewise."""
     lines: NotRequired[list[str]]
-    """Likewise: the shards from whose rows its lists are gathered when they are read."""
+    """The shards from whose rows its lists are gathered when they are read."""
 
 
 class PackFacts(TypedDict):
@@ -74,7 +73,7 @@ class CheckFacts(TypedDict):
     skipped: NotRequired[int]
     """The rows that do not count, and were not checked."""
     digits: NotRequired[int]
-    """The binary digits that the weight of any valid row has."""
+    """The bitwise OR of the weights of the valid rows."""
 
 
 class Tally(TypedDict):
@@ -89,7 +88,7 @@ class Tally(TypedDict):
     comma: int
     whole: int
     nonzero: int
-    """The numbers other than 0, which unlike a bare 0 tell that the column has no unit."""
+    """The bare numbers other than 0. A bare 0 fits any unit, but these show that there is none."""
     truths: int
     """The cells that are true or false, in any letter case."""
     flags: int
@@ -137,7 +136,7 @@ class DerivedFacts(TypedDict):
     shard: str
     """The entry of the stage `rows` that was made of other shards."""
     missing: NotRequired[dict[str, int]]
-    """For each column that a shard of groups might defer, the groups that have no value of it."""
+    """For each column that a shard of groups may defer, how many groups have no value in it."""
 
 
 class MembersFacts(TypedDict):
@@ -253,11 +252,11 @@ class RulesFacts(TypedDict):
     dependencies: NotRequired[list[list[str]]]
     """Pairs of columns in which the second follows from the first."""
     twins: NotRequired[list[list[str]]]
-    """Pairs of items of other columns that hold in just the same rows."""
+    """Pairs of items from different columns that hold in just the same rows."""
     implied: NotRequired[list[list[str]]]
     """With `drop_trivial`, each frequent pair of items of which the second follows."""
     joint_counts: NotRequired[list[str]]
-    """The keys of the entries that those were found from."""
+    """The keys of the joint counts from which the dependencies were found."""
 
 
 class PublishFacts(TypedDict):
@@ -289,7 +288,7 @@ class Night(TypedDict):
     size: int
     """The mined rows, after quarantine, groups and weights."""
     files: list[str]
-    """The starts of its files' hashes, unless it is only a part of some file."""
+    """A prefix of each of its files' hashes. Empty if it is only a part of some file."""
     columns: dict[str, ColumnSummary]
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -39,14 +40,11 @@ def parse_lookups(
 ) -> dict[str, LookupSettings]:
     """Parse a table of lookups, or the texts of flags. No error repeats a source."""
     lookups = {}
-    for text in parsing.listed(value):
-        try:
-            table = parsing.inline_table(text, "")
-        except ValueError:
-            table = None
-        if not isinstance(table, Mapping) or not all(
-            isinstance(v, Mapping) for v in table.values()
-        ):
+    for table in parsing.listed(value):
+        with suppress(ValueError):  # text that is no TOML is refused below
+            table = parsing.inline_table(table, "")
+        entries = table.values() if isinstance(table, Mapping) else [None]
+        if not all(isinstance(entry, Mapping) for entry in entries):
             raise SettingsError(
                 f"lookups (--lookups) must give each lookup a name and a table, as in {_EXAMPLE}."
             )

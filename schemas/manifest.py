@@ -136,7 +136,7 @@ class Scorecard(TypedDict):
 
 
 class HeldOut(TypedDict):
-    """How well `discover`'s search and scorecard did on so many rows that they had not seen."""
+    """How well `discover`'s search and scorecard did on `rows` that they had not seen."""
 
     measure: Literal["AUC", "R²"]
     value: float
@@ -144,7 +144,7 @@ class HeldOut(TypedDict):
 
 
 class Detected(TypedDict, total=False):
-    """How a run read some columns, where that followed from their cells."""
+    """What a run detected in the cells, and must reuse to read new rows alike."""
 
     one_hot: list[str]
     units: dict[str, list[str]]
@@ -248,13 +248,13 @@ class Manifest(TypedDict):
     """When `publish` last published it."""
     versions: dict[str, str]
     dropped: NotRequired[dict[str, int]]
-    """There once the rules are made."""
+    """Only after the rules are made."""
     excluded_items: NotRequired[list[ItemRecord]]
-    """There if `exclude` names items."""
+    """Only if `exclude` names items."""
     dependencies: NotRequired[list[list[str]]]
     """Pairs of mined columns in which the second follows from the first."""
     twins: NotRequired[list[list[str]]]
-    """Pairs of items of other columns that hold in just the same rows."""
+    """Pairs of items from different columns that hold in just the same rows."""
     rules_tested: NotRequired[int]
     """Only with `significance`, `productive` or `distinct`."""
     scorecard: NotRequired[Scorecard]

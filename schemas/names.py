@@ -96,13 +96,17 @@ def listing(names: Iterable[str], most: int = 8, *, spell: Callable[[str], str] 
     return ", ".join(map(spell, names[:most])) + more
 
 
+def flag_name(setting: str) -> str:
+    return f"--{setting.replace('_', '-')}"
+
+
 def typed_flag(setting: str, value: object) -> str:
     """Spell a setting as a flag that can be pasted into a shell.
 
     >>> typed_flag("one_hot", True), typed_flag("missing", "n a"), typed_flag("missing", "-x")
     ('--one-hot', "--missing 'n a'", '--missing=-x')
     """
-    flag, text = f"--{setting.replace('_', '-')}", str(value)
+    flag, text = flag_name(setting), str(value)
     if isinstance(value, bool):
         return flag if value else flag.replace("--", "--no-")
     if isinstance(value, list):

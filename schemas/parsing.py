@@ -114,7 +114,7 @@ def name(value: Any) -> str:
 
 
 def unless_empty(parse: Parser, empty: Any = None) -> Parser:
-    """Let empty text undo a setting, as a flag must over a TOML file or a stored run."""
+    """Let empty text reset a setting, so that a flag can undo a TOML file's or a stored run's."""
     return lambda value: empty if value in ("", [""]) else parse(value)
 
 

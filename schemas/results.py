@@ -173,7 +173,7 @@ def _of_run(
 
 
 def _chunks(table: pl.DataFrame, columns: Collection[str]) -> list[pl.Series]:
-    """Return columns in the pieces in which Polars holds them, which it need not copy to join."""
+    """Return the chunks of some columns, so that Polars need not copy them into one."""
     return [chunk for name in columns for chunk in table[name].get_chunks()]
 
 
@@ -190,7 +190,7 @@ def _holds_within_lists(lists: pl.Series, of_neighbours: pl.Series) -> bool:
 
 
 def _sorted_rows(data: PolarsData, columns: Collection[str]) -> Verdict:
-    """Return True if all lists are sorted, which is quick to tell, or else which rows' are."""
+    """Return True if all lists are sorted, which is quick to test, or else a result by row."""
     if all(map(_are_sorted, _chunks(frame_of(data), columns))):
         return True
     whole = pl.element().filter(

@@ -11,7 +11,7 @@ from fuzzyrules.discovery.rounding import round_cuts, roundest
 from fuzzyrules.kernels.arrays import Floats, Numbers
 
 BINS = 24
-_TAIL = 0.01  # of the rows, or of the range, by which a ramp's outermost end may move to be rounder
+_TAIL = 0.01  # a ramp's outer end may move by this share of the rows or range to be rounder
 _TRIES_PER_EDGE = 3  # a bound is refined between the edges, and those tries count too
 
 

@@ -19,7 +19,7 @@ _SUMS = 4
 
 @dataclass(frozen=True)
 class Scan:
-    """What each candidate condition gives when it is joined to each parent rule."""
+    """The sums that score each candidate condition when it is added to each parent rule."""
 
     sums: Floats
     """[sum, candidate, parent]: of degree × residual, degree × target, degree, and its square."""
@@ -93,7 +93,7 @@ class Candidates:
         return math.log(2 * self.bins[condition.column].tries ** comparisons([condition]))
 
     def rivals(self, condition: Condition) -> Mask:
-        """Mark the candidates that cannot stand in a rule beside a condition."""
+        """Mark the candidates that cannot be in the same rule as a condition."""
         if isinstance(condition, AnyOf) and condition.column in self.sample.multi_valued:
             return np.asarray(np.arange(len(self)) == self._first_item + condition.items[0])
         return np.asarray(self._column_of == self.columns[condition.column])
@@ -115,12 +115,12 @@ class Candidates:
         """Add up each column's values, the most promising first. `means` are the parents'."""
         total, of_target, count, _ = values.transpose(1, 0, 2)
         # A value that does not itself raise the target has no place in a set of those that do.
-        raises = of_target > count * means + 1e-6
-        promise = np.where(raises, total / (count + _PRIOR_ROWS), -np.inf)
+        raises_target = of_target > count * means + 1e-6
+        promise = np.where(raises_target, total / (count + _PRIOR_ROWS), -np.inf)
         columns = np.broadcast_to(self._set_starts[:, None], promise.shape)
         order = np.lexsort([-promise, columns], axis=0)
         ordered = np.take_along_axis(values, order[:, None], axis=0)
         running = ordered.cumsum(axis=0)
         sums = running - (running - ordered)[self._set_starts]
-        is_set = np.take_along_axis(raises, order, axis=0) & self._is_readable[:, None]
+        is_set = np.take_along_axis(raises_target, order, axis=0) & self._is_readable[:, None]
         return sums * is_set[:, None], order

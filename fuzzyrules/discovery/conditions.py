@@ -11,7 +11,7 @@ import polars as pl
 from fuzzyrules.kernels.arrays import Floats, Numbers
 from fuzzyrules.kernels.item_rows import Lists
 
-_REMEMBERED = 128
+_CACHED_CONDITIONS = 128
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ class Sample:
     numbers: dict[str, Floats]
     """The columns whose bounds are to be found. A missing cell is NaN."""
     items: pl.DataFrame
-    """Those of the other columns. `may_join` marks plain values, of which sets can be made."""
+    """The items of the other columns. `may_join` marks plain values, of which sets can be made."""
     holders: Lists
     """The rows of each item."""
     holder_degrees: Floats
     outcome_names: list[str]
     outcomes: Floats
     """[outcome, row]: the degree in each consequent."""
-    amounts: Floats | None = None
+    amounts: Floats | None
     """The number whose mean the rules should raise, if they are not about the outcomes."""
 
     @property
@@ -85,12 +85,12 @@ class Sample:
         return set(self.items.filter("multi_valued")["dimension"])
 
     def as_condition(self, outcome: int) -> AnyOf | None:
-        """Return an outcome's own item, if that may lead to the others as a product does."""
+        """Return an outcome as a condition, if it may lead to the others as a product does."""
         item = self.items["item"].index_of(self.outcome_names[outcome])
         return None if item is None else AnyOf(self.items["dimension"][item], (item,))
 
     def group_of(self, condition: Condition) -> object:
-        """Return what is equal for conditions that cannot stand in one rule."""
+        """Return a key that is equal for conditions that cannot be in the same rule."""
         return condition if condition.column in self.multi_valued else condition.column
 
     def rule_degrees(self, rule: Rule) -> Floats:
@@ -99,7 +99,7 @@ class Sample:
     @cached_property
     def degrees(self) -> Callable[[Condition], Floats]:
         """Gives each row's degree in a condition. The search asks for the same ones many times."""
-        return lru_cache(_REMEMBERED)(self._degrees)
+        return lru_cache(_CACHED_CONDITIONS)(self._degrees)
 
     def _degrees(self, condition: Condition) -> Floats:
         if isinstance(condition, AnyOf):

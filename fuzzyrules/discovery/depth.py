@@ -1,4 +1,4 @@
-"""How far `discover` searches: β and the last level, as far as a budget of candidates goes."""
+"""Choosing β and the last level for `discover`, within a budget of candidates."""
 
 import math
 from dataclasses import replace
@@ -17,7 +17,7 @@ LEAST_ROWS = 5
 BUDGETS = {3: 1_500_000, 4: 300_000}
 """The most candidates of a level."""
 LEAST_SHARE = 0.005
-"""Of the target's rows, the least that a rule must hold, or twice that with several conditions."""
+"""The share of the target's rows that a rule must cover. With several conditions it doubles."""
 _RAISED_BY_AT_MOST = 4
 _COMMON_SHARES = ("1%", "0.5%", "0.25%")
 

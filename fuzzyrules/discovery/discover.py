@@ -18,12 +18,13 @@ from fuzzyrules.result import Result
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.job import Job, make_job, store_root
 from fuzzyrules.schemas.keywords import Keywords, showing_settings
+from fuzzyrules.schemas.names import flag_name
 from fuzzyrules.schemas.settings import Settings, names_in
 from fuzzyrules.store import runs
 from fuzzyrules.tasks.publish.destination import check_destinations
 from fuzzyrules.tasks.session import log
 
-_OF_THE_TABLE = (*names_in("reading"), *names_in("columns"), *names_in("shape"), "store")
+_TABLE_SETTINGS = (*names_in("reading"), *names_in("columns"), *names_in("shape"), "store")
 _NOT_FOR_DISCOVER = {
     "consequent": "give --target",
     "sort_by": "its rules come in the order in which they were picked",
@@ -97,7 +98,7 @@ def discovery_job(
     """Return the job that answers the question. Its rows and first levels are then in its store."""
     for name, instead in _NOT_FOR_DISCOVER.items():
         if given.get(name):
-            raise SettingsError(f"discover takes no --{name.replace('_', '-')}; {instead}.")
+            raise SettingsError(f"discover takes no {flag_name(name)}; {instead}.")
     path = check_new_file(save, "--save") if save else None
     if path and (job.location is None or job.schema is not None):
         raise SettingsError("A TOML file can name only files and databases; leave out save.")
@@ -116,11 +117,11 @@ def discovery_job(
         if not lasting:
             del proposal.given["store"]
         write_toml(proposal, path, "--save")
-    # A question is not a night of the job that mines the same source.
+    # Its own configuration keeps the run out of the history of a nightly job on the same source.
     configuration = (
         os.path.abspath(path) if path else f"{job.configuration} ({question.target or 'discover'})"
     )
-    chosen, held_out = tuple(proposal.told), proposal.held_out
+    chosen, held_out = tuple(proposal.messages), proposal.held_out
     return replace(final, configuration=configuration, chosen=chosen, held_out=held_out)
 
 
@@ -128,7 +129,7 @@ def _given_settings(job: Job, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that the user has set."""
     defaults = Settings()
     named = [
-        name for name in _OF_THE_TABLE if getattr(job.settings, name) != getattr(defaults, name)
+        name for name in _TABLE_SETTINGS if getattr(job.settings, name) != getattr(defaults, name)
     ]
     # Empty text parses as no setting, but must still keep a count column from being guessed.
     unweighted = {"row_weight": ""} if given.get("row_weight") == "" else {}

@@ -14,10 +14,10 @@ from fuzzyrules.discovery.conditions import AnyOf, Condition, Interval, Ramp, Sa
 from fuzzyrules.discovery.depth import LEAST_ROWS, LEAST_SHARE
 from fuzzyrules.discovery.held_out import search_and_validate
 from fuzzyrules.discovery.preparing import MOST_PLAIN_NUMBERS
-from fuzzyrules.discovery.proposal import Preview, whole_if_it_is
+from fuzzyrules.discovery.proposal import Preview, toml_number
 from fuzzyrules.discovery.sampling import draw
 from fuzzyrules.discovery.search import Search
-from fuzzyrules.schemas.names import MISSING_VALUE
+from fuzzyrules.schemas.names import MISSING_VALUE, flag_name
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules.distinct import DEFAULT_TOP, fits_restating, most_conditions
 from fuzzyrules.tasks.rules.sides import may_stand
@@ -46,9 +46,8 @@ def explain(
     proposal = choice.proposal
     settings = proposal.session().settings
     items = _usable_items(preview, settings, list(outcomes))
-    is_bounded = (
-        pl.col("dimension").is_in(numeric) & pl.col("is_whole_column") & ~pl.col("multi_valued")
-    )
+    is_single = ~pl.col("multi_valued")
+    is_bounded = pl.col("dimension").is_in(numeric) & pl.col("is_whole_column") & is_single
     bounded = items.filter(is_bounded)["dimension"].unique().sort().to_list()
     items = items.filter(~is_bounded | (pl.col("value") == MISSING_VALUE))
     sample = draw(preview, bounded, items, list(outcomes), settings.mean)
@@ -67,22 +66,21 @@ def explain(
     tried = {*bounded, *items["dimension"]}
     unused = tried - by_column.keys() - choice.named
     where = f" on a sample of {sample.rows:,} rows" * (sample.rows < preview.table.rows)
-    proposal.told.append(
+    proposal.messages.append(
         f"The search tried {plural(len(tried), 'column')}{where}, with up to "
         f"{plural(search.longest, 'condition')} a rule."
-        + f" The run excludes the {len(unused):,} that it had no use for."
-        * bool(unused)
+        + (f" The run excludes the {len(unused):,} that it had no use for." if unused else "")
     )
     if not by_column and (limits := [name for name in _LIMITS if name in proposal.given]):
-        flags = " and ".join(f"--{name.replace('_', '-')}" for name in limits)
-        proposal.told.append(f"It kept to your {flags}, and may find more without.")
+        flags = " and ".join(flag_name(name) for name in limits)
+        proposal.messages.append(f"It kept to your {flags}, and may find more without.")
     scales = {name for name in bounded if preview.facts[name].values <= MOST_PLAIN_NUMBERS}
     keys = {name: ColumnKeys() for name in bounded if name in unused | scales}
     for name, conditions in by_column.items():
         is_plain = name in scales and all(_is_one_number(part, sample) for part in conditions)
-        if not is_plain and (its_keys := _keys(conditions, sample.items)):
+        if not is_plain and (its_keys := _column_settings(conditions, sample.items)):
             keys[name] = its_keys
-    return choice.with_keys(keys, unused)
+    return choice.set_columns(keys, unused)
 
 
 def _is_one_number(condition: Condition, sample: Sample) -> bool:
@@ -130,11 +128,11 @@ def _search(settings: Settings, candidates: Candidates, outcomes: list[int], row
     )
 
 
-def _keys(conditions: list[Condition], items: pl.DataFrame) -> ColumnKeys:
+def _column_settings(conditions: list[Condition], items: pl.DataFrame) -> ColumnKeys:
     """Return the settings that make items of a column's conditions. Plain values need none."""
     intervals = sorted([part.low, part.high] for part in conditions if isinstance(part, Interval))
     keys: ColumnKeys = {
-        "intervals": [list(map(whole_if_it_is, ends)) for ends in intervals],
+        "intervals": [list(map(toml_number, ends)) for ends in intervals],
         "labels": dict(ramp_label(part) for part in conditions if isinstance(part, Ramp)),
     }
     values = items.filter("may_join", dimension=pl.lit(conditions[0].column))["value"].to_list()
@@ -159,7 +157,7 @@ def ramp_label(ramp: Ramp) -> tuple[str, list[float]]:
     >>> ramp_label(Ramp("tenure", 29.0, 1.0))
     ('low (fully to 1, not from 29)', [-inf, -inf, 1, 29])
     """
-    zero, full = whole_if_it_is(ramp.zero), whole_if_it_is(ramp.full)
+    zero, full = toml_number(ramp.zero), toml_number(ramp.full)
     if full < zero:
         name = f"low (fully to {spell_number(full)}, not from {spell_number(zero)})"
         return name, [-math.inf, -math.inf, full, zero]

@@ -42,9 +42,9 @@ def leave_room_to_grow(proposal: Proposal, preview: Preview) -> Preview:
         *(name for name, values in unmined.items() if values <= lambda_),
         *(column.name for column in preview.wanted if _numbers_the_files(column, sizes)),
     ]
-    if excluded := list(dict.fromkeys(excluded)):
+    if excluded:
         comment = "These are constant, only number the files, or have too few rows for each value."
-        proposal.choose(comment, exclude=excluded)
+        proposal.exclude(comment, excluded)
         for name in excluded:
             proposal.columns.get(name, {}).pop("fuzzy", None)
         proposal.columns = {name: chosen for name, chosen in proposal.columns.items() if chosen}
@@ -52,7 +52,7 @@ def leave_room_to_grow(proposal: Proposal, preview: Preview) -> Preview:
 
 
 def _numbers_the_files(column: ColumnFacts, sizes: list[int]) -> bool:
-    """Whether each file has a number or date of its own. Every night will then bring a new one."""
+    """Whether it holds one number or date for each file, so that each night adds a value."""
     commonest = column.counts["commonest"]
     return column.values == len(sizes) and all(
         common["count"] == size and any(map(str.isdigit, common["value"]))

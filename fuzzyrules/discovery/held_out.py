@@ -11,7 +11,7 @@ from fuzzyrules.tasks.rules.regression import fit_in_memory, predicted
 
 FOLDS = 5
 ENOUGH_ROWS = 4_000
-"""To hold out. A table of five times as many can spare them from the search for good."""
+"""The rows to hold out. If one fold has so many, the search is not repeated on all rows."""
 
 
 def search_and_validate(search: Search, table_rows: int) -> tuple[list[list[Rule]], HeldOut | None]:

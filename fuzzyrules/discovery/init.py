@@ -9,7 +9,7 @@ from typing import Any
 from fuzzyrules.discovery.growth import is_growing, leave_room_to_grow
 from fuzzyrules.discovery.lookups import with_lookups
 from fuzzyrules.discovery.preparing import prepare
-from fuzzyrules.discovery.proposal import Preview, Proposal, given_as_json, whole_if_it_is
+from fuzzyrules.discovery.proposal import Preview, Proposal, given_as_json, toml_number
 from fuzzyrules.discovery.thresholds import choose_thresholds
 from fuzzyrules.discovery.toml_file import check_new_file, write_toml
 from fuzzyrules.schemas.errors import SettingsError
@@ -23,7 +23,7 @@ MOST_ALLOWED = 8
 LONGEST_ALLOWED = 120
 LONGEST_QUESTION = 30
 ROWS_FOR_A_CONTRACT = 10
-"""For each value, so that a value not yet seen is unlikely."""
+"""With so many rows for each value, an unseen value is unlikely."""
 
 
 @showing_settings
@@ -51,13 +51,12 @@ def init(
     path = check_new_file(out or f"{_stem(job)}.toml", "--out")
     given = given_as_json(job.settings, settings)
     with tempfile.TemporaryDirectory() as root, runs.running(Path(root), "init") as store:
-        proposal = Proposal(job, store, given)
-        proposal, preview = with_lookups(proposal, prepare)
+        proposal, preview = with_lookups(Proposal(job, store, given), prepare)
         if grows := is_growing(proposal.job):
             preview = leave_room_to_grow(proposal, preview)
         _pin_labels(proposal, preview)
         rules = choose_thresholds(proposal, preview.table.rows, as_share=grows)
-        if not grows:  # there a new value is no fault, and the checks watch for real ones
+        if not grows:  # in a growing source new values are normal, and the checks find faults
             _add_contracts(proposal, preview)
         _allow_lacking_columns(proposal, preview)
         _shorten_questions(proposal, preview)
@@ -78,12 +77,12 @@ def _pin_labels(proposal: Proposal, preview: Preview) -> None:
     for name in preview.qualified["labels_from_data"]:
         labels = preview.qualified["labellings"][name]["labels"]
         if name in proposal.columns:
-            pinned = {label: list(map(whole_if_it_is, points)) for label, points in labels.items()}
+            pinned = {label: list(map(toml_number, points)) for label, points in labels.items()}
             proposal.columns[name] = {"labels": pinned}
 
 
 def _add_contracts(proposal: Proposal, preview: Preview) -> None:
-    """Demand of each mined column what the rows so far make likely."""
+    """Add `allowed` and `nullable` to each mined column that has enough rows to justify them."""
     table = preview.table
     mined = set(mined_columns(preview.qualified["dimensions"]))
     source = set(preview.validated.alignment.columns).difference(table.cleaning.one_hot)
@@ -94,8 +93,7 @@ def _add_contracts(proposal: Proposal, preview: Preview) -> None:
         if name not in mined or name not in source or name in table.multi_valued:
             continue
         if column.values <= MOST_ALLOWED and name not in proposal.columns:
-            counts = (reader.value_counts([name]) for reader in preview.facts.readers())
-            allowed = sorted({value for shard in counts for value in shard["value"].drop_nulls()})
+            allowed = sorted(set(preview.value_counts([name])["value"].drop_nulls()))
             has_rows = table.rows - missing >= ROWS_FOR_A_CONTRACT * len(allowed)
             if has_rows and len("".join(allowed)) <= LONGEST_ALLOWED:
                 contract["allowed"] = allowed
@@ -120,10 +118,8 @@ def _shorten_questions(proposal: Proposal, preview: Preview) -> None:
         short = f"Q{numbers.setdefault(question, len(numbers) + 1)}: {option}"
         if option and len(question) > LONGEST_QUESTION and name in mined and short not in columns:
             chosen = proposal.columns[name] = {"rename": short} | proposal.columns.get(name, {})
-            commonest = [
-                common["value"].lower() for common in preview.facts[name].counts["commonest"]
-            ]
-            if commonest == [option.lower()]:
+            commonest = preview.facts[name].counts["commonest"]
+            if [common["value"].lower() for common in commonest] == [option.lower()]:
                 chosen["merge"] = {"yes": [option]}
                 chosen.pop("allowed", None)
 
@@ -132,7 +128,6 @@ def _add_output(proposal: Proposal, path: Path, grows: bool) -> None:
     comment = "Where the rules are published, with report.html to read them."
     proposal.choose(comment, out=f"{path.stem}-rules", report=True)
     if grows:
-        proposal.choose(
-            "The source grows, so a night that fails a check is not published.", checks="hold"
-        )
+        comment = "The source grows, so a night that fails a check is not published."
+        proposal.choose(comment, checks="hold")
         proposal.choose("A row with a bad number or date is set aside.", on_invalid="quarantine")

@@ -26,8 +26,8 @@ LEAST_COVERAGE = 0.5
 """The share of the rows with a key that must find a row."""
 MOST_CELLS = 1 << 24
 """A larger table is sampled, and is never proposed as a lookup."""
-_TELLING_NUMBERS = 20  # fewer may be months, ratings or quantities
-_TELLING_TEXTS = 3
+_LEAST_SHARED_NUMBERS = 20  # fewer may be months, ratings or quantities
+_LEAST_SHARED_TEXTS = 3
 _COLUMNS_TO_PAIR = 6
 _NUMBER = pl.col("value").cast(pl.Float64, strict=False).fill_nan(None)
 
@@ -49,7 +49,7 @@ class _Table:
 
     @cached_property
     def cells(self) -> pl.DataFrame:
-        """Its rows spelled as keys, or a sample that does not depend on their order."""
+        """Its rows normalised as keys, or a sample that does not depend on their order."""
         store, files = self.proposal.store, Alignment(self.parts)
         cleaning = Cleaning(list(self.proposal.job.settings.missing), False, False, {})
         table = files.table(store, cleaning)
@@ -83,7 +83,7 @@ class _Table:
 
 
 def _as_keys(texts: pl.Series) -> pl.Series:
-    name, texts = texts.name, texts.alias("key")  # Polars takes some names for patterns
+    name, texts = texts.name, texts.alias("key")  # Polars reads some names as patterns
     distinct = texts.drop_nulls().unique()
     are_iso_times = len(distinct) and distinct.str.contains(r"^\d{4}-\d\d-\d\d").all()
     key = KeyColumn(name, time_format=ORDERS[0] if are_iso_times else None)
@@ -105,7 +105,7 @@ def with_lookups(
             raise
 
     def merit(main: _Table) -> tuple[bool, bool, int, int]:
-        """A few returns refer to many orders, yet it is the orders that are to be mined."""
+        """Rank a table to mine. Size counts: a few returns refer to orders, but orders matter."""
         joined = {table for table, _ in plans[main].values()}
         names = (re.escape(name) for table in (main, *joined) for name in table.cells.columns)
         has_target = any(re.match(rf"(?i)\W*{name}(?!\w)", target or "") for name in names)
@@ -123,13 +123,13 @@ def with_lookups(
     proposal = Proposal(job, proposal.store, given)
     prepared = prepare(proposal)
     keys = (f"{table.name} on {' and '.join(on)}" for table, on in plans[main].values())
-    told = f"The files are different tables. Took {main.name}, and looked up {', '.join(keys)}."
+    summary = f"The files are different tables. Took {main.name}, and looked up {', '.join(keys)}."
     used = [main, *(table for table, _ in plans[main].values())]
     files = {part["name"] for table in used for part in table.parts}
     if unused := [Path(part["name"]).name for part in parts if part["name"] not in files]:
-        told += f" No key leads to one row of {listing(unused, spell=str)}."
-    proposal.told.insert(0, told)
-    proposal.comments["lookups"] = told
+        summary += f" No key leads to one row of {listing(unused, spell=str)}."
+    proposal.messages.insert(0, summary)
+    proposal.comments["lookups"] = summary
     return proposal, prepared
 
 
@@ -204,9 +204,8 @@ def _links(ours: _Table, theirs: _Table) -> list[dict[str, str]]:
         on = {best_by_column[name]: name for name in pair}
         if len(on) == 2 and theirs.is_key(pair):
             rows = ours.cells[list(on)].drop_nulls().to_struct().struct.rename_fields(pair)
-            if rows.is_in(theirs.cells[pair].to_struct().implode()).sum() >= LEAST_COVERAGE * len(
-                rows
-            ):
+            matched = rows.is_in(theirs.cells[pair].to_struct().implode()).sum()
+            if matched >= LEAST_COVERAGE * len(rows):
                 return [on]
     return []
 
@@ -228,7 +227,9 @@ def _evidence(
     is_named = our_key.casefold() == their_key.casefold() or (
         theirs.name[:4].casefold() in our_key.casefold() and len(theirs.name) > 2
     )
-    is_beyond_chance = is_named or shared >= (_TELLING_NUMBERS if are_numbers else _TELLING_TEXTS)
+    is_beyond_chance = is_named or shared >= (
+        _LEAST_SHARED_NUMBERS if are_numbers else _LEAST_SHARED_TEXTS
+    )
     is_scattered = not are_numbers or 10 * other["values"] < other["span"]
     if is_beyond_chance and is_scattered and 2 * shared >= one["values"]:
         return repeats, True, is_named, overlap

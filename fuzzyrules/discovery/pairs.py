@@ -35,9 +35,9 @@ class Pairs:
         for line, degrees in zip(self._standardised, map(sample.degrees, conditions), strict=False):
             line[:] = (degrees - degrees.mean()) / max(degrees.std(), 1e-9)
 
-    def halves(self, residuals: Floats) -> list[Condition]:
+    def seeds(self, residuals: Floats) -> list[Condition]:
         """Return one condition of each pair that stands out, and the opposite of that condition."""
-        lines, groups, halves = self._standardised, self._groups, list[Condition]()
+        lines, groups, seeds = self._standardised, self._groups, list[Condition]()
         z = abs(lines * residuals.astype(np.float32) @ lines.T)
         z[groups[:, None] == groups] = 0
         by_chance = math.sqrt(4 * math.log(len(lines) + 1) * (residuals @ residuals))
@@ -45,8 +45,8 @@ class Pairs:
             if z.max(initial=0) > by_chance:
                 pair = list(np.unravel_index(z.argmax(), z.shape))
                 z[np.isin(groups, groups[pair])] = 0
-                halves += [self._conditions[pair[0]], *self._opposite(self._conditions[pair[0]])]
-        return halves
+                seeds += [self._conditions[pair[0]], *self._opposite(self._conditions[pair[0]])]
+        return seeds
 
     def _opposite(self, condition: Interval | AnyOf) -> list[Condition]:
         if isinstance(condition, Interval):

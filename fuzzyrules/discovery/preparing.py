@@ -9,12 +9,10 @@ import polars as pl
 
 from fuzzyrules.discovery.proposal import MOST_VALUES, Preview, Proposal
 from fuzzyrules.discovery.shaping import choose_shape, focus_on_products
-from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.names import listing
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.sources.parts import RaggedLinesError
 from fuzzyrules.tasks.qualify.notes import would_gain_from_labels
-from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.shape.hints import column_hints
 from fuzzyrules.tasks.table.distinct import LOOKS_NUMERIC
 from fuzzyrules.tasks.table.facts import ColumnFacts
@@ -44,8 +42,7 @@ def prepare(proposal: Proposal, target: str | None = None, included: Sequence[st
 
     `target` and `included` are what `discover` is asked about.
     """
-    preview = _read(proposal)
-    preview = _name_markers(proposal, preview)
+    preview = _name_markers(proposal, _read(proposal))
     preview = _read(proposal, choose_shape(proposal, preview, target))
     if not included:
         preview = focus_on_products(proposal, preview, target)
@@ -68,7 +65,7 @@ def _read(proposal: Proposal, preview: Preview | None = None) -> Preview:
         if "baskets" in proposal.given:
             raise
         proposal.choose("Its lines differ in length, so each is read as a basket.", baskets=True)
-        proposal.told.append("Took --baskets. The lines differ in length.")
+        proposal.messages.append("Took --baskets. The lines differ in length.")
         preview = proposal.preview()
         baskets = (reader.frame().to_series() for reader in preview.facts.readers())
         sizes = pl.concat(lines.list.drop_nulls().list.len() for lines in baskets)
@@ -83,11 +80,10 @@ def _read(proposal: Proposal, preview: Preview | None = None) -> Preview:
 
 
 def _name_markers(proposal: Proposal, preview: Preview) -> Preview:
-    if markers := sorted(
-        {marker for column in preview.wanted for marker in column.counts["markers"]}
-    ):
+    markers = {marker for column in preview.wanted for marker in column.counts["markers"]}
+    if markers:
         evidence = "These texts are taken to mean a missing cell"
-        preview = proposal.attempt(preview, {"missing": markers}, evidence)
+        preview = proposal.attempt(preview, {"missing": sorted(markers)}, evidence)
     few = (column for column in preview.wanted if column.values <= _most_values(column))
     if variant := next(filter(None, (column.counts["case_variant"] for column in few)), None):
         evidence = f"Values such as {variant!r} differ from others only in letter case"
@@ -101,11 +97,11 @@ def _skip_stray_texts(proposal: Proposal, preview: Preview) -> Preview:
     for column in preview.wanted:
         name, numbers = column.name, column.counts["numbers"]
         is_numeric = MOST_PLAIN_NUMBERS < numbers < column.values <= numbers + _MOST_STRAY_TEXTS
-        has_errors = _ERROR_CELL.fullmatch(column.counts["text"] or "")  # the least text
-        is_taken = name in table.unlimited or name in preview.session.settings.columns
+        has_errors = _ERROR_CELL.fullmatch(column.counts["text"] or "")  # its first text in order
+        is_taken = name in table.unlimited or name in preview.settings.columns
         if is_taken or not (is_numeric or has_errors):
             continue
-        values = pl.concat(reader.value_counts([name]) for reader in table.readers(proposal.store))
+        values = preview.value_counts([name])
         texts = values.filter(~pl.col("value").str.contains(LOOKS_NUMERIC))
         if not is_numeric or texts["count"].sum() > _STRAY_SHARE * table.rows:
             texts = texts.filter(pl.col("value").str.contains(f"^({_ERROR_CELL.pattern})$"))
@@ -118,16 +114,15 @@ def _skip_stray_texts(proposal: Proposal, preview: Preview) -> Preview:
 
 def _hints(proposal: Proposal, preview: Preview) -> list[Note]:
     """Ask what a run with labels and the smallest λ would notice, as it leaves out the most."""
-    settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=LABELS)
-    unsafe = [
-        "looks_like_dates_in_doubt",
-        *["looks_like_dates"] * (preview.table.rows < ROWS_FOR_PARTS),
-    ]
+    settings = replace(preview.settings, lambda_=MOST_PLAIN_NUMBERS, fuzzy=LABELS)
+    unsafe = ["looks_like_dates_in_doubt"]
+    if preview.table.rows < ROWS_FOR_PARTS:
+        unsafe.append("looks_like_dates")
     return [hint for hint in column_hints(preview.facts, settings) if hint["code"] not in unsafe]
 
 
 def _with_coarse_parts(hint: Note) -> dict[str, Any]:
-    """Return a hint's fix with the part of the day for the hour, whose values have fewer rows."""
+    """Return a hint's fix with `daypart` in place of `hour`, as each hour has too few rows."""
     if hint["code"] != "looks_like_dates":
         return hint["fix"]
     ((name, settings),) = hint["fix"]["columns"].items()
@@ -136,10 +131,8 @@ def _with_coarse_parts(hint: Note) -> dict[str, Any]:
 
 
 def _label_numbers(proposal: Proposal, preview: Preview, has_target: bool) -> Preview:
-    settings = replace(preview.session.settings, lambda_=MOST_PLAIN_NUMBERS)
-    declared = naming.column_settings(settings, preview.table.columns)
-    taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
-    free = [column for column in preview.wanted if column.name not in taken]
+    settings = replace(preview.settings, lambda_=MOST_PLAIN_NUMBERS)
+    free = [column for column in preview.wanted if column.name not in preview.with_defined_items]
     numeric = [column for column in free if would_gain_from_labels(column, settings)]
     if has_target:  # a price may look like an id, and a true id does no harm to the search
         lists = {*preview.table.multi_valued, *preview.table.unlimited}
@@ -147,7 +140,7 @@ def _label_numbers(proposal: Proposal, preview: Preview, has_target: bool) -> Pr
         numeric += [column for column in ids if proposal.for_estimator or not is_code(column)]
     if codes := [col.name for col in numeric if is_code(col) and not proposal.for_estimator]:
         proposal.exclude(_USELESS, codes)
-        proposal.told.append(f"Left out {listing(codes, 4)}, whose numbers seem to be codes.")
+        proposal.messages.append(f"Left out {listing(codes, 4)}, whose numbers seem to be codes.")
     numeric = [column for column in numeric if column.name not in codes]
     preview.facts.tallied(column.name for column in numeric if not column.has_given_mark)
     for column in numeric:
@@ -164,14 +157,10 @@ def _most_values(column: ColumnFacts) -> int:
 def _choose_columns(proposal: Proposal, preview: Preview) -> None:
     """Choose the λ that takes in every column whose values have enough rows each."""
     table, sizes, useless = preview.table, [LABELS], []
-    declared = naming.column_settings(preview.session.settings, table.columns)
+    exempt = {*table.unlimited, *table.cleaning.one_hot}
     for column in preview.wanted:
-        name, values, given = column.name, column.cardinality, declared.get(column.name)
-        if (
-            name in table.unlimited
-            or name in table.cleaning.one_hot
-            or (given and given.is_labelled)
-        ):
+        name, values, given = column.name, column.cardinality, preview.declared.get(column.name)
+        if name in exempt or (given and given.is_labelled):
             continue
         is_constant = values == 1 and not column.counts["missing"]
         if (
@@ -187,7 +176,7 @@ def _choose_columns(proposal: Proposal, preview: Preview) -> None:
         else:
             useless.append((name, values))
     lambda_ = max(sizes) + max(2, max(sizes) // 4)
-    if not preview.session.settings.baskets:
+    if not preview.settings.baskets:
         comment = "A column with more values is left out. This leaves room for a few new ones."
         proposal.choose(comment, **{"lambda": lambda_})
     proposal.exclude(_USELESS, [name for name, values in useless if values <= lambda_])

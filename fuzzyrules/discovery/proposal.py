@@ -1,4 +1,4 @@
-"""Settings as far as they are chosen, and the table as they give it."""
+"""The settings chosen so far, and a preview of the table under them."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from fuzzyrules.kernels.arrays import Integers
-from fuzzyrules.schemas.columns import WAYS
+from fuzzyrules.schemas.columns import WAYS, ColumnSettings
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.facts import QualifyFacts
 from fuzzyrules.schemas.job import Job, Loaded
@@ -23,7 +24,6 @@ from fuzzyrules.tasks.itemsets import Vocabulary
 from fuzzyrules.tasks.load.parsing import reading_settings
 from fuzzyrules.tasks.load.stage import load
 from fuzzyrules.tasks.qualify.stage import mined_facts, qualify, read_vocabulary
-from fuzzyrules.tasks.rules.overlaps import Overlaps
 from fuzzyrules.tasks.session import Session, log
 from fuzzyrules.tasks.shape import naming
 from fuzzyrules.tasks.table.facts import ColumnFacts, TableFacts
@@ -32,15 +32,19 @@ from fuzzyrules.tasks.text.notes import as_flags
 from fuzzyrules.tasks.validate.stage import Validated, validate
 
 MOST_VALUES = 50
-"""Of a column that `init` mines, and of a target."""
+"""The most values of a column that `init` mines, and of a target."""
 
 
 @dataclass(frozen=True)
 class Preview:
-    """The table as some settings give it."""
+    """The table under some settings. Each later stage runs when its result is first needed."""
 
     session: Session
     validated: Validated
+
+    @property
+    def settings(self) -> Settings:
+        return self.session.settings
 
     @property
     def table(self) -> Table:
@@ -51,8 +55,19 @@ class Preview:
         return mined_facts(self.session, self.validated)
 
     @cached_property
+    def declared(self) -> dict[str, ColumnSettings]:
+        return naming.column_settings(self.settings, self.table.columns)
+
+    @cached_property
+    def with_defined_items(self) -> set[str]:
+        """The columns whose settings already say how their cells become items."""
+        declared = self.declared.items()
+        return {name for name, given in declared if given.to_json().keys() & {*WAYS, "merge"}}
+
+    @cached_property
     def wanted(self) -> list[ColumnFacts]:
-        unwanted = naming.unwanted_columns(self.session.settings, self.table.columns)
+        """The columns that the settings do not leave out."""
+        unwanted = naming.unwanted_columns(self.settings, self.table.columns)
         return [column for column in self.facts if column.name not in unwanted]
 
     @cached_property
@@ -69,11 +84,7 @@ class Preview:
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        return read_vocabulary(self.session.store, self.qualify_entry, self.session.settings)
-
-    @property
-    def overlaps(self) -> Overlaps:
-        return Overlaps(self.session, self.encoded.shards, self.vocabulary.names)
+        return read_vocabulary(self.session.store, self.qualify_entry, self.settings)
 
     @cached_property
     def item_counts(self) -> Integers:
@@ -85,10 +96,15 @@ class Preview:
         )
         return sum(sizes, np.zeros(len(names), np.int64))
 
+    def value_counts(self, columns: list[str]) -> pl.DataFrame:
+        """Return the `dimension`, `value` and `count` of these columns, shard after shard."""
+        shards = (reader.value_counts(columns) for reader in self.table.readers(self.session.store))
+        return pl.concat(counts["dimension", "value", "count"] for counts in shards)
+
 
 @dataclass
 class Proposal:
-    """Settings under their TOML keys, as far as they are chosen. The user's own always stay."""
+    """The settings so far, under their TOML keys. What the user has `given` overrides `chosen`."""
 
     job: Job
     store: Store
@@ -96,16 +112,17 @@ class Proposal:
     chosen: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, dict[str, Any]] = field(default_factory=dict)
     markers: dict[str, list[str]] = field(default_factory=dict)
-    """The texts that mean a missing cell in just one column, however that is then treated."""
+    """By column, the texts that mean a missing cell. They outlast a change to `columns`."""
     comments: dict[str, str] = field(default_factory=dict)
-    told: list[str] = field(default_factory=list)
+    """By setting, its comment in the TOML file."""
+    messages: list[str] = field(default_factory=list)
     """The choices that a user may want to know of, in words."""
-    prints_choices: bool = False
-    """Whether `told` reaches the user, as that of `discover` does."""
+    prints_messages: bool = False
+    """Whether the caller prints the `messages`, as `discover` does."""
     for_estimator: bool = False
     held_out: HeldOut | None = None
     _loaded: dict[str, Loaded] = field(default_factory=dict)
-    """By the settings that the source was read with."""
+    """The loaded source, by its reading settings."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -136,16 +153,15 @@ class Proposal:
 
     def warn(self, text: str) -> None:
         """Tell of a choice that the user should check."""
-        self.told.append(text)
-        if not self.prints_choices:
+        self.messages.append(text)
+        if not self.prints_messages:
             log.warning("%s", printable(text))
 
     def exclude(self, comment: str, columns: list[str]) -> None:
         """Leave out more columns."""
         if columns:
-            self.choose(
-                comment, exclude=list(dict.fromkeys([*self.chosen.get("exclude", ()), *columns]))
-            )
+            excluded = dict.fromkeys([*self.chosen.get("exclude", ()), *columns])
+            self.choose(comment, exclude=list(excluded))
 
     def attempt(self, preview: Preview, fix: dict[str, Any], evidence: str) -> Preview:
         """Take the settings of a fix, unless the table then fails."""
@@ -162,12 +178,12 @@ class Proposal:
             return preview
         keys = set().union(*by_column.values()) or fix.keys()
         if "fuzzy" not in keys and keys.isdisjoint(self.given):
-            self.told.append(f"Took {as_flags(fix)}. {evidence}.")
+            self.messages.append(f"Took {as_flags(fix)}. {evidence}.")
         return preview
 
 
-def whole_if_it_is(number: float | str) -> float:
-    """Return a number as a TOML file should spell it."""
+def toml_number(number: float | str) -> float:
+    """Return a whole number as an int, so that a TOML file shows no ".0"."""
     return int(value) if (value := float(number)).is_integer() and abs(value) < 1e15 else value
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fuzzyrules.discovery.column_choice import ColumnChoice, tell_of_left_out
+from fuzzyrules.discovery.column_choice import ColumnChoice, report_left_out
 from fuzzyrules.discovery.conditions import Ramp
 from fuzzyrules.discovery.depth import choose_depth, prefer_common_rules
 from fuzzyrules.discovery.explaining import MOST_CONDITIONS, explain, ramp_label
@@ -12,7 +12,6 @@ from fuzzyrules.discovery.proposal import Preview, Proposal
 from fuzzyrules.discovery.rounding import cuts_near
 from fuzzyrules.discovery.target import Question, choose_target, read_target
 from fuzzyrules.discovery.thresholds import NO_TRIVIAL_RULES
-from fuzzyrules.schemas.columns import WAYS
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.names import find_column
 from fuzzyrules.tasks.shape import naming
@@ -26,18 +25,18 @@ _WITHOUT_TARGET = 0.2  # an outcome is then taken to be in this share of the row
 def prepare_question(proposal: Proposal, question: Question) -> None:
     """Choose every setting of a run that finds what leads to the target, or to anything."""
     included = proposal.given.pop("include", [])  # a shape shows only in all the columns
-    proposal.prints_choices, proposal.for_estimator = True, question.for_estimator
+    proposal.prints_messages, proposal.for_estimator = True, question.for_estimator
     preview = prepare(proposal, question.target, included)
     target = None if question.target is None else read_target(proposal, preview, question)
     choice = ColumnChoice.of(proposal, preview, included, target and target.dimension)
-    tell_of_left_out(proposal, preview, choice.too_large)
+    report_left_out(proposal, preview, choice.too_large)
     numeric = [name for name, chosen in proposal.columns.items() if chosen.pop("fuzzy", None)]
     numeric = _keep_typed_bounds(proposal, preview, numeric)
-    excluded_items = naming.exclusions(preview.session.settings, preview.table.columns)[1]
+    excluded_items = naming.exclusions(preview.settings, preview.table.columns)[1]
     if target and not (excluded_items or "antecedent" in proposal.given):  # they may name a value
         numeric += [name for name in _scales(preview) if name not in {target.dimension, *numeric}]
     in_ramps = question.fuzzy and not target
-    preview = choice.with_keys({name: _thirds(preview, name, in_ramps) for name in numeric})
+    preview = choice.set_columns({name: _thirds(preview, name, in_ramps) for name in numeric})
     if target:
         preview, items = choose_target(proposal, preview, target, question.lower)
         outcomes = sum(items.values()) / len(items)
@@ -72,7 +71,7 @@ def _choose_rules(proposal: Proposal, base_rate: float) -> None:
 
 def _keep_typed_bounds(proposal: Proposal, preview: Preview, numeric: list[str]) -> list[str]:
     """Make items of the bounds that --antecedent names. Return the other `numeric` columns."""
-    settings, columns = preview.session.settings, preview.table.columns
+    settings, columns = preview.settings, preview.table.columns
     excluded = naming.exclusions(settings, columns)[1]
     for typed in [*settings.antecedent, *excluded]:
         bounds = read_comparison(typed)
@@ -90,9 +89,8 @@ def _keep_typed_bounds(proposal: Proposal, preview: Preview, numeric: list[str])
 def _scales(preview: Preview) -> list[str]:
     """Return the columns of a few numbers, such as ratings, on which a bound makes sense too."""
     table = preview.table
-    declared = naming.column_settings(preview.session.settings, table.columns)
-    taken = {name for name, given in declared.items() if given.to_json().keys() & {*WAYS, "merge"}}
-    taken |= {*table.multi_valued, *table.unlimited, *table.cleaning.one_hot}
+    taken = {*table.multi_valued, *table.unlimited, *table.cleaning.one_hot}
+    taken |= preview.with_defined_items
     return [
         column.name
         for column in preview.wanted
@@ -103,7 +101,7 @@ def _scales(preview: Preview) -> list[str]:
 
 
 def _thirds(preview: Preview, column: str, in_ramps: bool) -> dict[str, Any]:
-    """Return the settings of a numeric column that no target has a say in."""
+    """Return cuts at a column's thirds, or a low and a high ramp. A search may replace them."""
     numbers = preview.facts[column].counted_numbers()
     if in_ramps and len(ends := cuts_near(*numbers, [0.1, 0.5, 0.9])) == 3:
         return {"labels": dict(ramp_label(Ramp(column, ends[1], full)) for full in ends[::2])}

@@ -15,7 +15,7 @@ AS_GOOD = 2
 """Conditions whose z² differ by less fit equally well, so the rounder or the known one is taken."""
 _AS_GOOD_A_STEP = 7  # at a strong step one row moves z² by more; this is Hansen's 95% bound
 RAMP_MUST_GAIN = 4
-"""In z², over the best step."""
+"""A ramp must beat the best step by so much in z²."""
 
 
 def refined(
@@ -30,10 +30,8 @@ def refined(
         if not isinstance(condition, AnyOf):
             rest = residuals.degrees(rule[:position] + rule[position + 1 :])
             alike = [other for other in known if other.column == condition.column]
-            best = _Column(condition.column, candidates, residuals, rest, alike).best(
-                condition, fuzzy
-            )
-            rule = (*rule[:position], best, *rule[position + 1 :])
+            column = _Column(condition.column, candidates, residuals, rest, alike)
+            rule = (*rule[:position], column.best(condition, fuzzy), *rule[position + 1 :])
     return rule
 
 

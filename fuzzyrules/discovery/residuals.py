@@ -1,4 +1,4 @@
-"""What is left of a target once some rules are fitted to it, and how much a further rule adds."""
+"""The residuals of a target after fitting some rules, and how much a further rule adds."""
 
 import math
 
@@ -8,7 +8,7 @@ from fuzzyrules.discovery.conditions import Rule, Sample
 from fuzzyrules.kernels.arrays import Floats
 
 _TINY = 1e-9
-_MOST = 0.75  # caps the explained variance, as one row gives at most one bit of evidence
+_MOST_EXPLAINED = 0.75  # caps the explained variance, as one row gives at most one bit of evidence
 
 
 class Residuals:
@@ -21,16 +21,16 @@ class Residuals:
         self.target = centred / self._scale
         """In standard deviations from its mean."""
         self.values = self.target
-        """The residuals, in standard deviations of their own."""
+        """The residuals, scaled to a variance of 1."""
         self._basis = seen[None] / math.sqrt(self.rows)
 
     def degrees(self, rule: Rule) -> Floats:
         return self.sample.rule_degrees(rule) * self.seen if rule else self.seen
 
     def add(self, rule: Rule) -> None:
-        new = self._new_part(self.degrees(rule))
+        new = self._orthogonal_part(self.degrees(rule))
         self._basis = np.vstack([self._basis, new / math.sqrt(new @ new)])
-        left = self._new_part(self.target)
+        left = self._orthogonal_part(self.target)
         variance = left @ left / self.rows
         self.values = left / math.sqrt(variance) if variance > _TINY else left * 0
 
@@ -41,21 +41,22 @@ class Residuals:
     def z(self, degrees: Floats) -> float:
         """Return what a rule adds to the fitted ones, in standard errors."""
         along = self._basis @ degrees
-        return float(
-            degrees @ self.values / math.sqrt(max(float(degrees @ degrees - along @ along), 1))
-        )
+        spread = max(float(degrees @ degrees - along @ along), 1)
+        return float(degrees @ self.values / math.sqrt(spread))
 
     def cautious_z(self, degrees: Floats) -> float:
         """Return `z` as a normal score that also holds far out in the tail.
 
-        It is that of the likelihood ratio, lowered if the residuals vary more where the rule holds,
-        as far as the picks tell. A few rows of a rare outcome or of large amounts give a high z by
-        chance, so the sum is taken for a Poisson count as skewed as the terms that raise it.
+        The score comes from the likelihood ratio. It is lowered if the fitted rules predict a
+        larger variance where this rule holds. A rare outcome or a few large amounts can give a high
+        z by chance, so the sum is treated as a Poisson count with the same skew.
         """
-        new, squares = self._new_part(degrees), self.values**2
+        new, squares = self._orthogonal_part(degrees), self.values**2
         spread = max(float(new @ new), 1)
-        variance = (new * new) @ (squares - self._new_part(squares)) / spread
-        explained = min(max(self.z(degrees), 0) ** 2 / self.rows / max(float(variance), 1), _MOST)
+        variance = (new * new) @ (squares - self._orthogonal_part(squares)) / spread
+        explained = min(
+            max(self.z(degrees), 0) ** 2 / self.rows / max(float(variance), 1), _MOST_EXPLAINED
+        )
         z = math.sqrt(-max(self.rows - len(self._basis) - 2, 0) * math.log1p(-explained))
         skew = _cubes(new) @ _cubes(self.values) / self.rows / spread**1.5 + 1e-4
         return float(math.sqrt(2 * max(0, (1 + skew * z) * math.log1p(skew * z) - skew * z)) / skew)
@@ -71,7 +72,7 @@ class Residuals:
         spread = np.maximum(count - count**2 / size, 1)
         return np.asarray((total - count * mean) / np.sqrt(spread * variance))
 
-    def _new_part(self, values: Floats) -> Floats:
+    def _orthogonal_part(self, values: Floats) -> Floats:
         return np.asarray(values - (self._basis @ values) @ self._basis)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from fuzzyrules.kernels.arrays import Floats, Integers
 
-_LEEWAY = 0.3  # of a bin, by which a cut may move to be rounder
+_LEEWAY = 0.3  # a cut may move by this share of a bin to be rounder
 
 
 def round_cuts(numbers: Floats, counts: Integers, bins: int) -> list[float]:
-    """Return round numbers that part sorted distinct numbers into about equal bins.
+    """Return round numbers that split sorted distinct numbers into about equal bins.
 
     >>> round_cuts(np.arange(1.0, 1001.0), np.ones(1000, np.int64), 20)[:3]
     [50.0, 100.0, 150.0]
@@ -54,10 +54,8 @@ def roundest(low: float, high: float) -> float:
     middle = low * 0.501 + high * 0.499  # a tie goes to `low`, as `high` may be an open end
     first = -math.floor(math.log10(max(-low, high)))
     for decimals in range(first, first + 16):
-        for rounded in (
-            round(middle, decimals),
-            round(round(middle * 2, decimals) / 2, decimals + 1),
-        ):
+        nearest_half = round(round(middle * 2, decimals) / 2, decimals + 1)
+        for rounded in (round(middle, decimals), nearest_half):
             if low <= rounded <= high:
                 return float(rounded)
     return float(low)

@@ -5,10 +5,9 @@ import polars as pl
 
 from fuzzyrules.discovery.conditions import Sample
 from fuzzyrules.discovery.proposal import Preview
-from fuzzyrules.kernels.arrays import TICKS, Degrees, Floats, Integers
+from fuzzyrules.kernels.arrays import TICKS, Floats, Integers
 from fuzzyrules.kernels.item_rows import Lists
 from fuzzyrules.tasks.apriori.shard_items import ShardItems
-from fuzzyrules.tasks.encode.encoding import Encoding
 
 MOST_ROWS, LEAST_ROWS, MOST_CELLS = 25_000, 12_500, 2_000_000
 _ITEMS_PER_CELL = 30  # an item takes two bytes a row, and a cell about sixty in the search
@@ -32,7 +31,7 @@ def draw(
             column[places] = reader.numbers(name, labellings[name]["decimal"])[rows]
         encoding = ShardItems(store, shard.key).encoding()
         for name, line in zip(names, ticks, strict=True):
-            line[places] = _ticks(encoding, name, rows)
+            line[places] = encoding.degrees([name], range(shard.rows))[0, rows]
     amounts, of_items = numbers.pop(mean) if mean else None, ticks[len(outcomes) :]
     return Sample(
         {name: _finite(column) for name, column in numbers.items() if _varies(column)},
@@ -61,7 +60,7 @@ def _chosen_rows(preview: Preview, size: int, outcome: str | None) -> Integers:
     )
     if outcome and preview.table.rows > size:
         of_shards = (
-            _ticks(ShardItems(store, shard.key).encoding(), outcome, np.arange(shard.rows)) > 0
+            ShardItems(store, shard.key).encoding().degrees([outcome], range(shard.rows))[0] > 0
             for shard in shards
         )
         rows = rows.with_columns(is_outcome=np.concatenate(list(of_shards)))
@@ -78,20 +77,6 @@ def _chosen_rows(preview: Preview, size: int, outcome: str | None) -> Integers:
         .sort("hash")
     )
     return np.repeat(drawn["row"].to_numpy(), drawn["times"].to_numpy())
-
-
-def _ticks(encoding: Encoding, item: str, rows: Integers) -> Degrees:
-    bits, ticks = encoding.packed.get(item, (None, None))
-    if ticks is not None:
-        return ticks.view("<u2")[rows]
-    if bits is not None:
-        holds = (bits[rows >> 3] >> (rows & 7) & 1) > 0
-    else:
-        listed = (
-            encoding.lists[encoding.positions[item]] if item in encoding.positions else rows[:0]
-        )
-        holds = np.isin(rows, listed, kind="table")
-    return np.asarray(holds * np.uint16(TICKS))
 
 
 def _varies(numbers: Floats) -> bool:

@@ -22,7 +22,7 @@ from fuzzyrules.tasks.rules.distinct import PER_SCORED_CONDITION, RESTATES_FROM
 
 _BEAM, _FINALISTS, _KNOWN_IN_BEAM = 5, 3, 4
 _LEAST_RISE = (3.1, 3.6, 4.0)
-"""By a rule's length, about the z that the run's test of productivity asks of each condition."""
+"""For each rule length, roughly the z that each condition needs to pass the productivity test."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Search:
     """For each outcome, the least share of its rows that a rule must hold."""
     least_rates: list[float]
     """For each outcome, the least share of a rule's rows that must have it."""
-    fits_restating: bool = False
+    fits_restating: bool
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -73,14 +73,14 @@ class _Beam:
         self.outcome, self.least_rate = sample.outcomes[outcome] * seen, search.least_rates[outcome]
         self.least_rows = max(search.least_rows, search.least_shares[outcome] * self.outcome.sum())
         self.is_barred = np.zeros(len(self.candidates), bool)
-        self.itself = sample.as_condition(outcome)
-        if self.itself:
-            self.is_barred |= self.candidates.rivals(self.itself)
+        self.outcome_item = sample.as_condition(outcome)
+        if self.outcome_item:
+            self.is_barred |= self.candidates.rivals(self.outcome_item)
         self.residuals = Residuals(sample, seen, self.outcome)
         self.restating = [] if search.fits_restating else list(self._restating())
         if sample.amounts is not None:
             self.residuals = Residuals(sample, seen, sample.amounts)
-        self.halves = search.pairs.halves(self.residuals.values)
+        self.pair_seeds = search.pairs.seeds(self.residuals.values)
 
     def pick(self, rule: Rule) -> None:
         self.picks.append(rule)
@@ -103,10 +103,10 @@ class _Beam:
         for rule in sorted(rules, key=self.merit, reverse=True):
             if self._is_beyond_chance(rule, known, len(picks)):
                 return rule
-        halves = self.search.pairs.halves(self.residuals.values)
-        if set(halves) <= set(self.halves):
+        pair_seeds = self.search.pairs.seeds(self.residuals.values)
+        if set(pair_seeds) <= set(self.pair_seeds):
             return ()
-        self.halves += halves  # stronger causes had hidden this pair
+        self.pair_seeds += pair_seeds  # stronger causes had hidden this pair
         return self.next_rule(room, picks)
 
     def _versions(self, rule: Rule, known: list[Condition]) -> list[Rule]:
@@ -132,8 +132,8 @@ class _Beam:
             yield from self._best(parents, scan, merit * may_pass * ~is_ramp, 1)
             parents = self._best(parents, scan, merit, _BEAM)
             if length == 1:  # alone these add nothing, and so would never be in the beam
-                seeds = [*known[:_KNOWN_IN_BEAM], *self.halves]
-                parents += [(seed,) for seed in seeds if seed != self.itself]
+                seeds = [*known[:_KNOWN_IN_BEAM], *self.pair_seeds]
+                parents += [(seed,) for seed in seeds if seed != self.outcome_item]
             if not parents:
                 return
 

@@ -14,38 +14,35 @@ from fuzzyrules.tasks.text.table_notes import EVIDENCE
 _SPARSE = 0.4  # a target is explained by absences too, if some column is true in more of the rows
 
 
-def choose_shape(proposal: Proposal, table: Preview, target: str | None) -> Preview:
-    """Take the shape that the rows show. In doubt keep the table, as reshaping it does harm."""
-    settings = replace(table.session.settings, include=())  # a shape shows only in all columns
-    if not (
-        hint := shape_hint(table.facts, settings, lines_above(table.validated.alignment.parts))
-    ):
-        return table
-    if next(iter(hint["fix"])) in proposal.given:  # the user has turned this shape off
-        return table
+def choose_shape(proposal: Proposal, plain: Preview, target: str | None) -> Preview:
+    """Take the shape that the rows show. In doubt keep the `plain` table, which is safer."""
+    settings = replace(plain.settings, include=())  # a shape shows only in all columns
+    hint = shape_hint(plain.facts, settings, lines_above(plain.validated.alignment.parts))
+    if not hint or next(iter(hint["fix"])) in proposal.given:  # the user may have turned it off
+        return plain
     if hint["fields"]["in_doubt"]:
         proposal.warn(f"Kept the table as it is. {sentence(hint)}")
-        return table
-    fix, before = hint["fix"], (dict(proposal.chosen), list(proposal.told))
+        return plain
+    fix, before = hint["fix"], (dict(proposal.chosen), list(proposal.messages))
     if "exclude" in fix.keys() & proposal.given:  # which would override the fix's longer list
         proposal.given["exclude"] = fix.pop("exclude")
-    shaped = proposal.attempt(table, fix, EVIDENCE[hint["code"]].format(**hint["fields"]))
+    shaped = proposal.attempt(plain, fix, EVIDENCE[hint["code"]].format(**hint["fields"]))
     column = target and target_column(shaped, target)
-    if not (target and column) or shaped is table:
+    if not (target and column) or shaped is plain:
         return shaped
     if column in shaped.table.gathered and column != fix.get("items"):
-        proposal.chosen, proposal.told = before
+        proposal.chosen, proposal.messages = before
         items = fix["items"]
-        if follows_in_lines(table.facts, items, column):
+        if follows_in_lines(plain.facts, items, column):
             evidence = f"The target follows from {items!r}, so it stands for the products"
-            return proposal.attempt(table, fix | {"items": column}, evidence)
+            return proposal.attempt(plain, fix | {"items": column}, evidence)
         evidence = (
             f"The target belongs to a line, so lines explain it; {as_flags(fix)} takes orders"
         )
-        return proposal.attempt(table, {"items": items}, evidence)
+        return proposal.attempt(plain, {"items": items}, evidence)
     if column not in (wanted.name for wanted in shaped.wanted) or _needs_absences(shaped, target):
-        proposal.chosen, proposal.told = before
-        return table
+        proposal.chosen, proposal.messages = before
+        return plain
     return shaped
 
 
@@ -61,10 +58,10 @@ def focus_on_products(proposal: Proposal, preview: Preview, target: str | None) 
 
     In a group, a line's price or category no longer says which product it was of.
     """
-    settings, table = preview.session.settings, preview.table
+    settings, table = preview.settings, preview.table
     if not (settings.group_by and settings.items) or settings.include:
         return preview
-    kept = {*table.unlimited, *naming.column_settings(settings, table.columns)}
+    kept = {*table.unlimited, *preview.declared}
     others = [column.name for column in preview.wanted if column.name not in kept]
     if target is None and others:
         mined = [column.name for column in preview.wanted if column.name in kept]
@@ -76,5 +73,7 @@ def focus_on_products(proposal: Proposal, preview: Preview, target: str | None) 
         return preview
     if others:
         names = listing(others, 4)
-        proposal.told.append(f"Left out {names}, so that products lead; --include adds a column.")
+        proposal.messages.append(
+            f"Left out {names}, so that products lead; --include adds a column."
+        )
     return proposal.preview()

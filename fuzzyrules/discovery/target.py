@@ -14,13 +14,12 @@ from fuzzyrules.schemas.columns import WAYS, ValueSet
 from fuzzyrules.schemas.errors import InputError, SettingsError
 from fuzzyrules.schemas.names import (
     MISSING_VALUE,
-    find_column,
     item_name,
     only_known,
     quoted,
     typed_flag,
 )
-from fuzzyrules.tasks.shape.naming import column_settings, unwanted_columns
+from fuzzyrules.tasks.shape.naming import find_renamed, unwanted_columns
 from fuzzyrules.tasks.table.cleaning import FALSE_WORDS, TRUE, TRUE_WORDS
 from fuzzyrules.tasks.text.comparisons import (
     Comparison,
@@ -58,7 +57,7 @@ def is_an_absence(typed: str) -> bool:
 
 
 def target_column(preview: Preview, typed: str) -> str | None:
-    """Return the column that a target names, or None if the table does not have it as yet."""
+    """Return the column that a target names, or None if the table has no such column."""
     try:
         comparison = _comparison(preview, typed)
         return comparison.column if comparison else _read_term(preview, typed).dimension
@@ -68,9 +67,9 @@ def target_column(preview: Preview, typed: str) -> str | None:
 
 def read_target(proposal: Proposal, preview: Preview, question: Question) -> Term:
     """Read the target. Cut its column if it is numeric, and skip the rows that do not give it."""
-    settings, table, typed = preview.session.settings, preview.table, question.target or ""
+    settings, table, typed = preview.settings, preview.table, question.target or ""
     numeric = {name for name, chosen in proposal.columns.items() if chosen.get("fuzzy")}
-    declared = column_settings(settings, table.columns)
+    declared = preview.declared
     labelled = {name for name, given in declared.items() if given.labels or given.fuzzy}
     comparison = _comparison(preview, typed)
     if comparison and comparison.is_equality and comparison.column not in numeric:
@@ -86,6 +85,7 @@ def read_target(proposal: Proposal, preview: Preview, question: Question) -> Ter
     is_amount = term.value is None and profile["numbers"] == profile["values"] > MOST_VALUES
     is_amount &= column not in {*has_classes, *table.multi_valued}
     is_number = bool(comparison) or question.is_mean or is_amount
+    has_labels = column in declared and declared[column].is_labelled
     if is_number and column not in numeric | labelled and profile["numbers"] < profile["values"]:
         raise SettingsError(
             f"--target takes {column!r} for a number, but it holds text such as "
@@ -97,11 +97,7 @@ def read_target(proposal: Proposal, preview: Preview, question: Question) -> Ter
         raise SettingsError(f'{column!r} is numeric; compare it, as in --target "{column}>5".')
     elif column in table.cleaning.one_hot and (term.value or "").lower() in _TRUTHS:
         term = Term(column, TRUE)
-    elif (
-        term.value is None
-        and profile["values"] > MOST_VALUES
-        and not (column in declared and declared[column].is_labelled)
-    ):
+    elif term.value is None and profile["values"] > MOST_VALUES and not has_labels:
         commonest = (common["value"] for common in profile["commonest"])
         example = next(commonest, None) or preview.facts[column].sample[0]
         raise SettingsError(
@@ -140,16 +136,17 @@ def choose_target(
         )
     if lower and "mean" not in proposal.settings:
         opposite = _opposite(proposal, targets, values.to_list(), term.dimension in labelled)
-        proposal.told.append(f"What lowers {named[0]} is what leads to its opposite.")
+        proposal.messages.append(f"What lowers {named[0]} is what leads to its opposite.")
         return choose_target(proposal, proposal.preview(), Term(term.dimension, opposite))
     if "mean" in proposal.settings:
-        told = f"the mean of {term.dimension!r}. As an outcome, rules have {named[0]}"
+        described = f"the mean of {term.dimension!r}. As an outcome, rules have {named[0]}"
     elif targets.height > 1:
-        told = f"each of the {targets.height} values of {term.dimension!r}"
+        described = f"each of the {targets.height} values of {term.dimension!r}"
     else:
         count = targets["rows"][0]
-        told = named[0] + f"{why}, in {count:,} of {rows:,} rows ({count / rows:.1%})" * (count > 0)
-    proposal.told.insert(0, f"The target is {told}.")
+        size = f"{why}, in {count:,} of {rows:,} rows ({count / rows:.1%})"
+        described = named[0] + (size if count else "")
+    proposal.messages.insert(0, f"The target is {described}.")
     proposal.choose("The target.", consequent=targets["item"].to_list())
     return preview, dict(targets["item", "rows"].iter_rows())
 
@@ -160,12 +157,8 @@ def _opposite(
     """Return the item that holds wherever the target does not. Make it a set if need be."""
     column, value = targets["dimension"][0], targets["value"][0]
     others = [other for other in values if other not in (value, MISSING_VALUE)]
-    if (
-        targets.height > 1
-        or targets["multi_valued"][0]
-        or not others
-        or (is_labelled and others[1:])
-    ):
+    is_one_value = targets.height == 1 and not targets["multi_valued"][0]
+    if not is_one_value or not others or (is_labelled and len(others) > 1):
         raise SettingsError(
             "--lower needs a target with one opposite, which a product, a range or each of several "
             "values is not; name a numeric column, a bound or one value, or leave --lower out."
@@ -178,8 +171,7 @@ def _opposite(
 
 
 def _column(preview: Preview, typed: str) -> str | None:
-    columns = preview.table.columns
-    return find_column(preview.session.settings.renamed(typed.strip('" '), columns), columns)
+    return find_renamed(preview.settings, typed.strip('" '), preview.table.columns)
 
 
 def _comparison(preview: Preview, typed: str) -> Comparison | None:
@@ -193,15 +185,11 @@ def _comparison(preview: Preview, typed: str) -> Comparison | None:
 
 def _read_term(preview: Preview, typed: str) -> Term:
     """Read a column, an item, or a value that only one column has."""
-    table, settings = preview.table, preview.session.settings
+    table, settings = preview.table, preview.settings
     few = [column.name for column in preview.wanted if column.values <= MOST_VALUES]
-    listed = (
-        table.unlimited if _column(preview, typed.partition("=")[0]) else [*few, *table.unlimited]
-    )
-    counts = (reader.value_counts(list(set(listed))) for reader in preview.facts.readers())
-    items = {
-        item for shard in counts for item in shard["dimension", "value"].drop_nulls().iter_rows()
-    }
+    names_a_column = _column(preview, typed.partition("=")[0])
+    listed = {*table.unlimited, *([] if names_a_column else few)}
+    items = set(preview.value_counts(list(listed))["dimension", "value"].drop_nulls().iter_rows())
     try:
         sides = Phrases(table.columns, items, settings, selecting=True).read(typed, "--target")
     except SettingsError:
@@ -229,21 +217,20 @@ def _cut_target(
         if not (cuts := cuts_near(*numbers, [0.25 if lower else 0.75])):
             raise InputError(f"{column!r} has one number only, so nothing can explain it.")
         low, high = (-math.inf, cuts[0]) if lower else (cuts[0], math.inf)
-        _tell_of_outlier(
-            proposal, column, *numbers, f"{'<=' if lower else '>'}{spell_number(cuts[0])}"
-        )
+        bound = f"{'<=' if lower else '>'}{spell_number(cuts[0])}"
+        _report_outlier(proposal, column, *numbers, bound)
         proposal.choose("Rules are tested and picked by this column's mean.", mean=column)
         proposal.chosen |= {"lower": True} if lower else {}
     proposal.columns[column] = {"cuts": [cut for cut in (low, high) if math.isfinite(cut)]}
     for name, given in proposal.given.get("columns", {}).items():
         for way in given.keys() & WAYS if _column(preview, name) == column else ():
             del given[way]
-            proposal.told.append(f"The target replaces the {way} of {column!r}.")
+            proposal.messages.append(f"The target replaces the {way} of {column!r}.")
     return Term(column, interval_name(low, high))
 
 
-def _tell_of_outlier(
-    proposal: Proposal, column: str, numbers: Floats, counts: Integers, quarter: str
+def _report_outlier(
+    proposal: Proposal, column: str, numbers: Floats, counts: Integers, bound: str
 ) -> None:
     """Name a number that sways the mean so much that no difference of means is significant."""
     if counts.sum() < _ROWS_TO_TELL_AN_OUTLIER or not np.isfinite(numbers).all():
@@ -256,8 +243,8 @@ def _tell_of_outlier(
         number = spell_number(numbers[end])
         where = f"{quoted(column)} {'<' if end else '>'} {number}"
         where += f" AND ({proposal.given['where']})" if proposal.given.get("where") else ""
-        proposal.told.append(
+        proposal.messages.append(
             f"The number {number} gives {share:.0%} of the target's variance, and may hide rules. "
-            f"{typed_flag('where', where)} skips it, and {typed_flag('target', column + quarter)} "
+            f"{typed_flag('where', where)} skips it, and {typed_flag('target', column + bound)} "
             "does not depend on its size."
         )

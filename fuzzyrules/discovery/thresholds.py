@@ -49,15 +49,10 @@ def _trials(rows: int, as_share: bool) -> tuple[Trial, list[Trial], list[Trial]]
     lowest = f"{min(100, 10_000 * least_rows // rows / 100):g}%" if as_share else least_rows
     betas = [lowest, *betas] if len(betas) < len(SHARES) else betas
     start = betas.index("1%") if "1%" in betas else 0
-    stricter = [(beta, 0.8, 3) for beta in betas[start:]] + [
-        (betas[-1], 0.9, 3),
-        (betas[-1], 0.8, 2),
-    ]
-    looser = [
-        (betas[start], 0.4, 3),
-        *((beta, 0.2, 3) for beta in betas[start::-1]),
-        (betas[0], 0.1, 3),
-    ]
+    higher = [(beta, 0.8, 3) for beta in betas[start:]]
+    lower = [(beta, 0.2, 3) for beta in betas[start::-1]]
+    stricter = [*higher, (betas[-1], 0.9, 3), (betas[-1], 0.8, 2)]
+    looser = [(betas[start], 0.4, 3), *lower, (betas[0], 0.1, 3)]
     return (betas[start], 0.6, 3), stricter, looser
 
 

@@ -61,11 +61,10 @@ def _as_toml(proposal: Proposal, path: Path) -> str:
             document.add(tomlkit.nl()).add(tomlkit.comment(printable(proposal.comments[key])))
         elif key in proposal.given and value == defaults[key] and key not in proposal.chosen:
             continue
-        is_path = key in ("store", "schema", "out") and key in proposal.given
-        is_path = is_path and not is_object_url(str(value))
-        document.add(
-            key, _inline(_from_folder_of(path, os.path.abspath(value)) if is_path else value)
-        )
+        is_location = key in ("store", "schema", "out") and key in proposal.given
+        if is_location and not is_object_url(str(value)):
+            value = _from_folder_of(path, os.path.abspath(value))
+        document.add(key, _inline(value))
     if lookups:
         document.add("lookups", _lookups(proposal, lookups, path))
     if columns:
@@ -96,12 +95,8 @@ def _lookups(proposal: Proposal, lookups: dict[str, Any], path: Path) -> Any:
 
 def _from_folder_of(path: Path, location: str) -> str:
     """Make a path below the TOML file's folder relative, so that the two can move together."""
-    folder = Path(os.path.abspath(path)).parent
-    return (
-        str(Path(location).relative_to(folder))
-        if Path(location).is_relative_to(folder)
-        else location
-    )
+    folder, file = Path(os.path.abspath(path)).parent, Path(location)
+    return str(file.relative_to(folder)) if file.is_relative_to(folder) else location
 
 
 def _inline(value: Any) -> Any:

@@ -28,6 +28,7 @@ ENOUGH_RULES = 5
 PATIENCE_SECONDS = 30
 """No trial starts after this many seconds."""
 _LEAST_ROWS = 2
+_SHARES = ("10%", "1%", "0.1%")
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,12 @@ class Diagnosis:
 
 class _Trial(Session):
     def before_real_work(self, recipe: Recipe) -> None:
-        """Go on: a dry store keeps the work out of the real one."""
+        """Allow real work in a dry store, which writes only to a temporary folder."""
 
 
 def is_stuck(run: StoredRun) -> bool:
     """Whether a run found few rules, unless it asked for few or repeats the night before."""
-    settings, rules = run.settings, _useful(run.manifest)
+    settings, rules = run.settings, _useful_rules(run.manifest)
     if not settings.rules or settings.distinct or rules >= _wanted(run):
         return False
     previous = run.previous()
@@ -57,7 +58,7 @@ def is_stuck(run: StoredRun) -> bool:
 def diagnose(run: StoredRun) -> Diagnosis:
     """Loosen settings in turn until there are enough rules, then undo the needless changes."""
     job = rerun_job(run.run_id, {"store": str(run.root)})
-    deadline, most = time.monotonic() + PATIENCE_SECONDS, _useful(run.manifest)
+    deadline, most = time.monotonic() + PATIENCE_SECONDS, _useful_rules(run.manifest)
     with tempfile.TemporaryDirectory(prefix="fuzzyrules-") as work:
         store = Store(run.root, Path(work), dry=True)
 
@@ -76,15 +77,15 @@ def diagnose(run: StoredRun) -> Diagnosis:
             others = [other for other in steps if other["fix"].keys() != step["fix"].keys()]
             if most < _wanted(run) and (trial := tried([*others, step])):
                 steps = [*others, step]
-                if _useful(trial) > most:
-                    most, best = _useful(trial), (steps, trial)
+                if _useful_rules(trial) > most:
+                    most, best = _useful_rules(trial), (steps, trial)
         if best is None:
             return Diagnosis([] if most else [_why_hopeless(run)])
-        steps, trial = _needed(*best, min(most, _wanted(run)), tried)
+        steps, trial = _without_needless_steps(*best, min(most, _wanted(run)), tried)
     return Diagnosis(steps, _settings(run, steps), trial)
 
 
-def _needed(
+def _without_needless_steps(
     steps: list[Note],
     trial: Manifest,
     enough: int,
@@ -92,7 +93,7 @@ def _needed(
 ) -> tuple[list[Note], Manifest]:
     for step in steps[-2::-1]:  # the last one gave the rules
         others = [other for other in steps if other is not step]
-        if (without := tried(others)) and _useful(without) >= enough:
+        if (without := tried(others)) and _useful_rules(without) >= enough:
             steps, trial = others, without
     return steps, trial
 
@@ -101,7 +102,7 @@ def _wanted(run: StoredRun) -> int:
     return min(ENOUGH_RULES, run.settings.top or ENOUGH_RULES)
 
 
-def _useful(manifest: Manifest) -> int:
+def _useful_rules(manifest: Manifest) -> int:
     """Return the number of rules, or 0 if each has a constant column or is trivial."""
     return manifest["rules"] if manifest["highlights"] else 0
 
@@ -124,9 +125,7 @@ def _suspects(run: StoredRun) -> Iterator[Note]:
     if settings.weighting != "none":
         yield note("weighting_too_strict", {"weighting": "none"}, **asked, rows=rows)
     yield from _unmined_columns(run)
-    shares = [
-        share for share in ("10%", "1%", "0.1%") if parse_beta(share).support(rows) > _LEAST_ROWS
-    ]
+    shares = [share for share in _SHARES if parse_beta(share).support(rows) > _LEAST_ROWS]
     betas = [
         note("beta_too_high", {"beta": lower}, **asked)
         for lower in [*shares, str(_LEAST_ROWS), "1"]
