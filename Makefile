@@ -8,8 +8,8 @@ DATA ?= data
 export DO_NOT_TRACK = 1
 export PREFECT_SERVER_ANALYTICS_ENABLED = false
 
-# Prints a title and a command, and runs the command.
-show = printf '\n\# %s\n$$ fuzzyrules %s\n' "$(1)" "$(2)" && $(BIN)/fuzzyrules $(2)
+# Prints a command with a comment, and runs it.
+show = printf '\n$$ fuzzyrules %s   \# %s\n' "$(2)" "$(1)" && $(BIN)/fuzzyrules $(2)
 
 .PHONY: demo test test-slow lint types bench constraints clean
 

@@ -31,6 +31,7 @@ from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.comparisons import spell_number
 from fuzzyrules.tasks.text.words import (
     Labelled,
+    SettingChange,
     change_in_words,
     figure,
     joined_only_free,
@@ -62,7 +63,7 @@ def changes_in_words(difference: Difference, later: Manifest) -> list[str]:
 
 
 def _causes_in_words(difference: Difference) -> list[str]:
-    sentences = [f"Setting {change_in_words(change)}." for change in difference.settings]
+    sentences = list(map(_setting_in_words, difference.settings))
     if len(difference.inputs) > _MOST_INPUTS:
         kinds = Counter(change["change"] for change in difference.inputs)
         sentences.append(f"Inputs: {', '.join(f'{n:,} {kind}' for kind, n in kinds.items())}.")
@@ -98,7 +99,7 @@ def rerun_in_words(base: StoredRun, run: StoredRun) -> list[str]:
         with suppress(StoreError):  # a rerun is how a damaged run is rebuilt
             difference = compare(RuleChanges.between(base, run), most=0)
             return [*_causes_in_words(difference), *itemsets, _rules_in_words(difference)]
-    settings = [f"Setting {change_in_words(change)}." for change in changed_settings(base, run)]
+    settings = list(map(_setting_in_words, changed_settings(base, run)))
     if before["status"] not in WITH_RESULT:
         return [*settings, f"That run did not finish. This one has {plural(now['rules'], 'rule')}."]
     return [*settings, *itemsets, f"Rules: {before['rules']:,} → {now['rules']:,}."]
@@ -127,6 +128,23 @@ def notable_in_words(
             f"And {plural(more, 'more notable change')}; `fuzzyrules show --json` has them."
         )
     return sentences
+
+
+def _setting_in_words(change: SettingChange) -> str:
+    """Describe a changed setting. A β that changed at one level only is named by that level.
+
+    >>> for new in ([2, 2, 2, 1.5], [2, 2, 2]):
+    ...     print(_setting_in_words({"setting": "beta", "old": [2, 2, 1.5], "new": new}))
+    Setting β_3 1.5 → 2.
+    Setting beta [2, 2, 1.5] → [2, 2, 2].
+    """
+    old, new = change["old"], change["new"]
+    if change["setting"] == "beta" and isinstance(old, list) and isinstance(new, list):
+        pairs = enumerate(zip_longest(old, new, fillvalue=old[-1]), 1)
+        moves = [f"β_{level} {before} → {now}" for level, (before, now) in pairs if before != now]
+        if len(moves) == 1 and old[-1] == new[-1]:  # the last β serves all deeper levels
+            return f"Setting {moves[0]}."
+    return f"Setting {change_in_words(change)}."
 
 
 def _input_in_words(change: InputChange) -> str:

@@ -90,7 +90,7 @@ def test_the_demo_is_about_fifty_lines_and_has_the_readmes_finding(clone, capsys
     for step in steps:  # tests/flows runs the paper's example through Prefect
         assert main([*shlex.split(step), "--direct"]) == 0
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert len(printed) + 3 * len(steps) <= 60  # each step has a title of three lines
+    assert len(printed) + 2 * len(steps) <= 55  # make adds two lines to each step
     shown = next(block for language, block in blocks("README.md") if language == "text")
     for line in shown.splitlines():
         assert line.strip() == "…" or line.split() in printed
