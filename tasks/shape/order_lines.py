@@ -168,7 +168,7 @@ class _Orders:
     ) -> dict[ColumnFacts, bool]:
         """Return the columns that `given` nearly determines, each with whether that beats chance.
 
-        This is looser than `table/structure.py`, as it must work on a sample and on tiny tables.
+        Every run pays for this, so it judges a sample, where `table/structure.py` reads all rows.
         """
         agreements = {column: self._agreement(given, column) for column in columns}
         return {
