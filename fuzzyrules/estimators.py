@@ -253,7 +253,7 @@ def _series(cells: NDArray[Any]) -> pl.Series:
 
 
 def _labels(classes: NDArray[Any]) -> list[str]:
-    """Spell the classes, with their positions if cleaning could change, merge or drop any of them.
+    """Format the classes, with their positions if cleaning could change, merge or drop any of them.
 
     >>> _labels(np.array([1.0, 2.0])), _labels(np.array(["EU", "NA"]))
     (['1.0', '2.0'], ['class 0: EU', 'class 1: NA'])

@@ -4,6 +4,7 @@ from typing import Any
 
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
+from fuzzyrules.schemas.names import flag_name
 from fuzzyrules.schemas.settings import names_in
 
 NEW_ROW_SETTINGS = (
@@ -23,8 +24,9 @@ def whole_number(name: str, value: Any, least: int = 1, most: int = 2**62) -> in
     try:
         return int(parsing.whole(least, most)(value))
     except ValueError as wanted:
-        flag = name.replace("_", "-")
-        raise SettingsError(f"{name} (--{flag}) must be {wanted}, not {value!r}.") from None
+        raise SettingsError(
+            f"{name} ({flag_name(name)}) must be {wanted}, not {value!r}."
+        ) from None
 
 
 def checked_limit(limit: Any) -> int | None:

@@ -8,11 +8,11 @@ import numpy as np
 import plotly.graph_objects as go
 import polars as pl
 
-from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.names import plural, printable
 from fuzzyrules.selection import with_sides
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.text.findings import INTERVAL
-from fuzzyrules.tasks.text.words import figure, plural
+from fuzzyrules.tasks.text.words import figure
 
 MOST_BARS = 25
 MOST_POINTS = 4000

@@ -12,11 +12,10 @@ from fuzzyrules.options import whole_number
 from fuzzyrules.schemas import parsing
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.manifest import Manifest
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.rules.rule_set import NO_ITEM, RuleSet, distinct
 from fuzzyrules.tasks.text.phrases import Phrases, Term, items_matching, unknown_value
-from fuzzyrules.tasks.text.words import plural
 
 Side = str | Iterable[str] | None
 RuleNumbers = int | Iterable[int] | None

@@ -33,7 +33,7 @@ def without_keys(text: str) -> str:
 
 
 def object_url(text: str) -> str:
-    """Spell an object store's URL in one way. Refuse one with keys, or with no bucket.
+    """Normalise an object store's URL. Refuse one with keys, or with no bucket.
 
     >>> object_url("S3://shop/days/")
     's3://shop/days'
@@ -58,7 +58,7 @@ def local_path(path: str | os.PathLike[str], what: str, wanted: str = "a local p
 
 
 def absolute_source(source: str, folder: Path) -> str:
-    """Spell a source in one way, with any relative path taken from this folder."""
+    """Normalise a source's path or URL, with any relative path taken from this folder."""
     if not source:
         raise SettingsError("The source is empty; name a file, a folder or a database URL.")
     if source.startswith("sqlite:///") and not source.startswith("sqlite:////"):

@@ -96,12 +96,16 @@ def listing(names: Iterable[str], most: int = 8, *, spell: Callable[[str], str] 
     return ", ".join(map(spell, names[:most])) + more
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def flag_name(setting: str) -> str:
     return f"--{setting.replace('_', '-')}"
 
 
 def typed_flag(setting: str, value: object) -> str:
-    """Spell a setting as a flag that can be pasted into a shell.
+    """Format a setting as a flag that can be pasted into a shell.
 
     >>> typed_flag("one_hot", True), typed_flag("missing", "n a"), typed_flag("missing", "-x")
     ('--one-hot', "--missing 'n a'", '--missing=-x')
@@ -115,7 +119,7 @@ def typed_flag(setting: str, value: object) -> str:
 
 
 def typed_flags(settings: Mapping[str, Any]) -> Iterator[str]:
-    """Spell settings as flags. A list repeats its flag, and so does each column of `columns`.
+    """Format settings as flags. A list repeats its flag, and so does each column of `columns`.
 
     >>> print(*typed_flags({"include": ["a", "b"], "columns": {"tags": {"split": ";"}}}))
     --include a --include b --columns 'tags = { split = ";" }'

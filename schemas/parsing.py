@@ -99,7 +99,7 @@ def text(value: Any) -> str:
 
 
 def cell(value: Any) -> str:
-    """Spell a value as a loaded cell is: trimmed and Unicode-normalised."""
+    """Trim and Unicode-normalise a value, as is done to a loaded cell."""
     if isinstance(value, bool):
         return str(value).lower()
     if not isinstance(value, str | int | float | Decimal):

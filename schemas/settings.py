@@ -11,7 +11,7 @@ from fuzzyrules.schemas.checks import WARN, Checks, checks_as_json, parse_checks
 from fuzzyrules.schemas.columns import MAX_LABELS, ColumnSettings, parse_columns
 from fuzzyrules.schemas.errors import SettingsError
 from fuzzyrules.schemas.lookups import LookupSettings, parse_lookups
-from fuzzyrules.schemas.names import find_column, require_column
+from fuzzyrules.schemas.names import find_column, flag_name, require_column
 from fuzzyrules.schemas.parsing import cells, one_of, share, switch, text, unless_empty, whole
 from fuzzyrules.schemas.peers import refuse_peer_keywords
 from fuzzyrules.schemas.window import Window, parse_window
@@ -252,7 +252,7 @@ def key_of(name: str) -> str:
 
 
 def flag_of(declared: "Field[Any]") -> str:
-    return ("--no-" if declared.default is True else "--") + key_of(declared.name).replace("_", "-")
+    return flag_name("no_" * (declared.default is True) + key_of(declared.name))
 
 
 def names_in(*groups: str) -> list[str]:

@@ -60,7 +60,7 @@ def text_column(array: pa.Array) -> pa.Array:
 
 
 def spelled(array: pa.Array) -> pa.Array:
-    """Spell every value, as large_string. A missing one is null or empty."""
+    """Format every value, as large_string. A missing one is null or empty."""
     kind = array.type
     if _types.is_dictionary(kind):
         return spelled(array.dictionary).take(array.indices)
@@ -145,7 +145,7 @@ def _time_texts(array: pa.Array) -> pa.Array:
 
 
 def _list_texts(array: pa.Array) -> pa.Array:
-    """Spell each list as a JSON array of its values that are not missing."""
+    """Format each list as a JSON array of its values that are not missing."""
     items = spelled(list_members(array)).dictionary_encode()
     distinct = items.dictionary.to_pylist()
     quoted = [json.dumps(text, ensure_ascii=False) if text else None for text in distinct]

@@ -174,7 +174,7 @@ def _is_far(cells: pa.Array) -> bool:
 
 
 def _interval_texts(cells: pa.Array) -> pa.Array:
-    """Spell Parquet's INTERVAL, which is months, days and milliseconds."""
+    """Format Parquet's INTERVAL, which is months, days and milliseconds."""
     coded = cells.dictionary_encode()
     texts = [
         interval_text(months, days * DAY_NANOSECONDS + milliseconds * 10**6)

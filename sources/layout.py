@@ -229,10 +229,6 @@ def note_header_doubts(header: Row, rows: Sequence[Row], notes: list[Note]) -> N
         notes.append(note("second_row_looks_like_header", {"header_rows": 2}, row=shown(rows[0])))
 
 
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def shown(row: Row) -> Excerpt:
     return excerpt(filled_cells(row))
 

@@ -73,7 +73,7 @@ def pandas_type_of(field: pa.Field) -> str | None:
 
 
 def with_pandas_types_spelled(name: str, table: pa.Table) -> pa.Table:
-    """Spell periods and intervals as they are spelled in a DataFrame."""
+    """Format periods and intervals as they are spelled in a DataFrame."""
     for position, field in enumerate(table.schema):
         if kind := pandas_type_of(field):
             if find_spec("pandas") is None:

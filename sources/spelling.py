@@ -25,7 +25,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 
 
 def text_of(value: Any) -> str | None:
-    """Spell a value as it stands in an item. Return None if it is missing.
+    """Format a value as it stands in an item. Return None if it is missing.
 
     >>> [text_of(cell) for cell in (1.0, float("nan"), True, Decimal("2.50"), [1, None, "a"])]
     ['1', None, 'true', '2.5', '["1","a"]']
@@ -56,7 +56,7 @@ def text_of(value: Any) -> str | None:
 
 
 def member_text(value: Any) -> str | None:
-    """Spell a member of a list. What is nested in it stays nested, and is not quoted again.
+    """Format a member of a list. What is nested in it stays nested, and is not quoted again.
 
     >>> member_text({"geo": {"xy": [[1.0, 2]], "name": None}})
     '{"geo":{"xy":[["1","2"]]}}'
@@ -89,7 +89,7 @@ def members_of(value: Any) -> Iterable[Any]:
 
 
 def _list_text(value: Any) -> str | None:
-    """Spell a cell of a list column, as a JSON array of its members' texts."""
+    """Format a cell of a list column, as a JSON array of its members' texts."""
     return _json(list(filter(None, map(member_text, members_of(value)))))
 
 
@@ -135,7 +135,7 @@ def _typed(values: Sequence[Any], cells: Sequence[Any]) -> pa.Array | None:
 
 
 def duration_text(nanoseconds: int) -> str:
-    """Spell a duration as hours, minutes and seconds.
+    """Format a duration as hours, minutes and seconds.
 
     >>> duration_text(90_061_500_000_000)
     '25:01:01.5'
@@ -146,7 +146,7 @@ def duration_text(nanoseconds: int) -> str:
 
 
 def interval_text(months: int, nanoseconds: int) -> str:
-    """Spell a duration that may have months, which are no fixed number of days.
+    """Format a duration that may have months, which are no fixed number of days.
 
     >>> interval_text(12, 0), interval_text(1, 60 * 10**9), interval_text(0, 0)
     ('12 months', '1 month 00:01:00', '00:00:00')
@@ -169,7 +169,7 @@ def _float_text(value: Any) -> str | None:
 
 
 def _binary_text(value: bytes) -> str:
-    """Spell bytes as text only if tidying leaves that alone, so that no two values merge."""
+    """Format bytes as text only if tidying leaves that alone, so that no two values merge."""
     with suppress(UnicodeDecodeError):
         if (text := value.decode()) == tidied(text) and not _CONTROL.search(text):
             return text

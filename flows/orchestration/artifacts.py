@@ -10,7 +10,7 @@ from prefect.events import emit_event
 
 from fuzzyrules.schemas.errors import FuzzyRulesError
 from fuzzyrules.schemas.manifest import Manifest, failed_checks
-from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.names import plural, printable
 from fuzzyrules.store import fingerprints, runs
 from fuzzyrules.tasks.compare.changes import changes_in_words, notable_in_words
 from fuzzyrules.tasks.compare.difference import compare
@@ -19,7 +19,6 @@ from fuzzyrules.tasks.publish.destination import published_place
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text import findings, words
-from fuzzyrules.tasks.text.words import plural
 
 CHECK_FAILED = "fuzzyrules.check.failed"
 NOTABLE_CHANGE = "fuzzyrules.change.notable"

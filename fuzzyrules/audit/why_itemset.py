@@ -14,10 +14,9 @@ from fuzzyrules.audit.rows import recount
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.beta import beta_reached_by
 from fuzzyrules.schemas.manifest import DimensionRecord, SettingsJson
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.schemas.parsing import near
 from fuzzyrules.tasks.text.comparisons import spell_number
-from fuzzyrules.tasks.text.words import plural
 
 Itemset = tuple[Item, ...]
 Counts = dict[Itemset, Fraction]

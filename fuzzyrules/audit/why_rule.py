@@ -12,7 +12,7 @@ from fuzzyrules.audit.question import Question
 from fuzzyrules.audit.why_itemset import Counts
 from fuzzyrules.kernels.arrays import TICKS
 from fuzzyrules.schemas.beta import rounded_down
-from fuzzyrules.schemas.names import item_name, listing
+from fuzzyrules.schemas.names import item_name, listing, plural
 from fuzzyrules.schemas.parsing import plain
 from fuzzyrules.schemas.results import SIDES
 from fuzzyrules.tasks.rules.choosing import Fate, fate_of
@@ -152,7 +152,7 @@ def _check_significance(trace: Trace, rule: Question, fate: Fate) -> None:
     elif _is_graded(trace, rule):
         detail += " on the products of the degrees"
     if settings.correction != "none":
-        tested = words.plural(run.manifest["rules_tested"], "rule")
+        tested = plural(run.manifest["rules_tested"], "rule")
         detail += f", corrected by {settings.correction} for {tested}"
         sums += f"; p_adjusted = {fate.rule['p_adjusted']:.4g}"
     level = f"significance = {plain(settings.significance)}"
@@ -256,7 +256,7 @@ def _check_productive(trace: Trace, rule: Question, fate: Fate, counts: Counts) 
 
 def _fail_as_unpicked(trace: Trace, rule: Question) -> None:
     manifest, settings = trace.run.manifest, trace.settings
-    picked = words.plural(manifest["rules"], "rule")
+    picked = plural(manifest["rules"], "rule")
     target = settings.mean or "its consequent"
     detail = f"beside the {picked} picked, it explains too little more of {target}"
     detail += ", or its weight would have the wrong sign" * settings.scorecard

@@ -14,11 +14,11 @@ from fuzzyrules.cli.run_names import located, run_and_question
 from fuzzyrules.cli.terminal import answer, short_path, table, width, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, left_out, moment, size
 from fuzzyrules.schemas.manifest import Manifest
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.store.collect import GcReport
 from fuzzyrules.store.layout import RUNS
 from fuzzyrules.store.runs import WITH_RESULT
-from fuzzyrules.tasks.text.words import plural, totals
+from fuzzyrules.tasks.text.words import totals
 
 MOST_LISTED = 20
 LONGEST_ERROR = 64

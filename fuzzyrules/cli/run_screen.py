@@ -10,7 +10,7 @@ from fuzzyrules.cli.terminal import short_path, table, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found
 from fuzzyrules.discovery.unstuck import diagnose
 from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.store.runs import WITH_RESULT, manifest_path, read_manifest
 from fuzzyrules.tasks.compare.changes import rerun_in_words
 from fuzzyrules.tasks.publish.destination import published_place
@@ -18,7 +18,6 @@ from fuzzyrules.tasks.stored import RESULT_STAGES, StoredRun
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.findings import are_findings, choices, findings
 from fuzzyrules.tasks.text.notes import as_flags, sentence
-from fuzzyrules.tasks.text.words import plural
 
 MOST_DIMENSIONS = 24
 

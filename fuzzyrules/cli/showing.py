@@ -24,12 +24,12 @@ from fuzzyrules.schemas.manifest import (
     all_inputs,
     own_shards,
 )
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.schemas.settings import non_default
 from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.compare.changes import notable_in_words
 from fuzzyrules.tasks.text import words
-from fuzzyrules.tasks.text.words import figure, plural
+from fuzzyrules.tasks.text.words import figure
 
 KEY_DIGITS = 8
 MOST_INPUTS = 10

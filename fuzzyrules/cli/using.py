@@ -14,11 +14,11 @@ from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.options import NEW_ROW_SETTINGS
 from fuzzyrules.result import complete_run, open_rules
 from fuzzyrules.schemas.errors import SettingsError
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.tasks.rules.rule_set import RuleSet
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.text.findings import amount, are_findings
-from fuzzyrules.tasks.text.words import figure, plural, rule_in_words, side_in_words
+from fuzzyrules.tasks.text.words import figure, rule_in_words, side_in_words
 from fuzzyrules.use.api import write_report
 from fuzzyrules.use.applying import Application, application
 from fuzzyrules.use.evaluating import Evaluation, evaluation, gap

@@ -7,9 +7,9 @@ from typing import Any
 
 from fuzzyrules.cli.terminal import table, width
 from fuzzyrules.schemas.manifest import Manifest
-from fuzzyrules.schemas.names import printable
+from fuzzyrules.schemas.names import plural, printable
 from fuzzyrules.schemas.settings import DEFAULT_STORE
-from fuzzyrules.tasks.text.words import figure, labels_as_toml, plural
+from fuzzyrules.tasks.text.words import figure, labels_as_toml
 
 LONGEST_CELL = 24
 

@@ -84,7 +84,7 @@ def prefer_common_rules(proposal: Proposal, rows: int) -> None:
 
 
 def _as_share(least: int, rows: int) -> int | str:
-    """Spell β as a share, which still suits the table when it has grown.
+    """Format β as a share, which still suits the table when it has grown.
 
     >>> _as_share(58, 48_842), _as_share(5, 100)
     ('0.12%', 5)

@@ -17,13 +17,12 @@ from fuzzyrules.discovery.preparing import MOST_PLAIN_NUMBERS
 from fuzzyrules.discovery.proposal import Preview, toml_number
 from fuzzyrules.discovery.sampling import draw
 from fuzzyrules.discovery.search import Search
-from fuzzyrules.schemas.names import MISSING_VALUE, flag_name
+from fuzzyrules.schemas.names import MISSING_VALUE, flag_name, plural
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.tasks.rules.distinct import DEFAULT_TOP, fits_restating, most_conditions
 from fuzzyrules.tasks.rules.sides import may_stand
 from fuzzyrules.tasks.session import log
 from fuzzyrules.tasks.text.comparisons import spell_number
-from fuzzyrules.tasks.text.words import plural
 
 MOST_CONDITIONS = 3
 _MOST_PRODUCTS = 1_000

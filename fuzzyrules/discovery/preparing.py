@@ -9,7 +9,7 @@ import polars as pl
 
 from fuzzyrules.discovery.proposal import MOST_VALUES, Preview, Proposal
 from fuzzyrules.discovery.shaping import choose_shape, focus_on_products
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.sources.parts import RaggedLinesError
 from fuzzyrules.tasks.qualify.notes import would_gain_from_labels
@@ -18,7 +18,6 @@ from fuzzyrules.tasks.table.distinct import LOOKS_NUMERIC
 from fuzzyrules.tasks.table.facts import ColumnFacts
 from fuzzyrules.tasks.table.ids import is_code, is_id
 from fuzzyrules.tasks.text.table_notes import EVIDENCE
-from fuzzyrules.tasks.text.words import plural
 
 LABELS = 3
 MOST_PLAIN_NUMBERS = 7

@@ -152,7 +152,7 @@ class Proposal:
             self.comments[first] = comment
 
     def warn(self, text: str) -> None:
-        """Tell of a choice that the user should check."""
+        """Report a choice that the user should check."""
         self.messages.append(text)
         if not self.prints_messages:
             log.warning("%s", printable(text))

@@ -132,7 +132,7 @@ def _write_table(path: Path, batches: Iterable[pl.DataFrame]) -> None:
 
 
 def _flat(table: pl.DataFrame) -> pl.DataFrame:
-    """Spell the columns that a sheet has no type for, such as lists and times."""
+    """Format the columns that a sheet has no type for, such as lists and times."""
     numbers = cs.list(cs.integer()).cast(pl.List(pl.String)).list.join(", ")
     table = table.with_columns(("[" + numbers + "]").name.keep())
     return _with_text(table, ~(cs.numeric() | cs.boolean() | cs.string()))

@@ -38,7 +38,7 @@ def _lines(rule_set: RuleSet) -> Iterator[str]:
 
 
 def _node(name: str, label: str, kind: str, attributes: Mapping[str, object]) -> str:
-    """Spell a node. Java and XML Schema spell ∞ differently, so such a figure is left out."""
+    """Format a node. Java and XML Schema spell ∞ differently, so such a figure is left out."""
     data = (
         f'<data key="{key}">{escape(printable(str(value)))}</data>'
         for key, value in {"label": label, "kind": kind, **attributes}.items()

@@ -11,11 +11,10 @@ from fuzzyrules.kernels.arrays import TICKS, Floats, Integers, Numbers, Words
 from fuzzyrules.kernels.matching import Offers, find_best
 from fuzzyrules.options import whole_number
 from fuzzyrules.schemas.errors import LimitError, SettingsError
-from fuzzyrules.schemas.names import MISSING_VALUE
+from fuzzyrules.schemas.names import MISSING_VALUE, plural
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.tasks.rules.rule_set import NO_ITEM, RuleSet
 from fuzzyrules.tasks.table.shard import Shard
-from fuzzyrules.tasks.text.words import plural
 from fuzzyrules.use import files
 from fuzzyrules.use.applying import MAX_MATCHES
 from fuzzyrules.use.keeping import with_kept

@@ -194,7 +194,7 @@ def _deleted_rows(table: DeltaTable) -> dict[str, bytes]:
 
 
 def _real_path(path: str) -> str:
-    """Spell a path as deltalake does, which follows links."""
+    """Resolve a path's links, as deltalake does."""
     return path if is_object_url(path) else os.path.realpath(path)
 
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.names import plural
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.sources import layout
 from fuzzyrules.sources.arrays import TEXT_CODES, owned_buffer, text_array
 from fuzzyrules.sources.headers import check_width, numbered
 from fuzzyrules.sources.parts import Reading
@@ -151,7 +151,7 @@ def _row(name: str, line: int, statement: str, attributes: list[_Attribute]) -> 
         values = [value[1] for value in _split(name, line, statement, _VALUE)]
     row = list(map(_unquoted, values))
     if len(row) != len(attributes):
-        fields, width = layout.plural(len(row), "field"), len(attributes)
+        fields, width = plural(len(row), "field"), len(attributes)
         raise _line_error(name, line, f"the row has {fields} where the header has {width:,}")
     return row
 

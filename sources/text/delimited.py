@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fuzzyrules.kernels.threads import thread_count
 from fuzzyrules.schemas.errors import InputError
+from fuzzyrules.schemas.names import plural
 from fuzzyrules.schemas.notes import note
 from fuzzyrules.schemas.settings import Settings
 from fuzzyrules.schemas.tidying import PADDING, trimmed
@@ -278,7 +279,7 @@ class _BlockParser:
             error = RaggedLinesError
             fix += ", or give --separator, --skip-rows, or --baskets for one basket a line"
         return error(
-            f"{self.name}, line {line}: the row has {layout.plural(width, 'field')} where the "
+            f"{self.name}, line {line}: the row has {plural(width, 'field')} where the "
             f"{'header' if self.has_header else 'first row'} has {self.width:,}; {fix}."
         )
 

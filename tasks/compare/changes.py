@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fuzzyrules.schemas.errors import StoreError
 from fuzzyrules.schemas.manifest import Manifest, NotableChange
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.compare.difference import (
     Difference,
@@ -35,7 +35,6 @@ from fuzzyrules.tasks.text.words import (
     change_in_words,
     figure,
     joined_only_free,
-    plural,
     rule_in_words,
 )
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from fuzzyrules.schemas.checks import OFF
 from fuzzyrules.schemas.manifest import CheckRecord
+from fuzzyrules.schemas.names import plural
 from fuzzyrules.tasks.compare import column_checks, row_checks, volume_check
 from fuzzyrules.tasks.compare.checked_run import CheckedRun, Verdict
 from fuzzyrules.tasks.compare.drift_checks import DRIFT_CHECKS, DriftChecks
 from fuzzyrules.tasks.compare.rule_changes import LOST, RuleChanges
 from fuzzyrules.tasks.rules.stage import RULES
-from fuzzyrules.tasks.text.words import plural
 
 
 def _rules(checked: CheckedRun) -> Verdict:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from fuzzyrules.schemas.facts import DateColumn
+from fuzzyrules.schemas.names import plural
 from fuzzyrules.tasks.compare.arrivals import unmatched_files
 from fuzzyrules.tasks.compare.checked_run import CheckedRun, Verdict, percent, verdict
 from fuzzyrules.tasks.compare.days import days_of_rows, formats_of, rows_by_day
@@ -15,7 +16,7 @@ from fuzzyrules.tasks.compare.history import days_between
 from fuzzyrules.tasks.compare.repeats import find_repeats
 from fuzzyrules.tasks.stored import StoredRun
 from fuzzyrules.tasks.table.shard import CHECKS, FAILURES
-from fuzzyrules.tasks.text.words import files_in_words, plural, short_names
+from fuzzyrules.tasks.text.words import files_in_words, short_names
 from fuzzyrules.tasks.validate.stage import VALIDATE, failures_in_words
 
 _LEAST_ROWS = 10

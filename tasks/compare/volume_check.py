@@ -4,12 +4,11 @@ from math import sqrt
 from statistics import median, median_low
 
 from fuzzyrules.schemas.facts import Night
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.tasks.compare.arrivals import rows_by_file
 from fuzzyrules.tasks.compare.checked_run import CheckedRun, Verdict, verdict
 from fuzzyrules.tasks.compare.history import Arrival
 from fuzzyrules.tasks.text.table_notes import demands_in_words
-from fuzzyrules.tasks.text.words import plural
 
 _WEEKS_BACK = (7, 14, 21, 28)
 _DEVIATIONS = 3

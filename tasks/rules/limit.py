@@ -7,8 +7,8 @@ from fuzzyrules.kernels.arrays import Integers
 from fuzzyrules.kernels.lattice import Lattice
 from fuzzyrules.kernels.splits import RuleCount, Sides, count_rules, thresholds_of
 from fuzzyrules.schemas.errors import LimitError
+from fuzzyrules.schemas.names import plural
 from fuzzyrules.schemas.settings import Settings
-from fuzzyrules.tasks.text.words import plural
 
 COUNT_UP_TO = 50_000_000  # counting this many takes about a second
 _CONFIDENCES = ("1", "0.99", "0.95", "0.9", "0.8", "0.7", "0.6", "0.5", "0.25", "0.1")

@@ -83,7 +83,7 @@ class RuleSet:
         return pl.Series(phrases, dtype=pl.String)
 
     def sides_in_words(self, positions: NDArray[np.integer] | None = None) -> list[pl.Series]:
-        """Spell both sides of all rules, or of those at some positions."""
+        """Format both sides of all rules, or of those at some positions."""
         phrases = self.items_in_words.extend_constant(None, 1)  # NO_ITEM gathers the null
 
         def spelled(itemsets: Numbers) -> pl.Expr:

@@ -7,7 +7,7 @@ from typing import Any
 
 from fuzzyrules.kernels.intervals import wilson
 from fuzzyrules.schemas.manifest import Highlight, Manifest
-from fuzzyrules.schemas.names import listing
+from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.comparisons import cut_in_words
 
@@ -43,7 +43,7 @@ def amount(number: float, error: float) -> str:
 
 
 def choices(manifest: Manifest, verbose: bool = True) -> list[str]:
-    """Tell what was chosen: the reading and the target, and if `verbose` also the thresholds."""
+    """Describe what was chosen: the reading, the target and, if `verbose`, the thresholds."""
     settings, sentences = manifest["settings"], list(manifest.get("chosen", []))
     if not verbose:
         return sentences
@@ -73,15 +73,15 @@ def choices(manifest: Manifest, verbose: bool = True) -> list[str]:
             if settings[f"min_{name}"]
         ]
         sentences.append(
-            f"Tested {words.plural(manifest.get('rules_tested', 0), 'rule')} of up to "
-            f"{words.plural(max(len(levels), settings['max_level'] or 0) - 1, 'condition')}. "
+            f"Tested {plural(manifest.get('rules_tested', 0), 'rule')} of up to "
+            f"{plural(max(len(levels), settings['max_level'] or 0) - 1, 'condition')}. "
             f"A rule needs at least {' and '.join([least, *asked])}."
         )
     return sentences
 
 
 def _rows(manifest: Manifest) -> str:
-    return words.plural(manifest["rows"], "group" if manifest["settings"]["group_by"] else "row")
+    return plural(manifest["rows"], "group" if manifest["settings"]["group_by"] else "row")
 
 
 def _nothing(manifest: Manifest) -> str:

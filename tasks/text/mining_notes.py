@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from fuzzyrules.schemas.names import listing
-from fuzzyrules.tasks.text.words import dependencies_in_words, plural
+from fuzzyrules.schemas.names import listing, plural
+from fuzzyrules.tasks.text.words import dependencies_in_words
 
 
 def _unknown_side_value(

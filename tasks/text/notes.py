@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from string import Formatter
 from typing import Any
 
-from fuzzyrules.schemas.names import listing, typed_flags
+from fuzzyrules.schemas.names import listing, plural, typed_flags
 from fuzzyrules.schemas.notes import Note
 from fuzzyrules.sources.headers import spelled_excerpt
 from fuzzyrules.tasks.text import mining_notes, reading_notes, remote_notes, run_notes, table_notes
-from fuzzyrules.tasks.text.words import plural
 
 SENTENCES: dict[str, str | Callable[..., str]] = {
     **reading_notes.SENTENCES,

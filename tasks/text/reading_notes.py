@@ -10,7 +10,7 @@ _READING_FLAG = re.compile(rf"--(no-)?({'|'.join(READING).replace('_', '-')})(?!
 
 
 def of_lookup(lookup: str, text: str, **_: object) -> str:
-    """Say a reader's note or error of a lookup, whose reading settings are keys and not flags.
+    """Reword a reader's note or error for a lookup, which has TOML keys in place of flags.
 
     >>> of_lookup("shops", "Give --no-header, or --skip-rows.")
     "Lookup 'shops': Give lookups.shops.header = false, or lookups.shops.skip_rows."

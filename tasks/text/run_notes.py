@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from fuzzyrules.tasks.text.words import SettingChange, change_in_words, plural
+from fuzzyrules.schemas.names import plural
+from fuzzyrules.tasks.text.words import SettingChange, change_in_words
 
 
 def _size(cardinality: int, labelled: bool) -> str:

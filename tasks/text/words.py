@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from fuzzyrules.schemas.manifest import InputRecord, LabellingRecord, Manifest, SettingsJson
-from fuzzyrules.schemas.names import toml_key
+from fuzzyrules.schemas.names import plural, toml_key
 from fuzzyrules.tasks.text.comparisons import comparison_parts, spell_number
 from fuzzyrules.tasks.text.value_sets import set_parts
 
@@ -57,10 +57,6 @@ def figure(number: float) -> str:
     if 0 < abs(number) < 0.01:
         return f"{number:.3g}"
     return f"{number:,.4f}".rstrip("0").rstrip(".")
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def short_names(names: Sequence[str]) -> list[str]:

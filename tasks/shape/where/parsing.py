@@ -83,7 +83,7 @@ def parse(condition: str) -> exp.Expr:
 
 
 def _retag(before: TokenType | None, token: Token, after: TokenType | None) -> None:
-    """Tell the names of columns and functions from SQL's own words."""
+    """Distinguish the names of columns and functions from SQL's keywords."""
     word = token.text.upper()
     token.comments = [_USER_PARENTHESIS] if token.token_type == TokenType.L_PAREN else []
     if token.token_type in _QUOTED or not word.isidentifier() or word in ("NULL", "TRUE", "FALSE"):

@@ -12,7 +12,7 @@ _BYTES = (pa.binary(), pa.large_binary(), pa.binary_view())
 
 
 def in_old_spelling(cells: pa.Array) -> pa.Array:
-    """Spell bytes and the members of nested values, and leave all else as it is."""
+    """Format bytes and the members of nested values, and leave all else as it is."""
     kind = cells.type
     if pa.types.is_dictionary(kind) and kind.value_type in _BYTES:
         return in_old_spelling(cells.dictionary_decode())
