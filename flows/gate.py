@@ -67,7 +67,7 @@ def _check(session: Session, run: StoredRun, history: list[Manifest]) -> None:
             "ones. Until then only the basic checks run, and a change is tested against chance.",
             len(night.history.nights),
             LEAST_NIGHTS,
-            extra={"is_shown": True},
+            extra={"shown_on": "log"},
         )
 
 

@@ -73,8 +73,7 @@ def _numba() -> Any:
             is_ours = event.data["dispatcher"].py_func.__module__.startswith(__package__)
             if is_ours and not self.is_given:
                 self.is_given = True
-                someone_waits = os.isatty(2)
-                logging.getLogger("fuzzyrules").info(COMPILING, extra={"is_shown": someone_waits})
+                logging.getLogger("fuzzyrules").info(COMPILING, extra={"shown_on": "terminal"})
 
         def on_end(self, event: Any) -> None:
             """A listener must define this method."""

@@ -169,5 +169,10 @@ def refuse_peer_flags(arguments: Sequence[str], known_flags: Collection[str]) ->
             given[name], typed[name] = value if has_value else following, flag
     names, settings, remarks = _translated(given)
     flags = list(typed_flags(settings))
+    if names == ["target"] and "consequent" in settings:
+        raise SettingsError(
+            "--target is a flag of `fuzzyrules discover`; in run and rerun, --consequent keeps "
+            "the rules that lead to a mined column."
+        )
     if names and all(flag.split()[0].partition("=")[0] in known_flags for flag in flags):
         raise _refusal([typed[name] for name in names], " ".join(flags), remarks)

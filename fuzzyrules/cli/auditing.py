@@ -21,7 +21,7 @@ from fuzzyrules.store.runs import WITH_RESULT
 from fuzzyrules.tasks.text.words import totals
 
 MOST_LISTED = 20
-LONGEST_ERROR = 64
+LONGEST_NOTE = 64
 _MARKS = {True: "✓", False: "✗", None: "·"}
 _TITLES = {
     "dimension": "dimensions",
@@ -65,7 +65,8 @@ def _history(runs: pl.DataFrame, verbose: bool) -> Iterator[str]:
     rows, configuration = [], None
     shown = runs if verbose else runs.tail(MOST_LISTED)
     for run in shown.iter_rows(named=True):
-        notes = run["changes"] + ([cell(run["error"], LONGEST_ERROR)] if run["error"] else [])
+        changes = run["changes"] if verbose else [cell(one, LONGEST_NOTE) for one in run["changes"]]
+        notes = changes + ([cell(run["error"], LONGEST_NOTE)] if run["error"] else [])
         notes += [f"failed {', '.join(run['failed_checks'])}"] if run["failed_checks"] else []
         notes += [f"published to {short_path(run['published_to'])}"] if run["published_to"] else []
         if run["configuration"] != configuration:

@@ -9,7 +9,7 @@ import polars as pl
 import fuzzyrules
 from fuzzyrules.audit.difference import difference_of, runs_to_compare
 from fuzzyrules.cli.arguments import given_limit
-from fuzzyrules.cli.run_names import located, run_and_question, tell_of_experiment
+from fuzzyrules.cli.run_names import located, run_and_question, tell_of_experiment, tell_of_held_run
 from fuzzyrules.cli.terminal import answer, table, tell_notes, wrapped
 from fuzzyrules.cli.values import cell, left_out, moment
 from fuzzyrules.schemas.manifest import Manifest
@@ -30,6 +30,7 @@ def diff(parsed: Namespace) -> None:
     difference = difference_of(old, new, parsed.out, limit)
     if len(names) < 2 or names[1] == LATEST:
         tell_of_experiment(new.root)
+        tell_of_held_run(new.root)
     if old.run_id == new.run_id:
         tell_notes(["Both are the same run. With no run named, diff takes the one before it."])
     screen = _changes(difference, old.manifest, new.manifest, limit, parsed.out)

@@ -123,7 +123,7 @@ def add_mining(commands: Commands) -> None:
 def add_auditing(commands: Commands) -> None:
     add = partial(commands.add, "auditing")
     runs = add("runs", "list the last runs of a store", "", "--store .fuzzyrules --json")
-    _add_verbose(runs, "the older runs")
+    _add_verbose(runs, "the older runs, and long changes in full")
 
     purpose = "show a run's lineage, or the rows of a stage"
     show = commands.add("showing", "show", purpose, "", "--stage level-2", "out --stage rules")
@@ -151,7 +151,7 @@ def add_auditing(commands: Commands) -> None:
     _add_limit(trend, "lines, the last ones", 3 * ON_SCREEN)
 
     purpose = "show what changed between two runs"
-    diff = commands.add("changes", "diff", purpose, "", "published latest --out changes.parquet")
+    diff = commands.add("changes", "diff", purpose, "", "out latest --out changes.parquet")
     diff.usage = "%(prog)s [OLD] [NEW] [options]"
     _add_words(diff, OLD="a run (default: the one before NEW)", NEW="(default: latest)")
     diff.add_flag("--out", metavar="FILE", help="write the whole difference as Parquet")

@@ -107,7 +107,10 @@ def _inspection(
     verdict = f"{columns['qualified'].sum()} of {columns.height} columns would be kept."
     if over := list(columns_over_lambda(dimensions).values()):
         verdict += f" --lambda {min(over)} would keep {over.count(min(over))} more."
-    yield from (verdict, *source_lines(inspection.inputs, total), "")
+    yield verdict
+    if over:
+        yield "A run leaves out a column if its number of values, n(D), is over λ."
+    yield from (*source_lines(inspection.inputs, total), "")
     rows = [
         [
             cell(column["dimension"], 40),

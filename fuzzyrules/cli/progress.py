@@ -22,6 +22,8 @@ def is_terminal() -> bool:
 class _Bar:
     """Progress on a terminal. The bar fills if the amount of work is known, and else it pulses."""
 
+    name = "terminal"
+
     def __init__(self) -> None:
         from rich import progress  # not at the top, where it would slow --help
         from rich.console import Console
@@ -62,6 +64,8 @@ class _Bar:
 class _Lines:
     """Progress in a log: a line every few seconds, if the work has moved on."""
 
+    name = "log"
+
     def __init__(self) -> None:
         self._activity: str | None = None
         self._closed = threading.Event()
@@ -88,7 +92,10 @@ class _Lines:
 
 
 class _Handler(logging.Handler):
-    """Prints warnings, records marked `is_shown`, and with --verbose each INFO record."""
+    """Prints warnings, with --verbose each INFO record, and records meant for this display.
+
+    Such a record has `shown_on`, which is "terminal" or "log".
+    """
 
     def __init__(self, verbose: bool) -> None:
         super().__init__()
@@ -99,7 +106,7 @@ class _Handler(logging.Handler):
         message = printable(record.getMessage())
         if record.levelno >= logging.WARNING:
             self.display.print(f"warning: {message}")
-        elif getattr(record, "is_shown", False):
+        elif getattr(record, "shown_on", None) == self.display.name:
             self.display.print(message)
         else:
             if self._verbose and record.levelno == logging.INFO:

@@ -30,12 +30,22 @@ def tell_of_experiment(root: Path) -> None:
     complete = runs.complete(runs.history(root, brief=True))
     if not complete or (latest := complete[-1])["published"]:
         return
-    has_published, base = any(run["published"] for run in complete), latest["base_run"]
-    if has_published or base:
+    jobs, base = {run["configuration"] for run in complete if run["published"]}, latest["base_run"]
+    if jobs or base:
         what = f"is a rerun of {base} and was" if base else "was"
-        advice = " For the published result, give `published` or the output folder as the run."
+        name = "`published` or the output folder" if len(jobs) == 1 else "its output folder"
+        advice = f" For a published result, give {name} as the run."
         warning = f"The latest run, {latest['run_id']}, {what} not published."
-        tell_notes([warning + advice * has_published])
+        tell_notes([warning + advice * bool(jobs)])
+
+
+def tell_of_held_run(root: Path) -> None:
+    """Say so if the last run is held, since `latest` passes over it."""
+    history = runs.history(root, brief=True)
+    if history and (last := history[-1])["status"] == runs.HELD and runs.complete(history):
+        tell_notes(
+            [f"The last run is held, so this is an earlier one; name {last['run_id']} for it."]
+        )
 
 
 def _tell_of_published_rerun(root: Path) -> None:

@@ -1,6 +1,7 @@
 """The screen that discover, run and rerun end with."""
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
@@ -9,7 +10,7 @@ from pathlib import Path
 from fuzzyrules.cli.terminal import short_path, table, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found
 from fuzzyrules.discovery.unstuck import diagnose
-from fuzzyrules.schemas.manifest import DimensionRecord, InputRecord, Manifest
+from fuzzyrules.schemas.manifest import InputRecord, Manifest
 from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.store.runs import WITH_RESULT, manifest_path, read_manifest
 from fuzzyrules.tasks.compare.changes import rerun_in_words
@@ -19,7 +20,9 @@ from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.findings import are_findings, choices, findings
 from fuzzyrules.tasks.text.notes import as_flags, sentence
 
-MOST_DIMENSIONS = 24
+MOST_DIMENSIONS = 12
+MOST_DEPENDENCIES = 2
+ALL = sys.maxsize
 
 
 def run_screen(run: StoredRun, verbose: bool) -> Iterator[str]:
@@ -35,7 +38,7 @@ def run_screen(run: StoredRun, verbose: bool) -> Iterator[str]:
         yield from wrapped(_totals(manifest), indent="")
         yield from _changes(changes)
         if verbose or not base or _best_rules(base) != _best_rules(manifest):
-            yield from _highlights(manifest)
+            yield from _highlights(manifest, verbose)
         elif manifest["highlights"]:
             yield "  The best rules are the same as before."
         if verbose or not has_old_result:
@@ -47,8 +50,23 @@ def run_screen(run: StoredRun, verbose: bool) -> Iterator[str]:
     elif manifest["settings"]["out"]:
         yield f"The files are in {short_path(published_place(manifest))}."
     if base and has_old_result:
-        run_ids = [base["run_id"], run.run_id] * verbose
-        yield f"To list the changed rules: {command(run.settings.store, 'diff', *run_ids)}"
+        yield from _after_rerun(run, base, verbose)
+
+
+def _after_rerun(run: StoredRun, base: Manifest, verbose: bool) -> Iterator[str]:
+    is_same_place = base["published_to"] and base["published_to"] == run.manifest["published_to"]
+    if is_same_place and base["settings"].get("report") and not run.settings.report:
+        yield "The old report.html is gone, as it showed other rules; --report publishes a new one."
+    if _comes_from_discover(run.root, base):
+        yield "A rerun has only the conditions that `discover` chose; run that again for others."
+    run_ids = [base["run_id"], run.run_id] * verbose
+    yield f"To list the changed rules: {command(run.settings.store, 'diff', *run_ids)}"
+
+
+def _comes_from_discover(root: Path, run: Manifest) -> bool:
+    while run["base_run"] and (earlier := read_manifest(root, run["base_run"])):
+        run = earlier
+    return bool(run.get("chosen") and run["settings"]["distinct"])
 
 
 def _changes(changes: list[str]) -> Iterator[str]:
@@ -75,13 +93,13 @@ def _totals(manifest: Manifest) -> str:
     return f"Found {itemsets} and {rules}."
 
 
-def _highlights(manifest: Manifest) -> Iterator[str]:
+def _highlights(manifest: Manifest, verbose: bool) -> Iterator[str]:
     settings = manifest["settings"]
     header, rows = words.highlights_table(manifest)
     if rows:
         header[-1] = "first rules" if settings["sort_by"] or settings["top"] else "best rules"
         yield from ("", *table(header, rows, ">" * (len(header) - 1) + "<"))
-    for remark in words.unshown_rules(manifest):
+    for remark in words.unshown_rules(manifest, ALL if verbose else MOST_DEPENDENCIES):
         yield from wrapped(remark)
 
 
@@ -90,7 +108,7 @@ def _method(manifest: Manifest, verbose: bool) -> Iterator[str]:
     settings = manifest["settings"]
     yield ""
     yield from source_lines(manifest["inputs"], manifest["rows"], settings["group_by"])
-    yield from _dimensions(manifest["dimensions"], settings["lambda"], settings["one_hot"])
+    yield from _dimensions(manifest, ALL if verbose else MOST_DIMENSIONS)
     if verbose:
         title = "Labels found from the data; to pin them, put this in the TOML file:"
         yield from labels_found(manifest, title)
@@ -121,9 +139,10 @@ def source_lines(inputs: list[InputRecord], rows: int, keys: Sequence[str] = ())
     )
 
 
-def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) -> Iterator[str]:
+def _dimensions(manifest: Manifest, most: int) -> Iterator[str]:
+    lambda_, one_hot = manifest["settings"]["lambda"], manifest["settings"]["one_hot"]
     groups: dict[str, list[str]] = {}
-    for column in dimensions:
+    for column in manifest["dimensions"]:
         if column["qualified"]:
             is_constant = column["cardinality"] == 1 and not column["missing"] and not one_hot
             is_constant &= not column["reason_data"]["fields"].get("labelled")  # as in age > 40
@@ -135,7 +154,7 @@ def _dimensions(dimensions: list[DimensionRecord], lambda_: int, one_hot: bool) 
         name = f"{cell(column['dimension'], 48)} ({column['cardinality']:,})"
         groups.setdefault(title, []).append(name)
     for title, names in sorted(groups.items()):
-        yield from wrapped(f"{title}: {listing(names, MOST_DIMENSIONS, spell=str)}")
+        yield from wrapped(f"{title}: {listing(names, most, spell=str)}")
 
 
 def _levels(manifest: Manifest) -> list[str]:

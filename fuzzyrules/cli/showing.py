@@ -11,7 +11,7 @@ import fuzzyrules
 from fuzzyrules.audit.history import seconds_taken
 from fuzzyrules.audit.stages import StageTable
 from fuzzyrules.cli.arguments import given_limit
-from fuzzyrules.cli.run_names import located
+from fuzzyrules.cli.run_names import located, tell_of_held_run
 from fuzzyrules.cli.terminal import answer, short_path, table, wrapped
 from fuzzyrules.cli.values import cell, command, duration, fitted, labels_found, left_out, moment
 from fuzzyrules.schemas.errors import SettingsError
@@ -26,7 +26,7 @@ from fuzzyrules.schemas.manifest import (
 )
 from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.schemas.settings import non_default
-from fuzzyrules.store.runs import WITH_RESULT
+from fuzzyrules.store.runs import LATEST, WITH_RESULT
 from fuzzyrules.tasks.compare.changes import notable_in_words
 from fuzzyrules.tasks.text import words
 from fuzzyrules.tasks.text.words import figure
@@ -48,6 +48,8 @@ _NOUNS = {
 def show(parsed: Namespace) -> None:
     (store, name), stage = located(parsed.store, parsed.run), parsed.stage
     run = fuzzyrules.show(name, store=store)
+    if parsed.run == LATEST:
+        tell_of_held_run(Path(store).expanduser())
     if stage is not None:
         stored = fuzzyrules.show(run["run_id"], stage=stage, store=store, limit=given_limit(parsed))
         answer(parsed, vars(stored), _stage(stored, run, store, parsed.verbose))

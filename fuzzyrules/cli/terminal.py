@@ -16,6 +16,8 @@ from fuzzyrules.cli.progress import hide_progress, is_terminal
 from fuzzyrules.schemas.locations import is_object_url
 from fuzzyrules.schemas.names import printable
 
+NARROWEST_COLUMN = 24
+
 
 def tolerate_any_encoding() -> None:
     """Escape what the locale cannot encode, so that λ does not end a run under cron."""
@@ -81,7 +83,10 @@ def short_path(path: str | Path) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> list[str]:
-    """Lay out a table. `align` has a < or > for each column. Text in the last column wraps."""
+    """Lay out a table. `align` has a < or > for each column.
+
+    Text in the last column wraps, or goes below its row where there is too little room.
+    """
     cells = [[printable(cell) for cell in row] for row in [header, *rows]]
     widths = [max(map(_display_width, column)) for column in zip(*cells, strict=True)]
     indent = sum(widths[:-1]) + 2 * len(header)
@@ -91,11 +96,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> l
         for cell, side, wide in zip(row, align, widths, strict=True):
             gap = " " * (wide - _display_width(cell))
             padded.append(cell + gap if side == "<" else gap + cell)
-        last = [padded[-1]]
-        if align[-1] == "<" and indent + _display_width(row[-1]) > width() >= indent + 30:
-            last = textwrap.wrap(row[-1], width() - indent, break_on_hyphens=False)
-        lines.append("  " + "  ".join([*padded[:-1], last[0]]))
-        lines += [" " * indent + more for more in last[1:]]
+        start, last = "  " + "  ".join([*padded[:-1], ""]), padded[-1]
+        if align[-1] == ">" or indent + _display_width(row[-1]) <= width():
+            lines.append(start + last)
+        elif width() >= indent + NARROWEST_COLUMN:
+            first, *more = textwrap.wrap(row[-1], width() - indent, break_on_hyphens=False)
+            lines += [start + first, *(" " * indent + line for line in more)]
+        else:
+            lines += [start, *wrapped(" " * 6 + row[-1], " " * 6)]
     return lines
 
 

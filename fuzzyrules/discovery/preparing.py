@@ -81,7 +81,7 @@ def _read(proposal: Proposal, preview: Preview | None = None) -> Preview:
 def _name_markers(proposal: Proposal, preview: Preview) -> Preview:
     markers = {marker for column in preview.wanted for marker in column.counts["markers"]}
     if markers:
-        evidence = "These texts are taken to mean a missing cell"
+        evidence = "Such text usually stands for a missing cell"
         preview = proposal.attempt(preview, {"missing": sorted(markers)}, evidence)
     few = (column for column in preview.wanted if column.values <= _most_values(column))
     if variant := next(filter(None, (column.counts["case_variant"] for column in few)), None):

@@ -85,6 +85,8 @@ def _rows(manifest: Manifest) -> str:
 
 
 def _nothing(manifest: Manifest) -> str:
+    if manifest["base_run"]:  # the changed settings are the likelier cause
+        return f"No rule meets these settings in {_rows(manifest)}."
     settings, text = manifest["settings"], f"No rule stands out from chance in {_rows(manifest)}"
     text += (
         f" with a confidence of {settings['min_confidence']}."

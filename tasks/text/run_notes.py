@@ -27,7 +27,8 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "sentence": "{text}",
     # Notes on a run.
     "first_look": (
-        "No β was given, so this is a first look: β = 1% and at most {levels} levels. Set --beta."
+        "No β was given, so this is a first look: β = 1% and at most {levels:plural level}. "
+        "Set --beta."
     ),
     "beta_like_a_share": (
         "β = {beta} is a support, and a low one; for a share of the rows write {percent:g}%."

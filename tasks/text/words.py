@@ -112,7 +112,7 @@ def highlights_table(run: Manifest) -> tuple[list[str], list[list[str]]]:
     return [*confidences, "lift", "count", "rule"], rows
 
 
-def unshown_rules(run: Manifest) -> list[str]:
+def unshown_rules(run: Manifest, most: int = 8) -> list[str]:
     """Say which published rules a summary passes over, as they restate the table's structure."""
     if (
         not (pairs := run.get("dependencies", []) + run.get("twins", []))
@@ -120,7 +120,7 @@ def unshown_rules(run: Manifest) -> list[str]:
     ):
         return []
     return [
-        f"Some columns or values follow from others: {dependencies_in_words(pairs)}. "
+        f"Some columns or values follow from others: {dependencies_in_words(pairs, most)}. "
         "The rules that restate this are not shown here; --drop-trivial leaves them out."
     ]
 

@@ -10,6 +10,7 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
+from fuzzyrules.cli.terminal import table
 from tests.paths import DATA, PAPER
 
 ITEMSET = pl.List(pl.Struct({"dimension": pl.String, "value": pl.String}))
@@ -55,6 +56,41 @@ def test_a_rerun_opens_with_what_changed(command, monkeypatch):
     assert "then computed level-3 → rules → publish." in lines
     assert lines[4] in command(*shlex.split(lines[-1].partition(": fuzzyrules ")[2]))[1]
     assert "A=A1 ⇒ E=E1" in command("rerun", "--min-confidence", 0.9, "--direct")[1]
+
+
+def test_a_rerun_of_an_answer_says_what_it_cannot_do(command):
+    command("discover", DATA / "titanic.csv", "--target", "Survived", "--out", "out", "--report")
+    out = command("rerun", "--beta", "90%", "--out", "out", "--direct")[1]
+    assert out.startswith("No rule meets these settings")
+    assert "--report publishes a new one" in out
+    out = command("rerun", "--beta", "1%", "--direct")[1]
+    assert "`discover` chose" in out
+    assert "--report" not in out
+    assert "a flag of `fuzzyrules discover`" in command("rerun", "--target", "Sex")[2]
+
+
+def test_show_and_diff_tell_of_a_held_run(command, tmp_path):
+    (tmp_path / "days").mkdir()
+    for name, rows in (("1.csv", 10), ("2.csv", 5), ("3.csv", 5)):
+        pl.read_csv(PAPER).head(rows).write_csv(tmp_path / "days" / name)
+        code = command(
+            "run", "days", "--direct", "--out", "out", "--checks", 'duplicate_files = "hold"'
+        )[0]
+    assert code == 4
+    assert "The last run is held" in command("diff")[2]
+    held = re.search(r"name (\w+) for it", command("show")[2])[1]
+    _, out, err = command("show", held)
+    assert out.startswith(f"Run {held}: held")
+    assert "The last run" not in err
+
+
+@pytest.mark.parametrize("columns", [60, 80])
+def test_a_table_fits_a_narrow_terminal(columns, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    text = "relationship in {Husband, Wife} and capital-gain > 5100 and age is high"
+    lines = table(["figures", "when"], [["9" * 48, text]], "><")
+    assert max(len(line.rstrip()) for line in lines) <= columns
+    assert " ".join(lines).split()[3:] == text.split()
 
 
 def test_long_lists_fit_a_page_unless_verbose(command, tmp_path):

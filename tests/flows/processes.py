@@ -70,7 +70,7 @@ class Process:
         return self._err.read_text()
 
     @property
-    def told(self):
+    def err_lines(self):
         """The lines on stderr, without those that only a slow machine gets."""
         return [line for line in self.err.splitlines() if not re.match(r"after \d+ s: ", line)]
 

@@ -188,7 +188,7 @@ def test_a_cluster_with_no_worker_and_then_no_scheduler_gives_one_sentence(proje
         run.until(lambda: empty.scheduler.err.count("Starting established connection") == 2)
         empty.scheduler.popen.kill()
         assert run.wait() == 1
-    [line] = run.told
+    [line] = run.err_lines
     assert empty.address in line
 
 
@@ -211,5 +211,5 @@ def test_a_local_cluster_is_quiet_stays_on_loopback_and_ends_with_the_run(projec
         wait_for(lambda: not run.survivors())
     assert hosts == {"127.0.0.1"}
     assert json.loads(run.out)["rules"] == 21
-    told = [line.partition(":")[0] for line in run.told]
+    told = [line.partition(":")[0] for line in run.err_lines]
     assert told == ["starting a local Dask cluster", *STAGES]

@@ -37,7 +37,7 @@ def test_a_first_run_is_recorded_whole_with_no_traceback_and_no_process_left(pro
         assert run.wait() == 0, run.err
         assert run.family
         assert run.survivors() == []
-    told = [line.partition(":")[0] for line in run.told]
+    told = [line.partition(":")[0] for line in run.err_lines]
     assert told == ["starting a Prefect server", *STAGES]
     run_id = json.loads(run.out)["prefect_flow_run_id"]
     assert recorded(home, run_id) == (dict.fromkeys(STAGES, "Completed"), 4)
