@@ -38,7 +38,6 @@ SLOW = (
     "tests/tasks/report/test_page",
     "tests/tasks/publish/test_prefix.py",
     "tests/use/test_pmml_scoring.py",
-    "tests/docs/test_manual.py::test_the_tutorial",
 )
 
 

@@ -37,6 +37,7 @@ def theirs_by_sides(rules):
     return {(row["antecedents"], row["consequents"]): row for row in rules.to_dict("records")}
 
 
+@pytest.mark.slow
 def test_the_pages_example_and_columns_agree_with_mlxtend(monkeypatch):
     monkeypatch.chdir(CHECKOUT)
     names = {}
@@ -55,6 +56,7 @@ def test_the_pages_example_and_columns_agree_with_mlxtend(monkeypatch):
         assert figures == pytest.approx([row[their_name] for row in theirs.values()]), name
 
 
+@pytest.mark.slow
 def test_the_pages_settings_are_the_advice_and_give_mlxtends_rules():
     pairs = re.findall(r"^\| `(\w+=.*?)` \| `(.*?)` \|", PAGE, re.MULTILINE)
     assert [advice(**keywords(theirs)) for theirs, _ in pairs] == [ours for _, ours in pairs]

@@ -117,6 +117,7 @@ def test_an_itemset_wrongly_dropped_or_kept(store, unfiltered, which):
     assert_found(store, "itemsets", f"lacks itemsets: {lost}", f"not allow these itemsets: {kept}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option",
     [
@@ -214,6 +215,7 @@ CHOICES = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(tables(["gain", "tags"], 3) | tables(["age", "load"], 3), SETTINGS, CHOICES)
 def test_a_sound_run_always_verifies(tmp_path_factory, rows, mining, choices):

@@ -12,6 +12,7 @@ from tests.baskets import random_baskets
 SETTINGS = {"items": "item", "weighting": "none", "beta": 8, "max_level": 2, "exclude": "order"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
     [

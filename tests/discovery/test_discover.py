@@ -181,6 +181,7 @@ def test_a_bad_question_is_refused(given, told):
         fuzzyrules.discover(CUSTOMERS.head(200), **given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "target", "wanted"),
     [

@@ -48,6 +48,7 @@ def test_it_finds_each_columns_treatment(tmp_path, name, column, key):
     assert not any(labels["from_data"] for labels in result.manifest["labels"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows"),
     [("bakery.csv", 9531), ("groceries.csv", 9835), ("star-wars.csv", 1186), ("adult.test", 16281)],

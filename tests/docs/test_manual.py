@@ -65,6 +65,7 @@ def test_the_examples_run_in_order(page, clone):
                     assert main(arguments) == 0, arguments
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(clone):
     steps = [block for kind, block in blocks(TUTORIAL) if kind == "sh" and " serve " not in block]
     path = {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}

@@ -71,6 +71,7 @@ def test_the_output_keeps_its_columns_and_is_known_as_ours(folder):
         assert pl.read_parquet(out / name).select(kept).equals(table.select(kept))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
 def test_shaped_and_held_runs_open_verify_and_rerun(version, tmp_path):
     folder = shutil.copytree(HERE / str(version) / "shaped", tmp_path / "copy")

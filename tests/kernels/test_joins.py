@@ -55,6 +55,7 @@ def test_both_joins_give_the_itemsets_whose_subsets_are_all_frequent(level):
     assert has_candidates(matrix, groups) == bool(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiled_from", [0, 12], ids=["always compiled", "by turns"])
 @settings(max_examples=20)
 @given(tables(), SETTINGS, st.sampled_from([1000, 64]))

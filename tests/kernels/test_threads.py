@@ -113,6 +113,7 @@ def test_a_callback_runs_on_the_callers_thread_and_keeps_its_error():
         calling_back_here(work, lambda n: n / 0)
 
 
+@pytest.mark.slow
 def test_several_shards_are_mined_with_one_thread_of_polars(tmp_path):
     """Counting writes tables, so it must not hold that thread meanwhile."""
     flags = ["--lambda", "3", "--beta", "2,2,1.5", "--shard-rows", "4", "--direct", "--json"]

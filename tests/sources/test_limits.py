@@ -55,6 +55,7 @@ def packed(head, unit, mebibytes):
     return zstd(head) + zstd(unit * (MIB // len(unit))) * mebibytes
 
 
+@pytest.mark.slow
 def test_bombs_are_refused_under_a_memory_cap(saved, tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = "x"
@@ -80,6 +81,7 @@ def test_bombs_are_refused_under_a_memory_cap(saved, tmp_path):
         assert told in said
 
 
+@pytest.mark.slow
 def test_files_larger_than_memory_are_streamed(saved):
     row = b"x" * 510 + b"," + b"y" * 512 + b"\n"
     long = saved(packed(b"a,b\n", row, 600), "long.csv.zst")

@@ -29,6 +29,7 @@ def ranked(table):
     return table.select("row", "rank", "value", "score").rows()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tnorm", "best"), list(zip(TNORMS, [1, 3, 99], strict=True)))
 def test_against_row_by_row_rankings(tnorm, best, monkeypatch):
     columns = SPECIAL_COLUMNS

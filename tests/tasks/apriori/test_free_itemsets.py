@@ -38,6 +38,7 @@ def is_free(itemset, counts):
     return len(itemset) == 1 or all(counts[subset] > counts[itemset] for subset in subsets)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(LISTS, WHICH, st.integers(1, 3), st.sampled_from([0, 10**9]))
 def test_baskets_give_the_defined_itemsets_from_the_free_ones(lists, which, beta, compiled_from):

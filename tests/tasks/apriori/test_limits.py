@@ -55,6 +55,7 @@ def test_too_many_products_are_not_answered_with_lambda():
         fuzzyrules.mine(pl.DataFrame({"a": [["x", "y", "z"]]}), baskets=True, max_candidates=2)
 
 
+@pytest.mark.slow
 def test_an_exploding_level_is_refused_under_a_memory_cap(tmp_path):
     cells = np.random.default_rng(1).integers(0, 2, (200, 1500))
     pl.DataFrame(cells).write_csv(tmp_path / "wide.csv")
@@ -64,6 +65,7 @@ def test_an_exploding_level_is_refused_under_a_memory_cap(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_mushroom_fits_the_default_limits_and_its_rules_do_not(tmp_path):
     arguments = [shared("tables/mushroom.csv.gz"), "--lambda", "12", "--beta", "5%"]
     refused = run_capped(tmp_path, *arguments)

@@ -17,6 +17,7 @@ from fuzzyrules.store import memo
 from fuzzyrules.tasks.apriori import candidates, shard_items
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("columns", "values"), [(5, 3), (4, 16), (5, 15), (4, 33)])
 def test_merging_and_narrowing_rows_changes_no_count(columns, values, monkeypatch):
     sides, where = set(), Distinct.where

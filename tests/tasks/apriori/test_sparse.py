@@ -24,6 +24,7 @@ def stored_pairs(store):
     return pl.read_parquet(path)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     st.data(),
@@ -58,6 +59,7 @@ def test_many_baskets_in_many_pieces(tmp_path, monkeypatch, shard_rows):
     assert counts_of(result) == by_definition(lists, 8)
 
 
+@pytest.mark.slow
 def test_rare_products_cost_only_their_cells(tmp_path, store):
     lists = [["tea", "jam", *(f"{row}-{n}" for n in range(3))] for row in range(60_000)]
     result = fuzzyrules.mine(write(tmp_path / "b.txt", lists), **BASKETS, beta="1%", store=store)

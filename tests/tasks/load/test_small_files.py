@@ -55,6 +55,7 @@ def test_a_night_parses_its_own_file_alone_and_shards_stay_few(folder, store, mo
     assert_same(result, fuzzyrules.mine(whole(folder), **SETTINGS))
 
 
+@pytest.mark.slow
 def test_files_may_change_move_repeat_and_go(folder, store, monkeypatch):
     monkeypatch.setattr(packs, "MOST_PACKED_ROWS", 8 * ROWS)
     monkeypatch.setattr(packs, "PACK_FROM_SHARDS", 3)

@@ -40,6 +40,7 @@ def saved(table, path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "table", "seed"),
     [("t.parquet", TABLE, 1), ("t.csv", AS_IN_CSV, 2)],

@@ -56,6 +56,7 @@ def test_cardinalities_are_exact(table, store, monkeypatch):
         assert "order_id" not in pl.read_parquet(path)["dimension"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["frame", "t.parquet", "t.csv", "mixed"])
 @pytest.mark.parametrize(
     "chosen",
