@@ -8,10 +8,9 @@ import fuzzyrules
 from fuzzyrules.api import run_directly
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.run_names import located
-from fuzzyrules.cli.run_screen import advice, run_screen, source_lines
+from fuzzyrules.cli.run_screen import advice, details, outcome, source_lines
 from fuzzyrules.cli.terminal import answer, table, tell_notes
 from fuzzyrules.cli.values import cell, left_out
-from fuzzyrules.discovery.unstuck import is_stuck
 from fuzzyrules.flows.inspection import Inspection, inspect_job
 from fuzzyrules.flows.orchestration import serving
 from fuzzyrules.flows.orchestration.launch import compiling_if_first, preflight, run_as_flow
@@ -65,10 +64,12 @@ def _mine(job: Job, parsed: Namespace) -> None:
             if parsed.json:
                 answer(parsed, held.manifest, ())
         raise
-    answer(parsed, run.manifest, run_screen(run, parsed.verbose))
+    answer(parsed, run.manifest, outcome(run, parsed.verbose))
+    if not parsed.json:  # printed in parts, as the advice takes trial runs
+        for part in (advice(run, parsed.direct), details(run, parsed.verbose)):
+            if lines := list(part):
+                answer(parsed, None, lines)
     tell_notes(run.manifest["notes"])
-    if not parsed.json and is_stuck(run) and (lines := list(advice(run, parsed.direct))):
-        answer(parsed, None, lines)
 
 
 def serve(parsed: Namespace) -> None:

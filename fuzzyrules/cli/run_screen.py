@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fuzzyrules.cli.terminal import short_path, table, wrapped
 from fuzzyrules.cli.values import cell, command, labels_found
-from fuzzyrules.discovery.unstuck import diagnose
+from fuzzyrules.discovery.unstuck import diagnose, is_stuck
 from fuzzyrules.schemas.manifest import InputRecord, Manifest
 from fuzzyrules.schemas.names import listing, plural
 from fuzzyrules.store.runs import WITH_RESULT, manifest_path, read_manifest
@@ -25,11 +25,9 @@ MOST_DEPENDENCIES = 2
 ALL = sys.maxsize
 
 
-def run_screen(run: StoredRun, verbose: bool) -> Iterator[str]:
-    """Give the rules, or what a rerun changed, and then how they came about."""
-    manifest = run.manifest
-    base = read_manifest(run.root, manifest["base_run"]) if manifest["base_run"] else None
-    has_old_result = base is not None and base["status"] in WITH_RESULT
+def outcome(run: StoredRun, verbose: bool) -> Iterator[str]:
+    """Give the rules, or what a rerun changed."""
+    manifest, base = run.manifest, _base_of(run)
     changes = rerun_in_words(StoredRun(run.root, base), run) if base else []
     if are_findings(manifest):
         yield from _findings(manifest, verbose)
@@ -41,8 +39,14 @@ def run_screen(run: StoredRun, verbose: bool) -> Iterator[str]:
             yield from _highlights(manifest, verbose)
         elif manifest["highlights"]:
             yield "  The best rules are the same as before."
-        if verbose or not has_old_result:
-            yield from _method(manifest, verbose)
+
+
+def details(run: StoredRun, verbose: bool) -> Iterator[str]:
+    """Say how the rules came about, and where the files are."""
+    manifest, base = run.manifest, _base_of(run)
+    has_old_result = base is not None and base["status"] in WITH_RESULT
+    if not are_findings(manifest) and (verbose or not has_old_result):
+        yield from _method(manifest, verbose)
     if verbose:
         yield from ("", *_files(manifest))
     elif base or not are_findings(manifest):
@@ -51,6 +55,11 @@ def run_screen(run: StoredRun, verbose: bool) -> Iterator[str]:
         yield f"The files are in {short_path(published_place(manifest))}."
     if base and has_old_result:
         yield from _after_rerun(run, base, verbose)
+
+
+def _base_of(run: StoredRun) -> Manifest | None:
+    base_run = run.manifest["base_run"]
+    return read_manifest(run.root, base_run) if base_run else None
 
 
 def _after_rerun(run: StoredRun, base: Manifest, verbose: bool) -> Iterator[str]:
@@ -174,8 +183,8 @@ def _levels(manifest: Manifest) -> list[str]:
 
 
 def advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
-    diagnosis = diagnose(run)
-    if not diagnosis.causes:
+    """Say why a run found few rules, and give a command that finds more."""
+    if not is_stuck(run) or not (diagnosis := diagnose(run)).causes:
         return
     yield ""
     yield f"Why there are {'so few' if run.manifest['rules'] else 'no'} rules:"
@@ -184,8 +193,9 @@ def advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
     if trial := diagnosis.trial:
         best, rules = trial["highlights"][0], plural(trial["rules"], "rule")
         yield from wrapped(
-            f"This gives {rules}, such as {words.rule_in_words(best, trial['labels'])}, of "
-            f"row confidence {best['row_confidence']:.2f} against a base rate of "
+            f"The command below gives {rules}, such as "
+            f"{words.rule_in_words(best, trial['labels'])}, of row confidence "
+            f"{best['row_confidence']:.2f} against a base rate of "
             f"{best['row_confidence'] / best['lift']:.2f}:",
             indent="",
         )

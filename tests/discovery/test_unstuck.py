@@ -37,6 +37,12 @@ def test_the_printed_command_gives_the_promised_rules(command, table, flags, tol
     assert fuzzyrules.open_run(store="my store").rules.height == int(promised) > 0
 
 
+def test_the_advice_comes_before_the_columns_and_levels(command):
+    FEW.write_csv("t.csv")
+    out = command("run", "t.csv", "--direct", "--beta", "20%")[1]
+    assert out.index("Found") < out.index("Why there are") < out.index("Kept, with n(D)")
+
+
 def test_one_column_is_told_to_be_too_few(command):
     FEW.select("plan").write_csv("t.csv")
     assert "A rule needs two mined columns that vary" in command("run", "t.csv", "--direct")[1]
