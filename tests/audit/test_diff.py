@@ -15,13 +15,18 @@ from tests.tables import random_rows
 def test_a_higher_confidence_loses_rules(store, tmp_path):
     old = fuzzyrules.mine(DATA / "paper.toml", store=store)
     new = fuzzyrules.rerun(min_confidence=0.6, store=store)
-    found = diff(store=store, out=tmp_path / "d.parquet")
-    assert found.settings == [{"setting": "min_confidence", "old": 0.5, "new": 0.6}]
-    assert (found.gained, found.lost, found.moved, found.unchanged) == (0, 21 - 15, 0, 15)
-    assert found.inputs == found.dimensions == found.labels == []
-    assert pl.read_parquet(tmp_path / "d.parquet").equals(found.rules)
+    difference = diff(store=store, out=tmp_path / "d.parquet")
+    assert difference.settings == [{"setting": "min_confidence", "old": 0.5, "new": 0.6}]
+    assert (difference.gained, difference.lost, difference.moved, difference.unchanged) == (
+        0,
+        21 - 15,
+        0,
+        15,
+    )
+    assert difference.inputs == difference.dimensions == difference.labels == []
+    assert pl.read_parquet(tmp_path / "d.parquet").equals(difference.rules)
     told = pl.read_parquet_metadata(tmp_path / "d.parquet")["fuzzyrules.difference"]
-    assert json.loads(told)["settings"] == found.settings
+    assert json.loads(told)["settings"] == difference.settings
     assert diff(new.run_id, old.run_id, store=store, out=tmp_path / "d.parquet").gained == 6
 
 
@@ -55,10 +60,10 @@ def test_a_new_value_rescales_and_another_passes_lambda(store, tmp_path, command
     (folder / "monday.csv").rename(folder / "old.csv")
     (folder / "tuesday.csv").write_text("TID,A,B,C,D,E,F\nT11,A3,B4,C1,D1,E1,F1\n")
     fuzzyrules.mine(folder, lambda_=3, beta=1, store=store)
-    found = diff(store=store)
-    assert [one["change"] for one in found.inputs] == ["renamed", "added"]
+    difference = diff(store=store)
+    assert [one["change"] for one in difference.inputs] == ["renamed", "added"]
     changes = [
-        (one["dimension"], one["old"], one["new"], one["rescales"]) for one in found.dimensions
+        (one["dimension"], one["old"], one["new"], one["rescales"]) for one in difference.dimensions
     ]
     assert changes == [("A", 2, 3, True), ("B", 3, 4, False)]
     _, screen = command("diff", "--store", store)

@@ -54,10 +54,10 @@ def test_every_damaged_file_is_named_and_the_suggested_rerun_fixes_it(store, com
 )
 def test_a_wrong_table_under_the_right_hash(store, stage, name, change, told):
     file = miswrite(store, stage, f"{name}.parquet", change)
-    found = verify(store=store)
-    assert (found.ok, found.checks["hashes"]) == (False, True)
-    assert found.problems[0].startswith(file)
-    assert told in found.problems[0]
+    verification = verify(store=store)
+    assert (verification.ok, verification.checks["hashes"]) == (False, True)
+    assert verification.problems[0].startswith(file)
+    assert told in verification.problems[0]
 
 
 def test_a_value_that_the_items_lack(store):
@@ -82,8 +82,8 @@ def test_an_altered_manifest_fails_even_where_an_older_run_is_sound(store, comma
 def test_adult_with_labels_and_cuts_is_sampled_by_seed(tmp_path):
     store = tmp_path / "adult"
     fuzzyrules.mine(DATA / "adult.toml", store=store, out=None, report=False, max_level=2)
-    found = verify(store=store)
-    assert (found.ok, found.sampled) == (True, True)
+    verification = verify(store=store)
+    assert (verification.ok, verification.sampled) == (True, True)
     halved = lambda table: table.with_columns(pl.col("support") / 2)  # noqa: E731
     miswrite(store, "level-2", "candidates.parquet", halved)
     once, again, other = (verify(store=store, seed=seed).problems for seed in (1, 1, 2))

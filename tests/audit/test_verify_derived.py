@@ -34,11 +34,11 @@ def unfiltered():
 def assert_found(store, check, *told):
     """By default and with --all, this check alone fails, and its problems hold these texts."""
     for everything in (False, True):
-        found = verify(store=store, all=everything)
-        assert [name for name, passed in found.checks.items() if passed is False] == [check]
-        assert not found
+        verification = verify(store=store, all=everything)
+        assert [name for name, passed in verification.checks.items() if passed is False] == [check]
+        assert not verification
         for text in told:
-            assert text in "\n".join(found.problems)
+            assert text in "\n".join(verification.problems)
 
 
 def in_words(row, columns=SIDES):
@@ -189,14 +189,14 @@ def test_a_sample_finds_a_common_fault_and_all_a_single_one(store, unfiltered, m
     monkeypatch.setattr(derived_itemsets, "SAMPLE_STEPS", 60)
     monkeypatch.setattr(derived_itemsets, "_STEPS_AT_ONCE", 100)
     fuzzyrules.mine(**TITANIC, store=store)
-    found = verify(store=store)
-    assert (found.ok, found.sampled) == (True, True)
+    verification = verify(store=store)
+    assert (verification.ok, verification.sampled) == (True, True)
     replace_result(store, "rules", unfiltered.rules[::2])
     assert_found(store, "rules", "it lacks rules")
     replace_result(store, "rules", without(unfiltered.rules, 40))
-    found = verify(store=store, all=True)
-    assert not found.sampled
-    assert found.problems[0].endswith(in_words(unfiltered.rules.row(40, named=True)))
+    verification = verify(store=store, all=True)
+    assert not verification.sampled
+    assert verification.problems[0].endswith(in_words(unfiltered.rules.row(40, named=True)))
 
 
 CHOICES = st.fixed_dictionaries(
@@ -225,9 +225,9 @@ def test_a_sound_run_always_verifies(tmp_path_factory, rows, mining, choices):
         choices = choices | {"significance": None}
     table = pl.DataFrame(rows, dict.fromkeys(rows[0], pl.String))
     fuzzyrules.mine(table, store=store, columns=columns, **mining, **choices)
-    found = verify(store=store, all=True)
-    assert found.problems == []
-    assert all(found.checks.values())
+    verification = verify(store=store, all=True)
+    assert verification.problems == []
+    assert all(verification.checks.values())
 
 
 def test_the_only_rule_of_top_1_is_not_outranked_by_rounding(store):

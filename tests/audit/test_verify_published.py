@@ -28,8 +28,12 @@ def out(other, store, tmp_path):
 def test_a_sound_folder_may_hold_the_users_own_files(store, out):
     (out / "notes.txt").write_text("mine")
     (out / "failures.parquet").write_text("mine too")
-    found = verify(store=store)
-    assert (found.ok, found.checks["published"], found.published) == (True, True, str(out))
+    verification = verify(store=store)
+    assert (verification.ok, verification.checks["published"], verification.published) == (
+        True,
+        True,
+        str(out),
+    )
 
 
 def test_changed_missing_and_foreign_files_are_each_named(store, out, other, command):
@@ -66,12 +70,20 @@ def test_the_folder_of_an_earlier_unknown_run_is_a_fault(store, out, other):
 def test_a_folder_that_another_run_replaced_is_no_fault(store, out, tmp_path):
     first, saved = fuzzyrules.show(store=store)["run_id"], shutil.copytree(out, tmp_path / "saved")
     second = fuzzyrules.rerun(store=store, out=out, min_confidence=0.8).run_id
-    found = verify(first, store=store)
-    assert (found.ok, "published" in found.checks, second in found.published) == (True, False, True)
+    verification = verify(first, store=store)
+    assert (
+        verification.ok,
+        "published" in verification.checks,
+        second in verification.published,
+    ) == (True, False, True)
     assert not verify(first, store=store, out=out)
     shutil.copytree(saved, out, dirs_exist_ok=True)  # as if the first had published last
-    found = verify(second, store=store)
-    assert (found.ok, "published" in found.checks, first in found.published) == (True, False, True)
+    verification = verify(second, store=store)
+    assert (
+        verification.ok,
+        "published" in verification.checks,
+        first in verification.published,
+    ) == (True, False, True)
 
 
 def test_out_names_a_folder_that_has_moved(store, out, command):
@@ -86,8 +98,8 @@ def test_the_released_store_and_its_folder(tmp_path):
     copy = shutil.copytree(RELEASED, tmp_path / "copy")
     store, out = copy / "store", copy / "published"
     people = fuzzyrules.runs(store=store)["run_id"][1]
-    found = verify(people, store=store, out=out)
-    assert (found.problems, list(found.checks.values())) == ([], [True] * 8)
+    verification = verify(people, store=store, out=out)
+    assert (verification.problems, list(verification.checks.values())) == ([], [True] * 8)
     (out / "failures.parquet").unlink()
     (problem,) = verify(people, store=store, out=out).problems
     assert "failures.parquet" in problem

@@ -24,17 +24,21 @@ TITANIC = {
 
 
 def test_a_rule_in_the_result_shows_its_arithmetic(paper):
-    found = why("A=A2 => C=C2", store=paper)
-    assert (found.in_result, found.cause, found.mend) == (True, None, None)
-    assert (found.figures["support"], found.figures["confidence"]) == (2, 0.8)
-    assert "(4 / 2) / (5 / 2) = 0.8 ≥ min_confidence = 0.5" in str(found)
+    explanation = why("A=A2 => C=C2", store=paper)
+    assert (explanation.in_result, explanation.cause, explanation.mend) == (True, None, None)
+    assert (explanation.figures["support"], explanation.figures["confidence"]) == (2, 0.8)
+    assert "(4 / 2) / (5 / 2) = 0.8 ≥ min_confidence = 0.5" in str(explanation)
 
 
 @pytest.mark.parametrize("question", ["A=A1,C=C1,E=E1", "A=A1,D=D1,E=E1", "A=A2,D=D1,E=E2"])
 def test_enough_support_does_not_save_an_itemset_whose_subset_fell(paper, question):
-    found = why(question, store=paper)
-    assert (found.in_result, found.cause, found.figures["support"]) == (False, "subset", 1.5)
-    assert "was no candidate, but would pass" in found.steps[-1]["detail"]
+    explanation = why(question, store=paper)
+    assert (explanation.in_result, explanation.cause, explanation.figures["support"]) == (
+        False,
+        "subset",
+        1.5,
+    )
+    assert "was no candidate, but would pass" in explanation.steps[-1]["detail"]
 
 
 @pytest.mark.parametrize(
@@ -50,17 +54,17 @@ def test_enough_support_does_not_save_an_itemset_whose_subset_fell(paper, questi
     ],
 )
 def test_each_cause_in_the_papers_example(paper, question, cause, told):
-    found = why(question, store=paper)
-    assert (found.in_result, found.cause) == (False, cause)
-    assert told in str(found)
+    explanation = why(question, store=paper)
+    assert (explanation.in_result, explanation.cause) == (False, cause)
+    assert told in str(explanation)
 
 
 def test_a_confidence_that_the_weighting_lowers(store):
     fuzzyrules.mine(PAPER, lambda_=3, beta=1, store=store)
     assert why("B=B2 => E=E1", store=store).figures["confidence"] == 1
-    found = why("E=E1 => B=B2", store=store)
-    assert (found.cause, found.figures["confidence"]) == ("min_confidence", 10 / 21)
-    assert "row_confidence = 5 / 7" in str(found)
+    explanation = why("E=E1 => B=B2", store=store)
+    assert (explanation.cause, explanation.figures["confidence"]) == ("min_confidence", 10 / 21)
+    assert "row_confidence = 5 / 7" in str(explanation)
     assert why("B=B3", store=store).in_result
 
 
@@ -84,9 +88,9 @@ def test_a_confidence_that_the_weighting_lowers(store):
 )
 def test_the_suggested_rerun_brings_it_into_the_result(store, command, given, question, cause):
     fuzzyrules.mine(DATA / "paper.toml", store=store, **given)
-    found = why(question, store=store)
-    assert found.cause == cause
-    assert command("rerun", "--direct", "--store", store, *found.mend)[0] == 0
+    explanation = why(question, store=store)
+    assert explanation.cause == cause
+    assert command("rerun", "--direct", "--store", store, *explanation.mend)[0] == 0
     assert why(question, store=store).in_result
 
 
@@ -98,9 +102,9 @@ def test_a_redundant_rule_names_the_rule_that_makes_it_so(store):
         "Class=Crew, Sex=Female, Age=Adult": "Class=Crew and Sex=Female",
         "Class=2nd, Sex=Female, Age=Adult": "Class=2nd and Sex=Female",
     }.items():
-        found = why(f"{antecedent} => Survived=Yes", store=store)
-        assert found.cause == "drop_redundant"
-        assert f"the simpler rule {simpler} ⇒ Survived=Yes makes" in found.answer
+        explanation = why(f"{antecedent} => Survived=Yes", store=store)
+        assert explanation.cause == "drop_redundant"
+        assert f"the simpler rule {simpler} ⇒ Survived=Yes makes" in explanation.answer
     best = why("Class=2nd, Age=Child => Survived=Yes", store=store).figures
     assert (best["rank"], best["count"], best["lift"]) == (1, 24, pytest.approx(3.095640))
 
@@ -110,9 +114,12 @@ def test_sides_and_significance_are_reasons(store):
     assert why("A=A2 => C=C2", store=store).cause == "consequent"
     assert why("C=C2 => E=E1", store=store).cause == "antecedent"
     fuzzyrules.mine(DATA / "paper.toml", store=store, significance=0.05, correction="none")
-    found = why("A=A1 => E=E1", store=store)
+    explanation = why("A=A1 => E=E1", store=store)
     # All 5 rows of A1 are among the 7 of E1: C(7, 5) / C(10, 5).
-    assert (found.cause, found.figures["p_value"]) == ("significance", pytest.approx(21 / 252))
+    assert (explanation.cause, explanation.figures["p_value"]) == (
+        "significance",
+        pytest.approx(21 / 252),
+    )
 
 
 def test_rows_are_numbered_within_their_files_quarantined_ones_counted(store, tmp_path):
@@ -121,10 +128,10 @@ def test_rows_are_numbered_within_their_files_quarantined_ones_counted(store, tm
     (tmp_path / "in" / "b.csv").write_text("b,row\n2,x\n1,x\n")
     contract = {"columns": {"b": {"allowed": ["1", "2"]}}, "on_invalid": "quarantine"}
     fuzzyrules.mine(tmp_path / "in", beta=1, max_invalid=0.5, shard_rows=2, store=store, **contract)
-    found = why("row=x", store=store, rows=True)
-    places = [(name[-5:], row) for name, row in found.rows.select("file", "row").iter_rows()]
+    explanation = why("row=x", store=store, rows=True)
+    places = [(name[-5:], row) for name, row in explanation.rows.select("file", "row").iter_rows()]
     assert places == [("a.csv", 2), ("a.csv", 4), ("b.csv", 1), ("b.csv", 2)]
-    assert found.rows["cells"][2] == {"row": "x", "b": "2"}
+    assert explanation.rows["cells"][2] == {"row": "x", "b": "2"}
     few = why("row=x", store=store, rows=True, limit=1)
     assert (few.rows.height, few.row_count) == (1, 4)
     assert fuzzyrules.verify(store=store)
@@ -137,10 +144,10 @@ def test_labels_cuts_and_lists(store):
     labels = {"young": [-inf, -inf, 25, 35], "old": [25, 35, inf, inf]}
     columns = {"age": {"labels": labels}, "gain": {"cuts": [0]}}
     fuzzyrules.mine(table, beta=0.5, columns=columns, store=store)
-    found = why("age is young and uses=R ⇒ uses=SQL", store=store, rows=True)
-    assert found.in_result
-    assert found.rows["degree"].to_list() == [1, 0.5, 0.1]
-    assert "1.6 / 2 = 0.8" in str(found)
+    explanation = why("age is young and uses=R ⇒ uses=SQL", store=store, rows=True)
+    assert explanation.in_result
+    assert explanation.rows["degree"].to_list() == [1, 0.5, 0.1]
+    assert "1.6 / 2 = 0.8" in str(explanation)
     assert why("age=young, gain in (-inf, 0]", store=store).figures["count"] == 1.5
     assert "age has no label '20'" in why("age=20", store=store).answer
 
@@ -168,13 +175,13 @@ def test_why_and_verify_agree_with_brute_force(tmp_path_factory, rows, chosen, t
         return ", ".join(map("=".join, side))
 
     for itemset in (one for pool in pools for one in generator.sample(pool, min(3, len(pool)))):
-        found = why(spelled(itemset), store=store)
-        assert found.in_result == (itemset in answer.itemsets)
-        if found.in_result:
-            assert found.figures["support"] == float(answer.itemsets[itemset][1])
+        explanation = why(spelled(itemset), store=store)
+        assert explanation.in_result == (itemset in answer.itemsets)
+        if explanation.in_result:
+            assert explanation.figures["support"] == float(answer.itemsets[itemset][1])
         if len(itemset) > 1:
-            found = why(f"{spelled(itemset[1:])} => {spelled(itemset[:1])}", store=store)
-            assert found.in_result == ((itemset[1:], itemset[:1]) in answer.rules)
+            explanation = why(f"{spelled(itemset[1:])} => {spelled(itemset[:1])}", store=store)
+            assert explanation.in_result == ((itemset[1:], itemset[:1]) in answer.rules)
 
 
 @pytest.fixture(scope="module")
@@ -197,8 +204,8 @@ def awkward(tmp_path_factory):
     ],
 )
 def test_any_name_or_value_can_be_asked_about(awkward, typed, meant):
-    found = why(typed, store=awkward)
-    assert (found.question, found.in_result) == (meant, True)
+    explanation = why(typed, store=awkward)
+    assert (explanation.question, explanation.in_result) == (meant, True)
 
 
 @pytest.mark.parametrize(

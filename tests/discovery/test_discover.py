@@ -117,7 +117,7 @@ def test_rows_without_the_target_are_skipped_but_can_be_predicted():
 def test_a_column_that_restates_the_target_is_marked_and_hides_nothing():
     reason = pl.when(churn="yes").then(pl.format("left {}", "plan")).otherwise(pl.lit("stayed"))
     result = fuzzyrules.discover(CUSTOMERS.with_columns(reason=reason), target="churn=yes")
-    marked, others = (result.table().filter(restates=own) for own in (True, False))
+    marked, others = (result.table().filter(restates=flag) for flag in (True, False))
     assert marked["antecedent"].to_list() == ["reason is not stayed"]
     assert others["antecedent"][0] == PLANTED[0]
     assert "(restates the target)" in repr(result)
@@ -140,7 +140,7 @@ def test_an_empty_row_weight_keeps_a_count_column_from_being_guessed():
 
 def test_baskets_with_and_without_a_target():
     random = np.random.default_rng(0)
-    baskets = [{f"p{own}" for own in random.integers(0, 40, 4)} for _ in range(2000)]
+    baskets = [{f"p{product}" for product in random.integers(0, 40, 4)} for _ in range(2000)]
     for basket in baskets:
         basket |= {"salsa"} if "p1" in basket and random.random() < 0.7 else set()
         basket |= {"salsa"} if random.random() < 0.05 else set()

@@ -55,7 +55,7 @@ def test_a_held_run_is_a_failed_state_named_held_that_leads_with_its_causes(api,
     assert places == sorted(places)
     api.await_log(run_id, "Notable")
     wanted = {"flow_run_id": {"any_": [run_id]}, "level": {"ge_": 30, "le_": 30}}
-    warnings = [own["message"][:7] for own in api.call("POST", "/logs/filter", logs=wanted)]
+    warnings = [record["message"][:7] for record in api.call("POST", "/logs/filter", logs=wanted)]
     assert sorted(warnings) == ["Check d", "Check r", "Notable"]
 
 

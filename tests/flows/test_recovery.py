@@ -48,13 +48,13 @@ with limit.limited(1, owns_process=True):
 def test_serve_ends_with_its_server_and_the_next_one_catches_up_once(project):
     """One story, as each start of a server is slow. That server also has a password."""
     often = ["--cron", "* * * * * */2", "--timeout-seconds", "600"]
-    own = {
+    overrides = {
         "PREFECT_HOME": str(project.folder / "prefect"),
         "PREFECT_SERVER_API_AUTH_STRING": "me:secret",
         "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
     }
     away = shutil.move(project.days, project.folder / "away")
-    with Serving(project, often, **own) as serving:
+    with Serving(project, often, **overrides) as serving:
         with pytest.raises(httpx.HTTPStatusError, match="401"):
             Api(serving.api_url).call("GET", f"/deployments/{serving.deployment_id}")
         serving.until(lambda: "Retry 1/3" in serving.err)
@@ -67,7 +67,7 @@ def test_serve_ends_with_its_server_and_the_next_one_catches_up_once(project):
     shutil.move(away, project.days)
     restarted = datetime.now(UTC).isoformat()
 
-    with Serving(project, often, "again", **own) as serving:
+    with Serving(project, often, "again", **overrides) as serving:
         api = Api(serving.api_url, auth=("me", "secret"))
         serving.until((project.out / "manifest.json").exists)
         due = {"expected_start_time": {"before_": restarted}}

@@ -21,9 +21,9 @@ def by_python(path, encoding="utf-8", **dialect):
 
 @pytest.mark.parametrize("name", SPECTRUM.split())
 def test_csv_spectrum(name):
-    found = read(shared(f"as-saved/csv-spectrum/csvs/{name}.csv"))
+    loaded = read(shared(f"as-saved/csv-spectrum/csvs/{name}.csv"))
     answer = json.loads(shared(f"as-saved/csv-spectrum/json/{name}.json").read_bytes())
-    assert [dict(zip(found.columns, row, strict=True)) for row in found.rows] == answer
+    assert [dict(zip(loaded.columns, row, strict=True)) for row in loaded.rows] == answer
 
 
 def test_semicolons_and_quotes():
@@ -32,35 +32,35 @@ def test_semicolons_and_quotes():
 
 
 def test_cp1252():
-    found = read(path := shared("as-saved/events.csv"))
-    assert found.table == by_python(path, "cp1252")
-    assert found.detected["encoding"] == "cp1252"
+    loaded = read(path := shared("as-saved/events.csv"))
+    assert loaded.table == by_python(path, "cp1252")
+    assert loaded.detected["encoding"] == "cp1252"
 
 
 def test_a_junk_line_and_no_header():
     path = shared("as-saved/adult.test")
     assert {"header": False} in [note["fix"] for note in opened(path).notes]
-    found = read(path, header=False)
-    assert found.rows == by_python(path)[1:]
-    assert len(found.rows) == 16_281
+    loaded = read(path, header=False)
+    assert loaded.rows == by_python(path)[1:]
+    assert len(loaded.rows) == 16_281
 
 
 def test_repeated_names():
-    found = read(path := shared("as-saved/thanksgiving-2015-poll-data.csv"))
+    loaded = read(path := shared("as-saved/thanksgiving-2015-poll-data.csv"))
     header, *rows = by_python(path)
-    assert found.rows == rows
-    renamed = [(a, b) for a, b in zip(header, found.columns, strict=True) if a != b]
+    assert loaded.rows == rows
+    renamed = [(a, b) for a, b in zip(header, loaded.columns, strict=True) if a != b]
     assert [f"{typed}_2" for typed, _ in renamed] == [name for _, name in renamed]
     assert len(renamed) == 3
 
 
 @pytest.mark.parametrize(("sheet", "first"), [(None, "David Bowie"), ("other", "Vera Rubin")])
 def test_notes_around_a_sheets_table(sheet, first):
-    found = read(shared("as-saved/deaths.xlsx"), sheet=sheet)
-    assert found.columns[:4] == ["Name", "Profession", "Age", "Has kids"]
-    assert (len(found.rows), found.rows[0][0]) == (10, first)
-    assert found.skipped == {"title": 4, "footer": 4}
-    assert all(row[2].isdecimal() for row in found.rows)
+    loaded = read(shared("as-saved/deaths.xlsx"), sheet=sheet)
+    assert loaded.columns[:4] == ["Name", "Profession", "Age", "Has kids"]
+    assert (len(loaded.rows), loaded.rows[0][0]) == (10, first)
+    assert loaded.skipped == {"title": 4, "footer": 4}
+    assert all(row[2].isdecimal() for row in loaded.rows)
 
 
 def test_arff():

@@ -20,8 +20,8 @@ NUMBERS = "1 2\n1 2 3\n3 4\n2 1\n"
 
 
 def baskets_of(source, **settings):
-    found = read(source, baskets=True, **settings)
-    return [json.loads(cell or "[]") for (cell,) in found.rows], found.notes
+    loaded = read(source, baskets=True, **settings)
+    return [json.loads(cell or "[]") for (cell,) in loaded.rows], loaded.notes
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_the_counts_of_a_file(name, settings, rows, items, pair, count, store):
         CASES / name, baskets=True, beta=1, weighting="none", store=store, **settings
     )
     counts = {
-        " ".join(sorted(value for _, value in own)): found
-        for own, (found, _) in itemsets_of(result).items()
+        " ".join(sorted(value for _, value in itemset)): found
+        for itemset, (found, _) in itemsets_of(result).items()
     }
     assert (result.manifest["rows"], result.dimensions["cardinality"].item()) == (rows, items)
     assert counts[pair] == count

@@ -45,14 +45,14 @@ def test_a_table_by_name_or_by_query(shop):
 
 
 def test_percent_signs_and_colons_stay_as_typed(shop):
-    found = read(shop, query="SELECT '5% :a %s %(b)s %%; into' AS a WHERE 'tea' LIKE 't%'")
-    assert found.rows == [["5% :a %s %(b)s %%; into"]]
+    loaded = read(shop, query="SELECT '5% :a %s %(b)s %%; into' AS a WHERE 'tea' LIKE 't%'")
+    assert loaded.rows == [["5% :a %s %(b)s %%; into"]]
 
 
 def test_more_rows_than_one_fetch(shop):
     numbers = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 999) "
-    found = read(shop, query=numbers + "SELECT i FROM n")
-    assert found.rows == [[str(number)] for number in range(1, 1000)]
+    loaded = read(shop, query=numbers + "SELECT i FROM n")
+    assert loaded.rows == [[str(number)] for number in range(1, 1000)]
 
 
 def test_a_wrong_query_names_the_fix(shop):
@@ -91,16 +91,16 @@ def test_postgresqls_own_types(database):
         "ARRAY['ok', 'sad']::mood[]": '["ok","sad"]',
     }
     columns = ", ".join(f"{value} AS c{index}" for index, value in enumerate(spellings))
-    found = read(database.url(), query=f"SELECT {columns}")
-    assert found.rows == [list(spellings.values())]
-    assert found.list_columns == found.columns[-2:]
+    loaded = read(database.url(), query=f"SELECT {columns}")
+    assert loaded.rows == [list(spellings.values())]
+    assert loaded.list_columns == loaded.columns[-2:]
 
 
 def test_a_time_stamp_is_in_utc_whatever_the_sessions_zone(database, monkeypatch):
     monkeypatch.setenv("PGTZ", "Asia/Tokyo")
     monkeypatch.setenv("PYARROW_IGNORE_TIMEZONE", "1")  # as importing Pandera does
-    found = read(database.url(), query="SELECT '2024-01-31 12:00+02'::timestamptz")
-    assert found.rows == [["2024-01-31 10:00:00Z"]]
+    loaded = read(database.url(), query="SELECT '2024-01-31 12:00+02'::timestamptz")
+    assert loaded.rows == [["2024-01-31 10:00:00Z"]]
 
 
 def test_a_lost_connection_may_be_tried_again(database):

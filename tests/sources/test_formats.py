@@ -41,22 +41,22 @@ def test_only_the_sheet_that_is_read_must_be_within_the_limits(workbook):
 
 def test_a_table_in_the_middle_of_a_sheet(workbook):
     rows = [["Customers"], [], *([None, *row] for row in TABLE), [], [None, "Source: our shop"]]
-    found = read(path := workbook(Data=rows))
-    assert (found.table, found.skipped) == (TABLE, {"title": 1, "footer": 1, "blank": 2})
+    loaded = read(path := workbook(Data=rows))
+    assert (loaded.table, loaded.skipped) == (TABLE, {"title": 1, "footer": 1, "blank": 2})
     assert read(path, skip_rows=3, header=False).rows == TABLE[1:]
 
 
 def test_a_sheets_cells(workbook):
     cells = [1.0, "01", 0.1 + 0.7, datetime.datetime(2024, 1, 31, 9, 30), datetime.time(9), "#N/A"]
-    found = read(workbook(Data=[list("abcdef"), cells]))
-    assert found.rows == [["1", "01", "0.8", "2024-01-31 09:30:00", "09:00:00", ""]]
+    loaded = read(workbook(Data=[list("abcdef"), cells]))
+    assert loaded.rows == [["1", "01", "0.8", "2024-01-31 09:30:00", "09:00:00", ""]]
 
 
 def test_json_keys_and_types_that_show_late(saved, small_blocks):
     late = '{"a": "2024-01-31T00:00:00", "b": 12345678901234567891}\n{"a": [1.0, null, "x"]}'
-    found = read(saved('{"a": 1}\n' * 2000 + late, "t.jsonl"))
-    assert (found.columns, found.list_columns) == (["a", "b"], ["a"])
-    assert found.rows[-3:] == [
+    loaded = read(saved('{"a": 1}\n' * 2000 + late, "t.jsonl"))
+    assert (loaded.columns, loaded.list_columns) == (["a", "b"], ["a"])
+    assert loaded.rows[-3:] == [
         ['["1"]', ""],
         ['["2024-01-31T00:00:00"]', "12345678901234567891"],
         ['["1","x"]', ""],
@@ -68,8 +68,8 @@ def test_rows_wrapped_in_one_json_object_are_noted(saved):
 
 
 def test_arff_sparse_rows_comments_and_nulls(saved):
-    found = read(saved(ARFF + "1.0,yes % why\n% more\n?,'?'\n{1 yes}\n{}\n", "t.arff"))
-    assert found.table == [["n", "k k"], ["1", "yes"], ["", "?"], ["0", "yes"], ["0", "no"]]
+    loaded = read(saved(ARFF + "1.0,yes % why\n% more\n?,'?'\n{1 yes}\n{}\n", "t.arff"))
+    assert loaded.table == [["n", "k k"], ["1", "yes"], ["", "?"], ["0", "yes"], ["0", "no"]]
 
 
 @pytest.mark.parametrize(
@@ -140,6 +140,6 @@ def test_a_header_above_baskets_is_noted(saved):
 
 
 def test_an_empty_list_is_a_missing_cell():
-    found = read(pl.DataFrame({"x": [[1.0, None, 2.5], [], None, [None]]}))
-    assert found.rows == [['["1","2.5"]'], [""], [""], [""]]
+    loaded = read(pl.DataFrame({"x": [[1.0, None, 2.5], [], None, [None]]}))
+    assert loaded.rows == [['["1","2.5"]'], [""], [""], [""]]
     assert "--baskets needs" in refusal(pl.DataFrame({"x": ["a"]}), baskets=True)

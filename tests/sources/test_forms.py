@@ -54,10 +54,10 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_form_gives_the_clean_table(form, saved):
     content, recorded = FORMS[form]
-    found = read(saved(content))
-    assert found.table == TABLE
-    assert recorded.items() <= (found.detected | found.skipped).items()
-    assert found.notes or not found.skipped
+    loaded = read(saved(content))
+    assert loaded.table == TABLE
+    assert recorded.items() <= (loaded.detected | loaded.skipped).items()
+    assert loaded.notes or not loaded.skipped
 
 
 def test_a_sparse_first_row_is_no_title(saved):
@@ -69,8 +69,8 @@ def test_a_row_of_units_is_noted(saved):
 
 
 def test_a_clean_file_has_no_notes(saved):
-    found = read(saved(CLEAN))
-    assert (found.notes, found.skipped) == ("", {})
+    loaded = read(saved(CLEAN))
+    assert (loaded.notes, loaded.skipped) == ("", {})
 
 
 @pytest.mark.parametrize(
@@ -87,8 +87,8 @@ def test_a_clean_file_has_no_notes(saved):
     ],
 )
 def test_what_only_looks_odd_is_data(content, table, saved):
-    found = read(saved(content))
-    assert (found.table, found.skipped) == (table, {})
+    loaded = read(saved(content))
+    assert (loaded.table, loaded.skipped) == (table, {})
 
 
 @pytest.mark.parametrize(
@@ -103,9 +103,9 @@ def test_what_only_looks_odd_is_data(content, table, saved):
 )
 def test_a_guess_is_noted_and_its_flag_overrides_it(content, note, settings, table, saved):
     assert note in read(saved(content)).notes
-    found = read(saved(content), **settings)
-    assert found.rows == table
-    assert note not in found.notes
+    loaded = read(saved(content), **settings)
+    assert loaded.rows == table
+    assert note not in loaded.notes
 
 
 @pytest.mark.parametrize(
@@ -144,8 +144,8 @@ def test_a_fault_many_blocks_down_has_its_line(row, told, saved, small_blocks):
 
 
 def test_a_code_page_that_shows_late(saved, small_blocks):
-    found = read(saved(b"a,b\n" + b"x,y\n" * 3000 + "é,€\n".encode("cp1252")))
-    assert (found.rows[-1], found.detected["encoding"]) == (["é", "€"], "cp1252")
+    loaded = read(saved(b"a,b\n" + b"x,y\n" * 3000 + "é,€\n".encode("cp1252")))
+    assert (loaded.rows[-1], loaded.detected["encoding"]) == (["é", "€"], "cp1252")
 
 
 def test_invisible_marks_make_no_new_value(saved):

@@ -54,11 +54,11 @@ def test_a_surveys_counts_and_the_setting_that_undoes_them(name, rows, store):
 
 def test_star_wars():
     path, seen = shared("as-saved/star-wars.csv"), "Have you seen any of the 6 films"
-    found = read(path)
-    assert (len(found.rows), len(found.columns)) == (1186, 38)
-    assert found.columns[1].startswith(seen)
-    assert found.columns[16].endswith("unfamiliar with him/her. - Luke Skywalker")
-    counts = item_counts(path, include=[found.columns[1]])
+    loaded = read(path)
+    assert (len(loaded.rows), len(loaded.columns)) == (1186, 38)
+    assert loaded.columns[1].startswith(seen)
+    assert loaded.columns[16].endswith("unfamiliar with him/her. - Luke Skywalker")
+    counts = item_counts(path, include=[loaded.columns[1]])
     assert {value: count for (_, value), count in counts.items()} == {"Yes": 936, "No": 250}
 
 
@@ -107,9 +107,9 @@ BODY = "1,a,b,c\n2,a,d,c\n3,e,b,c\n4,a,b,f\n"
     ],
 )
 def test_a_header_of_given_size(header, names, title, table):
-    found = read(table(title + header + BODY), header_rows=header.count("\n"))
-    assert found.table == [names.split("|"), *rows_of(BODY)]
-    assert "looks like" not in found.notes
+    loaded = read(table(title + header + BODY), header_rows=header.count("\n"))
+    assert loaded.table == [names.split("|"), *rows_of(BODY)]
+    assert "looks like" not in loaded.notes
 
 
 def test_a_wrong_size_is_noted_or_refused(table):
@@ -123,9 +123,9 @@ def test_a_wrong_size_is_noted_or_refused(table):
 
 def test_surveys_joined_end_to_end(saved, small_blocks):
     text = (CASES / "survey-grid.csv").read_text()
-    found = read(saved(text * 300))
-    assert found.table == [GRID, *rows_of(text)[2:] * 300]
-    assert "299 repeats of the header" in found.notes
+    loaded = read(saved(text * 300))
+    assert loaded.table == [GRID, *rows_of(text)[2:] * 300]
+    assert "299 repeats of the header" in loaded.notes
 
 
 @pytest.mark.parametrize(

@@ -44,10 +44,10 @@ def test_a_value_is_spelled_as_from_any_other_source(mariadb):
     columns = ", ".join(f"c{number} {kind}" for number, kind in enumerate(kinds))
     mariadb.execute(f"CREATE TABLE t ({columns}); INSERT INTO t VALUES ({', '.join(values)})")
     mariadb.execute("INSERT INTO t VALUES ()")
-    found = read(mariadb.url())
-    assert found.rows == [list(spellings), [""] * len(cells)]
-    assert "zero dates of column 'c9'" in found.notes
-    assert "rounds the FLOAT column 'c1'" in found.notes
+    loaded = read(mariadb.url())
+    assert loaded.rows == [list(spellings), [""] * len(cells)]
+    assert "zero dates of column 'c9'" in loaded.notes
+    assert "rounds the FLOAT column 'c1'" in loaded.notes
     assert "add + 0" in refusal(mariadb.url(), query="SELECT MAX(c7) FROM t")
     mariadb.execute("UPDATE t SET c3 = 5")
     assert "`c3` + 0" in refusal(mariadb.url())

@@ -53,12 +53,12 @@ def test_delimited_text_reads_back(
     content = "".join(lines).encode(encoding)
     path = saved(gzip.compress(content) if packed else content)
     given = {"header": has_header} | ({"encoding": encoding} if encoding == "cp1252" else {})
-    found = read(path, **given)
-    if found.detected["separator"] != separator:
-        assert "--separator" in found.notes
-        found = read(path, separator=separator, **given)
-    assert found.table[not has_header :] == tidied(table[not has_header :])
-    assert found.skipped == ({"blank": blank * len(lines)} if blank else {})
+    loaded = read(path, **given)
+    if loaded.detected["separator"] != separator:
+        assert "--separator" in loaded.notes
+        loaded = read(path, separator=separator, **given)
+    assert loaded.table[not has_header :] == tidied(table[not has_header :])
+    assert loaded.skipped == ({"blank": blank * len(lines)} if blank else {})
 
 
 @settings(max_examples=30)
@@ -88,21 +88,21 @@ def test_arff_reads_back(saved, small_blocks, table, separator):
 def test_baskets_read_back(saved, baskets, separator):
     baskets = [["milk"], *baskets]
     csv.writer(text := io.StringIO(), delimiter=separator).writerows(baskets)
-    found = read(saved(text.getvalue()), baskets=True, separator=separator)
+    loaded = read(saved(text.getvalue()), baskets=True, separator=separator)
     items = [list(filter(None, basket)) for basket in tidied(baskets)]
-    read_back = tidied(json.loads(cell) for (cell,) in found.rows)
+    read_back = tidied(json.loads(cell) for (cell,) in loaded.rows)
     assert [list(filter(None, basket)) for basket in read_back] == list(filter(None, items))
-    assert found.skipped.get("blank", 0) == items.count([])
+    assert loaded.skipped.get("blank", 0) == items.count([])
 
 
 def assert_is_a_table_or_a_clear_error(path, **given):
     try:
-        found = read(path, **given)
+        loaded = read(path, **given)
     except InputError as error:
         assert path.name in str(error)
         assert "; " in str(error)
     else:
-        assert len(set(found.columns)) == len(found.columns) > 0
+        assert len(set(loaded.columns)) == len(loaded.columns) > 0
 
 
 PIECES = [

@@ -66,8 +66,8 @@ def test_equal_files_in_two_partitions_are_cached_apart(saved, tmp_path, store):
     for day in ("mon", "tue"):
         saved("a\nx\n", f"run=7/day={day}/0.csv")
     for _ in range(2):
-        found = itemsets_of(fuzzyrules.mine(tmp_path / "run=7", max_level=1, store=store))
-        assert found.keys() == {(("a", "x"),), (("day", "mon"),), (("day", "tue"),)}
+        itemsets = itemsets_of(fuzzyrules.mine(tmp_path / "run=7", max_level=1, store=store))
+        assert itemsets.keys() == {(("a", "x"),), (("day", "mon"),), (("day", "tue"),)}
 
 
 def test_what_is_no_source(saved, tmp_path):

@@ -102,8 +102,8 @@ NUMBERS = {
 def test_typed_numbers_reach_cuts_labels_and_contracts_as_numbers(kind, decimal, saved):
     def counts(**size):
         settings = {"columns": {"size": size}, "on_invalid": "quarantine", "max_invalid": 1}
-        found = item_counts(source, decimal=decimal, **settings)
-        return {value: count for (_, value), count in found.items()}
+        counted = item_counts(source, decimal=decimal, **settings)
+        return {value: count for (_, value), count in counted.items()}
 
     source = NUMBERS[kind](saved)
     assert counts(cuts=[2]) == {"(-inf, 2]": 2, "(2, inf)": 2}

@@ -132,8 +132,8 @@ def test_duckdbs_intervals(tmp_path):
 
 
 def test_postgresqls_intervals(database):
-    found = item_counts(database.url(), query=INTERVAL_QUERY)
-    assert found == {("i", item): 1 for item in INTERVALS.values()}
+    counted = item_counts(database.url(), query=INTERVAL_QUERY)
+    assert counted == {("i", item): 1 for item in INTERVALS.values()}
     query = "SELECT ARRAY['-1 year -1 month +1 day', '1 month -1 hour', '-1 day']::interval[]"
     (cell,) = read(database.url(), query=query).rows[0]
     assert json.loads(cell) == ["-13 months 24:00:00", "1 month -01:00:00", "-24:00:00"]

@@ -109,8 +109,8 @@ def test_labels_found_from_data_keep_their_meaning():
 def test_an_unseen_value_breaks_a_rule_and_rescales_nothing(caplog):
     result = fuzzyrules.mine(PETS, beta=1, antecedent="pet=cat")
     new = pl.DataFrame({"pet": ["cat", "cat", "cat", "owl"], "says": ["mew", "purr", None, "mew"]})
-    found = fuzzyrules.apply(new, result)
-    assert found.select("row", "broken").rows() == [(1, False), (2, True), (3, None)]
+    matches = fuzzyrules.apply(new, result)
+    assert matches.select("row", "broken").rows() == [(1, False), (2, True), (3, None)]
     assert "'pet' has 1 value that the run never saw, in 1 cell ('owl')" in caplog.text
     table = fuzzyrules.evaluate(new, result)
     assert table.select("new_support", "new_confidence").rows() == [(1 / 2, 1 / 3)]
@@ -118,8 +118,8 @@ def test_an_unseen_value_breaks_a_rule_and_rescales_nothing(caplog):
 
 def test_rows_without_the_consequents_column_get_predictions():
     result = fuzzyrules.mine(PETS, beta=1, columns={"says": {"nullable": False}})
-    found = fuzzyrules.apply(pl.DataFrame({"pet": ["dog", "owl", "cat"]}), result)
-    assert found.select("row", "consequent", "broken").rows() == [
+    matches = fuzzyrules.apply(pl.DataFrame({"pet": ["dog", "owl", "cat"]}), result)
+    assert matches.select("row", "consequent", "broken").rows() == [
         (1, "says=woof", None),
         (3, "says=mew", None),
     ]
@@ -145,8 +145,8 @@ def test_a_run_on_a_database_applies_to_a_folder_of_files(tmp_path):
     (tmp_path / "new").mkdir()
     PETS.head(3).write_csv(tmp_path / "new/a.csv")
     PETS[::-1, ::-1].write_csv(tmp_path / "new/b.csv")
-    found = fuzzyrules.apply(tmp_path / "new", result)
-    places = [(file[-5:], row) for file, row in found.select("file", "row").rows()]
+    matches = fuzzyrules.apply(tmp_path / "new", result)
+    places = [(file[-5:], row) for file, row in matches.select("file", "row").rows()]
     assert places == [("a.csv", 3), ("b.csv", 1), ("b.csv", 2)]
 
 
@@ -154,8 +154,8 @@ def test_baskets(tmp_path):
     (tmp_path / "old.csv").write_text("tea,milk\ntea,milk,jam\njam\n")
     (tmp_path / "new.txt").write_text("figs\ntea,figs\nmilk,tea\n")
     result = fuzzyrules.mine(tmp_path / "old.csv", baskets=True, beta=2, weighting="none")
-    found = fuzzyrules.apply(tmp_path / "new.txt", result)
-    assert found.select("row", "broken").rows() == [(2, True), (3, False), (3, False)]
+    matches = fuzzyrules.apply(tmp_path / "new.txt", result)
+    assert matches.select("row", "broken").rows() == [(2, True), (3, False), (3, False)]
 
 
 @pytest.mark.parametrize("name", ["m.csv", "m.parquet", "m.jsonl"])

@@ -55,13 +55,13 @@ def test_an_itemset_with_an_infrequent_subset_is_no_candidate():
 
 
 def test_the_errata():
-    found = supports(paper(beta=0.01))
-    assert (found["A2,C2"], found["A1,C2"], found["C2"]) == (2, 1, 3)
-    assert (found["B1"], found["B2"], found["B3"]) == (2 / 3, 5 / 3, 1)
-    assert found.get("A2,C1,E1") is None
-    singles = sum(support for name, support in found.items() if "," not in name)
+    support_of = supports(paper(beta=0.01))
+    assert (support_of["A2,C2"], support_of["A1,C2"], support_of["C2"]) == (2, 1, 3)
+    assert (support_of["B1"], support_of["B2"], support_of["B3"]) == (2 / 3, 5 / 3, 1)
+    assert support_of.get("A2,C1,E1") is None
+    singles = sum(support for name, support in support_of.items() if "," not in name)
     assert singles == pytest.approx(70 / 3)
-    assert found["A1,B3"] == found["A1,B2,C2"] == 1 / 3  # T4 alone, and T8 alone
+    assert support_of["A1,B3"] == support_of["A1,B2,C2"] == 1 / 3  # T4 alone, and T8 alone
 
 
 def test_the_weighting_shows_at_beta_1():
@@ -69,8 +69,8 @@ def test_the_weighting_shows_at_beta_1():
     assert per_level(result) == [10, 23, 16]
     assert result.rules.height == 93
     assert (supports(result)["B3"], supports(result)["B2,E1"]) == (1, 5 / 3)
-    found = confidences(paper(beta=1, min_confidence=0))
-    assert (found["B2⇒E1"], found["E1⇒B2"]) == (1, float(Fraction(10, 21)))
+    confidence_of = confidences(paper(beta=1, min_confidence=0))
+    assert (confidence_of["B2⇒E1"], confidence_of["E1⇒B2"]) == (1, float(Fraction(10, 21)))
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_a_month_in_which_each_bad_night_is_held_and_no_good_one(tmp_path):
         else:
             month.add(flights(day).with_columns(**{f"note {day}": "flight"}))
         manifest = month.mine().manifest
-        assert [(own["name"], own["passed"]) for own in manifest["checks"]] == [
+        assert [(check["name"], check["passed"]) for check in manifest["checks"]] == [
             (name, True) for name in NAMES
         ]
         assert manifest["rows"] == 600 * day

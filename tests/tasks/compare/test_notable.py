@@ -20,8 +20,8 @@ def sides(change):
 
 
 def punctual(table):
-    own = table.filter(carrier="UA")
-    return own.filter(status="on time").height, own.height
+    united = table.filter(carrier="UA")
+    return united.filter(status="on time").height, united.height
 
 
 def test_a_steady_source_has_none_on_19_nights_in_20(tmp_path):
@@ -59,7 +59,9 @@ def test_two_changes_are_told_apart_also_with_one_consequent(tmp_path):
         )
     )
     notable = fuzzyrules.diff(store=month.store).notable
-    found = {(as_tuple(own["antecedent"]), own["consequent"][0]["dimension"]) for own in notable}
+    found = {
+        (as_tuple(change["antecedent"]), change["consequent"][0]["dimension"]) for change in notable
+    }
     assert len(notable) == 3
     assert found == {
         ((("carrier", "UA"),), "status"), ((("carrier", "AA"),), "status"),
@@ -113,10 +115,10 @@ def test_a_trend_equals_the_definitions(tmp_path, by):
             for value in [value for value, degree in held.items() if degree] or [None]:
                 groups.setdefault(value, []).append(row)
     month.mine()
-    found = fuzzyrules.trend("age is young => c0=v0", store=month.store, by=by)
-    assert set(found[:, 0]) == groups.keys()
-    assert by != "day" or found["value"].to_list() == list(groups)
-    for group, size, count, _, _, confidence, lift in found.rows():
+    trend_rows = fuzzyrules.trend("age is young => c0=v0", store=month.store, by=by)
+    assert set(trend_rows[:, 0]) == groups.keys()
+    assert by != "day" or trend_rows["value"].to_list() == list(groups)
+    for group, size, count, _, _, confidence, lift in trend_rows.rows():
         rows = groups[group]
         young = [brute_force.degrees_of(row["age"], columns["age"]).get("young", 0) for row in rows]
         then = [row["c0"] == "v0" for row in rows]

@@ -17,8 +17,8 @@ ALL = {"beta": "0.0001", "weighting": "none", "max_level": 1}
 
 
 def counts(table, **settings):
-    found = itemsets_of(fuzzyrules.mine(pl.DataFrame(table), **ALL, **settings))
-    return {value: count for ((_, value),), (count, _) in found.items()}
+    itemsets = itemsets_of(fuzzyrules.mine(pl.DataFrame(table), **ALL, **settings))
+    return {value: count for ((_, value),), (count, _) in itemsets.items()}
 
 
 def test_the_rule_that_lambda_alone_would_lose():
@@ -74,8 +74,8 @@ def test_cuts_are_closed_on_the_right_and_absence_can_be_a_label():
     "cells", [["1.5", "2.25", "1200.5"], ["1,5", "2,25", "1.200,5"], ["1.5", "2.25", "1,200.5"]]
 )
 def test_decimal_marks(cells):
-    found = counts({"x": cells}, columns={"x": {"cuts": [2, 1200]}})
-    assert found == {"(-inf, 2]": 1, "(2, 1200]": 1, "(1200, inf)": 1}
+    counted = counts({"x": cells}, columns={"x": {"cuts": [2, 1200]}})
+    assert counted == {"(-inf, 2]": 1, "(2, 1200]": 1, "(1200, inf)": 1}
 
 
 def test_a_comma_that_could_be_either_must_be_settled():

@@ -208,8 +208,8 @@ def test_it_leads_with_notable_changes_and_draws_a_chosen_rules_trend(opened, tm
     drawn = "document.getElementById('trend-chart').data.map((line) => line.y)"
 
     def expected(rule):
-        found = fuzzyrules.trend(rule, store=month.store)
-        return [pytest.approx(found[name].to_list()) for name in ("lift", "row_confidence")]
+        trend_rows = fuzzyrules.trend(rule, store=month.store)
+        return [pytest.approx(trend_rows[name].to_list()) for name in ("lift", "row_confidence")]
 
     with opened(fuzzyrules.write_report(tmp_path / "page.html", store=month.store), 400) as page:
         expect(page.locator("main section").first).to_contain_text("UA ⇒ status=on time fell")

@@ -41,9 +41,9 @@ def test_measures_equal_those_of_mlxtend_whatever_the_weighting():
 
 
 def test_cosine_and_odds_ratio():
-    found = measured(12, 20, 30, 100)
-    assert found["cosine"] == pytest.approx(12 / sqrt(20 * 30))
-    assert found["odds_ratio"] == odds_ratio([[12, 8], [18, 62]], kind="sample").statistic
+    measures = measured(12, 20, 30, 100)
+    assert measures["cosine"] == pytest.approx(12 / sqrt(20 * 30))
+    assert measures["odds_ratio"] == odds_ratio([[12, 8], [18, 62]], kind="sample").statistic
 
 
 @pytest.mark.parametrize(
@@ -60,5 +60,5 @@ def test_cosine_and_odds_ratio():
     ids=["independent", "confidence 1", "consequent in every row", "antecedent in every row"],
 )
 def test_values_at_the_edges(counts, expected):
-    found = measured(*counts)
-    assert {name: found[name] for name in expected} == expected
+    measures = measured(*counts)
+    assert {name: measures[name] for name in expected} == expected

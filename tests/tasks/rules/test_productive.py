@@ -26,7 +26,7 @@ def weakest_p(table, given, then):
     for item in given:
         rest = held(table, set(given) - {item})
         has, hits = held(table, [item])[rest], held(table, then)[rest]
-        cells = [[sum(own & hits), sum(own & ~hits)] for own in (has, ~has)]
+        cells = [[sum(group & hits), sum(group & ~hits)] for group in (has, ~has)]
         found.append(stats.fisher_exact(cells, alternative="greater").pvalue)
     return max(found)
 
@@ -41,7 +41,7 @@ def test_productive_rules_are_those_of_the_definition(store):
             for cells in product(*map(values.get, names))
         ]
         subsets = {given: combinations([*given, *then], size) for given in sides}
-        tested = [own for own in sides if all(held(TITANIC, s).any() for s in subsets[own])]
+        tested = [side for side in sides if all(held(TITANIC, s).any() for s in subsets[side])]
         for given in tested:
             if (p := weakest_p(TITANIC, given, then) * len(tested) * 3) <= 0.05:
                 expected[given] = p
@@ -84,10 +84,10 @@ def test_the_picks_are_those_of_least_squares_on_the_rows(store):
         residual = outcome - fitted @ np.linalg.lstsq(fitted, outcome)[0]
         rows = {given: held(table, given) for given in pool}
         z = {
-            given: residual[own].sum() / (own.std() * residual.std() * len(table) ** 0.5)
-            for given, own in rows.items()
+            given: residual[matching].sum() / (matching.std() * residual.std() * len(table) ** 0.5)
+            for given, matching in rows.items()
         }
-        if not (passing := [own for own in pool if z[own] >= stats.norm.isf(0.025 / len(pool))]):
+        if not (passing := [side for side in pool if z[side] >= stats.norm.isf(0.025 / len(pool))]):
             break
         best = max(passing, key=lambda given: z[given] * 0.8 ** len(given))
         columns.append(rows[best])

@@ -53,9 +53,9 @@ def test_just_the_rules_of_the_definition_go(store):
     assert "code ↔ product → kind" in kept.manifest["notes"][-1]
     assert not any("follow" in note for note in every.manifest["notes"])
     assert fuzzyrules.verify(kept, all=True)
-    found = fuzzyrules.why("product=tea => kind=drink", kept)
-    assert (found.cause, found.mend) == ("drop_trivial", ["--no-drop-trivial"])
-    assert "kind follows from product" in found.answer
+    explanation = fuzzyrules.why("product=tea => kind=drink", kept)
+    assert (explanation.cause, explanation.mend) == ("drop_trivial", ["--no-drop-trivial"])
+    assert "kind follows from product" in explanation.answer
     assert fuzzyrules.why("day=sat => product=egg", kept).in_result
 
 

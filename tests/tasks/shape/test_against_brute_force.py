@@ -66,7 +66,7 @@ def check(folder, case, rows, shape, meant, *, unmined=(), columns=COLUMNS, **fo
 @few
 @given(CASES, st.sampled_from([["order"], ["order", "c0"]]))
 def test_groups(tmp_path_factory, case, keys):
-    rows = rows_of(case, order=lambda own: own.randrange(25), product=lambda own: own.randrange(7))
+    rows = rows_of(case, order=lambda rng: rng.randrange(25), product=lambda rng: rng.randrange(7))
     rows = [row for row in rows if row["c0"]]
     shape, meant = {"group_by": keys, "items": "product"}, brute_force.grouped(rows, keys)
     check(
@@ -78,7 +78,7 @@ def test_groups(tmp_path_factory, case, keys):
 @given(CASES)
 def test_parts_merges_names_and_markers(tmp_path_factory, case):
     start = datetime(2024, 3, 1)
-    rows = rows_of(case, at=lambda own: start + timedelta(minutes=own.randrange(8000)))
+    rows = rows_of(case, at=lambda rng: start + timedelta(minutes=rng.randrange(8000)))
     merged = {"v0": "low", "v1": "low", "v3": None}
     meant = [
         {("level" if name == "c1" else name): cell for name, cell in row.items()}
@@ -90,12 +90,12 @@ def test_parts_merges_names_and_markers(tmp_path_factory, case):
         | {"at.weekday": f"{datetime.fromisoformat(row['at']):%A}"}
         for row in rows
     ]
-    own = {
+    contracts = {
         "at": {"parts": ["hour", "weekday"]},
         "c1": {"rename": "level", "merge": {"low": ["v0", "v1"]}, "missing": "v3"},
         "tags": {"split": ";", "merge": {"x": ["y"]}},
     }
-    shape, unlimited = {"columns": COLUMNS | own}, ["at.hour", "at.weekday"]
+    shape, unlimited = {"columns": COLUMNS | contracts}, ["at.hour", "at.weekday"]
     check(tmp_path_factory.mktemp("t"), case, rows, shape, meant, unlimited=unlimited)
 
 

@@ -87,13 +87,13 @@ def test_a_stray_text_in_a_one_hot_column_is_named():
 
 
 def test_python_lists():
-    found = counts(mine("python-lists.csv", columns={"items": {"split": ","}}, exclude="order"))
-    assert ({name for name in found if " " not in name}, found["jam tea"]) == (
+    counted = counts(mine("python-lists.csv", columns={"items": {"split": ","}}, exclude="order"))
+    assert ({name for name in counted if " " not in name}, counted["jam tea"]) == (
         {"tea", "jam", "bun", "egg"}, 3,
     )  # fmt: skip
     table = pl.DataFrame({"a": ["""['x, y', "it's"]""", "[1, 2]", "[]", "[x], z"]})
-    found = counts(mine(table, columns={"a": {"split": ","}}, max_level=1))
-    assert found.keys() == {"x, y", "it's", "1", "2", "[x]", "z"}
+    counted = counts(mine(table, columns={"a": {"split": ","}}, max_level=1))
+    assert counted.keys() == {"x, y", "it's", "1", "2", "[x]", "z"}
 
 
 def test_a_multiple_choice():
@@ -111,9 +111,11 @@ def test_ids_row_numbers_and_codes_get_no_labels():
 
 
 def test_money():
-    found = counts(mine("money.csv", columns={"price": {"cuts": [3500]}, "share": {"cuts": [20]}}))
-    assert found["(-inf, 3500]"] == found["a (-inf, 3500]"] == found["a"] == 10
-    assert found["(-inf, 20]"] == 5
+    counted = counts(
+        mine("money.csv", columns={"price": {"cuts": [3500]}, "share": {"cuts": [20]}})
+    )
+    assert counted["(-inf, 3500]"] == counted["a (-inf, 3500]"] == counted["a"] == 10
+    assert counted["(-inf, 20]"] == 5
 
 
 @pytest.mark.parametrize(
@@ -154,7 +156,7 @@ def test_hours(column):
     result = mine("times.csv", columns={column: {"parts": ["hour"]}}, missing="0", lambda_=2)
     pairs = {
         (drink[1], int(hour[1]))
-        for drink, hour in (own for own in itemsets_of(result) if len(own) == 2)
+        for drink, hour in (pair for pair in itemsets_of(result) if len(pair) == 2)
     }
     assert {hour for _, hour in pairs} == set(range(24))
     assert all((drink == "coffee") == (hour < 12) for drink, hour in pairs)
@@ -175,9 +177,9 @@ def test_common_spellings_give_every_part(cell, format):
     if cell == "zoned":
         table = pl.select(t=pl.datetime(2024, 3, 30, 21, 5, time_zone="Asia/Tokyo"))
     parts = ["hour", "daypart", "weekday", "weekend", "month", "quarter", "year"]
-    own = {"parts": parts} | ({"format": format} if format else {})
-    found = counts(mine(table, columns={"t": own}, exclude="t", max_level=1))
-    assert found.keys() == {"21", "evening", "Saturday", "true", "March", "Q1", "2024"}
+    contract = {"parts": parts} | ({"format": format} if format else {})
+    counted = counts(mine(table, columns={"t": contract}, exclude="t", max_level=1))
+    assert counted.keys() == {"21", "evening", "Saturday", "true", "March", "Q1", "2024"}
 
 
 def test_a_doubtful_order_of_day_and_month_is_asked_for_unless_the_run_knew_it():
@@ -194,18 +196,18 @@ def test_a_doubtful_order_of_day_and_month_is_asked_for_unless_the_run_knew_it()
 def test_a_time_stamp_with_a_fixed_offset_keeps_its_own_clock(tmp_path, saved):
     table = pd.DataFrame({"t": pd.to_datetime(["2024-03-30T21:00:00-05:00"])})
     table.to_parquet(tmp_path / "t.parquet")
-    source, own = tmp_path / "t.parquet" if saved else table, {"parts": ["hour", "weekday"]}
-    assert "21 Saturday" in counts(mine(source, columns={"t": own}))
+    source, contract = tmp_path / "t.parquet" if saved else table, {"parts": ["hour", "weekday"]}
+    assert "21 Saturday" in counts(mine(source, columns={"t": contract}))
 
 
 def test_names_that_polars_takes_for_patterns_work_in_every_role(store):
     table = pl.DataFrame(
         {"*": [1, 1, 2], "^a$": ["x;y", "y", "x"], "^b.*$": ["2024-03-01"] * 3, "^n$": [1, 2, 3]}
     )
-    own = {"^a$": {"split": ";", "merge": {"z": "x"}}, "^b.*$": {"parts": "weekday"}}
+    contracts = {"^a$": {"split": ";", "merge": {"z": "x"}}, "^b.*$": {"parts": "weekday"}}
     window = {"column": "^b.*$", "days": 1}
     for shape, rows in (({"group_by": "*"}, 2), ({"row_weight": "^n$"}, 6), ({"one_hot": True}, 3)):
-        result = mine(table, columns=own, window=window, store=store, **shape)
+        result = mine(table, columns=contracts, window=window, store=store, **shape)
         assert result.manifest["rows"] == rows
         assert "z Friday" in counts(result)
         assert fuzzyrules.verify(store=store, all=True).problems == []

@@ -10,8 +10,8 @@ def mined(cells, **settings):
 
 
 def counts(cells, **settings):
-    found = itemsets_of(mined(cells, **settings))
-    return {value: count for ((_, value),), (count, _) in found.items()}
+    itemsets = itemsets_of(mined(cells, **settings))
+    return {value: count for ((_, value),), (count, _) in itemsets.items()}
 
 
 def test_values_are_text_as_typed_trimmed_and_normalised():

@@ -31,8 +31,8 @@ def failures(source, schema, **settings):
 
 
 def verdict(source, schema, **settings):
-    found = failures(source, schema, **settings)
-    return found if found == TABLE_FAILS else sorted({row for row, *_ in found})
+    failed = failures(source, schema, **settings)
+    return failed if failed == TABLE_FAILS else sorted({row for row, *_ in failed})
 
 
 def panderas_verdict(frame, schema):
@@ -310,8 +310,8 @@ def test_text_is_read_as_the_declared_type(csv, dtype, text, value, unreadable):
     else:
         check = Check(lambda cells: seen.extend(cells.dropna()) is None)
     schema = api.DataFrameSchema({"a": api.Column(dtype, check, nullable=True)})
-    found = failures(csv("a,b", f"{text},x", f"{unreadable},x", ",x"), schema)
-    assert [failure[:3] for failure in found] == [(2, "a", "dtype")]
+    failed = failures(csv("a,b", f"{text},x", f"{unreadable},x", ",x"), schema)
+    assert [failure[:3] for failure in failed] == [(2, "a", "dtype")]
     assert (list(seen[-1]) if isinstance(value, list) else seen[-1]) == value
 
 
