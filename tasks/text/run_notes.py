@@ -26,9 +26,8 @@ def _settings_changed(changes: list[SettingChange], **_: object) -> str:
 SENTENCES: dict[str, str | Callable[..., str]] = {
     "sentence": "{text}",
     # Notes on a run.
-    "first_look": (
-        "No β was given, so this is a first look: β = 1% and at most {levels:plural level}. "
-        "Set --beta."
+    "first_look": (  # "1 levels" stays, as programs may match the released text
+        "No β was given, so this is a first look: β = 1% and at most {levels} levels. Set --beta."
     ),
     "beta_like_a_share": (
         "β = {beta} is a support, and a low one; for a share of the rows write {percent:g}%."
