@@ -71,7 +71,7 @@ def test_the_tutorial_prints_what_it_shows(clone):
     path = {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(
         ["bash", "-ec", f"exec 2>&1\n{''.join(steps)}"],
-        env=os.environ | path,
+        env=os.environ | path | {"COLUMNS": "100"},
         capture_output=True,
         text=True,
     )
