@@ -8,7 +8,7 @@ import fuzzyrules
 from fuzzyrules.api import run_directly
 from fuzzyrules.cli.arguments import given_settings
 from fuzzyrules.cli.run_names import located
-from fuzzyrules.cli.run_screen import advice, details, outcome, source_lines
+from fuzzyrules.cli.run_screen import run_screen, source_lines
 from fuzzyrules.cli.terminal import answer, table, tell_notes
 from fuzzyrules.cli.values import cell, left_out
 from fuzzyrules.flows.inspection import Inspection, inspect_job
@@ -64,9 +64,10 @@ def _mine(job: Job, parsed: Namespace) -> None:
             if parsed.json:
                 answer(parsed, held.manifest, ())
         raise
-    answer(parsed, run.manifest, outcome(run, parsed.verbose))
-    if not parsed.json:  # printed in parts, as the advice takes trial runs
-        for part in (advice(run, parsed.direct), details(run, parsed.verbose)):
+    if parsed.json:
+        answer(parsed, run.manifest, ())
+    else:
+        for part in run_screen(run, parsed.verbose, parsed.direct):
             if lines := list(part):
                 answer(parsed, None, lines)
     tell_notes(run.manifest["notes"])

@@ -25,9 +25,16 @@ MOST_DEPENDENCIES = 2
 ALL = sys.maxsize
 
 
-def outcome(run: StoredRun, verbose: bool) -> Iterator[str]:
+def run_screen(run: StoredRun, verbose: bool, is_direct: bool) -> list[Iterator[str]]:
+    """Return the screen in parts, so that the rules can be printed before the slow advice."""
+    base_run = run.manifest["base_run"]
+    base = read_manifest(run.root, base_run) if base_run else None
+    return [_outcome(run, base, verbose), _advice(run, is_direct), _details(run, base, verbose)]
+
+
+def _outcome(run: StoredRun, base: Manifest | None, verbose: bool) -> Iterator[str]:
     """Give the rules, or what a rerun changed."""
-    manifest, base = run.manifest, _base_of(run)
+    manifest = run.manifest
     changes = rerun_in_words(StoredRun(run.root, base), run) if base else []
     if are_findings(manifest):
         yield from _findings(manifest, verbose)
@@ -41,9 +48,9 @@ def outcome(run: StoredRun, verbose: bool) -> Iterator[str]:
             yield "  The best rules are the same as before."
 
 
-def details(run: StoredRun, verbose: bool) -> Iterator[str]:
+def _details(run: StoredRun, base: Manifest | None, verbose: bool) -> Iterator[str]:
     """Say how the rules came about, and where the files are."""
-    manifest, base = run.manifest, _base_of(run)
+    manifest = run.manifest
     has_old_result = base is not None and base["status"] in WITH_RESULT
     if not are_findings(manifest) and (verbose or not has_old_result):
         yield from _method(manifest, verbose)
@@ -55,11 +62,6 @@ def details(run: StoredRun, verbose: bool) -> Iterator[str]:
         yield f"The files are in {short_path(published_place(manifest))}."
     if base and has_old_result:
         yield from _after_rerun(run, base, verbose)
-
-
-def _base_of(run: StoredRun) -> Manifest | None:
-    base_run = run.manifest["base_run"]
-    return read_manifest(run.root, base_run) if base_run else None
 
 
 def _after_rerun(run: StoredRun, base: Manifest, verbose: bool) -> Iterator[str]:
@@ -182,7 +184,7 @@ def _levels(manifest: Manifest) -> list[str]:
     return table(header, rows, ">" * len(header)) + [words.ONLY_FREE] * only_free
 
 
-def advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
+def _advice(run: StoredRun, is_direct: bool) -> Iterator[str]:
     """Say why a run found few rules, and give a command that finds more."""
     if not is_stuck(run) or not (diagnosis := diagnose(run)).causes:
         return
