@@ -17,12 +17,8 @@ def test_a_higher_confidence_loses_rules(store, tmp_path):
     new = fuzzyrules.rerun(min_confidence=0.6, store=store)
     difference = diff(store=store, out=tmp_path / "d.parquet")
     assert difference.settings == [{"setting": "min_confidence", "old": 0.5, "new": 0.6}]
-    assert (difference.gained, difference.lost, difference.moved, difference.unchanged) == (
-        0,
-        21 - 15,
-        0,
-        15,
-    )
+    assert (difference.gained, difference.lost) == (0, 21 - 15)
+    assert (difference.moved, difference.unchanged) == (0, 15)
     assert difference.inputs == difference.dimensions == difference.labels == []
     assert pl.read_parquet(tmp_path / "d.parquet").equals(difference.rules)
     told = pl.read_parquet_metadata(tmp_path / "d.parquet")["fuzzyrules.difference"]

@@ -29,11 +29,8 @@ def test_a_sound_folder_may_hold_the_users_own_files(store, out):
     (out / "notes.txt").write_text("mine")
     (out / "failures.parquet").write_text("mine too")
     verification = verify(store=store)
-    assert (verification.ok, verification.checks["published"], verification.published) == (
-        True,
-        True,
-        str(out),
-    )
+    assert (verification.ok, verification.checks["published"]) == (True, True)
+    assert verification.published == str(out)
 
 
 def test_changed_missing_and_foreign_files_are_each_named(store, out, other, command):
@@ -71,19 +68,13 @@ def test_a_folder_that_another_run_replaced_is_no_fault(store, out, tmp_path):
     first, saved = fuzzyrules.show(store=store)["run_id"], shutil.copytree(out, tmp_path / "saved")
     second = fuzzyrules.rerun(store=store, out=out, min_confidence=0.8).run_id
     verification = verify(first, store=store)
-    assert (
-        verification.ok,
-        "published" in verification.checks,
-        second in verification.published,
-    ) == (True, False, True)
+    assert (verification.ok, "published" in verification.checks) == (True, False)
+    assert second in verification.published
     assert not verify(first, store=store, out=out)
     shutil.copytree(saved, out, dirs_exist_ok=True)  # as if the first had published last
     verification = verify(second, store=store)
-    assert (
-        verification.ok,
-        "published" in verification.checks,
-        first in verification.published,
-    ) == (True, False, True)
+    assert (verification.ok, "published" in verification.checks) == (True, False)
+    assert first in verification.published
 
 
 def test_out_names_a_folder_that_has_moved(store, out, command):

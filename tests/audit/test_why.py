@@ -33,11 +33,8 @@ def test_a_rule_in_the_result_shows_its_arithmetic(paper):
 @pytest.mark.parametrize("question", ["A=A1,C=C1,E=E1", "A=A1,D=D1,E=E1", "A=A2,D=D1,E=E2"])
 def test_enough_support_does_not_save_an_itemset_whose_subset_fell(paper, question):
     explanation = why(question, store=paper)
-    assert (explanation.in_result, explanation.cause, explanation.figures["support"]) == (
-        False,
-        "subset",
-        1.5,
-    )
+    assert (explanation.in_result, explanation.cause) == (False, "subset")
+    assert explanation.figures["support"] == 1.5
     assert "was no candidate, but would pass" in explanation.steps[-1]["detail"]
 
 
@@ -116,10 +113,8 @@ def test_sides_and_significance_are_reasons(store):
     fuzzyrules.mine(DATA / "paper.toml", store=store, significance=0.05, correction="none")
     explanation = why("A=A1 => E=E1", store=store)
     # All 5 rows of A1 are among the 7 of E1: C(7, 5) / C(10, 5).
-    assert (explanation.cause, explanation.figures["p_value"]) == (
-        "significance",
-        pytest.approx(21 / 252),
-    )
+    assert explanation.cause == "significance"
+    assert explanation.figures["p_value"] == pytest.approx(21 / 252)
 
 
 def test_rows_are_numbered_within_their_files_quarantined_ones_counted(store, tmp_path):
